@@ -1,0 +1,1 @@
+"""Checks on listings (Ibis) and on cells (Great Expectations)."""

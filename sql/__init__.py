@@ -1,0 +1,1 @@
+"""The warehouse schema, reference data and macros, as plain SQL files."""

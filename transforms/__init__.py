@@ -1,0 +1,1 @@
+"""Ibis expressions from text rows to records, cells and aggregates. Tables in, table out."""
