@@ -1,1 +1,84 @@
-"""The warehouse schema, reference data and macros, as plain SQL files."""
+"""The warehouse schema, reference data and macros, as plain SQL files.
+
+In `tables/*.sql` the comment above a table and the comment after a column become their comments in the warehouse.
+A column without one takes the comment that `columns.sql` gives to its name.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.resources import files
+
+_TABLE = re.compile(r"((?:^--.*\n)+)CREATE TABLE ([\w.]+) \(\n(.*?)^\);", re.MULTILINE | re.DOTALL)
+_COLUMN = re.compile(r"(\w+) ([A-Z]+)")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    comment: str
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    comment: str
+    columns: tuple[Column, ...]
+
+    @property
+    def column_names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def with_strata(self, strata: Sequence[str]) -> "Table":
+        """The table with a project's own strata as columns, after the built-in ones."""
+        names = self.column_names
+        if "area" not in names or "sex" not in names:
+            return self
+        at = names.index("site" if "site" in names else "sex") + 1
+        added = [Column(name, "VARCHAR", f"Level of the stratum {name}, or 'all'.") for name in strata]
+        rest = [column for column in self.columns[at:] if column.name not in strata]
+        return replace(self, columns=(*self.columns[:at], *added, *rest))
+
+    def definition(self, name: str | None = None) -> str:
+        """The statements that create the table, under another name if one is given, and comment on it."""
+        name = name or self.name
+        columns = ", ".join(f"{column.name} {column.type}" for column in self.columns)
+        statements = [f"CREATE TABLE {name} ({columns})", f"COMMENT ON TABLE {name} IS {quote(self.comment)}"]
+        statements += [f"COMMENT ON COLUMN {name}.{c.name} IS {quote(c.comment)}" for c in self.columns]
+        return ";\n".join(statements)
+
+
+def quote(text: object) -> str:
+    """Text as an SQL string literal."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def script(path: str) -> str:
+    return files(__name__).joinpath(path).read_text(encoding="utf-8")
+
+
+def scripts(folder: str) -> list[str]:
+    names = sorted(entry.name for entry in files(__name__).joinpath(folder).iterdir())
+    return [script(f"{folder}/{name}") for name in names if name.endswith(".sql")]
+
+
+@cache
+def tables() -> dict[str, Table]:
+    """Every declared table, by its qualified name."""
+    glossary = {column.name: column.comment for column in _parse(script("columns.sql"), {})[0].columns}
+    return {table.name: table for text in scripts("tables") for table in _parse(text, glossary)}
+
+
+def _parse(text: str, glossary: dict[str, str]) -> list[Table]:
+    found = []
+    for block in text.split("\n\n"):
+        if match := _TABLE.search(block):
+            columns = []
+            for line in match[3].splitlines():
+                code, _, comment = line.partition("--")
+                columns += [Column(n, type_, comment.strip() or glossary[n]) for n, type_ in _COLUMN.findall(code)]
+            comment = " ".join(line.lstrip("- ") for line in match[1].splitlines())
+            found.append(Table(match[2], comment, tuple(columns)))
+    return found

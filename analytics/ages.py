@@ -1,0 +1,69 @@
+"""Age classes: inclusive bounds in completed years, with `OPEN` as the upper bound of an open class."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from lexisdb.errors import InputError
+
+OPEN = 999
+# A closed class that reaches this age holds practically everyone older too.
+NEARLY_OPEN = 99
+
+Bounds = tuple[int, int]
+
+
+def label(first: int, last: int) -> str:
+    """A class, or a period, as people write it."""
+    if last == OPEN:
+        return f"{first}+"
+    return str(first) if first == last else f"{first}-{last}"
+
+
+def runs(values: Iterable[float]) -> str:
+    """Whole numbers as ranges: '1999-2002, 2005'."""
+    spans: list[list[int]] = []
+    for value in sorted({int(value) for value in values}):
+        if spans and value == spans[-1][1] + 1:
+            spans[-1][1] = value
+        else:
+            spans.append([value, value])
+    return ", ".join(label(first, last) for first, last in spans)
+
+
+def merge_overlapping(classes: Iterable[Bounds]) -> list[Bounds]:
+    """The finest classes of which each of the given ones lies in exactly one."""
+    merged: list[Bounds] = []
+    for first, last in sorted(classes):
+        if merged and first <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(last, merged[-1][1]))
+        else:
+            merged.append((first, last))
+    return merged
+
+
+def from_breaks(breaks: Sequence[int]) -> list[Bounds]:
+    """Classes that each run to the next break; the last is open."""
+    return [(first, following - 1) for first, following in pairwise([*breaks, OPEN + 1])]
+
+
+def from_lower_bounds(bounds: Iterable[int], width: int | None = None) -> dict[int, Bounds]:
+    """The closed class that each lower bound starts. Unless it is given, the width is the step between the bounds.
+
+    0, 1, 5, 10, ... is the abridged layout, with classes 0 and 1-4. A larger step that is a multiple of the usual
+    one means that classes are absent.
+    """
+    ordered = sorted(set(bounds))
+    classes: dict[int, Bounds] = {}
+    if width != 1 and ordered[:2] == [0, 1] and ordered[2:] and all(age % 5 == 0 for age in ordered[2:]):
+        classes, ordered = {0: (0, 0), 1: (1, 4)}, ordered[2:]
+        width = width or (5 if len(ordered) == 1 else None)
+    steps = [following - age for age, following in pairwise(ordered)]
+    step = width or min(steps, default=1)
+    regular = width is not None or step == 1 or 2 * steps.count(step) >= len(steps)
+    if not regular or any(other % step for other in steps):
+        shown = ", ".join(map(str, ordered[:12])) + (", ..." if len(ordered) > 12 else "")
+        raise InputError(
+            f"the ages {shown} are not evenly spaced, so the classes that they start are unclear. "
+            'Set age_width to the width in years, or to "to_next" if each class runs to the next bound.'
+        )
+    return classes | {age: (age, age + step - 1) for age in ordered}

@@ -1,0 +1,177 @@
+"""Every check: its stable code, whether it blocks publication, what it requires and what to do when it fails."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+MAX_PLACES = 1000
+
+
+@dataclass(frozen=True)
+class Check:
+    severity: Literal["blocking", "warning"]
+    title: str
+    advice: str
+    waivable: bool = True
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one check found in one source. `places` describes the first rows at fault, without a listing's values."""
+
+    code: str
+    source: str
+    engine: Literal["great_expectations", "ibis"]
+    checked: int
+    failed: int
+    places: tuple[str, ...] = ()
+    observed: float | None = None
+    # The table in `records` that lists the rows at fault; without one, the places are stored in meta.check_cells.
+    listed_in: Literal["rejected", "flagged"] | None = None
+
+
+CHECKS = {
+    "invalid_rows": Check(
+        "blocking",
+        "Every row of a grouped file is valid",
+        "Correct the rows, or leave them out with `where` on the source.",
+    ),
+    "rejected_share": Check(
+        "blocking",
+        "No more than max_rejected of a listing's rows are rejected",
+        "Correct the rows, or raise max_rejected if losing them is acceptable.",
+    ),
+    "negative_counts": Check("blocking", "No count or population is negative", "Correct the rows."),
+    "duplicate_cells": Check(
+        "blocking",
+        "Each cell occurs once",
+        "Remove the repeats. If the rows differ in a column that was not used, add it to `strata` or pick one of its "
+        'values with `where`. If a later file revises an earlier one, set overlap = "replace".',
+    ),
+    "overlapping_cells": Check(
+        "blocking",
+        "No two age classes or periods overlap",
+        "Bounds are inclusive: 0-4 is followed by 5-9. Correct the labels, or remove the subtotals.",
+    ),
+    "overlapping_files": Check(
+        "blocking",
+        "No two listings cover the same stratum and year",
+        'Set overlap = "replace" if the later file revises the earlier, or overlap = "add" if they hold different '
+        "records.",
+    ),
+    "overlapping_sources": Check(
+        "blocking",
+        "No two sources cover the same cells",
+        'Limit one with `years` or `where`, or list both paths in one source with overlap = "replace".',
+        waivable=False,
+    ),
+    "file_totals": Check(
+        "blocking",
+        "A file's totals equal the sums of their parts",
+        "Look for rows that are absent or mistyped. If the total holds cases that no row shows, such as those of "
+        "unknown age, add their rows or waive this check.",
+    ),
+    "cell_totals": Check(
+        "blocking",
+        "The stored cells add up to the rows kept",
+        "This is a fault in LexisDB: please report it.",
+        waivable=False,
+    ),
+    "population_year_gap": Check(
+        "blocking",
+        "No year is missing inside a population series",
+        "Add the missing years, or end the source before the gap with `years`.",
+    ),
+    "population_age_gap": Check(
+        "blocking",
+        "No age is missing inside a population",
+        "Add the missing ages, with a zero if nobody is that old.",
+    ),
+    "events_without_population": Check(
+        "blocking",
+        "Every event has a population",
+        "Add that population, or leave the events out with `years`, `ages` or `where` on their source. Counts on "
+        "1 January need one date beyond the last year. If the population's last age is an open class, set "
+        "open_last_age = true. If it has no area or sex column, name its area or sex with `set`.",
+    ),
+    "rejected_rows": Check(
+        "warning", "No row of a listing is rejected", "They are in no count. Correct them if they matter."
+    ),
+    "dates_out_of_order": Check(
+        "warning",
+        "Birth, diagnosis or test, and exit come in that order",
+        "Correct the dates. The records are counted; one dated before birth counts at unknown age.",
+    ),
+    "impossible_age": Check(
+        "warning", "No age is above 115", "Correct the dates of birth. The records count at unknown age."
+    ),
+    "sex_against_site": Check(
+        "warning", "No site occurs in a sex that cannot have it", "Correct the sex or the site. They are counted as given."
+    ),
+    "duplicate_records": Check(
+        "warning",
+        "No record is repeated",
+        "Each repeat is counted. Remove it, or give separate tumours a tumour_id.",
+    ),
+    "inconsistent_person": Check(
+        "warning",
+        "A person has one date of birth and one sex",
+        "Correct the records, or the id if it is shared by two people.",
+    ),
+    "unknown_age": Check(
+        "warning",
+        "Every event has an age",
+        "These events are in crude all-age rates only, so standardised rates are too low by about their share.",
+    ),
+    "absent_counts": Check(
+        "warning",
+        "No count is missing or suppressed",
+        "Rates that need these cells are left empty. If a mark means zero, write 0.",
+    ),
+    "ages_not_covered": Check(
+        "warning",
+        "A grouped file reaches the ages that its population has",
+        "The other ages are taken as zero. If the file leaves them out, set `ages` on the source; if its last class "
+        "is open, set open_last_age = true.",
+    ),
+    "shared_population": Check(
+        "warning",
+        "Events and population are divided into the same areas and groups",
+        "If that is not meant, give both files the column, or name the level with `set`.",
+    ),
+    "replaced_rows": Check(
+        "warning",
+        "A file that replaces another's years is about as full",
+        "A file replaces every year from its first to its last. Remove stray early records from it, or add what it "
+        "lacks.",
+    ),
+    "count_jump": Check(
+        "warning",
+        "Counts move by no more than 30% from year to year, beyond chance",
+        "Look for a missing or repeated delivery, or a change of coding or territory.",
+    ),
+    "population_jump": Check(
+        "warning",
+        "The population moves by no more than 10% from year to year",
+        "Look for missing ages, another unit, or a change of territory.",
+    ),
+    "last_year_incomplete": Check(
+        "warning",
+        "The last year looks complete",
+        "If registration of that year is still going on, end the source a year earlier with `years`.",
+    ),
+    "microscopic_verification": Check(
+        "warning",
+        "At least 75% of cases are microscopically verified",
+        "Check the codes of diagnosis_basis (see basis_codes), and that pathology reports arrive.",
+    ),
+    "death_certificate_only": Check(
+        "warning",
+        "At most 10% of cases are known only from a death certificate",
+        "A high share means that cases are missed in life. Check the codes of diagnosis_basis (see basis_codes).",
+    ),
+    "mortality_incidence_ratio": Check(
+        "warning",
+        "Cancer deaths do not outnumber cases",
+        'Check that cases are complete. If the deaths are from all causes, set cause = "all_causes".',
+    ),
+}

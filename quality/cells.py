@@ -1,0 +1,129 @@
+"""Great Expectations suites on cells. Ibis prepares each batch, with a column for what the suite judges."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import ibis
+import pandas as pd
+from ibis import _
+
+from lexisdb.quality.catalogue import Outcome
+from lexisdb.quality.gx import Rule, between, unique, validate
+from lexisdb.quality.places import number, place, span
+from lexisdb.transforms.classes import AGES, BOUNDS, LAST_REQUIRED_AGE, UNKNOWN, YEARS, common_classes
+
+# From this age on, a person can reach a single age and die between two counts of the population.
+SPARSE_AGE = 85
+
+
+def grouped_rows(
+    source: str, rows: ibis.Table, strata: Sequence[str], values: Sequence[str], *, may_repeat: bool = False
+) -> list[Outcome]:
+    """The kept rows of grouped files. `strata` is everything but the bounds that tells one cell from another."""
+    keys = [*strata, "site_part", *(["file"] if may_repeat else [])]
+    rows = rows.mutate(cohort=_.cohort.fill_null(0))
+    for by, axis in ((keys, YEARS), ([*keys, *YEARS], AGES)):
+        common = common_classes(rows, by, axis)
+        wider = (common.common_from != common[axis[0]]) | (common.common_to != common[axis[1]])
+        rows = rows.join(common.select(*by, *axis, **{f"inside_{axis[0]}": wider}), [*by, *axis])
+    mixed = (rows.cohort == 0) & (rows.cohort.max().over(group_by=[*keys, *BOUNDS]) > 0)
+    batch = rows.select(
+        *dict.fromkeys(["file", "line", *keys]),
+        *BOUNDS,
+        "cohort",
+        "count_status",
+        overlaps=(rows.inside_year_from | rows.inside_age_from | mixed).cast("int32"),
+        least=ibis.least(0.0, *(rows[name].fill_null(0) for name in values)),
+    )
+    observed = [("ExpectColumnValuesToBeInSet", {"column": "count_status", "value_set": ["observed"]})]
+    rules = {
+        "negative_counts": Rule(between("least", low=0), lambda row: f"{place(row, strata)}: {number(row['least'])}"),
+        "duplicate_cells": Rule(unique([*keys, *BOUNDS, "cohort"]), lambda row: place(row, strata)),
+        "overlapping_cells": Rule(between("overlaps", high=0), lambda row: place(row, strata)),
+        "absent_counts": Rule(observed, lambda row: f"{place(row, strata)}: {row['count_status']}"),
+    }
+    return validate(source, batch.order_by(*strata, *BOUNDS, "cohort", "file", "line").to_pandas(), rules)
+
+
+def file_totals(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> list[Outcome]:
+    """`totals` has a row for each total and value, with `stated`, `summed` and the `excess` beyond rounding."""
+
+    def describe(row: Any) -> str:
+        return f"{place(row, strata)}: {row['name']} {number(row['stated'])}, its parts {number(row['summed'])}"
+
+    return validate(source, totals, {"file_totals": Rule(between("excess", high=0), describe)})
+
+
+def cell_totals(source: str, totals: dict[str, tuple[float, float]]) -> list[Outcome]:
+    """`totals` gives, for each stored column, the sum over the kept rows and the sum over the cells."""
+    frame = pd.DataFrame([(name, *sums) for name, sums in totals.items()], columns=["name", "rows", "cells"])
+    frame["gap"] = (frame.rows - frame.cells).abs() / frame.rows.abs().clip(lower=1)
+
+    def describe(row: Any) -> str:
+        return f"{row['name']}: {number(row['rows'])} in the rows, {number(row['cells'])} in the cells"
+
+    return validate(source, frame, {"cell_totals": Rule(between("gap", high=1e-11), describe)})
+
+
+def overlapping_sources(source: str, spans: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
+    """`spans` has, for each of several sources and each stratum, the years and ages that it covers."""
+    mine = spans.filter(_.source == source)
+    other = spans.filter(_.source != source).view()
+    meets = [mine[name] == other[name] for name in strata]
+    meets += [a[low] <= b[high] for low, high in (YEARS, AGES) for a, b in ((mine, other), (other, mine))]
+    batch = mine.left_join(other, meets).select(*strata, *BOUNDS, other=other.source).order_by(*strata, "other")
+    rule = Rule(
+        [("ExpectColumnValuesToBeNull", {"column": "other"})],
+        lambda row: f"{place(row, strata)} meets the source '{row['other']}'",
+    )
+    return validate(source, batch.to_pandas(), {"overlapping_sources": rule})
+
+
+def population_gaps(source: str, cells: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
+    """Years, and ages within a year, that are skipped in the cells that have a population."""
+    outcomes = []
+    cells = cells.filter(_.age_from != UNKNOWN)
+    for code, by, (low, high) in (("population_year_gap", strata, YEARS), ("population_age_gap", [*strata, *YEARS], AGES)):
+        classes = cells.select(*by, low, high).distinct()
+        reach = _[high].max().over(group_by=list(by), order_by=[low, high], rows=(None, -1))
+        batch = classes.select(*by, first=reach + 1, last=_[low] - 1)
+        skipped = (batch.last - batch.first + 1).fill_null(0)
+        if low == "age_from":
+            skipped = (batch.first > LAST_REQUIRED_AGE).fill_null(False).ifelse(0, skipped)
+        what = "age " if low == "age_from" else ""
+
+        def describe(row: Any, what: str = what) -> str:
+            return f"{place(row, strata)}: no population for {what}{span(row['first'], row['last'])}"
+
+        frame = batch.mutate(skipped=skipped).order_by(*by, "last").to_pandas()
+        outcomes += validate(source, frame, {code: Rule(between("skipped", high=0), describe)})
+    return outcomes
+
+
+def rate_cells(source: str, cells: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
+    """The bounded cells of agg.rates that hold events."""
+    cells = cells.filter((_.events > 0) | _.events.isnull())
+    excused = (cells.age_from >= SPARSE_AGE) & (cells.age_from == cells.age_to) & cells.person_years.notnull()
+    at_risk = (cells.person_years > 0).fill_null(False) | excused | (cells.age_from == UNKNOWN)
+    events = cells.events.fill_null(0)
+    batch = cells.select(
+        "measure",
+        *strata,
+        *BOUNDS,
+        stranded=at_risk.ifelse(0.0, events),
+        ageless=(cells.age_from == UNKNOWN).ifelse(events, 0.0),
+    )
+
+    def rule(column: str) -> Rule:
+        return Rule(between(column, high=0), lambda row: f"{place(row, strata)}: {row['measure']} {number(row[column])}")
+
+    rules = {"events_without_population": rule("stranded"), "unknown_age": rule("ageless")}
+    return validate(source, batch.order_by("measure", *strata, *BOUNDS).to_pandas(), rules)
+
+
+def sex_against_site(source: str, cells: ibis.Table, sites: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
+    """Grouped rows with `events` at a site that only one sex has. `sites` is ref.sex_specific_sites."""
+    cells = cells.filter(_.events > 0, _.sex != "all").join(sites.rename(possible="sex"), "site")
+    batch = cells.select("file", "line", *strata, *BOUNDS, "possible").order_by("file", "line").to_pandas()
+    rule = Rule([("ExpectColumnPairValuesToBeEqual", {"column_A": "sex", "column_B": "possible"})], lambda row: place(row, strata))
+    return validate(source, batch, {"sex_against_site": rule})

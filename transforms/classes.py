@@ -1,0 +1,74 @@
+"""What every transform needs of cells: common classes, and sums that say when they are not whole.
+
+Stored cells have null bounds for an open class and for unknown age. Nulls do not join or compare, so inside the
+transforms `bounded` replaces them with OPEN and UNKNOWN, and `stored` puts them back.
+"""
+
+from collections.abc import Sequence
+
+import ibis
+from ibis import _
+
+OPEN, UNKNOWN = 999, -1
+YEARS, AGES = ("year_from", "year_to"), ("age_from", "age_to")
+BOUNDS = (*YEARS, *AGES)
+# Tables differ in how they list the few people above this age, so a class counts as filled without them.
+LAST_REQUIRED_AGE = 99
+PER = 100_000
+
+
+def bounded(cells: ibis.Table) -> ibis.Table:
+    return cells.mutate(
+        age_from=_.age_from.fill_null(UNKNOWN), age_to=_.age_from.isnull().ifelse(UNKNOWN, _.age_to.fill_null(OPEN))
+    )
+
+
+def stored(cells: ibis.Table) -> ibis.Table:
+    return cells.mutate(age_from=_.age_from.nullif(UNKNOWN), age_to=_.age_to.nullif(UNKNOWN).nullif(OPEN))
+
+
+def extent(cells: ibis.Table) -> ibis.Column:
+    """The number of one-year squares in each cell, up to the last required age."""
+    ages = ibis.greatest(ibis.least(cells.age_to, LAST_REQUIRED_AGE) - cells.age_from + 1, 0)
+    return ages * (cells.year_to - cells.year_from + 1)
+
+
+def common_classes(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) -> ibis.Table:
+    """Each distinct class with `common_from` and `common_to`: the bounds of all the classes chained to it by overlap."""
+    low, high = axis
+    classes = cells.select(*by, low, high).distinct()
+    groups = list(by) or None
+    reach = _[high].max().over(group_by=groups, order_by=[low, high], rows=(None, -1))
+    classes = classes.mutate(starts=(_[low] > reach).fill_null(True).cast("int32"))
+    classes = classes.mutate(chain=_.starts.sum().over(group_by=groups, order_by=[low, high], rows=(None, 0)))
+    chain = ibis.window(group_by=[*by, "chain"])
+    return classes.select(*by, low, high, common_from=_[low].min().over(chain), common_to=_[high].max().over(chain))
+
+
+def widen(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str], classes: ibis.Table | None = None) -> ibis.Table:
+    """The cells with their bounds on one axis replaced by those of `common_classes` (by default, their own)."""
+    classes = common_classes(cells, by, axis) if classes is None else classes
+    joined = cells.join(classes, [*by, *axis])
+    return joined.mutate(**{axis[0]: _.common_from, axis[1]: _.common_to}).select(cells.columns)
+
+
+def total(values: ibis.Column) -> ibis.Scalar:
+    """A sum that is null if any term is, and the same in whatever order threads add it."""
+    exact = values.cast("decimal(38, 12)").sum().cast("float64")
+    return ibis.cases((values.isnull().any(), ibis.null("float64")), (values.count() == 1, values.max()), else_=exact)
+
+
+def status(statuses: ibis.Column) -> ibis.Scalar:
+    """The count_status of a sum."""
+    whole = (statuses.count() == 1) | (statuses == "observed").all()
+    return whole.ifelse(statuses.max(), "incomplete")
+
+
+def with_rate(cells: ibis.Table) -> ibis.Table:
+    return cells.mutate(rate=PER * _.events / _.person_years.nullif(0))
+
+
+def overlap(left: ibis.Table, right: ibis.Table, axis: tuple[str, str]) -> list[ibis.Column]:
+    """Join conditions: the two classes share at least one year."""
+    low, high = axis
+    return [left[low] <= right[high], right[low] <= left[high]]

@@ -1,0 +1,46 @@
+"""A registry's quality indicators (Bray and Parkin 2009)."""
+
+import ibis
+from ibis import _
+
+from lexisdb.transforms.classes import YEARS, total
+
+_KEYS = ["area", "sex", "site", *YEARS]
+
+
+def indicators(cases: ibis.Table, deaths: ibis.Table, coverage: ibis.Table, records: ibis.Table) -> ibis.Table:
+    """By stratum and period: the shares verified and from a death certificate only, and deaths over cases.
+
+    Deaths are compared only where they cover the same period and ages as the cases.
+    """
+    yearly = cases.group_by(_KEYS).agg(cases=total(cases.cases))
+
+    deaths = deaths.filter(_.cause == "cancer")
+    spans = [
+        coverage.filter(_.measure == measure).select(*_KEYS, "age_from", age_to=_.age_to.fill_null(-1)).distinct()
+        for measure in ("incidence", "mortality")
+    ]
+    same = ["area", "sex", "site", "age_from", "age_to"]
+    both = spans[0].join(spans[1], same).select(
+        "area", "sex", "site",
+        first=ibis.greatest(spans[0].year_from, spans[1].year_from),
+        last=ibis.least(spans[0].year_to, spans[1].year_to),
+    )  # fmt: skip
+    periods = yearly.semi_join(both, [*_KEYS[:3], yearly.year_from >= both.first, yearly.year_to <= both.last])
+    deaths = deaths.select(*_KEYS[:3], first=_.year_from, last=_.year_to, deaths=_.deaths)
+    met = periods.left_join(deaths, [*_KEYS[:3], deaths.first <= periods.year_to, deaths.last >= periods.year_from])
+    inside = (met.first >= met.year_from) & (met.last <= met.year_to)
+    met = met.mutate(deaths=ibis.cases((met.first.isnull(), 0.0), (inside, met.deaths)))
+    died = met.group_by(_KEYS).agg(deaths=total(met.deaths))
+
+    year, basis = _.diagnosis_date.year(), _.diagnosis_basis
+    shares = records.filter(basis.notnull()).group_by(*_KEYS[:3], year_from=year, year_to=year).agg(
+        microscopically_verified_pct=100 * (basis == "microscopic").sum() / _.count(),
+        dco_pct=100 * (basis == "death_certificate_only").sum() / _.count(),
+    )
+    table = yearly.left_join(died, _KEYS).left_join(shares, _KEYS, rname="{name}_shares")
+    return table.select(
+        *_KEYS,
+        *("cases", "deaths", "microscopically_verified_pct", "dco_pct"),
+        mortality_incidence_ratio=_.deaths / _.cases.nullif(0),
+    )

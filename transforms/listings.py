@@ -1,0 +1,44 @@
+"""Records to one-year Lexis triangles."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import ibis
+from ibis import _
+
+from lexisdb.transforms.classes import UNKNOWN
+
+MAX_POSSIBLE_AGE = 115
+
+
+def completed_age(birth: ibis.Column, day: ibis.Column) -> ibis.Column:
+    """Whole years lived. Someone born on 29 February gains a year on 1 March, unless the year has that day."""
+    before_birthday = day.month() * 100 + day.day() < birth.month() * 100 + birth.day()
+    return (day.year() - birth.year() - before_birthday.cast("int32")).cast("int32")
+
+
+def locate(records: ibis.Table, event_date: str) -> ibis.Table:
+    """Add each record's cell. An impossible age is kept as `stated_age`, and the record counts at unknown age."""
+    day, birth = records[event_date], records.birth_date
+    records = records.mutate(stated_age=completed_age(birth, day).coalesce(records.age))
+    records = records.mutate(age=ibis.cases((_.stated_age.between(0, MAX_POSSIBLE_AGE), _.stated_age)))
+    year, age = _[event_date].year(), _.age.fill_null(UNKNOWN)
+    cohort = ibis.cases((records.age.notnull(), records.birth_date.year()))
+    return records.mutate(year_from=year, year_to=year, age_from=age, age_to=age, cohort=cohort)
+
+
+def count_cells(records: ibis.Table, keys: Sequence[str], **counted: str | None) -> ibis.Table:
+    """For each name, the number of records in each cell, or of those with the named flag."""
+    counts = {name: records.count(where=records[flag] if flag else None) for name, flag in counted.items()}
+    cells = records.group_by(list(keys)).agg(**{name: count.cast("float64") for name, count in counts.items()})
+    return cells.mutate(count_status=ibis.literal("observed"))
+
+
+def censor(cases: ibis.Table, end: date) -> ibis.Table:
+    """Whoever left after the end of follow-up was alive on that day."""
+    late = (cases.exit_date > end).fill_null(False)
+    return cases.mutate(
+        exit_date=late.ifelse(ibis.greatest(ibis.literal(end), cases.diagnosis_date), cases.exit_date),
+        status=late.ifelse("alive", cases.status),
+        cause=late.ifelse(ibis.null("string"), cases.cause),
+    )

@@ -1,0 +1,72 @@
+"""Counts on 1 January to person-years."""
+
+from collections.abc import Sequence
+
+import ibis
+from ibis import _
+
+from lexisdb.transforms.classes import AGES, BOUNDS, OPEN, UNKNOWN, YEARS, extent, total, widen
+
+
+def squares(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
+    """The mean of a class's `population` on 1 January of a year and of the next. The last date gives no year."""
+    dates = counts.select(*strata, "year_from").distinct()
+    years = dates.semi_join(dates.mutate(year_from=_.year_from - 1), [*strata, "year_from"])
+    halves = ibis.union(*(counts.mutate(year_from=_.year_from - k, year_to=_.year_to - k) for k in (0, 1)))
+    halves = halves.semi_join(years, [*strata, "year_from"])
+    halves = widen(halves.mutate(filled=extent(halves)), [*strata, *YEARS], AGES)
+    cells = halves.group_by(*strata, *BOUNDS).agg(both=total(halves.population), filled=halves.filled.sum())
+    whole = (cells.filled == 2 * extent(cells)) | (cells.age_from == UNKNOWN)
+    cells = cells.select(*strata, *BOUNDS, person_years=ibis.cases((whole, cells.both / 2)))
+    return cells.mutate(count_status=_.person_years.isnull().ifelse("incomplete", "observed"))
+
+
+def triangles(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
+    """Person-years by Lexis triangle for single ages (Carstensen 2007), from counts N(age, year).
+
+    upper = N(a, y)/3 + N(a + 1, y + 1)/6 and lower = N(a - 1, y)/6 + N(a, y + 1)/3. Where the neighbouring single
+    age is absent, a triangle is the square less the other one. An open class beside single ages stays a square.
+    """
+    keys = [*strata, "age_from", "year_from"]
+    single = counts.filter(_.age_from == _.age_to, _.age_from != UNKNOWN).select(*keys, "population")
+
+    def shifted(name: str, age: int, year: int) -> ibis.Table:
+        moved = single.mutate(age_from=_.age_from - age, year_from=_.year_from - year)
+        return moved.rename(**{name: "population"})
+
+    near = single.join(shifted("end", 0, 1), keys)
+    for name, age, year in (("older", 1, 1), ("younger", -1, 0)):
+        near = near.left_join(shifted(name, age, year), keys).select(*near.columns, name)
+    square = (near.population + near.end) / 2
+    upper, lower = near.population / 3 + near.older / 6, near.younger / 6 + near.end / 3
+    parts = [
+        near.select(
+            *keys,
+            year_to=_.year_from,
+            age_to=_.age_from,
+            cohort=_.year_from - _.age_from - offset,
+            triangle=ibis.literal(name),
+            person_years=ibis.cases((own.notnull(), own), (other > square, 0.0), else_=square - other),
+        )
+        for name, offset, own, other in (("lower", 0, lower, upper), ("upper", 1, upper, lower))
+    ]
+    top = squares(counts.filter(_.age_to == OPEN), strata).semi_join(near, [*strata, "year_from"])
+    top = top.mutate(cohort=ibis.null("int32"), triangle=ibis.null("string")).select(parts[0].columns)
+    return ibis.union(*parts, top.cast(parts[0].schema()))
+
+
+def shared_time(cells: ibis.Table, levels: ibis.Table, people: Sequence[str], strata: Sequence[str]) -> ibis.Table:
+    """A file's own person-years for each of its `levels`, with those a site lacks taken from its other sites.
+
+    `people` are the strata that divide the population.
+    """
+    columns = [*strata, *BOUNDS, "cohort", "person_years"]
+    own = cells.filter(_.person_years.notnull()).select(columns)
+    template = own.group_by(*people, *BOUNDS, "cohort").agg(person_years=_.person_years.max())
+    offered = levels.join(template, list(people)).select(columns)
+    has = own.view()
+    same = [offered[name] == has[name] for name in strata]
+    meets = [offered[low] <= has[high] for low, high in (YEARS, AGES)]
+    meets += [has[low] <= offered[high] for low, high in (YEARS, AGES)]
+    other_triangle = (offered.cohort != has.cohort).fill_null(False)
+    return own.union(offered.anti_join(has, [*same, *meets, ~other_triangle]))

@@ -1,0 +1,55 @@
+"""PSA tests to men tested and men tested for the first time (Zucchetto 2014)."""
+
+from collections.abc import Sequence
+
+import ibis
+from ibis import _
+
+from lexisdb.transforms.classes import total
+
+
+def flag_tests(tests: ibis.Table, strata: Sequence[str]) -> ibis.Table:
+    """Add `previous_year` (of the man's test before this one) and `is_first_in_year` (among his kept tests).
+
+    Pass every valid PSA test, excluded ones too: a man tested at 39 is not new at 40. Tests of one day are ordered
+    by their content, kept ones first, so that the order of the rows in the files decides no count.
+    """
+    tests = tests.mutate(is_kept=_.exclusion.isnull())
+    order = ["test_date", ibis.desc("is_kept"), *strata, "birth_date", "age", "code", "source", "file", "line"]
+    earlier = ibis.window(group_by="id", order_by=order, rows=(None, -1))
+    tests = tests.mutate(
+        previous_year=_.year_from.max().over(earlier),
+        previous_kept_year=ibis.cases((tests.is_kept, tests.year_from)).max().over(earlier),
+    )
+    return tests.filter(_.is_kept).mutate(
+        is_earliest=_.previous_year.isnull(), is_first_in_year=(_.previous_kept_year < _.year_from).fill_null(True)
+    )
+
+
+def flag_first(tests: ibis.Table, first_years: ibis.Table, lookback: int | None) -> ibis.Table:
+    """Add `is_first`: no earlier test (or none in `lookback` calendar years), from the area's `first_year` on."""
+    tests = tests.left_join(first_years, "area")
+    new = tests.is_earliest
+    if lookback is not None:
+        new |= tests.previous_year < tests.year_from - lookback
+    return tests.mutate(is_first=(new & (tests.year_from >= tests.first_year)).fill_null(False))
+
+
+def time_in_state(men: ibis.Table, years: ibis.Table, strata: Sequence[str]) -> ibis.Table:
+    """Person-years by age and year of men who are in some state after `entry` and up to `exit` (null: for good).
+
+    They are counted as the population is, as the mean of two 1 January counts, so that one can be taken from the
+    other. `years` has one row for each `year` wanted.
+    """
+    born_on_new_year = (men.birth_date.month() == 1) & (men.birth_date.day() == 1)
+    groups = men.group_by(
+        *strata,
+        age_zero=men.birth_date.year() + 1 - born_on_new_year.cast("int32"),
+        first=men.entry.year() + 1,
+        last=men.exit.year().fill_null(9999),
+    ).agg(men=_.count())
+    dates = ibis.union(years.mutate(january=_.year + 0), years.mutate(january=_.year + 1))
+    counted = groups.join(dates, dates.january.between(groups.first, groups.last))
+    age = (counted.january - counted.age_zero).cast("int32")
+    cells = counted.group_by(*strata, year_from=_.year, year_to=_.year, age_from=age, age_to=age)
+    return cells.agg(person_years=total(counted.men / 2))

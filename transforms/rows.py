@@ -1,0 +1,63 @@
+"""From rows of text to typed rows that each have a fate: kept, excluded by a rule, or rejected as invalid.
+
+`exclusion` and `rejection` hold the first reason found, or null. A row with both is excluded: what a rule leaves out
+need not be valid.
+"""
+
+from collections.abc import Sequence
+
+import ibis
+from ibis import _
+
+
+def as_text(column: ibis.Column) -> ibis.Column:
+    return column.cast("string").fill_null("")
+
+
+def identifier(column: ibis.Column) -> ibis.Column:
+    """A person's or tumour's number as text, without the padding and '.0' that programs add; null if empty."""
+    text = as_text(column).re_replace('^[\\s\xa0]*(="|\')?|(\\.0)?"?[\\s\xa0]*$', "")
+    return text.isin(["", "NA", "N/A", "nan", "NaN", "NULL", "null", ".", "-"]).ifelse(ibis.null("string"), text)
+
+
+def decode(text: ibis.Table, lookups: Sequence[tuple[str, ibis.Table]]) -> ibis.Table:
+    """Join each column to the meanings of its spellings.
+
+    A lookup has the column `<name>_spelling`, the decoded columns, and `<name>_fault`, which says why a spelling is
+    invalid. The first fault becomes the row's `rejection`, and its spelling the row's `value`.
+    """
+    rows = text
+    for name, lookup in lookups:
+        rows = rows.left_join(lookup, text[f"{name}_text"] == lookup[f"{name}_spelling"])
+    faults = [(rows.rejection, rows.value), *((rows[f"{n}_fault"], rows[f"{n}_text"]) for n, _lookup in lookups)]
+    rows = rows.mutate(
+        rejection=ibis.coalesce(*(fault for fault, _text in faults)),
+        value=ibis.cases(*((fault.notnull(), spelled) for fault, spelled in faults)),
+    )
+    return rows.drop(*(f"{name}_{part}" for name, _lookup in lookups for part in ("text", "spelling", "fault")))
+
+
+def exclude(rows: ibis.Table, condition: ibis.Column, reason: str) -> ibis.Table:
+    return rows.mutate(exclusion=_.exclusion.coalesce(ibis.cases((condition, reason))))
+
+
+def reject(rows: ibis.Table, condition: ibis.Column, reason: str) -> ibis.Table:
+    return rows.mutate(rejection=_.rejection.coalesce(ibis.cases((condition, reason))))
+
+
+def kept(rows: ibis.Table) -> ibis.Table:
+    return rows.filter(_.exclusion.isnull(), _.rejection.isnull())
+
+
+def excluded(rows: ibis.Table) -> ibis.Table:
+    return rows.filter(_.exclusion.notnull()).mutate(reason=_.exclusion)
+
+
+def rejected(rows: ibis.Table) -> ibis.Table:
+    return rows.filter(_.exclusion.isnull(), _.rejection.notnull()).mutate(reason=_.rejection)
+
+
+def fates(rows: ibis.Table) -> ibis.Table:
+    """The number of rows by file, fate and reason."""
+    fate = ibis.cases((rows.exclusion.notnull(), "excluded"), (rows.rejection.notnull(), "rejected"), else_="kept")
+    return rows.group_by("file", fate=fate, reason=_.exclusion.coalesce(_.rejection)).agg(row_count=_.count())

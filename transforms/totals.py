@@ -1,0 +1,31 @@
+"""A file's totals beside the sums of their parts."""
+
+from collections.abc import Sequence
+
+import ibis
+from ibis import _
+
+
+def compare(totals: ibis.Table, parts: ibis.Table, keys: Sequence[str], values: Sequence[str]) -> ibis.Table:
+    """Each total with `parts`, the number of rows that share its keys, and for each value `<value>_parts`, their sum,
+    and `<value>_unknown`, how many of them have none."""
+    sums = {f"{name}_parts": parts[name].cast("decimal(38, 12)").sum().cast("float64") for name in values}
+    sums |= {f"{name}_unknown": parts[name].isnull().sum() for name in values}
+    summed = parts.group_by(list(keys)).agg(parts=parts.count(), **sums)
+    joined = totals.left_join(summed, [totals[key].identical_to(summed[key]) for key in keys])
+    return joined.select(*totals.columns, *sums, parts=_.parts.fill_null(0))
+
+
+def excess(compared: ibis.Table, value: str, estimated: bool) -> ibis.Column:
+    """By how much a total misses its parts beyond rounding; zero if it agrees or cannot be judged.
+
+    Whole counts must agree exactly. Fractional counts may be off by their rounding, and `estimated` values such as
+    populations by half a unit a part or 0.1%. If a part is suppressed or missing, the total may exceed the rest.
+    """
+    stated, summed = compared[value], compared[f"{value}_parts"].fill_null(0)
+    if estimated:
+        slack = ibis.greatest(compared.parts * 0.5, stated * 0.001)
+    else:
+        slack = ((stated % 1 == 0) & (summed % 1 == 0)).ifelse(0, (compared.parts + 1) * 0.05)
+    gap = (compared[f"{value}_unknown"] > 0).ifelse(summed - stated, (summed - stated).abs())
+    return ((compared.parts > 0) & (gap > slack)).fill_null(False).ifelse(gap, 0.0)

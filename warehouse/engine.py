@@ -1,0 +1,20 @@
+"""DuckDB connections as LexisDB needs them: offline, quiet, and never a cached instance of a file."""
+
+from pathlib import Path
+
+import duckdb
+
+from lexisdb.sql import quote
+
+
+def connect() -> duckdb.DuckDBPyConnection:
+    """A fresh in-memory instance. Files are attached to it, because DuckDB serves stale data for a path it has seen."""
+    connection = duckdb.connect(":memory:", config={"autoinstall_known_extensions": False})
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def attach(connection: duckdb.DuckDBPyConnection, path: Path, name: str, *, read_only: bool = False) -> None:
+    """Attach a file. A new one is written in the storage format of DuckDB 1.0, which older BI drivers can read."""
+    options = "READ_ONLY" if read_only else "STORAGE_VERSION 'v1.0.0'"
+    connection.execute(f"ATTACH {quote(path.absolute())} AS {name} ({options})")

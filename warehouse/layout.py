@@ -1,0 +1,49 @@
+"""Where a project keeps what a refresh writes."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Layout:
+    root: Path
+
+    @property
+    def settings(self) -> Path:
+        return self.root / "lexisdb.toml"
+
+    @property
+    def warehouse(self) -> Path:
+        return self.root / "warehouse.duckdb"
+
+    @property
+    def report(self) -> Path:
+        return self.root / "report.html"
+
+    @property
+    def releases(self) -> Path:
+        return self.root / "releases"
+
+    @property
+    def private(self) -> Path:
+        return self.root / "private"
+
+    @property
+    def work(self) -> Path:
+        """The folder of the refresh that is running, or of one that was killed."""
+        return self.private / "work"
+
+    @property
+    def failed(self) -> Path:
+        """The working database of the last refresh, if a check stopped it."""
+        return self.private / "failed.duckdb"
+
+    def release(self, number: int) -> Path:
+        return self.releases / f"release-{number:06d}.duckdb"
+
+    def release_numbers(self) -> list[int]:
+        names = (re.fullmatch(r"release-(\d+)\.duckdb", path.name) for path in self.releases.glob("*.duckdb"))
+        return sorted(int(name[1]) for name in names if name)

@@ -1,0 +1,56 @@
+"""Telling a table's header and rows from the titles, notes and blank lines around them."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+import pyarrow as pa
+
+from lexisdb.warehouse.readers.raw import NOTE, batch
+from lexisdb.warehouse.spellings.text import clean
+
+HEADER_SEARCH_ROWS = 200
+_NOTE_START = re.compile(r"#|\*|©|---|//|(data )?(sources?|notes?|footnotes?|fonte|quelle|källa)\b", re.IGNORECASE)
+_PROSE = re.compile(r"[^\W\d]{2}[.,:]? \S|\d \w{2}|[^\W\d]{2}:")
+
+
+def find_header(rows: Sequence[Sequence[str]], knows: Callable[[str], bool]) -> tuple[int, int]:
+    """The index of the row most like a header, and how many of its cells are known names."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    known = [len({cell for cell in row if knows(cell)}) for row in rows]
+    if max(known, default=0) >= 2:
+        return known.index(max(known)), max(known)
+    widest = max(filled, default=0)
+    return next((i for i, count in enumerate(filled) if 2 * count > widest), 0), 0
+
+
+def is_note(cells: Sequence[str], header: Sequence[str]) -> bool:
+    filled = [clean(cell) for cell in cells if cell.strip()]
+    names = [clean(name) for name in header if name.strip()]
+    if filled == names:
+        return True
+    if len(filled) == 1 and len(names) > 1:
+        return bool(_NOTE_START.match(filled[0]) or _PROSE.search(filled[0]))
+    marked = _NOTE_START.match(filled[0]) or re.search(r"[^\W\d]{2}:", filled[0])
+    return bool(marked) and (len(cells) != len(header) or 2 * len(filled) <= len(names))
+
+
+def text_batch(rows: Iterable[tuple[int, Sequence[str]]], header: Sequence[str], separator: str = ",") -> pa.Table:
+    """Numbered rows of text as a batch. Blank rows go; notes and rows of the wrong length are marked."""
+    width = len(header)
+    needed = max((i + 1 for i, name in enumerate(header) if name.strip()), default=0)
+    lines, flaws, texts, table = [], [], [], []
+    for line, cells in rows:
+        if not any(cell.strip(" \t\xa0\x1a\ufeff") for cell in cells):
+            continue
+        flaw = None
+        suspect = len(cells) != width or not (cells[-1] and cells[1 % width]) or cells[0].endswith(header[0])
+        if suspect and is_note(cells, header):
+            flaw = NOTE
+        elif len(cells) < needed or any(cell.strip() for cell in cells[width:]):
+            flaw = f"the row has {len(cells)} fields where the header has {needed}"
+        lines.append(line)
+        flaws.append(flaw)
+        texts.append(separator.join(cells)[:500] if flaw else None)
+        table.append([""] * width if flaw else [*cells[:width], *[""] * (width - len(cells))])
+    columns = [pa.array([row[i] for row in table], pa.string()) for i in range(width)]
+    return batch(lines, columns, flaws, texts)

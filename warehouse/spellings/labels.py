@@ -1,0 +1,110 @@
+"""Labels of age classes, periods, sexes and other categories."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from lexisdb.warehouse.spellings.dates import FIRST_YEAR, LAST_YEAR
+from lexisdb.warehouse.spellings.text import fold, is_missing, key
+
+MAX_AGE = 130
+
+
+@dataclass(frozen=True)
+class Span:
+    """Ages or years as a label gives them. A `bound` has only `first`, and so has an `open` class."""
+
+    kind: Literal["bound", "range", "open", "total", "unknown"]
+    first: int | None = None
+    last: int | None = None
+
+
+def words(**meanings: str) -> dict[str, str]:
+    """Each comma-separated word, in the form of `key`, mapped to its meaning."""
+    return {key(word): meaning for meaning, listed in meanings.items() for word in listed.split(",")}
+
+
+_TOTALS = words(
+    total="total, totals, all, totalt, totale, totaal, gesamt, insgesamt, tutti, sum, grand total, overall, all ages, "
+    "all years, all areas, all races, all stages, all age groups"
+)
+SEXES = words(
+    male="m, 1, 01, male, males, man, men, maschio, maschi, uomini, homme, hommes, hombre, hombres, männer, männlich, "
+    "män, menn, mænd",
+    female="f, 2, 02, w, female, females, woman, women, femmina, femmine, donne, femme, femmes, mujer, mujeres, frauen, "
+    "weiblich, kvinnor, kvinner, kvinder",
+    all="both, both sexes, persons, all persons, male and female, males and females, båda könen, t, m+f",
+) | dict.fromkeys(_TOTALS, "all")
+STATUSES = words(alive="alive, living, censored", dead="dead, died, deceased", lost="lost, lost to follow-up, emigrated")
+CAUSES = words(cancer="cancer", all_causes="all causes, all cause, all")
+YES_NO = words(yes="yes, y, true, t, 1, resident", no="no, n, false, f, 0, non-resident")
+# The numbers are the codes of IARC and the European Network of Cancer Registries.
+DIAGNOSIS_BASES = words(
+    death_certificate_only="0, dco, death certificate only, death certificate",
+    clinical="1, 2, 4, clinical, clinical only, clinical investigation, imaging, tumour markers, specific tumour markers",
+    microscopic="5, 6, 7, 8, mv, microscopic, microscopy, microscopically verified, histology, histological, cytology, "
+    "histology of primary, histology of metastasis, positive histology",
+    autopsy="autopsy, autopsy only",
+    unknown="9, unknown",
+)
+
+_AGE_WORDS = re.compile(r"\b(aged?|ages)\b|(?<![a-z])(years? old|years?|yrs?|y|anni|år|jahre|ans|años)(?![a-z])|[()]")
+_N = r"(\d{1,3})"
+_AGE_RANGE = re.compile(rf"{_N} ?(?:-+|to|_|\.\.|bis) ?{_N}", re.ASCII)
+_AGE_INTERVAL = re.compile(rf"\[{_N}, ?(\d{{1,3}}|inf)([)\]])", re.ASCII)
+_AGE_OPEN = re.compile(
+    rf"{_N} ?(?:\+|-|plus|(?:and|or|&) ?(?:over|older|above|more|up)|e oltre|e più|und älter|et plus)"
+    rf"|(?:>=|≥|ge|_ge) ?{_N}"
+)
+_AGE_UNDER = re.compile(rf"(?:<|under|less than|below|_?lt) ?{_N}", re.ASCII)
+_PERIOD = re.compile(r"(\d{4}) ?(?:-+|to|/|_) ?(\d{4}|\d\d)", re.ASCII)
+
+
+def is_total(text: str) -> bool:
+    return key(text) in _TOTALS
+
+
+def parse_age(text: str) -> Span | None:
+    if is_missing(text) or key(text) in {"unk", "ns", "nk", "999", "ageunknown", "unknownage"}:
+        return Span("unknown")
+    if is_total(text):
+        return Span("total")
+    span = _age_span(fold(text))
+    if span is None or span.first is None or not span.first <= (span.first if span.last is None else span.last):
+        return None
+    if span.last is not None and span.last > MAX_AGE:
+        span = Span("open", span.first)
+    return span if (span.first or 0) <= MAX_AGE else None
+
+
+def _age_span(text: str) -> Span | None:
+    if match := _AGE_INTERVAL.fullmatch(text):
+        if match[2] == "inf":
+            return Span("open", int(match[1]))
+        return Span("range", int(match[1]), int(match[2]) - (match[3] == ")"))
+    text = " ".join(_AGE_WORDS.sub(" ", text).split())
+    if re.fullmatch(_N, text, re.ASCII):
+        return Span("bound", int(text))
+    if match := _AGE_RANGE.fullmatch(text):
+        return Span("range", int(match[1]), int(match[2]))
+    if match := _AGE_OPEN.fullmatch(text):
+        return Span("open", int(match[1] or match[2]))
+    if match := _AGE_UNDER.fullmatch(text):
+        return Span("range", 0, int(match[1]) - 1)
+    return None
+
+
+def parse_period(text: str) -> Span | None:
+    if is_total(text):
+        return Span("total")
+    text = re.sub(r"^([12])[,. '’](\d{3})$|^(\d{4})[.,]0+$", r"\1\2\3", fold(text))
+    if re.fullmatch(r"\d{4}", text, re.ASCII):
+        return Span("bound", int(text)) if FIRST_YEAR <= int(text) <= LAST_YEAR else None
+    if match := _PERIOD.fullmatch(text):
+        first, last = int(match[1]), int(match[2])
+        if len(match[2]) == 2:
+            # 2005-03 is a month, not a period of 99 years.
+            last = first + (last - first) % 100 if (last - first) % 100 <= 50 else 0
+        if FIRST_YEAR <= first <= last <= LAST_YEAR:
+            return Span("range", first, last)
+    return None

@@ -1,0 +1,62 @@
+"""Numbers with either decimal mark and any thousands separator, and the marks for a value that is not there."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from lexisdb.errors import InputError
+from lexisdb.warehouse.spellings.text import clean, fold, is_missing
+
+_SUPPRESSED = re.compile(r"suppressed|unreliable|confidential|\*+|\^|~|\[?[cx]\]?|<=? ?\d+|≤ ?\d+")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+
+
+def _spelling(mark: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{other} '’]\d{{2,3}})*[{other} '’]\d{{3}}"
+    return re.compile(rf"[-+]?(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+
+
+def parse_number(text: str, decimal: str = ".") -> float | None:
+    text = clean(text)
+    if not _SPELLINGS[decimal].fullmatch(text):
+        return None
+    value = float(re.sub(rf"[^-+\deE{decimal}]", "", text).replace(",", "."))
+    return value if math.isfinite(value) else None
+
+
+def absence(text: str) -> str | None:
+    """'missing' or 'suppressed' if the text marks a value as such."""
+    if is_missing(text):
+        return "missing"
+    return "suppressed" if _SUPPRESSED.fullmatch(fold(text)) else None
+
+
+def decimal_mark(counts: Iterable[str], others: Iterable[str], separator: str | None) -> str:
+    """The decimal mark of a file, from the spellings in its columns of counts and its other numeric columns."""
+    evidence: dict[str, str] = {}
+    unclear: list[tuple[str, str, bool]] = []
+    for texts, is_count in ((counts, True), (others, False)):
+        for text in (clean(text) for text in texts if "." in text or "," in text):
+            if either := _EITHER.fullmatch(text):
+                unclear.append((text, either[1], is_count))
+            elif len(fits := [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]) == 1:
+                evidence[fits[0]] = min(text, evidence.get(fits[0], text))
+    if len(evidence) == 2:
+        raise InputError(
+            f"it has both a decimal point ({evidence['.']}) and a decimal comma ({evidence[',']}). "
+            'Correct it, or set decimal = "." or decimal = "," to have the others reported by line.'
+        )
+    if evidence:
+        return next(iter(evidence))
+    for text, mark, is_count in sorted(unclear):
+        # A comma-separated file writes 1,234 for a large count; a rate of 1.234 is doubtful only beside semicolons.
+        usual = (mark == "," and separator == ",") if is_count else (mark == "." and separator != ";")
+        if not usual:
+            raise InputError(
+                f"'{text}' could be {text.replace(mark, '')} or a little over {text.split(mark)[0]}, and nothing in "
+                'the file tells which. Set decimal = "." or decimal = "," to name the decimal mark.'
+            )
+    return "."

@@ -1,0 +1,34 @@
+"""Text as it is meant, whatever its case, spacing and decoration."""
+
+import re
+import unicodedata
+
+# Every dash, and the soft hyphen that one agency uses for one, becomes a hyphen; invisible marks go.
+_MARKS: dict[int, str | None] = dict.fromkeys(map(ord, "\u00ad\u2010\u2011\u2012\u2013\u2014\u2015\u2212"), "-")
+_MARKS |= dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+_WRAPPED = re.compile(r'=?"([^"]*)"|\'([^\']*)\'?')
+
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nat", "<na>", "\\n", ".", "..", "...", "-", "--"}
+_MISSING |= {":", "?", "missing", "unknown", "not available", "not applicable", "not stated"}
+
+
+def clean(text: str) -> str:
+    """Without stray spaces, typographic dashes, or the quotes with which spreadsheets mark text."""
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_MARKS).split())
+    if text[:1] in "=\"'" and (wrapped := _WRAPPED.fullmatch(text)):
+        return (wrapped[1] or wrapped[2] or "").strip()
+    return text
+
+
+def fold(text: str) -> str:
+    """The form in which values are compared. A whole number loses the '.0' that some programs give it."""
+    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", unicodedata.normalize("NFKC", clean(text)).casefold())
+
+
+def key(text: str) -> str:
+    """The form in which names are compared: letters and digits only, without accents."""
+    return "".join(c for c in unicodedata.normalize("NFKD", fold(text)) if c.isalnum())
+
+
+def is_missing(text: str) -> bool:
+    return fold(text) in _MISSING

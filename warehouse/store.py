@@ -1,0 +1,81 @@
+"""The working database of one refresh: every declared table, and scratch tables beside them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import ibis
+import pandas as pd
+import pyarrow as pa
+
+from lexisdb import sql
+from lexisdb.warehouse import engine
+
+
+class Store:
+    """Holds rows about people, so its file belongs in the private folder. Without a file it lives in memory."""
+
+    def __init__(
+        self,
+        strata: Sequence[str] = (),
+        path: Path | None = None,
+        threads: int | None = None,
+        memory_limit: str | None = None,
+    ) -> None:
+        self.connection = engine.connect()
+        if path is not None:
+            self.connection.execute(f"SET temp_directory = {sql.quote(path.parent.absolute() / 'spill')}")
+            self.connection.execute(f"ATTACH {sql.quote(path.absolute())} AS build; USE build")
+        for name, value in (("threads", threads), ("memory_limit", memory_limit)):
+            if value is not None:
+                self.connection.execute(f"SET {name} = {sql.quote(value)}")
+        self.tables = {name: table.with_strata(strata) for name, table in sql.tables().items()}
+        self.connection.execute(";".join(["BEGIN", *self._definitions(), *sql.scripts("data"), "COMMIT"]))
+        self.backend = ibis.duckdb.from_connection(self.connection)
+        self._numbers = count(1)
+
+    def _definitions(self) -> list[str]:
+        schemas = sorted({name.partition(".")[0] for name in self.tables})
+        return [*(f"CREATE SCHEMA {name}" for name in schemas), *(t.definition() for t in self.tables.values())]
+
+    def table(self, name: str) -> ibis.Table:
+        schema, _, table = name.rpartition(".")
+        return self.backend.table(table, database=schema or None)
+
+    def stage(self, batches: Iterable[pa.Table]) -> ibis.Table:
+        """A scratch table of rows that come from outside the database."""
+        name = f"scratch_{next(self._numbers)}"
+        for position, rows in enumerate(batches):
+            self.connection.register("incoming", rows)
+            self.connection.execute(f"{'INSERT INTO ' + name if position else f'CREATE TABLE {name} AS'} FROM incoming")
+            self.connection.unregister("incoming")
+        return self.table(name)
+
+    def lookup(self, rows: Iterable[Sequence[Any]], **types: str) -> ibis.Table:
+        """A scratch table of a few rows, with columns of the given Ibis types."""
+        schema = ibis.schema(types).to_pyarrow()
+        return self.stage([pa.Table.from_pylist([dict(zip(types, row, strict=True)) for row in rows], schema)])
+
+    def keep(self, expression: ibis.Table) -> ibis.Table:
+        """Compute an expression once, into a scratch table."""
+        name = f"scratch_{next(self._numbers)}"
+        self.connection.execute(f"CREATE TABLE {name} AS {self.backend.compile(expression)}")
+        return self.table(name)
+
+    def drop(self, table: ibis.Table) -> None:
+        self.connection.execute(f"DROP TABLE {table.op().name}")
+
+    def insert(self, name: str, rows: ibis.Table | pd.DataFrame | Sequence[Mapping[str, Any]]) -> None:
+        """Add rows to a declared table, by column name. An expression's other columns are ignored."""
+        if isinstance(rows, ibis.Table):
+            wanted = [column for column in self.tables[name].column_names if column in rows.columns]
+            self.connection.execute(f"INSERT INTO {name} BY NAME {self.backend.compile(rows.select(wanted))}")
+        elif len(rows):
+            # Through Arrow, so that NaN is stored as null.
+            self.connection.register("incoming", pa.Table.from_pandas(pd.DataFrame(rows), preserve_index=False))
+            self.connection.execute(f"INSERT INTO {name} BY NAME FROM incoming")
+            self.connection.unregister("incoming")
+
+    def close(self) -> None:
+        self.connection.close()
