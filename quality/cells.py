@@ -10,7 +10,7 @@ from ibis import _
 from lexisdb.quality.catalogue import Outcome
 from lexisdb.quality.gx import Rule, between, unique, validate
 from lexisdb.quality.places import number, place, span
-from lexisdb.transforms.classes import AGES, BOUNDS, LAST_REQUIRED_AGE, UNKNOWN, YEARS, common_classes
+from lexisdb.transforms.classes import AGES, BOUNDS, LAST_REQUIRED_AGE, UNKNOWN, YEARS, common_classes, overlap
 
 # From this age on, a person can reach a single age and die between two counts of the population.
 SPARSE_AGE = 85
@@ -65,39 +65,36 @@ def cell_totals(source: str, totals: dict[str, tuple[float, float]]) -> list[Out
     return validate(source, frame, {"cell_totals": Rule(between("gap", high=1e-11), describe)})
 
 
-def overlapping_sources(source: str, spans: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
+def overlapping_sources(spans: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
     """`spans` has, for each of several sources and each stratum, the years and ages that it covers."""
-    mine = spans.filter(_.source == source)
-    other = spans.filter(_.source != source).view()
-    meets = [mine[name] == other[name] for name in strata]
-    meets += [a[low] <= b[high] for low, high in (YEARS, AGES) for a, b in ((mine, other), (other, mine))]
-    batch = mine.left_join(other, meets).select(*strata, *BOUNDS, other=other.source).order_by(*strata, "other")
+    other = spans.view()
+    meets = [spans.source < other.source, *(spans[name] == other[name] for name in strata)]
+    meets += [*overlap(spans, other, YEARS), *overlap(spans, other, AGES)]
+    batch = spans.left_join(other, meets).select("source", *strata, *BOUNDS, other=other.source)
     rule = Rule(
         [("ExpectColumnValuesToBeNull", {"column": "other"})],
-        lambda row: f"{place(row, strata)} meets the source '{row['other']}'",
+        lambda row: f"'{row['source']}' ({place(row, strata)}) meets '{row['other']}'",
     )
-    return validate(source, batch.to_pandas(), {"overlapping_sources": rule})
+    return validate("", batch.order_by("source", *strata, "other").to_pandas(), {"overlapping_sources": rule})
 
 
-def population_gaps(source: str, cells: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
-    """Years, and ages within a year, that are skipped in the cells that have a population."""
-    outcomes = []
+def population_gaps(source: str, cells: ibis.Table, strata: Sequence[str], *, years: bool = True) -> list[Outcome]:
+    """Ages within a year and, unless `years` is off, years that are skipped in the cells that have a population."""
     cells = cells.filter(_.age_from != UNKNOWN)
-    for code, by, (low, high) in (("population_year_gap", strata, YEARS), ("population_age_gap", [*strata, *YEARS], AGES)):
-        classes = cells.select(*by, low, high).distinct()
-        reach = _[high].max().over(group_by=list(by), order_by=[low, high], rows=(None, -1))
-        batch = classes.select(*by, first=reach + 1, last=_[low] - 1)
-        skipped = (batch.last - batch.first + 1).fill_null(0)
-        if low == "age_from":
-            skipped = (batch.first > LAST_REQUIRED_AGE).fill_null(False).ifelse(0, skipped)
-        what = "age " if low == "age_from" else ""
 
-        def describe(row: Any, what: str = what) -> str:
+    def gaps(code: str, by: Sequence[str], axis: tuple[str, str], what: str, up_to: int) -> list[Outcome]:
+        low, high = axis
+        reach = _[high].max().over(group_by=list(by), order_by=[low, high], rows=(None, -1))
+        batch = cells.select(*by, low, high).distinct().select(*by, first=reach + 1, last=_[low] - 1)
+        batch = batch.mutate(skipped=(_.first <= up_to).fill_null(False).ifelse(_.last - _.first + 1, 0))
+
+        def describe(row: Any) -> str:
             return f"{place(row, strata)}: no population for {what}{span(row['first'], row['last'])}"
 
-        frame = batch.mutate(skipped=skipped).order_by(*by, "last").to_pandas()
-        outcomes += validate(source, frame, {code: Rule(between("skipped", high=0), describe)})
-    return outcomes
+        return validate(source, batch.order_by(*by, "last").to_pandas(), {code: Rule(between("skipped", high=0), describe)})
+
+    outcomes = gaps("population_age_gap", [*strata, *YEARS], AGES, "age ", LAST_REQUIRED_AGE)
+    return outcomes + (gaps("population_year_gap", strata, YEARS, "", 9999) if years else [])
 
 
 def rate_cells(source: str, cells: ibis.Table, strata: Sequence[str]) -> list[Outcome]:

@@ -25,7 +25,7 @@ def suspect_records(
         "dates_out_of_order": records.filter(disordered),
         "impossible_age": records.filter(_.stated_age > MAX_POSSIBLE_AGE),
     }
-    if "site" in content:
+    if "site_label" in content:
         impossible = [records.site == sites.site, records.sex != sites.sex, records.sex != "all"]
         found["sex_against_site"] = records.semi_join(sites, impossible)
     if "id" in content:

@@ -71,3 +71,11 @@ def indicators(table: pd.DataFrame) -> list[Outcome]:
         for outcome in validate("", pooled, {code: Rule(between("value", *limits), describe)}):
             outcomes.append(replace(outcome, observed=pooled.weighted.sum() / pooled.cases.sum()))
     return outcomes
+
+
+def with_whole(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFrame:
+    """Add the sum over all strata, in which a lost delivery shows even if every stratum is small."""
+    periods = totals.groupby(["year_from", "year_to"], as_index=False)
+    whole = periods.agg(amount=("amount", lambda amounts: amounts.sum(skipna=False)), members=("amount", "size"))
+    whole = whole[whole.members == whole.members.max()].drop(columns="members")
+    return pd.concat([totals, whole.assign(**dict.fromkeys(strata, "all") | {strata[0]: "all strata together"})])

@@ -68,6 +68,12 @@ def with_rate(cells: ibis.Table) -> ibis.Table:
     return cells.mutate(rate=PER * _.events / _.person_years.nullif(0))
 
 
+def spans(cells: ibis.Table, by: Sequence[str]) -> ibis.Table:
+    """The years and ages that each group's cells reach."""
+    ends = {name: cells[name].min() if name.endswith("from") else cells[name].max() for name in BOUNDS}
+    return cells.group_by(list(by)).agg(**ends)
+
+
 def overlap(left: ibis.Table, right: ibis.Table, axis: tuple[str, str]) -> list[ibis.Column]:
     """Join conditions: the two classes share at least one year."""
     low, high = axis

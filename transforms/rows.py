@@ -49,6 +49,16 @@ def kept(rows: ibis.Table) -> ibis.Table:
     return rows.filter(_.exclusion.isnull(), _.rejection.isnull())
 
 
+def placed(rows: ibis.Table) -> ibis.Table:
+    """The kept rows of a grouped file, and as `missing` the rejected ones whose cell is known.
+
+    Where a waiver lets such a row pass, its cell must not be taken for an absent one, which is zero.
+    """
+    known = rows.rejection.notnull() & rows.rejection.endswith("is not a number")
+    cells = rows.filter(_.exclusion.isnull(), _.rejection.isnull() | known)
+    return cells.mutate(count_status=_.rejection.isnull().ifelse(_.count_status, "missing"))
+
+
 def excluded(rows: ibis.Table) -> ibis.Table:
     return rows.filter(_.exclusion.notnull()).mutate(reason=_.exclusion)
 

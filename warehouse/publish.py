@@ -4,6 +4,7 @@ Every file is written whole under a temporary name, flushed, and then renamed. T
 first and change nothing that a reader sees; replacing warehouse.duckdb is the one step that publishes.
 """
 
+import hashlib
 import os
 import shutil
 import stat
@@ -42,37 +43,49 @@ def write_release(store: Store, layout: Layout, macros: str) -> Path:
     return path
 
 
-def write_records(store: Store, layout: Layout, file_name: str) -> None:
-    """Write the listings to their file in the private folder, unless an earlier release has the same ones."""
-    if not (layout.private / file_name).exists():
+def write_records(store: Store, layout: Layout) -> str:
+    """Write the listings to the private folder, and return the file's name.
+
+    The name comes from the content, so releases share a file for as long as their listings are the same.
+    """
+    names = {name: name.partition(".")[2] for name in store.tables if name.startswith("records.")}
+    digest = hashlib.sha256()
+    for name in names:
+        content = store.connection.execute(f"SELECT count(*), sum(hash(t)) FROM {name} AS t").fetchall()
+        digest.update(repr((store.tables[name], content)).encode())
+    target = layout.private / f"records-{digest.hexdigest()[:20]}.duckdb"
+    if not target.exists():
         path = layout.work / "listings.duckdb"
-        names = {name: name.partition(".")[2] for name in store.tables if name.startswith("records.")}
         _write(store, path, names, "", "")
-        move_into_place(path, layout.private / file_name, read_only=True)
+        _move_into_place(path, target, read_only=True)
+    return target.name
 
 
 def publish(layout: Layout, built: Path, number: int) -> None:
-    # A copy made beside its target, not a link: it gets that folder's access rights, and damage to it stays in it.
     layout.releases.mkdir(exist_ok=True)
-    for target in (layout.release(number), layout.warehouse):
-        copy = target.with_name(".next.tmp")
+    _refuse_log(layout)
+    copy_into_place(built, layout.release(number), read_only=True)
+    try:
+        copy_into_place(built, layout.warehouse, read_only=True)
+    except PermissionError:
+        raise WarehouseError(
+            f"Release {number} is complete, but {layout.warehouse} could not be replaced: another program has it open. "
+            f"Close that program and refresh again. Until then, `lexisdb sql --release {number}` reads the release."
+        ) from None
+
+
+def copy_into_place(path: Path, target: Path, *, read_only: bool = False) -> None:
+    """The copy is made beside its target, so that it has the access rights of that folder, not of the private one."""
+    copy = target.with_name(f".next{target.suffix}.tmp")
+    _remove(copy)
+    try:
+        shutil.copyfile(path, copy)
+        _move_into_place(copy, target, read_only=read_only)
+    finally:
         _remove(copy)
-        try:
-            shutil.copyfile(built, copy)
-            _refuse_log(layout)
-            move_into_place(copy, target, read_only=True)
-        except PermissionError:
-            if target != layout.warehouse:
-                raise
-            raise WarehouseError(
-                f"Release {number} is complete, but {target} could not be replaced: another program has it open. "
-                f"Close that program and refresh again. Until then, `lexisdb sql --release {number}` reads the release."
-            ) from None
-        finally:
-            _remove(copy)
 
 
-def move_into_place(path: Path, target: Path, *, read_only: bool = False) -> None:
+def _move_into_place(path: Path, target: Path, *, read_only: bool = False) -> None:
     with path.open("rb+") as file:
         os.fsync(file.fileno())
     if read_only:

@@ -1,0 +1,31 @@
+"""The aggregates that follow from agg.rates and the cells: age-period-cohort tables and quality indicators."""
+
+import ibis
+from ibis import _
+
+from lexisdb.load.context import Context
+from lexisdb.quality import trends
+from lexisdb.transforms import apc, indicators
+
+
+def build_apc_cells(context: Context) -> str:
+    """Fill agg.apc_cells, and return the macro that gives the same table at any width without Python."""
+    store, general = context.store, context.settings.general
+    expression = apc.apc_cells(store.table("agg.rates"), ibis.table(apc.WIDTHS, name="widths"), context.strata)
+    arguments = ", ".join(f"CAST({name[0]}{name.partition('_')[2][0]} AS INTEGER) AS {name}" for name in apc.WIDTHS)
+    body = f"WITH widths AS (SELECT {arguments}) FROM ({ibis.to_sql(expression, 'duckdb', pretty=False)})"
+    macro = f"CREATE MACRO apc_cells(aw, yw, fa := 0, fy := NULL) AS TABLE {body}"
+    store.connection.execute(macro)
+    store.connection.execute(f"INSERT INTO agg.apc_cells BY NAME FROM apc_cells({general.age_width}, {general.year_width})")
+    return macro
+
+
+def build_indicators(context: Context) -> None:
+    store = context.store
+    cases = store.table("lexis.cases")
+    if not cases.count().to_pyarrow().as_py():
+        return
+    tables = (store.table(name) for name in ("lexis.deaths", "lexis.coverage", "records.cases"))
+    store.insert("agg.quality_indicators", indicators.indicators(cases, *tables))
+    ordered = store.table("agg.quality_indicators").order_by("area", "sex", "site", _.year_from)
+    context.outcomes += trends.indicators(ordered.to_pandas())

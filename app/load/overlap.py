@@ -1,0 +1,69 @@
+"""Files of one source that cover the same years."""
+
+from collections.abc import Sequence
+
+import ibis
+import pandas as pd
+from ibis import _
+
+from lexisdb.analytics.ages import runs
+from lexisdb.load.context import Context
+from lexisdb.quality.catalogue import MAX_PLACES, Outcome
+from lexisdb.settings.sources import Source
+from lexisdb.transforms.classes import YEARS
+from lexisdb.transforms.rows import exclude, kept
+
+REPLACED = "replaced by a later file"
+
+
+def settle_overlap(
+    context: Context, settings: Source, rows: ibis.Table, files: Sequence[str], keys: Sequence[str], listing: bool
+) -> ibis.Table:
+    """Apply the source's `overlap`. Grouped files that overlap without it are caught as duplicate cells."""
+    if settings.overlap == "add" or (settings.overlap == "error" and not listing):
+        return rows
+    summary = kept(rows).group_by("file", *keys, *YEARS).agg(n=_.count()).order_by(*keys, *YEARS).to_pandas()
+    by_file = {name: summary[summary.file == name] for name in files}
+    pairs = [(files[j], later) for i, later in enumerate(files) for j in range(i)]
+    if settings.overlap == "error":
+        shared = ((a, b, by_file[a].merge(by_file[b], on=[*keys, "year_from"]).year_from) for a, b in pairs)
+        places = [f"{a} and {b}: {runs(years)}" for a, b, years in shared if len(years)]
+        context.outcomes.append(_outcome("overlapping_files", settings, len(pairs), places))
+        return rows
+
+    replaced: set[tuple[str, str, int]] = set()
+    places = []
+    for earlier, later in pairs:
+        old, new = by_file[earlier], by_file[later]
+        # Files for different sites or sexes revise nothing of each other.
+        if old.merge(new[list(keys)].drop_duplicates()).empty:
+            continue
+        spans = new.groupby("area", as_index=False).agg(first=("year_from", "min"), last=("year_to", "max"))
+        lost = old.merge(spans, on="area").query("year_to >= first and year_from <= last")
+        by_file[earlier] = _without(old, lost)
+        replaced.update((earlier, area, int(year)) for area, year in zip(lost.area, lost.year_from, strict=True))
+        if thin := _thin_years(lost, new, keys):
+            places.append(f"{later} has under half the rows that it replaces in {earlier} for {runs(thin)}")
+    context.outcomes.append(_outcome("replaced_rows", settings, len(pairs), places))
+    marked = context.store.lookup(sorted(replaced), file="string", area="string", year_from="int32").mutate(gone=True)
+    joined = rows.left_join(marked, ["file", "area", "year_from"])
+    # This reason overrides others: a replaced test must not count as a man's earlier one.
+    joined = joined.mutate(exclusion=ibis.cases((joined.gone.isnull(), joined.exclusion)))
+    return exclude(joined, joined.gone, REPLACED).select(rows.columns)
+
+
+def _without(old: pd.DataFrame, lost: pd.DataFrame) -> pd.DataFrame:
+    cell = ["area", "year_from"]
+    return old[~old.set_index(cell).index.isin(lost.set_index(cell).index)]
+
+
+def _thin_years(lost: pd.DataFrame, new: pd.DataFrame, keys: Sequence[str]) -> list[int]:
+    """The years in which the later file has under half the rows of some stratum, leaving aside tiny strata."""
+    both = lost.merge(new, how="left", on=[*keys, "year_from"], suffixes=("", "_new")).fillna({"n_new": 0})
+    thin = both[(2 * both.n_new < both.n) & (both.n >= 10)]
+    totals = both.groupby("year_from")[["n", "n_new"]].sum()
+    return sorted({*thin.year_from, *totals.index[2 * totals.n_new < totals.n]})
+
+
+def _outcome(code: str, settings: Source, checked: int, places: list[str]) -> Outcome:
+    return Outcome(code, settings.label, "ibis", checked, len(places), tuple(places[:MAX_PLACES]))

@@ -1,0 +1,63 @@
+"""Population sources to person-years."""
+
+from collections.abc import Sequence
+
+import ibis
+from ibis import _
+
+from lexisdb.errors import InputError
+from lexisdb.load.context import Context
+from lexisdb.load.source import LoadedSource
+from lexisdb.quality import cells as suites
+from lexisdb.transforms import population
+from lexisdb.transforms.classes import AGES, BOUNDS, YEARS, overlap, spans, status, stored, total
+from lexisdb.transforms.rows import placed
+
+
+def store_populations(context: Context, sources: Sequence[LoadedSource]) -> None:
+    """Fill lexis.population. The default denominator is every source but forecasts, and those that an analysis
+    picks by name as an alternative to another's cells."""
+    store, strata = context.store, context.population_strata
+    picked = {analysis.population for analysis in context.settings.analyses}
+    defaults: list[ibis.Table] = []
+    counted: list[ibis.Table] = []
+    for source in sorted(sources, key=lambda source: source.name in picked):
+        context.progress(f"Person-years of {source.name}")
+        rows = placed(source.rows)
+        cells = store.keep(_person_years(context, source, rows).mutate(source=ibis.literal(source.name)))
+        if not cells.count().to_pyarrow().as_py():
+            raise InputError(
+                f"The source '{source.name}' gives no person-years: counts on 1 January need two years in a row. "
+                'If they stand for a whole year, set basis = "mid_year".'
+            )
+        own = spans(cells, ["source", *strata])
+        projected = getattr(source.settings, "projected", False)
+        is_default = not projected and not (source.name in picked and any(_meet(own, o, strata) for o in defaults))
+        store.insert("lexis.population", stored(cells).mutate(projected=projected, is_default=is_default))
+        given = rows.filter(_.count_status == "observed").select(*strata, *BOUNDS)
+        if is_default:
+            defaults.append(own)
+            counted.append(given)
+        else:
+            context.outcomes += suites.population_gaps(source.name, given, strata, years=not projected)
+    if defaults:
+        names = [source.name for source in sources if source.name not in picked] or [sources[0].name]
+        context.outcomes += suites.population_gaps(names[0] if len(defaults) == 1 else "", ibis.union(*counted), strata)
+    if len(defaults) > 1:
+        context.outcomes += suites.overlapping_sources(ibis.union(*defaults), strata)
+
+
+def _person_years(context: Context, source: LoadedSource, rows: ibis.Table) -> ibis.Table:
+    strata = context.population_strata
+    if source.settings.basis != "january_1" or not source.has("population"):
+        sums = {"person_years": total(rows.person_years), "count_status": status(rows.count_status)}
+        return rows.group_by(*strata, *BOUNDS, "cohort").agg(**sums)
+    counts = context.store.keep(rows.group_by(*strata, *BOUNDS).agg(population=total(rows.population)))
+    triangles = population.triangles(counts, strata).mutate(source=ibis.literal(source.name))
+    context.store.insert("lexis.population_triangles", stored(triangles))
+    return population.squares(counts, strata)
+
+
+def _meet(first: ibis.Table, second: ibis.Table, strata: Sequence[str]) -> bool:
+    shared = first.semi_join(second, [*strata, *overlap(first, second, YEARS), *overlap(first, second, AGES)])
+    return bool(shared.count().to_pyarrow().as_py())

@@ -1,0 +1,154 @@
+"""PSA test listings to men tested and men first tested."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+import ibis
+import pandas as pd
+from ibis import _
+
+from lexisdb.errors import SettingsError
+from lexisdb.load.context import Context
+from lexisdb.load.coverage import covered
+from lexisdb.load.events import MEASURES, people_strata, store_cells, store_coverage
+from lexisdb.load.listing_rows import NOT_PSA
+from lexisdb.load.overlap import REPLACED
+from lexisdb.load.source import LoadedSource
+from lexisdb.settings.sources import PsaSource
+from lexisdb.transforms import listings, psa
+from lexisdb.transforms.classes import BOUNDS, OPEN, UNKNOWN
+from lexisdb.transforms.rows import exclude, kept
+
+
+def _settings(source: LoadedSource) -> PsaSource:
+    assert isinstance(source.settings, PsaSource)
+    return source.settings
+
+
+def _whole_years(settings: PsaSource) -> tuple[int | None, int | None]:
+    """The first and last calendar year that the archive's stated dates cover in full."""
+    start, end, day = settings.archive_start, settings.archive_end, timedelta(days=1)
+    return start and (start - day).year + 1, end and (end + day).year - 1
+
+
+def apply_rules(context: Context, source: LoadedSource, cases: Sequence[LoadedSource]) -> None:
+    """Exclude the tests that are not counted. They stay in the table, since each is still an earlier test."""
+    settings, rows = _settings(source), source.rows
+    rows = exclude(rows, ~_.resident, "not a resident")
+    rows = exclude(rows, _.sex == "female", "not a man")
+    first, last = _whole_years(settings)
+    outside = (_.year_from < (first or 0)) | (_.year_from > (last or 9999))
+    rows = exclude(rows, outside, "not in a year that the archive covers in full")
+    rows = exclude(rows, (_.age_from != UNKNOWN) & (_.age_from < settings.min_age), f"under {settings.min_age} years old")
+    if settings.exclude_diagnosed:
+        diagnosed = _diagnosed(context, source, cases).select("id", "entry")
+        joined = rows.left_join(diagnosed, "id")
+        rows = exclude(joined, joined.test_date > joined.entry, "after a diagnosis of prostate cancer").select(rows.columns)
+    # Only men are tested, so a listing that names no sex is of men.
+    source.rows = rows.mutate(sex=ibis.literal("male"))
+
+
+def _diagnosed(context: Context, source: LoadedSource, cases: Sequence[LoadedSource]) -> ibis.Table:
+    """Each man's first prostate cancer, from its diagnosis (`entry`) to his death or loss (`exit`).
+
+    A diagnosis that `years` or `ages` leaves out of the incidence still counts here.
+    """
+    linked = [case.rows for case in cases if case.listing and case.has("id") and case.has("birth_date")]
+    if not linked:
+        raise SettingsError(f"exclude_diagnosed on '{source.name}' needs a listing of cases with id and birth_date.")
+    rows = ibis.union(*linked)
+    usable = rows.exclusion.isnull() | rows.exclusion.startswith("outside")
+    rows = rows.filter(usable, _.rejection.isnull(), _.id.notnull(), _.site.isin(["prostate", "all"]), _.sex != "female")
+    order = ["diagnosis_date", *context.strata, "exit_date"]
+    first = rows.filter(ibis.row_number().over(group_by="id", order_by=order) == 0)
+    left = ibis.cases((first.status.isin(["dead", "lost"]), first.exit_date))
+    return first.select("id", *context.population_strata, "birth_date", entry=_.diagnosis_date, exit=left)
+
+
+def store_tests(context: Context, sources: Sequence[LoadedSource], others: Sequence[LoadedSource]) -> None:
+    """Flags are found over all listings together, because an id is the same man in each."""
+    store, strata = context.store, context.strata
+    context.progress("Finding each man's first PSA tests")
+    tests = ibis.union(*(source.rows for source in sources))
+    tests = tests.filter(_.rejection.isnull(), ~_.exclusion.fill_null("").isin([NOT_PSA, REPLACED]), _.is_psa)
+    flagged = store.keep(psa.flag_tests(tests, strata))
+    for source in sources:
+        settings = _settings(source)
+        testing, first = _coverage(context, source, tests.filter(_.source == source.name))
+        starts = first.groupby("area").year_from.min().items()
+        own = psa.flag_first(
+            flagged.filter(_.source == source.name),
+            store.lookup(starts, area="string", first_year="int32"),
+            settings.rolling_years,
+        )
+        store.insert("records.psa_tests", own)
+        keys = [*strata, *BOUNDS, "cohort"]
+        cells = store.keep(listings.count_cells(own, keys, tests=None, tested="is_first_in_year", first_tested="is_first"))
+        for name, grid, rows in (("psa_testing", testing, cells), ("first_psa", first, cells.filter(_.first_tested > 0))):
+            store_cells(context, source, MEASURES[name], rows)
+            store_coverage(context, source, MEASURES[name], grid)
+            if not grid.empty:
+                _store_excluded_time(context, source, name, grid, tests, others)
+    store.drop(flagged)
+
+
+def _coverage(context: Context, source: LoadedSource, tests: ibis.Table) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """What is covered for men tested, and for first tests. The archive's years are by default those of its tests."""
+    settings = _settings(source)
+    first, last = _whole_years(settings)
+    youngest, oldest = settings.ages or (0, OPEN)
+    ages = (max(youngest, settings.min_age), oldest)
+    grid = covered(kept(source.rows), context.strata, people_strata(context, source), ages=ages)
+    seen = tests.group_by("area").agg(start=_.year_from.min(), end=_.year_from.max()).to_pandas().set_index("area")
+    start, end = grid.area.map(seen.start), grid.area.map(seen.end)
+    if settings.years:
+        start, end = start.clip(upper=settings.years[0]), settings.years[1]
+    start = pd.Series(first or start, grid.index)
+    grid["year_from"] = start.clip(lower=settings.years[0] if settings.years else None)
+    grid["year_to"] = pd.Series(last or end, grid.index).clip(upper=settings.years[1] if settings.years else None)
+    washed = grid.assign(year_from=grid.year_from.clip(lower=start + max(settings.washout, settings.rolling_years or 0)))
+    note = f"The archive is taken to start in {start.min()}; first tests count from {washed.year_from.min()}."
+    context.note(source.name, note)
+    return grid, washed[washed.year_from <= washed.year_to]
+
+
+def _store_excluded_time(
+    context: Context, source: LoadedSource, measure: str, grid: pd.DataFrame, tests: ibis.Table, others: Sequence[LoadedSource]
+) -> None:
+    settings, store = _settings(source), context.store
+    people = people_strata(context, source)
+    groups = []
+    if settings.exclude_diagnosed:
+        groups.append(_diagnosed(context, source, [other for other in others if other.kind == "cases"]))
+    if measure == "first_psa" and settings.first_test_denominator == "never_tested":
+        groups.append(_tested(context, source, tests, others))
+    if not groups:
+        return
+    # A man who is both tested and diagnosed is taken out once, from the earlier date.
+    men = ibis.union(*(group.select("id", *people, "birth_date", "entry", "exit") for group in groups))
+    men = men.mutate(sex=ibis.literal("male"), exit=_.exit.min().over(group_by="id"))
+    men = men.filter(ibis.row_number().over(group_by="id", order_by=["entry", *people, "birth_date"]) == 0)
+    years = store.lookup(((year,) for year in range(grid.year_from.min(), grid.year_to.max() + 1)), year="int32")
+    coverage = store.table("lexis.coverage").filter(_.measure == measure, _.source == source.name)
+    # Where the tests are not divided by a stratum, neither are the men.
+    men = men.mutate(**{name: ibis.literal("all") for name in people if set(grid[name]) == {"all"}})
+    time = psa.time_in_state(men.filter(_.birth_date.notnull()), years, people)
+    inside = [time.year_from.between(coverage.year_from, coverage.year_to)]
+    inside.append(time.age_from.between(coverage.age_from, coverage.age_to.fill_null(OPEN)))
+    rows = time.join(coverage, [*people, *inside])
+    store.insert("lexis.excluded_time", rows.select("measure", "source", *context.strata, *BOUNDS, "person_years"))
+
+
+def _tested(context: Context, source: LoadedSource, tests: ibis.Table, others: Sequence[LoadedSource]) -> ibis.Table:
+    """Each resident man from his earliest test (`entry`) to his death or departure (`exit`)."""
+    deaths = [other.rows for other in others if other.kind == "deaths" and other.listing and other.has("id")]
+    deaths = [kept(rows).filter(_.cause == "all_causes").select("id", exit=_.death_date) for rows in deaths]
+    if not source.has("exit_date") and not any(rows.count().to_pyarrow().as_py() for rows in deaths):
+        raise SettingsError(
+            f"first_test_denominator = \"never_tested\" on '{source.name}' needs to know when tested men die or "
+            'leave. Give the tests an exit_date column, or add a listing of deaths with id and cause = "all_causes".'
+        )
+    exits = ibis.union(tests.select("id", exit=_.exit_date), *deaths).group_by("id").agg(exit=_.exit.min())
+    tests = tests.filter(_.resident, _.exclusion.fill_null("") != "not a man")
+    earliest = tests.filter(ibis.row_number().over(group_by="id", order_by=["test_date", *context.strata, "birth_date"]) == 0)
+    return earliest.left_join(exits, "id").mutate(entry=_.test_date)

@@ -1,0 +1,124 @@
+"""A source's files as one table in which every row has its fate."""
+
+from dataclasses import dataclass
+
+import ibis
+from ibis import _
+
+from lexisdb.analytics.ages import label
+from lexisdb.errors import InputError
+from lexisdb.load.context import Context
+from lexisdb.load.fields import KINDS
+from lexisdb.load.files import LoadedFile, find_files, load_file
+from lexisdb.load.overlap import settle_overlap
+from lexisdb.load.totals import remove_totals
+from lexisdb.settings.sources import Source
+from lexisdb.transforms.classes import AGES, UNKNOWN, YEARS
+from lexisdb.transforms.rows import exclude, reject
+
+
+@dataclass
+class LoadedSource:
+    settings: Source
+    files: list[LoadedFile]
+    rows: ibis.Table
+
+    @property
+    def name(self) -> str:
+        return self.settings.label
+
+    @property
+    def kind(self) -> str:
+        return self.settings.kind
+
+    @property
+    def listing(self) -> bool:
+        return self.files[0].listing
+
+    @property
+    def event_date(self) -> str:
+        return str(KINDS[self.kind].event_date)
+
+    @property
+    def values(self) -> list[str]:
+        """The numeric columns of a grouped source that its files fill."""
+        names = ("cases", "deaths", "tested", "first_tested", "tests", "events", "rate", "se", "population")
+        values = [name for name in names if self.has(name) and name in self.rows.columns]
+        return values + ["person_years"] * self.has_time
+
+    @property
+    def has_time(self) -> bool:
+        return self.has("person_years") or self.has("population")
+
+    def has(self, field: str) -> bool:
+        return any(field in file.fields for file in self.files)
+
+    def keys(self, context: Context) -> list[str]:
+        """What tells one cell from another, beside its bounds."""
+        return [*context.strata, *(["cause"] if self.kind == "deaths" else [])]
+
+
+def load_source(context: Context, settings: Source) -> LoadedSource:
+    files = [load_file(context, settings, name) for name in find_files(context.root, settings)]
+    if len({file.listing for file in files}) > 1:
+        raise InputError(f"The source '{settings.label}' mixes listings and grouped files. Give each kind its own source.")
+    columns = files[0].rows.columns
+    source = LoadedSource(settings, files, ibis.union(*(file.rows.select(columns) for file in files)))
+    if not source.listing:
+        source.rows = _with_site_parts(context, source.rows)
+        source.rows = remove_totals(context, source.name, source.rows, source.keys(context), source.values, settings)
+        source.rows = _without_impossible_zeros(context, source)
+    source.rows = _within_limits(source)
+    if len(files) > 1:
+        names = [file.name for file in files]
+        source.rows = settle_overlap(context, settings, source.rows, names, source.keys(context), source.listing)
+    if not source.listing:
+        source.rows = context.store.keep(source.rows)
+    return source
+
+
+def _with_site_parts(context: Context, rows: ibis.Table) -> ibis.Table:
+    """Add `site_part`. Codes of one site that share no tumour, as C19 and C20 do, are parts to add, not repeats."""
+    found = rows.filter(_.site.notnull(), _.exclusion.isnull()).select("site", "site_label").distinct()
+    parts: dict[str, list[list[str]]] = {}
+    for row in found.order_by("site", "site_label").to_pyarrow().to_pylist():
+        groups, text = parts.setdefault(row["site"], []), row["site_label"]
+        touching = [group for group in groups if any(context.sites.overlap(text, other) for other in group)]
+        groups[:] = [*(g for g in groups if g not in touching), [text, *(other for g in touching for other in g)]]
+    if all(len(groups) == 1 for groups in parts.values()):
+        return rows.mutate(site_part=0)
+    numbered = [(text, n) for groups in parts.values() for n, group in enumerate(groups) for text in group]
+    lookup = context.store.lookup(numbered, site_label="string", site_part="int32")
+    return rows.left_join(lookup, "site_label").select(*rows.columns, "site_part")
+
+
+def _without_impossible_zeros(context: Context, source: LoadedSource) -> ibis.Table:
+    """A full table lists women with no prostate cancer. They are not at risk, so those rows go."""
+    rows = source.rows
+    if source.kind not in ("cases", "deaths") or not source.has("site"):
+        return rows
+    only = context.store.table("ref.sex_specific_sites").to_pyarrow().to_pylist()
+    impossible = ibis.or_(
+        *(
+            (rows.sex == sex) & rows.site.isin([row["site"] for row in only if row["sex"] != sex])
+            for sex in ("male", "female")
+        )
+    )
+    empty = (rows[source.kind].fill_null(0) == 0) & rows.rejection.isnull()
+    return exclude(rows, impossible & empty, "no events, at a site that its sex does not have")
+
+
+def _within_limits(source: LoadedSource) -> ibis.Table:
+    rows = source.rows
+    for name, (low, high), limits in (("years", YEARS, source.settings.years), ("ages", AGES, source.settings.ages)):
+        if limits is None:
+            continue
+        first, last = limits
+        # The population on the next 1 January belongs to the last year.
+        last += name == "years" and source.settings.basis == "january_1"
+        known = rows[low] != UNKNOWN
+        outside = known & ((rows[high] < first) | (rows[low] > last))
+        rows = exclude(rows, outside, f"outside `{name}` ({label(*limits)})")
+        cut = (rows[low] != UNKNOWN) & ((rows[low] < first) | (rows[high] > last))
+        rows = reject(rows, cut, f"its class lies partly outside `{name}` ({label(*limits)})")
+    return rows

@@ -1,0 +1,1 @@
+"""lexisdb.toml: its models, and reading it with errors that name the line."""

@@ -1,0 +1,112 @@
+"""Reading lexisdb.toml."""
+
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lexisdb.errors import InputError, SettingsError, suggest
+from lexisdb.settings.base import BadSettingError
+from lexisdb.settings.project import MEASURES, Analysis, General, Settings, Waiver, parse_analysis
+from lexisdb.settings.sources import Source, parse_source
+from lexisdb.warehouse.readers.textfile import TextFile
+
+T = TypeVar("T")
+_TABLES = ("source", "analysis", "waive")
+
+
+def read_settings(path: Path) -> Settings:
+    if not path.is_file():
+        raise SettingsError(
+            f"There is no {path.name} in {path.parent.absolute()}. Run `lexisdb init` there, or name the project's "
+            "folder with --project."
+        )
+    try:
+        with TextFile.detect(path, None).open() as file:
+            text = file.read()
+    except (OSError, UnicodeError, InputError):
+        raise SettingsError(f"{path} cannot be read as text. Save it as UTF-8.") from None
+    return _Document(path.name, text).settings()
+
+
+class _Document:
+    def __init__(self, name: str, text: str) -> None:
+        self.name, self.lines = name, text.split("\n")
+        try:
+            self.data = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise SettingsError(f"{name} is not valid TOML: {error}. {self._hint(str(error))}") from None
+
+    def _hint(self, error: str) -> str:
+        number = re.search(r"line (\d+)", error)
+        line = self.lines[int(number[1]) - 1] if number else ""
+        if "\\" in line:
+            return "Write a path with / between its folders."
+        if re.search("[“”‘’„]", line):
+            return 'Use straight quotes ("), not curly ones.'
+        if "\xa0" in line:
+            return "The line has a no-break space; retype its spaces."
+        return "Text goes in quotes, true and false are lower case, and a key appears once in each [[table]]."
+
+    def settings(self) -> Settings:
+        general = {key: value for key, value in self.data.items() if key not in _TABLES}
+        try:
+            parsed = General.parse(general, also=_TABLES)
+        except BadSettingError as error:
+            raise self._located(error, None, 0) from None
+        sources = self._named(self._each("source", parse_source))
+        if not sources:
+            raise SettingsError(f"{self.name} has no [[source]]. Add one for each file, or run `lexisdb init`.")
+        analyses, waivers = self._each("analysis", parse_analysis), self._each("waive", Waiver.parse)
+        self._check_names(sources, analyses, waivers)
+        return Settings(parsed, tuple(sources), tuple(analyses), tuple(waivers))
+
+    def _each(self, table: str, parse: Callable[[Mapping[str, Any]], T]) -> list[T]:
+        given = self.data.get(table, [])
+        given = [given] if isinstance(given, dict) else given
+        if not isinstance(given, list) or not all(isinstance(entry, dict) for entry in given):
+            raise SettingsError(f"{self.name}: start each {table} with a line [[{table}]].")
+        parsed = []
+        for index, entry in enumerate(given):
+            try:
+                parsed.append(parse(entry))
+            except BadSettingError as error:
+                if error.key in General.model_fields and "is not a setting here" in str(error):
+                    error = BadSettingError(f"'{error.key}' belongs above the first [[table]].", error.key)
+                raise self._located(error, table, index) from None
+        return parsed
+
+    @staticmethod
+    def _named(sources: list[Source]) -> list[Source]:
+        """A source without a name takes its kind's, with a number if that is taken."""
+        taken, named = {source.name for source in sources}, []
+        for source in sources:
+            free = (name for n in range(1, len(sources) + 2) if (name := f"{source.kind}_{n}".removesuffix("_1")) not in taken)
+            named.append(source if source.name else source.model_copy(update={"name": next(free)}))
+            taken.add(named[-1].name)
+        return named
+
+    def _check_names(self, sources: list[Source], analyses: list[Analysis], waivers: list[Waiver]) -> None:
+        names = [source.label for source in sources]
+        for table, listed in (("source", names), ("analysis", [analysis.name for analysis in analyses])):
+            for index, name in enumerate(listed):
+                if name in listed[:index]:
+                    error = BadSettingError(f"another {table} has the name '{name}'. Give each its own.", "name")
+                    raise self._located(error, table, index)
+        populations = [source.label for source in sources if source.kind == "population"]
+        inputs = [*MEASURES, *names, *(analysis.name for analysis in analyses)]
+        references = [("waive", i, "source", waiver.source, names) for i, waiver in enumerate(waivers)]
+        references += [("analysis", i, "population", a.population, populations) for i, a in enumerate(analyses)]
+        references += [("analysis", i, "input", a.input, inputs) for i, a in enumerate(analyses)]
+        for table, index, key, target, known in references:
+            if target is not None and target not in known:
+                error = BadSettingError(f"there is no {key} named '{target}'. {suggest(target, known)}", key)
+                raise self._located(error, table, index)
+
+    def _located(self, error: BadSettingError, table: str | None, index: int) -> SettingsError:
+        heads = [n for n, line in enumerate(self.lines) if re.match(rf"\s*\[\[\s*{table}\s*\]\]", line)]
+        start = heads[index] if index < len(heads) else 0
+        key = re.compile(rf"\s*\[*\s*\"?{re.escape(error.key or '')}\"?\s*[=.\]]")
+        line = next((n for n in range(start, len(self.lines)) if error.key and key.match(self.lines[n])), start)
+        return SettingsError(f"{self.name} line {line + 1}{f', in a [[{table}]]' if table else ''}: {error}")

@@ -1,0 +1,124 @@
+"""A project's settings as a whole."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from lexisdb import methods, sql
+from lexisdb.errors import suggest
+from lexisdb.methods.base import Method, Options
+from lexisdb.quality.catalogue import CHECKS
+from lexisdb.settings.base import BadSettingError, Levels, Model, Name, Positive, Share, Texts, choice
+from lexisdb.settings.sources import Source
+from lexisdb.warehouse import engine
+
+BUILT_IN_STRATA = ("area", "sex", "site")
+MEASURES = ("incidence", "mortality", "psa_testing", "first_psa")
+# Columns of the tables that a refresh builds on its way, which a stratum's column would collide with.
+_WORKING_NAMES = "amount apc chain exclusion extent fate filled first flaw inside last least members overlaps parts "
+_WORKING_NAMES += "period pool population populations rejection resident share starts text time unit width"
+
+
+def _own_strata(names: list[str]) -> list[str]:
+    names = [name for name in dict.fromkeys(map(choice, names)) if name not in BUILT_IN_STRATA]
+    if not names:
+        return names
+    taken = {column for table in sql.tables().values() for column in table.column_names} - {"stage"}
+    keywords = engine.connect().sql("SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category <> 'unreserved'")
+    taken |= {word for (word,) in keywords.fetchall()} | set(_WORKING_NAMES.split())
+    for name in names:
+        if name in taken or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+            raise ValueError(
+                f"'{name}' cannot name a column in SQL. Pick another name of letters, digits and _, and map the "
+                "file's column to it with `columns` on the source"
+            )
+    return names
+
+
+def _check_code(code: str) -> str:
+    code = choice(code)
+    if code not in CHECKS:
+        raise ValueError(f"there is no such check. {suggest(code, CHECKS)}")
+    if not CHECKS[code].waivable:
+        raise ValueError("this check cannot be waived, because figures would be wrong")
+    return code
+
+
+def _reason(text: str) -> str:
+    if not text.strip():
+        raise ValueError("say why the check does not apply")
+    return text.strip()
+
+
+class Waiver(Model):
+    check: Annotated[str, AfterValidator(_check_code)]
+    reason: Annotated[str, AfterValidator(_reason)]
+    source: str | None = None
+
+
+class General(Model):
+    """The keys above the first table of lexisdb.toml."""
+
+    title: Name | None = None
+    strata: Annotated[Texts, AfterValidator(_own_strata)] = Field(default_factory=list)
+    max_rejected: Share = 0.01
+    age_width: Positive = 5
+    year_width: Positive = 5
+    threads: Positive | None = None
+    memory_limit: Annotated[str, Field(pattern=r"(?i)^\d+(\.\d+)? ?[MGT]i?B$")] | None = None
+    sites: Levels = Field(default_factory=dict)
+    areas: Levels = Field(default_factory=dict)
+
+
+class _Head(Model):
+    name: Name | None = None
+    input: Name | None = None
+    population: Name | None = None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    name: str
+    method: Method[Any]
+    options: Options
+    input: str | None = None
+    population: str | None = None
+
+    def described(self) -> dict[str, Any]:
+        head = {"name": self.name, "method": self.method.name, "input": self.input, "population": self.population}
+        return head | self.options.model_dump(mode="json")
+
+
+def parse_analysis(given: Mapping[str, Any]) -> Analysis:
+    name = choice(given.get("method"))
+    if name is None:
+        raise BadSettingError(f"'method' is needed. Choose from: {', '.join(methods.names())}.")
+    if name not in methods.names():
+        raise BadSettingError(f"'{name}' is not a method. {suggest(str(name), methods.names())}", "method")
+    method, own = methods.get(name), ("method", *_Head.model_fields)
+    head = _Head.parse({key: value for key, value in given.items() if key in _Head.model_fields})
+    options = method.options.parse({key: value for key, value in given.items() if key not in own}, also=own)
+    return Analysis(head.name or name, method, options, head.input, head.population)
+
+
+@dataclass(frozen=True)
+class Settings:
+    general: General
+    sources: tuple[Source, ...]
+    analyses: tuple[Analysis, ...] = ()
+    waivers: tuple[Waiver, ...] = ()
+
+    @property
+    def strata(self) -> list[str]:
+        return [*BUILT_IN_STRATA, *self.general.strata]
+
+    def described(self) -> dict[str, Any]:
+        """Every setting, defaults included, as JSON holds it."""
+        return self.general.model_dump(mode="json") | {
+            "source": [source.model_dump(mode="json") for source in self.sources],
+            "analysis": [analysis.described() for analysis in self.analyses],
+            "waive": [waiver.model_dump(mode="json") for waiver in self.waivers],
+        }

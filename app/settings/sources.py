@@ -1,0 +1,136 @@
+"""The settings of each kind of `[[source]]`."""
+
+import codecs
+from collections.abc import Mapping
+from datetime import date
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+
+from lexisdb.errors import suggest
+from lexisdb.settings.base import Ages, BadSettingError, Levels, Model, Name, Positive, Share, Text, Texts, Years, choice
+
+
+def _encoding(name: str) -> str:
+    try:
+        "".encode(name)
+        return codecs.lookup(name).name
+    except LookupError:
+        raise ValueError("that is no text encoding; try 'utf-8' or 'cp1252'") from None
+
+
+def _day(value: Any, info: ValidationInfo) -> Any:
+    """A year stands for its first day where something starts, and otherwise for its last."""
+    if isinstance(value, int) or (isinstance(value, str) and value.isdigit()):
+        return date(int(value), 1, 1) if str(info.field_name).endswith("start") else date(int(value), 12, 31)
+    return value
+
+
+def _distinct(codes: dict[Any, list[str]]) -> dict[Any, list[str]]:
+    listed = [code for group in codes.values() for code in set(group)]
+    if len(listed) != len(set(listed)):
+        raise ValueError("a code has two meanings")
+    return codes
+
+
+Day = Annotated[date, BeforeValidator(_day)]
+_Basis = Literal["microscopic", "clinical", "death_certificate_only", "autopsy", "unknown"]
+
+
+class Source(Model):
+    kind: str
+    path: Annotated[Texts, Field(min_length=1)]
+    name: Name | None = None
+    synthetic: bool = False
+    columns: dict[str, Text] = Field(default_factory=dict)
+    ignore: Texts = Field(default_factory=list)
+    set: dict[str, Text] = Field(default_factory=dict)
+    where: Levels = Field(default_factory=dict)
+    years: Years | None = None
+    ages: Ages | None = None
+    year_width: Positive | None = None
+    age_width: Positive | Literal["to_next"] | None = None
+    open_last_age: bool = False
+    basis: Literal["january_1", "mid_year"] | None = None
+    overlap: Literal["error", "replace", "add"] = "error"
+    max_rejected: Share | None = None
+    sex_codes: Annotated[dict[Literal["male", "female", "all"], Texts], AfterValidator(_distinct)] | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    separator: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
+    date_origin: Literal["excel", "excel_1904", "stata", "sas", "r"] | None = None
+
+    needs_name: ClassVar[bool] = False
+
+    @property
+    def label(self) -> str:
+        return self.name or self.kind
+
+
+class PopulationSource(Source):
+    projected: bool = False
+
+
+class CasesSource(Source):
+    status_codes: Annotated[dict[Literal["alive", "dead", "lost"], Texts], AfterValidator(_distinct)] | None = None
+    basis_codes: Annotated[dict[_Basis, Texts], AfterValidator(_distinct)] | None = None
+    follow_up_end: Day | None = None
+
+
+class DeathsSource(Source):
+    cause: Literal["cancer", "all_causes"] | None = None
+
+
+class PsaSource(Source):
+    codes: Texts | None = None
+    min_age: Annotated[int, Field(ge=0, le=110)] = 40
+    archive_start: Day | None = None
+    archive_end: Day | None = None
+    washout: Annotated[int, Field(ge=0)] = 3
+    first_test: Literal["ever", "rolling"] = "ever"
+    lookback: Positive | None = None
+    exclude_diagnosed: bool = False
+    first_test_denominator: Literal["population", "never_tested"] = "population"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.archive_start and self.archive_end and self.archive_start > self.archive_end:
+            raise ValueError("archive_start is after archive_end")
+        if self.first_test == "ever" and self.lookback is not None:
+            raise ValueError('lookback needs first_test = "rolling"')
+        if self.first_test == "rolling" and self.first_test_denominator == "never_tested":
+            raise ValueError("the rolling rule counts men again, so its denominator cannot be the never tested")
+        if self.first_test == "rolling" and not self.rolling_years:
+            raise ValueError("the rolling rule needs a lookback of a year or more")
+        return self
+
+    @property
+    def rolling_years(self) -> int | None:
+        return (self.lookback or self.washout) if self.first_test == "rolling" else None
+
+
+class SeriesSource(Source):
+    needs_name = True
+
+
+KINDS: dict[str, type[Source]] = {
+    "population": PopulationSource,
+    "cases": CasesSource,
+    "deaths": DeathsSource,
+    "psa_tests": PsaSource,
+    "life_table": Source,
+    "series": SeriesSource,
+}
+
+
+def parse_source(given: Mapping[str, Any]) -> Source:
+    kind = choice(given.get("kind"))
+    if kind is None:
+        raise BadSettingError(f"'kind' is needed. Choose from: {', '.join(KINDS)}.")
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise BadSettingError(f"'{kind}' is not a kind of source. {suggest(str(kind), KINDS)}", "kind")
+    source = KINDS[kind].parse({**given, "kind": kind})
+    if source.needs_name and not source.name:
+        raise BadSettingError(f"a source of kind '{kind}' needs a name, by which analyses refer to it.")
+    return source
