@@ -1,0 +1,86 @@
+"""Average annual change over a range of years (Clegg, Hankey, Tiwari, Feuer and Edwards 2009)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lexisdb.analytics.joinpoint.inference import Estimate, Variances, percent_change
+from lexisdb.analytics.joinpoint.options import JoinpointOptions, check_alpha
+from lexisdb.analytics.joinpoint.regression import Curve
+from lexisdb.analytics.joinpoint.results import AverageChange, AverageComparison
+from lexisdb.analytics.joinpoint.series import Floats, name_range
+from lexisdb.errors import FitError
+
+
+class Span(NamedTuple):
+    label: str
+    start: float
+    end: float
+
+
+def requested_spans(x: Floats, options: JoinpointOptions) -> tuple[list[Span], list[str]]:
+    """The ranges to average over, and a note for each that the series does not cover."""
+    first, last = float(x[0]), float(x[-1])
+    spans, notes = [Span("full", first, last)], []
+    for start, end in options.average_ranges:
+        if first <= start and end <= last:
+            spans.append(Span(name_range(start, end), float(start), float(end)))
+        else:
+            notes.append(
+                f"The average change over {name_range(start, end)} was skipped: "
+                f"the series covers {name_range(first, last)}."
+            )
+    for count in options.average_last:
+        if count <= len(x):
+            spans.append(Span(f"last {count}", float(x[-count]), last))
+        else:
+            notes.append(f"The average change over the last {count} observations was skipped: there are {len(x)}.")
+    return list(dict.fromkeys(spans)), notes
+
+
+def segment_shares(knots: Floats, start: float, end: float) -> Floats:
+    """The share of a range that each segment covers, along the last axis of `knots`."""
+    return np.diff(np.clip(knots, start, end)) / (end - start)
+
+
+def average_change(span: Span, curve: Curve, variances: Variances, log: bool, alpha: float) -> AverageChange:
+    """The time-weighted mean slope. Its interval is normal, except within one segment, where it is that segment's."""
+    shares = segment_shares(curve.knots, span.start, span.end)
+    used = shares > 0
+    slope = Estimate(
+        float(np.sum(shares * curve.slopes)),
+        math.sqrt(np.sum(shares[used] ** 2 * variances.slopes[used])),
+        variances.df if used.sum() == 1 else None,
+    )
+    lower, upper = slope.limits(alpha)
+    return AverageChange(
+        label=span.label,
+        start_year=span.start,
+        end_year=span.end,
+        slope=slope.value,
+        slope_se=slope.se,
+        statistic=slope.statistic,
+        p_value=slope.p_value,
+        slope_lower=lower,
+        slope_upper=upper,
+        annual_change_pct=percent_change(slope.value, log),
+        ci_lower=percent_change(lower, log),
+        ci_upper=percent_change(upper, log),
+    )
+
+
+def compare_average_changes(first: AverageChange, second: AverageChange, alpha: float = 0.05) -> AverageComparison:
+    """The z test of equal average slopes in two independent groups over the same years."""
+    check_alpha(alpha)
+    if (first.start_year, first.end_year) != (second.start_year, second.end_year):
+        raise FitError(
+            f"One average change covers {name_range(first.start_year, first.end_year)} and the other "
+            f"{name_range(second.start_year, second.end_year)}. Ask for a common range in average_ranges."
+        )
+    if math.isnan(first.annual_change_pct) != math.isnan(second.annual_change_pct):
+        raise FitError("One average change is on the log scale and the other is not. Fit both on the same scale.")
+    difference = Estimate(first.slope - second.slope, math.hypot(first.slope_se, second.slope_se), None)
+    return AverageComparison(
+        difference.value, difference.se, difference.statistic, difference.p_value, *difference.limits(alpha)
+    )

@@ -1,0 +1,68 @@
+"""Empirical quantile intervals (Kim and others 2017): refit series drawn from the smoothed residuals."""
+
+import math
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from lexisdb.analytics.joinpoint.averages import segment_shares
+from lexisdb.analytics.joinpoint.inference import percent_change
+from lexisdb.analytics.joinpoint.options import JoinpointOptions
+from lexisdb.analytics.joinpoint.regression import Curve, Regression
+from lexisdb.analytics.joinpoint.results import AverageChange, Joinpoint, JoinpointModel, Segment
+from lexisdb.analytics.joinpoint.search import Search
+from lexisdb.analytics.joinpoint.series import Floats
+
+Change = TypeVar("Change", Segment, AverageChange)
+
+
+def with_empirical_limits(
+    model: JoinpointModel, regression: Regression, search: Search, curve: Curve, options: JoinpointOptions
+) -> JoinpointModel:
+    """The model with the limits of its joinpoints, segments and averages replaced."""
+    joinpoints, slopes = _refit_resamples(regression, search, curve, options)
+    knots = regression.knots(joinpoints)
+    # Order statistics, rounded outward, keep the limits of a joinpoint on the grid.
+    beyond = math.floor(options.alpha / 2 * (options.resamples - 1) + 1e-9)
+    lower, upper = np.sort(joinpoints, axis=0)[[beyond, -1 - beyond]].tolist()
+    return replace(
+        model,
+        interval="empirical_quantile",
+        joinpoints=tuple(map(Joinpoint, curve.joinpoints.tolist(), lower, upper)),
+        segments=tuple(_with_limits(segment, slopes[:, j], options) for j, segment in enumerate(model.segments)),
+        averages=tuple(
+            _with_limits(span, np.sum(segment_shares(knots, span.start_year, span.end_year) * slopes, axis=1), options)
+            for span in model.averages
+        ),
+    )
+
+
+def _refit_resamples(
+    regression: Regression, search: Search, curve: Curve, options: JoinpointOptions
+) -> tuple[Floats, Floats]:
+    """The joinpoints and slopes of each resample, one to a row."""
+    residuals = np.sort(regression.scaled_residuals(curve))
+    n = len(residuals)
+    first_quartile, third_quartile = np.quantile(residuals, [0.25, 0.75])
+    tail = math.log(3 + math.log(n)) * (third_quartile - first_quartile)
+    quantiles = np.concatenate([[residuals[0] - tail], residuals, [residuals[-1] + tail]])
+    random = np.random.default_rng(options.seed)
+    joinpoints, slopes = [], []
+    for size in search.batches(options.resamples, "resamples"):
+        errors = np.interp(random.random((size, n)), np.linspace(0, 1, n + 2), quantiles)
+        responses = curve.fitted + regression.colour(errors)
+        joinpoints.append(search.minimise(responses, curve.k)[1])
+        slopes.append(regression.fit_many(joinpoints[-1], responses)[0])
+    return np.concatenate(joinpoints), np.concatenate(slopes)
+
+
+def _with_limits(change: Change, slopes: Floats, options: JoinpointOptions) -> Change:
+    lower, upper = np.quantile(slopes, [options.alpha / 2, 1 - options.alpha / 2]).tolist()
+    return replace(
+        change,
+        slope_lower=lower,
+        slope_upper=upper,
+        ci_lower=percent_change(lower, options.log),
+        ci_upper=percent_change(upper, options.log),
+    )

@@ -1,0 +1,98 @@
+"""A whole joinpoint analysis of one series: search, selection and inference."""
+
+import math
+
+import numpy as np
+
+from lexisdb.analytics.joinpoint.averages import Span, average_change, requested_spans
+from lexisdb.analytics.joinpoint.criteria import criterion, wbic_weight
+from lexisdb.analytics.joinpoint.empirical import with_empirical_limits
+from lexisdb.analytics.joinpoint.inference import Variances, describe_segments, lerman_cutoff
+from lexisdb.analytics.joinpoint.options import JoinpointOptions, Selection
+from lexisdb.analytics.joinpoint.permutation import select_by_permutation
+from lexisdb.analytics.joinpoint.placement import joinpoint_counts
+from lexisdb.analytics.joinpoint.regression import Curve, Regression
+from lexisdb.analytics.joinpoint.results import Joinpoint, JoinpointModel, JoinpointResult, PermutationTest
+from lexisdb.analytics.joinpoint.search import Search
+from lexisdb.analytics.joinpoint.series import Series, name_range, name_years
+
+
+def fit_joinpoint(series: Series, options: JoinpointOptions | None = None) -> JoinpointResult:
+    """Fit each allowed number of joinpoints and select one. Raises `FitError` if the series cannot be fitted.
+
+    The result depends on the series and the options alone, so calls can run side by side on threads.
+    """
+    options = options or JoinpointOptions()
+    counts, count_notes = joinpoint_counts(series.x, options)
+    spans, span_notes = requested_spans(series.x, options)
+    regression = Regression.of(series, options.log)
+    search = Search(regression, options, counts[-1])
+    curves = {k: regression.fit(search.best(k)) for k in counts}
+    models = {k: _describe(regression, search, curve, spans, options) for k, curve in curves.items()}
+
+    tests: tuple[PermutationTest, ...] = ()
+    if options.selection == "permutation":
+        k, tests = select_by_permutation(regression, search, curves, options)
+    else:
+        k = _select_by_criterion(models, options.selection)
+    notes = (*_series_notes(series), *count_notes, *span_notes, *_model_notes(models[k]))
+    if options.interval == "empirical_quantile" and not models[k].exact:
+        models[k] = with_empirical_limits(models[k], regression, search, curves[k], options)
+    return JoinpointResult(models[k], tuple(models.values()), tests, notes, options)
+
+
+def _describe(
+    regression: Regression, search: Search, curve: Curve, spans: list[Span], options: JoinpointOptions
+) -> JoinpointModel:
+    residual_df = len(regression.x) - 2 * curve.k - 2
+    exact = curve.sse <= regression.sse_floor
+    limits = np.full((curve.k, 2), np.nan)
+    if curve.k and not exact:
+        limits = search.joinpoint_limits(curve.joinpoints, lerman_cutoff(curve, residual_df, options.alpha))
+    variances = Variances.of(regression, curve)
+    weight = wbic_weight(regression, curve)
+    return JoinpointModel(
+        k=curve.k,
+        joinpoints=tuple(map(Joinpoint, curve.joinpoints.tolist(), limits[:, 0].tolist(), limits[:, 1].tolist())),
+        segments=describe_segments(curve, variances, options.log, options.alpha),
+        averages=tuple(average_change(span, curve, variances, options.log, options.alpha) for span in spans),
+        interval="parametric",
+        sse=curve.sse,
+        mse=curve.sse / residual_df,
+        residual_df=residual_df,
+        inference_df=variances.df,
+        bic=criterion(regression, curve, 2),
+        bic3=criterion(regression, curve, 3),
+        wbic=criterion(regression, curve, 2 + weight),
+        wbic_weight=weight,
+        exact=exact,
+        fitted=tuple((np.exp(curve.fitted) if options.log else curve.fitted).tolist()),
+    )
+
+
+def _select_by_criterion(models: dict[int, JoinpointModel], selection: Selection) -> int:
+    """The smallest exact fit if there is one, or else the smallest number with the lowest criterion."""
+    exact = [k for k, model in models.items() if model.exact]
+    return min(exact) if exact else min(models, key=lambda k: getattr(models[k], selection))
+
+
+def _series_notes(series: Series) -> list[str]:
+    if not series.adjusted.any():
+        return []
+    return [f"A count of zero was replaced by 0.5 in {name_years(series.x[series.adjusted])}."]
+
+
+def _model_notes(model: JoinpointModel) -> list[str]:
+    if model.exact:
+        return [
+            "The fit is exact, so there is no scatter from which to estimate standard errors, limits or p-values. "
+            "Check that the series is observed, not modelled or interpolated."
+        ]
+    missing = [name_range(s.start_year, s.end_year) for s in model.segments if math.isnan(s.slope_se)]
+    if not missing:
+        return []
+    if model.inference_df and len(missing) < len(model.segments):
+        reason = "fewer than 2 observations lie off the joinpoints there. Raise min_end or min_between"
+    else:
+        reason = "the observations off the joinpoints leave no scatter to measure. Try fewer joinpoints"
+    return [f"There is no standard error for {', '.join(missing)}: {reason}."]

@@ -1,0 +1,68 @@
+"""Where joinpoints may lie, and how many a series can have."""
+
+import numpy as np
+
+from lexisdb.analytics.joinpoint.options import JoinpointOptions
+from lexisdb.analytics.joinpoint.series import Floats, Indices, name_range, name_years
+from lexisdb.errors import FitError
+
+_DEFAULT_CAP = 5
+
+
+class Grid:
+    """The places for a joinpoint, in order of time, and the rules that keep joinpoints apart."""
+
+    def __init__(self, x: Floats, options: JoinpointOptions) -> None:
+        steps = np.arange(options.grid + 1) / (options.grid + 1)
+        self.years: Floats = np.append(x[:-1, None] + np.diff(x)[:, None] * steps, x[-1])
+        before = np.searchsorted(x, self.years, side="left")
+        self.passed: Indices = np.searchsorted(x, self.years, side="right")
+        """For each place, the number of observations up to and including it."""
+        self.previous: Indices = np.minimum(
+            np.searchsorted(self.passed, before - options.min_between, side="right") - 1, np.arange(len(before)) - 1
+        )
+        """For each place, the latest place for the joinpoint before it; -1 if there is none."""
+        self.shortest_inner = options.min_between + (options.grid == 0)
+        """The fewest observations after one joinpoint, up to and including the next."""
+        self.shortest_last = options.min_end
+        self._first = int(np.searchsorted(before, options.min_end))
+        self._last = int(np.searchsorted(self.passed, len(x) - options.min_end, side="right")) - 1
+
+    def limits(self, k: int) -> tuple[Indices, Indices]:
+        """The earliest and the latest place of each of `k` joinpoints. All places between them are allowed."""
+        earliest, latest = np.full(k, self._first), np.full(k, self._last)
+        for j in range(1, k):
+            earliest[j] = np.searchsorted(self.previous, earliest[j - 1])
+            latest[k - 1 - j] = self.previous[latest[k - j]]
+        return earliest, latest
+
+
+def observations_needed(k: int, options: JoinpointOptions) -> int:
+    """Enough to keep the placement rules with joinpoints on observations, and to leave a degree of freedom."""
+    placed = 2 * options.min_end + (k - 1) * options.min_between + k if k else 0
+    return max(placed, 2 * k + 3)
+
+
+def joinpoint_counts(x: Floats, options: JoinpointOptions) -> tuple[range, list[str]]:
+    """The numbers of joinpoints to try, and a note if the length of the series cuts them short."""
+    n, fewest = len(x), options.min_joinpoints
+    if n < 3:
+        raise FitError(f"The series has only {name_years(x)}. A trend needs at least 3 observations: add more years.")
+    if n < (needed := observations_needed(fewest, options)):
+        raise FitError(
+            f"min_joinpoints = {fewest} needs {needed} observations, but {name_range(x[0], x[-1])} has {n}. "
+            "Lower min_joinpoints or add more years."
+        )
+    wanted = options.max_joinpoints
+    if wanted is None:
+        wanted = max(fewest, min(_DEFAULT_CAP, (n - 2) // 5))
+    most = max(k for k in range(wanted + 1) if observations_needed(k, options) <= n)
+    notes = []
+    if most < wanted:
+        notes.append(
+            f"max_joinpoints was lowered from {wanted} to {most}: the series has {n} observations, "
+            f"and would need {observations_needed(wanted, options)}."
+        )
+    elif most == 0 and options.max_joinpoints is None:
+        notes.append(f"No joinpoint was looked for: the series has {n} observations, and by default that takes 7.")
+    return range(fewest, most + 1), notes

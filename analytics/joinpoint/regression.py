@@ -1,0 +1,122 @@
+"""Weighted least squares for lines whose joinpoints are given."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from lexisdb.analytics.joinpoint.series import Floats, Series, refuse_where
+from lexisdb.errors import FitError
+
+# Residuals below this share of the values are rounding error.
+_ROUNDING = 1e-12
+_LARGEST_WEIGHT_RATIO = 1e12
+# Within these magnitudes no weighted sum of squares overflows or underflows.
+_SMALLEST, _LARGEST = 1e-40, 1e40
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Joined lines fitted to a series, on the scale of the fit."""
+
+    knots: Floats
+    """The first year, the joinpoints and the last year."""
+    slopes: Floats
+    fitted: Floats
+    sse: float
+
+    @property
+    def joinpoints(self) -> Floats:
+        return self.knots[1:-1]
+
+    @property
+    def k(self) -> int:
+        return len(self.knots) - 2
+
+    @property
+    def intercepts(self) -> Floats:
+        rises = np.cumsum(self.slopes * np.diff(self.knots))
+        return self.fitted[0] + rises - self.slopes * self.knots[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """A series on the scale of the fit. Fitting and resampling see its errors through `whiten` and `colour`."""
+
+    x: Floats
+    y: Floats
+    weights: Floats
+    log: bool
+
+    @classmethod
+    def of(cls, series: Series, log: bool) -> Self:
+        x, rate = series.x, series.rate
+        if log:
+            refuse_where(
+                rate <= 0,
+                x,
+                "The rate is zero or negative, and so has no logarithm,",
+                "Use Poisson errors, leave those years out, or fit on the linear scale (log = false).",
+            )
+        for name, column in (("year", x), ("rate", rate), ("standard error", series.se)):
+            if column is not None:
+                size = np.abs(column)
+                extreme = (size > _LARGEST) | ((size > 0) & (size < _SMALLEST))
+                refuse_where(extreme, x, f"The {name} is too large or too small to compute with", "Check its units.")
+        weights = np.ones(len(x)) if series.se is None else ((rate if log else 1.0) / series.se) ** 2
+        if weights.max() > _LARGEST_WEIGHT_RATIO * weights.min():
+            raise FitError(
+                f"The observation for {x[weights.argmax()]:.10g} has {weights.max() / weights.min():.1e} times the "
+                f"weight of that for {x[weights.argmin()]:.10g}. Check their standard errors, or use constant errors."
+            )
+        return cls(x, np.log(rate) if log else rate, weights, log)
+
+    @property
+    def sse_floor(self) -> float:
+        """The sum of squares at or below which a fit is exact."""
+        size = max(float(np.abs(self.y).max()), 1.0 if self.log else _SMALLEST)
+        return float(self.weights.sum()) * (_ROUNDING * size) ** 2
+
+    def whiten(self, values: Floats) -> Floats:
+        """Scale along the last axis so that the errors have equal variances."""
+        return values * np.sqrt(self.weights)
+
+    def colour(self, values: Floats) -> Floats:
+        """Undo `whiten`."""
+        return values / np.sqrt(self.weights)
+
+    def scaled_residuals(self, curve: Curve) -> Floats:
+        return self.whiten(self.y - curve.fitted)
+
+    def fit(self, joinpoints: Floats) -> Curve:
+        slopes, fitted = self.fit_many(joinpoints[None], self.y[None])
+        sse = float(np.sum(self.whiten(self.y - fitted[0]) ** 2))
+        return Curve(self.knots(joinpoints[None])[0], slopes[0], fitted[0], sse)
+
+    def fit_many(self, joinpoints: Floats, responses: Floats) -> tuple[Floats, Floats]:
+        """Slopes and fitted values for each row of `responses`, with the joinpoints in the same row."""
+        terms = self._terms(self.knots(joinpoints))
+        level = responses[:, :1]
+        # Householder QR stays accurate under very unequal weights if the heaviest rows come first.
+        order = np.argsort(-self.weights, kind="stable")
+        q, r = np.linalg.qr(self.whiten(terms)[..., order].mT)
+        coefficients = np.linalg.solve(r, q.mT @ self.whiten(responses - level)[:, order, None])
+        return coefficients[:, 1:, 0], level + np.sum(coefficients * terms, axis=1)
+
+    def knots(self, joinpoints: Floats) -> Floats:
+        """Each row of joinpoints between the first and the last year."""
+        ones = np.ones((len(joinpoints), 1))
+        return np.hstack([ones * self.x[0], joinpoints, ones * self.x[-1]])
+
+    def _terms(self, knots: Floats) -> Floats:
+        """A constant, and the time spent in each segment, whose coefficient is its slope: (fits, terms, years)."""
+        ramps = np.clip(self.x - knots[:, :-1, None], 0, np.diff(knots)[..., None])
+        return np.concatenate([np.ones_like(ramps[:, :1]), ramps], axis=1)
+
+
+def line_residuals(x: Floats, y: Floats, weights: Floats) -> Floats:
+    """Scaled residuals from a weighted straight line through two or more points, along the last axis of `y`."""
+    dx = x - np.average(x, weights=weights)
+    dy = y - np.average(y, axis=-1, weights=weights, keepdims=True)
+    slope = np.sum(weights * dx * dy, axis=-1, keepdims=True) / np.sum(weights * dx * dx)
+    return np.sqrt(weights) * (dy - slope * dx)
