@@ -23,7 +23,7 @@ from numba import njit
 
 from lexisdb.analytics.joinpoint.series import Floats, Indices
 
-OUT_OF_ROOM = -1
+OUT_OF_ROOM, OUT_OF_STEPS = -1, -2
 
 # Tables that depend on the years and weights alone.
 _MEAN_X, _SXX, _INVERSE_WEIGHT, _MEAN_GAIN, _SLOPE_GAIN, _RSS_GAIN = range(6)
@@ -58,7 +58,8 @@ def run_tables(x: Floats, weights: Floats) -> Floats:
 def search(
     responses: Floats,
     cutoffs: Floats,
-    any_will_do: bool,
+    good_enough: Floats,
+    most_steps: int,
     x: Floats,
     runs: Floats,
     places: Floats,
@@ -77,8 +78,9 @@ def search(
 ) -> int:
     """Fill `sse` and `chosen` with each response's best placement, or with infinity if none is within its cutoff.
 
-    With `any_will_do`, a placement within the cutoff is accepted without looking for a better one.
-    `lines`, `bounds`, `parabolas` and `links` are working space. Returns the steps taken, or `OUT_OF_ROOM`.
+    A placement at or below the response's `good_enough` is accepted without looking for a better one.
+    `lines`, `bounds`, `parabolas` and `links` are working space.
+    Returns the steps taken, or else `OUT_OF_ROOM` or `OUT_OF_STEPS`.
     """
     k = len(earliest)
     steps = 0
@@ -94,10 +96,22 @@ def search(
             parabolas[0, _VARIANCE] = runs[_INVERSE_WEIGHT, 0, 0]
             links[0, _PLACE] = 0
             node, taken = _sweep(
-                cutoff, attempt == 0, runs, places, passed, previous, earliest, latest, lines, bounds, parabolas, links
+                cutoff,
+                attempt == 0,
+                most_steps - steps,
+                runs,
+                places,
+                passed,
+                previous,
+                earliest,
+                latest,
+                lines,
+                bounds,
+                parabolas,
+                links,
             )
-            if node == OUT_OF_ROOM:
-                return OUT_OF_ROOM
+            if node < 0:
+                return node
             steps += taken
             if node > 0:
                 cutoff = parabolas[node, _COST]
@@ -105,7 +119,7 @@ def search(
                 for j in range(k - 1, -1, -1):
                     node = links[node, _PARENT]
                     chosen[row, j] = links[node, _PLACE]
-                if any_will_do or k < 2:
+                if cutoff <= good_enough[row] or k < 2:
                     break
     return steps
 
@@ -148,6 +162,7 @@ def _bound_remainders(lines: Floats, shortest_inner: int, shortest_last: int, bo
 def _sweep(
     cutoff: float,
     greedy: bool,
+    most_steps: int,
     runs: Floats,
     places: Floats,
     passed: Indices,
@@ -168,6 +183,8 @@ def _sweep(
         for place in range(earliest[j] if j < k else end, (latest[j] if j < k else end) + 1):
             if top + parents_stop - parents_start > len(parabolas):
                 return OUT_OF_ROOM, steps
+            if steps > most_steps:
+                return OUT_OF_STEPS, steps
             last = passed[place] - 1
             latest_parent = previous[place] if 0 < j < k else end
             allowed = cutoff - bounds[k - j, last + 1]

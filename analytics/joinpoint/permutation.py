@@ -60,7 +60,7 @@ def _count(regression: Regression, search: Search, null: Curve, k: int, ratio: f
     random = np.random.default_rng([options.seed, null.k, k])
     residuals, floor = regression.scaled_residuals(null), regression.sse_floor
     count = 0
-    for size in search.batches(options.permutations, "permutations"):
+    for size in search.batches(options.permutations, "permutations", rounds=k - null.k):
         responses = null.fitted + regression.colour(random.permuted(np.tile(residuals, (size, 1)), axis=1))
         null_sse, _ = search.minimise(responses, null.k)
         cutoffs = np.maximum(null_sse, floor) / (ratio * (1 - TIE))

@@ -30,10 +30,14 @@ class Grid:
 
     def limits(self, k: int) -> tuple[Indices, Indices]:
         """The earliest and the latest place of each of `k` joinpoints. All places between them are allowed."""
-        earliest, latest = np.full(k, self._first), np.full(k, self._last)
-        for j in range(1, k):
-            earliest[j] = np.searchsorted(self.previous, earliest[j - 1])
-            latest[k - 1 - j] = self.previous[latest[k - j]]
+        return self.tightened(np.full(k, self._first), np.full(k, self._last))
+
+    def tightened(self, earliest: Indices, latest: Indices) -> tuple[Indices, Indices]:
+        """The limits without the places that leave no room for the other joinpoints."""
+        earliest, latest = earliest.copy(), latest.copy()
+        for j in range(1, len(earliest)):
+            earliest[j] = max(earliest[j], np.searchsorted(self.previous, earliest[j - 1]))
+            latest[-1 - j] = min(latest[-1 - j], self.previous[latest[-j]])
         return earliest, latest
 
 

@@ -19,8 +19,10 @@ TIE = 1e-10
 """Sums of squares within this share of each other are equal."""
 
 # Work is counted in kernel steps, not seconds, so that a request is refused on every machine or on none.
-# The limit is a few minutes of one core.
+# A step takes about 3 ns. Simulations can be refused in advance; searches of the observed series only once they
+# have spent their allowance, which is therefore smaller.
 _MOST_STEPS = 50_000_000_000
+_MOST_STEPS_OBSERVED = 10_000_000_000
 _MOST_PLACES = 1500
 _MOST_ROOM = 2**20
 _FIRST_BATCH, _BATCH = 8, 256
@@ -33,7 +35,7 @@ class Search:
         self._regression = regression
         self._grid = Grid(regression.x, options)
         self._fine = options.grid > 0
-        self._steps = 0
+        self._steps, self._allowance = 0, _MOST_STEPS_OBSERVED
         if most_joinpoints and len(self._grid.years) > _MOST_PLACES:
             raise FitError(
                 f"{self._span} has {len(self._grid.years)} places for a joinpoint, and at most {_MOST_PLACES} "
@@ -83,14 +85,15 @@ class Search:
         """Whether `k` joinpoints can bring each row's sum of squares down to its cutoff."""
         return np.isfinite(self._run(responses, *self._grid.limits(k), cutoffs)[0])
 
-    def batches(self, total: int, setting: str) -> Iterator[int]:
-        """Batch sizes that add up to `total`. Refuses as soon as the batches so far show that it is too much."""
+    def batches(self, total: int, setting: str, rounds: int = 1) -> Iterator[int]:
+        """Batch sizes that add up to `total`. Refuses as soon as `rounds` such jobs look like too much."""
+        self._allowance = _MOST_STEPS
         steps_before, done = self._steps, 0
         while done < total:
             size = min(_BATCH if done else _FIRST_BATCH, total - done)
             yield size
             done += size
-            if steps_before + (self._steps - steps_before) * total / done > _MOST_STEPS:
+            if steps_before + (self._steps - steps_before) * rounds * total / done > self._allowance:
                 raise self._too_long(setting)
 
     def _furthest(
@@ -103,7 +106,7 @@ class Search:
         while placement[j] != goal:
             low, high = earliest.copy(), latest.copy()
             low[j], high[j] = min(probe, goal), max(probe, goal)
-            sse, chosen = self._run(self._regression.y[None], low, high, np.array([cutoff]))
+            sse, chosen = self._run(self._regression.y[None], *self._grid.tightened(low, high), np.array([cutoff]))
             if np.isfinite(sse[0]):
                 placement = chosen[0]
             else:
@@ -115,8 +118,6 @@ class Search:
         self, responses: Floats, earliest: Indices, latest: Indices, cutoffs: Floats | None = None
     ) -> tuple[Floats, Indices]:
         """Each row's best placement between the limits; given `cutoffs`, any within them, or else an infinite sum."""
-        if self._steps > _MOST_STEPS:
-            raise self._too_long()
         rows, k = len(responses), len(earliest)
         chosen = np.zeros((rows, k), dtype=np.int64)
         if k == 0:
@@ -124,11 +125,13 @@ class Search:
             sse = np.sum(line_residuals(self._x, responses, self._regression.weights) ** 2, axis=1)
             return sse if cutoffs is None else np.where(sse <= cutoffs, sse, np.inf), chosen
         grid, sse = self._grid, np.empty(rows)
+        good_enough = (np.full(rows, self._regression.sse_floor) if cutoffs is None else cutoffs) / self._unit
         while True:
             steps = kernel.search(
                 np.array(responses, order="C"),
-                np.full(rows, np.finfo(float).max) if cutoffs is None else cutoffs / self._unit,
-                cutoffs is not None,
+                np.full(rows, np.finfo(float).max) if cutoffs is None else good_enough,
+                good_enough,
+                self._allowance - self._steps,
                 self._x,
                 self._runs,
                 self._places,
@@ -145,11 +148,11 @@ class Search:
                 sse,
                 chosen,
             )
-            if steps != kernel.OUT_OF_ROOM:
+            if steps >= 0:
                 self._steps += steps
                 return sse * self._unit, chosen
             self._room *= 4
-            if self._room > _MOST_ROOM:
+            if steps == kernel.OUT_OF_STEPS or self._room > _MOST_ROOM:
                 raise self._too_long()
 
     @property
