@@ -299,8 +299,8 @@ def test_a_bad_series_is_refused(build, message):
         (20, {"selection": "permutation", "permutations": 59}, "never reject. Raise permutations to at least 60"),
         (200, {"grid": 9}, "1991 places for a joinpoint.*Lower grid"),
         (
-            45,
-            {"grid": 9, "selection": "permutation", "permutations": 999_999},
+            22,
+            {"grid": 9, "selection": "permutation", "permutations": 10**8},
             "too long. Lower grid or max_joinpoints or permutations",
         ),
         (20, {"interval": "empirical_quantile", "resamples": 10**10}, "too long. Lower max_joinpoints or resamples"),
