@@ -41,6 +41,13 @@ def merge_overlapping(classes: Iterable[Bounds]) -> list[Bounds]:
     return merged
 
 
+def common_to(data: Sequence[Bounds], others: Iterable[Bounds]) -> list[Bounds]:
+    """The data's classes, in order, merged until none splits one of the others."""
+    first, last = data[0][0], data[-1][1]
+    held = (c for c in merge_overlapping([*data, *others]) if any(c[0] <= low <= c[1] for low, _high in data))
+    return [(max(low, first), min(high, last)) for low, high in held]
+
+
 def from_breaks(breaks: Sequence[int]) -> list[Bounds]:
     """Classes that each run to the next break; the last is open."""
     return [(first, following - 1) for first, following in pairwise([*breaks, OPEN + 1])]

@@ -1,11 +1,8 @@
 """The refresh: load, check, fit, publish."""
 
-import hashlib
 import json
 import os
-from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -18,7 +15,6 @@ from lexisdb.analyse.run import run_analyses
 from lexisdb.errors import CheckError, WarehouseError
 from lexisdb.load.context import Context
 from lexisdb.load.project import build_cells, read_sources
-from lexisdb.load.source import LoadedSource
 from lexisdb.progress import Progress, silent
 from lexisdb.report import render
 from lexisdb.settings.file import read_settings

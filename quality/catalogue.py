@@ -105,7 +105,9 @@ CHECKS = {
         "warning", "No age is above 115", "Correct the dates of birth. The records count at unknown age."
     ),
     "sex_against_site": Check(
-        "warning", "No site occurs in a sex that cannot have it", "Correct the sex or the site. They are counted as given."
+        "warning",
+        "No site occurs in a sex that cannot have it",
+        "Correct the sex or the site. They are counted as given.",
     ),
     "duplicate_records": Check(
         "warning",

@@ -91,7 +91,9 @@ def population_gaps(source: str, cells: ibis.Table, strata: Sequence[str], *, ye
         def describe(row: Any) -> str:
             return f"{place(row, strata)}: no population for {what}{span(row['first'], row['last'])}"
 
-        return validate(source, batch.order_by(*by, "last").to_pandas(), {code: Rule(between("skipped", high=0), describe)})
+        return validate(
+            source, batch.order_by(*by, "last").to_pandas(), {code: Rule(between("skipped", high=0), describe)}
+        )
 
     outcomes = gaps("population_age_gap", [*strata, *YEARS], AGES, "age ", LAST_REQUIRED_AGE)
     return outcomes + (gaps("population_year_gap", strata, YEARS, "", 9999) if years else [])
@@ -112,7 +114,9 @@ def rate_cells(source: str, cells: ibis.Table, strata: Sequence[str]) -> list[Ou
     )
 
     def rule(column: str) -> Rule:
-        return Rule(between(column, high=0), lambda row: f"{place(row, strata)}: {row['measure']} {number(row[column])}")
+        return Rule(
+            between(column, high=0), lambda row: f"{place(row, strata)}: {row['measure']} {number(row[column])}"
+        )
 
     rules = {"events_without_population": rule("stranded"), "unknown_age": rule("ageless")}
     return validate(source, batch.order_by("measure", *strata, *BOUNDS).to_pandas(), rules)
@@ -122,5 +126,8 @@ def sex_against_site(source: str, cells: ibis.Table, sites: ibis.Table, strata: 
     """Grouped rows with `events` at a site that only one sex has. `sites` is ref.sex_specific_sites."""
     cells = cells.filter(_.events > 0, _.sex != "all").join(sites.rename(possible="sex"), "site")
     batch = cells.select("file", "line", *strata, *BOUNDS, "possible").order_by("file", "line").to_pandas()
-    rule = Rule([("ExpectColumnPairValuesToBeEqual", {"column_A": "sex", "column_B": "possible"})], lambda row: place(row, strata))
+    rule = Rule(
+        [("ExpectColumnPairValuesToBeEqual", {"column_A": "sex", "column_B": "possible"})],
+        lambda row: place(row, strata),
+    )
     return validate(source, batch, {"sex_against_site": rule})

@@ -42,7 +42,7 @@ def validate(source: str, frame: pd.DataFrame, rules: Mapping[str, Rule]) -> lis
         return []
     frame = frame.reset_index(drop=True)
     failing: dict[str, set[int]] = {code: set() for code in rules}
-    for code, rows in _run(source, frame, rules):
+    for code, rows in _run(source or "project", frame, rules):
         failing[code].update(rows)
     outcomes = []
     for code, found in failing.items():

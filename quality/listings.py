@@ -40,7 +40,9 @@ def suspect_records(
 def lines(rows: ibis.Table) -> tuple[str, ...]:
     """The first few rows by file and line, with their `reason` if they have one."""
     first = rows.order_by("file", "line").limit(_SHOWN).to_pyarrow().to_pylist()
-    return tuple(f"{row['file']} line {row['line']}" + (f": {row['reason']}" if "reason" in row else "") for row in first)
+    return tuple(
+        f"{row['file']} line {row['line']}" + (f": {row['reason']}" if "reason" in row else "") for row in first
+    )
 
 
 def outcome(code: str, source: str, checked: int, flagged: ibis.Table) -> Outcome:

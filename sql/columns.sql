@@ -23,6 +23,25 @@ CREATE TABLE glossary (
     ci_lower DOUBLE,       -- Lower confidence limit of the estimate (95% unless the analysis sets alpha).
     ci_upper DOUBLE,       -- Upper confidence limit of the estimate (95% unless the analysis sets alpha).
     p_value DOUBLE,        -- Two-sided p-value for no effect.
+    n_joinpoints INTEGER,  -- Number of joinpoints in the model.
+    segment INTEGER,       -- Number of the segment, from 1.
+    start_year DOUBLE,     -- Year in which the range starts. A period longer than a year stands at its middle.
+    end_year DOUBLE,       -- Year in which the range ends.
+    slope DOUBLE,          -- Change a year in the log rate, or in the rate if the scale is linear.
+    slope_se DOUBLE,       -- Standard error of the slope.
+    slope_lower DOUBLE,    -- Lower confidence limit of the slope.
+    slope_upper DOUBLE,    -- Upper confidence limit of the slope.
+    slope_t DOUBLE,        -- The slope over its standard error.
+    annual_change_pct DOUBLE,  -- Percent change a year, 100(exp(slope) - 1); ci_lower and ci_upper are its limits.
+    intercept DOUBLE,          -- The segment's line at year 0.
+    intercept_se DOUBLE,       -- Standard error of the intercept.
+    intercept_t DOUBLE,        -- The intercept over its standard error.
+    intercept_p_value DOUBLE,  -- Two-sided p-value for a zero intercept.
+    slope_change DOUBLE,       -- The slope less that of the segment before.
+    slope_change_se DOUBLE,    -- Standard error of the change of slope.
+    slope_change_t DOUBLE,     -- The change of slope over its standard error.
+    slope_change_p_value DOUBLE,  -- Two-sided p-value for no change of slope.
+    span VARCHAR,          -- The range that was asked for: 'full', 'last 10' or '2003-2012'.
     id VARCHAR,            -- The person, the same in every listing.
     birth_date DATE,       -- Date of birth.
     code VARCHAR,          -- Stable code of the check.

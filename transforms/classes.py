@@ -34,7 +34,7 @@ def extent(cells: ibis.Table) -> ibis.Column:
 
 
 def common_classes(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) -> ibis.Table:
-    """Each distinct class with `common_from` and `common_to`: the bounds of all the classes chained to it by overlap."""
+    """Each distinct class with `common_from` and `common_to`: the bounds of the classes chained to it by overlap."""
     low, high = axis
     classes = cells.select(*by, low, high).distinct()
     groups = list(by) or None
@@ -66,6 +66,11 @@ def status(statuses: ibis.Column) -> ibis.Scalar:
 
 def with_rate(cells: ibis.Table) -> ibis.Table:
     return cells.mutate(rate=PER * _.events / _.person_years.nullif(0))
+
+
+def stack(first: ibis.Table, *others: ibis.Table) -> ibis.Table:
+    """All the rows, in the first table's columns and types. Arithmetic widens integers, which a union refuses."""
+    return ibis.union(first, *(table.select(first.columns).cast(first.schema()) for table in others))
 
 
 def spans(cells: ibis.Table, by: Sequence[str]) -> ibis.Table:

@@ -34,9 +34,13 @@ def indicators(cases: ibis.Table, deaths: ibis.Table, coverage: ibis.Table, reco
     died = met.group_by(_KEYS).agg(deaths=total(met.deaths))
 
     year, basis = _.diagnosis_date.year(), _.diagnosis_basis
-    shares = records.filter(basis.notnull()).group_by(*_KEYS[:3], year_from=year, year_to=year).agg(
-        microscopically_verified_pct=100 * (basis == "microscopic").sum() / _.count(),
-        dco_pct=100 * (basis == "death_certificate_only").sum() / _.count(),
+    shares = (
+        records.filter(basis.notnull())
+        .group_by(*_KEYS[:3], year_from=year, year_to=year)
+        .agg(
+            microscopically_verified_pct=100 * (basis == "microscopic").sum() / _.count(),
+            dco_pct=100 * (basis == "death_certificate_only").sum() / _.count(),
+        )
     )
     table = yearly.left_join(died, _KEYS).left_join(shares, _KEYS, rname="{name}_shares")
     return table.select(

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import AGES, BOUNDS, OPEN, UNKNOWN, YEARS, extent, total, widen
+from lexisdb.transforms.classes import AGES, BOUNDS, OPEN, UNKNOWN, YEARS, extent, stack, total, widen
 
 
 def squares(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     """The mean of a class's `population` on 1 January of a year and of the next. The last date gives no year."""
     dates = counts.select(*strata, "year_from").distinct()
     years = dates.semi_join(dates.mutate(year_from=_.year_from - 1), [*strata, "year_from"])
-    halves = ibis.union(*(counts.mutate(year_from=_.year_from - k, year_to=_.year_to - k) for k in (0, 1)))
+    halves = stack(counts, counts.mutate(year_from=_.year_from - 1, year_to=_.year_to - 1))
     halves = halves.semi_join(years, [*strata, "year_from"])
     halves = widen(halves.mutate(filled=extent(halves)), [*strata, *YEARS], AGES)
     cells = halves.group_by(*strata, *BOUNDS).agg(both=total(halves.population), filled=halves.filled.sum())
@@ -51,8 +51,7 @@ def triangles(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
         for name, offset, own, other in (("lower", 0, lower, upper), ("upper", 1, upper, lower))
     ]
     top = squares(counts.filter(_.age_to == OPEN), strata).semi_join(near, [*strata, "year_from"])
-    top = top.mutate(cohort=ibis.null("int32"), triangle=ibis.null("string")).select(parts[0].columns)
-    return ibis.union(*parts, top.cast(parts[0].schema()))
+    return stack(*parts, top.mutate(cohort=ibis.null("int32"), triangle=ibis.null("string")))
 
 
 def shared_time(cells: ibis.Table, levels: ibis.Table, people: Sequence[str], strata: Sequence[str]) -> ibis.Table:

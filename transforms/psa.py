@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import total
+from lexisdb.transforms.classes import stack, total
 
 
 def flag_tests(tests: ibis.Table, strata: Sequence[str]) -> ibis.Table:
@@ -48,7 +48,7 @@ def time_in_state(men: ibis.Table, years: ibis.Table, strata: Sequence[str]) -> 
         first=men.entry.year() + 1,
         last=men.exit.year().fill_null(9999),
     ).agg(men=_.count())
-    dates = ibis.union(years.mutate(january=_.year + 0), years.mutate(january=_.year + 1))
+    dates = stack(years.mutate(january=_.year), years.mutate(january=_.year + 1))
     counted = groups.join(dates, dates.january.between(groups.first, groups.last))
     age = (counted.january - counted.age_zero).cast("int32")
     cells = counted.group_by(*strata, year_from=_.year, year_to=_.year, age_from=age, age_to=age)

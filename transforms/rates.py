@@ -6,7 +6,18 @@ import ibis
 from ibis import _
 
 from lexisdb.transforms import classes
-from lexisdb.transforms.classes import AGES, BOUNDS, UNKNOWN, YEARS, common_classes, extent, overlap, total, widen
+from lexisdb.transforms.classes import (
+    AGES,
+    BOUNDS,
+    UNKNOWN,
+    YEARS,
+    common_classes,
+    extent,
+    overlap,
+    stack,
+    total,
+    widen,
+)
 
 Keep = Callable[[ibis.Table], ibis.Table]
 
@@ -22,16 +33,16 @@ def rates(
     unless the rows fill the cell. `keep` may materialise a table that is used more than once.
     """
     population = population.filter(_.age_from != UNKNOWN)
-    population = population.mutate(filled=extent(population) * _.share)
+    population = population.mutate(filled=extent(population) * population.share)
 
     def both(*columns: str) -> ibis.Table:
-        return events.select(*columns).union(population.select(*columns))
+        return stack(events.select(*columns), population)
 
     periods = keep(common_classes(both("unit", *YEARS), ["unit"], YEARS))
     events, population = (keep(widen(table, ["unit"], YEARS, periods)) for table in (events, population))
 
     cell = ["unit", *BOUNDS]
-    present = both(*cell).union(_absent_classes(events, population))
+    present = stack(both(*cell), _absent_classes(events, population))
     ages = keep(common_classes(present, ["unit", *YEARS], AGES))
     events, population = (widen(table, ["unit", *YEARS], AGES, ages) for table in (events, population))
 
@@ -73,5 +84,7 @@ def _grid(cells: ibis.Table, coverage: ibis.Table, strata: Sequence[str]) -> ibi
     in_years = (cells.year_from >= coverage.year_from) & (cells.year_to <= coverage.year_to)
     in_ages = (cells.age_from >= coverage.age_from) & (cells.age_to <= coverage.age_to)
     return cells.join(coverage, touching).select(
-        *(coverage[name] for name in strata), *(cells[name] for name in cells.columns), inside=in_years & (unknown | in_ages)
+        *(coverage[name] for name in strata),
+        *(cells[name] for name in cells.columns),
+        inside=in_years & (unknown | in_ages),
     )

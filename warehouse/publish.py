@@ -115,7 +115,9 @@ def _write(store: Store, path: Path, names: Mapping[str, str], order: str, macro
     statements = ["USE outgoing", "BEGIN", *(f"CREATE SCHEMA {schema}" for schema in schemas)]
     for name, new_name in names.items():
         statements += [store.tables[name].definition(new_name), f"INSERT INTO {new_name} FROM build.{name} {order}"]
-    connection.execute(";\n".join([*statements, macros, "COMMIT", "CHECKPOINT outgoing", "USE build", "DETACH outgoing"]))
+    connection.execute(
+        ";\n".join([*statements, macros, "COMMIT", "CHECKPOINT outgoing", "USE build", "DETACH outgoing"])
+    )
 
 
 def _refuse_log(layout: Layout) -> None:

@@ -1,6 +1,7 @@
 """The working database of one refresh: every declared table, and scratch tables beside them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -79,3 +80,11 @@ class Store:
 
     def close(self) -> None:
         self.connection.close()
+
+
+def transform(function: Callable[..., ibis.Table], *frames: pd.DataFrame) -> pd.DataFrame:
+    """Run an Ibis transform on data frames."""
+    with closing(engine.connect()) as connection:
+        backend = ibis.duckdb.from_connection(connection)
+        arrows = (pa.Table.from_pandas(frame, preserve_index=False) for frame in frames)
+        return function(*(backend.create_table(f"frame_{n}", rows) for n, rows in enumerate(arrows))).to_pandas()

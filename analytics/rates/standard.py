@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, label, merge_overlapping
+from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, common_to, label
 from lexisdb.errors import FitError, SettingsError
 
 
@@ -53,8 +53,7 @@ def group_ages(data: Sequence[Bounds], standard: Standard, joined: Sequence[Boun
     if first < standard.classes[0][0] or last > standard.classes[-1][1]:
         covered = label(standard.classes[0][0], standard.classes[-1][1])
         raise FitError(f"The standard covers ages {covered} but the data {label(first, last)}. Set `ages` to match.")
-    merged = merge_overlapping([*data, *standard.classes, *joined])
-    classes = [(max(low, first), min(high, last)) for low, high in merged if high >= first and low <= last]
+    classes = common_to(data, [*standard.classes, *joined])
     weights = [standard.weight(*bounds) for bounds in classes]
 
     notes = []

@@ -8,7 +8,6 @@ import pandas as pd
 from ibis import _
 
 from lexisdb.errors import InputError
-from lexisdb.hierarchy import refuse_overlap
 from lexisdb.load.context import Context
 from lexisdb.load.events import people_strata
 from lexisdb.load.source import LoadedSource
@@ -37,7 +36,9 @@ def own(context: Context, source: LoadedSource, events: ibis.Table, levels: pd.D
     return Denominator(units, context.store.keep(_shares(cells.mutate(parts=1))), people)
 
 
-def from_population(context: Context, source: LoadedSource, levels: pd.DataFrame, name: str | None) -> Denominator | None:
+def from_population(
+    context: Context, source: LoadedSource, levels: pd.DataFrame, name: str | None
+) -> Denominator | None:
     """The named population source, or the default ones; None if there are none.
 
     Events that are not divided by a stratum get the sum of the population's levels, unless it has a level 'all'.
@@ -70,11 +71,13 @@ def _parts(context: Context, available: pd.DataFrame, unit: dict, people: Sequen
         elif name == "sex" and parts.sex.nunique() < 2:
             parts = parts.head(0)
         else:
-            refuse_overlap(context, name, parts[name].unique(), "Adding up the population")
+            context.hierarchy.refuse_overlap(name, parts[name].unique(), "Adding up the population")
     return parts.assign(unit=unit["unit"], parts=len(parts))
 
 
-def _doubts(source: LoadedSource, levels: pd.DataFrame, available: pd.DataFrame, people: Sequence[str]) -> tuple[str, ...]:
+def _doubts(
+    source: LoadedSource, levels: pd.DataFrame, available: pd.DataFrame, people: Sequence[str]
+) -> tuple[str, ...]:
     doubts = []
     areas, populated = set(levels.area), set(available.area)
     if not source.has("area") and len(populated) > 1 and "all" not in populated:
@@ -84,12 +87,16 @@ def _doubts(source: LoadedSource, levels: pd.DataFrame, available: pd.DataFrame,
         if not plain and set(levels[name]) != {"all"}:
             doubts.append(f"the population is not divided by {name}, so each {name} is divided by all of it")
     if areas != {"all"} and source.listing and (eventless := sorted(populated - areas - {"all"})):
-        doubts.append(f"no record is from {', '.join(eventless[:10])}, so there is no rate there, nor a share in pooled rates")
+        doubts.append(
+            f"no record is from {', '.join(eventless[:10])}, so there is no rate there, nor a share in pooled rates"
+        )
     return tuple(doubts)
 
 
 def _shares(cells: ibis.Table) -> ibis.Table:
-    return cells.select("unit", *BOUNDS, "person_years", share=_.cohort.isnull().ifelse(1.0, 0.5).cast("float64") / _.parts)
+    return cells.select(
+        "unit", *BOUNDS, "person_years", share=_.cohort.isnull().ifelse(1.0, 0.5).cast("float64") / _.parts
+    )
 
 
 def _table(context: Context, frame: pd.DataFrame) -> ibis.Table:

@@ -14,7 +14,7 @@ from lexisdb.quality import cells as suites
 from lexisdb.quality import trends
 from lexisdb.quality.catalogue import Outcome
 from lexisdb.transforms import rates
-from lexisdb.transforms.classes import BOUNDS, UNKNOWN, YEARS, bounded, stored, total
+from lexisdb.transforms.classes import BOUNDS, UNKNOWN, YEARS, bounded, stack, stored, total
 
 
 def build_rates(context: Context, sources: Sequence[LoadedSource]) -> None:
@@ -47,6 +47,7 @@ def rate_cells(
         events = bounded(measure.cells(context.store.table(measure.table)).filter(_.source == source.name))
         events = events.mutate(events=_[measure.column])
         levels = covered.select(context.strata).distinct().order_by(context.strata).to_pandas()
+        denominator: denominators.Denominator | None
         if source.has_time and population is None:
             denominator = denominators.own(context, source, events, levels)
         else:
@@ -60,18 +61,25 @@ def rate_cells(
                 _check_denominator(context, source, events, denominator)
             tables.append(cells)
             people.update(denominator.people)
-    return ibis.union(*tables) if tables else None, people
+    return stack(*tables) if tables else None, people
 
 
 def _join(
-    context: Context, source: LoadedSource, measure: Measure, events: ibis.Table, covered: ibis.Table, denominator: denominators.Denominator
+    context: Context,
+    source: LoadedSource,
+    measure: Measure,
+    events: ibis.Table,
+    covered: ibis.Table,
+    denominator: denominators.Denominator,
 ) -> ibis.Table:
     store, strata = context.store, context.strata
     nothing = ibis.literal(0.0, "float64")
     excluded = store.table("lexis.excluded_time").filter(_.measure == measure.name, _.source == source.name)
-    events = ibis.union(
+    events = stack(
         events.select(*strata, *BOUNDS, "events", "count_status", excluded_time=nothing),
-        excluded.select(*strata, *BOUNDS, events=nothing, count_status=ibis.literal("observed"), excluded_time=_.person_years),
+        excluded.select(
+            *strata, *BOUNDS, events=nothing, count_status=ibis.literal("observed"), excluded_time=_.person_years
+        ),
     )
     events, covered = (table.join(denominator.units, strata) for table in (events, covered))
     cells = rates.rates(events, denominator.cells, covered, strata, store.keep)
@@ -93,7 +101,9 @@ def _check_counts(context: Context, source: LoadedSource, events: ibis.Table, co
     context.outcomes += trends.count_trends(source.name, yearly, strata)
 
 
-def _check_denominator(context: Context, source: LoadedSource, events: ibis.Table, denominator: denominators.Denominator) -> None:
+def _check_denominator(
+    context: Context, source: LoadedSource, events: ibis.Table, denominator: denominators.Denominator
+) -> None:
     strata = context.strata
     if source.has_time:
         cells = denominator.cells.join(denominator.units, "unit")
@@ -101,7 +111,9 @@ def _check_denominator(context: Context, source: LoadedSource, events: ibis.Tabl
         yearly = cells.group_by(*strata, *YEARS).agg(amount=total(cells.person_years)).to_pandas()
         context.outcomes += trends.population_trend(source.name, yearly, strata)
         return
-    context.outcomes.append(Outcome("shared_population", source.name, "ibis", len(strata), len(denominator.doubts), denominator.doubts))
+    context.outcomes.append(
+        Outcome("shared_population", source.name, "ibis", len(strata), len(denominator.doubts), denominator.doubts)
+    )
     if not source.listing:
         (first, last), (youngest, oldest) = _age_range(events), _age_range(denominator.cells)
         low, high = source.settings.ages or (first if source.kind == "psa_tests" else 0, NEARLY_OPEN)
@@ -111,5 +123,7 @@ def _check_denominator(context: Context, source: LoadedSource, events: ibis.Tabl
 
 
 def _age_range(cells: ibis.Table) -> tuple[int, int]:
-    [ends] = cells.filter(_.age_from != UNKNOWN).agg(first=_.age_from.min(), last=_.age_to.max()).to_pyarrow().to_pylist()
+    [ends] = (
+        cells.filter(_.age_from != UNKNOWN).agg(first=_.age_from.min(), last=_.age_to.max()).to_pyarrow().to_pylist()
+    )
     return ends["first"] or 0, ends["last"] or 0

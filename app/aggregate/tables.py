@@ -16,7 +16,9 @@ def build_apc_cells(context: Context) -> str:
     body = f"WITH widths AS (SELECT {arguments}) FROM ({ibis.to_sql(expression, 'duckdb', pretty=False)})"
     macro = f"CREATE MACRO apc_cells(aw, yw, fa := 0, fy := NULL) AS TABLE {body}"
     store.connection.execute(macro)
-    store.connection.execute(f"INSERT INTO agg.apc_cells BY NAME FROM apc_cells({general.age_width}, {general.year_width})")
+    store.connection.execute(
+        f"INSERT INTO agg.apc_cells BY NAME FROM apc_cells({general.age_width}, {general.year_width})"
+    )
     return macro
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from lexisdb.hierarchy import Hierarchy
 from lexisdb.load.sites import Sites
 from lexisdb.progress import Progress
 from lexisdb.quality.catalogue import Outcome
@@ -31,6 +32,7 @@ class Context:
             for area in inside
         ]
         self.store.insert("ref.area_hierarchy", areas)
+        self.hierarchy = Hierarchy(self.sites, areas)
 
     @property
     def strata(self) -> list[str]:
@@ -48,4 +50,6 @@ class Context:
 
     def level(self, stratum: str, label: str) -> str:
         """One spelling for a level, whatever its case in each file: the first that is met."""
-        return self._spellings.setdefault((stratum, fold(label)), fold(label) if fold(label).isdigit() else clean(label))
+        return self._spellings.setdefault(
+            (stratum, fold(label)), fold(label) if fold(label).isdigit() else clean(label)
+        )

@@ -128,7 +128,9 @@ class Decoder:
             raise InputError(f"its column for {field} has over {MAX_SPELLINGS:,} different values. Split the file.")
         return found
 
-    def decode(self, field: str, function: Callable[[str], Sequence[Any]], absent: Sequence[Any] = (), **types: str) -> None:
+    def decode(
+        self, field: str, function: Callable[[str], Sequence[Any]], absent: Sequence[Any] = (), **types: str
+    ) -> None:
         """Add the typed columns that `function` gives for a spelling. Without the field they are `absent`, or null."""
         blank = (None,) * len(types)
         if f"{field}_text" not in self.text.columns:
@@ -158,7 +160,7 @@ class Decoder:
 
         readers: dict[str, Callable[[str], Sequence[Any]]] = {"sex": read_sex, "site": self._site}
         for name in self.context.strata:
-            read = readers.get(name, lambda text, name=name: (self._level(name, text),))  # type: ignore[misc]
+            read = readers.get(name, lambda text, name=name: (self._level(name, text),))
             if name == "site":
                 self.decode(name, read, ("all", "all", False), site="string", site_label="string", site_total="boolean")
             else:
@@ -199,4 +201,6 @@ class Decoder:
 
     def rows(self) -> ibis.Table:
         rows = row_rules.decode(self.text, self._lookups).mutate(**self._columns)
-        return rows.drop("flaw", *(name for name in rows.columns if name.endswith("_text") and name not in self.context.strata))
+        return rows.drop(
+            "flaw", *(name for name in rows.columns if name.endswith("_text") and name not in self.context.strata)
+        )

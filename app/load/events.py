@@ -68,7 +68,9 @@ def store_grouped(context: Context, source: LoadedSource) -> None:
         # The codes of one site share their person-years; rows that a waiver lets repeat do not.
         for by, time in (([*keys, "site_part"], total), (keys, lambda column: column.max())):
             sums = {name: total(cells[name]) for name in counts}
-            cells = cells.group_by(by).agg(**sums, count_status=status(cells.count_status), person_years=time(cells.person_years))
+            cells = cells.group_by(by).agg(
+                **sums, count_status=status(cells.count_status), person_years=time(cells.person_years)
+            )
         store_cells(context, source, measure, cells)
         ages = source.settings.ages
         if ages is None and source.kind == "psa_tests":
@@ -76,7 +78,9 @@ def store_grouped(context: Context, source: LoadedSource) -> None:
             youngest = rows.filter(_.age_from >= 0).age_from.min().to_pyarrow().as_py()
             ages = (youngest or 0, 999)
         for each in (measure, *([_ALL_CAUSES] if measure.cause else [])):
-            grid = covered(each.cells(rows), context.strata, people_strata(context, source), source.settings.years, ages)
+            grid = covered(
+                each.cells(rows), context.strata, people_strata(context, source), source.settings.years, ages
+            )
             store_coverage(context, source, each, grid)
 
 
@@ -91,7 +95,13 @@ def store_listing(context: Context, source: LoadedSource) -> None:
     cells = listings.count_cells(records, [*source.keys(context), *BOUNDS, "cohort"], **{measure.column: None})
     store_cells(context, source, measure, cells)
     for each in (measure, *([_ALL_CAUSES] if measure.cause else [])):
-        grid = covered(each.cells(records), context.strata, people_strata(context, source), source.settings.years, source.settings.ages)
+        grid = covered(
+            each.cells(records),
+            context.strata,
+            people_strata(context, source),
+            source.settings.years,
+            source.settings.ages,
+        )
         store_coverage(context, source, each, grid)
 
 
@@ -117,11 +127,15 @@ def _expected(context: Context, source: LoadedSource, rows: ibis.Table) -> Mappi
     if not source.listing:
         # A cell with a part that has no count has no count itself.
         cell = [*source.keys(context), *BOUNDS, "cohort"]
-        given = placed(source.rows).mutate(**{m.column: ibis.cases((_.rejection.isnull(), _[m.column])) for m in measures})
+        given = placed(source.rows).mutate(
+            **{m.column: ibis.cases((_.rejection.isnull(), _[m.column])) for m in measures}
+        )
         whole = given.group_by(cell).agg(**{m.column: given[m.column].fill_null(float("nan")).sum() for m in measures})
         return {m.column: (m.table, whole[m.column].sum(where=~whole[m.column].isnan())) for m in measures}
     if source.kind != "psa_tests":
         return {measures[0].column: (measures[0].table, rows.count())}
     man_years = rows.select("id", "year_from").distinct()
     shared = sum(other.kind == "psa_tests" for other in context.settings.sources) > 1
-    return {"tests": ("lexis.psa_tests", rows.count())} | ({} if shared else {"tested": ("lexis.psa_tests", man_years.count())})
+    return {"tests": ("lexis.psa_tests", rows.count())} | (
+        {} if shared else {"tested": ("lexis.psa_tests", man_years.count())}
+    )

@@ -12,7 +12,8 @@ from lexisdb.warehouse.spellings.text import clean, key
 _NAMES = {
     "area": "region, registry, state, county, province, district, residence, municipality, regione, comune | country",
     "sex": "gender, sesso, sexe, sexo, geschlecht, kön, kjønn",
-    "site": "cancer site, cancer, cancer type, tumour site, tumor site, primary site, sede | topography, icd10, icd9, icd",
+    "site": "cancer site, cancer, cancer type, tumour site, tumor site, primary site, sede "
+    "| topography, icd10, icd9, icd",
     "age": "age group, age groups, age class, age band, agegrp, ages, age years, età, alter, ålder, age at diagnosis, "
     "age at death, age at test",
     "age_from": "age start, age lower, age min, age low",
@@ -52,7 +53,9 @@ _NAMES = {
 _CELL = ("age", "age_from", "age_to", "year", "year_from", "year_to")
 _TIME = ("population", "person_years")
 # Words in brackets that leave a header's meaning as it is, unlike "(thousands)".
-_HARMLESS = re.compile(r"[(\[](in )?(years?|yrs?|n|no\.?|number|count|per 100[,. ]?000|[dmy/.-]{6,10})[)\]]", re.IGNORECASE)
+_HARMLESS = re.compile(
+    r"[(\[](in )?(years?|yrs?|n|no\.?|number|count|per 100[,. ]?000|[dmy/.-]{6,10})[)\]]", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,9 @@ KINDS = {
         "diagnosis_date",
         ("id", "tumour_id", "birth_date", "age", "exit_date", "status", "cause", "stage", "diagnosis_basis"),
     ),
-    "deaths": Kind(("deaths",), (*_CELL, "cohort", "cause", *_TIME), "death_date", ("id", "birth_date", "age", "cause")),
+    "deaths": Kind(
+        ("deaths",), (*_CELL, "cohort", "cause", *_TIME), "death_date", ("id", "birth_date", "age", "cause")
+    ),
     "psa_tests": Kind(
         ("tested", "first_tested"),
         (*_CELL, "cohort", "tests", *_TIME),
@@ -103,7 +108,10 @@ def header_key(header: str) -> str:
 
 
 def _tiers(field: str) -> list[set[str]]:
-    return [{key(field)}, *({key(name) for name in tier.split(",")} - {""} for tier in _NAMES.get(field, "").split("|"))]
+    return [
+        {key(field)},
+        *({key(name) for name in tier.split(",")} - {""} for tier in _NAMES.get(field, "").split("|")),
+    ]
 
 
 KNOWN = frozenset(name for field in _NAMES for tier in _tiers(field) for name in tier)
@@ -162,6 +170,15 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
                 f'Name the right one, as in columns = {{ {options[0]} = "HEADER" }}.'
             )
     return found
+
+
+def find_fields(header: Sequence[str], source: Source, fields: Sequence[str]) -> dict[str, int]:
+    """The position of each of the fields that has a column."""
+    for name in source.columns:
+        if name not in fields:
+            raise InputError(f"'{name}' in `columns` is not a field. {suggest(name, fields)}")
+    matcher = _Matcher(header, source, fields)
+    return {name: position for name in fields if (position := matcher.find(name)) is not None}
 
 
 class _Matcher:

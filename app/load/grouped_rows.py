@@ -1,7 +1,7 @@
 """The rows of a grouped file: a cell and its numbers."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import pairwise
 
 import ibis
@@ -9,16 +9,17 @@ from ibis import _
 
 from lexisdb.analytics import ages
 from lexisdb.errors import InputError
+from lexisdb.load.age_classes import age_classes
 from lexisdb.load.decoder import Decoder, InvalidError, coded
 from lexisdb.load.fields import KINDS
 from lexisdb.transforms.classes import OPEN, PER, UNKNOWN
 from lexisdb.transforms.rows import reject
 from lexisdb.warehouse.spellings import labels, numbers
 from lexisdb.warehouse.spellings.labels import Span
-from lexisdb.warehouse.spellings.text import clean, fold, is_missing, key
+from lexisdb.warehouse.spellings.text import fold, is_missing, key
 
 _COUNTS = ("cases", "deaths", "tested", "first_tested", "tests", "events", "population", "person_years")
-_RANGES = {"hazard": (0, 10), "death_probability": (0, 1), "survival_probability": (0, 1)}
+_RANGES = {"hazard": (0, 100_000), "death_probability": (0, 1), "survival_probability": (0, 1)}
 _NUMBERS = (*_COUNTS, "rate", "se", *_RANGES)
 _PAIR = "\x1f"
 
@@ -66,7 +67,9 @@ def _spread_totals(decoder: Decoder) -> None:
     marked = [text[f"{name}_text"].strip().lower().isin(["total", "totals", "grand total"]) for name in keys]
     if marked:
         is_total = ibis.or_(*marked)
-        filled = {f"{n}_text": (is_total & (text[f"{n}_text"].strip() == "")).ifelse("Total", text[f"{n}_text"]) for n in keys}
+        filled = {
+            f"{n}_text": (is_total & (text[f"{n}_text"].strip() == "")).ifelse("Total", text[f"{n}_text"]) for n in keys
+        }
         decoder.text = text.mutate(**filled)
 
 
@@ -74,28 +77,18 @@ def _spans(decoder: Decoder, field: str, parse: Callable[[str], Span | None]) ->
     """The label of each spelling. Two columns of bounds are read as one label."""
     if f"{field}_from" in decoder:
         paired = f"{field}_to" in decoder
-        decoder.reshape(field, lambda t: t[f"{field}_from_text"] + _PAIR + t[f"{field}_to_text"] if paired else t[f"{field}_from_text"])
+        decoder.reshape(
+            field,
+            lambda t: t[f"{field}_from_text"] + _PAIR + t[f"{field}_to_text"] if paired else t[f"{field}_from_text"],
+        )
 
-    def read(text: str) -> Span | None:
-        if _PAIR not in text:
-            return parse(text) if clean(text) else None
-        low, high = text.split(_PAIR, 1)
-        first = parse(low)
-        if first is None or first.kind != "bound":
-            return first
-        return parse(f"{first.first}+" if is_missing(high) or key(high) == "inf" else f"{first.first}-{fold(high)}")
-
-    return {text: read(text) for text in decoder.spellings(field)}
-
-
-def _bare(spans: Iterable[Span | None]) -> list[int]:
-    return sorted({span.first for span in spans if span and span.kind == "bound" and span.first is not None})
+    return {text: labels.parse_bounds(parse, *text.split(_PAIR, 1)) for text in decoder.spellings(field)}
 
 
 def _periods(decoder: Decoder) -> set[int]:
     """Decode the years, and return the widths of the periods."""
     spans, width = _spans(decoder, "year", labels.parse_period), decoder.source.year_width
-    years = _bare(spans.values())
+    years = labels.bare_bounds(spans.values())
     steps = {later - year for year, later in pairwise(years)}
     if width is None and len(years) > 2 and len(steps) == 1 and min(steps) > 1 and decoder.source.kind != "series":
         raise InputError(
@@ -120,7 +113,7 @@ def _periods(decoder: Decoder) -> set[int]:
 
 def _ages(decoder: Decoder) -> None:
     spans = _spans(decoder, "age", labels.parse_age)
-    classes = age_classes(spans.values(), decoder.source.age_width, decoder.source.open_last_age)
+    classes = age_classes(spans.values(), decoder.source)
     widths = {last - first + 1 for span, (first, last) in classes.items() if span.kind == "bound" and last != OPEN}
     if widths - {1}:
         decoder.notes.append(f"Ages are lower bounds: the last class is {ages.label(*max(classes.values()))}.")
@@ -132,23 +125,6 @@ def _ages(decoder: Decoder) -> None:
         return *classes.get(span, (0, OPEN) if span.kind == "total" else (UNKNOWN, UNKNOWN)), span.kind == "total"
 
     decoder.decode("age", read, (0, OPEN, False), age_from="int32", age_to="int32", age_total="boolean")
-
-
-def age_classes(spans: Iterable[Span | None], width: int | str | None, open_last: bool) -> dict[Span, ages.Bounds]:
-    """The bounds of every label that names ages."""
-    known = {span: span.first for span in spans if span and span.first is not None}
-    bare = _bare(known)
-    starts = sorted({*bare, *(first for first in known.values() if bare and first > bare[-1])})
-    if width == "to_next":
-        from_bound = dict(zip(starts, ages.from_breaks(starts), strict=True))
-    else:
-        from_bound = ages.from_lower_bounds(starts[: len(bare) + 1], width if isinstance(width, int) else None)
-    classes = {
-        span: from_bound[first] if span.kind == "bound" else (first, OPEN if span.last is None else span.last)
-        for span, first in known.items()
-    }
-    top = max(known.values(), default=0)
-    return {span: (top, OPEN) if open_last and known[span] == top else bounds for span, bounds in classes.items()}
 
 
 def _cohort(text: str) -> tuple[int | None]:
@@ -197,10 +173,12 @@ def _person_years(decoder: Decoder, rows: ibis.Table, widths: set[int]) -> ibis.
     source, basis = decoder.source, decoder.source.basis
     if "population" not in decoder or ("person_years" in decoder and basis != "january_1"):
         return rows.mutate(population=ibis.null("float64"))
-    header = key(decoder.raw.header[decoder.match.columns["population"]]) if "population" in decoder.match.columns else ""
+    header = (
+        key(decoder.raw.header[decoder.match.columns["population"]]) if "population" in decoder.match.columns else ""
+    )
     if basis == "january_1":
         if source.kind != "population" or widths - {1}:
-            raise InputError("counts on 1 January must be yearly, in a source of their own with kind = \"population\".")
+            raise InputError('counts on 1 January must be yearly, in a source of their own with kind = "population".')
         return rows.mutate(person_years=ibis.null("float64"), person_years_status=_.population_status)
     if basis is None and widths - {1}:
         raise InputError(
@@ -224,6 +202,10 @@ def _values(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
     if kind == "life_table" and main != "hazard":
         survival = 1 - rows[main] if main == "death_probability" else rows[main]
         rows = rows.mutate(hazard=(0 - survival.nullif(0).ln()).abs())
+    if kind == "life_table" and main == "hazard":
+        rows = reject(
+            rows, (_.hazard > 1) & (_.age_from < 70), "hazard is above 1 before age 70, so not per person-year"
+        )
     if kind == "series" and main == "events":
         if "population" not in decoder and "person_years" not in decoder:
             raise InputError("it has counts, but no rate and no population to divide them by. Name one with `columns`.")

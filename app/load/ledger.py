@@ -49,7 +49,9 @@ def _rejections(context: Context, source: LoadedSource, counts: dict) -> list[Ou
     failed, read = (sum(pair[i] for pair in counts.values()) for i in (0, 1))
     if not source.listing:
         rejected = rejected.mutate(reason=_.reason + ibis.coalesce(" ('" + _.value.nullif("").left(80) + "')", ""))
-    every = Outcome("invalid_rows", source.name, "ibis", read, failed, lines(rejected) if failed else (), None, "rejected")
+    every = Outcome(
+        "invalid_rows", source.name, "ibis", read, failed, lines(rejected) if failed else (), None, "rejected"
+    )
     if not source.listing:
         return [every]
 

@@ -114,7 +114,9 @@ def _status_reader(decoder: Decoder, source: CasesSource) -> Callable[[str], str
 def _test_fields(decoder: Decoder, source: PsaSource) -> None:
     wanted = {key(code) for code in source.codes or PSA_CODES}
     if source.codes and wanted != {"all"} and "code" not in decoder:
-        raise InputError('`codes` is set, but it has no column for the code. Name it with columns = { code = "HEADER" }.')
+        raise InputError(
+            '`codes` is set, but it has no column for the code. Name it with columns = { code = "HEADER" }.'
+        )
 
     def read_code(text: str) -> tuple[str, bool]:
         if not clean(text):

@@ -10,7 +10,7 @@ from lexisdb.load.context import Context
 from lexisdb.load.source import LoadedSource
 from lexisdb.quality import cells as suites
 from lexisdb.transforms import population
-from lexisdb.transforms.classes import AGES, BOUNDS, YEARS, overlap, spans, status, stored, total
+from lexisdb.transforms.classes import AGES, BOUNDS, YEARS, overlap, spans, stack, status, stored, total
 from lexisdb.transforms.rows import placed
 
 
@@ -42,9 +42,9 @@ def store_populations(context: Context, sources: Sequence[LoadedSource]) -> None
             context.outcomes += suites.population_gaps(source.name, given, strata, years=not projected)
     if defaults:
         names = [source.name for source in sources if source.name not in picked] or [sources[0].name]
-        context.outcomes += suites.population_gaps(names[0] if len(defaults) == 1 else "", ibis.union(*counted), strata)
+        context.outcomes += suites.population_gaps(names[0] if len(defaults) == 1 else "", stack(*counted), strata)
     if len(defaults) > 1:
-        context.outcomes += suites.overlapping_sources(ibis.union(*defaults), strata)
+        context.outcomes += suites.overlapping_sources(stack(*defaults), strata)
 
 
 def _person_years(context: Context, source: LoadedSource, rows: ibis.Table) -> ibis.Table:

@@ -56,7 +56,9 @@ def _check_between_sources(context: Context, sources: Sequence[LoadedSource]) ->
     coverage = bounded(context.store.table("lexis.coverage"))
     counted = coverage.group_by("measure").agg(sources=_.source.nunique()).filter(_.sources > 1)
     if shared := counted.to_pyarrow()["measure"].to_pylist():
-        context.outcomes += suites.overlapping_sources(coverage.filter(_.measure.isin(shared)), ["measure", *context.strata])
+        context.outcomes += suites.overlapping_sources(
+            coverage.filter(_.measure.isin(shared)), ["measure", *context.strata]
+        )
     if sum(source.kind == "life_table" for source in sources) > 1:
         strata = context.population_strata
         tables = spans(bounded(context.store.table("lexis.life_table")), ["source", *strata])

@@ -16,7 +16,7 @@ from lexisdb.load.overlap import REPLACED
 from lexisdb.load.source import LoadedSource
 from lexisdb.settings.sources import PsaSource
 from lexisdb.transforms import listings, psa
-from lexisdb.transforms.classes import BOUNDS, OPEN, UNKNOWN
+from lexisdb.transforms.classes import BOUNDS, OPEN, UNKNOWN, stack
 from lexisdb.transforms.rows import exclude, kept
 
 
@@ -28,7 +28,7 @@ def _settings(source: LoadedSource) -> PsaSource:
 def _whole_years(settings: PsaSource) -> tuple[int | None, int | None]:
     """The first and last calendar year that the archive's stated dates cover in full."""
     start, end, day = settings.archive_start, settings.archive_end, timedelta(days=1)
-    return start and (start - day).year + 1, end and (end + day).year - 1
+    return (start - day).year + 1 if start else None, (end + day).year - 1 if end else None
 
 
 def apply_rules(context: Context, source: LoadedSource, cases: Sequence[LoadedSource]) -> None:
@@ -39,11 +39,15 @@ def apply_rules(context: Context, source: LoadedSource, cases: Sequence[LoadedSo
     first, last = _whole_years(settings)
     outside = (_.year_from < (first or 0)) | (_.year_from > (last or 9999))
     rows = exclude(rows, outside, "not in a year that the archive covers in full")
-    rows = exclude(rows, (_.age_from != UNKNOWN) & (_.age_from < settings.min_age), f"under {settings.min_age} years old")
+    rows = exclude(
+        rows, (_.age_from != UNKNOWN) & (_.age_from < settings.min_age), f"under {settings.min_age} years old"
+    )
     if settings.exclude_diagnosed:
         diagnosed = _diagnosed(context, source, cases).select("id", "entry")
         joined = rows.left_join(diagnosed, "id")
-        rows = exclude(joined, joined.test_date > joined.entry, "after a diagnosis of prostate cancer").select(rows.columns)
+        rows = exclude(joined, joined.test_date > joined.entry, "after a diagnosis of prostate cancer").select(
+            rows.columns
+        )
     # Only men are tested, so a listing that names no sex is of men.
     source.rows = rows.mutate(sex=ibis.literal("male"))
 
@@ -56,9 +60,11 @@ def _diagnosed(context: Context, source: LoadedSource, cases: Sequence[LoadedSou
     linked = [case.rows for case in cases if case.listing and case.has("id") and case.has("birth_date")]
     if not linked:
         raise SettingsError(f"exclude_diagnosed on '{source.name}' needs a listing of cases with id and birth_date.")
-    rows = ibis.union(*linked)
+    rows = stack(*linked)
     usable = rows.exclusion.isnull() | rows.exclusion.startswith("outside")
-    rows = rows.filter(usable, _.rejection.isnull(), _.id.notnull(), _.site.isin(["prostate", "all"]), _.sex != "female")
+    rows = rows.filter(
+        usable, _.rejection.isnull(), _.id.notnull(), _.site.isin(["prostate", "all"]), _.sex != "female"
+    )
     order = ["diagnosis_date", *context.strata, "exit_date"]
     first = rows.filter(ibis.row_number().over(group_by="id", order_by=order) == 0)
     left = ibis.cases((first.status.isin(["dead", "lost"]), first.exit_date))
@@ -69,7 +75,7 @@ def store_tests(context: Context, sources: Sequence[LoadedSource], others: Seque
     """Flags are found over all listings together, because an id is the same man in each."""
     store, strata = context.store, context.strata
     context.progress("Finding each man's first PSA tests")
-    tests = ibis.union(*(source.rows for source in sources))
+    tests = stack(*(source.rows for source in sources))
     tests = tests.filter(_.rejection.isnull(), ~_.exclusion.fill_null("").isin([NOT_PSA, REPLACED]), _.is_psa)
     flagged = store.keep(psa.flag_tests(tests, strata))
     for source in sources:
@@ -83,8 +89,13 @@ def store_tests(context: Context, sources: Sequence[LoadedSource], others: Seque
         )
         store.insert("records.psa_tests", own)
         keys = [*strata, *BOUNDS, "cohort"]
-        cells = store.keep(listings.count_cells(own, keys, tests=None, tested="is_first_in_year", first_tested="is_first"))
-        for name, grid, rows in (("psa_testing", testing, cells), ("first_psa", first, cells.filter(_.first_tested > 0))):
+        cells = store.keep(
+            listings.count_cells(own, keys, tests=None, tested="is_first_in_year", first_tested="is_first")
+        )
+        for name, grid, rows in (
+            ("psa_testing", testing, cells),
+            ("first_psa", first, cells.filter(_.first_tested > 0)),
+        ):
             store_cells(context, source, MEASURES[name], rows)
             store_coverage(context, source, MEASURES[name], grid)
             if not grid.empty:
@@ -106,14 +117,21 @@ def _coverage(context: Context, source: LoadedSource, tests: ibis.Table) -> tupl
     start = pd.Series(first or start, grid.index)
     grid["year_from"] = start.clip(lower=settings.years[0] if settings.years else None)
     grid["year_to"] = pd.Series(last or end, grid.index).clip(upper=settings.years[1] if settings.years else None)
-    washed = grid.assign(year_from=grid.year_from.clip(lower=start + max(settings.washout, settings.rolling_years or 0)))
+    washed = grid.assign(
+        year_from=grid.year_from.clip(lower=start + max(settings.washout, settings.rolling_years or 0))
+    )
     note = f"The archive is taken to start in {start.min()}; first tests count from {washed.year_from.min()}."
     context.note(source.name, note)
     return grid, washed[washed.year_from <= washed.year_to]
 
 
 def _store_excluded_time(
-    context: Context, source: LoadedSource, measure: str, grid: pd.DataFrame, tests: ibis.Table, others: Sequence[LoadedSource]
+    context: Context,
+    source: LoadedSource,
+    measure: str,
+    grid: pd.DataFrame,
+    tests: ibis.Table,
+    others: Sequence[LoadedSource],
 ) -> None:
     settings, store = _settings(source), context.store
     people = people_strata(context, source)
@@ -125,7 +143,7 @@ def _store_excluded_time(
     if not groups:
         return
     # A man who is both tested and diagnosed is taken out once, from the earlier date.
-    men = ibis.union(*(group.select("id", *people, "birth_date", "entry", "exit") for group in groups))
+    men = stack(*(group.select("id", *people, "birth_date", "entry", "exit") for group in groups))
     men = men.mutate(sex=ibis.literal("male"), exit=_.exit.min().over(group_by="id"))
     men = men.filter(ibis.row_number().over(group_by="id", order_by=["entry", *people, "birth_date"]) == 0)
     years = store.lookup(((year,) for year in range(grid.year_from.min(), grid.year_to.max() + 1)), year="int32")
@@ -148,7 +166,9 @@ def _tested(context: Context, source: LoadedSource, tests: ibis.Table, others: S
             f"first_test_denominator = \"never_tested\" on '{source.name}' needs to know when tested men die or "
             'leave. Give the tests an exit_date column, or add a listing of deaths with id and cause = "all_causes".'
         )
-    exits = ibis.union(tests.select("id", exit=_.exit_date), *deaths).group_by("id").agg(exit=_.exit.min())
+    exits = stack(tests.select("id", exit=_.exit_date), *deaths).group_by("id").agg(exit=_.exit.min())
     tests = tests.filter(_.resident, _.exclusion.fill_null("") != "not a man")
-    earliest = tests.filter(ibis.row_number().over(group_by="id", order_by=["test_date", *context.strata, "birth_date"]) == 0)
+    earliest = tests.filter(
+        ibis.row_number().over(group_by="id", order_by=["test_date", *context.strata, "birth_date"]) == 0
+    )
     return earliest.left_join(exits, "id").mutate(entry=_.test_date)

@@ -17,9 +17,13 @@ def check_rows(context: Context, source: LoadedSource) -> None:
         _check_records(context, source, rows, sites)
         return
     may_repeat = source.settings.overlap == "add"
-    context.outcomes += cells.grouped_rows(source.name, rows, source.keys(context), source.values, may_repeat=may_repeat)
+    context.outcomes += cells.grouped_rows(
+        source.name, rows, source.keys(context), source.values, may_repeat=may_repeat
+    )
     if source.kind in ("cases", "deaths") and source.has("site") and source.has("sex"):
-        context.outcomes += cells.sex_against_site(source.name, rows.mutate(events=_[source.kind]), sites, context.strata)
+        context.outcomes += cells.sex_against_site(
+            source.name, rows.mutate(events=_[source.kind]), sites, context.strata
+        )
 
 
 def _check_records(context: Context, source: LoadedSource, records: ibis.Table, sites: ibis.Table) -> None:
@@ -29,13 +33,18 @@ def _check_records(context: Context, source: LoadedSource, records: ibis.Table, 
         return
     content = [name for name in _RECORD if source.has(name.removesuffix("_label"))]
     # A person dies once; a tumour or a test is a repeat only on the same day.
-    content = ["id", *({"site_label"} & {*content})] if source.kind == "deaths" and "id" in content else [*content, source.event_date]
+    content = (
+        ["id", *({"site_label"} & {*content})]
+        if source.kind == "deaths" and "id" in content
+        else [*content, source.event_date]
+    )
     for code, suspects in listings.suspect_records(records, source.event_date, content, sites).items():
         store.insert("records.flagged", suspects.mutate(code=ibis.literal(code), source=ibis.literal(source.name)))
         flagged = store.table("records.flagged").filter(_.code == code, _.source == source.name)
         context.outcomes.append(listings.outcome(code, source.name, checked, flagged))
     if early := listings.early_end(source.name, records, source.event_date):
         context.outcomes.append(early)
-    if source.has("exit_date") and source.kind == "cases" and not getattr(source.settings, "follow_up_end", None):
-        if latest := records.exit_date.max().to_pyarrow().as_py():
-            context.note(source.name, f"Follow-up is taken to end at the latest exit, {latest:%Y-%m-%d}; see follow_up_end.")
+    unstated = source.has("exit_date") and source.kind == "cases" and not getattr(source.settings, "follow_up_end", 0)
+    if unstated and (latest := records.exit_date.max().to_pyarrow().as_py()):
+        note = f"Follow-up is taken to end at the latest exit, {latest:%Y-%m-%d}; see follow_up_end."
+        context.note(source.name, note)

@@ -51,7 +51,9 @@ class Sites:
     def __init__(self, groups: Iterable[Mapping[str, Any]]) -> None:
         sites: dict[tuple[int, str], _Site] = {}
         for row in sorted(groups, key=lambda row: (row["priority"], row["site"])):
-            site = sites.setdefault((row["priority"], row["site"]), _Site(row["site"], row["priority"], {key(row["site"])}))
+            site = sites.setdefault(
+                (row["priority"], row["site"]), _Site(row["site"], row["priority"], {key(row["site"])})
+            )
             if codes := parse_codes(row["member"]):
                 site.codes |= codes
                 continue
@@ -65,7 +67,9 @@ class Sites:
         for index, site in enumerate(own):
             for other in own[:index]:
                 if site.codes & other.codes or site.names & other.names:
-                    raise SettingsError(f"[sites]: '{site.name}' and '{other.name}' overlap. A code can be in one only.")
+                    raise SettingsError(
+                        f"[sites]: '{site.name}' and '{other.name}' overlap. A code can be in one only."
+                    )
 
     def name(self, label: str) -> str | None:
         """The site that a label belongs to, or None if it is not known."""

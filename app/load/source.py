@@ -13,7 +13,7 @@ from lexisdb.load.files import LoadedFile, find_files, load_file
 from lexisdb.load.overlap import settle_overlap
 from lexisdb.load.totals import remove_totals
 from lexisdb.settings.sources import Source
-from lexisdb.transforms.classes import AGES, UNKNOWN, YEARS
+from lexisdb.transforms.classes import AGES, UNKNOWN, YEARS, stack
 from lexisdb.transforms.rows import exclude, reject
 
 
@@ -61,9 +61,10 @@ class LoadedSource:
 def load_source(context: Context, settings: Source) -> LoadedSource:
     files = [load_file(context, settings, name) for name in find_files(context.root, settings)]
     if len({file.listing for file in files}) > 1:
-        raise InputError(f"The source '{settings.label}' mixes listings and grouped files. Give each kind its own source.")
-    columns = files[0].rows.columns
-    source = LoadedSource(settings, files, ibis.union(*(file.rows.select(columns) for file in files)))
+        raise InputError(
+            f"The source '{settings.label}' mixes listings and grouped files. Give each kind its own source."
+        )
+    source = LoadedSource(settings, files, stack(*(file.rows for file in files)))
     if not source.listing:
         source.rows = _with_site_parts(context, source.rows)
         source.rows = remove_totals(context, source.name, source.rows, source.keys(context), source.values, settings)

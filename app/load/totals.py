@@ -46,7 +46,9 @@ def _find(
     flags |= {"site": site_total, "age": rows.age_total, "year": rows.year_total}
     bits = {name: 1 << position for position, name in enumerate(flags)}
     rows = kept(rows.mutate(pattern=sum(flags[name].cast("int32") * bit for name, bit in bits.items())))
-    patterns = sorted(rows.select("pattern").distinct().to_pyarrow()["pattern"].to_pylist(), key=lambda p: (p.bit_count(), p))
+    patterns = sorted(
+        rows.select("pattern").distinct().to_pyarrow()["pattern"].to_pylist(), key=lambda p: (p.bit_count(), p)
+    )
     found: list[tuple[str, int]] = []
     frames = []
     for pattern in patterns:

@@ -18,7 +18,7 @@ class BadSettingError(SettingsError):
         self.key = key
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple | set | range) else [value]
 
 
@@ -47,7 +47,7 @@ def _share(value: Any) -> Any:
 
 
 Text = Annotated[str, BeforeValidator(_text)]
-Texts = Annotated[list[Text], BeforeValidator(_listed)]
+Texts = Annotated[list[Text], BeforeValidator(listed)]
 Levels = dict[str, Annotated[Texts, Field(min_length=1)]]
 Name = Annotated[str, Field(min_length=1)]
 Ages = Annotated[tuple[int, int], BeforeValidator(_range), AfterValidator(_ordered)]

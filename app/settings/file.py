@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from lexisdb.errors import InputError, SettingsError, suggest
+from lexisdb.settings import standards
 from lexisdb.settings.base import BadSettingError
 from lexisdb.settings.project import MEASURES, Analysis, General, Settings, Waiver, parse_analysis
 from lexisdb.settings.sources import Source, parse_source
@@ -27,7 +28,11 @@ def read_settings(path: Path) -> Settings:
             text = file.read()
     except (OSError, UnicodeError, InputError):
         raise SettingsError(f"{path} cannot be read as text. Save it as UTF-8.") from None
-    return _Document(path.name, text).settings()
+    token = standards.FOLDER.set(path.parent)
+    try:
+        return _Document(path.name, text).settings()
+    finally:
+        standards.FOLDER.reset(token)
 
 
 class _Document:
@@ -82,7 +87,11 @@ class _Document:
         """A source without a name takes its kind's, with a number if that is taken."""
         taken, named = {source.name for source in sources}, []
         for source in sources:
-            free = (name for n in range(1, len(sources) + 2) if (name := f"{source.kind}_{n}".removesuffix("_1")) not in taken)
+            free = (
+                name
+                for n in range(1, len(sources) + 2)
+                if (name := f"{source.kind}_{n}".removesuffix("_1")) not in taken
+            )
             named.append(source if source.name else source.model_copy(update={"name": next(free)}))
             taken.add(named[-1].name)
         return named

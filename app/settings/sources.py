@@ -8,7 +8,19 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from lexisdb.errors import suggest
-from lexisdb.settings.base import Ages, BadSettingError, Levels, Model, Name, Positive, Share, Text, Texts, Years, choice
+from lexisdb.settings.base import (
+    Ages,
+    BadSettingError,
+    Levels,
+    Model,
+    Name,
+    Positive,
+    Share,
+    Text,
+    Texts,
+    Years,
+    choice,
+)
 
 
 def _encoding(name: str) -> str:

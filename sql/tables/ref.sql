@@ -1,4 +1,4 @@
--- Standard populations: the built-in ones, and each analysis's own under the analysis's name.
+-- Standard populations: the built-in ones, and each analysis's own as 'own:' and its name.
 CREATE TABLE ref.standard_populations (
     standard VARCHAR,  -- Name of the standard.
     age_from INTEGER, age_to INTEGER,

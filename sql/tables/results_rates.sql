@@ -12,7 +12,7 @@ CREATE TABLE results.rates (
     crude_ci_upper DOUBLE,      -- Exact Poisson upper limit of the crude rate.
     rate DOUBLE,                -- Directly standardised rate per 100,000; the crude rate if standard is 'none'.
     se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
-    standard VARCHAR,           -- The standard population: a name in ref.standard_populations, or 'none'.
+    standard VARCHAR,           -- The standard population: a built-in one's name, 'own' or 'none'.
     count_status VARCHAR
 );
 

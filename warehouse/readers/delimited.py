@@ -30,7 +30,9 @@ def read(path: Path, request: Request) -> RawTable:
     def batches() -> Iterator[pa.Table]:
         yield text_batch([], header)
         for first_line, text in file.chunks(skip=header_end):
-            yield _quick_batch(text, first_line, header, separator) or _careful_batch(text, first_line, header, separator)
+            yield _quick_batch(text, first_line, header, separator) or _careful_batch(
+                text, first_line, header, separator
+            )
 
     notes = [f"It is not UTF-8, and is read as {file.encoding}; set `encoding` if names look wrong."] * file.guessed
     if any(line.strip() for line in head[: header_end - 1]):
@@ -67,7 +69,9 @@ def _rows(lines: Iterable[str], first_line: int, separator: str) -> Iterator[tup
             yield start, end, cells
             start = end + 1
     except csv.Error:
-        raise InputError(f"line {start} opens a quote that is never closed, or has a field of extreme length.") from None
+        raise InputError(
+            f"line {start} opens a quote that is never closed, or has a field of extreme length."
+        ) from None
 
 
 def _quick_batch(text: str, first_line: int, header: Sequence[str], separator: str) -> pa.Table | None:

@@ -65,7 +65,9 @@ class DateReader:
         month_first = sum(int(match[1]) <= 12 < int(match[2]) <= 31 for match in matches)
         setting = 'Set date_order = "day_first" or date_order = "month_first".'
         if day_first and month_first:
-            raise InputError(f"some dates have the day first ({day_first}), others the month ({month_first}). {setting}")
+            raise InputError(
+                f"some dates have the day first ({day_first}), others the month ({month_first}). {setting}"
+            )
         if day_first or month_first:
             self.order = "day_first" if day_first else "month_first"
             self.notes.append(f"Dates are read {self.order.replace('_', ' ')}: some fit no other order.")

@@ -1,6 +1,7 @@
 """Labels of age classes, periods, sexes and other categories."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -31,17 +32,20 @@ _TOTALS = words(
 SEXES = words(
     male="m, 1, 01, male, males, man, men, maschio, maschi, uomini, homme, hommes, hombre, hombres, männer, männlich, "
     "män, menn, mænd",
-    female="f, 2, 02, w, female, females, woman, women, femmina, femmine, donne, femme, femmes, mujer, mujeres, frauen, "
-    "weiblich, kvinnor, kvinner, kvinder",
+    female="f, 2, 02, w, female, females, woman, women, femmina, femmine, donne, femme, femmes, mujer, mujeres, "
+    "frauen, weiblich, kvinnor, kvinner, kvinder",
     all="both, both sexes, persons, all persons, male and female, males and females, båda könen, t, m+f",
 ) | dict.fromkeys(_TOTALS, "all")
-STATUSES = words(alive="alive, living, censored", dead="dead, died, deceased", lost="lost, lost to follow-up, emigrated")
+STATUSES = words(
+    alive="alive, living, censored", dead="dead, died, deceased", lost="lost, lost to follow-up, emigrated"
+)
 CAUSES = words(cancer="cancer", all_causes="all causes, all cause, all")
 YES_NO = words(yes="yes, y, true, t, 1, resident", no="no, n, false, f, 0, non-resident")
 # The numbers are the codes of IARC and the European Network of Cancer Registries.
 DIAGNOSIS_BASES = words(
     death_certificate_only="0, dco, death certificate only, death certificate",
-    clinical="1, 2, 4, clinical, clinical only, clinical investigation, imaging, tumour markers, specific tumour markers",
+    clinical="1, 2, 4, clinical, clinical only, clinical investigation, imaging, tumour markers, "
+    "specific tumour markers",
     microscopic="5, 6, 7, 8, mv, microscopic, microscopy, microscopically verified, histology, histological, cytology, "
     "histology of primary, histology of metastasis, positive histology",
     autopsy="autopsy, autopsy only",
@@ -62,6 +66,20 @@ _PERIOD = re.compile(r"(\d{4}) ?(?:-+|to|/|_) ?(\d{4}|\d\d)", re.ASCII)
 
 def is_total(text: str) -> bool:
     return key(text) in _TOTALS
+
+
+def parse_bounds(parse: Callable[[str], Span | None], low: str, high: str | None = None) -> Span | None:
+    """One label, or two columns of bounds as one label. An empty upper bound leaves the class open."""
+    if high is None:
+        return parse(low) if fold(low) else None
+    first = parse(low)
+    if first is None or first.kind != "bound":
+        return first
+    return parse(f"{first.first}+" if is_missing(high) or key(high) == "inf" else f"{first.first}-{fold(high)}")
+
+
+def bare_bounds(spans: Iterable[Span | None]) -> list[int]:
+    return sorted({span.first for span in spans if span and span.kind == "bound" and span.first is not None})
 
 
 def parse_age(text: str) -> Span | None:

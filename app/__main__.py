@@ -1,0 +1,3 @@
+from lexisdb.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Running methods: on a refresh's tables, on a data frame, and from SQL."""

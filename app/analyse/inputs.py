@@ -1,0 +1,122 @@
+"""An analysis's input in a refresh: a measure, a named source, or another analysis."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from ibis import _
+
+from lexisdb import methods
+from lexisdb.aggregate.rates import rate_cells
+from lexisdb.analyse.fitting import fit_strata
+from lexisdb.analyse.selection import Selector
+from lexisdb.errors import SettingsError
+from lexisdb.load.context import Context
+from lexisdb.load.events import MEASURES, Measure
+from lexisdb.load.source import LoadedSource
+from lexisdb.methods.base import Options, Selection, Tables
+from lexisdb.settings.project import Analysis
+from lexisdb.transforms.classes import BOUNDS, bounded
+
+
+@dataclass(frozen=True)
+class Done:
+    """An analysis that has run."""
+
+    analysis: Analysis
+    tables: Tables
+    description: str
+    sources: frozenset[str]
+
+
+@dataclass
+class WarehouseInputs:
+    """`run` gives another analysis by name, or None. `used` collects the sources behind what was selected."""
+
+    context: Context
+    sources: Sequence[LoadedSource]
+    analysis: Analysis
+    run: Callable[[str], Done | None]
+    used: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.selector = Selector(self.context.strata, self.context.hierarchy)
+        self.series_names = [source.name for source in self.sources if source.kind == "series"]
+        covered = self.context.store.table("lexis.coverage").select("measure", "source").distinct().to_pandas()
+        self.covered = covered[covered.measure.isin(MEASURES)]
+        self.name = self.analysis.input or self._only_input()
+
+    def _only_input(self) -> str:
+        candidates = [name for name in MEASURES if name in set(self.covered.measure)] + self.series_names
+        if len(candidates) != 1:
+            raise SettingsError(f"it needs an `input`: another analysis, or one of: {', '.join(candidates)}.")
+        return candidates[0]
+
+    def cells(self, options: Options) -> Selection:
+        store, population = self.context.store, self.analysis.population
+        measure, names = self._measure()
+        if population is None:
+            cells = bounded(store.table("agg.rates").filter(_.measure == measure.name))
+            strata = store.table("meta.strata").filter(_.measure == measure.name, _.splits_population)
+            people = set(strata.to_pyarrow()["stratum"].to_pylist())
+        else:
+            cells, people = rate_cells(self.context, [s for s in self.sources if s.name in names], measure, population)
+        columns = ["source", *self.context.strata, *BOUNDS, "events", "person_years", "count_status"]
+        frame = cells.filter(_.source.isin(names)).select(columns).order_by(columns[1:-3]).to_pandas()
+        if frame.empty:
+            raise SettingsError(
+                f"'{self.name}' has no population to divide by. Add a source with kind = \"population\"."
+            )
+        selection = self.selector.cells(frame, options, people, measure.title)
+        self.used |= set(selection.frame.get("source", frame.source))
+        return selection
+
+    def _measure(self) -> tuple[Measure, list[str]]:
+        """The measure that the input names, or the first that the named source gives, and its sources."""
+        covered = self.covered
+        covered = (
+            covered[covered.measure == self.name]
+            if self.name in set(covered.measure)
+            else covered[covered.source == self.name]
+        )
+        measure = next((each for name, each in MEASURES.items() if name in set(covered.measure)), None)
+        if measure is None:
+            usable = sorted({*self.covered.measure, *self.covered.source})
+            hint = " The washout may cover all the years of the tests." if self.name == "first_psa" else ""
+            raise SettingsError(
+                f"its input '{self.name}' has no events by age and year.{hint} "
+                f"These have: {', '.join(usable) or 'none'}."
+            )
+        return measure, sorted(covered.source[covered.measure == measure.name])
+
+    def series(self, options: Options, standard: Any = None) -> Selection:
+        earlier = self.run(self.name) if self.name != self.analysis.name else None
+        if earlier is None and self.name not in self.series_names:
+            return self._own_rates(options, standard)
+        if standard is not None or self.analysis.population:
+            raise SettingsError("its input is already rates, so `standard` and `population` do not apply.")
+        if earlier is None:
+            self.used.add(self.name)
+            frame = self.context.store.table("lexis.series").filter(_.source == self.name).to_pandas()
+            return self.selector.series(frame, options, f"The series {self.name}")
+        if earlier.analysis.method.name != "rates":
+            raise SettingsError(f"its input '{self.name}' is not a rates analysis, a measure or a series.")
+        self.used |= earlier.sources
+        return self.selector.series(_as_series(earlier.tables, self.context.strata), options, earlier.description)
+
+    def _own_rates(self, options: Options, standard: Any) -> Selection:
+        method = methods.get("rates")
+        shared = {name: getattr(options, name) for name in Options.model_fields}
+        rates_options = method.options(**shared, **({} if standard is None else {"standard": standard}))
+        selection, strata = self.cells(rates_options), self.context.strata
+        tables = fit_strata(method, selection, rates_options, strata, self.context.settings.general.threads)
+        noted = tables["fits"].dropna(subset="message")
+        notes = {tuple(row[name] for name in strata): (row["message"],) for row in noted.to_dict("records")}
+        return Selection(_as_series(tables, strata), method.describe(selection.subject, rates_options), notes)
+
+
+def _as_series(tables: Tables, strata: Sequence[str]) -> pd.DataFrame:
+    """Rates as a series. A stratum whose rates failed keeps one empty row, so that it is reported again."""
+    rates = tables["fits"][list(strata)].merge(tables["rates"], how="left").rename(columns={"year": "year_from"})
+    return rates.astype({"year_from": float, "year_to": float})

@@ -1,0 +1,101 @@
+"""Running a project's analyses into the schema `results`."""
+
+import json
+from collections.abc import Sequence
+
+from ibis import _
+
+from lexisdb.analyse.fitting import fit_strata
+from lexisdb.analyse.inputs import Done, WarehouseInputs
+from lexisdb.errors import SettingsError
+from lexisdb.load.context import Context
+from lexisdb.load.events import MEASURES
+from lexisdb.load.source import LoadedSource
+from lexisdb.settings.project import Analysis, parse_analysis
+
+# Fewer periods than this make no trend worth fitting unasked.
+_FEWEST_PERIODS = 5
+
+
+def run_analyses(context: Context, sources: Sequence[LoadedSource]) -> None:
+    """Run each analysis once, after the one that it reads."""
+    analyses = {
+        analysis.name: analysis for analysis in context.settings.analyses or standard_analyses(context, sources)
+    }
+    done: dict[str, Done] = {}
+    started: set[str] = set()
+
+    def run(name: str) -> Done | None:
+        if name in analyses and name not in done:
+            if name in started:
+                raise SettingsError(f"its input leads back to '{name}'.")
+            started.add(name)
+            done[name] = _run(context, WarehouseInputs(context, sources, analyses[name], run))
+            _store(context, done[name], len(done))
+        return done.get(name)
+
+    for name in analyses:
+        run(name)
+
+
+def _run(context: Context, inputs: WarehouseInputs) -> Done:
+    analysis = inputs.analysis
+    method, options = analysis.method, analysis.options
+
+    def progress(step: str) -> None:
+        context.progress(f"Analysis {analysis.name}: {step}")
+
+    try:
+        selection = method.select(inputs, options)
+        progress("fitting")
+        tables = fit_strata(method, selection, options, context.strata, context.settings.general.threads, progress)
+    except SettingsError as error:
+        raise (
+            error
+            if str(error).startswith("The analysis")
+            else SettingsError(f"The analysis '{analysis.name}': {error}")
+        ) from None
+    named = Analysis(analysis.name, method, options, inputs.name, analysis.population)
+    return Done(named, tables, method.describe(selection.subject, options), frozenset(inputs.used))
+
+
+def _store(context: Context, done: Done, position: int) -> None:
+    analysis, store = done.analysis, context.store
+    for short, table in (analysis.method.tables | {"fits": "results.fits"}).items():
+        store.insert(table, done.tables[short].assign(analysis=analysis.name))
+    for table, rows in analysis.method.references(analysis.name, analysis.options).items():
+        store.insert(table, rows)
+    row = {
+        "analysis": analysis.name,
+        "position": position,
+        "method": analysis.method.name,
+        "input": analysis.input,
+        "description": done.description,
+        "settings": json.dumps(analysis.described(), ensure_ascii=False),
+        "synthetic": any(source.synthetic for source in context.settings.sources if source.label in done.sources),
+    }
+    store.insert("meta.analyses", [row])
+
+
+def standard_analyses(context: Context, sources: Sequence[LoadedSource]) -> list[Analysis]:
+    """Rates and their trend for each measure that has a population, and a trend for each series."""
+    cells = context.store.table("agg.rates").filter(_.age_from.notnull())
+    found = cells.group_by("measure").agg(
+        periods=_.year_from.nunique(), youngest=_.age_from.min(), classes=_.age_from.nunique()
+    )
+    measures = {row["measure"]: row for row in found.to_pyarrow().to_pylist()}
+    given: list[dict[str, object]] = []
+    for name in filter(measures.__contains__, MEASURES):
+        row = measures[name]
+        ages: dict[str, object] = (
+            {"ages": [row["youngest"]]} if name in ("psa_testing", "first_psa") and row["youngest"] else {}
+        )
+        standard = {"standard": "none"} if row["classes"] == 1 else {}
+        given.append({"name": f"{name}_rates", "method": "rates", "input": name, **ages, **standard})
+        if row["periods"] >= _FEWEST_PERIODS:
+            given.append({"name": f"{name}_trend", "method": "joinpoint", "input": f"{name}_rates"})
+    names = {analysis["name"] for analysis in given}
+    for source in (source for source in sources if source.kind == "series"):
+        name = f"{source.name}_series_trend" if f"{source.name}_trend" in names else f"{source.name}_trend"
+        given.append({"name": name, "method": "joinpoint", "input": source.name})
+    return [parse_analysis(analysis) for analysis in given]

@@ -1,0 +1,109 @@
+"""`where`, `years` and `by` applied to a method's input."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from lexisdb.analytics.ages import label, runs
+from lexisdb.errors import SettingsError, suggest
+from lexisdb.hierarchy import Hierarchy
+from lexisdb.methods.base import Options, Selection
+from lexisdb.transforms.pooling import pool
+from lexisdb.warehouse.spellings.labels import SEXES
+from lexisdb.warehouse.spellings.text import fold, key
+from lexisdb.warehouse.store import transform
+
+
+@dataclass(frozen=True)
+class Selector:
+    strata: Sequence[str]
+    hierarchy: Hierarchy
+
+    def cells(self, frame: pd.DataFrame, options: Options, people: Collection[str], subject: str = "") -> Selection:
+        """Pooling adds events, and person-years over the strata in `people` only."""
+        chosen = self._filter(frame, options)
+        pooled = self._pooled(chosen, options)
+        if not pooled:
+            return Selection(chosen, subject)
+        kept = [name for name in self.strata if name not in pooled]
+        levels = chosen[list(self.strata)].drop_duplicates().sort_values(list(self.strata))
+        levels["pool"] = levels.groupby(kept).ngroup() if kept else 0
+        names = {}
+        for number, group in levels.groupby("pool"):
+            for name in pooled:
+                self.hierarchy.refuse_overlap(name, group[name], "Pooling")
+            names[number] = tuple(_pool_name(group[n], frame[n], n in options.where) for n in self.strata)
+        splitting = [name for name in self.strata if name in people]
+        cells = transform(lambda table: pool(table, self.strata, splitting), chosen.merge(levels))
+        notes = {}
+        for number, group in cells.groupby("pool"):
+            if years := runs(
+                group.year_from[(group.populations < group.populations.max()) & (group.age_from.between(0, 99))]
+            ):
+                notes[names[number]] = (
+                    f"Not all the pooled populations are covered in {years}; the rest stand alone.",
+                )
+        labelled = pd.DataFrame.from_dict(names, "index", columns=list(self.strata))
+        return Selection(cells.join(labelled, on="pool").drop(columns=["pool", "populations"]), subject, notes)
+
+    def series(self, frame: pd.DataFrame, options: Options, subject: str = "") -> Selection:
+        if options.ages:
+            raise SettingsError("its input is rates without ages. Set `ages` on the rates analysis, or remove it.")
+        chosen = self._filter(frame, options)
+        if pooled := self._pooled(chosen, options):
+            raise SettingsError(
+                f"rates cannot be pooled over {', '.join(pooled)}. Set `by` on the analysis that computes them, or "
+                "pick one level with `where`."
+            )
+        return Selection(chosen, subject)
+
+    def _filter(self, frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+        chosen = frame
+        for name, wanted in options.where.items():
+            self._require_stratum(name, "where")
+            levels = list(frame[name].unique())
+            chosen = chosen[chosen[name].isin([level for text in wanted for level in self._levels(name, text, levels)])]
+        if options.years:
+            first, last = options.years
+            chosen = chosen[(chosen.year_to >= first) & (chosen.year_from <= last)]
+            if len(cut := chosen[(chosen.year_from < first) | (chosen.year_to > last)]):
+                period = label(cut.year_from.iloc[0], cut.year_to.iloc[0])
+                raise SettingsError(f"`years` cuts through the period {period}. Set it to whole periods.")
+        if chosen.empty and not frame.empty:
+            years = label(frame.year_from.min(), frame.year_to.max())
+            raise SettingsError(f"`where` and `years` leave no data. Its input has the years {years}.")
+        return chosen
+
+    def _levels(self, stratum: str, text: str, levels: list[str]) -> list[str]:
+        """The levels that a value in `where` stands for. A group of sites stands for the sites in it."""
+        meant = SEXES.get(key(text), text) if stratum == "sex" else text
+        found = [level for level in levels if fold(level) == fold(meant)]
+        if not found and stratum == "site":
+            found = [level for level in levels if self.hierarchy.sites.selects(text, level)]
+        if not found:
+            raise SettingsError(f"its input has no {stratum} '{text}'. {suggest(text, levels)}")
+        return found
+
+    def _pooled(self, frame: pd.DataFrame, options: Options) -> list[str]:
+        """The strata whose levels `by` really adds together."""
+        if options.by is None:
+            return []
+        for name in options.by:
+            self._require_stratum(name, "by")
+        levels = frame[list(self.strata)].drop_duplicates()
+        if len(levels) == (len(levels[options.by].drop_duplicates()) if options.by else 1):
+            return []
+        return [name for name in self.strata if name not in options.by and levels[name].nunique() > 1]
+
+    def _require_stratum(self, name: str, setting: str) -> None:
+        if name not in self.strata:
+            raise SettingsError(f"'{name}' in `{setting}` is not a stratum. {suggest(name, self.strata)}")
+
+
+def _pool_name(levels: pd.Series, every_level: pd.Series, filtered: bool) -> str:
+    """A single level keeps its name, so that prostate cancer pooled over sex still says that it is of men."""
+    names = sorted(set(levels))
+    if len(names) == 1 or (filtered and len(names) < every_level.nunique()):
+        return " + ".join(names)
+    return "all"

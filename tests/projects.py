@@ -1,0 +1,69 @@
+"""Small projects for tests, used as a user would use them. All data made here are synthetic."""
+
+import subprocess
+import sys
+from contextlib import closing
+from textwrap import dedent
+
+import pandas as pd
+
+import lexisdb
+from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.session import open_failed, open_warehouse
+
+
+class Project:
+    def __init__(self, root):
+        self.root = root
+        root.mkdir(parents=True, exist_ok=True)
+
+    def write(self, name, content):
+        """A file from text (dedented), bytes or a data frame."""
+        path = self.root / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, pd.DataFrame):
+            content.to_parquet(path) if name.endswith(".parquet") else content.to_csv(path, index=False)
+        else:
+            path.write_bytes(content if isinstance(content, bytes) else dedent(content).lstrip("\n").encode())
+        return path
+
+    def configure(self, toml):
+        self.write("lexisdb.toml", toml)
+        return self
+
+    def refresh(self, toml=None):
+        if toml is not None:
+            self.configure(toml)
+        return lexisdb.refresh(self.root)
+
+    def query(self, sql, failed=False):
+        """A data frame from the warehouse with its listings, or from the refresh that a check stopped."""
+        layout = Layout(self.root)
+        with closing(open_failed(layout) if failed else open_warehouse(layout, records=True)) as connection:
+            return connection.sql(sql).df()
+
+    def rows(self, sql, failed=False):
+        frame = self.query(sql, failed)
+        return list(frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None))
+
+    def value(self, sql):
+        [(value,)] = self.rows(sql)
+        return value
+
+    def troubled(self, failed=False):
+        """The checks that did not pass, by code."""
+        checks = self.query("FROM meta.checks WHERE status <> 'passed'", failed)
+        return {check["code"]: check for check in checks.to_dict("records")}
+
+    def cli(self, *arguments, **options):
+        return cli(*arguments, "--project", self.root, **options)
+
+
+def cli(*arguments, **options):
+    command = [sys.executable, "-m", "lexisdb", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", check=False, **options)
+
+
+def grid(**levels):
+    """Every combination of the levels, as a data frame."""
+    return pd.MultiIndex.from_product(list(levels.values()), names=list(levels)).to_frame(index=False)

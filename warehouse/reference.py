@@ -1,0 +1,18 @@
+"""The built-in reference tables, for callers that have no project."""
+
+from contextlib import closing
+from functools import cache
+from typing import Any
+
+from lexisdb import sql
+from lexisdb.warehouse import engine
+
+
+@cache
+def built_in(table: str) -> list[dict[str, Any]]:
+    """The rows of a table in `ref`."""
+    definitions = [each.definition() for name, each in sql.tables().items() if name.startswith("ref.")]
+    with closing(engine.connect()) as connection:
+        connection.execute(";".join(["CREATE SCHEMA ref", *definitions, *sql.scripts("data")]))
+        rows = connection.execute(f"FROM {table} ORDER BY ALL").fetchall()
+    return [dict(zip(sql.tables()[table].column_names, row, strict=True)) for row in rows]
