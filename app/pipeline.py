@@ -90,6 +90,7 @@ def _build(layout: Layout, settings: Settings, progress: Progress) -> tuple[int,
 
 def _judge(context: Context) -> None:
     if failed := record_checks(context.store, context.outcomes, context.settings.waivers):
+        context.store.connection.execute("CHECKPOINT")  # the working database keeps no log, and --failed reads it
         raise CheckError(
             "\n\n".join(
                 [

@@ -25,11 +25,7 @@ class Rule:
 
 
 def between(column: str, low: float | None = None, high: float | None = None) -> list[tuple[str, dict[str, Any]]]:
-    """Nulls pass a range expectation, so they are refused by one of their own."""
-    return [
-        ("ExpectColumnValuesToNotBeNull", {"column": column}),
-        ("ExpectColumnValuesToBeBetween", {"column": column, "min_value": low, "max_value": high}),
-    ]
+    return [("ExpectColumnValuesToBeBetween", {"column": column, "min_value": low, "max_value": high})]
 
 
 def unique(columns: Sequence[str]) -> list[tuple[str, dict[str, Any]]]:
@@ -44,6 +40,11 @@ def validate(source: str, frame: pd.DataFrame, rules: Mapping[str, Rule]) -> lis
     failing: dict[str, set[int]] = {code: set() for code in rules}
     for code, rows in _run(source or "project", frame, rules):
         failing[code].update(rows)
+    for code, rule in rules.items():
+        # Great Expectations passes over nulls, which are in no range and no set.
+        for kind, arguments in rule.expectations:
+            if kind.endswith(("Between", "InSet")):
+                failing[code].update(frame.index[frame[arguments["column"]].isna()])
     outcomes = []
     for code, found in failing.items():
         places = tuple(map(rules[code].describe, frame.iloc[sorted(found)[:MAX_PLACES]].to_dict("records")))

@@ -41,11 +41,14 @@ class Table:
         rest = [column for column in self.columns[at:] if column.name not in strata]
         return replace(self, columns=(*self.columns[:at], *added, *rest))
 
+    def creation(self, name: str | None = None) -> str:
+        """The statement that creates the table, under another name if one is given."""
+        return f"CREATE TABLE {name or self.name} ({', '.join(f'{c.name} {c.type}' for c in self.columns)})"
+
     def definition(self, name: str | None = None) -> str:
-        """The statements that create the table, under another name if one is given, and comment on it."""
+        """The statements that create the table and comment on it."""
         name = name or self.name
-        columns = ", ".join(f"{column.name} {column.type}" for column in self.columns)
-        statements = [f"CREATE TABLE {name} ({columns})", f"COMMENT ON TABLE {name} IS {quote(self.comment)}"]
+        statements = [self.creation(name), f"COMMENT ON TABLE {name} IS {quote(self.comment)}"]
         statements += [f"COMMENT ON COLUMN {name}.{c.name} IS {quote(c.comment)}" for c in self.columns]
         return ";\n".join(statements)
 

@@ -114,7 +114,9 @@ def _write(store: Store, path: Path, names: Mapping[str, str], order: str, macro
     schemas = sorted({name.partition(".")[0] for name in names.values() if "." in name})
     statements = ["USE outgoing", "BEGIN", *(f"CREATE SCHEMA {schema}" for schema in schemas)]
     for name, new_name in names.items():
-        statements += [store.tables[name].definition(new_name), f"INSERT INTO {new_name} FROM build.{name} {order}"]
+        statements.append(store.tables[name].definition(new_name))
+        if connection.execute(f"FROM {name} LIMIT 1").fetchall():
+            statements.append(f"INSERT INTO {new_name} FROM build.{name} {order}")
     connection.execute(
         ";\n".join([*statements, macros, "COMMIT", "CHECKPOINT outgoing", "USE build", "DETACH outgoing"])
     )

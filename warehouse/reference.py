@@ -11,7 +11,7 @@ from lexisdb.warehouse import engine
 @cache
 def built_in(table: str) -> list[dict[str, Any]]:
     """The rows of a table in `ref`."""
-    definitions = [each.definition() for name, each in sql.tables().items() if name.startswith("ref.")]
+    definitions = [each.creation() for name, each in sql.tables().items() if name.startswith("ref.")]
     with closing(engine.connect()) as connection:
         connection.execute(";".join(["CREATE SCHEMA ref", *definitions, *sql.scripts("data")]))
         rows = connection.execute(f"FROM {table} ORDER BY ALL").fetchall()

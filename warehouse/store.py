@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
+from functools import lru_cache
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,32 @@ from typing import Any
 import ibis
 import pandas as pd
 import pyarrow as pa
+from ibis.backends.duckdb import Backend
 
 from lexisdb import sql
 from lexisdb.warehouse import engine
+
+
+class _Backend(Backend):
+    """Ibis spends longer on writing a small project's SQL than DuckDB on running it."""
+
+    def compile(self, expr: ibis.Expr, /, **options: Any) -> str:
+        """The options are ignored, and with them any default row limit that the caller has set for Ibis."""
+        return _compile(expr.op())
+
+
+@lru_cache(maxsize=512)
+def _compile(operation: Any) -> str:
+    """Merging nested selects is the slowest part, so it is left to DuckDB unless they nest too deeply to write."""
+    settings, before = ibis.options.sql, ibis.options.sql.fuse_selects
+    try:
+        settings.fuse_selects = False
+        return Backend().compile(operation.to_expr())
+    except RecursionError:
+        settings.fuse_selects = True
+        return Backend().compile(operation.to_expr())
+    finally:
+        settings.fuse_selects = before
 
 
 class Store:
@@ -27,22 +51,28 @@ class Store:
         self.connection = engine.connect()
         if path is not None:
             self.connection.execute(f"SET temp_directory = {sql.quote(path.parent.absolute() / 'spill')}")
-            self.connection.execute(f"ATTACH {sql.quote(path.absolute())} AS build; USE build")
+            self.connection.execute(f"ATTACH {sql.quote(path.absolute())} AS build (RECOVERY_MODE no_wal_writes)")
+            self.connection.execute("USE build")
         for name, value in (("threads", threads), ("memory_limit", memory_limit)):
             if value is not None:
                 self.connection.execute(f"SET {name} = {sql.quote(value)}")
         self.tables = {name: table.with_strata(strata) for name, table in sql.tables().items()}
         self.connection.execute(";".join(["BEGIN", *self._definitions(), *sql.scripts("data"), "COMMIT"]))
-        self.backend = ibis.duckdb.from_connection(self.connection)
+        self.backend = _Backend.from_connection(self.connection)
+        self._declared: dict[str, ibis.Table] = {}
         self._numbers = count(1)
 
     def _definitions(self) -> list[str]:
         schemas = sorted({name.partition(".")[0] for name in self.tables})
-        return [*(f"CREATE SCHEMA {name}" for name in schemas), *(t.definition() for t in self.tables.values())]
+        return [*(f"CREATE SCHEMA {name}" for name in schemas), *(t.creation() for t in self.tables.values())]
 
     def table(self, name: str) -> ibis.Table:
-        schema, _, table = name.rpartition(".")
-        return self.backend.table(table, database=schema or None)
+        if name not in self.tables:
+            return self.backend.table(name)
+        if name not in self._declared:
+            schema, _, table = name.partition(".")
+            self._declared[name] = self.backend.table(table, database=schema)
+        return self._declared[name]
 
     def stage(self, batches: Iterable[pa.Table]) -> ibis.Table:
         """A scratch table of rows that come from outside the database."""
@@ -85,6 +115,6 @@ class Store:
 def transform(function: Callable[..., ibis.Table], *frames: pd.DataFrame) -> pd.DataFrame:
     """Run an Ibis transform on data frames."""
     with closing(engine.connect()) as connection:
-        backend = ibis.duckdb.from_connection(connection)
+        backend = _Backend.from_connection(connection)
         arrows = (pa.Table.from_pandas(frame, preserve_index=False) for frame in frames)
         return function(*(backend.create_table(f"frame_{n}", rows) for n, rows in enumerate(arrows))).to_pandas()

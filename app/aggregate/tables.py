@@ -13,7 +13,7 @@ def build_apc_cells(context: Context) -> str:
     store, general = context.store, context.settings.general
     expression = apc.apc_cells(store.table("agg.rates"), ibis.table(apc.WIDTHS, name="widths"), context.strata)
     arguments = ", ".join(f"CAST({name[0]}{name.partition('_')[2][0]} AS INTEGER) AS {name}" for name in apc.WIDTHS)
-    body = f"WITH widths AS (SELECT {arguments}) FROM ({ibis.to_sql(expression, 'duckdb', pretty=False)})"
+    body = f"WITH widths AS (SELECT {arguments}) FROM ({store.backend.compile(expression)})"
     macro = f"CREATE MACRO apc_cells(aw, yw, fa := 0, fy := NULL) AS TABLE {body}"
     store.connection.execute(macro)
     store.connection.execute(
