@@ -1,0 +1,196 @@
+"""Poisson regression by Fisher scoring: for a linear predictor with any link, or for any smooth model of the means."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit, gammaln, logit, xlogy
+
+from lexisdb.analytics.designs import DEPENDENT, Dense, Design
+from lexisdb.analytics.intervals import Floats
+from lexisdb.errors import FitError
+
+MAX_ITERATIONS = 200
+# The fit has converged when a step changes no mean by more than this share. The deviance would be a false guide: it
+# also settles while an estimate runs off to infinity.
+_SETTLED = 1e-8
+_HALVINGS = 40
+
+
+class AliasedError(FitError):
+    """The cells cannot tell the model's parameters apart."""
+
+
+class ConvergenceError(FitError):
+    def __init__(self) -> None:
+        super().__init__(
+            "The fit does not converge: some estimate has no finite value, as when a part of the table has no events."
+        )
+
+
+@dataclass(frozen=True)
+class Link:
+    """`predictor` and `rate` are inverses. `log_slope` is the derivative of the log rate by the predictor."""
+
+    predictor: Callable[[Floats], Floats]
+    rate: Callable[[Floats], Floats]
+    log_slope: Callable[[Floats], Floats]
+
+
+LINKS = {
+    "log": Link(np.log, np.exp, np.ones_like),
+    "logit": Link(logit, expit, lambda eta: expit(-eta)),
+    "power5": Link(lambda rate: rate**0.2, lambda eta: eta**5, lambda eta: 5 / eta),
+}
+
+
+@dataclass(frozen=True)
+class PoissonFit:
+    """A converged fit. `covariance` is the inverse of the expected information, with no allowance for dispersion."""
+
+    coefficients: Floats
+    covariance: Floats
+    events: Floats
+    fitted: Floats
+    deviance: float
+    pearson: float
+    iterations: int
+
+    @property
+    def rank(self) -> int:
+        return len(self.coefficients)
+
+    @property
+    def residual_df(self) -> int:
+        return len(self.events) - self.rank
+
+    @property
+    def dispersion(self) -> float:
+        """Pearson's chi-square over its degrees of freedom; NaN for a saturated model."""
+        return self.pearson / self.residual_df if self.residual_df else np.nan
+
+    @property
+    def variance_scale(self) -> float:
+        """The factor that allows for overdispersion. It never narrows an interval."""
+        return float(np.fmax(1.0, self.dispersion))
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of Poisson counts, with the log factorials."""
+        return float((xlogy(self.events, self.fitted) - self.fitted - gammaln(self.events + 1)).sum())
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.rank - 2 * self.log_likelihood
+
+
+# The means at given coefficients, and the derivatives of their logs as a design and a factor for each of its rows.
+_Model = Callable[[Floats], tuple[Floats, Design, Floats]]
+
+
+def fit_poisson(
+    design: Design | Floats, events: ArrayLike, exposure: ArrayLike, link: str = "log", *, binomial: bool = False
+) -> PoissonFit:
+    """Fit mean = exposure x rate, with link(rate) = design x coefficients. With `binomial`, exposure counts trials.
+
+    Raises `AliasedError` unless the columns are independent (see `independent_columns`), and `ConvergenceError` if
+    there is no finite maximum.
+    """
+    columns: Design = Dense(design) if isinstance(design, np.ndarray) else design
+    counts, time, chosen = _counts(events), np.asarray(exposure, dtype=float), LINKS[link]
+    if not (np.isfinite(time) & (time > 0)).all():
+        raise FitError("Every cell needs person-years above zero.")
+    if _scaled(columns.gram(np.ones_like(time)), DEPENDENT) is None:
+        raise AliasedError("The cells cannot tell the model's terms apart.")
+
+    def model(coefficients: Floats) -> tuple[Floats, Design, Floats]:
+        predictor = columns.times(coefficients)
+        return time * chosen.rate(predictor), columns, chosen.log_slope(predictor)
+
+    # Start from least squares on the observed rates or, if that leaves the link's range, from one rate for all.
+    with np.errstate(all="ignore"):
+        for means in (counts + 0.1, time * counts.sum() / time.sum()):
+            predictor = chosen.predictor(means / time)
+            weights = means * chosen.log_slope(predictor) ** 2
+            if np.isfinite(predictor).all():
+                start = _solve(columns.gram(weights), columns.transposed_times(weights * predictor))
+                if (model(start)[0] > 0).all():
+                    return _maximise(model, start, counts, time if binomial else None)
+    raise FitError(f"The rates are outside the range of the {link} link.")
+
+
+def fit_poisson_means(
+    means: Callable[[Floats], tuple[Floats, Floats]], start: ArrayLike, events: ArrayLike
+) -> PoissonFit:
+    """Fit any smooth model. `means` gives the cells' means and their Jacobian (cells by coefficients)."""
+
+    def model(coefficients: Floats) -> tuple[Floats, Design, Floats]:
+        mean, jacobian = means(coefficients)
+        return mean, Dense(jacobian), 1 / mean
+
+    with np.errstate(all="ignore"):
+        return _maximise(model, np.asarray(start, dtype=float), _counts(events), None)
+
+
+def _counts(events: ArrayLike) -> Floats:
+    counts = np.asarray(events, dtype=float)
+    if not (np.isfinite(counts) & (counts >= 0)).all():
+        raise FitError("A count is missing or negative. Correct it.")
+    if not counts.any():
+        raise FitError("There are no events.")
+    return counts
+
+
+def _maximise(model: _Model, coefficients: Floats, events: Floats, trials: Floats | None) -> PoissonFit:
+    mean, design, slope = model(coefficients)
+    deviance, rounding, settled = _deviance(events, mean, trials), 1e-13 * (events.sum() + len(events)), False
+    for iteration in range(MAX_ITERATIONS):
+        spread = 1.0 if trials is None else 1 - mean / trials
+        information = design.gram(mean * slope**2 / spread)
+        if settled:
+            if (scaled := _scaled(information, 1e-13)) is None:
+                break
+            covariance = np.linalg.inv(scaled[0]) / np.outer(scaled[1], scaled[1])
+            pearson = float(((events - mean) ** 2 / (mean * spread)).sum())
+            return PoissonFit(coefficients, covariance, events, mean, max(deviance, 0.0), pearson, iteration)
+        step = _solve(information, design.transposed_times(slope * (events - mean) / spread))
+        settled = bool(np.abs(slope * design.times(step)).max() < _SETTLED)
+        for _halving in range(_HALVINGS):
+            mean, design, slope = model(coefficients + step)
+            if (reached := _deviance(events, mean, trials)) <= deviance + rounding and reached < np.inf:
+                break
+            step = step / 2
+        else:
+            break
+        coefficients, deviance = coefficients + step, reached
+    raise ConvergenceError
+
+
+def _deviance(events: Floats, mean: Floats, trials: Floats | None) -> float:
+    if not (mean > 0).all():
+        return np.inf
+    rest = mean - events if trials is None else xlogy(trials - events, (trials - events) / (trials - mean))
+    deviance = 2 * float((xlogy(events, events / mean) + rest).sum())
+    return deviance if np.isfinite(deviance) else np.inf
+
+
+def _solve(gram: Floats, target: Floats) -> Floats:
+    """Scaling to a unit diagonal removes the columns' units. Later steps correct what rounding is left."""
+    sizes = np.sqrt(gram.diagonal())
+    try:
+        return np.linalg.solve(gram / np.outer(sizes, sizes), target / sizes) / sizes
+    except np.linalg.LinAlgError:
+        raise ConvergenceError from None
+
+
+def _scaled(gram: Floats, tolerance: float) -> tuple[Floats, Floats] | None:
+    """The matrix with a unit diagonal, and the columns' sizes; None if it is singular."""
+    sizes = np.sqrt(gram.diagonal())
+    if not (sizes > 0).all():
+        return None
+    scaled = gram / np.outer(sizes, sizes)
+    try:
+        return (scaled, sizes) if np.linalg.cholesky(scaled).diagonal().min() ** 2 > tolerance else None
+    except np.linalg.LinAlgError:
+        return None
