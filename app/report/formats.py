@@ -1,0 +1,111 @@
+"""Numbers, limits and periods as the report writes them. A null is a dash, and only zero is written as zero."""
+
+import math
+import unicodedata
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+NULL = "–"
+
+
+def number(value: Any, decimals: int | None = None) -> str:
+    """By default with one decimal, two below 10, three figures below 1, and none from 1,000."""
+    if pd.isna(value):
+        return NULL
+    size = abs(value)
+    if size == 0:
+        text = "0" if decimals is None else f"{0:.{decimals}f}"
+    elif math.isinf(size):
+        text = "∞"
+    elif not 1e-6 <= size < 1e12:
+        text = f"{size:.1e}"
+    else:
+        leading = -math.floor(math.log10(size))
+        if decimals is None:
+            decimals = 0 if size >= 1000 else 1 if size >= 10 else 2 if size >= 1 else leading + 2
+        text = f"{size:,.{decimals if round(size, decimals) else leading}f}"
+    return "−" + text if value < 0 else text
+
+
+def count(value: Any) -> str:
+    """A whole number, or one decimal for a small count that is not whole."""
+    return NULL if pd.isna(value) else number(value, 0 if abs(value) >= 100 or value == round(value) else 1)
+
+
+def signed(value: Any, decimals: int | None = 1) -> str:
+    return "+" * bool(pd.notna(value) and value > 0) + number(value, decimals)
+
+
+def percent(value: Any, decimals: int = 1) -> str:
+    """A value that is already in percent."""
+    return NULL if pd.isna(value) else f"{number(value, decimals)}%"
+
+
+def change(value: Any) -> str:
+    """A change in percent, with its sign."""
+    return NULL if pd.isna(value) else f"{signed(value)}%"
+
+
+def p_value(value: Any) -> str:
+    return NULL if pd.isna(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def interval(lower: Any, upper: Any, write: Callable[[Any], str] = number) -> str:
+    return NULL if pd.isna(lower) and pd.isna(upper) else f"{write(lower)} to {write(upper)}"
+
+
+def limits(row: Any, write: Callable[[Any], str] = number) -> str:
+    """A row's `ci_lower` and `ci_upper`."""
+    return interval(row.ci_lower, row.ci_upper, write)
+
+
+def estimate(row: Any, column: str, level: str, write: Callable[[Any], str] = number) -> str:
+    """For a sentence: '12.3 (95% limits 11.0 to 13.7)'."""
+    known = limits(row, write)
+    return write(getattr(row, column)) + (f" ({level} limits {known})" if known != NULL else "")
+
+
+def year(value: Any) -> str:
+    return NULL if pd.isna(value) else f"{round(float(value), 2):g}"
+
+
+def period(first: Any, last: Any) -> str:
+    return year(first) if pd.isna(last) or first == last else f"{year(first)}–{year(last)}"
+
+
+def ages(first: Any, last: Any) -> str:
+    """An age class; one with no last age is open."""
+    return "unknown" if pd.isna(first) else f"{year(first)}+" if pd.isna(last) else period(first, last)
+
+
+def plural(n: int, one: str, many: str | None = None) -> str:
+    return f"{n:,} {one if n == 1 else many or one + 's'}"
+
+
+def cell(column: str, value: Any) -> str:
+    """Any value of a result table, in the way that its column's name suggests."""
+    if pd.isna(value):
+        return NULL
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if not isinstance(value, Real):
+        return str(value)
+    words = set(column.split("_"))
+    if column.endswith("p_value"):
+        return p_value(value)
+    if column == "person_years" or words & {"events", "cases", "deaths"} or (column.endswith("df")):
+        return count(value)
+    if words & {"year", "cohort", "period", "midpoint"} and 1000 <= float(value) < 3000:
+        return year(value)
+    return count(value) if isinstance(value, int) else number(value)
+
+
+def shorten(text: str, width: int) -> str:
+    """At most `width` letters on one line, cut in the middle since labels often differ at the end."""
+    text = " ".join(text.split())
+    if any(unicodedata.east_asian_width(letter) in "WF" for letter in text):
+        width = width * 3 // 5
+    return text if len(text) <= width else f"{text[: width // 2]}…{text[-((width - 1) // 2) :]}"

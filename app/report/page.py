@@ -1,0 +1,52 @@
+"""The page: a release's contents poured into the template."""
+
+from functools import cache
+from importlib.resources import files
+
+import duckdb
+import jinja2
+
+from lexisdb.report import formats
+from lexisdb.report.analyses import analyses
+from lexisdb.report.indicators import indicators
+from lexisdb.report.release import Release, Row
+
+# Files, and reasons for leaving out a file's rows, that are listed.
+_MAX_FILES, _MAX_REASONS = 100, 10
+
+
+def page(connection: duckdb.DuckDBPyConnection) -> str:
+    release = Release(connection)
+    sources, checks = _sources(release), release.rows("meta.checks")
+    checks.sort(key=lambda c: (c["status"] == "waived", c["severity"] != "blocking", c["code"], c["source"] or ""))
+    return _template().render(
+        release=max(release.rows("meta.releases"), key=lambda row: row["release"]),
+        sources=sources,
+        troubled=[check for check in checks if check["status"] != "passed"],
+        passed=[check for check in checks if check["status"] == "passed"],
+        indicators=indicators(release),
+        analyses=analyses(release),
+        max_files=_MAX_FILES,
+        max_reasons=_MAX_REASONS,
+    )
+
+
+def _sources(release: Release) -> list[Row]:
+    fates: dict[tuple[str, str], list[Row]] = {}
+    for fate in sorted(release.rows("meta.row_fates"), key=lambda row: (-row["row_count"], row["reason"])):
+        fates.setdefault((fate["source"], fate["file"]), []).append(fate)
+    sources = sorted(release.rows("meta.sources"), key=lambda row: (row["source"], row["file"]))
+    return [source | {"fates": fates.get((source["source"], source["file"]), [])} for source in sources]
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: files(__package__).joinpath(name).read_text(encoding="utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"figure": formats.count, "plural": formats.plural}
+    return environment.get_template("report.html")

@@ -1,0 +1,128 @@
+"""One analysis's results as a section sees them, whether they come from a release or from a Python function."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from lexisdb import methods
+from lexisdb.report.formats import shorten
+
+# Strata that are drawn and described one by one. There is a colour for each.
+MAX_SHOWN = 6
+_LONGEST_LEVEL = 80
+_TOTALS = {"area": "all areas", "sex": "both sexes", "site": "all sites"}
+
+# Reads a table by its short name. It may leave out rows that are not in the given strata, if any are given.
+Reader = Callable[[str, pd.DataFrame | None], pd.DataFrame]
+
+
+class Results:
+    """`results[name]` is a table by its short name, in the order of `strata`, with the added column `stratum`.
+
+    strata    the names of the strata that were fitted, totals first; they say only what tells the strata apart
+    shown     the first few of them, to be drawn and described one by one
+    scope     what all the strata share, such as 'male, prostate'
+    keys      the names of the strata's own columns
+    fits      every stratum, failed ones too, with its `status` and `message`
+    settings  the analysis's settings; read them with `get`, since an old release lacks the newer ones
+    sources   each table's name in the warehouse
+    """
+
+    def __init__(
+        self,
+        read: Reader,
+        sources: Mapping[str, str],
+        fits: pd.DataFrame,
+        keys: Sequence[str],
+        settings: Mapping[str, Any],
+    ) -> None:
+        self._read, self.sources, self.keys, self.settings = read, sources, list(keys), settings
+        self._tables: dict[str, pd.DataFrame] = {}
+        levels = list(fits[self.keys].itertuples(index=False, name=None))
+        order = sorted(range(len(levels)), key=lambda at: [(level != "all", str(level)) for level in levels[at]])
+        fits = fits.iloc[order].reset_index(drop=True)
+        varying = [key for key in self.keys if fits[key].nunique() > 1]
+        shared = [(key, level) for key in self.keys if key not in varying for level in fits[key].head(1)]
+        self.scope = ", ".join(_level(key, level) for key, level in shared if level != "all")
+        names = [", ".join(map(_level, varying, row)) for row in fits[varying].to_numpy()]
+        self.fits = fits.assign(stratum=_distinct([name or self.scope or "all" for name in names]))
+        self.strata: list[str] = self.fits.stratum[self.fits.status != "failed"].tolist()
+        self.shown = self.strata[:MAX_SHOWN]
+
+    @classmethod
+    def of_frames(
+        cls, method: str, tables: Mapping[str, pd.DataFrame], keys: Sequence[str], settings: Mapping[str, Any]
+    ) -> Self:
+        return cls(lambda name, _strata: tables[name], table_names(method), tables["fits"], keys, settings)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            self._tables[name] = self._named(self._read(name, None), self.fits)
+        return self._tables[name]
+
+    def each(self, name: str, strata: Sequence[str] | None = None) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Each shown stratum, or each of those given, that has rows in a table. The other strata are not read."""
+        wanted = self.fits[self.fits.stratum.isin(self.shown if strata is None else strata)]
+        if name in self._tables or len(wanted) == len(self.strata):
+            rows = self[name][self[name].stratum.isin(wanted.stratum)]
+        else:
+            rows = self._named(self._read(name, wanted[self.keys]), wanted)
+        return iter(rows.groupby("stratum", sort=False))
+
+    @property
+    def several(self) -> bool:
+        """Whether a figure must be told apart from another stratum's, fitted or failed."""
+        return len(self.fits) > 1
+
+    @property
+    def level(self) -> str:
+        """The confidence level, as in '95%'."""
+        return f"{100 * (1 - self.settings.get('alpha', 0.05)):g}%"
+
+    @property
+    def left_out(self) -> str:
+        """A sentence for a figure of the shown strata; empty if they are all there are."""
+        if len(self.shown) == len(self.strata):
+            return ""
+        drawn = f"Only the first {len(self.shown)} of {len(self.strata):,} strata are drawn."
+        return f"{drawn} To draw others, choose them with the setting 'where'."
+
+    def about(self, stratum: str, sentence: str) -> str:
+        """A sentence, headed by its stratum if there are several."""
+        return f"{stratum}: {sentence}" if self.several else sentence
+
+    def _named(self, rows: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+        """The rows of these strata, with plain numpy types: a null number is NaN, and a null flag is false."""
+        keys = [key for key in self.keys if key in rows]
+        named = fits[[*keys, "stratum"]].astype(object).assign(_order=range(len(fits)))
+        rows = rows.astype(dict.fromkeys(keys, object)).merge(named, on=keys)
+        rows = rows.sort_values("_order", kind="stable", ignore_index=True).drop(columns="_order")
+        for name, dtype in rows.dtypes.items():
+            if isinstance(dtype, pd.BooleanDtype):
+                rows[name] = rows[name].fillna(False).astype(bool)
+            elif pd.api.types.is_integer_dtype(dtype):
+                rows[name] = rows[name].astype(float if rows[name].hasnans else "int64")
+        return rows
+
+
+def table_names(method: str) -> Mapping[str, str]:
+    """A method's tables; none if this version does not know the method."""
+    return methods.get(method).tables if method in methods.names() else {}
+
+
+def _level(key: str, level: str) -> str:
+    level = shorten(str(level), _LONGEST_LEVEL)
+    if key in _TOTALS:
+        return _TOTALS[key] if level == "all" else level
+    return f"{key} {level}"
+
+
+def _distinct(names: list[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return distinct

@@ -1,0 +1,167 @@
+"""The section of `joinpoint`: observed rates, fitted segments and their annual changes."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from lexisdb.report import drawing, formats
+from lexisdb.report.parts import Panel, Plot, Table
+from lexisdb.report.results import Results
+
+_STAR = "* marks a change whose limits exclude zero."
+# The share of a panel's width that one letter of a segment's label takes.
+_LETTER = 0.022
+
+
+def findings(results: Results) -> Iterator[str]:
+    if len(results.strata) > len(results.shown):
+        yield _tally(results)
+        return
+    averages = _changes(results, "averages")
+    for stratum, rows in _changes(results, "segments").groupby("stratum", sort=False):
+        text = _sentence(results, rows.iloc[-1], "From {} to {}")
+        whole = averages[(averages.stratum == stratum) & (averages.span == "full")]
+        if len(rows) > 1 and len(whole) and len(results.strata) <= 2:
+            text += " " + _sentence(results, whole.iloc[0], "On average over {}–{}")
+        yield results.about(stratum, text)
+
+
+def plots(results: Results) -> Iterator[Plot]:
+    segments = _changes(results, "segments")
+    caption = f"Observed rates and the fitted trend, with each segment's change a year. {_STAR}"
+    if len(results.strata) > len(results.shown):
+        last = segments.groupby("stratum").tail(1)
+        heading = "Change a year in each stratum's last segment; the segments start in different years."
+        if last.start_year.nunique() == 1:
+            heading = f"Change a year in each stratum's last segment, from {formats.year(last.start_year.iloc[0])}."
+        yield drawing.ranking(last, "change", _unit(results), heading, reference=0)
+    trends = drawing.small_multiples(results, "fitted", partial(_trend, results, segments), caption)
+    if results.several or not trends.panels:
+        yield trends
+        return
+    averages = _changes(results, "averages") if len(segments) > 1 else segments.head(0)
+    panels = [
+        Panel("Trend", trends.panels[0].draw),
+        Panel(f"Change a year, with {results.level} limits", partial(_forest, results, segments, averages), left=1.4),
+    ]
+    yield Plot(caption, panels)
+
+
+def tables(results: Results) -> Iterator[Table]:
+    write = partial(_write, results)
+    columns: dict[str, Any] = {
+        "Years": _years,
+        "Change a year": lambda row: write(row.change),
+        f"{results.level} limits": partial(formats.limits, write=write),
+    }
+    # The stored p-values are parametric, and could contradict limits that come from resampling.
+    if results.settings.get("interval", "parametric") == "parametric":
+        columns["p"] = "p_value"
+    columns["Reading"] = _reading
+    segments, many = _changes(results, "segments"), len(results.strata) > len(results.shown)
+    note = "" if _log(results) else "Changes are in the units of the rate."
+    if many:
+        yield Table("Last segment of each stratum", segments.groupby("stratum").tail(1), columns, "segments", note)
+    yield Table("Segments of the trend", segments, columns, "segments", note, folded=many)
+    averages = _changes(results, "averages")
+    if len(averages) > len(results.strata) or len(segments) > len(results.strata):
+        yield Table("Average change", averages, columns, "averages", note, folded=many)
+    columns = {
+        "Joinpoint": lambda row: formats.year(row.year),
+        f"{results.level} limits": partial(formats.limits, write=formats.year),
+    }
+    yield Table("Years in which the trend changes", results["locations"], columns, "locations", folded=True)
+    columns = {"Range": "span", "Compared with": "reference", "Difference in slope": "slope_difference"}
+    columns |= {f"{results.level} limits": formats.limits, "p": "p_value"}
+    differences = results["average_differences"]
+    yield Table("Differences in average change", differences, columns, "average_differences", folded=many)
+
+
+def _log(results: Results) -> bool:
+    return results.settings.get("scale", "log") == "log"
+
+
+def _unit(results: Results) -> str:
+    return "Change a year, %" if _log(results) else "Change a year in the rate"
+
+
+def _write(results: Results, change: float) -> str:
+    return formats.change(change) if _log(results) else formats.signed(change, None)
+
+
+def _years(row: Any) -> str:
+    return formats.period(row.start_year, row.end_year)
+
+
+def _changes(results: Results, table: str) -> pd.DataFrame:
+    """Segments or averages with `change` and its limits: in percent, or on the linear scale in the rate's units."""
+    rows = results[table]
+    if _log(results):
+        return rows.assign(change=rows.annual_change_pct)
+    return rows.assign(change=rows.slope, ci_lower=rows.slope_lower, ci_upper=rows.slope_upper)
+
+
+def _reading(row: Any) -> str:
+    if pd.isna(row.ci_lower) or pd.isna(row.ci_upper):
+        return "not tested"
+    return "rising" if row.ci_lower > 0 else "falling" if row.ci_upper < 0 else "no clear change"
+
+
+def _sentence(results: Results, row: Any, when: str) -> str:
+    when, reading = when.format(formats.year(row.start_year), formats.year(row.end_year)), _reading(row)
+    change = _write(results, row.change)
+    if reading == "not tested":
+        return f"{when} the fitted change was {change} a year; it has no limits, so its significance is unknown."
+    limits = f"{results.level} limits {formats.limits(row, partial(_write, results))}"
+    if reading == "no clear change":
+        return f"{when} there was no clear change: {change} a year, not statistically significant ({limits})."
+    return f"{when} the rate {'rose' if reading == 'rising' else 'fell'} by {change.lstrip('+−')} a year ({limits})."
+
+
+def _tally(results: Results) -> str:
+    found = Counter(map(_reading, _changes(results, "segments").groupby("stratum").tail(1).itertuples()))
+    untested = f"; {found['not tested']:,} could not be tested" if found["not tested"] else ""
+    return (
+        f"In the last segment of each of {found.total():,} strata, the rate rose significantly in {found['rising']:,}, "
+        f"fell significantly in {found['falling']:,} and showed no clear change in {found['no clear change']:,}"
+        f"{untested}. Among so many, some may be significant by chance."
+    )
+
+
+def _trend(results: Results, segments: pd.DataFrame, axes: Axes, stratum: str, rows: pd.DataFrame) -> None:
+    own = list(segments[segments.stratum == stratum].itertuples())
+    axes.plot(rows.year, rows.observed, "o", color=drawing.GREY, markersize=3, markeredgewidth=0, label="Observed")
+    years = [np.linspace(segment.start_year, segment.end_year, 20) for segment in own]
+    line = np.concatenate([segment.intercept + segment.slope * x for segment, x in zip(own, years, strict=True)])
+    drawing.curve(axes, np.concatenate(years), np.exp(line) if _log(results) else line, label="Fitted trend")
+    for segment in own[1:]:
+        axes.axvline(segment.start_year, color=drawing.ORANGE, linestyle=":", linewidth=0.9, label="Joinpoint")
+    drawing.year_axis(axes)
+    drawing.from_zero(axes, "Rate", headroom=0.08 + 0.1 * _label_segments(results, axes, own))
+
+
+def _label_segments(results: Results, axes: Axes, segments: list[Any]) -> int:
+    """Write each change above its segment, lower down where it would touch another. Returns the lines used."""
+    left, right = axes.get_xlim()
+    ends: dict[int, float] = {}
+    for segment in segments:
+        text = _write(results, segment.change) + "*" * (_reading(segment) in ("rising", "falling"))
+        half = _LETTER * len(text) / 2
+        x = min(max(((segment.start_year + segment.end_year) / 2 - left) / (right - left), half), 1.03 - half)
+        line = next(n for n in range(len(segments)) if ends.get(n, -1) < x - half)
+        ends[line] = x + half
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 0.8}
+        style: dict[str, Any] = {"ha": "center", "va": "top", "size": 8.5, "color": drawing.BLUE, "bbox": backing}
+        axes.text(x, 0.99 - 0.07 * line, text, transform=axes.transAxes, **style)
+    return len(ends)
+
+
+def _forest(results: Results, segments: pd.DataFrame, averages: pd.DataFrame, axes: Axes) -> None:
+    names = [*map(_years, segments.itertuples()), *(f"Average {_years(row)}" for row in averages.itertuples())]
+    rows = pd.concat([part[["change", "ci_lower", "ci_upper"]] for part in (segments, averages) if len(part)])
+    drawing.forest(axes, names, rows.change, rows.ci_lower, rows.ci_upper, _unit(results), reference=0)
