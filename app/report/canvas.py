@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import (
@@ -34,6 +35,7 @@ from lexisdb.report.parts import Panel, Plot
 # Inches: a panel's width, its margins below and above, and a line of text.
 WIDTH, _BOTTOM, _TOP, _LINE = 4.4, 0.46, 0.1, 0.22
 _UNLABELLED = re.compile(r"(_(child\d+|container\d+|nolegend_))?")
+_WIDE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Arial Unicode MS")
 _STYLE = {
     "font.size": 9,
     "text.color": INK,
@@ -89,13 +91,16 @@ def inline(plot: Plot, name: str) -> tuple[list[str], list[Key]]:
 
 
 def compose(plot: Plot) -> Figure:
-    """The panels two abreast, with their titles, the key and the note."""
+    """The panels two abreast, with their titles or else the caption, the key and the note."""
     columns = min(len(plot.panels), 2)
     rows = [plot.panels[start : start + columns] for start in range(0, len(plot.panels), columns)]
     heights = [max(panel.height for panel in row) + 1.4 * _LINE for row in rows]
-    note = textwrap.wrap(plot.note, 70 * columns)
+    # Panels without titles do not say what they show.
+    caption = "" if all(panel.title for panel in plot.panels) else plot.caption
+    note = textwrap.wrap(f"{caption} {plot.note}".strip(), 70 * columns)
     labelled: dict[str, Artist] = {}
     with _style():
+        matplotlib.rcParams["font.family"] = _families()
         figure = ShownFigure((WIDTH * columns, sum(heights)), dpi=120)
         placed = []
         for number, row in enumerate(rows):
@@ -132,6 +137,12 @@ def _style() -> Iterator[None]:
     with matplotlib.rc_context():
         matplotlib.rcParams.update(_departures())
         yield
+
+
+def _families() -> list[str]:
+    """matplotlib's own font, then any installed ones for the scripts that it lacks."""
+    installed = {font.name for font in fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
 
 
 def _departures() -> Any:

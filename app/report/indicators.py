@@ -1,6 +1,7 @@
 """The registry's quality indicators."""
 
 from functools import partial
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -12,6 +13,7 @@ from lexisdb.report.results import Results
 
 _TABLE = "agg.quality_indicators"
 _RECENT = 5
+_SHARES = " Shares are of the cases whose basis of diagnosis is given."
 # Each indicator's heading, unit and meaning.
 _INDICATORS = {
     "microscopically_verified_pct": (
@@ -37,19 +39,21 @@ def indicators(release: Release) -> tuple[str, list[FigureBlock], list[TableBloc
     frame = release.frame(_TABLE).dropna(subset=list(_INDICATORS), how="all").sort_values("year_from")
     if frame.empty:
         return None
+    # The indicators are not divided by a project's own strata.
+    frame = frame.assign(**{key: frame[key].astype(object).fillna("all") for key in release.strata})
     fits = frame[release.strata].drop_duplicates().assign(status="ok")
     results = Results(lambda _name, _strata: frame, {"indicators": _TABLE}, fits, release.strata, {})
     present = [name for name in _INDICATORS if frame[name].notna().any()]
-    columns = {"Period": lambda row: formats.period(row.year_from, row.year_to), "Cases": "cases"}
+    columns: dict[str, Any] = {"Period": lambda row: formats.period(row.year_from, row.year_to), "Cases": "cases"}
     columns |= {"Deaths": "deaths"} if frame.deaths.notna().any() else {}
     columns |= {_INDICATORS[name][0]: partial(_write, name) for name in present}
     few = len(results.strata) <= 2
     table = Table(
         "Indicators in the latest " + ("periods" if few else "period of each stratum"),
         results["indicators"].groupby("stratum").tail(_RECENT if few else 1),
-        columns,  # type: ignore[arg-type]
+        columns,
         source="indicators",
-        note=" ".join(_INDICATORS[name][2] for name in present),
+        note=" ".join(_INDICATORS[name][2] for name in present) + _SHARES * ("dco_pct" in present),
     )
     figures = []
     if frame.year_from.nunique() > 1:

@@ -21,7 +21,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure. `note` says what it leaves out; unlike the caption, it is also written on a Python figure."""
+    """A figure. `note` says what it leaves out; it is written on a Python figure too."""
 
     caption: str
     panels: Sequence[Panel]

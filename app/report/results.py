@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from lexisdb import methods
@@ -40,7 +41,8 @@ class Results:
     ) -> None:
         self._read, self.sources, self.keys, self.settings = read, sources, list(keys), settings
         self._tables: dict[str, pd.DataFrame] = {}
-        levels = list(fits[self.keys].itertuples(index=False, name=None))
+        self._groups: dict[tuple[str, tuple[str, ...]], list[tuple[str, pd.DataFrame]]] = {}
+        levels = list(_levels(fits, self.keys))
         order = sorted(range(len(levels)), key=lambda at: [(level != "all", str(level)) for level in levels[at]])
         fits = fits.iloc[order].reset_index(drop=True)
         varying = [key for key in self.keys if fits[key].nunique() > 1]
@@ -64,12 +66,18 @@ class Results:
 
     def each(self, name: str, strata: Sequence[str] | None = None) -> Iterator[tuple[str, pd.DataFrame]]:
         """Each shown stratum, or each of those given, that has rows in a table. The other strata are not read."""
-        wanted = self.fits[self.fits.stratum.isin(self.shown if strata is None else strata)]
+        request = name, tuple(self.shown if strata is None else strata)
+        if request not in self._groups:
+            self._groups[request] = self._grouped(*request)
+        return iter(self._groups[request])
+
+    def _grouped(self, name: str, strata: Sequence[str]) -> list[tuple[str, pd.DataFrame]]:
+        wanted = self.fits[self.fits.stratum.isin(strata)]
         if name in self._tables or len(wanted) == len(self.strata):
             rows = self[name][self[name].stratum.isin(wanted.stratum)]
         else:
             rows = self._named(self._read(name, wanted[self.keys]), wanted)
-        return iter(rows.groupby("stratum", sort=False))
+        return list(rows.groupby("stratum", sort=False))
 
     @property
     def several(self) -> bool:
@@ -94,22 +102,31 @@ class Results:
         return f"{stratum}: {sentence}" if self.several else sentence
 
     def _named(self, rows: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
-        """The rows of these strata, with plain numpy types: a null number is NaN, and a null flag is false."""
+        """The rows of the strata in `fits`, in their order and with their names."""
         keys = [key for key in self.keys if key in rows]
-        named = fits[[*keys, "stratum"]].astype(object).assign(_order=range(len(fits)))
-        rows = rows.astype(dict.fromkeys(keys, object)).merge(named, on=keys)
-        rows = rows.sort_values("_order", kind="stable", ignore_index=True).drop(columns="_order")
-        for name, dtype in rows.dtypes.items():
-            if isinstance(dtype, pd.BooleanDtype):
-                rows[name] = rows[name].fillna(False).astype(bool)
-            elif pd.api.types.is_integer_dtype(dtype):
-                rows[name] = rows[name].astype(float if rows[name].hasnans else "int64")
-        return rows
+        places = {levels: at for at, levels in enumerate(_levels(fits, keys))}
+        place = np.array([places.get(levels, -1) for levels in _levels(rows, keys)], int)
+        order = np.argsort(place, kind="stable")[np.count_nonzero(place < 0) :]
+        columns = {name: _plain(column)[order] for name, column in rows.items()}
+        return pd.DataFrame(columns | {"stratum": fits.stratum.array[place[order]]})
 
 
 def table_names(method: str) -> Mapping[str, str]:
     """A method's tables; none if this version does not know the method."""
     return methods.get(method).tables if method in methods.names() else {}
+
+
+def _levels(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    return zip(*(rows[key].tolist() for key in keys), strict=True)
+
+
+def _plain(column: pd.Series) -> Any:
+    """A column's values without pandas' own null: a null number is NaN, and a null flag is false."""
+    if isinstance(column.dtype, pd.BooleanDtype):
+        return column.to_numpy(bool, na_value=False)
+    if pd.api.types.is_integer_dtype(column.dtype):
+        return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy("int64")
+    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
 
 
 def _level(key: str, level: str) -> str:
