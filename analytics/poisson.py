@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, gammaln, logit, xlogy
 
+from lexisdb.analytics.blas import one_thread
 from lexisdb.analytics.designs import DEPENDENT, Dense, Design
 from lexisdb.analytics.intervals import Floats
 from lexisdb.errors import FitError
@@ -47,15 +49,21 @@ LINKS = {
 
 @dataclass(frozen=True)
 class PoissonFit:
-    """A converged fit. `covariance` is the inverse of the expected information, with no allowance for dispersion."""
+    """A converged fit. `information` is the expected one."""
 
     coefficients: Floats
-    covariance: Floats
+    information: Floats
     events: Floats
     fitted: Floats
     deviance: float
     pearson: float
     iterations: int
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """With no allowance for dispersion."""
+        sizes = np.sqrt(np.outer(self.information.diagonal(), self.information.diagonal()))
+        return np.linalg.inv(self.information / sizes) / sizes
 
     @property
     def rank(self) -> int:
@@ -89,6 +97,7 @@ class PoissonFit:
 _Model = Callable[[Floats], tuple[Floats, Design, Floats]]
 
 
+@one_thread()
 def fit_poisson(
     design: Design | Floats, events: ArrayLike, exposure: ArrayLike, link: str = "log", *, binomial: bool = False
 ) -> PoissonFit:
@@ -101,7 +110,7 @@ def fit_poisson(
     counts, time, chosen = _counts(events), np.asarray(exposure, dtype=float), LINKS[link]
     if not (np.isfinite(time) & (time > 0)).all():
         raise FitError("Every cell needs person-years above zero.")
-    if _scaled(columns.gram(np.ones_like(time)), DEPENDENT) is None:
+    if _singular(columns.gram(np.ones_like(time)), DEPENDENT):
         raise AliasedError("The cells cannot tell the model's terms apart.")
 
     def model(coefficients: Floats) -> tuple[Floats, Design, Floats]:
@@ -120,6 +129,7 @@ def fit_poisson(
     raise FitError(f"The rates are outside the range of the {link} link.")
 
 
+@one_thread()
 def fit_poisson_means(
     means: Callable[[Floats], tuple[Floats, Floats]], start: ArrayLike, events: ArrayLike
 ) -> PoissonFit:
@@ -149,11 +159,10 @@ def _maximise(model: _Model, coefficients: Floats, events: Floats, trials: Float
         spread = 1.0 if trials is None else 1 - mean / trials
         information = design.gram(mean * slope**2 / spread)
         if settled:
-            if (scaled := _scaled(information, 1e-13)) is None:
+            if _singular(information, 1e-13):
                 break
-            covariance = np.linalg.inv(scaled[0]) / np.outer(scaled[1], scaled[1])
             pearson = float(((events - mean) ** 2 / (mean * spread)).sum())
-            return PoissonFit(coefficients, covariance, events, mean, max(deviance, 0.0), pearson, iteration)
+            return PoissonFit(coefficients, information, events, mean, max(deviance, 0.0), pearson, iteration)
         step = _solve(information, design.transposed_times(slope * (events - mean) / spread))
         settled = bool(np.abs(slope * design.times(step)).max() < _SETTLED)
         for _halving in range(_HALVINGS):
@@ -184,13 +193,9 @@ def _solve(gram: Floats, target: Floats) -> Floats:
         raise ConvergenceError from None
 
 
-def _scaled(gram: Floats, tolerance: float) -> tuple[Floats, Floats] | None:
-    """The matrix with a unit diagonal, and the columns' sizes; None if it is singular."""
-    sizes = np.sqrt(gram.diagonal())
-    if not (sizes > 0).all():
-        return None
-    scaled = gram / np.outer(sizes, sizes)
+def _singular(gram: Floats, tolerance: float) -> bool:
+    """Whether the columns before some column leave less than this share of its sum of squares."""
     try:
-        return (scaled, sizes) if np.linalg.cholesky(scaled).diagonal().min() ** 2 > tolerance else None
+        return not (np.linalg.cholesky(gram).diagonal() ** 2 > tolerance * gram.diagonal()).all()
     except np.linalg.LinAlgError:
-        return None
+        return True

@@ -62,15 +62,19 @@ def function(name: str) -> Callable[..., Result]:
     method = methods.get(name)
 
     def run(data: Any, **settings: Any) -> Result:
-        inputs, options = _inputs(data.main if isinstance(data, Result) else data, method.options, settings)
+        population = settings.pop("population", None) if method.projects else None
+        if isinstance(population, str):
+            raise SettingsError("in Python, `population` is a data frame of age, year and person_years.")
+        inputs, options = _inputs(data.main if isinstance(data, Result) else data, method.options, settings, population)
         tables = fit_strata(method, method.select(inputs, options), options, inputs.strata)
         if (tables["fits"].status == "failed").all():
             raise FitError(tables["fits"].message.iloc[0])
         return Result(name, tables, inputs.strata, options.model_dump(mode="json"))
 
+    second = ["population"] if method.projects else []
     run.__name__ = run.__qualname__ = name
     run.__doc__ = (
-        f"{method.__doc__}\n\nKeywords: {', '.join([*method.options.model_fields, *READING])}.\n"
+        f"{method.__doc__}\n\nKeywords: {', '.join([*method.options.model_fields, *second, *READING])}.\n"
         f"Tables of the result: {', '.join(method.tables)}, fits. Raises FitError if no stratum can be fitted."
     )
     return run
@@ -100,7 +104,9 @@ def apc_cells(
     return table if "measure" in inputs.strata else table.drop(columns="measure")
 
 
-def _inputs(data: Any, model: type[Options], settings: dict[str, Any]) -> tuple[FrameInputs, Options]:
+def _inputs(
+    data: Any, model: type[Options], settings: dict[str, Any], population: Any = None
+) -> tuple[FrameInputs, Options]:
     reading = {key: value for key, value in settings.items() if key in READING}
     options = model.parse({key: value for key, value in settings.items() if key not in READING}, also=READING)
-    return FrameInputs(data, options, reading), options
+    return FrameInputs(data, options, reading, population), options

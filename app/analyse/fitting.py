@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lexisdb import sql
+from lexisdb.analytics.blas import one_thread
 from lexisdb.errors import FitError
 from lexisdb.methods.base import Fit, Method, Options, Selection, Tables
 from lexisdb.progress import Progress, silent
@@ -23,7 +25,8 @@ def result_columns(table: str) -> list[sql.Column]:
 def attempt(method: Method[Any], frame: pd.DataFrame, options: Options) -> Fit | str:
     """A fit, or the reason why there is none. One stratum's failure, foreseen or not, never stops the others."""
     try:
-        return method.fit(frame, options)
+        with one_thread():
+            return method.fit(frame, options)
     except FitError as error:
         return str(error)
     except (ArithmeticError, LookupError, ValueError) as error:
@@ -59,15 +62,31 @@ def fit_strata(
     fitted = {key: fit for key, fit in fits.items() if isinstance(fit, Fit)}
     fitted |= {key: _extended(fitted[key], more) for key, more in method.compare(fitted, list(strata), options).items()}
 
-    tables = {}
-    for name, table in method.tables.items():
-        columns = result_columns(table)
-        parts = {key: fit.tables[name] for key, fit in fitted.items() if len(fit.tables.get(name, ()))}
-        frame = pd.concat(parts, names=[*strata, None]).reset_index(list(strata)) if parts else pd.DataFrame()
-        frame = frame.reindex(columns=[*strata, *(column.name for column in columns)]).reset_index(drop=True)
-        tables[name] = frame.astype({column.name: _DTYPES[column.type] for column in columns})
+    tables = {
+        name: _assembled({key: fit.tables.get(name, ()) for key, fit in fitted.items()}, strata, result_columns(table))
+        for name, table in method.tables.items()
+    }
     rows = [dict(zip(strata, key, strict=True)) | verdict(fit) for key, fit in (fits | fitted).items()]
     return tables | {"fits": pd.DataFrame(rows, columns=[*strata, "status", "message"]).assign(method=method.name)}
+
+
+def _assembled(parts: dict[tuple[str, ...], Any], strata: Sequence[str], columns: list[sql.Column]) -> pd.DataFrame:
+    """The strata's rows as one table with the declared columns and types. A column that no stratum gave is null."""
+    parts = {key: rows for key, rows in parts.items() if len(rows)}
+    frames = list(parts.values()) or [pd.DataFrame()]
+    rows = pd.concat(frames, ignore_index=True) if frames[1:] else frames[0]
+    stratum, index = np.repeat(np.arange(len(parts)), [len(part) for part in parts.values()]), pd.RangeIndex(len(rows))
+    data = {name: pd.array([key[at] for key in parts], "str").take(stratum) for at, name in enumerate(strata)}
+    given, nulls = dict(rows.items()), pd.arrays.NumpyExtensionArray(np.full(len(rows), np.nan))
+    for column in columns:
+        values = given[column.name].array if column.name in given else nulls
+        if (dtype := _DTYPES[column.type]) == "object":
+            data[column.name] = pd.Series(np.asarray(values, dtype), index, dtype)
+        else:
+            data[column.name] = (
+                values.to_numpy(dtype, na_value=np.nan) if dtype == "float64" else pd.array(values, dtype)
+            )
+    return pd.DataFrame(data, index)
 
 
 def _extended(fit: Fit, more: Fit) -> Fit:

@@ -1,11 +1,13 @@
 """A data frame as a method's input. Its columns are recognised as a file's are."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lexisdb.analyse.populations import HALF, for_strata, has_triangles, is_upper
 from lexisdb.analyse.selection import Selector
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import InputError, SettingsError
@@ -25,10 +27,15 @@ READING = ("columns", "open_last_age", "age_width", "year_width", "strata")
 _FIELDS = ("events", "person_years", "population", "rate", "se", "age", "year", *BOUNDS, "count_status", "cohort")
 
 
+def _as_frame(data: Any) -> pd.DataFrame:
+    to_pandas = getattr(data, "to_pandas", None)
+    return (to_pandas() if to_pandas else pd.DataFrame(data)).reset_index(drop=True)
+
+
 class FrameInputs:
-    def __init__(self, data: Any, options: Options, reading: Mapping[str, Any]) -> None:
-        to_pandas = getattr(data, "to_pandas", None)
-        self.data = (to_pandas() if to_pandas else pd.DataFrame(data)).reset_index(drop=True)
+    def __init__(self, data: Any, options: Options, reading: Mapping[str, Any], population: Any = None) -> None:
+        """`population` is a second frame, of the person-years to project onto, which is read as the first is."""
+        self.data, self.reading, self.population = _as_frame(data), reading, population
         given = {name: value for name, value in reading.items() if name != "strata"}
         self.source = Source.parse({"kind": "series", "path": "data frame", **given})
         header = [str(name) for name in self.data.columns]
@@ -49,17 +56,66 @@ class FrameInputs:
             raise InputError("The data frame has no rows.")
 
     def cells(self, options: Options) -> Selection:
-        frame = self._periods().assign(events=self._numbers("events"), person_years=self._time(needed=True))
+        frame = self._squares(self._counts())
+        return self.selector.cells(frame, self._keeping_apart(options), self._people(frame))
+
+    def triangles(self, options: Options, wanted: bool | None) -> Selection:
+        if wanted is None and "cohort" in self.columns:
+            # A cohort beside each square is only period less age.
+            wanted = bool(self._counts().loc[has_triangles].duplicated([*self.strata, *BOUNDS]).any())
+        if not wanted:
+            squares = self.cells(options)
+            return replace(squares, frame=squares.frame.assign(cohort=np.nan))
+        frame = self._counts().assign(cohort=self._numbers("cohort"))
+        closed, width = has_triangles(frame), frame.year_to - frame.year_from + 1
+        frame[HALF] = closed & is_upper(frame)
+        named = frame.cohort == frame.year_from - frame.age_from - width * frame[HALF]
+        if (wrong := closed & ~(named & (frame.age_to - frame.age_from + 1 == width))).any() or not frame[HALF].any():
+            raise InputError(
+                f"The cohort in row {wrong.idxmax()} of the data frame names no Lexis triangle. Give each square two "
+                "rows, with the first years of birth: year less age, and that less the width."
+            )
+        people = self._people(self._squares(frame))
+        frame = self._squares(frame.drop(columns="cohort"), HALF)
+        return self.selector.triangles(frame, self._keeping_apart(options), people)
+
+    def cells_and_future(self, options: Options) -> Selection:
+        frame = self._squares(self._counts())
+        people, levels, time = self._people(frame), frame[self.strata].drop_duplicates(), frame.head(0)
+        if self.population is not None:
+            reading = {name: value for name, value in self.reading.items() if name != "strata"}
+            header = {str(name) for name in _as_frame(self.population).columns}
+            reading["columns"] = {k: v for k, v in self.source.columns.items() if v in header}
+            reading["strata"] = [name for name in people if name not in (*BUILT_IN_STRATA, *self.apart)]
+            try:
+                future = FrameInputs(self.population, Options(), reading)
+                rows = future._squares(future._counts(counted=False)).assign(**dict.fromkeys(self.apart, "all"))
+            except InputError as error:
+                raise InputError(f"In `population`: {error}") from None
+            divided = [name for name in people if name not in self.apart]
+            # A frame that names no sex or area is of the events' own, if they have only one.
+            rows = rows.assign(
+                **{n: levels[n].iloc[0] for n in divided if n not in future.columns and levels[n].nunique() == 1}
+            )
+            time = for_strata(rows, levels, divided, self.selector.hierarchy, BOUNDS)
+        return self.selector.cells_and_future(frame, time, self._keeping_apart(options), people)
+
+    def _counts(self, counted: bool = True) -> pd.DataFrame:
+        frame = self._periods().assign(events=self._numbers("events", counted), person_years=self._time(needed=True))
         frame["age_from"], frame["age_to"] = self._ages()
         known = frame.events.notna().map({True: "observed", False: "missing"})
         frame["count_status"] = self.columns.get("count_status", known)
-        cell = [*self.strata, *BOUNDS]
-        self._refuse_repeats(frame.assign(cohort=self.columns.get("cohort", 0)), [*cell, "cohort"])
-        if frame.duplicated(cell).any():
+        self._refuse_repeats(frame.assign(cohort=self.columns.get("cohort", 0)), [*self.strata, *BOUNDS, "cohort"])
+        return frame
+
+    def _squares(self, frame: pd.DataFrame, *apart: str) -> pd.DataFrame:
+        """The rows of one cell, which differ in cohort, added up."""
+        cell = [*self.strata, *BOUNDS, *apart]
+        if "cohort" in self.columns and frame.duplicated(cell).any():
             groups = frame.groupby(cell)
             frame = groups[["events", "person_years"]].sum(skipna=False).reset_index()
             frame["count_status"] = frame.events.notna().map({True: "observed", False: "incomplete"})
-        return self.selector.cells(frame, self._keeping_apart(options), self._people(frame))
+        return frame
 
     def series(self, options: Options, standard: Any = None) -> Selection:
         if standard is not None:
@@ -99,7 +155,8 @@ class FrameInputs:
             return np.nan
         column = self._require(name)
         values = pd.to_numeric(column, errors="coerce").astype(float)
-        if len(bad := column[column.notna() & ~np.isfinite(values)]):
+        if (wrong := column.notna().to_numpy() & ~np.isfinite(values.to_numpy())).any():
+            bad = column[wrong]
             raise InputError(f"Row {bad.index[0]} of the data frame has {name} '{bad.iloc[0]}', which is not a number.")
         return values
 
@@ -111,16 +168,21 @@ class FrameInputs:
             raise InputError("Periods longer than a year need a column person_years, summed over their years.")
         return self._numbers("population")
 
-    def _labels(self, name: str, parse: Callable[[str], labels.Span | None], what: str) -> pd.Series:
-        """A column of labels, or of bounds with or without a second column."""
+    def _labels(self, name: str, parse: Callable[[str], labels.Span | None], what: str) -> tuple[list[Any], np.ndarray]:
+        """The distinct labels of a column, or of bounds with or without a second column, and each row's number."""
         first = self.columns[f"{name}_from"] if f"{name}_from" in self.columns else self._require(name)
         texts = [first, *([self.columns[f"{name}_to"]] if f"{name}_to" in self.columns else [])]
-        rows = list(zip(*(column.astype(object).where(column.notna(), "NA").map(str) for column in texts), strict=True))
-        spans = {row: labels.parse_bounds(parse, *row) for row in set(rows)}
-        for number, row in enumerate(rows):
-            if (span := spans[row]) is None or span.kind == "total":
+        codes = np.ravel_multi_index(
+            [pd.factorize(c, use_na_sentinel=False)[0] for c in texts], [len(first)] * len(texts)
+        )
+        _distinct, numbers, which = np.unique(codes, return_index=True, return_inverse=True)
+        shown = [["NA" if pd.isna(value) else str(value) for value in c.take(numbers).tolist()] for c in texts]
+        rows = list(zip(*shown, strict=True))
+        spans = [labels.parse_bounds(parse, *row) for row in rows]
+        for number, row, span in zip(numbers, rows, spans, strict=True):
+            if span is None or span.kind == "total":
                 raise InputError(f"Row {number} of the data frame has {name} '{'-'.join(row)}', which is not {what}.")
-        return pd.Series([spans[row] for row in rows])
+        return spans, which
 
     def _periods(self) -> pd.DataFrame:
         frame = pd.DataFrame({name: self._level(name) for name in self.strata}, index=self.data.index)
@@ -128,17 +190,18 @@ class FrameInputs:
         if year is not None and pd.api.types.is_numeric_dtype(year) and not {"year_from", "year_to"} & {*self.columns}:
             first = self._numbers("year")
             return frame.assign(year_from=first, year_to=first + (self.source.year_width or 1) - 1)
-        spans = self._labels("year", labels.parse_period, "a year or a period")
+        spans, which = self._labels("year", labels.parse_period, "a year or a period")
         width = self.source.year_width or 1
-        return frame.assign(year_from=[s.first for s in spans], year_to=[s.last or s.first + width - 1 for s in spans])
+        bounds = np.array([(span.first, span.last or span.first + width - 1) for span in spans])[which]
+        return frame.assign(year_from=bounds[:, 0], year_to=bounds[:, 1])
 
-    def _ages(self) -> tuple[list[int], list[int]]:
+    def _ages(self) -> tuple[np.ndarray, np.ndarray]:
         if not {"age", "age_from"} & {*self.columns}:
-            return [0] * len(self.data), [OPEN] * len(self.data)
-        spans = self._labels("age", labels.parse_age, "an age or an age class")
+            return np.full(len(self.data), 0), np.full(len(self.data), OPEN)
+        spans, which = self._labels("age", labels.parse_age, "an age or an age class")
         classes = age_classes(set(spans), self.source)
-        bounds = [classes.get(span, (UNKNOWN, UNKNOWN)) for span in spans]
-        return [first for first, _last in bounds], [last for _first, last in bounds]
+        bounds = np.array([classes.get(span, (UNKNOWN, UNKNOWN)) for span in spans])[which]
+        return bounds[:, 0], bounds[:, 1]
 
     def _level(self, name: str) -> pd.Series | str:
         if name not in self.columns:

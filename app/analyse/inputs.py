@@ -1,7 +1,7 @@
 """An analysis's input in a refresh: a measure, a named source, or another analysis."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,9 @@ from ibis import _
 
 from lexisdb import methods
 from lexisdb.aggregate.rates import rate_cells
+from lexisdb.analyse import triangles
 from lexisdb.analyse.fitting import fit_strata
+from lexisdb.analyse.populations import for_strata
 from lexisdb.analyse.selection import Selector
 from lexisdb.errors import SettingsError
 from lexisdb.load.context import Context
@@ -17,7 +19,7 @@ from lexisdb.load.events import MEASURES, Measure
 from lexisdb.load.source import LoadedSource
 from lexisdb.methods.base import Options, Selection, Tables
 from lexisdb.settings.project import Analysis
-from lexisdb.transforms.classes import BOUNDS, bounded
+from lexisdb.transforms.classes import BOUNDS, bounded, total
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,45 @@ class WarehouseInputs:
         return candidates[0]
 
     def cells(self, options: Options) -> Selection:
-        store, population = self.context.store, self.analysis.population
+        frame, people = self._squares(self.analysis.population)
+        return self._noted(self.selector.cells(frame, options, people, self._measure()[0].title), frame)
+
+    def triangles(self, options: Options, wanted: bool | None) -> Selection:
+        (measure, names), population = self._measure(), self.analysis.population
+        own = population is None and all(source.has_time for source in self.sources if source.name in names)
+        if wanted or (wanted is None and own):
+            counted = triangles.counted_triangles(self.context, measure, names)
+            if wanted or set(counted.source) == set(names):
+                if not own and measure.name not in ("incidence", "mortality"):
+                    raise SettingsError("PSA testing has no person-years by triangle. Set triangles = false.")
+                squares, people = self._squares(population)
+                frame = triangles.cut(self.context, squares, counted, people, population)
+                return self._noted(self.selector.triangles(frame, options, people, measure.title), frame)
+        squares = self.cells(options)
+        return replace(squares, frame=squares.frame.assign(cohort=float("nan")))
+
+    def cells_and_future(self, options: Options) -> Selection:
+        """The named population; or else, for the years after the events, the default one and then the forecasts."""
+        (frame, people), name, strata = self._squares(None), self.analysis.population, self.context.strata
+        table = bounded(self.context.store.table("lexis.population"))
+        table = table.filter(_.source == name if name else _.is_default | _.projected)
+        columns = ["source", "is_default", *self.context.population_strata, *BOUNDS]
+        rows = table.group_by(columns).agg(person_years=total(table.person_years)).order_by(columns).to_pandas()
+        if name is None:
+            keys = self.context.population_strata
+            known = rows.year_to.where(rows.is_default).groupby([rows[key] for key in keys]).transform("max")
+            rows = rows[rows.is_default | ~(rows.year_from <= known)]
+        time = for_strata(rows, frame[strata].drop_duplicates(), people, self.context.hierarchy, BOUNDS)
+        if name is None:
+            time = time.merge(frame.groupby(strata).year_to.max().rename("observed").reset_index())
+            time = time[time.year_from > time.pop("observed")]
+        self.used |= set(rows.source[rows.year_to.isin(time.year_to)])
+        subject = self._measure()[0].title
+        return self._noted(self.selector.cells_and_future(frame, time, options, people, subject), frame)
+
+    def _squares(self, population: str | None) -> tuple[pd.DataFrame, set[str]]:
+        """Every covered cell over a named denominator or the default one, and the strata that divide its people."""
+        store = self.context.store
         measure, names = self._measure()
         if population is None:
             cells = bounded(store.table("agg.rates").filter(_.measure == measure.name))
@@ -68,8 +108,10 @@ class WarehouseInputs:
             raise SettingsError(
                 f"'{self.name}' has no population to divide by. Add a source with kind = \"population\"."
             )
-        selection = self.selector.cells(frame, options, people, measure.title)
-        self.used |= set(selection.frame.get("source", frame.source))
+        return frame, people
+
+    def _noted(self, selection: Selection, frame: pd.DataFrame) -> Selection:
+        self.used |= set(selection.frame.get("source", frame.source).dropna())
         return selection
 
     def _measure(self) -> tuple[Measure, list[str]]:

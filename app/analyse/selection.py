@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from lexisdb.analyse.populations import HALF, as_future, has_triangles
 from lexisdb.analytics.ages import label, runs
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.hierarchy import Hierarchy
@@ -13,6 +14,8 @@ from lexisdb.transforms.pooling import pool
 from lexisdb.warehouse.spellings.labels import SEXES
 from lexisdb.warehouse.spellings.text import fold, key
 from lexisdb.warehouse.store import transform
+
+_NO_END = 9999
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,32 @@ class Selector:
                 )
         labelled = pd.DataFrame.from_dict(names, "index", columns=list(self.strata))
         return Selection(cells.join(labelled, on="pool").drop(columns=["pool", "populations"]), subject, notes)
+
+    def triangles(self, frame: pd.DataFrame, options: Options, people: Collection[str], subject: str = "") -> Selection:
+        """Each half of the squares is pooled as a table of its own."""
+        halves = {
+            upper: self.cells(rows.drop(columns=HALF), options, people, subject) for upper, rows in frame.groupby(HALF)
+        }
+        cells = pd.concat([half.frame.assign(**{HALF: upper}) for upper, half in halves.items()], ignore_index=True)
+        width = cells.year_to - cells.year_from + 1
+        cohort = (cells.year_from - cells.age_from - width * cells.pop(HALF)).where(has_triangles(cells))
+        notes = {stratum: notes for half in halves.values() for stratum, notes in half.notes.items()}
+        return Selection(cells.assign(cohort=cohort), subject, notes)
+
+    def cells_and_future(
+        self, frame: pd.DataFrame, time: pd.DataFrame, options: Options, people: Collection[str], subject: str = ""
+    ) -> Selection:
+        """`time` has the future person-years of the frame's strata, which are chosen and pooled as its events are."""
+        self._filter(frame, options)
+        onward = options.model_copy(update={"years": options.years and (options.years[0], _NO_END)})
+        observed = self.cells(frame, onward, people, subject)
+        parts = [observed.frame.assign(future=False)]
+        if not time.empty:
+            levels = frame[list(self.strata)].drop_duplicates()
+            future = self.cells(as_future(time, levels), options.model_copy(update={"years": None}), people).frame
+            future = future.merge(observed.frame[list(self.strata)].drop_duplicates())
+            parts.append(future.assign(events=float("nan"), future=True))
+        return Selection(pd.concat(parts, ignore_index=True), subject, observed.notes)
 
     def series(self, frame: pd.DataFrame, options: Options, subject: str = "") -> Selection:
         if options.ages:

@@ -17,7 +17,7 @@ from lexisdb.errors import SettingsError
 from lexisdb.methods.base import Method
 
 # Settings that choose rows or strata, which in SQL is the query's job.
-_NOT_IN_SQL = ("where", "by", "years", "compare")
+_NOT_IN_SQL = ("where", "by", "years", "compare", "triangles")
 _ARROW = {"INTEGER": pa.int32(), "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_(), "VARCHAR": pa.string()}
 
 

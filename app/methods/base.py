@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from lexisdb.settings.base import Ages, Levels, Model, Texts, Years
+from lexisdb.transforms.classes import OPEN, UNKNOWN
 
 Tables = dict[str, pd.DataFrame]
 
@@ -49,6 +50,15 @@ class Inputs(Protocol):
     def cells(self, options: Options) -> Selection:
         """Strata, bounded cells, `events`, `person_years` and `count_status`."""
 
+    def triangles(self, options: Options, wanted: bool | None) -> Selection:
+        """The same with `cohort`, the first year of birth of a Lexis triangle, or NaN for a square.
+
+        With `wanted` None, the cells are triangles if the data came as triangles with person-years of their own.
+        """
+
+    def cells_and_future(self, options: Options) -> Selection:
+        """Cells from the first of `years` on, with no end, and rows marked `future` that have only person-years."""
+
     def series(self, options: Options, standard: Any = None) -> Selection:
         """Strata, `year_from`, `year_to`, `rate`, `se`, `events` and `person_years`.
 
@@ -64,6 +74,8 @@ class Method(ABC, Generic[OptionsT]):
     # The SQL function's arguments, each a list of numbers; those after `sql_required` may be left out.
     sql_arguments: ClassVar[tuple[str, ...]]
     sql_required: ClassVar[int]
+    # Whether `population` names a population to project onto, rather than the denominator.
+    projects: ClassVar[bool] = False
 
     @abstractmethod
     def select(self, inputs: Inputs, options: OptionsT) -> Selection: ...
@@ -93,3 +105,9 @@ class Method(ABC, Generic[OptionsT]):
     def references(self, name: str, options: OptionsT) -> Tables:
         """Rows for tables in `ref` that record what the analysis used."""
         return {}
+
+
+def cells_from_lists(lists: pd.DataFrame) -> pd.DataFrame:
+    """Bounded cells from SQL's lists, where a null `age_to` is an open class and a null `age_from` is unknown age."""
+    age_to = lists.age_to.fillna(OPEN).where(lists.age_from.notna(), UNKNOWN)
+    return lists.assign(age_from=lists.age_from.fillna(UNKNOWN), age_to=age_to)

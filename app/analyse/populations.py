@@ -1,0 +1,57 @@
+"""Person-years that agg.rates does not hold, for each stratum of events: those of triangles, and of later years."""
+
+from collections.abc import Collection, Sequence
+
+import pandas as pd
+
+from lexisdb.errors import SettingsError
+from lexisdb.hierarchy import Hierarchy
+from lexisdb.transforms.classes import BOUNDS, OPEN, UNKNOWN, YEARS
+
+HALF = "upper"
+
+
+def for_strata(
+    population: pd.DataFrame, levels: pd.DataFrame, people: Collection[str], hierarchy: Hierarchy, cell: Sequence[str]
+) -> pd.DataFrame:
+    """The population's `person_years` in each `cell`, for each row of `levels` that it covers.
+
+    Only the strata in `people` divide it. A level 'all' that it lacks is the sum of those it has, if all have the cell.
+    """
+    names = [name for name in levels.columns if name in people]
+    found = []
+    for unit in levels[names].drop_duplicates().to_dict("records"):
+        rows = population
+        for name, level in unit.items():
+            if level != "all" or (rows[name] == level).any():
+                rows = rows[rows[name] == level]
+            elif name == "sex" and rows.sex.nunique() < 2:
+                rows = rows.head(0)
+            else:
+                hierarchy.refuse_overlap(name, rows[name].unique(), "Adding up the population")
+        if rows.duplicated([*names, *cell]).any():
+            raise SettingsError('two populations cover the same years. Pick one with population = "NAME".')
+        groups = rows.groupby(list(cell)).person_years
+        whole = groups.count() == len(rows[names].drop_duplicates())
+        found.append(groups.sum().where(whole).reset_index().assign(**unit))
+    return levels.merge(pd.concat(found), on=names)
+
+
+def as_future(time: pd.DataFrame, levels: pd.DataFrame) -> pd.DataFrame:
+    """Person-years as cells that can be pooled. A stratum that lacks a period has one unknown cell there, so that no
+    pool passes for whole without it."""
+    strata = list(levels.columns)
+    wanted = levels.merge(time[list(YEARS)].drop_duplicates(), how="cross")
+    cells = wanted.merge(time[time.age_from != UNKNOWN], how="left", on=[*strata, *YEARS])
+    cells = cells.fillna({"age_from": 0, "age_to": OPEN}).astype(dict.fromkeys(BOUNDS, int))
+    return cells.assign(events=0.0, count_status="observed")
+
+
+def is_upper(cells: pd.DataFrame) -> pd.Series:
+    """Whether each cell is the triangle before the birthday, whose people were born earlier."""
+    return cells.cohort < cells.year_from - cells.age_from
+
+
+def has_triangles(cells: pd.DataFrame) -> pd.Series:
+    """An open class and unknown age have none."""
+    return (cells.age_from != UNKNOWN) & (cells.age_to != OPEN)
