@@ -1,0 +1,112 @@
+"""Lexis cells added into a table of age classes by periods."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, label
+from lexisdb.analytics.intervals import Floats
+from lexisdb.errors import FitError
+
+BOUNDS = ("age_from", "age_to", "year_from", "year_to")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Arrays of classes by periods. A sum is NaN if a cell in it is, or if the cells do not fill it."""
+
+    classes: Sequence[Bounds]
+    periods: Sequence[Bounds]
+    events: Floats
+    person_years: Floats
+
+
+def spans(cells: pd.DataFrame, axis: str) -> list[Bounds]:
+    """The distinct classes on the axis 'age' or 'year', in order."""
+    return sorted(set(zip(cells[f"{axis}_from"].tolist(), cells[f"{axis}_to"].tolist(), strict=True)))
+
+
+def periods_ending(first: int, last: int, width: int) -> list[Bounds]:
+    """Whole periods counted back from the last year, since the latest years matter most."""
+    return [(end - width + 1, end) for end in range(last, first + width - 2, -width)][::-1]
+
+
+def locate(cells: pd.DataFrame, axis: str, classes: Sequence[Bounds]) -> np.ndarray:
+    """The number of the class that holds each cell, or -1. A cell that lies across a bound is refused."""
+    low, high = cells[f"{axis}_from"].to_numpy(), cells[f"{axis}_to"].to_numpy()
+    firsts, lasts = np.array(classes).reshape(-1, 2).T
+    at = np.minimum(np.searchsorted(lasts, low), len(lasts) - 1)
+    meets = (low <= lasts[at]) & (high >= firsts[at])
+    if (cut := meets & ((low < firsts[at]) | (high > lasts[at]))).any():
+        row, what = int(cut.argmax()), "ages" if axis == "age" else "years"
+        raise FitError(
+            f"The {what} {label(low[row], high[row])} do not fit into the class {label(*classes[at[row]])}, and a "
+            f"cell is never split. Choose `{what}` and widths that follow the data's classes."
+        )
+    return np.where(meets, at, -1)
+
+
+def tabulate(cells: pd.DataFrame, classes: Sequence[Bounds], periods: Sequence[Bounds]) -> Grid:
+    """Cells outside the classes and periods are ignored."""
+    row, column = locate(cells, "age", classes), locate(cells, "year", periods)
+    inside = (row >= 0) & (column >= 0)
+    place = (row * len(periods) + column)[inside]
+
+    def add(values: np.ndarray) -> np.ndarray:
+        return np.bincount(place, values[inside], len(classes) * len(periods)).reshape(len(classes), len(periods))
+
+    low, high = cells.age_from.to_numpy(), cells.age_to.to_numpy()
+    filled = add(_ages_in(low, high) * (cells.year_to - cells.year_from + 1).to_numpy())
+    whole = np.outer(_ages_in(*np.array(classes).T), [last - first + 1 for first, last in periods])
+    if (filled > whole).any():
+        raise FitError("Cells repeat or overlap. Keep strata apart, and give each age and year once.")
+    events, time = cells.events.to_numpy(float), cells.person_years.to_numpy(float)
+    # Tables differ in how they list the few people above this age.
+    time = np.where((low > NEARLY_OPEN) & np.isnan(time), 0, time)
+    return Grid(classes, periods, *(np.where(filled == whole, add(values), np.nan) for values in (events, time)))
+
+
+def _ages_in(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return np.maximum(np.minimum(high, NEARLY_OPEN) - low + 1, 0)
+
+
+def checked(cells: pd.DataFrame, limits: Bounds | None, *also: str) -> tuple[pd.DataFrame, list[str]]:
+    """The cells of known age within the limits, with whole bounds, and a note on any events of unknown age."""
+    columns = {name: cells[name].to_numpy(float) for name in (*BOUNDS, "events", "person_years", *also)}
+    bounds, values = (
+        np.array([columns[name] for name in BOUNDS]),
+        np.array([columns["events"], columns["person_years"]]),
+    )
+    if not (np.isfinite(bounds) & (bounds == bounds.round())).all():
+        raise FitError("Ages and years must be whole numbers: the first and last of each class, not its middle.")
+    if (bounds[1::2] < bounds[::2]).any():
+        raise FitError("An age class or a period ends before it starts. Correct it.")
+    if ((values < 0) | np.isinf(values)).any():
+        raise FitError("A count or a number of person-years is negative or infinite. Correct it.")
+    cells, (first, last) = (
+        pd.DataFrame(columns | dict(zip(BOUNDS, bounds.astype(int), strict=True))),
+        limits or (0, OPEN),
+    )
+    unknown = np.nansum(values[0, bounds[0] < 0])
+    cells = within(cells, first, last)
+    if cells.empty:
+        raise FitError("No cell has a known age" + (f" in {label(first, last)}." if limits else "."))
+    years = spans(cells, "year")
+    if any(after[0] <= before[1] for before, after in pairwise(years)):
+        raise FitError(
+            "The periods overlap. `year_width` says how wide the data's own periods are; it does not regroup them."
+        )
+    return cells, [f"Left out: {unknown:g} events of unknown age."] if unknown else []
+
+
+def within(cells: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
+    """The cells of a range of ages. One that ends at a great age may end inside an open class."""
+    inside = locate(cells, "age", [(first, OPEN if last >= NEARLY_OPEN else last)]) == 0
+    return cells[inside & (cells.age_from.to_numpy() <= last)]
+
+
+def years_in(periods: Iterable[Bounds]) -> set[int]:
+    return {year for first, last in periods for year in range(first, last + 1)}

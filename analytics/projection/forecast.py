@@ -1,0 +1,89 @@
+"""Projected rates at any date, and sums of them with their limits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from lexisdb.analytics.intervals import Floats
+from lexisdb.analytics.poisson import LINKS
+from lexisdb.analytics.projection.trend import Trend
+
+# Each entry of `damping` holds for this many years, and the last for all that follow.
+DAMPING_YEARS = 5
+# A class that the model does not project keeps its mean rate over this many years, or the last two periods.
+HELD_YEARS = 10
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """`ci_*` bound the expected value; `pi_*` the value that will be observed. Zero has no limits."""
+
+    value: Floats
+    se: Floats
+    ci_lower: Floats
+    ci_upper: Floats
+    pi_lower: Floats
+    pi_upper: Floats
+
+
+class Forecast:
+    """The rates of every age class of a trend's grid, at dates after the middle of its last period."""
+
+    def __init__(self, trend: Trend, damping: Sequence[float], overdispersion: bool = True) -> None:
+        self.trend, self.damping = trend, damping
+        self.scale = trend.fit.variance_scale if overdispersion else 1.0
+        grid = trend.base.grid
+        first, last = grid.periods[-1]
+        self.step, self.origin = last - first + 1, (first + last + 1) / 2
+        self.held = np.setdiff1d(np.arange(len(grid.classes)), trend.projected)
+        kept = max(2, HELD_YEARS // self.step)
+        events, time = grid.events[self.held, -kept:], grid.person_years[self.held, -kept:]
+        shares = np.divide(1 / time.shape[1], time, out=np.zeros_like(time), where=time > 0)
+        self._held_rates, self._held_variance = (shares * events).sum(axis=1), (shares**2 * events).sum(axis=1)
+
+    def rates(self, date: float) -> tuple[Floats, Floats]:
+        """Rates per person-year, straight between the middles of periods, and their derivatives by the coefficients."""
+        ahead, part = divmod((date - self.origin) / self.step, 1)
+        (rates, gradient), (later, later_gradient) = self._at(int(ahead)), self._at(int(ahead) + 1)
+        return rates + part * (later - rates), gradient + part * (later_gradient - gradient)
+
+    def predict(self, date: float, person_years: Floats, weights: Floats, alpha: float) -> Prediction:
+        """Sums of the classes' events, one for each row of `weights`, by the delta method.
+
+        Confidence limits are symmetric in the log. Prediction limits add the Poisson variance and are symmetric in
+        the power 2/3, which removes the skewness of a count.
+        """
+        rates, gradient = self.rates(date)
+        per_rate = weights * person_years
+        value, slopes = per_rate @ rates, per_rate @ gradient
+        estimation = ((slopes @ self.trend.fit.covariance) * slopes).sum(axis=1)
+        estimation = self.scale * (estimation + per_rate[:, self.held] ** 2 @ self._held_variance)
+        chance = self.scale * (weights * per_rate) @ rates
+        z, size = ndtri(1 - alpha / 2), np.where(value > 0, value, np.nan)
+        se, reach = np.sqrt(estimation), 2 / 3 * z * np.sqrt(estimation + chance) / size
+        with np.errstate(over="ignore"):
+            low, high = size * np.exp(-z * se / size), size * np.exp(z * se / size)
+        return Prediction(value, se, low, high, size * np.maximum(1 - reach, 0) ** 1.5, size * (1 + reach) ** 1.5)
+
+    def _at(self, ahead: int) -> tuple[Floats, Floats]:
+        trend, link = self.trend, LINKS[self.trend.link]
+        blocks = np.minimum(np.arange(ahead * self.step) // DAMPING_YEARS, len(self.damping) - 1)
+        rows = trend.rows(ahead, float((1 - np.asarray(self.damping)[blocks]).sum()) / self.step)
+        predictor = rows @ trend.fit.coefficients
+        rates = np.empty(len(trend.base.grid.classes))
+        gradient = np.zeros((len(rates), trend.fit.rank))
+        # On the power link a falling trend can pass zero, where it stops.
+        rates[self.held], rates[trend.projected] = self._held_rates, np.maximum(link.rate(predictor), 0)
+        gradient[trend.projected] = (rates[trend.projected] * link.log_slope(predictor))[:, None] * rows
+        return rates, gradient
+
+
+def split_change(old_rates: Floats, old_time: Floats, rates: Floats, time: Floats) -> tuple[float, float, float]:
+    """The change in events that is due to risk, to the age structure and to the population's size. They add up.
+
+    Size scales the old events; the age structure is what else the new population changes at the old rates.
+    """
+    old, resized = old_rates @ old_time, old_rates @ old_time * time.sum() / old_time.sum()
+    return float((rates - old_rates) @ time), float(old_rates @ time - resized), float(resized - old)
