@@ -1,7 +1,8 @@
 """Levels that overlap must not be added: a region and its country, a site and its group, a part and 'all'."""
 
 from collections.abc import Iterable, Mapping
-from itertools import combinations
+from functools import cache
+from itertools import product
 
 from lexisdb.errors import SettingsError
 from lexisdb.load.sites import Sites
@@ -11,6 +12,7 @@ class Hierarchy:
     def __init__(self, sites: Sites, areas: Iterable[Mapping[str, str]] = ()) -> None:
         """`areas` are the rows of ref.area_hierarchy."""
         self.sites = sites
+        self._sites_overlap = cache(sites.overlap)
         self._inside: dict[str, set[str]] = {}
         for row in areas:
             self._inside.setdefault(row["parent"], {row["parent"]}).add(row["area"])
@@ -21,13 +23,16 @@ class Hierarchy:
 
     def overlap(self, stratum: str, first: str, second: str) -> bool:
         if stratum == "site":
-            return self.sites.overlap(first, second)
+            return self._sites_overlap(first, second)
         inside = self._inside if stratum == "area" else {}
         return "all" in (first, second) or bool(inside.get(first, {first}) & inside.get(second, {second}))
 
     def refuse_overlap(self, stratum: str, levels: Iterable[str], doing: str) -> None:
-        for first, second in combinations(sorted(set(levels)), 2):
-            if self.overlap(stratum, first, second):
+        names = sorted(set(levels))
+        # Apart from sites, only 'all' and the areas that hold others can overlap anything.
+        wide = names if stratum == "site" else [name for name in names if name == "all" or name in self._inside]
+        for first, second in map(sorted, product(wide, names)):
+            if first != second and self.overlap(stratum, first, second):
                 raise SettingsError(
                     f"{doing} would count twice what is in both {stratum} '{first}' and {stratum} '{second}'. "
                     f"Pick levels that do not overlap with `where`, or keep them apart by listing {stratum} in `by`."

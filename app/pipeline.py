@@ -49,11 +49,21 @@ def refresh(project: str | os.PathLike[str] = ".", *, progress: Progress = silen
                 page.write_text(render(connection), encoding="utf-8")
             progress("Publishing")
             publish.publish(layout, built, number)
-            publish.copy_into_place(page, layout.report)
+            _place_report(page, layout, number)
             return summary
     except (OSError, duckdb.IOException, duckdb.OutOfMemoryException, duckdb.TransactionException) as error:
         raise WarehouseError(
             f"The refresh could not finish: {error}\nCheck the disk space, memory and permissions, then refresh again."
+        ) from None
+
+
+def _place_report(page: Path, layout: Layout, number: int) -> None:
+    try:
+        publish.copy_into_place(page, layout.report)
+    except OSError as error:
+        raise WarehouseError(
+            f"Release {number} is published, but {layout.report} could not be replaced: {error.strerror}. "
+            "Put that right, then run `lexisdb report`."
         ) from None
 
 

@@ -107,7 +107,8 @@ CHECKS = {
     "sex_against_site": Check(
         "warning",
         "No site occurs in a sex that cannot have it",
-        "Correct the sex or the site. They are counted as given.",
+        "Correct the sex or the site. They are counted as given, so a rate of that site that pools the sexes is "
+        "divided by both populations.",
     ),
     "duplicate_records": Check(
         "warning",
@@ -139,6 +140,17 @@ CHECKS = {
         "warning",
         "Events and population are divided into the same areas and groups",
         "If that is not meant, give both files the column, or name the level with `set`.",
+    ),
+    "empty_stratum": Check(
+        "warning",
+        "Every area reports the sexes, sites and groups that the others do",
+        "Its rates are zero, and lower any pooled rate. If the area did not report them, give it a source of its own.",
+    ),
+    "sparse_years": Check(
+        "warning",
+        "An area with few events has them in the source's first and last year",
+        "It has no rate in the other years, which raises its average and any pooled rate. If it had no events then, "
+        "set `years` on the source.",
     ),
     "replaced_rows": Check(
         "warning",

@@ -14,6 +14,8 @@ from lexisdb.transforms.classes import AGES, BOUNDS, LAST_REQUIRED_AGE, UNKNOWN,
 
 # From this age on, a person can reach a single age and die between two counts of the population.
 SPARSE_AGE = 85
+# From this age on, the same holds for a whole class.
+SPARSE_CLASS = 95
 
 
 def grouped_rows(
@@ -102,7 +104,8 @@ def population_gaps(source: str, cells: ibis.Table, strata: Sequence[str], *, ye
 def rate_cells(source: str, cells: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
     """The bounded cells of agg.rates that hold events."""
     cells = cells.filter((_.events > 0) | _.events.isnull())
-    excused = (cells.age_from >= SPARSE_AGE) & (cells.age_from == cells.age_to) & cells.person_years.notnull()
+    sparse_from = (cells.age_from == cells.age_to).ifelse(SPARSE_AGE, SPARSE_CLASS)
+    excused = (cells.age_from >= sparse_from) & cells.person_years.notnull()
     at_risk = (cells.person_years > 0).fill_null(False) | excused | (cells.age_from == UNKNOWN)
     events = cells.events.fill_null(0)
     batch = cells.select(

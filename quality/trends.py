@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,18 @@ import pandas as pd
 
 from lexisdb.quality.catalogue import Outcome
 from lexisdb.quality.gx import Rule, between, validate
-from lexisdb.quality.places import number, place
+from lexisdb.quality.places import number, place, span
 
 COUNT_JUMP, POPULATION_JUMP, LAST_YEAR_DROP = 0.30, 0.10, 0.20
 # A move counts only beyond this many Poisson standard errors, or small strata would warn every year.
-JUMP_ERRORS, DROP_ERRORS = 4.0, 3.0
+JUMP_ERRORS, DROP_ERRORS, INDICATOR_ERRORS = 4.0, 3.0, 3.0
+# With many strata those limits rise, so that chance alone sets off a check in this share of refreshes at most.
+FALSE_ALARMS = 0.01
+# A stratum without any event is suspect if it should have this many.
+EMPTY_EXPECTED = 20
+# With fewer events a year than this, an area can have a year without any.
+SPARSE_EVENTS = 5
+WHOLE = "all strata together"
 
 
 def count_trends(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> list[Outcome]:
@@ -22,11 +30,45 @@ def count_trends(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> li
     errors = (steps.amount / steps.width - steps.before / steps.width_before).abs() / np.sqrt(
         steps.amount / steps.width**2 + steps.before / steps.width_before**2
     )
-    steps["jump"] = steps.move.abs().where((errors > JUMP_ERRORS) & (steps.width == 1), 0.0)
-    steps["drop"] = (-steps.move).where(errors > DROP_ERRORS, 0.0)
+    steps["jump"] = steps.move.abs().where((errors > _limit(JUMP_ERRORS, 2 * len(steps))) & (steps.width == 1), 0.0)
+    steps["drop"] = (-steps.move).where(errors > _limit(DROP_ERRORS, steps.is_last.sum()), 0.0)
     jumps = {"count_jump": Rule(between("jump", high=COUNT_JUMP), lambda row: _describe(row, strata))}
     drops = {"last_year_incomplete": Rule(between("drop", high=LAST_YEAR_DROP), lambda row: _describe(row, strata))}
     return validate(source, steps, jumps) + validate(source, steps[steps.is_last], drops)
+
+
+def _limit(least: float, comparisons: int) -> float:
+    return max(least, NormalDist().inv_cdf(1 - FALSE_ALARMS / max(comparisons, 1)))
+
+
+def empty_strata(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> list[Outcome]:
+    """Strata without any event, judged by their area's total and their share of the events of the other areas."""
+    sums = totals.groupby(list(strata), as_index=False).agg(amount=("amount", "sum"), periods=("amount", "count"))
+    if sums.area.nunique() < 2:
+        return []
+    level = sums.groupby([name for name in strata if name != "area"]).amount.transform("sum")
+    area = sums.groupby("area").amount.transform("sum")
+    # The other areas' events at the levels that this area does report.
+    beside = (level - sums.amount).where(sums.amount > 0, 0.0).groupby(sums.area).transform("sum")
+    sums["expected"] = (area * level / beside).where((sums.amount == 0) & (sums.periods > 0) & (beside > 0), 0.0)
+    rule = Rule(
+        between("expected", high=EMPTY_EXPECTED),
+        lambda row: f"{place(row, strata)}: no events, where the other areas suggest {row['expected']:,.0f}",
+    )
+    return validate(source, sums, {"empty_stratum": rule})
+
+
+def sparse_years(source: str, totals: pd.DataFrame) -> list[Outcome]:
+    """Areas that are taken to start late or end early, where chance could as well have left those years empty."""
+    areas = totals.groupby("area", as_index=False).agg(
+        year_from=("year_from", "min"), year_to=("year_to", "max"), amount=("amount", "sum")
+    )
+    if len(areas) < 2:
+        return []
+    first, last, years = areas.year_from.min(), areas.year_to.max(), areas.year_to - areas.year_from + 1
+    areas["lacking"] = (last - first + 1 - years).where(areas.amount < SPARSE_EVENTS * years, 0)
+    rule = Rule(between("lacking", high=0), lambda row: f"{place(row, ['area'])}: the source has {span(first, last)}")
+    return validate(source, areas, {"sparse_years": rule})
 
 
 def population_trend(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> list[Outcome]:
@@ -53,7 +95,7 @@ def _describe(row: Any, strata: Sequence[str]) -> str:
 
 
 def indicators(table: pd.DataFrame) -> list[Outcome]:
-    """Judge each stratum of agg.quality_indicators over all its years, and report the figure for the whole."""
+    """Judge agg.quality_indicators over all years: the whole as it stands, and each stratum beyond chance."""
     strata = ["area", "sex", "site"]
     outcomes = []
     for code, column, limits in (
@@ -63,13 +105,23 @@ def indicators(table: pd.DataFrame) -> list[Outcome]:
     ):
         known = table[table[column].notna()].assign(weighted=table[column] * table.cases)
         pooled = known.groupby(strata, as_index=False)[["weighted", "cases"]].sum()
+        if pooled.empty:
+            continue
+        whole = pooled[["weighted", "cases"]].sum()
+        # The variance for one case at the limit: binomial for a percentage, of two Poisson counts for a ratio.
+        limit = limits[0] or limits[1] or 0
+        variance = limit * (100 - limit) if column.endswith("pct") else 2
+        pooled["slack"] = _limit(INDICATOR_ERRORS, len(pooled)) * np.sqrt(variance / pooled.cases) * (len(pooled) > 1)
+        if len(pooled) > 1:
+            pooled.loc[len(pooled)] = {"area": WHOLE, "sex": "all", "site": "all", "slack": 0.0, **whole}
         pooled["value"] = (pooled.weighted / pooled.cases).round(9)
+        pooled["judged"] = pooled.value + (pooled.slack if limits[0] else -pooled.slack)
 
         def describe(row: Any, unit: str = "%" if column.endswith("pct") else "") -> str:
             return f"{place(row, strata)}: {number(row['value'])}{unit} for {number(row['cases'])} cases"
 
-        for outcome in validate("", pooled, {code: Rule(between("value", *limits), describe)}):
-            outcomes.append(replace(outcome, observed=pooled.weighted.sum() / pooled.cases.sum()))
+        for outcome in validate("", pooled, {code: Rule(between("judged", *limits), describe)}):
+            outcomes.append(replace(outcome, observed=whole.weighted / whole.cases))
     return outcomes
 
 
@@ -78,4 +130,4 @@ def with_whole(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFrame:
     periods = totals.groupby(["year_from", "year_to"], as_index=False)
     whole = periods.agg(amount=("amount", lambda amounts: amounts.sum(skipna=False)), members=("amount", "size"))
     whole = whole[whole.members == whole.members.max()].drop(columns="members")
-    return pd.concat([totals, whole.assign(**dict.fromkeys(strata, "all") | {strata[0]: "all strata together"})])
+    return pd.concat([totals, whole.assign(**dict.fromkeys(strata, "all") | {strata[0]: WHOLE})])

@@ -7,21 +7,21 @@ from ibis import _
 
 from lexisdb.transforms.classes import AGES, bounded, status, stored, total, widen, with_rate
 
-WIDTHS = {"age_width": "int32", "year_width": "int32", "first_age": "int32", "first_year": "int32"}
+WIDTHS = {"age_step": "int32", "year_step": "int32", "age_origin": "int32", "year_origin": "int32"}
 
 
 def apc_cells(rates: ibis.Table, widths: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     """Add the cells of agg.rates into classes and periods of the widths in the one row of `widths`.
 
-    Classes are aligned on `first_age` and periods on `first_year` (if null, the measure's first). A cell is never
+    Classes are aligned on `age_origin` and periods on `year_origin` (if null, the measure's first). A cell is never
     split: it goes where its lower bound falls, and each row shows the bounds of the cells that are really in it.
     """
     keys = ["measure", *strata]
     cells = bounded(rates.filter(_.age_from.notnull())).cross_join(widths)
-    cells = cells.mutate(first_year=_.first_year.coalesce(_.year_from.min().over(group_by="measure")))
-    cells = cells.mutate(period=((_.year_from - _.first_year) / _.year_width).floor())
+    cells = cells.mutate(year_origin=_.year_origin.coalesce(_.year_from.min().over(group_by="measure")))
+    cells = cells.mutate(period=((_.year_from - _.year_origin) / _.year_step).floor())
     cells = widen(cells, [*keys, "period"], AGES)
-    table = cells.group_by(*keys, "period", age_class=((_.age_from - _.first_age) / _.age_width).floor()).agg(
+    table = cells.group_by(*keys, "period", age_class=((_.age_from - _.age_origin) / _.age_step).floor()).agg(
         year_from=_.year_from.min(),
         year_to=_.year_to.max(),
         age_from=_.age_from.min(),

@@ -37,6 +37,8 @@ def triangles(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     near = single.join(shifted("end", 0, 1), keys)
     for name, age, year in (("older", 1, 1), ("younger", -1, 0)):
         near = near.left_join(shifted(name, age, year), keys).select(*near.columns, name)
+    # A lone single age, as 0 is beside 1-4, has no triangles.
+    near = near.filter(_.older.notnull() | _.younger.notnull())
     square = (near.population + near.end) / 2
     upper, lower = near.population / 3 + near.older / 6, near.younger / 6 + near.end / 3
     parts = [

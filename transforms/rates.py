@@ -9,6 +9,8 @@ from lexisdb.transforms import classes
 from lexisdb.transforms.classes import (
     AGES,
     BOUNDS,
+    LAST_REQUIRED_AGE,
+    OPEN,
     UNKNOWN,
     YEARS,
     common_classes,
@@ -47,7 +49,7 @@ def rates(
     events, population = (widen(table, ["unit", *YEARS], AGES, ages) for table in (events, population))
 
     time = population.group_by(cell).agg(time=total(population.person_years), filled=population.filled.sum())
-    time = time.select(*cell, time=ibis.cases(((time.filled - extent(time)).abs() < 1e-6, time.time)))
+    time = time.select(*cell, "filled", time=ibis.cases(((time.filled - extent(time)).abs() < 1e-6, time.time)))
     counts = events.group_by(*strata, *BOUNDS).agg(
         events=total(events.events),
         count_status=classes.status(events.count_status),
@@ -55,7 +57,7 @@ def rates(
     )
     grid = _grid(ages.select("unit", *YEARS, age_from=_.common_from, age_to=_.common_to).distinct(), coverage, strata)
     cells = grid.left_join(counts, [*strata, *BOUNDS]).left_join(time, cell, rname="{name}_time")
-    cells = cells.filter((_.age_from != UNKNOWN) | _.count_status.notnull())
+    cells = _empty_above_100(cells.filter((_.age_from != UNKNOWN) | _.count_status.notnull()))
     status = cells.inside.ifelse(cells.count_status.fill_null("observed"), "incomplete")
     remaining = cells.time - cells.excluded_time.fill_null(0)
     cells = cells.select(
@@ -66,6 +68,20 @@ def rates(
         count_status=status,
     )
     return classes.with_rate(cells)
+
+
+def _empty_above_100(cells: ibis.Table) -> ibis.Table:
+    """Nobody is of an age above 99 that the population skips, if it goes on past 100 anywhere or no event is there.
+
+    Events beyond a population that always ends at 99 or 100 keep no person-years: that class is probably open.
+    """
+    listed = cells.filled.notnull()
+    reach = ibis.cases((listed, cells.age_to))
+    here = reach.max().over(group_by=["unit", *YEARS])
+    anywhere = reach.nullif(OPEN).max().over()
+    skipped = ~listed & (cells.age_from > LAST_REQUIRED_AGE) & (here >= LAST_REQUIRED_AGE)
+    empty = skipped & ((anywhere > LAST_REQUIRED_AGE + 1) | (cells.events == 0))
+    return cells.mutate(time=empty.fill_null(False).ifelse(0.0, cells.time))
 
 
 def _absent_classes(events: ibis.Table, population: ibis.Table) -> ibis.Table:

@@ -10,7 +10,7 @@ import shutil
 import stat
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +25,17 @@ _READ_ONLY = ~(stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)
 def earlier_releases(layout: Layout) -> list[dict[str, Any]]:
     """The history that the next release continues. Raises if the current warehouse must not be replaced."""
     _refuse_log(layout)
-    if not layout.warehouse.exists():
-        return []
-    with closing(session.open_file(layout.warehouse)) as connection:
+    if layout.warehouse.exists():
+        return _history(layout.warehouse)
+    # The warehouse was moved away, so the newest release that can be read has the history.
+    for number in reversed(layout.release_numbers()):
+        with suppress(WarehouseError):
+            return _history(layout.release(number))
+    return []
+
+
+def _history(path: Path) -> list[dict[str, Any]]:
+    with closing(session.open_file(path)) as connection:
         return connection.execute("FROM meta.releases").to_arrow_table().to_pylist()
 
 

@@ -1,11 +1,14 @@
 """Opening a published warehouse for reading."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import duckdb
 
 from lexisdb.errors import WarehouseError
+from lexisdb.sql import quote
 from lexisdb.warehouse import engine
 from lexisdb.warehouse.layout import FORMAT_VERSION, Layout
 
@@ -18,9 +21,11 @@ def open_warehouse(layout: Layout, release: int | None = None, records: bool = F
         connection = open_file(layout.warehouse)
         # Windows cannot replace an open file, so readers hold the release's own file where it exists.
         own_file = layout.release(latest(connection, "release"))
-        if own_file.exists():
-            connection.close()
-            connection = open_file(own_file)
+        with suppress(WarehouseError):
+            own = open_file(own_file)
+            if latest(own, "created_at") == latest(connection, "created_at"):
+                connection, own = own, connection
+            own.close()
     elif release in layout.release_numbers():
         connection = open_file(layout.release(release))
     else:
@@ -31,7 +36,9 @@ def open_warehouse(layout: Layout, release: int | None = None, records: bool = F
         try:
             engine.attach(connection, path, "records", read_only=True)
         except duckdb.Error as error:
+            connection.close()
             raise WarehouseError(f"The listings in {path} cannot be opened: {error}") from None
+        _spill_privately(connection, layout)
     return connection
 
 
@@ -39,7 +46,14 @@ def open_failed(layout: Layout) -> duckdb.DuckDBPyConnection:
     """A read-only connection to what the last refresh had built, listings included, when a check stopped it."""
     if not layout.failed.exists():
         raise WarehouseError("No check stopped the last refresh, so there is nothing for --failed to show.")
-    return open_file(layout.failed)
+    connection = open_file(layout.failed)
+    _spill_privately(connection, layout)
+    return connection
+
+
+def _spill_privately(connection: duckdb.DuckDBPyConnection, layout: Layout) -> None:
+    """A query that outgrows memory writes rows to disk, by default in the current folder."""
+    connection.execute(f"SET temp_directory = {quote(layout.private.absolute() / f'spill-{uuid4().hex}')}")
 
 
 def open_file(path: Path) -> duckdb.DuckDBPyConnection:

@@ -52,7 +52,7 @@ class Store:
         if path is not None:
             self.connection.execute(f"SET temp_directory = {sql.quote(path.parent.absolute() / 'spill')}")
             self.connection.execute(f"ATTACH {sql.quote(path.absolute())} AS build (RECOVERY_MODE no_wal_writes)")
-            self.connection.execute("USE build")
+            self.connection.execute("USE build; PRAGMA disable_checkpoint_on_shutdown")
         for name, value in (("threads", threads), ("memory_limit", memory_limit)):
             if value is not None:
                 self.connection.execute(f"SET {name} = {sql.quote(value)}")
@@ -91,7 +91,10 @@ class Store:
     def keep(self, expression: ibis.Table) -> ibis.Table:
         """Compute an expression once, into a scratch table."""
         name = f"scratch_{next(self._numbers)}"
-        self.connection.execute(f"CREATE TABLE {name} AS {self.backend.compile(expression)}")
+        # DuckDB would make a column of constants such as 0.5 a decimal that holds one digit.
+        columns = (f'"{n}"{"::DOUBLE" * kind.is_floating()} AS "{n}"' for n, kind in expression.schema().items())
+        query = self.backend.compile(expression)
+        self.connection.execute(f"CREATE TABLE {name} AS SELECT {', '.join(columns)} FROM ({query})")
         return self.table(name)
 
     def drop(self, table: ibis.Table) -> None:

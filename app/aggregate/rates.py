@@ -56,8 +56,9 @@ def rate_cells(
             _check_counts(context, source, events, covered)
         if denominator is not None:
             cells = _join(context, source, measure, events, covered, denominator)
-            context.outcomes += suites.rate_cells(source.name, cells, context.strata)
+            # A named population may serve only some years or strata. Elsewhere its analysis says it has no rate.
             if population is None:
+                context.outcomes += suites.rate_cells(source.name, cells, context.strata)
                 _check_denominator(context, source, events, denominator)
             tables.append(cells)
             people.update(denominator.people)
@@ -96,6 +97,9 @@ def _check_counts(context: Context, source: LoadedSource, events: ibis.Table, co
         grid = grid.explode("year_from").astype({"year_from": int}).assign(year_to=lambda table: table.year_from)
         yearly = grid.merge(yearly.assign(seen=True), how="left")
         yearly["amount"] = yearly.amount.where(yearly.seen.notna(), 0.0)
+    context.outcomes += trends.empty_strata(source.name, yearly, strata)
+    if source.settings.years is None:
+        context.outcomes += trends.sparse_years(source.name, yearly)
     if len(yearly[strata].drop_duplicates()) > 1:
         yearly = trends.with_whole(yearly, strata)
     context.outcomes += trends.count_trends(source.name, yearly, strata)

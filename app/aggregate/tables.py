@@ -7,14 +7,23 @@ from lexisdb.load.context import Context
 from lexisdb.quality import trends
 from lexisdb.transforms import apc, indicators
 
+_APC_MACRO = """
+CREATE MACRO apc_cells(age_width, year_width, first_age := 0, first_year := NULL) AS TABLE
+WITH widths({columns}) AS (
+    SELECT
+        CASE WHEN age_width >= 1 THEN age_width::INTEGER ELSE error('age_width must be at least 1') END,
+        CASE WHEN year_width >= 1 THEN year_width::INTEGER ELSE error('year_width must be at least 1') END,
+        first_age::INTEGER, first_year::INTEGER
+)
+FROM ({query})
+"""
+
 
 def build_apc_cells(context: Context) -> str:
     """Fill agg.apc_cells, and return the macro that gives the same table at any width without Python."""
     store, general = context.store, context.settings.general
     expression = apc.apc_cells(store.table("agg.rates"), ibis.table(apc.WIDTHS, name="widths"), context.strata)
-    arguments = ", ".join(f"CAST({name[0]}{name.partition('_')[2][0]} AS INTEGER) AS {name}" for name in apc.WIDTHS)
-    body = f"WITH widths AS (SELECT {arguments}) FROM ({store.backend.compile(expression)})"
-    macro = f"CREATE MACRO apc_cells(aw, yw, fa := 0, fy := NULL) AS TABLE {body}"
+    macro = _APC_MACRO.format(columns=", ".join(apc.WIDTHS), query=store.backend.compile(expression))
     store.connection.execute(macro)
     store.connection.execute(
         f"INSERT INTO agg.apc_cells BY NAME FROM apc_cells({general.age_width}, {general.year_width})"

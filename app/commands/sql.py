@@ -14,6 +14,8 @@ from lexisdb.warehouse.session import open_failed, open_warehouse
 
 
 def run(project: Path, query: str, output: str, release: int | None, records: bool, failed: bool) -> None:
+    if not query.strip():
+        raise WarehouseError('The query is empty. Try: lexisdb sql "SHOW ALL TABLES"')
     layout = Layout(project)
     with closing(open_failed(layout) if failed else open_warehouse(layout, release, records)) as connection:
         # The Python functions take a second or two to import, so only a query that may call one pays for them.

@@ -19,6 +19,8 @@ from lexisdb.transforms import listings, psa
 from lexisdb.transforms.classes import BOUNDS, OPEN, UNKNOWN, stack
 from lexisdb.transforms.rows import exclude, kept
 
+_FOLLOWED = ("id", "birth_date", "exit_date", "status")
+
 
 def _settings(source: LoadedSource) -> PsaSource:
     assert isinstance(source.settings, PsaSource)
@@ -57,9 +59,12 @@ def _diagnosed(context: Context, source: LoadedSource, cases: Sequence[LoadedSou
 
     A diagnosis that `years` or `ages` leaves out of the incidence still counts here.
     """
-    linked = [case.rows for case in cases if case.listing and case.has("id") and case.has("birth_date")]
+    linked = [case.rows for case in cases if case.listing and all(map(case.has, _FOLLOWED))]
     if not linked:
-        raise SettingsError(f"exclude_diagnosed on '{source.name}' needs a listing of cases with id and birth_date.")
+        raise SettingsError(
+            f"exclude_diagnosed on '{source.name}' needs to know who is diagnosed, and until when they live. "
+            f"Add a listing of cases with {', '.join(_FOLLOWED)}."
+        )
     rows = stack(*linked)
     usable = rows.exclusion.isnull() | rows.exclusion.startswith("outside")
     rows = rows.filter(
@@ -75,12 +80,11 @@ def store_tests(context: Context, sources: Sequence[LoadedSource], others: Seque
     """Flags are found over all listings together, because an id is the same man in each."""
     store, strata = context.store, context.strata
     context.progress("Finding each man's first PSA tests")
-    tests = stack(*(source.rows for source in sources))
-    tests = tests.filter(_.rejection.isnull(), ~_.exclusion.fill_null("").isin([NOT_PSA, REPLACED]), _.is_psa)
+    tests = stack(*map(_archive, sources))
     flagged = store.keep(psa.flag_tests(tests, strata))
     for source in sources:
         settings = _settings(source)
-        testing, first = _coverage(context, source, tests.filter(_.source == source.name))
+        testing, first = _coverage(context, source)
         starts = first.groupby("area").year_from.min().items()
         own = psa.flag_first(
             flagged.filter(_.source == source.name),
@@ -103,14 +107,20 @@ def store_tests(context: Context, sources: Sequence[LoadedSource], others: Seque
     store.drop(flagged)
 
 
-def _coverage(context: Context, source: LoadedSource, tests: ibis.Table) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _archive(source: LoadedSource) -> ibis.Table:
+    """Every valid PSA test, counted or not."""
+    return source.rows.filter(_.rejection.isnull(), ~_.exclusion.fill_null("").isin([NOT_PSA, REPLACED]), _.is_psa)
+
+
+def _coverage(context: Context, source: LoadedSource) -> tuple[pd.DataFrame, pd.DataFrame]:
     """What is covered for men tested, and for first tests. The archive's years are by default those of its tests."""
     settings = _settings(source)
     first, last = _whole_years(settings)
     youngest, oldest = settings.ages or (0, OPEN)
     ages = (max(youngest, settings.min_age), oldest)
     grid = covered(kept(source.rows), context.strata, people_strata(context, source), ages=ages)
-    seen = tests.group_by("area").agg(start=_.year_from.min(), end=_.year_from.max()).to_pandas().set_index("area")
+    seen = _archive(source).group_by("area").agg(start=_.year_from.min(), end=_.year_from.max())
+    seen = seen.to_pandas().set_index("area")
     start, end = grid.area.map(seen.start), grid.area.map(seen.end)
     if settings.years:
         start, end = start.clip(upper=settings.years[0]), settings.years[1]
@@ -142,6 +152,12 @@ def _store_excluded_time(
         groups.append(_tested(context, source, tests, others))
     if not groups:
         return
+    for name in (name for name in people if name != "sex" and "all" not in set(grid[name])):
+        if settings.exclude_diagnosed and groups[0].filter(_[name] == "all").count().to_pyarrow().as_py():
+            raise SettingsError(
+                f"exclude_diagnosed on '{source.name}': the tests are by {name} and the cases are not, so it is "
+                f"unknown whose population the diagnosed men leave. Give the cases their {name}."
+            )
     # A man who is both tested and diagnosed is taken out once, from the earlier date.
     men = stack(*(group.select("id", *people, "birth_date", "entry", "exit") for group in groups))
     men = men.mutate(sex=ibis.literal("male"), exit=_.exit.min().over(group_by="id"))

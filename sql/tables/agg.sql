@@ -2,7 +2,8 @@
 -- Person-years repeat for every measure, site and other tumour stratum: never add them across those.
 CREATE TABLE agg.rates (
     measure VARCHAR, source VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
-    year_from INTEGER, year_to INTEGER, age_from INTEGER, age_to INTEGER, cohort INTEGER,
+    year_from INTEGER, year_to INTEGER, age_from INTEGER, age_to INTEGER,
+    cohort INTEGER,  -- Always null: the two triangles of a square are added. The tables in lexis keep them apart.
     events DOUBLE, person_years DOUBLE, rate DOUBLE, count_status VARCHAR
 );
 

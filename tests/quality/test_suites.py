@@ -1,0 +1,95 @@
+"""The limits of the checks, on small synthetic tables."""
+
+from datetime import date, timedelta
+
+import ibis
+import numpy as np
+import pandas as pd
+import pytest
+from projects import grid
+
+from lexisdb.quality import cells, listings, trends
+from lexisdb.quality.catalogue import MAX_PLACES
+from lexisdb.quality.gx import Rule, between, validate
+
+RULE = {"code": Rule(between("x", high=0), lambda row: str(row["x"]))}
+
+
+def failures(outcomes):
+    return {outcome.code: outcome.failed for outcome in outcomes if outcome.failed}
+
+
+def yearly(amounts):
+    years = range(2000, 2000 + len(amounts))
+    return pd.DataFrame({"area": "a", "year_from": years, "year_to": years, "amount": amounts}).astype(
+        {"amount": float}
+    )
+
+
+def test_a_null_is_no_pass():
+    assert failures(validate("s", pd.DataFrame({"x": [np.nan, np.nan]}), RULE)) == {"code": 2}
+    assert failures(validate("s", pd.DataFrame({"x": [0, np.nan, np.inf]}), RULE)) == {"code": 2}
+
+
+def test_an_absent_column_is_no_pass():
+    with pytest.raises(RuntimeError, match="could not be evaluated"):
+        validate("s", pd.DataFrame({"y": [0]}), RULE)
+
+
+def test_all_rows_at_fault_are_counted_and_the_first_are_named():
+    [outcome] = validate("s", pd.DataFrame({"x": range(2500)}), RULE)
+    assert (outcome.checked, outcome.failed, len(outcome.places), outcome.places[0]) == (2500, 2499, MAX_PLACES, "1")
+
+
+@pytest.mark.parametrize(
+    ("amounts", "expected"),
+    [
+        ([1000, 1290, 1290], {}),
+        ([1000, 1310, 1310], {"count_jump": 1}),
+        ([3, 12, 2], {}),
+        ([40, 0, 40], {"count_jump": 2}),
+        ([1000, 1000, 810], {}),
+        ([1000, 1000, 790], {"last_year_incomplete": 1}),
+        ([1000, None, 100], {}),
+    ],
+)
+def test_limits_of_a_jump(amounts, expected):
+    assert failures(trends.count_trends("s", yearly(amounts), ["area"])) == expected
+
+
+def test_chance_alone_does_not_warn_in_a_registry_with_thousands_of_strata():
+    totals = grid(area=range(3000), year_from=range(2000, 2020)).astype({"area": str})
+    totals = totals.assign(year_to=totals.year_from, amount=np.random.default_rng(1).poisson(60.0, len(totals)))
+    assert failures(trends.count_trends("s", totals, ["area"])) == {}
+
+
+def test_a_lost_delivery_shows_in_the_whole_when_every_stratum_is_small():
+    totals = pd.concat(yearly([4, 2, 4]).assign(area=str(area)) for area in range(100))
+    assert failures(trends.count_trends("s", totals, ["area"])) == {}
+    assert failures(trends.count_trends("s", trends.with_whole(totals, ["area"]), ["area"])) == {"count_jump": 2}
+
+
+def test_a_rare_site_does_not_fail_the_indicators_by_chance():
+    table = pd.DataFrame({"area": "a", "sex": "male", "site": ["lung", "eye"], "cases": [1000.0, 2.0]})
+    table = table.assign(microscopically_verified_pct=[90, 50], dco_pct=[2, 50], mortality_incidence_ratio=[0.8, 1.5])
+    outcomes = trends.indicators(table)
+    assert failures(outcomes) == {}
+    assert [outcome.observed for outcome in outcomes] == pytest.approx([90_100 / 1002, 2100 / 1002, 803 / 1002])
+    assert len(failures(trends.indicators(table.assign(cases=[1000.0, 200.0])))) == 3
+
+
+def test_only_the_very_old_may_have_an_event_without_person_years():
+    rows = [(60, 60, 0), (85, 999, 0), (100, 999, None), (91, 91, 0), (95, 99, 0), (100, 999, 0)]
+    frame = pd.DataFrame(rows, columns=["age_from", "age_to", "person_years"])
+    frame = frame.assign(measure="incidence", area="all", year_from=2000, year_to=2000, events=1.0)
+    stranded, _ageless = cells.rate_cells("s", ibis.memtable(frame), ["area"])
+    assert [place.split(",")[0] for place in stranded.places] == ["age 60", "age 85+", "age 100+"]
+
+
+@pytest.mark.parametrize(("days", "step", "early"), [(270, 1, True), (365, 1, False), (270, 30, False)])
+def test_a_listing_that_stops_in_the_autumn_is_incomplete(days, step, early):
+    dates = [date(2001, 1, 1) + timedelta(day) for day in range(0, days, step)]
+    outcome = listings.early_end("s", ibis.memtable(pd.DataFrame({"day": dates * 9, "year_from": 2001})), "day")
+    assert (outcome and outcome.places) == (
+        ("2001: the records stop 3 or more months before the year's end",) if early else None
+    )

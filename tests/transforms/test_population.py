@@ -1,0 +1,78 @@
+"""Counts on 1 January to person-years."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from projects import grid
+
+from lexisdb.transforms import population
+from lexisdb.transforms.classes import OPEN
+from lexisdb.warehouse.store import transform
+
+
+def convert(function, counts):
+    cells = counts.assign(year_from=counts.year, year_to=counts.year, age_from=counts.age)
+    cells = cells.assign(age_to=counts.get("age_to", counts.age), sex=counts.get("sex", "male"))
+    cells = cells.drop(columns=["age", "year"]).astype({"population": float})
+    found = transform(lambda table: function(table, ["sex"]), cells)
+    return found.rename(columns={"age_from": "age", "year_from": "year"})
+
+
+def classes(*rows):
+    return pd.DataFrame(rows, columns=["year", "age", "age_to", "population"])
+
+
+def test_triangles_and_squares_equal_r(shared):
+    counts = pd.read_csv(shared / "reference/data/population_dk.csv")
+    keys = ["sex", "age", "year", "triangle"]
+    expected = pd.read_csv(shared / "reference/expected/person_years_dk_triangles.csv").set_index(keys).person_years
+
+    triangles = convert(population.triangles, counts).set_index(keys).person_years
+    squares = convert(population.squares, counts).set_index(keys[:3]).person_years
+
+    assert triangles.to_dict() == pytest.approx(expected.to_dict(), rel=1e-10)
+    # Two triangles are not quite the mean of two counts, except at the first and last age, where R defines them so.
+    summed = expected.groupby(keys[:3]).sum()
+    for age in (0, 99):
+        assert squares.xs(age, level="age").to_dict() == pytest.approx(summed.xs(age, level="age").to_dict(), rel=1e-10)
+    count = counts.set_index(keys[:3]).population.to_dict()
+    assert squares.to_dict() == {(s, a, y): (count[s, a, y] + count[s, a, y + 1]) / 2 for s, a, y in summed.index}
+
+
+def test_a_cohort_without_deaths_spends_half_a_year_in_each_triangle():
+    size = dict(zip(range(1980, 2005), np.random.default_rng(1).integers(500, 2000, 25), strict=True))
+    counts = grid(age=range(10), year=range(2000, 2004))
+    counts["population"] = (counts.year - counts.age - 1).map(size)
+
+    cells = convert(population.triangles, counts)
+
+    assert len(cells) == 2 * 10 * 3
+    assert list(cells.person_years) == pytest.approx(list(cells.cohort.map(size) / 2))
+    assert list(cells.triangle == "lower") == list(cells.cohort == cells.year - cells.age)
+
+
+def test_classes_that_change_between_two_dates_are_joined():
+    counts = classes(
+        (2000, 0, 84, 900), (2000, 85, OPEN, 100), (2001, 0, 84, 1000), (2001, 85, 89, 80), (2001, 90, OPEN, 40)
+    )
+    cells = convert(population.squares, counts)
+    assert set(zip(cells.year, cells.age, cells.age_to, cells.person_years, strict=True)) == {
+        (2000, 0, 84, 950),
+        (2000, 85, OPEN, 110),
+    }
+
+
+def test_a_class_known_on_one_date_only_has_no_person_years():
+    counts = classes((2000, 0, 4, 10), (2000, 5, 9, 10), (2000, 10, 14, 10), (2001, 0, 4, 20), (2001, 5, 9, None))
+    cells = convert(population.squares, counts).sort_values("age")
+    assert list(cells.count_status) == ["observed", "incomplete", "incomplete"]
+    assert list(cells.person_years.fillna(-1)) == [15, -1, -1]
+
+
+def test_only_single_ages_give_triangles():
+    abridged = classes(*((year, *ages, 10) for year in (2000, 2001) for ages in ((0, 0), (1, 4), (5, OPEN))))
+    assert convert(population.triangles, abridged).empty
+
+    single = classes(*((year, *ages, 10) for year in (2000, 2001) for ages in ((0, 0), (1, 1), (2, OPEN))))
+    cells = convert(population.triangles, single)
+    assert cells.groupby("age").person_years.agg(list).to_dict() == {0: [5, 5], 1: [5, 5], 2: [10]}
