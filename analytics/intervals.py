@@ -1,4 +1,4 @@
-"""Confidence limits for counts and weighted sums of counts."""
+"""Confidence limits and p-values for counts and weighted sums of counts."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +24,11 @@ def gamma_limits(
         lower = np.where(mean == 0, 0.0, _gamma_quantile(mean, spread, alpha / 2))
         upper = _gamma_quantile(mean + np.asarray(extra), spread + np.asarray(extra_variance), 1 - alpha / 2)
     return lower, upper
+
+
+def two_sided(tail: ArrayLike) -> Floats:
+    """A p-value from the smaller tail. One too small for a float is given as its bound, 2.2e-308, never as 0."""
+    return np.clip(2 * np.asarray(tail, dtype=float), np.finfo(float).tiny, 1.0)
 
 
 def _gamma_quantile(mean: Floats, variance: Floats, probability: float) -> Floats:

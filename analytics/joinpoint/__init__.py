@@ -3,12 +3,15 @@
 from lexisdb.analytics.joinpoint.averages import compare_average_changes
 from lexisdb.analytics.joinpoint.fit import fit_joinpoint
 from lexisdb.analytics.joinpoint.options import JoinpointOptions
+from lexisdb.analytics.joinpoint.pairwise import compare_trends
 from lexisdb.analytics.joinpoint.results import (
     AverageChange,
     AverageComparison,
     Joinpoint,
     JoinpointModel,
     JoinpointResult,
+    Jump,
+    PairwiseTest,
     PermutationTest,
     Segment,
 )
@@ -21,9 +24,12 @@ __all__ = [
     "JoinpointModel",
     "JoinpointOptions",
     "JoinpointResult",
+    "Jump",
+    "PairwiseTest",
     "PermutationTest",
     "Segment",
     "Series",
     "compare_average_changes",
+    "compare_trends",
     "fit_joinpoint",
 ]

@@ -47,11 +47,10 @@ def segment_shares(knots: Floats, start: float, end: float) -> Floats:
 def average_change(span: Span, curve: Curve, variances: Variances, log: bool, alpha: float) -> AverageChange:
     """The time-weighted mean slope. Its interval is normal, except within one segment, where it is that segment's."""
     shares = segment_shares(curve.knots, span.start, span.end)
-    used = shares > 0
     slope = Estimate(
         float(np.sum(shares * curve.slopes)),
-        math.sqrt(np.sum(shares[used] ** 2 * variances.slopes[used])),
-        variances.df if used.sum() == 1 else None,
+        variances.se(shares),
+        variances.df if np.count_nonzero(shares) == 1 else None,
     )
     lower, upper = slope.limits(alpha)
     return AverageChange(

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from lexisdb.analytics.joinpoint.averages import segment_shares
+from lexisdb.analytics.joinpoint.coding import describe_jump
 from lexisdb.analytics.joinpoint.inference import percent_change
 from lexisdb.analytics.joinpoint.options import JoinpointOptions
 from lexisdb.analytics.joinpoint.regression import Curve, Regression
@@ -20,8 +21,12 @@ Change = TypeVar("Change", Segment, AverageChange)
 def with_empirical_limits(
     model: JoinpointModel, regression: Regression, search: Search, curve: Curve, options: JoinpointOptions
 ) -> JoinpointModel:
-    """The model with the limits of its joinpoints, segments and averages replaced."""
-    joinpoints, slopes = _refit_resamples(regression, search, curve, options)
+    """The model with the limits of its joinpoints, segments, averages and jump replaced."""
+    joinpoints, coefficients = _refit_resamples(regression, search, curve, options)
+    slopes, jump = coefficients[:, : curve.k + 1], model.jump
+    if jump is not None:
+        limits = np.quantile(coefficients[:, -1], [options.alpha / 2, 1 - options.alpha / 2]).tolist()
+        jump = describe_jump(jump.year, jump.step, jump.step_se, jump.p_value, limits, options.log)
     knots = regression.knots(joinpoints)
     # Order statistics, rounded outward, keep the limits of a joinpoint on the grid.
     beyond = math.floor(options.alpha / 2 * (options.resamples - 1) + 1e-9)
@@ -29,6 +34,7 @@ def with_empirical_limits(
     return replace(
         model,
         interval="empirical_quantile",
+        jump=jump,
         joinpoints=tuple(map(Joinpoint, curve.joinpoints.tolist(), lower, upper)),
         segments=tuple(_with_limits(segment, slopes[:, j], options) for j, segment in enumerate(model.segments)),
         averages=tuple(
@@ -41,7 +47,7 @@ def with_empirical_limits(
 def _refit_resamples(
     regression: Regression, search: Search, curve: Curve, options: JoinpointOptions
 ) -> tuple[Floats, Floats]:
-    """The joinpoints and slopes of each resample, one to a row."""
+    """The joinpoints, and the slopes and any step, of each resample, one to a row."""
     residuals = np.sort(regression.scaled_residuals(curve))
     n = len(residuals)
     first_quartile, third_quartile = np.quantile(residuals, [0.25, 0.75])

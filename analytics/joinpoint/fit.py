@@ -1,14 +1,19 @@
 """A whole joinpoint analysis of one series: search, selection and inference."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from lexisdb.analytics.joinpoint.autocorrelation import with_autocorrelation
 from lexisdb.analytics.joinpoint.averages import Span, average_change, requested_spans
-from lexisdb.analytics.joinpoint.criteria import criterion, wbic_weight
+from lexisdb.analytics.joinpoint.coding import estimated_jump, jump_year, on_new_coding, on_own_coding
+from lexisdb.analytics.joinpoint.criteria import criterion, select_by_criterion, wbic_weight
 from lexisdb.analytics.joinpoint.empirical import with_empirical_limits
 from lexisdb.analytics.joinpoint.inference import Variances, describe_segments, lerman_cutoff
-from lexisdb.analytics.joinpoint.options import JoinpointOptions, Selection
+from lexisdb.analytics.joinpoint.least_squares import search_for
+from lexisdb.analytics.joinpoint.likelihood import fit_counts
+from lexisdb.analytics.joinpoint.options import CONSTANT, COVARIANCE, LIKELIHOOD, JoinpointOptions
 from lexisdb.analytics.joinpoint.permutation import select_by_permutation
 from lexisdb.analytics.joinpoint.placement import joinpoint_counts
 from lexisdb.analytics.joinpoint.regression import Curve, Regression
@@ -23,10 +28,32 @@ def fit_joinpoint(series: Series, options: JoinpointOptions | None = None) -> Jo
     The result depends on the series and the options alone, so calls can run side by side on threads.
     """
     options = options or JoinpointOptions()
+    options.refuse_unsupported(*error_features(series))
     counts, count_notes = joinpoint_counts(series.x, options)
     spans, span_notes = requested_spans(series.x, options)
+    fit = _fit_least_squares if series.exposure is None else fit_counts
+    result = fit(on_new_coding(series, options), counts, spans, options)
+    return replace(
+        result,
+        selected=on_own_coding(result.selected, series.x, options),
+        models=tuple(on_own_coding(model, series.x, options) for model in result.models),
+        notes=(*_series_notes(series), *count_notes, *span_notes, *result.notes, *_model_notes(result.selected)),
+    )
+
+
+def error_features(series: Series) -> list[str]:
+    """What the series' errors add to the settings, for `JoinpointOptions.refuse_unsupported`."""
+    if series.exposure is not None:
+        return [LIKELIHOOD]
+    return [COVARIANCE] if series.correlation is not None else [CONSTANT] if series.se is None else []
+
+
+def _fit_least_squares(series: Series, counts: range, spans: list[Span], options: JoinpointOptions) -> JoinpointResult:
     regression = Regression.of(series, options.log)
-    search = Search(regression, options, counts[-1])
+    if options.estimates_jump:
+        regression = replace(regression, step=(series.x > jump_year(series.x, options)).astype(float))
+    regression, rho, notes = with_autocorrelation(regression, options, counts[-1])
+    search = search_for(regression, options, counts[-1])
     curves = {k: regression.fit(search.best(k)) for k in counts}
     models = {k: _describe(regression, search, curve, spans, options) for k, curve in curves.items()}
 
@@ -34,11 +61,10 @@ def fit_joinpoint(series: Series, options: JoinpointOptions | None = None) -> Jo
     if options.selection == "permutation":
         k, tests = select_by_permutation(regression, search, curves, options)
     else:
-        k = _select_by_criterion(models, options.selection)
-    notes = (*_series_notes(series), *count_notes, *span_notes, *_model_notes(models[k]))
+        k = select_by_criterion(models, options.selection)
     if options.interval == "empirical_quantile" and not models[k].exact:
         models[k] = with_empirical_limits(models[k], regression, search, curves[k], options)
-    return JoinpointResult(models[k], tuple(models.values()), tests, notes, options)
+    return JoinpointResult(models[k], tuple(models.values()), tests, notes, options, rho)
 
 
 def _describe(
@@ -67,13 +93,8 @@ def _describe(
         wbic_weight=weight,
         exact=exact,
         fitted=tuple((np.exp(curve.fitted) if options.log else curve.fitted).tolist()),
+        jump=estimated_jump(regression, curve, options) if options.estimates_jump else None,
     )
-
-
-def _select_by_criterion(models: dict[int, JoinpointModel], selection: Selection) -> int:
-    """The smallest exact fit if there is one, or else the smallest number with the lowest criterion."""
-    exact = [k for k, model in models.items() if model.exact]
-    return min(exact) if exact else min(models, key=lambda k: getattr(models[k], selection))
 
 
 def _series_notes(series: Series) -> list[str]:
@@ -89,10 +110,16 @@ def _model_notes(model: JoinpointModel) -> list[str]:
             "Check that the series is observed, not modelled or interpolated."
         ]
     missing = [name_range(s.start_year, s.end_year) for s in model.segments if math.isnan(s.slope_se)]
+    notes = []
+    if model.jump and model.jump.estimated and math.isnan(model.jump.step_se):
+        notes.append(
+            "The jump has no standard error: it lies so close to a joinpoint that the two cannot be told apart. "
+            'Use interval = "empirical_quantile" for its limits, or give comparability_ratio.'
+        )
     if not missing:
-        return []
-    if model.inference_df and len(missing) < len(model.segments):
+        return notes
+    if model.inference_df is None or (model.inference_df and len(missing) < len(model.segments)):
         reason = "fewer than 2 observations lie off the joinpoints there. Raise min_end or min_between"
     else:
         reason = "the observations off the joinpoints leave no scatter to measure. Try fewer joinpoints"
-    return [f"There is no standard error for {', '.join(missing)}: {reason}."]
+    return [*notes, f"There is no standard error for {', '.join(missing)}: {reason}."]

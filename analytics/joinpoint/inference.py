@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from lexisdb.analytics.joinpoint.regression import Curve, Regression, line_residuals
+from lexisdb.analytics.intervals import two_sided
+from lexisdb.analytics.joinpoint.regression import Curve, Regression
 from lexisdb.analytics.joinpoint.results import Segment
 from lexisdb.analytics.joinpoint.series import Floats
 
@@ -27,7 +28,7 @@ class Estimate:
     @property
     def p_value(self) -> float:
         tail = -abs(self.statistic)
-        return 2 * float(special.ndtr(tail) if self.df is None else special.stdtr(self.df, tail))
+        return float(two_sided(special.ndtr(tail) if self.df is None else special.stdtr(self.df, tail)))
 
     def limits(self, alpha: float) -> tuple[float, float]:
         quantile = -float(special.ndtri(alpha / 2) if self.df is None else special.stdtrit(self.df, alpha / 2))
@@ -36,33 +37,50 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Variances:
-    """The variances of each segment's line. Segments are independent."""
+    """The variances of each segment's line and of any step. `df` is None where the scatter is known."""
 
     slopes: Floats
+    """A covariance matrix, which is diagonal unless the errors are correlated."""
     intercepts: Floats
-    df: int
+    step: float
+    df: int | None
 
     @classmethod
-    def of(cls, regression: Regression, curve: Curve) -> Self:
+    def of(cls, regression: Regression, curve: Curve, with_step: bool = False, scatter: float | None = None) -> Self:
         """As in NCI's program: from unjoined lines, without the observations that lie on a joinpoint.
 
         They are NaN for a segment left with under 2 observations, and throughout if no scatter is left to measure.
+        The step has one only `with_step`, and only if it lies inside a segment that keeps 3 observations.
         """
-        kept = ~np.isin(regression.x, curve.joinpoints)
-        segment = np.searchsorted(curve.joinpoints, regression.x)
-        slopes, intercepts = np.full((2, curve.k + 1), np.nan)
-        rss = 0.0
-        for j in range(curve.k + 1):
-            inside = kept & (segment == j)
-            if inside.sum() >= 2:
-                x, weights = regression.x[inside], regression.weights[inside]
-                mean_x = np.average(x, weights=weights)
-                slopes[j] = 1 / np.sum(weights * (x - mean_x) ** 2)
-                intercepts[j] = 1 / weights.sum() + mean_x**2 * slopes[j]
-                rss += np.sum(line_residuals(x, regression.y[inside], weights) ** 2)
-        df = max(int(kept.sum()) - 2 * (curve.k + 1), 0)
-        scatter = rss / df if df and rss > regression.sse_floor else np.nan
-        return cls(scatter * slopes, scatter * intercepts, df)
+        kept = regression.subset(~np.isin(regression.x, curve.joinpoints))
+        member = np.searchsorted(curve.joinpoints, kept.x) == np.arange(curve.k + 1)[:, None]
+        sizes = member.sum(axis=1)
+        lines = np.flatnonzero(sizes >= 2)
+        centres = np.array([np.average(kept.x[member[j]], weights=kept.weights[member[j]]) for j in lines])
+        terms = [*(member[lines] * (kept.x - centres[:, None])), *member[lines], *member[sizes == 1]]
+        step = kept.step if with_step else None
+        if step is not None and not any(len(set(step[inside])) > 1 for inside in member[sizes >= 3]):
+            step = None
+        q, r = np.linalg.qr(kept.whiten(np.array(terms if step is None else [*terms, step])).T)
+        inverse = np.linalg.inv(r)
+
+        df = None
+        if scatter is None:
+            white = kept.whiten(kept.y - np.average(kept.y, weights=kept.weights))
+            rss = float(np.sum((white - q @ (q.T @ white)) ** 2))
+            df = max(len(kept.x) - 2 * (curve.k + 1) - (step is not None), 0)
+            scatter = rss / df if df and rss > regression.sse_floor else math.nan
+        slope_rows, level_rows = inverse[: len(lines)], inverse[len(lines) : 2 * len(lines)]
+        slopes, intercepts = np.full((curve.k + 1, curve.k + 1), np.nan), np.full(curve.k + 1, np.nan)
+        slopes[np.ix_(lines, lines)] = slope_rows @ slope_rows.T
+        intercepts[lines] = np.sum((level_rows - centres[:, None] * slope_rows) ** 2, axis=1)
+        of_step = math.nan if step is None else float(inverse[-1, -1] ** 2)
+        return cls(scatter * slopes, scatter * intercepts, scatter * of_step, df)
+
+    def se(self, shares: Floats) -> float:
+        """The standard error of a weighted sum of the slopes."""
+        used = np.flatnonzero(shares)
+        return math.sqrt(shares[used] @ self.slopes[np.ix_(used, used)] @ shares[used])
 
 
 def percent_change(slope: float, log: bool) -> float:
@@ -78,12 +96,15 @@ def lerman_cutoff(curve: Curve, residual_df: int, alpha: float) -> float:
 
 
 def describe_segments(curve: Curve, variances: Variances, log: bool, alpha: float) -> tuple[Segment, ...]:
-    segments = []
-    before = Estimate(math.nan, math.nan, variances.df)
+    segments, unit = [], np.eye(curve.k + 1)
     for j in range(curve.k + 1):
-        slope = Estimate(float(curve.slopes[j]), math.sqrt(variances.slopes[j]), variances.df)
+        slope = Estimate(float(curve.slopes[j]), variances.se(unit[j]), variances.df)
         intercept = Estimate(float(curve.intercepts[j]), math.sqrt(variances.intercepts[j]), variances.df)
-        change = Estimate(slope.value - before.value, math.hypot(slope.se, before.se), variances.df)
+        change = Estimate(math.nan, math.nan, variances.df)
+        if j:
+            change = Estimate(
+                slope.value - float(curve.slopes[j - 1]), variances.se(unit[j] - unit[j - 1]), variances.df
+            )
         lower, upper = slope.limits(alpha)
         segments.append(
             Segment(
@@ -108,5 +129,4 @@ def describe_segments(curve: Curve, variances: Variances, log: bool, alpha: floa
                 slope_change_p_value=change.p_value,
             )
         )
-        before = slope
     return tuple(segments)

@@ -12,6 +12,20 @@ Interval = Literal["parametric", "empirical_quantile"]
 
 MOST_JOINPOINTS = 7
 
+# Features as the user writes them, and those that each cannot be combined with.
+LIKELIHOOD, CONSTANT, POISSON = 'errors = "poisson_likelihood"', 'errors = "constant"', 'errors = "poisson"'
+COVARIANCE, PAIRWISE, _AUTOCORRELATION = "covariance", "pairwise", "autocorrelation"
+_PERMUTATION, _EMPIRICAL, _LINEAR = 'selection = "permutation"', 'interval = "empirical_quantile"', 'scale = "linear"'
+_GRID, _ADJACENT, _JUMP = "grid", "min_between = 0", "jump_after without comparability_ratio"
+_RATIO, _RATIO_SE = "comparability_ratio", "comparability_ratio_se"
+_UNSUPPORTED = {
+    LIKELIHOOD: (_PERMUTATION, _EMPIRICAL, _LINEAR, _GRID, _JUMP, _RATIO_SE, _AUTOCORRELATION, COVARIANCE, PAIRWISE),
+    COVARIANCE: (_AUTOCORRELATION, _RATIO, CONSTANT, POISSON, PAIRWISE),
+    PAIRWISE: (_JUMP, _AUTOCORRELATION),
+    CONSTANT: (_RATIO_SE,),
+    _ADJACENT: (_JUMP,),
+}
+
 
 @dataclass(frozen=True)
 class JoinpointOptions:
@@ -37,6 +51,17 @@ class JoinpointOptions:
     average_ranges: tuple[tuple[float, float], ...] = ()
     average_last: tuple[int, ...] = ()
     """Numbers of observations: the last 10 of a yearly series span 9 years."""
+    jump_after: float | None = None
+    """The last year before a change of coding. The step is estimated unless `comparability_ratio` gives it."""
+    comparability_ratio: float | None = None
+    """Rates under the new coding over rates under the old."""
+    comparability_ratio_se: float = 0.0
+    autocorrelation: float | Literal["estimate"] = 0.0
+    """The correlation of the errors of neighbouring observations."""
+
+    @property
+    def estimates_jump(self) -> bool:
+        return self.jump_after is not None and self.comparability_ratio is None
 
     def __post_init__(self) -> None:
         _check_whole("min_joinpoints", self.min_joinpoints, 0, MOST_JOINPOINTS)
@@ -67,6 +92,42 @@ class JoinpointOptions:
                 f"{self.resamples} resamples cannot give limits at alpha = {self.alpha:g}. "
                 f"Raise resamples to at least {needed}."
             )
+        self._check_coding_change()
+        rho = self.autocorrelation
+        if rho != "estimate" and not (_is_number(rho) and abs(rho) <= 0.99):
+            raise SettingsError(f'autocorrelation must be a number from -0.99 to 0.99, or "estimate", not {rho!r}.')
+        self.refuse_unsupported()
+
+    def _check_coding_change(self) -> None:
+        ratio, se = self.comparability_ratio, self.comparability_ratio_se
+        if self.jump_after is not None and not _is_number(self.jump_after):
+            raise SettingsError(f"jump_after must be a year, not {self.jump_after!r}.")
+        if ratio is not None and not (_is_number(ratio) and ratio > 0):
+            raise SettingsError(f"comparability_ratio must be a number above 0, not {ratio!r}.")
+        if not (_is_number(se) and se >= 0):
+            raise SettingsError(f"comparability_ratio_se must be a number of 0 or more, not {se!r}.")
+        if ratio is not None and self.jump_after is None:
+            raise SettingsError("comparability_ratio needs jump_after, the last year under the old coding.")
+        if ratio is None and se:
+            raise SettingsError("comparability_ratio_se needs comparability_ratio.")
+
+    def refuse_unsupported(self, *features: str) -> None:
+        """Refuse two settings that do not go together. `features` adds those that belong to the series or the call."""
+        own = {
+            _PERMUTATION: self.selection == "permutation",
+            _EMPIRICAL: self.interval == "empirical_quantile",
+            _LINEAR: not self.log,
+            _GRID: self.grid > 0,
+            _ADJACENT: self.min_between == 0,
+            _JUMP: self.estimates_jump,
+            _RATIO: self.comparability_ratio is not None,
+            _RATIO_SE: self.comparability_ratio_se > 0,
+            _AUTOCORRELATION: self.autocorrelation != 0,
+        }
+        used = {*features, *filter(own.get, own)}
+        for feature, others in _UNSUPPORTED.items():
+            if feature in used and (clashes := [other for other in others if other in used]):
+                raise SettingsError(f"The setting {feature} cannot be combined with {clashes[0]}. Remove one of them.")
 
 
 def check_alpha(alpha: float) -> None:

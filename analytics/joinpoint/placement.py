@@ -22,6 +22,8 @@ class Grid:
             np.searchsorted(self.passed, before - options.min_between, side="right") - 1, np.arange(len(before)) - 1
         )
         """For each place, the latest place for the joinpoint before it; -1 if there is none."""
+        self.following: Indices = np.searchsorted(self.previous, np.arange(len(before)))
+        """For each place, the earliest place for the joinpoint after it."""
         self.shortest_inner = options.min_between + (options.grid == 0)
         """The fewest observations after one joinpoint, up to and including the next."""
         self.shortest_last = options.min_end
@@ -40,11 +42,20 @@ class Grid:
             latest[-1 - j] = min(latest[-1 - j], self.previous[latest[-j]])
         return earliest, latest
 
+    def count(self, earliest: Indices, latest: Indices) -> float:
+        """The number of placements of one or more joinpoints between the limits."""
+        places = np.arange(len(self.years))
+        ways = np.ones(len(places))
+        for low, high in zip(earliest, latest, strict=True):
+            so_far = np.cumsum(ways * ((low <= places) & (places <= high)))
+            ways = np.where(self.previous >= 0, so_far[self.previous], 0)
+        return float(so_far[-1])
+
 
 def observations_needed(k: int, options: JoinpointOptions) -> int:
     """Enough to keep the placement rules with joinpoints on observations, and to leave a degree of freedom."""
     placed = 2 * options.min_end + (k - 1) * options.min_between + k if k else 0
-    return max(placed, 2 * k + 3)
+    return max(placed, 2 * k + 3 + options.estimates_jump)
 
 
 def joinpoint_counts(x: Floats, options: JoinpointOptions) -> tuple[range, list[str]]:

@@ -1,9 +1,11 @@
-"""Weighted least squares for lines whose joinpoints are given."""
+"""Generalised least squares for lines whose joinpoints are given."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lexisdb.analytics.joinpoint.series import Floats, Series, refuse_where
 from lexisdb.errors import FitError
@@ -24,6 +26,8 @@ class Curve:
     slopes: Floats
     fitted: Floats
     sse: float
+    step: float = 0.0
+    """The coefficient of the regression's step. It is in `fitted`, and not in `intercepts`."""
 
     @property
     def joinpoints(self) -> Floats:
@@ -47,6 +51,9 @@ class Regression:
     y: Floats
     weights: Floats
     log: bool
+    correlation: Floats | None = None
+    step: Floats | None = None
+    """A further term that is 0 or 1, and 0 at the first observation."""
 
     @classmethod
     def of(cls, series: Series, log: bool) -> Self:
@@ -69,7 +76,7 @@ class Regression:
                 f"The observation for {x[weights.argmax()]:.10g} has {weights.max() / weights.min():.1e} times the "
                 f"weight of that for {x[weights.argmin()]:.10g}. Check their standard errors, or use constant errors."
             )
-        return cls(x, np.log(rate) if log else rate, weights, log)
+        return cls(x, np.log(rate) if log else rate, weights, log, series.correlation)
 
     @property
     def sse_floor(self) -> float:
@@ -77,24 +84,50 @@ class Regression:
         size = max(float(np.abs(self.y).max()), 1.0 if self.log else _SMALLEST)
         return float(self.weights.sum()) * (_ROUNDING * size) ** 2
 
+    @cached_property
+    def _roots(self) -> tuple[Floats, Floats]:
+        """The transposed Cholesky factor of the correlations, and its inverse."""
+        assert self.correlation is not None
+        root = np.linalg.cholesky(self.correlation).T
+        return root, np.linalg.inv(root)
+
     def whiten(self, values: Floats) -> Floats:
-        """Scale along the last axis so that the errors have equal variances."""
-        return values * np.sqrt(self.weights)
+        """Transform along the last axis so that the errors are independent, with equal variances."""
+        scaled = values * np.sqrt(self.weights)
+        return scaled if self.correlation is None else scaled @ self._roots[1]
 
     def colour(self, values: Floats) -> Floats:
         """Undo `whiten`."""
-        return values / np.sqrt(self.weights)
+        return (values if self.correlation is None else values @ self._roots[0]) / np.sqrt(self.weights)
+
+    def subset(self, kept: NDArray[np.bool_]) -> "Regression":
+        """Some of the observations. The step goes if they all lie on one side of it."""
+        correlation = None if self.correlation is None else self.correlation[np.ix_(kept, kept)]
+        step = self.step[kept] if self.step is not None and len(set(self.step[kept])) > 1 else None
+        return Regression(self.x[kept], self.y[kept], self.weights[kept], self.log, correlation, step)
+
+    def off_line(self, values: Floats) -> Floats:
+        """Whitened residuals from a straight line, with the step if there is one, along the last axis."""
+        if self.correlation is None and self.step is None:
+            return line_residuals(self.x, values, self.weights)
+        white = self.whiten(values - values[..., :1])
+        return white - white @ self._line_basis @ self._line_basis.T
+
+    @cached_property
+    def _line_basis(self) -> Floats:
+        return np.linalg.qr(self.whiten(self._terms(self.knots(np.empty((1, 0))))[0]).T)[0]
 
     def scaled_residuals(self, curve: Curve) -> Floats:
         return self.whiten(self.y - curve.fitted)
 
     def fit(self, joinpoints: Floats) -> Curve:
-        slopes, fitted = self.fit_many(joinpoints[None], self.y[None])
+        coefficients, fitted = self.fit_many(joinpoints[None], self.y[None])
         sse = float(np.sum(self.whiten(self.y - fitted[0]) ** 2))
-        return Curve(self.knots(joinpoints[None])[0], slopes[0], fitted[0], sse)
+        slopes, step = np.split(coefficients[0], [len(joinpoints) + 1])
+        return Curve(self.knots(joinpoints[None])[0], slopes, fitted[0], sse, float(step.sum()))
 
     def fit_many(self, joinpoints: Floats, responses: Floats) -> tuple[Floats, Floats]:
-        """Slopes and fitted values for each row of `responses`, with the joinpoints in the same row."""
+        """Slopes followed by any step, and fitted values, for each row of `responses` and of `joinpoints`."""
         terms = self._terms(self.knots(joinpoints))
         level = responses[:, :1]
         # Householder QR stays accurate under very unequal weights if the heaviest rows come first.
@@ -109,9 +142,10 @@ class Regression:
         return np.hstack([ones * self.x[0], joinpoints, ones * self.x[-1]])
 
     def _terms(self, knots: Floats) -> Floats:
-        """A constant, and the time spent in each segment, whose coefficient is its slope: (fits, terms, years)."""
+        """A constant, the time spent in each segment, and any step: (fits, terms, years)."""
         ramps = np.clip(self.x - knots[:, :-1, None], 0, np.diff(knots)[..., None])
-        return np.concatenate([np.ones_like(ramps[:, :1]), ramps], axis=1)
+        ones = np.ones_like(ramps[:, :1])
+        return np.concatenate([ones, ramps, *([] if self.step is None else [ones * self.step])], axis=1)
 
 
 def line_residuals(x: Floats, y: Floats, weights: Floats) -> Floats:

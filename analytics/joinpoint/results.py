@@ -4,6 +4,7 @@ Slopes and intercepts are on the scale of the fit. Percent changes exist only on
 Standard errors, test statistics and p-values are parametric whichever kind of interval a model carries.
 """
 
+import math
 from dataclasses import dataclass
 
 from lexisdb.analytics.joinpoint.options import Interval, JoinpointOptions
@@ -72,6 +73,37 @@ class AverageComparison:
 
 
 @dataclass(frozen=True)
+class Jump:
+    """The step at a change of coding, on the scale of the fit. The ratio exists only on the log scale, or if given."""
+
+    year: float
+    estimated: bool
+    step: float
+    step_se: float
+    step_lower: float
+    step_upper: float
+    p_value: float
+    comparability_ratio: float
+    ci_lower: float
+    ci_upper: float
+
+
+@dataclass(frozen=True)
+class PairwiseTest:
+    hypothesis: str
+    """'parallelism' or 'coincidence'."""
+    k: int
+    null_sse: float
+    separate_sse: float
+    numerator_df: int
+    denominator_df: int
+    statistic: float
+    permutations: int
+    p_value: float
+    rejected: bool
+
+
+@dataclass(frozen=True)
 class JoinpointModel:
     """The best fit with `k` joinpoints."""
 
@@ -82,11 +114,12 @@ class JoinpointModel:
     """The full range, then `average_ranges`, then `average_last`."""
     interval: Interval
     sse: float
+    """Under the Poisson likelihood, Pearson's chi-square."""
     mse: float
     residual_df: int
     """n - 2k - 2, which goes with `mse`."""
-    inference_df: int
-    """That of the t tests and intervals, which leave out observations on a joinpoint. Never below 0."""
+    inference_df: int | None
+    """That of the t tests and intervals, which leave out observations on a joinpoint. None if they are normal."""
     bic: float
     bic3: float
     wbic: float
@@ -96,6 +129,8 @@ class JoinpointModel:
     """Whether the lines pass through every observation, to within rounding."""
     fitted: tuple[float, ...]
     """On the scale of the rates, in the order of `Series.x`."""
+    jump: Jump | None = None
+    deviance: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -119,3 +154,5 @@ class JoinpointResult:
     tests: tuple[PermutationTest, ...]
     notes: tuple[str, ...]
     options: JoinpointOptions
+    autocorrelation: float = 0.0
+    """As given or estimated."""

@@ -17,7 +17,7 @@ _SMALLEST_GAP = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Rates over time with their error model. Build one with `with_se`, `poisson` or `constant`."""
+    """Rates over time with their error model. Build one with a class method."""
 
     x: Floats
     rate: Floats
@@ -25,6 +25,9 @@ class Series:
     """None where the variance is constant on the scale of the fit."""
     adjusted: NDArray[np.bool_]
     """True where a count of zero was replaced by 0.5."""
+    correlation: Floats | None = None
+    exposure: Floats | None = None
+    """Counts over rates; given if the counts are to be fitted by their Poisson likelihood."""
 
     @classmethod
     def with_se(cls, x: ArrayLike, rate: ArrayLike, se: ArrayLike) -> Self:
@@ -41,16 +44,30 @@ class Series:
     @classmethod
     def poisson(cls, x: ArrayLike, counts: ArrayLike, person_years: ArrayLike, per: float = 100_000) -> Self:
         """Crude rates from counts. A count of zero becomes 0.5, in the rate and in its variance."""
-        years, events, exposure = _sorted_columns(x, {"count": counts, "number of person-years": person_years})
-        if not 0 < per < np.inf:
-            raise FitError(f"Rates cannot be given per {per} person-years. Use a positive number, such as 100000.")
-        refuse_where(events < 0, years, "The count is negative", "Correct it or leave those years out.")
-        refuse_where(exposure <= 0, years, "There are no person-years", "Supply them or leave those years out.")
+        years, events, exposure = _counts(x, counts, person_years, per)
         zero = events == 0
-        if zero.all():
-            refuse_where(zero, years, "Every count is zero", "There is no trend to fit: pool this series with others.")
         events = np.where(zero, 0.5, events)
         return cls(years, per * events / exposure, per * np.sqrt(events) / exposure, zero)
+
+    @classmethod
+    def counts(cls, x: ArrayLike, counts: ArrayLike, person_years: ArrayLike, per: float = 100_000) -> Self:
+        """Counts for a fit by Poisson likelihood, which takes zeros as they are."""
+        years, events, exposure = _counts(x, counts, person_years, per)
+        return cls(years, per * events / exposure, None, np.zeros(len(years), dtype=bool), exposure=exposure / per)
+
+    @classmethod
+    def with_covariance(cls, x: ArrayLike, rate: ArrayLike, covariance: ArrayLike) -> Self:
+        """Rates with their covariance matrix, whose rows and columns are in order of time."""
+        years, rates = _sorted_columns(x, {"rate": rate})
+        matrix = np.asarray(covariance, dtype=float)
+        if matrix.shape != (len(years), len(years)):
+            raise FitError(f"covariance needs a row and a column for each of the {len(years)} years with a rate.")
+        if np.isfinite(matrix).all() and np.all(np.diag(matrix) > 0):
+            se = np.sqrt(np.diag(matrix))
+            correlation = matrix / np.outer(se, se)
+            if np.allclose(correlation, correlation.T, atol=1e-6) and np.linalg.eigvalsh(correlation)[0] > 1e-6:
+                return cls(years, rates, se, np.zeros(len(years), dtype=bool), correlation)
+        raise FitError("covariance is not symmetric and positive definite. Check the matrix.")
 
     @classmethod
     def constant(cls, x: ArrayLike, values: ArrayLike) -> Self:
@@ -59,7 +76,7 @@ class Series:
         return cls(years, rates, None, np.zeros(len(years), dtype=bool))
 
     def __post_init__(self) -> None:
-        for column in (self.x, self.rate, self.se, self.adjusted):
+        for column in (self.x, self.rate, self.se, self.adjusted, self.correlation, self.exposure):
             if column is not None:
                 column.setflags(write=False)
 
@@ -83,6 +100,18 @@ def refuse_where(wrong: NDArray[np.bool_], years: Floats, fault: str, remedy: st
     """Raise a `FitError` that names the years with the fault, if there are any."""
     if wrong.any():
         raise FitError(f"{fault} in {name_years(years[wrong])}. {remedy}")
+
+
+def _counts(x: ArrayLike, counts: ArrayLike, person_years: ArrayLike, per: float) -> list[Floats]:
+    years, events, exposure = _sorted_columns(x, {"count": counts, "number of person-years": person_years})
+    if not 0 < per < np.inf:
+        raise FitError(f"Rates cannot be given per {per} person-years. Use a positive number, such as 100000.")
+    refuse_where(events < 0, years, "The count is negative", "Correct it or leave those years out.")
+    refuse_where(exposure <= 0, years, "There are no person-years", "Supply them or leave those years out.")
+    zero = events == 0
+    if zero.all():
+        refuse_where(zero, years, "Every count is zero", "There is no trend to fit: pool this series with others.")
+    return [years, events, exposure]
 
 
 def _sorted_columns(x: ArrayLike, columns: dict[str, ArrayLike]) -> list[Floats]:

@@ -11,9 +11,9 @@ from pytest import approx
 from scipy import special
 
 from lexisdb.analytics.joinpoint import JoinpointOptions, Series, fit_joinpoint
+from lexisdb.analytics.joinpoint.least_squares import search_for
 from lexisdb.analytics.joinpoint.placement import observations_needed
 from lexisdb.analytics.joinpoint.regression import Regression
-from lexisdb.analytics.joinpoint.search import Search
 
 
 def places(x, grid):
@@ -82,7 +82,7 @@ def test_batches_of_responses_match_brute_force(problem):
     x, responses, se, options = problem
     k = options.min_joinpoints
     best = np.min([least_squares(x, responses, se, knots) for knots in placements(x, k, options)], axis=0)
-    search = Search(Regression.of(Series.with_se(x, responses[0], se), log=False), options, k)
+    search = search_for(Regression.of(Series.with_se(x, responses[0], se), log=False), options, k)
     assert search.minimise(responses, k)[0] == approx(best, rel=1e-8)
     assert search.reaches(responses, k, best * (1 + 1e-7)).all()
     assert not search.reaches(responses, k, best * (1 - 1e-7)).any()
@@ -99,7 +99,7 @@ def test_deep_searches_through_pure_noise_match_brute_force(n, k, grid):
     else:
         allowed = [np.array(picks) + 2 * np.arange(1, k + 1) for picks in combinations(range(n - 2 * k - 2), k)]
     best = np.min([least_squares(x, responses, se, knots) for knots in allowed], axis=0)
-    search = Search(Regression.of(Series.with_se(x, responses[0], se), log=False), options, k)
+    search = search_for(Regression.of(Series.with_se(x, responses[0], se), log=False), options, k)
     assert search.minimise(responses, k)[0] == approx(best, rel=1e-9)
 
 
