@@ -88,8 +88,8 @@ class Regression:
     def _roots(self) -> tuple[Floats, Floats]:
         """The transposed Cholesky factor of the correlations, and its inverse."""
         assert self.correlation is not None
-        root = np.linalg.cholesky(self.correlation).T
-        return root, np.linalg.inv(root)
+        root = np.linalg.cholesky(self.correlation).T.astype(np.float64)
+        return root, np.linalg.inv(root).astype(np.float64)
 
     def whiten(self, values: Floats) -> Floats:
         """Transform along the last axis so that the errors are independent, with equal variances."""

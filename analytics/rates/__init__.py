@@ -1,6 +1,23 @@
-"""Crude, age-specific and directly standardised rates."""
+"""Crude, standardised and cumulative rates, and their ratios."""
 
-from lexisdb.analytics.rates.estimates import PER, Estimate, crude_rate, standardised_rate
+from lexisdb.analytics.rates.estimates import PER, Estimate, WeightedSum, crude_rate, standardised_rate
+from lexisdb.analytics.rates.period import Period, pool
+from lexisdb.analytics.rates.ratios import Ratio, expected_events, incidence_ratio, rate_ratio
 from lexisdb.analytics.rates.standard import Grouping, Standard, group_ages
 
-__all__ = ["PER", "Estimate", "Grouping", "Standard", "crude_rate", "group_ages", "standardised_rate"]
+__all__ = [
+    "PER",
+    "Estimate",
+    "Grouping",
+    "Period",
+    "Ratio",
+    "Standard",
+    "WeightedSum",
+    "crude_rate",
+    "expected_events",
+    "group_ages",
+    "incidence_ratio",
+    "pool",
+    "rate_ratio",
+    "standardised_rate",
+]

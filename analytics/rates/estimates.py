@@ -1,7 +1,7 @@
 """Rates per 100,000 with their errors and limits. An unknown input, or no time at risk, gives NaN."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from lexisdb.analytics.intervals import Floats, gamma_limits, poisson_limits
 
 PER = 100_000
+
+Interval = Literal["gamma", "tiwari"]
 
 
 @dataclass(frozen=True)
@@ -26,24 +28,38 @@ def crude_rate(events: ArrayLike, person_years: ArrayLike, alpha: float = 0.05) 
     return Estimate(count * scale, np.sqrt(count) * scale, lower * scale, upper * scale)
 
 
-def standardised_rate(
-    events: ArrayLike,
-    person_years: ArrayLike,
-    weights: ArrayLike,
-    interval: Literal["gamma", "tiwari"] = "gamma",
-    alpha: float = 0.05,
-) -> Estimate:
-    """The weighted mean of age-specific rates. Age classes run along the last axis.
+@dataclass(frozen=True)
+class WeightedSum:
+    """A weighted sum of age-specific rates, with what one more event would add to it and to its variance.
 
-    For the upper limit the gamma interval (Fay and Feuer 1997) adds the largest weight that one event has;
-    Tiwari, Clegg and Zou (2006) add the mean weight, and the mean squared weight to the variance.
+    The gamma interval (Fay and Feuer 1997) gives that event the largest weight that one has; Tiwari, Clegg and Zou
+    (2006) give it the mean weight, and the mean squared weight for the variance.
     """
-    count, share = np.asarray(events, dtype=float), np.asarray(weights, dtype=float)
-    per_event = share / share.sum() * _scale(person_years)
-    rate, variance = (per_event * count).sum(axis=-1), (per_event**2 * count).sum(axis=-1)
-    summary = np.max if interval == "gamma" else np.mean
-    lower, upper = gamma_limits(rate, variance, summary(per_event, axis=-1), summary(per_event**2, axis=-1), alpha)
-    return Estimate(rate, np.sqrt(variance), lower, upper)
+
+    total: Floats
+    variance: Floats
+    extra: Floats
+    extra_variance: Floats
+
+    @classmethod
+    def of(cls, events: ArrayLike, person_years: ArrayLike, weights: ArrayLike, interval: Interval = "gamma") -> Self:
+        """Age classes run along the last axis."""
+        count, per_event = np.asarray(events, dtype=float), np.asarray(weights, dtype=float) * _scale(person_years)
+        summary = np.max if interval == "gamma" else np.mean
+        total, variance = (per_event * count).sum(axis=-1), (per_event**2 * count).sum(axis=-1)
+        return cls(total, variance, summary(per_event, axis=-1), summary(per_event**2, axis=-1))
+
+    def estimate(self, alpha: float = 0.05) -> Estimate:
+        limits = gamma_limits(self.total, self.variance, self.extra, self.extra_variance, alpha)
+        return Estimate(self.total, np.sqrt(self.variance), *limits)
+
+
+def standardised_rate(
+    events: ArrayLike, person_years: ArrayLike, weights: ArrayLike, interval: Interval = "gamma", alpha: float = 0.05
+) -> Estimate:
+    """The weighted mean of age-specific rates. Age classes run along the last axis."""
+    share = np.asarray(weights, dtype=float)
+    return WeightedSum.of(events, person_years, share / share.sum(), interval).estimate(alpha)
 
 
 def _scale(person_years: ArrayLike) -> Floats:

@@ -3,16 +3,18 @@ CREATE TABLE results.joinpoint_models (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR, n_joinpoints INTEGER,
     selected BOOLEAN,       -- True for the chosen model.
     n_observations INTEGER, -- Years in the fit.
-    errors VARCHAR,         -- The weights that were used: 'se', 'poisson' or 'constant'.
+    errors VARCHAR,         -- The errors: 'se', 'poisson', 'poisson_likelihood', 'constant' or 'covariance'.
     interval_type VARCHAR,  -- 'parametric' or 'empirical_quantile'.
-    sse DOUBLE,             -- Weighted sum of squared errors.
+    sse DOUBLE,             -- Weighted sum of squared errors; under the Poisson likelihood, Pearson's chi-square.
     mse DOUBLE,             -- sse over residual_df.
     residual_df INTEGER,    -- Observations less 2 for each joinpoint, less 2.
-    inference_df INTEGER,   -- Degrees of freedom of the tests and limits, which leave out years on a joinpoint.
+    inference_df INTEGER,   -- Degrees of freedom of tests and limits, without years on a joinpoint; null if normal.
     bic DOUBLE,             -- Bayesian information criterion.
     bic3 DOUBLE,            -- The same with a penalty of 3 for each joinpoint.
     wbic DOUBLE,            -- Weighted BIC.
-    wbic_weight DOUBLE      -- Where wbic lies between bic (0) and bic3 (1).
+    wbic_weight DOUBLE,     -- Where wbic lies between bic (0) and bic3 (1).
+    deviance DOUBLE,        -- Poisson deviance; null unless the fit is by Poisson likelihood.
+    autocorrelation DOUBLE  -- Correlation of the errors of neighbouring years, as given or estimated.
 );
 
 -- The segments of the chosen model, with their annual percent changes.
@@ -45,7 +47,7 @@ CREATE TABLE results.joinpoint_fitted (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
     year DOUBLE,           -- The year; the middle of a longer period.
     observed DOUBLE,       -- The rate.
-    se DOUBLE,             -- The standard error behind its weight; null if the weights are constant.
+    se DOUBLE,             -- The rate's standard error; null with constant errors or the Poisson likelihood.
     fitted DOUBLE,         -- The model's rate.
     zero_replaced BOOLEAN  -- True if a count of zero was fitted as 0.5.
 );
@@ -85,4 +87,34 @@ CREATE TABLE results.joinpoint_average_differences (
     se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
     z DOUBLE,                 -- The difference over its standard error.
     p_value DOUBLE
+);
+
+-- The step at a change of coding in the chosen model. After it, a segment's line is its intercept, its slope and an
+-- estimated step. With a given ratio the lines are on the new coding throughout.
+CREATE TABLE results.joinpoint_jumps (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
+    year DOUBLE,                 -- Midway between the last year under the old coding and the first under the new.
+    estimated BOOLEAN,           -- False if the settings give the comparability ratio.
+    comparability_ratio DOUBLE,  -- New-code over old-code rates; ci_lower and ci_upper are its limits.
+    ci_lower DOUBLE, ci_upper DOUBLE, p_value DOUBLE,
+    step DOUBLE,                 -- The jump in the log rate, or in the rate if the scale is linear.
+    step_se DOUBLE,              -- Standard error of the step.
+    step_lower DOUBLE,           -- Lower confidence limit of the step.
+    step_upper DOUBLE            -- Upper confidence limit of the step.
+);
+
+-- Permutation tests of each stratum's trend against that of the stratum named in `compare`.
+CREATE TABLE results.joinpoint_pairwise (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
+    reference VARCHAR,       -- The level that is compared with.
+    hypothesis VARCHAR,      -- 'parallelism' (the same joinpoints and slopes) or 'coincidence' (also the same level).
+    n_joinpoints INTEGER,    -- The most joinpoints chosen for either series, or for the two together.
+    null_sse DOUBLE,         -- Weighted sum of squared errors under the hypothesis.
+    separate_sse DOUBLE,     -- The same with each series fitted alone.
+    numerator_df INTEGER,    -- Parameters that the hypothesis saves.
+    denominator_df INTEGER,  -- Residual degrees of freedom of the separate fits.
+    statistic DOUBLE,        -- The F ratio.
+    permutations INTEGER,    -- Shuffles, not counting the data themselves.
+    p_value DOUBLE,          -- Share of the shuffles and the data with a ratio at least as large.
+    rejected BOOLEAN         -- True if the p-value is below alpha.
 );

@@ -24,3 +24,40 @@ CREATE TABLE results.rates_by_age (
     weight DOUBLE,  -- The class's share of the standard; null if there is none.
     count_status VARCHAR
 );
+
+-- Cumulative rates and risks over `cumulative_ages`. The risk ignores death from other causes.
+CREATE TABLE results.rates_cumulative (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR, year INTEGER, year_to INTEGER,
+    age_from INTEGER, age_to INTEGER,
+    events DOUBLE,               -- Events at these ages; null if a count is missing or suppressed.
+    cumulative_risk_pct DOUBLE,  -- 100(1 - exp(-cumulative rate)); ci_lower and ci_upper are its limits.
+    ci_lower DOUBLE, ci_upper DOUBLE,
+    cumulative_rate_pct DOUBLE,  -- The sum of the age-specific rates over single years of age, in percent.
+    rate_se DOUBLE,              -- Standard error of the cumulative rate.
+    rate_ci_lower DOUBLE,        -- Lower confidence limit of the cumulative rate.
+    rate_ci_upper DOUBLE         -- Upper confidence limit of the cumulative rate.
+);
+
+-- Each rate over that of its reference, with F limits. There is no row where the two share events.
+CREATE TABLE results.rates_ratios (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR, year INTEGER, year_to INTEGER,
+    reference VARCHAR,          -- The level that is compared with, 'all' for the pooled levels, 'itself' or 'given'.
+    reference_year INTEGER,     -- First year of the reference's period.
+    reference_year_to INTEGER,  -- Its last year.
+    rate DOUBLE,                -- The stratum's rate, as in results.rates.
+    reference_rate DOUBLE,      -- The reference's rate, on the same standard.
+    rate_ratio DOUBLE,          -- rate over reference_rate; null if that is zero.
+    ci_lower DOUBLE, ci_upper DOUBLE, p_value DOUBLE
+);
+
+-- Indirect standardisation, with exact Poisson limits that take the reference's rates as free of error.
+CREATE TABLE results.rates_sir (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR, year INTEGER, year_to INTEGER,
+    reference VARCHAR,          -- The level that is compared with, 'all' for the pooled levels, 'itself' or 'given'.
+    reference_year INTEGER,     -- First year of the reference's period; null for given rates.
+    reference_year_to INTEGER,  -- Its last year.
+    observed DOUBLE,            -- Events of known age.
+    expected DOUBLE,            -- Events that the stratum would have at the reference's age-specific rates.
+    sir DOUBLE,                 -- observed over expected: the standardised incidence (or mortality) ratio.
+    ci_lower DOUBLE, ci_upper DOUBLE, p_value DOUBLE
+);

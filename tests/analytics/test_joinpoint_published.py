@@ -6,23 +6,14 @@ come from a separate reference fit, and say so.
 
 import math
 
-import numpy as np
 import pytest
+from psa_series import MEN, TESTED, YEARS, psa_series
 from pytest import approx
 
 from lexisdb.analytics.joinpoint import JoinpointOptions, Series, fit_joinpoint
 from lexisdb.analytics.joinpoint.placement import Grid
 
-YEARS = np.arange(1998, 2013)
-# fmt: off
-TESTED = [37472, 45728, 56141, 61270, 73239, 79744, 86640, 86778, 92743, 94392, 101513, 103450, 103778, 104103, 99645]
-MEN = [292944, 294990, 297675, 300998, 305645, 310707, 315634, 320539, 325043, 330072, 335416, 340221, 344389,
-       344315, 342276]
-RATES = [12791.5, 15501.5, 18859.8, 20355.6, 23962.1, 25665.3, 27449.5, 27072.5, 28532.5, 28597.4, 30264.8, 30406.7,
-         30133.9, 30234.8, 29112.5]
-# fmt: on
-# The thesis fitted its printed rates, with standard errors rounded to one decimal.
-PSA = Series.with_se(YEARS, RATES, np.round(1e5 * np.sqrt(TESTED) / MEN, 1))
+PSA = Series.with_se(*psa_series().to_numpy().T)
 
 
 @pytest.fixture(scope="module")

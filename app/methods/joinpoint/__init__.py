@@ -1,0 +1,121 @@
+"""The method `joinpoint`: a trend as straight segments that meet."""
+
+from collections.abc import Iterable, Mapping
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics.joinpoint import fit_joinpoint
+from lexisdb.analytics.rates import PER
+from lexisdb.errors import FitError, SettingsError, suggest
+from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables
+from lexisdb.methods.joinpoint.comparisons import Trend, against
+from lexisdb.methods.joinpoint.options import TrendOptions
+from lexisdb.methods.joinpoint.series import read_series
+from lexisdb.methods.joinpoint.tables import result_tables
+from lexisdb.warehouse.spellings.labels import SEXES
+from lexisdb.warehouse.spellings.text import fold, key
+
+_SELECTIONS = {"wbic": "weighted BIC", "bic": "BIC", "bic3": "BIC3", "permutation": "permutation tests"}
+_TABLES = "models segments locations averages fitted tests candidates jumps average_differences pairwise"
+
+
+class Joinpoint(Method[TrendOptions]):
+    """Joinpoint regression on a table of `year` and `rate` with `se`, or of counts and `person_years`."""
+
+    name = "joinpoint"
+    options = TrendOptions
+    tables: ClassVar = {name: f"results.joinpoint_{name}" for name in _TABLES.split()}
+    sql_arguments = ("year", "rate", "se", "events", "person_years", "reference_series", "reference_series_se")
+    sql_required = 2
+
+    def select(self, inputs: Inputs, options: TrendOptions) -> Selection:
+        if options.pairwise and not options.compare:
+            raise SettingsError('`pairwise` needs a reference, as in compare = { sex = "male" }.')
+        selection = inputs.series(options, options.standard)
+        frame = selection.frame
+        for stratum, level in options.compare.items():
+            if stratum in frame and _reference(stratum, level, frame[stratum]) is None:
+                known = suggest(level, map(str, set(frame[stratum])))
+                raise SettingsError(f"`compare` names the {stratum} '{level}', which is not fitted. {known}")
+        if options.covariance and frame.year_from.duplicated().any():
+            raise SettingsError("`covariance` belongs to one series. Pick one stratum with `where`.")
+        return selection
+
+    def fit(self, frame: pd.DataFrame, options: TrendOptions) -> Fit:
+        fit = _fit(frame, options)
+        if "reference_series" not in frame or frame.reference_series.isna().all():
+            if options.pairwise and not options.compare:
+                raise FitError("pairwise needs a second series. Give reference_series and reference_series_se.")
+            return fit
+        if options.covariance:
+            raise FitError("covariance cannot be combined with reference_series. Remove one of them.")
+        try:
+            other = _fit(
+                frame.assign(rate=frame.reference_series, se=frame.reference_series_se, events=np.nan), options
+            )
+        except FitError as error:
+            raise FitError(f"In the reference series: {error}") from None
+        more = against(fit.detail, other.detail, "given", options)
+        return Fit(fit.tables | more.tables, fit.notes + more.notes, fit.detail)
+
+    def describe(self, subject: str, options: TrendOptions) -> str:
+        parts = [
+            f"Trend on the {options.scale} scale" + " by Poisson likelihood" * (options.errors == "poisson_likelihood")
+        ]
+        if options.jump_after is not None:
+            ratio = options.comparability_ratio
+            kind = "an estimated jump" if ratio is None else f"a comparability ratio of {ratio:g} for the change"
+            parts.append(f"with {kind} after {options.jump_after:g}")
+        if options.autocorrelation or options.covariance:
+            parts.append("with correlated errors")
+        parts.append(f"joinpoints chosen by {_SELECTIONS[options.selection]}")
+        parts.append(f"{100 * (1 - options.alpha):g}% {options.interval.replace('_', ' ')} limits")
+        return f"{subject.rstrip('.')}. {', '.join(parts)}."
+
+    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
+        rate = lists.rate if lists.rate.notna().any() else PER * lists.events / lists.person_years
+        return lists.assign(year_from=lists.year, year_to=lists.year, rate=rate)
+
+    def sql_summary(self, tables: Tables) -> pd.Series:
+        return tables["models"].query("selected").iloc[0]
+
+    def compare(
+        self, fits: Mapping[tuple[str, ...], Fit], strata: list[str], options: TrendOptions
+    ) -> dict[tuple[str, ...], Fit]:
+        if not options.compare:
+            return {}
+        [(stratum, level)] = options.compare.items()
+        if stratum not in strata:
+            raise SettingsError(f"`compare` names '{stratum}', which is not a stratum. {suggest(stratum, strata)}")
+        at = strata.index(stratum)
+        name = _reference(stratum, level, (levels[at] for levels in fits))
+        compared = {}
+        for levels, fit in fits.items():
+            if name is None or (other := fits.get((*levels[:at], name, *levels[at + 1 :]))) is None:
+                compared[levels] = Fit({}, (f"There is no fit for '{level}' to compare with.",))
+            elif "all" in (name, levels[at]) and other is not fit:
+                compared[levels] = Fit({}, ("A total and its part are not independent, so they are not compared.",))
+            elif other is not fit:
+                compared[levels] = against(fit.detail, other.detail, name, options)
+        return compared
+
+
+def _fit(frame: pd.DataFrame, options: TrendOptions) -> Fit:
+    series, errors, notes = read_series(frame, options)
+    try:
+        result = fit_joinpoint(series, options.for_fit())
+    except SettingsError as error:
+        # The settings were valid, but not with the errors that this series turned out to have.
+        raise FitError(str(error)) from None
+    return Fit(result_tables(series, errors, result), (*notes, *result.notes), Trend(series, result.selected))
+
+
+def _reference(stratum: str, text: str, levels: Iterable[str]) -> str | None:
+    """The level that `compare` names, however it is spelt."""
+    meant = fold(SEXES.get(key(text), text) if stratum == "sex" else text)
+    return next((level for level in levels if fold(str(level)) == meant), None)
+
+
+METHOD = Joinpoint()

@@ -1,0 +1,40 @@
+"""A fit as rows of the result tables."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics.joinpoint import JoinpointModel, JoinpointResult, Series
+from lexisdb.methods.base import Tables
+
+
+def result_tables(series: Series, errors: str, result: JoinpointResult) -> Tables:
+    chosen = result.selected
+    names = ("sse", "mse", "residual_df", "inference_df", "bic", "bic3", "wbic", "wbic_weight", "deviance")
+    models = [
+        {"n_joinpoints": model.k, "selected": model.k == chosen.k, "interval_type": model.interval}
+        | {"n_observations": len(series), "errors": errors, "autocorrelation": result.autocorrelation}
+        | {name: getattr(model, name) for name in names}
+        for model in result.models
+    ]
+    renamed = {"null_k": "null_joinpoints", "alternative_k": "alternative_joinpoints", "level": "significance_level"}
+    fitted = {"year": series.x, "observed": series.rate, "se": series.se, "fitted": chosen.fitted}
+    return {
+        "models": pd.DataFrame(models),
+        "segments": pd.DataFrame(_segments(chosen)),
+        "locations": pd.DataFrame([asdict(j) | {"joinpoint": n} for n, j in enumerate(chosen.joinpoints, 1)]),
+        "averages": pd.DataFrame([asdict(average) | {"span": average.label} for average in chosen.averages]),
+        "fitted": pd.DataFrame(fitted | {"zero_replaced": series.adjusted}),
+        "tests": pd.DataFrame([asdict(t) | {"test": n} for n, t in enumerate(result.tests, 1)]).rename(columns=renamed),
+        "jumps": pd.DataFrame([asdict(chosen.jump)] if chosen.jump else []),
+        "candidates": pd.DataFrame([row for model in result.models for row in _segments(model)]),
+    }
+
+
+def _segments(model: JoinpointModel) -> list[dict[str, float]]:
+    starts = [(np.nan, np.nan), *((joinpoint.ci_lower, joinpoint.ci_upper) for joinpoint in model.joinpoints)]
+    return [
+        asdict(segment) | {"n_joinpoints": model.k, "segment": n, "start_year_lower": low, "start_year_upper": high}
+        for n, (segment, (low, high)) in enumerate(zip(model.segments, starts, strict=True), 1)
+    ]

@@ -1,0 +1,112 @@
+"""The method `rates`: crude, standardised and cumulative rates, and their comparison with a reference."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics import ages
+from lexisdb.analytics.ages import OPEN, Bounds
+from lexisdb.analytics.rates import Period
+from lexisdb.errors import FitError, SettingsError
+from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables
+from lexisdb.methods.rates import comparisons, direct
+from lexisdb.methods.rates.options import RatesOptions
+from lexisdb.methods.rates.periods import NO_YEAR, Remarks, pool_periods, read_periods
+from lexisdb.methods.rates.reference import NAME, RELATION, SEPARATE, with_reference
+from lexisdb.settings.standards import as_standard
+from lexisdb.transforms.classes import UNKNOWN
+
+# The column that gives all strata the same year from which to count `period_width`.
+_ORIGIN = "_origin"
+_YEARS = ("year", "year_to", "reference_year", "reference_year_to")
+
+
+class Rates(Method[RatesOptions]):
+    """Crude, age-specific and standardised rates from a table of `age`, `year`, `cases` and `person_years`."""
+
+    name = "rates"
+    options = RatesOptions
+    tables: ClassVar = {"rates": "results.rates"} | {
+        name: f"results.rates_{name}" for name in ("by_age", "cumulative", "ratios", "sir")
+    }
+    sql_arguments = ("age_from", "age_to", "events", "person_years", "reference_events", "reference_person_years")
+    sql_required = 4
+
+    def select(self, inputs: Inputs, options: RatesOptions) -> Selection:
+        selection = inputs.cells(options)
+        origin = options.years[0] if options.years else selection.frame.year_from.min()
+        if options.compare or options.reference_years:
+            selection = with_reference(selection, inputs, options)
+        return replace(selection, frame=selection.frame.assign(**{_ORIGIN: origin}))
+
+    def fit(self, frame: pd.DataFrame, options: RatesOptions) -> Fit:
+        remarks, own = Remarks(), frame[RELATION].isna() if RELATION in frame else np.full(len(frame), True)
+        periods = read_periods(frame[own], options.ages, remarks)
+        timeless = periods[0].years[0] == NO_YEAR
+        for name in ("periods", "period_width", "reference_years"):
+            if timeless and getattr(options, name):
+                raise FitError(f"{name} needs years, which the SQL function does not take. Add them up in the query.")
+        if options.periods or options.period_width:
+            periods = pool_periods(periods, options.periods or _of_width(periods, frame, options), remarks)
+
+        rated = direct.rate_periods(periods, options, remarks)
+        tables = {"rates": direct.rates_table(rated, options), "by_age": direct.by_age_table(rated, options.alpha)}
+        if options.cumulative_ages:
+            tables["cumulative"] = direct.cumulative_table(periods, options, remarks)
+        if RELATION in frame:
+            if options.reference_rates:
+                raise FitError("reference_rates cannot be combined with reference_events. Remove one of them.")
+            tables |= comparisons.against_cells(rated, frame[~own], options, remarks)
+        elif options.reference_rates:
+            tables |= comparisons.against_rates(rated, options, remarks)
+        if timeless:
+            tables = {name: table.assign(**dict.fromkeys(_YEARS)) for name, table in tables.items()}
+        return Fit(tables, remarks.notes())
+
+    def describe(self, subject: str, options: RatesOptions) -> str:
+        aged = f", ages {ages.label(*options.ages)}" if options.ages else ""
+        level = f"{100 * (1 - options.alpha):g}%"
+        if options.standard == "none":
+            return f"{subject} per 100,000 person-years{aged}, crude, with exact {level} limits."
+        standard = (
+            f"the standard {options.standard}" if isinstance(options.standard, str) else "the project's own weights"
+        )
+        limits = options.interval.replace("tiwari", "Tiwari")
+        return f"{subject} per 100,000 person-years{aged}, standardised to {standard}, with {level} {limits} limits."
+
+    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
+        first, last = lists.age_from, lists.age_to.fillna(OPEN)
+        if (first.notna() & ~((first % 1 == 0) & (last % 1 == 0) & (first >= 0) & (first <= last))).any():
+            raise SettingsError("rates takes each class's first and last age in whole years, such as 40 and 44.")
+        bounds = {
+            "age_from": first.fillna(UNKNOWN).astype(int),
+            "age_to": last.where(first.notna(), UNKNOWN).astype(int),
+        }
+        cells = lists.assign(year_from=NO_YEAR, year_to=NO_YEAR, count_status="observed", **bounds)
+        if lists[["reference_events", "reference_person_years"]].isna().all(axis=None):
+            return cells
+        theirs = cells.assign(events=lists.reference_events, person_years=lists.reference_person_years)
+        return pd.concat([cells, theirs.assign(**{RELATION: SEPARATE, NAME: "given"})], ignore_index=True)
+
+    def references(self, name: str, options: RatesOptions) -> Tables:
+        standard = None if isinstance(options.standard, str) else as_standard(options.standard)
+        if standard is None:
+            return {}
+        rows = pd.DataFrame(standard.classes, columns=["age_from", "age_to"])
+        rows = rows.assign(
+            standard=f"own:{name}", age_to=rows.age_to.where(rows.age_to != OPEN), weight=standard.weights
+        )
+        return {"ref.standard_populations": rows}
+
+
+def _of_width(periods: list[Period], frame: pd.DataFrame, options: RatesOptions) -> list[Bounds]:
+    """The periods of `period_width` in which the stratum has data."""
+    assert options.period_width is not None
+    origin, width = int(frame[_ORIGIN].iloc[0]), options.period_width
+    starts = {period.years[0] - (period.years[0] - origin) % width for period in periods}
+    return [(start, start + width - 1) for start in sorted(starts)]
+
+
+METHOD = Rates()

@@ -1,0 +1,99 @@
+"""`lexisdb.joinpoint` on the published PSA series and on synthetic ones."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from projects import grid
+from psa_series import MEN, TESTED, YEARS, psa_series
+from pytest import approx
+
+import lexisdb
+from lexisdb import FitError, SettingsError
+
+COUNTS = pd.DataFrame({"year": YEARS, "cases": TESTED, "person_years": MEN})
+LIKELIHOOD = {"errors": "poisson_likelihood"}
+
+
+def three_areas():
+    """East is parallel to north and higher; south falls."""
+    rows = grid(area=["north", "east", "south"], year=range(2000, 2016))
+    trend = np.where(rows.area == "south", -0.03, 0.03) * (rows.year - 2000) + 0.3 * (rows.area == "east")
+    return rows.assign(cases=np.random.default_rng(1).poisson(900 * np.exp(trend)), person_years=1e6)
+
+
+@pytest.mark.parametrize(("data", "errors"), [(psa_series(), "se"), (COUNTS, "poisson")])
+def test_the_psa_series(data, errors):
+    result = lexisdb.joinpoint(data)
+    assert result.locations.year.tolist() == [2002, 2008]
+    assert result.segments.annual_change_pct.round(1).tolist() == [16.9, 3.6, -0.7]
+    assert set(result.models.errors) == {errors}
+
+
+def test_a_jump_is_in_the_fitted_rates_and_its_own_table():
+    result = lexisdb.joinpoint(psa_series(), jump_after=2004, min_joinpoints=2)
+    [jump], segment = result.jumps.itertuples(), result.segments.iloc[1]
+    assert (jump.year, jump.estimated, jump.comparability_ratio) == (2004.5, True, approx(np.exp(-0.045678), abs=1e-6))
+    assert result.fitted.fitted[7] == approx(np.exp(segment.intercept + 2005 * segment.slope + jump.step))
+
+
+def test_zeros():
+    data = COUNTS.assign(cases=[0, 1, 0, 0, 2, 1, 0, 3, 2, 1, 4, 0, 3, 5, 4])
+    replaced, exact = lexisdb.joinpoint(data), lexisdb.joinpoint(data, **LIKELIHOOD)
+    assert replaced.fitted.zero_replaced.sum() == 5 and "replaced by 0.5" in replaced.fits.message[0]
+    assert (exact.fitted.observed == 0).sum() == 5 and exact.fits.status[0] == "ok"
+    assert exact.fitted.fitted @ np.array(MEN) / 1e5 == approx(26)
+    with pytest.raises(FitError, match="fits crude rates"):
+        lexisdb.joinpoint(data.assign(rate=data.cases / 7), **LIKELIHOOD)
+
+
+def test_strata_against_a_reference():
+    result = lexisdb.joinpoint(three_areas(), compare={"area": "North"}, pairwise=True, permutations=199)
+    assert result.pairwise[["area", "reference", "hypothesis", "rejected"]].to_numpy().tolist() == [
+        ["east", "north", "parallelism", False],
+        ["east", "north", "coincidence", True],
+        ["south", "north", "parallelism", True],
+        ["south", "north", "coincidence", True],
+    ]
+    assert result.average_differences.slope_difference.tolist() == approx([0, -0.06], abs=0.01)
+    assert 0 < result.average_differences.p_value[1] < 1e-20
+
+
+def test_a_stratum_that_cannot_be_compared_keeps_its_fit():
+    result = lexisdb.joinpoint(three_areas().iloc[:-1], compare={"area": "north"}, pairwise=True, permutations=99)
+    assert set(result.pairwise.area) == {"east"} and "south" in set(result.segments.area)
+    assert "Only one of the two series has 2015" in result.fits.message[2]
+
+
+def test_pooled_years_stand_at_their_middles():
+    pooled = lexisdb.rates(COUNTS, standard="none", period_width=3)
+    assert lexisdb.joinpoint(pooled).fitted.year.tolist() == [1999, 2002, 2005, 2008, 2011]
+    with pytest.raises(FitError, match="inside the period 2001-2003"):
+        lexisdb.joinpoint(pooled, jump_after=2002)
+
+
+@pytest.mark.parametrize(
+    ("settings", "text"),
+    [
+        (LIKELIHOOD | {"selection": "permutation"}, 'likelihood" cannot be combined with selection = "permutation"'),
+        (LIKELIHOOD | {"interval": "empirical_quantile"}, 'with interval = "empirical_quantile"'),
+        (LIKELIHOOD | {"scale": "linear"}, 'with scale = "linear"'),
+        (LIKELIHOOD | {"grid": 1}, "with grid"),
+        (LIKELIHOOD | {"jump_after": 2005}, "with jump_after without comparability_ratio"),
+        (LIKELIHOOD | {"autocorrelation": "estimate"}, "with autocorrelation"),
+        (LIKELIHOOD | {"pairwise": True}, "with pairwise"),
+        ({"pairwise": True, "autocorrelation": 0.2}, "pairwise cannot be combined with autocorrelation"),
+        ({"pairwise": True, "jump_after": 2005}, "pairwise cannot be combined with jump_after"),
+        ({"pairwise": True}, "needs a reference"),
+        ({"covariance": np.eye(16), "errors": "constant"}, "covariance cannot be combined with errors"),
+        ({"covariance": np.eye(16)}, "belongs to one series"),
+        ({"covariance": [[1, 2], [3]]}, "square matrix"),
+        ({"autocorrelation": True}, 'or "estimate"'),
+        ({"max_joinpoints": 8}, "from 0 to 7"),
+        ({"compare": {"area": "nort"}}, "Did you mean 'north'"),
+    ],
+)
+def test_refusals(settings, text):
+    with pytest.raises(SettingsError, match=re.escape(text)):
+        lexisdb.joinpoint(three_areas(), **settings)
