@@ -7,6 +7,7 @@ import math
 import platform
 import statistics
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -90,6 +91,25 @@ def main() -> None:
             f"| {case.name} | {case.years} | {case.max_joinpoints} | {result.selected.k} | {seconds:.3f} "
             f"| {case.target_seconds or 'none'} | {rounded(baseline)} | {rounded(baseline / seconds)} |"
         )
+    print_extensions()
+
+
+def print_extensions() -> None:
+    """The searches that cannot use the pruned kernel, beside the plain fit to the same series."""
+    rates = synthetic_series(CASES[1])
+    counts = Series.counts(rates.x, np.random.default_rng(1).poisson(rates.rate / 40), np.full(len(rates), 1e5))
+    shuffled = JoinpointOptions(selection="permutation")
+    fits = {
+        "permutation tests": (rates, shuffled),
+        "permutation tests with a jump": (rates, replace(shuffled, jump_after=1998)),
+        "permutation tests with autocorrelation": (rates, replace(shuffled, autocorrelation=0.3)),
+        "weighted BIC by Poisson likelihood, about 4 events a year": (counts, JoinpointOptions()),
+        "the same, up to 7 joinpoints": (counts, JoinpointOptions(max_joinpoints=7)),
+    }
+    print("\n| 45 years, up to 5 joinpoints | CPU seconds | Times the first row |\n|---|--:|--:|")
+    seconds = {name: measure(*fit)[0] for name, fit in fits.items()}
+    for name, taken in seconds.items():
+        print(f"| {name} | {taken:.2f} | {rounded(taken / seconds['permutation tests'])} |")
 
 
 def rounded(value: float) -> str:

@@ -42,6 +42,7 @@ def arguments(settings):
 
 
 def assert_same(one, other):
+    one, other = (rows.sort_values("hypothesis") if "hypothesis" in rows else rows for rows in (one, other))
     numbers = [name for name in other.select_dtypes("number") if name in one and not name.startswith("reference_y")]
     assert len(one) == len(other) and (numbers or one.empty)
     assert_allclose(*(rows[numbers].astype(float) for rows in (one, other)), rtol=1e-9)
@@ -110,7 +111,9 @@ def test_the_sql_function_rates_agrees_with_the_refresh(sql):
         FROM {pairs} WHERE year_from < 2005 GROUP BY year_from ORDER BY year_from""")
     for short, table in lexisdb.methods.get("rates").tables.items():
         stored = sql(f"FROM {table} WHERE analysis = 'direct' AND area = 'south' AND year < 2005")
-        assert_same(sql(f"SELECT unnest(fit.{short}, recursive := true) FROM found"), stored.drop(columns=["year", "year_to"]))
+        assert_same(
+            sql(f"SELECT unnest(fit.{short}, recursive := true) FROM found"), stored.drop(columns=["year", "year_to"])
+        )
 
 
 @pytest.mark.parametrize("name", ["jump", "ratio", "rare"])
@@ -164,13 +167,21 @@ def test_an_own_standard_is_kept_with_the_results(sql):
 
 def test_the_report_shows_every_kind_of_result(built):
     page = (built.root / "report.html").read_text(encoding="utf-8")
-    for heading in ("Rate ratios", "Observed and expected events", "Cumulative risk", "Change of coding", "Tests of parallel"):
+    for heading in (
+        "Rate ratios",
+        "Observed and expected events",
+        "Cumulative risk",
+        "Change of coding",
+        "Tests of parallel",
+    ):
         assert heading in page
 
 
 @pytest.mark.parametrize("name", ["jump", "ratio"])
 def test_the_drawn_trend_steps_at_the_change_of_coding(sql, name):
-    result = lexisdb.joinpoint(sql("FROM results.rates WHERE analysis = 'direct' AND area = 'north'"), **ANALYSES[name][2])
+    result = lexisdb.joinpoint(
+        sql("FROM results.rates WHERE analysis = 'direct' AND area = 'north'"), **ANALYSES[name][2]
+    )
     [line] = [line for line in result.plot().axes[0].lines if line.get_label() == "Fitted trend"]
     x, y = line.get_xydata()[np.isfinite(line.get_ydata())].T
     assert np.interp(result.fitted.year, x, y) == approx(result.fitted.fitted, rel=1e-3)

@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics import ages
-from lexisdb.analytics.ages import OPEN, Bounds
+from lexisdb.analytics.ages import Bounds
 from lexisdb.analytics.rates import Period
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables
+from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, cells_from_lists
 from lexisdb.methods.rates import comparisons, direct
 from lexisdb.methods.rates.options import RatesOptions
 from lexisdb.methods.rates.periods import NO_YEAR, Remarks, pool_periods, read_periods
 from lexisdb.methods.rates.reference import NAME, RELATION, SEPARATE, with_reference
 from lexisdb.settings.standards import as_standard
-from lexisdb.transforms.classes import UNKNOWN
 
 # The column that gives all strata the same year from which to count `period_width`.
 _ORIGIN = "_origin"
@@ -77,14 +76,11 @@ class Rates(Method[RatesOptions]):
         return f"{subject} per 100,000 person-years{aged}, standardised to {standard}, with {level} {limits} limits."
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
-        first, last = lists.age_from, lists.age_to.fillna(OPEN)
-        if (first.notna() & ~((first % 1 == 0) & (last % 1 == 0) & (first >= 0) & (first <= last))).any():
+        cells = cells_from_lists(lists).assign(year_from=NO_YEAR, year_to=NO_YEAR, count_status="observed")
+        first, last = cells.age_from, cells.age_to
+        if (lists.age_from.notna() & ~((first % 1 == 0) & (last % 1 == 0) & (first >= 0) & (first <= last))).any():
             raise SettingsError("rates takes each class's first and last age in whole years, such as 40 and 44.")
-        bounds = {
-            "age_from": first.fillna(UNKNOWN).astype(int),
-            "age_to": last.where(first.notna(), UNKNOWN).astype(int),
-        }
-        cells = lists.assign(year_from=NO_YEAR, year_to=NO_YEAR, count_status="observed", **bounds)
+        cells = cells.astype({"age_from": int, "age_to": int})
         if lists[["reference_events", "reference_person_years"]].isna().all(axis=None):
             return cells
         theirs = cells.assign(events=lists.reference_events, person_years=lists.reference_person_years)

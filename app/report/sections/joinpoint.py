@@ -16,6 +16,7 @@ from lexisdb.report.results import Results
 _STAR = "* marks a change whose limits exclude zero."
 # The share of a panel's width that one letter of a segment's label takes.
 _LETTER = 0.022
+_HYPOTHESES = {"parallelism": "The trends are parallel", "coincidence": "The trends are identical"}
 
 
 def findings(results: Results) -> Iterator[str]:
@@ -28,7 +29,9 @@ def findings(results: Results) -> Iterator[str]:
         whole = averages[(averages.stratum == stratum) & (averages.span == "full")]
         if len(rows) > 1 and len(whole) and len(results.strata) <= 2:
             text += " " + _sentence(results, whole.iloc[0], "On average over {}–{}")
-        yield results.about(stratum, text)
+        yield results.about(
+            stratum, " ".join([text, *_jump_sentence(results, stratum), *_pair_sentence(results, stratum)])
+        )
 
 
 def plots(results: Results) -> Iterator[Plot]:
@@ -80,6 +83,45 @@ def tables(results: Results) -> Iterator[Table]:
     columns |= {f"{results.level} limits": formats.limits, "p": "p_value"}
     differences = results["average_differences"]
     yield Table("Differences in average change", differences, columns, "average_differences", folded=many)
+    yield _jumps_table(results, many)
+    columns = {"Compared with": "reference", "Hypothesis": lambda row: _HYPOTHESES[row.hypothesis]}
+    columns |= {"Joinpoints": "n_joinpoints", "p": "p_value", "Rejected": "rejected"}
+    yield Table("Tests of parallel and identical trends", results["pairwise"], columns, "pairwise", folded=many)
+
+
+def _jumps_table(results: Results, folded: bool) -> Table:
+    jumps = results["jumps"]
+    columns: dict[str, Any] = {"At": lambda row: formats.year(row.year)}
+    if not jumps.estimated.any():
+        columns["Given ratio, new to old"] = lambda row: _ratio(row.comparability_ratio)
+    elif _log(results):
+        columns["Ratio, new to old"] = lambda row: _ratio(row.comparability_ratio)
+        columns[f"{results.level} limits"] = partial(formats.limits, write=_ratio)
+    else:
+        columns["Step in the rate"] = lambda row: formats.signed(row.step, None)
+        columns[f"{results.level} limits"] = lambda row: formats.interval(row.step_lower, row.step_upper)
+    return Table("Change of coding", jumps, columns, "jumps", "The annual changes leave this step out.", folded)
+
+
+def _ratio(value: float) -> str:
+    return formats.number(value, 3)
+
+
+def _jump_sentence(results: Results, stratum: str) -> Iterator[str]:
+    for jump in results["jumps"][lambda rows: rows.stratum == stratum].itertuples():
+        size = f"a step of {formats.signed(jump.step, None)}"
+        if pd.notna(jump.comparability_ratio):
+            size = f"a ratio of {formats.estimate(jump, 'comparability_ratio', results.level, _ratio)}"
+        after, how = formats.year(results.settings.get("jump_after")), "estimated as" if jump.estimated else "given as"
+        yield f"This allows for the change of coding after {after}, {how} {size}."
+
+
+def _pair_sentence(results: Results, stratum: str) -> Iterator[str]:
+    rows = results["pairwise"]
+    for test in rows[(rows.stratum == stratum) & (rows.hypothesis == "parallelism")].itertuples():
+        verdict = "is not parallel to" if test.rejected else "does not clearly differ in shape from"
+        p_value = "= " * (test.p_value >= 0.001) + formats.p_value(test.p_value)
+        yield f"The trend {verdict} that of {test.reference} (p {p_value})."
 
 
 def _log(results: Results) -> bool:
@@ -136,13 +178,32 @@ def _tally(results: Results) -> str:
 def _trend(results: Results, segments: pd.DataFrame, axes: Axes, stratum: str, rows: pd.DataFrame) -> None:
     own = list(segments[segments.stratum == stratum].itertuples())
     axes.plot(rows.year, rows.observed, "o", color=drawing.GREY, markersize=3, markeredgewidth=0, label="Observed")
-    years = [np.linspace(segment.start_year, segment.end_year, 20) for segment in own]
-    line = np.concatenate([segment.intercept + segment.slope * x for segment, x in zip(own, years, strict=True)])
-    drawing.curve(axes, np.concatenate(years), np.exp(line) if _log(results) else line, label="Fitted trend")
+    jump = next(results["jumps"][lambda jumps: jumps.stratum == stratum].itertuples(), None)
+    years = np.concatenate([np.linspace(segment.start_year, segment.end_year, 20) for segment in own])
+    if jump is None:
+        drawing.curve(axes, years, _line(results, own, years), label="Fitted trend")
+    else:
+        old, new = np.append(years[years < jump.year], jump.year), np.append(jump.year, years[years > jump.year])
+        before = _line(results, own, old) / (1 if jump.estimated else jump.comparability_ratio)
+        drawing.curve(
+            axes,
+            np.append(old, new),
+            np.append(before, _line(results, own, new, jump.step if jump.estimated else 0)),
+            breaks=np.arange(len(old) + len(new)) == len(old),
+            label="Fitted trend",
+        )
+        axes.axvline(jump.year, color=drawing.GREEN, linestyle="--", linewidth=0.9, label="Change of coding")
     for segment in own[1:]:
         axes.axvline(segment.start_year, color=drawing.ORANGE, linestyle=":", linewidth=0.9, label="Joinpoint")
     drawing.year_axis(axes)
     drawing.from_zero(axes, "Rate", headroom=0.08 + 0.1 * _label_segments(results, axes, own))
+
+
+def _line(results: Results, segments: list[Any], years: np.ndarray, step: float = 0) -> np.ndarray:
+    at = np.searchsorted([segment.end_year for segment in segments[:-1]], years)
+    intercepts, slopes = np.array([(segment.intercept, segment.slope) for segment in segments])[at].T
+    line = intercepts + slopes * years + step
+    return np.exp(line) if _log(results) else line
 
 
 def _label_segments(results: Results, axes: Axes, segments: list[Any]) -> int:

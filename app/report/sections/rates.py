@@ -1,4 +1,4 @@
-"""The section of `rates`: rates over time and by age."""
+"""The section of `rates`: rates over time and by age, cumulative risks, and comparisons with a reference."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -17,6 +17,25 @@ _RECENT = 10
 
 
 def findings(results: Results) -> Iterator[str]:
+    yield from _rate_findings(results)
+    table, column, name = _comparison(results)
+    compared = _last_known(results[table], column)
+    if len(results.strata) == len(results.shown):
+        for row in compared.itertuples():
+            value = formats.estimate(row, column, results.level, _ratio)
+            yield results.about(row.stratum, f"In {_period(row)} the {name} against {_reference(row)} was {value}.")
+        for row in _last_known(results["cumulative"], "cumulative_risk_pct").itertuples():
+            risk = formats.estimate(row, "cumulative_risk_pct", results.level, _percent)
+            text = f"At the rates of {_period(row)} the cumulative risk at ages {_ages(row)} was {risk}."
+            yield results.about(row.stratum, text)
+    elif len(compared):
+        yield (
+            f"The latest {name} was significantly above 1 in {(compared.ci_lower > 1).sum():,} of {len(compared):,} "
+            f"strata, and below 1 in {(compared.ci_upper < 1).sum():,}. Among so many, some may be so by chance."
+        )
+
+
+def _rate_findings(results: Results) -> Iterator[str]:
     latest, kind = _latest(results), _kind(results)
     if len(results.strata) == len(results.shown):
         last_years = results["rates"].groupby("stratum").year.max()
@@ -39,6 +58,20 @@ def findings(results: Results) -> Iterator[str]:
 
 
 def plots(results: Results) -> Iterator[Plot]:
+    yield from _rate_plots(results)
+    table, column, name = _comparison(results)
+    latest, label = _last_known(results[table], column), name[0].upper() + name[1:]
+    if latest.empty:
+        return
+    caption = f"{label} against {_reference(latest.iloc[0])}"
+    if len(results.strata) > len(results.shown) or results[table].year.nunique() == 1:
+        yield drawing.ranking(latest, column, label, f"{caption}, in each stratum's latest period.", reference=1)
+    else:
+        panel = Panel("", partial(_ratios_over_time, results, table, column, label))
+        yield Plot(f"{caption}. Bands and bars are {results.level} limits.", [panel])
+
+
+def _rate_plots(results: Results) -> Iterator[Plot]:
     kind, bands = _kind(results).capitalize(), f"Bands and bars are {results.level} limits."
     by_age = [Panel("By age", partial(_by_age, results, rows)) for rows in [_age_curves(results)] if rows]
     if not results.several:
@@ -75,10 +108,66 @@ def tables(results: Results) -> Iterator[Table]:
     if not whole:
         yield Table("Rates per 100,000, all periods", rates, columns, "rates", note, folded=True)
     if curves := _age_curves(results):
-        columns = {"Period": _period, "Age": lambda row: formats.ages(row.age_from, row.age_to), "Events": "events"}
+        columns = {"Period": _period, "Age": _ages, "Events": "events"}
         columns |= {"Person-years": "person_years", "Rate": "rate", f"{results.level} limits": formats.limits}
         note = f"Only the first {len(results.shown)} strata are listed." if results.left_out else ""
         yield Table("Rates per 100,000 by age, latest period", pd.concat(curves), columns, "by_age", note, folded=True)
+    yield from _further_tables(results)
+
+
+def _further_tables(results: Results) -> Iterator[Table]:
+    tested: dict[str, Any] = {f"{results.level} limits": partial(formats.limits, write=_ratio), "p": "p_value"}
+    against: dict[str, Any] = {"Period": _period, "Compared with": _reference}
+    ratios = against | {"Rate": "rate", "Reference rate": "reference_rate", "Ratio": lambda row: _ratio(row.rate_ratio)}
+    sir = against | {"Observed": lambda row: formats.count(row.observed), "Expected": "expected"}
+    sir |= {"SIR": lambda row: _ratio(row.sir)}
+    risks: dict[str, Any] = {"Period": _period, "Ages": _ages, "Risk": lambda row: _percent(row.cumulative_risk_pct)}
+    risks |= {f"{results.level} limits": partial(formats.limits, write=_percent)}
+    for caption, table, columns, note in (
+        ("Rate ratios", "ratios", ratios | tested, ""),
+        ("Observed and expected events", "sir", sir | tested, "The limits take the reference's rates as exact."),
+        ("Cumulative risk", "cumulative", risks, "The risk is that of someone who dies of nothing else."),
+    ):
+        yield Table(caption, results[table], columns, table, note, folded=len(results[table]) > _RECENT)
+
+
+def _comparison(results: Results) -> tuple[str, str, str]:
+    """The table, column and name of the comparison to lead with. Ratios to other years leave those years out."""
+    if len(results["ratios"]) and len(results["ratios"]) == len(results["sir"]):
+        return "ratios", "rate_ratio", "rate ratio"
+    return "sir", "sir", "ratio of observed to expected"
+
+
+def _last_known(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    return rows.dropna(subset=column).groupby("stratum").tail(1)
+
+
+def _reference(row: Any) -> str:
+    years = formats.period(row.reference_year, row.reference_year_to)
+    if row.reference == "itself":
+        return years
+    name = {"all": "the pooled strata", "given": "the given rates"}.get(row.reference, row.reference)
+    return name if pd.isna(row.reference_year) or years == _period(row) else f"{name} in {years}"
+
+
+def _ratios_over_time(results: Results, table: str, column: str, label: str, axes: Axes) -> None:
+    axes.axhline(1, color=drawing.GREY, linewidth=0.8)
+    for stratum, rows in results.each(table):
+        style = {"color": drawing.colour(results, stratum), "label": stratum if results.several else label}
+        drawing.over_time(axes, rows.year, rows.year_to, rows[column], rows.ci_lower, rows.ci_upper, **style)
+    _time_axes(axes, results[table], "Ratio")
+
+
+def _ratio(value: float) -> str:
+    return formats.number(value, 2)
+
+
+def _percent(value: float) -> str:
+    return formats.percent(value, 2)
+
+
+def _ages(row: Any) -> str:
+    return formats.ages(row.age_from, row.age_to)
 
 
 def _standardised(results: Results) -> bool:
@@ -133,12 +222,12 @@ def _together(results: Results, prefix: str, axes: Axes) -> None:
     _time_axes(axes, results["rates"])
 
 
-def _time_axes(axes: Axes, rows: pd.DataFrame) -> None:
+def _time_axes(axes: Axes, rows: pd.DataFrame, unit: str = _UNIT) -> None:
     # Periods without a rate keep their place on the axis.
     middles = (rows.year + rows.year_to) / 2
     axes.update_datalim([(middles.min(), 0), (middles.max(), 0)])
     drawing.year_axis(axes, "Year" if (rows.year == rows.year_to).all() else "Middle of the period")
-    drawing.from_zero(axes, _UNIT)
+    drawing.from_zero(axes, unit)
 
 
 def _by_age(results: Results, curves: list[pd.DataFrame], axes: Axes) -> None:
