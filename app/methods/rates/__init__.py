@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics import ages
-from lexisdb.analytics.ages import Bounds
+from lexisdb.analytics.ages import OPEN, Bounds
 from lexisdb.analytics.rates import Period
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, cells_from_lists

@@ -123,12 +123,13 @@ def _further_tables(results: Results) -> Iterator[Table]:
     sir |= {"SIR": lambda row: _ratio(row.sir)}
     risks: dict[str, Any] = {"Period": _period, "Ages": _ages, "Risk": lambda row: _percent(row.cumulative_risk_pct)}
     risks |= {f"{results.level} limits": partial(formats.limits, write=_percent)}
-    for caption, table, columns, note in (
-        ("Rate ratios", "ratios", ratios | tested, ""),
-        ("Observed and expected events", "sir", sir | tested, "The limits take the reference's rates as exact."),
-        ("Cumulative risk", "cumulative", risks, "The risk is that of someone who dies of nothing else."),
-    ):
-        yield Table(caption, results[table], columns, table, note, folded=len(results[table]) > _RECENT)
+
+    def table(caption: str, name: str, columns: dict[str, Any], note: str = "") -> Table:
+        return Table(caption, results[name], columns, name, note, folded=len(results[name]) > _RECENT)
+
+    yield table("Rate ratios", "ratios", ratios | tested)
+    yield table("Observed and expected events", "sir", sir | tested, "The limits take the reference's rates as exact.")
+    yield table("Cumulative risk", "cumulative", risks, "The risk is that of someone who dies of nothing else.")
 
 
 def _comparison(results: Results) -> tuple[str, str, str]:
