@@ -75,6 +75,25 @@ def init(
 
 
 @app.command()
+def read(
+    file: Annotated[str, typer.Argument(help="A file, or the URL of a PostgreSQL database.")],
+    kind: Annotated[str | None, typer.Option(help="What it holds, as in lexisdb.toml (default: a guess).")] = None,
+    setting: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--setting", "-s", metavar="KEY=VALUE", help="A setting of a source, such as where.site=prostate."
+        ),
+    ] = None,
+    output: FormatOption = Format.TABLE,
+    project: Project = Path(),
+) -> None:
+    """Show a file as it is understood. It needs no project."""
+    from lexisdb.commands.read import run
+
+    run(project, file, kind, setting or [], output)
+
+
+@app.command()
 def refresh(project: Project = Path()) -> None:
     """Load, check, fit and publish.
 

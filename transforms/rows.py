@@ -54,7 +54,7 @@ def placed(rows: ibis.Table) -> ibis.Table:
 
     Where a waiver lets such a row pass, its cell must not be taken for an absent one, which is zero.
     """
-    known = rows.rejection.notnull() & rows.rejection.endswith("is not a number")
+    known = rows.rejection.notnull() & rows.rejection.contains("is not a number")
     cells = rows.filter(_.exclusion.isnull(), _.rejection.isnull() | known)
     return cells.mutate(count_status=_.rejection.isnull().ifelse(_.count_status, "missing"))
 

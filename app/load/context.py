@@ -19,6 +19,7 @@ class Context:
     store: Store
     progress: Progress
     outcomes: list[Outcome] = field(default_factory=list)
+    populated_areas: set[str] = field(default_factory=set)
     _spellings: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -4,23 +4,28 @@ Only a column's distinct spellings pass through Python. Their meanings are joine
 any length is converted, and its bad rows marked, inside the database.
 """
 
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import ibis
+import numpy as np
 import pyarrow as pa
 from ibis import _
 
-from lexisdb.errors import InputError
+from lexisdb.errors import InputError, suggest
 from lexisdb.load import fields
 from lexisdb.load.context import Context
 from lexisdb.settings.sources import Source
 from lexisdb.transforms import rows as row_rules
-from lexisdb.warehouse.readers import NOTE, RawTable
+from lexisdb.warehouse.readers import BOOKKEEPING, NOTE, RawTable
+from lexisdb.warehouse.readers.limits import MAX_GROUPED_ROWS
 from lexisdb.warehouse.spellings import labels
-from lexisdb.warehouse.spellings.text import clean, fold, is_missing, key
+from lexisdb.warehouse.spellings.text import clean, fold, key
 
 MAX_SPELLINGS = 5_000_000
+UNMATCHED = "No row has the"
 
 
 class InvalidError(Exception):
@@ -41,44 +46,83 @@ class Decoder:
         self.context, self.source, self.raw = context, source, raw
         self.match = fields.match(raw.header, source, context.strata)
         self.notes: list[str] = list(raw.notes)
-        self._filters = {
-            name: self.match.columns[name] if name in self.match.columns else fields.find_column(raw.header, name)
-            for name in source.where
-        }
+        self._filters = {name: self._filter_columns(name) for name in source.where}
         self._lookups: list[tuple[str, ibis.Table]] = []
         self._columns: dict[str, Any] = {}
+        self._all_rows = self.match.listing
         self._spellings: dict[str, list[str]] = {}
         self.staged = context.store.stage(self._wanted_columns())
         self.text = self._text()
         self._describe_columns()
 
+    def _filter_columns(self, name: str) -> list[int]:
+        """A name in `where` is a field or a header. If it is both, either may hold the value."""
+        by_field = [self.match.columns[name]] if name in self.match.columns else []
+        if by_field and key(name) not in map(key, self.raw.header):
+            return by_field
+        return list(dict.fromkeys([*by_field, fields.find_column(self.raw.header, name)]))
+
+    @property
+    def _used(self) -> set[int]:
+        return {*self.match.columns.values(), *(i for positions in self._filters.values() for i in positions)}
+
     def _wanted_columns(self) -> Iterator[pa.Table]:
-        wanted = sorted({*self.match.columns.values(), *self._filters.values()})
+        """`row` tells apart the rows that one line of a wide table gives."""
         count = 0
         for rows in self.raw.batches():
-            yield rows.select(["line", "flaw", "text", *(f"c{i}" for i in wanted)])
+            numbers = pa.array(np.arange(count, count + len(rows)))
+            yield rows.select([*BOOKKEEPING, *(f"c{i}" for i in sorted(self._used))]).append_column("row", numbers)
             count += len(rows)
+            if count > MAX_GROUPED_ROWS and not self.match.listing:
+                raise InputError(f"it has over {MAX_GROUPED_ROWS:,} rows, the limit for a grouped table. Split it.")
             if count >= 500_000:
                 self.context.progress(f"Reading {self.source.label}: {count:,} rows")
 
     def _text(self) -> ibis.Table:
         staged = self.staged
         columns = {name: ibis.literal(value) for name, value in self.match.constants.items()}
-        columns |= {name: row_rules.as_text(staged[f"c{i}"]) for name, i in self.match.columns.items()}
-        left_out = [(staged.flaw == NOTE, NOTE)]
-        for name, position in self._filters.items():
-            column = row_rules.as_text(staged[f"c{position}"])
-            spellings = self._distinct(staged.filter(_.flaw.isnull()).select(spelling=column), name)
-            wanted = [text for text in spellings if self._is_wanted(name, text)]
-            left_out.append((staged.flaw.isnull() & ~column.isin(wanted), f"`where` does not list its {name}"))
+        columns |= {
+            name: self._recoded(name, row_rules.as_text(staged[f"c{i}"])) for name, i in self.match.columns.items()
+        }
+        if "site_code" in columns:
+            name, code = columns["site"].strip(), columns.pop("site_code").strip()
+            columns["site"] = ibis.cases((code == "", name), (name == "", code), else_=name + " (" + code + ")")
+        left_out, others = [(staged.flaw == NOTE, NOTE)], [ibis.literal("")]
+        for name, positions in self._filters.items():
+            texts = [
+                columns[name] if i == self.match.columns.get(name) else row_rules.as_text(staged[f"c{i}"])
+                for i in positions
+            ]
+            found = [self._distinct(staged.filter(_.flaw.isnull()).select(spelling=text), name) for text in texts]
+            wanted = [[spelling for spelling in spellings if self._is_wanted(name, spelling)] for spellings in found]
+            listed = ibis.or_(*(text.isin(spellings) for text, spellings in zip(texts, wanted, strict=True)))
+            left_out.append((staged.flaw.isnull() & ~listed, f"`where` does not list its {name}"))
+            if any(found) and not any(wanted):
+                values = [clean(text) for spellings in found for text in spellings] if not self.match.listing else []
+                hint = suggest(self.source.where[name][0], values) if values else ""
+                self.notes.append(f"{UNMATCHED} {name} that `where` lists. {hint}".strip())
+            others += [
+                text + "|" for text, i in zip(texts, positions, strict=True) if i not in self.match.columns.values()
+            ]
         return staged.select(
             "line",
+            "row",
             "flaw",
+            "place",
             exclusion=ibis.cases(*left_out),
             rejection=staged.flaw,
             value=staged.text,
+            # What `where` tests in columns that are no field: rows that differ in it may be of other people.
+            selected_by=reduce(operator.add, others),
             **{f"{name}_text": column for name, column in columns.items()},
         )
+
+    def _recoded(self, name: str, text: ibis.Column) -> ibis.Column:
+        if not (codes := {fold(old): new for old, new in self.source.recode.get(name, {}).items()}):
+            return text
+        spellings = self._distinct(self.staged.select(spelling=text), name)
+        changes = {spelling: codes[fold(spelling)] for spelling in spellings if fold(spelling) in codes}
+        return text.substitute(changes) if changes else text
 
     def _is_wanted(self, name: str, text: str) -> bool:
         wanted = self.source.where[name]
@@ -91,15 +135,14 @@ class Decoder:
     def _describe_columns(self) -> None:
         header = [clean(name) for name in self.raw.header]
         renamed = [f"{name} is '{header[i]}'" for name, i in self.match.columns.items() if key(header[i]) != key(name)]
-        used = {*self.match.columns.values(), *self._filters.values()}
-        unused = [name for i, name in enumerate(header) if i not in used and name]
+        unused = [name for i, name in enumerate(header) if i not in self._used and name not in ("", "sheet")]
         if renamed:
             self.notes.append(f"Columns: {', '.join(renamed)}.")
         if unused:
             self.notes.append(f"Columns not used: {', '.join(unused[:12])}{', ...' if len(unused) > 12 else ''}.")
 
     def __contains__(self, field: str) -> bool:
-        return field in self.match
+        return field in self.match or f"{field}_text" in self.text.columns
 
     def is_numeric(self, field: str) -> bool:
         """Whether the file stores the field as numbers, which leaves no doubt about a decimal mark."""
@@ -109,6 +152,12 @@ class Decoder:
     def reshape(self, field: str, text: Callable[[ibis.Table], ibis.Column]) -> None:
         """Replace a field's text before it is decoded."""
         self.text = self.text.mutate(**{f"{field}_text": text(self.text)})
+        self._spellings.pop(field, None)
+
+    def widen(self) -> None:
+        """Decode the rows that `where` drops as well."""
+        self._all_rows = True
+        self._spellings.clear()
 
     def spellings(self, field: str) -> list[str]:
         """A field's distinct spellings, commonest first. In a grouped file, rows that `where` drops have no say."""
@@ -116,7 +165,7 @@ class Decoder:
             return []
         if field not in self._spellings:
             rows = self.text.filter(_.flaw.isnull())
-            rows = rows if self.match.listing else rows.filter(_.exclusion.isnull())
+            rows = rows if self._all_rows else rows.filter(_.exclusion.isnull())
             self._spellings[field] = self._distinct(rows.select(spelling=rows[f"{field}_text"]), field)
         return self._spellings[field]
 
@@ -149,58 +198,11 @@ class Decoder:
         """Add columns that need no lookup."""
         self._columns |= columns
 
-    def strata(self) -> None:
-        """Decode every stratum. `site_label` keeps the site as written, and `site_total` marks a total over sites."""
-        sex = coded(self.source.sex_codes, labels.SEXES)
-
-        def read_sex(text: str) -> tuple[str]:
-            if (level := sex(text)) is None:
-                raise InvalidError("is not male or female (see sex_codes)")
-            return (level,)
-
-        readers: dict[str, Callable[[str], Sequence[Any]]] = {"sex": read_sex, "site": self._site}
-        for name in self.context.strata:
-            read = readers.get(name, lambda text, name=name: (self._level(name, text),))
-            if name == "site":
-                self.decode(name, read, ("all", "all", False), site="string", site_label="string", site_total="boolean")
-            else:
-                self.decode(name, read, ("all",), **{name: "string"})
-            self._check_set(name, read)
-        grouped = {text: self._site(text)[0] for text in sorted(self.spellings("site"))}
-        shown = [f"{clean(text)} is {site}" for text, site in grouped.items() if key(text) != key(site) and clean(text)]
-        if shown and not self.match.listing:
-            self.notes.append(f"Sites: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}.")
-
-    def _check_set(self, name: str, read: Callable[[str], Sequence[Any]]) -> None:
-        if name not in self.source.set or name not in self:
-            return
-        try:
-            given = read(self.source.set[name])[0]
-            if all(read(text)[0] == given for text in self.spellings(name)):
-                return
-        except InvalidError as fault:
-            if name not in self.match.columns:
-                raise InputError(f"the {name} in `set` {fault}.") from None
-        raise InputError(
-            f"it has a column for {name} with other values than `set` gives. Remove {name} from `set`, pick rows with "
-            "`where`, or leave the column out with `ignore`."
-        )
-
-    def _level(self, stratum: str, text: str) -> str:
-        if labels.is_total(text):
-            return "all"
-        if stratum == "area" and not clean(text):
-            raise InvalidError
-        # 'NA' can be an area.
-        unknown = stratum != "area" and fold(text) != "none" and is_missing(text)
-        return "unknown" if unknown else self.context.level(stratum, text)
-
-    def _site(self, text: str) -> tuple[str, str, bool]:
-        site = self.context.sites.name(text)
-        return site or self._level("site", text), clean(text), site is None and labels.is_total(text)
-
     def rows(self) -> ibis.Table:
         rows = row_rules.decode(self.text, self._lookups).mutate(**self._columns)
+        rows = rows.mutate(rejection=_.rejection + (" (" + _.place + ")").fill_null(""))
         return rows.drop(
-            "flaw", *(name for name in rows.columns if name.endswith("_text") and name not in self.context.strata)
+            "flaw",
+            "place",
+            *(name for name in rows.columns if name.endswith("_text") and name not in self.context.strata),
         )

@@ -7,12 +7,13 @@ import ibis
 import pandas as pd
 from ibis import _
 
+from lexisdb.errors import InputError
 from lexisdb.load.context import Context
 from lexisdb.load.coverage import covered
 from lexisdb.load.source import LoadedSource
 from lexisdb.quality import cells as suites
 from lexisdb.transforms import listings
-from lexisdb.transforms.classes import BOUNDS, status, stored, total
+from lexisdb.transforms.classes import BOUNDS, OPEN, stack, status, stored, total
 from lexisdb.transforms.rows import kept, placed
 
 
@@ -65,6 +66,8 @@ def store_grouped(context: Context, source: LoadedSource) -> None:
         counts = [measure.column, *(["tests"] if measure.name == "psa_testing" else [])]
         cells = rows.mutate(count_status=_.rejection.isnull().ifelse(_[f"{measure.column}_status"], "missing"))
         cells = cells.mutate(**{name: ibis.cases((cells.rejection.isnull(), cells[name])) for name in counts})
+        if getattr(source.settings, "age_reached", False):
+            cells = _by_completed_age(source, cells, counts)
         # The codes of one site share their person-years; rows that a waiver lets repeat do not.
         for by, time in (([*keys, "site_part"], total), (keys, lambda column: column.max())):
             sums = {name: total(cells[name]) for name in counts}
@@ -82,6 +85,15 @@ def store_grouped(context: Context, source: LoadedSource) -> None:
                 each.cells(rows), context.strata, people_strata(context, source), source.settings.years, ages
             )
             store_coverage(context, source, each, grid)
+
+
+def _by_completed_age(source: LoadedSource, cells: ibis.Table, counts: Sequence[str]) -> ibis.Table:
+    """Of those who reach an age during a year, half have their event before that birthday."""
+    wide = cells.filter((_.year_to > _.year_from) | ((_.age_to > _.age_from) & (_.age_to != OPEN)) | _.cohort.notnull())
+    if source.has_time or wide.count().to_pyarrow().as_py():
+        raise InputError(f"age_reached on '{source.name}' needs counts alone, by single years of age and of time.")
+    halves = cells.filter(_.age_from > 0).mutate(**{name: _[name] / 2 for name in counts})
+    return stack(cells.filter(_.age_from <= 0), halves, halves.mutate(age_from=_.age_from - 1, age_to=_.age_from - 1))
 
 
 def store_listing(context: Context, source: LoadedSource) -> None:

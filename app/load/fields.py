@@ -1,61 +1,18 @@
 """Which of a file's columns holds which field."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from lexisdb.errors import InputError, suggest
+from lexisdb.load.synonyms import header_key, tiers
 from lexisdb.settings.sources import Source
 from lexisdb.warehouse.spellings.text import clean, key
 
-# Other headers for each field. A field's own name wins, then those before a '|', then those after it.
-_NAMES = {
-    "area": "region, registry, state, county, province, district, residence, municipality, regione, comune | country",
-    "sex": "gender, sesso, sexe, sexo, geschlecht, kön, kjønn",
-    "site": "cancer site, cancer, cancer type, tumour site, tumor site, primary site, sede "
-    "| topography, icd10, icd9, icd",
-    "age": "age group, age groups, age class, age band, agegrp, ages, age years, età, alter, ålder, age at diagnosis, "
-    "age at death, age at test",
-    "age_from": "age start, age lower, age min, age low",
-    "age_to": "age end, age upper, age max, age high",
-    "year": "calendar year, period, years, yr, anno, année, jahr, år, año, year of diagnosis, diagnosis year, "
-    "year of death, death year",
-    "year_from": "year start, start year, first year, period start",
-    "year_to": "year end, end year, last year, period end",
-    "cohort": "birth cohort",
-    "population": "pop, mid year population, mean population, average population, popolazione, residents, inhabitants",
-    "person_years": "py, pyr, pyrs, pyears, exposure, person time, person years at risk",
-    "cases": "new cases, incident cases, number of cases, n cases, casi, registrations | count, n, events, number, d",
-    "deaths": "number of deaths, n deaths, cancer deaths, decessi, morti | count, n, events, number, d",
-    "tested": "tested men, men tested | count, n",
-    "first_tested": "first tests, men first tested",
-    "tests": "number of tests, n tests",
-    "events": "count, cases, deaths, tested, tested men, n cases, n deaths | n",
-    "rate": "asr, adj rate, adjusted rate, age adjusted rate, standardised rate, standardized rate | crude rate",
-    "se": "standard error, std error, std err, rate se, adj rate se, asr se, age adjusted rate standard error | sd",
-    "hazard": "haz, mx, death rate, mortality rate | rate",
-    "death_probability": "qx, q, probability of death, probability of dying",
-    "survival_probability": "px, prob, probability of survival",
-    "id": "person id, patient id, patient, person, pid, patient number, subject id",
-    "tumour_id": "tumor id, tumour number, tumor number, sequence number",
-    "birth_date": "date of birth, dob, born, birth, date birth, data nascita",
-    "diagnosis_date": "date of diagnosis, dx date, date dx, incidence date, date of incidence, diagnosed",
-    "exit_date": "date of exit, last contact, date of last contact, last contact date, follow up date, "
-    "end of follow up, last follow up",
-    "death_date": "date of death, dod",
-    "test_date": "date of test, sample date | date",
-    "status": "vital status | dead",
-    "cause": "cause of death",
-    "diagnosis_basis": "basis of diagnosis, basis",
-    "code": "procedure code, test code, procedure",
-    "resident": "is resident",
-}
 _CELL = ("age", "age_from", "age_to", "year", "year_from", "year_to")
 _TIME = ("population", "person_years")
-# Words in brackets that leave a header's meaning as it is, unlike "(thousands)".
-_HARMLESS = re.compile(
-    r"[(\[](in )?(years?|yrs?|n|no\.?|number|count|per 100[,. ]?000|[dmy/.-]{6,10})[)\]]", re.IGNORECASE
-)
+_LIMITS = ("se", "ci_lower", "ci_upper")
+SURVIVALS = ("relative_survival", "cause_specific_survival", "observed_survival")
+_INTERVALS = ("years_since_diagnosis", "deaths", "withdrawn", "expected_survival", "expected_interval_survival")
 
 
 @dataclass(frozen=True)
@@ -70,24 +27,28 @@ class Kind:
 
 
 KINDS = {
-    "population": Kind(_TIME, (*_CELL, "cohort"), has_site=False),
+    "population": Kind(_TIME, (*_CELL, "cohort", "territory"), has_site=False),
     "cases": Kind(
         ("cases",),
-        (*_CELL, "cohort", *_TIME),
+        (*_CELL, "cohort", *_TIME, "crude_rate"),
         "diagnosis_date",
         ("id", "tumour_id", "birth_date", "age", "exit_date", "status", "cause", "stage", "diagnosis_basis"),
     ),
     "deaths": Kind(
-        ("deaths",), (*_CELL, "cohort", "cause", *_TIME), "death_date", ("id", "birth_date", "age", "cause")
+        ("deaths",),
+        (*_CELL, "cohort", "cause", *_TIME, "crude_rate"),
+        "death_date",
+        ("id", "birth_date", "age", "cause"),
     ),
     "psa_tests": Kind(
         ("tested", "first_tested"),
-        (*_CELL, "cohort", "tests", *_TIME),
+        (*_CELL, "cohort", "tests", *_TIME, "crude_rate"),
         "test_date",
         ("id", "birth_date", "age", "code", "resident", "exit_date"),
     ),
     "life_table": Kind(("hazard", "death_probability", "survival_probability"), _CELL, has_site=False),
-    "series": Kind(("rate", "events"), (*_CELL[3:], "se", *_TIME)),
+    "survival": Kind((*SURVIVALS, "at_risk"), (*_CELL, *_INTERVALS, *_LIMITS)),
+    "series": Kind(("rate", "events"), (*_CELL, *_LIMITS, *_TIME)),
 }
 
 
@@ -103,24 +64,10 @@ class Match:
         return field in self.columns or field in self.constants
 
 
-def header_key(header: str) -> str:
-    return key(_HARMLESS.sub("", header))
-
-
-def _tiers(field: str) -> list[set[str]]:
-    return [
-        {key(field)},
-        *({key(name) for name in tier.split(",")} - {""} for tier in _NAMES.get(field, "").split("|")),
-    ]
-
-
-KNOWN = frozenset(name for field in _NAMES for tier in _tiers(field) for name in tier)
-
-
 def fields_of(kind: Kind, strata: Sequence[str], listing: bool) -> list[str]:
     levels = [name for name in strata if name != "site" or kind.has_site]
     own = (str(kind.event_date), *kind.listing) if listing else (*kind.counts, *kind.grouped)
-    return list(dict.fromkeys([*levels, *own]))
+    return list(dict.fromkeys([*levels, *["site_code"] * kind.has_site, *own]))
 
 
 def find_column(header: Sequence[str], name: str) -> int:
@@ -137,7 +84,7 @@ def find_column(header: Sequence[str], name: str) -> int:
 def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match:
     kind = KINDS[source.kind]
     allowed = [*fields_of(kind, strata, False), *(fields_of(kind, strata, True) if kind.event_date else [])]
-    for setting, names in (("columns", source.columns), ("set", source.set)):
+    for setting, names in (("columns", source.columns), ("set", source.set), ("recode", source.recode)):
         for name in names:
             if name not in allowed:
                 raise InputError(
@@ -153,23 +100,40 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
             "Leave one of the columns out with `ignore`."
         )
     fields = fields_of(kind, strata, listing)
-    found = Match(
-        listing,
-        {name: position for name in fields if (position := matcher.find(name)) is not None},
-        {name: value for name, value in source.set.items() if name in fields},
-    )
+    columns = matcher.all(name for name in fields if name != "crude_rate")
+    if not listing and not counts and source.kind != "life_table" and (unnamed := matcher.find("value")) is not None:
+        columns[kind.counts[0]] = unnamed
+    if "site" in source.set:
+        columns.pop("site_code", None)
+    elif "site_code" in columns and "site" not in columns:
+        columns["site"] = columns.pop("site_code")
+    found = Match(listing, columns, {name: value for name, value in source.set.items() if name in fields})
+    if "crude_rate" in fields and not any(name in found for name in _TIME):
+        # Without ages, a column called just 'rate' is as often a standardised one.
+        for position in matcher.all(["crude_rate"]).values():
+            if "age" in found or "age_from" in found or header_key(header[position]) != "rate":
+                columns["crude_rate"] = position
     if listing:
         needs = [("birth_date", "age"), *([("id",)] if source.kind == "psa_tests" else [])]
     else:
         needs = [(*kind.counts, *filter(None, [kind.event_date])), ("year", "year_from")]
+        needs += [("years_since_diagnosis",)] * (source.kind == "survival")
     for options in needs:
         if not any(name in found for name in options):
             listed = ", ".join(filter(None, map(clean, header[:40])))
             raise InputError(
                 f"it has no column for {' or '.join(options)}. Its columns are: {listed[:400]}. "
-                f'Name the right one, as in columns = {{ {options[0]} = "HEADER" }}.'
+                f'Name the right one, as in columns = {{ {options[0]} = "HEADER" }}{_other_way(options[0], header)}.'
             )
     return found
+
+
+def _other_way(field: str, header: Sequence[str]) -> str:
+    if field in ("year", "years_since_diagnosis"):
+        return f", or give its one value with set = {{ {field} = ... }}"
+    if field in ("cases", "deaths") and "rate" in header:
+        return '. A file with only rates is of kind "series"'
+    return '. If each column is an area, set wide = "area"' * (field in ("rate", "relative_survival"))
 
 
 def find_fields(header: Sequence[str], source: Source, fields: Sequence[str]) -> dict[str, int]:
@@ -177,8 +141,7 @@ def find_fields(header: Sequence[str], source: Source, fields: Sequence[str]) ->
     for name in source.columns:
         if name not in fields:
             raise InputError(f"'{name}' in `columns` is not a field. {suggest(name, fields)}")
-    matcher = _Matcher(header, source, fields)
-    return {name: position for name in fields if (position := matcher.find(name)) is not None}
+    return _Matcher(header, source, fields).all(fields)
 
 
 class _Matcher:
@@ -196,9 +159,17 @@ class _Matcher:
     def candidates(self, field: str) -> list[int]:
         if field in self.given:
             return [self.given[field]]
-        own, *others = _tiers(field)
-        tiers = [own] if field in self.source.set else [own, *(tier - self.own_names for tier in others)]
-        return next(filter(None, ([i for i, name in self.free.items() if name in tier] for tier in tiers)), [])
+        own, *others = tiers(field)
+        ranks = [own] if field in self.source.set else [own, *(tier - self.own_names for tier in others)]
+        if field in _LIMITS:
+            # The error of the rate that is read, not that of another rate beside it.
+            for position in self.candidates("rate")[:1]:
+                rate = header_key(self.header[position])
+                ranks.insert(0, {pair for name in own.union(*others) for pair in (rate + name, name + rate)})
+        return next(filter(None, ([i for i, name in self.free.items() if name in rank] for rank in ranks)), [])
+
+    def all(self, fields: Iterable[str]) -> dict[str, int]:
+        return {name: position for name in fields if (position := self.find(name)) is not None}
 
     def has(self, field: str) -> bool:
         return bool(self.candidates(field))

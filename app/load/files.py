@@ -14,16 +14,24 @@ import ibis
 
 from lexisdb.errors import InputError, suggest
 from lexisdb.load import fields
+from lexisdb.load.amounts import COUNTS, NUMBERS
 from lexisdb.load.context import Context
 from lexisdb.load.decoder import Decoder
 from lexisdb.load.grouped_rows import decode_grouped
 from lexisdb.load.listing_rows import decode_listing
+from lexisdb.load.synonyms import NAMES, header_key, tiers
 from lexisdb.settings.sources import Source
 from lexisdb.warehouse import readers
+from lexisdb.warehouse.readers.database import is_url, without_password
+from lexisdb.warehouse.readers.formats import seerstat
+from lexisdb.warehouse.spellings.labels import SEXES
+from lexisdb.warehouse.spellings.text import key
 
 
 @dataclass
 class LoadedFile:
+    """`settings` are the source's, with what the file's format implies."""
+
     name: str
     hash: str
     format: str
@@ -31,12 +39,16 @@ class LoadedFile:
     fields: frozenset[str]
     notes: list[str]
     rows: ibis.Table
+    settings: Source
 
 
 def find_files(root: Path, source: Source) -> list[str]:
     """The source's files: in the order of its paths, and within a pattern by name, with 9 before 10."""
     found: list[str] = []
     for pattern in source.path:
+        if is_url(pattern):
+            found.append(pattern)
+            continue
         if re.search(r"[\x00-\x1f]", pattern):
             raise InputError(f"The path {pattern!r} has a control character. Write it with / between its folders.")
         pattern = os.path.expanduser(pattern.strip().replace("\\", "/"))  # noqa: PTH111
@@ -49,7 +61,14 @@ def find_files(root: Path, source: Source) -> list[str]:
             hint = suggest(Path(pattern).name, near) if near else "Paths start from the folder of lexisdb.toml."
             raise InputError(f"No file matches '{pattern}', the path of the source '{source.label}'. {hint}")
         found += sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name.casefold()), name))
-    return list(dict.fromkeys(found))
+    paths = {root / name for name in found}
+    return [name for name in dict.fromkeys(found) if not is_dictionary_of(root / name, paths)]
+
+
+def is_dictionary_of(path: Path, others: set[Path]) -> bool:
+    """A SEER*Stat export is read once, even if both its files are named."""
+    with about(path.name):
+        return path.suffix.lower() == ".dic" and (seerstat.pair(path) or [None])[0] in others
 
 
 @contextmanager
@@ -58,28 +77,80 @@ def about(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise type(error)(f"{name}: {error}") from None
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror or error}. Is it open in another program?") from None
     except (duckdb.InvalidInputException, duckdb.NotImplementedException) as error:
         raise InputError(f"{name} cannot be read: {str(error).splitlines()[0]}") from None
 
 
-def request(source: Source, strata: Sequence[str]) -> readers.Request:
-    named = fields.KNOWN | set(map(fields.header_key, [*strata, *source.columns.values(), *source.where]))
-    return readers.Request(lambda text: fields.header_key(text) in named, source.encoding, source.separator)
+def _role(field: str) -> readers.Role:
+    if field in ("birth_date", "diagnosis_date", "death_date"):
+        return "chosen"
+    for axis in ("age", "year", "sex"):
+        if field in (axis, f"{axis}_from", f"{axis}_to"):
+            return axis
+    return "count" if field in COUNTS else "number" if field in (*NUMBERS, "value", "life_expectancy") else "other"
+
+
+def read_table(root: Path, source: Source, name: str, strata: Sequence[str]) -> readers.RawTable:
+    roles: dict[str, readers.Role] = dict.fromkeys(map(header_key, [*strata, *source.where]), "other")
+    roles |= {header: _role(field) for field in reversed(NAMES) for tier in tiers(field) for header in tier}
+    roles |= {key(field): _role(field) for field in NAMES}
+    roles |= dict.fromkeys(map(header_key, source.ignore), "other")
+    chosen = [source.columns[field] for field in source.columns if field in fields.KINDS[source.kind].counts]
+    chosen += [header for tier in tiers("rate") for header in tier] * (source.kind == "series")
+    roles |= {header_key(header): _role(field) for field, header in source.columns.items()}
+    roles |= dict.fromkeys(map(header_key, chosen), "chosen")
+    options = {name: getattr(source, name) for name in readers.Request.__dataclass_fields__ if name != "role"}
+    if source.wide not in (None, *strata):
+        raise InputError(f"`wide` names '{source.wide}', which is not a stratum. {suggest(str(source.wide), strata)}")
+    request = readers.Request(lambda text: roles.get(header_key(text)), **options)
+    return readers.read(name if is_url(name) else root / name, request)
+
+
+def effective(source: Source, raw: readers.RawTable) -> Source:
+    """The source's settings with those that the file implies, as far as its kind has such fields."""
+    usable = fields.fields_of(fields.KINDS[source.kind], ["area", "sex", "site"], listing=False)
+    defaults = {
+        name: {field: text for field, text in value.items() if field in usable} if isinstance(value, dict) else value
+        for name, value in raw.defaults.items()
+    }
+    stated, given = defaults.get("set", {}).get("sex"), source.set.get("sex")
+    if stated and given and SEXES.get(key(stated)) != SEXES.get(key(given)):
+        raise InputError(f"it says that its sex is '{stated}', but `set` gives '{given}'. Remove sex from `set`.")
+    return source.with_defaults(defaults)
 
 
 def load_file(context: Context, source: Source, name: str) -> LoadedFile:
-    context.progress(f"Reading {name}")
-    path = context.root / name
-    with about(name):
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        raw = readers.read(path, request(source, context.strata))
-        decoder = Decoder(context, source, raw)
+    shown = without_password(name)
+    context.progress(f"Reading {shown}")
+    with about(shown):
+        raw = read_table(context.root, source, name, context.strata)
+        decoder = Decoder(context, effective(source, raw), raw)
         rows = decode_listing(decoder) if decoder.match.listing else decode_grouped(decoder)
-    rows = context.store.keep(rows.mutate(source=ibis.literal(source.label), file=ibis.literal(name)))
+        in_database = raw.format in ("duckdb", "postgresql")
+        digest = _content_digest(decoder) if in_database else _digest([context.root / name, *raw.companions])
+    rows = context.store.keep(rows.mutate(source=ibis.literal(source.label), file=ibis.literal(shown)))
     context.store.drop(decoder.staged)
-    present = frozenset([*decoder.match.columns, *decoder.match.constants])
-    return LoadedFile(name, digest, raw.format, decoder.match.listing, present, decoder.notes, rows)
+    present = {*decoder.match.columns, *decoder.match.constants}
+    present |= {"person_years"} if "crude_rate" in present else set()
+    notes = list(dict.fromkeys(decoder.notes))
+    return LoadedFile(shown, digest, raw.format, decoder.match.listing, frozenset(present), notes, rows, decoder.source)
+
+
+def _digest(paths: Sequence[Path]) -> str:
+    """The SHA-256 of the files joined, so that of one file is its own."""
+    digest = hashlib.sha256()
+    for path in dict.fromkeys(paths):
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
+    return digest.hexdigest()
+
+
+def _content_digest(decoder: Decoder) -> str:
+    """Of the rows that a database gave, in whatever order."""
+    columns = ", ".join(name for name in decoder.staged.columns if re.fullmatch(r"c\d+", name))
+    query = f"SELECT count(*), sum(md5_number_lower(row({columns})::VARCHAR)) FROM {decoder.staged.op().name}"
+    return hashlib.sha256(repr(decoder.context.store.connection.execute(query).fetchall()).encode()).hexdigest()

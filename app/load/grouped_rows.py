@@ -1,46 +1,50 @@
 """The rows of a grouped file: a cell and its numbers."""
 
-import math
+import re
 from collections.abc import Callable
 from itertools import pairwise
 
 import ibis
-from ibis import _
 
-from lexisdb.analytics import ages
 from lexisdb.errors import InputError
-from lexisdb.load.age_classes import age_classes
+from lexisdb.load import survival_rows
+from lexisdb.load.age_classes import age_classes, remarks
+from lexisdb.load.amounts import complete, decode_numbers, settle_use_of_rates
 from lexisdb.load.decoder import Decoder, InvalidError, coded
 from lexisdb.load.fields import KINDS
-from lexisdb.transforms.classes import OPEN, PER, UNKNOWN
+from lexisdb.load.strata import decode_strata
+from lexisdb.transforms.classes import OPEN, UNKNOWN
 from lexisdb.transforms.rows import reject
-from lexisdb.warehouse.spellings import labels, numbers
+from lexisdb.warehouse.spellings import labels
 from lexisdb.warehouse.spellings.labels import Span
-from lexisdb.warehouse.spellings.text import fold, is_missing, key
+from lexisdb.warehouse.spellings.text import fold, is_missing
 
-_COUNTS = ("cases", "deaths", "tested", "first_tested", "tests", "events", "population", "person_years")
-_RANGES = {"hazard": (0, 100_000), "death_probability": (0, 1), "survival_probability": (0, 1)}
-_NUMBERS = (*_COUNTS, "rate", "se", *_RANGES)
 _PAIR = "\x1f"
+_AS_DATE = re.compile(r"\d\d?[-. ]+[a-z]{3}\.?|[a-z]{3}[-. ]+\d\d|\d+[-/.]\d+[-/.]\d+|[3-5]\d{4}")
 
 
 def decode_grouped(decoder: Decoder) -> ibis.Table:
     """Rows with strata, bounds, `cohort`, the kind's numbers and `count_status`. Totals are marked, not yet removed."""
     kind = KINDS[decoder.source.kind]
+    settle_use_of_rates(decoder)
     _spread_totals(decoder)
-    decoder.strata()
+    decode_strata(decoder)
+    if decoder.source.kind == "survival":
+        survival_rows.before_classes(decoder)
     widths = _periods(decoder)
     _ages(decoder)
     decoder.decode("cohort", _cohort, cohort="int32")
     if "cause" in kind.grouped:
         decode_cause(decoder)
-    _numbers(decoder, [name for name in (*kind.counts, *kind.grouped) if name in _NUMBERS])
+    if "territory" in kind.grouped:
+        decoder.decode("territory", _territory, ("all",), territory="string")
+    decode_numbers(decoder)
     rows = decoder.rows()
     if "cohort" in decoder:
         rows = _triangles(rows)
-    if "person_years" in rows.columns:
-        rows = _person_years(decoder, rows, widths)
-    return _values(decoder, rows)
+    if decoder.source.kind == "survival":
+        return survival_rows.complete(decoder, rows)
+    return complete(decoder, rows, widths)
 
 
 def decode_cause(decoder: Decoder) -> None:
@@ -90,7 +94,13 @@ def _periods(decoder: Decoder) -> set[int]:
     spans, width = _spans(decoder, "year", labels.parse_period), decoder.source.year_width
     years = labels.bare_bounds(spans.values())
     steps = {later - year for year, later in pairwise(years)}
-    if width is None and len(years) > 2 and len(steps) == 1 and min(steps) > 1 and decoder.source.kind != "series":
+    if (
+        width is None
+        and len(years) > 2
+        and len(steps) == 1
+        and min(steps) > 1
+        and decoder.source.kind not in ("series", "survival")
+    ):
         raise InputError(
             f"its years come every {min(steps)} ({years[0]}, {years[1]}, ...). Set year_width = {min(steps)} if each "
             "starts a period, or year_width = 1 if they are single years."
@@ -114,17 +124,32 @@ def _periods(decoder: Decoder) -> set[int]:
 def _ages(decoder: Decoder) -> None:
     spans = _spans(decoder, "age", labels.parse_age)
     classes = age_classes(spans.values(), decoder.source)
-    widths = {last - first + 1 for span, (first, last) in classes.items() if span.kind == "bound" and last != OPEN}
-    if widths - {1}:
-        decoder.notes.append(f"Ages are lower bounds: the last class is {ages.label(*max(classes.values()))}.")
+    decoder.notes += remarks(classes)
+    # 'Total' is of the ages that are listed, which matters where it is kept: beside rates.
+    whole = (
+        (min(classes.values())[0], max(classes.values())[1])
+        if classes and decoder.source.kind == "series"
+        else (0, OPEN)
+    )
 
     def read(text: str) -> tuple[int, int, bool]:
         span = spans[text]
+        if span is None and _AS_DATE.fullmatch(fold(text)):
+            raise InvalidError("is a date, as spreadsheets make of 5-9 or 10-14: retype the column as text")
         if span is None:
             raise InvalidError("is not an age, an age class, 'unknown' or 'total'")
-        return *classes.get(span, (0, OPEN) if span.kind == "total" else (UNKNOWN, UNKNOWN)), span.kind == "total"
+        if span.kind == "total":
+            return *((0, OPEN) if fold(text).startswith("all") else whole), True
+        return *classes.get(span, (UNKNOWN, UNKNOWN)), False
 
     decoder.decode("age", read, (0, OPEN, False), age_from="int32", age_to="int32", age_total="boolean")
+
+
+def _territory(text: str) -> tuple[str]:
+    """On the 1 January of a change of territory, a count is of the old one or the new."""
+    if fold(text) not in ("", "old", "new"):
+        raise InvalidError("is not 'old', 'new' or empty; if it is an area, say so with `columns`")
+    return (fold(text) or "all",)
 
 
 def _cohort(text: str) -> tuple[int | None]:
@@ -143,72 +168,3 @@ def _triangles(rows: ibis.Table) -> ibis.Table:
     rows = reject(rows, ~square & ~fits & rows.cohort.notnull(), "cohort names no triangle of the cell (see `ignore`)")
     rows = rows.mutate(upper=~square & (rows.cohort < lower), square=square)
     return rows.mutate(cohort=ibis.cases((rows.upper.any().over() & ~rows.square, rows.cohort))).drop("upper", "square")
-
-
-def _numbers(decoder: Decoder, names: list[str]) -> None:
-    written = [name for name in names if not decoder.is_numeric(name)]
-    counts = (text for name in written if name in _COUNTS for text in decoder.spellings(name))
-    others = (text for name in written if name not in _COUNTS for text in decoder.spellings(name))
-    decimal = decoder.source.decimal or numbers.decimal_mark(counts, others, decoder.raw.separator)
-    if decimal == "," and not decoder.source.decimal:
-        decoder.notes.append("Numbers are read with a decimal comma.")
-    for name in names:
-
-        def read(text: str, name: str = name) -> tuple[float | None, str]:
-            value = numbers.parse_number(text, decimal if name in written else ".")
-            if value is None:
-                if (status := numbers.absence(text)) is None:
-                    raise InvalidError("is not a number")
-                return None, status
-            low, high = _RANGES.get(name, (-math.inf, math.inf))
-            if not low <= value <= high or abs(value) > 1e15:
-                raise InvalidError(f"is not between {low} and {high}" if name in _RANGES else "is impossibly large")
-            return value, "observed"
-
-        decoder.decode(name, read, (None, "missing"), **{name: "float64", f"{name}_status": "string"})
-
-
-def _person_years(decoder: Decoder, rows: ibis.Table, widths: set[int]) -> ibis.Table:
-    """A mid-year population stands for each year of its period. Counts on 1 January are converted later."""
-    source, basis = decoder.source, decoder.source.basis
-    if "population" not in decoder or ("person_years" in decoder and basis != "january_1"):
-        return rows.mutate(population=ibis.null("float64"))
-    header = (
-        key(decoder.raw.header[decoder.match.columns["population"]]) if "population" in decoder.match.columns else ""
-    )
-    if basis == "january_1":
-        if source.kind != "population" or widths - {1}:
-            raise InputError('counts on 1 January must be yearly, in a source of their own with kind = "population".')
-        return rows.mutate(person_years=ibis.null("float64"), person_years_status=_.population_status)
-    if basis is None and widths - {1}:
-        raise InputError(
-            'its periods are longer than a year. Set basis = "mid_year" if its population is that of one year of the '
-            'period, or columns = { person_years = "HEADER" } if it is summed over the years.'
-        )
-    if basis is None and source.kind == "population" and not header.startswith(("mid", "mean", "average")):
-        raise InputError('say when its people were counted: set basis = "january_1" or basis = "mid_year".')
-    return rows.mutate(
-        person_years=_.population * (_.year_to - _.year_from + 1),
-        person_years_status=_.population_status,
-        population=ibis.null("float64"),
-    )
-
-
-def _values(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
-    """Derive the kind's main number where it comes in another form, and give the row its status."""
-    kind = decoder.source.kind
-    main = next(name for name in KINDS[kind].counts if name in decoder)
-    status = rows[f"{'person_years' if kind == 'population' else main}_status"]
-    if kind == "life_table" and main != "hazard":
-        survival = 1 - rows[main] if main == "death_probability" else rows[main]
-        rows = rows.mutate(hazard=(0 - survival.nullif(0).ln()).abs())
-    if kind == "life_table" and main == "hazard":
-        rows = reject(
-            rows, (_.hazard > 1) & (_.age_from < 70), "hazard is above 1 before age 70, so not per person-year"
-        )
-    if kind == "series" and main == "events":
-        if "population" not in decoder and "person_years" not in decoder:
-            raise InputError("it has counts, but no rate and no population to divide them by. Name one with `columns`.")
-        rows = rows.mutate(rate=PER * _.events / _.person_years.nullif(0))
-        status = (rows.rate.isnull() & rows.events.notnull()).ifelse("missing", status)
-    return rows.mutate(count_status=status)

@@ -1,6 +1,7 @@
 """The rows of a listing: one record each, placed in its Lexis triangle."""
 
 import math
+import re
 from collections.abc import Callable
 from datetime import date
 from functools import partial
@@ -11,6 +12,7 @@ from lexisdb.errors import InputError
 from lexisdb.load.decoder import Decoder, InvalidError, coded
 from lexisdb.load.fields import KINDS
 from lexisdb.load.grouped_rows import decode_cause
+from lexisdb.load.strata import decode_strata
 from lexisdb.settings.sources import CasesSource, PsaSource
 from lexisdb.transforms import listings
 from lexisdb.transforms.rows import exclude, identifier, reject
@@ -25,7 +27,7 @@ NOT_PSA = "its code is not among `codes`"
 def decode_listing(decoder: Decoder) -> ibis.Table:
     source, kind = decoder.source, KINDS[decoder.source.kind]
     event_date = str(kind.event_date)
-    decoder.strata()
+    decode_strata(decoder)
     _dates(decoder, event_date, [name for name in kind.listing if name.endswith("_date")])
     if "birth_date" in decoder:
         decoder.add(age=ibis.null("int32"))
@@ -81,7 +83,11 @@ def _label(text: str) -> tuple[str | None]:
 
 
 def _case_fields(decoder: Decoder, source: CasesSource) -> None:
-    status = _status_reader(decoder, source)
+    reader = _status_reader(decoder, source)
+
+    def status(text: str) -> str | None:
+        """A label such as 'Dead: cancer' is told by its first word."""
+        return reader(text) or labels.STATUSES.get(re.split(r"\W", fold(text))[0])
 
     def read_status(text: str) -> tuple[str | None, str | None]:
         if status(text) is None and not is_missing(text):

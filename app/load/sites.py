@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from lexisdb.errors import SettingsError
@@ -10,16 +11,50 @@ from lexisdb.warehouse.spellings.text import clean, fold, key
 
 _ICD9 = 100_000
 _ICD10_IN_TEXT = re.compile(r"\b[cd]\d\d(?:\.?\d)?(?: ?[-,+;&] ?[cd]?\d\d(?:\.\d)?)*\b")
-_EVERY_SITE = {key(name) for name in ("all", "all sites", "all cancers", "all cancer types", "all malignant neoplasms")}
+_LESS = re.compile(r"\b(excl|except|but\b|without|other than)|/(?=c\d)")
+_MORPHOLOGY = re.compile(r"\bm-? ?[89]\d{3}")
+_EVERY_SITE = {
+    key(name)
+    for name in (
+        "all",
+        "all sites",
+        "all cancers",
+        "all cancer types",
+        "all malignant neoplasms",
+        "all cancer sites combined",
+    )
+}
+
+# Sites without subsites, which ICD-O writes as C61.9 and the like.
+_ONLY_CODES = {529, 559, 569, 619, 649, 739, _ICD9 + 1859, _ICD9 + 1939}
 
 Codes = frozenset[int]
 
 
+@lru_cache(maxsize=4096)
 def parse_codes(label: str) -> Codes:
     """The four-character codes that a label such as 'C61', 'C18-20', '185' or 'Prostate (C61)' names, as numbers."""
     text = fold(label)
-    if not re.search(r"\b(excl|except|but|without|other than)", text) and (found := _ICD10_IN_TEXT.findall(text)):
-        text = ",".join(found)
+    if not (found := list(_ICD10_IN_TEXT.finditer(text))):
+        return _listed(text)
+    marks = [mark.start() for mark in _LESS.finditer(text)]
+    cut = next((at for at in marks if at > found[0].start()), len(text))
+    named, less = (_listed(",".join(f[0] for f in found if (f.start() < cut) == side)) for side in (True, False))
+    if marks and marks[0] < found[0].start() and len(named) < 500:
+        return _listed("c00-c97") - named if text.startswith("all") else frozenset()
+    return named - less
+
+
+def words_of(label: str) -> str:
+    """A label without its codes, in the form of `key`."""
+    return key(
+        re.sub(r"\([^()]*\b[cd]\d\d[^()]*\)|\bicd.?10\b", "", fold(label))
+        if "(" in label
+        else _ICD10_IN_TEXT.sub("", fold(label))
+    )
+
+
+def _listed(text: str) -> Codes:
     codes: set[int] = set()
     letter = ""
     for part in re.split(r"[,+;&]", text):
@@ -71,16 +106,23 @@ class Sites:
                         f"[sites]: '{site.name}' and '{other.name}' overlap. A code can be in one only."
                     )
 
-    def name(self, label: str) -> str | None:
-        """The site that a label belongs to, or None if it is not known."""
+    def name(self, label: str, enclosing: bool = True) -> str | None:
+        """The site that a label belongs to, or None if it is not known.
+
+        A bare code belongs to the site that holds it. A part with a name of its own, such as 'Tongue (C01-C02)',
+        does so only if `enclosing`, or if the site is one of the project's.
+        """
         if key(label) in _EVERY_SITE:
             return "all"
-        codes = parse_codes(label)
+        codes, words = parse_codes(label), words_of(label)
+        if _MORPHOLOGY.search(fold(label)):
+            codes = frozenset()
         for site in self.sites:
-            if codes:
-                if codes == site.codes_like(codes) or (site.priority and codes <= site.codes):
-                    return site.name
-            elif key(label) in site.names:
+            holds = bool(codes) and codes <= site.codes
+            is_part = site.priority == 2 or (site.priority == 1 and (enclosing or not re.search(r"[^\W\d]", words)))
+            if holds and (codes == site.codes_like(codes) or is_part or words in site.names):
+                return site.name
+            if not codes and key(label) in site.names:
                 return site.name
         if codes and re.fullmatch(r"[cd]\d\d\.?\d?", fold(label)):
             return clean(label)[:3].upper()
@@ -104,7 +146,30 @@ class Sites:
     def selects(self, wanted: str, label: str) -> bool:
         """Whether a label lies wholly inside a wanted site, group or range of codes."""
         inner, outer = self.codes(label), self.codes(wanted)
+        if key(wanted) in (key(label), words_of(label)):
+            return True
         if inner and outer:
             system = min(inner) >= _ICD9
             return {code for code in inner if (code >= _ICD9) == system} <= outer
         return key(wanted) in (key(label), key(self.name(label) or label)) or {key(wanted), key(label)} <= _EVERY_SITE
+
+    def parts(self, site: str, labels: list[str], adds: bool) -> list[tuple[str, str, int]]:
+        """For each of a file's labels that were put in one site: the site that it keeps, and its part's number."""
+        partial = [label for label in labels if not self._is_whole(label, site)]
+        apart = [
+            label
+            for label in partial
+            if (len(labels) > 1 and not adds) or any(self.codes(label) < self.codes(other) for other in labels)
+        ]
+        groups: list[list[str]] = []
+        for label in (label for label in labels if label not in apart):
+            touching = [group for group in groups if any(self.overlap(label, other) for other in group)]
+            groups = [*(g for g in groups if g not in touching), [label, *(other for g in touching for other in g)]]
+        numbered = [(label, site, number) for number, group in enumerate(groups) for label in group]
+        return [*((label, label, 0) for label in apart), *numbered]
+
+    def _is_whole(self, label: str, site: str) -> bool:
+        """Whether a label stands for all of a site. C61.9 does, being the only code of C61 that is used."""
+        own = parse_codes(label)
+        whole = {code for code in self.codes(site) if own and (code >= _ICD9) == (min(own) >= _ICD9)}
+        return own >= whole or own <= _ONLY_CODES

@@ -8,13 +8,16 @@ from ibis import _
 from lexisdb.analytics.ages import label
 from lexisdb.errors import InputError
 from lexisdb.load.context import Context
+from lexisdb.load.decoder import UNMATCHED
 from lexisdb.load.fields import KINDS
 from lexisdb.load.files import LoadedFile, find_files, load_file
 from lexisdb.load.overlap import settle_overlap
 from lexisdb.load.totals import remove_totals
 from lexisdb.settings.sources import Source
 from lexisdb.transforms.classes import AGES, UNKNOWN, YEARS, stack
-from lexisdb.transforms.rows import exclude, reject
+from lexisdb.transforms.rows import exclude, kept, reject
+
+_OWN_KEYS = {"deaths": ["cause"], "population": ["territory"], "survival": ["follow_up"]}
 
 
 @dataclass
@@ -42,9 +45,10 @@ class LoadedSource:
     @property
     def values(self) -> list[str]:
         """The numeric columns of a grouped source that its files fill."""
-        names = ("cases", "deaths", "tested", "first_tested", "tests", "events", "rate", "se", "population")
+        names = ("cases", "deaths", "tested", "first_tested", "tests", "events", "rate", "se", "at_risk", "withdrawn")
         values = [name for name in names if self.has(name) and name in self.rows.columns]
-        return values + ["person_years"] * self.has_time
+        on_1_january = self.settings.basis == "january_1" and self.has("population")
+        return values + ["population" if on_1_january else "person_years"] * self.has_time
 
     @property
     def has_time(self) -> bool:
@@ -55,7 +59,7 @@ class LoadedSource:
 
     def keys(self, context: Context) -> list[str]:
         """What tells one cell from another, beside its bounds."""
-        return [*context.strata, *(["cause"] if self.kind == "deaths" else [])]
+        return [*context.strata, *_OWN_KEYS.get(self.kind, ())]
 
 
 def load_source(context: Context, settings: Source) -> LoadedSource:
@@ -64,10 +68,15 @@ def load_source(context: Context, settings: Source) -> LoadedSource:
         raise InputError(
             f"The source '{settings.label}' mixes listings and grouped files. Give each kind its own source."
         )
-    source = LoadedSource(settings, files, stack(*(file.rows for file in files)))
+    unmatched = [next((note for note in file.notes if note.startswith(UNMATCHED)), None) for file in files]
+    if all(unmatched):
+        raise InputError(f"{files[0].name}: {unmatched[0]}")
+    if len({file.settings.basis == "january_1" for file in files}) > 1:
+        raise InputError(f"The source '{settings.label}' mixes counts on 1 January with others. Give each its own.")
+    source = LoadedSource(files[0].settings, files, stack(*(file.rows for file in files)))
     if not source.listing:
-        source.rows = _with_site_parts(context, source.rows)
-        source.rows = remove_totals(context, source.name, source.rows, source.keys(context), source.values, settings)
+        source.rows = _with_site_parts(context, source)
+        source.rows = remove_totals(context, source)
         source.rows = _without_impossible_zeros(context, source)
     source.rows = _within_limits(source)
     if len(files) > 1:
@@ -75,22 +84,35 @@ def load_source(context: Context, settings: Source) -> LoadedSource:
         source.rows = settle_overlap(context, settings, source.rows, names, source.keys(context), source.listing)
     if not source.listing:
         source.rows = context.store.keep(source.rows)
+    if source.kind == "population" and not getattr(settings, "projected", False):
+        context.populated_areas.update(kept(source.rows).select("area").distinct().to_pyarrow()["area"].to_pylist())
     return source
 
 
-def _with_site_parts(context: Context, rows: ibis.Table) -> ibis.Table:
-    """Add `site_part`. Codes of one site that share no tumour, as C19 and C20 do, are parts to add, not repeats."""
+def _with_site_parts(context: Context, source: LoadedSource) -> ibis.Table:
+    """Add `site_part`, which tells apart the rows of one stratum that may cover the same ages and years.
+
+    Codes of one site that share no tumour, as C19 and C20 do, are parts to add. A code that lies inside another of
+    the file's, as C91.0 does in C91-C95, is a site of its own. Ready-made rates and survival are never added.
+    """
+    rows = source.rows
     found = rows.filter(_.site.notnull(), _.exclusion.isnull()).select("site", "site_label").distinct()
-    parts: dict[str, list[list[str]]] = {}
+    labels: dict[str, list[str]] = {}
     for row in found.order_by("site", "site_label").to_pyarrow().to_pylist():
-        groups, text = parts.setdefault(row["site"], []), row["site_label"]
-        touching = [group for group in groups if any(context.sites.overlap(text, other) for other in group)]
-        groups[:] = [*(g for g in groups if g not in touching), [text, *(other for g in touching for other in g)]]
-    if all(len(groups) == 1 for groups in parts.values()):
-        return rows.mutate(site_part=0)
-    numbered = [(text, n) for groups in parts.values() for n, group in enumerate(groups) for text in group]
-    lookup = context.store.lookup(numbered, site_label="string", site_part="int32")
-    return rows.left_join(lookup, "site_label").select(*rows.columns, "site_part")
+        labels.setdefault(row["site"], []).append(row["site_label"])
+    adds = source.kind not in ("series", "survival")
+    parts = [part for site, texts in labels.items() for part in context.sites.parts(site, texts, adds)]
+    if any(number or text not in labels.get(site, ()) for text, site, number in parts):
+        lookup = context.store.lookup(parts, site_label="string", own_site="string", site_part="int32")
+        joined = rows.left_join(lookup, "site_label")
+        rows = joined.mutate(site=_.own_site.coalesce(_.site)).select(*rows.columns, "site_part")
+    else:
+        rows = rows.mutate(site_part=0)
+    if adds:
+        return rows
+    # Their classes may overlap, as 'all ages' and '65+' do.
+    period = _.year_to - _.year_from if source.kind == "survival" else 0
+    return rows.mutate(site_part=(_.age_from.cast("int64") * 1000 + _.age_to) * 1000 + period)
 
 
 def _without_impossible_zeros(context: Context, source: LoadedSource) -> ibis.Table:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_serializer, model_validator
 
 from lexisdb.errors import suggest
 from lexisdb.settings.base import (
@@ -21,6 +21,7 @@ from lexisdb.settings.base import (
     Years,
     choice,
 )
+from lexisdb.warehouse.readers.database import without_password
 
 
 def _encoding(name: str) -> str:
@@ -58,12 +59,16 @@ class Source(Model):
     ignore: Texts = Field(default_factory=list)
     set: dict[str, Text] = Field(default_factory=dict)
     where: Levels = Field(default_factory=dict)
+    recode: dict[str, dict[str, Text]] = Field(default_factory=dict)
     years: Years | None = None
     ages: Ages | None = None
     year_width: Positive | None = None
     age_width: Positive | Literal["to_next"] | None = None
     open_last_age: bool = False
-    basis: Literal["january_1", "mid_year"] | None = None
+    age_index: bool = False
+    basis: Literal["january_1", "mid_year", "person_years"] | None = None
+    population_unit: Positive | None = None
+    rate_per: Annotated[float, Field(gt=0)] = 100_000
     overlap: Literal["error", "replace", "add"] = "error"
     max_rejected: Share | None = None
     sex_codes: Annotated[dict[Literal["male", "female", "all"], Texts], AfterValidator(_distinct)] | None = None
@@ -72,8 +77,33 @@ class Source(Model):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day_first", "month_first"] | None = None
     date_origin: Literal["excel", "excel_1904", "stata", "sas", "r"] | None = None
+    header: Positive | list[Text] | None = None
+    sheet: Texts | None = None
+    wide: Annotated[Name, BeforeValidator(choice)] | None = None
+    first_year: Annotated[int, Field(ge=1750, le=2200)] | None = None
+    table: Name | None = None
+    query: Name | None = None
 
     needs_name: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _one_statement(self) -> Self:
+        if self.table and self.query:
+            raise ValueError("give `table` or `query`, not both")
+        return self
+
+    @field_serializer("path")
+    def _hide_passwords(self, paths: list[str]) -> list[str]:
+        return list(map(without_password, paths))
+
+    def with_defaults(self, defaults: Mapping[str, Any]) -> Self:
+        """These settings, with those that a file's format implies where the user gave none."""
+        update = {
+            name: value | getattr(self, name) if isinstance(value, dict) else value
+            for name, value in defaults.items()
+            if name in type(self).model_fields and (isinstance(value, dict) or name not in self.model_fields_set)
+        }
+        return self.model_copy(update=update)
 
     @property
     def label(self) -> str:
@@ -88,10 +118,12 @@ class CasesSource(Source):
     status_codes: Annotated[dict[Literal["alive", "dead", "lost"], Texts], AfterValidator(_distinct)] | None = None
     basis_codes: Annotated[dict[_Basis, Texts], AfterValidator(_distinct)] | None = None
     follow_up_end: Day | None = None
+    age_reached: bool = False
 
 
 class DeathsSource(Source):
     cause: Literal["cancer", "all_causes"] | None = None
+    age_reached: bool = False
 
 
 class PsaSource(Source):
@@ -122,6 +154,14 @@ class PsaSource(Source):
         return (self.lookback or self.washout) if self.first_test == "rolling" else None
 
 
+class LifeTableSource(Source):
+    probability_over: Literal["year", "class"] | None = None
+
+
+class SurvivalSource(Source):
+    percent: bool | None = None
+
+
 class SeriesSource(Source):
     needs_name = True
 
@@ -131,7 +171,8 @@ KINDS: dict[str, type[Source]] = {
     "cases": CasesSource,
     "deaths": DeathsSource,
     "psa_tests": PsaSource,
-    "life_table": Source,
+    "life_table": LifeTableSource,
+    "survival": SurvivalSource,
     "series": SeriesSource,
 }
 

@@ -41,7 +41,7 @@ FROM (VALUES
     ('colorectal', 0, ['C18-C20', '153-154', 'colorectum', 'colon and rectum']),
     ('uterus', 0, ['C54-C55', '179', '182']),
     ('all_but_skin', 0, ['C00-C43', 'C45-C97', 'all sites but non-melanoma skin', 'all sites but skin',
-                         'all cancers excluding non-melanoma skin cancer'])
+                         'all cancers excluding non-melanoma skin cancer', 'all cancers excluding non-melanoma skin'])
 ) AS sites (site, priority, members);
 
 INSERT INTO ref.sex_specific_sites

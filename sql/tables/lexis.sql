@@ -75,12 +75,31 @@ CREATE TABLE lexis.life_table (
     hazard DOUBLE  -- Deaths per person-year; null where the file gives none.
 );
 
--- Rates over time that came ready-made, without ages.
+-- Survival of groups of patients, by years since diagnosis. Levels may overlap, as 'all' and one stage do.
+CREATE TABLE lexis.survival (
+    source VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
+    year_from INTEGER, year_to INTEGER, age_from INTEGER, age_to INTEGER,
+    age DOUBLE,                         -- The age that stands for the class in models, if the file gives one.
+    period DOUBLE,                      -- The year that stands for the period in models, if the file gives one.
+    years_since_diagnosis DOUBLE,       -- End of the interval, which starts where the one before it ends.
+    at_risk DOUBLE,                     -- Patients alive at the start of the interval.
+    deaths DOUBLE,                      -- Deaths in the interval.
+    withdrawn DOUBLE,                   -- Patients lost, or alive at the end of follow-up, in the interval.
+    observed_survival DOUBLE,           -- Share alive at the end of the interval, from diagnosis.
+    expected_survival DOUBLE,           -- The same for a like group of the general population.
+    expected_interval_survival DOUBLE,  -- Expected share that lives through this interval alone.
+    relative_survival DOUBLE,           -- Relative or net survival from diagnosis, as a share.
+    cause_specific_survival DOUBLE,     -- Survival from diagnosis with only deaths from the cancer counted.
+    se DOUBLE,                          -- Standard error of the relative, else cause-specific, else observed survival.
+    count_status VARCHAR                -- 'observed', or why there is no figure: 'missing' or 'suppressed'.
+);
+
+-- Rates over time that came ready-made. Age classes may overlap.
 CREATE TABLE lexis.series (
     source VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
-    year_from INTEGER, year_to INTEGER,
+    year_from INTEGER, year_to INTEGER, age_from INTEGER, age_to INTEGER,
     rate DOUBLE,          -- The file's rate; if it has no rate column, events per 100,000 person-years.
-    se DOUBLE,            -- The file's standard error of the rate, if it has one.
+    se DOUBLE,            -- The file's standard error of the rate, or else one from its 95% limits.
     events DOUBLE,        -- The file's count, if it has one.
     person_years DOUBLE,
     count_status VARCHAR  -- 'observed', or why there is no rate: 'missing' or 'suppressed'.

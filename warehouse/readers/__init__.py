@@ -1,18 +1,68 @@
-"""File readers. The format is recognised from the content, and every reader yields a `RawTable`."""
+"""File readers. The format is recognised from the content, and every reader yields a long `RawTable`."""
 
+import re
 from pathlib import Path
 
 from lexisdb.errors import InputError
-from lexisdb.warehouse.readers import delimited, parquet
-from lexisdb.warehouse.readers.raw import MAX_COLUMNS, NOTE, RawTable, Request
+from lexisdb.warehouse.readers import database, delimited, formats, parquet, statistical, workbook
+from lexisdb.warehouse.readers.formats import seerstat
+from lexisdb.warehouse.readers.grid import Grid, find_table
+from lexisdb.warehouse.readers.raw import BOOKKEEPING, NOTE, VALUE, RawTable, Request, Role
+from lexisdb.warehouse.readers.wide import make_long
 
-__all__ = ["NOTE", "RawTable", "Request", "read"]
+__all__ = ["BOOKKEEPING", "NOTE", "VALUE", "RawTable", "Request", "Role", "read"]
+
+# A number or a date, but not a year, of which a sheet of contents has many.
+_FIGURE = re.compile(r"(?!(19|20)\d\d$)\d.{0,18}")
 
 
-def read(path: Path, request: Request) -> RawTable:
+def read(path: Path | str, request: Request) -> RawTable:
+    """A file, or the PostgreSQL database at a URL."""
+    if isinstance(path, str):
+        return make_long(database.read_postgres(path, request), request)
     with path.open("rb") as file:
-        start = file.read(8)
-    table = (parquet if start.startswith(b"PAR1") else delimited).read(path, request)
-    if len(table.header) > MAX_COLUMNS:
-        raise InputError(f"it has {len(table.header):,} columns; the limit is {MAX_COLUMNS:,}.")
+        start = file.read(32)
+    is_database, is_workbook = start[8:12] == b"DUCK", start.startswith(workbook.SIGNATURES)
+    if (request.table or request.query) and not is_database:
+        raise InputError("`table` and `query` are for a DuckDB or PostgreSQL database, which it is not.")
+    if request.sheet and not is_workbook:
+        raise InputError("`sheet` is for an Excel workbook, which it is not.")
+    if is_workbook:
+        return _from_sheets(workbook.sheets(path, request), path, request)
+    if is_database:
+        table = database.read_duckdb(path, request)
+    elif start.startswith(b"PAR1"):
+        table = parquet.read(path)
+    elif name := statistical.recognise(start):
+        table = statistical.read(path, name, request)
+    else:
+        table = seerstat.read(path, request) or _from_grid(delimited.read(path, request), path, request)
+    return make_long(table, request)
+
+
+def _from_grid(grid: Grid, path: Path, request: Request) -> RawTable:
+    return formats.read(grid, path, request) or find_table(grid, request)
+
+
+def _from_sheets(grids: list[Grid], path: Path, request: Request) -> RawTable:
+    """Sheets of notes are left out. A sheet with many numbers is data, and must be read or refused."""
+    tables, skipped = {}, []
+    for grid in grids:
+        numeric = sum(any(_FIGURE.fullmatch(cell) for cell in row.filled[1:]) for row in grid.head)
+        try:
+            table = make_long(_from_grid(grid, path, request), request)
+        except InputError as error:
+            if numeric > 2 or request.sheet or len(grids) == 1:
+                raise InputError(f"sheet '{grid.name}': {error}") from None
+            skipped.append(grid.name)
+            continue
+        named = sum(bool(request.role(name)) for name in table.header)
+        if (numeric and named >= 2) or numeric > 20 or request.sheet or len(grids) == 1:
+            tables[grid.name] = table
+        else:
+            skipped.append(grid.name)
+    if not tables:
+        raise InputError(f"none of its sheets ({', '.join(skipped[:12])}) has a table of known columns. Set `sheet`.")
+    table = workbook.stack(tables, request)
+    table.notes += [f"Sheets without a table are left out: {', '.join(skipped)}."] * bool(skipped)
     return table

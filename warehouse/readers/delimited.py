@@ -12,53 +12,67 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from lexisdb.errors import InputError
-from lexisdb.warehouse.readers.raw import RawTable, Request, batch
-from lexisdb.warehouse.readers.rows import HEADER_SEARCH_ROWS, find_header, text_batch
+from lexisdb.warehouse.readers.grid import HEAD_ROWS, Grid, Row, find_header
+from lexisdb.warehouse.readers.limits import MAX_COLUMNS
+from lexisdb.warehouse.readers.raw import Request, batch
+from lexisdb.warehouse.readers.rows import text_batch
 from lexisdb.warehouse.readers.textfile import TextFile
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 
 
-def read(path: Path, request: Request) -> RawTable:
+def read(path: Path, request: Request) -> Grid:
     file = TextFile.detect(path, request.encoding)
-    head = file.head(HEADER_SEARCH_ROWS)
-    if not any(line.strip() for line in head):
+    lines = file.head(HEAD_ROWS)
+    heads = {separator: _head(lines, separator) for separator in _SEPARATORS if request.separator in (None, separator)}
+    if not any(line.strip(" \t\n,;|") for line in lines) or not any(heads.values()):
         raise InputError("it is empty.")
-    separators = [request.separator] if request.separator else _SEPARATORS
-    separator, header, header_end = max((_header(head, s, request) for s in separators), key=lambda c: c[0])[1]
+    if lines[0].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", "%pdf")):
+        raise InputError("it is a web page or a document, whatever its name says. Save its table as CSV or .xlsx.")
+    separator = max(filter(heads.get, heads), key=lambda separator: _merit(heads[separator], separator, request))
 
-    def batches() -> Iterator[pa.Table]:
+    def body(header: Sequence[str], after: int) -> Iterator[pa.Table]:
         yield text_batch([], header)
-        for first_line, text in file.chunks(skip=header_end):
-            yield _quick_batch(text, first_line, header, separator) or _careful_batch(
-                text, first_line, header, separator
-            )
+        for first_line, text in file.chunks(skip=after):
+            arguments = (text, first_line, header, separator)
+            yield _quick_batch(*arguments) or _careful_batch(*arguments)
 
     notes = [f"It is not UTF-8, and is read as {file.encoding}; set `encoding` if names look wrong."] * file.guessed
-    if any(line.strip() for line in head[: header_end - 1]):
-        notes.append(f"The header is on line {header_end}; the lines above it are taken as a title.")
-    return RawTable("csv", header, batches, separator, notes)
+    return Grid("csv", heads[separator], body, separator, notes)
 
 
-def _header(head: list[str], separator: str, request: Request) -> tuple[tuple[int, ...], tuple[str, list[str], int]]:
-    """How well a separator explains the first lines, and the header and its last line if it is the one."""
-    rows: list[tuple[int, int, list[str]]] = []
+def _head(lines: list[str], separator: str) -> list[Row]:
+    rows: list[Row] = []
     with suppress(InputError):
-        rows.extend(_rows(head, 1, separator))
-    if not rows:
-        return (-1,), (separator, [""], 1)
-    index, known = find_header([cells for _, _, cells in rows], request.knows)
-    _, end, header = rows[index]
-    widths = [len(cells) for _, _, cells in rows[index + 1 :] if cells]
-    regular = len(header) > 1 and 2 * sum(0 <= width - len(header) <= 1 for width in widths) >= len(widths)
-    if widths and 2 * widths.count(len(header) + 1) > len(widths):
-        ends = [cells[-1] for _, _, cells in rows[index + 1 :] if len(cells) == len(header) + 1]
-        header = header if any(cell.strip() for cell in ends) else [*header, ""]
-    return (regular and known > 0, known, regular, separator != " ", len(header)), (separator, header, end)
+        rows.extend(row for row in _rows(lines, 1, separator) if row.filled)
+    if rows and (widest := max(len(row.cells) for row in rows)) > MAX_COLUMNS and separator != " ":
+        raise InputError(f"it has {widest:,} columns; the limit is {MAX_COLUMNS:,}.")
+    return [row for row in rows if len(row.cells) <= MAX_COLUMNS]
 
 
-def _rows(lines: Iterable[str], first_line: int, separator: str) -> Iterator[tuple[int, int, list[str]]]:
-    """Each row with its first and last line."""
+def _merit(rows: list[Row], separator: str, request: Request) -> tuple[int, ...]:
+    """How well a separator explains the first lines."""
+    try:
+        index, known = find_header(rows, request)
+    except InputError:
+        return (-1,)
+    width = len(rows[index].cells)
+    fitting = sum(0 <= len(row.cells) - width <= 1 for row in rows[index + 1 :])
+    regular = width > 1 and 2 * fitting >= len(rows) - index - 1
+    # Split at its spaces, any sentence has a few known names.
+    known *= width > 1 and (separator != " " or (regular and known > 1))
+    return (
+        regular and known > 1,
+        known > 1 and separator != " ",
+        known,
+        regular,
+        separator != " ",
+        separator != ",",
+        width,
+    )
+
+
+def _rows(lines: Iterable[str], first_line: int, separator: str) -> Iterator[Row]:
     if separator == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -66,7 +80,7 @@ def _rows(lines: Iterable[str], first_line: int, separator: str) -> Iterator[tup
     try:
         for cells in reader:
             end = first_line + reader.line_num - 1
-            yield start, end, cells
+            yield Row(start, end, cells)
             start = end + 1
     except csv.Error:
         raise InputError(

@@ -1,30 +1,47 @@
 """What every reader yields: a header, and rows that know their line."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
 
+import pandas as pd
 import pyarrow as pa
 
-MAX_COLUMNS = 2000
+from lexisdb.errors import InputError
+from lexisdb.warehouse.readers.limits import MAX_CELLS_IN_MEMORY, MAX_COLUMNS
+
 # The flaw of a line that is prose (a footnote, a comment) and not a broken row.
 NOTE = "a note or repeated header, not a row of data"
+# The header of numbers that the file does not name, as under a row of years.
+VALUE = "value"
+BOOKKEEPING = ("line", "flaw", "text", "place")
+# What a column is for. 'chosen' is a number that the settings pick, which shows that the table is long.
+Role = Literal["age", "year", "sex", "count", "number", "chosen", "other"]
 
 
 @dataclass(frozen=True)
 class Request:
-    """What a reader is told. `knows` says whether a text names a column, which is how a header is found."""
+    """What a reader is told. `role` is empty for a text that names no column, which is how a header is found."""
 
-    knows: Callable[[str], bool]
+    role: Callable[[str], Role | bool | None]
     encoding: str | None = None
     separator: str | None = None
+    header: int | Sequence[str] | None = None
+    sheet: Sequence[str] | None = None
+    wide: str | None = None
+    table: str | None = None
+    query: str | None = None
+    first_year: int | None = None
 
 
 @dataclass
 class RawTable:
     """One file's rows, not yet interpreted.
 
-    Each batch has `line`, `flaw` (why the line is no row of the table, else null), `text` (the flawed line) and
-    a column `c0`, `c1`, ... for each name in the header: text, unless the format has types.
+    Each batch has `line`, `flaw` (why the line is no row of the table, else null), `text` (the flawed line), `place`
+    (the sheet or column, where the line is not enough) and a column `c0`, `c1`, ... for each name in the header:
+    text, unless the format has types. There is always a first batch, which may be empty.
     """
 
     format: str
@@ -32,6 +49,51 @@ class RawTable:
     batches: Callable[[], Iterator[pa.Table]]
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    # The lines above the header, and the upper row of a header that has two.
+    title: str = ""
+    upper: list[str] = field(default_factory=list)
+    # Settings that the format implies, which the user's own override, and those that it only suggests to `init`.
+    defaults: dict[str, Any] = field(default_factory=dict)
+    suggested: dict[str, Any] = field(default_factory=dict)
+    # Other files that were read with it, such as a dictionary.
+    companions: list[Path] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if len(self.header) > MAX_COLUMNS:
+            raise InputError(f"it has {len(self.header):,} columns; the limit is {MAX_COLUMNS:,}.")
+
+    def sample(self, size: int = 1000) -> list[list[str]]:
+        """Each column's first values, as text."""
+        for rows in self.batches():
+            if len(rows := rows.filter(rows["flaw"].is_null()).slice(0, size)):
+                columns = rows.columns[len(BOOKKEEPING) :]
+                return [["" if value is None else str(value) for value in column.to_pylist()] for column in columns]
+        return [[] for _name in self.header]
+
+    def frame(self) -> pd.DataFrame:
+        """All the rows under their headers, after the columns `_line`, `_flaw`, `_text` and `_place`."""
+        parts, cells = [], 0
+        for rows in self.batches():
+            cells += len(rows) * len(self.header)
+            if cells > MAX_CELLS_IN_MEMORY:
+                raise InputError(f"it has over {MAX_CELLS_IN_MEMORY:,} cells, the limit for its format. Split it.")
+            parts.append(rows)
+        names = [name.strip() for name in self.header]
+        names = [name if name and name not in names[:i] else f"{name} ({i + 1})" for i, name in enumerate(names)]
+        return pa.concat_tables(parts).rename_columns([*(f"_{n}" for n in BOOKKEEPING), *names]).to_pandas()
+
+    def holding(self, frame: pd.DataFrame, *notes: str, **changes: Any) -> "RawTable":
+        """The table with the rows of an edited `frame`."""
+        names = [name for name in frame.columns if name not in [f"_{n}" for n in BOOKKEEPING]]
+        text = {name: pa.array(frame[name], pa.string(), from_pandas=True) for name in frame.columns if name != "_line"}
+        rows = batch(frame["_line"], [text[name].fill_null("") for name in names])
+        for position, name in enumerate(BOOKKEEPING[1:], 1):
+            rows = rows.set_column(position, name, text[f"_{name}"])
+
+        def batches() -> Iterator[pa.Table]:
+            return (rows.slice(start, 200_000) for start in range(0, len(rows) or 1, 200_000))
+
+        return replace(self, header=names, batches=batches, notes=[*self.notes, *notes], **changes)
 
 
 def batch(
@@ -41,5 +103,14 @@ def batch(
     texts: Sequence[str | None] | None = None,
 ) -> pa.Table:
     numbers = pa.array(lines, pa.int64())
-    flaw, text = (pa.array(v, pa.string()) if v else pa.nulls(len(numbers), pa.string()) for v in (flaws, texts))
-    return pa.table({"line": numbers, "flaw": flaw, "text": text} | {f"c{i}": c for i, c in enumerate(columns)})
+    marks = (pa.array(v, pa.string()) if v else pa.nulls(len(numbers), pa.string()) for v in (flaws, texts, None))
+    return pa.table([numbers, *marks, *columns], [*BOOKKEEPING, *(f"c{i}" for i in range(len(columns)))])
+
+
+def constant(text: str, rows: pa.Table) -> pa.Array:
+    return pa.repeat(pa.scalar(text, pa.string()), len(rows))
+
+
+def mapped(column: pd.Series, function: Callable[[str], str]) -> pd.Series:
+    """A function of text, called once for each distinct value."""
+    return column.map({text: function(text) for text in column.unique()})

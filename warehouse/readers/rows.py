@@ -1,26 +1,15 @@
-"""Telling a table's header and rows from the titles, notes and blank lines around them."""
+"""Telling a table's rows from the notes and blank lines among them."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 
 from lexisdb.warehouse.readers.raw import NOTE, batch
 from lexisdb.warehouse.spellings.text import clean
 
-HEADER_SEARCH_ROWS = 200
 _NOTE_START = re.compile(r"#|\*|©|---|//|(data )?(sources?|notes?|footnotes?|fonte|quelle|källa)\b", re.IGNORECASE)
 _PROSE = re.compile(r"[^\W\d]{2}[.,:]? \S|\d \w{2}|[^\W\d]{2}:")
-
-
-def find_header(rows: Sequence[Sequence[str]], knows: Callable[[str], bool]) -> tuple[int, int]:
-    """The index of the row most like a header, and how many of its cells are known names."""
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    known = [len({cell for cell in row if knows(cell)}) for row in rows]
-    if max(known, default=0) >= 2:
-        return known.index(max(known)), max(known)
-    widest = max(filled, default=0)
-    return next((i for i, count in enumerate(filled) if 2 * count > widest), 0), 0
 
 
 def is_note(cells: Sequence[str], header: Sequence[str]) -> bool:

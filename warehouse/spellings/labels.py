@@ -27,14 +27,15 @@ def words(**meanings: str) -> dict[str, str]:
 
 _TOTALS = words(
     total="total, totals, all, totalt, totale, totaal, gesamt, insgesamt, tutti, sum, grand total, overall, all ages, "
-    "all years, all areas, all races, all stages, all age groups"
+    "all years, all areas, all races, all stages, all age groups, all grades, all regions, "
+    "alla, alle, todos, i alt"
 )
 SEXES = words(
     male="m, 1, 01, male, males, man, men, maschio, maschi, uomini, homme, hommes, hombre, hombres, männer, männlich, "
     "män, menn, mænd",
     female="f, 2, 02, w, female, females, woman, women, femmina, femmine, donne, femme, femmes, mujer, mujeres, "
     "frauen, weiblich, kvinnor, kvinner, kvinder",
-    all="both, both sexes, persons, all persons, male and female, males and females, båda könen, t, m+f",
+    all="both, both sexes, all sexes, total sex, persons, all persons, male and female, males and females, båda könen, t, m+f",
 ) | dict.fromkeys(_TOTALS, "all")
 STATUSES = words(
     alive="alive, living, censored", dead="dead, died, deceased", lost="lost, lost to follow-up, emigrated"
@@ -61,6 +62,11 @@ _AGE_OPEN = re.compile(
     rf"|(?:>=|≥|ge|_ge) ?{_N}"
 )
 _AGE_UNDER = re.compile(rf"(?:<|under|less than|below|_?lt) ?{_N}", re.ASCII)
+_AGE_UP_TO = re.compile(rf"(?:<=|≤|up to) ?{_N}|{_N} ?(?:and|or) (?:under|younger|less)", re.ASCII)
+_AGE_ABOVE = re.compile(rf"> ?{_N}", re.ASCII)
+_AGE_BELOW_NEXT = re.compile(rf"{_N} ?(?:-|to) ?(?:<|under) ?{_N}", re.ASCII)
+_DURATION = re.compile(r"(?:(?:[\d.]+ ?-) ?<?|< ?)?(\d+(?:\.\d+)?) ?-?(y|yrs?|years?|m|mos?|months?)?", re.ASCII)
+_FOOTNOTE = re.compile(r"(?i)(?<=\S)\s*(\*+|[†‡¹²³]|\((p|provisional|partial).*\)|\[(note \d+|p|r)\])\s*$")
 _PERIOD = re.compile(r"(\d{4}) ?(?:-+|to|/|_) ?(\d{4}|\d\d)", re.ASCII)
 
 
@@ -87,7 +93,7 @@ def parse_age(text: str) -> Span | None:
         return Span("unknown")
     if is_total(text):
         return Span("total")
-    span = _age_span(fold(text))
+    span = _age_span(fold(_FOOTNOTE.sub("", text)))
     if span is None or span.first is None or not span.first <= (span.first if span.last is None else span.last):
         return None
     if span.last is not None and span.last > MAX_AGE:
@@ -109,12 +115,20 @@ def _age_span(text: str) -> Span | None:
         return Span("open", int(match[1] or match[2]))
     if match := _AGE_UNDER.fullmatch(text):
         return Span("range", 0, int(match[1]) - 1)
+    if match := _AGE_UP_TO.fullmatch(text):
+        return Span("range", 0, int(match[1] or match[2]))
+    if match := _AGE_BELOW_NEXT.fullmatch(text):
+        return Span("range", int(match[1]), int(match[2]) - 1)
+    if match := _AGE_ABOVE.fullmatch(text):
+        # '>84' follows 80-84, but people also write '>85' for 85+.
+        return Span("open", int(match[1]) + (int(match[1]) % 5 != 0))
     return None
 
 
 def parse_period(text: str) -> Span | None:
     if is_total(text):
         return Span("total")
+    text = _FOOTNOTE.sub("", text)
     text = re.sub(r"^([12])[,. '’](\d{3})$|^(\d{4})[.,]0+$", r"\1\2\3", fold(text))
     if re.fullmatch(r"\d{4}", text, re.ASCII):
         return Span("bound", int(text)) if FIRST_YEAR <= int(text) <= LAST_YEAR else None
@@ -126,3 +140,9 @@ def parse_period(text: str) -> Span | None:
         if FIRST_YEAR <= first <= last <= LAST_YEAR:
             return Span("range", first, last)
     return None
+
+
+def parse_duration(text: str) -> float | None:
+    """Years to the end of an interval such as '5', '60 mo' or '4-<5 yr'."""
+    match = _DURATION.fullmatch(fold(text).replace(",", "."))
+    return match and float(match[1]) / (12 if (match[2] or "").startswith("m") else 1)

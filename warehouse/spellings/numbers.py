@@ -8,6 +8,8 @@ from lexisdb.errors import InputError
 from lexisdb.warehouse.spellings.text import clean, fold, is_missing
 
 _SUPPRESSED = re.compile(r"suppressed|unreliable|confidential|\*+|\^|~|\[?[cx]\]?|<=? ?\d+|≤ ?\d+")
+# An estimate with its limits in brackets, and perhaps a mark of significance.
+WITH_LIMITS = r"^\s*([\d.,]+)\s*[\[(]\s*([\d.,]+?)\s*(?:[-–—;]|, |to)\s*([\d.,]+)\s*[\])]\W*$"
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 

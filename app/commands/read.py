@@ -1,0 +1,79 @@
+"""lexisdb read"""
+
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from lexisdb.commands.output import show
+from lexisdb.commands.terminal import say
+from lexisdb.errors import CheckError, InputError, SettingsError
+from lexisdb.load.ledger import account
+from lexisdb.load.row_checks import check_rows
+from lexisdb.progress import silent
+from lexisdb.settings.base import choice
+from lexisdb.survey.guess import guess
+from lexisdb.survey.starter import toml_value
+from lexisdb.survey.tidy import tidy_rows
+from lexisdb.survey.trial import trial
+from lexisdb.verdict import explain, record_checks
+from lexisdb.warehouse.readers.database import is_url
+
+
+def run(project: Path, file: str, kind: str | None, settings: Sequence[str], output: str) -> None:
+    root = Path() if is_url(file) or Path(file).exists() else project
+    if not is_url(file) and not (root / file).is_file():
+        raise InputError(
+            f"{file} is a folder; `lexisdb init` looks at those."
+            if Path(file).is_dir()
+            else f"There is no file {file}."
+        )
+    found = guess(root, file, _parse(settings) | ({"kind": choice(kind)} if kind else {}))
+    with trial(root, found, silent) as loaded:
+        context, source, store = loaded.context, loaded.source, loaded.context.store
+        account(context, source)
+        check_rows(context, source)
+        blocking = record_checks(store, context.outcomes, ())
+        [entry] = store.table("meta.sources").to_pyarrow().to_pylist()
+        counts = ", ".join(f"{entry[f'rows_{fate}']:,} {fate}" for fate in ("kept", "excluded", "rejected"))
+        say(
+            f"{entry['file']}: {entry['format']}, {entry['layout']}, {source.kind}. "
+            f"{entry['rows_read']:,} rows: {counts}."
+        )
+        lines = (entry["notes"] or "").splitlines()
+        lines += [
+            f"{n} = {toml_value(found.settings[n])}. {why}".strip()
+            for n, why in found.reasons.items()
+            if why or n != "kind"
+        ]
+        lines += [f"A project needs strata = {toml_value(found.strata)}."] * bool(found.strata)
+        lines += [f"For person-years: {loaded.basis_needed}"] * bool(loaded.basis_needed)
+        for fate in store.table("meta.row_fates").filter(lambda t: t.fate == "excluded").to_pyarrow().to_pylist():
+            lines.append(f"{fate['row_count']:,} excluded: {fate['reason']}.")
+        for line in lines:
+            say(f"  {line}")
+        if blocking:
+            raise CheckError("\n".join(["A refresh would stop at this file.", *map(_without_query, blocking)]))
+        for check in store.table("meta.checks").filter(lambda t: t.status == "warning").to_pyarrow().to_pylist():
+            say(_without_query(check))
+        show(store.connection.sql(store.backend.compile(tidy_rows(loaded))), output)
+
+
+def _without_query(check: dict[str, Any]) -> str:
+    return explain(check).rpartition("\n")[0]
+
+
+def _parse(settings: Sequence[str]) -> dict[str, Any]:
+    """Lines of TOML. Shells eat quotes, so a value that is not TOML is taken as text."""
+    lines = []
+    for setting in settings:
+        name, _equals, value = setting.partition("=")
+        try:
+            tomllib.loads(setting)
+            lines.append(setting)
+        except tomllib.TOMLDecodeError:
+            lines.append(f"{name} = {toml_value(value.strip())}")
+    try:
+        return tomllib.loads("\n".join(lines))
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"--setting takes a line of a [[source]], such as columns.cases=Antal: {error}.") from None

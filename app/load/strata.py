@@ -1,0 +1,67 @@
+"""The strata of a file's rows."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from lexisdb.errors import InputError
+from lexisdb.load.decoder import Decoder, InvalidError, coded
+from lexisdb.warehouse.spellings import labels
+from lexisdb.warehouse.spellings.text import clean, fold, is_missing, key
+
+
+def decode_strata(decoder: Decoder) -> None:
+    """Decode every stratum. `site_label` keeps the site as written, and `site_total` marks a total over sites."""
+    sex = coded(decoder.source.sex_codes, labels.SEXES)
+    codes = set(map(fold, decoder.spellings("sex")))
+    if "0" in codes and "2" not in codes and not decoder.source.sex_codes:
+        raise InputError("its sex is coded 0 and 1. Say which is which: sex_codes = { male = [1], female = [0] }.")
+
+    def read_sex(text: str) -> tuple[str]:
+        if (level := sex(text)) is None:
+            raise InvalidError("is not male or female (see sex_codes)")
+        return (level,)
+
+    readers: dict[str, Callable[[str], Sequence[Any]]] = {"sex": read_sex, "site": partial(_site, decoder)}
+    for name in decoder.context.strata:
+        read = readers.get(name, lambda text, name=name: (_level(decoder, name, text),))
+        if name == "site":
+            decoder.decode(name, read, ("all", "all", False), site="string", site_label="string", site_total="boolean")
+        else:
+            decoder.decode(name, read, ("all",), **{name: "string"})
+        _check_set(decoder, name, read)
+    grouped = {text: _site(decoder, text)[0] for text in sorted(decoder.spellings("site"))}
+    shown = [f"{clean(text)} is {site}" for text, site in grouped.items() if key(text) != key(site) and clean(text)]
+    if shown and not decoder.match.listing:
+        decoder.notes.append(f"Sites: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}.")
+
+
+def _check_set(decoder: Decoder, name: str, read: Callable[[str], Sequence[Any]]) -> None:
+    if name not in decoder.source.set or name not in decoder:
+        return
+    try:
+        given = read(decoder.source.set[name])[0]
+        if all(read(text)[0] == given for text in decoder.spellings(name)):
+            return
+    except InvalidError as fault:
+        if name not in decoder.match.columns:
+            raise InputError(f"the {name} in `set` {fault}.") from None
+    raise InputError(
+        f"it has a column for {name} with other values than `set` gives. Remove {name} from `set`, pick rows with "
+        "`where`, or leave the column out with `ignore`."
+    )
+
+
+def _level(decoder: Decoder, stratum: str, text: str) -> str:
+    if labels.is_total(text):
+        return "all"
+    if stratum == "area" and not clean(text):
+        raise InvalidError
+    # 'NA' can be an area.
+    unknown = stratum != "area" and fold(text) != "none" and is_missing(text)
+    return "unknown" if unknown else decoder.context.level(stratum, text)
+
+
+def _site(decoder: Decoder, text: str) -> tuple[str, str, bool]:
+    site = decoder.context.sites.name(text, enclosing=decoder.match.listing)
+    return site or _level(decoder, "site", text), clean(text), site is None and labels.is_total(text)

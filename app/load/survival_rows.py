@@ -1,0 +1,55 @@
+"""What grouped survival has beyond other grouped files: the time since diagnosis, and shares in place of counts."""
+
+import ibis
+from ibis import _
+
+from lexisdb.errors import InputError
+from lexisdb.load.amounts import LIMITS, SHARES, with_se
+from lexisdb.load.decoder import Decoder, InvalidError
+from lexisdb.load.fields import KINDS
+from lexisdb.transforms.rows import reject
+from lexisdb.warehouse.spellings import labels, numbers
+
+# Relative survival can pass 1 by chance, but not by this much.
+_HIGHEST_SHARE = 3
+
+
+def before_classes(decoder: Decoder) -> None:
+    """Beside the bounds of a class, its `age` or `period` is the value that stands for it."""
+    for field, name in (("age", "age"), ("year", "period")):
+        if field in decoder and f"{field}_from" in decoder:
+            decoder.reshape(f"{name}_value", _[f"{field}_text"].resolve)
+        decoder.decode(f"{name}_value", _value, **{name: "float64"})
+    decoder.decode("years_since_diagnosis", _duration, years_since_diagnosis="float64", follow_up="string")
+
+
+def _value(text: str) -> tuple[float | None]:
+    return (numbers.parse_number(text.replace(",", ".")),)
+
+
+def _duration(text: str) -> tuple[float, str]:
+    years = labels.parse_duration(text)
+    if years is None or years > labels.MAX_AGE:
+        raise InvalidError("is not a number of years, or an interval such as '4-<5 yr' or '60 mo'")
+    return years, f"{years:g} years after diagnosis"
+
+
+def complete(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
+    rows, shares = with_se(decoder, rows), [name for name in SHARES if name in decoder]
+    main = next(name for name in KINDS["survival"].counts if name in decoder)
+    if main == "at_risk" and "deaths" not in decoder:
+        raise InputError('it has patients at risk but no deaths. Name them, as in columns = { deaths = "HEADER" }.')
+    percent = getattr(decoder.source, "percent", None)
+    if percent is None and shares:
+        percent = (rows[shares[0]].median().to_pyarrow().as_py() or 0) > 1.5
+        decoder.notes += ["Survival is read as per cent, and stored as a share."] * percent
+    if percent:
+        rows = rows.mutate(**{name: _[name] / 100 for name in (*SHARES, *LIMITS)})
+    for name in shares:
+        late = _.at_risk.fill_null(100) < 100
+        rows = reject(
+            rows, (_[name] < 0) | ((_[name] > _HIGHEST_SHARE) & ~late), f"{name} is not a share (see `percent`)"
+        )
+    rows = reject(rows, _.deaths + _.withdrawn.fill_null(0) > _.at_risk + 1e-6, "more die or leave than are at risk")
+    # Once nobody is left, an interval has its counts but no survival.
+    return rows.mutate(count_status=(_.at_risk.notnull() & _.deaths.notnull()).ifelse("observed", _[f"{main}_status"]))

@@ -1,0 +1,82 @@
+"""The headers that each field goes by."""
+
+import re
+from functools import cache
+
+from lexisdb.warehouse.spellings.text import key
+
+# Other headers for each field. A field's own name wins, then those before a '|', then those after it.
+NAMES = {
+    "area": "region, registry, state, county, province, district, residence, municipality, regione, comune | country",
+    "sex": "gender, sesso, sexe, sexo, geschlecht, kön, kjønn",
+    "site": "cancer site, cancer, cancer type, tumour site, tumor site, primary site, sede, diagnosis site",
+    "site_code": "cancer site icd10 code, icd10 code, icd code, icd10, icd9, icd, icd9 code | topography",
+    "age": "age group, age groups, age class, age band, agegrp, ages, age years, età, alter, ålder, age at diagnosis, "
+    "age at death, age at test",
+    "age_from": "age start, age lower, age min, age low",
+    "age_to": "age end, age upper, age max, age high",
+    "year": "calendar year, period, years, yr, anno, année, jahr, år, año, year of diagnosis, diagnosis year, "
+    "year of death, death year",
+    "year_from": "year start, start year, first year, period start",
+    "year_to": "year end, end year, last year, period end",
+    "cohort": "birth cohort",
+    "population": "pop, mid year population, mean population, average population, popolazione, residents, inhabitants",
+    "person_years": "py, pyr, pyrs, pyears, exposure, person time, person years at risk",
+    "cases": "new cases, incident cases, number of cases, n cases, casi, registrations, incidences "
+    "| count, n, events, number, d",
+    "deaths": "number of deaths, n deaths, cancer deaths, decessi, morti, died | count, n, events, number, d",
+    "tested": "tested men, men tested | count, n",
+    "first_tested": "first tests, men first tested",
+    "tests": "number of tests, n tests",
+    "events": "count, cases, deaths, tested, tested men, n cases, n deaths, incidences | n",
+    "rate": "asr, adj rate, adjusted rate, age adjusted rate, standardised rate, standardized rate, std rate, "
+    "age standardised rate, age standardized rate | crude rate, incidence rate, mortality rate, rate per 100000",
+    "crude_rate": "incidence rate, mortality rate, death rate, age specific rate, crude rate per 100000 "
+    "| rate, rate per 100000",
+    "ci_lower": "lower, lower ci, lci, lcl, lower limit, lower confidence interval, lower 95% ci, "
+    "lower 95% confidence interval, lower 95pc confidence interval",
+    "ci_upper": "upper, upper ci, uci, ucl, upper limit, upper confidence interval, upper 95% ci, "
+    "upper 95% confidence interval, upper 95pc confidence interval",
+    "value": "obs value",
+    "life_expectancy": "ex",
+    "years_since_diagnosis": "years of follow up, follow up years, years after diagnosis, survival years",
+    "relative_survival": "net survival, rel survival, cumulative relative survival, rs",
+    "cause_specific_survival": "cancer specific survival",
+    "observed_survival": "overall survival, cumulative observed survival",
+    "expected_survival": "cumulative expected survival",
+    "expected_interval_survival": "interval expected survival",
+    "at_risk": "alive at start, n at risk, number at risk, alive",
+    "withdrawn": "lost, censored, lost to follow up, withdrawals",
+    "se": "standard error, std error, std err, stderr | sd",
+    "hazard": "haz, mx, death rate, mortality rate | rate",
+    "death_probability": "qx, q, probability of death, probability of dying",
+    "survival_probability": "px, prob, probability of survival",
+    "id": "person id, patient id, patient, person, pid, patient number, subject id",
+    "tumour_id": "tumor id, tumour number, tumor number, sequence number",
+    "birth_date": "date of birth, dob, born, birth, date birth, data nascita",
+    "diagnosis_date": "date of diagnosis, dx date, date dx, incidence date, date of incidence, diagnosed",
+    "exit_date": "date of exit, last contact, date of last contact, last contact date, follow up date, "
+    "end of follow up, last follow up",
+    "death_date": "date of death, dod",
+    "test_date": "date of test, sample date | date",
+    "status": "vital status | dead",
+    "cause": "cause of death",
+    "diagnosis_basis": "basis of diagnosis, basis",
+    "code": "procedure code, test code, procedure",
+    "resident": "is resident",
+}
+# Words in brackets that leave a header's meaning as it is, unlike "(thousands)".
+_HARMLESS = re.compile(
+    r"[(\[](in )?(years?|yrs?|n|no\.?|number|count|per 100[,. ]?000|[dmy/.-]{6,10})[)\]]", re.IGNORECASE
+)
+
+
+def header_key(header: str) -> str:
+    return key(_HARMLESS.sub("", header))
+
+
+@cache
+def tiers(field: str) -> list[set[str]]:
+    """The field's own name, then its other headers from the surest to the least sure."""
+    others = ({key(name) for name in tier.split(",")} - {""} for tier in NAMES.get(field, "").split("|"))
+    return [{key(field)}, *others]

@@ -1,0 +1,39 @@
+"""Loading one file by itself, as a refresh would."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from lexisdb.load.amounts import BasisError
+from lexisdb.load.context import Context
+from lexisdb.load.source import LoadedSource, load_source
+from lexisdb.progress import Progress
+from lexisdb.settings.project import General, Settings
+from lexisdb.survey.guess import Guess
+from lexisdb.warehouse.store import Store
+
+
+@dataclass(frozen=True)
+class Trial:
+    """If the file's population needs a `basis`, `basis_needed` says why, and its person-years mean nothing."""
+
+    context: Context
+    source: LoadedSource
+    basis_needed: str | None
+
+
+@contextmanager
+def trial(root: Path, guess: Guess, progress: Progress) -> Iterator[Trial]:
+    settings = Settings(General(strata=guess.strata), (guess.source,))
+    with tempfile.TemporaryDirectory() as folder, closing(Store(guess.strata, Path(folder) / "trial.duckdb")) as store:
+        context, basis_needed = Context(root, settings, store, progress), None
+        try:
+            source = load_source(context, guess.source)
+        except BasisError as error:
+            source, basis_needed = (
+                load_source(context, guess.source.model_copy(update={"basis": "person_years"})),
+                str(error),
+            )
+        yield Trial(context, source, basis_needed)

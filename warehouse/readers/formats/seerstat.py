@@ -1,0 +1,145 @@
+"""SEER*Stat exports: a file of codes, and a .dic that names its columns and labels its codes."""
+
+import re
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+
+import pandas as pd
+
+from lexisdb.errors import InputError
+from lexisdb.warehouse.readers import delimited
+from lexisdb.warehouse.readers.raw import NOTE, RawTable, Request, mapped
+from lexisdb.warehouse.readers.textfile import TextFile
+from lexisdb.warehouse.spellings.text import clean, key
+
+_DATA_ENDINGS = (".txt", ".gz", ".txt.gz", ".csv")
+# By how a variable's name or that of its base begins.
+_VARIABLES = {
+    "age": r"age(?!.?adj)",
+    "year": r"year",
+    "sex": r"sex",
+    "site": r"site|primary site|cause of death|cod to site",
+    "area": r"state|seer registry|registry|county",
+    "stage": r".*\bstage",
+    "grade": r"grade",
+    "race": r"race",
+    "years_since_diagnosis": r"(summary )?interval",
+}
+_STATISTICS = {
+    "aliveatstart": "at_risk",
+    "died": "deaths",
+    "losttofollowup": "withdrawn",
+    "observedsurvivalcum": "observed_survival",
+    "observed": "observed_survival",
+    "expectedsurvivalcum": "expected_survival",
+    "expected": "expected_survival",
+    "expectedsurvivalinterval": "expected_interval_survival",
+    "relativesurvivalcum": "relative_survival",
+    "relative": "relative_survival",
+    "causespecificsurvivalcum": "cause_specific_survival",
+    "causespecific": "cause_specific_survival",
+    "relativesecum": "se",
+    "serel": "se",
+    "causespecificsecum": "se",
+}
+Sections = dict[str, dict[str, str]]
+
+
+def read(path: Path, request: Request) -> RawTable | None:
+    if not (files := pair(path)):
+        return None
+    data, dictionary = files
+    sections = _sections(dictionary)
+    export, session = sections.get("Export Options", {}), sections.get("Session Options", {})
+    grid = delimited.read(data, request)
+    named = export.get("Variable names included", "").lower() == "true"
+    if len(grid.head) <= named:
+        raise InputError("it has no rows.")
+    first = grid.head[named]
+    variables = _variables(sections, len(first.cells), dictionary)
+    table = grid.table([name for name, _base in variables], first.line - 1)
+    frame = table.frame()
+    if key(variables[0][0]) == "pagetype":
+        page = clean(first.cells[0])
+        pages = frame["_text"].str.extract(r"^\W*([\w -]+)", expand=False).fillna(frame[variables[0][0]].str.strip())
+        frame["_flaw"] = frame["_flaw"].where(pages == page, NOTE)
+    coded = export.get("Variable format", "numeric").lower() == "numeric"
+    renamed: dict[str, str] = {}
+    for name, base in variables:
+        if f"Format={name}" in sections or base or key(name) == "pagetype":
+            if coded and f"Format={name}" in sections:
+                _label(frame, name, sections[f"Format={name}"], dictionary)
+            tidy = next((n for n, start in _VARIABLES.items() if re.match(start, base or name, re.I)), name)
+        else:
+            frame[name] = mapped(frame[name], _without_flags)
+            tidy = _STATISTICS.get(key(name), name)
+        renamed[name] = name if tidy in renamed.values() else tidy
+    database = sections.get("System", {}).get("Database name", "")
+    kinds = {"mortality": "deaths", "populations": "population"}
+    kind = "survival" if session.get("Type") == "Survival" else kinds.get(database.split(" ")[0].lower(), "cases")
+    defaults = {"decimal": ".", "basis": "person_years", "rate_per": float(session.get("RatesAsCasesPer", 100_000))}
+    if kind == "survival":
+        defaults["percent"] = session.get("RatesDisplayedAs", "Percents").lower().startswith("percent")
+    table = replace(
+        table, format="seerstat", defaults=defaults, suggested={"kind": kind}, companions=[data, dictionary]
+    )
+    return table.holding(frame.rename(columns=renamed), f"SEER*Stat export, labelled by {dictionary.name}: {database}")
+
+
+def pair(path: Path) -> tuple[Path, Path] | None:
+    """An export's data and dictionary, from either of them."""
+    siblings = {entry.name.lower(): entry for entry in path.parent.iterdir()}
+    name = path.name.lower()
+    if name.endswith(".dic"):
+        written = PureWindowsPath(_sections(path).get("System", {}).get("Output filename", "")).name.lower()
+        for candidate in (*(name[:-4] + ending for ending in _DATA_ENDINGS), written):
+            if candidate in siblings:
+                return siblings[candidate], path
+        raise InputError(f"it is a SEER*Stat dictionary, but its data file {path.stem}.txt is not beside it.")
+    for ending in _DATA_ENDINGS:
+        stem = name.removesuffix(ending)
+        # A .csv beside a .txt of the same name is the user's own copy.
+        if stem != name and f"{stem}.dic" in siblings and not (ending == ".csv" and f"{stem}.txt" in siblings):
+            return path, siblings[f"{stem}.dic"]
+    return None
+
+
+def _sections(path: Path) -> Sections:
+    sections: Sections = {}
+    entries: dict[str, str] = {}
+    for line in map(str.strip, TextFile.detect(path, None).head(1_000_000)):
+        if line.startswith("[") and line.endswith("]"):
+            entries = sections.setdefault(line[1:-1], {})
+        elif "=" in line:
+            name, _, value = line.partition("=")
+            entries[name.strip()] = value.strip().strip('"').strip()
+    return sections
+
+
+def _variables(sections: Sections, width: int, dictionary: Path) -> list[tuple[str, str]]:
+    """Each column's name and base variable. A survival export has a list for each kind of page."""
+    lists = [
+        [(name, entries.get(f"{entry[:-4]}Base", "")) for entry, name in entries.items() if entry.endswith("Name")]
+        for title, entries in sections.items()
+        if title.endswith("Variables")
+    ]
+    if found := next((variables for variables in lists if len(variables) == width), None):
+        return found
+    listed = " or ".join(str(len(variables)) for variables in lists) or "none"
+    raise InputError(f"it has {width} columns, but {dictionary.name} lists {listed}. Export both again together.")
+
+
+def _label(frame: pd.DataFrame, name: str, codes: dict[str, str], dictionary: Path) -> None:
+    labelled = mapped(frame[name], lambda code: codes.get(clean(code), ""))
+    if len(unknown := frame[(labelled == "") & frame["_flaw"].isna()]):
+        raise InputError(
+            f"line {unknown['_line'].iloc[0]} has the code '{unknown[name].iloc[0]}' for {name}, which "
+            f"{dictionary.name} does not list. Export both again together."
+        )
+    frame[name] = labelled
+
+
+def _without_flags(text: str) -> str:
+    """A flag beside a number is a footnote. Alone, ^ marks a hidden value and the rest one that was not computed."""
+    number = clean(text).strip("~^*#+@&$! ")
+    return number or ("suppressed" if "^" in text else "")
