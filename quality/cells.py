@@ -10,11 +10,18 @@ from ibis import _
 from lexisdb.quality.catalogue import Outcome
 from lexisdb.quality.gx import Rule, between, unique, validate
 from lexisdb.quality.places import number, place, span
-from lexisdb.transforms.classes import AGES, BOUNDS, LAST_REQUIRED_AGE, UNKNOWN, YEARS, common_classes, overlap
+from lexisdb.transforms.classes import (
+    AGES,
+    BOUNDS,
+    LAST_REQUIRED_AGE,
+    SPARSE_AGE,
+    UNKNOWN,
+    YEARS,
+    common_classes,
+    overlap,
+)
 
-# From this age on, a person can reach a single age and die between two counts of the population.
-SPARSE_AGE = 85
-# From this age on, the same holds for a whole class.
+# From this age on, a whole class can be as empty as a single age from SPARSE_AGE.
 SPARSE_CLASS = 95
 
 

@@ -14,6 +14,8 @@ YEARS, AGES = ("year_from", "year_to"), ("age_from", "age_to")
 BOUNDS = (*YEARS, *AGES)
 # Tables differ in how they list the few people above this age, so a class counts as filled without them.
 LAST_REQUIRED_AGE = 99
+# From this age on, a person can reach a single age and die between two counts of the population.
+SPARSE_AGE = 85
 PER = 100_000
 
 

@@ -5,7 +5,25 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import AGES, BOUNDS, OPEN, UNKNOWN, YEARS, extent, stack, total, widen
+from lexisdb.transforms.classes import AGES, BOUNDS, OPEN, SPARSE_AGE, UNKNOWN, YEARS, extent, stack, total, widen
+
+_FEW_PEOPLE = 10
+
+
+def with_empty_ages(rows: ibis.Table, strata: Sequence[str], ages: ibis.Table) -> ibis.Table:
+    """Add zeros for the old single ages that a small population skips because nobody has them.
+
+    They follow an age with only a few people, and reach no further than the table does elsewhere. `ages` has a row
+    for each `age` from SPARSE_AGE.
+    """
+    rows = rows.select(*strata, *BOUNDS, "cohort", "population", "person_years", "count_status")
+    single = (rows.age_from == rows.age_to) & rows.cohort.isnull()
+    following = rows.age_from.lead().over(group_by=[*strata, *YEARS], order_by="age_from")
+    before = rows.mutate(until=following.coalesce(ibis.cases((single, rows.age_from)).max().over() + 1), single=single)
+    before = before.filter(_.single, _.age_from >= SPARSE_AGE - 1, _.population.coalesce(_.person_years) < _FEW_PEOPLE)
+    skipped = before.join(ages, [ages.age > before.age_from, ages.age < before.until])
+    zeros = {name: skipped[name] * 0 for name in ("population", "person_years")}
+    return stack(rows, skipped.mutate(age_from=_.age, age_to=_.age, **zeros))
 
 
 def squares(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:

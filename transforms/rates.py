@@ -10,7 +10,6 @@ from lexisdb.transforms.classes import (
     AGES,
     BOUNDS,
     LAST_REQUIRED_AGE,
-    OPEN,
     UNKNOWN,
     YEARS,
     common_classes,
@@ -78,7 +77,7 @@ def _empty_above_100(cells: ibis.Table) -> ibis.Table:
     listed = cells.filled.notnull()
     reach = ibis.cases((listed, cells.age_to))
     here = reach.max().over(group_by=["unit", *YEARS])
-    anywhere = reach.nullif(OPEN).max().over()
+    anywhere = ibis.cases((cells.age_from > LAST_REQUIRED_AGE, reach)).max().over()
     skipped = ~listed & (cells.age_from > LAST_REQUIRED_AGE) & (here >= LAST_REQUIRED_AGE)
     empty = skipped & ((anywhere > LAST_REQUIRED_AGE + 1) | (cells.events == 0))
     return cells.mutate(time=empty.fill_null(False).ifelse(0.0, cells.time))

@@ -33,7 +33,7 @@ def own(context: Context, source: LoadedSource, events: ibis.Table, levels: pd.D
     strata, people = context.strata, people_strata(context, source)
     units = _table(context, levels.assign(unit=range(len(levels))))
     cells = population_rules.shared_time(events, units.drop("unit"), people, strata).join(units, strata)
-    return Denominator(units, context.store.keep(_shares(cells.mutate(parts=1))), people)
+    return Denominator(units, context.store.keep(_shares(cells.mutate(parts=1))), people, _undivided(levels, people))
 
 
 def from_population(
@@ -82,15 +82,21 @@ def _doubts(
     areas, populated = set(levels.area), set(available.area)
     if not source.has("area") and len(populated) > 1 and "all" not in populated:
         doubts.append(f"the events name no area, so they are divided by all {len(populated)} areas of the population")
-    for name in levels.columns:
-        plain = name in (*people, "site") or any(word in name for word in _TUMOUR_WORDS)
-        if not plain and set(levels[name]) != {"all"}:
-            doubts.append(f"the population is not divided by {name}, so each {name} is divided by all of it")
+    doubts += _undivided(levels, people)
     if areas != {"all"} and source.listing and (eventless := sorted(populated - areas - {"all"})):
         doubts.append(
             f"no record is from {', '.join(eventless[:10])}, so there is no rate there, nor a share in pooled rates"
         )
     return tuple(doubts)
+
+
+def _undivided(levels: pd.DataFrame, people: Sequence[str]) -> tuple[str, ...]:
+    names = (n for n in levels.columns if n not in (*people, "site") and not any(w in n for w in _TUMOUR_WORDS))
+    return tuple(
+        f"the population is not divided by {name}, so each {name} is divided by all of it"
+        for name in names
+        if levels[name].nunique() > 1
+    )
 
 
 def _shares(cells: ibis.Table) -> ibis.Table:

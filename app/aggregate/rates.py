@@ -109,15 +109,15 @@ def _check_denominator(
     context: Context, source: LoadedSource, events: ibis.Table, denominator: denominators.Denominator
 ) -> None:
     strata = context.strata
+    context.outcomes.append(
+        Outcome("shared_population", source.name, "ibis", len(strata), len(denominator.doubts), denominator.doubts)
+    )
     if source.has_time:
         cells = denominator.cells.join(denominator.units, "unit")
         context.outcomes += suites.population_gaps(source.name, cells, strata)
         yearly = cells.group_by(*strata, *YEARS).agg(amount=total(cells.person_years)).to_pandas()
         context.outcomes += trends.population_trend(source.name, yearly, strata)
         return
-    context.outcomes.append(
-        Outcome("shared_population", source.name, "ibis", len(strata), len(denominator.doubts), denominator.doubts)
-    )
     if not source.listing:
         (first, last), (youngest, oldest) = _age_range(events), _age_range(denominator.cells)
         low, high = source.settings.ages or (first if source.kind == "psa_tests" else 0, NEARLY_OPEN)

@@ -10,7 +10,8 @@ from lexisdb.load.context import Context
 from lexisdb.load.source import LoadedSource
 from lexisdb.quality import cells as suites
 from lexisdb.transforms import population
-from lexisdb.transforms.classes import AGES, BOUNDS, YEARS, overlap, spans, stack, status, stored, total
+from lexisdb.transforms.classes import AGES, BOUNDS, SPARSE_AGE, YEARS, overlap, spans, stack, status, stored, total
+from lexisdb.transforms.listings import MAX_POSSIBLE_AGE
 from lexisdb.transforms.rows import placed
 
 
@@ -23,7 +24,8 @@ def store_populations(context: Context, sources: Sequence[LoadedSource]) -> None
     counted: list[ibis.Table] = []
     for source in sorted(sources, key=lambda source: source.name in picked):
         context.progress(f"Person-years of {source.name}")
-        rows = placed(source.rows)
+        old_ages = store.lookup(((age,) for age in range(SPARSE_AGE, MAX_POSSIBLE_AGE + 1)), age="int32")
+        rows = store.keep(population.with_empty_ages(placed(source.rows), strata, old_ages))
         cells = store.keep(_person_years(context, source, rows).mutate(source=ibis.literal(source.name)))
         if not cells.count().to_pyarrow().as_py():
             raise InputError(

@@ -263,6 +263,31 @@ def test_files_that_add_up_are_divided_by_the_default_population_or_a_named_one(
     ]
 
 
+def test_a_small_population_may_skip_the_old_ages_that_nobody_has(project):
+    people = grid(sex=["male", "female"], year=range(2000, 2003), age=range(99)).assign(population=5)
+    people = people[(people.age <= 96 + people.year % 3) & ((people.age != 93) | (people.sex == "female"))]
+    project.write("people.csv", people)
+    project.write(
+        "cases.csv", "sex,birth_date,diagnosis_date\nmale,1907-01-15,2000-03-15\nmale,1940-01-15,2001-03-15\n"
+    )
+    toml = '[[source]]\nkind = "population"\npath = "people.csv"\nbasis = "january_1"\n'
+    project.refresh(toml + '[[source]]\nkind = "cases"\npath = "cases.csv"')
+    men = people[people.sex == "male"].groupby("year").population.sum()
+    assert project.rows("SELECT year, events, person_years, rate > 0 FROM results.rates") == [
+        (year, 1, (men[year] + men[year + 1]) / 2, True) for year in (2000, 2001)
+    ]
+
+
+def test_a_files_own_person_years_serve_the_sites_that_have_no_row(project):
+    cases = grid(race=["x", "y"], season=["wet", "dry"], site=["lung", "colon"], age=["0-49", "50+"], year=[2000])
+    project.write("cases.csv", cases.assign(cases=1, person_years=cases.race.map({"x": 100, "y": 300})).drop([0, 5]))
+    toml = 'strata = ["race", "season"]\n[[source]]\nkind = "cases"\npath = "cases.csv"\n'
+    project.refresh(toml + '[[analysis]]\nmethod = "rates"\nby = []\nstandard = "none"')
+    assert project.rows("SELECT events, person_years FROM results.rates") == [(14, 800)]
+    assert project.rows("SELECT count(*), count(rate) FROM agg.rates") == [(16, 16)]
+    assert "not divided by season" in project.troubled()["shared_population"]["message"]
+
+
 def test_pooling_a_country_with_its_region_is_refused(project):
     project.write("cases.csv", grid(area=["country", "town"], age=["0+"], year=[2000]).assign(cases=1, person_years=9))
     toml = '[areas]\ncountry = ["region"]\nregion = ["town"]\n[[source]]\nkind = "cases"\npath = "cases.csv"\n'

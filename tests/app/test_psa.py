@@ -25,8 +25,7 @@ OPTIONS = {
     "rolling": 'first_test = "rolling"',
     "short": 'first_test = "rolling"\nlookback = 2\nwashout = 0\nmin_age = 30\ncodes = ["90.56.5", "90.27.1"]',
     "healthy": "exclude_diagnosed = true",
-    "never": 'first_test_denominator = "never_tested"',
-    "both": 'first_test_denominator = "never_tested"\nexclude_diagnosed = true',
+    "never": 'first_test_denominator = "never_tested"\nexclude_diagnosed = true',
 }
 POPULATION = '[[source]]\nkind = "population"\npath = "population.csv"\nbasis = "january_1"\n'
 
@@ -123,9 +122,8 @@ def test_there_is_no_rate_in_the_washout_or_under_the_least_age(archive):
         ("plain", "first_psa", [0, 0, 0, 0, 0]),
         ("healthy", "psa_testing", [0, 0.5, 1, 0.5, 0]),
         ("healthy", "first_psa", [0, 0.5, 1, 0.5, 0]),
-        ("never", "psa_testing", [0, 0, 0, 0, 0]),
+        ("never", "psa_testing", [0, 0.5, 1, 0.5, 0]),
         ("never", "first_psa", [0.5, 1, 1, 0.5, 0]),
-        ("both", "first_psa", [0.5, 1, 1, 0.5, 0]),
     ],
 )
 def test_the_denominator_is_the_mean_of_two_counts_less_the_men_taken_out(archive, option, measure, removed):

@@ -1,5 +1,6 @@
 """Counts on 1 January to person-years."""
 
+import ibis
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,3 +77,15 @@ def test_only_single_ages_give_triangles():
     single = classes(*((year, *ages, 10) for year in (2000, 2001) for ages in ((0, 0), (1, 1), (2, OPEN))))
     cells = convert(population.triangles, single)
     assert cells.groupby("age").person_years.agg(list).to_dict() == {0: [5, 5], 1: [5, 5], 2: [10]}
+
+
+def test_skipped_ages_are_empty_only_after_an_old_age_with_few_people():
+    listed = {2000: {60: 5, 62: 5, 90: 5, 93: 500, 95: 5, 97: 5}, 2001: {95: 5}, 2002: {95: 500}}
+    counts = classes(*((year, age, age, people) for year in listed for age, people in listed[year].items()))
+    counts = counts.assign(cohort=pd.array([None] * len(counts), "Int32"), person_years=1.0, count_status="observed")
+
+    def pad(table, strata):
+        return population.with_empty_ages(table, strata, ibis.memtable({"age": range(85, 116)}))
+
+    added = convert(pad, counts).query("population == 0")
+    assert set(zip(added.year, added.age, strict=True)) == {(2000, 91), (2000, 92), (2000, 96), (2001, 96), (2001, 97)}

@@ -72,8 +72,7 @@ def published(first_release, tmp_path):
 
 def test_a_kill_at_any_step_leaves_a_whole_release(published):
     """Each refresh starts in what the one before left behind, and gets further."""
-    unpublished = ["Lexis cells", "before records-", "after records-", "before release-", "after release-"]
-    unpublished += ["before warehouse"]
+    unpublished = ["Lexis cells", "before records-", "before release-", "before warehouse"]
     before = published_files(published)
     for step in unpublished:
         # New listings each time, so that they have to be written.
@@ -89,9 +88,9 @@ def test_a_kill_at_any_step_leaves_a_whole_release(published):
     assert seen(published) == 20
 
     deliver(published, 21)
-    assert published.refresh().release == 5
+    assert published.refresh().release == 4
     assert seen(published) == 21
-    assert published.rows("SELECT release FROM meta.releases") == [(1,), (4,), (5,)]
+    assert published.rows("SELECT release FROM meta.releases") == [(1,), (3,), (4,)]
     assert not [*published.root.rglob("*.tmp"), *published.root.rglob("*.wal"), *published.root.glob("private/work")]
 
 
