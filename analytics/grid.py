@@ -58,15 +58,21 @@ def tabulate(cells: pd.DataFrame, classes: Sequence[Bounds], periods: Sequence[B
     def add(values: np.ndarray) -> np.ndarray:
         return np.bincount(place, values[inside], len(classes) * len(periods)).reshape(len(classes), len(periods))
 
-    low, high = cells.age_from.to_numpy(), cells.age_to.to_numpy()
-    filled = add(_ages_in(low, high) * (cells.year_to - cells.year_from + 1).to_numpy())
+    filled = add(extent(cells))
     whole = np.outer(_ages_in(*np.array(classes).T), [last - first + 1 for first, last in periods])
     if (filled > whole).any():
         raise FitError("Cells repeat or overlap. Keep strata apart, and give each age and year once.")
     events, time = cells.events.to_numpy(float), cells.person_years.to_numpy(float)
     # Tables differ in how they list the few people above this age.
-    time = np.where((low > NEARLY_OPEN) & np.isnan(time), 0, time)
+    time = np.where((cells.age_from.to_numpy() > NEARLY_OPEN) & np.isnan(time), 0, time)
     return Grid(classes, periods, *(np.where(filled == whole, add(values), np.nan) for values in (events, time)))
+
+
+def extent(cells: pd.DataFrame) -> np.ndarray:
+    """The number of one-year squares in each cell, up to the last age that a table must list."""
+    return (
+        _ages_in(cells.age_from.to_numpy(), cells.age_to.to_numpy()) * (cells.year_to - cells.year_from + 1).to_numpy()
+    )
 
 
 def _ages_in(low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -49,11 +49,11 @@ class Result(Mapping[str, pd.DataFrame]):
         """The first table, which is what another method reads when it is given this result."""
         return next(iter(self.tables.values()))
 
-    def plot(self) -> "Figure":
-        """The figure that the report shows, as a matplotlib figure."""
+    def plot(self, number: int = 1) -> "Figure":
+        """The first figure that the report shows, or a later one, as a matplotlib figure."""
         from lexisdb.report import figure
 
-        return figure(self.method, self.tables, self.strata, self.settings)
+        return figure(self.method, self.tables, self.strata, self.settings, number)
 
 
 @cache

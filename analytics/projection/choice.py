@@ -14,10 +14,11 @@ from lexisdb.analytics.projection.trend import Base, Trend
 from lexisdb.errors import FitError
 
 FEWEST_PERIODS = 3
-# Unless the ages are given, a class is modelled if it has this many events: in every period for the cohort model, in
-# all together for the age-drift model. The cohort model must then hold this share of the events.
-FEWEST_EVENTS = 10
-LEAST_SHARE = 0.8
+# Unless its ages are given, the cohort model takes the classes with this many events in every period, provided that
+# they hold this share of all events.
+FEWEST_EVENTS, LEAST_SHARE = 10, 0.8
+# A class's events are rare if its rate is below this share of the crude rate.
+RARE = 0.1
 # nordpred's significance levels for dropping the earliest period, and for taking the recent trend.
 POOR_FIT, CURVED = 0.01, 0.05
 
@@ -103,9 +104,12 @@ def _cohort_classes(grid: Grid, plan: Plan, periods: int) -> Indices:
 
 
 def _drift_classes(grid: Grid, plan: Plan, periods: int) -> Indices:
-    classes = np.flatnonzero(_old_enough(grid, plan) & (grid.events[:, -periods:].sum(axis=1) >= FEWEST_EVENTS))
-    if not len(classes):
-        raise FitError(f"No age class has {FEWEST_EVENTS} events, which is too few for a trend. Pool strata with `by`.")
+    """All but the classes whose events are both few and rare, which the power link could take below zero."""
+    events, time = grid.events[:, -periods:].sum(axis=1), grid.person_years[:, -periods:].sum(axis=1)
+    common = (events > 0) & (events * time.sum() >= RARE * events.sum() * time)
+    classes = np.flatnonzero(_old_enough(grid, plan) & (common | (events >= FEWEST_EVENTS)))
+    if (total := events[classes].sum()) < FEWEST_EVENTS * FEWEST_PERIODS:
+        raise FitError(f"There are {total:g} events to fit, which is too few for a trend. Pool strata with `by`.")
     return classes
 
 

@@ -42,6 +42,8 @@ class Outlook:
         table = grid.tabulate(recent, self.classes, periods)
         _refuse_gaps(table.events, table, "The counts are absent or suppressed", "Narrow `years` or `ages`.")
         _refuse_gaps(table.person_years, table, "There is no population", "Narrow `years` or `ages`.")
+        if (table.person_years[:, -1] == 0).all() or (table.events[table.person_years == 0] > 0).any():
+            raise FitError("Some events or whole periods have no person-years. Correct the population.")
         self.target = grid.tabulate(target, self.classes, grid.spans(target, "year"))
         time = np.where(self.target.person_years.sum(axis=0) == 0, np.nan, self.target.person_years)
         _refuse_gaps(time, self.target, "There is no population", "Add it, or lower `until`.")
@@ -160,9 +162,10 @@ def _same_ages(target: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
 def _classes(base: pd.DataFrame, target: pd.DataFrame, request: Request) -> list[Bounds]:
     """Classes of the model's width up to the open one, joined where the data or the target are coarser."""
     data = ages.merge_overlapping([*grid.spans(base, "age"), *grid.spans(target, "age")])
-    start = data[0][0] % request.width
-    breaks = list(range(start, request.open_age + 1, request.width)) or [0]
-    return ages.common_to(data, ages.from_breaks(breaks))
+    # Classes start at multiples of the width, unless the data's own start elsewhere.
+    shifts = [sum((first - shift) % request.width == 0 for first, _last in data) for shift in range(request.width)]
+    start = 0 if shifts[0] >= max(shifts) - 1 and shifts[0] else int(np.argmax(shifts))
+    return ages.common_to(data, ages.from_breaks(list(range(start, request.open_age + 1, request.width)) or [0]))
 
 
 def _refuse_gaps(values: Floats, table: grid.Grid, what: str, remedy: str) -> None:

@@ -33,7 +33,9 @@ class Base:
         if cohorts:
             terms.append((self.cohort.ravel(), self.cohort_columns()))
         time = self.grid.person_years[self.classes, -self.periods :]
-        return fit_poisson(Additive(*terms), self.events.ravel(), time.ravel(), link)
+        lived = time.ravel() > 0
+        columns = Additive(*((level[lived], matrix) for level, matrix in terms))
+        return fit_poisson(columns, self.events.ravel()[lived], time.ravel()[lived], link)
 
     def drift_column(self) -> Floats:
         """Periods since the last one."""

@@ -2,8 +2,10 @@
 
 from collections.abc import Collection, Sequence
 
+import numpy as np
 import pandas as pd
 
+from lexisdb.analytics.grid import extent
 from lexisdb.errors import SettingsError
 from lexisdb.hierarchy import Hierarchy
 from lexisdb.transforms.classes import BOUNDS, OPEN, UNKNOWN, YEARS
@@ -38,13 +40,22 @@ def for_strata(
 
 
 def as_future(time: pd.DataFrame, levels: pd.DataFrame) -> pd.DataFrame:
-    """Person-years as cells that can be pooled. A stratum that lacks a period has one unknown cell there, so that no
-    pool passes for whole without it."""
+    """Person-years as cells to be pooled, and then passed to `only_whole`.
+
+    A stratum that lacks a period has one unknown cell there, and `events` counts the squares that a cell covers.
+    """
     strata = list(levels.columns)
     wanted = levels.merge(time[list(YEARS)].drop_duplicates(), how="cross")
     cells = wanted.merge(time[time.age_from != UNKNOWN], how="left", on=[*strata, *YEARS])
     cells = cells.fillna({"age_from": 0, "age_to": OPEN}).astype(dict.fromkeys(BOUNDS, int))
-    return cells.assign(events=0.0, count_status="observed")
+    return cells.assign(events=extent(cells).astype(float), count_status="observed")
+
+
+def only_whole(pooled: pd.DataFrame, strata: Sequence[str]) -> pd.DataFrame:
+    """Future cells, with unknown person-years where some of a pool's populations lack the cell."""
+    members = pooled.events / pd.Series(extent(pooled), pooled.index).replace(0, np.nan)
+    short = members < members.groupby([pooled[name] for name in strata]).transform("max") - 1e-9
+    return pooled.assign(person_years=pooled.person_years.mask(short), events=np.nan, future=True)
 
 
 def is_upper(cells: pd.DataFrame) -> pd.Series:

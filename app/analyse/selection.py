@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from lexisdb.analyse.populations import HALF, as_future, has_triangles
+from lexisdb.analyse.populations import HALF, as_future, has_triangles, only_whole
 from lexisdb.analytics.ages import label, runs
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.hierarchy import Hierarchy
@@ -73,7 +73,7 @@ class Selector:
             levels = frame[list(self.strata)].drop_duplicates()
             future = self.cells(as_future(time, levels), options.model_copy(update={"years": None}), people).frame
             future = future.merge(observed.frame[list(self.strata)].drop_duplicates())
-            parts.append(future.assign(events=float("nan"), future=True))
+            parts.append(only_whole(future, self.strata))
         return Selection(pd.concat(parts, ignore_index=True), subject, observed.notes)
 
     def series(self, frame: pd.DataFrame, options: Options, subject: str = "") -> Selection:

@@ -4,20 +4,23 @@ import os
 import shlex
 import shutil
 import sys
-from importlib.resources import files
 from pathlib import Path
 
 from lexisdb.commands import refresh
 from lexisdb.commands.terminal import progress, say
+from lexisdb.demo.project import settings_text
 from lexisdb.errors import SettingsError
 from lexisdb.warehouse.layout import Layout
 
 
 def run(folder: Path, births: int, seed: int, short: bool) -> None:
-    layout, settings = Layout(folder), files("lexisdb.demo").joinpath("lexisdb.toml").read_text(encoding="utf-8")
+    layout, settings = Layout(folder), settings_text(short)
     if layout.settings.exists():
         if layout.settings.read_bytes().splitlines()[:1] != settings.encode().splitlines()[:1]:
             raise SettingsError(f"{folder} is a project of your own. Give the demo a new folder: lexisdb demo DIR")
+        # Settings that were never edited follow the length of the registry.
+        if layout.settings.read_text(encoding="utf-8", errors="replace") == settings_text(not short):
+            layout.settings.write_text(settings, encoding="utf-8")
     elif folder.is_dir() and any(folder.glob("data/synthetic_*")):
         raise SettingsError(f"{folder} has files that the demo would replace. Give it a new folder: lexisdb demo DIR")
     else:

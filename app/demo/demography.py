@@ -34,6 +34,13 @@ def population(men: Simulation, years: range) -> NDArray[np.int64]:
     return cohorts.outliving(new_years_seen, years, delay=1).astype(np.int64)
 
 
+def projected_population(men: Simulation, years: range) -> NDArray[np.int64]:
+    """A forecast that comes true: the men live on, and each later cohort starts as the last simulated ones did."""
+    first_unborn = Cohorts(men).born.max() + 1
+    unborn = np.array(years)[:, None] - 1 - np.arange(OPEN_AGE + 1) >= first_unborn
+    return np.where(unborn, population(men, range(first_unborn, first_unborn + 1)), population(men, years))
+
+
 def person_years(men: Simulation, years: range) -> Floats:
     """Exact time lived. Each year of age is split by a New Year into two Lexis triangles."""
     cohorts = Cohorts(men)

@@ -16,6 +16,7 @@ from .lives import FIRST_YEAR, LAST_YEAR, simulate_men
 
 # Men are tested before and after these years too, unseen, as with a real archive.
 _ARCHIVE = range(1998, 2013)
+_FORECAST_YEARS = 20
 _TOTAL_PSA_CODE = "90.56.5"
 
 
@@ -46,6 +47,8 @@ def write_registry(
         files.write(table, folder / subfolder / f"synthetic_{name}")
 
     write("data", "population.csv", cell_table(new_years, population=demography.population(men, new_years)))
+    ahead = range(observed.stop, observed.stop + _FORECAST_YEARS + 1)
+    write("data", "projected_population.csv", cell_table(ahead, population=demography.projected_population(men, ahead)))
     write("data", "life_table.csv", cell_table(observed, hazard=demography.death_hazard(men, observed).round(9)))
     write("data", "deaths.csv", cell_table(observed, deaths=deaths.count(observed)), site="prostate")
     write("data", "cases.csv", _case_listing(men, cases, observed), site="prostate")

@@ -250,9 +250,11 @@ def _in_words(options: ApcOptions, effects: Effects) -> str:
         return (
             f"{start}. Age and {main} were fitted first, and the {other} to what they left; its limits are conditional."
         )
+    if getattr(options, f"reference_{main}") is None:
+        start += ", without its own deviation from the trend"
     drift = "in neither curve" if "d" in options.parametrisation else f"in the {main} curve"
     anchors = [
-        f"The {name} curve's bends average zero."
+        f"The {name} curve's deviations average zero."
         if getattr(options, f"reference_{name}") is None
         else f"The {name} curve is 1 at {at:.6g}."
         for name, at in effects.references.items()

@@ -79,6 +79,7 @@ def test_a_leap_day_birthday_falls_on_the_first_of_march():
 def test_columns_and_labels(small):
     columns = {
         "population": "area sex age year population",
+        "projected_population": "area sex age year population",
         "life_table": "area sex age year hazard",
         "deaths": "area sex site age year deaths",
         "cases": "id area sex site birth_date diagnosis_date exit_date status cause stage grade",
