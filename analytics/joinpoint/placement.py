@@ -61,8 +61,10 @@ def observations_needed(k: int, options: JoinpointOptions) -> int:
 def joinpoint_counts(x: Floats, options: JoinpointOptions) -> tuple[range, list[str]]:
     """The numbers of joinpoints to try, and a note if the length of the series cuts them short."""
     n, fewest = len(x), options.min_joinpoints
-    if n < 3:
-        raise FitError(f"The series has only {name_years(x)}. A trend needs at least 3 observations: add more years.")
+    if n < (needed := observations_needed(0, options)):
+        raise FitError(
+            f"The series has only {name_years(x)}. A trend needs at least {needed} observations: add more years."
+        )
     if n < (needed := observations_needed(fewest, options)):
         raise FitError(
             f"min_joinpoints = {fewest} needs {needed} observations, but {name_range(x[0], x[-1])} has {n}. "

@@ -49,10 +49,10 @@ def expected_events(period: Period, classes: Sequence[Bounds], rates: Floats) ->
     own, theirs = np.minimum(period.classes, [math.inf, NEARLY_OPEN]), np.array(classes)
     holder = np.maximum(np.searchsorted(theirs[:, 0], own[:, 0], side="right") - 1, 0)
     at_risk = period.person_years > 0
-    unknown = (own[:, 0] < theirs[holder, 0]) | (own[:, 1] > theirs[holder, 1]) | np.isnan(rates[holder])
-    if (unknown & at_risk).any():
-        name = label(*period.classes[np.argmax(unknown & at_risk)])
-        raise FitError(f"The reference has no single rate for the ages {name}")
+    if (outside := at_risk & ((own[:, 0] < theirs[holder, 0]) | (own[:, 1] > theirs[holder, 1]))).any():
+        raise FitError(f"The reference has no single rate for the ages {label(*period.classes[outside.argmax()])}")
+    if (unknown := at_risk & np.isnan(rates[holder])).any():
+        raise FitError(f"The reference's rate at ages {label(*classes[holder[unknown.argmax()]])} is not known")
     return float(np.sum(period.person_years * np.where(at_risk, rates[holder], 0))) / PER
 
 
