@@ -105,7 +105,7 @@ def _from_file(path: Path, column: tuple[str, ...]) -> pd.DataFrame:
         raise ValueError(f"the file cannot be read: {getattr(error, 'strerror', None) or error}") from None
     if len(flawed := rows[rows.flaw.notna() & (rows.flaw != readers.NOTE)]):
         raise ValueError(f"line {flawed.line.iloc[0]}: {flawed.flaw.iloc[0]}")
-    return rows[rows.flaw.isna()].drop(columns=["line", "flaw", "text"]).set_axis(raw.header, axis=1)
+    return rows[rows.flaw.isna()].drop(columns=list(readers.BOOKKEEPING)).set_axis(raw.header, axis=1)
 
 
 def _from_table(table: pd.DataFrame, column: tuple[str, ...]) -> dict[str, float]:
