@@ -46,8 +46,8 @@ class Result(Mapping[str, pd.DataFrame]):
 
     @property
     def main(self) -> pd.DataFrame:
-        """The first table, which is what another method reads when it is given this result."""
-        return next(iter(self.tables.values()))
+        """The table that another method reads when it is given this result."""
+        return self.tables[methods.get(self.method).passes_on or next(iter(self.tables))]
 
     def plot(self, number: int = 1) -> "Figure":
         """The first figure that the report shows, or a later one, as a matplotlib figure."""

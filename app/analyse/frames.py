@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,16 @@ from lexisdb.hierarchy import Hierarchy
 from lexisdb.load import fields
 from lexisdb.load.age_classes import age_classes
 from lexisdb.load.sites import Sites
+from lexisdb.load.synonyms import header_key, tiers
 from lexisdb.methods.base import Options, Selection
 from lexisdb.settings.project import BUILT_IN_STRATA
 from lexisdb.settings.sources import Source
 from lexisdb.transforms.classes import BOUNDS, OPEN, UNKNOWN
 from lexisdb.warehouse.reference import built_in
 from lexisdb.warehouse.spellings import labels
+
+if TYPE_CHECKING:
+    from lexisdb.analyse.patients import PatientOptions
 
 # Keywords of the Python functions that say how to read the frame, as they do for a source.
 READING = ("columns", "open_last_age", "age_width", "year_width", "strata")
@@ -33,6 +38,8 @@ def _as_frame(data: Any) -> pd.DataFrame:
 
 
 class FrameInputs:
+    fields: tuple[str, ...] = _FIELDS
+
     def __init__(self, data: Any, options: Options, reading: Mapping[str, Any], population: Any = None) -> None:
         """`population` is a second frame, of the person-years to project onto, which is read as the first is."""
         self.data, self.reading, self.population = _as_frame(data), reading, population
@@ -43,17 +50,35 @@ class FrameInputs:
         named = [*([own] if isinstance(own, str) else own), *(options.by or ()), *options.where]
         marks = [name for name in ("analysis", "measure") if name in header and self.data[name].nunique() > 1]
         self.strata = list(dict.fromkeys([*BUILT_IN_STRATA, *named, *marks]))
-        self.apart = marks
-        try:
-            found = fields.find_fields(header, self.source, [*self.strata, *_FIELDS])
-        except InputError as error:
-            raise InputError(f"The data frame: {error}") from None
-        self.columns = {name: self.data.iloc[:, position] for name, position in found.items()}
+        self.apart, self.named, self.options = marks, named, options
         self.selector = Selector(self.strata, Hierarchy(Sites(built_in("ref.site_groups"))))
-        for name in named:
-            self._require(name)
         if self.data.empty:
             raise InputError("The data frame has no rows.")
+
+    @cached_property
+    def columns(self) -> dict[str, pd.Series]:
+        try:
+            found = fields.find_fields(list(map(str, self.data.columns)), self.source, [*self.strata, *self.fields])
+        except InputError as error:
+            raise InputError(f"The data frame: {error}") from None
+        for name in self.named:
+            if name not in found:
+                raise self._lacks(name)
+        return {name: self.data.iloc[:, position] for name, position in found.items()}
+
+    def has_patients(self) -> bool:
+        named = {*self.source.columns, *map(str, self.data.columns)}
+        return not any(tier & set(map(header_key, named)) for tier in tiers("years_since_diagnosis"))
+
+    def patients(self, options: "PatientOptions") -> Selection:
+        from lexisdb.analyse.survival_frames import PatientFrame
+
+        return PatientFrame(self.data, options, self.reading).select(options)
+
+    def survival(self, options: Options, nested: bool = False, name: str | None = None) -> Selection:
+        from lexisdb.analyse.survival_frames import GroupedFrame
+
+        return GroupedFrame(self.data, options, self.reading).select(options, nested)
 
     def cells(self, options: Options) -> Selection:
         frame = self._squares(self._counts())
@@ -144,11 +169,14 @@ class FrameInputs:
 
     def _require(self, name: str) -> pd.Series:
         if name not in self.columns:
-            raise InputError(
-                f"The data frame has no column for {name}. Its columns are: {', '.join(map(str, self.data.columns))}. "
-                f'Name the right one, as in columns={{"{name}": "COLUMN"}}.'
-            )
+            raise self._lacks(name)
         return self.columns[name]
+
+    def _lacks(self, name: str) -> InputError:
+        return InputError(
+            f"The data frame has no column for {name}. Its columns are: {', '.join(map(str, self.data.columns))}. "
+            f'Name the right one, as in columns={{"{name}": "COLUMN"}}.'
+        )
 
     def _numbers(self, name: str, needed: bool = True) -> pd.Series | float:
         if not needed and name not in self.columns:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -9,8 +10,9 @@ from ibis import _
 
 from lexisdb import methods
 from lexisdb.aggregate.rates import rate_cells
-from lexisdb.analyse import triangles
+from lexisdb.analyse import survival_inputs, triangles
 from lexisdb.analyse.fitting import fit_strata
+from lexisdb.analyse.patients import PatientOptions
 from lexisdb.analyse.populations import for_strata
 from lexisdb.analyse.selection import Selector
 from lexisdb.errors import SettingsError
@@ -47,7 +49,19 @@ class WarehouseInputs:
         self.series_names = [source.name for source in self.sources if source.kind == "series"]
         covered = self.context.store.table("lexis.coverage").select("measure", "source").distinct().to_pandas()
         self.covered = covered[covered.measure.isin(MEASURES)]
-        self.name = self.analysis.input or self._only_input()
+
+    @cached_property
+    def name(self) -> str:
+        return self.analysis.input or self._only_input()
+
+    def has_patients(self) -> bool:
+        return survival_inputs.has_patients(self)
+
+    def patients(self, options: PatientOptions) -> Selection:
+        return survival_inputs.patients(self, options)
+
+    def survival(self, options: Options, nested: bool = False, name: str | None = None) -> Selection:
+        return survival_inputs.survival(self, options, nested, name)
 
     def _only_input(self) -> str:
         candidates = [name for name in MEASURES if name in set(self.covered.measure)] + self.series_names

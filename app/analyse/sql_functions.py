@@ -6,18 +6,16 @@ from inspect import Parameter, Signature
 from typing import Any
 
 import duckdb
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
 from lexisdb import methods
 from lexisdb.analyse.fitting import attempt, result_columns, verdict
-from lexisdb.errors import SettingsError
 from lexisdb.methods.base import Method
 
 # Settings that choose rows or strata, which in SQL is the query's job.
-_NOT_IN_SQL = ("where", "by", "years", "compare", "triangles")
+_NOT_IN_SQL = ("where", "by", "years", "compare", "triangles", "tumours", "status_codes", "follow_up_end", "life_table")
 _ARROW = {"INTEGER": pa.int32(), "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_(), "VARCHAR": pa.string()}
 
 
@@ -64,15 +62,7 @@ def _call(method: Method[Any], result: pa.DataType, *columns: pa.ChunkedArray) -
 
 def _fit(method: Method[Any], lists: list[list[float | None] | None], settings: str) -> dict[str, Any]:
     options = method.options.parse({name: value for name, value in json.loads(settings).items() if value is not None})
-    lengths = {len(values) for values in lists if values is not None}
-    if len(lengths) > 1:
-        raise SettingsError(f"the lists given to {method.name} differ in length.")
-    length = max(lengths, default=0)
-    given = {
-        name: np.array([None] * length if values is None else values, dtype=float)
-        for name, values in zip(method.sql_arguments, lists, strict=True)
-    }
-    fit = attempt(method, method.sql_frame(pd.DataFrame(given)), options)
+    fit = attempt(method, method.sql_input(dict(zip(method.sql_arguments, lists, strict=True)), options), options)
     if isinstance(fit, str):
         return verdict(fit)
     tables = {name: fit.tables.get(name, pd.DataFrame()).to_dict("records") for name in method.tables}

@@ -3,13 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from lexisdb.errors import SettingsError
 from lexisdb.settings.base import Ages, Levels, Model, Texts, Years
 from lexisdb.transforms.classes import OPEN, UNKNOWN
+
+if TYPE_CHECKING:
+    from lexisdb.analyse.patients import PatientOptions
 
 Tables = dict[str, pd.DataFrame]
 
@@ -65,6 +70,27 @@ class Inputs(Protocol):
         If the input is cells, they are turned into rates by the method `rates` with that `standard`.
         """
 
+    def has_patients(self) -> bool:
+        """Whether the input is patients, one to a row, rather than grouped survival."""
+
+    def patients(self, options: "PatientOptions") -> Selection:
+        """A row for each tumour that `where`, `years` and `ages` choose, with the strata of its pool.
+
+        `excluded` is the reason why a row does not count, or null: see `included`, `exclusions` and `died_of` in
+        `analyse.patients`. The others are `time` (years of follow-up), `days` (the same in days), `dead`, `alive`
+        (neither is true of the lost), `cause` (or the status code, where there is no column for causes), `age` (exact,
+        at diagnosis; completed years plus a half where `age_estimated`), `year` (calendar year of diagnosis),
+        `diagnosed` (the date as a decimal year) and `origin` (the row's own strata, as a tuple).
+        """
+
+    def survival(self, options: Options, nested: bool = False, name: str | None = None) -> Selection:
+        """Strata, bounded cells and the numbers of lexis.survival, from a source, a `survival` analysis or a frame.
+
+        A curve is the rows of one stratum and cell, in order of `years_since_diagnosis`. Figures that it lacks are
+        worked out from its counts, or are NaN. `age` and `period` default to the class's midpoint (NaN for all ages).
+        Cells that hold other cells are left out unless `nested`. `name` reads another input than the analysis's own.
+        """
+
 
 class Method(ABC, Generic[OptionsT]):
     name: ClassVar[str]
@@ -76,6 +102,8 @@ class Method(ABC, Generic[OptionsT]):
     sql_required: ClassVar[int]
     # Whether `population` names a population to project onto, rather than the denominator.
     projects: ClassVar[bool] = False
+    # The table that another method reads when it is given this one's result in Python, if not the first.
+    passes_on: ClassVar[str | None] = None
 
     @abstractmethod
     def select(self, inputs: Inputs, options: OptionsT) -> Selection: ...
@@ -92,6 +120,10 @@ class Method(ABC, Generic[OptionsT]):
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         """The input of `fit` from the SQL function's arguments."""
 
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: OptionsT) -> pd.DataFrame:
+        """`sql_frame`, for a method to replace if it needs its settings, or lists of two lengths."""
+        return self.sql_frame(frame_of_lists(self.name, lists))
+
     def sql_summary(self, tables: Tables) -> pd.Series:
         """The row of the first table whose columns head the SQL function's result."""
         return next(iter(tables.values())).iloc[0]
@@ -105,6 +137,15 @@ class Method(ABC, Generic[OptionsT]):
     def references(self, name: str, options: OptionsT) -> Tables:
         """Rows for tables in `ref` that record what the analysis used."""
         return {}
+
+
+def frame_of_lists(function: str, lists: Mapping[str, list[float | None] | None]) -> pd.DataFrame:
+    """A SQL function's arguments as columns. One that was left out is all NaN."""
+    lengths = {len(values) for values in lists.values() if values is not None}
+    if len(lengths) > 1:
+        raise SettingsError(f"the lists given to {function} differ in length.")
+    nulls = [None] * max(lengths, default=0)
+    return pd.DataFrame({name: np.array(nulls if each is None else each, dtype=float) for name, each in lists.items()})
 
 
 def cells_from_lists(lists: pd.DataFrame) -> pd.DataFrame:

@@ -76,11 +76,14 @@ CREATE TABLE lexis.life_table (
 );
 
 -- Survival of groups of patients, by years since diagnosis. Levels may overlap, as 'all' and one stage do.
+-- A row belongs to a source or to a `survival` analysis: never add rows of two.
 CREATE TABLE lexis.survival (
-    source VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
+    source VARCHAR,                     -- The source that gave the row; null if an analysis made it.
+    analysis VARCHAR,                   -- The analysis that made the row; null if a source gave it.
+    area VARCHAR, sex VARCHAR, site VARCHAR,
     year_from INTEGER, year_to INTEGER, age_from INTEGER, age_to INTEGER,
-    age DOUBLE,                         -- The age that stands for the class in models, if the file gives one.
-    period DOUBLE,                      -- The year that stands for the period in models, if the file gives one.
+    age DOUBLE,                         -- The age that stands for the class in models: the file's, or the patients' mean.
+    period DOUBLE,                      -- The year that stands for the period in models: the file's, or the mean.
     years_since_diagnosis DOUBLE,       -- End of the interval, which starts where the one before it ends.
     at_risk DOUBLE,                     -- Patients alive at the start of the interval.
     deaths DOUBLE,                      -- Deaths in the interval.

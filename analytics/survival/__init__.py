@@ -1,0 +1,1 @@
+"""Observed, relative and net survival."""

@@ -1,0 +1,125 @@
+"""Patients and grouped survival in a refresh."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from ibis import _
+
+from lexisdb import sql
+from lexisdb.analyse.grouped_survival import select_survival
+from lexisdb.analyse.patients import BY_RULE, STATUSES, PatientOptions, Records, select_patients
+from lexisdb.errors import SettingsError
+from lexisdb.load.source import LoadedSource
+from lexisdb.methods.base import Options, Selection
+
+if TYPE_CHECKING:
+    from lexisdb.analyse.inputs import WarehouseInputs
+
+# As an input, this measure stands for all the case listings.
+_EVERY_LISTING = "incidence"
+_BATCH = 500_000
+
+
+def _listings(inputs: "WarehouseInputs") -> list[LoadedSource]:
+    return [source for source in inputs.sources if source.kind == "cases" and source.listing]
+
+
+def _followed(inputs: "WarehouseInputs") -> list[str]:
+    """The names by which listings with follow-up can be asked for."""
+    names = [source.name for source in _listings(inputs) if source.has("exit_date") and source.has("status")]
+    return [_EVERY_LISTING, *names] if names else []
+
+
+def _grouped_sources(inputs: "WarehouseInputs") -> list[str]:
+    return [source.name for source in inputs.sources if source.kind == "survival"]
+
+
+def _choose(inputs: "WarehouseInputs", known: list[str], what: str) -> str:
+    """Settle the input's name: the one given, or the only candidate."""
+    given = inputs.analysis.input
+    candidates = [name for name in known if name not in _followed(inputs)[1:]]
+    if given is None and len(candidates) == 1:
+        given = candidates[0]
+    if given is None or given not in known:
+        fault = f"its input must be {what}" if given or not known else "it needs an `input`"
+        raise SettingsError(f"{fault}. " + (f"Choose from: {', '.join(known)}." if known else "The project has none."))
+    inputs.name = given
+    return given
+
+
+def has_patients(inputs: "WarehouseInputs") -> bool:
+    what = "a case listing with exit_date and status, or a source of kind 'survival'"
+    return _choose(inputs, [*_followed(inputs), *_grouped_sources(inputs)], what) in _followed(inputs)
+
+
+def patients(inputs: "WarehouseInputs", options: PatientOptions) -> Selection:
+    name = _choose(inputs, _followed(inputs), "a case listing with exit_date and status")
+    if options.status_codes:
+        raise SettingsError("`status_codes` belongs on the source that has the vital status.")
+    sources = [source for source in _listings(inputs) if name in (_EVERY_LISTING, source.name)]
+    inputs.used |= {source.name for source in sources}
+    return select_patients(_records(inputs, sources, options), inputs.selector, options)
+
+
+def _records(inputs: "WarehouseInputs", sources: list[LoadedSource], options: PatientOptions) -> Records:
+    """The listings as narrow arrays, in an order that does not depend on that of the files' rows."""
+    connection, strata = inputs.context.store.connection, ", ".join(inputs.context.strata)
+    own = f"source IN ({', '.join(sql.quote(source.name) for source in sources)})"
+    ends = [(source.name, getattr(source.settings, "follow_up_end", None)) for source in sources]
+    closing = "".join(f"WHEN {sql.quote(name)} THEN {sql.quote(end) if end else 'NULL'}::DATE " for name, end in ends)
+    closing = f"CASE source {closing} END"
+    cause = "cause" if any(source.has("cause") for source in sources) else "status_code"
+    repeated = "id IN (SELECT id FROM records.cases GROUP BY id HAVING count(*) > 1)"
+    rows = f"FROM records.cases WHERE {own} OR {repeated if options.tumours == 'first' else 'false'}"
+    levels = connection.sql(f"SELECT DISTINCT {strata} {rows} ORDER BY ALL").df()
+    causes = connection.sql(f"SELECT DISTINCT {cause} FROM records.cases WHERE {cause} NOTNULL ORDER BY 1").df()[cause]
+    query = f"""
+        WITH tumours AS ({rows}),
+            levels AS (SELECT *, row_number() OVER (ORDER BY {strata}) - 1 AS n FROM (SELECT DISTINCT {strata} {rows})),
+            causes AS (SELECT {cause} AS name, row_number() OVER (ORDER BY {cause}) - 1 AS n
+                       FROM records.cases WHERE {cause} NOTNULL GROUP BY 1),
+            people AS (SELECT id, row_number() OVER (ORDER BY id) AS n
+                       FROM records.cases WHERE id NOTNULL GROUP BY id HAVING count(*) > 1)
+        SELECT levels.n::INTEGER AS level,
+            (diagnosis_date - DATE '1970-01-01')::FLOAT AS diagnosis,
+            (coalesce(exit_date, if(status = 'alive', {closing}, NULL)) - DATE '1970-01-01')::FLOAT AS exit,
+            (birth_date - DATE '1970-01-01')::FLOAT AS birth,
+            age::FLOAT AS age,
+            coalesce(list_position({list(STATUSES)}, status) - 1, -1)::TINYINT AS status,
+            coalesce(causes.n, -1)::INTEGER AS cause,
+            coalesce(people.n, -1)::INTEGER AS person,
+            CASE WHEN diagnosis_basis = 'death_certificate_only' THEN 1 WHEN diagnosis_basis = 'autopsy' THEN 2
+                 WHEN diagnosis_date > {closing} THEN 3 ELSE 0 END::TINYINT AS rule,
+            (NOT {own})::TINYINT AS outside
+        FROM tumours JOIN levels USING ({strata}) LEFT JOIN people USING (id)
+            LEFT JOIN causes ON causes.name = tumours.{cause}
+        ORDER BY ALL"""
+    table = pa.table(connection.sql(query).to_arrow_reader(_BATCH))
+    columns = {name: table[name].to_numpy() for name in table.column_names}
+    rule, codes, outside = columns.pop("rule"), columns.pop("cause"), columns.pop("outside")
+    return Records(
+        levels,
+        **columns,
+        cause=pd.Categorical.from_codes(codes, pd.Index(causes)),
+        flags={BY_RULE[code]: rule == code for code in (1, 2, 3)},
+        outside=outside.astype(np.bool_),
+    )
+
+
+def survival(inputs: "WarehouseInputs", options: Options, nested: bool, name: str | None = None) -> Selection:
+    analyses = [each.name for each in inputs.context.settings.analyses if each.method.name == "survival"]
+    sources = _grouped_sources(inputs)
+    analyses = [] if inputs.analysis.method.name == "survival" else [each for each in analyses if each not in sources]
+    name = name or _choose(inputs, [*sources, *analyses], "a source of kind 'survival' or a `survival` analysis")
+    table = inputs.context.store.table("lexis.survival")
+    if name in sources:
+        inputs.used.add(name)
+        rows, subject = table.filter(_.source == name), f"The groups of the source {name}"
+    elif name in analyses and (earlier := inputs.run(name)):
+        inputs.used |= earlier.sources
+        rows, subject = table.filter(_.analysis == name), f"The groups of the analysis {name}"
+    else:
+        raise SettingsError(f"'{name}' is not a source of kind 'survival' or a `survival` analysis.")
+    return select_survival(rows.to_pandas(), inputs.selector, options, nested, subject)
