@@ -21,6 +21,7 @@ from lexisdb.settings.base import Alpha, Positive, listed
 DEFAULT_KNOTS = 5
 DEFAULT_GRID = {"age": range(3, 11), "period": range(2, 7), "cohort": range(2, 9)}
 _MOST_KNOTS, _MOST_FITS = 200, 5000
+_EVENTS_PER_PARAMETER = 5
 _WEIGHTS = {"cases": "by cases", "person_years": "by person-years", "unit": "equally"}
 
 
@@ -153,6 +154,8 @@ def _doubts(model: ApcModel, options: ApcOptions) -> list[str]:
         notes.append(
             f"The dispersion is {fit.dispersion:.1f}, so the limits are too narrow. Set overdispersion = true{more}."
         )
+    if fit.events.sum() < _EVENTS_PER_PARAMETER * fit.rank:
+        notes.append(f"{fit.events.sum():g} events are few for {fit.rank} parameters, so curves and limits are rough.")
     if not fit.residual_df:
         notes.append("The model has a parameter for every cell, so its fit cannot be judged.")
     for term in (model.age, model.period, model.cohort):

@@ -234,6 +234,10 @@ def test_bad_settings_are_explained(given, error, words):
         lexisdb.apc(table(), **{"year_width": 5} | given)
 
 
+def test_very_few_events_are_a_doubt():
+    assert "events are few for" in lexisdb.apc(table(time=250), year_width=5).fits.message[0]
+
+
 def test_first_years_of_periods_are_not_taken_for_single_years_unnoticed():
     assert "set year_width" in lexisdb.apc(table()).fits.message[0]
 
