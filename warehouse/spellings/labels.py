@@ -35,7 +35,8 @@ SEXES = words(
     "män, menn, mænd",
     female="f, 2, 02, w, female, females, woman, women, femmina, femmine, donne, femme, femmes, mujer, mujeres, "
     "frauen, weiblich, kvinnor, kvinner, kvinder",
-    all="both, both sexes, all sexes, total sex, persons, all persons, male and female, males and females, båda könen, t, m+f",
+    all="both, both sexes, all sexes, total sex, persons, all persons, male and female, "
+    "males and females, båda könen, t, m+f",
 ) | dict.fromkeys(_TOTALS, "all")
 STATUSES = words(
     alive="alive, living, censored", dead="dead, died, deceased", lost="lost, lost to follow-up, emigrated"
