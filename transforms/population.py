@@ -26,6 +26,13 @@ def with_empty_ages(rows: ibis.Table, strata: Sequence[str], ages: ibis.Table) -
     return stack(rows, skipped.mutate(age_from=_.age, age_to=_.age, **zeros))
 
 
+def with_eras(rows: ibis.Table, strata: Sequence[str]) -> ibis.Table:
+    """Add `era`, the year of the last change of territory. Counts of different eras are never averaged."""
+    rows = rows.mutate(is_new=rows.territory == "new")
+    so_far = ibis.window(group_by=list(strata), order_by=["year_from", "is_new"], rows=(None, 0))
+    return rows.mutate(era=rows.is_new.ifelse(rows.year_from, 0).max().over(so_far))
+
+
 def squares(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     """The mean of a class's `population` on 1 January of a year and of the next. The last date gives no year."""
     dates = counts.select(*strata, "year_from").distinct()

@@ -36,7 +36,8 @@ def build_indicators(context: Context) -> None:
     cases = store.table("lexis.cases")
     if not cases.count().to_pyarrow().as_py():
         return
+    pooled = {name: ibis.literal("all") for name in context.settings.general.strata}
     tables = (store.table(name) for name in ("lexis.deaths", "lexis.coverage", "records.cases"))
-    store.insert("agg.quality_indicators", indicators.indicators(cases, *tables))
+    store.insert("agg.quality_indicators", indicators.indicators(cases, *tables).mutate(**pooled))
     ordered = store.table("agg.quality_indicators").order_by("area", "sex", "site", _.year_from)
     context.outcomes += trends.indicators(ordered.to_pandas())

@@ -132,6 +132,8 @@ def _in_units(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
 def _person_years(decoder: Decoder, rows: ibis.Table, widths: set[int]) -> ibis.Table:
     """A mid-year population stands for each year of its period. Counts on 1 January are converted later."""
     source, basis = decoder.source, decoder.source.basis
+    if basis != "january_1" and {"old", "new"} & {*map(fold, decoder.spellings("territory"))}:
+        raise InputError('it has two counts for a change of territory, which needs basis = "january_1".')
     if "population" not in decoder or ("person_years" in decoder and basis != "january_1"):
         return rows
     if basis == "january_1":

@@ -41,7 +41,12 @@ def account(context: Context, source: LoadedSource) -> None:
             | rows
         )
     store.insert("meta.sources", entries)
-    context.outcomes += _rejections(context, source, {e["file"]: (e["rows_rejected"], e["rows_read"]) for e in entries})
+    # Rows that `where` leaves out are no part of the listing, and must not dilute its share of rejections.
+    unwanted: Counter[str] = Counter()
+    for row in fates:
+        unwanted[row["file"]] += row["row_count"] * (row["reason"] or "").startswith("`where`")
+    shares = {e["file"]: (e["rows_rejected"], e["rows_read"] - unwanted[e["file"]]) for e in entries}
+    context.outcomes += _rejections(context, source, shares)
 
 
 def _rejections(context: Context, source: LoadedSource, counts: dict) -> list[Outcome]:

@@ -25,7 +25,8 @@ def store_populations(context: Context, sources: Sequence[LoadedSource]) -> None
     for source in sorted(sources, key=lambda source: source.name in picked):
         context.progress(f"Person-years of {source.name}")
         old_ages = store.lookup(((age,) for age in range(SPARSE_AGE, MAX_POSSIBLE_AGE + 1)), age="int32")
-        rows = store.keep(population.with_empty_ages(placed(source.rows), strata, old_ages))
+        rows = population.with_eras(placed(source.rows), strata)
+        rows = store.keep(population.with_empty_ages(rows, [*strata, "era"], old_ages))
         cells = store.keep(_person_years(context, source, rows).mutate(source=ibis.literal(source.name)))
         if not cells.count().to_pyarrow().as_py():
             raise InputError(
@@ -54,6 +55,7 @@ def _person_years(context: Context, source: LoadedSource, rows: ibis.Table) -> i
     if source.settings.basis != "january_1" or not source.has("population"):
         sums = {"person_years": total(rows.person_years), "count_status": status(rows.count_status)}
         return rows.group_by(*strata, *BOUNDS, "cohort").agg(**sums)
+    strata = [*strata, "era"]
     counts = context.store.keep(rows.group_by(*strata, *BOUNDS).agg(population=total(rows.population)))
     triangles = population.triangles(counts, strata).mutate(source=ibis.literal(source.name))
     context.store.insert("lexis.population_triangles", stored(triangles))

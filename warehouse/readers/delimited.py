@@ -62,8 +62,8 @@ def _merit(rows: list[Row], separator: str, request: Request) -> tuple[int, ...]
     # Split at its spaces, any sentence has a few known names.
     known *= width > 1 and (separator != " " or (regular and known > 1))
     return (
-        regular and known > 1,
         known > 1 and separator != " ",
+        regular and known > 1,
         known,
         regular,
         separator != " ",

@@ -8,7 +8,7 @@ import pyarrow as pa
 from lexisdb.warehouse.readers.raw import NOTE, batch
 from lexisdb.warehouse.spellings.text import clean
 
-_NOTE_START = re.compile(r"#|\*|©|---|//|(data )?(sources?|notes?|footnotes?|fonte|quelle|källa)\b", re.IGNORECASE)
+_NOTE_START = re.compile(r"#|\*|©|---|```|//|(data )?(sources?|notes?|footnotes?|fonte|quelle|källa)\b", re.IGNORECASE)
 _PROSE = re.compile(r"[^\W\d]{2}[.,:]? \S|\d \w{2}|[^\W\d]{2}:")
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from lexisdb.errors import InputError
@@ -10,6 +11,7 @@ from lexisdb.warehouse.spellings.text import clean, fold, is_missing
 _SUPPRESSED = re.compile(r"suppressed|unreliable|confidential|\*+|\^|~|\[?[cx]\]?|<=? ?\d+|≤ ?\d+")
 # An estimate with its limits in brackets, and perhaps a mark of significance.
 WITH_LIMITS = r"^\s*([\d.,]+)\s*[\[(]\s*([\d.,]+?)\s*(?:[-–—;]|, |to)\s*([\d.,]+)\s*[\])]\W*$"
+_FULL_WIDTH = re.compile("[０-９]")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -22,7 +24,7 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
-    text = clean(text)
+    text = unicodedata.normalize("NFKC", clean(text)) if _FULL_WIDTH.search(text) else clean(text)
     if not _SPELLINGS[decimal].fullmatch(text):
         return None
     value = float(re.sub(rf"[^-+\deE{decimal}]", "", text).replace(",", "."))

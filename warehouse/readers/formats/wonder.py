@@ -23,14 +23,15 @@ _VARIABLES = {
 
 
 def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
-    row = next((row for row in grid.head[:10] if key(row.cells[0]) == "notes"), None)
-    names = [clean(name) for name in row.cells] if row else []
+    row = next((row for row in grid.head[:10] if "notes" in map(key, row.cells)), None)
+    names = [clean(name).replace("_", " ").title() for name in row.cells] if row else []
     groups = [name for name in names if f"{name} Code" in names]
     if row is None or not groups:
         return None
-    table = grid.table(row.cells, row.end)
+    table = grid.table(names, row.end)
     frame = table.frame()
-    notes = frame["_text"].fillna(frame[names[0]]).str.strip(' \t,;"')
+    notes = frame["_text"].fillna(frame["Notes"]).str.strip(' \t,;"')
+    notes = notes.mask(notes.str.startswith("---"), "---")
     is_footer = (notes == "---").cummax()
     query = _parameters(list(notes[is_footer]))
     frame["_flaw"] = frame["_flaw"].mask(is_footer, NOTE)
@@ -39,7 +40,7 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
         # The year's label can say 'provisional'; its code does not.
         text = frame[f"{name} Code" if _tidy(name) == "year" else name]
         frame[name] = mapped(text, clean).mask(is_total & (text.str.strip() == ""), "Total")
-    frame = frame.drop(columns=[names[0], *(f"{name} Code" for name in groups)])
+    frame = frame.drop(columns=["Notes", *(f"{name} Code" for name in groups)])
 
     said = [f"CDC WONDER export: {query.get('Dataset', 'its footer is absent, so what was selected is unknown')}."]
     count = "Deaths" if "Deaths" in names else "Count"
