@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations
 from typing import Protocol
 
@@ -54,13 +55,12 @@ class Additive:
         ends = np.cumsum([0, *(matrix.shape[1] for _level, matrix in terms)])
         self.blocks = [slice(ends[i], ends[i + 1]) for i in range(len(terms))]
         self.width = int(ends[-1])
-        self._pairs = {
-            (i, j): terms[i][0] * len(terms[j][1]) + terms[j][0] for i, j in combinations(range(len(terms)), 2)
-        }
+        used = [i for i, (_level, matrix) in enumerate(terms) if matrix.shape[1]]
+        self._pairs = {(i, j): terms[i][0] * len(terms[j][1]) + terms[j][0] for i, j in combinations(used, 2)}
 
     def times(self, coefficients: Floats) -> Floats:
         parts = zip(self.terms, self.blocks, strict=True)
-        return np.sum([(matrix @ coefficients[block])[level] for (level, matrix), block in parts], axis=0)
+        return reduce(np.add, ((matrix @ coefficients[block])[level] for (level, matrix), block in parts))
 
     def transposed_times(self, values: Floats) -> Floats:
         return np.concatenate([np.bincount(level, values, len(matrix)) @ matrix for level, matrix in self.terms])
