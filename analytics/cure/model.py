@@ -29,7 +29,10 @@ NEUTRAL = {
     "rate_year": 0.0,
     "level": 0.0,
 }
+BASELINE = ("cure_fraction", "rate", "shape")
 POSITIVE = ("rate", "shape")
+SHAPES: Range = (0.1, 10.0)
+_TINY = 1e-9
 
 
 class Group(NamedTuple):
@@ -135,16 +138,38 @@ class CureModel:
         return replace(self, level=level)
 
     def draw(self, rng: np.random.Generator) -> Self:
-        """A copy with values drawn from their sampling distribution, taken as normal on the logit and log scales."""
+        """A copy with values drawn from their sampling distribution, for a bootstrap.
+
+        Short follow-up leaves the cure fraction and the rate on a bent ridge, which normal draws of both would leave.
+        So the share dead at a time inside follow-up is drawn in place of the rate, and the rate follows from it.
+        """
         spread, axes = np.linalg.eigh(self.covariance)
         shift = axes @ (np.sqrt(np.maximum(spread, 0.0)) * rng.standard_normal(len(spread)))
-        values = self.values + shift
-        for at, (parameter, value) in enumerate(zip(self.parameters, self.values, strict=True)):
-            if parameter.name in POSITIVE:
-                values[at] = value * np.exp(np.clip(shift[at] / value, -30, 30))
-            elif parameter.name == "cure_fraction":
-                values[at] = _shift_odds(value, shift[at] / (value * (1 - value))) if 0 < value < 1 else value
-        return self.with_values(values)
+        places = [
+            [self.parameters.index(Parameter(name, parameter.group)) for name in BASELINE]
+            for parameter in self.parameters
+            if parameter.name == "cure_fraction"
+        ]
+        solved = {}
+        for at in places:
+            (cure, rate, shape), variance = self.values[at], self.covariance[at[0], at[0]]
+            if not self.covariance[at, at].any():
+                continue
+            time = min(self.follow_up / 2, 1 / rate)
+            hazard = (rate * time) ** shape
+            dead = np.clip((cure - 1) * np.expm1(-hazard), _TINY, 1 - _TINY)
+            if variance:
+                # A cure fraction out of bounds is moved onto them, and the other values move with it.
+                drawn = cure + shift[at[0]]
+                shift += self.covariance[at[0]] / variance * (np.clip(drawn, 0, 1 - dead) - drawn)
+            log_hazard_shift = shape * shift[at[1]] / rate + np.log(rate * time) * shift[at[2]]
+            more = np.expm1(-hazard) * shift[at[0]] + (1 - cure) * np.exp(-hazard) * hazard * log_hazard_shift
+            dead = np.clip(_shift_odds(dead, more / (dead * (1 - dead))), _TINY, 1 - _TINY)
+            cure = np.clip(cure + shift[at[0]], 0, (1 - dead) * (1 - _TINY))
+            shape = np.clip(shape * np.exp(np.clip(shift[at[2]] / shape, -5, 5)), *SHAPES)
+            rate = (-np.log1p(-min(dead / (1 - cure), 1 - _TINY))) ** (1 / shape) / time
+            solved |= dict(zip(at, (cure, rate, shape), strict=True))
+        return self.with_values([solved.get(at, value) for at, value in enumerate(self.values + shift)])
 
     def curve(
         self, age: ArrayLike, year: ArrayLike, group: ArrayLike | None = None, level: ArrayLike | None = None

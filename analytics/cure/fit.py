@@ -1,0 +1,138 @@
+"""Fitting a cure model by weighted least squares or by likelihood."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexisdb.analytics.cure.data import Points
+from lexisdb.analytics.cure.losses import Deviance, Loss, Squares
+from lexisdb.analytics.cure.model import NEUTRAL, POSITIVE, SHAPES, CureModel, Floats, Parameter
+from lexisdb.analytics.cure.search import Optimum, minimise
+from lexisdb.errors import FitError
+
+Fitting = Literal["likelihood", "least_squares"]
+Errors = Literal["sandwich", "independent"]
+Flags = NDArray[np.bool_]
+
+# On the working scale. Effects are bounded only so that they cannot run away.
+_BOUNDS = {
+    "cure_fraction": (0.0, 1.0),
+    "rate": (np.log(1e-4), np.log(1e3)),
+    "shape": (np.log(SHAPES[0]), np.log(SHAPES[1])),
+    "level": (-10.0, 10.0),
+}
+_EFFECT_BOUNDS = (-2.0, 2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class CureFit:
+    """`loss` is the deviance or the weighted sum of squares of `points`, the ones that were used.
+
+    The flags follow the parameters. One that is `undetermined` has no standard error, and zeros in the covariance.
+    """
+
+    model: CureModel
+    points: Points
+    fitting: Fitting
+    loss: float
+    converged: bool
+    on_bound: Flags
+    undetermined: Flags
+
+    @property
+    def residual_df(self) -> int:
+        return len(self.points) - len(self.model.parameters)
+
+    @property
+    def se(self) -> Floats:
+        return np.where(self.undetermined, np.nan, np.sqrt(self.model.covariance.diagonal()))
+
+
+def usable(points: Points, fitting: Fitting) -> Points:
+    return points.take(points.countable if fitting == "likelihood" else points.weighable)
+
+
+def parameters_for(points: Points, names: Collection[str], levels: Sequence[str] = ()) -> tuple[Parameter, ...]:
+    """The named parameters for each group, but for the effects of what does not vary in it, and the levels' effects."""
+    found = []
+    for group in np.unique(points.group).tolist():
+        own = points.group == group
+        ages_vary, years_vary = np.ptp(points.age[own]) > 0, np.ptp(points.year[own]) > 0
+        for name in filter(names.__contains__, NEUTRAL):
+            if ages_vary if name == "age" else years_vary if name.endswith("year") else True:
+                found.append(Parameter(name, group))
+    return (*found, *(Parameter("level", None, level) for level in levels[1:]))
+
+
+def fit_cure(form: CureModel, points: Points, fitting: Fitting, errors: Errors = "sandwich") -> CureFit:
+    """Estimate the parameters of `form`, whose values are ignored, from `usable` points.
+
+    Least squares with `errors` "independent" gives the usual covariance, which ignores that a curve's points are
+    correlated.
+    """
+    parameters, kind = form.parameters, Deviance if fitting == "likelihood" else Squares
+    if len(points) < len(parameters):
+        raise FitError(f"The model is not identified: it has {len(parameters)} parameters for {len(points)} points.")
+    lower, upper = np.transpose([_BOUNDS.get(parameter.name, _EFFECT_BOUNDS) for parameter in parameters])
+    working, blocks = np.zeros(len(parameters)), []
+    for group in range(len(form.groups)):
+        at = np.flatnonzero([parameter.group == group for parameter in parameters])
+        own = [parameters[position] for position in at]
+        loss = kind(form, own, points.take(points.group == group))
+        tried = [minimise(loss, start, lower[at], upper[at]) for start in _starts(own, loss.points)]
+        best = min(tried, key=lambda optimum: optimum.loss)
+        working[at] = best.working
+        blocks.append((at, loss, best))
+    if len(form.levels) > 1:
+        # The levels' effects tie the groups together.
+        loss = kind(form, parameters, points)
+        best = minimise(loss, working, lower, upper)
+        working, blocks = best.working, [(np.arange(len(parameters)), loss, best)]
+    total = sum(best.loss for _at, _loss, best in blocks)
+    if not np.isfinite(total):
+        raise FitError("The cure model cannot be evaluated on these data. Check the ages, years and durations.")
+
+    covariance, undetermined = np.zeros((len(parameters),) * 2), np.zeros(len(parameters), bool)
+    for at, loss, best in blocks:
+        covariance[np.ix_(at, at)], undetermined[at] = _covariance(loss, best, errors)
+    logged = np.array([parameter.name in POSITIVE for parameter in parameters])
+    values = np.where(logged, np.exp(working), working)
+    scale = np.where(logged, values, 1.0)
+    model = replace(form, values=values, covariance=covariance * scale * scale[:, None])
+    converged = all(best.converged for _at, _loss, best in blocks)
+    return CureFit(model, points, fitting, total, converged, (working <= lower) | (working >= upper), undetermined)
+
+
+def _starts(parameters: Sequence[Parameter], points: Points) -> list[Floats]:
+    """Zucchetto's start, a plateau just under the data, and a slow fall with hardly any cure."""
+    longest = points.end.max()
+    late = points.survival[(points.end >= longest / 2) & np.isfinite(points.survival)]
+    plateau = float(np.clip(late.mean(), 0.05, 0.99)) if len(late) else 0.5
+    starts = [(0.7, 1.0), (plateau - 0.1 * min(plateau, 1 - plateau), 3 / longest), (0.02, -np.log(plateau) / longest)]
+    return [
+        np.array([{"cure_fraction": cure, "rate": np.log(rate)}.get(parameter.name, 0.0) for parameter in parameters])
+        for cure, rate in starts
+    ]
+
+
+def _covariance(loss: Loss, best: Optimum, errors: Errors) -> tuple[Floats, Flags]:
+    """The covariance of the working values, and which of them can move without changing the fit."""
+    with np.errstate(all="ignore"):
+        jacobian = loss(best.working)[2]
+    size = np.linalg.norm(jacobian, axis=1)
+    size = np.where(size > 1e-6, size, np.inf)
+    jacobian = jacobian / size[:, None]
+    curvatures, axes = np.linalg.eigh(jacobian @ jacobian.T)
+    flat = curvatures < 1e-12
+    undetermined = (axes[:, flat] ** 2).sum(axis=1) > 1e-6
+    inverse = (axes[:, ~flat] / curvatures[~flat]) @ axes[:, ~flat].T
+    if isinstance(loss, Squares) and errors == "independent":
+        spare = len(loss.points) - len(size)
+        covariance, undetermined = inverse * best.loss / max(spare, 1), undetermined | (spare <= 0)
+    else:
+        covariance = inverse @ loss.score_variance(jacobian) @ inverse
+    scale = ~undetermined / size
+    return (covariance + covariance.T) / 2 * scale * scale[:, None], undetermined
