@@ -24,7 +24,7 @@ class RiskTable:
         times = np.unique(time)
         place, shape = np.searchsorted(times, time) * n_cells + cell, (len(times), n_cells)
         died, left = (np.bincount(place, count, len(times) * n_cells).reshape(shape) for count in (deaths, exits))
-        return cls(times, died, np.cumsum(left[::-1], axis=0)[::-1])
+        return cls(times, died.astype(float), np.cumsum(left[::-1], axis=0, dtype=float)[::-1])
 
     def of_cells(self, chosen: NDArray[np.bool_]) -> Self:
         """Some of the cells, at the times of their deaths."""

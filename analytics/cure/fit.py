@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from lexisdb.analytics.cure.data import Points
 from lexisdb.analytics.cure.losses import Deviance, Loss, Squares
-from lexisdb.analytics.cure.model import NEUTRAL, POSITIVE, SHAPES, CureModel, Floats, Parameter
+from lexisdb.analytics.cure.model import NEUTRAL, POSITIVE, CureModel, Floats, Parameter
+from lexisdb.analytics.cure.sampling import SHAPES
 from lexisdb.analytics.cure.search import Optimum, minimise
 from lexisdb.errors import FitError
 

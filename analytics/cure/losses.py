@@ -90,7 +90,7 @@ class Squares(Loss):
         logs, derivatives = self.design.log_survival(working, points.end)
         fitted = np.exp(logs)
         residuals = (points.survival - fitted) / points.se
-        return residuals @ residuals, residuals, derivatives * (fitted / points.se)
+        return float(residuals @ residuals), residuals, derivatives * (fitted / points.se)
 
     def score_variance(self, jacobian: Floats) -> Floats:
         """Points k <= l of a curve have the correlation sqrt(G_k / G_l), with G the Greenwood sum.

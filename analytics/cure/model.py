@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lexisdb.analytics.cure.sampling import draw_values, shift_odds
 from lexisdb.errors import SettingsError, suggest
 
 Floats = NDArray[np.float64]
@@ -31,8 +32,6 @@ NEUTRAL = {
 }
 BASELINE = ("cure_fraction", "rate", "shape")
 POSITIVE = ("rate", "shape")
-SHAPES: Range = (0.1, 10.0)
-_TINY = 1e-9
 
 
 class Group(NamedTuple):
@@ -138,38 +137,16 @@ class CureModel:
         return replace(self, level=level)
 
     def draw(self, rng: np.random.Generator) -> Self:
-        """A copy with values drawn from their sampling distribution, for a bootstrap.
-
-        Short follow-up leaves the cure fraction and the rate on a bent ridge, which normal draws of both would leave.
-        So the share dead at a time inside follow-up is drawn in place of the rate, and the rate follows from it.
-        """
-        spread, axes = np.linalg.eigh(self.covariance)
-        shift = axes @ (np.sqrt(np.maximum(spread, 0.0)) * rng.standard_normal(len(spread)))
-        places = [
-            [self.parameters.index(Parameter(name, parameter.group)) for name in BASELINE]
+        """A copy with values drawn from their sampling distribution, for a bootstrap."""
+        # A last entry stands for the fixed shape of an exponential model.
+        values, covariance = np.append(self.values, 1.0), np.pad(self.covariance, (0, 1))
+        place = {parameter: at for at, parameter in enumerate(self.parameters)}
+        baselines = [
+            [place.get(Parameter(name, parameter.group), -1) for name in BASELINE]
             for parameter in self.parameters
             if parameter.name == "cure_fraction"
         ]
-        solved = {}
-        for at in places:
-            (cure, rate, shape), variance = self.values[at], self.covariance[at[0], at[0]]
-            if not self.covariance[at, at].any():
-                continue
-            time = min(self.follow_up / 2, 1 / rate)
-            hazard = (rate * time) ** shape
-            dead = np.clip((cure - 1) * np.expm1(-hazard), _TINY, 1 - _TINY)
-            if variance:
-                # A cure fraction out of bounds is moved onto them, and the other values move with it.
-                drawn = cure + shift[at[0]]
-                shift += self.covariance[at[0]] / variance * (np.clip(drawn, 0, 1 - dead) - drawn)
-            log_hazard_shift = shape * shift[at[1]] / rate + np.log(rate * time) * shift[at[2]]
-            more = np.expm1(-hazard) * shift[at[0]] + (1 - cure) * np.exp(-hazard) * hazard * log_hazard_shift
-            dead = np.clip(_shift_odds(dead, more / (dead * (1 - dead))), _TINY, 1 - _TINY)
-            cure = np.clip(cure + shift[at[0]], 0, (1 - dead) * (1 - _TINY))
-            shape = np.clip(shape * np.exp(np.clip(shift[at[2]] / shape, -5, 5)), *SHAPES)
-            rate = (-np.log1p(-min(dead / (1 - cure), 1 - _TINY))) ** (1 / shape) / time
-            solved |= dict(zip(at, (cure, rate, shape), strict=True))
-        return self.with_values([solved.get(at, value) for at, value in enumerate(self.values + shift)])
+        return self.with_values(draw_values(values, covariance, baselines, self.follow_up, rng)[:-1])
 
     def curve(
         self, age: ArrayLike, year: ArrayLike, group: ArrayLike | None = None, level: ArrayLike | None = None
@@ -182,7 +159,7 @@ class CureModel:
             level = 0 if self.level is None else self.levels.index(self.level)
         with np.errstate(over="ignore"):
             return Curve(
-                _shift_odds(own["cure_fraction"], own["cure_fraction_year"] * later),
+                shift_odds(own["cure_fraction"], own["cure_fraction_year"] * later),
                 own["rate"] * np.exp(own["rate_year"] * later),
                 own["shape"],
                 np.exp(own["age"] * older + own["year"] * later + self._by_level[np.asarray(level)]),
@@ -208,11 +185,6 @@ class CureModel:
     def _by_level(self) -> Floats:
         effects = {parameter.level: value for parameter, value in zip(self.parameters, self.values, strict=True)}
         return np.array([effects.get(level, 0.0) for level in self.levels] or [0.0])
-
-
-def _shift_odds(share: ArrayLike, shift: ArrayLike) -> Floats:
-    raised = np.multiply(share, np.exp(np.clip(shift, -300, 300)))
-    return raised / (np.subtract(1, share) + raised)
 
 
 def _distance(value: ArrayLike, ranges: Sequence[Range]) -> Floats:

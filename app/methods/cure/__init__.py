@@ -1,0 +1,127 @@
+"""The method `cure`: mixture cure models. `model_from_tables` turns a stratum's results back into its model."""
+
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analyse.grouped_survival import END, select_survival
+from lexisdb.analyse.selection import Selector
+from lexisdb.analytics import cure
+from lexisdb.analytics.cure import CureFit
+from lexisdb.errors import SettingsError
+from lexisdb.hierarchy import Hierarchy
+from lexisdb.load.sites import Sites
+from lexisdb.methods.base import Fit, Inputs, Method, Selection, frame_of_lists
+from lexisdb.methods.cure import selecting
+from lexisdb.methods.cure.curves import TO_EXACT, Curves, listing
+from lexisdb.methods.cure.options import CureOptions
+from lexisdb.methods.cure.tables import model_from_tables, result_tables
+from lexisdb.transforms.classes import BOUNDS
+from lexisdb.warehouse.reference import built_in
+
+__all__ = ["METHOD", "model_from_tables"]
+
+_VARIANTS = {
+    "power": "one curve, raised to a power for age and year",
+    "stratified": "a curve of its own for each class",
+    "period_trend": "trends in the cure fraction and the rate, for each age class",
+    "stratified_power": "a curve for each age class, raised to a power for the year",
+}
+# A gap between fit and data is reported if it is this wide, and this many standard errors.
+_WIDE_GAP, _CLEAR_GAP = 0.05, 4
+
+
+class Cure(Method[CureOptions]):
+    """A mixture cure model of grouped relative survival or interval counts, or of patients with a `life_table`."""
+
+    name = "cure"
+    options = CureOptions
+    tables: ClassVar = {
+        name: f"results.cure_{name}" for name in ("models", "parameters", "summaries", "fitted", "covariances")
+    }
+    sql_arguments = (
+        *(END, "relative_survival", "se", "age_from", "age_to", "year_from", "year_to", "age", "period"),
+        *("at_risk", "deaths", "withdrawn", "expected_interval_survival"),
+    )
+    sql_required = 3
+
+    def select(self, inputs: Inputs, options: CureOptions) -> Selection:
+        return selecting.select(inputs, options)
+
+    def fit(self, frame: pd.DataFrame, options: CureOptions) -> Fit:
+        curves = Curves(frame, options)
+        fit = cure.fit_cure(curves.form(), cure.usable(curves.points, curves.fitting), curves.fitting, options.errors)
+        reasons = [cure.not_identified(fit, group, curves.points) for group in range(len(curves.groups))]
+        tables = result_tables(curves, fit, np.array([not each for each in reasons]))
+        return Fit(tables, (*_unidentified(curves, reasons), *curves.notes, *_doubts(curves, fit)), fit.model)
+
+    def describe(self, subject: str, options: CureOptions) -> str:
+        form = "Weibull" if options.distribution == "weibull" else "exponential"
+        levels = f" and an effect of {options.effect_of}" if options.effect_of else ""
+        limits = f"{100 * (1 - options.alpha):g}% limits"
+        if options.errors == "independent":
+            limits += " that ignore the correlation along a curve"
+        return f"{subject}: {form} mixture cure model with {_VARIANTS[options.variant]}{levels}; {limits}."
+
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: CureOptions) -> pd.DataFrame:
+        if options.effect_of:
+            raise SettingsError("`effect_of` needs strata, which the lists of a SQL function do not have.")
+        rows = self.sql_frame(frame_of_lists(self.name, lists))
+        selector = Selector(["site"], Hierarchy(Sites(built_in("ref.site_groups"))))
+        return select_survival(rows.assign(site="all"), selector, options, False, "").frame
+
+    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
+        """Without bounds, an `age` or a `period` is a class of its own."""
+        for scale, value in (("age", lists.age), ("year", lists.period)):
+            if lists[f"{scale}_from"].isna().all():
+                lists = lists.assign(**{f"{scale}_{end}": np.floor(value) for end in ("from", "to")})
+        if lists.age_from.isna().all():
+            lists = lists.assign(age_from=0)
+        lists = lists.fillna({"year_to": lists.year_from})
+        if lists.duplicated([*BOUNDS, END]).any():
+            raise SettingsError("the lists given to cure repeat an interval. Add its ages and years, or GROUP BY more.")
+        if lists.relative_survival.median() > 1.5:
+            raise SettingsError("survival is in per cent. Divide it, and its standard error, by 100.")
+        if (lists < 0).any(axis=None) or (lists.deaths + lists.withdrawn.fillna(0) > lists.at_risk + 1e-6).any():
+            raise SettingsError("the lists given to cure hold a negative number, or more who leave than are at risk.")
+        return lists
+
+
+def _unidentified(curves: Curves, reasons: list[list[str]]) -> Iterator[str]:
+    if not (groups := [group for group, each in enumerate(reasons) if each]):
+        return
+    where = f" for {listing([curves.name(group) for group in groups])}" if reasons[1:] else ""
+    which = f". For {curves.name(groups[0])}," if groups[1:] else ":"
+    yield (
+        f"The cure fraction is not identified{where}{which} {'; '.join(reasons[groups[0]])}. The curve holds inside "
+        "follow-up, but its split into cured and fatal cases does not."
+    )
+
+
+def _doubts(curves: Curves, fit: CureFit) -> Iterator[str]:
+    model, points, options = fit.model, fit.points, curves.options
+    if not fit.converged:
+        yield "The search for the best fit did not converge."
+    gaps = np.abs(
+        points.survival - model.curve(points.age, points.year, points.group, points.level).survival(points.end)
+    )
+    if (wide := (gaps > _WIDE_GAP) & (gaps > _CLEAR_GAP * points.se) & (points.se > 0)).any():
+        yield (
+            f"The model misses the data by up to {100 * gaps[wide].max():.0f} percentage points, far more than chance, "
+            "and its limits do not allow for that. Try another `variant`, or fewer `years`."
+        )
+    fitted = {"year" if parameter.name.endswith("year") else parameter.name for parameter in model.parameters}
+    asked = {"year" if name.endswith("year") else name for name in options.parameters}
+    for scale, centre, (first, end) in (
+        ("age", model.age_centre, model.ages),
+        ("year", model.year_centre, model.years),
+    ):
+        if scale in fitted and not first <= centre <= end + TO_EXACT:
+            yield f"`{scale}_centre` lies outside the data, so the figures at the centre are extrapolated."
+        if scale in asked - fitted and (options.variant != "power" or "effects" in options.model_fields_set):
+            yield f"The data have one class of {scale} only, so the model has no effect of {scale}."
+
+
+METHOD = Cure()

@@ -1,0 +1,33 @@
+"""The input of `cure`: grouped survival as it is given, or counted from patients."""
+
+from dataclasses import replace
+from typing import Any, cast
+
+from lexisdb.errors import SettingsError, suggest
+from lexisdb.methods.base import Inputs, Selection
+from lexisdb.methods.cure.curves import LEVEL
+from lexisdb.methods.cure.options import CureOptions
+
+
+def select(inputs: Inputs, options: CureOptions) -> Selection:
+    if (name := options.effect_of) is None:
+        return _grouped(inputs, options)
+    selector = cast(Any, inputs).selector
+    if name not in selector.strata:
+        raise SettingsError(f"'{name}' in `effect_of` is not a stratum. {suggest(name, selector.strata)}")
+    apart = options if options.by is None else options.model_copy(update={"by": [*options.by, name]})
+    selection = _grouped(inputs, apart)
+    frame, at = selection.frame, list(selector.strata).index(name)
+    if len(levels := sorted(set(frame[name]))) < 2:
+        raise SettingsError(f"`effect_of` needs two or more levels of {name}, and its input has only '{levels[0]}'.")
+    selector.hierarchy.refuse_overlap(name, levels, "Fitting together")
+    joint = " + ".join(levels) if name in options.where else "all"
+    notes: dict[tuple[str, ...], tuple[str, ...]] = {}
+    for key, own in selection.notes.items():
+        merged = (*key[:at], joint, *key[at + 1 :])
+        notes[merged] = (*notes.get(merged, ()), *(f"{key[at]}: {note}" for note in own))
+    return replace(selection, frame=frame.assign(**{LEVEL: frame[name], name: joint}), notes=notes)
+
+
+def _grouped(inputs: Inputs, options: CureOptions) -> Selection:
+    return inputs.survival(options)
