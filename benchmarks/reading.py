@@ -14,7 +14,8 @@ import duckdb
 TABLES = {
     "listing of cases": """
         SELECT i AS id, strftime(DATE '1920-01-01' + (hash(i) % 15000)::INT, '%d/%m/%Y') AS birth_date,
-            strftime(DATE '1990-01-01' + (hash(i + 1) % 10957)::INT, '%d/%m/%Y') AS diagnosis_date FROM range({rows}) t(i)
+            strftime(DATE '1990-01-01' + (hash(i + 1) % 10957)::INT, '%d/%m/%Y') AS diagnosis_date
+        FROM range({rows}) t(i)
     """,
     "wide table of cases": """
         SELECT 'area ' || i // 50 AS area, 1970 + i % 50 AS year,
@@ -44,7 +45,8 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 time, memory = refresh(folder, query.format(rows=rows, ages=AGES))
             first = first or (time, memory)
-            print(f"| {name} | {rows:,} | {time:.0f} | {memory:,.0f} | {time / first[0]:.1f} | {memory / first[1]:.1f} |")
+            ratios = f"{time / first[0]:.1f} | {memory / first[1]:.1f}"
+            print(f"| {name} | {rows:,} | {time:.0f} | {memory:,.0f} | {ratios} |")
 
 
 if __name__ == "__main__":

@@ -28,7 +28,9 @@ def seconds(*arguments: str) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "synthetic.csv").write_text("year,cases\n2000,1\n", encoding="utf-8")
-        Path(folder, "lexisdb.toml").write_text('[[source]]\nkind = "cases"\npath = "synthetic.csv"\n', encoding="utf-8")
+        Path(folder, "lexisdb.toml").write_text(
+            '[[source]]\nkind = "cases"\npath = "synthetic.csv"\n', encoding="utf-8"
+        )
         warehouse = str(lexisdb.refresh(folder).warehouse)
         plain = f"import duckdb; duckdb.connect({warehouse!r}, read_only=True).sql({QUERY!r}).show()"
         print("| Command | Seconds | Target | Baseline | Its seconds | Ratio |\n|---|---|---|---|---|---|")

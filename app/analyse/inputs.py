@@ -154,8 +154,8 @@ class WarehouseInputs:
             raise SettingsError("its input is already rates, so `standard` and `population` do not apply.")
         if earlier is None:
             self.used.add(self.name)
-            frame = self.context.store.table("lexis.series").filter(_.source == self.name).to_pandas()
-            return self.selector.series(frame, options, f"The series {self.name}")
+            frame = bounded(self.context.store.table("lexis.series")).filter(_.source == self.name).to_pandas()
+            return self.selector.stated_series(frame, options, f"The series {self.name}")
         if earlier.analysis.method.name != "rates":
             raise SettingsError(f"its input '{self.name}' is not a rates analysis, a measure or a series.")
         self.used |= earlier.sources

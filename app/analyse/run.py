@@ -7,11 +7,13 @@ from ibis import _
 
 from lexisdb.analyse.fitting import fit_strata
 from lexisdb.analyse.inputs import Done, WarehouseInputs
+from lexisdb.analyse.selection import widest
 from lexisdb.errors import SettingsError
 from lexisdb.load.context import Context
 from lexisdb.load.events import MEASURES
 from lexisdb.load.source import LoadedSource
 from lexisdb.settings.project import Analysis, parse_analysis
+from lexisdb.transforms.classes import AGES, bounded
 
 # Fewer periods than this make no trend worth fitting unasked.
 _FEWEST_PERIODS = 5
@@ -78,7 +80,7 @@ def _store(context: Context, done: Done, position: int) -> None:
 
 
 def standard_analyses(context: Context, sources: Sequence[LoadedSource]) -> list[Analysis]:
-    """Rates and their trend for each measure that has a population, and a trend for each series."""
+    """Rates and their trend for each measure that has a population, and a trend for each series of all its ages."""
     cells = context.store.table("agg.rates").filter(_.age_from.notnull())
     found = cells.group_by("measure").agg(
         periods=_.year_from.nunique(), youngest=_.age_from.min(), classes=_.age_from.nunique()
@@ -96,6 +98,10 @@ def standard_analyses(context: Context, sources: Sequence[LoadedSource]) -> list
             given.append({"name": f"{name}_trend", "method": "joinpoint", "input": f"{name}_rates"})
     names = {analysis["name"] for analysis in given}
     for source in (source for source in sources if source.kind == "series"):
+        rows = bounded(context.store.table("lexis.series")).filter(_.source == source.name, _.age_from >= 0)
+        classes = list(rows.select(*AGES).distinct().to_pandas().itertuples(index=False, name=None))
+        if widest(classes) not in classes:
+            continue
         name = f"{source.name}_series_trend" if f"{source.name}_trend" in names else f"{source.name}_trend"
         given.append({"name": name, "method": "joinpoint", "input": source.name})
     return [parse_analysis(analysis) for analysis in given]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from lexisdb.analyse.populations import HALF, as_future, has_triangles, only_whole
-from lexisdb.analytics.ages import label, runs
+from lexisdb.analytics.ages import OPEN, label, runs
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.hierarchy import Hierarchy
 from lexisdb.methods.base import Options, Selection
@@ -87,6 +87,19 @@ class Selector:
             )
         return Selection(chosen, subject)
 
+    def stated_series(self, frame: pd.DataFrame, options: Options, subject: str) -> Selection:
+        """A source's own rates, in the age class that `ages` names, or else in the one that holds all the others."""
+        chosen = self._filter(frame, options)
+        classes = sorted({(int(a), int(b)) for a, b in zip(chosen.age_from, chosen.age_to, strict=True) if a >= 0})
+        if classes == [(0, OPEN)]:
+            return self.series(chosen[chosen.age_from == 0], options, subject)
+        if (wanted := options.ages or widest(classes)) not in classes:
+            listed = ", ".join(label(*bounds) for bounds in classes)
+            raise SettingsError(f"rates cannot be added over ages. Set `ages` to one of its input's classes: {listed}.")
+        chosen = chosen[(chosen.age_from == wanted[0]) & (chosen.age_to == wanted[1])]
+        subject += "" if wanted == (0, OPEN) else f", ages {label(*wanted)}"
+        return self.series(chosen, options.model_copy(update={"ages": None}), subject)
+
     def _filter(self, frame: pd.DataFrame, options: Options) -> pd.DataFrame:
         chosen = frame
         for name, wanted in options.where.items():
@@ -128,6 +141,10 @@ class Selector:
     def _require_stratum(self, name: str, setting: str) -> None:
         if name not in self.strata:
             raise SettingsError(f"'{name}' in `{setting}` is not a stratum. {suggest(name, self.strata)}")
+
+
+def widest(classes: Collection[tuple[int, int]]) -> tuple[int, int]:
+    return min((first for first, _last in classes), default=0), max((last for _first, last in classes), default=OPEN)
 
 
 def _pool_name(levels: pd.Series, every_level: pd.Series, filtered: bool) -> str:

@@ -15,7 +15,7 @@ def run(project: Path, files: Sequence[Path]) -> None:
     project.mkdir(parents=True, exist_ok=True)
     with progress() as show:
         from lexisdb.survey.plan import plan
-        from lexisdb.survey.starter import starter
+        from lexisdb.survey.starter import starter, toml_value
 
         planned = plan(
             layout, [path if path.exists() or not (project / path).exists() else project / path for path in files], show
@@ -28,6 +28,6 @@ def run(project: Path, files: Sequence[Path]) -> None:
         say(f"{each.path}: {each.kind}, {'listing' if each.listing else 'grouped'}, {each.years[0]}-{each.years[1]}")
         for name, reason in each.guess.reasons.items():
             if reason:
-                say(f"  {name} = {each.guess.settings[name]}. {reason}")
+                say(f"  {name} = {toml_value(each.guess.settings[name])}. {reason}")
     step = "Read it" if any(not each.problem for each in planned) else "It has no source yet: add your files to it"
     say(f"Wrote {layout.settings}. {step}, then run `lexisdb refresh`.")

@@ -10,7 +10,8 @@ from ibis import _
 from lexisdb.errors import InputError
 from lexisdb.load.decoder import Decoder, InvalidError
 from lexisdb.load.fields import KINDS, SURVIVALS
-from lexisdb.transforms.classes import BOUNDS, OPEN, PER
+from lexisdb.load.rated_counts import person_years_from_rates
+from lexisdb.transforms.classes import OPEN, PER
 from lexisdb.transforms.rows import reject
 from lexisdb.warehouse.spellings import numbers
 from lexisdb.warehouse.spellings.text import fold, key
@@ -33,20 +34,6 @@ _RANGES = {"hazard": (0, 100_000), "death_probability": (0, 1), "survival_probab
 NUMBERS = (*COUNTS, "rate", "crude_rate", *LIMITS, *SHARES, *_RANGES)
 _THOUSANDS = re.compile(r"thousands\b|\b(in|x) ?1[ ,.']?000s?\b|(\b|')000s\b|\btusental\b|\bmigliaia\b")
 _Z_95 = 1.959963984540054
-
-
-def settle_use_of_rates(decoder: Decoder) -> None:
-    """A file's counts and rates give its person-years, unless a population source has its areas."""
-    if "crude_rate" not in decoder:
-        return
-    populated = decoder.context.populated_areas
-    areas = {decoder.context.level("area", text) for text in decoder.spellings("area")}
-    if (areas & populated or (populated and not areas)) and "crude_rate" not in decoder.source.columns:
-        del decoder.match.columns["crude_rate"]
-        decoder.text = decoder.text.drop("crude_rate_text")
-        decoder.notes.append("Its rates are not used: the person-years come from the population.")
-    else:
-        decoder.widen()
 
 
 def decode_numbers(decoder: Decoder) -> None:
@@ -101,7 +88,7 @@ def complete(decoder: Decoder, rows: ibis.Table, widths: set[int]) -> ibis.Table
     if "person_years" in rows.columns:
         rows = _person_years(decoder, _in_units(decoder, rows), widths)
     if "crude_rate" in decoder:
-        rows = _from_rates(decoder, rows, main)
+        rows = person_years_from_rates(decoder, rows, main)
     status = rows[f"{'person_years' if kind == 'population' else main}_status"]
     rows = rows.mutate(count_status=status)
     if kind == "life_table":
@@ -154,16 +141,6 @@ def _person_years(decoder: Decoder, rows: ibis.Table, widths: set[int]) -> ibis.
 
 class BasisError(InputError):
     """The file can be shown, but gives no person-years until `basis` is set."""
-
-
-def _from_rates(decoder: Decoder, rows: ibis.Table, count: str) -> ibis.Table:
-    """A cell with no event says nothing of its people, so it takes them from the site with most events there."""
-    events = rows[count]
-    rows = rows.mutate(own=ibis.cases((events > 0, decoder.source.rate_per * events / rows.crude_rate.nullif(0))))
-    cell = [*decoder.context.population_strata, *BOUNDS, "cohort", "selected_by"]
-    best = rows.own.first().over(group_by=cell, order_by=[rows.own.isnull(), rows[count].desc(), "own"])
-    decoder.notes.append("Person-years are its counts over its rates; a cell with no event takes another site's.")
-    return rows.mutate(person_years=rows.own.coalesce(best)).drop("own")
 
 
 def _hazard(decoder: Decoder, rows: ibis.Table, main: str) -> ibis.Table:

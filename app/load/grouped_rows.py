@@ -9,9 +9,10 @@ import ibis
 from lexisdb.errors import InputError
 from lexisdb.load import survival_rows
 from lexisdb.load.age_classes import age_classes, remarks
-from lexisdb.load.amounts import complete, decode_numbers, settle_use_of_rates
+from lexisdb.load.amounts import complete, decode_numbers
 from lexisdb.load.decoder import Decoder, InvalidError, coded
 from lexisdb.load.fields import KINDS
+from lexisdb.load.rated_counts import settle_use_of_rates
 from lexisdb.load.strata import decode_strata
 from lexisdb.transforms.classes import OPEN, UNKNOWN
 from lexisdb.transforms.rows import reject

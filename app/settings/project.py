@@ -18,9 +18,10 @@ from lexisdb.warehouse import engine
 BUILT_IN_STRATA = ("area", "sex", "site")
 MEASURES = ("incidence", "mortality", "psa_testing", "first_psa")
 # Columns of the tables that a refresh builds on its way, which a stratum's column would collide with.
-_WORKING_NAMES = "amount apc chain era exclusion extent fate filled first flaw inside last least members overlaps parts "
-_WORKING_NAMES += "own period place pool population populations rejection resident share starts territory text time "
-_WORKING_NAMES += "unit width"
+_WORKING_NAMES = (
+    "amount apc chain era exclusion extent fate filled first flaw inside last least members overlaps own parts period "
+    "place pool population populations rejection resident share starts territory text time unit used width"
+)
 
 
 def _own_strata(names: list[str]) -> list[str]:

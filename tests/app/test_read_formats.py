@@ -243,6 +243,20 @@ def test_counts_and_rates_give_person_years_even_without_a_case(project):
     assert cells(rows, "cases", "person_years") == [(0, 200_000)]
 
 
+def test_a_cell_with_no_event_at_any_site_takes_the_other_sexes_or_years(project):
+    text = """
+        sex,year,age,deaths,rate
+        all,2000,5-9,2,0.4
+        male,2000,5-9,2,1.0
+        female,2000,5-9,0,0
+        female,2001,5-9,0,0
+        female,2002,5-9,4,1.0
+    """
+    rows = read(project.write("a.csv", text), "where.sex=female")
+    assert list(rows.person_years) == pytest.approx([300_000, 350_000, 400_000])
+    assert "1 cells have no event at any site" in rows.attrs["said"]
+
+
 def test_abridged_probabilities_need_their_span(project):
     path = project.write("a.csv", "year,age,qx\n2000,60-64,0.1\n")
     with pytest.raises(InputError, match="probability_over"):

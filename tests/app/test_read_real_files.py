@@ -159,6 +159,11 @@ def test_published_rates_from_untouched_files(shared, project):
         where = {{ site = "prostate" }}
 
         [[source]]
+        kind = "deaths"
+        path = "{files}/phs/opendata_mort9217_scotland.csv"
+        where = {{ site = "prostate" }}
+
+        [[source]]
         kind = "population"
         path = "{files}/ci5plus/Americas_Pops.csv"
 
@@ -180,6 +185,11 @@ def test_published_rates_from_untouched_files(shared, project):
         input = "scotland"
 
         [[analysis]]
+        name = "scotland_mortality"
+        method = "rates"
+        input = "mortality"
+
+        [[analysis]]
         name = "us_rates"
         method = "rates"
         input = "ci5"
@@ -191,9 +201,10 @@ def test_published_rates_from_untouched_files(shared, project):
         input = "sweden"
         ages = [70, 74]
     """)
-    rate = "SELECT rate FROM results.rates WHERE area = '{}' AND year = {}".format
-    assert project.value(rate("S92000003", 2005)) == pytest.approx(141.861825, abs=5e-7)
-    assert project.value(rate("84002000", 1990)) == pytest.approx(171.12, abs=0.005)
+    rate = "SELECT rate FROM results.rates WHERE area = '{}' AND year = {} AND analysis LIKE '%{}'".format
+    assert project.value(rate("S92000003", 2005, "mortality")) == pytest.approx(51.691679, abs=5e-7)
+    assert project.value(rate("S92000003", 2005, "rates")) == pytest.approx(141.861825, abs=5e-7)
+    assert project.value(rate("84002000", 1990, "rates")) == pytest.approx(171.12, abs=0.005)
     # No boy has prostate cancer, yet the boys are there: the file's counts and rates for all cancers give them.
     boys = "SELECT events, person_years FROM agg.rates WHERE source = 'scotland' AND year_from = 2005 AND age_from = 0"
     [(events, time)] = project.rows(boys)

@@ -29,7 +29,8 @@ class Header:
 @lru_cache(maxsize=4096)
 def split_header(text: str) -> Header:
     text = clean(text)
-    if not text or len(text) > 80:
+    # 'year1' is a year of follow-up, not an age.
+    if not text or len(text) > 80 or re.fullmatch(r"(y|yr|year)\d{1,3}", key(text)):
         return Header(text)
     if whole := _label(text):
         return Header("", total=True) if whole[0] == "total" else Header("", dict([whole]))

@@ -1,0 +1,33 @@
+"""The manual of sources and formats, against the product."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from lexisdb.progress import silent
+from lexisdb.settings.project import General
+from lexisdb.settings.sources import KINDS
+from lexisdb.survey.guess import Guess
+from lexisdb.survey.trial import trial
+from lexisdb.transforms.rows import kept, rejected
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+BLOCKS = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", (DOCS / "formats.md").read_text("utf-8"), re.DOTALL))
+EXAMPLES = [Guess(source, block.get("strata", [])) for block in BLOCKS for source in block["source"]]
+
+
+def test_every_setting_is_in_the_manual():
+    manual = "".join((DOCS / name).read_text("utf-8") for name in ("sources.md", "psa.md"))
+    settings = {name for model in (General, *KINDS.values()) for name in model.model_fields}
+    assert not {name for name in settings if f"`{name}`" not in manual}
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.settings["path"])
+def test_each_format_s_example_loads_its_file(shared, example):
+    with trial(shared / "files", example, silent) as loaded:
+        assert loaded.basis_needed is None
+        assert kept(loaded.source.rows).count().execute() >= 40
+        assert rejected(loaded.source.rows).count().execute() == 0
+        assert not [outcome for outcome in loaded.context.outcomes if outcome.failed]
