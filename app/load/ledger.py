@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import ibis
 from ibis import _
@@ -31,7 +32,7 @@ def account(context: Context, source: LoadedSource) -> None:
         if fate in present:
             store.insert(f"records.{fate}", select(source.rows))
 
-    entries = []
+    entries: list[dict[str, Any]] = []
     for file in source.files:
         rows = {f"rows_{fate}": counts[file.name, fate] for fate in ("kept", "excluded", "rejected")}
         entries.append(
