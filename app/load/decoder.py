@@ -21,7 +21,7 @@ from lexisdb.settings.sources import Source
 from lexisdb.transforms import rows as row_rules
 from lexisdb.warehouse.readers import BOOKKEEPING, NOTE, RawTable
 from lexisdb.warehouse.readers.limits import MAX_GROUPED_ROWS
-from lexisdb.warehouse.spellings import labels
+from lexisdb.warehouse.readers.rows import filled_down
 from lexisdb.warehouse.spellings.text import clean, fold, key
 
 MAX_SPELLINGS = 5_000_000
@@ -69,7 +69,9 @@ class Decoder:
     def _wanted_columns(self) -> Iterator[pa.Table]:
         """`row` tells apart the rows that one line of a wide table gives."""
         count = 0
-        for rows in self.raw.batches():
+        named = [i for name, i in self.match.columns.items() if name in (*self.context.strata, "year", "age")]
+        batches = self.raw.batches()
+        for rows in filled_down(batches, named) if self.source.fill_down else batches:
             numbers = pa.array(np.arange(count, count + len(rows)))
             yield rows.select([*BOOKKEEPING, *(f"c{i}" for i in sorted(self._used))]).append_column("row", numbers)
             count += len(rows)
@@ -190,9 +192,13 @@ class Decoder:
             try:
                 meanings.append((text, None, *function(text)))
             except InvalidError as fault:
-                meanings.append((text, f"{field} {'is empty' if not clean(text) else fault}", *blank))
+                meanings.append((text, f"{field} {fault if clean(text) else self._empty(field)}", *blank))
         schema = {f"{field}_spelling": "string", f"{field}_fault": "string"} | types
         self._lookups.append((field, self.context.store.lookup(meanings, **schema)))
+
+    def _empty(self, field: str) -> str:
+        is_label = field in (*self.context.strata, "year", "age") and not self.match.listing
+        return "is empty" + "; if that means the same as above, set fill_down = true" * is_label
 
     def add(self, **columns: Any) -> None:
         """Add columns that need no lookup."""

@@ -30,7 +30,7 @@ def decode_strata(decoder: Decoder) -> None:
         else:
             decoder.decode(name, read, ("all",), **{name: "string"})
         _check_set(decoder, name, read)
-    grouped = {text: _site(decoder, text)[0] for text in sorted(decoder.spellings("site"))}
+    grouped = {text: _site(decoder, text)[0] for text in sorted(decoder.spellings("site")) if clean(text)}
     shown = [f"{clean(text)} is {site}" for text, site in grouped.items() if key(text) != key(site) and clean(text)]
     if shown and not decoder.match.listing:
         decoder.notes.append(f"Sites: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}.")
@@ -55,7 +55,7 @@ def _check_set(decoder: Decoder, name: str, read: Callable[[str], Sequence[Any]]
 def _level(decoder: Decoder, stratum: str, text: str) -> str:
     if labels.is_total(text):
         return "all"
-    if stratum == "area" and not clean(text):
+    if not clean(text) and (stratum == "area" or (stratum == "site" and not decoder.match.listing)):
         raise InvalidError
     # 'NA' can be an area.
     unknown = stratum != "area" and fold(text) != "none" and is_missing(text)

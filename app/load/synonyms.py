@@ -72,11 +72,11 @@ _HARMLESS = re.compile(
 
 
 def header_key(header: str) -> str:
-    return key(_HARMLESS.sub("", header))
+    return key(_HARMLESS.sub("", header).replace("%", "pct"))
 
 
 @cache
 def tiers(field: str) -> list[set[str]]:
     """The field's own name, then its other headers from the surest to the least sure."""
-    others = ({key(name) for name in tier.split(",")} - {""} for tier in NAMES.get(field, "").split("|"))
+    others = ({header_key(name) for name in tier.split(",")} - {""} for tier in NAMES.get(field, "").split("|"))
     return [{key(field)}, *others]

@@ -178,6 +178,15 @@ def test_a_bad_row_is_reported_by_line(project, text, message):
         read(project.write("a.csv", text), kind="cases")
 
 
+def test_a_pivot_table_s_empty_labels_are_filled_only_on_request(project):
+    path = project.write(
+        "a.csv", "site,year,cases,cases (%)\nlung,2000,1,10\n,2001,2,20\nbreast,2000,3,30\n,2002,4,40\n"
+    )
+    with pytest.raises(CheckError, match=r"line 3: site is empty.*fill_down"):
+        read(path)
+    assert read(path, "fill_down=true").groupby("site").cases.sum().to_dict() == {"lung": 3, "breast": 7}
+
+
 def test_rates_are_not_read_as_counts(project):
     path = project.write("a.csv", "New cases per 100 000\nyear;0-49;50+\n2000;12;340\n")
     with pytest.raises(InputError, match='of kind "series"'):

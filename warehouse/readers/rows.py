@@ -1,9 +1,10 @@
 """Telling a table's rows from the notes and blank lines among them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lexisdb.warehouse.readers.raw import NOTE, batch
 from lexisdb.warehouse.spellings.text import clean
@@ -43,3 +44,16 @@ def text_batch(rows: Iterable[tuple[int, Sequence[str]]], header: Sequence[str],
         table.append([""] * width if flaw else [*cells[:width], *[""] * (width - len(cells))])
     columns = [pa.array([row[i] for row in table], pa.string()) for i in range(width)]
     return batch(lines, columns, flaws, texts)
+
+
+def filled_down(batches: Iterable[pa.Table], positions: Sequence[int]) -> Iterator[pa.Table]:
+    """Empty labels take the one above, as in a pivot table."""
+    last = dict.fromkeys(positions, "")
+    for rows in batches:
+        for position in positions:
+            name = f"c{position}"
+            text = pc.utf8_trim_whitespace(rows[name].cast(pa.string()))
+            text = pc.fill_null_forward(pc.if_else(pc.equal(text, ""), None, text)).fill_null(last[position])
+            rows = rows.set_column(rows.column_names.index(name), name, text)
+            last[position] = text[-1].as_py() if len(text) else last[position]
+        yield rows
