@@ -131,16 +131,20 @@ def fit_poisson(
 
 @one_thread()
 def fit_poisson_means(
-    means: Callable[[Floats], tuple[Floats, Floats]], start: ArrayLike, events: ArrayLike
+    means: Callable[[Floats], tuple[Floats, Floats]], start: ArrayLike, events: ArrayLike, *, tolerance: float = 0.0
 ) -> PoissonFit:
-    """Fit any smooth model. `means` gives the cells' means and their Jacobian (cells by coefficients)."""
+    """Fit any smooth model. `means` gives the cells' means and their Jacobian (cells by coefficients).
+
+    With a `tolerance`, the fit also ends once a step promises to lower the deviance by less. That suits a model whose
+    coefficients matter only through its means, some of which may be practically zero.
+    """
 
     def model(coefficients: Floats) -> tuple[Floats, Design, Floats]:
         mean, jacobian = means(coefficients)
         return mean, Dense(jacobian), 1 / mean
 
     with np.errstate(all="ignore"):
-        return _maximise(model, np.asarray(start, dtype=float), _counts(events), None)
+        return _maximise(model, np.asarray(start, dtype=float), _counts(events), None, tolerance)
 
 
 def _counts(events: ArrayLike) -> Floats:
@@ -152,7 +156,9 @@ def _counts(events: ArrayLike) -> Floats:
     return counts
 
 
-def _maximise(model: _Model, coefficients: Floats, events: Floats, trials: Floats | None) -> PoissonFit:
+def _maximise(
+    model: _Model, coefficients: Floats, events: Floats, trials: Floats | None, tolerance: float = 0.0
+) -> PoissonFit:
     mean, design, slope = model(coefficients)
     deviance, rounding, settled = _deviance(events, mean, trials), 1e-13 * (events.sum() + len(events)), False
     for iteration in range(MAX_ITERATIONS):
@@ -164,7 +170,9 @@ def _maximise(model: _Model, coefficients: Floats, events: Floats, trials: Float
             pearson = float(((events - mean) ** 2 / (mean * spread)).sum())
             return PoissonFit(coefficients, information, events, mean, max(deviance, 0.0), pearson, iteration)
         step = _solve(information, design.transposed_times(slope * (events - mean) / spread))
-        settled = bool(np.abs(slope * design.times(step)).max() < _SETTLED)
+        settled = bool(
+            np.abs(slope * design.times(step)).max() < _SETTLED or 0 <= step @ information @ step < tolerance
+        )
         for _halving in range(_HALVINGS):
             mean, design, slope = model(coefficients + step)
             if (reached := _deviance(events, mean, trials)) <= deviance + rounding and reached < np.inf:

@@ -1,0 +1,112 @@
+"""Survival as the engine needs it: for every age and year of diagnosis, before and after its own data too."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lexisdb.analytics.burden.window import Window
+from lexisdb.analytics.intervals import Floats
+
+# Survival beyond the years of its data: held, following its trend, or following it as far as a year.
+Rule = Literal["constant", "trend"] | int
+# Survival bends little within a year after this many, so that three quadrature points do as well as five.
+_STEEP_YEARS = 5
+# Years whose survival is the same at these durations, at every age, have the same curves.
+_PROBES = np.array([1.0, 5.0, 99.0])[:, None, None]
+
+
+class Survival(Protocol):
+    """Ages and dates are exact. `ages` and `years` say how far the data reached."""
+
+    @property
+    def ages(self) -> tuple[float, float]: ...
+
+    @property
+    def years(self) -> tuple[float, float]: ...
+
+    def survival(self, age: ArrayLike, year: ArrayLike, duration: ArrayLike) -> Floats: ...
+
+    def cured_share(self, age: ArrayLike, year: ArrayLike) -> Floats:
+        """NaN if it is not known."""
+
+    def draw(self, rng: np.random.Generator) -> Self:
+        """A copy from the sampling distribution."""
+
+
+@dataclass(frozen=True)
+class Survivors:
+    """Of those diagnosed evenly through a year, the share `alive` on each later 1 January, and the share `cured`.
+
+    Both are by row and age at diagnosis. `row_of` gives the row of each year in `Window.cohorts`.
+    """
+
+    alive: Floats
+    cured: Floats
+    row_of: NDArray[np.intp]
+    net: bool
+
+    def with_fatality(self, factor: float) -> Self:
+        """The share dead of the cancer at every duration, multiplied."""
+        alive, cured = (np.maximum(1 - factor * (1 - share), 0.0) for share in (self.alive, self.cured))
+        return replace(self, alive=alive, cured=cured)
+
+    def fatality(self, window: Window, years: int) -> Floats:
+        """The share dead of the cancer that many years after diagnosis, by age and year of diagnosis."""
+        rows, age = self.row_of[window.ages : len(window.cohorts)], np.arange(window.ages)
+        reach = np.minimum(years, window.oldest - age)
+        return 1 - (self.alive[:, age, reach] + self.alive[:, age, np.maximum(reach - 1, 0)])[rows].T / 2
+
+
+@dataclass(frozen=True)
+class Prognosis:
+    """A survival model with the rules for using it. `floor` stops a backward trend at that five-year survival."""
+
+    model: Survival
+    net: bool = False
+    before: Rule = "constant"
+    floor: float | None = None
+    midpoint: bool = False
+
+    def edges(self, fitted: Window) -> tuple[float, float]:
+        """The first and last dates of diagnosis with data. A model that was given holds for the fitted years."""
+        first, last = self.model.years
+        return (
+            first if np.isfinite(first) else fitted.first_year + 0.5,
+            last if np.isfinite(last) else fitted.last_year + 0.5,
+        )
+
+    def survivors(self, window: Window, edges: tuple[float, float], after: Sequence[Rule]) -> list[Survivors]:
+        """One for each forward rule. Years with the same survival share a row."""
+        age = np.clip(np.arange(window.ages) + 0.5, *self.model.ages)
+        dates = np.concatenate([self._dates(window, age, edges, rule) for rule in after])
+        _sums, first, date_of = np.unique(dates.sum(axis=1), return_index=True, return_inverse=True)
+        dates = dates[first]
+        probes = np.broadcast_to(self.model.survival(age, dates, _PROBES), (len(_PROBES), *dates.shape))
+        _sums, first, alike = np.unique(probes.sum(axis=(0, 2)), return_index=True, return_inverse=True)
+        dates, row_of = dates[first], alike[date_of]
+        alive = np.zeros((len(dates), window.ages, window.ages))
+        diagnosed, since = np.nonzero(np.add.outer(np.arange(window.ages), np.arange(window.ages)) < window.ages)
+        for chosen, points in ((since < _STEEP_YEARS, 5), (since >= _STEEP_YEARS, 3)):
+            nodes, weights = np.polynomial.legendre.leggauss(1 if self.midpoint else points)
+            j, d = diagnosed[chosen], since[chosen]
+            for row, date in enumerate(dates):
+                alive[row, j, d] = weights / 2 @ self.model.survival(age[j], date[j], d + (nodes[:, None] + 1) / 2)
+        cured = np.ascontiguousarray(np.broadcast_to(self.model.cured_share(age, dates), dates.shape)).copy()
+        return [Survivors(alive, cured, rows, self.net) for rows in row_of.reshape(len(after), -1)]
+
+    def _dates(self, window: Window, age: Floats, edges: tuple[float, float], after: Rule) -> Floats:
+        """The date whose survival applies, by year of diagnosis and age."""
+        first = min(edges[0], _reach(self.before, edges[0], -np.inf))
+        last = max(edges[1], _reach(after, edges[1], np.inf))
+        dates = np.repeat(np.clip(window.cohorts + 0.5, first, last)[:, None], len(age), axis=1)
+        if self.floor is not None:
+            low = (dates < edges[0]) & (self.model.survival(age, dates, 5.0) < self.floor)
+            dates = np.maximum(dates, np.minimum(np.where(low, dates + 1, -np.inf).max(axis=0), edges[0]))
+        return dates
+
+
+def _reach(rule: Rule, edge: float, end: float) -> float:
+    return edge if rule == "constant" else end if rule == "trend" else rule + 0.5

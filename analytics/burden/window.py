@@ -1,0 +1,38 @@
+"""The ages and years for which figures are wanted, and the birth cohorts that pass through them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexisdb.analytics.intervals import Floats
+
+# The last age of the model, which stands for all older ones too.
+OLDEST = 99
+
+
+@dataclass(frozen=True)
+class Window:
+    """Ages run from 0 to `oldest`."""
+
+    first_year: int
+    last_year: int
+    oldest: int = OLDEST
+
+    @property
+    def ages(self) -> int:
+        return self.oldest + 1
+
+    @property
+    def years(self) -> NDArray[np.int64]:
+        return np.arange(self.first_year, self.last_year + 1)
+
+    @property
+    def cohorts(self) -> NDArray[np.int64]:
+        """Years of birth, which are also the years in which anyone in the window can have been diagnosed."""
+        return np.arange(self.first_year - self.ages, self.last_year + 1)
+
+    def by_year(self, by_cohort: Floats) -> Floats:
+        """An array by cohort and age, as one by age and year."""
+        age = np.arange(self.ages)[:, None]
+        return by_cohort[self.ages + np.arange(len(self.years)) - age, age]
