@@ -107,6 +107,7 @@ def apc_cells(
 def _inputs(
     data: Any, model: type[Options], settings: dict[str, Any], population: Any = None
 ) -> tuple[FrameInputs, Options]:
+    life_table = settings.pop("life_table", None) if "life_table" in model.model_fields else None
     reading = {key: value for key, value in settings.items() if key in READING}
     options = model.parse({key: value for key, value in settings.items() if key not in READING}, also=READING)
-    return FrameInputs(data, options, reading, population), options
+    return FrameInputs(data, options, reading, population, life_table), options

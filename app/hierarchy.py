@@ -1,6 +1,6 @@
 """Levels that overlap must not be added: a region and its country, a site and its group, a part and 'all'."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from itertools import product
 
@@ -26,6 +26,11 @@ class Hierarchy:
             return self._sites_overlap(first, second)
         inside = self._inside if stratum == "area" else {}
         return "all" in (first, second) or bool(inside.get(first, {first}) & inside.get(second, {second}))
+
+    def holding(self, stratum: str, level: str, others: Collection[str]) -> str | None:
+        """The smallest of the other levels that holds this one: an area around it, or else 'all'."""
+        around = [name for name in others if stratum == "area" and level in self._inside.get(name, ())]
+        return min(around, key=lambda name: len(self._inside[name]), default="all" if "all" in others else None)
 
     def refuse_overlap(self, stratum: str, levels: Iterable[str], doing: str) -> None:
         names = sorted(set(levels))

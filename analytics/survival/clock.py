@@ -22,3 +22,8 @@ def years_between(first: np.ndarray, last: np.ndarray, scale: TimeScale) -> np.n
     if scale == "calendar":
         return calendar_time(last, scale) - calendar_time(first, scale)
     return np.subtract(last, first, dtype=float) / DAYS_A_YEAR
+
+
+def day_numbers(time: np.ndarray, scale: TimeScale) -> np.ndarray:
+    """The inverse of `calendar_time`."""
+    return np.interp(time, _YEARS, _NEW_YEARS) if scale == "calendar" else (time - 1970) * DAYS_A_YEAR

@@ -25,6 +25,7 @@ from lexisdb.warehouse.reference import built_in
 from lexisdb.warehouse.spellings import labels
 
 if TYPE_CHECKING:
+    from lexisdb.analyse.life_tables import LifeTables
     from lexisdb.analyse.patients import PatientOptions
 
 # Keywords of the Python functions that say how to read the frame, as they do for a source.
@@ -40,9 +41,12 @@ def _as_frame(data: Any) -> pd.DataFrame:
 class FrameInputs:
     fields: tuple[str, ...] = _FIELDS
 
-    def __init__(self, data: Any, options: Options, reading: Mapping[str, Any], population: Any = None) -> None:
+    def __init__(
+        self, data: Any, options: Options, reading: Mapping[str, Any], population: Any = None, life_table: Any = None
+    ) -> None:
         """`population` is a second frame, of the person-years to project onto, which is read as the first is."""
         self.data, self.reading, self.population = _as_frame(data), reading, population
+        self.life_table_data = life_table
         given = {name: value for name, value in reading.items() if name != "strata"}
         self.source = Source.parse({"kind": "series", "path": "data frame", **given})
         header = [str(name) for name in self.data.columns]
@@ -79,6 +83,11 @@ class FrameInputs:
         from lexisdb.analyse.survival_frames import GroupedFrame
 
         return GroupedFrame(self.data, options, self.reading).select(options, nested)
+
+    def life_table(self, name: str | None = None) -> "LifeTables":
+        from lexisdb.analyse.survival_frames import life_tables
+
+        return life_tables(self, self.life_table_data)
 
     def cells(self, options: Options) -> Selection:
         frame = self._squares(self._counts())

@@ -18,6 +18,7 @@ EXPECTED = ("expected_survival", "expected_interval_survival")
 NUMBERS = ("age", "period", END, *COUNTS, *FIGURES, *EXPECTED)
 # An open class of ages stands this far above its lower bound.
 _INTO_OPEN_CLASS = 5
+_PARTIAL = "Not all the pooled groups have every class of age and period; the rest stand alone there."
 
 
 def select_survival(frame: pd.DataFrame, selector: Selector, options: Options, nested: bool, subject: str) -> Selection:
@@ -38,10 +39,23 @@ def select_survival(frame: pd.DataFrame, selector: Selector, options: Options, n
     for key, rows in chosen.groupby([pools[name][chosen.index] for name in strata]):
         if not nested and len(finest := without_wide_classes(rows)) < len(rows):
             rows, notes[key] = finest, ("Classes of age or period that hold other classes are left out.",)
+        members = len(rows[strata].drop_duplicates())
         for _bounds, cell in rows.groupby(list(BOUNDS), dropna=False):
             parts = [completed(part) for _levels, part in cell.groupby(strata)]
+            if len(parts) < members:
+                _refuse_other_classes(rows, cell.iloc[0])
+                notes[key] = tuple(dict.fromkeys([*notes.get(key, ()), _PARTIAL]))
             curves.append((added(parts) if parts[1:] else parts[0]).assign(**dict(zip(strata, key, strict=True))))
     return Selection(_with_values(pd.concat(curves, ignore_index=True)), subject, notes)
+
+
+def _refuse_other_classes(rows: pd.DataFrame, cell: pd.Series) -> None:
+    touching = rows[(rows.year_from <= cell.year_to) & (rows.year_to >= cell.year_from)]
+    touching = touching[(touching.age_from <= cell.age_to) & (touching.age_to >= cell.age_from)]
+    if len(touching[list(BOUNDS)].drop_duplicates()) > 1:
+        raise SettingsError(
+            "the groups to be pooled have different classes of age or period. Keep them apart with `by`."
+        )
 
 
 def _within_ages(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
@@ -109,7 +123,10 @@ def added(curves: list[pd.DataFrame]) -> pd.DataFrame:
             )
     rows = pd.concat([curve.reset_index(drop=True) for curve in curves])
     sums = rows[list(COUNTS)].groupby(level=0).sum()
-    # A group whose table stops early leaves with its survivors, who were still at risk to the end of that interval.
+    # Where a group's table stops before the others', its survivors are withdrawn.
+    sums["withdrawn"] = (
+        sums.at_risk - sums.deaths - sums.at_risk.shift(-1).fillna(sums.at_risk - sums.deaths - sums.withdrawn)
+    )
     weighted = (rows.at_risk * rows.expected_interval_survival).where(rows.at_risk > 0, 0).groupby(level=0)
     expected = ratio(weighted.sum(skipna=False).to_numpy(), sums.at_risk.to_numpy())
     survival, se = actuarial((sums.at_risk - sums.withdrawn / 2).to_numpy(), sums.deaths.to_numpy())

@@ -10,7 +10,7 @@ from ibis import _
 
 from lexisdb import methods
 from lexisdb.aggregate.rates import rate_cells
-from lexisdb.analyse import survival_inputs, triangles
+from lexisdb.analyse import life_tables, survival_inputs, triangles
 from lexisdb.analyse.fitting import fit_strata
 from lexisdb.analyse.patients import PatientOptions
 from lexisdb.analyse.populations import for_strata
@@ -62,6 +62,9 @@ class WarehouseInputs:
 
     def survival(self, options: Options, nested: bool = False, name: str | None = None) -> Selection:
         return survival_inputs.survival(self, options, nested, name)
+
+    def life_table(self, name: str | None = None) -> life_tables.LifeTables:
+        return life_tables.from_warehouse(self, name)
 
     def _only_input(self) -> str:
         candidates = [name for name in MEASURES if name in set(self.covered.measure)] + self.series_names

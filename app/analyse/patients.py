@@ -92,6 +92,7 @@ def select_patients(records: Records, selector: Selector, options: PatientOption
         frame[name] = pd.Categorical(pools[name].reindex(records.levels.index)).take(records.level)
     frame = frame if wanted.all() else frame[wanted]
     _refuse_lost_survivors(frame)
+    frame.attrs = {"strata": list(selector.strata), "dated": records.time is None}
     return Selection(frame, "Patients", _notes(frame, list(selector.strata)))
 
 

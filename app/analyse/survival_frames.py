@@ -1,4 +1,4 @@
-"""Patients and grouped survival from a data frame."""
+"""Patients, grouped survival and life tables from a data frame."""
 
 import re
 from collections.abc import Callable
@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.frames import FrameInputs
+from lexisdb.analyse.frames import FrameInputs, _as_frame
 from lexisdb.analyse.grouped_survival import COUNTS, END, EXPECTED, FIGURES, select_survival
+from lexisdb.analyse.life_tables import LifeTables
 from lexisdb.analyse.patients import STATUSES, PatientOptions, Records, day_number, select_patients
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR
-from lexisdb.errors import InputError
+from lexisdb.errors import InputError, SettingsError
 from lexisdb.load.decoder import coded
 from lexisdb.methods.base import Options, Selection
-from lexisdb.transforms.classes import BOUNDS
+from lexisdb.transforms.classes import BOUNDS, OPEN
 from lexisdb.warehouse.spellings import labels
 from lexisdb.warehouse.spellings.dates import DateReader
 from lexisdb.warehouse.spellings.text import clean, fold, is_missing
@@ -150,3 +151,49 @@ class GroupedFrame(FrameInputs):
                 f"Row {wrong.idxmax()} of the data frame has a negative number, or more who die or leave than at risk."
             )
         return select_survival(frame, self.selector, self._keeping_apart(options), nested, "The groups")
+
+
+class LifeTableFrame(FrameInputs):
+    fields = ("hazard", "death_probability", "survival_probability", "age", "year", *BOUNDS)
+
+    def tables(self, strata: list[str]) -> LifeTables:
+        if not {"age", "age_from"} & {*self.columns}:
+            self._require("age")
+        if {"year", "year_from"} & {*self.columns}:
+            cells = self._periods()
+        else:
+            cells = pd.DataFrame({name: self._level(name) for name in self.strata}, index=self.data.index)
+            cells = cells.assign(year_from=np.nan, year_to=np.nan)
+        cells["age_from"], cells["age_to"] = self._ages()
+        cells = cells.assign(**{name: "all" for name in strata if name not in cells}, hazard=self._hazard(cells))
+        self._refuse_repeats(cells, [*strata, *BOUNDS])
+        return LifeTables(cells, strata, self.selector.hierarchy, "the life table")
+
+    def _hazard(self, cells: pd.DataFrame) -> np.ndarray:
+        name = next(filter(self.columns.__contains__, self.fields[:3]), "hazard")
+        values = np.asarray(self._numbers(name))
+        if (wrong := (values < 0) | ((values > 1) & ((name != "hazard") | (cells.age_from < 70)))).any():
+            raise InputError(f"Row {wrong.idxmax()} has {name} {values[wrong][0]:g}, which is not per person and year.")
+        if name == "hazard":
+            return values
+        if ((cells.age_to > cells.age_from) & (cells.age_to != OPEN)).any():
+            raise InputError("Probabilities need single ages. For age classes, give the hazard per person-year.")
+        survival = values if name == "survival_probability" else 1 - values
+        return -np.log(np.where(survival > 0, survival, np.nan))
+
+
+def life_tables(patients: FrameInputs, data: Any) -> LifeTables:
+    """A second frame, whose strata are those of the patients that it has columns for."""
+    if data is None or isinstance(data, str):
+        raise SettingsError(
+            'give `life_table`, a data frame of sex, age, year and hazard. Without one, set estimator="observed".'
+        )
+    data, strata = _as_frame(data), [name for name in patients.strata if name != "site"]
+    header = set(map(str, data.columns))
+    columns = {name: text for name, text in patients.source.columns.items() if name in strata and text in header}
+    reading = {name: value for name, value in patients.reading.items() if name.endswith(("_width", "_age"))}
+    reading |= {"columns": columns, "strata": [name for name in strata if name in header or name in columns]}
+    try:
+        return LifeTableFrame(data, Options(), reading).tables(strata)
+    except InputError as error:
+        raise InputError(f"In `life_table`: {error}") from None

@@ -14,6 +14,7 @@ from lexisdb.settings.base import Ages, Levels, Model, Texts, Years
 from lexisdb.transforms.classes import OPEN, UNKNOWN
 
 if TYPE_CHECKING:
+    from lexisdb.analyse.life_tables import LifeTables
     from lexisdb.analyse.patients import PatientOptions
 
 Tables = dict[str, pd.DataFrame]
@@ -80,7 +81,8 @@ class Inputs(Protocol):
         `analyse.patients`. The others are `time` (years of follow-up), `days` (the same in days), `dead`, `alive`
         (neither is true of the lost), `cause` (or the status code, where there is no column for causes), `age` (exact,
         at diagnosis; completed years plus a half where `age_estimated`), `year` (calendar year of diagnosis),
-        `diagnosed` (the date as a decimal year) and `origin` (the row's own strata, as a tuple).
+        `diagnosed` (the date as a decimal year) and `origin` (the row's own strata, as a tuple). The frame's
+        `attrs` name those `strata`, and say whether follow-up is `dated`.
         """
 
     def survival(self, options: Options, nested: bool = False, name: str | None = None) -> Selection:
@@ -90,6 +92,9 @@ class Inputs(Protocol):
         worked out from its counts, or are NaN. `age` and `period` default to the class's midpoint (NaN for all ages).
         Cells that hold other cells are left out unless `nested`. `name` reads another input than the analysis's own.
         """
+
+    def life_table(self, name: str | None = None) -> "LifeTables":
+        """The named source, the project's life tables, or one built from deaths; in Python, `life_table`."""
 
 
 class Method(ABC, Generic[OptionsT]):

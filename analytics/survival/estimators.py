@@ -1,0 +1,62 @@
+"""Survival in intervals."""
+
+import numpy as np
+
+from lexisdb.analytics.survival import WITHOUT_LIFE_TABLE, Estimator
+from lexisdb.analytics.survival import kernel as k
+from lexisdb.analytics.survival.actuarial import actuarial, ratio
+from lexisdb.analytics.survival.cohort import Cohort
+from lexisdb.analytics.survival.curves import Curve, median
+from lexisdb.analytics.survival.life_table import Hazards
+
+
+def in_intervals(cohort: Cohort, hazards: Hazards, breaks: np.ndarray, estimator: Estimator, calculation: str) -> Curve:
+    """Survival from the deaths that `cohort.event` marks. The first of `breaks` is 0."""
+    width, year = np.diff(breaks).round(14), cohort.diagnosed - hazards.first_year
+    whole_years = bool(year[0] % 1 == 0.5 and (year % 1 == 0.5).all())
+    where = cohort.age, year, cohort.whole_age, whole_years, cohort.table, hazards.values, hazards.used, breaks
+    sums = k.interval_sums(cohort.entry, cohort.leave, cohort.event, *where, width).T
+    at_risk, deaths, time, expected = sums[[k.AT_RISK, k.DEATHS, k.TIME, k.EXPECTED]]
+    effective, rate = at_risk - sums[k.WITHDRAWN] / 2, width * ratio(deaths, time)
+    if calculation == "hazard":
+        observed, variance = np.exp(-np.cumsum(rate)), np.cumsum(width * ratio(rate, time))
+        observed_se, expected_interval = observed * np.sqrt(variance), np.exp(-width * ratio(expected, time))
+    else:
+        observed, observed_se = actuarial(effective, deaths)
+        variance, expected_interval = ratio(observed_se, observed) ** 2, ratio(sums[k.EXPECTED_SURVIVORS], at_risk)
+
+    columns = {"heaviest": ratio(sums[k.W_LARGEST], sums[k.W_AT_RISK])} if estimator == "pohar_perme" else {}
+    if estimator == "pohar_perme":
+        estimate, variance = _pohar_perme(sums, width, calculation)
+        se = estimate * np.sqrt(variance)
+    elif estimator == "ederer2" and calculation == "life_table":
+        estimate = _product(1 - ratio(deaths - expected, effective))
+        se = ratio(observed_se, np.cumprod(1 - ratio(expected, at_risk)))
+    else:
+        population = np.cumprod(expected_interval)
+        if estimator in ("ederer1", "hakulinen"):
+            start, end = k.expected_survivors(cohort.entry, cohort.potential, *where).T
+            population = np.cumprod(ratio(end, start))
+        estimate, se = ratio(observed, population), ratio(observed_se, population)
+    if estimator not in WITHOUT_LIFE_TABLE:
+        columns |= {"expected_deaths": expected, "expected_interval": expected_interval}
+    columns |= {"at_risk": at_risk, "deaths": deaths, "withdrawn": sums[k.WITHDRAWN], "person_years": time}
+    columns |= {"cumulative_hazard": np.cumsum(rate), "observed": observed, "observed_se": observed_se}
+    return Curve.of(breaks[1:], median(breaks[1:], observed), **columns, estimate=estimate, se=se, variance=variance)
+
+
+def _pohar_perme(sums: np.ndarray, width: np.ndarray, calculation: str) -> tuple[np.ndarray, np.ndarray]:
+    """Net survival, and the variance of its log."""
+    deaths, squares, time, expected = sums[[k.W_DEATHS, k.W_DEATHS_SQUARED, k.W_TIME, k.W_EXPECTED]]
+    effective = sums[k.W_AT_RISK] - sums[k.W_WITHDRAWN] / 2
+    if calculation == "hazard":
+        return np.exp(-np.cumsum(width * ratio(deaths - expected, time))), np.cumsum(width**2 * ratio(squares, time**2))
+    if calculation == "life_table":
+        unweighted = sums[k.AT_RISK] - sums[k.WITHDRAWN] / 2
+        return _product(1 - ratio(deaths - expected, effective)), np.cumsum(ratio(squares, unweighted**2))
+    terms = np.where(deaths >= effective, 0, ratio(squares, effective * (effective - deaths)))
+    return _product((1 - ratio(deaths, effective)) * np.exp(width * ratio(expected, time))), np.cumsum(terms)
+
+
+def _product(survival: np.ndarray) -> np.ndarray:
+    return np.cumprod(np.maximum(survival, 0))

@@ -1,0 +1,113 @@
+"""The method `survival`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analyse.frames import FrameInputs
+from lexisdb.analyse.patients import died_of
+from lexisdb.analytics.ages import label
+from lexisdb.analytics.survival import TITLES
+from lexisdb.analytics.survival.clock import day_numbers
+from lexisdb.errors import FitError, InputError, SettingsError, suggest
+from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, frame_of_lists
+from lexisdb.methods.survival.grouped import fit_groups, refuse_patient_settings
+from lexisdb.methods.survival.options import SurvivalOptions
+
+
+class Survival(Method[SurvivalOptions]):
+    """Observed, cause-specific, relative and net survival, from patients and a life table or from grouped survival.
+
+    Patients have `status`, and `diagnosis_date` and `exit_date` or else `time` in years (or `months`, or `days`), with
+    `birth_date` or `age`. `life_table` is a data frame of sex, age, year and hazard.
+    """
+
+    name = "survival"
+    options = SurvivalOptions
+    tables: ClassVar[dict[str, str]] = {
+        "survival": "results.survival",
+        **{name: f"results.survival_{name}" for name in ("by_age", "conditional", "groups", "exclusions", "lexis")},
+        "intervals": "lexis.survival",
+    }
+    passes_on = "intervals"
+    sql_arguments = ("time", "status", "age", "year", "table_age", "table_year", "table_hazard", "sex", "table_sex")
+    sql_required = 2
+
+    def select(self, inputs: Inputs, options: SurvivalOptions) -> Selection:
+        if not inputs.has_patients():
+            refuse_patient_settings(options)
+            groups = inputs.survival(options, nested=True)
+            subject = f"Survival of {groups.subject[0].lower()}{groups.subject[1:]}"
+            return replace(groups, subject=f"{subject}, from their counts where they have them")
+        patients = inputs.patients(options)
+        frame, counts = patients.frame, patients.frame.excluded.isna()
+        subject = f"{TITLES[options.estimator]} of patients"
+        first = last = 0
+        if (year := frame.year[counts]).notna().any():
+            first, last = int(year.min()), int(year.max())
+            end = day_numbers((frame.diagnosed + frame.time)[counts].max(), options.time_scale)
+            closed = date(1970, 1, 1) + timedelta(days=int(end + 0.01))
+            subject += f" diagnosed in {label(first, last)}" + f" and followed to {closed}" * frame.attrs["dated"]
+        if options.estimator == "cause_specific" and not died_of(frame, causes := options.causes or ["cancer"]).any():
+            known = suggest(causes[0], map(str, frame.cause[frame.dead].dropna().unique()))
+            raise SettingsError(f"nobody died of '{', '.join(causes)}'. List the cancer's codes in `causes`. {known}")
+        frame = frame.drop(columns="days").assign(first_year=np.int16(first), last_year=np.int16(last))
+        if options.needs_life_table:
+            tables = inputs.life_table(options.life_table)
+            if not first and tables.cells.year_from.notna().any():
+                raise SettingsError("the life table is by year, so the patients need a diagnosis_date or year.")
+            strata = frame.attrs["strata"]
+            matches = [tables.match(dict(zip(strata, own, strict=True))) for own in frame.origin.cat.categories]
+            frame["life_table"] = pd.Categorical.from_codes(frame.origin.cat.codes, pd.Index(matches, dtype=object))
+            subject += f", against {tables.subject}"
+        return replace(patients, frame=frame, subject=subject)
+
+    def fit(self, frame: pd.DataFrame, options: SurvivalOptions) -> Fit:
+        if frame.empty:
+            raise FitError("There are no patients.")
+        if "excluded" not in frame:
+            return fit_groups(frame, options)
+        # Imported here, so that registering the SQL function does not load numba.
+        from lexisdb.methods.survival.listing import fit_patients
+
+        return fit_patients(frame, options)
+
+    def describe(self, subject: str, options: SurvivalOptions) -> str:
+        standard = options.standard if isinstance(options.standard, str) else "the given weights"
+        text = subject + f", standardised for age to {standard}" * (options.weights is not None)
+        return f"{text}. Only follow-up in {label(*options.period)} counts." if options.period else f"{text}."
+
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: SurvivalOptions) -> pd.DataFrame:
+        """The patients' lists have one length, and those of the life table another."""
+        given = {name: values for name, values in lists.items() if values is not None}
+        patients = frame_of_lists(self.name, {n: v for n, v in given.items() if not n.startswith("table_")})
+        table = frame_of_lists(self.name, {n[6:]: v for n, v in given.items() if n.startswith("table_")})
+        if patients.empty:
+            return patients
+        if options.needs_life_table and table.empty:
+            raise SettingsError("pass table_age, table_year and table_hazard, or set estimator := 'observed'.")
+        for frame in (patients, table):
+            if "sex" in frame:
+                frame["sex"] = frame.sex.map(lambda code: f"code {code:g}")
+        pooled = options.model_copy(update={"by": [], "status_codes": _status_codes(patients)})
+        return self.select(FrameInputs(patients, pooled, {}, life_table=table), pooled).frame
+
+    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
+        return lists
+
+    def sql_summary(self, tables: Tables) -> pd.Series:
+        return tables["survival"].iloc[-1]
+
+
+def _status_codes(patients: pd.DataFrame) -> dict[str, list[str]]:
+    """In SQL 0 is alive and above 0 dead, even in a group in which all have died."""
+    if "status" not in patients or (patients.status < 0).any():
+        raise InputError("in SQL, status is 0 for the living and above 0 for the dead.")
+    return {"alive": ["0"], "dead": [f"{code:g}" for code in patients.status[patients.status > 0].unique()]}
+
+
+METHOD = Survival()

@@ -1,0 +1,142 @@
+"""A stratum's curves as rows of the result tables."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analyse.grouped_survival import END
+from lexisdb.analytics.ages import OPEN, Bounds, label
+from lexisdb.analytics.rates import Standard
+from lexisdb.analytics.survival.actuarial import ratio
+from lexisdb.analytics.survival.curves import COUNTS, Columns, Curve, limits, standardised
+from lexisdb.errors import FitError
+from lexisdb.methods.base import Tables
+from lexisdb.methods.survival.options import SurvivalOptions
+
+_STATED = {"observed": "observed_survival", "cause_specific": "cause_specific_survival"}
+
+
+@dataclass(frozen=True)
+class Group:
+    """The patients of one class of years and ages of diagnosis. `age` and `period` stand for them in models."""
+
+    years: Bounds | None
+    ages: Bounds
+    estimator: str
+    curve: Curve
+    patients: float
+    age: float
+    period: float
+    crude: Columns = field(default_factory=dict)
+
+    def columns(self) -> Columns:
+        names = (*COUNTS, "observed", "observed_se", "cumulative_hazard", "estimate", "se")
+        return {name: getattr(self.curve, name) for name in names} | self.crude
+
+    def conditional(self, time: float) -> Columns:
+        at = np.flatnonzero(np.isclose(self.curve.end, time, atol=1e-6))
+        return self.curve.conditional(at[0] if len(at) else len(self.curve) - 1)
+
+
+def result_tables(groups: Sequence[Group], options: SurvivalOptions) -> tuple[Tables, list[str]]:
+    """With a standard, `survival` has the standardised curves and `by_age` their classes."""
+    curves = [_rows([group], group.curve.end, group.columns(), options) for group in groups]
+    tables = {"intervals": _stack(_intervals(group, options) for group in groups)}
+    tables["groups"] = pd.DataFrame(
+        [
+            _cell([g]) | {"patients": g.patients, "deaths": g.curve.deaths.sum(), "median_years": g.curve.median}
+            for g in groups
+        ]
+    )
+    notes: list[str] = []
+    sets = [([group], [1.0]) for group in groups]
+    if options.weights:
+        sets, notes = _to_standardise(groups, options.weights, options)
+        tables["by_age"] = _stack(curves)
+        curves = [
+            _mean(classes, [group.columns() for group in classes], weights, 0, options) for classes, weights in sets
+        ]
+    tables["survival"] = _stack(curves)
+    tables["conditional"] = _stack(
+        _mean(classes, [group.conditional(time) for group in classes], weights, time, options).assign(
+            years_survived=time
+        )
+        for classes, weights in sets
+        for time in options.conditional_on or ()
+    )
+    return tables, notes
+
+
+def _to_standardise(
+    groups: Sequence[Group], standard: Standard, options: SurvivalOptions
+) -> tuple[list[tuple[list[Group], list[float]]], list[str]]:
+    """Each period's age classes with their weights."""
+    sets, faults, notes, wanted = [], [], [], options.age_classes
+    weights = [standard.weight(*ages) for ages in wanted]
+    for years, members in groupby(groups, lambda group: group.years):
+        found = {group.ages: group for group in members}
+        when = f" in {label(*years)}" if years and len({group.years for group in groups}) > 1 else ""
+        if absent := [label(*ages) for ages in wanted if ages not in found]:
+            faults.append(
+                f"There are no patients aged {', '.join(absent)}{when}, so survival cannot be standardised. Merge "
+                "classes with `age_breaks`, or leave them out with `ages`."
+            )
+            continue
+        classes = [found[ages] for ages in wanted]
+        shortest = min(classes, key=lambda group: len(group.curve) if group.curve.estimate[-1] else np.inf)
+        if shortest.curve.estimate[-1] and len(shortest.curve) < max(len(group.curve) for group in classes):
+            notes.append(
+                f"Nobody aged {label(*shortest.ages)}{when} is at risk after {shortest.curve.end[-1]:.3g} years, so "
+                "standardised survival ends there."
+            )
+        sets.append((classes, weights))
+    if not sets:
+        raise FitError(faults[0])
+    return sets, faults + notes
+
+
+def _mean(
+    classes: list[Group], columns: list[Columns], weights: list[float], after: float, options: SurvivalOptions
+) -> pd.DataFrame:
+    ends = max((group.curve.end for group in classes), key=len)
+    mean = standardised(columns, weights)
+    mean.pop("cumulative_hazard", None)
+    return _rows(classes, ends[ends > after + 1e-6][: len(mean["estimate"])], mean, options)
+
+
+def _cell(groups: Sequence[Group]) -> dict[str, Any]:
+    (first, last), youngest, oldest = groups[0].years or (np.nan, np.nan), groups[0].ages[0], groups[-1].ages[1]
+    ages = {"age_from": youngest if youngest >= 0 else np.nan, "age_to": oldest if 0 <= oldest < OPEN else np.nan}
+    return {"year_from": first, "year_to": last, **ages}
+
+
+def _rows(groups: Sequence[Group], ends: np.ndarray, columns: Columns, options: SurvivalOptions) -> pd.DataFrame:
+    rows = {**_cell(groups), "estimator": groups[0].estimator, END: ends, **columns}
+    relative = groups[0].estimator not in _STATED
+    lower, upper = limits(columns["estimate"], columns["se"], options.interval, options.alpha, relative)
+    return pd.DataFrame(rows | {"ci_lower": lower, "ci_upper": upper})
+
+
+def _intervals(group: Group, options: SurvivalOptions) -> pd.DataFrame:
+    """Rows for lexis.survival. With late entry the counts follow no cohort, so models are given only the figures."""
+    curve = group.curve
+    rows = {**_cell([group]), "age": group.age, "period": group.period, END: curve.end, "se": curve.se}
+    if not options.period:
+        rows |= {"at_risk": curve.at_risk, "deaths": curve.deaths, "withdrawn": curve.withdrawn}
+    if group.estimator not in _STATED:
+        own = group.estimator in ("ederer1", "hakulinen")
+        rows["expected_survival"] = (
+            ratio(curve.observed, curve.estimate) if own else np.cumprod(curve.expected_interval)
+        )
+        rows |= {"expected_interval_survival": curve.expected_interval, "observed_survival": curve.observed}
+    return pd.DataFrame(
+        rows | {_STATED.get(group.estimator, "relative_survival"): curve.estimate, "count_status": "observed"}
+    )
+
+
+def _stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([*frames] or [pd.DataFrame()], ignore_index=True)
