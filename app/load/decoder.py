@@ -22,6 +22,7 @@ from lexisdb.transforms import rows as row_rules
 from lexisdb.warehouse.readers import BOOKKEEPING, NOTE, RawTable
 from lexisdb.warehouse.readers.limits import MAX_GROUPED_ROWS
 from lexisdb.warehouse.readers.rows import filled_down
+from lexisdb.warehouse.spellings import labels
 from lexisdb.warehouse.spellings.text import clean, fold, key
 
 MAX_SPELLINGS = 5_000_000
