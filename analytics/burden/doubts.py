@@ -16,7 +16,7 @@ from lexisdb.analytics.intervals import Floats
 _LEAST_FATALITY = 0.05
 # Implied and observed events disagree beyond this factor, and a year's fit is poor beyond the second.
 _APART, _POOR_YEAR = 1.2, 1.1
-_RECENT_YEARS = 5
+_RUN_YEARS = 5
 # Shares of cases worth a warning: in cohorts that are projected by rule, and in the youngest class of the data.
 _EXTRAPOLATED, _CUT_OFF = 0.1, 0.005
 
@@ -34,9 +34,13 @@ class Comparison:
         return self.implied / self.observed
 
     @property
+    def gap(self) -> float:
+        return abs(np.log(max(self.ratio, 1e-9)))
+
+    @property
     def apart(self) -> bool:
-        beyond_chance = abs(self.implied - self.observed) > 3 * np.sqrt(self.observed)
-        return bool(beyond_chance and not 1 / _APART <= self.ratio <= _APART)
+        beyond_chance = abs(self.implied - self.observed) > 4 * np.sqrt(max(self.observed, self.implied))
+        return bool(beyond_chance and self.gap > np.log(_APART))
 
 
 class Doubts:
@@ -57,7 +61,7 @@ class Doubts:
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
-        """Over all the fitted years that have both, and over the last few of them."""
+        """Over all the fitted years that have both, and over the run of years that is furthest apart, if any is."""
         measure, fitted = "incidence" if self.from_deaths else "mortality", self.study.fitted
         if (cells := self.study.observed.get(measure)) is None:
             return []
@@ -67,12 +71,15 @@ class Doubts:
         time, rates = np.maximum(self.time[:, :years], 1e-12), getattr(self.burden, measure)[:, :years, 0]
         events, people = (np.bincount(cell_of[inside], each[inside], len(cells)) for each in (time * rates, time))
         cells = cells.assign(implied=cells.person_years * events / people)
-        parts = cells, cells[cells.year_to > cells.year_to.max() - _RECENT_YEARS]
-        return [
+        sums = cells.groupby(["year_from", "year_to"], as_index=False)[["implied", "events"]].sum()
+        ends = sums.year_to[sums.year_to >= sums.year_from.min() + _RUN_YEARS - 1]
+        parts = sums, *(sums[sums.year_to.between(end - _RUN_YEARS + 1, end)] for end in ends)
+        found = [
             Comparison(label(part.year_from.min(), part.year_to.max()), part.implied.sum(), part.events.sum())
             for part in parts
             if part.events.sum() > 0
         ]
+        return found[:1] + sorted((each for each in found[1:] if each.apart), key=lambda each: -each.gap)[:1]
 
     @cached_property
     def extrapolated_share(self) -> float:
@@ -94,8 +101,10 @@ class Doubts:
                 f"is a large one in {'incidence' if self.from_deaths else 'the implied deaths'}."
             )
         if apart := [each for each in self.comparisons if each.apart]:
-            shares = " and ".join(dict.fromkeys(f"{each.ratio:.0%} of them in {each.years}" for each in apart))
-            side = "below" if apart[-1].ratio < 1 else "above"
+            worst, whole = apart[-1], self.comparisons[0]
+            shares = f"{worst.ratio:.0%} of them in {worst.years}"
+            shares += f" ({whole.ratio:.0%} in all of {whole.years})" * (worst.years != whole.years)
+            side = "below" if worst.ratio < 1 else "above"
             if self.from_deaths:
                 cause = "Survival is wrong for these patients, or screening finds cases that never kill."
                 found.append(f"The estimated cases are far {side} the observed: {shares}. {cause}")

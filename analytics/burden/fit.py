@@ -79,7 +79,9 @@ class Problem:
         design = model.design(counts.window)
         time = counts.cells.person_years.to_numpy(float)
         averaged = counts.expected(counts.window.by_year(design)) / time[:, None]
-        if len(independent_columns(averaged)) < degrees.size:
+        # Shifting ages within a class would tell higher degrees apart, but only just.
+        too_few = degrees.age >= counts.cells.age_from.nunique() or degrees.period >= counts.cells.year_from.nunique()
+        if too_few or len(independent_columns(averaged)) < degrees.size:
             raise AliasedError(f"The data have too few ages or years for the degrees {list(degrees)}. Lower them.")
         if near is None:
             weights = np.sqrt(counts.events + 0.1)

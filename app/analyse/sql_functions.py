@@ -15,7 +15,18 @@ from lexisdb.analyse.fitting import attempt, result_columns, verdict
 from lexisdb.methods.base import Method
 
 # Settings that choose rows or strata, which in SQL is the query's job.
-_NOT_IN_SQL = ("where", "by", "years", "compare", "triangles", "tumours", "status_codes", "follow_up_end", "life_table")
+_NOT_IN_SQL: tuple[str, ...] = (
+    "where",
+    "by",
+    "years",
+    "compare",
+    "triangles",
+    "tumours",
+    "status_codes",
+    "follow_up_end",
+    "life_table",
+)
+_NOT_IN_SQL += ("observed", "survival_where", "observed_where", "population_where", "life_table_where")
 _ARROW = {"INTEGER": pa.int32(), "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_(), "VARCHAR": pa.string()}
 
 

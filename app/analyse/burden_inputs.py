@@ -1,0 +1,254 @@
+"""Each stratum of cases or deaths, joined to its survival, populations, life table and the other measure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analyse.grouped_survival import END, completed, without_wide_classes
+from lexisdb.analyse.matching import Match, Matcher
+from lexisdb.analytics.burden.survival import Survival
+from lexisdb.analytics.burden.tabulated import SurvivalTable
+from lexisdb.errors import FitError, InputError, SettingsError
+from lexisdb.methods.base import Options, Selection, Tables
+from lexisdb.transforms.classes import BOUNDS, OPEN
+
+if TYPE_CHECKING:
+    from lexisdb.analyse.burden_sources import Sources
+    from lexisdb.methods.piamod.options import BurdenOptions
+
+# The column of a selection that holds each stratum's `Companions`.
+COMPANIONS = "companions"
+_NO_END = 9999
+_KINDS = {"relative_survival": "relative", "cause_specific_survival": "net"}
+
+
+@dataclass(eq=False)
+class Companions:
+    """What goes with one stratum's cells (see `analytics.burden.study.Data`), or the `fault` that stops its fit."""
+
+    survival: Survival | None = None
+    survival_type: str = "relative"
+    other: pd.DataFrame | None = None
+    own: pd.DataFrame | None = None
+    target: pd.DataFrame | None = None
+    life_table: pd.DataFrame | None = None
+    area: str = "all"
+    target_area: str = "all"
+    assumed: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    fault: str = ""
+
+
+def select(inputs: Any, options: "BurdenOptions", measure: str) -> Selection:
+    """The input's cells from the first of `years` on, since later ones are compared with the projection."""
+    from lexisdb.analyse import burden_sources
+
+    in_project = isinstance(inputs, burden_sources.WarehouseInputs)
+    sources = (burden_sources.from_warehouse if in_project else burden_sources.from_frames)(inputs, options, measure)
+    selector, strata = inputs.selector, list(inputs.selector.strata)
+    selector._filter(sources.cells, options)
+    onward = options.model_copy(update={"years": options.years and (options.years[0], _NO_END)})
+    selection = selector.cells(sources.cells, onward if in_project else inputs._keeping_apart(onward), sources.people)
+    cells = selection.frame
+    single = [name for name in strata if cells[name].nunique() == 1]
+    # One stage or site picked out of several is still a part, whatever another input's 'all' may mean.
+    single = [name for name in single if name in ("area", "sex") or sources.cells[name].nunique() == 1]
+    pooled = [] if options.by is None else [name for name in strata if name not in options.by]
+    joiner = _Joiner(
+        sources, options, Matcher(selector, single, pooled), burden_sources.COUNTED[burden_sources.OTHER[measure]]
+    )
+    groups = cells.groupby(strata)
+    found = np.array([joiner.companions(dict(zip(strata, key, strict=True))) for key, _rows in groups], dtype=object)
+    subject = ""
+    if in_project:
+        inputs.used |= joiner.used | set(cells.get("source", sources.cells.source).dropna())
+        subject = f"Counts are for the population {inputs.analysis.population}." * bool(inputs.analysis.population)
+    return Selection(cells.assign(**{COMPANIONS: found[groups.ngroup()]}), subject, selection.notes)
+
+
+def given_survival(options: "BurdenOptions") -> Companions:
+    """From the setting itself: parameters, or the lists of a table."""
+    from lexisdb.methods.piamod.options import given_model
+
+    if not isinstance(given := options.survival, dict):
+        raise SettingsError("it needs survival := {cure_fraction: 0.4, rate: 0.2, shape: 1}, or the lists of a table.")
+    if END not in given:
+        return Companions(given_model(given), assumed=["Survival is from the given parameters."])
+    from lexisdb.analyse.survival_frames import GroupedFrame
+
+    try:
+        rows = GroupedFrame(given, Options(), {}).select(Options(), True).frame
+        return Companions(*_table(rows, options), assumed=["Survival is from the given table."])
+    except (InputError, FitError) as error:
+        raise SettingsError(f"in `survival`: {error}") from None
+
+
+def _table(rows: pd.DataFrame, options: "BurdenOptions") -> tuple[SurvivalTable, str]:
+    """A table without years holds for all of them, and one without ages likewise."""
+    rows = (
+        rows[rows.age_from.notna() & (rows.age_from >= 0)]
+        if (rows.age_from >= 0).any()
+        else rows.assign(age_from=0, age_to=OPEN)
+    )
+    rows = rows.fillna({"age_to": OPEN, "year_from": 2000, "year_to": 2000}).astype(dict.fromkeys(BOUNDS, int))
+    rows = without_wide_classes(rows).sort_values([*BOUNDS, END])
+    if rows[list(_KINDS)].isna().all(axis=None):
+        rows = pd.concat([completed(curve) for _bounds, curve in rows.groupby(list(BOUNDS))])
+    present = [name for name in _KINDS if rows[name].notna().any()]
+    if not present:
+        raise FitError("The survival table has no relative or cause-specific survival. Observed survival will not do.")
+    column = present[-1 if options.survival_type == "net" else 0]
+    return SurvivalTable.of(rows.assign(survival=rows[column]), options.survival_tail), _KINDS[column]
+
+
+class _Joiner:
+    def __init__(self, sources: "Sources", options: "BurdenOptions", matcher: Matcher, other: str) -> None:
+        self.sources, self.options, self.matcher, self.other = sources, options, matcher, other
+        self.used: set[str] = set()
+        survival = sources.survival
+        if isinstance(survival, dict):
+            survival = _cure_levels(survival, list(matcher.selector.strata))
+        given = {"survival": survival, "observed": sources.other, "life_table": sources.life_table}
+        given["population"] = sources.forecast if sources.target is None else sources.target
+        self.candidates = {
+            setting: matcher.candidates(rows, setting, getattr(options, f"{setting}_where"))
+            for setting, rows in given.items()
+            if rows is not None and len(rows)
+        }
+
+    def companions(self, stratum: Mapping[str, str]) -> Companions:
+        try:
+            found = given_survival(self.options) if self.sources.survival is None else self._survival(stratum)
+            found.area = found.target_area = stratum["area"]
+            self._populations(stratum, found)
+        except FitError as error:
+            return Companions(fault=str(error))
+        if match := self._optional("observed", stratum, found, f"The observed {self.other} are", adds=True):
+            selector = self.matcher.selector
+            found.other = selector.cells(match.rows, Options(by=[]), self.sources.other_people).frame
+        people = {name: level for name, level in stratum.items() if name != "site"}
+        if match := self._optional("life_table", people, found, "The life table is", adds=False):
+            found.life_table = match.rows
+        return found
+
+    def _match(self, setting: str, stratum: Mapping[str, str], adds: bool) -> Match:
+        chosen = getattr(self.options, f"{setting}_where")
+        match = self.matcher.match(self.candidates[setting], stratum, setting, chosen, adds)
+        self.used |= set(match.rows.get("source", pd.Series()).dropna())
+        return match
+
+    def _optional(
+        self, setting: str, stratum: Mapping[str, str], found: Companions, start: str, adds: bool
+    ) -> Match | None:
+        if setting not in self.candidates:
+            return None
+        try:
+            match = self._match(setting, stratum, adds)
+        except SettingsError as error:
+            raise SettingsError(f'{error} Or do without: {setting} = "none".') from None
+        if match.fault:
+            asked = getattr(self.options, setting) is not None or getattr(self.options, f"{setting}_where")
+            (found.notes if asked else found.assumed).append(match.fault)
+            return None
+        if match.borrowed:
+            found.assumed.append(f"{start} {'those' if adds else 'that'} of {_levels(match.borrowed)}.")
+        return match
+
+    def _survival(self, stratum: Mapping[str, str]) -> Companions:
+        if "survival" not in self.candidates:
+            raise FitError(f"There is no survival: {self.sources.survival_name} has none. results.fits says why.")
+        match = self._match("survival", stratum, adds=False)
+        if match.fault:
+            raise FitError(match.fault)
+        if isinstance(tables := self.sources.survival, dict):
+            found = _cure(tables, match.rows.iloc[0])
+        else:
+            found = Companions(*_table(match.rows, self.options))
+        named = {name: level for name, level in match.borrowed.items() if (name, level) != ("area", "all")}
+        borrowed = f", for {_levels(named)}" if named else ""
+        found.assumed.append(f"Survival is from {self.sources.survival_name}{borrowed}.")
+        for name, level in match.borrowed.items():
+            part_for_whole = stratum[name] == "all" and name in self.matcher.pooled
+            whole_for_part = level == "all" and name not in (*self.matcher.single, "area", "sex")
+            if (part_for_whole or whole_for_part) and name not in self.options.survival_where:
+                found.notes.append(f"The survival of {name} '{level}' is used for {name} '{stratum[name]}'.")
+        return found
+
+    def _populations(self, stratum: Mapping[str, str], found: Companions) -> None:
+        people = {name: level for name, level in stratum.items() if name in self.sources.people}
+        if self.sources.own is not None and len(self.sources.own):
+            found.own = self._own(self.sources.own, people)
+        if "population" not in self.candidates:
+            if self.sources.target is not None:
+                raise FitError("The named population has none of the years of the data, nor any later one.")
+        elif self.sources.target is None:
+            later = self._own(self.candidates["population"], people)
+            if later is not None and found.own is not None:
+                later = pd.concat([found.own, later[later.year_from > found.own.year_to.max()]])
+            found.own = found.own if later is None else later
+        else:
+            match = self._match("population", people, adds=True)
+            if match.fault:
+                raise FitError(match.fault)
+            found.target, found.target_area = _added(match.rows, list(people)), match.borrowed.get("area", found.area)
+            if match.borrowed:
+                found.assumed.append(f"The named population is that of {_levels(match.borrowed)}.")
+
+    def _own(self, rows: pd.DataFrame, people: Mapping[str, str]) -> pd.DataFrame | None:
+        """A population that nobody named is used only if it is the stratum's own, or does not say whose it is."""
+        for name, level in people.items():
+            if level != "all":
+                rows = rows[rows[name].isin([*level.split(" + "), "all"])]
+        match = self.matcher.match(rows, people, "population", (), True) if len(rows) else None
+        if match is None or match.fault:
+            return None
+        self.used |= set(match.rows.source)
+        return _added(match.rows, list(people))
+
+
+def _added(rows: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
+    """The person-years of each cell that all the levels have."""
+    if rows.duplicated([*strata, *BOUNDS]).any():
+        raise SettingsError('two populations cover the same years. Pick one with population = "NAME".')
+    cells = rows.groupby(list(BOUNDS)).person_years
+    return cells.sum().where(cells.count() == len(rows[strata].drop_duplicates())).reset_index()
+
+
+def _levels(levels: Mapping[str, str]) -> str:
+    return " and ".join(f"{name} '{level}'" for name, level in levels.items())
+
+
+def _cure_levels(tables: Tables, strata: list[str]) -> pd.DataFrame:
+    """A row for each fitted model, or for each level of one with an effect. `model` is its row in `models`."""
+    models, rows = tables["models"], []
+    keys = [name for name in strata if name in models]
+    for number, model in enumerate(models.to_dict("records")):
+        own = {name: model[name] for name in keys} | {"model": number, "effect": None}
+        if (name := model["effect_of"]) in keys:
+            others = _of_model(tables, number)["parameters"].level.dropna()
+            rows += [own | {name: level, "effect": level} for level in (model["reference_level"], *others)]
+        else:
+            rows.append(own)
+    return pd.DataFrame(rows)
+
+
+def _of_model(tables: Tables, number: int) -> Tables:
+    keys = [name for name in tables["fits"] if name not in ("status", "message", "method")]
+    own = tables["models"].iloc[[number]][keys]
+    return {name: tables[name].merge(own) for name in ("models", "parameters", "covariances")}
+
+
+def _cure(tables: Tables, row: pd.Series) -> Companions:
+    from lexisdb.methods.cure import model_from_tables
+
+    own = _of_model(tables, row["model"])
+    model = model_from_tables(own)
+    model = model if pd.isna(row["effect"]) else model.at_level(row["effect"])
+    # Survival is held at the middle of the first and the last year of diagnosis.
+    found = Companions(replace(model, years=(model.years[0] + 0.5, model.years[1] - 0.5)), model.survival_type)
+    if not own["models"].identified.all():
+        found.notes.append("The cure fraction is not identified, so the split into cured and uncured is not either.")
+    return found

@@ -1,0 +1,183 @@
+"""The inputs that `piamod` and `miamod` join, as a project or a Python call holds them, before any is matched."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from ibis import _
+
+from lexisdb.analyse.frames import FrameInputs, _as_frame
+from lexisdb.analyse.inputs import WarehouseInputs
+from lexisdb.analyse.survival_frames import GroupedFrame
+from lexisdb.errors import InputError, SettingsError, suggest
+from lexisdb.load.synonyms import header_key, tiers
+from lexisdb.methods.base import Options, Tables
+from lexisdb.settings.project import BUILT_IN_STRATA
+from lexisdb.transforms.classes import BOUNDS, bounded, total
+
+if TYPE_CHECKING:
+    from lexisdb.methods.piamod.options import BurdenOptions
+
+NONE = "none"
+COUNTED = {"incidence": "cases", "mortality": "deaths"}
+OTHER = {"incidence": "mortality", "mortality": "incidence"}
+
+
+@dataclass
+class Sources:
+    """Bounded cells with their strata. `people` are the strata that divide the population of `cells`, and
+    `other_people` that of `other`. Survival is a table, or the result tables of a `cure` analysis."""
+
+    cells: pd.DataFrame
+    people: set[str]
+    survival: pd.DataFrame | Tables | None = None
+    survival_name: str = "the given table"
+    other: pd.DataFrame | None = None
+    other_people: set[str] = field(default_factory=set)
+    own: pd.DataFrame | None = None
+    forecast: pd.DataFrame | None = None
+    target: pd.DataFrame | None = None
+    life_table: pd.DataFrame | None = None
+
+
+def from_warehouse(inputs: WarehouseInputs, options: "BurdenOptions", measure: str) -> Sources:
+    inputs.name = inputs.analysis.input or measure
+    found = Sources(*_measured(inputs, inputs.name, measure, "input"))
+    if options.observed != NONE and (options.observed or _has_rates(inputs, OTHER[measure])):
+        other = str(options.observed or OTHER[measure])
+        found.other, found.other_people = _measured(inputs, other, OTHER[measure], "observed")
+    if not isinstance(options.survival, dict):
+        found.survival, found.survival_name = _survival(inputs, options.survival)
+    name, table = inputs.analysis.population, bounded(inputs.context.store.table("lexis.population"))
+    keys = ["source", "is_default", "projected", *inputs.context.population_strata, *BOUNDS]
+    table = table.filter(
+        _.is_default | _.projected | (_.source == (name or "")), _.year_to >= found.cells.year_from.min()
+    )
+    rows = table.group_by(keys).agg(person_years=total(table.person_years)).order_by(keys).to_pandas()
+    found.own = rows[rows.is_default]
+    if name is None:
+        found.forecast = rows[rows.projected]
+    else:
+        found.target = rows[rows.source == name]
+    if options.life_table != NONE:
+        try:
+            found.life_table = _reading(inputs, None).life_table(options.life_table).cells
+        except SettingsError:
+            if options.life_table:
+                raise
+    return found
+
+
+def _reading(inputs: WarehouseInputs, name: str | None) -> WarehouseInputs:
+    """The same project with another input, over its own population."""
+    return replace(inputs, analysis=replace(inputs.analysis, input=name, population=None))
+
+
+def _has_rates(inputs: WarehouseInputs, measure: str) -> bool:
+    return bool(inputs.context.store.table("agg.rates").filter(_.measure == measure).count().to_pyarrow().as_py())
+
+
+def _measured(inputs: WarehouseInputs, name: str, measure: str, setting: str) -> tuple[pd.DataFrame, set[str]]:
+    sources = sorted(inputs.covered.source[inputs.covered.measure == measure])
+    if not sources or name not in (measure, *sources):
+        what = "cases" if measure == "incidence" else "cancer deaths"
+        choices = f"Choose from: {', '.join([measure, *sources])}." if sources else "The project has none."
+        raise SettingsError(f"`{setting}` must count {what} by age and year. {choices}")
+    return _reading(inputs, name)._squares(None)
+
+
+def _survival(inputs: WarehouseInputs, name: Any) -> tuple[pd.DataFrame | Tables, str]:
+    """Unless one is named: the only cure model or, if there is none, the only table."""
+    analyses = inputs.context.settings.analyses
+    cures, estimates = ([each.name for each in analyses if each.method.name == m] for m in ("cure", "survival"))
+    sources = [source.name for source in inputs.sources if source.kind == "survival"]
+    known, likely = [*cures, *sources, *estimates], cures or [*sources, *estimates]
+    if name is None and len(likely) != 1:
+        choices = f"one of {', '.join(known)}; or " if known else "a `cure` analysis, a source of kind 'survival', or "
+        raise SettingsError(f"it needs `survival`: {choices}{{ cure_fraction = 0.4, rate = 0.2, shape = 1 }}.")
+    if (name := name or likely[0]) not in known:
+        raise SettingsError(
+            f"`survival` must name a `cure` or `survival` analysis, or a source. {suggest(name, known)}"
+        )
+    table = inputs.context.store.table("lexis.survival")
+    if name in sources and name not in cures:
+        inputs.used.add(name)
+        return table.filter(_.source == name).to_pandas(), f"the source {name}"
+    earlier = inputs.run(name)
+    assert earlier is not None
+    inputs.used |= earlier.sources
+    return earlier.tables if name in cures else table.filter(_.analysis == name).to_pandas(), f"the analysis {name}"
+
+
+def from_frames(inputs: FrameInputs, options: "BurdenOptions", measure: str) -> Sources:
+    """A frame with both cases and deaths gives the observed figures of the other measure too."""
+    header = list(map(str, inputs.data.columns))
+    counts = {each: _column(header, COUNTED[each]) for each in COUNTED}
+    named = inputs.source.columns.get("events")
+    if named is None and counts[measure] is None and counts[OTHER[measure]]:
+        raise InputError(f"The data frame must count {COUNTED[measure]}, but it has '{counts[OTHER[measure]]}'.")
+    found = Sources(*_cells(inputs, inputs.data, named or counts[measure], "The data frame"))
+    if isinstance(options.observed, str) and options.observed != NONE:
+        raise SettingsError(f"in Python, `observed` is a data frame of {COUNTED[OTHER[measure]]} and person_years.")
+    if not isinstance(options.observed, str | None):
+        other = _as_frame(options.observed)
+        column = _column(list(map(str, other.columns)), COUNTED[OTHER[measure]])
+        found.other, found.other_people = _cells(inputs, other, column, "In `observed`")
+    elif options.observed is None and counts[OTHER[measure]] not in (None, named):
+        found.other, found.other_people = _cells(inputs, inputs.data, counts[OTHER[measure]], "The data frame")
+    if inputs.population is not None:
+        found.target = _cells(inputs, _as_frame(inputs.population), None, "In `population`", counted=False)[0]
+        found.target = found.target.drop(columns="site")
+    if inputs.life_table_data is not None:
+        found.life_table = inputs.life_table().cells
+    if not isinstance(options.survival, dict):
+        found.survival, found.survival_name = _given_survival(inputs, options.survival)
+    return found
+
+
+def _column(header: list[str], field: str) -> str | None:
+    """The column of cases, or of deaths, by a header that cannot mean the other."""
+    [other] = (set().union(*tiers(each)) for each in COUNTED.values() if each != field)
+    return next((name for tier in tiers(field) for name in header if header_key(name) in tier - other), None)
+
+
+def _reading_of(inputs: FrameInputs, data: pd.DataFrame) -> dict[str, Any]:
+    """The keywords that say how to read the first frame, as far as they apply to this one."""
+    header = set(map(str, data.columns))
+    columns = {name: column for name, column in inputs.source.columns.items() if column in header and name != "events"}
+    strata = [name for name in inputs.strata if name not in BUILT_IN_STRATA and columns.get(name, name) in header]
+    return {**inputs.reading, "columns": columns, "strata": strata}
+
+
+def _cells(
+    inputs: FrameInputs, data: pd.DataFrame, events: str | None, place: str, counted: bool = True
+) -> tuple[pd.DataFrame, set[str]]:
+    reading = _reading_of(inputs, data)
+    reading["columns"] |= {"events": events} if events else {}
+    try:
+        own = FrameInputs(data, inputs.options if data is inputs.data else Options(), reading)
+        cells = own._squares(own._counts(counted))
+    except InputError as error:
+        raise InputError(str(error) if data is inputs.data else f"{place}: {error}") from None
+    people = set(own._people(cells))
+    return cells.assign(**{name: "all" for name in inputs.strata if name not in cells}), people
+
+
+def _given_survival(inputs: FrameInputs, given: Any) -> tuple[pd.DataFrame | Tables, str]:
+    if isinstance(given, str | None):
+        raise SettingsError(
+            "in Python, `survival` is a result of lexisdb.cure or lexisdb.survival, a data frame, or "
+            "dict(cure_fraction=0.4, rate=0.2, shape=1)."
+        )
+    if isinstance(given, Mapping):
+        result: Any = given
+        if result.method == "cure":
+            return dict(result), "the given cure model"
+        given = result.main
+    data = _as_frame(given)
+    reading = {name: value for name, value in _reading_of(inputs, data).items() if name in ("columns", "strata")}
+    try:
+        return GroupedFrame(data, Options(), reading).select(Options(), True).frame, "the given table"
+    except InputError as error:
+        raise InputError(f"In `survival`: {error}") from None

@@ -1,0 +1,83 @@
+"""What a result of `piamod` or `miamod` takes for granted, in words."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lexisdb.analyse.burden_inputs import Companions
+from lexisdb.analytics.ages import label, runs
+from lexisdb.analytics.burden.figures import Figures
+from lexisdb.analytics.burden.study import Study
+from lexisdb.analytics.burden.survival import Rule
+from lexisdb.analytics.burden.tabulated import SurvivalTable
+from lexisdb.methods.piamod.options import BurdenOptions
+
+# A table ends too soon if it is shorter than this, and patients still die at this yearly excess hazard.
+_LONG_FOLLOW_UP, _STILL_DYING = 20, 0.01
+
+
+def assumptions(given: Companions, figures: Figures, options: BurdenOptions) -> Iterator[str]:
+    study, model = figures.study, figures.fit.model
+    yield from given.assumed
+    yield from _survival(given, study, options)
+    yield from _population(given, study)
+    if model.youngest:
+        yield f"Nobody is diagnosed before age {model.youngest}."
+    if study.counts.open_age is not None:
+        yield f"Ages within {study.counts.open_age}+ are the model's own, and age 99 stands for all older ages."
+    if missing := runs(study.fitted.years[(study.counts.cell_of < 0).all(axis=0)]):
+        yield f"There are no counts for {missing}; the model bridges them."
+    if study.window != study.fitted:
+        ways = {"hold": "is held", "linear": f"continues with its slope over {options.slope_years} years"}
+        yield (
+            f"After {study.fitted.last_year} the period effect {ways[options.period_rule]}; for those born after "
+            f"{model.last_cohort} the cohort effect {ways[options.cohort_rule]}."
+        )
+    if len(study.observed) < 2:
+        other = "deaths" if study.request.measure == "incidence" else "cases"
+        yield f"No observed {other} are at hand to check the implied ones."
+
+
+def _survival(given: Companions, study: Study, options: BurdenOptions) -> Iterator[str]:
+    yield f"Survival is taken as {'net' if study.data.prognosis.net else 'relative'}."
+    if isinstance(table := given.survival, SurvivalTable):
+        tail = "no more patients die of the cancer" if table.tail == "no_excess" else "its last hazard continues"
+        yield f"After the table's {table.durations[-1]:g} years, {tail}."
+        if table.rises and study.request.measure == "mortality":
+            yield "Survival curves that rise, or pass 100%, were levelled."
+    if len(study.first_survivors.alive) == 1:
+        yield "Survival does not change with the year of diagnosis, so scenarios do not differ."
+        return
+    first, last = map(math.floor, study.edges)
+    floor = "" if options.survival_floor is None else f", down to {options.survival_floor:.0%} at five years"
+    yield f"Before {first} survival {_in_words(options.survival_before)}{floor}."
+    if last < study.window.last_year:
+        rules = " or ".join(f"{_in_words(options.scenarios[name])} ({name})" for name in study.survivors)
+        yield f"After {last} it {rules}."
+
+
+def _in_words(rule: Rule) -> str:
+    return {"constant": "is constant", "trend": "follows its trend"}.get(str(rule), f"follows its trend to {rule}")
+
+
+def _population(given: Companions, study: Study) -> Iterator[str]:
+    if study.foreign:
+        yield "The rates are applied to the named population: every count, observed ones too, is of that population."
+    known, years = max(study.people), study.window.years
+    if gaps := runs(np.setdiff1d(years[(years > min(study.people)) & (years < known)], list(study.people))):
+        yield f"The population of {gaps} is interpolated."
+    if known < study.window.last_year:
+        yield (
+            f"The population of {label(known + 1, study.window.last_year)} is projected, with no migration, and with "
+            f"as many entering at age {study.youngest} and the same mortality from other causes as in {known}."
+        )
+
+
+def survival_doubts(given: Companions, study: Study) -> Iterator[str]:
+    table = given.survival
+    if isinstance(table, SurvivalTable) and table.durations[-1] < _LONG_FOLLOW_UP and table.last_hazard > _STILL_DYING:
+        yield (
+            f"The survival table ends at {table.durations[-1]:g} years, when {table.last_hazard:.1%} of patients still "
+            "die of the cancer each year, so complete prevalence depends on `survival_tail`. Try both, or a cure model."
+        )

@@ -1,0 +1,157 @@
+"""What `piamod` and `miamod` do with one stratum."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analyse import burden_inputs
+from lexisdb.analyse.burden_inputs import COMPANIONS, Companions
+from lexisdb.analytics.ages import OPEN, label
+from lexisdb.analytics.burden import trials
+from lexisdb.analytics.burden.doubts import Doubts
+from lexisdb.analytics.burden.figures import Figures
+from lexisdb.analytics.burden.study import Data, Study
+from lexisdb.analytics.burden.survival import Prognosis
+from lexisdb.analytics.burden.tables import Tables
+from lexisdb.analytics.burden.tabulated import SurvivalTable
+from lexisdb.errors import FitError
+from lexisdb.methods.base import Fit, Inputs, Method, Selection, cells_from_lists, frame_of_lists
+from lexisdb.methods.piamod.assumptions import assumptions, survival_doubts
+from lexisdb.methods.piamod.options import BurdenOptions
+
+DEFAULT_BACKTEST = 5
+# A back-test that misses by more than this percentage, and beyond its limits, is a warning.
+_POOR_BACKTEST = 10
+
+
+class Burden(Method[BurdenOptions]):
+    # What the input counts.
+    measure: ClassVar[Literal["incidence", "mortality"]]
+    tables: ClassVar = {
+        "models": "results.burden_models",
+        **{name: f"results.{name}" for name in ("burden", "burden_by_age", "prevalence", "prevalence_by_age")},
+        "completeness": "results.prevalence_completeness",
+        **{name: f"results.burden_{name}" for name in ("selection", "coefficients", "residuals", "backtest")},
+        "sensitivity": "results.burden_sensitivity",
+    }
+    sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", "other_events", "hazard")
+    sql_required = 6
+    projects = True
+    passes_on = "burden_by_age"
+
+    def select(self, inputs: Inputs, options: BurdenOptions) -> Selection:
+        return burden_inputs.select(inputs, options, self.measure)
+
+    def fit(self, frame: pd.DataFrame, options: BurdenOptions) -> Fit:
+        given = frame[COMPANIONS].iloc[0] if len(frame) else Companions(fault="There are no counts to fit.")
+        if given.fault:
+            raise FitError(given.fault)
+        prognosis = self._prognosis(given, options)
+        data = Data(frame, prognosis, given.other, given.own, given.target, given.life_table)
+        study = Study(data, options.request(self.measure))
+        figures = Figures(study)
+        if options.bootstrap:
+            figures.bootstrap(options.bootstrap, options.seed)
+        doubts, made = Doubts(figures), Tables(figures)
+        notes = [*doubts.notes(), *given.notes, *survival_doubts(given, study), *study.notes, *figures.notes]
+        backtest, people = _backtest(study, options, notes), given.target_area if study.foreign else given.area
+        counted = zip(("burden", "burden_by_age"), made.burden(), strict=True)
+        prevalent = zip(("prevalence", "prevalence_by_age"), made.prevalence(), strict=True)
+        tables = {name: rows.assign(population_area=people) for name, rows in (*counted, *prevalent)}
+        summary = _summary(doubts, backtest) | {"method": self.name, "population_area": people}
+        tables |= {
+            "models": pd.DataFrame([summary | {"assumptions": " ".join(assumptions(given, figures, options))}]),
+            "completeness": made.completeness(),
+            "selection": made.selection(),
+            "coefficients": made.coefficients(),
+            "residuals": made.residuals(),
+            "backtest": backtest,
+            "sensitivity": trials.sensitivity(figures) if self.measure == "mortality" else pd.DataFrame(),
+        }
+        return Fit(tables, tuple(notes))
+
+    def _prognosis(self, given: Companions, options: BurdenOptions) -> Prognosis:
+        model = given.survival
+        assert model is not None
+        if self.measure == "mortality" and isinstance(model, SurvivalTable):
+            model = model.falling()
+        net = (options.survival_type or given.survival_type) == "net"
+        return Prognosis(model, net, options.survival_before, options.survival_floor, options.integration == "midpoint")
+
+    def describe(self, subject: str, options: BurdenOptions) -> str:
+        aged = f", ages {label(*options.ages)}" if options.ages else ""
+        derived = "Prevalence and mortality" if self.measure == "incidence" else "Incidence and prevalence"
+        fitted = f" of {label(*options.years)}" if options.years else ""
+        standard = options.standard if isinstance(options.standard, str) else "the project's own weights"
+        rates = "crude" if standard == "none" else f"standardised to {standard}"
+        limits = "come from a bootstrap of counts and survival" if options.bootstrap else "take survival as known"
+        return (
+            f"{derived} from the {'cases' if self.measure == 'incidence' else 'deaths'}{fitted} and survival "
+            f"({self.name.upper()}){aged}. {subject} Rates are {rates}. The {100 * (1 - options.alpha):g}% limits "
+            f"{limits}."
+        ).replace("  ", " ")
+
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: BurdenOptions) -> pd.DataFrame:
+        cells = self.sql_frame(frame_of_lists(self.name, lists))
+        other, life_table = cells.assign(events=cells.other_events), cells[cells.hazard.notna()]
+        if (life_table.hazard < 0).any():
+            return cells.assign(**{COMPANIONS: Companions(fault="A hazard is negative. Correct it.")})
+        given = replace(
+            burden_inputs.given_survival(options),
+            other=other if other.events.notna().any() else None,
+            life_table=life_table if len(life_table) else None,
+        )
+        return cells.assign(**{COMPANIONS: given})
+
+    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
+        return cells_from_lists(lists)
+
+
+def _backtest(study: Study, options: BurdenOptions, notes: list[str]) -> pd.DataFrame:
+    """Unless it was asked for, it is skipped if it cannot run."""
+    hidden = DEFAULT_BACKTEST if options.backtest_years is None else options.backtest_years
+    try:
+        rows = trials.backtest(study, hidden) if hidden else pd.DataFrame()
+    except FitError as error:
+        notes += [f"There is no back-test. {error}"] * bool(options.backtest_years)
+        return pd.DataFrame()
+    error_pct = _error_pct(rows)
+    if abs(error_pct) > _POOR_BACKTEST and not rows.within_limits.all() and study.window != study.fitted:
+        years = label(rows.year.min(), rows.year_to.max())
+        notes.append(
+            f"Fitted without {years}, the model missed those years by {error_pct:+.0f}%; a projection may too."
+        )
+    return rows
+
+
+def _error_pct(backtest: pd.DataFrame) -> float:
+    observed = backtest.observed_events.sum() if len(backtest) else 0
+    return 100 * (backtest.events.sum() / observed - 1) if observed else np.nan
+
+
+def _summary(doubts: Doubts, backtest: pd.DataFrame) -> dict[str, Any]:
+    study, fit, figures = doubts.study, doubts.fit, doubts.figures
+    return {f"{name}_degree": degree for name, degree in fit.model.degrees._asdict().items()} | {
+        "basis": fit.model.form.basis,
+        "link": fit.model.form.link,
+        "base_year_from": study.fitted.first_year,
+        "base_year_to": study.fitted.last_year,
+        "age_from": study.ages[0],
+        "age_to": None if study.ages[1] == OPEN else study.ages[1],
+        "first_fitted_age": fit.model.youngest,
+        "last_cohort": fit.model.last_cohort,
+        "residual_deviance": fit.poisson.deviance,
+        "residual_df": fit.poisson.residual_df,
+        "dispersion": fit.dispersion,
+        "variance_scale": fit.scale,
+        "survival_type": "net" if study.data.prognosis.net else "relative",
+        "least_fatality_pct": 100 * doubts.fatality.min(),
+        "implied_to_observed": doubts.comparisons[0].ratio if doubts.comparisons else None,
+        "extrapolated_pct": 100 * doubts.extrapolated_share,
+        "backtest_error_pct": _error_pct(backtest),
+        "interval_method": "bootstrap" if figures.replicates else "delta",
+        "trusted": not doubts.grave,
+    }

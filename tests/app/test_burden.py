@@ -1,0 +1,273 @@
+"""`piamod` and `miamod` in Python, in SQL and in a refresh. All data are synthetic."""
+
+import lives
+import numpy as np
+import pandas as pd
+import pytest
+from projects import Project
+
+import lexisdb
+from lexisdb import FitError, InputError, SettingsError
+
+CANCER = lives.COLON
+SURVIVAL = {"cure_fraction": 0.45, "rate": 0.4, "shape": 0.9}
+TRUE = CANCER.survival | {"age_centre": 69.5, "year_centre": 1996.5}
+QUICK = {"degrees": [3, 0, 1], "backtest_years": 0}
+
+
+@pytest.fixture(scope="module")
+def single():
+    return lives.simulate(CANCER, 25_000, seed=2)
+
+
+@pytest.fixture(scope="module")
+def cells(single):
+    """Five-year classes up to 85+."""
+    start = np.minimum(single.age // 5 * 5, 85)
+    rows = single.assign(age=[f"{age}-{age + 4}" if age < 85 else "85+" for age in start])
+    return rows.groupby(["age", "year"], as_index=False)[["cases", "deaths", "person_years"]].sum()
+
+
+def life_table(single):
+    return single[["age", "year"]].assign(hazard=lives.other_hazard(single.age + 0.5))
+
+
+def survival_table(durations=range(1, 16)):
+    rows = pd.MultiIndex.from_product([range(1985, 2005, 4), durations], names=["year", "years_since_diagnosis"])
+    rows = rows.to_frame(index=False)
+    curve = 0.45 + 0.55 * np.exp(-((0.4 * rows.years_since_diagnosis) ** 0.9))
+    return rows.assign(relative_survival=curve ** np.exp(-0.01 * (rows.year - 1997)), se=0.004)
+
+
+def yearly(rows, measure, column="events", scenario="cautious"):
+    return rows[(rows.measure == measure) & (rows.scenario == scenario)].set_index("year")[column].astype(float)
+
+
+def message(result):
+    return result.fits.message.fillna("").iloc[0]
+
+
+@pytest.fixture(scope="module")
+def projected(cells, single):
+    settings = {"survival": TRUE, "survival_type": "net", "survival_before": "trend"}
+    return lexisdb.piamod(cells, **settings, life_table=life_table(single), until=2020)
+
+
+def test_plain_settings_meet_the_truth_and_show_the_observed_deaths(projected, single):
+    true = single.groupby("year").sum()
+    assert yearly(projected.burden, "prevalence")[:25].to_numpy() == pytest.approx(true.patients.to_numpy(), rel=0.04)
+    assert yearly(projected.burden, "mortality", "observed_events")[:25].tolist() == pytest.approx(true.deaths.tolist())
+    [model] = projected.models.itertuples()
+    assert model.trusted and model.implied_to_observed == pytest.approx(1, abs=0.02)
+    assert abs(model.backtest_error_pct) < 5
+    assert "The population of 2010-2020 is projected" in model.assumptions
+    assert projected.selection.query("taken").age_degree.iloc[-1] == model.age_degree
+
+
+def test_scenarios_share_the_fit_and_part_after_it(projected):
+    burden = projected.burden
+    assert (burden.projected == (burden.year > 2009)).all()
+    ratio = {m: yearly(burden, m, "rate", "optimistic") / yearly(burden, m, "rate") for m in set(burden.measure)}
+    assert ratio["prevalence"].loc[:2009].tolist() == pytest.approx([1] * 25)
+    assert ratio["incidence"].to_numpy() == pytest.approx(1, abs=0.001)
+    assert (ratio["prevalence"].loc[2010:] > 1).all() and (ratio["mortality"].loc[2010:] < 1).all()
+    assert ((burden.ci_lower < burden.rate) & (burden.rate < burden.ci_upper)).all()
+    assert ((burden.events_ci_lower < burden.events) & (burden.events < burden.events_ci_upper)).all()
+
+
+def test_the_tables_add_up(projected, cells):
+    keys = ["scenario", "measure", "year"]
+    total = projected.burden.set_index(keys).events.sort_index()
+    assert projected.burden_by_age.groupby(keys).events.sum().to_numpy() == pytest.approx(total.to_numpy())
+    parts = projected.prevalence.query("scenario == 'cautious' and year == 2000").fillna({"duration": 0})
+    mid = parts.query("timing == 'mid_year'").set_index(["part", "duration"]).events.sort_index()
+    assert mid["complete", 0] == pytest.approx(total["cautious", "prevalence", 2000])
+    assert mid["cured", 0] + mid["uncured", 0] == pytest.approx(mid["complete", 0])
+    assert mid["limited"].is_monotonic_increasing and mid["limited", 20] < mid["complete", 0]
+    january = parts.query("timing == 'january_1' and part == 'complete'").events.item()
+    assert january == pytest.approx(total["cautious", "prevalence"].loc[1999:2000].mean(), rel=0.002)
+    rates = lexisdb.rates(cells.drop(columns="deaths")).rates.rate.to_numpy()
+    assert yearly(projected.burden, "incidence", "observed_rate")[:25].to_numpy() == pytest.approx(rates)
+
+
+def test_completeness_turns_limited_prevalence_into_complete(projected):
+    rows = projected.prevalence_by_age.query("scenario == 'cautious' and timing == 'january_1' and year == 2010")
+    index = projected.completeness.query("year == 2010")
+    assert sorted(set(index.duration)) == list(range(1, 26))
+    index = index.query("duration == 15").set_index("age_from").completeness
+    limited, complete = (rows.query(q).set_index("age_from").events for q in ("duration == 15", "part == 'complete'"))
+    assert (limited / index).dropna().to_numpy() == pytest.approx(complete[index.index].to_numpy())
+
+
+def test_miamod_gives_expected_incidence_beside_the_observed(cells):
+    result = lexisdb.miamod(cells, survival=TRUE, survival_type="net", survival_before="trend", years=[1985, 2004])
+    ratios = yearly(result.burden, "incidence", "observed_to_expected", "optimistic")
+    assert ratios.index[-1] == 2009 and ratios.mean() == pytest.approx(1, abs=0.03)
+    assert result.models.trusted.item() and result.models.base_year_to.item() == 2004
+    assert result.sensitivity.query("fatality_factor == 0.9").change_pct.mean() == pytest.approx(11.1, abs=0.5)
+    assert len(result.plot().axes) == 4 and len(result.plot(2).axes) == 2
+
+
+def test_a_table_a_cure_fit_and_parameters_agree(cells):
+    table, steady = survival_table(range(1, 31)), TRUE | {"age": 0, "year_centre": 1997}
+    found = [
+        yearly(lexisdb.piamod(cells, survival=each, scenarios="trend", **QUICK).burden, "prevalence", scenario="trend")
+        for each in (steady, table, lexisdb.cure(table))
+    ]
+    assert found[1].to_numpy() == pytest.approx(found[0].to_numpy(), rel=0.005)
+    assert found[2].to_numpy() == pytest.approx(found[0].to_numpy(), rel=0.0005)
+
+
+def test_rates_are_carried_to_another_population_and_counts_are_not(cells):
+    nation = cells[["age", "year"]].assign(person_years=10 * cells.person_years, area="nation").query("year >= 1990")
+    own = lexisdb.piamod(cells, survival=SURVIVAL, **QUICK).burden.query("year >= 1990")
+    carried = lexisdb.piamod(cells, survival=SURVIVAL, population=nation, **QUICK).burden
+    assert set(carried.population_area) == {"nation"}
+    for column, factor in {"events": 10, "observed_events": 10, "events_se": 10, "rate": 1}.items():
+        assert carried[column].to_numpy() == pytest.approx(factor * own[column].to_numpy(), nan_ok=True)
+
+
+def test_the_bootstrap_is_seeded_and_carries_the_error_of_a_table(cells):
+    table = survival_table(range(1, 6)).query("year == 1997").assign(se=0.03)
+    delta, first, again = (
+        lexisdb.piamod(cells.query("year > 1999"), survival=table, bootstrap=n, **QUICK) for n in (0, 40, 40)
+    )
+    pd.testing.assert_frame_equal(first.burden, again.burden)
+    assert first.models.interval_method.item() == "bootstrap"
+    assert yearly(first.burden, "prevalence", "se")[2009] > 2 * yearly(delta.burden, "prevalence", "se")[2009]
+    assert "depends on `survival_tail`" in message(delta)
+    assert "cured" not in set(delta.prevalence.part)
+
+
+def test_single_ages_inside_the_open_class_are_flagged_and_have_no_observed_count(cells):
+    rows = lexisdb.piamod(cells.query("year > 2003"), survival=SURVIVAL, class_width=1, **QUICK).burden_by_age
+    assert set(rows.age_from[rows.in_open_class]) == set(range(86, 100))
+    assert rows.observed_events.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "words"),
+    [
+        ("piamod", {"survival": {"cure_fraction": 0.8, "rate": 0.3}}, "implied deaths are far below the observed"),
+        ("miamod", {"survival": {"cure_fraction": 0.97, "rate": 0.3}, "ages": [0, 59]}, "too near 100%"),
+        ("miamod", {"survival": {"cure_fraction": 0.1, "rate": 1}}, "MIAMOD cannot be trusted"),
+        ("miamod", {"degrees": [3, 3, 1]}, "Incidence in the last years"),
+        ("piamod", {"years": [1985, 1990], "last_cohort": 1920}, "born after 1920, whose risk is extrapolated"),
+        ("piamod", {"ages": [50]}, "diagnosed before age 50 are left out"),
+        ("piamod", {"backtest_years": 22}, "There is no back-test"),
+        ("piamod", {"survival": {"years_since_diagnosis": [1, 30], "relative_survival": [1.3, 1.3]}}, "negative"),
+    ],
+)
+def test_it_says_when_not_to_trust_it(cells, method, settings, words):
+    assert words in message(getattr(lexisdb, method)(cells, **{"survival": SURVIVAL} | QUICK | settings))
+
+
+@pytest.mark.parametrize(
+    ("settings", "error", "words"),
+    [
+        ({"survival": None}, SettingsError, "`survival` is a result of lexisdb.cure"),
+        ({"survival": {"cure_fraction": 40, "rate": 0.2}}, SettingsError, "cure_fraction from 0 to 1"),
+        ({"survival": SURVIVAL | {"shap": 1}}, SettingsError, "Did you mean 'shape'"),
+        ({"survival": survival_table().assign(relative_survival=80)}, InputError, "per cent"),
+        (
+            {"survival": pd.concat([survival_table().assign(area=area) for area in "AB"])},
+            SettingsError,
+            'survival_where = { area = "A" }',
+        ),
+        ({"degrees": [3, 1]}, SettingsError, "age, period and cohort"),
+        ({"degrees": [9, 0, 0], "ages": [60]}, FitError, "too few ages or years"),
+        ({"scenarios": {"best": "better"}}, SettingsError, "follows its"),
+        ({"survival_floor": 0.2}, SettingsError, "survival_before"),
+        ({"until": 2015}, FitError, "no life table to project one with"),
+        ({"until": 2000}, FitError, "before the last year of the fit"),
+    ],
+)
+def test_bad_settings_are_refused(cells, settings, error, words):
+    with pytest.raises(error) as raised:
+        lexisdb.piamod(cells, **{"survival": SURVIVAL} | QUICK | settings)
+    assert words in str(raised.value)
+
+
+def test_bad_data_are_refused(cells):
+    with pytest.raises(InputError, match="must count deaths"):
+        lexisdb.miamod(cells.drop(columns="deaths"), survival=SURVIVAL)
+    with pytest.raises(FitError, match="more patients than people"):
+        lexisdb.piamod(cells.assign(person_years=cells.person_years / 100), survival=SURVIVAL, **QUICK)
+    with pytest.raises(FitError, match="MIAMOD cannot be trusted"):
+        lexisdb.miamod(cells, survival={"cure_fraction": 1, "rate": 1})
+
+
+SETTINGS = """
+source = [
+  { kind = "cases", path = "cases.csv" },
+  { kind = "deaths", path = "deaths.csv" },
+  { kind = "population", path = "population.csv" },
+  { kind = "population", name = "forecast", path = "forecast.csv", projected = true },
+  { kind = "life_table", path = "life_table.csv" },
+  { kind = "survival", name = "curves", path = "survival.csv" },
+]
+analysis = [
+  { name = "forward", method = "piamod", degrees = [3, 0, 1], backtest_years = 0 },
+  { name = "cure", method = "cure", input = "curves" },
+  { name = "back", method = "miamod", where = { area = "north" }, survival = "curves", until = 2014 },
+  { name = "pooled", method = "piamod", by = [], survival = { cure_fraction = 0.45, rate = 0.4 }, degrees = [3, 0, 1] },
+]
+"""
+
+
+@pytest.fixture(scope="module")
+def registry(tmp_path_factory, cells, single):
+    """Two like areas, of which only the north has survival."""
+    project = Project(tmp_path_factory.mktemp("burden"))
+
+    def write(name, rows, *columns, areas=("north", "south")):
+        project.write(f"{name}.csv", pd.concat([rows[["year", *columns]].assign(area=area) for area in areas]))
+
+    write("cases", cells, "age", "cases")
+    write("deaths", cells, "age", "deaths")
+    write("population", cells, "age", "person_years")
+    write("forecast", cells.query("year > 2006").eval("year = year + 3"), "age", "person_years")
+    write("survival", survival_table(), "years_since_diagnosis", "relative_survival", "se", areas=["north"])
+    project.write("life_table.csv", life_table(single))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LEXISDB_DEBUG", "1")
+        project.refresh(SETTINGS)
+    return project
+
+
+def test_a_refresh_finds_its_inputs_and_agrees_with_python(registry, cells, single):
+    stored = registry.query("FROM results.burden WHERE analysis = 'forward'")
+    forecast = cells.query("year > 2006").eval("year = year + 3")[["age", "year", "person_years"]]
+    given = {"survival": lexisdb.cure(survival_table()), "population": forecast, "life_table": life_table(single)}
+    direct = lexisdb.piamod(cells, **given, **QUICK).burden
+    assert stored.year.max() == 2012
+    for column in ("events", "rate", "se", "observed_events"):
+        assert stored[column].to_numpy() == pytest.approx(direct[column].to_numpy(), rel=1e-5, nan_ok=True)
+    assert registry.value("SELECT max(year) FROM results.burden WHERE analysis = 'back'") == 2014
+    page = (registry.root / "report.html").read_text(encoding="utf-8")
+    assert "were alive after a diagnosis" in page and "Survival is from the analysis cure" in page
+
+
+def test_a_stratum_without_survival_fails_alone_and_names_the_setting(registry):
+    [(area, why)] = registry.rows("SELECT area, message FROM results.fits WHERE status = 'failed'")
+    assert area == "south" and 'survival_where = { area = "north" }' in why
+
+
+def test_pooling_adds_cases_deaths_and_both_populations(registry, cells):
+    pooled = registry.query("FROM results.burden WHERE analysis = 'pooled'")
+    true = 2 * cells.groupby("year")[["deaths", "person_years"]].sum()
+    assert yearly(pooled, "mortality", "observed_events").loc[:2009].tolist() == pytest.approx(true.deaths.tolist())
+    assert yearly(pooled, "incidence", "person_years")[2012] == pytest.approx(true.person_years[2009])
+
+
+@pytest.mark.parametrize(("method", "measure"), [("piamod", "incidence"), ("miamod", "mortality")])
+@pytest.mark.parametrize("survival", [SURVIVAL, {"years_since_diagnosis": [1, 5], "relative_survival": [0.8, 0.5]}])
+def test_sql_agrees_with_python(registry, cells, method, measure, survival):
+    lists = "list(age_from), list(age_to), list(year_from), list(year_to), list(events), list(person_years)"
+    found = lexisdb.connect(registry.root).raw_sql(
+        f"""SELECT unnest({method}({lists}, survival := {survival}, degrees := [3, 0, 1], durations := [5]).burden,
+                          recursive := true)
+            FROM agg.rates WHERE measure = '{measure}' AND area = 'north' AND year_from > 1999"""
+    )
+    direct = getattr(lexisdb, method)(cells.query("year > 1999"), survival=survival, **QUICK).burden
+    assert found.df().events.to_numpy() == pytest.approx(direct.events.to_numpy())
