@@ -75,3 +75,10 @@ CREATE TABLE results.cure_covariances (
     other_position INTEGER,  -- The other's.
     covariance DOUBLE        -- On the scale of the estimates.
 );
+
+-- Patients who are not in a cure model that was fitted to a listing.
+CREATE TABLE results.cure_exclusions (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
+    reason VARCHAR,  -- The first reason that applies, such as 'autopsy' or 'not the first tumour'.
+    patients DOUBLE  -- Number left out for it.
+);

@@ -14,7 +14,7 @@ from lexisdb.errors import SettingsError
 from lexisdb.hierarchy import Hierarchy
 from lexisdb.load.sites import Sites
 from lexisdb.methods.base import Fit, Inputs, Method, Selection, frame_of_lists
-from lexisdb.methods.cure import selecting
+from lexisdb.methods.cure import counting, selecting
 from lexisdb.methods.cure.curves import TO_EXACT, Curves, listing
 from lexisdb.methods.cure.options import CureOptions
 from lexisdb.methods.cure.tables import model_from_tables, result_tables
@@ -39,7 +39,7 @@ class Cure(Method[CureOptions]):
     name = "cure"
     options = CureOptions
     tables: ClassVar = {
-        name: f"results.cure_{name}" for name in ("models", "parameters", "summaries", "fitted", "covariances")
+        name: f"results.cure_{name}" for name in ("models", "parameters", "summaries", "fitted", "covariances", "exclusions")
     }
     sql_arguments = (
         *(END, "relative_survival", "se", "age_from", "age_to", "year_from", "year_to", "age", "period"),
@@ -51,11 +51,13 @@ class Cure(Method[CureOptions]):
         return selecting.select(inputs, options)
 
     def fit(self, frame: pd.DataFrame, options: CureOptions) -> Fit:
-        curves = Curves(frame, options)
+        given = counting.counted(frame, options) if "excluded" in frame else Fit({"intervals": frame})
+        curves = Curves(given.tables["intervals"], options)
         fit = cure.fit_cure(curves.form(), cure.usable(curves.points, curves.fitting), curves.fitting, options.errors)
         reasons = [cure.not_identified(fit, group, curves.points) for group in range(len(curves.groups))]
         tables = result_tables(curves, fit, np.array([not each for each in reasons]))
-        return Fit(tables, (*_unidentified(curves, reasons), *curves.notes, *_doubts(curves, fit)), fit.model)
+        notes = (*_unidentified(curves, reasons), *curves.notes, *_doubts(curves, fit), *given.notes)
+        return Fit(tables | {"exclusions": given.tables.get("exclusions", pd.DataFrame())}, notes, fit.model)
 
     def describe(self, subject: str, options: CureOptions) -> str:
         form = "Weibull" if options.distribution == "weibull" else "exponential"

@@ -50,6 +50,9 @@ class Curves:
         self.options = options
         self.notes: list[str] = []
         rows = frame.assign(level=frame[LEVEL] if options.effect_of else "")
+        rows = rows[rows[END] <= (options.follow_up_years or np.inf) + 1e-6]
+        if rows.empty:
+            raise FitError("No interval ends within `follow_up_years`.")
         if (unknown := rows.age_from == UNKNOWN).any():
             if unknown.all():
                 raise FitError("No patient's age is known. Give the ages as 'all'.")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from lexisdb.analyse.patients import PatientOptions
-from lexisdb.settings.base import Alpha, Name, Text, listed
+from lexisdb.settings.base import Alpha, Name, Text, Texts, listed
 
 Scales = Annotated[list[Literal["age", "year"]], BeforeValidator(listed)]
 
@@ -28,6 +28,12 @@ class CureOptions(PatientOptions):
     separate: Scales = Field(default_factory=lambda: listed(("age", "year")))
     effect_of: Name | None = None
     reference_level: Text | None = None
+    follow_up_years: Annotated[float, Field(ge=1, le=100)] | None = None
+    age_breaks: Annotated[list[int], Field(min_length=1)] | None = None
+    year_breaks: Annotated[list[int], Field(min_length=1)] | None = None
+    step: Literal["year", "month"] = "year"
+    life_table: Name | None = None
+    causes: Annotated[Texts, Field(min_length=1)] | None = None
     cure_threshold: Annotated[float, Field(gt=0.5, lt=1)] = 0.95
     conditional_years: Annotated[float, Field(gt=0, le=50)] = 5
     alpha: Alpha = 0.05

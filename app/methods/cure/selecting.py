@@ -1,24 +1,27 @@
-"""The input of `cure`: grouped survival as it is given, or counted from patients."""
+"""The input of `cure`: grouped survival or patients."""
 
 from dataclasses import replace
 from typing import Any, cast
 
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.methods.base import Inputs, Selection
+from lexisdb.methods.cure.counting import select_patients
 from lexisdb.methods.cure.curves import LEVEL
 from lexisdb.methods.cure.options import CureOptions
+
+_FOR_PATIENTS = ("age_breaks", "year_breaks", "step", "life_table", "causes", "tumours", "zero_follow_up", "follow_up_end")
 
 
 def select(inputs: Inputs, options: CureOptions) -> Selection:
     if (name := options.effect_of) is None:
-        return _grouped(inputs, options)
+        return _rows(inputs, options)
     selector = cast(Any, inputs).selector
     if name not in selector.strata:
         raise SettingsError(f"'{name}' in `effect_of` is not a stratum. {suggest(name, selector.strata)}")
     apart = options if options.by is None else options.model_copy(update={"by": [*options.by, name]})
-    selection = _grouped(inputs, apart)
+    selection = _rows(inputs, apart)
     frame, at = selection.frame, list(selector.strata).index(name)
-    if len(levels := sorted(set(frame[name]))) < 2:
+    if len(levels := sorted(frame[name].unique())) < 2:
         raise SettingsError(f"`effect_of` needs two or more levels of {name}, and its input has only '{levels[0]}'.")
     selector.hierarchy.refuse_overlap(name, levels, "Fitting together")
     joint = " + ".join(levels) if name in options.where else "all"
@@ -29,5 +32,19 @@ def select(inputs: Inputs, options: CureOptions) -> Selection:
     return replace(selection, frame=frame.assign(**{LEVEL: frame[name], name: joint}), notes=notes)
 
 
-def _grouped(inputs: Inputs, options: CureOptions) -> Selection:
+def _rows(inputs: Inputs, options: CureOptions) -> Selection:
+    if _has_patients(inputs):
+        return select_patients(inputs, options)
+    if given := sorted(set(_FOR_PATIENTS) & options.model_fields_set):
+        raise SettingsError(f"`{given[0]}` needs patients, and its input is grouped survival.")
     return inputs.survival(options)
+
+
+def _has_patients(inputs: Inputs) -> bool:
+    try:
+        return inputs.has_patients()
+    except SettingsError:
+        # An `input` that is no listing and no source may still be a `survival` analysis.
+        if cast(Any, inputs).analysis.input is None:
+            raise
+        return False

@@ -110,6 +110,8 @@ def tables(results: Results) -> Iterator[Table]:
     columns = {"Fitted by": lambda row: row.fitting.replace("_", " "), "Curves": "n_curves", "Intervals": "n_points"}
     columns |= {"Years of follow-up": "follow_up_years", "Deviance or sum of squares": "loss", "df": "residual_df"}
     yield Table("Fit", results["models"], columns | {"p": "fit_p_value"}, "models", folded=True)
+    columns = {"Reason": "reason", "Patients": lambda row: formats.count(row.patients)}
+    yield Table("Patients left out", results["exclusions"], columns, "exclusions", folded=True)
 
 
 def _percent(share: float) -> str:

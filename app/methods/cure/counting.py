@@ -1,0 +1,56 @@
+"""Patients counted into intervals by the method `survival`, for a cure model that is given a listing."""
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analyse.grouped_survival import NUMBERS
+from lexisdb.analyse.patients import PatientOptions
+from lexisdb.analytics.ages import OPEN
+from lexisdb.errors import FitError
+from lexisdb.methods import survival
+from lexisdb.methods.base import Fit, Inputs, Selection
+from lexisdb.methods.cure.curves import LEVEL
+from lexisdb.methods.cure.options import CureOptions
+from lexisdb.methods.survival.options import SurvivalOptions
+from lexisdb.transforms.classes import BOUNDS
+
+# Zucchetto's classes, with the first reaching down to birth.
+USUAL_AGE_BREAKS = (0, 55, 65, 75, 85)
+_WIDEST_PERIOD, _FEWEST_PERIODS = 5, 3
+
+
+def select_patients(inputs: Inputs, options: CureOptions) -> Selection:
+    return survival.METHOD.select(inputs, _settings(options))
+
+
+def counted(patients: pd.DataFrame, options: CureOptions) -> Fit:
+    """The tables `intervals`, in the columns of `Inputs.survival`, and `exclusions`."""
+    first, last = int(patients.first_year.iloc[0]), int(patients.last_year.iloc[0])
+    width = int(np.clip((last - first + 1) // _FEWEST_PERIODS, 1, _WIDEST_PERIOD))
+    # Periods are counted back from the last year; the years left over join the first.
+    usual = [first, *range(last + 1 - width, first + width - 1, -width)[::-1]] if first else None
+    parts, notes = [], []
+    for level, rows in patients.groupby(LEVEL) if options.effect_of else [("", patients)]:
+        longest = np.floor(rows.time[rows.excluded.isna()].max())
+        years = np.fmax(np.fmin(longest, options.follow_up_years or np.inf), 1)
+        settings = _settings(options, year_breaks=options.year_breaks or usual, follow_up_years=min(years, 100))
+        named = f"{level}: " if level else ""
+        try:
+            fit = survival.METHOD.fit(rows, settings)
+        except FitError as error:
+            raise FitError(f"{named}{error}") from None
+        parts.append({name: fit.tables[name].assign(**{LEVEL: level}) for name in ("intervals", "exclusions")})
+        notes += [f"{named}{note}" for note in fit.notes]
+    intervals, left_out = (pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0])
+    tables = {
+        "intervals": intervals.reindex(columns=[LEVEL, *BOUNDS, *NUMBERS]).fillna({"age_to": OPEN}),
+        "exclusions": left_out.groupby("reason", sort=False).patients.sum().reset_index(),
+    }
+    return Fit(tables, tuple(notes))
+
+
+def _settings(options: CureOptions, **more: object) -> SurvivalOptions:
+    shared = {name: getattr(options, name) for name in (*PatientOptions.model_fields, "step", "life_table", "causes")}
+    estimator = "cause_specific" if options.causes else "ederer2"
+    own = {"estimator": estimator, "calculation": "ratio", "age_breaks": options.age_breaks or USUAL_AGE_BREAKS}
+    return SurvivalOptions.parse(shared | own | more)
