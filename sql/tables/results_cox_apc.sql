@@ -84,6 +84,14 @@ CREATE TABLE results.cox_apc_baseline (
     cumulative_hazard DOUBLE       -- Up to and including this time, with the model's rule for ties.
 );
 
+-- Covariances of the cells' log hazard ratios, for contrasts between cells. The anchor has none.
+CREATE TABLE results.cox_apc_covariances (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR, age_from INTEGER, year_from INTEGER,
+    other_age_from INTEGER,   -- First age of the other cell.
+    other_year_from INTEGER,  -- First year of the other cell.
+    covariance DOUBLE         -- From the inverse of the information.
+);
+
 -- Patients who are not in the Cox model.
 CREATE TABLE results.cox_apc_exclusions (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,

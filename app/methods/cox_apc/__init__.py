@@ -28,7 +28,7 @@ class CoxApc(Method[CoxApcOptions]):
     options = CoxApcOptions
     tables: ClassVar = {
         name: f"results.cox_apc_{name}"
-        for name in ("models", "cells", "effects", "links", "tests", "survival", "baseline", "exclusions")
+        for name in ("models", "cells", "effects", "links", "tests", "survival", "baseline", "covariances", "exclusions")
     }
     sql_arguments = ("age", "year", "time", "dead", "patients")
     sql_required = 4
@@ -70,6 +70,7 @@ class CoxApc(Method[CoxApcOptions]):
             "tests": tables.tests(fit),
             "survival": tables.survival(grid, fit, alpha, daily=options.time_unit == "day"),
             "baseline": tables.baseline(fit),
+            "covariances": tables.covariances(grid, fit),
             "exclusions": pd.DataFrame({"reason": left_out.excluded, "patients": left_out.exits}),
         }
         return Fit(results, tuple(_doubts(grid, fit, terms)), fit)

@@ -21,7 +21,7 @@ from lexisdb.transforms.classes import BOUNDS
 OUTSIDE = "outside the classes"
 LONGEST_FOLLOW_UP = 125
 _WIDTH, _PAPER_AGES = 5, (40, 84)
-_MOST_CELLS = 1500
+_MOST_CELLS = 1000
 _UNITS_A_YEAR = {"day": DAYS_A_YEAR, "month": 12, "year": 1}
 # Follow-up in years is rarely an exact number of units.
 _SLACK = 1e-4

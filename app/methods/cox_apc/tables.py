@@ -45,6 +45,15 @@ def links(grid: Grid, terms: Mapping[str, Effect], alpha: float) -> pd.DataFrame
     return _stacked(parts)
 
 
+def covariances(grid: Grid, fit: CoxFit) -> pd.DataFrame:
+    estimated = np.flatnonzero(fit.covariance.diagonal())
+    first, second = np.repeat(estimated, len(estimated)), np.tile(estimated, len(estimated))
+    own, other = grid.bounds(first), grid.bounds(second)
+    columns = {name: own[name] for name in ("age_from", "year_from")}
+    columns |= {f"other_{name}": other[name] for name in columns}
+    return pd.DataFrame(columns | {"covariance": fit.covariance[first, second]})
+
+
 def tests(fit: CoxFit) -> pd.DataFrame:
     rows = [(name, *test, p_value(*test)) for name, test in fit.tests.items()]
     return pd.DataFrame(rows, columns=["test", "statistic", "df", "p_value"])
