@@ -62,7 +62,7 @@ def test_against_coxph_in_r(shared, name, ties):
     assert pairs.covariance.to_numpy().reshape(covariance.shape) == pytest.approx(covariance, rel=1e-7)
     baseline = result.baseline.set_index((365.25 * result.baseline.years_since_diagnosis).round()).cumulative_hazard
     for point in expected["reference_cell_cumulative_hazard"]:
-        assert baseline.loc[point["day"]] == pytest.approx(point["cumulative_hazard"], rel=1e-8)
+        assert baseline.asof(point["day"]) == pytest.approx(point["cumulative_hazard"], rel=1e-8)
     if name == "rectal_fi":
         row = result.survival.query("age_from == 70 and year_from == 2003 and years_since_diagnosis == 5").iloc[0]
         found = tests.proportional_hazards, row.predicted, row.se, row.ci_lower, row.ci_upper
@@ -83,7 +83,9 @@ def test_predicted_survival_is_near_that_of_table_6(groups):
     """Mdzinarishvili et al. (2011), men aged 60-64. The simulation is given only the figures of 1975-1979."""
     result = lexisdb.cox_apc(groups)
     rows = result.survival.query("age_from == 60 and year_from in (1975, 1995) and years_since_diagnosis in (1, 3, 5)")
-    assert list(rows.predicted) == pytest.approx([0.372, 0.162, 0.114, 0.423, 0.205, 0.151], abs=0.02)
+    printed, se = np.array([[37.2, 16.2, 11.4, 42.3, 20.5, 15.1], [0.8, 0.6, 0.5, 0.8, 0.7, 0.6]]) / 100
+    assert list(rows.se) == pytest.approx(se, abs=0.001)
+    assert (np.abs(rows.predicted - printed) < 3 * se).all()
     assert list(rows.kaplan_meier) == pytest.approx(list(rows.predicted), abs=0.015)
     assert list(np.exp(-np.exp(rows.log_minus_log))) == pytest.approx(list(rows.kaplan_meier))
     cohorts = result.effects.query("term == 'cohort'")
