@@ -9,6 +9,8 @@ MOST_UNCURED_LEFT = 0.2
 LARGEST_SE = 0.05
 # A small class without deaths says nothing about the life table, so curves at or above 1 must hold this much weight.
 _WEIGHT_ABOVE_ONE = 0.1
+# Patients' deaths from other causes can easily differ from the life table's by this share, as after screening.
+_LIFE_TABLE_ERROR = 0.2
 
 
 def not_identified(fit: CureFit, group: int, data: Points) -> list[str]:
@@ -26,7 +28,20 @@ def not_identified(fit: CureFit, group: int, data: Points) -> list[str]:
         reasons.append(f"the data do not determine {', '.join(dict.fromkeys(loose))}")
     if _stays_above_one(data.take((data.group == group) & np.isfinite(data.survival))):
         reasons.append("survival stays at or above 100%")
+    elif _excess_is_small(fit, points):
+        reasons.append("the excess deaths are so few that a small error in the life table would account for them")
     return reasons
+
+
+def _excess_is_small(fit: CureFit, points: Points) -> bool:
+    """Compared with the deaths that the life table expects, by the end of each curve's follow-up."""
+    last = points.take(np.array([at[-1] for at in points.curves]))
+    patients = points.exposed[[at[0] for at in points.curves]]
+    expected = 1 - np.array([points.expected[at].prod() for at in points.curves])
+    excess = 1 - fit.model.curve(last.age, last.year, last.group, last.level).survival(last.end)
+    return bool(
+        np.average(excess - _LIFE_TABLE_ERROR * expected, weights=patients if (patients > 0).all() else None) < 0
+    )
 
 
 def _stays_above_one(points: Points) -> bool:

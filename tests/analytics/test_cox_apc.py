@@ -15,7 +15,9 @@ SOME_COVARIANCE = np.diag(np.where(np.arange(45) == ANCHOR_CELL, 0, np.linspace(
 
 
 def table_of(cell, time, dead):
-    return RiskTable.of_exits(np.array(cell), np.array(time, float), np.array(dead, float), np.ones(len(cell)), max(cell) + 1)
+    return RiskTable.of_exits(
+        np.array(cell), np.array(time, float), np.array(dead, float), np.ones(len(cell)), max(cell) + 1
+    )
 
 
 def plain_log_likelihood(coefficients, cell, time, dead, ties):
@@ -66,7 +68,11 @@ def test_cells_without_a_cohort_effect_return_age_and_period(anchor):
 
 def test_a_linear_cohort_trend_returns_as_age_and_period():
     found = effects(np.log(product(np.ones(9), np.ones(5), np.exp(0.05 * np.arange(-6, 7)))), SOME_COVARIANCE, ANCHOR)
-    for term, logs in (("age", -0.05 * np.arange(-4, 5)), ("period", 0.05 * np.arange(-2, 3)), ("cohort", np.zeros(13))):
+    for term, logs in (
+        ("age", -0.05 * np.arange(-4, 5)),
+        ("period", 0.05 * np.arange(-2, 3)),
+        ("cohort", np.zeros(13)),
+    ):
         assert np.log(found[term].ratio) == pytest.approx(logs, abs=1e-10)
 
 

@@ -145,4 +145,7 @@ def test_the_nearest_group_answers_beyond_the_data():
     groups = Group((15, 55), (1990, 1995)), Group((15, 55), (1995, 2000)), Group((55, 85), (1990, 1995))
     parameters = tuple(Parameter("cure_fraction", at) for at in range(3))
     model = CureModel(parameters, np.array([0.1, 0.2, 0.3]), np.zeros((3, 3)), groups=groups)
-    assert model.cured_share([0, 54.9, 55, 99], [[1900], [1995]]).tolist() == [[0.1, 0.1, 0.3, 0.3], [0.2, 0.2, 0.3, 0.3]]
+    assert model.cured_share([0, 54.9, 55, 99], [[1900], [1995]]).tolist() == [
+        [0.1, 0.1, 0.3, 0.3],
+        [0.2, 0.2, 0.3, 0.3],
+    ]

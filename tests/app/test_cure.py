@@ -84,14 +84,18 @@ def test_curves_without_noise_return_their_parameters_and_their_model(survival, 
     assert np.asarray(found) == pytest.approx(east.relative_survival.to_numpy(), abs=1e-6)
 
 
-@pytest.mark.parametrize("number", range(6))
+@pytest.mark.parametrize("number", range(5))
 def test_against_nls_in_r(shared, number):
     cases = json.loads((shared / "reference/expected/cure_colorectal_si.json").read_text())
     case, rows = cases[number], pd.read_csv(shared / "reference/data/grouped_survival_colorectal_si.csv")
-    assert len(cases) == 6
+    assert len(cases) == 5
     if case["case"].startswith("period_only"):
         rows = rows[rows.age_from == int(case["case"].split("_")[-1])]
-    settings = {"age_centre": 65, "year_centre": 1997, "effects": ["age"] if case["case"] == "age_only" else ["age", "year"]}
+    settings = {
+        "age_centre": 65,
+        "year_centre": 1997,
+        "effects": ["age"] if case["case"] == "age_only" else ["age", "year"],
+    }
     result = lexisdb.cure(rows, fitting="least_squares", errors="independent", **settings)
     expected, found, summary = pd.DataFrame(case["parameters"]), result.parameters, result.models.iloc[0]
     assert list(found.parameter) == [R_NAMES[name] for name in expected.name]
@@ -129,6 +133,12 @@ def test_each_stratum_gets_its_own_warning_or_failure():
     assert "fewer usable intervals than parameters" in fits.message.short
     assert set(result.summaries.site[result.summaries.identified]) <= {"plateau", "stepped"}
     assert len(result.plot().axes) == 5
+
+
+def test_few_excess_deaths_among_many_expected_ones_are_not_trusted():
+    result = lexisdb.cure(curves(lambda _rows, years: mixture(years, 0.97, 0.5, 1)), fitting="least_squares")
+    assert result.models.cure_fraction[0] == pytest.approx(0.97)
+    assert "a small error in the life table" in result.fits.message[0]
 
 
 def test_a_period_too_short_for_its_own_curve_is_left_out():

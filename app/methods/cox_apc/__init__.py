@@ -28,7 +28,17 @@ class CoxApc(Method[CoxApcOptions]):
     options = CoxApcOptions
     tables: ClassVar = {
         name: f"results.cox_apc_{name}"
-        for name in ("models", "cells", "effects", "links", "tests", "survival", "baseline", "covariances", "exclusions")
+        for name in (
+            "models",
+            "cells",
+            "effects",
+            "links",
+            "tests",
+            "survival",
+            "baseline",
+            "covariances",
+            "exclusions",
+        )
     }
     sql_arguments = ("age", "year", "time", "dead", "patients")
     sql_required = 4

@@ -29,8 +29,9 @@ _VARIANTS = {
     "period_trend": "trends in the cure fraction and the rate, for each age class",
     "stratified_power": "a curve for each age class, raised to a power for the year",
 }
-# A gap between fit and data is reported if it is this wide, and this many standard errors.
-_WIDE_GAP, _CLEAR_GAP = 0.05, 4
+# A gap between fit and data is reported if it is this wide, and this many standard errors, which
+# need this many patients at risk to be trusted.
+_WIDE_GAP, _CLEAR_GAP, _FEWEST_AT_RISK = 0.05, 4, 50
 
 
 class Cure(Method[CureOptions]):
@@ -39,7 +40,8 @@ class Cure(Method[CureOptions]):
     name = "cure"
     options = CureOptions
     tables: ClassVar = {
-        name: f"results.cure_{name}" for name in ("models", "parameters", "summaries", "fitted", "covariances", "exclusions")
+        name: f"results.cure_{name}"
+        for name in ("models", "parameters", "summaries", "fitted", "covariances", "exclusions")
     }
     sql_arguments = (
         *(END, "relative_survival", "se", "age_from", "age_to", "year_from", "year_to", "age", "period"),
@@ -109,7 +111,8 @@ def _doubts(curves: Curves, fit: CureFit) -> Iterator[str]:
     gaps = np.abs(
         points.survival - model.curve(points.age, points.year, points.group, points.level).survival(points.end)
     )
-    if (wide := (gaps > _WIDE_GAP) & (gaps > _CLEAR_GAP * points.se) & (points.se > 0)).any():
+    sound = (points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)
+    if (wide := sound & (gaps > _WIDE_GAP) & (gaps > _CLEAR_GAP * points.se)).any():
         yield (
             f"The model misses the data by up to {100 * gaps[wide].max():.0f} percentage points, far more than chance, "
             "and its limits do not allow for that. Try another `variant`, or fewer `years`."

@@ -105,7 +105,8 @@ class Curves:
     def name(self, group: int) -> str:
         ages, years = self.groups[group]
         named = {"age": f"ages {_label(ages)}", "year": _label(years)}
-        return " in ".join(named[scale] for scale in self.options.divided_by)
+        scales = ["year"] if ages == (0, np.inf) else self.options.divided_by
+        return " in ".join(named[scale] for scale in scales)
 
     def centres(self, model: CureModel) -> Points:
         """A point for each group and level, at the model's centres."""

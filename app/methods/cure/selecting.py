@@ -9,7 +9,16 @@ from lexisdb.methods.cure.counting import select_patients
 from lexisdb.methods.cure.curves import LEVEL
 from lexisdb.methods.cure.options import CureOptions
 
-_FOR_PATIENTS = ("age_breaks", "year_breaks", "step", "life_table", "causes", "tumours", "zero_follow_up", "follow_up_end")
+_FOR_PATIENTS = (
+    "age_breaks",
+    "year_breaks",
+    "step",
+    "life_table",
+    "causes",
+    "tumours",
+    "zero_follow_up",
+    "follow_up_end",
+)
 
 
 def select(inputs: Inputs, options: CureOptions) -> Selection:
