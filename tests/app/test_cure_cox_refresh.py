@@ -111,7 +111,7 @@ def test_a_listing_and_a_life_table_give_the_true_model(registry):
     assert set(registry.sql("FROM results.fits WHERE analysis IN ('plain', 'specific')").status) == {"ok"}
     for analysis, truth in (("plain", [*TRUTH, 0, 0]), ("specific", TRUTH)):
         west = parameters(registry, analysis).query("area == 'west'")
-        assert (np.abs(west.estimate - truth) < 3 * west.se).all()
+        assert (np.abs(west.estimate - np.array(truth)) < 3 * west.se).all()
         assert west.se.iloc[0] < 0.01
     level = parameters(registry, "by_area").iloc[-1]
     assert (level.area, level.level) == ("all", "east")
@@ -153,7 +153,8 @@ def test_cox_apc_is_the_same_in_a_refresh_in_python_and_in_sql(registry):
     stored = registry.sql("FROM results.cox_apc_cells ORDER BY age_from, year_from").log_hazard_ratio
     assert list(lexisdb.cox_apc(cases, by=[]).cells.log_hazard_ratio) == pytest.approx(list(stored), abs=1e-12)
     found = registry.sql(
-        f"""SELECT unnest(cox_apc(list(age), list(year), list(months / 12), list(status), list(n)).cells, recursive := true)
+        f"""SELECT unnest(cox_apc(list(age), list(year), list(months / 12), list(status), list(n)).cells,
+            recursive := true)
         FROM (SELECT floor((diagnosis_date - birth_date) / 365.25) AS age, year(diagnosis_date) AS year,
                 ceil((exit_date - diagnosis_date) / 30.4375) AS months, status, count(*) AS n
             FROM '{(registry.root / "synthetic_cases.csv").as_posix()}' GROUP BY ALL)"""
