@@ -30,8 +30,10 @@ def run(folder: Path, births: int, seed: int, short: bool) -> None:
         show(f"Simulating the synthetic registry in {folder}")
         from lexisdb.demo.published import write_psa_series
         from lexisdb.demo.registry import write_registry
+        from lexisdb.demo.trial import write_trial
 
         write_registry(folder, births_per_year=births, seed=seed, years=(1995, 2009) if short else (1970, 2020))
+        write_trial(folder, seed)
         write_psa_series(folder)
     refresh.run(folder)
 

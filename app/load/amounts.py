@@ -27,6 +27,8 @@ COUNTS = (
     "person_years",
     "at_risk",
     "withdrawn",
+    "screen_detected",
+    "randomised",
 )
 SHARES = (*SURVIVALS, "expected_survival", "expected_interval_survival")
 LIMITS = ("se", "ci_lower", "ci_upper")
@@ -86,7 +88,7 @@ def complete(decoder: Decoder, rows: ibis.Table, widths: set[int]) -> ibis.Table
     kind = decoder.source.kind
     main = next(name for name in KINDS[kind].counts if name in decoder)
     if "person_years" in rows.columns:
-        rows = _person_years(decoder, _in_units(decoder, rows), widths)
+        rows = _person_years(decoder, in_units(decoder, rows), widths)
     if "crude_rate" in decoder:
         rows = person_years_from_rates(decoder, rows, main)
     status = rows[f"{'person_years' if kind == 'population' else main}_status"]
@@ -108,7 +110,7 @@ def _header(decoder: Decoder, field: str) -> str:
     return decoder.raw.header[decoder.match.columns[field]] if field in decoder.match.columns else ""
 
 
-def _in_units(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
+def in_units(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
     unit, names = decoder.source.population_unit, [name for name in ("population", "person_years") if name in decoder]
     said = fold(" ".join([decoder.raw.title, *(_header(decoder, name) for name in names)]))
     if names and unit is None and _THOUSANDS.search(said):

@@ -49,6 +49,7 @@ KINDS = {
     "life_table": Kind(("hazard", "death_probability", "survival_probability"), _CELL, has_site=False),
     "survival": Kind((*SURVIVALS, "at_risk"), (*_CELL, *_INTERVALS, *_LIMITS)),
     "series": Kind(("rate", "events"), (*_CELL, *_LIMITS, *_TIME)),
+    "trial": Kind(("cases",), ("arm", "years_since_entry", "person_years", "screen_detected", "randomised")),
 }
 
 
@@ -115,6 +116,8 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
                 columns["crude_rate"] = position
     if listing:
         needs = [("birth_date", "age"), *([("id",)] if source.kind == "psa_tests" else [])]
+    elif source.kind == "trial":
+        needs = [("arm",), ("years_since_entry",), ("cases",), ("person_years",)]
     else:
         needs = [(*kind.counts, *filter(None, [kind.event_date])), ("year", "year_from")]
         needs += [("years_since_diagnosis",)] * (source.kind == "survival")

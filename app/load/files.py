@@ -20,6 +20,7 @@ from lexisdb.load.decoder import Decoder
 from lexisdb.load.grouped_rows import decode_grouped
 from lexisdb.load.listing_rows import decode_listing
 from lexisdb.load.synonyms import NAMES, header_key, tiers
+from lexisdb.load.trial_rows import decode_trial
 from lexisdb.settings.sources import Source
 from lexisdb.warehouse import readers
 from lexisdb.warehouse.readers.database import is_url, without_password
@@ -128,7 +129,8 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
     with about(shown):
         raw = read_table(context.root, source, name, context.strata)
         decoder = Decoder(context, effective(source, raw), raw)
-        rows = decode_listing(decoder) if decoder.match.listing else decode_grouped(decoder)
+        decode = decode_trial if source.kind == "trial" else decode_grouped
+        rows = decode_listing(decoder) if decoder.match.listing else decode(decoder)
         in_database = raw.format in ("duckdb", "postgresql")
         digest = _content_digest(decoder) if in_database else _digest([context.root / name, *raw.companions])
     rows = context.store.keep(rows.mutate(source=ibis.literal(source.label), file=ibis.literal(shown)))

@@ -41,7 +41,7 @@ def build_cells(context: Context, sources: Sequence[LoadedSource]) -> None:
         psa.store_tests(context, tests, sources)
     for source in sources:
         context.progress(f"Lexis cells of {source.name}")
-        if source.kind in ("life_table", "survival", "series"):
+        if source.kind in ("life_table", "survival", "series", "trial"):
             store.insert(f"lexis.{source.kind}", stored(kept(source.rows)))
         elif source.kind != "population":
             if not source.listing:

@@ -17,7 +17,7 @@ from lexisdb.settings.sources import Source
 from lexisdb.transforms.classes import AGES, UNKNOWN, YEARS, stack
 from lexisdb.transforms.rows import exclude, kept, reject
 
-_OWN_KEYS = {"deaths": ["cause"], "population": ["territory"], "survival": ["follow_up"]}
+_OWN_KEYS = {"deaths": ["cause"], "population": ["territory"], "survival": ["follow_up"], "trial": ["arm"]}
 
 
 @dataclass
@@ -46,7 +46,7 @@ class LoadedSource:
     def values(self) -> list[str]:
         """The numeric columns of a grouped source that its files fill."""
         names = ("cases", "deaths", "tested", "first_tested", "tests", "events", "rate", "se", "at_risk", "withdrawn")
-        values = [name for name in names if self.has(name) and name in self.rows.columns]
+        values = [name for name in (*names, "screen_detected") if self.has(name) and name in self.rows.columns]
         on_1_january = self.settings.basis == "january_1" and self.has("population")
         return values + ["population" if on_1_january else "person_years"] * self.has_time
 
@@ -100,7 +100,7 @@ def _with_site_parts(context: Context, source: LoadedSource) -> ibis.Table:
     labels: dict[str, list[str]] = {}
     for row in found.order_by("site", "site_label").to_pyarrow().to_pylist():
         labels.setdefault(row["site"], []).append(row["site_label"])
-    adds = source.kind not in ("series", "survival")
+    adds = source.kind not in ("series", "survival", "trial")
     parts = [part for site, texts in labels.items() for part in context.sites.parts(site, texts, adds)]
     if any(number or text not in labels.get(site, ()) for text, site, number in parts):
         lookup = context.store.lookup(parts, site_label="string", own_site="string", site_part="int32")

@@ -47,6 +47,11 @@ NAMES = {
     "expected_interval_survival": "interval expected survival",
     "at_risk": "alive at start, n at risk, number at risk, alive",
     "withdrawn": "lost, censored, lost to follow up, withdrawals",
+    "arm": "trial arm, study arm, randomised arm, randomized arm, allocation | group",
+    "years_since_entry": "years since randomisation, years since randomization, year since entry, trial year, "
+    "study year, years since start | follow up year, year of follow up, years of follow up, follow up years, year",
+    "screen_detected": "screen detected cases, detected by screening",
+    "randomised": "randomized, n randomised, n randomized, number randomised, number randomized | invited",
     "se": "standard error, std error, std err, stderr | sd",
     "hazard": "haz, mx, death rate, mortality rate | rate",
     "death_probability": "qx, q, probability of death, probability of dying",

@@ -167,6 +167,16 @@ class SeriesSource(Source):
     needs_name = True
 
 
+class TrialSource(Source):
+    needs_name = True
+
+    @model_validator(mode="after")
+    def _has_no_calendar(self) -> Self:
+        if self.years or self.ages:
+            raise ValueError("a trial has no calendar years or ages, so `years` and `ages` do not apply")
+        return self
+
+
 KINDS: dict[str, type[Source]] = {
     "population": PopulationSource,
     "cases": CasesSource,
@@ -175,6 +185,7 @@ KINDS: dict[str, type[Source]] = {
     "life_table": LifeTableSource,
     "survival": SurvivalSource,
     "series": SeriesSource,
+    "trial": TrialSource,
 }
 
 

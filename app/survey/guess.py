@@ -119,6 +119,9 @@ def _kind(raw: RawTable, name: str, columns: Mapping[str, str]) -> tuple[str, st
         return raw.suggested["kind"], ""
     header = [*columns, *raw.header]
     aged, timed = (any(has(header, n) for n in pair) for pair in (("age", "age_from"), ("population", "person_years")))
+    of_trial = ("arm", "years_since_entry")
+    if not aged and all(has(header, n, sure=False) for n in of_trial) and any(has(header, n) for n in of_trial):
+        return "trial", ""
     if has(header, "death_probability") or has(header, "survival_probability"):
         return "life_table", ""
     if not aged and is_standardised(header):
@@ -184,7 +187,7 @@ def _add_strata(found: Guess, raw: RawTable) -> None:
         if sum(map(len, parts)) > _SAMPLE_ROWS:
             break
     rows = pd.concat(parts).fillna("").astype(str).set_axis(range(len(raw.header)), axis=1)
-    cell = (*strata, "site_code", "cause", "cohort", "territory", "years_since_diagnosis")
+    cell = (*strata, "site_code", "cause", "cohort", "territory", "years_since_diagnosis", "arm", "years_since_entry")
     keys = [i for name, i in match.columns.items() if name in cell or name.split("_")[0] in ("age", "year")]
     keys += [fields.find_column(raw.header, name) for name in found.source.where if name not in match.columns]
     spare = {

@@ -154,7 +154,7 @@ def _drop_repeats(planned: list[Planned]) -> None:
     """Of two files for the same cells, the one that reaches later stays."""
     used: list[Planned] = []
     for each in sorted(planned, key=lambda each: (-each.years[1], each.years[0], not each.listing)):
-        if each.problem or each.kind in ("series", "survival") or "projected" in each.guess.settings:
+        if each.problem or each.kind in ("series", "survival", "trial") or "projected" in each.guess.settings:
             continue
         if other := next((other for other in used if each.meets(other)), None):
             each.problem = (
@@ -175,7 +175,7 @@ def _as_patterns(planned: list[Planned], names: Sequence[str]) -> list[Planned]:
     merged = []
     for (pattern, _alike), group in groups.items():
         matched = {name for name in names if fnmatch(name, pattern)}
-        if len(group) < 2 or group[0].kind == "series" or matched != {each.path for each in group}:
+        if len(group) < 2 or group[0].kind in ("series", "trial") or matched != {each.path for each in group}:
             merged += group
             continue
         group[0].guess.settings["path"] = pattern

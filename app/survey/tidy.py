@@ -28,6 +28,9 @@ def tidy_rows(trial: Trial) -> ibis.Table:
     if source.listing:
         own = [name for name in (source.event_date, *kind.listing) if source.has(name) and name != "age"]
         return stored(rows.order_by("file", "row")).select("line", *dict.fromkeys([*strata, *own, *BOUNDS, "cohort"]))
+    if source.kind == "trial":
+        own = [name for name in ("arm", "years_since_entry", "cases", *kind.grouped) if source.has(name)]
+        return rows.order_by("file", "row").select("line", *strata, *dict.fromkeys(own), "count_status")
     labels = [name for name in ("cohort", "territory", "years_since_diagnosis") if source.has(name)]
     labels += ["cause"] * (source.kind == "deaths")
     values = [name for name in (*kind.counts, *kind.grouped) if name in NUMBERS and name != "crude_rate"]
