@@ -72,7 +72,7 @@ def fit_segmented(series: ArrayLike, knots: int, weights: ArrayLike = 1.0, *, ze
     fitted = np.einsum("snc,sc->sn", _design(chosen, points, zero_tail), coefficients)
     last = np.zeros((count, 1)) if zero_tail else coefficients[:, -1:]
     return Segmented(
-        knots=chosen // 2 + 1 + np.divide(steps, bends, out=np.zeros_like(steps), where=chosen % 2 == 1),
+        knots=np.divide(steps, bends, out=np.zeros_like(steps), where=chosen % 2 == 1) + (chosen // 2 + 1.0),
         slopes=np.hstack([last - bends[:, ::-1].cumsum(1)[:, ::-1], last]),
         fitted=fitted,
         rss=(((y - fitted) * root) ** 2).sum(1),
