@@ -99,8 +99,8 @@ def _unidentified(curves: Curves, reasons: list[list[str]]) -> Iterator[str]:
     where = f" for {listing([curves.name(group) for group in groups])}" if reasons[1:] else ""
     which = f". For {curves.name(groups[0])}," if groups[1:] else ":"
     yield (
-        f"The cure fraction is not identified{where}{which} {'; '.join(reasons[groups[0]])}. The curve holds inside "
-        "follow-up, but its split into cured and fatal cases does not."
+        f"The cure fraction is not identified{where}{which} {'; '.join(reasons[groups[0]])}. The curve may fit inside "
+        "follow-up, but its split into cured and fatal cases cannot be trusted."
     )
 
 

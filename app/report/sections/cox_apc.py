@@ -69,7 +69,9 @@ def tables(results: Results) -> Iterator[Table]:
     }
     named: dict[str, Any] = {"Term": "term", "Class": _class}
     assumption = results["models"].assumption.iloc[0]
-    yield Table("Effects", results["effects"], named | ratio, "effects", assumption, folded=results.several)
+    effects = results["effects"]
+    effects = effects.iloc[np.lexsort([effects.term.map(list(_AXES).index), pd.factorize(effects.stratum)[0]])]
+    yield Table("Effects", effects, named | ratio, "effects", assumption, folded=results.several)
     links, note = results["links"], "The method assumes that these are near 1."
     links = links[links.term == "cohort"]
     columns: dict[str, Any] = {"Cohort": _class, "Against that from": lambda row: formats.year(row.neighbour_from)}

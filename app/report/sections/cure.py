@@ -14,6 +14,8 @@ from lexisdb.report.results import Results
 
 _CURVE = ["level", "age_from", "year_from"]
 _MOST_PANELS, _MOST_CURVES = 6, 4
+# Relative survival of a few very old survivors can be several times 100%.
+_HIGHEST = 1.2
 _PARAMETERS = {
     "cure_fraction": "Cure fraction",
     "rate": "Rate, a year",
@@ -61,7 +63,9 @@ def plots(results: Results) -> Iterator[Plot]:
             title = ", ".join([stratum] * results.several + [_class(part.iloc[0], years=False)])
             panels.append(Panel(title[:1].upper() + title[1:], partial(_fit, results, stratum, part, periods), 2.5))
     caption = "Survival in the data (dots) and in the model (lines). Where cure is identified, dashes mark its level."
-    note = "Only some of the classes are drawn. " * thinned + results.left_out
+    high = any((rows.observed > _HIGHEST).any() for _stratum, rows in results.each("fitted"))
+    note = "Only some of the classes are drawn. " * thinned + f"Dots above {_HIGHEST:.0%} are left out. " * high
+    note += results.left_out
     yield Plot(caption, panels, note.strip())
     panels = []
     for stratum, rows in results.each("summaries"):
@@ -94,9 +98,8 @@ def tables(results: Results) -> Iterator[Table]:
         f"{results.level} limits": lambda row: formats.limits(row, _writer(row)) if row.identified else formats.NULL,
     }
     centres = rows[rows.scope == "centre"]
-    centres = centres.iloc[
-        np.argsort(centres.groupby(["stratum", *_CURVE], dropna=False, sort=False).ngroup(), kind="stable")
-    ]
+    order = centres.groupby(["stratum", *_CURVE], dropna=False, sort=False).ngroup()
+    centres = centres.iloc[np.lexsort([centres.measure.map(list(names).index), order])]
     note = "The three times to cure are rival definitions. Lead time, overdiagnosis and missed deaths all imitate cure."
     yield Table("Cure and the survival of fatal cases", centres, columns, "summaries", note, folded=len(centres) > 12)
     columns = {
@@ -158,7 +161,8 @@ def _fit(results: Results, stratum: str, rows: pd.DataFrame, periods: list[float
             continue
         first, years = curve.iloc[0], curve.years_since_diagnosis
         label = formats.period(first.year_from, first.year_to) if period else "Model"
-        axes.plot(years, 100 * curve.observed, "o", color=colour, markersize=2.6, markeredgewidth=0)
+        observed = curve.observed.where(curve.observed <= _HIGHEST)
+        axes.plot(years, 100 * observed, "o", color=colour, markersize=2.6, markeredgewidth=0)
         axes.plot([0, *years], [100, *(100 * curve.fitted)], color=colour, linewidth=1.2, label=label)
         if len(known[_CURVE].merge(curve[_CURVE].head(1))):
             axes.axhline(100 * first.cured_share, color=colour, linestyle="--", linewidth=0.7)
