@@ -9,6 +9,7 @@ import jinja2
 from lexisdb.report import formats
 from lexisdb.report.analyses import analyses
 from lexisdb.report.indicators import indicators
+from lexisdb.report.overdiagnosis import overview
 from lexisdb.report.release import Release, Row
 
 # Files, and reasons for leaving out a file's rows, that are listed.
@@ -19,13 +20,15 @@ def page(connection: duckdb.DuckDBPyConnection) -> str:
     release = Release(connection)
     sources, checks = _sources(release), release.rows("meta.checks")
     checks.sort(key=lambda c: (c["status"] == "waived", c["severity"] != "blocking", c["code"], c["source"] or ""))
+    sections = analyses(release)
     return _template().render(
         release=max(release.rows("meta.releases"), key=lambda row: row["release"]),
         sources=sources,
         troubled=[check for check in checks if check["status"] != "passed"],
         passed=[check for check in checks if check["status"] == "passed"],
         indicators=indicators(release),
-        analyses=analyses(release),
+        analyses=sections,
+        overview=overview(sections),
         max_files=_MAX_FILES,
         max_reasons=_MAX_REASONS,
     )

@@ -1,0 +1,5 @@
+"""Prevalence by the counting method."""
+
+from .counting import Survivors, survivors
+
+__all__ = ["Survivors", "survivors"]

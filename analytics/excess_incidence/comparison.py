@@ -1,0 +1,86 @@
+"""Two tables of incidence brought to common classes, and the excess of one over the other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from lexisdb.analytics import grid
+from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, label, merge_overlapping, runs
+from lexisdb.analytics.intervals import Floats
+from lexisdb.errors import FitError
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`cells` has bounds, `person_years`, `observed`, `expected` and `expected_se`, for every class in every period."""
+
+    cells: pd.DataFrame
+    notes: list[str]
+
+
+def compare(observed: pd.DataFrame, expected: pd.DataFrame, ages: Bounds | None = None) -> Comparison:
+    """Expected rates are applied to the observed person-years, since the two populations may differ.
+
+    Both are cells with `events` and `person_years`, and the expected have `se`. Without `ages`, those of both count.
+    """
+    (observed, notes), (expected, _notes) = grid.checked(observed, ages), grid.checked(expected, None, "se")
+    reach = [(cells.age_from.min(), _opened(cells.age_to.max())) for cells in (observed, expected)]
+    first, last = max(low for low, _high in reach), min(high for _low, high in reach)
+    if first > last or (ages and (first, last) != reach[0]):
+        raise FitError(f"The expectation is for ages {label(*reach[1])}. Set `ages` within them.")
+    years = grid.years_in(grid.spans(observed, "year")) & grid.years_in(grid.spans(expected, "year"))
+    if not years:
+        known = runs(grid.years_in(grid.spans(expected, "year")))
+        raise FitError(f"The expectation is for {known}, and none of those years is among the observed.")
+    observed, expected = grid.within(observed, first, last), grid.within(expected, first, last)
+    classes = merge_overlapping(
+        (low, _opened(high)) for each in (observed, expected) for low, high in grid.spans(each, "age")
+    )
+    periods = merge_overlapping([*grid.spans(observed, "year"), *grid.spans(expected, "year")])
+    periods = [period for period in periods if grid.years_in([period]) & years]
+    seen, model = grid.tabulate(observed, classes, periods), grid.tabulate(expected, classes, periods)
+    # The cells of one model err together, so their errors are added, not their variances. This overstates the sum's.
+    error = grid.tabulate(expected.assign(events=expected.se.mask(expected.events == 0, 0)), classes, periods).events
+    scale = np.where(seen.person_years == 0, 0, _ratio(seen.person_years, model.person_years))
+    if observed.person_years.isna().all() and expected.person_years.isna().all():
+        scale = np.ones_like(scale)
+    whole = np.asarray(np.isfinite(seen.events + scale * model.events).all(0))
+    if not whole.all():
+        lacking = runs(grid.years_in(period for period, full in zip(periods, whole, strict=True) if not full) & years)
+        gap = f"Some age lacks a count, a population or an expectation in {lacking}"
+        if not whole.any():
+            raise FitError(f"{gap}. Narrow `ages` or `years`.")
+        notes.append(f"{gap}, which is left out.")
+    columns = {"person_years": seen.person_years, "observed": seen.events}
+    columns |= {"expected": scale * model.events, "expected_se": scale * error}
+    bounds = [(*period, *ages) for period, full in zip(periods, whole, strict=True) if full for ages in classes]
+    cells = pd.DataFrame(bounds, columns=["year_from", "year_to", "age_from", "age_to"])
+    return Comparison(cells.assign(**{name: values.T[whole].ravel() for name, values in columns.items()}), notes)
+
+
+def measures(sums: pd.DataFrame, alpha: float = 0.05) -> pd.DataFrame:
+    """Rows of `observed`, `expected` and `expected_se`, with their excess and the limits of their ratio."""
+    observed, expected, error = (sums[name].to_numpy(float) for name in ("observed", "expected", "expected_se"))
+    ratio = _ratio(observed, expected)
+    spread = ndtri(1 - alpha / 2) * np.sqrt(_ratio(1.0, observed) + _ratio(np.nan_to_num(error), expected) ** 2)
+    # Limits further out than this say nothing, and would overflow.
+    factor = np.exp(np.where(spread < 50, spread, np.nan))
+    return sums.assign(
+        excess_cases=observed - expected,
+        excess_share=_ratio(observed - expected, observed),
+        ci_lower=1 - factor / ratio,
+        ci_upper=1 - 1 / (ratio * factor),
+        observed_to_expected=ratio,
+        ratio_lower=ratio / factor,
+        ratio_upper=ratio * factor,
+    )
+
+
+def _opened(last: int) -> int:
+    return OPEN if last >= NEARLY_OPEN else last
+
+
+def _ratio(top: Floats | float, bottom: Floats) -> Floats:
+    return top / np.where(bottom == 0, np.nan, bottom)

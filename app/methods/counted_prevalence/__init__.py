@@ -1,0 +1,115 @@
+"""The method `counted_prevalence`: the patients of a listing who are alive on an index date."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analyse.patients import day_number
+from lexisdb.analytics.ages import OPEN, label
+from lexisdb.analytics.counted_prevalence import survivors
+from lexisdb.analytics.survival.clock import calendar_time, years_between
+from lexisdb.errors import FitError, SettingsError
+from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, frame_of_lists
+
+from . import tables
+from .options import CountedOptions
+
+# Above this share of the count, the estimate for the lost is worth a warning.
+_MANY_LOST = 0.05
+# A first year is suspect if it has under half the cases of the next ones, and those have at least this many.
+_ENOUGH_CASES = 20
+
+
+class CountedPrevalence(Method[CountedOptions]):
+    """Counts the living in a table of `birth_date`, `diagnosis_date`, `exit_date` and `status`."""
+
+    name = "counted_prevalence"
+    options = CountedOptions
+    tables: ClassVar = {"prevalence": "results.counted_prevalence", "by_age": "results.counted_prevalence_by_age"}
+    sql_arguments = ("birth_day", "diagnosis_day", "exit_day", "dead")
+    sql_required = 4
+
+    def select(self, inputs: Inputs, options: CountedOptions) -> Selection:
+        from .selecting import select
+
+        return select(inputs, options)
+
+    def fit(self, frame: pd.DataFrame, options: CountedOptions) -> Fit:
+        registry = frame.registry.iloc[0]
+        day, notes = registry.day, [*registry.notes, *_thin_start(frame.year, registry.first_year)]
+        length = day.year - registry.first_year + ((day.month, day.day) == (12, 31))
+        if day.year > registry.last_year or length < 1:
+            years = label(registry.first_year, registry.last_year)
+            raise FitError(f"The diagnoses of {years} do not cover the year before {day}. Set another index_date.")
+        diagnosis, exit_day, dead, age = (frame[name].to_numpy() for name in ("diagnosis", "exit", "dead", "age"))
+        living, classes = survivors(diagnosis, exit_day, dead, age, day_number(day)), tables.age_classes(options)
+        durations = sorted({length, *(each for each in options.durations if each < length)})
+        parts = [
+            tables.sums(living, classes, each, np.ones_like(living.age)).assign(part="limited") for each in durations
+        ]
+        if registry.completeness is not None:
+            parts.append(tables.completed(living, classes, registry.completeness, notes))
+        by_age = pd.concat(
+            [part.assign(people=tables.people(registry.population, classes)) for part in parts], ignore_index=True
+        )
+        groups = by_age.drop(columns=["age_from", "age_to"]).groupby(["part", "duration"], sort=False)
+        whole = groups.sum(skipna=False).assign(heaviest=groups.heaviest.max()).reset_index()
+        longest = whole.iloc[len(durations) - 1]
+        if longest.lost > _MANY_LOST * (longest.known_alive + longest.lost):
+            notes.append(
+                f"{longest.lost:,.0f} patients were last seen before the index date, against "
+                f"{longest.known_alive:,.0f} known to be alive. They are taken to have survived as others did. "
+                "If all deaths are registered, give the living the closing date as their exit."
+            )
+        found = {"prevalence": whole, "by_age": by_age.assign(age_to=by_age.age_to.where(by_age.age_to != OPEN))}
+        found = {name: tables.finished(rows, options.alpha).assign(index_date=str(day)) for name, rows in found.items()}
+        return Fit(found, tuple(notes))
+
+    def describe(self, subject: str, options: CountedOptions) -> str:
+        aged = f" at ages {label(*options.ages)}" if options.ages else ""
+        completed = f" The count is completed by the index of the analysis {options.completeness}."
+        return (
+            f"{subject} alive{aged} on the index date, counted in the listing. Those lost to follow-up count by "
+            f"their chance of being alive.{completed if options.completeness else ''}"
+        )
+
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: CountedOptions) -> pd.DataFrame:
+        from .selecting import Registry, index_date
+
+        if options.completeness is not None:
+            raise SettingsError("in SQL, divide by results.prevalence_completeness in place of `completeness`.")
+        frame = self.sql_frame(frame_of_lists(self.name, lists))
+        day = index_date(options, int(frame.year.max()), frame.exit.max())
+        return frame.assign(registry=Registry(day, int(frame.year.min()), int(frame.year.max())))
+
+    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
+        birth, diagnosis, exit_day, dead = lists.to_numpy().T
+        ordered = (birth > -1e5) & (birth <= diagnosis) & (diagnosis <= exit_day) & (exit_day < 1e5)
+        if lists.empty or not (ordered & np.isin(dead, (0, 1))).all():
+            raise SettingsError(
+                "every patient needs days of birth, diagnosis and exit, in that order and counted from 1970-01-01, "
+                "and `dead` as 0 or 1."
+            )
+        columns = {
+            "age": years_between(birth, diagnosis, "days_365_25"),
+            "year": calendar_time(diagnosis, "calendar") // 1,
+        }
+        return pd.DataFrame({"diagnosis": diagnosis, "exit": exit_day, "dead": dead == 1, **columns})
+
+    def sql_summary(self, tables: Tables) -> pd.Series:
+        return tables["prevalence"].iloc[-1]
+
+
+def _thin_start(years: pd.Series, first: int) -> list[str]:
+    """A few old diagnoses in a listing would pass for years of registration."""
+    counts = np.bincount((years[years >= first] - first).astype(int), minlength=1)
+    start = int(np.argmax(counts >= np.median(counts[counts > 0]) / 10)) if counts.any() else 0
+    later = counts[start + 1 : start + 4]
+    if not len(later) or np.median(later) < _ENOUGH_CASES or 2 * counts[0] >= np.median(later):
+        return []
+    return [f"{first} has few diagnoses. If registration was not yet complete, start `years` when it was."]
+
+
+METHOD = CountedPrevalence()

@@ -1,0 +1,99 @@
+"""The patients whom prevalence counts, the day and years that the listing can answer for, and what goes with them."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analyse.earlier import Earlier, earlier, with_bounds
+from lexisdb.analyse.inputs import WarehouseInputs
+from lexisdb.analyse.patients import day_number, included
+from lexisdb.analytics.survival.clock import day_numbers
+from lexisdb.errors import SettingsError
+from lexisdb.methods.base import Inputs, Options, Selection
+
+from .options import CountedOptions
+
+
+@dataclass(eq=False)
+class Registry:
+    """What one stratum's patients share: the index date, the years of registration, the index and the population."""
+
+    day: date
+    first_year: int
+    last_year: int
+    completeness: pd.DataFrame | None = None
+    population: pd.DataFrame | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def as_date(day: float) -> date:
+    return date(1970, 1, 1) + timedelta(days=int(day))
+
+
+def index_date(options: CountedOptions, last_year: int, last_exit: float) -> date:
+    """By default the last 31 December that both registration and follow-up reach."""
+    day = options.index_date or date(min(last_year, as_date(last_exit + 1).year - 1), 12, 31)
+    if day_number(day) > last_exit:
+        raise SettingsError(
+            f"follow-up ends on {as_date(last_exit)}, before the index date. Set an earlier index_date."
+        )
+    return day
+
+
+def select(inputs: Inputs, options: CountedOptions) -> Selection:
+    """Patients with `diagnosis` and `exit` as days since 1970, and each stratum's `Registry` in `registry`."""
+    selection = inputs.patients(options.model_copy(update={"ages": None}))
+    if not selection.frame.attrs["dated"]:
+        raise SettingsError("prevalence is counted from dates. Give the columns diagnosis_date and exit_date.")
+    strata, frame = selection.frame.attrs["strata"], included(selection.frame)
+    if frame.empty:
+        raise SettingsError("every patient is excluded, so there is nobody to count.")
+    diagnosis = day_numbers(frame.diagnosed.to_numpy(), options.time_scale).round()
+    frame = frame.assign(diagnosis=diagnosis, exit=diagnosis + np.floor(frame.days.to_numpy(float)))
+    day = index_date(options, int(frame.year.max()), frame.exit.max())
+    # An area's registration is judged from all its patients, since a small stratum can have years without any.
+    area = frame.origin.cat.codes.map(dict(enumerate(origin[0] for origin in frame.origin.cat.categories)))
+    spans = frame.year.groupby(area).agg(["min", "max"])
+    given = options.completeness
+    model = None if given is None else earlier(inputs, "completeness", given, ["piamod", "miamod"])
+    people = _population(inputs, options, day.year)
+    groups, found = frame.groupby(strata), []
+    for key, rows in groups:
+        stratum, own = dict(zip(strata, key, strict=True)), spans.loc[area[rows.index].unique()]
+        registry = Registry(day, int(own["min"].max()), int(own["max"].min()))
+        if own["min"].nunique() > 1:
+            registry.notes.append(f"Diagnoses count from {registry.first_year}, when every pooled area has them.")
+        if people is not None:
+            registry.population = people[(people[strata] == pd.Series(stratum)).all(axis=1)]
+        if model:
+            _complete(registry, model, stratum)
+        found.append(registry)
+    return replace(selection, frame=frame.assign(registry=np.array(found, object)[groups.ngroup()]))
+
+
+def _population(inputs: Inputs, options: CountedOptions, year: int) -> pd.DataFrame | None:
+    """Counts need no population, so a listing without one is no error."""
+    if isinstance(inputs, WarehouseInputs):
+        with suppress(SettingsError):
+            cells = inputs.cells(Options(where=options.where, by=options.by)).frame
+            return cells[(cells.year_from == year) & (cells.year_to == year) & (cells.age_from >= 0)]
+    return None
+
+
+def _complete(registry: Registry, model: Earlier, stratum: dict[str, str]) -> None:
+    if (registry.day.month, registry.day.day) != (12, 31):
+        raise SettingsError("completeness indices are for the turn of a year. Set index_date to a 31 December.")
+    rows, start = model.of_stratum("completeness", stratum), "Prevalence is not completed."
+    if rows.empty:
+        registry.notes.append(f"{start} {model.absence(stratum)}")
+        return
+    rows = rows[(rows.year == registry.day.year + 1) & (rows.duration <= registry.day.year - registry.first_year + 1)]
+    if rows.empty:
+        registry.notes.append(f"{start} The end of {registry.day.year} is outside the data of {model.title}.")
+        return
+    registry.completeness = with_bounds(rows[rows.duration == rows.duration.max()])
+    if not model.of_stratum("models", stratum).trusted.all():
+        registry.notes.append(f"The completeness index cannot be trusted: see the warnings of {model.title}.")

@@ -1,0 +1,133 @@
+"""The method `excess_incidence`: observed incidence against that expected without screening."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics.ages import OPEN, label
+from lexisdb.analytics.excess_incidence import compare, measures
+from lexisdb.analytics.rates import PER
+from lexisdb.errors import FitError, SettingsError
+from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, frame_of_lists
+from lexisdb.transforms.classes import AGES, YEARS
+
+from .options import ExcessOptions
+
+_SUMS = ["person_years", "observed", "expected", "expected_se"]
+
+
+class ExcessIncidence(Method[ExcessOptions]):
+    """Sets a table of `age`, `year`, `cases` and `person_years` against `expected`: a result of projection, miamod or
+    umich, a second such table, or else the table's own column `expected`."""
+
+    name = "excess_incidence"
+    options = ExcessOptions
+    tables: ClassVar = {
+        "excess_incidence": "results.excess_incidence",
+        "by_age": "results.excess_incidence_by_age",
+        "testing": "results.excess_incidence_testing",
+        "overdiagnosis": "results.overdiagnosis",
+    }
+    sql_arguments = (
+        "year",
+        "events",
+        "expected_events",
+        "expected_se",
+        "person_years",
+        "age_from",
+        "age_to",
+        "year_to",
+    )
+    sql_required = 3
+
+    def select(self, inputs: Inputs, options: ExcessOptions) -> Selection:
+        from lexisdb.analyse import expectations
+
+        return expectations.select(inputs, options)
+
+    def fit(self, frame: pd.DataFrame, options: ExcessOptions) -> Fit:
+        if frame.empty:
+            raise FitError("There are no counts.")
+        given = frame.expectation.iloc[0]
+        if given.fault:
+            raise FitError(given.fault)
+        comparison = compare(frame, given.cells, options.ages)
+        cells = comparison.cells
+        by_year, by_age, whole = (_summed(cells, keys, options.alpha) for keys in (YEARS, AGES, ()))
+        parts = [whole.assign(overall=True)]
+        parts += [rows.assign(overall=False) for rows in (by_year, by_age) if len(rows) > 1]
+        tables = {
+            "whole": whole,
+            "excess_incidence": by_year,
+            "by_age": _summed(cells, (*YEARS, *AGES), options.alpha),
+            "overdiagnosis": _overdiagnosis(pd.concat(parts, ignore_index=True), given.assumptions),
+        }
+        if given.testing is not None:
+            tables["testing"] = given.testing.sort_values("year_from").rename(columns={"year_from": "year"})
+        return Fit(tables, (*given.notes, *comparison.notes))
+
+    def describe(self, subject: str, options: ExcessOptions) -> str:
+        aged = f", ages {label(*options.ages)}" if options.ages else ""
+        return (
+            f"{subject}{aged}, against that expected by the analysis {options.expected}. The excess is not "
+            "overdiagnosis: it includes diagnoses brought forward, and any error in the expectation's assumptions."
+        )
+
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: ExcessOptions) -> pd.DataFrame:
+        if options.expected or options.testing or options.testing_where:
+            raise SettingsError(
+                "in SQL the expected cases are the third list, and there is no `expected` or `testing`."
+            )
+        return self.sql_frame(frame_of_lists(self.name, lists))
+
+    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
+        from lexisdb.analyse.expectations import Expectation
+
+        cells = lists.assign(
+            year_from=lists.year,
+            year_to=lists.year_to.fillna(lists.year),
+            age_from=lists.age_from.fillna(0 if lists.age_from.isna().all() else -1),
+            age_to=lists.age_to.fillna(OPEN),
+        )
+        cells["age_to"] = cells.age_to.mask(cells.age_from < 0, -1)
+        return cells.assign(expectation=Expectation(cells.assign(events=lists.expected_events, se=lists.expected_se)))
+
+    def sql_summary(self, tables: Tables) -> pd.Series:
+        return tables["whole"].iloc[0]
+
+
+def _summed(cells: pd.DataFrame, keys: tuple[str, ...], alpha: float) -> pd.DataFrame:
+    """Counts are added before they are divided."""
+    groups = cells.groupby(list(keys) or np.zeros(len(cells)))
+    bounds = groups.agg(
+        year=("year_from", "min"), year_to=("year_to", "max"), age_from=("age_from", "min"), age_to=("age_to", "max")
+    )
+    rows = measures(bounds.join(groups[_SUMS].sum(skipna=False)).reset_index(drop=True), alpha)
+    time = rows.person_years.where(rows.person_years > 0)
+    rates = {f"{name}_rate": PER * rows[name] / time for name in ("observed", "expected")}
+    return rows.assign(age_to=rows.age_to.where(rows.age_to != OPEN), **rates)
+
+
+def _overdiagnosis(rows: pd.DataFrame, assumptions: str) -> pd.DataFrame:
+    allowed = np.where(rows.expected_se > 0, "Chance, and the expectation's standard error", "Chance in the cases only")
+    rows = rows.assign(
+        method="excess_incidence",
+        scenario="observed",
+        quantity="excess_incidence",
+        uncertainty=pd.Series(allowed, dtype=object).where(rows.ci_lower.notna(), None),
+        assumptions=f"{assumptions} The excess includes diagnoses brought forward from later years and ages.",
+    )
+    of_all = rows.assign(denominator="all_cases", denominator_cases=rows.observed, estimate=rows.excess_share)
+    rise = rows.assign(
+        denominator="cases_without_screening",
+        denominator_cases=rows.expected,
+        estimate=rows.observed_to_expected - 1,
+        ci_lower=rows.ratio_lower - 1,
+        ci_upper=rows.ratio_upper - 1,
+    )
+    return pd.concat([of_all, rise], ignore_index=True)
+
+
+METHOD = ExcessIncidence()

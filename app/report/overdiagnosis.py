@@ -1,0 +1,131 @@
+"""Every approach to overdiagnosis side by side: a range for each denominator, never one number."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from lexisdb.report import drawing, formats
+from lexisdb.report.analyses import Analysis
+from lexisdb.report.blocks import FigureBlock, TableBlock, figure_block, table_block
+from lexisdb.report.denominators import DENOMINATORS, denominator, share
+from lexisdb.report.parts import Panel, Plot, Table
+from lexisdb.report.results import MAX_SHOWN
+
+_TABLE = "overdiagnosis"
+_QUANTITIES = {"overdiagnosis": drawing.BLUE, "excess_incidence": drawing.ORANGE}
+_MAX_PANELS, _MAX_DRAWN = 8, 30
+
+
+@dataclass(frozen=True)
+class Overview:
+    findings: list[str]
+    figure: FigureBlock
+    table: TableBlock
+    synthetic: bool
+
+
+def overview(analyses: Sequence[Analysis]) -> Overview | None:
+    """The overall estimates for the screening that took place. One analysis alone has its own section."""
+    found = [(each, _estimates(each)) for each in analyses if _TABLE in each.results.sources and each.results.strata]
+    found = [(each, rows) for each, rows in found if len(rows)]
+    if len(found) < 2:
+        return None
+    rows = pd.concat([rows for _each, rows in found], ignore_index=True)
+    order = {name: at for at, name in enumerate(DENOMINATORS)}
+    rows = rows.assign(order=rows.denominator.map(order)).sort_values(["site", "order"], kind="stable")
+    sites = rows.site.nunique() > 1
+    groups = [
+        (f"{site}: of " * sites or "Of ") + denominator(str(name))
+        for site, name in zip(rows.site, rows.denominator, strict=True)
+    ]
+    rows = rows.assign(group=groups)
+    cut = f"Only the first {MAX_SHOWN} strata of each analysis are shown. " * any(a.results.left_out for a, _ in found)
+    table = Table("Every approach", rows, _COLUMNS, _TABLE, f"{cut}Each analysis's section gives its warnings.")
+    return Overview(
+        list(_findings(rows))[: 2 * _MAX_PANELS],
+        figure_block(_plot(rows, cut), _TABLE),
+        table_block(table, found[0][0].results, "WHERE overall AND scenario = 'observed'"),
+        any(each.synthetic for each, _rows in found),
+    )
+
+
+def _estimates(analysis: Analysis) -> pd.DataFrame:
+    results, parts = analysis.results, []
+    status = results.fits.set_index("stratum").status
+    for stratum, rows in results.each(_TABLE):
+        rows = rows[rows.overall & (rows.scenario == "observed") & rows.estimate.notna()].drop(columns="stratum")
+        name = analysis.title + f", {stratum}" * results.several
+        parts.append(rows.assign(name=name, warned=status[stratum] == "warning", synthetic=analysis.synthetic))
+    return pd.concat(parts) if parts else pd.DataFrame()
+
+
+def _findings(rows: pd.DataFrame) -> Iterator[str]:
+    for group, own in rows.groupby("group", sort=False):
+        ranges = []
+        for quantity in _QUANTITIES:
+            if len(values := own.estimate[own.quantity == quantity]):
+                reach = formats.interval(values.min(), values.max(), share) if len(values) > 1 else share(values.min())
+                count = f"{len(values)} estimates" if len(values) > 1 else "one estimate, so no range"
+                ranges.append(f"{_words(quantity)} {reach} ({count})")
+        yield f"{group}: {'; '.join(ranges)}."
+
+
+def _plot(rows: pd.DataFrame, cut: str) -> Plot:
+    groups = list(rows.groupby("group", sort=False))
+    # A very wide interval runs off the axis rather than crowding the rest.
+    low = min(0, rows.estimate.min(), max(rows.ci_lower.fillna(0).min(), -0.5))
+    high = max(0.1, rows.estimate.max(), min(rows.ci_upper.fillna(0).max(), 1))
+    reach = 100 * (np.array([low, high]) + np.array([-0.04, 0.04]) * (high - low))
+    panels = [
+        Panel(str(group), partial(_draw, own.head(_MAX_DRAWN), reach), 0.9 + 0.24 * min(len(own), _MAX_DRAWN), 1.75)
+        for group, own in groups[:_MAX_PANELS]
+    ]
+    crowded = len(groups) > _MAX_PANELS or any(len(own) > _MAX_DRAWN for _group, own in groups)
+    caption = (
+        "Each analysis's estimate with its limits. Compare only within a panel. The limits take an approach's "
+        "assumptions as true, so the spread between approaches says more about what is known."
+    )
+    return Plot(caption, panels, cut + "The table has further estimates." * crowded)
+
+
+def _draw(rows: pd.DataFrame, reach: np.ndarray, axes: Axes) -> None:
+    values = 100 * rows.estimate
+    blank = np.full(len(rows), np.nan)
+    drawing.forest(axes, rows["name"], blank, blank, blank, "Share, %", 0)
+    for quantity, colour in _QUANTITIES.items():
+        own = np.flatnonzero(rows.quantity == quantity)
+        if len(own):
+            axes.hlines(own, 100 * rows.ci_lower.iloc[own], 100 * rows.ci_upper.iloc[own], color=colour, linewidth=1.2)
+            axes.plot(values.iloc[own], own, "o", color=colour, markersize=4, label=_words(quantity).capitalize())
+    axes.set_xlim(*reach)
+
+
+def _words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def _coverage(row: Any) -> str:
+    years = [formats.period(row.year, row.year_to)] if pd.notna(row.year) else []
+    ages = [f"ages {formats.ages(row.age_from, row.age_to)}"] if pd.notna(row.age_from) else []
+    return ", ".join(years + ages) or formats.NULL
+
+
+def _basis(row: Any) -> str:
+    limits = f" Limits: {row.uncertainty.rstrip('.')}." if pd.notna(row.uncertainty) else ""
+    return "Synthetic data. " * row.synthetic + "Has warnings. " * row.warned + f"{row.assumptions}{limits}"
+
+
+_COLUMNS: dict[str, Any] = {
+    "Denominator": "group",
+    "Analysis": lambda row: f"{row.name} ({row.method})",
+    "Measures": lambda row: _words(row.quantity),
+    "Covers": _coverage,
+    "Share": lambda row: share(row.estimate),
+    "Limits": lambda row: formats.limits(row, share),
+    "Assumptions": _basis,
+}

@@ -1,0 +1,78 @@
+"""Observed against expected incidence, from data frames. The refresh is in test_excess_refresh.py."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from projects import grid
+from pytest import approx
+
+import lexisdb
+from lexisdb.analytics.excess_incidence import compare, measures
+
+CELLS = grid(year=range(2000, 2005), age=range(50, 70)).assign(person_years=1000.0, cases=lambda rows: rows.age - 40)
+# Another population, in wider classes, whose rates are 1% and 2%.
+EXPECTED = pd.DataFrame({"year": "2000-2004", "age": ["50-59", "60-69"], "cases": [5, 40], "person_years": [500, 2000]})
+
+
+def test_friuli_venezia_giulia(shared):
+    """Zucchetto (2014), section 6.3."""
+    printed = pd.read_csv(shared / "published" / "fvg_prostate_observed_expected.csv").dropna()
+    rates = printed.rename(columns={"observed_rate": "observed", "expected_rate": "expected"})[["year", "observed", "expected"]]
+    found = lexisdb.excess_incidence(rates.assign(person_years=1e5)).excess_incidence.set_index("year")
+    assert found.observed_to_expected.tolist() == approx(printed.ratio.tolist(), abs=0.006)
+    assert (100 * found.excess_share).tolist() == approx(printed.excess_percent_of_observed.tolist(), abs=0.05)
+    assert np.percentile(100 * found.excess_share.loc[1996:2007], [0, 50, 100]) == approx([6.6, 11.4, 17.8], abs=0.05)
+
+
+def test_rates_are_joined_in_the_coarser_classes():
+    testing = pd.DataFrame({"year": [2001, 2002], "rate": [1e4, 2e4]})
+    result = lexisdb.excess_incidence(CELLS, expected=EXPECTED, testing=testing)
+    assert result.by_age[["year_to", "age_to", "observed", "expected"]].to_numpy().tolist() == [
+        [2004, 59, 725, 500],
+        [2004, 69, 1225, 1000],
+    ]
+    overall = result.overdiagnosis.query("overall").set_index("denominator").estimate.to_dict()
+    assert overall == approx({"all_cases": 450 / 1950, "cases_without_screening": 450 / 1500})
+    assert set(result.overdiagnosis.quantity) == {"excess_incidence"} and len(result.plot().axes) == 2
+
+
+def test_a_deficit_is_kept_and_a_year_with_a_missing_count_is_left_out():
+    cells = CELLS.assign(expected=2 * CELLS.cases, cases=CELLS.cases.mask(CELLS.index == 0))
+    result = lexisdb.excess_incidence(cells)
+    assert result.excess_incidence.set_index("year").excess_share.to_dict() == dict.fromkeys(range(2001, 2005), -1)
+    assert "in 2000, which is left out" in result.fits.message[0]
+
+
+def test_each_stratum_takes_its_own_expectation():
+    cells = pd.concat([CELLS.assign(area="north"), CELLS.assign(area="south")])
+    fits = lexisdb.excess_incidence(cells, expected=EXPECTED.assign(area="north")).fits
+    assert list(fits.status) == ["ok", "failed"] and "same `where` and `by`" in fits.message[1]
+
+
+def test_limits_cover_when_both_sides_err():
+    random = np.random.default_rng(1)
+    sums = pd.DataFrame({"observed": random.poisson(600, 4000), "expected": random.normal(450, 30, 4000)})
+    found = measures(sums.assign(expected_se=30))
+    assert ((found.ci_lower < 0.25) & (found.ci_upper > 0.25)).mean() == approx(0.95, abs=0.015)
+
+
+def test_the_expectation_s_errors_are_added_as_if_shared():
+    cells = pd.DataFrame({"year_from": 2000, "year_to": 2000, "age_from": [50, 60], "age_to": [59, 69]})
+    expected = cells.assign(events=10, se=[1, 2], person_years=100)
+    observed = cells.head(1).assign(age_to=69, events=50, person_years=400)
+    assert compare(observed, expected).cells[["expected", "expected_se"]].to_numpy().tolist() == [[40, 6]]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({}, "result of projection, miamod or umich"),
+        ({"expected": 3}, "name of an analysis"),
+        ({"expected": EXPECTED.head(1), "ages": [50, 69]}, "is for ages 50-59"),
+        ({"expected": EXPECTED.assign(year="1990-1994")}, "none of those years"),
+        ({"expected": EXPECTED, "years": [2000, 2002]}, "cuts through"),
+    ],
+)
+def test_an_expectation_that_does_not_fit_is_refused(settings, words):
+    with pytest.raises(lexisdb.LexisError, match=words):
+        lexisdb.excess_incidence(CELLS, **settings)
