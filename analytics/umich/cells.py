@@ -1,0 +1,38 @@
+"""Lexis cells of any width as sums over single ages and years."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from lexisdb.analytics.intervals import Floats
+from lexisdb.analytics.umich.model import Cohorts, Parameters
+from lexisdb.analytics.umich.testing import AGES, Surface, Testing
+
+
+class Cells:
+    """Bounded cells with `person_years`, which are shared among a class's ages as the survivors of a life table are."""
+
+    def __init__(self, table: pd.DataFrame, mortality: Surface, onset_from: int, steps_per_year: int) -> None:
+        self.table, self.mortality, self._steps = table, mortality, (onset_from, steps_per_year)
+        young, first = table.age_from.to_numpy(), table.year_from.to_numpy()
+        ages = np.minimum(table.age_to.to_numpy(), AGES - 1) - young + 1
+        sizes = ages * (table.year_to.to_numpy() - first + 1)
+        cell = np.repeat(np.arange(len(table)), sizes)
+        later, older = np.divmod(np.arange(len(cell)) - (np.cumsum(sizes) - sizes)[cell], ages[cell])
+        age, year = young[cell] + older, first[cell] + later
+
+        cumulative = np.minimum(np.cumsum(mortality.values, axis=0) - mortality.values / 2, 500)
+        survivors = Surface(mortality.first_year, np.exp(-cumulative)).at(age, year)
+        time = table.person_years.to_numpy(float)[cell] * survivors / np.bincount(cell, survivors)[cell]
+
+        self._born, cohort = np.unique(year - age, return_inverse=True)
+        self._last_age = np.zeros(len(self._born), int)
+        np.maximum.at(self._last_age, cohort, age)
+        self._time = csr_array((time, (cell, cohort * AGES + age)), (len(table), len(self._born) * AGES))
+
+    def expected(self, testing: Testing, fates: bool = True) -> Callable[[Parameters], Floats]:
+        """A function that gives each cell's expected counts, by the kernel's kinds."""
+        cohorts = Cohorts(self._born, testing, self.mortality, self._last_age, *self._steps)
+        return lambda parameters: self._time @ cohorts.by_age(parameters, fates).reshape(self._time.shape[1], -1)

@@ -1,0 +1,101 @@
+"""The parameters, and what they imply for birth cohorts with a known history of testing."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from lexisdb.analytics.intervals import Floats
+from lexisdb.analytics.umich import kernel
+from lexisdb.analytics.umich.testing import AGES, Surface, Testing
+
+# These are above zero, and are fitted as logarithms.
+POSITIVE = ("onset_shape", "onset_median", "sojourn_mean", "sojourn_shape")
+FITTABLE = (*POSITIVE, "sensitivity_intercept", "sensitivity_slope", "clinical_trend")
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Every default is assumed. Onset and sojourn time are Weibull, and sensitivity is logistic in time since onset.
+
+    `onset_median` is in years after `onset_from`. The hazard of clinical diagnosis is multiplied by
+    exp(clinical_trend x (date of onset - trend_year)).
+    """
+
+    onset_shape: float = 3.0
+    onset_median: float = 55.0
+    sojourn_mean: float = 12.0
+    sojourn_shape: float = 1.5
+    sensitivity_intercept: float = -1.0
+    sensitivity_slope: float = 0.3
+    clinical_trend: float = 0.0
+    onset_from: int = 35
+    trend_year: int = 1985
+
+    def coefficients(self, free: Sequence[str]) -> Floats:
+        return np.array([math.log(getattr(self, name)) if name in POSITIVE else getattr(self, name) for name in free])
+
+    def at(self, free: Sequence[str], coefficients: Floats) -> Self:
+        values = zip(free, coefficients.tolist(), strict=True)
+        return replace(self, **{name: math.exp(value) if name in POSITIVE else value for name, value in values})
+
+
+def gompertz(level: float = 5e-5, slope: float = 0.09) -> Surface:
+    """Other-cause mortality whose hazard at an exact age is level x exp(slope x age), in every year."""
+    return Surface(0, np.diff(level / slope * np.exp(slope * np.arange(AGES + 1)))[:, None])
+
+
+class Cohorts:
+    """Men born at the start of each of the years `born`, each followed to the end of his `last_age`.
+
+    Such a cohort runs along the diagonal of the cells of age `a` in the year `born + a`.
+    """
+
+    def __init__(
+        self,
+        born: ArrayLike,
+        testing: Testing,
+        mortality: Surface,
+        last_age: ArrayLike = AGES - 1,
+        onset_from: int = Parameters.onset_from,
+        steps_per_year: int = 2,
+    ) -> None:
+        self.born, self.onset_from, self.steps_per_year = np.atleast_1d(born), onset_from, steps_per_year
+        self.h, self.steps = 1 / steps_per_year, np.arange((AGES - onset_from) * steps_per_year)
+        self.ages = onset_from + (self.steps + 0.5) * self.h
+        whole = self.ages.astype(int)
+        self.first, self.repeat = (s.at(whole, self.born[:, None] + whole) for s in (testing.first, testing.repeat))
+        hazard = mortality.at(np.arange(AGES), self.born[:, None] + np.arange(AGES))
+        self.alive = np.exp(-np.cumsum(hazard, axis=1)[:, whole] + hazard[:, whole] * (whole + 1 - self.ages))
+        self.alive = np.ascontiguousarray(np.maximum(self.alive, 1e-250))
+        last = np.broadcast_to(last_age, self.born.shape)
+        self.ends = np.maximum(last + 1 - onset_from, 0).astype(np.int64) * steps_per_year
+
+    def curves(self, p: Parameters) -> tuple[Floats, Floats, Floats, Floats]:
+        """The kernel's `onset`, `wear`, `trend` and `sensitivity`."""
+        free_of_it = np.exp(-math.log(2) * (np.arange(len(self.steps) + 1) * self.h / p.onset_median) ** p.onset_shape)
+        scale = p.sojourn_mean / math.gamma(1 + 1 / p.sojourn_shape)
+        since = np.maximum(self.steps, 0.25) * self.h
+        return (
+            -np.diff(free_of_it),
+            ((self.steps + 0.5) * self.h / scale) ** p.sojourn_shape,
+            np.exp(p.clinical_trend * (self.born[:, None] + self.ages - p.trend_year)),
+            expit(p.sensitivity_intercept + p.sensitivity_slope * since),
+        )
+
+    def by_step(self, parameters: Parameters, fates: bool = True) -> Floats:
+        """By cohort, step and the kernel's kinds, per man alive. Times `alive` it is per man born."""
+        histories = self.first, self.repeat, self.alive, self.ends
+        return kernel.diagnoses(*self.curves(parameters), *histories, self.h, fates)
+
+    def by_age(self, parameters: Parameters, fates: bool = True) -> Floats:
+        """By cohort, completed age from 0 and kind, per person-year of the whole population."""
+        steps, m = self.by_step(parameters, fates), self.steps_per_year
+        found = np.zeros((len(self.born), AGES, steps.shape[2]))
+        for step in range(m):
+            found[:, self.onset_from :] += steps[:, step::m]
+        return found

@@ -1,0 +1,111 @@
+"""Intensities of first and repeat tests by single age and year."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lexisdb.analytics.ages import runs
+from lexisdb.analytics.intervals import Floats
+from lexisdb.errors import FitError
+
+# Lives are followed to this exact age.
+AGES = 110
+Points = Sequence[tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Values by age and by year from `first_year`. The first and the last year hold outside."""
+
+    first_year: int
+    values: Floats
+
+    @property
+    def last_year(self) -> int:
+        return self.first_year + self.values.shape[1] - 1
+
+    def at(self, age: ArrayLike, year: ArrayLike) -> Floats:
+        column = np.clip(np.asarray(year) - self.first_year, 0, self.values.shape[1] - 1)
+        return np.ascontiguousarray(self.values[np.asarray(age), column])
+
+    def over(self, first: int, last: int) -> Floats:
+        return self.at(np.arange(AGES)[:, None], np.arange(first, last + 1))
+
+    def until(self, last: int) -> "Surface":
+        first = min(self.first_year, last)
+        return Surface(first, self.over(first, last))
+
+    def started(self, start: int | None = None) -> "Surface":
+        """With none before `start`, and a straight line from the beginning of that year to the middle of the first."""
+        start = self.first_year if start is None else min(start, self.first_year)
+        rise = np.maximum(np.arange(start - 1, self.first_year) + 0.5 - start, 0) / (self.first_year + 0.5 - start)
+        return Surface(start - 1, np.column_stack([self.values[:, :1] * rise, self.values]))
+
+    @classmethod
+    def product(cls, by_age: Points, by_year: Points) -> "Surface":
+        """Each factor is a broken line, read at the cells' middles: zero before its first point, level after its last."""
+        years = np.arange(int(by_year[0][0]), int(by_year[-1][0]) + 2)
+        factors = [np.interp(at + 0.5, *np.array(line).T, left=0) for at, line in ((np.arange(AGES), by_age), (years, by_year))]
+        values = np.outer(*factors)
+        while values.shape[1] > 1 and (values[:, -1] == values[:, -2]).all():
+            values = values[:, :-1]
+        return cls(int(years[0]), values).started()
+
+    @classmethod
+    def of_cells(cls, cells: pd.DataFrame, column: str) -> Self:
+        """From bounded cells that do not overlap. What they leave out is NaN."""
+        first = int(cells.year_from.min())
+        values = np.full((AGES, int(cells.year_to.max()) - first + 1), np.nan)
+        bounds = cells[["age_from", "age_to", "year_from", "year_to"]].to_numpy(int).tolist()
+        for (young, old, start, end), value in zip(bounds, cells[column].tolist(), strict=True):
+            place = slice(young, old + 1), slice(start - first, end - first + 1)
+            if not np.isnan(values[place]).all():
+                raise FitError(f"Two rows give {column} for age {young} in {start}. Give each age and year once.")
+            values[place] = value
+        return cls(first, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Testing:
+    """Tests per person-year: `first` among men never tested, and `repeat` among the rest."""
+
+    __test__ = False
+
+    first: Surface
+    repeat: Surface
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(*[Surface(0, np.zeros((AGES, 1)))] * 2)
+
+    @classmethod
+    def given(cls, cells: pd.DataFrame, start: int | None) -> Self:
+        """From cells with `first_test` and `repeat_test`. Ages that they leave out have no testing."""
+        surfaces = [Surface.of_cells(cells, name) for name in ("first_test", "repeat_test")]
+        for surface in surfaces:
+            if len(gaps := np.flatnonzero(np.isnan(surface.values).all(axis=0))):
+                raise FitError(f"The testing intensities lack {runs(surface.first_year + gaps)}. Add those years.")
+        return cls(*(Surface(each.first_year, np.nan_to_num(each.values)).started(start) for each in surfaces))
+
+    @property
+    def last_year(self) -> int:
+        return max(self.first.last_year, self.repeat.last_year)
+
+    @property
+    def start(self) -> int | None:
+        """The first year in which anyone is tested."""
+        years = np.flatnonzero(self.first.values.any(axis=0))
+        return self.first.first_year + int(years[0]) if len(years) else None
+
+    def map(self, change: Callable[[Surface], Surface]) -> "Testing":
+        return Testing(change(self.first), change(self.repeat))
+
+    def times(self, factor: float) -> "Testing":
+        return self.map(lambda surface: Surface(surface.first_year, factor * surface.values))
+
+    def until(self, last: int) -> "Testing":
+        return self.map(lambda surface: surface.until(last))
