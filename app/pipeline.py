@@ -10,7 +10,7 @@ from pathlib import Path
 import duckdb
 
 from lexisdb import sql
-from lexisdb.aggregate import rates, tables
+from lexisdb.aggregate import psa_exposure, rates, tables
 from lexisdb.analyse.run import run_analyses
 from lexisdb.errors import CheckError, WarehouseError
 from lexisdb.load.context import Context
@@ -78,6 +78,7 @@ def _build(layout: Layout, settings: Settings, progress: Progress) -> tuple[int,
         build_cells(context, sources)
         _judge(context)
         rates.build_rates(context, sources)
+        psa_exposure.build(context, sources)
         tables.build_indicators(context)
         _judge(context)
         macros = sql.script("macros.sql") + tables.build_apc_cells(context)

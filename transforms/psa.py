@@ -35,11 +35,17 @@ def flag_first(tests: ibis.Table, first_years: ibis.Table, lookback: int | None)
     return tests.mutate(is_first=(new & (tests.year_from >= tests.first_year)).fill_null(False))
 
 
-def time_in_state(men: ibis.Table, years: ibis.Table, strata: Sequence[str]) -> ibis.Table:
+def time_in_state(
+    men: ibis.Table, years: ibis.Table, strata: Sequence[str], risk: ibis.Table | None = None
+) -> ibis.Table:
     """Person-years by age and year of men who are in some state after `entry` and up to `exit` (null: for good).
 
     They are counted as the population is, as the mean of two 1 January counts, so that one can be taken from the
     other. `years` has one row for each `year` wanted.
+
+    With `risk`, a man counts by his chance of being alive. It has the cumulative hazard of death of each stratum and
+    `age_zero` (the year on whose 1 January a man is aged 0) to each `january` (`to_january`), and to the middle of
+    the year before (`to_july`), where a man is taken to enter.
     """
     born_on_new_year = (men.birth_date.month() == 1) & (men.birth_date.day() == 1)
     groups = men.group_by(
@@ -50,6 +56,11 @@ def time_in_state(men: ibis.Table, years: ibis.Table, strata: Sequence[str]) -> 
     ).agg(men=_.count())
     dates = stack(years.mutate(january=_.year), years.mutate(january=_.year + 1))
     counted = groups.join(dates, dates.january.between(groups.first, groups.last))
+    if risk is not None:
+        cohort = [*strata, "age_zero"]
+        counted = counted.join(risk.select(*cohort, "january", "to_january"), [*cohort, "january"])
+        counted = counted.join(risk.select(*cohort, "to_july", first=_.january), [*cohort, "first"])
+        counted = counted.mutate(men=_.men * (_.to_july - _.to_january).exp())
     age = (counted.january - counted.age_zero).cast("int32")
     cells = counted.group_by(*strata, year_from=_.year, year_to=_.year, age_from=age, age_to=age)
     return cells.agg(person_years=total(counted.men / 2))

@@ -1,14 +1,18 @@
 """Lexis cells of any width as sums over single ages and years."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
 from lexisdb.analytics.intervals import Floats
+from lexisdb.analytics.umich.kernel import SCREEN
 from lexisdb.analytics.umich.model import Cohorts, Parameters
 from lexisdb.analytics.umich.testing import AGES, Surface, Testing
+
+# Expected counts by cell, the kernel's kinds and model.
+Expected = Callable[[Sequence[Parameters]], Floats]
 
 
 class Cells:
@@ -30,9 +34,15 @@ class Cells:
         self._born, cohort = np.unique(year - age, return_inverse=True)
         self._last_age = np.zeros(len(self._born), int)
         np.maximum.at(self._last_age, cohort, age)
-        self._time = csr_array((time, (cell, cohort * AGES + age)), (len(table), len(self._born) * AGES))
+        width = AGES - onset_from
+        self._time = csr_array((time, (cell, cohort * width + age - onset_from)), (len(table), len(self._born) * width))
 
-    def expected(self, testing: Testing, fates: bool = True) -> Callable[[Parameters], Floats]:
-        """A function that gives each cell's expected counts, by the kernel's kinds."""
+    def expected(self, testing: Testing, fates: bool = True) -> Expected:
+        """Without `fates` there are only the kinds CLINICAL and SCREEN."""
         cohorts = Cohorts(self._born, testing, self.mortality, self._last_age, *self._steps)
-        return lambda parameters: self._time @ cohorts.by_age(parameters, fates).reshape(self._time.shape[1], -1)
+
+        def counts(models: Sequence[Parameters]) -> Floats:
+            rates = cohorts.by_age(models, fates)[:, :, : None if fates else SCREEN + 1]
+            return (self._time @ rates.reshape(self._time.shape[1], -1)).reshape(len(self.table), -1, len(models))
+
+        return counts

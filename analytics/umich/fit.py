@@ -1,8 +1,8 @@
 """Maximum likelihood for cases by age and year, with testing taken as known."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.poisson import ConvergenceError, PoissonFit, fit_poisson_means
-from lexisdb.analytics.umich.cells import Cells
+from lexisdb.analytics.umich.cells import Cells, Expected
 from lexisdb.analytics.umich.model import FITTABLE, Parameters
 from lexisdb.analytics.umich.testing import Testing
 from lexisdb.errors import FitError
@@ -20,7 +20,7 @@ FREE = ("onset_shape", "onset_median", "sojourn_mean", "sensitivity_intercept")
 RANGES = dict(zip(FITTABLE, [(0.2, 30), (2, 2000), (0.2, 300), (0.2, 30), (-20, 20), (-10, 10), (-1, 1)], strict=True))
 # What is held at its given value if there is no finite maximum, in this order.
 _DISPENSABLE = ("sensitivity_slope", "sojourn_shape", "sensitivity_intercept", "clinical_trend")
-_STEP, _EXCURSIONS = 1e-4, 60
+_STEP, _TOLERANCE, _EXCURSIONS = 1e-4, 1e-5, 30
 _CORRELATED, _SAME_DEVIANCE = 0.98, 0.1
 # Standard errors on the scale of the fit beyond which an estimate says next to nothing.
 _VAGUE = dict(zip(FITTABLE, (0.35, 0.35, 0.35, 0.35, 1.0, 0.5, 0.05), strict=True))
@@ -49,7 +49,7 @@ class Estimates:
         matrix = self.covariance / np.outer(self.se, self.se)
         return [(a, b, float(matrix[i, j])) for (i, a), (j, b) in combinations(enumerate(self.free), 2)]
 
-    def with_slopes(self, function: Callable[[Parameters], Floats]) -> Floats:
+    def with_slopes(self, function: Expected) -> Floats:
         """A function's value at the estimates, followed on a new last axis by its derivatives."""
         return _with_slopes(function, self.parameters, self.free)
 
@@ -61,7 +61,9 @@ class Estimates:
     def doubts(self) -> list[str]:
         notes = []
         if self.held:
-            notes.append(f"The data cannot identify {' and '.join(self.held)}: the given value is kept as an assumption.")
+            notes.append(
+                f"The data cannot identify {' and '.join(self.held)}: the given value is kept as an assumption."
+            )
         if vague := [name for name, se in zip(self.free, self.se, strict=True) if se > _VAGUE[name]]:
             notes.append(f"The data can hardly identify {' and '.join(vague)}: see the limits in the parameters.")
         if pairs := [f"{a} and {b} ({r:.3f})" for a, b, r in self.correlations if abs(r) > _CORRELATED]:
@@ -87,7 +89,9 @@ def fit(cells: Cells, testing: Testing, start: Parameters, free: Sequence[str] =
                 found.append(_maximum(lambda p: expected(p).sum(axis=1), point, free, events))
         if found:
             best, *others = sorted(found, key=lambda each: each.deviance)
-            return Estimates(start.at(free, best.coefficients), free, best, held, others[0].deviance if others else None)
+            return Estimates(
+                start.at(free, best.coefficients), free, best, held, others[0].deviance if others else None
+            )
         dropped = next((name for name in _DISPENSABLE if name in free), None)
         if dropped is None or len(free) == 1:
             raise FitError(
@@ -104,11 +108,11 @@ def _elsewhere(start: Parameters, free: Sequence[str]) -> Parameters:
         "sojourn_mean": start.sojourn_mean * 7 / 12,
         "sensitivity_intercept": start.sensitivity_intercept + 1,
     }
-    return replace(start, **{name: value for name, value in moved.items() if name in free})  # type: ignore[arg-type]
+    return start.having({name: value for name, value in moved.items() if name in free})
 
 
-def _maximum(cases: Callable[[Parameters], Floats], start: Parameters, free: Sequence[str], events: Floats) -> PoissonFit:
-    low, high = (replace(start, **{n: RANGES[n][end] for n in free}).coefficients(free) for end in (0, 1))  # type: ignore[arg-type]
+def _maximum(cases: Expected, start: Parameters, free: Sequence[str], events: Floats) -> PoissonFit:
+    low, high = (start.having({n: RANGES[n][end] for n in free}).coefficients(free) for end in (0, 1))
     excursions = 0
 
     def means(coefficients: Floats) -> tuple[Floats, Floats]:
@@ -120,13 +124,10 @@ def _maximum(cases: Callable[[Parameters], Floats], start: Parameters, free: Seq
         values = _with_slopes(cases, start.at(free, coefficients), free)
         return values[:, 0], values[:, 1:]
 
-    return fit_poisson_means(means, start.coefficients(free), events)
+    return fit_poisson_means(means, start.coefficients(free), events, tolerance=_TOLERANCE)
 
 
-def _with_slopes(function: Callable[[Parameters], Floats], at: Parameters, free: Sequence[str]) -> Floats:
-    centre = at.coefficients(free)
-    slopes = [
-        (function(at.at(free, centre + step)) - function(at.at(free, centre - step))) / (2 * _STEP)
-        for step in _STEP * np.eye(len(free))
-    ]
-    return np.stack([function(at), *slopes], axis=-1)
+def _with_slopes(function: Expected, at: Parameters, free: Sequence[str]) -> Floats:
+    centre, steps = at.coefficients(free), _STEP * np.eye(len(free))
+    values = function([at, *(at.at(free, centre + sign * step) for step in steps for sign in (1, -1))])
+    return np.concatenate([values[..., :1], (values[..., 1::2] - values[..., 2::2]) / (2 * _STEP)], axis=-1)

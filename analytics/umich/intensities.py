@@ -41,7 +41,7 @@ class Exposure:
             values = cells[list(columns)].to_numpy(float)
             values = np.where(np.isfinite(values).all(axis=1, keepdims=True), values, 0)
             sums = (np.bincount(place, each, len(classes) * len(periods)) for each in values.T)
-            tests[kind], time[kind] = (each.reshape(len(classes), -1) for each in sums)
+            tests[kind], time[kind] = (each.reshape(len(classes), -1).astype(float) for each in sums)
         if not time["first"].any():
             raise FitError("There are no person-years of men never tested. Check the population of the PSA tests.")
         return cls(classes, periods, tests, time)

@@ -1,7 +1,8 @@
 """The race between clinical diagnosis and detection by a test, for each step of onset in each birth cohort.
 
-Steps are `h` years long, and a tumour starts in the middle of one. `wear[n]` is the sojourn time's cumulative hazard at
-the end of the n-th step since onset, `trend[cohort, step]` multiplies it, and `sensitivity[n]` holds in that step.
+Steps are `h` years long, and a tumour starts in the middle of one. `silent[date, n]` is the chance of no clinical
+diagnosis before the n-th step since onset, and `sensitivity[n]` holds in that step. `date` is `dates[cohort]` plus
+the step of onset, or else the last row.
 """
 
 import math
@@ -17,9 +18,9 @@ CLINICAL, SCREEN, OVERDIAGNOSED, LEAD = range(4)
 @njit(nogil=True, cache=True, error_model="numpy")
 def diagnoses(
     onset: Floats,
-    wear: Floats,
-    trend: Floats,
+    silent: Floats,
     sensitivity: Floats,
+    dates: np.ndarray,
     first: Floats,
     repeat: Floats,
     alive: Floats,
@@ -27,42 +28,52 @@ def diagnoses(
     h: float,
     fates: bool,
 ) -> Floats:
-    """By cohort, step and kind, per man alive. A cohort is followed for its number of steps in `ends`.
+    """By cohort, model, kind and step, per man alive. A cohort is followed for its number of steps in `ends`.
 
+    The first three arrays start with an axis of models. Neighbours with the same sensitivity share the costly part.
     LEAD is the lead time summed over the men who are not overdiagnosed. It and OVERDIAGNOSED are zero without `fates`.
     """
-    cohorts, steps = first.shape
-    found = np.zeros((cohorts, steps, 4))
-    silent, unfound, new = np.ones(steps + 1), np.ones(steps + 1), np.empty(steps)
+    (cohorts, steps), models = first.shape, len(onset)
+    found = np.zeros((cohorts, models, 4, steps))
+    unfound, new, differs = np.ones(steps + 1), np.empty(steps), np.ones(models, np.bool_)
+    for model in range(1, models):
+        differs[model] = False
+        for n in range(steps):
+            differs[model] |= sensitivity[model, n] != sensitivity[model - 1, n]
     for c in range(cohorts):
-        end, never, factor = ends[c], 1.0, -1.0
+        end, never = ends[c], 1.0
         for k in range(end):
             new[k] = -math.expm1(-first[c, k] * h)
         for j in range(end):
-            if trend[c, j] != factor:
-                factor = trend[c, j]
-                for n in range((steps if fates else end) - j):
-                    silent[n + 1] = math.exp(-factor * wear[n])
-            undetected(unfound, j, end, never, new, repeat[c], sensitivity, h)
+            for model in range(models):
+                if differs[model]:
+                    undetected(unfound, j, end, never, new, repeat[c], sensitivity[model], h)
+                quiet, share = silent[model, min(dates[c] + j, silent.shape[1] - 1)], onset[model, j]
+                clinical, screen = found[c, model, CLINICAL, j:], found[c, model, SCREEN, j:]
+                for n in range(end - j):
+                    clinical[n] += share * (quiet[n] - quiet[n + 1]) * (unfound[n] + unfound[n + 1]) / 2
+                    screen[n] += share * (unfound[n] - unfound[n + 1]) * (quiet[n] + quiet[n + 1]) / 2
+                if fates and unfound[end - j] < 1:
+                    _fates(found[c, model], j, end, share, quiet, unfound, alive[c], h)
             never *= 1 - new[j]
-            for n in range(end - j):
-                found[c, j + n, CLINICAL] += onset[j] * (silent[n] - silent[n + 1]) * (unfound[n] + unfound[n + 1]) / 2
-                found[c, j + n, SCREEN] += onset[j] * (unfound[n] - unfound[n + 1]) * (silent[n] + silent[n + 1]) / 2
-            if not fates:
-                continue
-            # The chance of living to a clinical diagnosis in a later step, and that times the wait for it.
-            later, wait = 0.0, 0.0
-            for n in range(steps - j - 1, -1, -1):
-                k = j + n
-                now = (silent[n] - silent[n + 1]) * alive[c, k]
-                if k < end:
-                    caught = onset[j] * (unfound[n] - unfound[n + 1])
-                    relevant = (later + now / 2) / alive[c, k]
-                    found[c, k, OVERDIAGNOSED] += caught * ((silent[n] + silent[n + 1]) / 2 - relevant)
-                    found[c, k, LEAD] += caught * (wait + now / 2 * h / 3) / alive[c, k]
-                later += now
-                wait += later * h
     return found
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _fates(
+    found: Floats, onset: int, end: int, share: float, silent: Floats, unfound: Floats, alive: Floats, h: float
+) -> None:
+    # The chance of living to a clinical diagnosis in a later step, and that times the wait for it.
+    later, wait = 0.0, 0.0
+    for k in range(len(alive) - 1, onset - 1, -1):
+        n = k - onset
+        now = (silent[n] - silent[n + 1]) * alive[k]
+        if k < end:
+            caught = share * (unfound[n] - unfound[n + 1]) / alive[k]
+            found[OVERDIAGNOSED, k] += caught * (alive[k] * (silent[n] + silent[n + 1]) / 2 - later - now / 2)
+            found[LEAD, k] += caught * (wait + now * h / 6)
+        later += now
+        wait += later * h
 
 
 @njit(nogil=True, cache=True, error_model="numpy")

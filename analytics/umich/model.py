@@ -1,9 +1,9 @@
 """The parameters, and what they imply for birth cohorts with a known history of testing."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,7 +41,10 @@ class Parameters:
 
     def at(self, free: Sequence[str], coefficients: Floats) -> Self:
         values = zip(free, coefficients.tolist(), strict=True)
-        return replace(self, **{name: math.exp(value) if name in POSITIVE else value for name, value in values})
+        return self.having({name: math.exp(value) if name in POSITIVE else value for name, value in values})
+
+    def having(self, values: Mapping[str, Any]) -> Self:
+        return replace(self, **values)
 
 
 def gompertz(level: float = 5e-5, slope: float = 0.09) -> Surface:
@@ -72,30 +75,31 @@ class Cohorts:
         hazard = mortality.at(np.arange(AGES), self.born[:, None] + np.arange(AGES))
         self.alive = np.exp(-np.cumsum(hazard, axis=1)[:, whole] + hazard[:, whole] * (whole + 1 - self.ages))
         self.alive = np.ascontiguousarray(np.maximum(self.alive, 1e-250))
+        self.dates = (self.born - self.born.min()).astype(np.int64) * steps_per_year
         last = np.broadcast_to(last_age, self.born.shape)
         self.ends = np.maximum(last + 1 - onset_from, 0).astype(np.int64) * steps_per_year
 
-    def curves(self, p: Parameters) -> tuple[Floats, Floats, Floats, Floats]:
-        """The kernel's `onset`, `wear`, `trend` and `sensitivity`."""
-        free_of_it = np.exp(-math.log(2) * (np.arange(len(self.steps) + 1) * self.h / p.onset_median) ** p.onset_shape)
+    def curves(self, p: Parameters, trend: bool) -> tuple[Floats, Floats, Floats]:
+        """The kernel's `onset`, `silent` and `sensitivity`. Without `trend`, `silent` has one row for all dates."""
+        edges = np.arange(len(self.steps) + 1)
+        free_of_it = np.exp(-math.log(2) * (edges * self.h / p.onset_median) ** p.onset_shape)
         scale = p.sojourn_mean / math.gamma(1 + 1 / p.sojourn_shape)
-        since = np.maximum(self.steps, 0.25) * self.h
+        wear = (np.maximum(edges - 0.5, 0) * self.h / scale) ** p.sojourn_shape
+        onsets = self.born.min() + self.ages[0] + self.h * np.arange((self.dates + self.ends).max() + 1 if trend else 1)
         return (
             -np.diff(free_of_it),
-            ((self.steps + 0.5) * self.h / scale) ** p.sojourn_shape,
-            np.exp(p.clinical_trend * (self.born[:, None] + self.ages - p.trend_year)),
-            expit(p.sensitivity_intercept + p.sensitivity_slope * since),
+            np.exp(-np.exp(p.clinical_trend * (onsets[:, None] - p.trend_year)) * wear),
+            expit(p.sensitivity_intercept + p.sensitivity_slope * np.maximum(self.steps, 0.25) * self.h),
         )
 
-    def by_step(self, parameters: Parameters, fates: bool = True) -> Floats:
-        """By cohort, step and the kernel's kinds, per man alive. Times `alive` it is per man born."""
-        histories = self.first, self.repeat, self.alive, self.ends
-        return kernel.diagnoses(*self.curves(parameters), *histories, self.h, fates)
+    def by_step(self, models: Sequence[Parameters], fates: bool = True) -> Floats:
+        """By cohort, step, the kernel's kinds and model, per man alive. Times `alive` it is per man born."""
+        trend = any(each.clinical_trend for each in models)
+        onset, silent, sensitivity = map(np.array, zip(*(self.curves(each, trend) for each in models), strict=True))
+        histories = self.dates, self.first, self.repeat, self.alive, self.ends
+        return kernel.diagnoses(onset, silent, sensitivity, *histories, self.h, fates).transpose(0, 3, 2, 1)
 
-    def by_age(self, parameters: Parameters, fates: bool = True) -> Floats:
-        """By cohort, completed age from 0 and kind, per person-year of the whole population."""
-        steps, m = self.by_step(parameters, fates), self.steps_per_year
-        found = np.zeros((len(self.born), AGES, steps.shape[2]))
-        for step in range(m):
-            found[:, self.onset_from :] += steps[:, step::m]
-        return found
+    def by_age(self, models: Sequence[Parameters], fates: bool = True) -> Floats:
+        """By cohort, completed age from `onset_from`, kind and model, per person-year of the whole population."""
+        steps, m = self.by_step(models, fates), self.steps_per_year
+        return sum((steps[:, step::m] for step in range(1, m)), steps[:, ::m])

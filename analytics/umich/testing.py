@@ -47,10 +47,9 @@ class Surface:
 
     @classmethod
     def product(cls, by_age: Points, by_year: Points) -> "Surface":
-        """Each factor is a broken line, read at the cells' middles: zero before its first point, level after its last."""
+        """A factor is a broken line, read at the cells' middles: zero before its first point, level after its last."""
         years = np.arange(int(by_year[0][0]), int(by_year[-1][0]) + 2)
-        factors = [np.interp(at + 0.5, *np.array(line).T, left=0) for at, line in ((np.arange(AGES), by_age), (years, by_year))]
-        values = np.outer(*factors)
+        values = np.outer(_read(by_age, np.arange(AGES) + 0.5), _read(by_year, years + 0.5))
         while values.shape[1] > 1 and (values[:, -1] == values[:, -2]).all():
             values = values[:, :-1]
         return cls(int(years[0]), values).started()
@@ -109,3 +108,8 @@ class Testing:
 
     def until(self, last: int) -> "Testing":
         return self.map(lambda surface: surface.until(last))
+
+
+def _read(line: Points, at: np.ndarray) -> Floats:
+    points, values = np.array(line, float).T
+    return np.interp(at, points, values, left=0)

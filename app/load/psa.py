@@ -22,7 +22,7 @@ from lexisdb.transforms.rows import exclude, kept
 _FOLLOWED = ("id", "birth_date", "exit_date", "status")
 
 
-def _settings(source: LoadedSource) -> PsaSource:
+def settings_of(source: LoadedSource) -> PsaSource:
     assert isinstance(source.settings, PsaSource)
     return source.settings
 
@@ -35,7 +35,7 @@ def _whole_years(settings: PsaSource) -> tuple[int | None, int | None]:
 
 def apply_rules(context: Context, source: LoadedSource, cases: Sequence[LoadedSource]) -> None:
     """Exclude the tests that are not counted. They stay in the table, since each is still an earlier test."""
-    settings, rows = _settings(source), source.rows
+    settings, rows = settings_of(source), source.rows
     rows = exclude(rows, ~_.resident, "not a resident")
     rows = exclude(rows, _.sex == "female", "not a man")
     first, last = _whole_years(settings)
@@ -45,7 +45,7 @@ def apply_rules(context: Context, source: LoadedSource, cases: Sequence[LoadedSo
         rows, (_.age_from != UNKNOWN) & (_.age_from < settings.min_age), f"under {settings.min_age} years old"
     )
     if settings.exclude_diagnosed:
-        diagnosed = _diagnosed(context, source, cases).select("id", "entry")
+        diagnosed = diagnosed_men(context, source, cases).select("id", "entry")
         joined = rows.left_join(diagnosed, "id")
         rows = exclude(joined, joined.test_date > joined.entry, "after a diagnosis of prostate cancer").select(
             rows.columns
@@ -54,12 +54,17 @@ def apply_rules(context: Context, source: LoadedSource, cases: Sequence[LoadedSo
     source.rows = rows.mutate(sex=ibis.literal("male"))
 
 
-def _diagnosed(context: Context, source: LoadedSource, cases: Sequence[LoadedSource]) -> ibis.Table:
+def followed_cases(sources: Sequence[LoadedSource]) -> list[LoadedSource]:
+    """The listings of cases that say who is diagnosed, and until when they live."""
+    return [each for each in sources if each.kind == "cases" and each.listing and all(map(each.has, _FOLLOWED))]
+
+
+def diagnosed_men(context: Context, source: LoadedSource, cases: Sequence[LoadedSource]) -> ibis.Table:
     """Each man's first prostate cancer, from its diagnosis (`entry`) to his death or loss (`exit`).
 
     A diagnosis that `years` or `ages` leaves out of the incidence still counts here.
     """
-    linked = [case.rows for case in cases if case.listing and all(map(case.has, _FOLLOWED))]
+    linked = [case.rows for case in followed_cases(cases)]
     if not linked:
         raise SettingsError(
             f"exclude_diagnosed on '{source.name}' needs to know who is diagnosed, and until when they live. "
@@ -80,10 +85,10 @@ def store_tests(context: Context, sources: Sequence[LoadedSource], others: Seque
     """Flags are found over all listings together, because an id is the same man in each."""
     store, strata = context.store, context.strata
     context.progress("Finding each man's first PSA tests")
-    tests = stack(*map(_archive, sources))
+    tests = stack(*map(archive, sources))
     flagged = store.keep(psa.flag_tests(tests, strata))
     for source in sources:
-        settings = _settings(source)
+        settings = settings_of(source)
         testing, first = _coverage(context, source)
         starts = first.groupby("area").year_from.min().items()
         own = psa.flag_first(
@@ -107,19 +112,19 @@ def store_tests(context: Context, sources: Sequence[LoadedSource], others: Seque
     store.drop(flagged)
 
 
-def _archive(source: LoadedSource) -> ibis.Table:
+def archive(source: LoadedSource) -> ibis.Table:
     """Every valid PSA test, counted or not."""
     return source.rows.filter(_.rejection.isnull(), ~_.exclusion.fill_null("").isin([NOT_PSA, REPLACED]), _.is_psa)
 
 
 def _coverage(context: Context, source: LoadedSource) -> tuple[pd.DataFrame, pd.DataFrame]:
     """What is covered for men tested, and for first tests. The archive's years are by default those of its tests."""
-    settings = _settings(source)
+    settings = settings_of(source)
     first, last = _whole_years(settings)
     youngest, oldest = settings.ages or (0, OPEN)
     ages = (max(youngest, settings.min_age), oldest)
     grid = covered(kept(source.rows), context.strata, people_strata(context, source), ages=ages)
-    seen = _archive(source).group_by("area").agg(start=_.year_from.min(), end=_.year_from.max())
+    seen = archive(source).group_by("area").agg(start=_.year_from.min(), end=_.year_from.max())
     seen = seen.to_pandas().set_index("area")
     start, end = grid.area.map(seen.start), grid.area.map(seen.end)
     if settings.years:
@@ -143,11 +148,11 @@ def _store_excluded_time(
     tests: ibis.Table,
     others: Sequence[LoadedSource],
 ) -> None:
-    settings, store = _settings(source), context.store
+    settings, store = settings_of(source), context.store
     people = people_strata(context, source)
     groups = []
     if settings.exclude_diagnosed:
-        groups.append(_diagnosed(context, source, [other for other in others if other.kind == "cases"]))
+        groups.append(diagnosed_men(context, source, others))
     if measure == "first_psa" and settings.first_test_denominator == "never_tested":
         groups.append(_tested(context, source, tests, others))
     if not groups:
@@ -173,18 +178,27 @@ def _store_excluded_time(
     store.insert("lexis.excluded_time", rows.select("measure", "source", *context.strata, *BOUNDS, "person_years"))
 
 
-def _tested(context: Context, source: LoadedSource, tests: ibis.Table, others: Sequence[LoadedSource]) -> ibis.Table:
-    """Each resident man from his earliest test (`entry`) to his death or departure (`exit`)."""
+def exits(source: LoadedSource, tests: ibis.Table, others: Sequence[LoadedSource]) -> ibis.Table | None:
+    """Each tested man's death or departure (`exit`); None if the listings do not say."""
     deaths = [other.rows for other in others if other.kind == "deaths" and other.listing and other.has("id")]
     deaths = [kept(rows).filter(_.cause == "all_causes").select("id", exit=_.death_date) for rows in deaths]
     if not source.has("exit_date") and not any(rows.count().to_pyarrow().as_py() for rows in deaths):
+        return None
+    return stack(tests.select("id", exit=_.exit_date), *deaths).group_by("id").agg(exit=_.exit.min())
+
+
+def of_resident_men(tests: ibis.Table) -> ibis.Table:
+    return tests.filter(_.resident, _.exclusion.fill_null("") != "not a man")
+
+
+def _tested(context: Context, source: LoadedSource, tests: ibis.Table, others: Sequence[LoadedSource]) -> ibis.Table:
+    """Each resident man from his earliest test (`entry`) to his death or departure (`exit`)."""
+    if (left := exits(source, tests, others)) is None:
         raise SettingsError(
             f"first_test_denominator = \"never_tested\" on '{source.name}' needs to know when tested men die or "
             'leave. Give the tests an exit_date column, or add a listing of deaths with id and cause = "all_causes".'
         )
-    exits = stack(tests.select("id", exit=_.exit_date), *deaths).group_by("id").agg(exit=_.exit.min())
-    tests = tests.filter(_.resident, _.exclusion.fill_null("") != "not a man")
-    earliest = tests.filter(
+    earliest = of_resident_men(tests).filter(
         ibis.row_number().over(group_by="id", order_by=["test_date", *context.strata, "birth_date"]) == 0
     )
-    return earliest.left_join(exits, "id").mutate(entry=_.test_date)
+    return earliest.left_join(left, "id").mutate(entry=_.test_date)

@@ -136,6 +136,7 @@ class PsaSource(Source):
     first_test: Literal["ever", "rolling"] = "ever"
     lookback: Positive | None = None
     exclude_diagnosed: bool = False
+    merge_days: Annotated[int, Field(ge=0, le=365)] = 90
     first_test_denominator: Literal["population", "never_tested"] = "population"
 
     @model_validator(mode="after")

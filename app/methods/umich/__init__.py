@@ -1,0 +1,112 @@
+"""The method `umich`: natural history under PSA testing, fitted to incidence and projected under testing scenarios."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics import grid
+from lexisdb.analytics.ages import label, runs
+from lexisdb.analytics.umich.figures import Figures
+from lexisdb.analytics.umich.study import Study
+from lexisdb.analytics.umich.testing import AGES
+from lexisdb.errors import FitError
+from lexisdb.methods.base import Fit, Inputs, Method, Selection, cells_from_lists, frame_of_lists
+from lexisdb.methods.projection import ProjectionOptions, _target
+from lexisdb.methods.umich import inputs, tables
+from lexisdb.methods.umich.history import History
+from lexisdb.methods.umich.options import UmichOptions
+from lexisdb.settings.standards import as_standard
+
+_TABLES = "models parameters correlations refits incidence by_age testing"
+
+
+class Umich(Method[UmichOptions]):
+    """Fits a table of `age`, `year`, `cases` and `person_years`, given `testing`, and projects it onto `population`."""
+
+    name = "umich"
+    options = UmichOptions
+    tables: ClassVar = {name: f"results.umich_{name}" for name in _TABLES.split()} | {
+        "overdiagnosis": "results.overdiagnosis"
+    }
+    sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", *inputs.COUNTS, "hazard")
+    sql_required = 6
+    projects = True
+    passes_on = "by_age"
+
+    def select(self, source: Inputs, options: UmichOptions) -> Selection:
+        return inputs.select(source, options)
+
+    def fit(self, frame: pd.DataFrame, options: UmichOptions) -> Fit:
+        last = frame.year_to[frame.events.notna() & (frame.year_to <= (options.years or (0, np.inf))[1])].max()
+        if pd.isna(last):
+            raise FitError("There are no counts to fit.")
+        background: inputs.Background = frame.background.iloc[0]
+        if background.fault:
+            raise FitError(background.fault)
+        base, later, notes = _cells(frame, int(last), options)
+        years, ages = (int(base.year_from.min()), int(last)), (int(base.age_from.min()), int(base.age_to.max()))
+        history = History(background.tests, options, years, ages)
+        futures = history.futures(int(later.year_to.max() if len(later) else last))
+        mortality, words, doubts = background.mortality(options)
+        study = Study(base, history.known, mortality, options.request())
+        cells = pd.concat([base, later]).sort_values(["year_from", "age_from"], ignore_index=True)
+        figures = Figures(study, cells, as_standard(options.standard), options.alpha)
+        found = tables.result_tables(study, figures, history, futures, words)
+        found["parameters"] = tables.parameters(study, history, options, figures.z, background.life_table is not None)
+        found["refits"] = pd.DataFrame(study.refits() if options.refits else [])
+        notes = [*study.doubts(history.exposure is None), *history.notes, *doubts, *background.notes, *notes]
+        return Fit(found, (*notes, *figures.notes))
+
+    def describe(self, subject: str, options: UmichOptions) -> str:
+        fitted = f" in {label(*options.years)}" if options.years else ""
+        standard = options.standard if isinstance(options.standard, str) else "the project's own weights"
+        return (
+            f"{subject}, ages {label(*options.ages)}{fitted}, fitted by an analytic model of onset, sojourn time and "
+            "detection by PSA tests. It is of the UMICH type, not a replica: its distributions are assumed. Rates are "
+            f"{'crude' if standard == 'none' else f'standardised to {standard}'}. The {100 * (1 - options.alpha):g}% "
+            "limits take testing and those distributions as known."
+        )
+
+    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
+        return cells_from_lists(lists).assign(future=False)
+
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: UmichOptions) -> pd.DataFrame:
+        cells = self.sql_frame(frame_of_lists(self.name, lists))
+        return cells.assign(background=inputs.of_lists(cells, options))
+
+
+def _cells(frame: pd.DataFrame, last: int, options: UmichOptions) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The cells of the fitted years and of the projected ones, with any counts that were observed there."""
+    own = frame[~frame.future]
+    cells, _notes = grid.checked(own, options.ages)
+    base, notes = grid.checked(own[own.year_to <= last], options.ages)
+    if ((base.events > 0) & (base.person_years == 0)).any():
+        raise FitError("Some cases are in cells with no person-years. Correct the population, or narrow `ages`.")
+    later, future = cells[cells.year_to > last], frame[frame.future & (frame.year_to > last)]
+    if options.until or len(later) or future.person_years.notna().any():
+        try:
+            target = _target(future, later, last, ProjectionOptions(ages=options.ages, until=options.until))
+        except FitError as error:
+            if options.until:
+                raise
+            target = later.head(0)
+            notes.append(f"Nothing is projected. {error}")
+        later = target.drop(columns="events").merge(later[[*grid.BOUNDS, "events"]], how="left")
+    elif options.scenarios:
+        notes.append("The scenarios are not projected, since there is no later population. Supply one.")
+    base, later = (each[each.age_from < AGES] for each in (base, later))
+    ages = [(int(base.age_from.min()), int(base.age_to.max()))]
+    both = pd.concat([base, grid.within(later, *ages[0])])
+    periods = grid.spans(both, "year")
+    time = grid.tabulate(both, ages, periods).person_years[0]
+    if lacking := grid.years_in(period for period, each in zip(periods, time, strict=True) if not each > 0):
+        notes.append(f"Left out: {runs(lacking)}, in which some of the ages have no population.")
+    both = both[~both.year_from.isin(lacking)].fillna({"person_years": 0})
+    if not (both.year_to <= last).any():
+        raise FitError("No year has a population at all the ages. Add it, or narrow `ages`.")
+    return both[both.year_to <= last], both[both.year_to > last], notes
+
+
+METHOD = Umich()
