@@ -17,6 +17,8 @@ _LEAST_FATALITY = 0.05
 # Implied and observed events disagree beyond this factor, and a year's fit is poor beyond the second.
 _APART, _POOR_YEAR = 1.2, 1.1
 _RUN_YEARS = 5
+# A projection turns if its yearly change differs by this much from that of so many fitted years.
+_TURN, _TREND_YEARS = 0.02, 10
 # Shares of cases worth a warning: in cohorts that are projected by rule, and in the youngest class of the data.
 _EXTRAPOLATED, _CUT_OFF = 0.1, 0.005
 
@@ -142,11 +144,26 @@ class Doubts:
                 f"{self.extrapolated_share:.0%} of the cases in {study.window.last_year} are in cohorts born after "
                 f"{fit.model.last_cohort}, whose risk is extrapolated (see cohort_rule)."
             )
+        yield from self._turn()
         if study.window.last_year > study.fitted.last_year + HORIZON:
             yield f"The projection runs more than {HORIZON} years ahead."
         youngest = study.counts.spread[study.youngest : study.youngest + 5].sum() / study.counts.events.sum()
         if study.youngest and youngest > _CUT_OFF:
             yield f"Patients diagnosed before age {study.youngest} are left out, so prevalence is too low."
+
+    def _turn(self) -> Iterator[str]:
+        """The drift is that of all the fitted years, and may not be that of the recent ones."""
+        last, end = len(self.study.fitted.years) - 1, len(self.study.window.years) - 1
+        if end == last or last < _TREND_YEARS:
+            return
+        at = np.array([last - _TREND_YEARS, last, min(last + _TREND_YEARS, end)])
+        rates = self.time[:, last] @ self.burden.incidence[:, at, 0]
+        recent, coming = np.expm1(np.diff(np.log(rates)) / np.diff(at))
+        if abs(coming - recent) > _TURN:
+            yield (
+                f"At equal ages, incidence is projected to change by {coming:+.1%} a year, after {recent:+.1%} in the "
+                f"last {_TREND_YEARS} years of the fit. See period_rule and slope_years."
+            )
 
     def _poor_years(self) -> Iterator[str]:
         cells = self.study.counts.cells

@@ -61,6 +61,8 @@ class Data:
     own: pd.DataFrame | None = None
     target: pd.DataFrame | None = None
     life_table: pd.DataFrame | None = None
+    # Whether `target` is known to be another area's. Otherwise its size tells.
+    elsewhere: bool = False
 
 
 class Study:
@@ -168,7 +170,7 @@ class Study:
             return (own | later if finer and self._alike(finer) else own), False
         if not target:
             raise FitError(f"The population has no year from {self.fitted.first_year} on. Name another.")
-        return (own | target, False) if self._alike(target) else (target, True)
+        return (own | target, False) if self._alike(target) and not self.data.elsewhere else (target, True)
 
     def _alike(self, other: ByYear) -> bool:
         mine = min(reversed(self.own), key=lambda year: min(abs(year - theirs) for theirs in other))
@@ -195,6 +197,6 @@ class Study:
         if until > known and not self.hazards:
             raise FitError(
                 f"There is no population after {known}, and no life table to project one with. Add a projected "
-                "population or a life table, or lower `until`."
+                "population or a life table (life_table_where picks among several), or lower `until`."
             )
         return until

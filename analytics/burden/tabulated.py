@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lexisdb.analytics import grid
-from lexisdb.analytics.ages import Bounds, label
+from lexisdb.analytics.ages import label
 from lexisdb.analytics.intervals import Floats
 from lexisdb.errors import FitError
 
@@ -46,8 +46,11 @@ class SurvivalTable:
         if (rows.survival < 0).any() or rows.survival.median() > 1.5:
             raise FitError("Survival must be a share, such as 0.85, not a percentage.")
         for axis in ("age", "year"):
-            parts = _finest(grid.spans(rows, axis), axis)
-            rows = rows[[span in parts for span in zip(rows[f"{axis}_from"], rows[f"{axis}_to"], strict=True)]]
+            for before, after in pairwise(grid.spans(rows, axis)):
+                if after[0] <= before[1]:
+                    raise FitError(
+                        f"The survival table's {axis}s {label(*before)} and {label(*after)} overlap. Keep one of them."
+                    )
         if rows.duplicated(["age_from", "year_from", "years_since_diagnosis"]).any():
             raise FitError("The survival table has two figures for one age, period and duration. Keep strata apart.")
         starts, age = np.unique(rows.age_from.to_numpy(float), return_inverse=True)
@@ -74,7 +77,7 @@ class SurvivalTable:
 
     @property
     def last_hazard(self) -> float:
-        """The yearly excess hazard in the last interval that was seen, on average."""
+        """The yearly excess hazard at the table's end, on average."""
         return float(self._last_hazards.mean())
 
     def falling(self) -> Self:
@@ -116,8 +119,12 @@ class SurvivalTable:
 
     @cached_property
     def _last_hazards(self) -> Floats:
-        last = np.isfinite(self._filled).sum(axis=2, keepdims=True) - 1
-        return np.maximum(np.take_along_axis(self._filled, last, axis=2), 0)
+        """Over the last interval, or the last year if intervals are shorter."""
+        seen, ends = np.isfinite(self._filled), self.durations[1:]
+        last = np.where(seen, ends, 0).max(axis=2, keepdims=True)
+        widths = np.diff(self.durations) * (seen & (ends > last - 1 + 1e-6))
+        hazard = (np.nan_to_num(self._filled) * widths).sum(axis=2, keepdims=True) / widths.sum(axis=2, keepdims=True)
+        return np.maximum(hazard, 0)
 
     @cached_property
     def _curves(self) -> tuple[Floats, Floats]:
@@ -140,18 +147,3 @@ class SurvivalTable:
                     weights = np.sqrt(hazard[used])
                     trends[side, number] = np.polyfit(self.dates[used] - edge, np.log(hazard[used]), 1, w=weights)[0]
         return trends
-
-
-def _finest(spans: list[Bounds], axis: str) -> list[Bounds]:
-    """A total, such as all ages, gives way to its parts."""
-
-    def is_total(low: int, high: int) -> bool:
-        return sum(low <= first and last <= high for first, last in spans) > 2
-
-    parts = [span for span in spans if not is_total(*span)]
-    for before, after in pairwise(parts):
-        if after[0] <= before[1]:
-            raise FitError(
-                f"The survival table's {axis}s {label(*before)} and {label(*after)} overlap. Keep one of them."
-            )
-    return parts

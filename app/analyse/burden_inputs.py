@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 # The column of a selection that holds each stratum's `Companions`.
 COMPANIONS = "companions"
 _NO_END = 9999
+# Intervals with fewer patients are left out: one death among them would end the curve for every later period too.
+_FEWEST_AT_RISK = 10
 _KINDS = {"relative_survival": "relative", "cause_specific_survival": "net"}
 
 
@@ -97,6 +99,7 @@ def _table(rows: pd.DataFrame, options: "BurdenOptions") -> tuple[SurvivalTable,
     rows = without_wide_classes(rows).sort_values([*BOUNDS, END])
     if rows[list(_KINDS)].isna().all(axis=None):
         rows = pd.concat([completed(curve) for _bounds, curve in rows.groupby(list(BOUNDS))])
+    rows = rows[~((rows.at_risk < _FEWEST_AT_RISK) & (rows[END] > 1))]
     present = [name for name in _KINDS if rows[name].notna().any()]
     if not present:
         raise FitError("The survival table has no relative or cause-specific survival. Observed survival will not do.")
@@ -145,12 +148,16 @@ class _Joiner:
     ) -> Match | None:
         if setting not in self.candidates:
             return None
+        asked = getattr(self.options, setting) is not None or getattr(self.options, f"{setting}_where")
         try:
             match = self._match(setting, stratum, adds)
         except SettingsError as error:
-            raise SettingsError(f'{error} Or do without: {setting} = "none".') from None
+            # Most results need no life table, so one that nobody asked for must not stop them.
+            if asked or setting != "life_table":
+                raise SettingsError(f'{error} Or do without: {setting} = "none".') from None
+            found.assumed.append(f"No life table is used: {error}")
+            return None
         if match.fault:
-            asked = getattr(self.options, setting) is not None or getattr(self.options, f"{setting}_where")
             (found.notes if asked else found.assumed).append(match.fault)
             return None
         if match.borrowed:

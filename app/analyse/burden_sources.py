@@ -111,23 +111,22 @@ def _survival(inputs: WarehouseInputs, name: Any) -> tuple[pd.DataFrame | Tables
 
 
 def from_frames(inputs: FrameInputs, options: "BurdenOptions", measure: str) -> Sources:
-    """A frame with both cases and deaths gives the observed figures of the other measure too."""
-    header = list(map(str, inputs.data.columns))
-    counts = {each: _column(header, COUNTED[each]) for each in COUNTED}
-    named = inputs.source.columns.get("events")
-    if named is None and counts[measure] is None and counts[OTHER[measure]]:
-        raise InputError(f"The data frame must count {COUNTED[measure]}, but it has '{counts[OTHER[measure]]}'.")
-    found = Sources(*_cells(inputs, inputs.data, named or counts[measure], "The data frame"))
+    """A frame with both cases and deaths, in two columns or as rows of agg.rates, gives the other measure too."""
+    own, other = _by_measure(inputs, measure)
+    named, column, beside = inputs.source.columns.get("events"), _column(own, measure), _column(own, OTHER[measure])
+    if named is None and column is None and beside:
+        raise InputError(f"The data frame must count {COUNTED[measure]}, but it has '{beside}'.")
+    found = Sources(*_cells(inputs, own, named or column, None))
     if isinstance(options.observed, str) and options.observed != NONE:
         raise SettingsError(f"in Python, `observed` is a data frame of {COUNTED[OTHER[measure]]} and person_years.")
-    if not isinstance(options.observed, str | None):
-        other = _as_frame(options.observed)
-        column = _column(list(map(str, other.columns)), COUNTED[OTHER[measure]])
-        found.other, found.other_people = _cells(inputs, other, column, "In `observed`")
-    elif options.observed is None and counts[OTHER[measure]] not in (None, named):
-        found.other, found.other_people = _cells(inputs, inputs.data, counts[OTHER[measure]], "The data frame")
+    if options.observed is not None:
+        other = None if isinstance(options.observed, str) else _as_frame(options.observed)
+    elif other is None and beside not in (None, named):
+        other = own
+    if other is not None:
+        found.other, found.other_people = _cells(inputs, other, _column(other, OTHER[measure]), "observed")
     if inputs.population is not None:
-        found.target = _cells(inputs, _as_frame(inputs.population), None, "In `population`", counted=False)[0]
+        found.target = _cells(inputs, _as_frame(inputs.population), None, "population")[0]
         found.target = found.target.drop(columns="site")
     if inputs.life_table_data is not None:
         found.life_table = inputs.life_table().cells
@@ -136,30 +135,46 @@ def from_frames(inputs: FrameInputs, options: "BurdenOptions", measure: str) -> 
     return found
 
 
-def _column(header: list[str], field: str) -> str | None:
+def _by_measure(inputs: FrameInputs, measure: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The rows of the fitted measure and of the other. The results have measures of their own, so it is no stratum."""
+    data = inputs.data
+    if "measure" not in data:
+        return data, None
+    if "measure" in inputs.apart:
+        inputs.apart.remove("measure")
+        inputs.strata.remove("measure")
+    own, other = (data[data.measure == each].drop(columns="measure") for each in (measure, OTHER[measure]))
+    if own.empty:
+        raise InputError(f"The data frame has a column measure, but no row of '{measure}'.")
+    return own, other if len(other) else None
+
+
+def _column(data: pd.DataFrame, measure: str) -> str | None:
     """The column of cases, or of deaths, by a header that cannot mean the other."""
-    [other] = (set().union(*tiers(each)) for each in COUNTED.values() if each != field)
-    return next((name for tier in tiers(field) for name in header if header_key(name) in tier - other), None)
+    other = set().union(*tiers(COUNTED[OTHER[measure]]))
+    return next((str(n) for tier in tiers(COUNTED[measure]) for n in data if header_key(str(n)) in tier - other), None)
 
 
 def _reading_of(inputs: FrameInputs, data: pd.DataFrame) -> dict[str, Any]:
     """The keywords that say how to read the first frame, as far as they apply to this one."""
     header = set(map(str, data.columns))
     columns = {name: column for name, column in inputs.source.columns.items() if column in header and name != "events"}
-    strata = [name for name in inputs.strata if name not in BUILT_IN_STRATA and columns.get(name, name) in header]
+    present = {header_key(name) for name in header}
+    strata = [n for n in inputs.strata if n not in BUILT_IN_STRATA and (n in columns or header_key(n) in present)]
     return {**inputs.reading, "columns": columns, "strata": strata}
 
 
 def _cells(
-    inputs: FrameInputs, data: pd.DataFrame, events: str | None, place: str, counted: bool = True
+    inputs: FrameInputs, data: pd.DataFrame, events: str | None, setting: str | None
 ) -> tuple[pd.DataFrame, set[str]]:
+    """`setting` is the keyword that gave the frame, or None for the first."""
     reading = _reading_of(inputs, data)
     reading["columns"] |= {"events": events} if events else {}
     try:
-        own = FrameInputs(data, inputs.options if data is inputs.data else Options(), reading)
-        cells = own._squares(own._counts(counted))
+        own = FrameInputs(data, Options() if setting else inputs.options, reading)
+        cells = own._squares(own._counts(counted=setting != "population"))
     except InputError as error:
-        raise InputError(str(error) if data is inputs.data else f"{place}: {error}") from None
+        raise InputError(f"In `{setting}`: {error}" if setting else str(error)) from None
     people = set(own._people(cells))
     return cells.assign(**{name: "all" for name in inputs.strata if name not in cells}), people
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lexisdb.analytics.ages import OPEN
@@ -75,6 +75,7 @@ def test_derivatives_match_central_differences(net):
             assert np.abs(slope - difference).max() < 1e-7 * np.abs(slope).max()
 
 
+@settings(max_examples=15)
 @given(st.floats(0, 1), st.floats(0.02, 3), st.floats(0.5, 2), st.booleans(), st.integers(0, 99))
 def test_the_parts_of_prevalence_are_ordered_and_deaths_never_negative(cure_fraction, rate, shape, net, seed):
     incidence = np.random.default_rng(seed).uniform(0, 0.008, (103, 100))

@@ -188,6 +188,23 @@ def test_bad_settings_are_refused(cells, settings, error, words):
     assert words in str(raised.value)
 
 
+def test_rows_of_both_measures_are_read_as_columns_of_both_are(cells):
+    cells = cells.query("year > 1999")
+    rows = cells.rename(columns={"cases": "incidence", "deaths": "mortality"})
+    rows = rows.melt(["age", "year", "person_years"], var_name="measure", value_name="events")
+    long, wide = (lexisdb.miamod(each, survival=SURVIVAL, **QUICK).burden for each in (rows, cells))
+    pd.testing.assert_frame_equal(long, wide)
+    with pytest.raises(InputError, match="no row of 'incidence'"):
+        lexisdb.piamod(rows.query("measure == 'mortality'"), survival=SURVIVAL)
+
+
+def test_a_projection_that_turns_away_from_the_recent_trend_says_so(cells):
+    levelled = cells.assign(cases=cells.cases * np.exp(0.08 * np.minimum(cells.year - 1994, 0)))
+    settings = {"survival": SURVIVAL, "degrees": [3, 4, 1], "years": [1985, 2005], "backtest_years": 0}
+    assert "See period_rule" in message(lexisdb.piamod(levelled, **settings))
+    assert "See period_rule" not in message(lexisdb.piamod(levelled, **settings, period_rule="linear", slope_years=10))
+
+
 def test_bad_data_are_refused(cells):
     with pytest.raises(InputError, match="must count deaths"):
         lexisdb.miamod(cells.drop(columns="deaths"), survival=SURVIVAL)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lexisdb.analyse.burden_inputs import Companions
-from lexisdb.analytics.ages import label, runs
+from lexisdb.analytics.ages import OPEN, label, runs
 from lexisdb.analytics.burden.figures import Figures
 from lexisdb.analytics.burden.study import Study
 from lexisdb.analytics.burden.survival import Rule
@@ -22,6 +22,8 @@ def assumptions(given: Companions, figures: Figures, options: BurdenOptions) -> 
     yield from given.assumed
     yield from _survival(given, study, options)
     yield from _population(given, study)
+    if study.ages != (0, OPEN):
+        yield f"Counts and rates are of ages {label(*study.ages)} only."
     if model.youngest:
         yield f"Nobody is diagnosed before age {model.youngest}."
     if study.counts.open_age is not None:

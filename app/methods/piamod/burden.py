@@ -50,7 +50,8 @@ class Burden(Method[BurdenOptions]):
         if given.fault:
             raise FitError(given.fault)
         prognosis = self._prognosis(given, options)
-        data = Data(frame, prognosis, given.other, given.own, given.target, given.life_table)
+        elsewhere = given.area != given.target_area and "all" not in (given.area, given.target_area)
+        data = Data(frame, prognosis, given.other, given.own, given.target, given.life_table, elsewhere)
         study = Study(data, options.request(self.measure))
         figures = Figures(study)
         if options.bootstrap:

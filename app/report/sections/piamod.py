@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -70,13 +71,13 @@ def plots(results: Results) -> Iterator[Plot]:
 
 def _over_time(rows: pd.DataFrame, label: str, axes: Axes) -> None:
     first, scenarios = _first_scenario(rows), list(rows.groupby("scenario", sort=False))
-    differ = rows.groupby("year").events.nunique().max() > 1
+    differ = any(not np.allclose(own.events, first.events, rtol=0.002) for _scenario, own in scenarios)
     for number, (scenario, own) in enumerate(scenarios if differ else scenarios[:1]):
         colour = drawing.COLOURS[number % len(drawing.COLOURS)]
         # A later scenario is drawn only from where it parts from the first.
         own = own[(own.events != first.events.to_numpy()).shift(-1, fill_value=True).cummax()] if number else own
         fitted, projected = own[~own.projected], own[own.projected.shift(-1, fill_value=own.projected.iloc[-1])]
-        name = f"Model, {scenario}" if len(scenarios) > 1 and (differ or not number) else "Model"
+        name = f"Model, {scenario}" if len(scenarios) > 1 else "Model"
         for part, style in ((fitted, "-"), (projected, "--")):
             if len(part):
                 limits = part.events_ci_lower, part.events_ci_upper
@@ -89,16 +90,14 @@ def _over_time(rows: pd.DataFrame, label: str, axes: Axes) -> None:
 
 
 def _parts(rows: pd.DataFrame, axes: Axes) -> None:
-    rows = _first_scenario(rows[(rows.timing == "mid_year") & (rows.part != "cured")])
-    for (part, _duration), own in rows.groupby(["part", "duration"], dropna=False):
-        if part == "limited" and own.duration.iloc[0] not in sorted(rows.duration.dropna().unique())[1:3]:
-            continue
-        colour = {"complete": drawing.BLUE, "uncured": drawing.GREEN}.get(part, drawing.GREY)
-        axes.plot(own.year, own.events, color=colour, linewidth=1.2)
-        end = own.iloc[-1]
-        axes.annotate(_part(end), (end.year, end.events), (0, 3), textcoords="offset points", ha="right", size=8)
+    rows = _first_scenario(rows[rows.timing == "mid_year"])
+    durations = sorted(rows.duration.dropna().unique())
+    parts = [rows[rows.duration == duration] for duration in durations[1:3] or durations]
+    for own, colour in zip([rows[rows.part == "uncured"], *parts], drawing.COLOURS[2:], strict=False):
+        if len(own):
+            axes.plot(own.year, 100 * own.share_of_complete, color=colour, label=_part(own.iloc[0]))
     drawing.year_axis(axes)
-    drawing.from_zero(axes, _COUNTED["prevalence"], headroom=0.12)
+    axes.set(ylim=(0, 102), ylabel="Per cent of complete prevalence")
 
 
 def _by_age(rows: pd.DataFrame, axes: Axes) -> None:
