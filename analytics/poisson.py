@@ -18,6 +18,9 @@ MAX_ITERATIONS = 200
 # also settles while an estimate runs off to infinity.
 _SETTLED = 1e-8
 _HALVINGS = 40
+# With a tolerance, steps after these use a learned curvature. One that must then be halved this often has met the edge
+# of what the model allows, and creeping along it would only waste time.
+_PLAIN_STEPS, _FEW_HALVINGS = 4, 12
 
 
 class AliasedError(FitError):
@@ -161,6 +164,7 @@ def _maximise(
 ) -> PoissonFit:
     mean, design, slope = model(coefficients)
     deviance, rounding, settled = _deviance(events, mean, trials), 1e-13 * (events.sum() + len(events)), False
+    secant = _Secant()
     for iteration in range(MAX_ITERATIONS):
         spread = 1.0 if trials is None else 1 - mean / trials
         information = design.gram(mean * slope**2 / spread)
@@ -169,11 +173,12 @@ def _maximise(
                 break
             pearson = float(((events - mean) ** 2 / (mean * spread)).sum())
             return PoissonFit(coefficients, information, events, mean, max(deviance, 0.0), pearson, iteration)
-        step = _solve(information, design.transposed_times(slope * (events - mean) / spread))
-        settled = bool(
-            np.abs(slope * design.times(step)).max() < _SETTLED or 0 <= step @ information @ step < tolerance
-        )
-        for _halving in range(_HALVINGS):
+        score = design.transposed_times(slope * (events - mean) / spread)
+        step = _solve(information, score)
+        settled = bool(np.abs(slope * design.times(step)).max() < _SETTLED or 0 <= step @ score < tolerance)
+        if late := bool(tolerance and iteration >= _PLAIN_STEPS and not settled):
+            step = _solve(secant.curvature(information, coefficients, score), score)
+        for _halving in range(_FEW_HALVINGS if late else _HALVINGS):
             mean, design, slope = model(coefficients + step)
             if (reached := _deviance(events, mean, trials)) <= deviance + rounding and reached < np.inf:
                 break
@@ -182,6 +187,23 @@ def _maximise(
             break
         coefficients, deviance = coefficients + step, reached
     raise ConvergenceError
+
+
+class _Secant:
+    """Where a non-linear model fits badly, the information misjudges the curvature and scoring zigzags. This learns
+    the curvature from how the score changes (BFGS), starting from the information."""
+
+    last: tuple[Floats, Floats, Floats] | None = None
+
+    def curvature(self, information: Floats, coefficients: Floats, score: Floats) -> Floats:
+        curvature = information
+        if self.last is not None:
+            known, moved, change = self.last[0], coefficients - self.last[1], self.last[2] - score
+            if (bend := moved @ change) > 0:
+                along = known @ moved
+                curvature = known + np.outer(change, change) / bend - np.outer(along, along) / (moved @ along)
+        self.last = curvature, coefficients, score
+        return curvature
 
 
 def _deviance(events: Floats, mean: Floats, trials: Floats | None) -> float:

@@ -7,7 +7,10 @@ import pytest
 from projects import Project
 
 import lexisdb
-from lexisdb import FitError, InputError, SettingsError
+from lexisdb import FitError, InputError, SettingsError, pipeline
+from lexisdb.report import sections
+from lexisdb.report.blocks import table_block
+from lexisdb.report.results import Results
 
 CANCER = lives.COLON
 SURVIVAL = {"cure_fraction": 0.45, "rate": 0.4, "shape": 0.9}
@@ -73,6 +76,16 @@ def test_scenarios_share_the_fit_and_part_after_it(projected):
     assert (ratio["prevalence"].loc[2010:] > 1).all() and (ratio["mortality"].loc[2010:] < 1).all()
     assert ((burden.ci_lower < burden.rate) & (burden.rate < burden.ci_upper)).all()
     assert ((burden.events_ci_lower < burden.events) & (burden.events < burden.events_ci_upper)).all()
+
+
+def test_the_report_gives_both_scenarios_and_the_check_against_deaths(projected):
+    results = Results.of_frames("piamod", projected.tables, projected.strata, projected.settings)
+    section = sections.find("piamod")
+    [finding] = section.findings(results)
+    assert f"{yearly(projected.burden, 'prevalence', scenario='optimistic')[2020]:,.0f} (optimistic)" in finding
+    assert "of the observed deaths" in finding
+    cells = [text for table in section.tables(results) for row in table_block(table, results).cells for text in row]
+    assert {"Uncured", "Within 5 years", projected.models.assumptions.item()} <= set(cells)
 
 
 def test_the_tables_add_up(projected, cells):
@@ -226,7 +239,7 @@ source = [
 analysis = [
   { name = "forward", method = "piamod", degrees = [3, 0, 1], backtest_years = 0 },
   { name = "cure", method = "cure", input = "curves" },
-  { name = "back", method = "miamod", where = { area = "north" }, survival = "curves", until = 2014 },
+  { name = "back", method = "miamod", where = { area = "north" }, survival = "curves", until = 2014, degrees = [3,0,1] },
   { name = "pooled", method = "piamod", by = [], survival = { cure_fraction = 0.45, rate = 0.4 }, degrees = [3, 0, 1] },
 ]
 """
@@ -247,7 +260,7 @@ def registry(tmp_path_factory, cells, single):
     write("survival", survival_table(), "years_since_diagnosis", "relative_survival", "se", areas=["north"])
     project.write("life_table.csv", life_table(single))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("LEXISDB_DEBUG", "1")
+        patch.setattr(pipeline, "render", lambda _connection: "")
         project.refresh(SETTINGS)
     return project
 
@@ -261,8 +274,8 @@ def test_a_refresh_finds_its_inputs_and_agrees_with_python(registry, cells, sing
     for column in ("events", "rate", "se", "observed_events"):
         assert stored[column].to_numpy() == pytest.approx(direct[column].to_numpy(), rel=1e-5, nan_ok=True)
     assert registry.value("SELECT max(year) FROM results.burden WHERE analysis = 'back'") == 2014
-    page = (registry.root / "report.html").read_text(encoding="utf-8")
-    assert "were alive after a diagnosis" in page and "Survival is from the analysis cure" in page
+    assumed = registry.value("SELECT assumptions FROM results.burden_models WHERE analysis = 'forward'")
+    assert assumed.startswith("Survival is from the analysis cure.")
 
 
 def test_a_stratum_without_survival_fails_alone_and_names_the_setting(registry):

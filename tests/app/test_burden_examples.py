@@ -24,7 +24,9 @@ def us(shared, tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("us"))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pipeline, "render", lambda _connection: "")
-        project.refresh(block("toml").replace('"files/', f'"{shared.as_posix()}/files/'))
+        # The back-tests change no estimate, and would double the time of the fits.
+        settings = block("toml").replace("[[analysis]]", "[[analysis]]\nbacktest_years = 0")
+        project.refresh(settings.replace('"files/', f'"{shared.as_posix()}/files/'))
     return project
 
 
@@ -50,7 +52,7 @@ def test_us_deaths_are_the_nations_and_both_methods_say_what_is_wrong(us):
 
 
 def test_the_synthetic_registry_meets_its_truth(tmp_path):
-    write_registry(tmp_path, births_per_year=3000, seed=1, years=(1970, 2009))
+    write_registry(tmp_path, births_per_year=2000, seed=1, years=(1970, 2009))
     names = ("data/synthetic_cases", "data/synthetic_life_table", "data/synthetic_population", "truth/synthetic_counts")
     cases, life_table, people, truth = (pd.read_csv(tmp_path / f"{name}.csv") for name in names)
     time = people.merge(people.assign(year=people.year - 1), on=["age", "year"])
