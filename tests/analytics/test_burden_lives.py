@@ -118,8 +118,8 @@ def drawn(rng, spread=0.0, bend=0.0):
 
 def test_stepwise_selection_mostly_finds_the_true_degrees():
     rng = np.random.default_rng(3)
-    studies = [Study(data("colon", "incidence", drawn(rng, bend=-0.001)), Request("incidence")) for _ in range(6)]
-    assert sum(study.fit.model.degrees == (2, 2, 1) for study in studies) >= 5
+    studies = [Study(data("colon", "incidence", drawn(rng, bend=-0.001)), Request("incidence")) for _ in range(10)]
+    assert sum(study.fit.model.degrees == (2, 2, 1) for study in studies) >= 8
 
 
 def test_delta_limits_cover_overdispersed_counts_and_the_bootstrap_adds_the_error_of_survival():
