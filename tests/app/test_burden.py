@@ -239,7 +239,7 @@ source = [
 analysis = [
   { name = "forward", method = "piamod", degrees = [3, 0, 1], backtest_years = 0 },
   { name = "cure", method = "cure", input = "curves" },
-  { name = "back", method = "miamod", where = { area = "north" }, survival = "curves", until = 2014, degrees = [3,0,1] },
+  { name = "back", method = "miamod", where.area = "north", survival = "curves", until = 2014, degrees = [3, 0, 1] },
   { name = "pooled", method = "piamod", by = [], survival = { cure_fraction = 0.45, rate = 0.4 }, degrees = [3, 0, 1] },
 ]
 """
