@@ -15,13 +15,12 @@ from lexisdb.errors import InputError, SettingsError
 from lexisdb.hierarchy import Hierarchy
 from lexisdb.load import fields
 from lexisdb.load.age_classes import age_classes
-from lexisdb.load.sites import Sites
+from lexisdb.load.sites import built_in_sites
 from lexisdb.load.synonyms import header_key, tiers
 from lexisdb.methods.base import Options, Selection
 from lexisdb.settings.project import BUILT_IN_STRATA
 from lexisdb.settings.sources import Source
 from lexisdb.transforms.classes import BOUNDS, OPEN, UNKNOWN
-from lexisdb.warehouse.reference import built_in
 from lexisdb.warehouse.spellings import labels
 
 if TYPE_CHECKING:
@@ -55,7 +54,7 @@ class FrameInputs:
         marks = [name for name in ("analysis", "measure") if name in header and self.data[name].nunique() > 1]
         self.strata = list(dict.fromkeys([*BUILT_IN_STRATA, *named, *marks]))
         self.apart, self.named, self.options = marks, named, options
-        self.selector = Selector(self.strata, Hierarchy(Sites(built_in("ref.site_groups"))))
+        self.selector = Selector(self.strata, Hierarchy(built_in_sites()))
         if self.data.empty:
             raise InputError("The data frame has no rows.")
 

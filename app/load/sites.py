@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from lexisdb.errors import SettingsError
+from lexisdb.warehouse.reference import built_in
 from lexisdb.warehouse.spellings.text import clean, fold, key
 
 _ICD9 = 100_000
@@ -173,3 +174,8 @@ class Sites:
         own = parse_codes(label)
         whole = {code for code in self.codes(site) if own and (code >= _ICD9) == (min(own) >= _ICD9)}
         return own >= whole or own <= _ONLY_CODES
+
+
+@cache
+def built_in_sites() -> Sites:
+    return Sites(built_in("ref.site_groups"))

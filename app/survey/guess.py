@@ -12,13 +12,12 @@ import pandas as pd
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.load import fields
 from lexisdb.load.files import about, effective, read_table
-from lexisdb.load.sites import Sites
+from lexisdb.load.sites import built_in_sites
 from lexisdb.load.synonyms import NAMES, header_key, tiers
 from lexisdb.settings.project import BUILT_IN_STRATA, General
 from lexisdb.settings.sources import KINDS, Source, parse_source
 from lexisdb.warehouse.readers import BOOKKEEPING, RawTable
 from lexisdb.warehouse.readers.database import without_password
-from lexisdb.warehouse.reference import built_in
 from lexisdb.warehouse.spellings import labels, numbers
 from lexisdb.warehouse.spellings.text import clean, fold, is_missing, key
 
@@ -169,7 +168,7 @@ def _from_title(found: Guess, raw: RawTable) -> None:
     if len(sexes) == 1 and not has(raw.header, "sex") and "sex" not in found.source.columns:
         found.choose("set", {"sex": sexes.pop()}, "The sex is from its title.")
     if fields.KINDS[found.source.kind].has_site and not has(raw.header, "site") and not has(raw.header, "site_code"):
-        sites = Sites(built_in("ref.site_groups"))
+        sites = built_in_sites()
         named = {sites.name(word) for word in re.findall(r"[^\W\d]{4,}|\bC\d\d\b", raw.title)} - {None, "all"}
         if len(named) == 1 and "site" not in found.source.columns:
             found.choose("set", {"site": named.pop()}, "The site is from its title.")

@@ -166,3 +166,16 @@ def test_a_period_too_short_for_its_own_curve_is_left_out():
 def test_what_cannot_be_fitted_says_why(change, settings, message):
     with pytest.raises(lexisdb.LexisError, match=message):
         lexisdb.cure(change(curves(power)), **settings)
+
+
+@pytest.mark.parametrize("step", [0.0, 0.3])
+def test_a_miss_too_small_for_any_one_class_is_found_over_the_ages_of_a_period(step):
+    years = np.arange(1.0, 11)
+    rows = pd.concat(
+        pd.DataFrame({"age": age, "year": year, "years_since_diagnosis": years}).assign(
+            relative_survival=mixture(years, 0.3 + step * (year >= 2003), 0.6, 1.0), se=0.035
+        )
+        for age in range(40, 90, 5)
+        for year in range(2000, 2006)
+    )
+    assert ("misses the data" in (lexisdb.cure(rows).fits.message[0] or "")) == bool(step)

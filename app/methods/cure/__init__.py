@@ -12,14 +12,13 @@ from lexisdb.analytics import cure
 from lexisdb.analytics.cure import CureFit
 from lexisdb.errors import SettingsError
 from lexisdb.hierarchy import Hierarchy
-from lexisdb.load.sites import Sites
+from lexisdb.load.sites import built_in_sites
 from lexisdb.methods.base import Fit, Inputs, Method, Selection, frame_of_lists
 from lexisdb.methods.cure import counting, selecting
 from lexisdb.methods.cure.curves import TO_EXACT, Curves, listing
 from lexisdb.methods.cure.options import CureOptions
 from lexisdb.methods.cure.tables import model_from_tables, result_tables
 from lexisdb.transforms.classes import BOUNDS
-from lexisdb.warehouse.reference import built_in
 
 __all__ = ["METHOD", "model_from_tables"]
 
@@ -73,7 +72,7 @@ class Cure(Method[CureOptions]):
         if options.effect_of:
             raise SettingsError("`effect_of` needs strata, which the lists of a SQL function do not have.")
         rows = self.sql_frame(frame_of_lists(self.name, lists))
-        selector = Selector(["site"], Hierarchy(Sites(built_in("ref.site_groups"))))
+        selector = Selector(["site"], Hierarchy(built_in_sites()))
         return select_survival(rows.assign(site="all"), selector, options, False, "").frame
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
@@ -104,17 +103,26 @@ def _unidentified(curves: Curves, reasons: list[list[str]]) -> Iterator[str]:
     )
 
 
+def _widest_miss(fit: CureFit) -> float:
+    """The widest clear gap between fit and data: in one class, or in the age classes of a period taken together."""
+    points = fit.points
+    gaps = points.survival - fit.model.curve(points.age, points.year, points.group, points.level).survival(points.end)
+    table = pd.DataFrame({"year": points.year, "end": points.end, "gap": gaps, "variance": points.se**2})
+    table = table[(points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)]
+    periods = table.groupby(["year", "end"])
+    together = pd.DataFrame({"gap": periods.gap.mean(), "variance": periods.variance.mean() / periods.size()})
+    both = pd.concat([table, together])
+    sizes = both.gap.abs().to_numpy()
+    return float(sizes[(sizes > _WIDE_GAP) & (sizes > _CLEAR_GAP * np.sqrt(both.variance.to_numpy()))].max(initial=0))
+
+
 def _doubts(curves: Curves, fit: CureFit) -> Iterator[str]:
-    model, points, options = fit.model, fit.points, curves.options
+    model, options = fit.model, curves.options
     if not fit.converged:
         yield "The search for the best fit did not converge."
-    gaps = np.abs(
-        points.survival - model.curve(points.age, points.year, points.group, points.level).survival(points.end)
-    )
-    sound = (points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)
-    if (wide := sound & (gaps > _WIDE_GAP) & (gaps > _CLEAR_GAP * points.se)).any():
+    if missed := _widest_miss(fit):
         yield (
-            f"The model misses the data by up to {100 * gaps[wide].max():.0f} percentage points, far more than chance, "
+            f"The model misses the data by up to {100 * missed:.0f} percentage points, far more than chance, "
             "and its limits do not allow for that. Try another `variant`, or fewer `years`."
         )
     fitted = {"year" if parameter.name.endswith("year") else parameter.name for parameter in model.parameters}
