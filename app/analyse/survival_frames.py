@@ -94,7 +94,9 @@ class PatientFrame(FrameInputs):
             self._require("diagnosis_date"), self._require("exit_date")
         elif not {"diagnosis", "exit"} <= {*found}:
             found["time"] = np.asarray(self._numbers(unit)) / _UNITS_A_YEAR[unit]
-            if np.mean(found["time"] + found.get("age", 0) > _OLDEST) > 0.01:
+            born = {"birth", "diagnosis"} <= {*found}
+            age = (found["diagnosis"] - found["birth"]) / DAYS_A_YEAR if born else found.get("age", 0)
+            if np.mean(found["time"] + np.where(age < _OLDEST, age, 0) > _OLDEST) > 0.01:
                 raise InputError(
                     f"With this follow-up, patients live beyond {_OLDEST}. A column `time` is in years: call it "
                     "`months` or `days` if that is its unit."
