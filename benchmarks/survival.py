@@ -88,7 +88,9 @@ def at_scale() -> tuple[float, float]:
     import resource
 
     seconds, _estimate = ours(synthetic_patients(MANY), "month", repeats=1)
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
 
 
 def main() -> None:

@@ -1,5 +1,7 @@
 """Grouped survival as a method's input: chosen, pooled, and with the figures that its counts imply."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from lexisdb.analyse.pools import pool_names
 from lexisdb.analyse.selection import Selector
 from lexisdb.analytics.ages import label
 from lexisdb.analytics.survival.actuarial import actuarial, ratio
+from lexisdb.analytics.survival.curves import Columns
 from lexisdb.errors import SettingsError
 from lexisdb.methods.base import Options, Selection
 from lexisdb.transforms.classes import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
@@ -35,18 +38,22 @@ def select_survival(frame: pd.DataFrame, selector: Selector, options: Options, n
     pools = pool_names(selector, frame, options)
     chosen = _within_ages(selector._filter(frame, options), options)
     notes: dict[tuple[str, ...], tuple[str, ...]] = {}
-    curves = []
+    cells, curves = [], []
     for key, rows in chosen.groupby([pools[name][chosen.index] for name in strata]):
         if not nested and len(finest := without_wide_classes(rows)) < len(rows):
             rows, notes[key] = finest, ("Classes of age or period that hold other classes are left out.",)
         members = len(rows[strata].drop_duplicates())
-        for _bounds, cell in rows.groupby(list(BOUNDS), dropna=False):
-            parts = [completed(part) for _levels, part in cell.groupby(strata)]
+        for bounds, cell in rows.groupby(list(BOUNDS), dropna=False):
+            parts = [_filled(arrays(part)) for _levels, part in (cell.groupby(strata) if members > 1 else [((), cell)])]
             if len(parts) < members:
                 _refuse_other_classes(rows, cell.iloc[0])
                 notes[key] = tuple(dict.fromkeys([*notes.get(key, ()), _PARTIAL]))
-            curves.append((added(parts) if parts[1:] else parts[0]).assign(**dict(zip(strata, key, strict=True))))
-    return Selection(_with_values(pd.concat(curves, ignore_index=True)), subject, notes)
+            cells.append((*key, *bounds))
+            curves.append(added(parts))
+    whole = pd.DataFrame(cells, columns=[*strata, *BOUNDS])
+    whole = whole.loc[whole.index.repeat([len(curve[END]) for curve in curves])].reset_index(drop=True)
+    whole = whole.assign(**{name: np.concatenate([curve[name] for curve in curves]) for name in NUMBERS})
+    return Selection(_with_values(whole), subject, notes)
 
 
 def _refuse_other_classes(rows: pd.DataFrame, cell: pd.Series) -> None:
@@ -79,27 +86,36 @@ def without_wide_classes(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.merge(cells[holds.sum(axis=1) <= 1]) if (holds.sum(axis=1) > 1).any() else rows
 
 
-def has_counts(curve: pd.DataFrame) -> bool:
+def has_counts(curve: Any) -> bool:
     """Whether the counts follow the patients through every interval, as those of a summary at 5 and 10 years do not."""
-    at_risk, deaths, withdrawn = (curve[name].to_numpy() for name in COUNTS)
+    at_risk, deaths, withdrawn = (np.asarray(curve[name]) for name in COUNTS)
     left = (at_risk - deaths - withdrawn)[:-1]
-    return bool(np.isfinite(at_risk + deaths + withdrawn).all() and np.allclose(left, at_risk[1:], atol=0.51))
+    return bool(np.isfinite(at_risk + deaths + withdrawn).all() and (abs(left - at_risk[1:]) < 0.51).all())
+
+
+def arrays(curve: pd.DataFrame) -> Columns:
+    """A curve's numbers. There can be thousands of curves, and a data frame for each would be slow."""
+    return dict(zip(NUMBERS, curve[list(NUMBERS)].to_numpy(float).T, strict=True))
 
 
 def completed(curve: pd.DataFrame) -> pd.DataFrame:
     """One curve, with each figure that it lacks worked out from the others."""
-    given = {name: curve[name].to_numpy(copy=True) for name in (*COUNTS, *FIGURES, *EXPECTED)}
+    names = [name for name in NUMBERS if name in curve]
+    return curve.assign(**_filled({name: curve[name].to_numpy(float) for name in names}))
+
+
+def _filled(curve: Columns) -> Columns:
+    given = dict(curve)
 
     def fill(name: str, values: np.ndarray) -> None:
         given[name] = np.where(np.isnan(given[name]), values, given[name])
 
     survivors = given["at_risk"] - given["deaths"]
-    if (np.isnan(given["withdrawn"])).any():
-        fill("withdrawn", np.maximum(survivors - np.append(given["at_risk"][1:], survivors[-1]), 0))
+    fill("withdrawn", np.maximum(survivors - np.append(given["at_risk"][1:], survivors[-1]), 0))
     fill("expected_survival", np.cumprod(given["expected_interval_survival"]))
     expected = given["expected_survival"]
     fill("expected_interval_survival", ratio(expected, np.append(1, expected[:-1])))
-    if has_counts(curve.assign(withdrawn=given["withdrawn"])):
+    if has_counts(given):
         survival, se = actuarial(given["at_risk"] - given["withdrawn"] / 2, given["deaths"])
         if np.isfinite(given["cause_specific_survival"]).any() and np.isnan(expected).all():
             fill("cause_specific_survival", survival)
@@ -109,37 +125,36 @@ def completed(curve: pd.DataFrame) -> pd.DataFrame:
         relative = given["relative_survival"]
         fill("se", se * ratio(relative, survival) if np.isfinite(relative).any() else se)
     fill("relative_survival", ratio(given["observed_survival"], expected))
-    return curve.assign(**given)
+    return given
 
 
-def added(curves: list[pd.DataFrame]) -> pd.DataFrame:
+def added(curves: list[Columns]) -> Columns:
     """Groups of patients as one: counts are added, and expected survival is the mean over those at risk (Ederer II)."""
-    longest = max(curves, key=len)
-    for curve in curves:
-        if not has_counts(curve) or not np.allclose(curve[END], longest[END].iloc[: len(curve)]):
-            raise SettingsError(
-                "grouped survival can be pooled only from counts (at_risk, deaths, withdrawn) in the same intervals. "
-                "Keep the groups apart, or pick one with `where`."
-            )
-    rows = pd.concat([curve.reset_index(drop=True) for curve in curves])
-    sums = rows[list(COUNTS)].groupby(level=0).sum()
+    if len(curves) == 1:
+        return curves[0]
+    ends = max((curve[END] for curve in curves), key=len)
+    if not all(has_counts(curve) and np.allclose(curve[END], ends[: len(curve[END])]) for curve in curves):
+        raise SettingsError(
+            "grouped survival can be pooled only from counts (at_risk, deaths, withdrawn) in the same intervals. "
+            "Keep the groups apart, or pick one with `where`."
+        )
+    stacked = {name: np.zeros((len(curves), len(ends))) for name in NUMBERS}
+    for row, curve in enumerate(curves):
+        for name, values in curve.items():
+            stacked[name][row, : len(values)] = values
+    each = stacked["at_risk"]
+    at_risk, deaths, withdrawn = (stacked[name].sum(axis=0) for name in COUNTS)
     # Where a group's table stops before the others', its survivors are withdrawn.
-    sums["withdrawn"] = (
-        sums.at_risk - sums.deaths - sums.at_risk.shift(-1).fillna(sums.at_risk - sums.deaths - sums.withdrawn)
-    )
-    weighted = (rows.at_risk * rows.expected_interval_survival).where(rows.at_risk > 0, 0).groupby(level=0)
-    expected = ratio(weighted.sum(skipna=False).to_numpy(), sums.at_risk.to_numpy())
-    survival, se = actuarial((sums.at_risk - sums.withdrawn / 2).to_numpy(), sums.deaths.to_numpy())
-    first = rows.loc[[0]]
-    pooled = longest.reset_index(drop=True).assign(**dict.fromkeys(FIGURES, np.nan)).assign(**sums)
-    pooled = pooled.assign(expected_interval_survival=expected, expected_survival=np.cumprod(expected))
+    withdrawn[:-1] = (at_risk - deaths)[:-1] - at_risk[1:]
+    pooled = dict.fromkeys(NUMBERS, np.full(len(ends), np.nan))
+    pooled |= {END: ends, "at_risk": at_risk, "deaths": deaths, "withdrawn": withdrawn}
     for name in ("age", "period"):
-        pooled[name] = (first[name] * first.at_risk).sum(skipna=False) / max(first.at_risk.sum(), 1)
-    if np.isfinite(expected[0]):
-        relative, se = (ratio(values, np.cumprod(expected)) for values in (survival, se))
-        return pooled.assign(observed_survival=survival, relative_survival=relative, se=se)
-    specific = rows.cause_specific_survival.notna().any()
-    return pooled.assign(**{"cause_specific_survival" if specific else "observed_survival": survival}, se=se)
+        pooled[name] = np.full(len(ends), ratio(stacked[name][:, 0] @ each[:, 0], at_risk[0]))
+    survivors = np.where(each > 0, each * stacked["expected_interval_survival"], 0)
+    pooled["expected_interval_survival"] = ratio(survivors.sum(axis=0), at_risk)
+    if np.isfinite(stacked["cause_specific_survival"][:, 0]).any() and np.isnan(survivors[:, 0]).any():
+        pooled["cause_specific_survival"] = actuarial(at_risk - withdrawn / 2, deaths)[0]
+    return _filled(pooled)
 
 
 def _with_values(frame: pd.DataFrame) -> pd.DataFrame:

@@ -200,7 +200,9 @@ def test_what_cannot_be_done_is_refused(arguments, said):
 
 
 def test_status_codes_and_causes():
-    coded = PATIENTS.assign(status=PATIENTS.status.map({0: 1, 1: 2, 2: 2}), cause=np.array(["", "C61.9", "I21"])[PATIENTS.status])
+    coded = PATIENTS.assign(
+        status=PATIENTS.status.map({0: 1, 1: 2, 2: 2}), cause=np.array(["", "C61.9", "I21"])[PATIENTS.status]
+    )
     found = run(coded, status_codes={"alive": [1], "dead": [2]}, estimator="cause_specific", causes=["C61"], by=[])
     censored = run(PATIENTS.assign(status=PATIENTS.status == 1), estimator="observed", by=[])
     assert_allclose(found.survival[FIGURES], censored.survival[FIGURES])

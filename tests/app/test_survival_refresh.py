@@ -40,7 +40,9 @@ def built(tmp_path_factory):
     people = TABLE.assign(area="north", person_years=1e6)
     project.write("deaths.csv", people.assign(deaths=1e6 * TABLE.hazard).drop(columns="hazard"))
     counts = lexisdb.survival(CLEAN, life_table=TABLE, step="year", by=[]).intervals
-    project.write("groups.csv", counts[["year_from", "year_to", END, "at_risk", "deaths", "withdrawn", "expected_survival"]])
+    project.write(
+        "groups.csv", counts[["year_from", "year_to", END, "at_risk", "deaths", "withdrawn", "expected_survival"]]
+    )
     project.refresh(f"""
         [areas]
         country = ["north"]

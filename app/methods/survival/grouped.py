@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.grouped_survival import END, added, has_counts, without_wide_classes
+from lexisdb.analyse.grouped_survival import END, added, arrays, has_counts, without_wide_classes
 from lexisdb.analytics.ages import OPEN, Bounds, from_breaks, label
 from lexisdb.analytics.survival.actuarial import actuarial, ratio
-from lexisdb.analytics.survival.curves import Curve, median
+from lexisdb.analytics.survival.curves import Columns, Curve, median
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.methods.base import Fit
 from lexisdb.methods.survival.options import SurvivalOptions
@@ -40,7 +40,7 @@ def fit_groups(frame: pd.DataFrame, options: SurvivalOptions) -> Fit:
     for years, ages, rows in _curves(frame, options):
         if group := _group(years, ages, rows, options):
             groups.append(group)
-            stated = rows[_STATED[group.estimator]].to_numpy()[: len(group.curve)]
+            stated = rows[_STATED[group.estimator]][: len(group.curve)]
             # A file may cap relative survival at 1, and hold it level where it would rise.
             capped = np.minimum.accumulate(np.minimum(group.curve.estimate, 1))
             gap = np.fmin(abs(stated - group.curve.estimate), np.maximum(stated - capped, 0))
@@ -56,7 +56,7 @@ def fit_groups(frame: pd.DataFrame, options: SurvivalOptions) -> Fit:
     return Fit(tables, tuple(notes))
 
 
-def _curves(frame: pd.DataFrame, options: SurvivalOptions) -> list[tuple[Bounds | None, Bounds, pd.DataFrame]]:
+def _curves(frame: pd.DataFrame, options: SurvivalOptions) -> list[tuple[Bounds | None, Bounds, Columns]]:
     """The input's own cells, or their counts added up in the classes that the settings ask for."""
     by_age, by_year = bool(options.age_breaks or options.weights), options.year_breaks
     if by_age or by_year:
@@ -64,16 +64,16 @@ def _curves(frame: pd.DataFrame, options: SurvivalOptions) -> list[tuple[Bounds 
     periods = (
         [(a + by_year[0], b + by_year[0]) for a, b in from_breaks([y - by_year[0] for y in by_year])] if by_year else []
     )
-    parts: dict[tuple[Bounds | None, Bounds], list[pd.DataFrame]] = {}
+    parts: dict[tuple[Bounds | None, Bounds], list[Columns]] = {}
     for (first, last, youngest, oldest), rows in frame.groupby(list(BOUNDS), dropna=False):
         years, ages = None if np.isnan(first) else (int(first), int(last)), (int(youngest), int(oldest))
         if years and by_year and not (years := _class_of(years, periods, "years")):
             continue
         if holding := _class_of(ages, options.age_classes, "ages") if by_age else ages:
             years = years and (years[0], min(years[1], int(frame.year_to.max())))
-            parts.setdefault((years, holding), []).append(rows)
+            parts.setdefault((years, holding), []).append(arrays(rows))
     try:
-        return [(*cell, added(rows) if rows[1:] else rows[0]) for cell, rows in sorted(parts.items())]
+        return [(*cell, added(rows)) for cell, rows in sorted(parts.items())]
     except SettingsError:
         raise FitError(
             "Classes can be merged only from counts (at_risk, deaths, withdrawn) in the same intervals."
@@ -90,18 +90,19 @@ def _class_of(bounds: Bounds, classes: list[Bounds], what: str) -> Bounds | None
     return touched[0] if touched else None
 
 
-def _group(years: Bounds | None, ages: Bounds, rows: pd.DataFrame, options: SurvivalOptions) -> Group | None:
-    kinds = [kind for kind, column in _STATED.items() if rows[column].notna().any()]
+def _group(years: Bounds | None, ages: Bounds, rows: Columns, options: SurvivalOptions) -> Group | None:
+    kinds = [kind for kind, column in _STATED.items() if np.isfinite(rows[column]).any()]
     wanted = kinds[0] if kinds and options.needs_life_table else options.estimator
     if wanted not in kinds:
         return None
-    end, estimate = rows[END].to_numpy(), rows[_STATED[wanted]].to_numpy()
-    observed, expected = rows.observed_survival.to_numpy(), rows.expected_survival.to_numpy()
-    columns = {name: rows[name].to_numpy() for name in ("at_risk", "deaths", "withdrawn")}
+    end, estimate = rows[END], rows[_STATED[wanted]]
+    observed, expected = rows["observed_survival"], rows["expected_survival"]
+    columns = {name: rows[name] for name in ("at_risk", "deaths", "withdrawn")}
     # The stated error is that of the first kind of survival.
-    se = rows.se.to_numpy() * (1 if wanted == kinds[0] else np.nan)
+    se = rows["se"] * (1 if wanted == kinds[0] else np.nan)
     counted = "cause_specific" if kinds[0] == "cause_specific" and np.isnan(expected).all() else "observed"
-    if counts := has_counts(rows):
+    # Over longer intervals, stated figures are better than any from the counts.
+    if counts := has_counts(rows) and np.diff(end, prepend=0).max() <= 1 + 1e-9:
         survival, error = actuarial(columns["at_risk"] - columns["withdrawn"] / 2, columns["deaths"])
         if counted == "observed":
             observed, columns["observed_se"] = survival, error
@@ -110,7 +111,7 @@ def _group(years: Bounds | None, ages: Bounds, rows: pd.DataFrame, options: Surv
         elif wanted == "relative" and np.isfinite(expected).any():
             estimate, se = ratio(survival, expected), ratio(error, expected)
     if wanted == "relative":
-        columns["expected_interval"] = rows.expected_interval_survival.to_numpy()
+        columns["expected_interval"] = rows["expected_interval_survival"]
     columns |= {"observed": observed, "estimate": estimate, "se": se, "variance": ratio(se, estimate) ** 2}
     size = np.flatnonzero(np.isfinite(estimate)).max(initial=-1) + 1
     curve = Curve.of(
@@ -120,4 +121,4 @@ def _group(years: Bounds | None, ages: Bounds, rows: pd.DataFrame, options: Surv
         return None
     crude = curve.crude() if counts and np.isfinite(curve.expected_interval).any() else {}
     patients = curve.at_risk[0]
-    return Group(years, ages, wanted, curve, patients, rows.age.iloc[0], rows.period.iloc[0], crude)
+    return Group(years, ages, wanted, curve, patients, rows["age"][0], rows["period"][0], crude)
