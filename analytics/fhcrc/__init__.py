@@ -4,8 +4,8 @@ Each man gets a life without screening, and a policy is laid over that same life
 read off man by man. Everything that comes out is modelled, not observed.
 """
 
-from .curves import Curve, Steps
-from .parameters import MAX_AGE, Grade, Parameters, Treatment, Weibull
+from .curves import MAX_AGE, Curve, Steps
+from .parameters import Grade, Parameters, Treatment, Weibull
 from .policy import NO_SCREENING, US_LIKE_TESTING, Intensity, Invitations, Opportunistic, Policy
 from .simulation import PsaTests, Simulation, simulate, uniform_births
 

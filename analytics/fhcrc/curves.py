@@ -12,6 +12,9 @@ from lexisdb.errors import SettingsError
 
 Floats = NDArray[np.float64]
 
+MAX_AGE = 110
+"""Nobody outlives this birthday."""
+
 YEARS = (1500, 2500)
 """Calendar years outside this range are taken for mistakes."""
 

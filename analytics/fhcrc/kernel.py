@@ -42,6 +42,9 @@ _NEXT_TEST = 4
 
 _START_AGE = 35.0
 _LATEST_ONSET = 200.0
+# A normal draw stays within `_USUAL_NOISE` unless its first uniform is below `_UNUSUAL`, so most need not be made.
+_UNUSUAL = 0.05
+_USUAL_NOISE = 2.45
 
 
 class History(NamedTuple):
@@ -78,7 +81,8 @@ class Screening(NamedTuple):
     attendance: float
     noise_sd: float
     threshold: Floats  # steps by age
-    biopsy_uptake: Floats  # steps by measured PSA
+    uptake_psa: Floats  # the lower ends of the classes of measured PSA
+    biopsy_uptake: Floats  # by completed age and class of PSA
     biopsy_sensitivity: Floats  # by year
 
 
@@ -86,7 +90,7 @@ class Care(NamedTuple):
     """Treatment and survival. Grids are laid out as in `Screening`."""
 
     first_year: int
-    surgery: Floats
+    surgery: Floats  # a grid for each grade
     radiation: Floats
     hormones: Floats  # curve by date
     surgery_ratio: float
@@ -112,7 +116,7 @@ class Lives(NamedTuple):
 
 
 class Records(NamedTuple):
-    """One entry per test, or none at all when the tests are only counted."""
+    """Room for the tests, one entry each. Those that do not fit are only counted. `psa` may have no room at all."""
 
     age: Floats
     psa: Floats
@@ -174,11 +178,11 @@ def _index(position: float, size: int) -> int:
 
 
 @njit(nogil=True, cache=True)
-def _step(steps: Floats, x: float) -> float:
-    j = steps.shape[1] - 1
-    while j > 0 and x < steps[0, j]:
+def _step(starts: Floats, x: float) -> int:
+    j = len(starts) - 1
+    while j > 0 and x < starts[j]:
         j -= 1
-    return steps[1, j]
+    return j
 
 
 @njit(nogil=True, cache=True)
@@ -274,8 +278,10 @@ def _next_test(grid: Floats, first_year: int, birth: float, age: float, end: flo
 
 @njit(nogil=True, cache=True)
 def screen(model: Screening, lives: Lives, detected: Floats, tests: Counts, biopsies: Counts, records: Records) -> None:
-    """Tests each man until he is diagnosed or dies. `records` is empty, or has room for exactly the tests made."""
-    recording = len(records.age) > 0
+    """Tests each man until he is diagnosed or dies."""
+    threshold_ages, thresholds = model.threshold[0], model.threshold[1]
+    # A true log PSA below this is referred only if the noise is larger than `_USUAL_NOISE`.
+    safe = np.log(thresholds.min()) - _USUAL_NOISE * model.noise_sd if len(records.psa) == 0 else -math.inf
     row = 0
     for i in range(len(lives.key)):
         key, birth, onset = lives.key[i], lives.birth[i], lives.onset[i]
@@ -308,12 +314,16 @@ def screen(model: Screening, lives: Lives, detected: Floats, tests: Counts, biop
             log_psa = lives.log_psa[i] + lives.slope[i] * (age - _START_AGE)
             if age > onset:
                 log_psa += lives.added_slope[i] * (age - onset)
-            psa = math.exp(log_psa + model.noise_sd * _normal(key, slot))
-            referred = psa > _step(model.threshold, age)
-            biopsy = referred and _uniform(key, slot + _BIOPSY) < _step(model.biopsy_uptake, psa)
-            if recording:
+            biopsy = False
+            if log_psa >= safe or _uniform(key, slot) < _UNUSUAL:
+                psa = math.exp(log_psa + model.noise_sd * _normal(key, slot))
+                if psa > thresholds[_step(threshold_ages, age)]:
+                    uptake = model.biopsy_uptake[int(age), _step(model.uptake_psa, psa)]
+                    biopsy = _uniform(key, slot + _BIOPSY) < uptake
+                if row < len(records.psa):
+                    records.psa[row] = psa
+            if row < len(records.age):
                 records.age[row] = age
-                records.psa[row] = psa
                 records.invited[row] = invited
                 records.biopsy[row] = biopsy
                 row += 1
@@ -331,13 +341,13 @@ def screen(model: Screening, lives: Lives, detected: Floats, tests: Counts, biop
 
 
 @njit(nogil=True, cache=True)
-def _hazard_ratio(model: Care, key: np.uint64, slot: np.int64, age: float, date: float) -> float:
+def _hazard_ratio(model: Care, key: np.uint64, slot: np.int64, grade: int, age: float, date: float) -> float:
     """Draws the treatment of a local tumour."""
-    row = _index(age, model.surgery.shape[0])
-    column = _index(date - model.first_year, model.surgery.shape[1])
-    radiation = model.radiation[row, column]
+    row = _index(age, model.surgery.shape[1])
+    column = _index(date - model.first_year, model.surgery.shape[2])
+    radiation = model.radiation[grade, row, column]
     choice = _uniform(key, slot)
-    if choice < 1.0 - radiation - model.surgery[row, column]:
+    if choice < 1.0 - radiation - model.surgery[grade, row, column]:
         return 1.0
     if choice < 1.0 - radiation:
         return model.surgery_ratio
@@ -353,7 +363,7 @@ def _survival_time(
     # One draw serves both diagnoses: averaging two independent times would remove early deaths by itself.
     target = _exponential(key, _SURVIVAL)
     if not distant:
-        target /= _hazard_ratio(model, key, slot, age, birth + age)
+        target /= _hazard_ratio(model, key, slot, 1 if high else 0, age, birth + age)
     age_class = _index((age - 50.0) / 5.0, model.cancer_death.shape[2])
     cumulative = model.cancer_death[1 if distant else 0, 1 if high else 0, age_class]
     time = _invert(cumulative, target)

@@ -14,10 +14,8 @@ from numpy.typing import ArrayLike
 
 from lexisdb.errors import SettingsError
 
-from .curves import YEARS, Curve, Floats, Steps, check_positive, check_range, check_rising
-
-MAX_AGE = 110
-"""Nobody outlives this birthday."""
+from .curves import MAX_AGE, YEARS, Curve, Floats, Steps, check_positive, check_range, check_rising
+from .own import OwnTables
 
 
 @dataclass(frozen=True)
@@ -140,6 +138,9 @@ class Parameters:
     other_death_level: float = 1.6e-4
     other_death_age_slope: float = 0.0765
     other_death_decline: float = 0.01
+
+    own: OwnTables = OwnTables()
+    """Tables that take the place of the assumed curves above."""
 
     def __post_init__(self) -> None:
         for name in ("onset_constant", "onset_power", "metastasis", "other_death_level", "other_death_age_slope"):

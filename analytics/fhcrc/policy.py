@@ -6,8 +6,7 @@ import numpy as np
 
 from lexisdb.errors import SettingsError
 
-from .curves import YEARS, Curve, Floats, Steps, check_range
-from .parameters import MAX_AGE
+from .curves import MAX_AGE, YEARS, Curve, Floats, Steps, check_range
 
 # Keeps a man's opportunistic tests within the random-number slots set aside for them.
 _MAX_TESTS_A_YEAR = 100

@@ -131,22 +131,18 @@ def simulate(
         raise SettingsError("births must be a flat list of decimal years, one for each man.")
     check_range("births", birth, *YEARS)
     men = len(birth)
-
-    lives = kernel.Lives(_keys(seed, first_man, men), birth, np.empty(men, np.bool_), *np.empty((7, men)))
-    kernel.live(tables.history(parameters), lives)
+    lives = draw_lives(tables.history(parameters), birth, seed, first_man)
 
     screening = tables.screening(parameters, policy)
-    screen_age, tests, biopsies = np.empty(men), np.empty(men, np.int64), np.empty(men, np.int64)
-    kernel.screen(screening, lives, screen_age, tests, biopsies, _room_for(0))
+    screen_age, tests, biopsies = screen(screening, lives, room_for(0))
     listing = None
     if records:
         # The first pass counted the tests; the second repeats them into arrays of the right size.
-        room = _room_for(int(tests.sum()))
-        kernel.screen(screening, lives, screen_age, tests, biopsies, room)
+        room = room_for(int(tests.sum()))
+        screen(screening, lives, room)
         listing = PsaTests(np.repeat(np.arange(men), tests), *room)
 
-    unscreened_death, screened_death = np.empty((2, men))
-    kernel.survive(tables.care(parameters), lives, screen_age, unscreened_death, screened_death)
+    unscreened_death, screened_death = survive(tables.care(parameters), lives, screen_age)
     return Simulation(
         parameters=parameters,
         policy=policy,
@@ -189,5 +185,34 @@ def _keys(seed: int, first_man: int, men: int) -> Keys:
     return keys
 
 
-def _room_for(tests: int) -> kernel.Records:
-    return kernel.Records(np.empty(tests), np.empty(tests), np.empty(tests, np.bool_), np.empty(tests, np.bool_))
+def draw_lives(history: kernel.History, birth: Floats, seed: int, first_man: int) -> kernel.Lives:
+    men = len(birth)
+    lives = kernel.Lives(_keys(seed, first_man, men), birth, np.empty(men, np.bool_), *np.empty((7, men)))
+    kernel.live(history, lives)
+    return lives
+
+
+def only(lives: kernel.Lives, which: Flags) -> kernel.Lives:
+    chosen = np.flatnonzero(which)
+    return kernel.Lives._make(column[chosen] for column in lives)  # type: ignore[index]
+
+
+def screen(screening: kernel.Screening, lives: kernel.Lives, room: kernel.Records) -> tuple[Floats, Counts, Counts]:
+    """Each man's age at diagnosis by screening, and his numbers of tests and of biopsies."""
+    men = len(lives.key)
+    screen_age, tests, biopsies = np.empty(men), np.empty(men, np.int64), np.empty(men, np.int64)
+    kernel.screen(screening, lives, screen_age, tests, biopsies, room)
+    return screen_age, tests, biopsies
+
+
+def survive(care: kernel.Care, lives: kernel.Lives, screen_age: Floats) -> tuple[Floats, Floats]:
+    """Each man's age at cancer death without screening and with it."""
+    unscreened, screened = np.empty((2, len(screen_age)))
+    kernel.survive(care, lives, screen_age, unscreened, screened)
+    return unscreened, screened
+
+
+def room_for(tests: int, values: bool = True) -> kernel.Records:
+    """Without room for the PSA values, the kernel skips those that cannot lead to a referral."""
+    flags = np.empty((2, tests), np.bool_)
+    return kernel.Records(np.empty(tests), np.empty(tests if values else 0), flags[0], flags[1])

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from . import kernel
-from .curves import Floats
-from .parameters import MAX_AGE, Parameters
+from .curves import MAX_AGE, Floats
+from .parameters import Parameters
 from .policy import Invitations, Policy
 
 _AGES = np.arange(MAX_AGE + 1.0)
@@ -27,6 +27,10 @@ def _years_around(*points: float) -> Floats:
 
 def history(parameters: Parameters) -> kernel.History:
     low, high = parameters.low_grade, parameters.high_grade
+    first_cohort, other_death = parameters.own.other_death or (
+        int(_COHORTS[0]),
+        parameters.other_death_cumulative_hazard(_AGES, _COHORTS[:, None]),
+    )
     return kernel.History(
         onset_constant=float(parameters.onset_constant),
         onset_power=float(parameters.onset_power),
@@ -40,8 +44,8 @@ def history(parameters: Parameters) -> kernel.History:
         metastasis=float(parameters.metastasis),
         local_diagnosis=_floats(low.local_diagnosis, high.local_diagnosis),
         distant_diagnosis=_floats(low.distant_diagnosis, high.distant_diagnosis),
-        first_cohort=int(_COHORTS[0]),
-        other_death=parameters.other_death_cumulative_hazard(_AGES, _COHORTS[:, None]),
+        first_cohort=first_cohort,
+        other_death=other_death,
     )
 
 
@@ -51,6 +55,8 @@ def screening(parameters: Parameters, policy: Policy) -> kernel.Screening:
     years = _years_around(*parameters.biopsy_sensitivity.x, *(opportunistic.years if opportunistic else ()))
     no_tests = np.zeros((len(_AGES), len(years)))
     first_test, later_tests = opportunistic.grids(_AGES, years) if opportunistic else (no_tests, no_tests)
+    classes, shares = parameters.biopsy_uptake.array()
+    uptake_psa, uptake = parameters.own.biopsy_uptake or (classes, np.tile(shares, (len(_AGES), 1)))
     return kernel.Screening(
         first_year=int(years[0]),
         opportunistic=opportunistic is not None,
@@ -64,22 +70,27 @@ def screening(parameters: Parameters, policy: Policy) -> kernel.Screening:
         attendance=float(invitations.attendance),
         noise_sd=float(parameters.test_noise_sd),
         threshold=policy.threshold_by_age.array(),
-        biopsy_uptake=parameters.biopsy_uptake.array(),
+        uptake_psa=uptake_psa,
+        biopsy_uptake=uptake,
         biopsy_sensitivity=parameters.biopsy_sensitivity(years),
     )
 
 
 def care(parameters: Parameters) -> kernel.Care:
-    treatment = parameters.treatment
+    treatment, own = parameters.treatment, parameters.own
     years = _years_around(*treatment.years)
-    surgery, radiation = treatment.shares(_AGES, years)
+    both_grades = (np.array([share, share]) for share in treatment.shares(_AGES, years))
+    first_year, surgery, radiation = own.treatment or (int(years[0]), *both_grades)
     low, high = parameters.low_grade, parameters.high_grade
     cancer_death = [
         [curve.cumulative_hazard(_YEARS_SINCE_DIAGNOSIS, _AGE_CLASS_MIDPOINTS[:, None]) for curve in stage]
         for stage in ((low.local_survival, high.local_survival), (low.distant_survival, high.distant_survival))
     ]
+    for stage, table in enumerate((own.local_survival, own.distant_survival)):
+        if table is not None:
+            cancer_death[stage] = list(table)
     return kernel.Care(
-        first_year=int(years[0]),
+        first_year=first_year,
         surgery=surgery,
         radiation=radiation,
         hormones=treatment.hormones.array(),
