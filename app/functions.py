@@ -10,7 +10,8 @@ from lexisdb import methods
 from lexisdb.analyse.fitting import fit_strata
 from lexisdb.analyse.frames import READING, FrameInputs
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.methods.base import Options, Tables
+from lexisdb.methods.base import Options, Selection, Tables
+from lexisdb.settings.project import BUILT_IN_STRATA
 from lexisdb.transforms import apc
 from lexisdb.transforms.classes import stored
 from lexisdb.warehouse.store import transform
@@ -61,15 +62,21 @@ def function(name: str) -> Callable[..., Result]:
     """A method's Python function, which `lexisdb` offers under the method's name."""
     method = methods.get(name)
 
-    def run(data: Any, **settings: Any) -> Result:
+    def run(data: Any = None, **settings: Any) -> Result:
         population = settings.pop("population", None) if method.projects else None
         if isinstance(population, str):
             raise SettingsError("in Python, `population` is a data frame of age, year and person_years.")
-        inputs, options = _inputs(data.main if isinstance(data, Result) else data, method.options, settings, population)
-        tables = fit_strata(method, method.select(inputs, options), options, inputs.strata)
+        if data is None:
+            options, strata = method.options.parse(settings), list(BUILT_IN_STRATA)
+            selection = Selection(method.without_input(options).assign(**dict.fromkeys(strata, "all")))
+        else:
+            data = data.main if isinstance(data, Result) else data
+            inputs, options = _inputs(data, method.options, settings, population)
+            selection, strata = method.select(inputs, options), inputs.strata
+        tables = fit_strata(method, selection, options, strata)
         if (tables["fits"].status == "failed").all():
             raise FitError(tables["fits"].message.iloc[0])
-        return Result(name, tables, inputs.strata, options.model_dump(mode="json"))
+        return Result(name, tables, strata, options.model_dump(mode="json"))
 
     second = ["population"] if method.projects else []
     run.__name__ = run.__qualname__ = name

@@ -108,7 +108,14 @@ def _add_time(birth: Floats, start: Floats, end: Floats, first_age: int, first_y
 
 @njit(nogil=True, cache=True)
 def _add_tests(
-    birth: Floats, made: Counts, ages: Floats, biopsy: Flags, first_age: int, first_year: int, by_man: Floats, grids: Floats
+    birth: Floats,
+    made: Counts,
+    ages: Floats,
+    biopsy: Flags,
+    first_age: int,
+    first_year: int,
+    by_man: Floats,
+    grids: Floats,
 ) -> None:
     first = 0
     for i in range(len(birth)):

@@ -50,7 +50,7 @@ class Target:
     def known(self) -> np.ndarray:
         return (np.isfinite(self.table.events) & (self.table.person_years > 0)).ravel()
 
-    def gather(self, values: Floats) -> Floats:
+    def gather(self, values: np.ndarray) -> Floats:
         """Values by cell, added over the known cells of each age class and period of the fit."""
         starts = np.array([first for first, _last in self.table.periods])
         edges = np.flatnonzero(np.diff((starts - starts[0]) // self.period_width, prepend=-1))

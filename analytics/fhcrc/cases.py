@@ -33,7 +33,9 @@ class Paths:
     def until(cls, lives: kernel.Lives, age: Floats) -> "Paths":
         time, growth = lives.onset - 35, lives.slope + lives.added_slope
         scale = np.exp(lives.log_psa + lives.slope * time) / growth
-        local, whole = (scale * np.expm1(growth * (to - lives.onset)) for to in (np.minimum(lives.metastasis, age), age))
+        local, whole = (
+            scale * np.expm1(growth * (to - lives.onset)) for to in (np.minimum(lives.metastasis, age), age)
+        )
         return cls(time, lives.high_grade, local, whole - local, age >= lives.metastasis, age >= lives.clinical)
 
     def log_density(self, parameters: Parameters) -> Floats:
@@ -81,7 +83,10 @@ class Cases:
 
 def simulate_cases(table: Grid, policy: Policy, parameters: Parameters, run: Run) -> Cases:
     """Only the table's classes and periods are read. They follow each other without gaps."""
-    ages, years = (table.classes[0][0], min(table.classes[-1][1], MAX_AGE - 1)), (table.periods[0][0], table.periods[-1][1])
+    ages, years = (
+        (table.classes[0][0], min(table.classes[-1][1], MAX_AGE - 1)),
+        (table.periods[0][0], table.periods[-1][1]),
+    )
     window, size = Window(ages, years), table.events.size
     row = np.searchsorted([last for _first, last in table.classes], np.arange(ages[0], ages[1] + 1))
     column = np.searchsorted([last for _first, last in table.periods], np.arange(years[0], years[1] + 1))
@@ -106,7 +111,9 @@ def simulate_cases(table: Grid, policy: Policy, parameters: Parameters, run: Run
     batches, screen_ages, times, counts = zip(*run.each(parameters, window.births, work), strict=True)
     lives = kernel.Lives._make(np.concatenate(column) for column in zip(*batches, strict=True))
     screen_age = np.concatenate(screen_ages)
-    time, unscreened = (np.bincount(cell_of, np.sum(grids, axis=0).ravel(), size) for grids in (times, counts))
+    time, unscreened = (
+        np.bincount(cell_of, np.sum(grids, axis=0).ravel(), size).astype(float) for grids in (times, counts)
+    )
     if not len(screen_age) or not time.all():
         raise FitError("Too few simulated men reach these ages, or are diagnosed at them. Raise `men`, or set `ages`.")
     cell = cell_of[window.cell(lives.birth, np.minimum(screen_age, lives.clinical))]

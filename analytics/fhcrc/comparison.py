@@ -43,7 +43,7 @@ class Comparison:
 
     def mean(self, term: Floats) -> tuple[float, float]:
         """With its standard error, which for a difference is that of the paired one."""
-        return float(term @ self.means.ravel()), math.sqrt(max(term @ self.covariance @ term, 0))
+        return float(term @ self.means.ravel()), math.sqrt(max(float(term @ self.covariance @ term), 0))
 
     def ratio(self, above: Floats, below: Floats) -> tuple[float, float]:
         """With its standard error by the delta method."""
@@ -94,7 +94,7 @@ def _outcomes(
     death[man] = np.minimum(cancer_death, cases.other_death)
 
     enter, leave = window.span(cases.birth)
-    events = {
+    events: dict[str, tuple[Floats, kernel.Flags | bool]] = {
         "cases": (age, True),
         "screen_detected": (age, np.isfinite(found_at)),
         "overdiagnoses": (age, cases.clinical > cases.other_death),

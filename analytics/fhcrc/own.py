@@ -33,15 +33,16 @@ def other_death(table: pd.DataFrame) -> tuple[int, Floats]:
     """From `birth_year`, `age` and `hazard`. Between cohorts the logarithm is interpolated."""
     (born, ages), hazard = _spread(table, ("birth_year", "age"), "hazard", 20)
     check_range("birth_year", born, *YEARS)
+    if ages[0] > 50 or ages[-1] < 80:
+        raise SettingsError("it must start by age 50 and reach age 80.")
     cohorts = np.arange(np.floor(born[0]), born[-1] + 1)
     logs = np.log(np.maximum(hazard[:, _classes(ages, _AGES[:-1])], 1e-12))
     return int(cohorts[0]), _cumulated(np.exp([np.interp(cohorts, born, column) for column in logs.T]).T)
 
 
-def period_life_table(table: pd.DataFrame) -> tuple[int, Floats]:
-    """From `year_from`, `age_from` and `hazard`, read along each cohort's life line. A gap takes the age before it."""
-    wide = table.pivot_table("hazard", "year_from", "age_from").ffill(axis=1).bfill(axis=1)
-    years, hazard = wide.index.to_numpy(float), wide.to_numpy()[:, _classes(wide.columns.to_numpy(float), _AGES[:-1])]
+def period_life_table(years: np.ndarray, hazard: Floats) -> tuple[int, Floats]:
+    """From hazards by calendar year and single age, read along each cohort's life line. No years stands for all."""
+    years = years if len(years) else np.array([2000])
     cohorts, ages = np.arange(years[0] - MAX_AGE, years[-1] + 1), np.arange(MAX_AGE)
     # Each year of age is lived half in one calendar year and half in the next.
     halves = [hazard[_classes(years, cohorts[:, None] + ages + later), ages] for later in (0, 1)]
@@ -64,7 +65,7 @@ def treatment(table: pd.DataFrame) -> tuple[int, Floats, Floats]:
     radiation = _spread(_graded(table), keys, "radiation", 1)[1]
     check_range("surgery plus radiation", (surgery + radiation).round(3), 0, 1)
     check_range("year", years, *YEARS)
-    at = np.ix_([0, 1], _classes(ages, _AGES), _classes(years, np.arange(np.floor(years[0]), years[-1] + 1)))
+    at = np.ix_(np.arange(2), _classes(ages, _AGES), _classes(years, np.arange(np.floor(years[0]), years[-1] + 1)))
     return int(years[0]), surgery[at], radiation[at]
 
 
@@ -123,7 +124,7 @@ def _graded(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(grade=grade)
 
 
-def _classes(starts: Floats, values: Floats) -> np.ndarray:
+def _classes(starts: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.maximum(np.searchsorted(starts, values, side="right") - 1, 0)
 
 

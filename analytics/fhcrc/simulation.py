@@ -194,7 +194,7 @@ def draw_lives(history: kernel.History, birth: Floats, seed: int, first_man: int
 
 def only(lives: kernel.Lives, which: Flags) -> kernel.Lives:
     chosen = np.flatnonzero(which)
-    return kernel.Lives._make(column[chosen] for column in lives)  # type: ignore[index]
+    return kernel.Lives._make(column[chosen] for column in lives)
 
 
 def screen(screening: kernel.Screening, lives: kernel.Lives, room: kernel.Records) -> tuple[Floats, Counts, Counts]:

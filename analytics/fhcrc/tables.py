@@ -79,8 +79,8 @@ def screening(parameters: Parameters, policy: Policy) -> kernel.Screening:
 def care(parameters: Parameters) -> kernel.Care:
     treatment, own = parameters.treatment, parameters.own
     years = _years_around(*treatment.years)
-    both_grades = (np.array([share, share]) for share in treatment.shares(_AGES, years))
-    first_year, surgery, radiation = own.treatment or (int(years[0]), *both_grades)
+    shares = [np.array([share, share]) for share in treatment.shares(_AGES, years)]
+    first_year, surgery, radiation = own.treatment or (int(years[0]), shares[0], shares[1])
     low, high = parameters.low_grade, parameters.high_grade
     cancer_death = [
         [curve.cumulative_hazard(_YEARS_SINCE_DIAGNOSIS, _AGE_CLASS_MIDPOINTS[:, None]) for curve in stage]

@@ -70,7 +70,7 @@ def fit_testing(cells: pd.DataFrame, start: int, archive_start: int | None = Non
             rates = np.exp(by_year).tolist()
             by_date = Curve((start, *knots.tolist()), (rates[0] if later else 0, *rates))
             intensities.append(Intensity(Curve(_AGE_KNOTS, tuple(np.exp(by_age).tolist())), by_date))
-        return Opportunistic(*intensities)
+        return Opportunistic(intensities[0], intensities[1])
 
     def expected(logs: Floats) -> Floats:
         return expected_shares(testing(logs), years, archive_start or first).reshape(2, -1) @ spread.T
@@ -84,7 +84,9 @@ def fit_testing(cells: pd.DataFrame, start: int, archive_start: int | None = Non
     logs = least_squares(residuals, np.concatenate(guess[not split :]), bounds=(-9, 2), ftol=1e-4, max_nfev=40).x
     counts = expected(logs)
     error = float(np.abs(counts - observed)[known].sum() / observed[known].sum())
-    return FittedTesting(testing(logs), cells.assign(expected_tested=counts[0], expected_first_tested=counts[1]), error, split)
+    return FittedTesting(
+        testing(logs), cells.assign(expected_tested=counts[0], expected_first_tested=counts[1]), error, split
+    )
 
 
 def expected_shares(testing: Opportunistic, years: Floats, archive_start: int) -> Floats:

@@ -125,6 +125,10 @@ class Method(ABC, Generic[OptionsT]):
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         """The input of `fit` from the SQL function's arguments."""
 
+    def without_input(self, options: OptionsT) -> pd.DataFrame:
+        """The input of `fit` when the Python function is given no data, for a method that can do without."""
+        raise SettingsError(f"{self.name} needs a data frame as its first argument.")
+
     def sql_input(self, lists: Mapping[str, list[float | None] | None], options: OptionsT) -> pd.DataFrame:
         """`sql_frame`, for a method to replace if it needs its settings, or lists of two lengths."""
         return self.sql_frame(frame_of_lists(self.name, lists))

@@ -1,0 +1,131 @@
+"""The method `fhcrc`: overdiagnosis, lead time and screening policies by microsimulation."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from lexisdb.analytics.ages import label
+from lexisdb.analytics.fhcrc.batches import Run
+from lexisdb.errors import FitError, SettingsError
+from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, cells_from_lists, frame_of_lists
+from lexisdb.methods.fhcrc import data
+from lexisdb.methods.fhcrc.counts import KINDS
+from lexisdb.methods.fhcrc.options import FhcrcOptions
+
+UNCALIBRATED = "There is no incidence to calibrate to: the figures rest on parameters that describe US men."
+_MONTE_CARLO = "Monte Carlo error only"
+
+
+class Fhcrc(Method[FhcrcOptions]):
+    """Simulates prostate cancer and PSA screening, calibrated to a table of `age`, `year`, `cases` and `person_years`.
+
+    With `policies`, the table may be left out.
+    """
+
+    name = "fhcrc"
+    options = FhcrcOptions
+    tables: ClassVar = {
+        name: "results.overdiagnosis" if name == "overdiagnosis" else f"results.fhcrc_{name}"
+        for name in (
+            *("models", "parameters", "incidence", "psa_counts"),
+            *("overdiagnosis", "lead_times", "policies", "policy_cells"),
+        )
+    }
+    sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", "distant")
+    sql_required = 0
+
+    def select(self, inputs: Inputs, options: FhcrcOptions) -> Selection:
+        return data.select(inputs, options)
+
+    def without_input(self, options: FhcrcOptions) -> pd.DataFrame:
+        return data.without_cases(data.own_tables(options, Path()), options)
+
+    def fit(self, frame: pd.DataFrame, options: FhcrcOptions) -> Fit:
+        from lexisdb.analytics.fhcrc.calibration import calibrate
+        from lexisdb.analytics.fhcrc.cases import simulate_cases
+        from lexisdb.analytics.fhcrc.estimates import Estimates
+        from lexisdb.methods.fhcrc import history, model, policies
+
+        setting: data.Setting = frame.setting.iloc[0]
+        if setting.fault:
+            raise FitError(setting.fault)
+        tested = setting.has_cases or any(policy.opportunistic for policy in options.policies)
+        tests = model.testing(setting, options if tested else options.model_copy(update={"testing": "none"}))
+        parameters, fit = model.parameters(setting, options), None
+        # The results come from other men than those of the calibration.
+        run = Run(options.men, options.seed, setting.threads)
+        notes, tables = [*setting.notes, *tests.notes], {"psa_counts": history.testing(tests)}
+        summary: dict[str, Any] = {"men": options.men, "seed": str(options.seed), "testing": tests.origin}
+        basis = UNCALIBRATED
+        if setting.has_cases:
+            target, left_out = model.target(frame, options)
+            history.summary_periods(target, tests, options)
+            observed, free = options.observed(tests.intensities), model.free(target, options)
+            fit = calibrate(target, observed, parameters, free, replace(run, first_man=options.men))
+            parameters, notes = fit.parameters, [*notes, *left_out, *model.doubts(fit, target, tests)]
+            by = ", ".join(["age", "period", *model.divided_by(target)])
+            years = label(target.table.periods[0][0], target.table.periods[-1][1])
+            basis = f"{len(free)} parameters are calibrated to the incidence of {years} by {by}."
+            basis = basis if free else "It is not calibrated."
+            summary |= {name: getattr(fit, name) for name in ("deviance", "residual_df", "rounds", "effective_share")}
+            summary["calibrated_by"] = by if free else None
+        else:
+            notes.insert(0, UNCALIBRATED)
+        assumptions = _assumptions(basis, tests.sentence, setting, options)
+        labels = {"method": self.name, "quantity": "overdiagnosis", "assumptions": assumptions}
+        if fit is not None:
+            found = Estimates(target, simulate_cases(target.table, observed, parameters, run), fit)
+            errors = "Monte Carlo and calibration error" if fit.free else _MONTE_CARLO
+            tables |= history.tables(target, found, tests, options, labels | {"uncertainty": errors})
+        if options.policies:
+            cohort = (
+                f" A policy for men born in {label(*options.births)}, with cases per 1,000 men; not what took place."
+            )
+            labels |= {"uncertainty": _MONTE_CARLO, "assumptions": assumptions + cohort}
+            compared = policies.tables(parameters, tests.intensities, options, run, labels)
+            tables, notes = _joined(tables, compared.tables), [*notes, *compared.notes]
+            summary["policy_men"] = compared.detail
+        summary |= {"calibrated": bool(fit and fit.free), "assumptions": assumptions}
+        summary["testing_error_pct"] = 100 * tests.fitted.error if tests.fitted else None
+        tables |= {"parameters": history.parameters(parameters, fit, setting, options)}
+        return Fit({"models": pd.DataFrame([summary]), **tables}, tuple(notes))
+
+    def describe(self, subject: str, options: FhcrcOptions) -> str:
+        data = f"{subject}, ages {label(*options.ages)}" if subject else "Screening policies, with no registry data"
+        return (
+            f"{data}. FHCRC microsimulation of {options.men:,} men (seed {options.seed}). All figures are modelled, "
+            f"not observed, and their {100 * (1 - options.alpha):g}% limits take the model as true."
+        )
+
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: FhcrcOptions) -> pd.DataFrame:
+        setting, absent = data.own_tables(options, None), [name for name, each in lists.items() if each is None]
+        if len(absent) == len(lists):
+            return data.without_cases(setting, options)
+        if absent not in ([], ["distant"]):
+            raise SettingsError(f"fhcrc needs all six lists of the incidence, or none; {absent[0]} is missing.")
+        return self.sql_frame(frame_of_lists(self.name, lists)).assign(setting=setting)
+
+    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
+        stages = {f"{KINDS}01": lists.events - lists.distant, f"{KINDS}23": lists.distant}
+        return cells_from_lists(lists).assign(**stages)
+
+
+def _assumptions(basis: str, testing: str, setting: data.Setting, options: FhcrcOptions) -> str:
+    deaths = setting.origins.get("other_death", "an assumed curve").split(", SHA")[0]
+    own = [*options.parameters, *options.tables]
+    return (
+        f"Modelled by the FHCRC microsimulation. {basis} {testing} Deaths from other causes: {deaths}. "
+        + (f"The user gives {', '.join(own)}. " if own else "")
+        + "Otherwise PSA growth is as published, and biopsy, treatment and survival are assumed, for US men. "
+        "Every tumour would be diagnosed if its bearer lived long enough."
+    )
+
+
+def _joined(first: Tables, second: Tables) -> Tables:
+    return first | {name: pd.concat([first.get(name), rows], ignore_index=True) for name, rows in second.items()}
+
+
+METHOD = Fhcrc()

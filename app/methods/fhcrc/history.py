@@ -1,0 +1,150 @@
+"""The tables about the screening that took place."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from lexisdb.analytics import fhcrc
+from lexisdb.analytics.ages import label
+from lexisdb.analytics.fhcrc.calibration import Calibration, Target
+from lexisdb.analytics.fhcrc.catalogue import ASSUMED, CATALOGUE, SOURCED, value_of
+from lexisdb.analytics.fhcrc.estimates import Estimates
+from lexisdb.errors import FitError
+from lexisdb.methods.base import Tables
+from lexisdb.methods.fhcrc.data import Setting
+from lexisdb.methods.fhcrc.model import Testing, age_bounds
+from lexisdb.methods.fhcrc.options import OBSERVED, FhcrcOptions
+
+# A mean of fewer simulated cases has no trustworthy standard error.
+FEWEST_SIMULATED = 20
+
+
+def limits(value: float, se: float, alpha: float, share: bool = False) -> dict[str, float]:
+    """A share's limits are taken on the logit scale."""
+    z = ndtri(1 - alpha / 2)
+    if not share:
+        return {"ci_lower": value - z * se, "ci_upper": value + z * se}
+    if not 0 < value < 1:
+        return {"ci_lower": np.nan, "ci_upper": np.nan}
+    odds = value / (1 - value) * np.exp(np.array([-z, z]) * se / (value * (1 - value)))
+    return dict(zip(("ci_lower", "ci_upper"), odds / (1 + odds), strict=True))
+
+
+def tables(target: Target, found: Estimates, tests: Testing, options: FhcrcOptions, labels: dict[str, str]) -> Tables:
+    shares, leads = [], []
+    for place, cells in _groups(target, tests, options):
+        for denominator, each in found.overdiagnosis(cells):
+            if each.simulated >= FEWEST_SIMULATED:
+                row = {"denominator": denominator, "estimate": each.value, "denominator_cases": each.cases}
+                row |= limits(each.value, each.se, options.alpha, share=True)
+                shares.append(place | labels | row | {"scenario": OBSERVED, "excess_cases": each.value * each.cases})
+        for definition, each in found.lead_times(cells):
+            if each.simulated >= FEWEST_SIMULATED:
+                row = {"definition": definition, "estimate": each.value, "se": each.se, "cases": each.cases}
+                leads.append(
+                    place | row | limits(each.value, each.se, options.alpha) | {"monte_carlo_se": each.monte_carlo_se}
+                )
+    return {
+        "incidence": _incidence(target, found),
+        "overdiagnosis": pd.DataFrame(shares),
+        "lead_times": pd.DataFrame(leads),
+    }
+
+
+def summary_periods(target: Target, tests: Testing, options: FhcrcOptions) -> np.ndarray:
+    """Which periods the overall figures cover: by default, those with testing."""
+    starts, ends = np.array(target.table.periods).T
+    known = target.known.reshape(target.table.events.shape).any(axis=0)
+    if options.summary_years is None:
+        return known & (ends >= (tests.first_year or 9999))
+    first, last = options.summary_years
+    if first not in starts[known] or last not in ends[known]:
+        raise FitError(f"summary_years must be whole periods of the incidence, within {label(starts[0], ends[-1])}.")
+    return known & (starts >= first) & (ends <= last)
+
+
+def _groups(target: Target, tests: Testing, options: FhcrcOptions) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
+    """All ages in the summary's years, each age class in those years, and all ages in each period with testing."""
+    classes, periods = target.table.classes, np.array(target.table.periods)
+    summary, ages = summary_periods(target, tests, options), np.ones(len(classes), bool)
+    if not summary.any():
+        return
+    groups = [(ages, summary)]
+    groups += [(row, summary) for row in np.eye(len(classes), dtype=bool) if len(classes) > 1]
+    tested = np.eye(len(periods), dtype=bool)[periods[:, 1] >= (tests.first_year or 9999)]
+    groups += [(ages, column) for column in tested if (column != summary).any()]
+    for number, (rows, columns) in enumerate(groups):
+        bounds, years = np.array(classes)[rows], periods[columns]
+        place = {"overall": number == 0, **age_bounds(bounds[0, 0], bounds[-1, 1]), "year": years[0, 0]}
+        yield place | {"year_to": years[-1, 1]}, np.outer(rows, columns).ravel()
+
+
+def _incidence(target: Target, found: Estimates) -> pd.DataFrame:
+    table, cases = target.table, found.cases
+    cells = [age_bounds(*ages) | {"year": a, "year_to": b} for ages in table.classes for a, b in table.periods]
+    rows = pd.DataFrame(cells).assign(
+        person_years=table.person_years.ravel(),
+        observed_cases=table.events.ravel(),
+        cases=found.expected(),
+        cases_without_screening=found.scale * cases.unscreened,
+        screen_detected_cases=found.expected(cases.screen_detected),
+        overdiagnosed_cases=found.expected(cases.overdiagnosed),
+        distant_cases=found.expected(cases.kind >= 2),
+        high_grade_cases=found.expected(cases.lives.high_grade),
+        simulated_cases=np.bincount(cases.cell, minlength=len(cells)),
+    )
+    return rows[target.known].sort_values(["year", "age_from"])
+
+
+def testing(tests: Testing) -> pd.DataFrame:
+    """The PSA counts by five-year class, beside what the fitted intensities lead one to expect."""
+    if tests.fitted is None:
+        return pd.DataFrame()
+    counts = ["person_years", "tested", "expected_tested", "first_tested", "expected_first_tested"]
+    cells = tests.fitted.cells
+    groups = cells.groupby(["year_from", "year_to", cells.age_from.rename("band") // 5])
+    rows = groups[counts].sum(skipna=False).assign(age_from=groups.age_from.min(), age_to=groups.age_to.max())
+    rows = rows.reset_index().rename(columns={"year_from": "year"})
+    age = (rows.age_from + rows.age_to.where(rows.age_to < fhcrc.MAX_AGE, rows.age_from + 9) + 1) / 2
+    for name in ("first_test", "later_tests"):
+        intensity = getattr(tests.fitted.testing, name)
+        rows[f"{name}_intensity"] = intensity.by_age(age) * intensity.by_year((rows.year + rows.year_to + 1) / 2)
+    return rows.assign(age_to=rows.age_to.where(rows.age_to < fhcrc.MAX_AGE)).drop(columns="band")
+
+
+def parameters(
+    used: fhcrc.Parameters, fit: Calibration | None, setting: Setting, options: FhcrcOptions
+) -> pd.DataFrame:
+    """Every parameter that was used, with where its value came from."""
+    errors = dict(zip(fit.free, np.sqrt(fit.covariance.diagonal()), strict=True)) if fit else {}
+    errors |= {name.replace("local", "distant"): error for name, error in errors.items()}
+    rows, defaults = [], fhcrc.Parameters()
+    for name, entry in CATALOGUE.items():
+        if entry.table not in setting.tables:
+            value, default = value_of(used, name), value_of(defaults, name)
+            origin = "calibrated" if name in errors else "set" if name in options.parameters else entry.origin
+            row = {"parameter": name, "origin": origin, "meaning": entry.meaning, **_shown(value)}
+            row["se"] = value * errors[name] if name in errors else None
+            rows.append(row | {"default_origin": entry.origin, "default_value": _shown(default).get("estimate")})
+    origin = "set" if "threshold" in options.model_fields_set else SOURCED
+    row = {"parameter": "threshold", "origin": origin, "default_origin": SOURCED, "default_value": 4}
+    rows.append(
+        row | _shown(options.observed(None).threshold) | {"meaning": "Measured PSA above which a man is referred"}
+    )
+    if "treatment" not in setting.tables:
+        row = {"parameter": "treatment", "origin": ASSUMED, "default_origin": ASSUMED, "detail": "US-like shares"}
+        rows.append(row | {"meaning": "Shares of local cases given surgery and radiation, by age and year"})
+    for name, detail in setting.origins.items():
+        rows.append(
+            {"parameter": name, "origin": "table", "detail": detail, "meaning": "A table in place of the default"}
+        )
+    return pd.DataFrame(rows)
+
+
+def _shown(value: Any) -> dict[str, Any]:
+    if isinstance(value, fhcrc.Curve | fhcrc.Steps):
+        return {"detail": ", ".join(f"{x:g}: {y:g}" for x, y in zip(value.x, value.y, strict=True))}
+    return {"estimate": value}
