@@ -56,6 +56,11 @@ class Figures:
     def first(self) -> str:
         return next(iter(self.burdens))
 
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of what the derivatives are taken by."""
+        return self.fit.covariance
+
     def run(self, incidence: Floats, survivors: Survivors) -> engine.Burden:
         burden = engine.run(self.study.window, incidence, survivors, self.study.request.durations)
         if not (burden.exact[:, :, engine.WHOLE, 0] < 1).all():
@@ -114,7 +119,7 @@ class Figures:
     def _delta(self, values: Floats) -> Estimate:
         """Limits are symmetric on the log scale, where the value has one."""
         value, slopes = values[..., 0], values[..., 1:]
-        se = np.sqrt(np.maximum((slopes @ self.fit.covariance * slopes).sum(axis=-1), 0))
+        se = np.sqrt(np.maximum((slopes @ self.covariance * slopes).sum(axis=-1), 0))
         reach = ndtri(1 - self.study.request.alpha / 2) * se
         factor = np.exp(np.minimum(reach / np.where(value > 0, value, np.inf), 50))
         lower, upper = np.where(value > 0, [value / factor, value * factor], [value - reach, value + reach])

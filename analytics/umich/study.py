@@ -62,8 +62,8 @@ class Study:
 
     @property
     def median_error(self) -> float:
-        """Of the cells' observed over fitted cases, less one, without its sign."""
-        return float(np.median(np.abs(self.estimates.poisson.events / self.estimates.poisson.fitted - 1)))
+        """Of the cells' fitted over observed cases, less one, without its sign. Cells with no case are left out."""
+        return float(np.nanmedian(np.abs(ratio(self.estimates.poisson.fitted, self.estimates.poisson.events) - 1)))
 
     @property
     def recent_ratio(self) -> float:

@@ -38,7 +38,7 @@ class Earlier:
 
 
 def earlier(inputs: Inputs, setting: str, given: Any, methods: Sequence[str]) -> Earlier:
-    kinds = f"{', '.join(methods[:-1])} or {methods[-1]}"
+    kinds = " or ".join(filter(None, [", ".join(methods[:-1]), methods[-1]]))
     if not isinstance(inputs, WarehouseInputs):
         if not isinstance(given, Result) or given.method not in methods:
             raise SettingsError(f"in Python, `{setting}` is the result of {kinds}.")

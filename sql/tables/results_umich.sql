@@ -9,7 +9,7 @@ CREATE TABLE results.umich_models (
     residual_df INTEGER,                 -- Cells less fitted parameters.
     dispersion DOUBLE,                   -- Pearson's chi-square over residual_df. Variances are multiplied by it if above 1.
     poor_fit BOOLEAN,                    -- True if the dispersion is above 3.
-    median_error_pct DOUBLE,             -- Median over the cells of observed over fitted cases less one, without its sign.
+    median_error_pct DOUBLE,             -- Median absolute percent by which fitted cases miss the observed, in cells with any.
     recent_observed_to_expected DOUBLE,  -- Observed over fitted cases in the last five years of the fit.
     overdiagnosis_year_from INTEGER,     -- First year of diagnosis that the shares and the lead time cover.
     overdiagnosis_year_to INTEGER,       -- Last such year.

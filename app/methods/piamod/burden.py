@@ -53,7 +53,7 @@ class Burden(Method[BurdenOptions]):
         elsewhere = given.area != given.target_area and "all" not in (given.area, given.target_area)
         data = Data(frame, prognosis, given.other, given.own, given.target, given.life_table, elsewhere)
         study = Study(data, options.request(self.measure))
-        figures = Figures(study)
+        figures = self.figures(study, frame)
         if options.bootstrap:
             figures.bootstrap(options.bootstrap, options.seed)
         doubts, made = Doubts(figures), Tables(figures)
@@ -73,6 +73,9 @@ class Burden(Method[BurdenOptions]):
             "sensitivity": trials.sensitivity(figures) if self.measure == "mortality" else pd.DataFrame(),
         }
         return Fit(tables, tuple(notes))
+
+    def figures(self, study: Study, frame: pd.DataFrame) -> Figures:
+        return Figures(study)
 
     def _prognosis(self, given: Companions, options: BurdenOptions) -> Prognosis:
         model = given.survival

@@ -20,6 +20,7 @@ from lexisdb.methods.umich.options import UmichOptions
 from lexisdb.settings.standards import as_standard
 
 _TABLES = "models parameters correlations refits incidence by_age testing"
+_WIDE_LIMITS = 0.25
 
 
 class Umich(Method[UmichOptions]):
@@ -57,6 +58,10 @@ class Umich(Method[UmichOptions]):
         found["parameters"] = tables.parameters(study, history, options, figures.z, background.life_table is not None)
         found["refits"] = pd.DataFrame(study.refits() if options.refits else [])
         notes = [*study.doubts(history.exposure is None), *history.notes, *doubts, *background.notes, *notes]
+        share = found["overdiagnosis"].iloc[0]
+        if share.ci_upper - share.ci_lower > _WIDE_LIMITS:
+            limits = f"{share.ci_lower:.0%} to {share.ci_upper:.0%} of screen-detected cases"
+            notes.append(f"The data can hardly identify overdiagnosis: its limits run from {limits}.")
         return Fit(found, (*notes, *figures.notes))
 
     def describe(self, subject: str, options: UmichOptions) -> str:

@@ -104,6 +104,8 @@ def _background(
                 return Background(fault=f"There are no PSA tests for {name} '{level}'. Leave it out with `where`.")
             chosen = [holding]
             notes += [f"The PSA tests are those of {name} '{holding}', not of '{level}' alone."] * (name != "sex")
+        elif level.count(" + ") >= len(chosen) and fold(level) != fold(chosen[0]):
+            notes.append(f"Of {name} '{level}', there are PSA tests only for {', '.join(chosen)}.")
         tests = tests[tests[name].isin(chosen)]
     if lives is None:
         return Background(tests, None, tuple(notes))

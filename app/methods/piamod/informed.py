@@ -1,0 +1,86 @@
+"""PIAMOD with the incidence that a `umich` analysis projects under a testing scenario."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import field_serializer, model_validator
+
+from lexisdb.analyse.earlier import Earlier, earlier, with_bounds
+from lexisdb.analytics.ages import label
+from lexisdb.analytics.burden.informed import Informed
+from lexisdb.analytics.burden.study import Study
+from lexisdb.errors import FitError, SettingsError, suggest
+from lexisdb.methods.base import Fit, Inputs, Selection
+from lexisdb.methods.piamod.options import BurdenOptions
+from lexisdb.settings.base import Name
+
+COLUMN = "projected_incidence"
+
+
+class PiamodOptions(BurdenOptions):
+    incidence: Any = None
+    testing_scenario: Name | None = None
+
+    @model_validator(mode="after")
+    def _informed(self) -> Self:
+        if self.incidence is None and self.testing_scenario:
+            raise ValueError("testing_scenario needs `incidence`, the umich analysis that has it")
+        if self.incidence is not None and (self.bootstrap or self.backtest_years):
+            raise ValueError("`incidence` allows no bootstrap or back-test. To test it, end `years` earlier in both")
+        return self
+
+    @field_serializer("incidence")
+    def _incidence_named(self, value: Any) -> Any:
+        return value if isinstance(value, str | None) else "a umich result"
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """One stratum's rows of a scenario, or the `fault` for which there are none."""
+
+    rows: pd.DataFrame
+    title: str
+    fault: str = ""
+    warned: bool = False
+
+    def figures(self, study: Study) -> Informed:
+        if self.fault:
+            raise FitError(self.fault)
+        time = self.rows.person_years.where(self.rows.person_years > 0)
+        return Informed(study, with_bounds(self.rows).assign(rate=self.rows.events / time, se=self.rows.se / time))
+
+    def explained(self, fit: Fit) -> Fit:
+        """The fit, saying where its future incidence comes from."""
+        models, cells = fit.tables["models"], with_bounds(self.rows)
+        last, seen = models.base_year_to.iloc[0], cells.year_to[~cells.projected.astype(bool)].max()
+        words = (
+            f" But after {last}, incidence at ages {label(cells.age_from.min(), cells.age_to.max())} is that of "
+            f"{self.title}. Patients' survival does not depend on that scenario."
+        )
+        notes = [f"The projected incidence comes with warnings: see those of {self.title}."] * self.warned
+        if seen > last:
+            notes.append(f"The incidence after {last} was fitted to cases up to {seen}, so this is no back-test.")
+        tables = fit.tables | {"models": models.assign(assumptions=models.assumptions + words)}
+        return replace(fit, tables=tables, notes=(*fit.notes, *notes))
+
+
+def attach(selection: Selection, inputs: Inputs, options: PiamodOptions) -> Selection:
+    """The cells, with each stratum's `Projected` in `COLUMN`."""
+    source = earlier(inputs, "incidence", options.incidence, ["umich"])
+    known = list(dict.fromkeys(source.tables["by_age"].scenario))
+    name = options.testing_scenario or next(iter(known), "")
+    if known and name not in known:
+        raise SettingsError(f"{source.title} has no scenario '{name}'. {suggest(name, known)}")
+    strata = list(inputs.selector.strata)  # type: ignore[attr-defined]
+    groups = selection.frame.groupby(strata)
+    found = [_projected(source, name, dict(zip(strata, key, strict=True))) for key, _rows in groups]
+    return replace(selection, frame=selection.frame.assign(**{COLUMN: np.array(found, object)[groups.ngroup()]}))
+
+
+def _projected(source: Earlier, scenario: str, stratum: dict[str, str]) -> Projected:
+    rows, title = source.of_stratum("by_age", stratum), f"{source.title} (scenario '{scenario}')"
+    if (rows := rows[rows.scenario == scenario]).empty:
+        return Projected(rows, title, f"There is no projected incidence. {source.absence(stratum)}")
+    return Projected(rows, title, warned=bool((source.of_stratum("fits", stratum).status == "warning").any()))

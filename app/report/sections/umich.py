@@ -1,0 +1,155 @@
+"""The section of `umich`: incidence with and without testing, the scenarios, overdiagnosis and how firm it is."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from lexisdb.report import drawing, formats
+from lexisdb.report.parts import Panel, Plot, Table
+from lexisdb.report.results import Results
+
+_BASELINE, _RECENT_YEARS = "no_testing", 5
+_DENOMINATORS = {"screen_detected": "Of screen-detected cases", "all_cases": "Of all cases"}
+
+
+def findings(results: Results) -> Iterator[str]:
+    for stratum, rows in results.each("models"):
+        fit, refits = rows.iloc[0], _of(results, "refits", stratum).share_of_screen_detected.dropna()
+        years = formats.period(fit.overdiagnosis_year_from, fit.overdiagnosis_year_to)
+        text = "The model fits poorly, so these figures are only an illustration. " * bool(fit.poor_fit) + (
+            f"In {years} it puts overdiagnosis at {_share(fit.share_of_screen_detected)} of screen-detected cases and "
+            f"{_share(fit.share_of_all_cases)} of all cases, and lead time in the other screen-detected men at "
+            f"{formats.number(fit.mean_lead_time, 1)} years."
+        )
+        if len(refits) > 1:
+            text += f" Other assumptions give {formats.interval(refits.min(), refits.max(), _share)} for the first."
+        yield results.about(stratum, text)
+        if len(ahead := _of(results, "incidence", stratum).query("projected")) and not results.several:
+            last = ahead[ahead.year == ahead.year.max()]
+            cases = "; ".join(f"{formats.number(row.events, 0)} ({_name(row.scenario)})" for row in last.itertuples())
+            yield f"Cases projected for {_period(last.iloc[0])}, by testing scenario: {cases}."
+
+
+def plots(results: Results) -> Iterator[Plot]:
+    caption = (
+        f"Incidence as observed, as fitted and without testing, and under each testing scenario with {results.level} "
+        "limits. A cut in testing takes incidence below the rate without testing, since those cases were found early."
+    )
+    yield drawing.small_multiples(results, "incidence", lambda axes, _stratum, rows: _incidence(axes, rows), caption)
+    if results.several:
+        rows = results["overdiagnosis"].query("overall and scenario == 'observed' and denominator == 'screen_detected'")
+        rows = rows.assign(**{name: 100 * rows[name] for name in ("estimate", "ci_lower", "ci_upper")})
+        yield drawing.ranking(rows, "estimate", "% of screen-detected cases", "Overdiagnosis.")
+        return
+    panels = [
+        Panel("Overdiagnosis by age", partial(_by_age, results["overdiagnosis"])),
+        Panel("Testing, mean over the ages", partial(_testing, results["testing"])),
+    ]
+    yield Plot("Overdiagnosis under two denominators, and the testing that it rests on: dotted where assumed.", panels)
+
+
+def tables(results: Results) -> Iterator[Table]:
+    shares = results["overdiagnosis"].query("overall and denominator_cases > 0")
+    columns: dict[str, Any] = {"Testing": lambda row: _name(row.scenario), "Years": _period}
+    columns |= {"Denominator": lambda row: _DENOMINATORS[row.denominator], "Share": lambda row: _share(row.estimate)}
+    columns[f"{results.level} limits"] = lambda row: formats.limits(row, _share)
+    yield Table("Overdiagnosis", shares, columns, "overdiagnosis", "The limits allow for chance in the counts only.")
+    columns = {"Refit": lambda row: _name(row.variant), "Deviance": "deviance"}
+    for key, name in _DENOMINATORS.items():
+        columns[name] = lambda row, key=key: _share(getattr(row, f"share_of_{key}"))
+    columns |= {"Lead time, years": "mean_lead_time", "Doubts": "message"}
+    note = "Lead time is of men who are not overdiagnosed."
+    yield Table("Overdiagnosis under other assumptions", results["refits"], columns, "refits", note, results.several)
+    ahead = results["incidence"].query("projected")
+    ahead = ahead[(ahead.groupby("stratum").year_to.transform("max") - ahead.year_to) % 5 == 0]
+    columns = {"Testing": lambda row: _name(row.scenario), "Period": _period, "Cases": "events"}
+    columns[f"{results.level} prediction limits"] = lambda row: formats.interval(row.pi_lower, row.pi_upper, _whole)
+    columns |= {"Rate": "rate"} | ({"Observed": "observed_events"} if ahead.observed_events.notna().any() else {})
+    yield Table("Projection, every fifth year", ahead, columns, "incidence", folded=True)
+    columns = {"Parameter": "parameter", "Value": lambda row: f"{row.estimate:.4g}"}
+    columns |= {f"{results.level} limits": formats.limits, "Basis": "basis"}
+    note = "Onset and sensitivity are fitting devices, not biology."
+    yield Table("Parameters", results["parameters"], columns, "parameters", note, folded=True)
+    columns = {"Testing": "testing_basis", "Deviance": "deviance", "df": "residual_df", "Dispersion": "dispersion"}
+    columns["Median error of a cell"] = lambda row: formats.percent(row.median_error_pct)
+    yield Table("The fit", results["models"], columns, "models", folded=True)
+    columns = {"Ages": lambda row: formats.ages(row.first, row.last), "Observed": "observed_events", "Fitted": "events"}
+    columns["Observed / fitted"] = lambda row: formats.number(row.observed_events / row.events)
+    note = "The model has no trend by birth cohort. A projection starts with these errors."
+    yield Table(f"The last {_RECENT_YEARS} fitted years", _recent(results), columns, "by_age", note, folded=True)
+
+
+def _recent(results: Results) -> pd.DataFrame:
+    parts = []
+    for stratum, rows in results.each("by_age"):
+        rows = rows[(rows.scenario == rows.scenario.iloc[0]) & ~rows.projected & rows.observed_events.notna()]
+        rows = rows[rows.year_to > rows.year_to.max() - _RECENT_YEARS]
+        groups = rows.groupby(rows.age_from // 5)
+        sums = groups[["observed_events", "events"]].sum().assign(stratum=stratum)
+        parts.append(sums.assign(first=groups.age_from.min(), last=groups.age_to.max(skipna=False)).query("events > 0"))
+    return pd.concat(parts)
+
+
+def _of(results: Results, table: str, stratum: str) -> pd.DataFrame:
+    return dict(results.each(table)).get(stratum, results[table].head(0))
+
+
+def _name(text: str) -> str:
+    return text.replace("_", " ")
+
+
+def _share(value: float) -> str:
+    return formats.percent(100 * value)
+
+
+def _whole(value: float) -> str:
+    return formats.number(value, 0)
+
+
+def _period(row: Any) -> str:
+    return formats.period(row.year, row.year_to)
+
+
+def _incidence(axes: Axes, rows: pd.DataFrame) -> None:
+    baseline, tested = rows[rows.scenario == _BASELINE], rows[rows.scenario != _BASELINE]
+    dots: dict[str, Any] = {"color": drawing.GREY, "markersize": 3, "markeredgewidth": 0, "label": "Observed"}
+    axes.plot((baseline.year + baseline.year_to) / 2, baseline.observed_rate, "o", **dots)
+    style = {"color": drawing.GREY, "linestyle": "--", "label": "Without testing"}
+    drawing.over_time(axes, baseline.year, baseline.year_to, baseline.rate, **style)
+    fitted = tested[(tested.scenario == tested.scenario.iloc[0]) & ~tested.projected]
+    drawing.over_time(axes, fitted.year, fitted.year_to, fitted.rate, color=drawing.INK, label="Fitted")
+    for (name, ahead), colour in zip(tested[tested.projected].groupby("scenario", sort=False), cycle(drawing.COLOURS)):
+        values = ahead.rate, ahead.rate_ci_lower, ahead.rate_ci_upper
+        drawing.over_time(axes, ahead.year, ahead.year_to, *values, color=colour, label=f"Testing {_name(name)}")
+    drawing.year_axis(axes)
+    drawing.from_zero(axes, "Per 100,000 person-years")
+
+
+def _by_age(rows: pd.DataFrame, axes: Axes) -> None:
+    rows = rows[rows.scenario == "observed"]
+    whole = rows[rows.overall].iloc[0]
+    rows = rows[~rows.overall & (rows.year == whole.year) & (rows.year_to == whole.year_to)].sort_values("age_from")
+    rows = rows[(rows.age_from > whole.age_from) | (rows.age_to.fillna(-1) != pd.Series([whole.age_to]).fillna(-1)[0])]
+    for (key, name), colour in zip(_DENOMINATORS.items(), drawing.COLOURS, strict=False):
+        part = rows[rows.denominator == key]
+        values = (100 * part[column] for column in ("estimate", "ci_lower", "ci_upper"))
+        drawing.curve(axes, drawing.age_middles(part), *values, color=colour, label=name)
+    axes.set_xlabel("Age at diagnosis")
+    drawing.from_zero(axes, "Overdiagnosed, %")
+
+
+def _testing(rows: pd.DataFrame, axes: Axes) -> None:
+    rows = rows[(rows.scenario == rows.scenario.iloc[0]) & (rows.basis != "scenario")]
+    years = rows.groupby("year")
+    estimated = years.basis.first() == "estimated"
+    for kind, colour in (("first", drawing.GREEN), ("repeat", drawing.COLOURS[3])):
+        mean = years[f"{kind}_test"].mean()
+        axes.plot(mean.index, mean, ":", color=colour, label=None if estimated.any() else f"{kind.title()} tests")
+        if estimated.any():
+            drawing.curve(axes, mean.index, mean.where(estimated), color=colour, label=f"{kind.title()} tests")
+    drawing.year_axis(axes)
+    drawing.from_zero(axes, "Tests per man and year")

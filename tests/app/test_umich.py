@@ -1,0 +1,196 @@
+"""`umich` in Python and SQL: scenarios, real incidence, bad input, and PIAMOD on its projections."""
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+from umich_lives import TESTING, alive, people
+
+import lexisdb
+from lexisdb import FitError, InputError, SettingsError
+from lexisdb.analyse.sql_functions import register
+from lexisdb.analytics.umich import Cohorts, Parameters
+from lexisdb.analytics.umich.model import gompertz
+from lexisdb.methods.umich.options import UmichOptions, assumed
+
+QUICK = TESTING | {"refits": False, "other_mortality": {"level": 5e-5}}
+SCENARIOS = {"continues": {}, "halved": {"factor": 0.5}, "stops_at_70": {}, "stops": {}, "follows_trend": {}}
+SURVIVAL = {"cure_fraction": 0.7, "rate": 0.1, "shape": 1}
+
+
+@pytest.fixture(scope="module")
+def cells():
+    """The cases that the default parameters lead one to expect."""
+    options, table = UmichOptions.parse(TESTING), people(range(1975, 2010))
+    cohorts = Cohorts(np.arange(1891, 1960), assumed(options.first_test, options.repeat_test), gompertz())
+    rates = cohorts.by_age([Parameters()])[:, :, :2, 0].sum(axis=2)
+    return table.assign(cases=table.person_years * rates[table.year - table.age - 1891, table.age - 35])
+
+
+@pytest.fixture(scope="module")
+def result(cells):
+    return lexisdb.umich(cells, **QUICK | {"refits": True}, population=people(range(2010, 2031)), scenarios=SCENARIOS)
+
+
+def test_scenarios(result):
+    rates = result.incidence.pivot(index="scenario", columns="year", values="crude_rate")[
+        [1990, 2009, 2010, 2015, 2030]
+    ]
+    expected = {
+        "continues": [854.30, 848.71, 846.86],
+        "halved": [541.92, 702.58, 746.91],
+        "stops_at_70": [484.99, 563.20, 601.50],
+        "stops": [195.25, 360.45, 519.25],
+        "follows_trend": [854.30, 848.71, 846.86],
+    }
+    for name, later in expected.items():
+        assert rates.loc[name].tolist() == pytest.approx([1203.15, 856.32, *later], abs=0.05)
+    assert rates.loc["no_testing"].tolist() == pytest.approx([523.74] * 5, abs=0.05)
+    by_age = result.by_age.groupby(["scenario", "year"]).events_without_screening.sum()
+    assert by_age.to_numpy() == pytest.approx(523.74e-5 * people([0]).person_years.sum(), rel=1e-4)
+
+
+def test_overdiagnosis_adds_up_and_says_what_it_rests_on(result):
+    rows = result.overdiagnosis.query("scenario == 'observed' and denominator == 'screen_detected'")
+    [whole] = rows[rows.overall].itertuples()
+    assert (whole.age_from, whole.age_to, whole.year, whole.year_to) == (50, 84, 1990, 2009)
+    for parts in (rows[rows.year == rows.year_to], rows[rows.age_to - rows.age_from == 4]):
+        assert parts.excess_cases.sum() == pytest.approx(whole.excess_cases)
+    assert whole.ci_upper - whole.ci_lower == pytest.approx(2 * 1.96 * 0.01, rel=0.15)
+    assert "assumed, not estimated" in whole.assumptions
+    assert result.overdiagnosis.query("scenario == 'stops' and denominator == 'screen_detected'").estimate.isna().all()
+    basis = result.parameters.set_index("parameter").basis
+    assert basis[["sojourn_mean", "sojourn_shape", "ages.first"]].tolist() == ["fitted", "assumed", "sourced"]
+
+
+def test_wrong_assumptions_barely_show(result):
+    deviance = result.refits.set_index("variant").deviance
+    expected = {"sojourn_shape 1": 25, "sojourn_shape 2": 14, "testing 25% lower": 18, "testing 25% higher": 13}
+    assert deviance[list(expected)].tolist() == pytest.approx(list(expected.values()), abs=1)
+    assert deviance["clinical_trend free"] < 1e-3
+
+
+def test_the_figures_draw(result):
+    assert len(result.plot().axes[0].lines) == 3 + len(SCENARIOS)
+    assert len(result.plot(2).axes) == 2
+
+
+def test_years_hide_later_testing_and_cases(cells):
+    table = people(range(1990, 2010)).assign(first_test=0.15, repeat_test=0.5).drop(columns="person_years")
+    table.loc[table.year > 2000, ["first_test", "repeat_test"]] = 0
+    result = lexisdb.umich(cells, testing=table, years=[1975, 2000], refits=False)
+    ahead = result.incidence.query("year == 2005").set_index("scenario")
+    assert ahead.observed_to_expected["continues"] == pytest.approx(1, abs=1e-4)
+    assert ahead.events["recorded"] == pytest.approx(ahead.events["stops"])
+    assert "There is no life table" in result.fits.message[0]
+
+
+def test_higher_mortality_means_more_overdiagnosis(cells, result):
+    ages = np.arange(110)
+    table = pd.DataFrame({"age": ages, "year": 2000, "hazard": np.log(alive(ages) / alive(ages + 1))})
+    shares = [
+        lexisdb.umich(cells, **TESTING, refits=False, life_table=each).models.share_of_screen_detected[0]
+        for each in (table, table.assign(hazard=2 * table.hazard))
+    ]
+    assert shares[0] == pytest.approx(result.models.share_of_screen_detected[0], abs=1e-6)
+    assert shares[1] > shares[0] + 0.1
+
+
+def test_sql_agrees(cells, result):
+    connection, tested = duckdb.connect(), cells.year >= 1990
+    register(connection)
+    counts = {"first_tests": 15, "never": 100, "repeat_tests": 50, "once": 100}
+    connection.register("cells", cells.assign(**{name: np.where(tested, n, np.nan) for name, n in counts.items()}))
+    lists = ", ".join(f"list({name})" for name in ("age", "age", "year", "year", "cases", "person_years", *counts))
+    [(fit,)] = connection.sql(f"SELECT umich({lists}, testing_start := 1990, refits := false) FROM cells").fetchall()
+    assert fit["share_of_all_cases"] == pytest.approx(result.models.share_of_all_cases[0])
+    assert fit["testing_basis"] == "estimated"
+
+
+def test_doubts_and_refusals(cells):
+    late = lexisdb.umich(cells[cells.year >= 2000], **QUICK).fits.message[0]
+    assert "after the rise in testing" in late and "hardly identify overdiagnosis" in late
+    for data, settings, words in (
+        (cells[cells.year < 1990], {}, "Nobody is tested"),
+        (cells.assign(sex="female"), {}, "model of men"),
+        (cells.assign(site="lung"), {}, "model of prostate cancer"),
+        (cells, {"until": 2020}, "no population for 2010-2020"),
+        (cells, {"overdiagnosis_years": [1990, 2020]}, "inside the fit"),
+        (cells, {"years": [1975, 2000], "scenarios": {"x": {"from_year": 1995}}}, "cannot change the years"),
+    ):
+        with pytest.raises(FitError, match=words):
+            lexisdb.umich(data, **QUICK, **settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({}, "give `testing`"),
+        ({"first_test": TESTING["first_test"]}, "give both"),
+        (TESTING | {"first_test": {"by_year": {1990: 15}}}, "not percentages"),
+        (TESTING | {"free": ["sojourn"]}, "Did you mean 'sojourn_mean'"),
+        (TESTING | {"scenarios": ["stop"]}, "Did you mean 'stops'"),
+        (TESTING | {"scenarios": {"own": {"factr": 2}}}, "Did you mean 'factor'"),
+        (TESTING | {"ages": [20, 84]}, "onset_from"),
+        ({"testing": people([1990])}, "needs the columns"),
+        ({"testing": people([1990]).assign(first_test=-1, repeat_test=1)}, "negative"),
+    ],
+)
+def test_bad_settings(cells, settings, words):
+    with pytest.raises((SettingsError, InputError), match=words):
+        lexisdb.umich(cells, **settings)
+
+
+def test_piamod_takes_the_projected_incidence(cells, result):
+    settings = {"survival": SURVIVAL, "population": people(range(2010, 2031)), "degrees": [3, 4, 1], "ages": [50, 84]}
+
+    def burden(**more):
+        rows = lexisdb.piamod(cells, **settings, **more).burden
+        return rows[rows.scenario == rows.scenario[0]].set_index(["measure", "year"]).sort_index()
+
+    plain, goes_on = burden(backtest_years=0), burden(incidence=result)
+    stops, expected = (
+        burden(incidence=result, testing_scenario="stops"),
+        result.incidence.set_index(["scenario", "year"]),
+    )
+    assert stops.events["incidence"].loc[2010:].tolist() == pytest.approx(expected.events["stops"].loc[2010:].tolist())
+    assert stops.events["prevalence"].loc[:2009].tolist() == pytest.approx(
+        plain.events["prevalence"].loc[:2009].tolist()
+    )
+    # Half a year in, nearly half of the year's missing cases are missing from prevalence.
+    fewer = (goes_on.events - stops.events).xs(2010, level="year")
+    assert fewer["prevalence"] / fewer["incidence"] == pytest.approx(0.5, abs=0.04)
+    assert stops.events_ci_upper["incidence", 2010] > 1.05 * stops.events["incidence", 2010]
+    with pytest.raises(SettingsError, match="Did you mean 'stops'"):
+        burden(incidence=result, testing_scenario="stop")
+    with pytest.raises(FitError, match="no rates for 2031"):
+        lexisdb.piamod(cells, **settings | {"population": people(range(2010, 2032))}, incidence=result)
+
+
+def test_seer_9_under_assumed_testing(shared):
+    rows = pd.read_csv(shared / "files/ci5plus/edition2024_data.prostate.csv")
+    rows = rows.query("id_code == 84002099 and 11 <= age <= 17 and year <= 2014")
+    table = pd.DataFrame({"age": 5 * rows.age - 5, "year": rows.year, "cases": rows.cases, "person_years": rows.py})
+    ages = (40, 50, 65, 80, 90)
+    first = {"by_age": dict(zip(ages, (0, 0.45, 1, 1, 0.5), strict=True))}
+    first["by_year"] = {1987: 0, 1990: 0.06, 1992: 0.2, 1995: 0.16, 2000: 0.16}
+    repeat = {
+        "by_age": dict(zip(ages, (0.3, 0.7, 1, 1, 0.6), strict=True)),
+        "by_year": {1987: 0.2, 1992: 0.4, 2000: 0.55},
+    }
+    settings = QUICK | {"first_test": first, "repeat_test": repeat, "scenarios": "continues"}
+    settings |= {"years": [1978, 2000], "overdiagnosis_years": [1985, 2000]}
+    four = lexisdb.umich(table, **settings)
+    seven = lexisdb.umich(table, **settings, free=list(four.parameters.parameter[:7]))
+    for result, deviance, error, shares, lead in (
+        (four, 11_429, 14, (0.35, 0.217), 6.4),
+        (seven, 2_974, 7, (0.231, 0.094), 5.5),
+    ):
+        [fit] = result.models.itertuples()
+        assert (fit.events, round(fit.median_error_pct), fit.poor_fit) == (284_706, error, True)
+        assert fit.deviance == pytest.approx(deviance, rel=0.01)
+        assert (fit.share_of_screen_detected, fit.share_of_all_cases) == pytest.approx(shares, abs=0.01)
+        assert fit.mean_lead_time == pytest.approx(lead, abs=0.1)
+        assert result.fits.message[0].startswith("The fit is poor under the assumed testing")
+    excess = 1 / four.incidence.query("scenario == 'continues'").set_index("year").observed_to_expected - 1
+    assert excess[[2005, 2010, 2014]].tolist() == pytest.approx([0.04, 0.04, 0.5], abs=0.01)
