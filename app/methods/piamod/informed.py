@@ -17,6 +17,10 @@ from lexisdb.methods.piamod.options import BurdenOptions
 from lexisdb.settings.base import Name
 
 COLUMN = "projected_incidence"
+_SAME_SURVIVAL = (
+    "Survival is the same under every testing scenario, although testing lengthens it by lead time and overdiagnosis. "
+    "If testing changes, the projected deaths are an artefact."
+)
 
 
 class PiamodOptions(BurdenOptions):
@@ -57,9 +61,10 @@ class Projected:
         last, seen = models.base_year_to.iloc[0], cells.year_to[~cells.projected.astype(bool)].max()
         words = (
             f" But after {last}, incidence at ages {label(cells.age_from.min(), cells.age_to.max())} is that of "
-            f"{self.title}. Patients' survival does not depend on that scenario."
+            f"{self.title}."
         )
-        notes = [f"The projected incidence comes with warnings: see those of {self.title}."] * self.warned
+        notes = [_SAME_SURVIVAL]
+        notes += [f"The projected incidence comes with warnings: see those of {self.title}."] * self.warned
         if seen > last:
             notes.append(f"The incidence after {last} was fitted to cases up to {seen}, so this is no back-test.")
         tables = fit.tables | {"models": models.assign(assumptions=models.assumptions + words)}
