@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from lexisdb.report import drawing, formats
 from lexisdb.report.analyses import Analysis
-from lexisdb.report.blocks import FigureBlock, TableBlock, figure_block, table_block
+from lexisdb.report.blocks import MAX_ROWS, FigureBlock, TableBlock, figure_block, table_block
 from lexisdb.report.denominators import DENOMINATORS, denominator, share
 from lexisdb.report.parts import Panel, Plot, Table
 from lexisdb.report.results import MAX_SHOWN
@@ -26,6 +26,7 @@ class Overview:
     findings: list[str]
     figure: FigureBlock
     table: TableBlock
+    assumptions: list[tuple[str, str]]
     synthetic: bool
 
 
@@ -50,6 +51,7 @@ def overview(analyses: Sequence[Analysis]) -> Overview | None:
         list(_findings(rows))[: 2 * _MAX_PANELS],
         figure_block(_plot(rows, cut), _TABLE),
         table_block(table, found[0][0].results, "WHERE overall AND scenario = 'observed'"),
+        list(dict.fromkeys(map(_basis, rows.sort_index().head(MAX_ROWS).itertuples()))),
         any(each.synthetic for each, _rows in found),
     )
 
@@ -109,23 +111,19 @@ def _words(name: str) -> str:
     return name.replace("_", " ")
 
 
-def _coverage(row: Any) -> str:
+def _basis(row: Any) -> tuple[str, str]:
+    """An analysis with what it covers, and what it rests on."""
     years = [formats.period(row.year, row.year_to)] if pd.notna(row.year) else []
     ages = [f"ages {formats.ages(row.age_from, row.age_to)}"] if pd.notna(row.age_from) else []
-    return ", ".join(years + ages) or formats.NULL
-
-
-def _basis(row: Any) -> str:
-    limits = f" Limits: {row.uncertainty.rstrip('.')}." if pd.notna(row.uncertainty) else ""
-    return "Synthetic data. " * row.synthetic + "Has warnings. " * row.warned + f"{row.assumptions}{limits}"
+    marks = ["synthetic data"] * row.synthetic + ["with warnings"] * row.warned
+    limits = f" The limits allow for: {row.uncertainty.rstrip('.')}." if pd.notna(row.uncertainty) else ""
+    return f"{row.name} ({', '.join([row.method, *years, *ages, *marks])})", f"{row.assumptions}{limits}"
 
 
 _COLUMNS: dict[str, Any] = {
     "Denominator": "group",
-    "Analysis": lambda row: f"{row.name} ({row.method})",
+    "Analysis": "name",
     "Measures": lambda row: _words(row.quantity),
-    "Covers": _coverage,
     "Share": lambda row: share(row.estimate),
     "Limits": lambda row: formats.limits(row, share),
-    "Assumptions": _basis,
 }
