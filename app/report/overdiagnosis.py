@@ -83,8 +83,9 @@ def _plot(rows: pd.DataFrame, cut: str) -> Plot:
     low = min(0, rows.estimate.min(), max(rows.ci_lower.fillna(0).min(), -0.5))
     high = max(0.1, rows.estimate.max(), min(rows.ci_upper.fillna(0).max(), 1))
     reach = 100 * (np.array([low, high]) + np.array([-0.04, 0.04]) * (high - low))
+    height = 0.9 + 0.22 * min(max(len(own) for _group, own in groups), _MAX_DRAWN)
     panels = [
-        Panel(str(group), partial(_draw, own.head(_MAX_DRAWN), reach), 0.9 + 0.24 * min(len(own), _MAX_DRAWN), 1.75)
+        Panel(str(group), partial(_draw, own.head(_MAX_DRAWN), reach), height, 1.75)
         for group, own in groups[:_MAX_PANELS]
     ]
     crowded = len(groups) > _MAX_PANELS or any(len(own) > _MAX_DRAWN for _group, own in groups)

@@ -17,7 +17,9 @@ EXPECTED = pd.DataFrame({"year": "2000-2004", "age": ["50-59", "60-69"], "cases"
 def test_friuli_venezia_giulia(shared):
     """Zucchetto (2014), section 6.3."""
     printed = pd.read_csv(shared / "published" / "fvg_prostate_observed_expected.csv").dropna()
-    rates = printed.rename(columns={"observed_rate": "observed", "expected_rate": "expected"})[["year", "observed", "expected"]]
+    rates = printed.rename(columns={"observed_rate": "observed", "expected_rate": "expected"})[
+        ["year", "observed", "expected"]
+    ]
     found = lexisdb.excess_incidence(rates.assign(person_years=1e5)).excess_incidence.set_index("year")
     assert found.observed_to_expected.tolist() == approx(printed.ratio.tolist(), abs=0.006)
     assert (100 * found.excess_share).tolist() == approx(printed.excess_percent_of_observed.tolist(), abs=0.05)
