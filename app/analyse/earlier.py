@@ -1,6 +1,6 @@
 """The results of an analysis that a setting names, or in Python the result that it is given."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,6 @@ import pandas as pd
 
 from lexisdb.analyse.inputs import WarehouseInputs
 from lexisdb.errors import SettingsError
-from lexisdb.functions import Result
 from lexisdb.methods.base import Inputs, Tables
 from lexisdb.transforms.classes import OPEN
 
@@ -37,10 +36,15 @@ class Earlier:
         return f"There is none from {self.title}. {fits.message.fillna('').iloc[0]}".strip()
 
 
+def is_result(given: Any) -> bool:
+    """Whether it is what a method's Python function returns."""
+    return isinstance(given, Mapping) and hasattr(given, "method")
+
+
 def earlier(inputs: Inputs, setting: str, given: Any, methods: Sequence[str]) -> Earlier:
     kinds = " or ".join(filter(None, [", ".join(methods[:-1]), methods[-1]]))
     if not isinstance(inputs, WarehouseInputs):
-        if not isinstance(given, Result) or given.method not in methods:
+        if not is_result(given) or given.method not in methods:
             raise SettingsError(f"in Python, `{setting}` is the result of {kinds}.")
         return Earlier(given.method, f"the {given.method} result", given.tables)
     names = [each.name for each in inputs.context.settings.analyses if each.method.name in methods]

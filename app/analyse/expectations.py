@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from ibis import _
 
-from lexisdb.analyse.earlier import Earlier, earlier, with_bounds
+from lexisdb.analyse.earlier import Earlier, earlier, is_result, with_bounds
 from lexisdb.analyse.frames import FrameInputs
 from lexisdb.analyse.inputs import WarehouseInputs
 from lexisdb.analyse.matching import Matcher
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import InputError, SettingsError
-from lexisdb.functions import Result
 from lexisdb.methods.base import Inputs, Options, Selection
 from lexisdb.transforms.classes import YEARS
 
@@ -75,7 +74,7 @@ def _of_frame(inputs: FrameInputs, options: "ExcessOptions") -> Earlier:
     given = options.expected
     if given is None and "expected" in inputs.data:
         given = inputs.data
-    if isinstance(given, Result | str | None):
+    if isinstance(given, str | None) or is_result(given):
         return earlier(inputs, "expected", given, list(_ASSUMED))
     reading = _reading(inputs, "expected") if "expected" in given.columns else inputs.reading
     try:
@@ -166,7 +165,7 @@ def _testing_rows(inputs: FrameInputs | WarehouseInputs, options: "ExcessOptions
     if isinstance(inputs, FrameInputs):
         if isinstance(given, str):
             raise SettingsError("in Python, `testing` is a result of rates, or a data frame of year and rate.")
-        given = given.main if isinstance(given, Result) else given
+        given = given.main if is_result(given) else given
         return (None if given is None else FrameInputs(given, Options(), {}).series(Options()).frame), False
     other = replace(inputs, analysis=replace(inputs.analysis, input=given or _TESTING, population=None))
     rates = [each.name for each in inputs.context.settings.analyses if each.method.name == "rates"]
