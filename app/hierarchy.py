@@ -32,6 +32,15 @@ class Hierarchy:
         around = [name for name in others if stratum == "area" and level in self._inside.get(name, ())]
         return min(around, key=lambda name: len(self._inside[name]), default="all" if "all" in others else None)
 
+    def doubts(self, sites: Iterable[str]) -> tuple[str, ...]:
+        """What to say of pooled sites whose overlap cannot be ruled out."""
+        names = sorted(set(sites) - {"unknown"})
+        unplaced = [name for name in names if not self.sites.codes(name) and not name.lower().startswith("other")]
+        if len(names) < 2 or not unplaced:
+            return ()
+        listed = ", ".join(f"'{name}'" for name in unplaced[:5]) + ", ..." * (len(unplaced) > 5)
+        return (f"The pooled sites may overlap: the codes of {listed} are not known. Give them in `sites`.",)
+
     def refuse_overlap(self, stratum: str, levels: Iterable[str], doing: str) -> None:
         names = sorted(set(levels))
         # Apart from sites, only 'all' and the areas that hold others can overlap anything.

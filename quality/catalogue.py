@@ -152,6 +152,11 @@ CHECKS = {
         "It has no rate in the other years, which raises its average and any pooled rate. If it had no events then, "
         "set `years` on the source.",
     ),
+    "uneven_files": Check(
+        "warning",
+        "Files for different sexes or sites cover the same years",
+        "Its other years count as zero. If it was not registered then, give it a source of its own.",
+    ),
     "replaced_rows": Check(
         "warning",
         "A file that replaces another's years is about as full",

@@ -112,7 +112,9 @@ def rate_cells(source: str, cells: ibis.Table, strata: Sequence[str]) -> list[Ou
     """The bounded cells of agg.rates that hold events."""
     cells = cells.filter((_.events > 0) | _.events.isnull())
     sparse_from = (cells.age_from == cells.age_to).ifelse(SPARSE_AGE, SPARSE_CLASS)
-    excused = (cells.age_from >= sparse_from) & cells.person_years.notnull()
+    # Nobody is counted as of unknown race, say, though some of the cases are.
+    nobody = (cells[name] == "unknown" for name in strata if name not in ("area", "sex", "site"))
+    excused = ibis.or_(cells.age_from >= sparse_from, *nobody) & cells.person_years.notnull()
     at_risk = (cells.person_years > 0).fill_null(False) | excused | (cells.age_from == UNKNOWN)
     events = cells.events.fill_null(0)
     batch = cells.select(

@@ -33,7 +33,7 @@ def own(context: Context, source: LoadedSource, events: ibis.Table, levels: pd.D
     strata, people = context.strata, people_strata(context, source)
     units = _table(context, levels.assign(unit=range(len(levels))))
     cells = population_rules.shared_time(events, units.drop("unit"), people, strata).join(units, strata)
-    return Denominator(units, context.store.keep(_shares(cells.mutate(parts=1))), people, _undivided(levels, people))
+    return Denominator(units, context.store.keep(_shares(cells.mutate(parts=1))), people, _own_strata(levels, people))
 
 
 def from_population(
@@ -58,41 +58,60 @@ def from_population(
     wanted = levels[people].drop_duplicates().sort_values(people, ignore_index=True).rename_axis("unit").reset_index()
     links = [_parts(context, available, unit, people) for unit in wanted.to_dict("records")]
     linked = cells.join(_table(context, pd.concat(links)), context.population_strata)
+    linked = linked.mutate(person_years=_.person_years * _.peopled)
     units = _table(context, levels.merge(wanted))
-    return Denominator(units, _shares(linked), people, _doubts(source, levels, available, people))
+    return Denominator(
+        units, _shares(linked), people, _doubts(source, levels, available, people, _served(context, source))
+    )
+
+
+def _served(context: Context, source: LoadedSource) -> set[str]:
+    """The areas that any source of the same measures covers."""
+    coverage = context.store.table("lexis.coverage").select("source", "measure", "area").distinct().to_pandas()
+    return set(coverage.area[coverage.measure.isin(coverage.measure[coverage.source == source.name])])
 
 
 def _parts(context: Context, available: pd.DataFrame, unit: dict, people: Sequence[str]) -> pd.DataFrame:
-    parts = available
+    """The levels of the population that make up a unit. An unknown level has another's cells, with nobody in them."""
+    parts, peopled = available, 1
     for name in people:
         same = parts[parts[name] == unit[name]]
-        if unit[name] != "all" or not same.empty:
+        if same.empty and unit[name] == "unknown" and name in context.settings.general.strata:
+            parts, peopled = parts[parts[name] == parts[name].min()], 0
+        elif unit[name] != "all" or not same.empty:
             parts = same
         elif name == "sex" and parts.sex.nunique() < 2:
             parts = parts.head(0)
         else:
             context.hierarchy.refuse_overlap(name, parts[name].unique(), "Adding up the population")
-    return parts.assign(unit=unit["unit"], parts=len(parts))
+    return parts.assign(unit=unit["unit"], parts=len(parts), peopled=peopled)
 
 
 def _doubts(
-    source: LoadedSource, levels: pd.DataFrame, available: pd.DataFrame, people: Sequence[str]
+    source: LoadedSource, levels: pd.DataFrame, available: pd.DataFrame, people: Sequence[str], elsewhere: set[str]
 ) -> tuple[str, ...]:
     doubts = []
     areas, populated = set(levels.area), set(available.area)
     if not source.has("area") and len(populated) > 1 and "all" not in populated:
         doubts.append(f"the events name no area, so they are divided by all {len(populated)} areas of the population")
-    doubts += _undivided(levels, people)
-    if areas != {"all"} and source.listing and (eventless := sorted(populated - areas - {"all"})):
+    doubts += _own_strata(levels, people)
+    # A table may leave out the rows that are zero, and so a whole area. One that `where` or `set` narrows is meant to.
+    chosen = not source.listing and (source.settings.where or "area" in source.settings.set)
+    if areas != {"all"} and not chosen and (eventless := sorted(populated - areas - elsewhere - {"all"})):
         doubts.append(
-            f"no record is from {', '.join(eventless[:10])}, so there is no rate there, nor a share in pooled rates"
+            f"no row is from {', '.join(eventless[:10])}, so there is no rate there, nor a share in pooled rates"
         )
     return tuple(doubts)
 
 
-def _undivided(levels: pd.DataFrame, people: Sequence[str]) -> tuple[str, ...]:
+def _own_strata(levels: pd.DataFrame, people: Sequence[str]) -> tuple[str, ...]:
+    unknown = tuple(
+        f"some events are of unknown {name}: they count in pooled rates, but the rate of each {name} lacks them"
+        for name in people
+        if name not in ("area", "sex") and (levels[name] == "unknown").any()
+    )
     names = (n for n in levels.columns if n not in (*people, "site") and not any(w in n for w in _TUMOUR_WORDS))
-    return tuple(
+    return unknown + tuple(
         f"the population is not divided by {name}, so each {name} is divided by all of it"
         for name in names
         if levels[name].nunique() > 1
@@ -106,5 +125,5 @@ def _shares(cells: ibis.Table) -> ibis.Table:
 
 
 def _table(context: Context, frame: pd.DataFrame) -> ibis.Table:
-    types = {name: "int32" if name in ("unit", "parts") else "string" for name in frame.columns}
+    types = {name: "int32" if name in ("unit", "parts", "peopled") else "string" for name in frame.columns}
     return context.store.lookup(frame.itertuples(index=False, name=None), **types)

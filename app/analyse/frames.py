@@ -10,6 +10,7 @@ import pandas as pd
 
 from lexisdb.analyse.populations import HALF, for_strata, has_triangles, is_upper
 from lexisdb.analyse.selection import Selector
+from lexisdb.analyse.standardised import standardised
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.hierarchy import Hierarchy
@@ -34,7 +35,10 @@ _FIELDS = ("events", "person_years", "population", "rate", "se", "age", "year", 
 
 def _as_frame(data: Any) -> pd.DataFrame:
     to_pandas = getattr(data, "to_pandas", None)
-    return (to_pandas() if to_pandas else pd.DataFrame(data)).reset_index(drop=True)
+    frame = to_pandas() if to_pandas else pd.DataFrame(data)
+    # A groupby leaves its keys in the index.
+    keys = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return (frame.reset_index(keys) if keys else frame).reset_index(drop=True)
 
 
 class FrameInputs:
@@ -151,6 +155,8 @@ class FrameInputs:
         return frame
 
     def series(self, options: Options, standard: Any = None) -> Selection:
+        if self._has_counts_by_age():
+            return standardised(self.cells, options, standard, self.strata)
         if standard is not None:
             raise SettingsError("`standard` does not apply to rates. Call lexisdb.rates first, and pass its `rates`.")
         frame = self._periods().assign(se=self._numbers("se", needed=False))
@@ -161,6 +167,14 @@ class FrameInputs:
         frame["rate"] = PER * frame.events / frame.person_years if counted else self._numbers("rate")
         self._refuse_repeats(frame, [*self.strata, "year_from"])
         return self.selector.series(frame, self._keeping_apart(options))
+
+    def _has_counts_by_age(self) -> bool:
+        """Whether a stratum's year has events and people in several age classes, not one ready-made rate."""
+        found = {*self.columns} - {*self.strata}
+        if not ("events" in found and {"person_years", "population"} & found and {"age", "age_from"} & found):
+            return False
+        periods = self._periods()
+        return len(periods.assign(age=self._ages()[0]).drop_duplicates()) > len(periods.drop_duplicates())
 
     def _keeping_apart(self, options: Options) -> Options:
         """Different measures or analyses are never pooled."""

@@ -8,13 +8,12 @@ from typing import Any
 import pandas as pd
 from ibis import _
 
-from lexisdb import methods
 from lexisdb.aggregate.rates import rate_cells
 from lexisdb.analyse import life_tables, survival_inputs, triangles
-from lexisdb.analyse.fitting import fit_strata
 from lexisdb.analyse.patients import PatientOptions
 from lexisdb.analyse.populations import for_strata
 from lexisdb.analyse.selection import Selector
+from lexisdb.analyse.standardised import as_series, standardised
 from lexisdb.errors import SettingsError
 from lexisdb.load.context import Context
 from lexisdb.load.events import MEASURES, Measure
@@ -152,7 +151,9 @@ class WarehouseInputs:
     def series(self, options: Options, standard: Any = None) -> Selection:
         earlier = self.run(self.name) if self.name != self.analysis.name else None
         if earlier is None and self.name not in self.series_names:
-            return self._own_rates(options, standard)
+            return standardised(
+                self.cells, options, standard, self.context.strata, self.context.settings.general.threads
+            )
         if standard is not None or self.analysis.population:
             raise SettingsError("its input is already rates, so `standard` and `population` do not apply.")
         if earlier is None:
@@ -162,20 +163,4 @@ class WarehouseInputs:
         if earlier.analysis.method.name != "rates":
             raise SettingsError(f"its input '{self.name}' is not a rates analysis, a measure or a series.")
         self.used |= earlier.sources
-        return self.selector.series(_as_series(earlier.tables, self.context.strata), options, earlier.description)
-
-    def _own_rates(self, options: Options, standard: Any) -> Selection:
-        method = methods.get("rates")
-        shared = {name: getattr(options, name) for name in Options.model_fields}
-        rates_options = method.options(**shared, **({} if standard is None else {"standard": standard}))
-        selection, strata = self.cells(rates_options), self.context.strata
-        tables = fit_strata(method, selection, rates_options, strata, self.context.settings.general.threads)
-        noted = tables["fits"].dropna(subset="message")
-        notes = {tuple(row[name] for name in strata): (row["message"],) for row in noted.to_dict("records")}
-        return Selection(_as_series(tables, strata), method.describe(selection.subject, rates_options), notes)
-
-
-def _as_series(tables: Tables, strata: Sequence[str]) -> pd.DataFrame:
-    """Rates as a series. A stratum whose rates failed keeps one empty row, so that it is reported again."""
-    rates = tables["fits"][list(strata)].merge(tables["rates"], how="left").rename(columns={"year": "year_from"})
-    return rates.astype({"year_from": float, "year_to": float})
+        return self.selector.series(as_series(earlier.tables, self.context.strata), options, earlier.description)

@@ -32,19 +32,19 @@ class Selector:
         kept = [name for name in self.strata if name not in pooled]
         levels = chosen[list(self.strata)].drop_duplicates().sort_values(list(self.strata))
         levels["pool"] = levels.groupby(kept).ngroup() if kept else 0
-        names = {}
+        names, notes = {}, {}
         for number, group in levels.groupby("pool"):
             for name in pooled:
                 self.hierarchy.refuse_overlap(name, group[name], "Pooling")
             names[number] = tuple(_pool_name(group[n], frame[n], n in options.where) for n in self.strata)
+            notes[names[number]] = self.hierarchy.doubts(group.site)
         splitting = [name for name in self.strata if name in people]
         cells = transform(lambda table: pool(table, self.strata, splitting), chosen.merge(levels))
-        notes = {}
         for number, group in cells.groupby("pool"):
             if years := runs(
                 group.year_from[(group.populations < group.populations.max()) & (group.age_from.between(0, 99))]
             ):
-                notes[names[number]] = (
+                notes[names[number]] += (
                     f"Not all the pooled populations are covered in {years}; the rest stand alone.",
                 )
         labelled = pd.DataFrame.from_dict(names, "index", columns=list(self.strata))

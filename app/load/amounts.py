@@ -35,6 +35,8 @@ LIMITS = ("se", "ci_lower", "ci_upper")
 _RANGES = {"hazard": (0, 100_000), "death_probability": (0, 1), "survival_probability": (0, 1)}
 NUMBERS = (*COUNTS, "rate", "crude_rate", *LIMITS, *SHARES, *_RANGES)
 _THOUSANDS = re.compile(r"thousands\b|\b(in|x) ?1[ ,.']?000s?\b|(\b|')000s\b|\btusental\b|\bmigliaia\b")
+_PER = re.compile(r"\b(?:per|pro|par|por|je) ?(10{0,2}(?:[ ,.']?000)+|thousand|million)\b")
+_PER_WORDS = {"thousand": 1000, "million": 1_000_000}
 _Z_95 = 1.959963984540054
 
 
@@ -89,6 +91,8 @@ def complete(decoder: Decoder, rows: ibis.Table, widths: set[int]) -> ibis.Table
     main = next(name for name in KINDS[kind].counts if name in decoder)
     if "person_years" in rows.columns:
         rows = _person_years(decoder, in_units(decoder, rows), widths)
+    if "crude_rate" in decoder or main == "rate":
+        _check_rate_unit(decoder)
     if "crude_rate" in decoder:
         rows = person_years_from_rates(decoder, rows, main)
     status = rows[f"{'person_years' if kind == 'population' else main}_status"]
@@ -108,6 +112,14 @@ def complete(decoder: Decoder, rows: ibis.Table, widths: set[int]) -> ibis.Table
 
 def _header(decoder: Decoder, field: str) -> str:
     return decoder.raw.header[decoder.match.columns[field]] if field in decoder.match.columns else ""
+
+
+def _check_rate_unit(decoder: Decoder) -> None:
+    said = fold(" ".join([decoder.raw.title, _header(decoder, "rate"), _header(decoder, "crude_rate")]))
+    units = {_PER_WORDS.get(text) or int(re.sub(r"\D", "", text)) for text in _PER.findall(said.replace("_", " "))}
+    if units and PER not in units and "rate_per" not in decoder.source.model_fields_set:
+        unit = min(units)
+        raise InputError(f"it says that its rates are per {unit:,}. Set rate_per = {unit}, or {PER} if they are not.")
 
 
 def in_units(decoder: Decoder, rows: ibis.Table) -> ibis.Table:

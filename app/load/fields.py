@@ -134,6 +134,8 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
 def _other_way(field: str, header: Sequence[str]) -> str:
     if field in ("year", "years_since_diagnosis"):
         return f", or give its one value with set = {{ {field} = ... }}"
+    if field in ("cases", "deaths") and any(header_key(text) in tier for text in header for tier in tiers("id")):
+        return f'. For a listing, name its date or year: columns = {{ {KINDS[field].event_date} = "HEADER" }}'
     if field in ("cases", "deaths") and "rate" in header:
         return '. A file with only rates is of kind "series"'
     return '. If each column is an area, set wide = "area"' * (field in ("rate", "relative_survival"))

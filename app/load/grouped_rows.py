@@ -13,6 +13,7 @@ from lexisdb.load.amounts import complete, decode_numbers
 from lexisdb.load.decoder import Decoder, InvalidError, coded
 from lexisdb.load.fields import KINDS
 from lexisdb.load.rated_counts import settle_use_of_rates
+from lexisdb.load.sites import parse_codes
 from lexisdb.load.strata import decode_strata
 from lexisdb.transforms.classes import OPEN, UNKNOWN
 from lexisdb.transforms.rows import reject
@@ -21,6 +22,7 @@ from lexisdb.warehouse.spellings.labels import Span
 from lexisdb.warehouse.spellings.text import fold, is_missing
 
 _PAIR = "\x1f"
+_OTHER_CHAPTER = re.compile(r"\b[abe-z]\d\d(\.?\d)?\b")
 _AS_DATE = re.compile(r"\d\d?[-. ]+[a-z]{3}\.?|[a-z]{3}[-. ]+\d\d|\d+[-/.]\d+[-/.]\d+|[3-5]\d{4}")
 
 
@@ -53,6 +55,8 @@ def decode_cause(decoder: Decoder) -> None:
     given = getattr(decoder.source, "cause", None)
     meaning = coded(None, labels.CAUSES)
     found = {meaning(text) for text in decoder.spellings("cause")}
+    if not given and "cause" not in decoder:
+        _refuse_other_diseases(decoder)
     if given and (None in found or found <= {given}):
         decoder.add(cause=ibis.literal(given))
     elif None in found or given:
@@ -63,6 +67,15 @@ def decode_cause(decoder: Decoder) -> None:
         )
     else:
         decoder.decode("cause", lambda text: (meaning(text),), ("cancer",), cause="string")
+
+
+def _refuse_other_diseases(decoder: Decoder) -> None:
+    """A table of causes of death often has them all, and deaths are otherwise taken to be from cancer."""
+    if any(_OTHER_CHAPTER.search(fold(text)) and not parse_codes(text) for text in decoder.spellings("site")):
+        raise InputError(
+            "some of its codes are outside the ICD's chapter on neoplasms, so those are not cancer deaths. Pick the "
+            'cancers, as in where = { site = "C00-C97" }, or set cause = "cancer" or cause = "all_causes".'
+        )
 
 
 def _spread_totals(decoder: Decoder) -> None:

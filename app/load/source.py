@@ -11,7 +11,7 @@ from lexisdb.load.context import Context
 from lexisdb.load.decoder import UNMATCHED
 from lexisdb.load.fields import KINDS
 from lexisdb.load.files import LoadedFile, find_files, load_file
-from lexisdb.load.overlap import settle_overlap
+from lexisdb.load.overlap import settle_overlap, uneven_files
 from lexisdb.load.totals import remove_totals
 from lexisdb.settings.sources import Source
 from lexisdb.transforms.classes import AGES, UNKNOWN, YEARS, stack
@@ -82,6 +82,8 @@ def load_source(context: Context, settings: Source) -> LoadedSource:
     if len(files) > 1:
         names = [file.name for file in files]
         source.rows = settle_overlap(context, settings, source.rows, names, source.keys(context), source.listing)
+        if source.kind in ("cases", "deaths"):
+            context.outcomes.append(uneven_files(settings, source.rows))
     if not source.listing:
         source.rows = context.store.keep(source.rows)
     if source.kind == "population" and not getattr(settings, "projected", False):

@@ -7,7 +7,8 @@ from lexisdb.warehouse.spellings.text import key
 
 # Other headers for each field. A field's own name wins, then those before a '|', then those after it.
 NAMES = {
-    "area": "region, registry, state, county, province, district, residence, municipality, regione, comune | country",
+    "area": "region, registry, state, county, province, district, residence, municipality, regione, comune "
+    "| country, geo",
     "sex": "gender, sesso, sexe, sexo, geschlecht, kön, kjønn",
     "site": "cancer site, cancer, cancer type, tumour site, tumor site, primary site, sede, diagnosis site",
     "site_code": "cancer site icd10 code, icd10 code, icd code, icd10, icd9, icd, icd9 code | topography",
@@ -16,7 +17,7 @@ NAMES = {
     "age_from": "age start, age lower, age min, age low",
     "age_to": "age end, age upper, age max, age high",
     "year": "calendar year, period, years, yr, anno, année, jahr, år, año, year of diagnosis, diagnosis year, "
-    "year of death, death year",
+    "year of death, death year, time period",
     "year_from": "year start, start year, first year, period start",
     "year_to": "year end, end year, last year, period end",
     "cohort": "birth cohort",

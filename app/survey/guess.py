@@ -67,8 +67,11 @@ class Guess:
             self.reasons[name] = f"{self.reasons.get(name, '')} {reason}".strip()
 
 
-def guess(root: Path, name: str, given: Mapping[str, Any]) -> Guess:
-    """Settings for a file, keeping those that are given. `strata` among them names the user's own."""
+def guess(root: Path, name: str, given: Mapping[str, Any], levels: Mapping[str, str] | None = None) -> Guess:
+    """Settings for a file, keeping those that are given. `strata` among them names the user's own.
+
+    `levels` are the sex or site that its name gives.
+    """
     found = Guess({"path": name} | {k: v for k, v in given.items() if k != "strata"})
     found.strata = General.parse({"strata": given.get("strata", [])}).strata
 
@@ -89,6 +92,7 @@ def guess(root: Path, name: str, given: Mapping[str, Any]) -> Guess:
             raw = read() if found.source.kind == "series" else raw
         found.companions, found.header = raw.companions, raw.header
         _from_title(found, raw)
+        _from_name(found, raw, levels or {})
         _add_strata(found, raw)
     return found
 
@@ -172,6 +176,14 @@ def _from_title(found: Guess, raw: RawTable) -> None:
         named = {sites.name(word) for word in re.findall(r"[^\W\d]{4,}|\bC\d\d\b", raw.title)} - {None, "all"}
         if len(named) == 1 and "site" not in found.source.columns:
             found.choose("set", {"site": named.pop()}, "The site is from its title.")
+
+
+def _from_name(found: Guess, raw: RawTable, levels: Mapping[str, str]) -> None:
+    source = effective(found.source, raw)
+    for name, level in levels.items():
+        lacks = name == "sex" or (fields.KINDS[source.kind].has_site and not has(raw.header, "site_code", sure=False))
+        if lacks and not has(raw.header, name) and name not in source.set:
+            found.choose("set", {name: level}, f"The {name} is from the file's name.")
 
 
 def _add_strata(found: Guess, raw: RawTable) -> None:

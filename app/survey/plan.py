@@ -11,6 +11,7 @@ from ibis import _
 from lexisdb.errors import InputError, LexisError
 from lexisdb.progress import Progress
 from lexisdb.survey.guess import Guess, guess, has, is_standardised
+from lexisdb.survey.names import levels_in_names
 from lexisdb.survey.trial import trial
 from lexisdb.transforms.classes import OPEN
 from lexisdb.transforms.rows import kept
@@ -53,7 +54,8 @@ class Planned:
 
 def plan(layout: Layout, paths: Sequence[Path], progress: Progress) -> list[Planned]:
     names = [_relative(path, layout.root) for path in dict.fromkeys(_files(layout, paths))]
-    planned = [each for name in names for each in _look(layout.root, name, progress)]
+    levels = levels_in_names(names)
+    planned = [each for name in names for each in _look(layout.root, name, levels[name], progress)]
     # A dictionary or a list of codes is read with its table.
     served = {path.resolve() for each in planned for path in each.guess.companions[-1:]}
     data = {each.guess.companions[0].resolve() for each in planned if len(each.guess.companions) > 1}
@@ -99,10 +101,10 @@ def _relative(path: Path, root: Path) -> str:
     return (path.relative_to(root) if path.is_relative_to(root) else path.resolve()).as_posix()
 
 
-def _look(root: Path, name: str, progress: Progress) -> list[Planned]:
+def _look(root: Path, name: str, levels: dict[str, str], progress: Progress) -> list[Planned]:
     progress(f"Looking at {name}")
     try:
-        found = guess(root, name, {})
+        found = guess(root, name, {}, levels)
         guesses = [found]
         kind, header = found.settings["kind"], found.header
         if (
@@ -111,10 +113,10 @@ def _look(root: Path, name: str, progress: Progress) -> list[Planned]:
             and not has(header, "age")
             and not has(header, "age_from")
         ):
-            guesses = [guess(root, name, {"kind": "series"})]
+            guesses = [guess(root, name, {"kind": "series"}, levels)]
             guesses[0].reasons["kind"] = "It has standardised rates and no ages, so its rates are read, not its counts."
         elif kind == "cases" and has(header, "cases") and has(header, "deaths"):
-            guesses.append(guess(root, name, {"kind": "deaths"}))
+            guesses.append(guess(root, name, {"kind": "deaths"}, levels))
     except LexisError as error:
         return [Planned(Guess({"path": name}), str(error))]
     return [_try(root, each, progress) for each in guesses]

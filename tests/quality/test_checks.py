@@ -51,6 +51,8 @@ def bad_rows(tmp_path_factory):
     first = records(50)
     first.loc[3, "diagnosis_date"] = "secret"
     toml = source(project, "deaths", "grouped", grouped.rstrip(" "))
+    lung = grid(site=["lung"], year=[2000, 2001]).assign(cases=9)
+    toml += source(project, "cases", "split", [lung, lung.tail(1).assign(site="colon")])
     return stopped(project, toml + source(project, "cases", "listed", [first, records(50)]))
 
 
@@ -136,10 +138,11 @@ FAULTS = {
     "duplicate_records": ("doubtful", "listed", 1, "listed.csv line 7"),
     "inconsistent_person": ("doubtful", "listed", 2, "listed.csv line 8\nlisted.csv line 9"),
     "unknown_age": ("doubtful", "listed", 1, "a, male, lung, unknown age, 2000: incidence 1"),
-    "shared_population": ("doubtful", "listed", 1, "no record is from b, c"),
+    "shared_population": ("doubtful", "listed", 1, "no row is from b, c"),
     "absent_counts": ("doubtful", "died", 1, "died1.csv line 11 (b, male, lung, cancer, age 0-49, 2001): suppressed"),
     "ages_not_covered": ("doubtful", "died", 1, "it has ages 0-49, the population 0+"),
-    "replaced_rows": ("doubtful", "died", 1, "died1.csv has under half the rows that it replaces in died.csv for 2000"),
+    "replaced_rows": ("doubtful", "died", 1, "died1.csv has under half of what it replaces in died.csv for 2000"),
+    "uneven_files": ("bad_rows", "split", 1, "the files of site 'colon' have 2001, the source 2000-2001"),
     "empty_stratum": ("doubtful", "died", 1, "b, male, colon: no events, where the other areas suggest 101"),
     "sparse_years": ("doubtful", "died", 1, "c, 2001: the source has 2000-2003"),
     "count_jump": ("doubtful", "died", 1, "a, male, colon, 2001: 300 after 100"),

@@ -18,7 +18,8 @@ from lexisdb.warehouse.readers.grid import HEAD_ROWS, Grid, Row
 from lexisdb.warehouse.readers.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
 from lexisdb.warehouse.readers.raw import BOOKKEEPING, RawTable, Request, constant
 from lexisdb.warehouse.readers.rows import text_batch
-from lexisdb.warehouse.spellings.headers import split_header
+from lexisdb.warehouse.spellings.headers import Header, split_header
+from lexisdb.warehouse.spellings.labels import SEXES
 from lexisdb.warehouse.spellings.text import fold, key
 
 SIGNATURES = (b"PK\x03\x04", bytes.fromhex("d0cf11e0a1b11ae1"))
@@ -128,6 +129,8 @@ def stack(tables: dict[str, RawTable], request: Request) -> RawTable:
     positions = {sheet: {key(name): i for i, name in enumerate(table.header)} for sheet, table in tables.items()}
     parts = {sheet: split_header(sheet) for sheet in tables}
     roles = {request.role(name) for name in first.header}
+    if {"male", "female"} <= {SEXES.get(key(sheet)) for sheet in tables}:
+        parts |= {sheet: Header("", {"sex": sheet}) for sheet in tables if SEXES.get(key(sheet)) == "all"}
     told = [name for name in ("year", "sex") if all(part.label(name) for part in parts.values())]
     if len(tables) > 1:
         alike = all(set(found) - {""} == set(names) for found in positions.values()) and len(set(names)) == len(names)

@@ -101,7 +101,7 @@ class DateReader:
             return ORIGINS[self.origin] + timedelta(days=float(text) // 1)
         if match := _YEAR_LAST.fullmatch(text):
             day, month = (match[2], match[1]) if self.order == "month_first" else (match[1], match[2])
-            return date(int(match[3]), int(month), int(day))
+            return self._complete({"y": match[3], "m": month, "d": day})
         if _DECIMAL_YEAR.fullmatch(text):
             year, share = divmod(float(text), 1)
             start, end = date(int(year), 1, 1), date(int(year) + 1, 1, 1)
@@ -112,6 +112,11 @@ class DateReader:
         return None
 
     def _complete(self, parts: dict[str, str]) -> date:
+        # Registries write an unknown day, or day and month, as 99 or 00.
+        for name in ("d", "m"):
+            if parts.get(name, "99") not in ("99", "00"):
+                break
+            parts.pop(name, None)
         year, named = int(parts["y"]), parts.get("m", "7")
         month = int(named) if named.isdigit() else _MONTHS[named]
         if "d" in parts:

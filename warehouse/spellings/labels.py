@@ -64,7 +64,7 @@ _AGE_OPEN = re.compile(
 )
 _AGE_UNDER = re.compile(rf"(?:<|under|less than|below|_?lt) ?{_N}", re.ASCII)
 _AGE_UP_TO = re.compile(rf"(?:<=|≤|up to) ?{_N}|{_N} ?(?:and|or) (?:under|younger|less)", re.ASCII)
-_AGE_ABOVE = re.compile(rf"> ?{_N}", re.ASCII)
+_AGE_ABOVE = re.compile(rf"(?:>|over|above) ?{_N}", re.ASCII)
 _AGE_BELOW_NEXT = re.compile(rf"{_N} ?(?:-|to) ?(?:<|under) ?{_N}", re.ASCII)
 _DURATION = re.compile(r"(?:(?:[\d.]+ ?-) ?<?|< ?)?(\d+(?:\.\d+)?) ?-?(y|yrs?|years?|m|mos?|months?)?", re.ASCII)
 _FOOTNOTE = re.compile(r"(?i)(?<=\S)\s*(\*+|[†‡¹²³]|\((p|provisional|partial).*\)|\[(note \d+|p|r)\])\s*$")
