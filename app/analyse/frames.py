@@ -16,6 +16,7 @@ from lexisdb.errors import InputError, SettingsError
 from lexisdb.hierarchy import Hierarchy
 from lexisdb.load import fields
 from lexisdb.load.age_classes import age_classes
+from lexisdb.load.amounts import LIMITS, Z_95
 from lexisdb.load.sites import built_in_sites
 from lexisdb.load.synonyms import header_key, tiers
 from lexisdb.methods.base import Options, Selection
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
 # Keywords of the Python functions that say how to read the frame, as they do for a source.
 READING = ("columns", "open_last_age", "age_width", "year_width", "strata")
-_FIELDS = ("events", "person_years", "population", "rate", "se", "age", "year", *BOUNDS, "count_status", "cohort")
+_FIELDS = ("events", "person_years", "population", "rate", *LIMITS, "age", "year", *BOUNDS, "count_status", "cohort")
 
 
 def _as_frame(data: Any) -> pd.DataFrame:
@@ -160,6 +161,8 @@ class FrameInputs:
         if standard is not None:
             raise SettingsError("`standard` does not apply to rates. Call lexisdb.rates first, and pass its `rates`.")
         frame = self._periods().assign(se=self._numbers("se", needed=False))
+        if "se" not in self.columns and {"ci_lower", "ci_upper"} <= {*self.columns}:
+            frame["se"] = (self._numbers("ci_upper") - self._numbers("ci_lower")) / (2 * Z_95)
         counted = "rate" not in self.columns
         if counted and "events" not in self.columns:
             self._require("rate")

@@ -37,7 +37,7 @@ NUMBERS = (*COUNTS, "rate", "crude_rate", *LIMITS, *SHARES, *_RANGES)
 _THOUSANDS = re.compile(r"thousands\b|\b(in|x) ?1[ ,.']?000s?\b|(\b|')000s\b|\btusental\b|\bmigliaia\b")
 _PER = re.compile(r"\b(?:per|pro|par|por|je) ?(10{0,2}(?:[ ,.']?000)+|thousand|million)\b")
 _PER_WORDS = {"thousand": 1000, "million": 1_000_000}
-_Z_95 = 1.959963984540054
+Z_95 = 1.959963984540054
 
 
 def decode_numbers(decoder: Decoder) -> None:
@@ -82,7 +82,7 @@ def with_se(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
     if "se" in decoder or "ci_lower" not in decoder or "ci_upper" not in decoder:
         return rows
     decoder.notes.append("Standard errors are worked out from its limits, taken as 95% ones.")
-    return rows.mutate(se=(_.ci_upper - _.ci_lower) / (2 * _Z_95))
+    return rows.mutate(se=(_.ci_upper - _.ci_lower) / (2 * Z_95))
 
 
 def complete(decoder: Decoder, rows: ibis.Table, widths: set[int]) -> ibis.Table:

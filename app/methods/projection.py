@@ -17,6 +17,7 @@ from lexisdb.settings.standards import DEFAULT_STANDARD, StandardSetting, as_sta
 
 # nordpred's limit: five periods of five years.
 HORIZON = 25
+_POPULATION_STEP = 1.3
 DEFAULT_BACKTEST = 5
 _Age = Annotated[int, Field(ge=0, le=120)]
 
@@ -93,7 +94,7 @@ class Projection(Method[ProjectionOptions]):
         target = _target(frame[frame.future & (frame.year_to > last)], cells[cells.year_to > last], int(last), options)
         outlook = Outlook(base, target, options.request())
         totals, by_age = outlook.tables(cells)
-        notes += outlook.notes
+        notes += [*outlook.notes, *_population_step(base, target)]
         if totals[-1]["year_to"] > last + HORIZON:
             notes.append(f"The projection runs more than {HORIZON} years ahead, further than the method was tried.")
         backtest = _backtest(base, options, notes)
@@ -140,6 +141,17 @@ def _target(future: pd.DataFrame, later: pd.DataFrame, last: int, options: Proje
     if cut := [period for period in periods if period[0] <= until < period[1]]:
         raise FitError(f"until = {until} cuts through the period {label(*cut[0])}. Set it to the end of a period.")
     return later[later.year_to <= until]
+
+
+def _population_step(base: pd.DataFrame, target: pd.DataFrame) -> list[str]:
+    """A forecast in thousands, or of other people, gives events that are out by the same factor."""
+    before, after = (
+        (cells.person_years / (cells.year_to - cells.year_from + 1)).sum()
+        for cells in (base[base.year_to == base.year_to.max()], target[target.year_to == target.year_to.min()])
+    )
+    if max(before, after) <= _POPULATION_STEP * min(before, after):
+        return []
+    return [f"The population steps from {before:,.0f} to {after:,.0f} where the fit ends. Check its unit and area."]
 
 
 def _backtest(base: pd.DataFrame, options: ProjectionOptions, notes: list[str]) -> pd.DataFrame:

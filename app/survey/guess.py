@@ -91,6 +91,7 @@ def guess(root: Path, name: str, given: Mapping[str, Any], levels: Mapping[str, 
             found.choose("kind", *_kind(raw, name, found.settings.get("columns", {})))
             raw = read() if found.source.kind == "series" else raw
         found.companions, found.header = raw.companions, raw.header
+        _cause_as_site(found, raw)
         _from_title(found, raw)
         _from_name(found, raw, levels or {})
         _add_strata(found, raw)
@@ -157,6 +158,16 @@ def _kind(raw: RawTable, name: str, columns: Mapping[str, str]) -> tuple[str, st
 
 def _follow_up(title: str) -> re.Match[str] | None:
     return re.search(r"\b(\d\d?)[ -]?(y|yr|year)\b(?! age| period)", fold(title))
+
+
+def _cause_as_site(found: Guess, raw: RawTable) -> None:
+    if found.source.kind != "deaths" or has(raw.header, "site") or has(raw.header, "site_code"):
+        return
+    for position, name in enumerate(raw.header):
+        if has([name], "cause") and not {"cause", "site"} & {*found.source.columns, *found.source.where}:
+            causes = set(raw.sample()[position])
+            if causes and all(re.match(r"c\d\d", fold(text)) for text in causes):
+                found.choose("columns", {"site": name}, "Its causes of death are ICD-10 codes of cancers.")
 
 
 def _from_title(found: Guess, raw: RawTable) -> None:

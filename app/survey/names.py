@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import PurePosixPath
 
-from lexisdb.load.sites import Sites
-from lexisdb.warehouse.reference import built_in
+from lexisdb.load.sites import built_in_sites
 from lexisdb.warehouse.spellings.labels import SEXES
 from lexisdb.warehouse.spellings.text import key
 
@@ -14,7 +13,7 @@ def levels_in_names(names: Sequence[str]) -> dict[str, dict[str, str]]:
     """The sex or site in each file's name, where the names differ in it, as lung_men.csv and lung_women.csv do."""
     readers: dict[str, Callable[[str], str | None]] = {
         "sex": lambda word: SEXES.get(key(word)),
-        "site": Sites(built_in("ref.site_groups")).name,
+        "site": built_in_sites().name,
     }
     levels: dict[str, dict[str, str]] = {name: {} for name in names}
     for stratum, read in readers.items():

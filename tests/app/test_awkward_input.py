@@ -81,6 +81,11 @@ def test_deaths_from_other_diseases_are_not_taken_for_cancer(project):
     assert list(read(path, "where.site=C00-C97").deaths) == [5]
 
 
+def test_causes_that_are_all_cancers_are_guessed_to_be_sites(project):
+    path = project.write("causes.csv", "year,cause,deaths\n2001,C61,5\n2001,C34,50\n")
+    assert read(path).set_index("site").deaths.to_dict() == {"prostate": 5, "lung": 50}
+
+
 def test_rates_per_thousand_need_their_unit(project):
     path = project.write("rated.csv", "Rates per 1,000 population\nyear,age,deaths,rate\n2001,over 84,10,2.5\n")
     with pytest.raises(InputError, match="rate_per = 1000,"):
@@ -117,6 +122,20 @@ def test_a_trend_of_counts_by_age_is_that_of_their_standardised_rates():
     cells["cases"] = [3, 40, 5, 44, 4, 51, 2, 50, 6, 61, 5, 63]
     direct = lexisdb.joinpoint(cells.set_index(["year", "age"]), standard="world")
     pd.testing.assert_frame_equal(direct.segments, lexisdb.joinpoint(lexisdb.rates(cells, standard="world")).segments)
+
+
+def test_the_limits_of_a_frame_weigh_its_trend_as_those_of_a_file_do():
+    rates = pd.DataFrame({"year": range(2000, 2005), "rate": [10, 12, 11, 15, 30]})
+    se = pd.Series([1, 1, 1, 1, 9])
+    limited = lexisdb.joinpoint(rates.assign(lower=rates.rate - 1.96 * se, upper=rates.rate + 1.96 * se))
+    pd.testing.assert_frame_equal(limited.segments, lexisdb.joinpoint(rates.assign(se=se)).segments)
+
+
+@pytest.mark.parametrize("people", [10, 10_000])
+def test_a_forecast_in_thousands_warns(people):
+    past = grid(year=range(2000, 2006), age=AGES).assign(cases=50, person_years=10_000)
+    result = lexisdb.projection(past, population=grid(year=[2006], age=AGES).assign(person_years=people))
+    assert ("steps from" in result.fits.message[0]) == (people == 10)
 
 
 def test_file_names_give_only_the_levels_in_which_they_differ():

@@ -51,8 +51,6 @@ def bad_rows(tmp_path_factory):
     first = records(50)
     first.loc[3, "diagnosis_date"] = "secret"
     toml = source(project, "deaths", "grouped", grouped.rstrip(" "))
-    lung = grid(site=["lung"], year=[2000, 2001]).assign(cases=9)
-    toml += source(project, "cases", "split", [lung, lung.tail(1).assign(site="colon")])
     return stopped(project, toml + source(project, "cases", "listed", [first, records(50)]))
 
 
@@ -114,6 +112,8 @@ def doubtful(tmp_path_factory):
     old = deaths.query("year == 2000 and area == 'a'").merge(grid(again=range(3)), how="cross")
     old = old.assign(age=old.pop("again").map({0: "0-9", 1: "10-19", 2: "20-49"}))
     toml += source(project, "deaths", "died", [old, deaths], 'overlap = "replace"')
+    men = grid(area=["a"], sex=["male"], year=[2000, 2001]).assign(deaths=9)
+    toml += source(project, "deaths", "split", [men, men.tail(1).assign(sex="female")], 'cause = "all_causes"')
     return project, str(project.refresh(toml + WAIVERS))
 
 
@@ -142,7 +142,7 @@ FAULTS = {
     "absent_counts": ("doubtful", "died", 1, "died1.csv line 11 (b, male, lung, cancer, age 0-49, 2001): suppressed"),
     "ages_not_covered": ("doubtful", "died", 1, "it has ages 0-49, the population 0+"),
     "replaced_rows": ("doubtful", "died", 1, "died1.csv has under half of what it replaces in died.csv for 2000"),
-    "uneven_files": ("bad_rows", "split", 1, "the files of site 'colon' have 2001, the source 2000-2001"),
+    "uneven_files": ("doubtful", "split", 1, "the files of sex 'female' have 2001, the source 2000-2001"),
     "empty_stratum": ("doubtful", "died", 1, "b, male, colon: no events, where the other areas suggest 101"),
     "sparse_years": ("doubtful", "died", 1, "c, 2001: the source has 2000-2003"),
     "count_jump": ("doubtful", "died", 1, "a, male, colon, 2001: 300 after 100"),
