@@ -1,11 +1,15 @@
 """The demo's lexisdb.toml."""
 
+import re
 from importlib.resources import files
 
-_NEEDS_EARLY_YEARS = '"incidence_without_screening"'
+# What marks an analysis of the early years, or one that reads such an analysis.
+_EARLY = re.compile(
+    r'years = \[19[0-8]|testing_start|"(incidence_without_screening|incidence_from_deaths|natural_history)"'
+)
 
 
 def settings_text(short: bool) -> str:
     """The short registry starts after screening did, so it goes without the analyses that need the years before."""
     blocks = files("lexisdb.demo").joinpath("lexisdb.toml").read_text(encoding="utf-8").split("\n\n")
-    return "\n\n".join(block for block in blocks if not (short and _NEEDS_EARLY_YEARS in block))
+    return "\n\n".join(block for block in blocks if not (short and _EARLY.search(block)))

@@ -29,10 +29,7 @@ def decode_listing(decoder: Decoder) -> ibis.Table:
     event_date = str(kind.event_date)
     decode_strata(decoder)
     _dates(decoder, event_date, [name for name in kind.listing if name.endswith("_date")])
-    if "birth_date" in decoder:
-        decoder.add(age=ibis.null("int32"))
-    else:
-        decoder.decode("age", _age, age="int32")
+    decoder.decode("age", partial(_age, needed="birth_date" not in decoder), age="int32")
     for name in {"id", "tumour_id"} & {*kind.listing}:
         decoder.add(**{name: identifier(ibis._[f"{name}_text"]) if name in decoder else ibis.null("string")})
     if isinstance(source, CasesSource):
@@ -71,9 +68,10 @@ def _without_time(table: ibis.Table, name: str) -> ibis.Column:
     return text.contains(":").ifelse(text.re_replace(dates.TIME_OF_DAY, ""), text)
 
 
-def _age(text: str) -> tuple[int | None]:
+def _age(text: str, needed: bool) -> tuple[int | None]:
+    """Beside a column of birth dates, an age serves only the rows that lack one."""
     age = numbers.parse_number(text.replace(",", "."))
-    if age is None and not is_missing(text):
+    if needed and age is None and not is_missing(text):
         raise InvalidError("is not a number")
     return (None if age is None or age == 999 else math.floor(max(min(age, 1000), -1)),)
 

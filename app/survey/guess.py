@@ -208,7 +208,7 @@ def _add_strata(found: Guess, raw: RawTable) -> None:
         parts.append(batch.filter(batch["flaw"].is_null()).drop_columns(list(BOOKKEEPING)).to_pandas())
         if sum(map(len, parts)) > _SAMPLE_ROWS:
             break
-    rows = pd.concat(parts).fillna("").astype(str).set_axis(range(len(raw.header)), axis=1)
+    rows = pd.concat(parts).astype("string").fillna("").set_axis(range(len(raw.header)), axis=1)
     cell = (*strata, "site_code", "cause", "cohort", "territory", "years_since_diagnosis", "arm", "years_since_entry")
     keys = [i for name, i in match.columns.items() if name in cell or name.split("_")[0] in ("age", "year")]
     keys += [fields.find_column(raw.header, name) for name in found.source.where if name not in match.columns]

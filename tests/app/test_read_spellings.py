@@ -187,6 +187,11 @@ def test_a_pivot_table_s_empty_labels_are_filled_only_on_request(project):
     assert read(path, "fill_down=true").groupby("site").cases.sum().to_dict() == {"lung": 3, "breast": 7}
 
 
+def test_a_stated_age_serves_only_a_row_without_a_birth_date(project):
+    text = "birth_date,age,diagnosis_date\n1930-01-01,5,2000-06-01\n,64,2000-06-01\n1940-01-01,old,2000-06-01\n"
+    assert list(read(project.write("a.csv", text)).age_from) == [70, 64, 60]
+
+
 def test_rates_are_not_read_as_counts(project):
     path = project.write("a.csv", "New cases per 100 000\nyear;0-49;50+\n2000;12;340\n")
     with pytest.raises(InputError, match='of kind "series"'):
