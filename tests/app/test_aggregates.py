@@ -20,7 +20,7 @@ path = "cases.csv"
 [[source]]
 kind = "deaths"
 path = "deaths.csv"
-set = {{ site = "lung" }}
+set = {{ site = "lung", area = "north" }}
 [[analysis]]
 name = "by_sex"
 method = "rates"
@@ -54,7 +54,7 @@ def files():
     cases["birth_date"] = (cases.year - cases.age).astype(str) + "-01-14"
     cases["diagnosis_date"] = cases.year.astype(str) + "-12-" + random.integers(13, 32, len(cases)).astype(str)
     deaths = pd.DataFrame({"age": ["0-49", "50-69", "70+"], "year": "2002-2003", "deaths": [3, 40, 90], "sex": "male"})
-    return people, cases, deaths.assign(area="north")
+    return people, cases, deaths
 
 
 def load(folder, files, threads=1, order=lambda frame: frame):
