@@ -4,16 +4,13 @@ Run with `uv run python benchmarks/apc.py`. Prints a Markdown table. R needs the
 Both sides are timed after loading their libraries, over all their threads, from a data frame to the finished result.
 """
 
-import shutil
 import statistics
-import subprocess
-import tempfile
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from r_peer import run_r
 
 import lexisdb
 
@@ -61,16 +58,10 @@ def ours(cells: pd.DataFrame, settings: dict[str, Any]) -> tuple[float, float]:
 
 def in_r(cells: pd.DataFrame) -> list[tuple[float, ...]] | str:
     """Seconds and deviance for each case, or why R could not run."""
-    if shutil.which("Rscript") is None:
-        return "R is not installed"
-    with tempfile.TemporaryDirectory() as name:
-        script, data = Path(name, "apc.R"), Path(name, "cells.csv")
-        script.write_text(R_SCRIPT, encoding="utf-8")
-        cells.to_csv(data, index=False)
-        run = subprocess.run(["Rscript", script, data], capture_output=True, text=True, check=False)
-    if run.returncode:
-        return f"R stopped ({' '.join(run.stderr.split())})"
-    return [tuple(map(float, line.split())) for line in run.stdout.splitlines()]
+    lines = run_r(R_SCRIPT, cells)
+    if isinstance(lines, str):
+        return lines
+    return [tuple(map(float, line.split())) for line in lines]
 
 
 def main() -> None:

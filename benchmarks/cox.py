@@ -5,15 +5,12 @@ r-cran-survival). Both sides are timed after loading their libraries, over all t
 patients to the finished result. LexisDB's time includes the second step and the survival curves, which R's does not.
 """
 
-import shutil
 import statistics
-import subprocess
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from r_peer import run_r
 
 import lexisdb
 
@@ -54,16 +51,10 @@ def ours(patients: pd.DataFrame, ties: str) -> tuple[float, np.ndarray]:
 
 def in_r(patients: pd.DataFrame) -> list[list[float]] | str:
     """Seconds and coefficients for each rule, or why R could not run."""
-    if shutil.which("Rscript") is None:
-        return "R is not installed"
-    with tempfile.TemporaryDirectory() as name:
-        script, data = Path(name, "cox.R"), Path(name, "patients.csv")
-        script.write_text(R_SCRIPT, encoding="utf-8")
-        patients.to_csv(data, index=False)
-        run = subprocess.run(["Rscript", script, data], capture_output=True, text=True, check=False)
-    if run.returncode:
-        return f"R stopped ({' '.join(run.stderr.split())})"
-    return [list(map(float, line.split())) for line in run.stdout.splitlines()]
+    lines = run_r(R_SCRIPT, patients)
+    if isinstance(lines, str):
+        return lines
+    return [list(map(float, line.split())) for line in lines]
 
 
 def main() -> None:

@@ -5,16 +5,13 @@ Both sides are timed after loading their libraries, over all their threads, from
 """
 
 import multiprocessing
-import shutil
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from r_peer import run_r
 
 import lexisdb
 
@@ -70,17 +67,10 @@ def ours(patients: pd.DataFrame, step: str, repeats: int = REPEATS) -> tuple[flo
 
 def in_r(patients: pd.DataFrame) -> tuple[float, ...] | str:
     """Seconds and the estimate, or why R could not run."""
-    if shutil.which("Rscript") is None:
-        return "R is not installed"
-    with tempfile.TemporaryDirectory() as name:
-        script, data, table = (Path(name, file) for file in ("survival.R", "patients.csv", "table.csv"))
-        script.write_text(R_SCRIPT, encoding="utf-8")
-        patients.to_csv(data, index=False)
-        life_table().to_csv(table, index=False)
-        run = subprocess.run(["Rscript", script, data, table, str(YEARS)], capture_output=True, text=True, check=False)
-    if run.returncode:
-        return f"R stopped ({' '.join(run.stderr.split())})"
-    return tuple(map(float, run.stdout.splitlines()[-1].split()))
+    lines = run_r(R_SCRIPT, patients, life_table(), YEARS)
+    if isinstance(lines, str):
+        return lines
+    return tuple(map(float, lines[-1].split()))
 
 
 def at_scale() -> tuple[float, float]:
