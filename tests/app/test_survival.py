@@ -154,6 +154,12 @@ def test_grouped_counts_give_what_their_patients_give():
     assert_allclose(lexisdb.survival(fine, **merged).survival[columns], direct[columns], 1e-10)
 
 
+def test_pooled_groups_whose_sites_may_overlap_say_so():
+    counts = run().intervals
+    both = pd.concat([counts.assign(site="colon"), counts.assign(site="Digestive System")])
+    assert "may overlap" in lexisdb.survival(both, by=["sex"]).fits.message[0]
+
+
 def test_stated_figures_pass_through_and_are_not_pooled():
     stated = run().intervals[["sex", "year_from", "year_to", END, "relative_survival", "se"]]
     assert_allclose(lexisdb.survival(stated).survival[FIGURES], stated[["relative_survival", "se"]])
