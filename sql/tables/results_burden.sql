@@ -43,7 +43,9 @@ CREATE TABLE results.burden (
     events_ci_upper DOUBLE,       -- Upper confidence limit of events.
     crude_rate DOUBLE,            -- Events per 100,000.
     rate DOUBLE,                  -- Standardised rate per 100,000; se and the limits are its own. Crude if standard is 'none'.
-    se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
+    se DOUBLE,                    -- Standard error of the rate, not of events.
+    ci_lower DOUBLE,              -- Lower confidence limit of the rate, not of events.
+    ci_upper DOUBLE,              -- Upper confidence limit of the rate, not of events.
     observed_events DOUBLE,       -- Observed age-specific rates times this population; null unless every age has one.
     observed_rate DOUBLE,         -- The observed rate, standardised alike.
     observed_to_expected DOUBLE   -- observed_events over events.
@@ -64,7 +66,9 @@ CREATE TABLE results.burden_by_age (
     events_ci_lower DOUBLE,       -- Lower confidence limit of events.
     events_ci_upper DOUBLE,       -- Upper confidence limit of events.
     rate DOUBLE,                  -- Events per 100,000; se and the limits are its own.
-    se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
+    se DOUBLE,                    -- Standard error of the rate, not of events.
+    ci_lower DOUBLE,              -- Lower confidence limit of the rate, not of events.
+    ci_upper DOUBLE,              -- Upper confidence limit of the rate, not of events.
     observed_events DOUBLE,       -- Observed rates times this population; null where the class would cut a cell.
     observed_rate DOUBLE,         -- The same per 100,000.
     observed_to_expected DOUBLE   -- observed_events over events.
@@ -86,7 +90,9 @@ CREATE TABLE results.prevalence (
     events_ci_lower DOUBLE,    -- Lower confidence limit of events.
     events_ci_upper DOUBLE,    -- Upper confidence limit of events.
     rate DOUBLE,               -- Prevalent cases per 100,000 people, not standardised; se and the limits are its own.
-    se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
+    se DOUBLE,                 -- Standard error of the rate, not of events.
+    ci_lower DOUBLE,           -- Lower confidence limit of the rate, not of events.
+    ci_upper DOUBLE,           -- Upper confidence limit of the rate, not of events.
     share_of_complete DOUBLE   -- Events over those of the part 'complete'.
 );
 
@@ -107,7 +113,9 @@ CREATE TABLE results.prevalence_by_age (
     events_ci_lower DOUBLE,    -- Lower confidence limit of events.
     events_ci_upper DOUBLE,    -- Upper confidence limit of events.
     rate DOUBLE,               -- Prevalent cases per 100,000 people; se and the limits are its own.
-    se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
+    se DOUBLE,                 -- Standard error of the rate, not of events.
+    ci_lower DOUBLE,           -- Lower confidence limit of the rate, not of events.
+    ci_upper DOUBLE,           -- Upper confidence limit of the rate, not of events.
     share_of_complete DOUBLE   -- Events over those of the part 'complete'.
 );
 

@@ -9,7 +9,8 @@ CREATE TABLE results.counted_prevalence (
     lost_alive DOUBLE,     -- How many of the lost are expected to be alive, from the survival of patients like them.
     completeness DOUBLE,   -- For the part 'complete', known_alive plus lost_alive over events.
     events DOUBLE,         -- Prevalent cases. The limits allow for chance in the count, not for error in an index.
-    ci_lower DOUBLE, ci_upper DOUBLE,
+    ci_lower DOUBLE,       -- Lower confidence limit of events, not of a rate.
+    ci_upper DOUBLE,       -- Upper confidence limit of events, not of a rate.
     people DOUBLE,         -- The mean population of the index date's year; null if there is none in these classes.
     rate DOUBLE            -- Prevalent cases per 100,000 of those people, not standardised.
 );
@@ -26,7 +27,8 @@ CREATE TABLE results.counted_prevalence_by_age (
     lost_alive DOUBLE,     -- How many of the lost are expected to be alive, from the survival of patients like them.
     completeness DOUBLE,   -- For the part 'complete', known_alive plus lost_alive over events.
     events DOUBLE,         -- Prevalent cases. The limits allow for chance in the count, not for error in an index.
-    ci_lower DOUBLE, ci_upper DOUBLE,
+    ci_lower DOUBLE,       -- Lower confidence limit of events, not of a rate.
+    ci_upper DOUBLE,       -- Upper confidence limit of events, not of a rate.
     people DOUBLE,         -- The mean population of the index date's year; null if there is none in these classes.
     rate DOUBLE            -- Prevalent cases per 100,000 of those people, not standardised.
 );

@@ -26,7 +26,9 @@ CREATE TABLE results.projections (
     projected BOOLEAN,           -- True after the last year of the fit. Earlier rows have only observed figures.
     person_years DOUBLE,
     events DOUBLE,               -- Projected number of events.
-    se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
+    se DOUBLE,                   -- Standard error of events, not of a rate.
+    ci_lower DOUBLE,             -- Lower confidence limit of events, not of a rate.
+    ci_upper DOUBLE,             -- Upper confidence limit of events, not of a rate.
     pi_lower DOUBLE,             -- Lower prediction limit of the count that will be observed.
     pi_upper DOUBLE,             -- Upper prediction limit of the count that will be observed.
     crude_rate DOUBLE,           -- Projected events per 100,000 person-years.
@@ -48,7 +50,9 @@ CREATE TABLE results.projections_by_age (
     projected BOOLEAN,           -- True after the last year of the fit. Earlier rows have only observed figures.
     person_years DOUBLE,
     events DOUBLE,               -- Projected number of events. Zero has no limits.
-    se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
+    se DOUBLE,                   -- Standard error of events, not of a rate.
+    ci_lower DOUBLE,             -- Lower confidence limit of events, not of a rate.
+    ci_upper DOUBLE,             -- Upper confidence limit of events, not of a rate.
     pi_lower DOUBLE,             -- Lower prediction limit of the count that will be observed.
     pi_upper DOUBLE,             -- Upper prediction limit of the count that will be observed.
     rate DOUBLE,                 -- Projected events per 100,000 person-years.

@@ -59,7 +59,9 @@ CREATE TABLE results.umich_incidence (
     projected BOOLEAN,                   -- True after the last year of the fit.
     person_years DOUBLE,
     events DOUBLE,                       -- Expected cases.
-    se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
+    se DOUBLE,                           -- Standard error of events, not of a rate.
+    ci_lower DOUBLE,                     -- Lower confidence limit of events, not of a rate.
+    ci_upper DOUBLE,                     -- Upper confidence limit of events, not of a rate.
     pi_lower DOUBLE,                     -- Lower prediction limit of the count that would be observed.
     pi_upper DOUBLE,                     -- Upper prediction limit of the count that would be observed.
     screen_detected_events DOUBLE,       -- Expected cases found by a test.
@@ -87,7 +89,9 @@ CREATE TABLE results.umich_by_age (
     projected BOOLEAN,                   -- True after the last year of the fit.
     person_years DOUBLE,
     events DOUBLE,                       -- Expected cases.
-    se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
+    se DOUBLE,                           -- Standard error of events, not of a rate.
+    ci_lower DOUBLE,                     -- Lower confidence limit of events, not of a rate.
+    ci_upper DOUBLE,                     -- Upper confidence limit of events, not of a rate.
     pi_lower DOUBLE,                     -- Lower prediction limit of the count that would be observed.
     pi_upper DOUBLE,                     -- Upper prediction limit of the count that would be observed.
     screen_detected_events DOUBLE,       -- Expected cases found by a test.
