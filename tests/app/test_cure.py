@@ -179,3 +179,15 @@ def test_a_miss_too_small_for_any_one_class_is_found_over_the_ages_of_a_period(s
         for year in range(2000, 2006)
     )
     assert ("misses the data" in (lexisdb.cure(rows).fits.message[0] or "")) == bool(step)
+
+
+@pytest.mark.parametrize(
+    ("only", "mean", "other", "effects"),
+    [("age_from == 50", "age", "period", ["year"]), ("year_from == 1994", "period", "age", ["age"])],
+)
+def test_means_that_differ_inside_one_class_give_no_effect(only, mean, other, effects):
+    rows = curves(power).query(only)
+    rows = rows.assign(**{mean: rows[mean] + 0.1 * (rows[other] == rows[other].min())})
+    found = lexisdb.cure(rows, **CENTRES).parameters.set_index("parameter").estimate
+    assert list(found.index[3:]) == effects
+    assert found[effects[0]] == pytest.approx({"age": 0.02, "year": -0.04}[effects[0]], abs=1e-5)

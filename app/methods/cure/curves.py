@@ -76,7 +76,7 @@ class Curves:
     def form(self) -> CureModel:
         """The model to be fitted, without its values."""
         used, options = cure.usable(self.points, self.fitting), self.options
-        parameters = cure.parameters_for(used, options.parameters, self.levels)
+        parameters = cure.parameters_for(self._by_class(used), options.parameters, self.levels)
         first = [at[0] for at in used.curves]
         patients = self.rows.at_risk.to_numpy()[np.searchsorted(self.points.curve, used.curve[first])]
         means = np.average([used.age[first], used.year[first]], 1, patients if (patients > 0).all() else None)
@@ -158,9 +158,15 @@ class Curves:
             raise FitError(f"There is no {self.options.effect_of} '{reference}'. {suggest(reference, levels)}")
         return (reference, *(level for level in levels if level != reference))
 
+    def _by_class(self, points: Points) -> Points:
+        """The points at their classes' lower bounds. Inside one class, the curves' means differ too little to fit."""
+        rows = self.first.iloc[np.searchsorted(self.first.curve, points.curve)]
+        age, year = rows.age_from.fillna(rows.age), rows.year_from.fillna(rows.period)
+        return replace(points, age=age.fillna(0).to_numpy(float), year=year.fillna(0).to_numpy(float))
+
     def _too_short(self) -> list[int]:
         used = cure.usable(self.points, self.fitting)
-        needed = [parameter.group for parameter in cure.parameters_for(used, self.options.parameters)]
+        needed = [each.group for each in cure.parameters_for(self._by_class(used), self.options.parameters)]
         return [group for group in range(len(self.groups)) if np.sum(used.group == group) < max(needed.count(group), 1)]
 
 
