@@ -19,6 +19,8 @@ from lexisdb.warehouse.spellings.text import fold
 if TYPE_CHECKING:
     from lexisdb.analyse.inputs import WarehouseInputs
 
+_LEAST_HAZARD_WHEN_OLD = 0.001
+
 
 @dataclass(frozen=True, eq=False)
 class Match:
@@ -57,7 +59,7 @@ class LifeTables:
                 self._built[keys[0]] = LifeTable.from_cells(self._groups[keys[0]])
         except FitError as fault:
             return Match(None, fault=str(fault))
-        return Match(self._built[keys[0]], notes)
+        return Match(self._built[keys[0]], (*notes, *_too_low(self._groups[keys[0]])))
 
     def _level(self, name: str, wanted: str, known: list[str]) -> tuple[str, list[str]]:
         if own := [level for level in known if fold(level) == fold(wanted)]:
@@ -75,6 +77,17 @@ class LifeTables:
             f"The life table is by {name} ({listed}), but the patients have no {name}. Give them a column for it, "
             f'or set = {{ {name} = "{known[0]}" }} on their source.'
         )
+
+
+def _too_low(cells: pd.DataFrame) -> list[str]:
+    """R's rate tables hold hazards per day, with which net survival would pass for observed survival."""
+    highest = cells.hazard[cells.age_from.between(70, 84)].max()
+    if not 0 < highest < _LEAST_HAZARD_WHEN_OLD:
+        return []
+    return [
+        f"The life table's hazards at ages 70-84 are at most {highest:.2g}, far below any population's. "
+        "They must be per year: if they are per day, multiply them by 365.25."
+    ]
 
 
 def from_warehouse(inputs: "WarehouseInputs", name: str | None) -> LifeTables:

@@ -224,3 +224,8 @@ def test_the_figure_draws_the_estimates(settings, panels):
     axes = result.plot().axes
     assert len(axes) == panels
     assert_allclose(axes[0].lines[0].get_ydata()[1:], 100 * result.survival.estimate[:5])
+
+
+def test_hazards_per_day_are_pointed_out():
+    fits = run(table=TABLE.assign(hazard=TABLE.hazard / 365.25)).fits
+    assert fits.message.str.contains("multiply them by 365.25").all()
