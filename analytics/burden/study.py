@@ -197,6 +197,7 @@ class Study:
         if until > known and not self.hazards:
             raise FitError(
                 f"There is no population after {known}, and no life table to project one with. Add a projected "
-                "population or a life table (life_table_where picks among several), or lower `until`."
+                "population or a life table, or lower `until`. Pooled sexes or areas need one life table for them all, "
+                "or life_table_where to pick one."
             )
         return until

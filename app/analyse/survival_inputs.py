@@ -49,9 +49,20 @@ def _choose(inputs: "WarehouseInputs", known: list[str], what: str) -> str:
     return given
 
 
+def _grouped_analyses(inputs: "WarehouseInputs") -> list[str]:
+    """The `survival` analyses whose counts another method may read. A source of the same name comes first."""
+    if inputs.analysis.method.name == "survival":
+        return []
+    names = [each.name for each in inputs.context.settings.analyses if each.method.name == "survival"]
+    return [name for name in names if name not in _grouped_sources(inputs)]
+
+
 def has_patients(inputs: "WarehouseInputs") -> bool:
+    known = [*_followed(inputs), *_grouped_sources(inputs)]
     what = "a case listing with exit_date and status, or a source of kind 'survival'"
-    return _choose(inputs, [*_followed(inputs), *_grouped_sources(inputs)], what) in _followed(inputs)
+    if inputs.analysis.input is not None and (analyses := _grouped_analyses(inputs)):
+        known, what = [*known, *analyses], f"{what}, or a `survival` analysis"
+    return _choose(inputs, known, what) in _followed(inputs)
 
 
 def patients(inputs: "WarehouseInputs", options: PatientOptions) -> Selection:
@@ -109,9 +120,7 @@ def _records(inputs: "WarehouseInputs", sources: list[LoadedSource], options: Pa
 
 
 def survival(inputs: "WarehouseInputs", options: Options, nested: bool, name: str | None = None) -> Selection:
-    analyses = [each.name for each in inputs.context.settings.analyses if each.method.name == "survival"]
-    sources = _grouped_sources(inputs)
-    analyses = [] if inputs.analysis.method.name == "survival" else [each for each in analyses if each not in sources]
+    sources, analyses = _grouped_sources(inputs), _grouped_analyses(inputs)
     name = name or _choose(inputs, [*sources, *analyses], "a source of kind 'survival' or a `survival` analysis")
     table = inputs.context.store.table("lexis.survival")
     if name in sources:

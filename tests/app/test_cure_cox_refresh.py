@@ -60,6 +60,12 @@ effects = []
 name = "cells"
 method = "cox_apc"
 by = []
+
+[[analysis]]
+name = "cells_from_counts"
+method = "cox_apc"
+input = "counts"
+anchor = [60, 1995]
 """
 
 
@@ -125,6 +131,20 @@ def test_grouped_counts_and_single_patients_give_the_same_cure_model(registry):
         assert other[["estimate", "se"]].to_numpy() == pytest.approx(plain[["estimate", "se"]].to_numpy(), rel=1e-6)
 
 
+def test_cox_reads_the_counts_of_a_survival_analysis(registry):
+    stored = registry.sql("FROM results.cox_apc_cells WHERE analysis = 'cells_from_counts' ORDER BY ALL")
+    breaks = {"age_breaks": [0, 55, 65, 75, 85], "year_breaks": [1990, 1995, 2000, 2005, 2010]}
+    cases = synthetic_cases()
+    end = cases.diagnosis_date + pd.Timedelta(days=int(29 * 365.25))
+    cases = cases.assign(
+        status=cases.status.where(cases.exit_date <= end, 0), exit_date=cases.exit_date.clip(upper=end)
+    )
+    single = lexisdb.cox_apc(cases, time_unit="year", anchor=[60, 1995], **breaks).cells
+    both = stored.merge(single, on=["area", "age_from", "year_from"])
+    assert len(both) == 32
+    assert list(both.log_hazard_ratio_x) == pytest.approx(list(both.log_hazard_ratio_y), abs=1e-6)
+
+
 def test_the_stored_tables_rebuild_the_model(registry):
     names = ("models", "parameters", "covariances", "fitted")
     tables = {name: registry.sql(f"FROM results.cure_{name} WHERE analysis = 'by_area'") for name in names}
@@ -150,7 +170,9 @@ def test_cure_in_sql(registry):
 
 def test_cox_apc_is_the_same_in_a_refresh_in_python_and_in_sql(registry):
     cases = synthetic_cases()
-    stored = registry.sql("FROM results.cox_apc_cells ORDER BY age_from, year_from").log_hazard_ratio
+    stored = registry.sql(
+        "FROM results.cox_apc_cells WHERE analysis = 'cells' ORDER BY age_from, year_from"
+    ).log_hazard_ratio
     assert list(lexisdb.cox_apc(cases, by=[]).cells.log_hazard_ratio) == pytest.approx(list(stored), abs=1e-12)
     found = registry.sql(
         f"""SELECT unnest(cox_apc(list(age), list(year), list(months / 12), list(status), list(n)).cells,

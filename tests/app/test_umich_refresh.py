@@ -45,7 +45,6 @@ reason = "Tests of one day."
 ANALYSES = """
 [[analysis]]
 method = "umich"
-input = "incidence"
 testing_start = 1990
 refits = false
 scenarios = ["continues", "stops"]

@@ -42,18 +42,8 @@ def select(inputs: Inputs, options: CureOptions) -> Selection:
 
 
 def _rows(inputs: Inputs, options: CureOptions) -> Selection:
-    if _has_patients(inputs):
+    if inputs.has_patients():
         return select_patients(inputs, options)
     if given := sorted(set(_FOR_PATIENTS) & options.model_fields_set):
         raise SettingsError(f"`{given[0]}` needs patients, and its input is grouped survival.")
     return inputs.survival(options)
-
-
-def _has_patients(inputs: Inputs) -> bool:
-    try:
-        return inputs.has_patients()
-    except SettingsError:
-        # An `input` that is no listing and no source may still be a `survival` analysis.
-        if cast(Any, inputs).analysis.input is None:
-            raise
-        return False

@@ -45,8 +45,9 @@ def select(inputs: Inputs, options: FhcrcOptions) -> Selection:
     if isinstance(inputs, WarehouseInputs):
         strata, general = inputs.context.strata, inputs.context.settings.general
         setting = replace(own_tables(options, inputs.context.root), threads=general.threads)
-        if inputs.analysis.input is None:
-            inputs.name = ""
+        calibrates = not options.policies and "incidence" in set(inputs.covered.measure)
+        inputs.name = inputs.analysis.input or ("incidence" if calibrates else "")
+        if not inputs.name:
             return Selection(without_cases(setting, options).assign(**dict.fromkeys(strata, "all")))
         if inputs._measure()[0].name != "incidence":
             raise SettingsError("its input must be incidence. Leave `input` out to compare policies without data.")

@@ -56,6 +56,8 @@ class Background:
 def select(inputs: Inputs, options: UmichOptions) -> Selection:
     """The cells, each with its stratum's `background`."""
     assert isinstance(inputs, WarehouseInputs | FrameInputs)
+    if isinstance(inputs, WarehouseInputs):
+        inputs.name = inputs.analysis.input or "incidence"
     selection, strata = inputs.cells_and_future(options), list(inputs.selector.strata)
     if isinstance(inputs, WarehouseInputs) and inputs._measure()[0].name != "incidence":
         raise SettingsError('it is a model of new cases. Set input = "incidence".')
