@@ -35,7 +35,7 @@ def uv() -> str:
 
 def main(arguments: "list[str]") -> int:
     first, rest = arguments[:1], arguments[1:]
-    commands = {"test": ["pytest", "-n", "auto", *rest], "tool": rest}
+    commands = {"test": ["pytest", "-n", "auto", "--dist", "loadfile", *rest], "tool": rest}
     command = commands.get("".join(first), ["--no-dev", "lexisdb", *arguments])
     if not (ROOT / ".venv").exists():
         print("Installing the dependencies, once.", file=sys.stderr)

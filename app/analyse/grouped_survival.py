@@ -35,6 +35,8 @@ def select_survival(frame: pd.DataFrame, selector: Selector, options: Options, n
     frame = frame[frame[END] > 0].sort_values([*strata, *BOUNDS, END], ignore_index=True)
     if frame.empty:
         raise SettingsError("its input has no survival figures. If it is an analysis, results.fits says why.")
+    if frame[END].max() >= 36 and (frame[END].max() > 100 or (frame[END] % 6 == 0).all()):
+        raise SettingsError(f"its {END} reach {frame[END].max():g}, and look like months. Divide them by 12.")
     pools = pool_names(selector, frame, options)
     chosen = _within_ages(selector._filter(frame, options), options)
     notes: dict[tuple[str, ...], tuple[str, ...]] = {}

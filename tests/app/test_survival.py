@@ -165,6 +165,7 @@ def test_stated_figures_pass_through_and_are_not_pooled():
     assert_allclose(lexisdb.survival(stated).survival[FIGURES], stated[["relative_survival", "se"]])
     for table, settings, said in [
         (stated, {"by": []}, "pooled only from counts"),
+        (stated.assign(**{END: 12 * np.ceil(stated[END])}).drop_duplicates(["sex", END]), {}, "look like months"),
         (stated, {"estimator": "pohar_perme"}, "needs a listing"),
         (stated, {"standard": "icss1"}, r"ages 0\+ cannot be split"),
         (stated, {"estimator": "observed"}, "no observed survival"),

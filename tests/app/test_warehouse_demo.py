@@ -17,7 +17,7 @@ from lexisdb.commands import sql as sql_command
 from lexisdb.demo.registry import write_registry
 from lexisdb.warehouse import engine
 
-SOURCES = {"population": "csv", "cases": "csv", "deaths": "csv", "psa_tests": "parquet"}
+SOURCES = {"population": "csv", "cases": "csv", "deaths": "csv", "life_table": "csv", "psa_tests": "parquet"}
 
 
 @pytest.fixture(scope="module")
