@@ -23,7 +23,8 @@ class Summary:
     the number of strata by analysis and status, with one message.
 
     `status` is 'published', 'unchanged', or 'held' after a rollback. `steps` says of each step whether its earlier
-    result was reused. `revisions` counts the rows of meta.revisions by status.
+    result was reused. `revisions` counts the rows of meta.revisions by status. `exclusions` holds the rows of
+    meta.row_fates that say why a rule left rows out.
     """
 
     release: int
@@ -40,6 +41,7 @@ class Summary:
     pruned: list[int] = field(default_factory=list)
     exports: list[dict[str, Any]] = field(default_factory=list)
     log: Path | None = None
+    exclusions: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def published(self) -> bool:
@@ -75,6 +77,8 @@ class Summary:
         for file in self.sources:
             counts = ", ".join(f"{file[f'rows_{fate}']:,} {fate}" for fate in ("kept", "excluded", "rejected"))
             lines.append(f"  {file['file']:<{width}}  {file['rows_read']:>11,} rows: {counts}")
+            own = (row for row in self.exclusions if (row["source"], row["file"]) == (file["source"], file["file"]))
+            lines += [f"    {row['row_count']:,} excluded: {row['reason']}." for row in own]
             lines += [f"    {note}" for note in (file["notes"] or "").splitlines()]
         warned = [check for check in self.warnings if check["status"] == "warning"]
         lines += [
@@ -120,4 +124,5 @@ def summarise(connection: duckdb.DuckDBPyConnection, layout: Layout, status: str
         status,
         release.get("name"),
         {row["status"]: row["n"] for row in revisions},
+        exclusions=rows("FROM meta.row_fates WHERE fate = 'excluded' ORDER BY source, file, row_count DESC, reason"),
     )

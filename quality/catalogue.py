@@ -29,6 +29,8 @@ class Outcome:
     listed_in: Literal["rejected", "flagged"] | None = None
 
 
+_REVIEW = "Ask a coder to confirm or correct the records. They count as they stand."
+
 CHECKS = {
     "invalid_rows": Check(
         "blocking",
@@ -57,6 +59,13 @@ CHECKS = {
         "No two listings cover the same stratum and year",
         'Set overlap = "replace" if the later file revises the earlier, or overlap = "add" if they hold different '
         "records.",
+    ),
+    "conflicting_records": Check(
+        "blocking",
+        "No tumour or death has two records that differ",
+        "The records share an id and a site, and those of tumours a tumour_id, so they would count one event twice. "
+        'Keep one. If a later file revises an earlier one, set overlap = "replace". If they are separate tumours, give '
+        "each its own tumour_id.",
     ),
     "overlapping_sources": Check(
         "blocking",
@@ -110,10 +119,34 @@ CHECKS = {
         "Correct the sex or the site. They are counted as given, so a rate of that site that pools the sexes is "
         "divided by both populations.",
     ),
+    "sex_against_morphology": Check("warning", "No morphology occurs in a sex that rarely has it", _REVIEW),
+    "site_against_behaviour": Check("warning", "No tumour is in situ in an organ that has none", _REVIEW),
+    "site_against_morphology": Check("warning", "Each morphology is one that SEER lists for its organ", _REVIEW),
+    "age_against_site": Check("warning", "No site occurs at an age that rarely has it", _REVIEW),
+    "age_against_morphology": Check("warning", "No morphology occurs at an age that rarely has it", _REVIEW),
+    "age_against_tumour": Check("warning", "No site and morphology occur together at an unusual age", _REVIEW),
+    "basis_against_morphology": Check("warning", "A morphology that needs a microscope was seen under one", _REVIEW),
+    "unknown_morphology": Check(
+        "warning",
+        "Every morphology is one that ICD-O-3 lists",
+        "Correct the codes. Such a tumour counts under its organ, and the IARC rules take it for a new primary.",
+    ),
+    "age_against_dates": Check(
+        "warning",
+        "A stated age is the one that the dates give",
+        "Correct one of them. The dates give the age that counts.",
+    ),
+    "incomplete_years": Check(
+        "warning",
+        "A source holds every year in full, from its first to its last",
+        "Those years are left out: they have no rate and are in no trend. Add what they lack, or correct the dates. "
+        "If a year is complete as it stands, list it in complete_years on the source.",
+    ),
     "duplicate_records": Check(
         "warning",
         "No record is repeated",
-        "Each repeat is counted. Remove it, or give separate tumours a tumour_id.",
+        "A repeated tumour or death counts once, and a repeated test each time. Remove the repeats, or give separate "
+        "tumours a tumour_id.",
     ),
     "inconsistent_person": Check(
         "warning",

@@ -5,22 +5,25 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-from lexisdb.quality.catalogue import Outcome
 from lexisdb.transforms.constants import varying
 from lexisdb.transforms.listings import MAX_POSSIBLE_AGE
 from lexisdb.transforms.rates import Keep
 
 _SHOWN = 10
+# What each check expects of a record, for records.flagged.
+EXPECTED = {
+    "dates_out_of_order": "birth, event and exit in that order",
+    "impossible_age": f"an age of at most {MAX_POSSIBLE_AGE}",
+    "age_against_dates": "the age that the dates give",
+    "sex_against_site": "a site that this sex has",
+    "duplicate_records": "no other record that is the same",
+    "conflicting_records": "no other record under the same number",
+    "inconsistent_person": "the sex and date of birth of the person's other records",
+}
 
 
-def suspect_records(
-    records: ibis.Table, event_date: str, content: Sequence[str], sites: ibis.Table, keep: Keep
-) -> dict[str, ibis.Table]:
-    """For each check that the listing's columns allow, the file and line of the records at fault.
-
-    `content` are the columns in which repeats agree; `sites` is ref.sex_specific_sites. `keep` computes a
-    table once.
-    """
+def misdated(records: ibis.Table, event_date: str, both_ages: bool) -> dict[str, ibis.Table]:
+    """The records at fault in each check of dates. With `both_ages`, they have an age beside a date of birth."""
     disordered = records.stated_age < 0
     if "exit_date" in records.columns:
         disordered |= records.exit_date < records[event_date]
@@ -28,21 +31,30 @@ def suspect_records(
         "dates_out_of_order": records.filter(disordered),
         "impossible_age": records.filter(_.stated_age > MAX_POSSIBLE_AGE),
     }
-    if "site_label" in content:
-        impossible = [records.site == sites.site, records.sex != sites.sex, records.sex != "all"]
-        found["sex_against_site"] = records.semi_join(sites, impossible)
-    if "id" in content:
-        people = records.filter(_.id.notnull())
-        # Sorting is dear, so only those people's records are sorted who have two alike in id and date.
-        alike = people.group_by([name for name in content if name in ("id", event_date)]).agg(n=_.count())
-        suspects = people.semi_join(keep(alike.filter(_.n > 1).select("id")), "id")
-        repeat = ibis.row_number().over(group_by=list(content), order_by=["file", "line"])
-        found["duplicate_records"] = suspects.mutate(repeat=repeat).filter(_.repeat > 0)
-        traits = varying(people, ["birth_date", "sex"]) or ["sex"]
-        mixed = ibis.or_(*(people[name].min() != people[name].max() for name in traits))
-        ids = people.group_by("id").agg(mixed=mixed).filter(_.mixed).select("id")
-        found["inconsistent_person"] = people.semi_join(keep(ids), "id")
-    return {code: rows.select("file", "line") for code, rows in found.items()}
+    return found | ({"age_against_dates": records.filter(_.age_differs_)} if both_ages else {})
+
+
+def in_wrong_sex(records: ibis.Table, sites: ibis.Table) -> ibis.Table:
+    """`sites` is ref.sex_specific_sites."""
+    return records.semi_join(sites, [records.site == sites.site, records.sex != sites.sex, records.sex != "all"])
+
+
+def repeated_tests(tests: ibis.Table, content: Sequence[str], keep: Keep) -> dict[str, ibis.Table]:
+    """The tests that repeat another of the same day and `content`, and those of men whose records disagree.
+
+    `keep` computes a table once.
+    """
+    # Sorting is dear, so only those men's tests are sorted who have two on one day.
+    alike = tests.group_by("id", "test_date").agg(n=_.count())
+    suspects = tests.semi_join(keep(alike.filter(_.n > 1).select("id")), "id")
+    repeat = ibis.row_number().over(group_by=[*content, "test_date"], order_by=["file", "line"])
+    traits = varying(tests, ["born_", "sex"]) or ["sex"]
+    mixed = ibis.or_(*(tests[name].min() != tests[name].max() for name in traits))
+    ids = tests.group_by("id").agg(mixed=mixed).filter(_.mixed).select("id")
+    return {
+        "duplicate_records": suspects.mutate(repeat_=repeat).filter(_.repeat_ > 0),
+        "inconsistent_person": tests.semi_join(keep(ids), "id"),
+    }
 
 
 def lines(rows: ibis.Table) -> tuple[str, ...]:
@@ -52,22 +64,3 @@ def lines(rows: ibis.Table) -> tuple[str, ...]:
         row["file"] + f" line {row['line']}" * bool(row["line"]) + (f": {row['reason']}" if "reason" in row else "")
         for row in shown.order_by("file", "line").limit(_SHOWN).to_pyarrow().to_pylist()
     )
-
-
-def outcome(code: str, source: str, checked: int, flagged: ibis.Table, *, stored: bool = True) -> Outcome:
-    """`stored` says whether the rows are in records.flagged."""
-    failed = int(flagged.count().to_pyarrow().as_py())
-    places = lines(flagged) if failed else ()
-    return Outcome(code, source, "ibis", checked, failed, places, listed_in="flagged" if stored else None)
-
-
-def early_end(source: str, records: ibis.Table, event_date: str) -> Outcome | None:
-    """A failure if the last year's records stop earlier than chance allows, as when a file is cut in the autumn."""
-    last = records.filter(_.year_from == _.year_from.max())
-    day = last[event_date].day_of_year()
-    [row] = last.agg(year=_.year_from.max(), n=_.count(), end=day.max(), days=day.nunique()).to_pyarrow().to_pylist()
-    # Dates given as a month or a year have few distinct days, and end early only by convention.
-    if row["days"] > 12 and row["end"] < 335 and (row["end"] / 365) ** row["n"] < 0.001:
-        where = f"{row['year']}: the records stop {(365 - row['end']) // 30} or more months before the year's end"
-        return Outcome("last_year_incomplete", source, "ibis", 1, 1, (where,))
-    return None

@@ -40,14 +40,19 @@ class Table:
         return f"{stratum}_stratum" if clash else stratum
 
     def with_strata(self, strata: Sequence[str]) -> "Table":
-        """The table with a project's own strata as columns, after the built-in ones."""
+        """The table with a project's own strata as columns, after the built-in ones.
+
+        A stratum keeps its name, and a declared column of the same name takes a trailing underscore.
+        """
         names = self.column_names
         if "area" not in names or "sex" not in names:
             return self
         at = names.index("site" if "site" in names else "sex") + 1
         own = {self.stratum_column(name): f"Level of the stratum {name}, or 'all'." for name in strata}
         added = [Column(name, "VARCHAR", comment) for name, comment in own.items()]
-        rest = [column for column in self.columns[at:] if column.name not in own]
+        # A listing's stage is the stratum of that name, where there is one.
+        rest = [column for column in self.columns[at:] if not (column.name == "stage" and "stage" in own)]
+        rest = [replace(column, name=f"{column.name}_") if column.name in own else column for column in rest]
         return replace(self, columns=(*self.columns[:at], *added, *rest))
 
     def creation(self, name: str | None = None, fixed: Mapping[str, str] | None = None) -> str:

@@ -35,3 +35,9 @@ def varying(table: ibis.Table, names: Iterable[str]) -> list[str]:
 def restated(table: ibis.Table) -> ibis.Table:
     """The same table with its constants as literals again, so that no sort or join before has to carry them."""
     return table.mutate(**fixed) if (fixed := constants(table)) else table
+
+
+def is_empty(table: ibis.Table, name: str) -> bool:
+    """Whether a column is known to be null throughout."""
+    origin = _origin(table[name].op())
+    return isinstance(origin, ops.Literal) and origin.value is None

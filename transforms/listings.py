@@ -6,7 +6,8 @@ from datetime import date
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import UNKNOWN
+from lexisdb.transforms.classes import OPEN, UNKNOWN
+from lexisdb.transforms.constants import is_empty
 
 MAX_POSSIBLE_AGE = 115
 
@@ -20,7 +21,33 @@ def completed_age(birth: ibis.Column, day: ibis.Column) -> ibis.Column:
 def locate(records: ibis.Table, event_date: str) -> ibis.Table:
     """Add each record's cell. An impossible age is kept as `stated_age`, and the record counts at unknown age."""
     day, birth = records[event_date], records.birth_date
-    records = records.mutate(stated_age=completed_age(birth, day).coalesce(records.age))
+    return _with_cells(records.mutate(stated_age=completed_age(birth, day).coalesce(records.age)), event_date)
+
+
+def locate_stated(records: ibis.Table, event_date: str) -> ibis.Table:
+    """As `locate`, for records as a file states them. `age_differs_` marks an age that their dates deny.
+
+    An age wins over dates that are partial, if they can agree. A class of ages, which ends at `oldest_`, is the
+    record's cell if it has no date of birth; its age is then the middle of the class, or the start of an open one.
+    """
+    day, birth, age = records[event_date], records.birth_date, records.age
+    computed, single = completed_age(birth, day), records.oldest_.isnull()
+    partial = records.open_days_ + records.birth_open_days_ > 0
+    agrees = (single & partial & (day.year() - birth.year() - age).between(0, 1)).fill_null(False)
+    differs = single & ~agrees & ((computed - age).abs() > partial.cast("int32"))
+    records = records.mutate(age_differs_=differs, stated_age=agrees.ifelse(age, computed.coalesce(age)))
+    records = _with_cells(records, event_date).drop("birth_open_days_")
+    if is_empty(records, "oldest_"):
+        return records.drop("oldest_")
+    in_class = records.birth_date.isnull() & records.age.notnull() & records.oldest_.notnull()
+    middle = ((records.age + records.oldest_) / 2).floor().cast("int32")
+    return records.mutate(
+        age_to=in_class.ifelse(records.oldest_, records.age_to),
+        age=(in_class & (records.oldest_ != OPEN)).ifelse(middle, records.age),
+    ).drop("oldest_")
+
+
+def _with_cells(records: ibis.Table, event_date: str) -> ibis.Table:
     records = records.mutate(age=ibis.cases((_.stated_age.between(0, MAX_POSSIBLE_AGE), _.stated_age)))
     year, age = _[event_date].year(), _.age.fill_null(UNKNOWN)
     cohort = ibis.cases((records.age.notnull(), records.birth_date.year()))

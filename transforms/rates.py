@@ -98,8 +98,13 @@ def _grid(cells: ibis.Table, coverage: ibis.Table, strata: Sequence[str]) -> ibi
     touching = [cells.unit == coverage.unit, *overlap(cells, coverage, YEARS), unknown | (older & younger)]
     in_years = (cells.year_from >= coverage.year_from) & (cells.year_to <= coverage.year_to)
     in_ages = (cells.age_from >= coverage.age_from) & (cells.age_to <= coverage.age_to)
-    return cells.join(coverage, touching).select(
-        *(coverage[name] for name in strata),
-        *(cells[name] for name in cells.columns),
-        inside=in_years & (unknown | in_ages),
+    # A long period may touch the years on both sides of a gap.
+    return (
+        cells.join(coverage, touching)
+        .select(
+            *(coverage[name] for name in strata),
+            *(cells[name] for name in cells.columns),
+            inside=in_years & (unknown | in_ages),
+        )
+        .distinct()
     )

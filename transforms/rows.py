@@ -24,6 +24,12 @@ def identifier(column: ibis.Column) -> ibis.Column:
     return text.re_search(r"\A[A-Za-z_/-]*\d[\w/-]*\z").ifelse(text, bare.re_replace(_NO_ID, "").nullif(""))
 
 
+def named_code(name: ibis.Column, code: ibis.Column) -> ibis.Column:
+    """One label from a column of names and a column of codes, such as 'Prostate (C61)'."""
+    name, code = name.strip(), code.strip()
+    return ibis.cases((code == "", name), (name == "", code), else_=name + " (" + code + ")")
+
+
 def decode(text: ibis.Table, lookups: Sequence[tuple[str, ibis.Table]]) -> ibis.Table:
     """Join each column to the meanings of its spellings.
 

@@ -69,6 +69,10 @@ class Store:
             self._declared[name] = self.backend.table(table, database=schema)
         return self._declared[name]
 
+    def own_column(self, table: str, name: str) -> str:
+        """A declared column's name here, which ends in an underscore if a stratum has the plain one."""
+        return f"{name}_" if f"{name}_" in self.tables[table].column_names else name
+
     def stage(self, batches: Iterable[pa.Table]) -> ibis.Table:
         """A scratch table of rows that come from outside the database."""
         name = f"scratch_{next(self._numbers)}"

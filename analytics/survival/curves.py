@@ -48,6 +48,21 @@ class Curve:
     def __len__(self) -> int:
         return len(self.end)
 
+    @property
+    def extinct(self) -> bool:
+        """Whether everyone who entered the last interval died in it."""
+        return bool(len(self) and self.deaths[-1] == self.at_risk[-1])
+
+    def then_zero(self, end: np.ndarray) -> "Curve":
+        """An extinct curve carried on over all the intervals in `end`, with nobody at risk and nobody alive.
+
+        An estimate from the hazard never reaches zero by itself.
+        """
+        unknown = ("expected_interval", "cumulative_hazard")
+        names = [field.name for field in fields(self)[1:-1]]
+        more = {name: np.full(len(end) - len(self), np.nan if name in unknown else 0.0) for name in names}
+        return Curve(end, median=self.median, **{name: np.append(getattr(self, name), more[name]) for name in names})
+
     def conditional(self, at: int) -> Columns:
         """Survival to each later time, of those who lived to the end of the interval `at`."""
         estimate = ratio(self.estimate[at + 1 :], self.estimate[at])

@@ -15,7 +15,10 @@ from lexisdb.transforms import population as population_rules
 from lexisdb.transforms.classes import BOUNDS, bounded
 
 # Strata that plainly describe the tumour, so that nobody expects a population for each of their levels.
-TUMOUR_WORDS = ("stage", "grade", "gleason", "morpholog", "histolog", "subsite", "behavio", "lateral", "detection")
+TUMOUR_WORDS = (
+    *("stage", "grade", "gleason", "morpholog", "histolog", "subsite", "behavio", "lateral", "detection"),
+    *("topograph", "icd10", "seer_code", "iccc"),
+)
 
 
 @dataclass(frozen=True)
@@ -60,9 +63,9 @@ def from_population(
     linked = cells.join(_table(context, pd.concat(links)), context.population_strata)
     linked = linked.mutate(person_years=_.person_years * _.peopled)
     units = _table(context, levels.merge(wanted))
-    return Denominator(
-        units, _shares(linked), people, _doubts(source, levels, available, people, _served(context, source))
-    )
+    doubted = levels.drop(columns=[*context.settings.general.tumour_groups])
+    doubts = _doubts(source, doubted, available, people, _served(context, source))
+    return Denominator(units, _shares(linked), people, doubts)
 
 
 def _served(context: Context, source: LoadedSource) -> set[str]:

@@ -96,7 +96,8 @@ def _observed(inputs: WarehouseInputs, options: Options, without_autopsy: bool) 
         # Tumours found only at autopsy never reach the statistics of deaths, so deaths cannot lead one to expect them.
         for source in (each for each in inputs.sources if each.name in names and each.has("diagnosis_basis")):
             source.require_records()
-        cases = inputs.context.store.table("records.cases").filter(_.diagnosis_basis == "autopsy", _.source.isin(names))
+        cases = inputs.context.store.table("records.cases")
+        cases = cases.filter(_.diagnosis_basis == "autopsy", _.source.isin(names), _.reason.isnull())
         found = cases.group_by(*keys, "age", year=_.diagnosis_date.year()).agg(found=_.count()).to_pandas()
         pairs = frame.reset_index().merge(found, on=keys)
         pairs = pairs[

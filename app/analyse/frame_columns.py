@@ -125,7 +125,12 @@ class FrameColumns:
         if name not in self.columns:
             return "all"
         column = self.columns[name].astype(object).where(self.columns[name].notna(), "unknown").map(str)
-        meanings = labels.SEXES if name == "sex" else {}
+        meanings = {}
+        if name == "sex":
+            try:
+                meanings = labels.SEXES | labels.letters_of_sex(set(column), str(column.name))
+            except InputError as error:
+                raise InputError(f"The data frame: {error} Write it as 'male' and 'female'.") from None
         named = {text: "all" if labels.is_total(text) else meanings.get(labels.key(text), text) for text in set(column)}
         return column.map(named)
 

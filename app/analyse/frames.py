@@ -42,7 +42,7 @@ class FrameInputs(FrameColumns):
         return not any(tier & set(map(header_key, named)) for tier in tiers("years_since_diagnosis"))
 
     def patients(self, options: "PatientOptions") -> Selection:
-        from lexisdb.analyse.survival_frames import PatientFrame
+        from lexisdb.analyse.patient_frames import PatientFrame
 
         return PatientFrame(self.data, options, self.reading).select(options)
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import AfterValidator
 
+from lexisdb.analyse.closing import closing_day
 from lexisdb.analyse.selection import Selector
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR, TimeScale, calendar_time, years_between
 from lexisdb.errors import SettingsError
@@ -16,14 +17,18 @@ from lexisdb.methods.base import Options, Selection
 from lexisdb.settings.base import Texts
 from lexisdb.settings.sources import Day, distinct_codes
 from lexisdb.transforms.listings import MAX_POSSIBLE_AGE
+from lexisdb.transforms.partial_dates import EPOCH, day_number
 from lexisdb.warehouse.spellings.text import fold
 
 STATUSES = ("alive", "dead", "lost")
 ALIVE, DEAD, LOST = range(3)
 # A patient is counted under the first reason that applies.
 BY_RULE = ("not the first tumour", "death certificate only", "autopsy", "diagnosed after the end of follow-up")
+NOT_COUNTED = "not a counted tumour"
 FAULTS = ("no date of diagnosis", "no vital status", "no exit date", "exit before diagnosis", "unknown age")
-REASONS = (*BY_RULE, *FAULTS, "no follow-up")
+REASONS = (NOT_COUNTED, *BY_RULE, *FAULTS, "no follow-up")
+# Leaving out more than these shares of the living, in all or in one stratum, would lower survival visibly.
+_SHARE, _SHARE_OF_STRATUM, _FEWEST = 0.01, 0.1, 3
 
 
 class PatientOptions(Options):
@@ -60,11 +65,14 @@ class Records:
     person: np.ndarray | None = None  # a number for each person; it may be -1 for those with one tumour
     flags: dict[str, np.ndarray] = field(default_factory=dict)  # reasons for exclusion that the reader has found
     outside: np.ndarray | None = None  # tumours of other listings, which only tell whether a tumour is the first
+    source: np.ndarray | None = None  # a number for each listing
+    dated: bool = True  # false if the dates of exit only stand for lengths of follow-up
 
 
 def select_patients(records: Records, selector: Selector, options: PatientOptions) -> Selection:
     """See `Inputs.patients`."""
     pools = selector.pool_names(records.levels, options)
+    closed = _close_follow_up(records, options)
     frame, flags = _follow_up(records, options)
     if options.tumours == "first" and records.person is not None:
         flags["not the first tumour"] = _later_tumours(records, records.person, frame, pools, options)
@@ -90,9 +98,41 @@ def select_patients(records: Records, selector: Selector, options: PatientOption
     for name in selector.strata:
         frame[name] = pd.Categorical(pools[name].reindex(records.levels.index)).take(records.level)
     frame = frame if wanted.all() else frame[wanted]
-    _refuse_lost_survivors(frame)
-    frame.attrs = {"strata": list(selector.strata), "dated": records.time is None}
-    return Selection(frame, "Patients", _notes(frame, list(selector.strata)))
+    strata = list(selector.strata)
+    _refuse_gaps(frame, strata)
+    frame.attrs = {"strata": strata, "dated": records.dated and records.time is None}
+    notes = _notes(frame, strata)
+    for level, day in sorted(closed):
+        if level in pools.index:
+            key = tuple(pools.loc[level, strata])
+            note = f"Follow-up of the living ends on {day}, so later deaths do not count; see follow_up_end."
+            notes[key] = tuple(dict.fromkeys([*notes.get(key, ()), note]))
+    return Selection(frame, "Patients", notes)
+
+
+def _close_follow_up(records: Records, options: PatientOptions) -> set[tuple[int, date]]:
+    """Censor each listing's areas on their closing days. Returns the levels that lose deaths, each with the day."""
+    if records.diagnosis is None or records.exit is None or not records.dated:
+        return set()
+    registry = pd.factorize(records.levels.area)[0].astype(np.int32)[records.level]
+    if records.source is not None:
+        registry += records.source * np.int32(registry.max() + 1)
+    closed = set()
+    start, end, status = records.diagnosis, records.exit.copy(), records.status.copy()
+    unfollowed = np.zeros(len(end), bool)
+    for rows in pd.Series(registry).groupby(registry).indices.values():
+        day = closing_day(start[rows], end[rows], status[rows] == ALIVE, status[rows] == DEAD)
+        if day is None or (options.follow_up_end and day_number(options.follow_up_end) <= day):
+            continue
+        late = rows[end[rows] > day]
+        closed |= {
+            (int(level), EPOCH + timedelta(day)) for level in np.unique(records.level[late[status[late] == DEAD]])
+        }
+        end[late], status[late], unfollowed[rows] = day, ALIVE, start[rows] > day
+    if closed:
+        records.exit, records.status = end, status
+        records.flags[BY_RULE[3]] = records.flags.get(BY_RULE[3], False) | unfollowed
+    return closed
 
 
 def _follow_up(records: Records, options: PatientOptions) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
@@ -137,10 +177,6 @@ def _follow_up(records: Records, options: PatientOptions) -> tuple[pd.DataFrame,
     return pd.DataFrame({**columns, "cause": cause if records.cause is None else records.cause}, copy=False), flags
 
 
-def day_number(day: date) -> int:
-    return (day - date(1970, 1, 1)).days
-
-
 def _middle(values: np.ndarray) -> np.ndarray:
     """Whole numbers are completed years, which stand at their middle."""
     return values.astype(float) + (0 if (values % 1 > 0).any() else 0.5)
@@ -167,7 +203,7 @@ def _later_tumours(
     sites = records.levels.site
     if options.by is not None and "site" not in options.by:
         sites = sites.mask(sites.isin(sites[pools.index]), "")
-    rows = np.flatnonzero(person >= 0)
+    rows = np.flatnonzero((person >= 0) & ~records.flags.get(NOT_COUNTED, np.False_))
     tumours = frame.loc[rows, ["diagnosed", "time", "dead", "age"]].assign(person=person[rows])
     level = records.level[rows]
     tumours = tumours.assign(site=pd.factorize(sites)[0][level], level=level)
@@ -178,14 +214,32 @@ def _later_tumours(
     return later
 
 
-def _refuse_lost_survivors(frame: pd.DataFrame) -> None:
-    """Many registries give an exit date only to the dead. Leaving out the living would ruin every figure."""
-    if not frame.excluded.isna().any() and (frame.excluded == "no vital status").any():
+def _refuse_gaps(frame: pd.DataFrame, strata: list[str]) -> None:
+    """Many registries give an exit date, or a status, only to the dead. Leaving out the living ruins every figure."""
+    counts, unknown = frame.excluded.isna(), frame.excluded == "no vital status"
+    if not counts.any() and unknown.any():
         raise SettingsError("no patient has both an exit date and a vital status. Name their columns with `columns`.")
-    if 2 * (frame.alive & (frame.excluded == "no exit date")).sum() > frame.alive.sum():
+
+    def many(lacking: pd.Series, among: pd.Series, share: float = _SHARE) -> bool:
+        if (number := lacking.sum()) < _FEWEST:
+            return bool(2 * number > among.sum())
+        parts = pd.DataFrame({"lacking": lacking, "among": among}).groupby([frame[name] for name in strata]).sum()
+        in_part = (parts.lacking >= _FEWEST) & (parts.lacking > max(share, _SHARE_OF_STRATUM) * parts.among)
+        return bool(number > share * among.sum() or in_part.any())
+
+    if many(undated := frame.alive & (frame.excluded == "no exit date"), frame.alive):
+        which = (
+            "most living patients" if 2 * undated.sum() > frame.alive.sum() else f"{undated.sum():,} living patients"
+        )
         raise SettingsError(
-            "most living patients have no exit date. If they were alive when follow-up closed, set `follow_up_end` "
-            "to that day."
+            f"{which} have no exit date, and survival without them would be too low. If they were alive when "
+            "follow-up closed, set `follow_up_end` to that day. Otherwise give each their last contact."
+        )
+    # Patients with neither were never followed up, which a few may well be.
+    if many(unknown & frame.time.notna(), counts | unknown) or many(unknown, counts | unknown, 2 * _SHARE_OF_STRATUM):
+        raise SettingsError(
+            f'{unknown.sum():,} patients have no vital status. Say what an empty one means in `status_codes`: list "" '
+            "under alive, or under lost if they are known to have lived only until their exit."
         )
 
 

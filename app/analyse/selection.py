@@ -10,7 +10,9 @@ from lexisdb.analyse.populations import HALF, as_future, has_triangles, only_who
 from lexisdb.analytics.ages import OPEN, label
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.hierarchy import Hierarchy
+from lexisdb.load.sites import code_is_among
 from lexisdb.methods.base import Options, Selection
+from lexisdb.warehouse.spellings import icd
 from lexisdb.warehouse.spellings.labels import SEXES
 from lexisdb.warehouse.spellings.text import fold, key
 from lexisdb.warehouse.store import transform
@@ -153,6 +155,13 @@ class Selector:
         found = [level for level in levels if fold(level) == fold(meant)]
         if not found and stratum == "site":
             found = [level for level in levels if self.hierarchy.sites.selects(text, level)]
+        if stratum in icd.CODES:
+            found = [level for level in levels if code_is_among(level, text)]
+        if not found and stratum == "site" and any(self.hierarchy.sites.selects(level, text) for level in levels):
+            raise SettingsError(
+                f"its input has '{text}' only as a part of a larger site. A listing's subsites can be kept apart with "
+                f'a stratum, as in tumour_groups = {{ subsite = {{ NAME = ["{text}"] }} }}.'
+            )
         if not found:
             raise SettingsError(f"its input has no {stratum} '{text}'. {suggest(text, levels)}")
         return found

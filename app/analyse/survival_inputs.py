@@ -72,6 +72,7 @@ def patients(inputs: "WarehouseInputs", options: PatientOptions) -> Selection:
     sources = [source for source in _listings(inputs) if name in (_EVERY_LISTING, source.name)]
     for source in sources:
         source.require_records()
+        source.require_status()
     inputs.used |= {source.name for source in sources}
     return select_patients(_records(inputs, sources, options), inputs.selector, options)
 
@@ -84,15 +85,23 @@ def _records(inputs: "WarehouseInputs", sources: list[LoadedSource], options: Pa
     closing = "".join(f"WHEN {sql.quote(name)} THEN {sql.quote(end) if end else 'NULL'}::DATE " for name, end in ends)
     closing = f"CASE source {closing} END"
     cause = "cause" if any(source.has("cause") for source in sources) else "status_code"
+    registry = inputs.context.store.own_column("records.cases", "registry")
     # Hashes are counted faster than texts, and leave few ids to look at.
-    repeated = "hash(id) IN (SELECT hash(id) FROM records.cases WHERE id NOTNULL GROUP BY 1 HAVING count(*) > 1)"
-    people = f"SELECT id FROM records.cases WHERE {repeated} GROUP BY id HAVING count(*) > 1"
-    rows = f"FROM records.cases LEFT JOIN people USING (id) WHERE {own} OR people.n NOTNULL"
+    repeated = "hash(id) IN (SELECT hash(id) FROM counted WHERE id NOTNULL GROUP BY 1 HAVING count(*) > 1)"
+    # Two listings of one area may each number their own patients.
+    born = "coalesce(year(birth_date), year(diagnosis_date) - age)"
+    unlike = f"min(sex) <> max(sex) OR max({born}) - min({born}) > (count(birth_date) < count(*))::INTEGER"
+    people = f"""SELECT {registry}, id, coalesce({unlike}, false) AS apart_ FROM counted
+        WHERE {repeated} AND {options.tumours == "first"} GROUP BY {registry}, id HAVING count(*) > 1"""
+    rows = f"FROM counted LEFT JOIN people USING ({registry}, id) WHERE {own} OR people.n NOTNULL"
+    listings = [source.name for source in _listings(inputs)]
+    listing = f"(list_position([{', '.join(map(sql.quote, listings))}], source) - 1)"
     lookups = {
-        "people": ("id", people if options.tumours == "first" else "SELECT id FROM records.cases LIMIT 0"),
+        "people": (f"{registry}, id", people),
         "levels": (strata, f"SELECT DISTINCT {strata} {rows}"),
-        "causes": ("name", f"SELECT DISTINCT {cause} AS name FROM records.cases WHERE {cause} NOTNULL"),
+        "causes": ("name", f"SELECT DISTINCT {cause} AS name FROM counted WHERE {cause} NOTNULL"),
     }
+    connection.execute("CREATE OR REPLACE TEMPORARY VIEW counted AS FROM records.cases WHERE reason IS NULL")
     for name, (order, query) in lookups.items():
         numbered = f"SELECT *, (row_number() OVER (ORDER BY {order}) - 1)::INTEGER AS n FROM ({query})"
         connection.execute(f"CREATE OR REPLACE TEMPORARY TABLE {name} AS {numbered}")
@@ -106,15 +115,17 @@ def _records(inputs: "WarehouseInputs", sources: list[LoadedSource], options: Pa
             age::FLOAT AS age,
             coalesce(list_position({list(STATUSES)}, status) - 1, -1)::TINYINT AS status,
             coalesce(causes.n, -1) AS cause,
-            coalesce(person, -1) AS person,
+            coalesce(person_, -1)::INTEGER AS person,
             CASE WHEN diagnosis_basis = 'death_certificate_only' THEN 1 WHEN diagnosis_basis = 'autopsy' THEN 2
                  WHEN diagnosis_date > {closing} THEN 3 ELSE 0 END::TINYINT AS rule,
-            (NOT {own})::TINYINT AS outside
-        FROM (SELECT cases.*, people.n AS person {rows}) tumours JOIN levels USING ({strata})
+            (NOT {own})::TINYINT AS outside,
+            {listing}::SMALLINT AS source
+        FROM (SELECT counted.*, people.n * {len(listings)} + if(apart_, {listing}, 0) AS person_ {rows}) tumours
+            JOIN levels USING ({strata})
             LEFT JOIN causes ON causes.name = tumours.{cause}
         ORDER BY ALL"""
     table = pa.table(connection.sql(query).to_arrow_reader(_BATCH))
-    connection.execute(";".join(f"DROP TABLE {name}" for name in lookups))
+    connection.execute(";".join(f"DROP TABLE {name}" for name in lookups) + "; DROP VIEW counted")
     columns = {}
     for name in table.column_names:
         columns[name], table = table[name].to_numpy(), table.drop_columns(name)
@@ -125,6 +136,7 @@ def _records(inputs: "WarehouseInputs", sources: list[LoadedSource], options: Pa
         cause=pd.Categorical.from_codes(codes, pd.Index(causes)),
         flags={BY_RULE[code]: rule == code for code in (1, 2, 3)},
         outside=outside.astype(np.bool_),
+        dated=all(file.dated for source in sources for file in source.files),
     )
 
 

@@ -68,6 +68,11 @@ def _cells(pair: Pair, name: str, count: Count) -> str:
     bounds = f"""year_from, year_to, coalesce(age_from, -1) AS age_from,
         if(age_from IS NULL, -1, coalesce(age_to, {_OLDEST})) AS age_to"""
     rows = f"(FROM {side.table(count.table)} WHERE {count.condition})"
+    if count.covered:
+        # The events of a year that is held only in part are no figure, so the rest of them is no revision.
+        covers = f"""FROM {side.table("lexis.coverage")} AS c WHERE c.measure = {quote(count.measure)}
+            AND c.source = t.source AND c.area = t.area AND c.year_from <= t.year_to AND c.year_to >= t.year_from"""
+        rows = f"(FROM {rows} AS t WHERE EXISTS ({covers}))"
     if repeats := _repeats_over(side, count, shared):
         rows = f"""(SELECT source, {", ".join(n for n in side.strata if n not in repeats)}, year_from, year_to,
             age_from, age_to, cohort, max(person_years) AS person_years FROM {rows} GROUP BY ALL)"""

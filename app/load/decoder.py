@@ -23,14 +23,17 @@ from lexisdb.transforms import rows as row_rules
 from lexisdb.warehouse.readers import BOOKKEEPING, NOTE, RawTable
 from lexisdb.warehouse.readers.limits import MAX_GROUPED_ROWS
 from lexisdb.warehouse.readers.rows import filled_down
-from lexisdb.warehouse.spellings import labels
+from lexisdb.warehouse.spellings import icd, labels
 from lexisdb.warehouse.spellings.text import clean, fold, key
 
 MAX_SPELLINGS = 5_000_000
 
 
 class InvalidError(Exception):
-    """Raised by a decoding function. The message completes '<field> ...' and never quotes the value."""
+    """Raised by a decoding function. The message completes '<field> ...' and never quotes the value.
+
+    A second argument names the field, where one text holds several.
+    """
 
 
 def unlisted(name: str) -> str:
@@ -51,19 +54,37 @@ class Decoder:
     def __init__(self, context: Context, source: Source, raw: RawTable) -> None:
         self.context, self.source, self.raw = context, source, raw
         self.match = fields.match(raw.header, source, context.strata)
+        if self.match.layout and context.populated_areas == {"all"} and "area" in self.match.layout.headers:
+            # The layout always has an area, which is the whole registry's if the population is not divided.
+            self.match = fields.match(raw.header, source.with_defaults({"set": {"area": "all"}}), context.strata)
         self.decimal: str = source.decimal or "."
         # What to say if `where` lists none of a column's values.
         self.unmatched: str | None = None
-        self._filters = {name: self._filter_columns(name) for name in source.where}
+        # Why the vital status could not be read, which matters only to what needs it.
+        self.unclear_status: str | None = None
+        # The fields that follow from others. If ICD-O-3 codes give the site, `derived` has the strata that they give.
+        self.found: set[str] = set()
+        self.derived: list[str] | None = None
+        # The names in `where` that can be tested only once the tumour's codes are understood.
+        self.deferred = [name for name in source.where if self._is_of_codes(name)]
+        self._filters = {name: self._filter_columns(name) for name in source.where if name not in self.deferred}
         self._lookups: list[tuple[str, ibis.Table]] = []
         self._columns: dict[str, Any] = {}
         self._all_rows = self.match.listing
-        self._spellings: dict[str, list[str]] = {}
+        self._counts: dict[str, dict[str, int]] = {}
         self.engine = engine_of(context, source)
         self.staged = self._stage()
         self.notes: list[str] = list(raw.notes)
         self.text = self._text()
         self._describe_columns()
+
+    def _is_of_codes(self, name: str) -> bool:
+        if not (self.match.listing and self.source.kind == "cases"):
+            return False
+        if name in self.context.settings.general.tumour_groups:
+            return True
+        own_column = name not in self.match and key(name) in map(key, self.raw.header)
+        return name in ("site", *icd.CODES) and "morphology" in self.match and not own_column
 
     def _filter_columns(self, name: str) -> list[int]:
         """A name in `where` is a field or a header. If it is both, either may hold the value."""
@@ -90,6 +111,9 @@ class Decoder:
         named = [i for name, i in self.match.columns.items() if name in (*self.context.strata, "year", "age")]
         batches = self.raw.batches()
         for rows in filled_down(batches, named) if self.source.fill_down else batches:
+            if self.match.listing:
+                # A broken line may hold a name or an address.
+                rows = rows.set_column(BOOKKEEPING.index("text"), "text", pa.nulls(len(rows), pa.string()))
             numbers = pa.array(np.arange(count, count + len(rows)))
             yield rows.select([*BOOKKEEPING, *(f"c{i}" for i in sorted(self._used))]).append_column("row", numbers)
             count += len(rows)
@@ -105,8 +129,7 @@ class Decoder:
             name: self._recoded(name, row_rules.as_text(staged[f"c{i}"])) for name, i in self.match.columns.items()
         }
         if "site_code" in columns:
-            name, code = columns["site"].strip(), columns.pop("site_code").strip()
-            columns["site"] = ibis.cases((code == "", name), (name == "", code), else_=name + " (" + code + ")")
+            columns["site"] = row_rules.named_code(columns["site"], columns.pop("site_code"))
         left_out, others = [(staged.flaw == NOTE, NOTE)], [ibis.literal("")]
         for name, positions in self._filters.items():
             texts = [
@@ -157,6 +180,8 @@ class Decoder:
         header = [clean(name) for name in self.raw.header]
         renamed = [f"{name} is '{header[i]}'" for name, i in self.match.columns.items() if key(header[i]) != key(name)]
         unused = [name for i, name in enumerate(header) if i not in self._used and name not in ("", "sheet")]
+        if self.match.layout:
+            self.notes.append(f"Its layout is {self.match.layout.title}; see `layout`.")
         if renamed:
             self.notes.append(f"Columns: {', '.join(renamed)}.")
         if unused:
@@ -164,6 +189,13 @@ class Decoder:
 
     def __contains__(self, field: str) -> bool:
         return field in self.match or f"{field}_text" in self.text.columns
+
+    def reads(self, field: str) -> bool:
+        """Whether the file has a field, unless the project has a stratum of that name and so another use for it."""
+        return field in self and field not in self.context.strata
+
+    def header_of(self, field: str) -> str:
+        return self.raw.header[self.match.columns[field]] if field in self.match.columns else ""
 
     def is_numeric(self, field: str) -> bool:
         """Whether the file stores the field as numbers, which leaves no doubt about a decimal mark."""
@@ -173,30 +205,40 @@ class Decoder:
     def reshape(self, field: str, text: Callable[[ibis.Table], ibis.Column]) -> None:
         """Replace a field's text before it is decoded."""
         self.text = self.text.mutate(**{f"{field}_text": text(self.text)})
-        self._spellings.pop(field, None)
+        self._counts.pop(field, None)
 
     def widen(self) -> None:
         """Decode the rows that `where` drops as well."""
         self._all_rows = True
-        self._spellings.clear()
+        self._counts.clear()
 
     def spellings(self, field: str) -> list[str]:
         """A field's distinct spellings, commonest first. In a grouped file, rows that `where` drops have no say."""
+        return list(self.counts(field))
+
+    def counts(self, field: str) -> dict[str, int]:
+        """The number of rows that have each of `spellings`."""
         if f"{field}_text" not in self.text.columns:
-            return []
-        if field not in self._spellings:
+            return {}
+        if field not in self._counts:
             rows = self.text.filter(_.flaw.isnull())
             rows = rows if self._all_rows else rows.filter(_.exclusion.isnull())
-            self._spellings[field] = self._distinct(rows.select(spelling=rows[f"{field}_text"]), field)
-        return self._spellings[field]
+            self._counts[field] = self._distinct(rows.select(spelling=rows[f"{field}_text"]), field)
+        return self._counts[field]
+
+    def tally(self, *names: str) -> dict[tuple[str, ...], int]:
+        """The number of rows with each combination of the fields' spellings. An absent field is empty."""
+        present = [f"{name}_text" for name in names if f"{name}_text" in self.text.columns]
+        counted = self.text.filter(_.flaw.isnull()).group_by(present).agg(n=_.count()).to_pyarrow().to_pylist()
+        return {tuple(row.get(f"{name}_text", "") for name in names): row["n"] for row in counted}
 
     @staticmethod
-    def _distinct(column: ibis.Table, field: str) -> list[str]:
+    def _distinct(column: ibis.Table, field: str) -> dict[str, int]:
         counted = column.group_by("spelling").agg(n=_.count()).order_by(ibis.desc("n"), "spelling")
-        found = counted.limit(MAX_SPELLINGS + 1).to_pyarrow()["spelling"].to_pylist()
+        found = counted.limit(MAX_SPELLINGS + 1).to_pyarrow()
         if len(found) > MAX_SPELLINGS:
             raise InputError(f"its column for {field} has over {MAX_SPELLINGS:,} different values. Split the file.")
-        return found
+        return dict(zip(found["spelling"].to_pylist(), found["n"].to_pylist(), strict=True))
 
     def decode(
         self, field: str, function: Callable[[str], Sequence[Any]], absent: Sequence[Any] = (), **types: str
@@ -211,9 +253,20 @@ class Decoder:
             try:
                 meanings.append((text, None, *function(text)))
             except InvalidError as fault:
-                meanings.append((text, f"{field} {fault if clean(text) else self._empty(field)}", *blank))
+                what, name = [*fault.args, field][:2] if fault.args else ("", field)
+                meanings.append((text, f"{name} {what if clean(text) else self._empty(field)}", *blank))
         schema = {f"{field}_spelling": "string", f"{field}_fault": "string"} | types
         self._lookups.append((field, self.engine.lookup(meanings, **schema)))
+        if self.match.listing:  # A literal need not be stored.
+            empty = [name for i, name in enumerate(types, 2) if all(row[i] is None for row in meanings)]
+            self.add(**{name: ibis.null(types[name]) for name in empty})
+
+    def decode_own(self, field: str, function: Callable[[str], Any], kind: str) -> None:
+        """Add the working column of a field that a stratum may be named after."""
+        if self.reads(field):
+            self.decode(field, lambda text: (function(text),), **{f"{field}_": kind})
+        else:
+            self.add(**{f"{field}_": ibis.null(kind)})
 
     def _empty(self, field: str) -> str:
         is_label = field in (*self.context.strata, "year", "age") and not self.match.listing

@@ -8,11 +8,13 @@ import pandas as pd
 from ibis import _
 
 from lexisdb.errors import InputError
+from lexisdb.load import counting
 from lexisdb.load.context import Context
-from lexisdb.load.coverage import covered
+from lexisdb.load.coverage import complete, covered
 from lexisdb.load.engines import fetched
 from lexisdb.load.source import LoadedSource
 from lexisdb.quality import cells as suites
+from lexisdb.settings.sources import CasesSource
 from lexisdb.transforms import listings
 from lexisdb.transforms.classes import BOUNDS, OPEN, stack, status, stored, total
 from lexisdb.transforms.rows import kept, placed
@@ -85,7 +87,7 @@ def store_grouped(context: Context, source: LoadedSource) -> None:
             grid = covered(
                 each.cells(rows), context.strata, people_strata(context, source), source.settings.years, ages
             )
-            store_coverage(context, source, each, grid)
+            store_coverage(context, source, each, complete(context, source, each.cells(rows), grid))
 
 
 def _by_completed_age(source: LoadedSource, cells: ibis.Table, counts: Sequence[str]) -> ibis.Table:
@@ -102,8 +104,7 @@ def store_listing(context: Context, source: LoadedSource) -> None:
     [measure] = (MEASURES[name] for name in OF_KIND[source.kind])
     records = kept(source.rows)
     if not source.settings.on_spark:
-        end = getattr(source.settings, "follow_up_end", None)
-        context.store.insert(f"records.{source.kind}", listings.censor(records, end) if end else records)
+        _store_records(context, source)
     cells = listings.count_cells(records, [*source.keys(context), *BOUNDS, "cohort"], **{measure.column: None})
     store_cells(context, source, measure, cells)
     for each in (measure, *([ALL_CAUSES] if measure.cause else [])):
@@ -114,7 +115,16 @@ def store_listing(context: Context, source: LoadedSource) -> None:
             source.settings.years,
             source.settings.ages,
         )
-        store_coverage(context, source, each, grid)
+        store_coverage(context, source, each, complete(context, source, each.cells(records), grid))
+
+
+def _store_records(context: Context, source: LoadedSource) -> None:
+    store, records = context.store, kept(source.rows)
+    if isinstance(source.settings, CasesSource):
+        records = counting.tumours(source.rows).mutate(counted_=_.exclusion.isnull(), reason=_.exclusion)
+        records = listings.censor(records, end) if (end := source.settings.follow_up_end) else records
+    own = (name for name in store.tables[f"records.{source.kind}"].column_names if name not in records.columns)
+    store.insert(f"records.{source.kind}", records.rename({name: f"{name}_" for name in own}))
 
 
 def store_cells(context: Context, source: LoadedSource, measure: Measure, cells: ibis.Table) -> None:

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from lexisdb.errors import InputError, suggest
-from lexisdb.load.synonyms import header_key, tiers
-from lexisdb.settings.sources import Source
+from lexisdb.load import layouts
+from lexisdb.load.synonyms import OTHER_AGES, header_key, tiers
+from lexisdb.settings.sources import CasesSource, Source
 from lexisdb.warehouse.spellings.text import clean, key
 
 _CELL = ("age", "age_from", "age_to", "year", "year_from", "year_to")
@@ -13,6 +14,9 @@ TIME = ("population", "person_years")
 LIMITS = ("se", "ci_lower", "ci_upper")
 SURVIVALS = ("relative_survival", "cause_specific_survival", "observed_survival")
 _INTERVALS = ("years_since_diagnosis", "deaths", "withdrawn", "expected_survival", "expected_interval_survival")
+ICDO3 = ("topography", "morphology", "behaviour")
+_OF_PATIENTS = ("id", "tumour_id", "birth_date", "age", "exit_date", "status", "cause", "stage", "diagnosis_basis")
+_DATE_PARTS = ("death_date", "birth_month", "diagnosis_month", "exit_month", "survival_months", "survival_days")
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,9 @@ KINDS = {
     "population": Kind(TIME, (*_CELL, "cohort", "territory"), has_site=False),
     "cases": Kind(
         ("cases",),
-        (*_CELL, "cohort", *TIME, "crude_rate"),
+        (*_CELL, "cohort", *TIME, "crude_rate", "topography"),
         "diagnosis_date",
-        ("id", "tumour_id", "birth_date", "age", "exit_date", "status", "cause", "stage", "diagnosis_basis"),
+        (*_OF_PATIENTS, *ICDO3, *_DATE_PARTS, "sequence", "laterality", *layouts.OF_LAYOUTS),
     ),
     "deaths": Kind(
         ("deaths",),
@@ -60,6 +64,7 @@ class Match:
     listing: bool
     columns: dict[str, int]
     constants: dict[str, str]
+    layout: layouts.Layout | None = None
 
     def __contains__(self, field: str) -> bool:
         return field in self.columns or field in self.constants
@@ -92,9 +97,16 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
                     f"'{name}' in `{setting}` is not a field of a {source.kind} source. {suggest(name, allowed)} "
                     "A stratum of your own must be listed in `strata`."
                 )
-    matcher = _Matcher(header, source, allowed)
-    listing = kind.event_date is not None and matcher.has(kind.event_date)
+    matcher = _Matcher(header, source, allowed, strata)
     counts = [name for name in kind.counts if matcher.has(name)]
+    # A table of counts may be by the variables of a listing.
+    may_list = isinstance(source, CasesSource) and not (counts and not matcher.has("id"))
+    layout = layouts.recognise(header, getattr(source, "layout", None)) if may_list else None
+    if layout:
+        matcher.follow(layout)
+    listing = kind.event_date is not None and matcher.has(kind.event_date)
+    if listing:
+        matcher.pass_over(OTHER_AGES[source.kind])
     if listing and counts:
         raise InputError(
             f"it has both dates ({kind.event_date}) and counts ({counts[0]}), so a row could be one record or many. "
@@ -102,13 +114,15 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
         )
     fields = fields_of(kind, strata, listing)
     columns = matcher.all(name for name in fields if name != "crude_rate")
+    if listing and source.kind == "deaths" and "age" in columns and "age" not in source.columns:
+        _refuse_age_at_diagnosis(header, columns)
     if not listing and not counts and source.kind != "life_table" and (unnamed := matcher.find("value")) is not None:
         columns[kind.counts[0]] = unnamed
     if "site" in source.set:
         columns.pop("site_code", None)
     elif "site_code" in columns and "site" not in columns:
         columns["site"] = columns.pop("site_code")
-    found = Match(listing, columns, {name: value for name, value in source.set.items() if name in fields})
+    found = Match(listing, columns, {name: value for name, value in source.set.items() if name in fields}, layout)
     if "crude_rate" in fields and not any(name in found for name in TIME):
         # Without ages, a column called just 'rate' is as often a standardised one.
         for position in matcher.all(["crude_rate"]).values():
@@ -131,7 +145,23 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
     return found
 
 
+def _refuse_age_at_diagnosis(header: Sequence[str], columns: dict[str, int]) -> None:
+    """In a file that also tells of the diagnosis, a plain age is usually the age then."""
+    diagnosed = {"yearofdiagnosis", "diagnosisyear"}.union(*tiers("diagnosis_date"))
+    name = clean(header[columns["age"]])
+    if header_key(name) == "ageatdeath" or not diagnosed & set(map(header_key, header)):
+        return
+    if "birth_date" not in columns:
+        raise InputError(
+            f"it has a date of diagnosis, so '{name}' may be the age then, and not at death. If it is the age at "
+            f'death, say so with columns = {{ age = "{name}" }}. Otherwise give it a birth_date.'
+        )
+    del columns["age"]
+
+
 def _other_way(field: str, header: Sequence[str]) -> str:
+    if field == "birth_date" and "ageatdiagnosis" in map(header_key, header):
+        return ". The age at diagnosis is not the age at a later event"
     if field in ("year", "years_since_diagnosis"):
         return f", or give its one value with set = {{ {field} = ... }}"
     if field in ("cases", "deaths") and any(header_key(text) in tier for text in header for tier in tiers("id")):
@@ -150,28 +180,45 @@ def find_fields(header: Sequence[str], source: Source, fields: Sequence[str]) ->
 
 
 class _Matcher:
-    def __init__(self, header: Sequence[str], source: Source, fields: Sequence[str]) -> None:
-        self.header, self.source = header, source
+    def __init__(
+        self, header: Sequence[str], source: Source, fields: Sequence[str], strata: Sequence[str] = ()
+    ) -> None:
+        self.header, self.source, self.strata = header, source, strata
         self.given = {name: find_column(header, text) for name, text in source.columns.items()}
         ignored = {header_key(name) for name in source.ignore}
-        self.free = {
-            i: header_key(text)
-            for i, text in enumerate(header)
-            if i not in self.given.values() and header_key(text) not in ignored
-        }
+        self.keys = {i: header_key(text) for i, text in enumerate(header) if header_key(text) not in ignored}
+        # A tumour's code may be a stratum under another name as well.
+        self.taken = {i for name, i in self.given.items() if name not in ICDO3}
         self.own_names = {key(name) for name in fields}
+
+    def follow(self, layout: layouts.Layout) -> None:
+        """Take the layout's columns for the fields that the settings leave open."""
+        settled = {*self.given, *self.source.set, *(name for name in self.strata[3:] if name not in ICDO3)}
+        for name, position in layout.columns(self.header).items():
+            # A column that the settings name is theirs, but a site may well be the topography.
+            if name not in settled and position in self.keys and (position not in self.taken or name in ICDO3):
+                self.given[name] = position
+
+    def pass_over(self, names: Sequence[str]) -> None:
+        self.keys = {i: text for i, text in self.keys.items() if text not in map(header_key, names)}
 
     def candidates(self, field: str) -> list[int]:
         if field in self.given:
             return [self.given[field]]
+        is_own_stratum = field in self.strata[3:]
+        if field in layouts.OF_LAYOUTS and not is_own_stratum:
+            return []
+        taken = self.taken if is_own_stratum else set(self.given.values())
+        free = {i: text for i, text in self.keys.items() if i not in taken}
+        reserved = self.own_names - {key(name) for name in self.strata[3:] if field in ICDO3}
         own, *others = tiers(field)
-        ranks = [own] if field in self.source.set else [own, *(tier - self.own_names for tier in others)]
+        ranks = [own] if field in self.source.set else [own, *(tier - reserved for tier in others)]
         if field in LIMITS:
             # The error of the rate that is read, not that of another rate beside it.
             for position in self.candidates("rate")[:1]:
                 rate = header_key(self.header[position])
                 ranks.insert(0, {pair for name in own.union(*others) for pair in (rate + name, name + rate)})
-        return next(filter(None, ([i for i, name in self.free.items() if name in rank] for rank in ranks)), [])
+        return next(filter(None, ([i for i, name in free.items() if name in rank] for rank in ranks)), [])
 
     def all(self, fields: Iterable[str]) -> dict[str, int]:
         return {name: position for name in fields if (position := self.find(name)) is not None}

@@ -2,16 +2,17 @@
 
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import duckdb
 import ibis
 
 from lexisdb.errors import InputError, suggest
-from lexisdb.load import fields
+from lexisdb.load import fields, layouts
 from lexisdb.load.amounts import COUNTS, NUMBERS
 from lexisdb.load.context import Context
 from lexisdb.load.decoder import Decoder
@@ -33,6 +34,8 @@ class LoadedFile:
     """`settings` are the source's, with what the file's format implies.
 
     `unmatched` is a message, if the source's `where` lists no value that one of the file's columns has.
+    `unclear_status` is one if nothing says what the codes of its vital status mean. If the file's sites
+    follow from ICD-O-3 codes, `derived` has the strata that do too. It is `dated` if it has dates of exit.
     """
 
     name: str
@@ -46,6 +49,9 @@ class LoadedFile:
     header: list[str]
     decimal: str
     unmatched: str | None
+    unclear_status: str | None = None
+    derived: list[str] | None = None
+    dated: bool = True
 
 
 def find_files(root: Path, source: Source) -> list[str]:
@@ -98,6 +104,11 @@ def _role(field: str) -> readers.Role:
     return "count" if field in COUNTS else "number" if field in (*NUMBERS, "value", "life_expectancy") else "other"
 
 
+def _role_of(roles: Mapping[str, readers.Role], of_cases: bool, text: str) -> readers.Role | None:
+    role = roles.get(header_key(text))
+    return role or ("other" if of_cases and layouts.field_of(text) else None)
+
+
 def read_table(root: Path, source: Source, name: str, strata: Sequence[str]) -> readers.RawTable:
     roles: dict[str, readers.Role] = dict.fromkeys(map(header_key, [*strata, *source.where]), "other")
     roles |= {header: _role(field) for field in reversed(NAMES) for tier in tiers(field) for header in tier}
@@ -110,7 +121,7 @@ def read_table(root: Path, source: Source, name: str, strata: Sequence[str]) -> 
     options = {name: getattr(source, name) for name in readers.Request.__dataclass_fields__ if name != "role"}
     if source.wide not in (None, *strata):
         raise InputError(f"`wide` names '{source.wide}', which is not a stratum. {suggest(str(source.wide), strata)}")
-    request = readers.Request(lambda text: roles.get(header_key(text)), **options)
+    request = readers.Request(partial(_role_of, roles, source.kind == "cases"), **options)
     return readers.read(name if is_url(name) else root / name, request)
 
 
@@ -154,11 +165,13 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
     keep = decoder.engine.keep_long if decoder.match.listing else decoder.engine.keep
     rows = keep(rows.mutate(source=ibis.literal(source.label), file=ibis.literal(shown)))
     decoder.engine.drop(decoder.staged)
-    present = {*decoder.match.columns, *decoder.match.constants}
+    present = {*decoder.match.columns, *decoder.match.constants, *decoder.found}
     present |= {"person_years"} if "crude_rate" in present else set()
     notes = list(dict.fromkeys(decoder.notes))
     facts = (shown, digest, raw.format, decoder.match.listing, frozenset(present), notes)
-    return LoadedFile(*facts, rows, decoder.source, raw.header, decoder.decimal, decoder.unmatched)
+    dated = "exit_date" in decoder or "death_date" in decoder
+    found = (decoder.decimal, decoder.unmatched, decoder.unclear_status, decoder.derived, dated)
+    return LoadedFile(*facts, rows, decoder.source, raw.header, *found)
 
 
 def _digest(paths: Sequence[Path]) -> str:

@@ -13,6 +13,7 @@ from lexisdb.load.amounts import complete, decode_numbers
 from lexisdb.load.decoder import Decoder, InvalidError, coded
 from lexisdb.load.fields import KINDS
 from lexisdb.load.rated_counts import settle_use_of_rates
+from lexisdb.load.site_columns import settle_site_columns
 from lexisdb.load.sites import parse_codes
 from lexisdb.load.strata import decode_strata
 from lexisdb.transforms.classes import OPEN, UNKNOWN
@@ -31,6 +32,9 @@ def decode_grouped(decoder: Decoder) -> ibis.Table:
     kind = KINDS[decoder.source.kind]
     settle_use_of_rates(decoder)
     _spread_totals(decoder)
+    if decoder.source.kind == "cases":
+        settle_site_columns(decoder)
+        decoder.found |= {"site"} if "site" in decoder else set()
     decode_strata(decoder)
     if decoder.source.kind == "survival":
         survival_rows.before_classes(decoder)

@@ -1,23 +1,24 @@
 """The rows of a listing: one record each, placed in its Lexis triangle."""
 
-import math
 import re
-from collections.abc import Callable
-from datetime import date
-from functools import partial
 
 import ibis
+from ibis import _
 
 from lexisdb.errors import InputError
-from lexisdb.load.decoder import Decoder, InvalidError, coded
+from lexisdb.load import follow_up, layouts
+from lexisdb.load.decoder import Decoder, InvalidError
 from lexisdb.load.fields import KINDS
 from lexisdb.load.grouped_rows import decode_cause
+from lexisdb.load.listing_ages import decode_age
+from lexisdb.load.listing_dates import ListingDates
 from lexisdb.load.strata import decode_strata
+from lexisdb.load.tumour_codes import BENIGN_BRAIN, LAST_CHILD_AGE, decode_tumours
 from lexisdb.settings.sources import CasesSource, PsaSource
 from lexisdb.transforms import listings
 from lexisdb.transforms.rows import exclude, identifier, reject
-from lexisdb.warehouse.spellings import dates, labels, numbers
-from lexisdb.warehouse.spellings.text import clean, fold, is_missing, key
+from lexisdb.warehouse.spellings import labels
+from lexisdb.warehouse.spellings.text import clean, fold, key
 
 # Total and free PSA in the Italian tariff of outpatient services.
 PSA_CODES = ("90.56.5", "90.56.6")
@@ -26,93 +27,63 @@ NOT_PSA = "its code is not among `codes`"
 
 def decode_listing(decoder: Decoder) -> ibis.Table:
     source, kind = decoder.source, KINDS[decoder.source.kind]
-    event_date = str(kind.event_date)
-    decode_strata(decoder)
-    _dates(decoder, event_date, [name for name in kind.listing if name.endswith("_date")])
-    decoder.decode("age", partial(_age, needed="birth_date" not in decoder), age="int32")
+    decode_strata(decoder, ["site", *decode_tumours(decoder, source)] if isinstance(source, CasesSource) else [])
+    dates = ListingDates(decoder)
+    decode_age(decoder)
     for name in {"id", "tumour_id"} & {*kind.listing}:
-        decoder.add(**{name: identifier(ibis._[f"{name}_text"]) if name in decoder else ibis.null("string")})
+        decoder.add(**{name: identifier(_[f"{name}_text"]) if name in decoder else ibis.null("string")})
     if isinstance(source, CasesSource):
-        _case_fields(decoder, source)
+        _case_fields(decoder)
+        follow_up.decode_follow_up(decoder, source, dates)
+        decoder.found |= {"exit_date", "status"} if "death_date" in decoder else set()
+        decoder.found |= {"exit_date"} if dates.duration else set()
+        decoder.found |= {"diagnosis_basis"} if decoder.reads("reporting_source") else set()
     elif isinstance(source, PsaSource):
         _test_fields(decoder, source)
     else:
         decode_cause(decoder)
-    rows = listings.locate(decoder.rows(), event_date)
+    rows = listings.locate_stated(dates.placed(decoder.rows()), str(kind.event_date))
     if isinstance(source, PsaSource):
         rows = reject(rows, rows.id.isnull(), "id is empty")
         rows = exclude(rows, ~rows.is_psa, NOT_PSA)
+    if isinstance(source, CasesSource):
+        rows = _with_children(decoder, source, follow_up.with_follow_up(decoder, rows))
+        # A record that the registry has not confirmed is no tumour, whatever else would have left it out.
+        rows = rows.mutate(exclusion=_.record_status_.coalesce(_.exclusion)).drop("record_status_")
     return rows
 
 
-def _dates(decoder: Decoder, event_date: str, others: list[str]) -> None:
-    names = [name for name in (event_date, *others) if name in decoder]
-    for name in names:
-        decoder.reshape(name, partial(_without_time, name=name))
-    reader = dates.DateReader(decoder.source.date_order, decoder.source.date_origin)
-    reader.settle(decoder.spellings(event_date), (text for name in names for text in decoder.spellings(name)))
-
-    def read(text: str, needed: bool) -> tuple[date | None]:
-        day = reader.read(text)
-        if day is None and (needed or not is_missing(text)):
-            raise InvalidError("is not a date")
-        return (day,)
-
-    for name in (event_date, *others):
-        decoder.decode(name, partial(read, needed=name == event_date), **{name: "date"})
-    decoder.notes += reader.notes
-
-
-def _without_time(table: ibis.Table, name: str) -> ibis.Column:
-    text = table[f"{name}_text"]
-    return text.contains(":").ifelse(text.re_replace(dates.TIME_OF_DAY, ""), text)
-
-
-def _age(text: str, needed: bool) -> tuple[int | None]:
-    """Beside a column of birth dates, an age serves only the rows that lack one."""
-    age = numbers.parse_number(text.replace(",", "."))
-    if needed and age is None and not is_missing(text):
-        raise InvalidError("is not a number")
-    return (None if age is None or age == 999 else math.floor(max(min(age, 1000), -1)),)
-
-
-def _label(text: str) -> tuple[str | None]:
-    return (None if is_missing(text) else fold(text) if fold(text).isdigit() else clean(text),)
-
-
-def _case_fields(decoder: Decoder, source: CasesSource) -> None:
-    reader = _status_reader(decoder, source)
-
-    def status(text: str) -> str | None:
-        """A label such as 'Dead: cancer' is told by its first word."""
-        return reader(text) or labels.STATUSES.get(re.split(r"\W", fold(text))[0])
-
-    def read_status(text: str) -> tuple[str | None, str | None]:
-        if status(text) is None and not is_missing(text):
-            raise InvalidError("is not among the status_codes")
-        return status(text), *_label(text)
-
-    decoder.decode("status", read_status, status="string", status_code="string")
-    decoder.decode("cause", _label, cause="string")
+def _case_fields(decoder: Decoder) -> None:
     if "stage" not in decoder.context.strata:
-        decoder.decode("stage", _label, stage="string")
-    basis = coded(source.basis_codes, labels.DIAGNOSIS_BASES)
-    decoder.decode("diagnosis_basis", lambda text: (basis(text) or "unknown",), diagnosis_basis="string")
+        decoder.decode("stage", follow_up.label, stage="string")
+    for name in ("laterality", "registry_id"):
+        decoder.decode_own(name, lambda text: follow_up.label(text)[0], "string")
+    decoder.decode_own("sequence", _sequence, "int32")
+    decoder.decode_own("record_status", _unconfirmed, "string")
+    decoder.decode_own("international_primary", lambda text: {"yes": True, "no": False}.get(fold(text)), "boolean")
 
 
-def _status_reader(decoder: Decoder, source: CasesSource) -> Callable[[str], str | None]:
-    """Without status_codes, 0 is alive and above 0 dead, but only in a file where 0 occurs."""
-    if source.status_codes:
-        return coded(source.status_codes, labels.STATUSES)
-    digits = sorted({int(fold(text)) for text in decoder.spellings("status") if fold(text).isdecimal()})
-    if digits and digits[0] != 0:
-        raise InputError(
-            "its vital status is in numbers, none of them 0, so which mean dead is unclear. "
-            "Set status_codes, as in status_codes = { alive = [1], dead = [2], lost = [9] }."
-        )
-    if digits:
-        decoder.notes.append("Status 0 is read as alive and any higher number as dead; see status_codes.")
-    return coded({"alive": ["0"], "dead": [str(digit) for digit in digits[1:]]}, labels.STATUSES)
+def _sequence(text: str) -> int | None:
+    """The first number, as in '02' and '2nd of 2 or more primaries'."""
+    return int(number[0]) if (number := re.search(r"\d{1,6}", text)) else None
+
+
+def _unconfirmed(text: str) -> str | None:
+    if (status := layouts.RECORD_STATUSES.get(key(text))) is None:
+        raise InvalidError("is not 0 (pending), 1 (confirmed) or 2 (deleted)")
+    return None if status == "confirmed" else f"the registry has marked the record as {status}"
+
+
+def _with_children(decoder: Decoder, source: CasesSource, rows: ibis.Table) -> ibis.Table:
+    """The childhood classification holds tumours of the brain that are not malignant, so its groups count them."""
+    if "iccc_group" not in decoder.found or source.benign_brain is not None:
+        return rows
+    decoder.notes.append(
+        f"Because iccc_group is a stratum, benign and uncertain brain tumours count at ages 0-{LAST_CHILD_AGE}, under "
+        "their own ICD-10 codes; see benign_brain."
+    )
+    counts = (rows.uncounted_ == BENIGN_BRAIN) & (rows.age <= LAST_CHILD_AGE) & (rows.iccc_group_ != "999")
+    return rows.mutate(uncounted_=counts.fill_null(False).ifelse(ibis.null("string"), rows.uncounted_))
 
 
 def _test_fields(decoder: Decoder, source: PsaSource) -> None:

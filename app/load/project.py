@@ -59,7 +59,25 @@ def check_between_sources(context: Context, sources: Sequence[LoadedSource]) -> 
         context.outcomes += suites.overlapping_sources(
             coverage.filter(_.measure.isin(shared)), ["measure", *context.strata]
         )
+    _refuse_divided_histories(context, sources)
     if sum(source.kind == "life_table" for source in sources) > 1:
         strata = context.population_strata
         tables = spans(bounded(context.store.table("lexis.life_table")), ["source", *strata])
         context.outcomes += suites.overlapping_sources(tables, strata)
+
+
+def _refuse_divided_histories(context: Context, sources: Sequence[LoadedSource]) -> None:
+    """The IARC rules see one source at a time, and would miss a person's earlier tumour in another."""
+    listings = [source for source in sources if source.kind == "cases" and source.listing]
+    ruled = [source.name for source in listings if getattr(source.settings, "multiple_primaries", None) == "iarc"]
+    if len(listings) < 2 or not ruled:
+        return
+    cases = context.store.table("records.cases").filter(_.id.notnull())
+    person = [context.store.own_column("records.cases", "registry"), "id", "sex", _.birth_date.year().name("born_")]
+    shared = cases.group_by(person).agg(one=_.source.min(), other=_.source.max(), ruled=_.source.isin(ruled).any())
+    if found := shared.filter(_.ruled, _.one != _.other).order_by("one", "other").limit(1).to_pyarrow().to_pylist():
+        raise InputError(
+            f"The sources '{found[0]['one']}' and '{found[0]['other']}' have patients in common, and the IARC rules "
+            "need all of a person's tumours together. List both paths in one source. If their ids are of different "
+            'people, give each source its own set = { registry_id = "NAME" }.'
+        )

@@ -73,7 +73,9 @@ def diagnosed_men(context: Context, source: LoadedSource, cases: Sequence[Loaded
             f"exclude_diagnosed on '{source.name}' needs to know who is diagnosed, and until when they live. "
             f"Add a listing of cases with {', '.join(_FOLLOWED)}."
         )
-    usable = _.exclusion.isnull() | _.exclusion.startswith("outside")
+    for each in followed:
+        each.require_status()
+    usable = _.exclusion.isnull() | (_.exclusion.startswith("outside") & _.uncounted_.isnull() & _.unlisted_.isnull())
     wanted = [usable, _.rejection.isnull(), _.id.notnull(), _.site.isin(["prostate", "all"]), _.sex != "female"]
     columns = [*_FOLLOWED, "diagnosis_date", *context.strata]
     rows = stack(

@@ -8,9 +8,12 @@ from typing import Any
 
 from lexisdb.errors import SettingsError
 from lexisdb.warehouse.reference import built_in
+from lexisdb.warehouse.spellings import icd
 from lexisdb.warehouse.spellings.text import clean, fold, key
 
 _ICD9 = 100_000
+# The priority of the groups of SEER's site recode. No code goes to them, and no two of them overlap.
+_SEER = -1
 _ICD10_IN_TEXT = re.compile(r"\b[cd]\d\d(?:\.?\d)?(?: ?[-,+;&] ?[cd]?\d\d(?:\.\d)?)*\b")
 _LESS = re.compile(r"\b(excl|except|but\b|without|other than)|/(?=c\d)")
 _MORPHOLOGY = re.compile(r"\bm-? ?[89]\d{3}")
@@ -79,8 +82,14 @@ class _Site:
     codes: Codes = frozenset()
 
     def codes_like(self, codes: Codes) -> Codes:
-        """Its codes in the revision of the ICD that the given ones are in."""
-        return frozenset(code for code in self.codes if (code >= _ICD9) == (min(codes) >= _ICD9))
+        """Its codes of the same kinds as the given ones."""
+        return _alike(self.codes, codes)
+
+
+def _alike(codes: Codes, others: Codes) -> Codes:
+    """The codes of the kinds that the others are of: ICD-10's C codes, its D codes, or ICD-9's."""
+    kinds = {min(code // 1000, 2) for code in others}
+    return frozenset(code for code in codes if min(code // 1000, 2) in kinds)
 
 
 class Sites:
@@ -97,8 +106,10 @@ class Sites:
             # A project's group may list built-in sites by name, and then has their codes and other names.
             for inner in list(sites.values()):
                 if inner.priority < site.priority == 2 and key(row["member"]) in inner.names:
-                    site.codes, site.names = site.codes | inner.codes, site.names | inner.names
+                    site.names |= inner.names
+                    site.codes |= frozenset() if inner.priority == _SEER else inner.codes
         self.sites = sorted(sites.values(), key=lambda site: (-site.priority, len(site.codes), site.name))
+        self._seer_names = {key(site.name) for site in self.sites if site.priority == _SEER}
         own = [site for site in self.sites if site.priority == 2]
         for index, site in enumerate(own):
             for other in own[:index]:
@@ -118,7 +129,7 @@ class Sites:
         codes, words = parse_codes(label), words_of(label)
         if _MORPHOLOGY.search(fold(label)):
             codes = frozenset()
-        for site in self.sites:
+        for site in (site for site in self.sites if site.priority != _SEER):
             holds = bool(codes) and codes <= site.codes
             is_part = site.priority == 2 or (site.priority == 1 and (enclosing or not re.search(r"[^\W\d]", words)))
             if holds and (codes == site.codes_like(codes) or is_part or words in site.names):
@@ -139,6 +150,8 @@ class Sites:
         """Whether two labels can hold the same tumour. ICD-9 is not consulted between names: its groups differ."""
         if key(first) == key(second) or _EVERY_SITE & {key(first), key(second)}:
             return True
+        if {key(first), key(second)} <= self._seer_names:
+            return False
         shared = self.codes(first) & self.codes(second)
         if not (parse_codes(first) or parse_codes(second)):
             shared = frozenset(code for code in shared if code < _ICD9)
@@ -172,10 +185,17 @@ class Sites:
     def _is_whole(self, label: str, site: str) -> bool:
         """Whether a label stands for all of a site. C61.9 does, being the only code of C61 that is used."""
         own = parse_codes(label)
-        whole = {code for code in self.codes(site) if own and (code >= _ICD9) == (min(own) >= _ICD9)}
-        return own >= whole or own <= _ONLY_CODES
+        return own >= _alike(self.codes(site), own) or own <= _ONLY_CODES
 
 
 @cache
 def built_in_sites() -> Sites:
     return Sites(built_in("ref.site_groups"))
+
+
+def code_is_among(code: str, wanted: str) -> bool:
+    """Whether a tumour's code is the wanted one, or lies in it: C187 in C18, or 8140/3 in 8140-8389."""
+    if morphologies := icd.morphologies(wanted):
+        return (icd.morphology(code) or [None])[0] in morphologies
+    inner = parse_codes(code[:4] if icd.icd10(code) == code else code) if icd.is_code_range(wanted) else None
+    return fold(code) == fold(wanted) or bool(inner and inner <= parse_codes(wanted))

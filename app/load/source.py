@@ -8,6 +8,7 @@ from ibis import _
 from lexisdb.analytics.ages import label
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.load.context import Context
+from lexisdb.load.counting import settle_counting
 from lexisdb.load.fields import KINDS
 from lexisdb.load.files import LoadedFile, find_files, load_file
 from lexisdb.load.overlap import settle_overlap, uneven_files
@@ -24,6 +25,8 @@ class LoadedSource:
     settings: Source
     files: list[LoadedFile]
     rows: ibis.Table
+    # In a listing of cases or deaths, the records of the people who have more than one.
+    several: ibis.Table | None = None
 
     @property
     def name(self) -> str:
@@ -61,6 +64,11 @@ class LoadedSource:
                 'Give that source engine = "duckdb", or leave the analysis out.'
             )
 
+    def require_status(self) -> None:
+        """For what needs to know who has died."""
+        if file := next((file for file in self.files if file.unclear_status), None):
+            raise InputError(f"{file.name}: {file.unclear_status}")
+
     def has(self, field: str) -> bool:
         return any(field in file.fields for file in self.files)
 
@@ -92,6 +100,8 @@ def load_source(context: Context, settings: Source) -> LoadedSource:
             context.outcomes.append(uneven_files(settings, source.rows))
     if not source.listing:
         source.rows = context.store.keep(source.rows)
+    elif source.kind in ("cases", "deaths"):
+        settle_counting(context, source)
     if source.kind == "population" and not getattr(settings, "projected", False):
         context.populated_areas.update(kept(source.rows).select("area").distinct().to_pyarrow()["area"].to_pylist())
     return source

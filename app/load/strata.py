@@ -10,12 +10,12 @@ from lexisdb.warehouse.spellings import labels
 from lexisdb.warehouse.spellings.text import clean, fold, is_missing, key
 
 
-def decode_strata(decoder: Decoder) -> None:
-    """Decode every stratum. `site_label` keeps the site as written, and `site_total` marks a total over sites."""
-    sex = coded(decoder.source.sex_codes, labels.SEXES)
-    codes = set(map(fold, decoder.spellings("sex")))
-    if "0" in codes and "2" not in codes and not decoder.source.sex_codes:
-        raise InputError("its sex is coded 0 and 1. Say which is which: sex_codes = { male = [1], female = [0] }.")
+def decode_strata(decoder: Decoder, done: Sequence[str] = ()) -> None:
+    """Decode every stratum that is not `done`.
+
+    `site_label` keeps the site as written, and `site_total` marks a total over sites.
+    """
+    sex = _sex_reader(decoder)
 
     def read_sex(text: str) -> tuple[str]:
         if (level := sex(text)) is None:
@@ -25,15 +25,35 @@ def decode_strata(decoder: Decoder) -> None:
     readers: dict[str, Callable[[str], Sequence[Any]]] = {"sex": read_sex, "site": partial(_site, decoder)}
     for name in decoder.context.strata:
         read = readers.get(name, lambda text, name=name: (_level(decoder, name, text),))
+        if name in done:
+            _check_set(decoder, name, read)
+            continue
         if name == "site":
             decoder.decode(name, read, ("all", "all", False), site="string", site_label="string", site_total="boolean")
         else:
             decoder.decode(name, read, ("all",), **{name: "string"})
         _check_set(decoder, name, read)
+    if decoder.match.listing:
+        return
     grouped = {text: _site(decoder, text)[0] for text in sorted(decoder.spellings("site")) if clean(text)}
     shown = [f"{clean(text)} is {site}" for text, site in grouped.items() if key(text) != key(site) and clean(text)]
-    if shown and not decoder.match.listing:
+    if shown:
         decoder.notes.append(f"Sites: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}.")
+
+
+def _sex_reader(decoder: Decoder) -> Callable[[str], str | None]:
+    if decoder.source.sex_codes:
+        return coded(decoder.source.sex_codes, labels.SEXES)
+    codes = set(map(fold, decoder.spellings("sex")))
+    if "0" in codes and "2" not in codes:
+        raise InputError("its sex is coded 0 and 1. Say which is which: sex_codes = { male = [1], female = [0] }.")
+    try:
+        letters = labels.letters_of_sex(codes, decoder.header_of("sex"))
+    except InputError as error:
+        raise InputError(f'{error} Say which, as in sex_codes = {{ male = ["H"], female = ["M"] }}.') from None
+    if "h" in letters:
+        decoder.notes.append(f"Sex: {', '.join(f'{code.upper()} is {sex}' for code, sex in letters.items())}.")
+    return coded(None, labels.SEXES | letters)
 
 
 def _check_set(decoder: Decoder, name: str, read: Callable[[str], Sequence[Any]]) -> None:

@@ -12,6 +12,16 @@ NAMES = {
     "sex": "gender, sesso, sexe, sexo, geschlecht, kön, kjønn",
     "site": "cancer site, cancer, cancer type, tumour site, tumor site, primary site, sede, diagnosis site",
     "site_code": "cancer site icd10 code, icd10 code, icd code, icd10, icd9, icd, icd9 code | topography",
+    "topography": "topography code, topo, icdo topography, icdo3 topography, topography icdo3, icdo3 site, icdo3 t, "
+    "primary site labeled, topografia, topographie",
+    "morphology": "morphology code, morpho, morph, icdo morphology, icdo3 morphology, morphology icdo3, icdo3 m, "
+    "histologic type icdo3, icdo3 histology, morfologia, morphologie | histology code, histologic type | histology",
+    "behaviour": "behavior, behaviour code, behavior code, behavior code icdo3, icdo3 behaviour, icdo3 behavior, beh, "
+    "comportamiento, comportamento, comportement",
+    "sequence": "seq, tumour sequence, tumor sequence",
+    "laterality": "lateralità, lateralidad, latéralité",
+    "survival_months": "months of survival, srv time mon",
+    "survival_days": "days of survival",
     "age": "age group, age groups, age class, age band, agegrp, ages, age years, età, alter, ålder, age at diagnosis, "
     "age at death, age at test",
     "age_from": "age start, age lower, age min, age low",
@@ -64,12 +74,21 @@ NAMES = {
     "exit_date": "date of exit, last contact, date of last contact, last contact date, follow up date, "
     "end of follow up, last follow up",
     "death_date": "date of death, dod",
+    "birth_month": "month of birth",
+    "diagnosis_month": "month of diagnosis",
+    "exit_month": "month of exit, month of last contact",
     "test_date": "date of test, sample date | date",
     "status": "vital status | dead",
     "cause": "cause of death",
     "diagnosis_basis": "basis of diagnosis, basis",
     "code": "procedure code, test code, procedure",
     "resident": "is resident",
+}
+# Headers that are for another event than a listing's own, and must not be taken for its age.
+OTHER_AGES = {
+    "cases": ("age at death",),
+    "deaths": ("age at diagnosis",),
+    "psa_tests": ("age at diagnosis", "age at death"),
 }
 # Words in brackets that leave a header's meaning as it is, unlike "(thousands)".
 _HARMLESS = re.compile(

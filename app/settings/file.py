@@ -76,7 +76,7 @@ class _Document:
             parsed = General.parse(general, also=_TABLES)
         except BadSettingError as error:
             raise self._located(error, None, 0) from None
-        sources = self._named(self._each("source", partial(parse_source, engine=parsed.engine)))
+        sources = self._named(self._each("source", partial(parse_source, engine=parsed.engine, rules=parsed)))
         if not sources:
             raise SettingsError(f"{self.name} has no [[source]]. Add one for each file, or run `lexisdb init`.")
         analyses, waivers = self._each("analysis", parse_analysis), self._each("waive", Waiver.parse)

@@ -5,41 +5,32 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from lexisdb import methods, sql
+from lexisdb import methods
 from lexisdb.errors import suggest
 from lexisdb.methods.base import Method, Options
 from lexisdb.quality.catalogue import CHECKS
-from lexisdb.settings.base import BadSettingError, Levels, Model, Name, Positive, Share, Texts, choice
+from lexisdb.settings.base import BadSettingError, Levels, Model, Name, Positive, Share, Texts, choice, listed
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.settings.exports import Export
 from lexisdb.settings.releases import ReleaseSettings
+from lexisdb.settings.reserved import RESERVED
 from lexisdb.settings.sources import Engine, Source
 from lexisdb.settings.spark import SparkSettings
+from lexisdb.settings.tumours import TumourGroups, TumourRules
 from lexisdb.warehouse import engine
 
 BUILT_IN_STRATA = ("area", "sex", "site")
 MEASURES = ("incidence", "mortality", "psa_testing", "first_psa")
-# Columns of the tables that a refresh builds on its way, which a stratum's column would collide with.
-_WORKING_NAMES = (
-    "amount apc chain era exclusion extent fate filled first flaw inside last least members overlaps own parts period "
-    "place pool population populations rejection resident share starts territory text time unit used width"
-)
-# Columns whose names a stratum may have all the same. All but `stage` came after projects were free to use them.
-_FREE_NAMES = (
-    "stage beyond_chance change code_hash fingerprint gross_change item name new_value old_value package "
-    "previous_release relative_change revisions_accepted table_name version z_score"
-)
 
 
 def _own_strata(names: list[str]) -> list[str]:
     names = [name for name in dict.fromkeys(map(choice, names)) if name not in BUILT_IN_STRATA]
     if not names:
         return names
-    taken = {column for table in sql.tables().values() for column in table.column_names} - {*_FREE_NAMES.split()}
     keywords = engine.connect().sql("SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category <> 'unreserved'")
-    taken |= {word for (word,) in keywords.fetchall()} | set(_WORKING_NAMES.split())
+    taken = RESERVED | {word for (word,) in keywords.fetchall()}
     for name in names:
         if name in taken or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
             raise ValueError(
@@ -72,7 +63,7 @@ class Waiver(Model):
     source: str | None = None
 
 
-class General(Model):
+class General(TumourRules):
     """The keys above the first table of lexisdb.toml."""
 
     title: Name | None = None
@@ -85,6 +76,14 @@ class General(Model):
     engine: Engine = "duckdb"
     sites: Levels = Field(default_factory=dict)
     areas: Levels = Field(default_factory=dict)
+    tumour_groups: TumourGroups = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _groups_are_strata(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and isinstance(groups := given.get("tumour_groups"), Mapping) and groups:
+            return {**given, "strata": [*listed(given.get("strata", [])), *groups]}
+        return given
 
 
 class _Head(Model):

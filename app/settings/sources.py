@@ -23,6 +23,7 @@ from lexisdb.settings.base import (
     choice,
     listed,
 )
+from lexisdb.settings.tumours import TumourRules
 from lexisdb.warehouse.readers.database import is_url, without_password
 
 
@@ -141,16 +142,22 @@ class PopulationSource(Source):
     projected: bool = False
 
 
-class CasesSource(Source):
+class EventSource(Source):
+    age_reached: bool = False
+    unknown_ages: Annotated[list[int], BeforeValidator(listed)] | None = None
+    complete_years: Annotated[list[int], BeforeValidator(listed)] = Field(default_factory=list)
+
+
+class CasesSource(EventSource, TumourRules):
+    layout: Literal["naaccr", "encr", "canreg5", "seerstat", "none"] | None = None
+    site_coding: Literal["icd10", "icd9", "icdo3"] | None = None
     status_codes: Annotated[dict[Literal["alive", "dead", "lost"], Texts], AfterValidator(distinct_codes)] | None = None
     basis_codes: Annotated[dict[_Basis, Texts], AfterValidator(distinct_codes)] | None = None
     follow_up_end: Day | None = None
-    age_reached: bool = False
 
 
-class DeathsSource(Source):
+class DeathsSource(EventSource):
     cause: Literal["cancer", "all_causes"] | None = None
-    age_reached: bool = False
 
 
 class PsaSource(Source):
@@ -217,8 +224,12 @@ KINDS: dict[str, type[Source]] = {
 }
 
 
-def parse_source(given: Mapping[str, Any], engine: Engine = "duckdb") -> Source:
-    """The project's `engine` serves the listings that Spark can read: catalog tables, URIs and Parquet."""
+def parse_source(given: Mapping[str, Any], engine: Engine = "duckdb", rules: TumourRules | None = None) -> Source:
+    """Validate a source's settings, with the project's where it has none of its own.
+
+    The project's `engine` serves the listings that Spark can read: catalog tables, URIs and Parquet. Its `rules` serve
+    the sources of cases.
+    """
     kind = choice(given.get("kind"))
     if kind is None:
         raise BadSettingError(f"'kind' is needed. Choose from: {', '.join(KINDS)}.")
@@ -227,6 +238,8 @@ def parse_source(given: Mapping[str, Any], engine: Engine = "duckdb") -> Source:
     paths = [str(path).strip() for path in listed(given.get("path", []))]
     if engine == "spark" and kind in _LISTINGS and all(_FOR_SPARK.fullmatch(p) and not is_url(p) for p in paths):
         given = {"engine": engine, **given}
+    if rules and kind == "cases":
+        given = rules.model_dump(include={*TumourRules.model_fields}, exclude_unset=True) | {**given}
     source = KINDS[kind].parse({**given, "kind": kind})
     if source.needs_name and not source.name:
         raise BadSettingError(f"a source of kind '{kind}' needs a name, by which analyses refer to it.")

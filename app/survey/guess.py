@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from lexisdb.errors import InputError, SettingsError
-from lexisdb.load import fields
+from lexisdb.load import fields, layouts
 from lexisdb.load.files import about, effective, read_table
 from lexisdb.load.sites import built_in_sites
 from lexisdb.load.synonyms import NAMES, header_key, tiers
@@ -122,6 +122,8 @@ def _kind(raw: RawTable, name: str, columns: Mapping[str, str]) -> tuple[str, st
     if "kind" in raw.suggested:
         return raw.suggested["kind"], ""
     header = [*columns, *raw.header]
+    if (layout := layouts.recognise(raw.header, None)) and "id" in layout.columns(raw.header):
+        return "cases", ""
     aged, timed = (any(has(header, n) for n in pair) for pair in (("age", "age_from"), ("population", "person_years")))
     of_trial = ("arm", "years_since_entry")
     if not aged and all(has(header, n, sure=False) for n in of_trial) and any(has(header, n) for n in of_trial):

@@ -17,7 +17,7 @@ from lexisdb.transforms.classes import OPEN
 from lexisdb.transforms.rows import kept
 from lexisdb.warehouse.layout import Layout
 
-_ENDINGS = ".csv .tsv .txt .tab .dat .dic .gz .parquet .xlsx .xlsm .xls .dta .sas7bdat .xpt .sav .duckdb"
+_ENDINGS = ".csv .tsv .txt .tab .dat .dic .gz .parquet .xlsx .xlsm .xls .dta .sas7bdat .xpt .sav .duckdb .xml"
 _EVENTS = ("cases", "deaths", "psa_tests")
 
 

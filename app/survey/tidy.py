@@ -16,7 +16,7 @@ from lexisdb.load.files import read_table
 from lexisdb.survey.trial import Trial
 from lexisdb.transforms.classes import BOUNDS, stored
 from lexisdb.transforms.rows import kept
-from lexisdb.warehouse.spellings import numbers
+from lexisdb.warehouse.spellings import icd, numbers
 
 # Figures that a file states and LexisDB would compute itself. They are shown, so that the file can be checked.
 _STATED = {"cases": ("rate", *LIMITS), "deaths": ("rate", *LIMITS), "life_table": ("life_expectancy",)}
@@ -28,6 +28,11 @@ def tidy_rows(trial: Trial) -> ibis.Table:
     strata = context.strata if kind.has_site else context.population_strata
     if source.listing:
         own = [name for name in (source.event_date, *kind.listing) if source.has(name) and name != "age"]
+        own = [name for name in own if name in rows.columns]
+        if source.kind == "cases":
+            codes = [name for name in icd.CODES if name not in strata]
+            codes = [name for name in codes if rows[f"{name}_"].notnull().any().to_pyarrow().as_py()]
+            rows, own = rows.rename({name: f"{name}_" for name in codes}), [*own, *codes]
         return stored(rows.order_by("file", "row")).select("line", *dict.fromkeys([*strata, *own, *BOUNDS, "cohort"]))
     if source.kind == "trial":
         own = [name for name in ("arm", "years_since_entry", "cases", *kind.grouped) if source.has(name)]

@@ -40,7 +40,8 @@ FROM (VALUES
     ('leukaemia', 1, ['C91-C95', '204-208', 'leukemia']),
     ('colorectal', 0, ['C18-C20', '153-154', 'colorectum', 'colon and rectum']),
     ('uterus', 0, ['C54-C55', '179', '182']),
-    ('all_but_skin', 0, ['C00-C43', 'C45-C97', 'all sites but non-melanoma skin', 'all sites but skin',
+    -- Myeloproliferative and myelodysplastic neoplasms are malignant, although ICD-10 gives them D codes.
+    ('all_but_skin', 0, ['C00-C43', 'C45-C97', 'D45-D47', 'all sites but non-melanoma skin', 'all sites but skin',
                          'all cancers excluding non-melanoma skin cancer', 'all cancers excluding non-melanoma skin'])
 ) AS sites (site, priority, members);
 

@@ -1,16 +1,26 @@
--- Kept rows of the case listings, one for each tumour.
+-- The valid tumours of the case listings that a source's `where`, `years` and `ages` select, counted or not.
 CREATE TABLE records.cases (
     source VARCHAR, file VARCHAR, line BIGINT, id VARCHAR,
     tumour_id VARCHAR,        -- The tumour's own number, if the file has one.
     area VARCHAR, sex VARCHAR, site VARCHAR, birth_date DATE,
-    diagnosis_date DATE,      -- Date of diagnosis.
+    diagnosis_date DATE,      -- Date of diagnosis; a partial one is placed so that it agrees with the others.
     age INTEGER,
     exit_date DATE,           -- Date of death or last contact, no later than the source's follow_up_end.
     status VARCHAR,           -- 'alive', 'dead' or 'lost' on the exit date.
     status_code VARCHAR,      -- The status as the file has it.
     cause VARCHAR,            -- Cause of death as the file has it; null if the death is after follow_up_end.
     stage VARCHAR,            -- Stage as the file has it.
-    diagnosis_basis VARCHAR   -- 'microscopic', 'clinical', 'death_certificate_only', 'autopsy' or 'unknown'.
+    diagnosis_basis VARCHAR,  -- 'microscopic', 'clinical', 'death_certificate_only', 'autopsy' or 'unknown'.
+    verified BOOLEAN,         -- True if the tumour was seen under a microscope, in life or at autopsy.
+    registry VARCHAR,         -- The registry that gave the id. A person is one id of one registry.
+    topography VARCHAR,       -- ICD-O-3 topography without its point, such as 'C187'.
+    morphology INTEGER,       -- ICD-O-3 morphology as it was registered, such as 8140.
+    behaviour INTEGER,        -- 0 benign, 1 uncertain, 2 in situ or 3 malignant.
+    icd10 VARCHAR,            -- ICD-10 code without its point: the file's own, or that which the ICD-O-3 codes give.
+    seer_code VARCHAR,        -- SEER's site recode (ICD-O-3/WHO 2008); '99999' is no group. See ref.seer_sites.
+    iccc_group VARCHAR,       -- ICCC-3 main group and subgroup, whatever the age: '114' is XI d, and '999' no group.
+    counted BOOLEAN,          -- True if the tumour is in the cells and in survival.
+    reason VARCHAR            -- Why the tumour is not counted; null if it is.
 );
 
 -- Kept rows of the death listings.
@@ -47,7 +57,14 @@ CREATE TABLE records.excluded (
     reason VARCHAR  -- The rule.
 );
 
--- Kept rows of listings on which a check warned.
+-- Rows of listings that a check asks a coder to look at: one for each row and check.
 CREATE TABLE records.flagged (
-    code VARCHAR, source VARCHAR, file VARCHAR, line BIGINT
+    code VARCHAR, source VARCHAR, file VARCHAR, line BIGINT, id VARCHAR,
+    tumour_id VARCHAR,        -- The tumour's own number, if the file has one.
+    sex VARCHAR, age INTEGER,
+    topography VARCHAR,       -- ICD-O-3 topography, if the file has one.
+    morphology INTEGER,       -- ICD-O-3 morphology, if the file has one.
+    behaviour INTEGER,        -- ICD-O-3 behaviour, if it is known.
+    diagnosis_basis VARCHAR,  -- The basis of diagnosis, as in records.cases.
+    expected VARCHAR          -- What the check expects of this row.
 );

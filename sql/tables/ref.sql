@@ -9,7 +9,25 @@ CREATE TABLE ref.standard_populations (
 CREATE TABLE ref.site_groups (
     site VARCHAR,     -- Name of the site or group of sites.
     member VARCHAR,   -- An ICD-10 or ICD-9 code, a range of codes, or another name for the site.
-    priority INTEGER  -- A code goes to the site with the highest: 2 the project's, 1 built-in, 0 a group given by name.
+    priority INTEGER  -- 2 the project's, 1 built-in, 0 a group given by name, -1 SEER's. A code goes to the highest.
+);
+
+-- The groups of SEER's site recode (ICD-O-3/WHO 2008), and their sites under site_scheme = "seer".
+CREATE TABLE ref.seer_sites (
+    seer_code VARCHAR,  -- SEER's code of the group.
+    label VARCHAR,      -- SEER's name for it.
+    site VARCHAR        -- The site. It has a built-in site's name only if it is the same organ.
+);
+
+-- How ICD-O-3 codes are classified and checked. In each scheme a tumour takes the first rule that holds its codes.
+-- A list has codes and inclusive ranges with spaces between them; a null list holds every code.
+CREATE TABLE ref.icdo3_rules (
+    scheme VARCHAR,        -- 'icd10', 'seer', 'iccc', 'iarc_site', 'iarc_group', 'topography', or the code of a check.
+    position INTEGER,      -- Order of the rule within its scheme.
+    behaviours VARCHAR,    -- The behaviours that it holds.
+    topographies VARCHAR,  -- The topographies, without their letter and point: 187 is C18.7.
+    morphologies VARCHAR,  -- The morphologies.
+    outcome VARCHAR        -- The class, or what a check expects. An asterisk is the topography's character in that place.
 );
 
 -- Sites that occur in one sex only.

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from lexisdb.errors import InputError
-from lexisdb.warehouse.readers import database, delimited, formats, parquet, statistical, workbook
+from lexisdb.warehouse.readers import database, delimited, formats, naaccr_xml, parquet, statistical, workbook
 from lexisdb.warehouse.readers.formats import seerstat
 from lexisdb.warehouse.readers.grid import Grid, find_table
 from lexisdb.warehouse.readers.raw import BOOKKEEPING, NOTE, VALUE, RawTable, Request, Role
@@ -33,6 +33,8 @@ def read(path: Path | str, request: Request) -> RawTable:
         table = database.read_duckdb(path, request)
     elif start.startswith(b"PAR1"):
         table = parquet.read(path)
+    elif naaccr_xml.recognise(path):
+        return naaccr_xml.read(path, request)
     elif name := statistical.recognise(start):
         table = statistical.read(path, name, request)
     else:

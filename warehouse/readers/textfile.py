@@ -36,7 +36,7 @@ class TextFile:
 
     @classmethod
     def detect(cls, path: Path, encoding: str | None) -> "TextFile":
-        with _bytes(path) as file:
+        with open_bytes(path) as file:
             start = file.read(4096)
         if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
             return cls(path, marked, guessed=False)
@@ -53,7 +53,7 @@ class TextFile:
     @contextmanager
     def open(self) -> Iterator[TextIO]:
         """The text, with every kind of line end read as a line feed."""
-        with _bytes(self.path) as file:
+        with open_bytes(self.path) as file:
             yield io.TextIOWrapper(file, self.encoding)
 
     def head(self, count: int) -> list[str]:
@@ -94,7 +94,8 @@ class TextFile:
 
 
 @contextmanager
-def _bytes(path: Path) -> Iterator[IO[bytes]]:
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    """A file's bytes, unpacked if it is gzipped."""
     with path.open("rb") as file:
         try:
             yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if file.peek(2)[:2] == b"\x1f\x8b" else file
@@ -105,7 +106,7 @@ def _bytes(path: Path) -> Iterator[IO[bytes]]:
 def _not_utf8(path: Path) -> bytes:
     """Nothing if the file is UTF-8; otherwise some of its words that are not ASCII."""
     decoder = codecs.getincrementaldecoder("utf-8")()
-    with _bytes(path) as file:
+    with open_bytes(path) as file:
         while block := file.read(_CHUNK):
             if len(block) > MAX_LINE and b"\n" not in block and b"\r" not in block:
                 raise InputError(f"a line has over {MAX_LINE:,} characters, so the file is not a table of rows.")

@@ -37,11 +37,12 @@ def _raw(cluster: Cluster, name: str, frame: DataFrame, *, numbered: bool) -> Ra
         with failures(_UNREADABLE, reading=True):
             line = "_metadata.row_index + 1" if numbered else "bigint(NULL)"
             texts = (f"{_text(fields[i])} AS c{i}" for i in positions)
-            staged = cluster.hold(frame.selectExpr(f"{line} AS line", *texts))
+            row = line if numbered else "monotonically_increasing_id()"
+            staged = cluster.hold(frame.selectExpr(f"{line} AS line", f"{row} AS `row`", *texts))
             if any(isinstance(fields[i].dataType, types.TimestampType) for i in positions):
                 zone = cluster.session.conf.get("spark.sql.session.timeZone")
                 notes.append(f"Its times are taken as dates in the time zone {zone}; see spark.sql.session.timeZone.")
-        return staged.mutate(row=staged.line, **dict.fromkeys(BOOKKEEPING[1:], ibis.null("string")))
+        return staged.mutate(**dict.fromkeys(BOOKKEEPING[1:], ibis.null("string")))
 
     return RawTable(name, frame.columns, lambda: iter(()), notes=notes, stage=stage)
 

@@ -1,12 +1,14 @@
 """Dates in their usual spellings. What one date leaves open is settled from the others in the file, or refused."""
 
 import re
+from calendar import monthrange
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from typing import NamedTuple
 
 from lexisdb.errors import InputError
-from lexisdb.warehouse.spellings.text import fold
+from lexisdb.warehouse.spellings.text import fold, is_missing
 
 FIRST_YEAR, LAST_YEAR = 1750, 2200
 # A time of day, which callers remove first so that a listing has few distinct dates.
@@ -38,6 +40,21 @@ _YEAR_LAST = re.compile(rf"(\d\d?){_S}(\d\d?){_S}(\d{{4}})\.?", re.ASCII)
 _SHORT_YEAR = re.compile(rf"\d\d?{_S}(\d\d?|[a-z]{{3,9}}){_S}\d\d", re.ASCII)
 _DAY_COUNT = re.compile(r"-?\d{1,5}(\.\d+)?", re.ASCII)
 _DECIMAL_YEAR = re.compile(r"(1[89]|20)\d\d\.\d{3,}", re.ASCII)
+_UNKNOWN = re.compile(r"0+|9{4,8}|(?:\d\d?\W){0,2}(?:0000|9999)(?:\W?\d\d?){0,2}", re.ASCII)
+_UNLESS = ", unless the record's other dates say more."
+
+
+class Window(NamedTuple):
+    """The first and last day that a date can mean, and the day on which it is put if nothing else is known."""
+
+    first: date
+    usual: date
+    last: date
+
+
+def is_unknown(text: str) -> bool:
+    """Whether a text stands for no date, as an empty one, 99999999 and 0000-00-00 do."""
+    return is_missing(text) or bool(_UNKNOWN.fullmatch(fold(text)))
 
 
 @dataclass
@@ -50,8 +67,8 @@ class DateReader:
 
     def settle(self, event_dates: Iterable[str], other_dates: Iterable[str]) -> None:
         """Decide how to read the file from the distinct spellings in all its date columns."""
-        events = sorted(set(map(fold, event_dates)))
-        texts = sorted({*events, *map(fold, other_dates)})
+        events = sorted(text for text in set(map(fold, event_dates)) if not is_unknown(text))
+        texts = sorted(text for text in {*events, *map(fold, other_dates)} if not is_unknown(text))
         short = [text for text in texts if _SHORT_YEAR.fullmatch(text)]
         if short and 2 * len(short) >= len(texts):
             raise InputError("its dates have two-digit years, so the century is unknown. Save it with full years.")
@@ -90,39 +107,51 @@ class DateReader:
         self.notes.append("Dates are read as Excel serial numbers, counted from 1900.")
 
     def read(self, spelling: str) -> date | None:
+        return window.usual if (window := self.window(spelling)) else None
+
+    def window(self, spelling: str) -> Window | None:
+        """The days that a spelling can mean; None if it is no date."""
         try:
-            day = self._read(fold(spelling))
+            window = self._read(fold(spelling))
         except (ValueError, KeyError):
             return None
-        return day if day and FIRST_YEAR <= day.year <= LAST_YEAR else None
+        return window if window and FIRST_YEAR <= window.usual.year <= LAST_YEAR else None
 
-    def _read(self, text: str) -> date | None:
-        if self.origin and _DAY_COUNT.fullmatch(text):
-            return ORIGINS[self.origin] + timedelta(days=float(text) // 1)
+    def _read(self, text: str) -> Window | None:
+        # Excel's first days are no dates, but in other programs 0 and 9999 are.
+        if self.origin and _DAY_COUNT.fullmatch(text) and not (is_unknown(text) and self.origin.startswith("excel")):
+            return _exactly(ORIGINS[self.origin] + timedelta(days=float(text) // 1))
         if match := _YEAR_LAST.fullmatch(text):
             day, month = (match[2], match[1]) if self.order == "month_first" else (match[1], match[2])
             return self._complete({"y": match[3], "m": month, "d": day})
         if _DECIMAL_YEAR.fullmatch(text):
             year, share = divmod(float(text), 1)
             start, end = date(int(year), 1, 1), date(int(year) + 1, 1, 1)
-            return start + timedelta(days=int((end - start).days * share + 1e-6))
+            return _exactly(start + timedelta(days=int((end - start).days * share + 1e-6)))
         for pattern in _CLEAR:
             if match := pattern.fullmatch(text):
                 return self._complete(match.groupdict())
         return None
 
-    def _complete(self, parts: dict[str, str]) -> date:
-        # Registries write an unknown day, or day and month, as 99 or 00.
-        for name in ("d", "m"):
-            if parts.get(name, "99") not in ("99", "00"):
-                break
-            parts.pop(name, None)
-        year, named = int(parts["y"]), parts.get("m", "7")
-        month = int(named) if named.isdigit() else _MONTHS[named]
-        if "d" in parts:
-            return date(year, month, int(parts["d"]))
-        day = date(year, month, 15 if "m" in parts else 1)
-        note = "Dates without a day are put on the 15th." if "m" in parts else "Bare years are put on 1 July."
-        if note not in self.notes:
+    def _complete(self, parts: dict[str, str]) -> Window:
+        # Registries write an unknown day or month as 99 or 00.
+        known = {name: text for name, text in parts.items() if text not in ("99", "00", "0")}
+        year = int(parts["y"])
+        if "m" not in known:
+            window, note = (
+                Window(date(year, 1, 1), date(year, 7, 1), date(year, 12, 31)),
+                "Bare years are put on 1 July",
+            )
+        else:
+            month = int(known["m"]) if known["m"].isdigit() else _MONTHS[known["m"]]
+            if "d" in known:
+                return _exactly(date(year, month, int(known["d"])))
+            window = Window(*(date(year, month, day) for day in (1, 15, monthrange(year, month)[1])))
+            note = "Dates without a day are put on the 15th"
+        if FIRST_YEAR <= year <= LAST_YEAR and (note := note + _UNLESS) not in self.notes:
             self.notes.append(note)
-        return day
+        return window
+
+
+def _exactly(day: date) -> Window:
+    return Window(day, day, day)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from lexisdb.errors import InputError
 from lexisdb.warehouse.spellings.dates import FIRST_YEAR, LAST_YEAR
 from lexisdb.warehouse.spellings.text import fold, is_missing, key
 
@@ -31,22 +32,24 @@ _TOTALS = words(
     "alla, alle, todos, i alt"
 )
 SEXES = words(
-    male="m, 1, 01, male, males, man, men, maschio, maschi, uomini, homme, hommes, hombre, hombres, männer, männlich, "
-    "män, menn, mænd",
+    male="m, 1, 01, male, males, man, men, maschio, maschi, uomini, homme, hommes, hombre, hombres, "
+    "varón, varones, homem, masculino, männer, männlich, män, menn, mænd",
     female="f, 2, 02, w, female, females, woman, women, femmina, femmine, donne, femme, femmes, mujer, mujeres, "
-    "frauen, weiblich, kvinnor, kvinner, kvinder",
+    "mulher, femenino, feminino, frauen, weiblich, kvinnor, kvinner, kvinder",
     all="both, both sexes, all sexes, total sex, persons, all persons, male and female, "
     "males and females, båda könen, t, m+f",
 ) | dict.fromkeys(_TOTALS, "all")
 STATUSES = words(
-    alive="alive, living, censored", dead="dead, died, deceased", lost="lost, lost to follow-up, emigrated"
+    alive="alive, living, censored, vivo, viva, vivant, lebend",
+    dead="dead, died, deceased, muerto, fallecido, morto, deceduto, décédé, verstorben",
+    lost="lost, lost to follow-up, emigrated, unknown",
 )
 CAUSES = words(cancer="cancer", all_causes="all causes, all cause, all")
 YES_NO = words(yes="yes, y, true, t, 1, resident", no="no, n, false, f, 0, non-resident")
 # The numbers are the codes of IARC and the European Network of Cancer Registries.
 DIAGNOSIS_BASES = words(
     death_certificate_only="0, dco, death certificate only, death certificate",
-    clinical="1, 2, 4, clinical, clinical only, clinical investigation, imaging, tumour markers, "
+    clinical="1, 2, 3, 4, clinical, clinical only, clinical investigation, imaging, tumour markers, "
     "specific tumour markers",
     microscopic="5, 6, 7, 8, mv, microscopic, microscopy, microscopically verified, histology, histological, cytology, "
     "histology of primary, histology of metastasis, positive histology",
@@ -69,6 +72,21 @@ _AGE_BELOW_NEXT = re.compile(rf"{_N} ?(?:-|to) ?(?:<|under) ?{_N}", re.ASCII)
 _DURATION = re.compile(r"(?:(?:[\d.]+ ?-) ?<?|< ?)?(\d+(?:\.\d+)?) ?-?(y|yrs?|years?|m|mos?|months?)?", re.ASCII)
 _FOOTNOTE = re.compile(r"(?i)(?<=\S)\s*(\*+|[†‡¹²³]|\((p|provisional|partial).*\)|\[(note \d+|p|r)\])\s*$")
 _PERIOD = re.compile(r"(\d{4}) ?(?:-+|to|/|_) ?(\d{4}|\d\d)", re.ASCII)
+
+
+def letters_of_sex(texts: Iterable[str], header: str) -> dict[str, str]:
+    """What a column's letters mean, where that is not as in `SEXES`. M is male, but also mujer and mulher."""
+    codes = set(map(fold, texts))
+    iberian, female = key(header) in ("sexo", "genero"), any(SEXES.get(key(code)) == "female" for code in codes)
+    if "m" not in codes:
+        return {"h": "male"} if "h" in codes and (iberian or "f" in codes) else {}
+    if female:
+        return {}
+    if iberian and (men := codes & {"h", "v"}):
+        return {"h": "male", "m": "female"} | dict.fromkeys(men, "male")
+    if iberian or codes & {"h", "v"}:
+        raise InputError("its sex M may be male or, as in mujer, female.")
+    return {}
 
 
 def is_total(text: str) -> bool:

@@ -11,7 +11,7 @@ _WRAPPED = re.compile(r'=?"([^"]*)"|\'([^\']*)\'?')
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nat", "<na>", "\\n", ".", "..", "...", "-", "--"}
-_MISSING |= {":", "?", "missing", "unknown", "not available", "not applicable", "not stated"}
+_MISSING |= {":", "?", "missing", "unknown", "not available", "not applicable", "not stated", "blank(s)"}
 
 
 def clean(text: str) -> str:

@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.patients import day_number
 from lexisdb.analytics.ages import OPEN, label
 from lexisdb.analytics.counted_prevalence import survivors
 from lexisdb.analytics.survival.clock import calendar_time, years_between
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, frame_of_lists
+from lexisdb.transforms.partial_dates import day_number
 
 from . import tables
 from .options import CountedOptions

@@ -6,13 +6,16 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
+from ibis import _
 
 from lexisdb.analyse.earlier import Earlier, earlier, with_bounds
 from lexisdb.analyse.inputs import WarehouseInputs
-from lexisdb.analyse.patients import day_number, included
+from lexisdb.analyse.patients import included
 from lexisdb.analytics.survival.clock import day_numbers
 from lexisdb.errors import SettingsError
 from lexisdb.methods.base import Inputs, Options, Selection
+from lexisdb.quality.years import incomplete_years
+from lexisdb.transforms.partial_dates import day_number
 
 from .options import CountedOptions
 
@@ -53,10 +56,13 @@ def select(inputs: Inputs, options: CountedOptions) -> Selection:
         raise SettingsError("every patient is excluded, so there is nobody to count.")
     diagnosis = day_numbers(frame.diagnosed.to_numpy(), options.time_scale).round()
     frame = frame.assign(diagnosis=diagnosis, exit=diagnosis + np.floor(frame.days.to_numpy(float)))
-    day = index_date(options, int(frame.year.max()), frame.exit.max())
     # An area's registration is judged from all its patients, since a small stratum can have years without any.
     area = frame.origin.cat.codes.map(dict(enumerate(origin[0] for origin in frame.origin.cat.categories)))
-    spans = frame.year.groupby(area).agg(["min", "max"])
+    years = _whole_years(inputs, frame.assign(area=area))
+    day = index_date(options, int(years.year.max()), frame.exit.max())
+    spans = years.groupby("area").year.apply(_unbroken, day.year).unstack().reindex(area.unique())
+    if spans["min"].isna().any():
+        raise SettingsError(f"no year of {spans.index[spans['min'].isna()][0]} is registered in full. Leave it out.")
     given = options.completeness
     model = None if given is None else earlier(inputs, "completeness", given, ["piamod", "miamod"])
     people = _population(inputs, options, day.year)
@@ -72,6 +78,38 @@ def select(inputs: Inputs, options: CountedOptions) -> Selection:
             _complete(registry, model, stratum)
         found.append(registry)
     return replace(selection, frame=frame.assign(registry=np.array(found, object)[groups.ngroup()]))
+
+
+def _whole_years(inputs: Inputs, frame: pd.DataFrame) -> pd.DataFrame:
+    """Each `area` and `year`, from the area's first patient to its last, in which all diagnoses were registered."""
+    ends = frame.groupby("area").year.agg(["min", "max"]).astype(int)
+    years = pd.DataFrame(
+        [(area, year) for area, first, last in ends.itertuples() for year in range(first, last + 1)],
+        columns=["area", "year"],
+    )
+    if isinstance(inputs, WarehouseInputs):
+        coverage = inputs.context.store.table("lexis.coverage").filter(_.measure == "incidence")
+        spans = (
+            coverage.filter(_.source.isin(inputs.used)).select("area", "year_from", "year_to").distinct().to_pandas()
+        )
+        whole = years.merge(spans).query("year_from <= year <= year_to")[["area", "year"]].drop_duplicates()
+    else:
+        days = pd.DatetimeIndex(frame.diagnosis.to_numpy().astype("datetime64[D]"))
+        tally = frame.groupby(["area", days.year.rename("year"), days.month.rename("month")]).diagnosis
+        gaps = incomplete_years(tally.agg(n="size", days="nunique").reset_index(), listing=True)
+        whole = years[~pd.MultiIndex.from_frame(years).isin(pd.MultiIndex.from_frame(gaps[["area", "year"]]))]
+    if whole.empty:
+        raise SettingsError("no year of its patients' diagnoses is registered in full, so they cannot be counted.")
+    return whole
+
+
+def _unbroken(years: pd.Series, index_year: int) -> pd.Series:
+    """The first and last of the years without a gap that lead up to the index year."""
+    known = set(years)
+    first = last = max((year for year in known if year <= index_year), default=min(known))
+    while first - 1 in known:
+        first -= 1
+    return pd.Series({"min": first, "max": last})
 
 
 def _population(inputs: Inputs, options: CountedOptions, year: int) -> pd.DataFrame | None:

@@ -1,7 +1,7 @@
 """A stratum's curves as rows of the result tables."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
@@ -36,6 +36,15 @@ class Group:
     def columns(self) -> Columns:
         names = (*COUNTS, "observed", "observed_se", "cumulative_hazard", "estimate", "se")
         return {name: getattr(self.curve, name) for name in names} | self.crude
+
+    def carried_to(self, end: np.ndarray) -> "Group":
+        """A class whose patients have all died adds zero to standardised survival from then on."""
+        if not self.curve.extinct or (more := len(end) - len(self.curve)) == 0:
+            return self
+        # The causes share the last deaths as they shared the others.
+        died = sum(self.crude[name][-1] for name in ("crude_cancer", "crude_other")) if self.crude else 1
+        crude = {name: np.append(values, [values[-1] / died] * more) for name, values in self.crude.items()}
+        return replace(self, curve=self.curve.then_zero(end), crude=crude)
 
     def conditional(self, time: float) -> Columns:
         at = np.flatnonzero(np.isclose(self.curve.end, time, atol=1e-6))
@@ -86,7 +95,8 @@ def _to_standardise(
                 "classes with `age_breaks`, or leave them out with `ages`."
             )
             continue
-        classes = [found[ages] for ages in wanted]
+        longest = max((found[ages].curve.end for ages in wanted), key=len)
+        classes = [found[ages].carried_to(longest) for ages in wanted]
         shortest = min(classes, key=lambda group: len(group.curve) if group.curve.estimate[-1] else np.inf)
         if shortest.curve.estimate[-1] and len(shortest.curve) < max(len(group.curve) for group in classes):
             notes.append(

@@ -1,10 +1,13 @@
 """SEER*Stat exports: a file of codes, and a .dic that names its columns and labels its codes."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
 import pandas as pd
+import pyarrow as pa
 
 from lexisdb.errors import InputError
 from lexisdb.warehouse.readers import delimited
@@ -58,12 +61,18 @@ def read(path: Path, request: Request) -> RawTable | None:
     first = grid.head[named]
     variables = _variables(sections, len(first.cells), dictionary)
     table = grid.table([name for name, _base in variables], first.line - 1)
+    coded = export.get("Variable format", "numeric").lower() == "numeric"
+    database = sections.get("System", {}).get("Database name", "")
+    note = f"SEER*Stat export, labelled by {dictionary.name}: {database}"
+    if session.get("Type", "").lower() == "case listing":
+        table = replace(table, format="seerstat", suggested={"kind": "cases"}, companions=[data, dictionary])
+        labelled = partial(_labelled, table, sections if coded else {})
+        return replace(table, batches=labelled, defaults={"layout": "seerstat"}, notes=[*table.notes, note])
     frame = table.frame()
     if key(variables[0][0]) == "pagetype":
         page = clean(first.cells[0])
         pages = frame["_text"].str.extract(r"^\W*([\w -]+)", expand=False).fillna(frame[variables[0][0]].str.strip())
         frame["_flaw"] = frame["_flaw"].where(pages == page, NOTE)
-    coded = export.get("Variable format", "numeric").lower() == "numeric"
     renamed: dict[str, str] = {}
     for name, base in variables:
         if f"Format={name}" in sections or base or key(name) == "pagetype":
@@ -74,7 +83,6 @@ def read(path: Path, request: Request) -> RawTable | None:
             frame[name] = mapped(frame[name], _without_flags)
             tidy = _STATISTICS.get(key(name), name)
         renamed[name] = name if tidy in renamed.values() else tidy
-    database = sections.get("System", {}).get("Database name", "")
     kinds = {"mortality": "deaths", "populations": "population"}
     kind = "survival" if session.get("Type") == "Survival" else kinds.get(database.split(" ")[0].lower(), "cases")
     defaults = {"decimal": ".", "basis": "person_years", "rate_per": float(session.get("RatesAsCasesPer", 100_000))}
@@ -83,7 +91,21 @@ def read(path: Path, request: Request) -> RawTable | None:
     table = replace(
         table, format="seerstat", defaults=defaults, suggested={"kind": kind}, companions=[data, dictionary]
     )
-    return table.holding(frame.rename(columns=renamed), f"SEER*Stat export, labelled by {dictionary.name}: {database}")
+    return table.holding(frame.rename(columns=renamed), note)
+
+
+def _labelled(listing: RawTable, sections: Sections) -> Iterator[pa.Table]:
+    """A case listing's rows with labels for codes. A number that has no label, such as an id, stands for itself."""
+    for rows in listing.batches():
+        for position, name in enumerate(listing.header):
+            if codes := sections.get(f"Format={name}"):
+                labels = {code.lstrip("0"): label for code, label in codes.items()}
+                texts = rows[f"c{position}"].to_pandas()
+                column = pa.array(
+                    texts.str.strip().str.lstrip("0").map(labels).where(texts != "").fillna(texts), pa.string()
+                )
+                rows = rows.set_column(rows.column_names.index(f"c{position}"), f"c{position}", column)
+        yield rows
 
 
 def pair(path: Path) -> tuple[Path, Path] | None:

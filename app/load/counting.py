@@ -1,0 +1,77 @@
+"""Which records of a listing of cases or deaths count, once all its files are read."""
+
+from typing import TYPE_CHECKING
+
+import ibis
+from ibis import _
+
+from lexisdb.errors import InputError
+from lexisdb.load import multiple_primaries, people, tumour_codes
+from lexisdb.load.context import Context
+from lexisdb.load.engines import engine_of
+from lexisdb.load.multiple_primaries import NOT_A_NEW_PRIMARY
+from lexisdb.load.people import REPEAT, with_marks
+from lexisdb.settings.sources import CasesSource
+from lexisdb.transforms.people import ROW
+from lexisdb.transforms.rows import kept
+
+if TYPE_CHECKING:
+    from lexisdb.load.source import LoadedSource
+
+
+def settle_counting(context: Context, source: "LoadedSource") -> None:
+    """Exclude repeats, and the tumours that do not count or that `where` does not list."""
+    found = people.identify(context, source)
+    rows, source.several = found.rows, found.several
+    source.files[0].notes += found.notes
+    repeats = None if found.several is None else found.several.filter(_.repeats_)
+    repeats = repeats if repeats is not None and repeats.count().to_pyarrow().as_py() else None
+    if not isinstance(source.settings, CasesSource):
+        if repeats is not None:
+            rows = with_marks(rows, repeats.select(*ROW, exclusion=_.exclusion.coalesce(REPEAT)))
+        source.rows = rows
+        return
+    if repeats is not None:
+        rows = with_marks(rows, repeats.select(*ROW, uncounted_=ibis.literal(REPEAT)))
+    rows = _under_iarc_rules(context, source, source.settings, rows)
+    valid = ibis.cases((rows.rejection.isnull(), rows.uncounted_))
+    source.rows = rows.mutate(exclusion=_.exclusion.coalesce(_.unlisted_, valid))
+
+
+def tumours(rows: ibis.Table) -> ibis.Table:
+    """The valid tumours that the source selects, whether they count or not."""
+    return rows.filter(_.rejection.isnull(), _.exclusion.isnull() | (_.exclusion == _.uncounted_))
+
+
+def _under_iarc_rules(context: Context, source: "LoadedSource", settings: CasesSource, rows: ibis.Table) -> ibis.Table:
+    """Apply the rules if the source asks for them, and otherwise say what they would do."""
+    applies, engine = settings.multiple_primaries == "iarc", engine_of(context, settings)
+    if all("international_primary" in file.fields for file in source.files):
+        # A listing may leave out a person's other tumours, which those who set this flag did see.
+        repeated = ~rows.international_primary_.fill_null(True) & rows.uncounted_.isnull()
+        if applies:
+            return rows.mutate(uncounted_=repeated.ifelse(NOT_A_NEW_PRIMARY, rows.uncounted_))
+        duplicates = rows.filter(repeated)
+    elif not all({"id", "icdo3"} <= file.fields for file in source.files):
+        if applies:
+            raise InputError(
+                f'multiple_primaries = "iarc" needs the person\'s id and the ICD-O-3 topography and morphology of each '
+                f"tumour, which the source '{source.name}' lacks. Name their columns with `columns`, or set "
+                'multiple_primaries = "registered" on that source.'
+            )
+        return rows
+    else:
+        changed = None if source.several is None else multiple_primaries.judge(context, engine, source.several)
+        if applies and changed is not None:
+            duplicates = changed.filter(_.reported_.isnull()).select(*ROW, uncounted_=ibis.literal(NOT_A_NEW_PRIMARY))
+            rows = with_marks(rows, duplicates)
+            recoded = tumour_codes.recoded(context, source, changed.filter(_.reported_.notnull()))
+            return engine.keep_long(rows if recoded is None else with_marks(rows, recoded))
+        if applies:
+            return rows
+        duplicates = None if changed is None else changed.filter(_.reported_.isnull())
+    count = 0 if duplicates is None else kept(duplicates).filter(_.unlisted_.isnull()).count().to_pyarrow().as_py()
+    source.files[0].notes.append(
+        f'Tumours count as registered. The IARC rules would remove {count:,}; set multiple_primaries = "iarc" for them.'
+    )
+    return rows

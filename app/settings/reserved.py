@@ -1,0 +1,59 @@
+"""The names that a project's own stratum cannot have, because LexisDB's columns had them first.
+
+The list is closed, so that a new column never makes a project invalid. A later column whose name a stratum has takes a
+trailing underscore in that project, and the working columns of a refresh end in one from the start.
+"""
+
+_NAMES = """
+advice age age_centre age_degree age_from age_knots age_to ageing_events ageing_pct aic alternative_joinpoints amount
+analysis anchor_age anchor_year annual_change_pct annual_events annual_excess annual_fitted annual_lower annual_ratio
+annual_upper apc arm assumption assumptions at_risk autocorrelation backtest_error_pct base_events base_year_from
+base_year_to basis bic bic3 biopsies birth_date calibrated calibrated_by cancer_deaths cases cases_without_screening
+catch_up_years cause cause_specific_survival cell_shape chain change_events change_pct chi_square chosen ci_lower
+ci_upper class_from class_to clinical_events clinical_trend code cohort cohort_degree cohort_knots comparability_ratio
+completeness control_rate convention correlation count_status covariance created_at criterion crude_cancer
+crude_cancer_se crude_ci_lower crude_ci_upper crude_other crude_rate crude_se cumulative_cases cumulative_expected
+cumulative_hazard cumulative_rate_pct cumulative_risk_pct cure_fraction cured_share curvature_p_value curve dco_pct
+death_date deaths default_origin default_value definition degree denominator denominator_cases denominator_df
+description detail deviance deviance_change df diagnosed_person_years diagnosis_basis diagnosis_date difference
+difference_se dispersion distant_cases distribution drift drift_weights duration effect_of effective_share end_year
+end_years engine era error_pct errors estimate estimated estimator events events_ci_lower events_ci_upper events_se
+events_without_screening events_without_screening_se excess_cases excess_per_1000 excess_per_1000_lower
+excess_per_1000_upper excess_share excluded exclusion exit_date expected expected_deaths expected_first_tested
+expected_interval_survival expected_rate expected_se expected_survival expected_tested extent extrapolated_pct
+fatality_factor fate file filled first first_fitted_age first_projected_age first_test first_test_intensity first_tested
+first_tests fit_p_value fitted fitted_events fitted_rate fitting flaw follow_up_years format format_version has_cohorts
+hash hazard hazard_ratio high_grade_cases hypothesis id identified implied_to_observed in_open_class index_date
+inference_df input inside intercept intercept_p_value intercept_se intercept_t interval_method interval_type is_anchor
+is_default is_earliest is_first is_first_in_year joinpoint kaplan_meier kind knot known_alive last last_cohort
+last_projected_age later_tests_intensity layout lead_time_lower lead_time_upper least least_fatality_pct level
+lexisdb_version line link log_hazard_ratio log_likelihood log_minus_log log_se loss lost lost_alive margin mean_age
+mean_cohort mean_lead_time mean_survival_fatal mean_year meaning measure median_error_pct median_years member members
+men message method microscopically_verified_pct midpoint model monte_carlo_se mortality_incidence_ratio mse n_cells
+n_curves n_joinpoints n_knots n_observations n_parameters n_periods n_points neighbour_from never_tested_person_years
+notes null_joinpoints null_log_likelihood null_sse numerator_df observed observed_cases observed_events observed_rate
+observed_se observed_survival observed_to_expected on_bound open_ended origin other_age_from other_parameter
+other_position other_year_from outcome overall overdiagnosed_cases overdiagnosed_events overdiagnoses
+overdiagnosis_year_from overdiagnosis_year_to overlaps own p_value pairs parameter parametrisation parent part parts
+patients people period period_degree period_knots permutations person_years pi_lower pi_upper place policy policy_men
+pool poor_fit population population_area populations position predicted prevalent_years priority projected quantity
+query randomised range_from range_to rate rate_ci_lower rate_ci_upper rate_pi_lower rate_pi_upper rate_ratio rate_se
+rate_without_screening ratio_lower ratio_upper reason recent_observed_to_expected records_file reference reference_age
+reference_cohort reference_level reference_period reference_rate reference_year reference_year_to rejected rejection
+relative_survival release repeat_test repeat_tests resident residual residual_deviance residual_df risk_events risk_pct
+rounds row_count rows_checked rows_excluded rows_failed rows_kept rows_read rows_rejected rss scenario scope
+screen_detected screen_detected_cases screen_detected_events screening_years se seed segment selected separate_sse
+settings severity share share_of_all_cases share_of_all_cases_lower share_of_all_cases_upper
+share_of_cases_without_screening share_of_cases_without_screening_lower share_of_cases_without_screening_upper
+share_of_complete share_of_screen_detected share_of_screen_detected_lower share_of_screen_detected_upper
+share_of_screening_period_cases share_of_screening_period_cases_lower share_of_screening_period_cases_upper
+significance_level simulated_cases sir size_events size_pct slope slope_change slope_change_p_value slope_change_se
+slope_change_t slope_difference slope_lower slope_se slope_t slope_upper sojourn_mean source span splits_population sse
+sse_ratio standard start_year start_year_lower start_year_upper start_years starts statistic status status_code step
+step_lower step_se step_upper stratum survival_type synthetic taken term territory test test_date test_deviance test_df
+tested tested_deaths tested_person_years testing testing_basis testing_error_pct tests text ties time timing title trend
+triangle trusted tumour_id uncertainty unit unknown_age_events used value variance_scale variant verdict waiver_reason
+washout wbic wbic_weight weight width withdrawn within_limits year year_centre year_from year_to years_since_diagnosis
+years_since_entry years_survived z zero_replaced
+"""
+RESERVED = frozenset(_NAMES.split())

@@ -1,0 +1,57 @@
+"""IARC's checks of consistency between a tumour's codes and its patient's sex, age and basis of diagnosis."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import ibis
+from ibis import _
+
+from lexisdb.transforms.classes import OPEN
+
+# The schemes of ref.icdo3_rules that are checks.
+CHECKS = (
+    "sex_against_site",
+    "sex_against_morphology",
+    "site_against_behaviour",
+    "site_against_morphology",
+    "age_against_site",
+    "age_against_morphology",
+    "age_against_tumour",
+    "basis_against_morphology",
+    "unknown_morphology",
+)
+EXPECTATIONS = {
+    "check_": "string",
+    "expected_": "string",
+    "barred_sex_": "string",
+    "youngest_": "int32",
+    "oldest_": "int32",
+    "needs_microscope_": "boolean",
+    "doubtful_": "boolean",
+}
+_DOUBTS = {
+    "site_against_behaviour": "no tumour in situ in this organ",
+    "site_against_morphology": "a morphology that SEER lists for this organ",
+    "unknown_morphology": "a morphology that ICD-O-3 lists",
+}
+
+
+def expectations(outcomes: Mapping[str, str | None]) -> Iterator[tuple[object, ...]]:
+    """A row of `EXPECTATIONS` for each check whose outcome asks something of a tumour."""
+    for check, outcome in outcomes.items():
+        if outcome in ("male", "female"):
+            yield check, f"a {outcome} patient", "male" if outcome == "female" else "female", 0, OPEN, False, False
+        elif outcome == "microscopic":
+            yield check, "microscopic verification", None, 0, OPEN, True, False
+        elif outcome == "doubtful":
+            yield check, _DOUBTS[check], None, 0, OPEN, False, True
+        elif outcome and outcome != "accepted":
+            first, last = map(int, outcome.split("-"))
+            ages = f"an age of {first} or more" if last == OPEN else f"an age from {first} to {last}"
+            yield check, ages, None, first, last, False, False
+
+
+def inconsistent(tumours: ibis.Table, expected: ibis.Table, codes: Sequence[str]) -> ibis.Table:
+    """A row for each tumour and check that it fails. A class of ages fails only if all of it does."""
+    age = (_.age_from >= 0) & ((_.age_to < _.youngest_) | (_.age_from > _.oldest_))
+    fails = _.doubtful_ | (_.sex == _.barred_sex_) | age | (_.needs_microscope_ & ~_.verified_)
+    return tumours.join(expected, list(codes)).filter(fails)

@@ -1,0 +1,91 @@
+"""Years that a file of events does not hold in full, although it has years before or after them."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+# Chance alone leaves out a year in at most this share of files.
+FALSE_ALARMS = 0.001
+# So few events, or this share of a usual year's, may be mistyped dates.
+_STRAYS, _STRAY_SHARE = 2, 0.05
+_NEIGHBOURS = 5
+_MONTHS = "January February March April May June July August September October November December"
+
+
+def incomplete_years(tally: pd.DataFrame, listing: bool) -> pd.DataFrame:
+    """The `area`, `year` and `why` of each year that must get no rate.
+
+    `tally` has the number `n` of events by `area`, `year` and `month`, which is 0 where it is not known, and the number
+    of different `days` that they are on. It has a row of no events for the ends of the years that an area should have.
+    A grouped file states each year that it has rows for, however few its events.
+    """
+    areas = dict(list(tally.groupby("area")))
+    chance = FALSE_ALARMS / max(len(areas) * tally.year.nunique(), 10)
+    found = {
+        (area, year): why for area, own in areas.items() for year, why in _judge(own, listing, chance, _STRAY_SHARE)
+    }
+    if len(areas) > 1:
+        # An area too small to be judged alone goes with the whole. It may well be covered for longer than a large one.
+        for year, why in _judge(tally, listing, chance, 0):
+            found |= {(area, year): why for area, own in areas.items() if own.year.min() <= year <= own.year.max()}
+    return pd.DataFrame([(*key, why) for key, why in sorted(found.items())], columns=["area", "year", "why"])
+
+
+def _judge(tally: pd.DataFrame, listing: bool, chance: float, stray_share: float) -> Iterator[tuple[int, str]]:
+    years = range(tally.year.min(), tally.year.max() + 1)
+    counts = tally.groupby("year").n.sum().reindex(years, fill_value=0)
+    # The year of the middle event: empty years and strays do not move it.
+    ordered = counts.sort_values()
+    usual = ordered.iloc[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
+    stated = tally.year[tally.days > 0]
+    thin = counts <= max(_STRAYS, stray_share * usual) if listing else ~counts.index.to_series().isin(stated)
+    full = counts[~thin]
+    for run in ([*each] for is_thin, each in groupby(years, thin.get) if is_thin):
+        around = pd.concat([full.loc[: run[0]].tail(_NEIGHBOURS), full.loc[run[-1] :].head(_NEIGHBOURS)])
+        if not around.empty and _too_few(counts[run], around, chance):
+            for year in run:
+                # A small area's first or last real year may lie at the end of the run.
+                borders = counts[year] > 0 and (year - 1 in full or year + 1 in full)
+                if not borders or _too_few(counts[[year]], around, 10 * FALSE_ALARMS):
+                    has = f"only {counts[year]:,.0f}" if counts[year] else "no events"
+                    yield year, f"it has {has}, where the years around have {around.mean():,.0f}"
+    if listing:
+        yield from _cut_years(tally[tally.year.isin(full.index) & (tally.month > 0)], full, chance)
+
+
+def _too_few(counts: pd.Series, around: pd.Series, chance: float) -> bool:
+    """Whether some years have under a fifth of the events a year of those around them, and not by chance."""
+    share = len(counts) / (len(counts) + len(around))
+    return 5 * counts.mean() < around.mean() and _at_most(counts.sum(), counts.sum() + around.sum(), share) < chance
+
+
+def _at_most(count: float, total: float, share: float) -> float:
+    from scipy.special import bdtr
+
+    return float(bdtr(round(count), round(total), share))
+
+
+def _cut_years(tally: pd.DataFrame, full: pd.Series, chance: float) -> Iterator[tuple[int, str]]:
+    """Years whose events stop early or start late, as those of the other years do not."""
+    months = tally.pivot_table("n", "year", "month", "sum", 0).reindex(columns=range(1, 13), fill_value=0)
+    days, names = tally.groupby("year").days.sum(), _MONTHS.split()
+    for year, own in zip(months.index, months.to_numpy(), strict=True):
+        others = months.to_numpy().sum(axis=0) - own
+        around = full.drop(year)[lambda counts, year=year: abs(counts.index - year) <= _NEIGHBOURS]
+        # Dates that are filled in by convention fall on few days or months, and show nothing.
+        alone = around.empty and days[year] > 12 and own[0] > 0 and own[1] > 0
+        if not (alone or (not around.empty and days[year] > 1 and np.count_nonzero(others) >= 9)):
+            continue
+        usual = np.full(12, 1 / 12) if alone else others / others.sum()
+        cuts = [(slice(last, 12), f"its events stop in {names[last - 1]}") for last in range(1, 12)]
+        cuts += [(slice(0, first), f"its events start in {names[first]}") for first in range(11, 0, -1) if not alone]
+        for lacking, why in cuts:
+            count, share = own[lacking].sum(), usual[lacking].sum()
+            strays = count <= max(_STRAYS, _STRAY_SHARE * share * own.sum())
+            # Lacking a month or two need not make a year the smaller, if its neighbours are small too.
+            short = alone or share < 0.25 or full[year] < around.mean() * (1 - share / 2)
+            if strays and short and _at_most(count, own.sum(), share) < chance:
+                yield year, why
+                break

@@ -1,0 +1,56 @@
+"""The records of people who have more than one: who they are, and which records repeat others."""
+
+from collections.abc import Sequence
+
+import ibis
+from ibis import _
+
+ROW = ["file", "row"]
+PERSON = ["registry_", "id"]
+
+
+def shared_ids(records: ibis.Table, scope: str) -> ibis.Table:
+    """One row with the number of ids that occur under several levels of `scope`, and how many of those are `unlike`.
+
+    An id is unlike if its records differ in sex or in date of birth, or by over a year in the birth that ages imply.
+    """
+    implied = records.year_from - records.age
+    unlike = (records.sex.min() != records.sex.max()) | (
+        records.born_.year().min() != records.born_.year().max()
+    ).coalesce(implied.max() - implied.min() > 1, False)
+    ids = records.group_by(PERSON).agg(levels=records[scope].nunique(), unlike=unlike).filter(_.levels > 1)
+    return ids.agg(shared=ids.count(), unlike=ids.count(where=ids.unlike))
+
+
+def with_repeats(
+    records: ibis.Table, content: Sequence[str | ibis.Deferred], order: Sequence[ibis.Deferred]
+) -> ibis.Table:
+    """Mark as `repeats_` all but the first, in that order, of a person's records that have the same content."""
+    place = ibis.row_number().over(group_by=[*PERSON, *content], order_by=[*order, *ROW])
+    return records.mutate(repeats_=place > 0)
+
+
+def with_conflicts(records: ibis.Table, identity: Sequence[str], numbered: ibis.Deferred) -> ibis.Table:
+    """Mark as `conflicts_` the records that are `numbered` as one event and yet do not repeat each other.
+
+    `inconsistent_` marks the people who have two sexes or dates of birth.
+    """
+    versions = (~_.repeats_).cast("int32").sum().over(group_by=[*PERSON, *identity])
+    person = ibis.window(group_by=PERSON)
+    mixed = [_[name].min().over(person) != _[name].max().over(person) for name in ("sex", "born_")]
+    return records.mutate(
+        conflicts_=numbered & ~_.repeats_ & (versions > 1), inconsistent_=(mixed[0] | mixed[1]).fill_null(False)
+    )
+
+
+def with_histories(tumours: ibis.Table) -> ibis.Table:
+    """Give each tumour its `place_` among its person's, and all of theirs as the text `history_`.
+
+    A tumour is written as its place, `kind_` and a space. The text names no person and no date.
+    """
+    order = ["diagnosis_date", _.sequence_.fill_null(0), _.tumour_id.lpad(20, "0").fill_null(""), "kind_", *ROW]
+    tumours = tumours.mutate(place_=ibis.row_number().over(group_by=PERSON, order_by=order).cast("int32"))
+    entry = _.place_.cast("string").lpad(5, "0") + ":" + _.kind_
+    histories = tumours.group_by(PERSON).agg(entries=entry.collect())
+    histories = histories.filter(_.entries.length() > 1).select(*PERSON, history_=_.entries.sort().join(" "))
+    return tumours.join(histories, PERSON)
