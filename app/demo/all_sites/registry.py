@@ -1,0 +1,30 @@
+"""The synthetic registry of all cancers, written as the ordinary files that a registry would hold."""
+
+from pathlib import Path
+
+import numpy as np
+
+from lexisdb.demo import files
+
+from . import grouped, listing
+from .lives import YEARS, simulate
+
+
+def write_registry(folder: Path, *, births_per_year: int = 8300, seed: int = 1, short: bool = False) -> None:
+    """Writes the registry's input files to `folder/data`, and the truth about its tumours to `folder/truth`.
+
+    The short registry observes the same people for fewer years. Files of the same names are replaced.
+    """
+    years = range(2013 if short else 2005, YEARS.stop)
+    lives = simulate(births_per_year, seed)
+    tumours, truth = listing.tables(np.random.default_rng([seed, 1]), lives, years)
+    tables = {
+        "data/synthetic_population.csv": grouped.population(births_per_year, years),
+        "data/synthetic_life_table.csv": grouped.life_table(years),
+        "data/synthetic_deaths.csv": grouped.deaths(lives, years),
+        "data/synthetic_tumours.csv": tumours,
+        "truth/tumours.csv": truth,
+        "truth/counts.csv": grouped.true_counts(truth),
+    }
+    for name, table in tables.items():
+        files.write(table, folder / name)
