@@ -17,12 +17,17 @@ def demo(
     project: Annotated[Path | None, typer.Option("--project", "-p", metavar="DIR", help="The same as DIR.")] = None,
     births: Annotated[int, typer.Option(min=100, max=50_000, help="Births a year in the population.")] = 8300,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the simulation.")] = 1,
-    short: Annotated[bool, typer.Option("--short", help="Observe 1995-2009 only, not 1970-2020.")] = False,
+    short: Annotated[
+        bool, typer.Option("--short", help="Observe 1995-2009, not 1970-2020; of all sites, 2013-2022, not 2005-2022.")
+    ] = False,
+    all_sites: Annotated[
+        bool, typer.Option("--all-sites", help="Simulate every cancer, coded in ICD-O-3, not prostate cancer alone.")
+    ] = False,
 ) -> None:
     """Make a synthetic registry, refresh it, and say what to try next."""
     from lexisdb.commands.demo import run
 
-    run(folder or project or Path("lexisdb-demo"), births, seed, short)
+    run(folder or project or Path("lexisdb-demo"), births, seed, short, all_sites)
 
 
 @app.command()

@@ -8,45 +8,85 @@ from pathlib import Path
 
 from lexisdb.commands import refresh
 from lexisdb.commands.terminal import progress, say
-from lexisdb.demo.project import settings_text
+from lexisdb.demo.project import all_sites_settings_text, settings_text
 from lexisdb.errors import SettingsError
 from lexisdb.warehouse.layout import Layout
 
 
-def run(folder: Path, births: int, seed: int, short: bool) -> None:
-    layout, settings = Layout(folder), settings_text(short)
-    if layout.settings.exists():
-        if layout.settings.read_bytes().splitlines()[:1] != settings.encode().splitlines()[:1]:
-            raise SettingsError(f"{folder} is a project of your own. Give the demo a new folder: lexisdb demo DIR")
-        # Settings that were never edited follow the length of the registry.
-        if layout.settings.read_text(encoding="utf-8", errors="replace") == settings_text(not short):
-            layout.settings.write_text(settings, encoding="utf-8")
-    elif folder.is_dir() and any(folder.glob("data/synthetic_*")):
-        raise SettingsError(f"{folder} has files that the demo would replace. Give it a new folder: lexisdb demo DIR")
-    else:
-        folder.mkdir(parents=True, exist_ok=True)
-        layout.settings.write_text(settings, encoding="utf-8")
+def run(folder: Path, births: int, seed: int, short: bool, all_sites: bool = False) -> None:
+    _claim(folder, short, all_sites)
     with progress() as show:
         show(f"Simulating the synthetic registry in {folder}")
-        from lexisdb.demo.published import write_psa_series
-        from lexisdb.demo.registry import write_registry
-        from lexisdb.demo.trial import write_trial
-
-        write_registry(folder, births_per_year=births, seed=seed, years=(1995, 2009) if short else (1970, 2020))
-        write_trial(folder, seed)
-        write_psa_series(folder)
+        (_write_all_sites if all_sites else _write_prostate)(folder, births, seed, short)
     refresh.run(folder, verbose=True)
+    _say_next(folder, all_sites)
 
+
+def _claim(folder: Path, short: bool, all_sites: bool) -> None:
+    """Gives the folder this demo's settings, unless it holds something that must not be replaced."""
+    path = Layout(folder).settings
+    settings, other_demo = settings_text(short), all_sites_settings_text()
+    again, replaced = "lexisdb demo DIR", ["data/synthetic_*"]
+    if all_sites:
+        settings, other_demo = other_demo, settings
+        again, replaced = "lexisdb demo --all-sites DIR", [*replaced, "truth/counts.csv", "truth/tumours.csv"]
+
+    if path.exists():
+        first_line = path.read_bytes().splitlines()[:1]
+        if first_line == other_demo.encode().splitlines()[:1]:
+            held = "prostate cancer" if all_sites else "all sites"
+            raise SettingsError(f"{folder} holds the demo of {held}. Give this one a new folder: {again}")
+        if first_line != settings.encode().splitlines()[:1]:
+            raise SettingsError(f"{folder} is a project of your own. Give the demo a new folder: {again}")
+        # Settings that were never edited follow the length of the registry.
+        if path.read_text(encoding="utf-8", errors="replace") == settings_text(not short):
+            path.write_text(settings, encoding="utf-8")
+    elif folder.is_dir() and any(any(folder.glob(pattern)) for pattern in replaced):
+        raise SettingsError(f"{folder} has files that the demo would replace. Give it a new folder: {again}")
+    else:
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_text(settings, encoding="utf-8")
+
+
+def _write_prostate(folder: Path, births: int, seed: int, short: bool) -> None:
+    from lexisdb.demo.published import write_psa_series
+    from lexisdb.demo.registry import write_registry
+    from lexisdb.demo.trial import write_trial
+
+    write_registry(folder, births_per_year=births, seed=seed, years=(1995, 2009) if short else (1970, 2020))
+    write_trial(folder, seed)
+    write_psa_series(folder)
+
+
+def _write_all_sites(folder: Path, births: int, seed: int, short: bool) -> None:
+    from lexisdb.demo.all_sites.registry import write_registry
+
+    write_registry(folder, births_per_year=births, seed=seed, short=short)
+
+
+def _say_next(folder: Path, all_sites: bool) -> None:
+    layout = Layout(folder)
     quote = (lambda text: f'"{text}"' if " " in text else text) if os.name == "nt" else shlex.quote
     found = shutil.which("lexisdb", path=os.environ.get("PATH"))
     command = os.environ.get("LEXISDB_COMMAND") or ("lexisdb" if found else f"{quote(sys.executable)} -m lexisdb")
-    query = f"{command} sql -p {quote(str(folder))}"
-    say(
-        f"""
-The registry is synthetic; only the PSA series of Friuli Venezia Giulia is real. Next:
-  Open {layout.report} in a browser.
-  {query} "SELECT year, events, rate, ci_lower, ci_upper FROM results.rates WHERE analysis = 'incidence_rates'"
-  {query} "SELECT analysis, start_year, end_year, annual_change_pct FROM results.joinpoint_segments"
-  Edit {layout.settings}, then: {command} refresh -p {quote(str(folder))}
-  For your own files: {command} init -p FOLDER"""
-    )
+    if all_sites:
+        label = "The registry is synthetic, and its true counts are in the folder truth."
+        queries = [
+            '"SELECT site, sum(cases) AS cases FROM lexis.cases GROUP BY site ORDER BY cases DESC"',
+            "\"SELECT site, estimate FROM results.survival WHERE analysis = 'net_survival' "
+            'AND years_since_diagnosis = 5"',
+            '--records "SELECT code, file, line FROM records.flagged ORDER BY code, line"',
+        ]
+    else:
+        label = "The registry is synthetic; only the PSA series of Friuli Venezia Giulia is real."
+        queries = [
+            "\"SELECT year, events, rate, ci_lower, ci_upper FROM results.rates WHERE analysis = 'incidence_rates'\"",
+            '"SELECT analysis, start_year, end_year, annual_change_pct FROM results.joinpoint_segments"',
+        ]
+    steps = [
+        f"Open {layout.report} in a browser.",
+        *(f"{command} sql -p {quote(str(folder))} {query}" for query in queries),
+        f"Edit {layout.settings}, then: {command} refresh -p {quote(str(folder))}",
+        f"For your own files: {command} init -p FOLDER",
+    ]
+    say("\n  ".join([f"\n{label} Next:", *steps]))

@@ -1,4 +1,4 @@
-"""The demo's lexisdb.toml."""
+"""Each demo's lexisdb.toml."""
 
 import re
 from importlib.resources import files
@@ -13,3 +13,8 @@ def settings_text(short: bool) -> str:
     """The short registry starts after screening did, so it goes without the analyses that need the years before."""
     blocks = files("lexisdb.demo").joinpath("lexisdb.toml").read_text(encoding="utf-8").split("\n\n")
     return "\n\n".join(block for block in blocks if not (short and _EARLY.search(block)))
+
+
+def all_sites_settings_text() -> str:
+    """It names no years, so it suits the long and the short registry."""
+    return files("lexisdb.demo.all_sites").joinpath("lexisdb.toml").read_text(encoding="utf-8")
