@@ -108,7 +108,7 @@ class Build:
             APC_CELLS: partial(tables.build_apc_cells, context),
         }
         results = {step.name: steps.run(step, work[step.name]) for step in self.plan.aggregates()}
-        return str(results[APC_CELLS])
+        return ";".join(filter(None, (results[APC_CELLS], results.get(INDICATORS))))
 
 
 def _judge(context: Context) -> None:

@@ -1,6 +1,6 @@
 """Levels that overlap must not be added: a region and its country, a site and its group, a part and 'all'."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache
 from itertools import product
 
@@ -41,13 +41,18 @@ class Hierarchy:
         listed = ", ".join(f"'{name}'" for name in unplaced[:5]) + ", ..." * (len(unplaced) > 5)
         return (f"The pooled sites may overlap: the codes of {listed} are not known. Give them in `sites`.",)
 
-    def refuse_overlap(self, stratum: str, levels: Iterable[str], doing: str) -> None:
+    def overlapping(self, stratum: str, levels: Iterable[str]) -> Iterator[tuple[str, str]]:
+        """The pairs of the levels that overlap."""
         names = sorted(set(levels))
         # Apart from sites, only 'all' and the areas that hold others can overlap anything.
         wide = names if stratum == "site" else [name for name in names if name == "all" or name in self._inside]
         for first, second in map(sorted, product(wide, names)):
             if first != second and self.overlap(stratum, first, second):
-                raise SettingsError(
-                    f"{doing} would count twice what is in both {stratum} '{first}' and {stratum} '{second}'. "
-                    f"Pick levels that do not overlap with `where`, or keep them apart by listing {stratum} in `by`."
-                )
+                yield first, second
+
+    def refuse_overlap(self, stratum: str, levels: Iterable[str], doing: str) -> None:
+        for first, second in self.overlapping(stratum, levels):
+            raise SettingsError(
+                f"{doing} would count twice what is in both {stratum} '{first}' and {stratum} '{second}'. "
+                f"Pick levels that do not overlap with `where`, or keep them apart by listing {stratum} in `by`."
+            )

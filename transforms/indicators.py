@@ -9,11 +9,14 @@ _KEYS = ["area", "sex", "site", *YEARS]
 
 
 def indicators(cases: ibis.Table, deaths: ibis.Table, coverage: ibis.Table, records: ibis.Table) -> ibis.Table:
-    """By stratum and period: the shares verified and from a death certificate only, and deaths over cases.
+    """By stratum and period: the shares verified, from a death certificate only and of unknown primary site.
 
-    Deaths are compared only where they cover the same period and ages as the cases.
+    The ratio of deaths to cases is given only where the deaths cover the same period and ages as the cases. `records`
+    are the tumours that count.
     """
     yearly = cases.group_by(_KEYS).agg(cases=total(cases.cases))
+    whole = coverage.filter(_.measure == "incidence")
+    yearly = yearly.semi_join(whole, ["area", yearly.year_from >= whole.year_from, yearly.year_from <= whole.year_to])
 
     deaths = deaths.filter(_.cause == "cancer")
     spans = [
@@ -33,18 +36,15 @@ def indicators(cases: ibis.Table, deaths: ibis.Table, coverage: ibis.Table, reco
     met = met.mutate(deaths=ibis.cases((met.first.isnull(), 0.0), (inside, met.deaths)))
     died = met.group_by(_KEYS).agg(deaths=total(met.deaths))
 
-    year, basis = _.diagnosis_date.year(), _.diagnosis_basis
-    shares = (
-        records.filter(basis.notnull())
-        .group_by(*_KEYS[:3], year_from=year, year_to=year)
-        .agg(
-            microscopically_verified_pct=100 * (basis == "microscopic").sum() / _.count(),
-            dco_pct=100 * (basis == "death_certificate_only").sum() / _.count(),
-        )
+    year, basis, coded = _.diagnosis_date.year(), _.diagnosis_basis, _.icd10.notnull().any()
+    shares = records.group_by(*_KEYS[:3], year_from=year, year_to=year).agg(
+        microscopically_verified_pct=100 * _.verified.sum() / basis.count().nullif(0),
+        dco_pct=100 * (basis == "death_certificate_only").sum() / basis.count().nullif(0),
+        unknown_primary_pct=coded.ifelse(100 * _.icd10.startswith("C80").sum() / _.count(), ibis.null("float64")),
     )
     table = yearly.left_join(died, _KEYS).left_join(shares, _KEYS, rname="{name}_shares")
     return table.select(
         *_KEYS,
-        *("cases", "deaths", "microscopically_verified_pct", "dco_pct"),
+        *("cases", "deaths", "microscopically_verified_pct", "dco_pct", "unknown_primary_pct"),
         mortality_incidence_ratio=_.deaths / _.cases.nullif(0),
     )

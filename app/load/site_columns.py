@@ -148,11 +148,9 @@ def _refuse_bare_numbers(decoder: Decoder, field: str) -> None:
         return
     if "icd9" in header_key(decoder.header_of(field)):
         return
-    texts = {fold(text) for text, *_rest in decoder.tally(field) if not is_missing(text)}
+    texts = {fold(text) for (text,) in decoder.tally(field) if fold(text)[:1].isdecimal()}
     numbers = {int(text) for text in texts if text.isdecimal()}
-    only_icd9 = any(parse_codes(text) and not (text.isdecimal() and int(text) in topographies()) for text in texts - {
-        text for text in texts if text[:1] in "cd"
-    })  # fmt: skip
+    only_icd9 = any(parse_codes(text) and not (text.isdecimal() and int(text) in topographies()) for text in texts)
     only_icdo = any(not 140 <= number <= 239 for number in numbers & topographies())
     # No registry sends a file of nothing but the splenic flexure, which is what 185 is in ICD-O.
     if only_icdo or not (only_icd9 or texts == {"185"}):

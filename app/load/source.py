@@ -160,6 +160,6 @@ def _within_limits(source: LoadedSource) -> ibis.Table:
         known = rows[low] != UNKNOWN
         outside = known & ((rows[high] < first) | (rows[low] > last))
         rows = exclude(rows, outside, f"outside `{name}` ({label(*limits)})")
-        cut = (rows[low] != UNKNOWN) & ((rows[low] < first) | (rows[high] > last))
+        cut = (rows[low] <= last) & (rows[high] >= first) & ((rows[low] < first) | (rows[high] > last))
         rows = reject(rows, cut, f"its class lies partly outside `{name}` ({label(*limits)})")
     return rows

@@ -9,6 +9,7 @@ from functools import cache, reduce
 from typing import TYPE_CHECKING, Any
 
 import ibis
+from ibis import _
 
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.load import site_columns
@@ -224,6 +225,7 @@ def decode_tumours(decoder: Decoder, source: CasesSource) -> list[str]:
     coder = Coder(context, source, derived, decoder.deferred)
     decoder.found |= {*derived, *(("site", "icdo3") if converts else ())}
     decoder.derived = None if reader.own_site else [*derived]
+    decoder.add(reported_morphology_=ibis.null("int32"), reported_icd10_=ibis.null("string"))
     if not reader.fields:
         decoder.add(**{name: ibis.null(kind) for name, kind in coder.types.items()})
         decoder.add(site=ibis.literal("all"), site_label=ibis.literal("all"))
@@ -273,7 +275,8 @@ def recoded(context: Context, source: "LoadedSource", tumours: ibis.Table) -> ib
     coder = Coder(context, source.settings, files[0].derived or [], filters)
     rows = [coder.columns(each, {}) for each in converted(context, (Tumour(None, *each) for each in codes))]
     lookup = engine_of(context, source.settings).lookup(rows, **coder.types)
-    return tumours.join(lookup, list(CODE_COLUMNS)).drop(*CODE_COLUMNS)
+    new = tumours.join(lookup, list(CODE_COLUMNS)).mutate(reported_morphology_=_.morphology_, reported_icd10_=_.icd10_)
+    return new.drop(*(f"{name}_" for name in icd.CODES))
 
 
 class _Reader:

@@ -40,6 +40,11 @@ def _own_strata(names: list[str]) -> list[str]:
     return names
 
 
+def _named_as_strata(groups: TumourGroups) -> TumourGroups:
+    _own_strata([*groups])
+    return groups
+
+
 def _check_code(code: str) -> str:
     code = choice(code)
     if code == "large_revision":
@@ -67,6 +72,7 @@ class General(TumourRules):
     """The keys above the first table of lexisdb.toml."""
 
     title: Name | None = None
+    tumour_groups: Annotated[TumourGroups, AfterValidator(_named_as_strata)] = Field(default_factory=dict)
     strata: Annotated[Texts, AfterValidator(_own_strata)] = Field(default_factory=list)
     max_rejected: Share = 0.01
     age_width: Positive = 5
@@ -76,7 +82,6 @@ class General(TumourRules):
     engine: Engine = "duckdb"
     sites: Levels = Field(default_factory=dict)
     areas: Levels = Field(default_factory=dict)
-    tumour_groups: TumourGroups = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod

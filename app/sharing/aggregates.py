@@ -11,6 +11,7 @@ from lexisdb.transforms.classes import OPEN, UNKNOWN
 _APC, _INDICATORS = "agg.apc_cells", "agg.quality_indicators"
 _INDICATED = {"cases": "incidence", "deaths": "mortality"}
 _SHARES = ["microscopically_verified_pct", "dco_pct"]
+_UNPLACED = "unknown_primary_pct"
 
 
 class Aggregates:
@@ -48,6 +49,9 @@ class Aggregates:
         few = np.logical_or.reduce(ledger.threshold.few(np.round(groups, 6)))
         if few.any() or "incidence" in ledger.troubled:
             rows = rows.round(dict.fromkeys(_SHARES, 1))
-        rows = blanked(_INDICATORS, rows, cases, "cases", "mortality_incidence_ratio", *_SHARES)
+        rows = blanked(_INDICATORS, rows, cases, "cases", "mortality_incidence_ratio", *_SHARES, _UNPLACED)
         rows = blanked(_INDICATORS, rows, deaths, "deaths", "mortality_incidence_ratio")
+        # Where it is neither none nor all of a site's cases, the share would add a count that no cell protects.
+        unplaced = floats(rows[_UNPLACED])
+        rows = rows.assign(**{_UNPLACED: rows[_UNPLACED].mask((unplaced > 0) & (unplaced < 100))})
         return blanked(_INDICATORS, rows, few, *_SHARES)

@@ -18,11 +18,13 @@ CREATE TABLE agg.apc_cells (
 );
 
 -- Indicators of a registry's quality by year. An indicator is null where its columns or sources are absent.
+-- The macro quality_indicators gives them for any pool and period.
 CREATE TABLE agg.quality_indicators (
     area VARCHAR, sex VARCHAR, site VARCHAR, year_from INTEGER, year_to INTEGER,
     cases DOUBLE,                         -- Tumours diagnosed.
     deaths DOUBLE,                        -- Cancer deaths in the same stratum and period.
     microscopically_verified_pct DOUBLE,  -- Share of the cases confirmed by histology or cytology.
     dco_pct DOUBLE,                       -- Share of the cases known only from a death certificate.
-    mortality_incidence_ratio DOUBLE      -- Deaths over cases.
+    mortality_incidence_ratio DOUBLE,     -- Deaths over cases.
+    unknown_primary_pct DOUBLE            -- Share of the cases whose primary site is unknown (ICD-10 C80).
 );

@@ -19,6 +19,8 @@ CREATE TABLE records.cases (
     icd10 VARCHAR,            -- ICD-10 code without its point: the file's own, or that which the ICD-O-3 codes give.
     seer_code VARCHAR,        -- SEER's site recode (ICD-O-3/WHO 2008); '99999' is no group. See ref.seer_sites.
     iccc_group VARCHAR,       -- ICCC-3 main group and subgroup, whatever the age: '114' is XI d, and '999' no group.
+    reported_morphology INTEGER,  -- A later record's morphology, if the IARC rules count the tumour under that.
+    reported_icd10 VARCHAR,   -- The ICD-10 code that this gives. The site and the strata then follow it.
     counted BOOLEAN,          -- True if the tumour is in the cells and in survival.
     reason VARCHAR            -- Why the tumour is not counted; null if it is.
 );

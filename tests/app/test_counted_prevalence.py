@@ -57,7 +57,9 @@ def test_the_lost_are_counted_by_their_chance_of_being_alive():
 def test_a_stray_early_diagnosis_is_no_year_of_registration():
     patients = pd.concat([listing(2000, 1e-9)[0], FEW.head(1).assign(diagnosis_date="1990-01-01", status=0)])
     patients = patients.assign(**{name: pd.to_datetime(patients[name]) for name in COLUMNS[:3]})
-    assert "1990 has few diagnoses" in lexisdb.counted_prevalence(patients).fits.message[0]
+    by_default = lexisdb.counted_prevalence(patients)
+    assert "Diagnoses count from 2000" in by_default.fits.message[0]
+    assert by_default.prevalence.duration.max() == 20
     result = lexisdb.counted_prevalence(patients, years=[2000, 2019])
     assert (result.fits.status[0], result.prevalence.duration.max()) == ("ok", 20)
 

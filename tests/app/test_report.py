@@ -123,7 +123,7 @@ def test_only_what_is_synthetic_is_labelled_so(page):
 
 def test_sources_checks_and_indicators(page):
     [listing] = [row for row in page.tables["sources", "Sources"] if row[0].startswith("listing.csv")]
-    assert listing[1:] == ["42", "40", "0", "2"]
+    assert listing[1:] == ["42", "38", "2", "2"]
     assert "2 rejected: diagnosis_date is not a date" in page.text("sources")
     order = ["death_certificate_only", "Advice: A high share", "Reason for the waiver", "checks passed"]
     assert sorted(order, key=page.text("checks").index) == order

@@ -131,7 +131,7 @@ def test_curves_end_where_nobody_is_at_risk():
     assert "Nobody is at risk after 15 years" in result.fits.message[0]
     old = (PATIENTS.diagnosis_date - PATIENTS.birth_date).dt.days >= 75 * 365.25
     brief = PATIENTS[~old | ((PATIENTS.exit_date - PATIENTS.diagnosis_date).dt.days < 700)]
-    result = run(brief, by=[], standard="icss1", ages=[45])
+    result = run(brief.assign(status=brief.status.mask(old, 0)), by=[], standard="icss1", ages=[45])
     assert result.survival[END].max() == 2
     assert "Nobody aged 75+ is at risk after 2 years" in result.fits.message[0]
 
@@ -187,7 +187,7 @@ def test_stated_figures_pass_through_and_are_not_pooled():
         ({"patients": PATIENTS.assign(sex=PATIENTS.id % 2)}, "coded 0 and 1"),
         ({"patients": PATIENTS.drop(columns="birth_date")}, "no patient's age"),
         ({"patients": PATIENTS.drop(columns="exit_date")}, "no column for exit_date"),
-        ({"patients": PATIENTS.assign(status=PATIENTS.status + 1)}, "none of them 0"),
+        ({"patients": PATIENTS.assign(status=PATIENTS.status + 1)}, "which code is that of the living"),
         ({"patients": PATIENTS.assign(status="moved")}, "'moved' is not understood"),
         ({"patients": PATIENTS.drop(columns="exit_date").assign(time=900)}, "`time` is in years"),
         ({"patients": PATIENTS.drop(columns="exit_date").assign(time=100)}, "`time` is in years"),

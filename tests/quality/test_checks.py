@@ -51,6 +51,7 @@ def bad_rows(tmp_path_factory):
     first = records(50)
     first.loc[3, "diagnosis_date"] = "secret"
     toml = source(project, "deaths", "grouped", grouped.rstrip(" "))
+    toml += source(project, "cases", "twice", records(2, id="one", tumour_id=1, diagnosis_date=["2000-05", "2001-05"]))
     return stopped(project, toml + source(project, "cases", "listed", [first, records(50)]))
 
 
@@ -74,6 +75,7 @@ def no_population(tmp_path_factory):
     return stopped(project, toml + source(project, "cases", "counts", cases))
 
 
+ALL_CAUSES = 'cause = "all_causes"'
 JANUARY = 'basis = "january_1"'
 WAIVERS = """
 [[waive]]
@@ -117,6 +119,26 @@ def doubtful(tmp_path_factory):
     return project, str(project.refresh(toml + WAIVERS))
 
 
+@pytest.fixture(scope="module")
+def miscoded(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("codes"))
+    tumours = """
+        sex,birth_date,age,diagnosis_date,topography,morphology,behaviour,basis
+        1,1940-01-01,60,2000-05-17,C48.1,8441,3,7
+        1,1940-01-01,60,2000-05-17,C49.9,8000,2,7
+        1,1940-01-01,60,2000-05-17,C18.7,8312,3,7
+        2,1985-01-01,15,2000-05-17,C50.9,8500,3,7
+        1,1940-01-01,60,2000-05-17,C74.9,9500,3,7
+        1,1965-01-01,35,2000-05-17,C61.9,8140,3,7
+        1,1940-01-01,60,2000-05-17,C34.1,8070,3,1
+        1,1940-01-01,60,2000-05-17,C34.1,8099,3,7
+        1,1940-01-01,66,2000-05-17,C34.1,8070,3,7
+    """
+    toml = source(project, "cases", "coded", tumours.rstrip(" "))
+    toml += source(project, "deaths", "gappy", grid(age=AGES, year=[2000, 2001, 2003]).assign(deaths=50), ALL_CAUSES)
+    return project, str(project.refresh(toml))
+
+
 # code: (project, source, rows at fault, what the message says, rows that the query gives if not as many)
 FAULTS = {
     "invalid_rows": ("bad_rows", "grouped", 1, "grouped.csv line 2: deaths is not a number ('lots')"),
@@ -126,6 +148,17 @@ FAULTS = {
     "file_totals": ("bad_rows", "grouped", 1, "grouped.csv line 10 (2004): deaths 9, its parts 3"),
     "rejected_share": ("bad_rows", "listed", 1, "listed.csv line 5: diagnosis_date is not a date"),
     "overlapping_files": ("bad_rows", "listed", 1, "listed.csv and listed1.csv: 2000"),
+    "conflicting_records": ("bad_rows", "twice", 2, "twice.csv line 2\ntwice.csv line 3"),
+    "sex_against_morphology": ("miscoded", "coded", 1, "coded.csv line 2"),
+    "site_against_behaviour": ("miscoded", "coded", 1, "coded.csv line 3"),
+    "site_against_morphology": ("miscoded", "coded", 1, "coded.csv line 4"),
+    "age_against_site": ("miscoded", "coded", 1, "coded.csv line 5"),
+    "age_against_morphology": ("miscoded", "coded", 1, "coded.csv line 6"),
+    "age_against_tumour": ("miscoded", "coded", 1, "coded.csv line 7"),
+    "basis_against_morphology": ("miscoded", "coded", 1, "coded.csv line 8"),
+    "unknown_morphology": ("miscoded", "coded", 1, "coded.csv line 9"),
+    "age_against_dates": ("miscoded", "coded", 1, "coded.csv line 10"),
+    "incomplete_years": ("miscoded", "gappy", 1, "2002: it has no events, where the years around have 100"),
     "population_year_gap": ("bad_cells", "people", 1, "no population for 2002"),
     "population_age_gap": ("bad_cells", "people", 1, "2001: no population for age 1"),
     "overlapping_sources": ("bad_cells", None, 1, "'one' (incidence, a, male, lung, 2000) meets 'two'"),
@@ -148,9 +181,9 @@ FAULTS = {
     "count_jump": ("doubtful", "died", 1, "a, male, colon, 2001: 300 after 100"),
     "last_year_incomplete": ("doubtful", "died", 1, "a, male, lung, 2003: 290 after 400"),
     "population_jump": ("doubtful", "people", 1, "c, male, 2003: 24,000 after 20,000"),
-    "microscopic_verification": ("doubtful", None, 2, "a, male, lung: 49.75% for 197 cases"),
-    "death_certificate_only": ("doubtful", None, 2, "a, male, lung: 50.25% for 197 cases"),
-    "mortality_incidence_ratio": ("doubtful", None, 1, "a, male, lung: 2.03 for 197 cases"),
+    "microscopic_verification": ("doubtful", None, 2, "a, male, lung: 50% for 196 cases"),
+    "death_certificate_only": ("doubtful", None, 2, "a, male, lung: 50% for 196 cases"),
+    "mortality_incidence_ratio": ("doubtful", None, 1, "a, male, lung: 2.04 for 196 cases"),
 }
 
 

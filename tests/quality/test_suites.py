@@ -1,14 +1,12 @@
 """The limits of the checks, on small synthetic tables."""
 
-from datetime import date, timedelta
-
 import ibis
 import numpy as np
 import pandas as pd
 import pytest
 from projects import grid
 
-from lexisdb.quality import cells, gx, listings, trends
+from lexisdb.quality import cells, gx, trends
 from lexisdb.quality.catalogue import MAX_PLACES
 from lexisdb.quality.gx import Rule, between, unique, validate
 
@@ -84,15 +82,6 @@ def test_only_the_very_old_may_have_an_event_without_person_years():
     frame = frame.assign(measure="incidence", area="all", year_from=2000, year_to=2000, events=1.0)
     stranded, _ageless = cells.rate_cells("s", ibis.memtable(frame), ["area"])
     assert [place.split(",")[0] for place in stranded.places] == ["age 60", "age 85+", "age 100+"]
-
-
-@pytest.mark.parametrize(("days", "step", "early"), [(270, 1, True), (365, 1, False), (270, 30, False)])
-def test_a_listing_that_stops_in_the_autumn_is_incomplete(days, step, early):
-    dates = [date(2001, 1, 1) + timedelta(day) for day in range(0, days, step)]
-    outcome = listings.early_end("s", ibis.memtable(pd.DataFrame({"day": dates * 9, "year_from": 2001})), "day")
-    assert (outcome and outcome.places) == (
-        ("2001: the records stop 3 or more months before the year's end",) if early else None
-    )
 
 
 def test_batches_give_the_verdict_of_the_whole(monkeypatch):

@@ -31,6 +31,13 @@ def lose_half_of_2007(project):
     project.write("cases_b.csv", "".join(lines[:25]))
 
 
+def upgraded(project):
+    """The changelog's upgrade step: the samples' exits do not show which status is that of the living."""
+    settings = (project.root / "lexisdb.toml").read_text()
+    codes = "status_codes = { alive = [0], dead = [1] }"
+    return project.configure(settings.replace('kind = "cases"', f'kind = "cases"\n{codes}'))
+
+
 def test_every_version_has_a_sample_and_a_migration():
     assert sorted(path.name for path in SAMPLES.glob("*.xz")) == sorted(f"version-{n}.tar.xz" for n in VERSIONS)
     assert [*migrations.STEPS, FORMAT_VERSION] == [*VERSIONS]
@@ -73,7 +80,9 @@ def test_a_sample_opens_whole_and_can_be_compared(samples, version):
 
 def test_the_oldest_format_is_refreshed_with_a_warning_and_rolled_back_to(samples, tmp_path):
     project = linked_copy(samples[1], tmp_path / "project")
-    lose_half_of_2007(project)
+    with pytest.raises(lexisdb.InputError, match="Set status_codes"):
+        project.refresh()
+    lose_half_of_2007(upgraded(project))
     assert "set max_revision" in str(project.refresh())
     check = project.troubled()["large_revision"]
     assert (check["severity"], check["status"]) == ("warning", "warning")
@@ -106,7 +115,7 @@ def test_a_rollback_holds_after_an_upgrade(samples, tmp_path):
 @pytest.fixture(scope="module")
 def blocked(samples, tmp_path_factory):
     project = linked_copy(samples[FORMAT_VERSION], tmp_path_factory.mktemp("blocked") / "project")
-    lose_half_of_2007(project)
+    lose_half_of_2007(upgraded(project))
     project.write("weights.csv", "age,weight\n0-49,3\n50+,1\n")
     settings = (project.root / "lexisdb.toml").read_text()
     settings = settings.replace('input = "incidence"', 'input = "incidence"\nstandard = "weights.csv"')

@@ -72,6 +72,11 @@ def select(inputs: Inputs, options: CountedOptions) -> Selection:
         registry = Registry(day, int(own["min"].max()), int(own["max"].min()))
         if own["min"].nunique() > 1:
             registry.notes.append(f"Diagnoses count from {registry.first_year}, when every pooled area has them.")
+        elif before := int((rows.year < registry.first_year).sum()):
+            registry.notes.append(
+                f"Diagnoses count from {registry.first_year}, since the year before was not registered in full. "
+                f"Earlier patients ({before:,}) are left out."
+            )
         if people is not None:
             registry.population = people[(people[strata] == pd.Series(stratum)).all(axis=1)]
         if model:

@@ -24,6 +24,7 @@ synthetic = true
 [[source]]
 kind = "cases"
 path = "cases_*.csv"
+status_codes = { alive = [0], dead = [1] }
 synthetic = true
 
 [[analysis]]
