@@ -22,6 +22,17 @@ def shared_ids(records: ibis.Table, scope: str) -> ibis.Table:
     return ids.agg(shared=ids.count(), unlike=ids.count(where=ids.unlike))
 
 
+def doubtful(records: ibis.Table, event_date: str) -> ibis.Table:
+    """The records of the people who may have a repeat, a conflict or two dates of birth. Sorting them all is dear."""
+    alike = records[event_date].nunique() < records.count()
+    if "tumour_id" in records.columns:
+        alike |= records.tumour_id.nunique() < records.tumour_id.count()
+    else:
+        alike |= records.site_label.nunique() < records.count()
+    mixed = (records.sex.min() != records.sex.max()) | (records.born_.min() != records.born_.max())
+    return records.semi_join(records.group_by(PERSON).agg(doubt=alike | mixed).filter(_.doubt), PERSON)
+
+
 def with_repeats(
     records: ibis.Table, content: Sequence[str | ibis.Deferred], order: Sequence[ibis.Deferred]
 ) -> ibis.Table:

@@ -119,15 +119,20 @@ class Store:
         return table.select(**{name: fixed.get(name, name) for name in expression.columns})
 
     def fill(self, name: str, records: ibis.Table) -> None:
-        """Give an empty declared table all its rows, from an expression that is cheap to compute again.
+        """Add rows to a declared table from an expression that is cheap to compute again. `insert` cannot follow.
 
-        It becomes a view of that, so that DuckDB writes a long listing only once, into the release.
+        The table becomes a view, so that DuckDB writes a long listing only once, into the release.
         """
-        declared = self.tables[name]
-        rows = self._filled[name] = records.select(declared.column_names)
+        declared, kind = self.tables[name], "VIEW" if name in self._filled else "TABLE"
+        rows, earlier = records.select(declared.column_names), self._filled.get(name)
+        if earlier is None and self.connection.execute(f"FROM {name} LIMIT 1").fetchall():
+            earlier = self.keep_long(self.table(name))
+        if earlier is not None:
+            rows = ibis.union(*(each.cast(self.table(name).schema()) for each in (earlier, rows)))
+        self._filled[name] = rows
         columns = ", ".join(f"{column.name}::{column.type} AS {column.name}" for column in declared.columns)
         self.connection.execute(
-            f"DROP TABLE {name}; CREATE VIEW {name} AS SELECT {columns} FROM ({self.backend.compile(rows)})"
+            f"DROP {kind} {name}; CREATE VIEW {name} AS SELECT {columns} FROM ({self.backend.compile(rows)})"
         )
 
     def fixed_texts(self, name: str) -> dict[str, str]:

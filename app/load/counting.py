@@ -13,7 +13,6 @@ from lexisdb.load.multiple_primaries import NOT_A_NEW_PRIMARY
 from lexisdb.load.people import REPEAT, with_marks
 from lexisdb.settings.sources import CasesSource
 from lexisdb.transforms.people import ROW
-from lexisdb.transforms.rows import kept
 
 if TYPE_CHECKING:
     from lexisdb.load.source import LoadedSource
@@ -22,9 +21,9 @@ if TYPE_CHECKING:
 def settle_counting(context: Context, source: "LoadedSource") -> None:
     """Exclude repeats, and the tumours that do not count or that `where` does not list."""
     found = people.identify(context, source)
-    rows, source.several = found.rows, found.several
+    rows, several, source.marked = found.rows, found.several, found.marked
     source.files[0].notes += found.notes
-    repeats = None if found.several is None else found.several.filter(_.repeats_)
+    repeats = None if found.marked is None else found.marked.filter(_.repeats_)
     repeats = repeats if repeats is not None and repeats.count().to_pyarrow().as_py() else None
     if not isinstance(source.settings, CasesSource):
         if repeats is not None:
@@ -32,8 +31,9 @@ def settle_counting(context: Context, source: "LoadedSource") -> None:
         source.rows = rows
         return
     if repeats is not None:
-        rows = with_marks(rows, repeats.select(*ROW, uncounted_=ibis.literal(REPEAT)))
-    rows = _under_iarc_rules(context, source, source.settings, rows)
+        marks = repeats.select(*ROW, uncounted_=ibis.literal(REPEAT))
+        rows, several = with_marks(rows, marks), with_marks(several, marks)
+    rows = _under_iarc_rules(context, source, rows, several)
     valid = ibis.cases((rows.rejection.isnull(), rows.uncounted_))
     source.rows = rows.mutate(exclusion=_.exclusion.coalesce(_.unlisted_, valid))
 
@@ -43,15 +43,25 @@ def tumours(rows: ibis.Table) -> ibis.Table:
     return rows.filter(_.rejection.isnull(), _.exclusion.isnull() | (_.exclusion == _.uncounted_))
 
 
-def _under_iarc_rules(context: Context, source: "LoadedSource", settings: CasesSource, rows: ibis.Table) -> ibis.Table:
+def selected(records: ibis.Table) -> ibis.Table:
+    """Of valid records whose counting is not settled yet, those that `where`, `years` and `ages` select."""
+    return records.filter(_.exclusion.isnull(), *([_.unlisted_.isnull()] if "unlisted_" in records.columns else []))
+
+
+def _under_iarc_rules(
+    context: Context, source: "LoadedSource", rows: ibis.Table, several: ibis.Table | None
+) -> ibis.Table:
     """Apply the rules if the source asks for them, and otherwise say what they would do."""
-    applies, engine = settings.multiple_primaries == "iarc", engine_of(context, settings)
+    applies, engine = (
+        getattr(source.settings, "multiple_primaries", None) == "iarc",
+        engine_of(context, source.settings),
+    )
     if all("international_primary" in file.fields for file in source.files):
         # A listing may leave out a person's other tumours, which those who set this flag did see.
         repeated = ~rows.international_primary_.fill_null(True) & rows.uncounted_.isnull()
         if applies:
             return rows.mutate(uncounted_=repeated.ifelse(NOT_A_NEW_PRIMARY, rows.uncounted_))
-        duplicates = rows.filter(repeated)
+        duplicates = rows.filter(repeated, _.rejection.isnull())
     elif not all({"id", "icdo3"} <= file.fields for file in source.files):
         if applies:
             raise InputError(
@@ -61,7 +71,7 @@ def _under_iarc_rules(context: Context, source: "LoadedSource", settings: CasesS
             )
         return rows
     else:
-        changed = None if source.several is None else multiple_primaries.judge(context, engine, source.several)
+        changed = None if several is None else multiple_primaries.judge(context, engine, several)
         if applies and changed is not None:
             duplicates = changed.filter(_.reported_.isnull()).select(*ROW, uncounted_=ibis.literal(NOT_A_NEW_PRIMARY))
             rows = with_marks(rows, duplicates)
@@ -70,7 +80,7 @@ def _under_iarc_rules(context: Context, source: "LoadedSource", settings: CasesS
         if applies:
             return rows
         duplicates = None if changed is None else changed.filter(_.reported_.isnull())
-    count = 0 if duplicates is None else kept(duplicates).filter(_.unlisted_.isnull()).count().to_pyarrow().as_py()
+    count = 0 if duplicates is None else selected(duplicates).count().to_pyarrow().as_py()
     source.files[0].notes.append(
         f'Tumours count as registered. The IARC rules would remove {count:,}; set multiple_primaries = "iarc" for them.'
     )

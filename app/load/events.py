@@ -124,7 +124,7 @@ def _store_records(context: Context, source: LoadedSource) -> None:
         records = counting.tumours(source.rows).mutate(counted_=_.exclusion.isnull(), reason=_.exclusion)
         records = listings.censor(records, end) if (end := source.settings.follow_up_end) else records
     own = (name for name in store.tables[f"records.{source.kind}"].column_names if name not in records.columns)
-    store.insert(f"records.{source.kind}", records.rename({name: f"{name}_" for name in own}))
+    store.fill(f"records.{source.kind}", records.rename({name: f"{name}_" for name in own}))
 
 
 def store_cells(context: Context, source: LoadedSource, measure: Measure, cells: ibis.Table) -> None:

@@ -11,9 +11,10 @@ from lexisdb.load.context import Context
 from lexisdb.load.engines import Engine
 from lexisdb.load.tumour_codes import CODE_COLUMNS, classes, distinct_codes
 from lexisdb.transforms import people
-from lexisdb.transforms.people import PERSON
+from lexisdb.transforms.people import PERSON, ROW
 
 NOT_A_NEW_PRIMARY = "not a new primary under the IARC rules (see `multiple_primaries`)"
+_JUDGED = (*ROW, *PERSON, *CODE_COLUMNS, "diagnosis_date", "sequence_", "tumour_id", "exclusion", "unlisted_")
 
 
 def judge(context: Context, engine: Engine, several: ibis.Table) -> ibis.Table | None:
@@ -22,26 +23,27 @@ def judge(context: Context, engine: Engine, several: ibis.Table) -> ibis.Table |
     `several` holds all the records of people who have more than one.
     """
     in_bladder = _.topography_.startswith("C67") & (_.behaviour_ > 0)
-    tumours = several.filter(
-        ~_.repeats_, _.uncounted_.isnull(), _.topography_.notnull(), (_.behaviour_ == 3) | in_bladder
-    )
+    tumours = several.filter(_.uncounted_.isnull(), _.topography_.notnull(), (_.behaviour_ == 3) | in_bladder)
     found = classes(context, distinct_codes(tumours), ["iarc_site", "iarc_group"])
-    kinds = [
-        (*codes, site, int(group or 0) in SYSTEMIC, f"{site}:{group or ''}:{codes[1]}")
-        for codes, (site, group) in found.items()
-    ]
-    lookup = engine.lookup(kinds, **CODE_COLUMNS, iarc_site_="string", systemic_="boolean", kind_="string")
-    tumours = tumours.join(lookup, list(CODE_COLUMNS))
+    kinds = [(*codes, f"{site}:{group or ''}:{codes[1]}") for codes, (site, group) in found.items()]
     # Most people with two tumours have them in different organs, and need no more thought.
-    close = (_.iarc_site_.nunique() < _.count()) | (_.systemic_.cast("int32").sum() > 1)
-    tumours = tumours.semi_join(tumours.group_by(PERSON).agg(close=close).filter(_.close), PERSON)
+    places = [(*codes, place) for codes, (site, group) in found.items() for place in _places(site, group)]
+    placed = tumours.join(engine.lookup(places, **CODE_COLUMNS, place_="string"), list(CODE_COLUMNS))
+    close = engine.keep(placed.group_by(*PERSON, "place_").agg(n=_.count()).filter(_.n > 1).select(PERSON))
+    tumours = engine.keep(tumours.select(_JUDGED).semi_join(close, PERSON))
+    tumours = tumours.join(engine.lookup(kinds, **CODE_COLUMNS, kind_="string"), list(CODE_COLUMNS))
     tumours = engine.keep(people.with_histories(tumours))
     histories = tumours.select("history_").distinct().to_pyarrow()["history_"].to_pylist()
     changes = [(history, *change) for history in histories for change in _changes(history)]
     if not changes:
         return None
     lookup = engine.lookup(changes, history_="string", place_="int32", reported_="int32")
-    return engine.keep(tumours.join(lookup, ["history_", "place_"]).select(*several.columns, "reported_"))
+    return engine.keep(tumours.join(lookup, ["history_", "place_"]).select(*_JUDGED, "reported_"))
+
+
+def _places(site: str, group: str | None) -> list[str]:
+    """Where a tumour can meet one that it repeats."""
+    return [site, "systemic"] if int(group or 0) in SYSTEMIC else [site]
 
 
 def _changes(history: str) -> list[tuple[int, int | None]]:

@@ -19,14 +19,22 @@ if TYPE_CHECKING:
 REPEAT = "repeats another record"
 # Registries that number their patients from 1 share far more ids than patients who move could explain.
 _MANY_IDS, _MANY_SHARED = 10, 0.25
+_UNUSED = (
+    *("value", "selected_by", "rejection", "birth_date", "stated_age", "age_differs_", "status_code", "cohort"),
+    *("year_to", "age_from", "age_to", "verified_", "icd10_", "seer_code_", "iccc_group_"),
+)
 
 
 @dataclass
 class People:
-    """`rows` have their `registry_`. `several` holds the records of those who have more than one, if anyone does."""
+    """`rows` have their `registry_`. `several` holds the records of those who have more than one, if anyone does.
+
+    `marked` holds those of them that may be at fault, with the marks `repeats_`, `conflicts_` and `inconsistent_`.
+    """
 
     rows: ibis.Table
     several: ibis.Table | None = None
+    marked: ibis.Table | None = None
     notes: list[str] = field(default_factory=list)
 
 
@@ -48,7 +56,8 @@ def identify(context: Context, source: "LoadedSource") -> People:
     ids = engine.keep(counted.filter(_.n > 1).select("id"))
     if not ids.count().to_pyarrow().as_py():
         return found
-    several = engine.keep(records.semi_join(ids, "id"))
+    unused = [name for name in _UNUSED if name in records.columns]
+    several = engine.keep_long(records.drop(*unused).semi_join(ids, "id"))
     scopes = {"area": len(areas) > 1, "file": len(source.files) > 1}
     for scope in (name for name, varies in scopes.items() if varies and not stated):
         [row] = people.shared_ids(several.mutate(registry_=registry), scope).to_pyarrow().to_pylist()
@@ -64,7 +73,8 @@ def identify(context: Context, source: "LoadedSource") -> People:
                 else f"Each {scope} is taken to number its own records."
             )
     mark = partial(_mark_tumours, context) if kind == "cases" else _mark_deaths
-    found.rows, found.several = rows.mutate(registry_=registry), engine.keep(mark(several.mutate(registry_=registry)))
+    found.rows, found.several = rows.mutate(registry_=registry), several.mutate(registry_=registry)
+    found.marked = engine.keep(mark(people.doubtful(found.several, source.event_date)))
     return found
 
 

@@ -49,10 +49,8 @@ def _check_records(context: Context, source: LoadedSource, records: ibis.Table, 
     if source.kind == "psa_tests":
         content = [name for name in _TEST if source.has(name.removesuffix("_label"))]
         suspects |= listings.repeated_tests(records, content, engine.keep)
-    elif source.has("id") or source.several is not None:
-        selected = None if source.several is None else kept(source.several)
-        if selected is not None and source.kind == "cases":
-            selected = selected.filter(_.unlisted_.isnull())
+    elif source.has("id") or source.marked is not None:
+        selected = None if source.marked is None else counting.selected(source.marked)
         suspects |= {code: None if selected is None else selected.filter(_[mark]) for code, mark in _MARKS.items()}
     parts = [_described(rows.mutate(check_=ibis.literal(code), expected_=ibis.literal(listings.EXPECTED[code])))
              for code, rows in suspects.items() if rows is not None]  # fmt: skip
@@ -62,7 +60,8 @@ def _check_records(context: Context, source: LoadedSource, records: ibis.Table, 
         codes += [
             code for code in tumours.CHECKS if code != "basis_against_morphology" or source.has("diagnosis_basis")
         ]
-    flagged = engine.keep(stack(*parts))
+    # One query for them all would first copy the whole listing.
+    flagged = stack(*map(engine.keep_long, parts))
     if not source.settings.on_spark:
         context.store.insert("records.flagged", flagged.mutate(source=ibis.literal(source.name)))
     failed = dict(flagged.group_by("code").agg(n=_.count()).to_pandas().itertuples(index=False))

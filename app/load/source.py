@@ -25,8 +25,8 @@ class LoadedSource:
     settings: Source
     files: list[LoadedFile]
     rows: ibis.Table
-    # In a listing of cases or deaths, the records of the people who have more than one.
-    several: ibis.Table | None = None
+    # In a listing of cases or deaths, the records that may repeat or contradict others; see `people.People`.
+    marked: ibis.Table | None = None
 
     @property
     def name(self) -> str:
