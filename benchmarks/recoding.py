@@ -34,7 +34,8 @@ TUMOURS = """
         DATE '1985-01-01' + (hash(i, 4) % 12783)::INT AS diagnosis_date,
         DATE '2020-01-01' + (hash(id, 5) % 700)::INT AS exit_date, if(hash(id, 6) % 2 = 0, 'alive', 'dead') AS status,
         7 AS basis,
-        if(hash(i, 7) % 100 > 0, ['C16', 'C18', 'C25', 'C34', 'C50'][1 + (hash(i, 8) % 5)::INT] || '.' || hash(i, 9) % 4,
+        if(hash(i, 7) % 100 > 0, ['C16', 'C18', 'C25', 'C34', 'C50'][1 + (hash(i, 8) % 5)::INT]
+                || '.' || hash(i, 9) % 4,
             ['C15', 'C44', 'C49', 'C67', 'C71', 'C77'][1 + (hash(i, 8) % 6)::INT] || '.' || hash(i, 9) % 6) AS code,
         if(hash(i, 7) % 100 > 0, [8140, 8140, 8010, 8480, 8000][1 + (hash(i, 10) % 5)::INT],
             [8000, 8010, 8070, 8120, 8720, 8800, 9380, 9590, 9650, 9670, 9700, 9860, 8480, 8260, 8500, 8850, 9440][
@@ -69,12 +70,17 @@ def load(folder: Path, given: dict[str, str]) -> tuple[float, float]:
 
 
 def main(rows: int) -> None:
-    times = {}
-    for name, (columns, given) in LISTINGS.items():
-        with tempfile.TemporaryDirectory() as folder:
-            duckdb.sql(f"SELECT {columns} FROM ({TUMOURS.format(rows=rows)})").write_csv(f"{folder}/synthetic.csv")
-            runs = [load(Path(folder), given) for _run in range(RUNS)]
-        times[name] = [statistics.median(each) for each in zip(*runs, strict=True)]
+    runs: dict[str, list[tuple[float, float]]] = {name: [] for name in LISTINGS}
+    with tempfile.TemporaryDirectory() as root:
+        folders = {name: Path(root, str(number)) for number, name in enumerate(LISTINGS)}
+        for name, (columns, _given) in LISTINGS.items():
+            folders[name].mkdir()
+            listing = duckdb.sql(f"SELECT {columns} FROM ({TUMOURS.format(rows=rows)})")
+            listing.write_csv(str(folders[name] / "synthetic.csv"))
+        # In turn, so that a slow spell of the machine falls on all of them.
+        for name in [*LISTINGS] * RUNS:
+            runs[name].append(load(folders[name], LISTINGS[name][1]))
+    times = {name: [statistics.median(each) for each in zip(*own, strict=True)] for name, own in runs.items()}
     lines = [
         (name, f"{cpu:.1f}", f"{wall:.1f}", f"{cpu / times['ICD-10'][0]:.2f}") for name, (cpu, wall) in times.items()
     ]

@@ -1,5 +1,7 @@
 """The aggregates that follow from agg.rates and the cells: age-period-cohort tables and quality indicators."""
 
+from collections.abc import Sequence
+
 import ibis
 from ibis import _
 
@@ -59,7 +61,10 @@ def _pooling_macro(context: Context) -> str:
     members = [(site, site) for site in sites]
     members += [(group, site) for group in groups for site in sites if context.sites.selects(group, site)]
     overlaps = [(name, *pair) for name in levels.columns for pair in hierarchy.overlapping(name, levels[name])]
-    rows = {"members": members or [("", "")], "overlaps": overlaps or [("", "", "")]}
+    rows: dict[str, Sequence[Sequence[str]]] = {
+        "members": members or [("", "")],
+        "overlaps": overlaps or [("", "", "")],
+    }
     values = {name: ", ".join(f"({', '.join(map(sql.quote, row))})" for row in each) for name, each in rows.items()}
     script = sql.script("quality_indicators.sql")
     column = context.store.own_column(_INDICATORS, "unknown_primary_pct")

@@ -124,7 +124,7 @@ def miscoded(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("codes"))
     tumours = """
         sex,birth_date,age,diagnosis_date,topography,morphology,behaviour,basis
-        1,1940-01-01,60,2000-05-17,C48.1,8441,3,7
+        1,1940-01-01,60,2000-05-17,C48.1,8610,3,7
         1,1940-01-01,60,2000-05-17,C49.9,8000,2,7
         1,1940-01-01,60,2000-05-17,C18.7,8312,3,7
         2,1985-01-01,15,2000-05-17,C50.9,8500,3,7

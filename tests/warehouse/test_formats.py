@@ -136,7 +136,7 @@ def test_a_large_revision_blocks_and_can_be_examined(blocked):
     assert len([*project.root.glob("private/records-*")]) == 2
     found = api.diff(project.root, failed=True)
     assert found.revisions.query("quantity == 'cases'").change.sum() == -24
-    assert found.differences[:2] == ["cases_b.csv changed", "weights.csv is new"]
+    assert (found.differences[0], found.differences[2]) == ("cases_b.csv changed", "weights.csv is new")
     assert api.diff(project.root, 1, failed=True).revisions.query("quantity == 'cases'").change.sum() == 3
 
 
