@@ -12,6 +12,8 @@ from lexisdb.analytics.intervals import Floats
 from lexisdb.errors import FitError
 
 BOUNDS = ("age_from", "age_to", "year_from", "year_to")
+# No model by age is fitted if events of unknown age are this many, and over this share.
+_MANY_UNKNOWN, _UNKNOWN_SHARE = 10, 0.1
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,11 @@ def checked(cells: pd.DataFrame, limits: Bounds | None, *also: str) -> tuple[pd.
         limits or (0, OPEN),
     )
     unknown = np.nansum(values[0, bounds[0] < 0])
+    if unknown >= _MANY_UNKNOWN and unknown > _UNKNOWN_SHARE * (events := np.nansum(values[0])):
+        raise FitError(
+            f"{unknown / events:.0%} of the events are of unknown age, so a model by age would be too low. Give them "
+            "their ages, or choose `years` in which most have one."
+        )
     cells = within(cells, first, last)
     if cells.empty:
         raise FitError("No cell has a known age" + (f" in {label(first, last)}." if limits else "."))

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lexisdb.aggregate import psa_exposure, rates, tables
+from lexisdb.aggregate import psa_exposure, rates, stated, tables
 from lexisdb.analyse.run import run_analyses
 from lexisdb.errors import CheckError
 from lexisdb.history import record
@@ -73,6 +73,7 @@ class Build:
                 return None
             _judge(context)
             sources.build_cells()
+            stated.check_stated(context, sources.loaded)
             _judge(context)
             macros = self._aggregate(context, steps, sources)
             _judge(context)

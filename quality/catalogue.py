@@ -1,5 +1,6 @@
 """Every check: its stable code, whether it blocks publication, what it requires and what to do when it fails."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -29,13 +30,20 @@ class Outcome:
     listed_in: Literal["rejected", "flagged"] | None = None
 
 
+def found(code: str, source: str, checked: int, places: Sequence[str]) -> list[Outcome]:
+    """Make the outcome of a check that describes each of its faults, or none if there was nothing to check."""
+    return [Outcome(code, source, "ibis", checked, len(places), tuple(places[:MAX_PLACES]))] if checked else []
+
+
 _REVIEW = "Ask a coder to confirm or correct the records. They count as they stand."
 
 CHECKS = {
     "invalid_rows": Check(
         "blocking",
         "Every row of a grouped file is valid",
-        "Correct the rows, or leave them out with `where` on the source.",
+        "If a label stands for a value that is not recognised, say which with `recode` on the source, as in "
+        'recode = { age = { 19 = "unknown" } }. Otherwise correct the rows. Rows that are not data can be left out '
+        "with `where`.",
     ),
     "rejected_share": Check(
         "blocking",
@@ -76,8 +84,9 @@ CHECKS = {
     "file_totals": Check(
         "blocking",
         "A file's totals equal the sums of their parts",
-        "Look for rows that are absent or mistyped. If the total holds cases that no row shows, such as those of "
-        "unknown age, add their rows or waive this check.",
+        "Look for rows that are absent or mistyped. If a label is a total or a subtotal and was read as a part, or "
+        'the reverse, correct it with `recode`. If the numbers are rates, set kind = "series". If the total holds '
+        "cases that no row shows, such as those of unknown age, add their rows, or else waive this check.",
     ),
     "cell_totals": Check(
         "blocking",
@@ -98,9 +107,74 @@ CHECKS = {
     "events_without_population": Check(
         "blocking",
         "Every event has a population",
-        "Add that population, or leave the events out with `years`, `ages` or `where` on their source. Counts on "
-        "1 January need one date beyond the last year. If the population's last age is an open class, set "
-        "open_last_age = true. If it has no area or sex column, name its area or sex with `set`.",
+        "If a level means unknown, or has another name in the population, say so with `recode`, as in "
+        'recode = { race = { "Not stated" = "unknown" } }. If the population\'s last age is an open class, set '
+        "open_last_age = true. If it has no area or sex column, name its area or sex with `set`. Counts on 1 January "
+        "need one date beyond the last year. Otherwise add that population; only events that are outside your study "
+        "should be left out, with `years`, `ages` or `where` on their source.",
+    ),
+    "impossible_rates": Check(
+        "blocking",
+        "Every rate is one that a population can have",
+        "A unit is probably wrong. If the population is in thousands, as one with decimals often is, set "
+        "population_unit = 1000 on its source; if it is not, remove that setting. If a file's rates are per 1,000, "
+        "set rate_per = 1000. Otherwise check that the events and the population are of the same people, and name "
+        "the site or ages of a file that holds only some with `set`.",
+    ),
+    "impossible_life_table": Check(
+        "blocking",
+        "A life table is one that people can follow",
+        "If its column holds probabilities, say which they are on the source: columns = { death_probability = "
+        '"HEADER" }, or survival_probability. Hazards must be per person and year: multiply those per day by 365.25, '
+        "and divide those per 1,000 by 1,000.",
+    ),
+    "impossible_survival": Check(
+        "blocking",
+        "No stated relative survival is far above 1",
+        "If it is in per cent, set percent = true on the source. Otherwise correct the rows, or their life table.",
+    ),
+    "population_unit_change": Check(
+        "blocking",
+        "A population keeps its unit from year to year, and in its forecast",
+        "Give the years that are in thousands a source of their own, with population_unit = 1000.",
+    ),
+    "undivided_population": Check(
+        "blocking",
+        "Events are divided by the population of their own area and group",
+        'Name the area of events that have none with `set`: set = { area = "all" } if they are of all the areas. If '
+        "a stratum divides people, as race does, give the population that column. If it describes tumours, so that "
+        "all its levels share one population, waive this check.",
+    ),
+    "ages_cut_off": Check(
+        "blocking",
+        "A grouped file does not stop at an age that has many events",
+        "The other ages would count as zero. If the file leaves them out, set `ages` on the source to those that it "
+        "covers. If its last class is open, set open_last_age = true. If they had no events, set ages = [0].",
+    ),
+    "unreported_stratum": Check(
+        "blocking",
+        "No area lacks a sex or site that is common in the others",
+        "Its rates would be zero, and lower any pooled rate. If the area spells it otherwise, use `recode`. If the "
+        "area did not report it, give the area a source of its own. If it had no events, add a row of zero or waive "
+        "this check.",
+    ),
+    "last_year_collapsed": Check(
+        "blocking",
+        "The last year has at least two thirds of the events of the years before",
+        "If registration of that year is still going on, end the source a year earlier with `years`. If the fall is "
+        "real, list the year in complete_years on the source.",
+    ),
+    "replaced_rows": Check(
+        "blocking",
+        "A file that replaces another's years is about as full",
+        "A file replaces every year from its first to its last. Remove stray early records from it, or add what it "
+        'lacks. If it holds further records and replaces none, set overlap = "add".',
+    ),
+    "deaths_far_above_cases": Check(
+        "blocking",
+        "An area has at most twice as many cancer deaths as cases",
+        'If the deaths are from all causes, set cause = "all_causes". If the two sources are of different sites or '
+        "areas, name them with `set`. Otherwise many cases are missing.",
     ),
     "rejected_rows": Check(
         "warning", "No row of a listing is rejected", "They are in no count. Correct them if they matter."
@@ -116,8 +190,8 @@ CHECKS = {
     "sex_against_site": Check(
         "warning",
         "No site occurs in a sex that cannot have it",
-        "Correct the sex or the site. They are counted as given, so a rate of that site that pools the sexes is "
-        "divided by both populations.",
+        "Correct the sex or the site. They count in pooled rates, but a site of one sex is divided only by the "
+        "population of that sex, and has no rate in the other.",
     ),
     "sex_against_morphology": Check("warning", "No morphology occurs in a sex that rarely has it", _REVIEW),
     "site_against_behaviour": Check("warning", "No tumour is in situ in an organ that has none", _REVIEW),
@@ -156,7 +230,8 @@ CHECKS = {
     "unknown_age": Check(
         "warning",
         "Every event has an age",
-        "These events are in crude all-age rates only, so standardised rates are too low by about their share.",
+        "They count in crude rates of all ages. Standardised rates are scaled up for them where they are over 1% of "
+        "the events. Rates by age, and models, lack them.",
     ),
     "absent_counts": Check(
         "warning",
@@ -166,8 +241,8 @@ CHECKS = {
     "ages_not_covered": Check(
         "warning",
         "A grouped file reaches the ages that its population has",
-        "The other ages are taken as zero. If the file leaves them out, set `ages` on the source; if its last class "
-        "is open, set open_last_age = true.",
+        "The other ages are taken as zero, which ages = [0] on the source confirms. If the file leaves them out, set "
+        "`ages` to those that it covers; if its last class is open, set open_last_age = true.",
     ),
     "shared_population": Check(
         "warning",
@@ -189,12 +264,6 @@ CHECKS = {
         "warning",
         "Files for different sexes or sites cover the same years",
         "Its other years count as zero. If it was not registered then, give it a source of its own.",
-    ),
-    "replaced_rows": Check(
-        "warning",
-        "A file that replaces another's years is about as full",
-        "A file replaces every year from its first to its last. Remove stray early records from it, or add what it "
-        "lacks.",
     ),
     "count_jump": Check(
         "warning",

@@ -20,6 +20,7 @@ from lexisdb.transforms.classes import (
     common_classes,
     overlap,
 )
+from lexisdb.transforms.rates import among
 
 # From this age on, a whole class can be as empty as a single age from SPARSE_AGE.
 SPARSE_CLASS = 95
@@ -107,13 +108,15 @@ def population_gaps(source: str, cells: ibis.Table, strata: Sequence[str], *, ye
     return outcomes + (gaps("population_year_gap", strata, YEARS, "", 9999) if years else [])
 
 
-def rate_cells(source: str, cells: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
-    """The bounded cells of agg.rates that hold events."""
+def rate_cells(
+    source: str, cells: ibis.Table, strata: Sequence[str], not_at_risk: Sequence[tuple[str, str]] = ()
+) -> list[Outcome]:
+    """Check the bounded cells of agg.rates that hold events. `not_at_risk` pairs sexes with sites that they lack."""
     cells = cells.filter((_.events > 0) | _.events.isnull())
     sparse_from = (cells.age_from == cells.age_to).ifelse(SPARSE_AGE, SPARSE_CLASS)
     # Nobody is counted as of unknown race, say, though some of the cases are.
     nobody = (cells[name] == "unknown" for name in strata if name not in ("area", "sex", "site"))
-    excused = ibis.or_(cells.age_from >= sparse_from, *nobody) & cells.person_years.notnull()
+    excused = ibis.or_(cells.age_from >= sparse_from, *nobody, among(cells, not_at_risk)) & cells.person_years.notnull()
     at_risk = (cells.person_years > 0).fill_null(False) | excused | (cells.age_from == UNKNOWN)
     events = cells.events.fill_null(0)
     batch = cells.select(

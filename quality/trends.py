@@ -42,20 +42,25 @@ def _limit(least: float, comparisons: int) -> float:
 
 
 def empty_strata(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> list[Outcome]:
-    """Strata without any event, judged by their area's total and their share of the events of the other areas."""
+    """Warn of strata without any event that should have many."""
+    rule = Rule(
+        between("expected", high=EMPTY_EXPECTED),
+        lambda row: f"{place(row, strata)}: no events, where the other areas suggest {row['expected']:,.0f}",
+    )
+    return validate(source, expected_if_empty(totals, strata), {"empty_stratum": rule})
+
+
+def expected_if_empty(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFrame:
+    """Give each stratum without events those `expected` from its area's total and its share in the other areas."""
     sums = totals.groupby(list(strata), as_index=False).agg(amount=("amount", "sum"), periods=("amount", "count"))
     if sums.area.nunique() < 2:
-        return []
+        return sums.head(0)
     level = sums.groupby([name for name in strata if name != "area"]).amount.transform("sum")
     area = sums.groupby("area").amount.transform("sum")
     # The other areas' events at the levels that this area does report.
     beside = (level - sums.amount).where(sums.amount > 0, 0.0).groupby(sums.area).transform("sum")
     sums["expected"] = (area * level / beside).where((sums.amount == 0) & (sums.periods > 0) & (beside > 0), 0.0)
-    rule = Rule(
-        between("expected", high=EMPTY_EXPECTED),
-        lambda row: f"{place(row, strata)}: no events, where the other areas suggest {row['expected']:,.0f}",
-    )
-    return validate(source, sums, {"empty_stratum": rule})
+    return sums
 
 
 def sparse_years(source: str, totals: pd.DataFrame) -> list[Outcome]:

@@ -69,6 +69,18 @@ def rates(
     return classes.with_rate(cells)
 
 
+def among(cells: ibis.Table, pairs: Sequence[tuple[str, str]]) -> ibis.Value:
+    """Tell whether each cell is of one of the pairs of a sex and a site."""
+    return ibis.or_(ibis.literal(False), *((cells.sex == sex) & (cells.site == site) for sex, site in pairs))
+
+
+def without_time(cells: ibis.Table, pairs: Sequence[tuple[str, str]]) -> ibis.Table:
+    """Take the person-years from the given sexes and sites. Their events stay, and count in any pool."""
+    if not pairs:
+        return cells
+    return classes.with_rate(cells.mutate(person_years=among(cells, pairs).ifelse(0.0, cells.person_years)))
+
+
 def _empty_above_100(cells: ibis.Table) -> ibis.Table:
     """Nobody is of an age above 99 that the population skips, if it goes on past 100 anywhere or no event is there.
 

@@ -26,6 +26,8 @@ def not_identified(fit: CureFit, group: int, data: Points) -> list[str]:
         reasons.append(f"the estimate of {' and '.join(bound)} is on a bound")
     if loose := [name for at, name in own if fit.undetermined[at]]:
         reasons.append(f"the data do not determine {', '.join(dict.fromkeys(loose))}")
+    if not fit.converged:
+        reasons.append("the search for the best fit did not converge")
     if _stays_above_one(data.take((data.group == group) & np.isfinite(data.survival))):
         reasons.append("survival stays at or above 100%")
     elif _excess_is_small(fit, points):

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from lexisdb.analytics.ages import Bounds, merge_overlapping
 from lexisdb.analytics.intervals import Floats
 
+MATERIAL_UNKNOWN, MOST_UNKNOWN = 0.01, 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Period:
@@ -22,6 +24,21 @@ class Period:
     person_years: Floats
     status: NDArray[np.object_]
     unknown_age_events: float = 0.0
+    # The events of known age that `ages` has left out.
+    other_age_events: float = 0.0
+
+    @property
+    def unknown_share(self) -> float:
+        """Give the share of the events of all ages whose age is unknown."""
+        if not self.unknown_age_events > 0:
+            return 0.0
+        return float(self.unknown_age_events / (self.unknown_age_events + self.other_age_events + self.events.sum()))
+
+    @property
+    def age_correction(self) -> float:
+        """Give IARC's factor for events of unknown age: 1 if they hardly matter, and NaN if they are most."""
+        share = self.unknown_share
+        return np.nan if share > MOST_UNKNOWN else 1 / (1 - share) if share > MATERIAL_UNKNOWN else 1.0
 
     def with_missing(self, absent: Sequence[Bounds]) -> "Period":
         """The period with further classes, of which nothing is known."""
@@ -47,7 +64,7 @@ class Period:
             status[target[unobserved]] = own[unobserved]
             status[(status != "observed") & several] = "incomplete"
         sums = add(self.events), add(self.person_years)
-        return Period(self.years, tuple(classes), *sums, status, self.unknown_age_events)
+        return Period(self.years, tuple(classes), *sums, status, self.unknown_age_events, self.other_age_events)
 
 
 @lru_cache(maxsize=256)
@@ -74,4 +91,5 @@ def pool(periods: Sequence[Period]) -> Period:
         person_years=gap + np.sum([part.person_years for part in parts], axis=0),
         status=np.where(np.isnan(events), "incomplete", "observed").astype(object),
         unknown_age_events=sum(period.unknown_age_events for period in periods),
+        other_age_events=sum(period.other_age_events for period in periods),
     )

@@ -8,6 +8,9 @@ from itertools import pairwise
 from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, common_to, label
 from lexisdb.errors import FitError, SettingsError
 
+# So few are older than this that a class which reaches it can take their weight, whether it is open or not.
+_OLD_ENOUGH = 85
+
 
 @dataclass(frozen=True)
 class Standard:
@@ -59,6 +62,10 @@ def group_ages(data: Sequence[Bounds], standard: Standard, joined: Sequence[Boun
     notes = []
     oldest, top = classes[-1], standard.classes[-1]
     if not truncated:
+        if len(classes) > 1 and last < min(top[0], _OLD_ENOUGH):
+            raise FitError(
+                f"The oldest class, {label(*oldest)}, is closed, and cannot stand for older ages. {_CLOSED_REMEDY}"
+            )
         weights[-1] = standard.weight(oldest[0], OPEN)
     if last < min(top[1], NEARLY_OPEN) and (not truncated or (top[1] == OPEN and last >= top[0])):
         remedy = "End `ages` below the standard's open class." if truncated else _CLOSED_REMEDY

@@ -53,6 +53,10 @@ class Curve:
         """Whether everyone who entered the last interval died in it."""
         return bool(len(self) and self.deaths[-1] == self.at_risk[-1])
 
+    def head(self, size: int) -> "Curve":
+        """Cut the curve to its first intervals."""
+        return Curve(median=self.median, **{f.name: getattr(self, f.name)[:size] for f in fields(self)[:-1]})
+
     def then_zero(self, end: np.ndarray) -> "Curve":
         """An extinct curve carried on over all the intervals in `end`, with nobody at risk and nobody alive.
 

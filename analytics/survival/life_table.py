@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, label, runs
 from lexisdb.errors import FitError
 
 AGES = 131
 # Above this age a blank means that the table has ended; below it, a blank between two ages is a hole.
-_THIN_FROM = 90
+THIN_FROM = 90
+# Unless told otherwise, a table is not stretched by more years of time or of age for over this share of the follow-up.
+_FAR_YEARS, _FAR_AGES, _FAR_SHARE = 10, 5, 0.05
 COVERED, WIDE_CLASS, OTHER_AGE, HOLE = range(4)
 
 
@@ -48,13 +52,17 @@ class LifeTable:
         ):
             raise FitError("The life table has two hazards for one age and year. Pick one table with `life_table`.")
         before, after = np.maximum.accumulate(known, 1), np.maximum.accumulate(known[:, ::-1], 1)[:, ::-1]
-        quality[~known & (~before | ~after | (np.arange(AGES) >= _THIN_FROM))] = OTHER_AGE
+        quality[~known & (~before | ~after | (np.arange(AGES) >= THIN_FROM))] = OTHER_AGE
         hazard, rows = pd.DataFrame(hazard).ffill(axis=1).bfill(axis=1).to_numpy(), known.any(axis=1)
         return cls(first + np.flatnonzero(rows) if dated else np.array([], int), hazard[rows], quality[rows])
 
     def rows(self, years: np.ndarray) -> np.ndarray:
         """The row for each year: its own, or else the latest before it, or else the first."""
         return np.maximum(np.searchsorted(self.years, years, "right") - 1, 0)
+
+    def years_away(self, years: np.ndarray) -> np.ndarray:
+        """Measure how far each year is from the one whose row serves it."""
+        return np.abs(years - self.years[self.rows(years)]) if len(self.years) else np.zeros_like(years)
 
 
 class Hazards:
@@ -64,15 +72,15 @@ class Hazards:
         self.first_year, self.years = first_year, np.arange(first_year, last_year + 1)
         self.values = np.stack([table.hazard[table.rows(self.years)] for table in tables])
         self.quality = np.stack([table.quality[table.rows(self.years)] for table in tables])
-        self.other_year = np.stack([~np.isin(self.years, table.years) & bool(len(table.years)) for table in tables])
+        self.years_away = np.stack([table.years_away(self.years) for table in tables])
         self.used = np.zeros(self.values.shape)
 
     @classmethod
     def zero(cls) -> "Hazards":
         return cls([LifeTable(np.array([], int), np.zeros((1, AGES)), np.zeros((1, AGES), np.int8))], 0, 0)
 
-    def doubts(self, reuse: bool) -> list[str]:
-        """What the reader must know of the cells that were used. Raises FitError for a hole, or unless `reuse`."""
+    def doubts(self, beyond: Literal["near", "reuse", "fail"]) -> list[str]:
+        """Say what the reader must know of the cells used. Raises FitError for a hole, or as `beyond` asks."""
         if (holes := self.used * (self.quality == HOLE)).any():
             raise FitError(
                 f"The life table has no hazard at ages {_ages(holes)} in {self._years(holes)}, which patients reach. "
@@ -81,10 +89,12 @@ class Hazards:
         gaps = []
         if (time := self.used * (self.quality == OTHER_AGE)).any():
             gaps.append((f"The life table does not cover ages {_ages(time)} ({self._share(time)})", "nearest age"))
-        if (time := self.used * self.other_year[:, :, None]).any():
+        if (time := self.used * (self.years_away > 0)[:, :, None]).any():
             years = f"The life table does not cover the years {self._years(time)} ({self._share(time)})"
             gaps.append((years, "latest earlier year, or else its first,"))
-        if gaps and not reuse:
+        if beyond == "near":
+            self._refuse_far()
+        if gaps and beyond == "fail":
             raise FitError(f'{gaps[0][0]}. Extend it, or set beyond_life_table = "reuse".')
         notes = [f"{gap}: its {edge} is reused." for gap, edge in gaps]
         if (time := self.used * (self.quality == WIDE_CLASS)).any():
@@ -93,6 +103,20 @@ class Hazards:
                 "constant. Single ages are more exact, above all for the old."
             )
         return notes
+
+    def _refuse_far(self) -> None:
+        """Refuse hazards taken from distant years or ages. Those of a table that reaches 95 serve all who are older."""
+        covered = self.quality < OTHER_AGE
+        padded = np.pad(covered, ((0, 0), (0, 0), (_FAR_AGES, _FAR_AGES)))
+        near = sliding_window_view(padded, 2 * _FAR_AGES + 1, axis=2).any(axis=3)
+        near[:, :, THIN_FROM:] |= covered[:, :, THIN_FROM + _FAR_AGES :].any(axis=2, keepdims=True)
+        by_age, by_year = self.used * ~near, self.used * (self.years_away > _FAR_YEARS)[:, :, None]
+        for time, what in ((by_age, f"ages {_ages(by_age)}"), (by_year, f"the years {self._years(by_year)}")):
+            if time.sum() > _FAR_SHARE * self.used.sum():
+                raise FitError(
+                    f"The life table is far from covering {what} ({self._share(time)}). Extend it, or set "
+                    'beyond_life_table = "reuse".'
+                )
 
     def _years(self, time: np.ndarray) -> str:
         return runs(self.years[time.any(axis=(0, 2))])
@@ -105,5 +129,5 @@ class Hazards:
 def _ages(time: np.ndarray) -> str:
     """The ages with any time. The oldest is not named, since it is one person's."""
     ages = np.flatnonzero(time.any(axis=(0, 1)))
-    old = ages[ages >= _THIN_FROM]
-    return ", ".join(filter(None, [runs(ages[ages < _THIN_FROM]), label(old[0], OPEN) if len(old) else ""]))
+    old = ages[ages >= THIN_FROM]
+    return ", ".join(filter(None, [runs(ages[ages < THIN_FROM]), label(old[0], OPEN) if len(old) else ""]))

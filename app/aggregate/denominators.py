@@ -10,6 +10,7 @@ from ibis import _
 from lexisdb.errors import InputError
 from lexisdb.load.context import Context
 from lexisdb.load.events import people_strata
+from lexisdb.load.sites import Sites
 from lexisdb.load.source import LoadedSource
 from lexisdb.transforms import population as population_rules
 from lexisdb.transforms.classes import BOUNDS, bounded
@@ -19,6 +20,8 @@ TUMOUR_WORDS = (
     *("stage", "grade", "gleason", "morpholog", "histolog", "subsite", "behavio", "lateral", "detection"),
     *("topograph", "icd10", "seer_code", "iccc"),
 )
+# The genital organs that each sex lacks.
+_OTHER_SEX = {"female": "C60-C63, 185-187", "male": "C51-C58, 179-184"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,21 @@ class Denominator:
     cells: ibis.Table
     people: list[str]
     doubts: tuple[str, ...] = ()
+    # Where the events may be of only some of the people that they are divided by.
+    undivided: tuple[str, ...] = ()
+
+
+def not_at_risk(sites: Sites, levels: pd.DataFrame) -> list[tuple[str, str]]:
+    """List the pairs of `sex` and `site` among the levels in which that sex cannot have that site."""
+    pairs = levels[["sex", "site"]].drop_duplicates().itertuples(index=False, name=None)
+    return [(sex, site) for sex, site in pairs if sex in _OTHER_SEX and sites.selects(_OTHER_SEX[sex], site)]
+
+
+def without_time(frame: pd.DataFrame, sites: Sites) -> pd.DataFrame:
+    """Take the person-years from the rows of a sex that cannot have their site."""
+    for sex, site in not_at_risk(sites, frame):
+        frame = frame.assign(person_years=frame.person_years.mask((frame.sex == sex) & (frame.site == site), 0.0))
+    return frame
 
 
 def own(context: Context, source: LoadedSource, events: ibis.Table, levels: pd.DataFrame) -> Denominator:
@@ -36,7 +54,8 @@ def own(context: Context, source: LoadedSource, events: ibis.Table, levels: pd.D
     strata, people = context.strata, people_strata(context, source)
     units = _table(context, levels.assign(unit=range(len(levels))))
     cells = population_rules.shared_time(events, units.drop("unit"), people, strata).join(units, strata)
-    return Denominator(units, context.store.keep(_shares(cells.mutate(parts=1))), people, _own_strata(levels, people))
+    doubts = _unknown_levels(levels, people) + _shared_strata(levels, people)
+    return Denominator(units, context.store.keep(_shares(cells.mutate(parts=1))), people, doubts)
 
 
 def from_population(
@@ -64,8 +83,9 @@ def from_population(
     linked = linked.mutate(person_years=_.person_years * _.peopled)
     units = _table(context, levels.merge(wanted))
     doubted = levels.drop(columns=[*context.settings.general.tumour_groups])
-    doubts = _doubts(source, doubted, available, people, _served(context, source))
-    return Denominator(units, _shares(linked), people, doubts)
+    doubts = _unknown_levels(doubted, people) + _eventless_areas(source, doubted, available, _served(context, source))
+    undivided = _shared_areas(source, available) + _shared_strata(doubted, people)
+    return Denominator(units, _shares(linked), people, doubts, undivided)
 
 
 def _served(context: Context, source: LoadedSource) -> set[str]:
@@ -90,31 +110,35 @@ def _parts(context: Context, available: pd.DataFrame, unit: dict, people: Sequen
     return parts.assign(unit=unit["unit"], parts=len(parts), peopled=peopled)
 
 
-def _doubts(
-    source: LoadedSource, levels: pd.DataFrame, available: pd.DataFrame, people: Sequence[str], elsewhere: set[str]
+def _shared_areas(source: LoadedSource, available: pd.DataFrame) -> tuple[str, ...]:
+    populated = set(available.area)
+    if source.has("area") or len(populated) < 2 or "all" in populated:
+        return ()
+    return (f"the events name no area, so they are divided by all {len(populated)} areas of the population",)
+
+
+def _eventless_areas(
+    source: LoadedSource, levels: pd.DataFrame, available: pd.DataFrame, elsewhere: set[str]
 ) -> tuple[str, ...]:
-    doubts = []
-    areas, populated = set(levels.area), set(available.area)
-    if not source.has("area") and len(populated) > 1 and "all" not in populated:
-        doubts.append(f"the events name no area, so they are divided by all {len(populated)} areas of the population")
-    doubts += _own_strata(levels, people)
+    areas = set(levels.area)
     # A table may leave out the rows that are zero, and so a whole area. One that `where` or `set` narrows is meant to.
     chosen = not source.listing and (source.settings.where or "area" in source.settings.set)
-    if areas != {"all"} and not chosen and (eventless := sorted(populated - areas - elsewhere - {"all"})):
-        doubts.append(
-            f"no row is from {', '.join(eventless[:10])}, so there is no rate there, nor a share in pooled rates"
-        )
-    return tuple(doubts)
+    if areas == {"all"} or chosen or not (eventless := sorted(set(available.area) - areas - elsewhere - {"all"})):
+        return ()
+    return (f"no row is from {', '.join(eventless[:10])}, so there is no rate there, nor a share in pooled rates",)
 
 
-def _own_strata(levels: pd.DataFrame, people: Sequence[str]) -> tuple[str, ...]:
-    unknown = tuple(
+def _unknown_levels(levels: pd.DataFrame, people: Sequence[str]) -> tuple[str, ...]:
+    return tuple(
         f"some events are of unknown {name}: they count in pooled rates, but the rate of each {name} lacks them"
         for name in people
         if name not in ("area", "sex") and (levels[name] == "unknown").any()
     )
+
+
+def _shared_strata(levels: pd.DataFrame, people: Sequence[str]) -> tuple[str, ...]:
     names = (n for n in levels.columns if n not in (*people, "site") and not any(w in n for w in TUMOUR_WORDS))
-    return unknown + tuple(
+    return tuple(
         f"the population is not divided by {name}, so each {name} is divided by all of it"
         for name in names
         if levels[name].nunique() > 1

@@ -3,18 +3,24 @@
 from collections.abc import Sequence
 
 import ibis
+import pandas as pd
 from ibis import _
 
 from lexisdb.aggregate import denominators
-from lexisdb.analytics.ages import NEARLY_OPEN, label
+from lexisdb.aggregate.stated import holds_whole_sites
+from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, label
 from lexisdb.load.context import Context
-from lexisdb.load.events import MEASURES, Measure
+from lexisdb.load.events import ALL_CAUSES, MEASURES, Measure
 from lexisdb.load.source import LoadedSource
 from lexisdb.quality import cells as suites
-from lexisdb.quality import trends
-from lexisdb.quality.catalogue import Outcome
+from lexisdb.quality import plausible, trends, wrong_totals
+from lexisdb.quality.catalogue import found
+from lexisdb.settings.sources import EventSource
 from lexisdb.transforms import rates
 from lexisdb.transforms.classes import BOUNDS, UNKNOWN, YEARS, bounded, stack, stored, total
+
+# If the class at which a file stops has this many events, it is not by chance that the next has no row.
+_MANY_AT_THE_END = 20
 
 
 def build_rates(context: Context, sources: Sequence[LoadedSource]) -> None:
@@ -26,12 +32,19 @@ def build_rates(context: Context, sources: Sequence[LoadedSource]) -> None:
         if people:
             rows = [{"measure": measure.name, "stratum": s, "splits_population": s in people} for s in context.strata]
             store.insert("meta.strata", rows)
-    population = bounded(store.table("lexis.population"))
-    strata = context.population_strata
-    for source in (source for source in sources if source.kind == "population"):
-        cells = population.filter(_.source == source.name)
-        yearly = cells.group_by(*strata, *YEARS).agg(amount=total(cells.person_years)).to_pandas()
-        context.outcomes += trends.population_trend(source.name, yearly, strata)
+    if names := [source.name for source in sources if source.kind == "population"]:
+        _check_populations(context, names)
+
+
+def _check_populations(context: Context, names: Sequence[str]) -> None:
+    cells, strata = bounded(context.store.table("lexis.population")), context.population_strata
+    groups = cells.group_by("source", *strata, *YEARS, follows=_.is_default | _.projected)
+    yearly = groups.agg(amount=total(cells.person_years)).to_pandas()
+    for name in names:
+        context.outcomes += trends.population_trend(name, yearly[yearly.source == name], strata)
+    # An alternative population is a series of its own.
+    for _series, own in yearly.groupby(yearly.source.mask(yearly.follows, "")):
+        context.outcomes += wrong_totals.population_units(own, strata)
 
 
 def rate_cells(
@@ -55,10 +68,14 @@ def rate_cells(
         if population is None and measure.name != "first_psa":
             _check_counts(context, source, events, covered)
         if denominator is not None:
-            cells = _join(context, source, measure, events, covered, denominator)
+            not_at_risk = denominators.not_at_risk(context.sites, levels)
+            cells = rates.without_time(_join(context, source, measure, events, covered, denominator), not_at_risk)
+            if measure != ALL_CAUSES:
+                cancer, floor = source.kind != "psa_tests", holds_whole_sites(source)
+                context.outcomes += plausible.rate_cells(source.name, cells, context.strata, cancer=cancer, floor=floor)
             # A named population may serve only some years or strata. Elsewhere its analysis says it has no rate.
             if population is None:
-                context.outcomes += suites.rate_cells(source.name, cells, context.strata)
+                context.outcomes += suites.rate_cells(source.name, cells, context.strata, not_at_risk)
                 _check_denominator(context, source, events, denominator)
             tables.append(cells)
             people.update(denominator.people)
@@ -90,13 +107,21 @@ def _join(
 def _check_counts(context: Context, source: LoadedSource, events: ibis.Table, covered: ibis.Table) -> None:
     """Yearly totals, with a zero for each covered year that has no row."""
     strata = context.strata
-    yearly = events.group_by(*strata, *YEARS).agg(amount=total(events.events)).to_pandas()
+    yearly = events.group_by(*strata, *YEARS).agg(amount=total(events.events)).to_pandas().assign(seen=True)
     if (yearly.year_from == yearly.year_to).all():
         grid = covered.select(*strata, *YEARS).to_pandas()
         grid["year_from"] = [range(first, last + 1) for first, last in zip(grid.year_from, grid.year_to, strict=True)]
         grid = grid.explode("year_from").astype({"year_from": int}).assign(year_to=lambda table: table.year_from)
-        yearly = grid.merge(yearly.assign(seen=True), how="left")
-        yearly["amount"] = yearly.amount.where(yearly.seen.notna(), 0.0)
+        yearly = grid.merge(yearly, how="left").assign(seen=lambda table: table.seen.notna())
+        yearly["amount"] = yearly.amount.where(yearly.seen, 0.0)
+    else:
+        periods = covered.select(strata).distinct().to_pandas().merge(yearly[["area", *YEARS]].drop_duplicates())
+        absent = periods.merge(yearly[strata].drop_duplicates(), how="left", indicator=True).query("_merge != 'both'")
+        yearly = pd.concat([yearly, absent.drop(columns="_merge").assign(amount=0.0, seen=False)], ignore_index=True)
+    if isinstance(source.settings, EventSource):
+        context.outcomes += wrong_totals.unreported_strata(source.name, yearly)
+        complete = source.settings.complete_years
+        context.outcomes += wrong_totals.collapsed_last_year(source.name, yearly, strata, complete)
     context.outcomes += trends.empty_strata(source.name, yearly, strata)
     if source.settings.years is None:
         context.outcomes += trends.sparse_years(source.name, yearly)
@@ -109,21 +134,32 @@ def _check_denominator(
     context: Context, source: LoadedSource, events: ibis.Table, denominator: denominators.Denominator
 ) -> None:
     strata = context.strata
-    context.outcomes.append(
-        Outcome("shared_population", source.name, "ibis", len(strata), len(denominator.doubts), denominator.doubts)
-    )
+    context.outcomes += found("shared_population", source.name, len(strata), denominator.doubts)
     if source.has_time:
         cells = denominator.cells.join(denominator.units, "unit")
         context.outcomes += suites.population_gaps(source.name, cells, strata)
         yearly = cells.group_by(*strata, *YEARS).agg(amount=total(cells.person_years)).to_pandas()
         context.outcomes += trends.population_trend(source.name, yearly, strata)
+        context.outcomes += wrong_totals.population_units(yearly.assign(source=source.name), strata)
         return
+    context.outcomes += found("undivided_population", source.name, len(strata), denominator.undivided)
     if not source.listing:
-        (first, last), (youngest, oldest) = _age_range(events), _age_range(denominator.cells)
-        low, high = source.settings.ages or (first if source.kind == "psa_tests" else 0, NEARLY_OPEN)
-        short = first > max(youngest, low) or last < min(oldest, high)
-        places = (f"it has ages {label(first, last)}, the population {label(youngest, oldest)}",) * short
-        context.outcomes.append(Outcome("ages_not_covered", source.name, "ibis", 1, len(places), places))
+        _check_ages(context, source, events, denominator.cells)
+
+
+def _check_ages(context: Context, source: LoadedSource, events: ibis.Table, population: ibis.Table) -> None:
+    """Check the ends of a grouped file that fall short of its population's, and that `ages` does not settle."""
+    (first, last), (youngest, oldest) = _age_range(events), _age_range(population)
+    ages, ends = source.settings.ages, []
+    if ages is None and source.kind != "psa_tests" and first > youngest:
+        ends.append(events.age_from == first)
+    # `ages = [40]` is about the young, and may overlook a last class that was read as closed.
+    if (ages is None or (ages[0] > 0 and ages[1] == OPEN)) and last < min(oldest, NEARLY_OPEN):
+        ends.append(events.age_to == last)
+    cut = any((events.events.sum(where=end).to_pyarrow().as_py() or 0) >= _MANY_AT_THE_END for end in ends)
+    said = [f"it has ages {label(first, last)}, the population {label(youngest, oldest)}"]
+    context.outcomes += found("ages_cut_off", source.name, 1, said if cut else [])
+    context.outcomes += found("ages_not_covered", source.name, 1, said if ends and not cut else [])
 
 
 def _age_range(cells: ibis.Table) -> tuple[int, int]:

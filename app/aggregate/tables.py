@@ -7,7 +7,7 @@ from ibis import _
 
 from lexisdb import sql
 from lexisdb.load.context import Context
-from lexisdb.quality import trends
+from lexisdb.quality import trends, wrong_totals
 from lexisdb.transforms import apc, indicators
 
 _INDICATORS = "agg.quality_indicators"
@@ -47,8 +47,8 @@ def build_indicators(context: Context) -> str:
         table = indicators.indicators(cases, store.table("lexis.deaths"), store.table("lexis.coverage"), records)
         table = table.rename({store.own_column(_INDICATORS, "unknown_primary_pct"): "unknown_primary_pct"})
         store.insert(_INDICATORS, table.mutate(**dict.fromkeys(context.settings.general.strata, ibis.literal("all"))))
-        ordered = store.table(_INDICATORS).order_by("area", "sex", "site", _.year_from)
-        context.outcomes += trends.indicators(ordered.to_pandas())
+        ordered = store.table(_INDICATORS).order_by("area", "sex", "site", _.year_from).to_pandas()
+        context.outcomes += trends.indicators(ordered) + wrong_totals.deaths_far_above_cases(ordered)
     return _pooling_macro(context)
 
 

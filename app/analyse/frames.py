@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lexisdb.aggregate.denominators import TUMOUR_WORDS
+from lexisdb.aggregate.denominators import TUMOUR_WORDS, without_time
 from lexisdb.analyse.frame_columns import FrameColumns, as_frame
 from lexisdb.analyse.populations import HALF, for_strata, has_triangles, is_upper
 from lexisdb.analyse.selection import Selector
@@ -107,7 +107,7 @@ class FrameInputs(FrameColumns):
         known = frame.events.notna().map({True: "observed", False: "missing"})
         frame["count_status"] = self.columns.get("count_status", known)
         self.refuse_repeats(frame.assign(cohort=self.columns.get("cohort", 0)), [*self.strata, *BOUNDS, "cohort"])
-        return frame
+        return without_time(frame, self.selector.hierarchy.sites)
 
     def squares(self, frame: pd.DataFrame, *apart: str) -> pd.DataFrame:
         """The rows of one cell, which differ in cohort, added up."""

@@ -10,6 +10,7 @@ from ibis import _
 from lexisdb.aggregate.rates import rate_cells
 from lexisdb.analytics.division import ratio
 from lexisdb.analytics.survival.life_table import LifeTable
+from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.errors import FitError, SettingsError, suggest
 from lexisdb.hierarchy import Hierarchy
 from lexisdb.load.events import ALL_CAUSES
@@ -19,7 +20,7 @@ from lexisdb.warehouse.spellings.text import fold
 if TYPE_CHECKING:
     from lexisdb.analyse.inputs import WarehouseInputs
 
-_LEAST_HAZARD_WHEN_OLD = 0.001
+_BUILT_REMEDY = "If the population is in thousands, set population_unit = 1000 on its source."
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class LifeTables:
     hierarchy: Hierarchy
     subject: str
     notes: tuple[str, ...] = ()
-    _built: dict[tuple[Any, ...], tuple[LifeTable, list[str]]] = field(default_factory=dict)
+    _built: dict[tuple[Any, ...], LifeTable] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.cells = self.cells[self.cells.hazard.notna() & (self.cells.age_from >= 0)]
@@ -56,12 +57,10 @@ class LifeTables:
                 level, note = self._level(name, levels[name], sorted({key[at] for key in keys}))
                 keys, notes = [key for key in keys if key[at] == level], (*notes, *note)
             if keys[0] not in self._built:
-                cells = self._groups[keys[0]]
-                self._built[keys[0]] = LifeTable.from_cells(cells), _too_low(cells)
+                self._built[keys[0]] = LifeTable.from_cells(self._groups[keys[0]])
         except FitError as fault:
             return Match(None, fault=str(fault))
-        table, doubts = self._built[keys[0]]
-        return Match(table, (*notes, *doubts))
+        return Match(self._built[keys[0]], notes)
 
     def _level(self, name: str, wanted: str, known: list[str]) -> tuple[str, list[str]]:
         if own := [level for level in known if fold(level) == fold(wanted)]:
@@ -79,17 +78,6 @@ class LifeTables:
             f"The life table is by {name} ({listed}), but the patients have no {name}. Give them a column for it, "
             f'or set = {{ {name} = "{known[0]}" }} on their source.'
         )
-
-
-def _too_low(cells: pd.DataFrame) -> list[str]:
-    """R's rate tables hold hazards per day, with which net survival would pass for observed survival."""
-    highest = cells.hazard[cells.age_from.between(70, 84)].max()
-    if not 0 < highest < _LEAST_HAZARD_WHEN_OLD:
-        return []
-    return [
-        f"The life table's hazards at ages 70-84 are at most {highest:.2g}, far below any population's. "
-        "They must be per year: if they are per day, multiply them by 365.25."
-    ]
 
 
 def from_warehouse(inputs: "WarehouseInputs", name: str | None) -> LifeTables:
@@ -121,6 +109,8 @@ def from_warehouse(inputs: "WarehouseInputs", name: str | None) -> LifeTables:
         raise SettingsError('a life table cannot be built from deaths alone. Add a source with kind = "population".')
     cells = rates.select(*context.strata, *BOUNDS, "events", "person_years").to_pandas()
     cells["hazard"] = ratio(cells.events.to_numpy(float), cells.person_years.to_numpy(float))
+    if fault := life_table_fault(cells, context.strata, _BUILT_REMEDY):
+        raise SettingsError(f"its life table is built from the deaths in '{', '.join(names)}'. {fault}")
     subject = f"a life table built from the deaths in '{', '.join(names)}' and their population"
     notes = () if name else (f"No life table is given, so expected survival is from {subject}, unsmoothed.",)
     return LifeTables(cells, strata, context.hierarchy, subject, notes)

@@ -53,7 +53,13 @@ class Pools:
             )
             keys = self.keys
             for at, years in cells.year_from[short].groupby(number[short]).agg(runs).items():
-                notes[keys[at]] += (f"Not all the pooled populations are covered in {years}; the rest stand alone.",)
+                notes[keys[at]] += (
+                    f"Not all the pooled populations are covered in {years}, so the pool has no figure there. Pick "
+                    "those that are with `where`, or give areas that were merged one name with `recode`.",
+                )
+            if short.any():
+                cells.loc[short, ["events", "person_years"]] = float("nan")
+                cells["count_status"] = cells.count_status.astype("str").mask(short, "incomplete").astype(dtype)
         strata = {name: names.astype(dtype).array.take(number.to_numpy()) for name, names in self.names.items()}
         return Selection(cells.assign(**strata)[[*strata, *cells.columns]], subject, notes)
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from lexisdb.aggregate.denominators import without_time
 from lexisdb.analytics.grid import extent
 from lexisdb.errors import SettingsError
 from lexisdb.hierarchy import Hierarchy
@@ -36,7 +37,8 @@ def for_strata(
         groups = rows.groupby(list(cell)).person_years
         whole = groups.count() == len(rows[names].drop_duplicates())
         found.append(groups.sum().where(whole).reset_index().assign(**unit))
-    return levels.merge(pd.concat(found), on=names)
+    time = levels.merge(pd.concat(found), on=names)
+    return without_time(time, hierarchy.sites) if "site" in levels else time
 
 
 def as_future(time: pd.DataFrame, levels: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from ibis import _
 from lexisdb.analyse.fitting import fit_strata
 from lexisdb.analyse.inputs import Done, WarehouseInputs
 from lexisdb.analyse.selection import widest
+from lexisdb.analytics.ages import NEARLY_OPEN, OPEN
 from lexisdb.errors import SettingsError
 from lexisdb.load.context import Context
 from lexisdb.load.events import MEASURES
@@ -97,7 +98,10 @@ def standard_analyses(context: Context, sources: Sequence[LoadedSource]) -> list
     """Rates and their trend for each measure that has a population, and a trend for each series of all its ages."""
     cells = context.store.table("agg.rates").filter(_.age_from.notnull())
     found = cells.group_by("measure").agg(
-        periods=_.year_from.nunique(), youngest=_.age_from.min(), classes=_.age_from.nunique()
+        periods=_.year_from.nunique(),
+        youngest=_.age_from.min(),
+        oldest=_.age_to.fill_null(OPEN).max(),
+        classes=_.age_from.nunique(),
     )
     measures = {row["measure"]: row for row in found.to_pyarrow().to_pylist()}
     given: list[dict[str, object]] = []
@@ -106,6 +110,9 @@ def standard_analyses(context: Context, sources: Sequence[LoadedSource]) -> list
         ages: dict[str, object] = (
             {"ages": [row["youngest"]]} if name in ("psa_testing", "first_psa") and row["youngest"] else {}
         )
+        # Data that end at a closed class may only look so, unless a source's `ages` says that they do.
+        if any(source.settings.ages and source.settings.ages[1] == row["oldest"] < NEARLY_OPEN for source in sources):
+            ages = {"ages": [row["youngest"], row["oldest"]]}
         standard = {"standard": "none"} if row["classes"] == 1 else {}
         given.append({"name": f"{name}_rates", "method": "rates", "input": name, **ages, **standard})
         if row["periods"] >= _FEWEST_PERIODS:

@@ -9,6 +9,7 @@ from lexisdb.analyse.frame_columns import as_frame
 from lexisdb.analyse.frames import FrameInputs
 from lexisdb.analyse.grouped_survival import COUNTS, END, EXPECTED, FIGURES, select_survival
 from lexisdb.analyse.life_tables import LifeTables
+from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.methods.base import Options, Selection
 from lexisdb.transforms.classes import BOUNDS, OPEN
@@ -58,6 +59,8 @@ class LifeTableFrame(FrameInputs):
         cells["age_from"], cells["age_to"] = self.ages()
         cells = cells.assign(**{name: "all" for name in strata if name not in cells}, hazard=self._hazard(cells))
         self.refuse_repeats(cells, [*strata, *BOUNDS])
+        if fault := life_table_fault(cells, strata):
+            raise InputError(fault)
         return LifeTables(cells, strata, self.selector.hierarchy, "the life table")
 
     def _hazard(self, cells: pd.DataFrame) -> np.ndarray:

@@ -17,7 +17,8 @@ from lexisdb.settings.standards import DEFAULT_STANDARD, StandardSetting, as_sta
 
 # nordpred's limit: five periods of five years.
 HORIZON = 25
-_POPULATION_STEP = 1.3
+# A projection may be onto other people, such as a nation around the registry, but hardly onto 300 times as many.
+_POPULATION_STEP, _UNIT_STEP = 1.3, 300
 DEFAULT_BACKTEST = 5
 _Age = Annotated[int, Field(ge=0, le=120)]
 
@@ -146,14 +147,17 @@ def target_population(future: pd.DataFrame, later: pd.DataFrame, last: int, opti
 
 
 def _population_step(base: pd.DataFrame, target: pd.DataFrame) -> list[str]:
-    """A forecast in thousands, or of other people, gives events that are out by the same factor."""
+    """Refuse a forecast in another unit, and note one of other people."""
     before, after = (
         (cells.person_years / (cells.year_to - cells.year_from + 1)).sum()
         for cells in (base[base.year_to == base.year_to.max()], target[target.year_to == target.year_to.min()])
     )
     if max(before, after) <= _POPULATION_STEP * min(before, after):
         return []
-    return [f"The population steps from {before:,.0f} to {after:,.0f} where the fit ends. Check its unit and area."]
+    step = f"The population steps from {before:,.0f} to {after:,.0f} where the fit ends"
+    if max(before, after) > _UNIT_STEP * min(before, after):
+        raise FitError(f"{step}. Set population_unit = 1000 on a source that is in thousands, or multiply a frame's.")
+    return [f"{step}, so the projected events are those of another population."]
 
 
 def _backtest(base: pd.DataFrame, options: ProjectionOptions, notes: list[str]) -> pd.DataFrame:

@@ -26,6 +26,7 @@ class Rates:
 
         rows = self.rows
         of_any_age = rows.analysis.isin([n for n, each in original.analyses.items() if not each.settings.get("ages")])
+        self.truncated = ~of_any_age.to_numpy()
         first = np.where(of_any_age, UNKNOWN, floats(rows.age_from))
         bounds = boxes(rows.year, rows.year_to, first, np.nan_to_num(floats(rows.age_to), nan=OPEN))
         self.events = ledger.claim(rows, "analysis", scopes, bounds, rows.events, HEADLINE)
@@ -61,7 +62,12 @@ class Rates:
         rows, ledger, net = self.rows, self.ledger, self.ledger.is_net(self.rows)
         rate, crude = self.standardised(rows), (rows.standard == "none").to_numpy()
         spreads = dict(zip(_ESTIMATE, (rate.total, rate.se, *rate.limits(rows.ci_lower, rows.ci_upper)), strict=True))
-        se, moved = floats(rows.se), rate.touched & ~crude
+        # A rate that is scaled up for events of unknown age gives away their share, and so a hidden count.
+        telling = ledger.hidden(self.unknown) | (self.truncated & ledger.of_troubled(self.events.measure))
+        se, moved = (
+            floats(rows.se),
+            (rate.touched | (telling & ~rate.sound & (floats(rows.unknown_age_events) > 0))) & ~crude,
+        )
         shown = with_rounded(rows, moved, rate.sound, {name: (spread, se) for name, spread in spreads.items()})
         fixed = {name: (Spread(*[floats(rows[name])] * 3), se) for name in _ESTIMATE}
         shown = with_rounded(shown, net & ~moved & (se > 0), net, fixed)

@@ -7,7 +7,7 @@ CREATE TABLE results.cure_models (
     fitting VARCHAR,             -- 'likelihood' or 'least_squares'.
     errors VARCHAR,              -- Source of the covariance: 'information', 'sandwich' or 'independent'.
     survival_type VARCHAR,       -- 'relative' against a life table, or 'net' for cause-specific survival.
-    cure_fraction DOUBLE,        -- Cured share at the centres and reference level; null if classes have their own.
+    cure_fraction DOUBLE,        -- Cured share at the centres; null if not identified, or if classes have their own.
     se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
     mean_survival_fatal DOUBLE,  -- Mean years that the fatal cases live, likewise.
     identified BOOLEAN,          -- False if the data cannot tell the cured from late deaths; results.fits says why.
@@ -50,7 +50,7 @@ CREATE TABLE results.cure_summaries (
     measure VARCHAR,    -- cured_share, mean_survival_fatal, median_survival_fatal, or one of three that start time_to_.
     estimate DOUBLE,    -- The measure's value; null for a time that is never reached.
     se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
-    identified BOOLEAN  -- False if the data cannot tell the cured from late deaths. Do not publish such a row.
+    identified BOOLEAN  -- False if the data cannot tell the cured from late deaths. The row then has no figures.
 );
 
 -- Survival in the data beside the cure model's.

@@ -4,7 +4,7 @@ CREATE TABLE results.rates (
     age_from INTEGER,           -- Youngest age that the rates cover.
     age_to INTEGER,             -- Oldest age that they cover; null if there is no limit.
     events DOUBLE,              -- Events behind the crude rate; null unless count_status is 'observed'.
-    unknown_age_events DOUBLE,  -- Events of unknown age: never standardised, and in events unless `ages` is set.
+    unknown_age_events DOUBLE,  -- Events of unknown age: in events unless `ages` is set. Over 1% scale `rate` up.
     person_years DOUBLE,
     crude_rate DOUBLE,          -- Events per 100,000 person-years.
     crude_se DOUBLE,            -- Poisson standard error of the crude rate.
@@ -57,7 +57,7 @@ CREATE TABLE results.rates_sir (
     reference_year INTEGER,     -- First year of the reference's period; null for given rates.
     reference_year_to INTEGER,  -- Its last year.
     observed DOUBLE,            -- Events of known age.
-    expected DOUBLE,            -- Events that the stratum would have at the reference's age-specific rates.
+    expected DOUBLE,            -- Events of known age that the stratum would have at the reference's rates by age.
     sir DOUBLE,                 -- observed over expected: the standardised incidence (or mortality) ratio.
     ci_lower DOUBLE, ci_upper DOUBLE, p_value DOUBLE
 );

@@ -52,6 +52,8 @@ def bad_rows(tmp_path_factory):
     first.loc[3, "diagnosis_date"] = "secret"
     toml = source(project, "deaths", "grouped", grouped.rstrip(" "))
     toml += source(project, "cases", "twice", records(2, id="one", tumour_id=1, diagnosis_date=["2000-05", "2001-05"]))
+    old = grid(age=["0-49"], year=[2000, 2001]).assign(deaths=50)
+    toml += source(project, "deaths", "revised", [old, old.assign(deaths=[1, 50])], 'overlap = "replace"')
     return stopped(project, toml + source(project, "cases", "listed", [first, records(50)]))
 
 
@@ -61,6 +63,9 @@ def bad_cells(tmp_path_factory):
     people = grid(age=range(3), year=[2000, 2001, 2003]).assign(person_years=9).query("age != 1 or year != 2001")
     toml = source(project, "population", "people", people)
     toml += source(project, "cases", "one", records(3)) + source(project, "cases", "two", records(3))
+    toml += source(project, "life_table", "life", grid(age=[60], year=[2000]).assign(prob=0.01))
+    stated = grid(year=[2000], years_since_diagnosis=[1, 2, 3]).assign(relative_survival=[0.9, 0.8, 7], se=0.01)
+    toml += source(project, "survival", "stated", stated, "percent = false")
     count = listings.count_cells
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(listings, "count_cells", lambda rows, *keys, **named: count(rows.limit(2), *keys, **named))
@@ -73,6 +78,25 @@ def no_population(tmp_path_factory):
     toml = source(project, "population", "people", grid(age=AGES, year=[2000, 2001]).assign(population=900), JANUARY)
     cases = grid(age=AGES, year=[2000, 2001]).assign(cases=[1, 0, 2, 412])
     return stopped(project, toml + source(project, "cases", "counts", cases))
+
+
+@pytest.fixture(scope="module")
+def wrong_totals(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("totals"))
+    people = grid(area=["a", "b"], age=AGES, year=[2000, 2001]).assign(person_years=1e5)
+    toml = source(project, "population", "people", people)
+    forecast = grid(area=["a"], age=AGES, year=[2002]).assign(person_years=100)
+    toml += source(project, "population", "forecast", forecast, "projected = true")
+    cases = grid(area=["a", "b"], site=["lung", "colon"], age=["50+"], year=[2000, 2001]).head(6)
+    toml += source(project, "cases", "counts", cases.assign(cases=[100, 100, 100, 100, 400, 100]))
+    deaths = grid(area=["a"], site=["lung"], age=AGES, year=[2000, 2001]).assign(deaths=[0, 0, 900, 900])
+    toml += source(project, "deaths", "died", deaths)
+    own = grid(area=["c"], site=["colon"], age=AGES, year=[2000]).assign(cases=[5, 400], person_years=52.4)
+    toml += source(project, "cases", "own", own)
+    toml += source(
+        project, "psa_tests", "nowhere", grid(age=["50+"], year=[2000]).assign(tested=9), 'set = { sex = "all" }'
+    )
+    return stopped(project, toml)
 
 
 ALL_CAUSES = 'cause = "all_causes"'
@@ -95,7 +119,7 @@ input = "incidence"
 def doubtful(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("warnings"))
     people = grid(area=["a", "b", "c"], sex=["male", "female"], age=AGES, year=range(2000, 2004))
-    people["person_years"] = 1e4 + 2e3 * ((people.area == "c") & (people.sex == "male") & (people.year == 2003))
+    people["person_years"] = 1e5 + 2e4 * ((people.area == "c") & (people.sex == "male") & (people.year == 2003))
     toml = source(project, "population", "people", people)
 
     cases = records(200, exit_date="2002-09-19", status="alive", diagnosis_basis=["histology", "dco"] * 100)
@@ -111,9 +135,9 @@ def doubtful(tmp_path_factory):
     deaths = grid(area=["a", "b"], sex=["male"], site=["lung", "colon"], year=range(2000, 2004))
     deaths = deaths.assign(age="0-49", deaths=[400, 400, 400, 290, 100, 300, 300, 300, 50, "*", 50, 50, 0, 0, 0, 0])
     deaths.loc[len(deaths)] = "c", "male", "lung", 2001, "0-49", 1
-    old = deaths.query("year == 2000 and area == 'a'").merge(grid(again=range(3)), how="cross")
-    old = old.assign(age=old.pop("again").map({0: "0-9", 1: "10-19", 2: "20-49"}))
-    toml += source(project, "deaths", "died", [old, deaths], 'overlap = "replace"')
+    toml += source(project, "deaths", "died", deaths, "ages = [0]")
+    few = grid(area=["c"], sex=["female"], site=["lung"], age=["0-49"], year=[2000]).assign(deaths=1)
+    toml += source(project, "deaths", "few", few)
     men = grid(area=["a"], sex=["male"], year=[2000, 2001]).assign(deaths=9)
     toml += source(project, "deaths", "split", [men, men.tail(1).assign(sex="female")], 'cause = "all_causes"')
     return project, str(project.refresh(toml + WAIVERS))
@@ -164,6 +188,15 @@ FAULTS = {
     "overlapping_sources": ("bad_cells", None, 1, "'one' (incidence, a, male, lung, 2000) meets 'two'"),
     "cell_totals": ("bad_cells", "one", 1, "cases: 3 in the rows, 2 in the cells"),
     "events_without_population": ("no_population", "counts", 1, "age 50+, 2001: incidence 412"),
+    "impossible_life_table": ("bad_cells", "life", 1, "age 60, 2000: a hazard of 4.6 a year"),
+    "impossible_survival": ("bad_cells", "stated", 1, "2000: 7 after 3 years"),
+    "impossible_rates": ("wrong_totals", "own", 1, "c, colon, age 50+, 2000: 400 in 52.4 person-years"),
+    "population_unit_change": ("wrong_totals", "forecast", 1, "a, 2002: 200 people after 200,000"),
+    "undivided_population": ("wrong_totals", "nowhere", 1, "divided by all 2 areas"),
+    "ages_cut_off": ("wrong_totals", "counts", 1, "it has ages 50+, the population 0+"),
+    "unreported_stratum": ("wrong_totals", "counts", 1, "b, colon: no row, where the other areas suggest 500"),
+    "last_year_collapsed": ("wrong_totals", "counts", 2, "b, 2001: 100 after 400"),
+    "deaths_far_above_cases": ("wrong_totals", None, 1, "a: 1,800 deaths for 200 cases"),
     "rejected_rows": ("doubtful", "listed", 1, "listed.csv line 2: diagnosis_date is not a date"),
     "dates_out_of_order": ("doubtful", "listed", 1, "listed.csv line 3"),
     "impossible_age": ("doubtful", "listed", 1, "listed.csv line 4"),
@@ -172,15 +205,15 @@ FAULTS = {
     "inconsistent_person": ("doubtful", "listed", 2, "listed.csv line 8\nlisted.csv line 9"),
     "unknown_age": ("doubtful", "listed", 1, "a, male, lung, unknown age, 2000: incidence 1"),
     "shared_population": ("doubtful", "listed", 1, "no row is from b, c"),
-    "absent_counts": ("doubtful", "died", 1, "died1.csv line 11 (b, male, lung, cancer, age 0-49, 2001): suppressed"),
-    "ages_not_covered": ("doubtful", "died", 1, "it has ages 0-49, the population 0+"),
-    "replaced_rows": ("doubtful", "died", 1, "died1.csv has under half of what it replaces in died.csv for 2000"),
+    "absent_counts": ("doubtful", "died", 1, "died.csv line 11 (b, male, lung, cancer, age 0-49, 2001): suppressed"),
+    "ages_not_covered": ("doubtful", "few", 1, "it has ages 0-49, the population 0+"),
+    "replaced_rows": ("bad_rows", "revised", 1, "revised1.csv has under half of what it replaces in revised.csv"),
     "uneven_files": ("doubtful", "split", 1, "the files of sex 'female' have 2001, the source 2000-2001"),
     "empty_stratum": ("doubtful", "died", 1, "b, male, colon: no events, where the other areas suggest 101"),
     "sparse_years": ("doubtful", "died", 1, "c, 2001: the source has 2000-2003"),
     "count_jump": ("doubtful", "died", 1, "a, male, colon, 2001: 300 after 100"),
     "last_year_incomplete": ("doubtful", "died", 1, "a, male, lung, 2003: 290 after 400"),
-    "population_jump": ("doubtful", "people", 1, "c, male, 2003: 24,000 after 20,000"),
+    "population_jump": ("doubtful", "people", 1, "c, male, 2003: 240,000 after 200,000"),
     "microscopic_verification": ("doubtful", None, 2, "a, male, lung: 50% for 196 cases"),
     "death_certificate_only": ("doubtful", None, 2, "a, male, lung: 50% for 196 cases"),
     "mortality_incidence_ratio": ("doubtful", None, 1, "a, male, lung: 2.04 for 196 cases"),

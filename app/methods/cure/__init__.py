@@ -99,7 +99,7 @@ def _unidentified(curves: Curves, reasons: list[list[str]]) -> Iterator[str]:
     which = f". For {curves.name(groups[0])}," if groups[1:] else ":"
     yield (
         f"The cure fraction is not identified{where}{which} {'; '.join(reasons[groups[0]])}. The curve may fit inside "
-        "follow-up, but its split into cured and fatal cases cannot be trusted."
+        "follow-up, but its split into cured and fatal cases cannot be trusted, and is left out of the summaries."
     )
 
 
@@ -118,8 +118,6 @@ def _widest_miss(fit: CureFit) -> float:
 
 def _doubts(curves: Curves, fit: CureFit) -> Iterator[str]:
     model, options = fit.model, curves.options
-    if not fit.converged:
-        yield "The search for the best fit did not converge."
     if missed := _widest_miss(fit):
         yield (
             f"The model misses the data by up to {100 * missed:.0f} percentage points, far more than chance, "

@@ -154,6 +154,7 @@ def _summaries(curves: Curves, fit: CureFit, identified: np.ndarray) -> pd.DataF
             estimate, se = summarise(measure)
             lower, upper = (share_limits if name == "cured_share" else positive_limits)(estimate, se, options.alpha)
             numbers = {"estimate": estimate, "se": se, "ci_lower": lower, "ci_upper": upper}
+            numbers = {key: np.where(identified[points.group], values, np.nan) for key, values in numbers.items()}
             parts.append(pd.DataFrame({**rows, "measure": name, **numbers, "identified": identified[points.group]}))
         return parts
 

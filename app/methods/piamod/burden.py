@@ -18,6 +18,7 @@ from lexisdb.analytics.burden.study import Data, Study
 from lexisdb.analytics.burden.survival import Prognosis
 from lexisdb.analytics.burden.tables import Tables
 from lexisdb.analytics.burden.tabulated import SurvivalTable
+from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.errors import FitError
 from lexisdb.methods.base import Fit, Inputs, Method, Selection, cells_from_lists, frame_of_lists
 from lexisdb.methods.piamod.assumptions import assumptions, survival_doubts
@@ -104,6 +105,8 @@ class Burden(Method[BurdenOptions]):
         other, life_table = cells.assign(events=cells.other_events), cells[cells.hazard.notna()]
         if (life_table.hazard < 0).any():
             return cells.assign(**{COMPANIONS: Companions(fault="A hazard is negative. Correct it.")})
+        if fault := life_table_fault(life_table):
+            return cells.assign(**{COMPANIONS: Companions(fault=fault)})
         given = replace(
             given_survival(options),
             other=other if other.events.notna().any() else None,

@@ -55,7 +55,7 @@ def against_cells(rated: Sequence[Rated], cells: pd.DataFrame, options: RatesOpt
         classes = ages.merge_overlapping([*own.grouped.classes, *other.given.classes])
         theirs = other.given.regroup(classes)
         rates = PER * theirs.events / np.where(theirs.person_years > 0, theirs.person_years, np.nan)
-        sirs.append(head | _sir(period, classes, rates, options.alpha, remarks))
+        sirs.append(head | _sir(period, classes, rates * theirs.age_correction, options.alpha, remarks))
         if _age_range(period) != _age_range(other.given):
             remarks.add("The reference covers other ages: there is no rate ratio, and the SIR is rough", period.years)
         elif relation == SEPARATE or years[1] < period.years[0] or period.years[1] < years[0]:
@@ -89,7 +89,8 @@ def _ratio(own: Rated, other: Rated, alpha: float, remarks: Remarks) -> dict[str
 def _sir(period: Period, classes: Sequence[Bounds], rates: Floats, alpha: float, remarks: Remarks) -> dict[str, Any]:
     observed, expected = float(period.events.sum()), np.nan
     try:
-        expected = expected_events(period, classes, rates)
+        # Like the observed events, the expected ones are those of known age.
+        expected = expected_events(period, classes, rates) / period.age_correction
     except FitError as error:
         remarks.add(f"{error}, so there is no SIR", period.years)
     if expected == 0:

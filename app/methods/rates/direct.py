@@ -30,6 +30,11 @@ class Rated:
     events: float
     rate: WeightedSum
 
+    @property
+    def is_crude(self) -> bool:
+        """Tell whether the data have one class of all ages, which no standard can change."""
+        return self.given.classes == ((0, OPEN),)
+
 
 def rate_periods(periods: Sequence[Period], options: RatesOptions, remarks: Remarks) -> list[Rated]:
     standard, rated = as_standard(options.standard), []
@@ -39,8 +44,13 @@ def rate_periods(periods: Sequence[Period], options: RatesOptions, remarks: Rema
         if standard is None:
             rate = WeightedSum.of([events], [period.person_years.sum()], [1.0])
         else:
-            rate = WeightedSum.of(grouped.events, grouped.person_years, weights, options.interval)
-        if period.unknown_age_events != 0:
+            scaled = period.age_correction * np.array(weights)
+            rate = WeightedSum.of(grouped.events, grouped.person_years, scaled, options.interval)
+        if standard and np.isnan(period.age_correction):
+            remarks.add("No standardised rate where most events are of unknown age", period.years)
+        elif standard and period.age_correction > 1:
+            remarks.add("Standardised rates are scaled up for events of unknown age", period.years)
+        elif period.unknown_age_events != 0:
             counted = "left out" if options.ages else "only in the count and the crude rate"
             remarks.add(f"Events of unknown age are {counted}", period.years)
         if np.isnan(period.events).any():
@@ -67,7 +77,8 @@ def rates_table(rated: Sequence[Rated], options: RatesOptions) -> pd.DataFrame:
     table: dict[str, Any] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     crude = vars(crude_rate(table["events"], table["person_years"], options.alpha))
     rates = WeightedSum(*np.array([list(vars(each.rate).values()) for each in rated]).T).estimate(options.alpha)
-    table |= {f"crude_{name}": values for name, values in crude.items()} | {"standard": options.standard_name}
+    names = ["none" if each.is_crude else options.standard_name for each in rated]
+    table |= {f"crude_{name}": values for name, values in crude.items()} | {"standard": names}
     return _with_open_ages(table | (crude if options.standard == "none" else vars(rates)))
 
 
@@ -98,7 +109,8 @@ def cumulative_table(periods: Sequence[Period], options: RatesOptions, remarks: 
             remarks.add(f"The cumulative rate is rough: an age class is {widths.max()} years wide")
         if (grouped.person_years == 0).any():
             remarks.add("No cumulative rate where an age class has no population", period.years)
-        total = WeightedSum.of(grouped.events, grouped.person_years, widths / PER, options.interval)
+        weights = period.age_correction * widths / PER
+        total = WeightedSum.of(grouped.events, grouped.person_years, weights, options.interval)
         rate, se, lower, upper = map(float, vars(total.estimate(options.alpha)).values())
         row = {"age_from": first, "age_to": last, "events": grouped.events.sum(), "cumulative_rate_pct": 100 * rate}
         row |= {"rate_se": 100 * se, "rate_ci_lower": 100 * lower, "rate_ci_upper": 100 * upper}

@@ -43,6 +43,9 @@ def read_periods(cells: pd.DataFrame, ages: Bounds | None, remarks: Remarks) -> 
     for row in np.flatnonzero((low == UNKNOWN) & ~np.isnan(starts)):
         unknown[starts[row]] += events[row]
     rows = _within(low, high, ages)
+    others: dict[float, float] = defaultdict(float)
+    for row in np.setdiff1d(np.flatnonzero((low != UNKNOWN) & (events > 0)), rows) if unknown else ():
+        others[starts[row]] += events[row]
     rows = rows[np.lexsort((low[rows], ends[rows], starts[rows]))]
     starts, ends, low, high, events, time, status = (c[rows] for c in (starts, ends, low, high, events, time, status))
     first, last = int(low.min()), int(high.max())
@@ -62,7 +65,7 @@ def read_periods(cells: pd.DataFrame, ages: Bounds | None, remarks: Remarks) -> 
             classes = tuple(zip(low[own].tolist(), high[own].tolist(), strict=True))
             layouts[layout] = classes, bool((low[own][1:] <= high[own][:-1]).any()), gaps(classes, first, last)
         classes, overlap, absent = layouts[layout]
-        period = Period(span, classes, events[own], time[own], status[own], unknown.pop(span[0], 0.0))
+        period = Period(span, classes, events[own], time[own], status[own], unknown.pop(span[0], 0.0), others[span[0]])
         if periods and span[0] <= periods[-1].years[1]:
             raise FitError(f"The periods {label(*periods[-1].years)} and {label(*span)} overlap. Keep one of them.")
         if overlap:

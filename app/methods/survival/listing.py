@@ -60,7 +60,7 @@ def fit_patients(frame: pd.DataFrame, options: SurvivalOptions) -> Fit:
     if not groups:
         raise FitError("Nobody is at risk just after diagnosis. `period` must hold some years of diagnosis.")
     tables, said = result_tables(groups, options)
-    notes += [*hazards.doubts(options.beyond_life_table == "reuse"), *said, *_erratic(groups), *_short(groups, options)]
+    notes += [*hazards.doubts(options.beyond_life_table), *said, *_erratic(groups), *_short(groups, options)]
     tables["exclusions"] = pd.DataFrame(left_out.items(), columns=["reason", "patients"])
     if options.lexis_width:
         tables["lexis"] = everyone.take(counts).lexis_triangles(options.lexis_width)

@@ -44,7 +44,7 @@ class SurvivalOptions(PatientOptions):
     conditional_on: _Times | None = None
     causes: Annotated[Texts, Field(min_length=1)] | None = None
     life_table: Name | None = None
-    beyond_life_table: Literal["reuse", "fail"] = "reuse"
+    beyond_life_table: Literal["near", "reuse", "fail"] = "near"
     lexis_width: Annotated[int, Field(ge=1, le=20)] | None = None
     interval: Literal["log_log", "log"] = "log_log"
     alpha: Alpha = 0.05

@@ -13,6 +13,7 @@ from lexisdb.analytics.ages import OPEN, Bounds, label
 from lexisdb.analytics.division import ratio
 from lexisdb.analytics.rates import Standard
 from lexisdb.analytics.survival.curves import COUNTS, Columns, Curve, limits, standardised
+from lexisdb.analytics.survival.plausible import out_of_range
 from lexisdb.errors import FitError
 from lexisdb.methods.base import Tables
 from lexisdb.methods.survival.options import SurvivalOptions
@@ -53,6 +54,7 @@ class Group:
 
 def result_tables(groups: Sequence[Group], options: SurvivalOptions) -> tuple[Tables, list[str]]:
     """With a standard, `survival` has the standardised curves and `by_age` their classes."""
+    groups, cut = _within_range(groups)
     curves = [_rows([group], group.curve.end, group.columns(), options) for group in groups]
     tables = {"intervals": _stack(_intervals(group, options) for group in groups)}
     tables["groups"] = pd.DataFrame(
@@ -77,7 +79,31 @@ def result_tables(groups: Sequence[Group], options: SurvivalOptions) -> tuple[Ta
         for classes, weights in sets
         for time in options.conditional_on or ()
     )
-    return tables, notes
+    return tables, cut + notes
+
+
+def _within_range(groups: Sequence[Group]) -> tuple[list[Group], list[str]]:
+    """End each curve before its first estimate that is far above 1."""
+    kept, cuts = [], []
+    for group in groups:
+        size = int((~out_of_range(group.curve.estimate, group.curve.se)).sum())
+        if size < len(group.curve):
+            cuts.append((group.curve.end[size], group.ages))
+            crude = {name: values[:size] for name, values in group.crude.items()}
+            group = replace(group, curve=group.curve.head(size), crude=crude)
+        if size:
+            kept.append(group)
+    if not cuts:
+        return kept, []
+    end, ages = min(cuts)
+    where = "" if ages == (0, OPEN) else f" at ages {label(*ages)}"
+    fault = (
+        f"Survival{where} is far above 100% at {end:.3g} years, so it is left out from then on. Either few very old "
+        "patients remain, whom `ages` can leave out, or deaths are missed, or the life table is not theirs."
+    )
+    if not kept:
+        raise FitError(fault)
+    return kept, [fault]
 
 
 def _to_standardise(
@@ -125,6 +151,9 @@ def _cell(groups: Sequence[Group]) -> dict[str, Any]:
 
 
 def _rows(groups: Sequence[Group], ends: np.ndarray, columns: Columns, options: SurvivalOptions) -> pd.DataFrame:
+    # Conditional survival can leave its range on a curve that does not.
+    if (wrong := out_of_range(columns["estimate"], columns["se"])).any():
+        columns = columns | {name: np.where(wrong, np.nan, columns[name]) for name in ("estimate", "se")}
     rows = {**_cell(groups), "estimator": groups[0].estimator, END: ends, **columns}
     relative = groups[0].estimator not in _STATED
     lower, upper = limits(columns["estimate"], columns["se"], options.interval, options.alpha, relative)

@@ -12,6 +12,7 @@ from lexisdb.analyse.frames import FrameInputs
 from lexisdb.analyse.inputs import WarehouseInputs
 from lexisdb.analyse.life_tables import LifeTables
 from lexisdb.analytics.survival.life_table import HOLE, OTHER_AGE, LifeTable
+from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.analytics.umich.intensities import COLUMNS
 from lexisdb.analytics.umich.model import gompertz
 from lexisdb.analytics.umich.testing import AGES, Surface
@@ -78,6 +79,8 @@ def of_lists(cells: pd.DataFrame, options: UmichOptions) -> Background:
         tests = None if counted.empty else _checked(counted[[*BOUNDS, *COUNTS]])
         if (cells.hazard < 0).any() or np.isinf(cells.hazard).any():
             raise FitError("A hazard is negative or infinite. Correct it.")
+        if fault := life_table_fault(cells):
+            raise FitError(fault)
         given = cells.hazard[cells.age_from >= 0].notna().any() and not options.other_mortality
         return Background(tests, LifeTable.from_cells(cells) if given else None)
     except (FitError, InputError) as error:

@@ -23,12 +23,11 @@ def sentences(account: Account) -> Iterator[str]:
         yield f"Events and person-years were first added up within {periods}."
     elif (account["period_width"] or 1) > 1:
         yield f"Events and person-years were first added up within periods of {account['period_width']} years."
-    if account.results["rates"].unknown_age_events.gt(0).any() and not account["ages"]:
-        yield (
-            "Events of unknown age count in the crude rate"
-            + ", but not in the standardised rate" * bool(standard)
-            + "."
-        )
+    if account.results["rates"].unknown_age_events.gt(0).any():
+        if not account["ages"]:
+            yield "Events of unknown age count in the crude rate."
+        if standard:
+            yield "Where over 1% of the events were of unknown age, the standardised rate was scaled up for them."
     if account["cumulative_ages"]:
         yield (
             f"The cumulative risk at ages {age_range(account['cumulative_ages'])} is 1 − exp(−cumulative rate), which "

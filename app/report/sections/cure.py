@@ -33,7 +33,7 @@ def findings(results: Results) -> Iterator[str]:
         centres = _centres(results, rows)
         shares, means = (centres[centres.measure == name] for name in ("cured_share", "mean_survival_fatal"))
         known = shares[shares.identified & shares.estimate.notna()]
-        if known.empty and (shares.estimate.isna().any() or shares.empty) and results.origin.protected:
+        if known.empty and (shares.identified.any() or shares.empty) and results.origin.protected:
             continue
         if known.empty:
             text = "The cured share is not identified: these data cannot tell the cured from those who die late."

@@ -1,0 +1,100 @@
+"""Where the input is doubtful, a figure is right or it is left out. All data are synthetic."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from projects import grid
+from pytest import approx
+
+import lexisdb
+
+HALVES = {"0-49": 1, "50+": 1}
+CODES = {"alive": [0], "dead": [1]}
+
+
+def table(**levels):
+    return grid(**{"year": [2000], "age": list(HALVES)} | levels).assign(cases=40.0, person_years=1e5)
+
+
+def test_a_refresh_divides_by_the_people_at_risk(project):
+    people = grid(area=["a", "b"], sex=["male", "female"], year=[2000, 2001], age=["0-49", "50-79", "80+"])
+    project.write("people.csv", people.assign(person_years=1e5))
+    men = people.query("sex == 'male' and age != '0-49' and (area == 'a' or year == 2001)")
+    stray = men.tail(1).assign(sex="female", cases=1)
+    project.write("cases.csv", pd.concat([men.assign(cases=150), stray]).assign(site="prostate"))
+    project.refresh("""
+        [[source]]
+        kind = "population"
+        path = "people.csv"
+        [[source]]
+        kind = "cases"
+        path = "cases.csv"
+        ages = [0]
+        [[analysis]]
+        method = "rates"
+        by = []
+    """)
+    assert project.rows("SELECT year, events, person_years FROM results.rates ORDER BY year") == [
+        (2000, None, None),
+        (2001, 601, 6e5),
+    ]
+    assert project.value("SELECT count(rate) FROM agg.rates WHERE sex = 'female'") == 0
+    assert not {"ages_not_covered", "ages_cut_off"} & set(project.troubled())
+
+
+def test_python_divides_a_site_of_one_sex_by_that_sex():
+    cells = table(sex=["male", "female"], site=["prostate", "lung"])
+    cells.loc[(cells.sex == "female") & (cells.site == "prostate"), "cases"] = 0
+    by_site = lexisdb.rates(cells, standard=HALVES, by=["site"]).rates.set_index("site").rate
+    assert by_site.to_dict() == approx({"lung": 40, "prostate": 40})
+    assert lexisdb.rates(cells, standard=HALVES, by=[]).rates.rate.item() == approx(60)
+
+
+@pytest.mark.parametrize(("unknown", "factor"), [(0.5, 1), (20, 1.25), (100, np.nan)])
+def test_standardised_rates_are_scaled_up_for_unknown_ages(unknown, factor):
+    known = table()
+    cells = pd.concat([known, pd.DataFrame([{"year": 2000, "age": "unknown", "cases": unknown}])], ignore_index=True)
+    for ages in (None, [50]):
+        result = lexisdb.rates(cells, standard=HALVES, ages=ages, reference_rates={"0-49": 40, "50+": 40})
+        plain = lexisdb.rates(known, standard=HALVES, ages=ages).rates
+        assert (result.rates.rate.item(), result.rates.se.item(), result.sir.sir.item()) == approx(
+            (40 * factor, plain.se.item() * factor, factor), nan_ok=True
+        )
+
+
+def test_children_do_not_take_the_weight_of_adults():
+    children = table(age=["0-4", "5-9", "10-14"]).assign(cases=[30, 10, 20])
+    with pytest.raises(lexisdb.FitError, match=r"10-14, is closed.*`ages`"):
+        lexisdb.rates(children, standard="world")
+    assert lexisdb.rates(children, standard="world", ages=[0, 14]).rates.rate.item() == approx(640 / 31)
+
+
+def test_a_crude_rate_does_not_bear_the_name_of_a_standard():
+    assert lexisdb.rates(table(age=["0+"])).rates[["rate", "standard"]].to_numpy().tolist() == [[40, "none"]]
+
+
+def survival(ages=range(100), year=2000, **settings):
+    """Ten patients of 85 who all live for ten years, against a hazard of 0.15 at that age and beyond."""
+    patients = pd.DataFrame({"age": 85, "year": 2000, "time": [10.0] * 10, "status": 0})
+    life = grid(age=ages, year=[year]).assign(hazard=lambda t: np.minimum(0.15 * np.exp(0.1 * (t.age - 85)), 0.15))
+    return lexisdb.survival(patients, life_table=life, step="year", status_codes=CODES, **settings)
+
+
+def test_net_survival_ends_before_it_is_far_above_one():
+    result = survival()
+    assert list(result.survival.estimate) == approx(np.exp([0.15, 0.3]))
+    assert len(result.intervals) == 2
+    assert "far above 100% at 3 years" in result.fits.message.item()
+
+
+@pytest.mark.parametrize(("beyond", "named"), [({"ages": range(75)}, "ages 85"), ({"year": 1980}, "the years 2000")])
+def test_a_life_table_is_not_stretched_far_unasked(beyond, named):
+    with pytest.raises(lexisdb.FitError, match=f"far from covering {named}.*beyond_life_table"):
+        survival(**beyond)
+    assert len(survival(**beyond, beyond_life_table="reuse").survival)
+
+
+def test_no_projection_from_mostly_known_ages_alone():
+    cells = table(year=range(2000, 2015), age=["0-49", "50+", "unknown"])
+    with pytest.raises(lexisdb.FitError, match="33% of the events are of unknown age"):
+        lexisdb.projection(cells, population=table(year=[2015]).drop(columns="cases"))
