@@ -128,11 +128,6 @@ CHECKS = {
         '"HEADER" }, or survival_probability. Hazards must be per person and year: multiply those per day by 365.25, '
         "and divide those per 1,000 by 1,000.",
     ),
-    "impossible_survival": Check(
-        "blocking",
-        "No stated relative survival is far above 1",
-        "If it is in per cent, set percent = true on the source. Otherwise correct the rows, or their life table.",
-    ),
     "population_unit_change": Check(
         "blocking",
         "A population keeps its unit from year to year, and in its forecast",

@@ -94,19 +94,6 @@ def series(source: str, rows: ibis.Table, strata: Sequence[str], *, counted: boo
     return found("impossible_rates", source, len(table), places)
 
 
-def survival(source: str, rows: ibis.Table, strata: Sequence[str], most: float) -> list[Outcome]:
-    """Judge the relative survival that a file states, which chance alone takes far above 1 in a small old class."""
-    rows = rows.filter(_.relative_survival.notnull())
-    wrong = rows.filter(_.relative_survival > most, _.relative_survival - ERRORS * _.se.fill_null(0) > most)
-    wrong = wrong.filter(_.at_risk.isnull() | (_.at_risk >= ERRORS**2))
-    ordered = wrong.order_by(*strata, "year_from", "age_from", "years_since_diagnosis").to_pandas()
-    places = [
-        f"{place(row, strata)}: {number(row['relative_survival'])} after {number(row['years_since_diagnosis'])} years"
-        for row in ordered.to_dict("records")
-    ]
-    return found("impossible_survival", source, int(rows.count().to_pyarrow().as_py()), places)
-
-
 def _in_bands(cells: ibis.Table, strata: Sequence[str]) -> pd.DataFrame:
     """Add up each stratum's cells over the years, in bands of age. A class is in the band of its last age."""
     band = sum((cells.age_to >= age).cast("int32") for age in HIGH_BY_AGE)

@@ -10,6 +10,8 @@ from lexisdb.errors import FitError, SettingsError
 
 # So few are older than this that a class which reaches it can take their weight, whether it is open or not.
 _OLD_ENOUGH = 85
+# A table from birth whose last class starts at this age or later has often given an open class by its first age.
+_OFTEN_OPEN = 65
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Grouping:
 def group_ages(data: Sequence[Bounds], standard: Standard, joined: Sequence[Bounds], truncated: bool) -> Grouping:
     """The finest classes that both the data and the standard can form, with each range in `joined` kept whole.
 
-    Unless the rate is `truncated` at an upper age, the oldest class takes the standard's remaining weight.
+    The oldest class takes the standard's remaining weight, unless the rate is `truncated` or the data end young.
     """
     first, last = data[0][0], data[-1][1]
     if first < standard.classes[0][0] or last > standard.classes[-1][1]:
@@ -61,11 +63,12 @@ def group_ages(data: Sequence[Bounds], standard: Standard, joined: Sequence[Boun
 
     notes = []
     oldest, top = classes[-1], standard.classes[-1]
+    if not truncated and last < min(top[0], _OLD_ENOUGH):
+        if first == 0 and oldest[0] >= _OFTEN_OPEN:
+            raise FitError(f"The oldest class, {label(*oldest)}, is closed but looks open. {_CLOSED_REMEDY}")
+        truncated = True
+        notes.append(f"The oldest class is closed, so the standardised rate ends at age {last}. {_CLOSED_REMEDY}")
     if not truncated:
-        if len(classes) > 1 and last < min(top[0], _OLD_ENOUGH):
-            raise FitError(
-                f"The oldest class, {label(*oldest)}, is closed, and cannot stand for older ages. {_CLOSED_REMEDY}"
-            )
         weights[-1] = standard.weight(oldest[0], OPEN)
     if last < min(top[1], NEARLY_OPEN) and (not truncated or (top[1] == OPEN and last >= top[0])):
         remedy = "End `ages` below the standard's open class." if truncated else _CLOSED_REMEDY

@@ -11,9 +11,9 @@ from lexisdb.analytics.survival.life_table import THIN_FROM
 # A hazard is impossible beyond these multiples of a usual one, and above the highest, at any age below 90.
 _TOO_LOW, _TOO_HIGH, _HIGHEST = 1 / 20, 300, 0.5
 # Net survival is out of range above the first, and above the second if it is this many standard errors above 1.
-MOST_SURVIVAL, _MOST_IF_CLEAR, _ERRORS = 2.0, 1.5, 3
+_MOST_SURVIVAL, _MOST_IF_CLEAR, _ERRORS = 2.0, 1.5, 3
 
-REMEDY = (
+_REMEDY = (
     "Hazards must be per person and year: multiply those per day by 365.25, and divide those per 1,000 by 1,000. If "
     "the column holds probabilities, name it as death_probability or survival_probability, whichever it is, with "
     "`columns`."
@@ -50,7 +50,7 @@ def _describe(rows: pd.DataFrame, strata: Sequence[str]) -> str:
     return f"{', '.join(parts)}: a hazard of {row.hazard:.2g} a year, where about {row.usual:.1g} is usual"
 
 
-def life_table_fault(cells: pd.DataFrame, strata: Sequence[str] = (), remedy: str = REMEDY) -> str:
+def life_table_fault(cells: pd.DataFrame, strata: Sequence[str] = (), remedy: str = _REMEDY) -> str:
     """Say why no humans follow a life table, or nothing if they may."""
     places = impossible_hazards(cells, strata)
     return f"No population follows the life table ({places[0]}). {remedy}" if places else ""
@@ -60,4 +60,4 @@ def out_of_range(estimate: np.ndarray, se: np.ndarray) -> np.ndarray:
     """Mark the estimates of net or relative survival from the first that is far above 1."""
     with np.errstate(invalid="ignore"):
         clear = (estimate > _MOST_IF_CLEAR) & ~(estimate - _ERRORS * se <= 1)
-    return np.maximum.accumulate((estimate > MOST_SURVIVAL) | clear)
+    return np.maximum.accumulate((estimate > _MOST_SURVIVAL) | clear)

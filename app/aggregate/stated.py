@@ -1,10 +1,10 @@
-"""The checks on figures that files state ready-made: life tables, series of rates and survival."""
+"""The checks on figures that files state ready-made: life tables and series of rates."""
 
 from collections.abc import Sequence
 
 from ibis import _
 
-from lexisdb.analytics.survival.plausible import MOST_SURVIVAL, impossible_hazards
+from lexisdb.analytics.survival.plausible import impossible_hazards
 from lexisdb.load.context import Context
 from lexisdb.load.source import LoadedSource
 from lexisdb.quality import plausible
@@ -13,14 +13,12 @@ from lexisdb.transforms.classes import YEARS, bounded
 
 
 def check_stated(context: Context, sources: Sequence[LoadedSource]) -> None:
-    for source in (source for source in sources if source.kind in ("life_table", "series", "survival")):
+    for source in (source for source in sources if source.kind in ("life_table", "series")):
         rows = bounded(context.store.table(f"lexis.{source.kind}")).filter(_.source == source.name)
         if source.kind == "series":
             counted = not source.has("rate") and source.settings.population_unit is None
             floor = holds_whole_sites(source)
             context.outcomes += plausible.series(source.name, rows, context.strata, counted=counted, floor=floor)
-        elif source.kind == "survival":
-            context.outcomes += plausible.survival(source.name, rows, context.strata, MOST_SURVIVAL)
         else:
             cells, strata = rows.to_pandas(), context.population_strata
             tables = len(cells[[*strata, *YEARS]].drop_duplicates())

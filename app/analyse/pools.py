@@ -58,8 +58,11 @@ class Pools:
                     "those that are with `where`, or give areas that were merged one name with `recode`.",
                 )
             if short.any():
-                cells.loc[short, ["events", "person_years"]] = float("nan")
-                cells["count_status"] = cells.count_status.astype("str").mask(short, "incomplete").astype(dtype)
+                cells = cells.assign(
+                    events=cells.events.mask(short),
+                    person_years=cells.person_years.mask(short),
+                    count_status=cells.count_status.astype("str").mask(short, "incomplete").astype(dtype),
+                )
         strata = {name: names.astype(dtype).array.take(number.to_numpy()) for name, names in self.names.items()}
         return Selection(cells.assign(**strata)[[*strata, *cells.columns]], subject, notes)
 

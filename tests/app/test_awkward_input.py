@@ -25,6 +25,9 @@ path = "cases.csv"
 kind = "deaths"
 path = "deaths?.csv"
 overlap = "replace"
+[[waive]]
+check = "replaced_rows"
+reason = "The second file drops a site."
 [[analysis]]
 method = "rates"
 input = "incidence"
@@ -131,11 +134,17 @@ def test_the_limits_of_a_frame_weigh_its_trend_as_those_of_a_file_do():
     pd.testing.assert_frame_equal(limited.segments, lexisdb.joinpoint(rates.assign(se=se)).segments)
 
 
-@pytest.mark.parametrize("people", [10, 10_000])
-def test_a_forecast_in_thousands_warns(people):
+def test_a_forecast_in_thousands_is_refused():
+    past = grid(year=range(2000, 2006), age=AGES).assign(cases=50, person_years=10_000)
+    with pytest.raises(lexisdb.FitError, match="population_unit"):
+        lexisdb.projection(past, population=grid(year=[2006], age=AGES).assign(person_years=10))
+
+
+@pytest.mark.parametrize("people", [1000, 10_000])
+def test_a_forecast_of_other_people_warns(people):
     past = grid(year=range(2000, 2006), age=AGES).assign(cases=50, person_years=10_000)
     result = lexisdb.projection(past, population=grid(year=[2006], age=AGES).assign(person_years=people))
-    assert ("steps from" in result.fits.message[0]) == (people == 10)
+    assert ("steps from" in result.fits.message[0]) == (people == 1000)
 
 
 def test_file_names_give_only_the_levels_in_which_they_differ():

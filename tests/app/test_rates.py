@@ -56,9 +56,9 @@ class TestStandards:
         assert (result.rates.age_from[0], result.rates.age_to[0], message(result)) == (35, 64, "")
 
     def test_the_oldest_class_takes_the_remaining_weight_and_warns_if_it_is_closed(self):
-        closed, opened = (rates(five_year(75), standard="world", open_last_age=flag) for flag in (False, True))
-        assert closed.by_age.weight.iloc[-1] == approx(0.02) and closed.rates.rate[0] == opened.rates.rate[0]
-        assert "75-79, is closed but takes the weight of all older ages" in message(closed)
+        closed, opened = (rates(five_year(85), standard="world", open_last_age=flag) for flag in (False, True))
+        assert closed.by_age.weight.iloc[-1] == approx(0.005) and closed.rates.rate[0] == opened.rates.rate[0]
+        assert "85-89, is closed but takes the weight of all older ages" in message(closed)
         assert message(opened) == "" and pd.isna(opened.rates.age_to[0])
 
     def test_a_class_with_no_population_joins_its_neighbour(self):
@@ -73,11 +73,11 @@ class TestStandards:
 
 
 class TestWhatIsNotKnown:
-    def test_unknown_ages_count_only_in_the_crude_rate_of_all_ages(self):
+    def test_unknown_ages_count_in_the_crude_rate_of_all_ages_and_scale_the_standardised_one(self):
         data = table(area=["north"], year=[2001])
         data.loc[3] = {"area": "north", "year": 2001, "age": "unknown", "cases": 15}
         [row], [cut] = (rates(data, **more).rates.itertuples() for more in ({}, {"ages": [40]}))
-        assert (row.events, row.unknown_age_events, row.crude_rate, row.rate) == approx((85, 15, 50, 80))
+        assert (row.events, row.unknown_age_events, row.crude_rate, row.rate) == approx((85, 15, 50, 80 * 85 / 70))
         assert (cut.events, cut.unknown_age_events) == (60, 15)
         assert rates(data, standard="none").rates.rate[0] == approx(50)
 

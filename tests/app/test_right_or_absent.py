@@ -64,9 +64,13 @@ def test_standardised_rates_are_scaled_up_for_unknown_ages(unknown, factor):
 
 def test_children_do_not_take_the_weight_of_adults():
     children = table(age=["0-4", "5-9", "10-14"]).assign(cases=[30, 10, 20])
-    with pytest.raises(lexisdb.FitError, match=r"10-14, is closed.*`ages`"):
-        lexisdb.rates(children, standard="world")
-    assert lexisdb.rates(children, standard="world", ages=[0, 14]).rates.rate.item() == approx(640 / 31)
+    [row] = lexisdb.rates(children, standard="world").rates.itertuples()
+    assert (row.age_to, row.rate) == approx((14, 640 / 31))
+
+
+def test_a_last_class_that_may_be_open_is_not_guessed():
+    with pytest.raises(lexisdb.FitError, match=r"75-79, is closed.*open_last_age"):
+        lexisdb.rates(table(age=range(0, 80, 5)))
 
 
 def test_a_crude_rate_does_not_bear_the_name_of_a_standard():
@@ -87,14 +91,14 @@ def test_net_survival_ends_before_it_is_far_above_one():
     assert "far above 100% at 3 years" in result.fits.message.item()
 
 
-@pytest.mark.parametrize(("beyond", "named"), [({"ages": range(75)}, "ages 85"), ({"year": 1980}, "the years 2000")])
+@pytest.mark.parametrize(("beyond", "named"), [({"ages": range(75)}, "ages 86"), ({"year": 1980}, "the years 2000")])
 def test_a_life_table_is_not_stretched_far_unasked(beyond, named):
     with pytest.raises(lexisdb.FitError, match=f"far from covering {named}.*beyond_life_table"):
         survival(**beyond)
     assert len(survival(**beyond, beyond_life_table="reuse").survival)
 
 
-def test_no_projection_from_mostly_known_ages_alone():
+def test_no_model_by_age_if_many_ages_are_unknown():
     cells = table(year=range(2000, 2015), age=["0-49", "50+", "unknown"])
     with pytest.raises(lexisdb.FitError, match="33% of the events are of unknown age"):
         lexisdb.projection(cells, population=table(year=[2015]).drop(columns="cases"))

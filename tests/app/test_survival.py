@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from survival_data import END, at, life_table, listing
 
 import lexisdb
-from lexisdb import FitError, LexisError
+from lexisdb import FitError, InputError, LexisError
 
 PATIENTS = listing(800, 10)
 TABLE = life_table(sex=["female", "male"], year=range(2000, 2015))
@@ -105,7 +105,7 @@ def test_follow_up_end_censors_and_dates_the_living():
     ],
 )
 def test_the_edge_of_a_life_table_is_reused_only_openly(table, said):
-    assert run(table=table, by=[]).fits.message.str.contains(said).all()
+    assert run(table=table, by=[], beyond_life_table="reuse").fits.message.str.contains(said).all()
     with pytest.raises(FitError, match="does not cover"):
         run(table=table, beyond_life_table="fail")
 
@@ -227,6 +227,6 @@ def test_the_figure_draws_the_estimates(settings, panels):
     assert_allclose(axes[0].lines[0].get_ydata()[1:], 100 * result.survival.estimate[:5])
 
 
-def test_hazards_per_day_are_pointed_out():
-    fits = run(table=TABLE.assign(hazard=TABLE.hazard / 365.25)).fits
-    assert fits.message.str.contains("multiply them by 365.25").all()
+def test_hazards_per_day_are_refused():
+    with pytest.raises(InputError, match=r"per day by 365\.25"):
+        run(table=TABLE.assign(hazard=TABLE.hazard / 365.25))

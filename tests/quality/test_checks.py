@@ -64,8 +64,6 @@ def bad_cells(tmp_path_factory):
     toml = source(project, "population", "people", people)
     toml += source(project, "cases", "one", records(3)) + source(project, "cases", "two", records(3))
     toml += source(project, "life_table", "life", grid(age=[60], year=[2000]).assign(prob=0.01))
-    stated = grid(year=[2000], years_since_diagnosis=[1, 2, 3]).assign(relative_survival=[0.9, 0.8, 7], se=0.01)
-    toml += source(project, "survival", "stated", stated, "percent = false")
     count = listings.count_cells
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(listings, "count_cells", lambda rows, *keys, **named: count(rows.limit(2), *keys, **named))
@@ -189,7 +187,6 @@ FAULTS = {
     "cell_totals": ("bad_cells", "one", 1, "cases: 3 in the rows, 2 in the cells"),
     "events_without_population": ("no_population", "counts", 1, "age 50+, 2001: incidence 412"),
     "impossible_life_table": ("bad_cells", "life", 1, "age 60, 2000: a hazard of 4.6 a year"),
-    "impossible_survival": ("bad_cells", "stated", 1, "2000: 7 after 3 years"),
     "impossible_rates": ("wrong_totals", "own", 1, "c, colon, age 50+, 2000: 400 in 52.4 person-years"),
     "population_unit_change": ("wrong_totals", "forecast", 1, "a, 2002: 200 people after 200,000"),
     "undivided_population": ("wrong_totals", "nowhere", 1, "divided by all 2 areas"),

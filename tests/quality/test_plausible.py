@@ -54,9 +54,9 @@ def test_a_population_in_thousands_fails_even_in_whole_numbers(name):
 
 
 def test_fractions_of_people_are_suspect_sooner():
-    table = cells("colon", 52_400, unit=0.1)
+    table = cells("colon", 52_400, unit=0.01)
     assert not faults(table.assign(person_years=table.person_years.round()))
-    assert faults(cells("colon", 52_400, unit=0.05).assign(person_years=lambda t: t.person_years.round() + 0.4))
+    assert faults(table.assign(person_years=table.person_years.round() + 0.4))
 
 
 def test_a_population_multiplied_twice_fails_only_for_a_named_common_site():
@@ -132,8 +132,8 @@ def yearly(amounts):
     ],
 )
 def test_a_collapsed_last_year(amounts, complete, failed):
-    [outcome] = wrong_totals.collapsed_last_year("s", yearly(amounts), STRATA, complete)
-    assert outcome.failed == failed
+    outcomes = wrong_totals.collapsed_last_year("s", yearly(amounts), STRATA, complete)
+    assert sum(outcome.failed for outcome in outcomes) == failed
 
 
 def test_chance_alone_stops_no_total():
