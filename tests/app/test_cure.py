@@ -137,7 +137,8 @@ def test_each_stratum_gets_its_own_warning_or_failure():
 
 def test_few_excess_deaths_among_many_expected_ones_are_not_trusted():
     result = lexisdb.cure(curves(lambda _rows, years: mixture(years, 0.97, 0.5, 1)), fitting="least_squares")
-    assert result.models.cure_fraction[0] == pytest.approx(0.97)
+    assert result.parameters.set_index("parameter").estimate.cure_fraction == pytest.approx(0.97)
+    assert result.models.cure_fraction.isna().all() and result.summaries.estimate.isna().all()
     assert "a small error in the life table" in result.fits.message[0]
 
 
