@@ -225,8 +225,8 @@ CHECKS = {
     "unknown_age": Check(
         "warning",
         "Every event has an age",
-        "They count in crude rates of all ages. Standardised rates are scaled up for them where they are over 1% of "
-        "the events. Rates by age, and models, lack them.",
+        "They count in crude rates of all ages. Standardised rates are scaled up for them where they are over 10% "
+        "of the events, or ten or more and over 1%. Rates by age, and models, lack them.",
     ),
     "absent_counts": Check(
         "warning",

@@ -99,7 +99,7 @@ def population(random, years=range(2000, 2014)):
 
 def deaths(random):
     rows = grid(area=AREAS, year=YEARS, age=AGES)
-    return _classes(rows.assign(deaths=random.poisson(8, len(rows))))
+    return _classes(rows.assign(deaths=random.poisson(4, len(rows))))
 
 
 def life_table(random):

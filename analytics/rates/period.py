@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from lexisdb.analytics.ages import Bounds, merge_overlapping
 from lexisdb.analytics.intervals import Floats
 
-MATERIAL_UNKNOWN, MOST_UNKNOWN = 0.01, 0.5
+# Events of unknown age matter above the first share if they are many, and above the second in any number.
+_MATERIAL_IF_MANY, _MATERIAL, _MANY, _MOST = 0.01, 0.1, 10, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,8 @@ class Period:
     def age_correction(self) -> float:
         """Give IARC's factor for events of unknown age: 1 if they hardly matter, and NaN if they are most."""
         share = self.unknown_share
-        return np.nan if share > MOST_UNKNOWN else 1 / (1 - share) if share > MATERIAL_UNKNOWN else 1.0
+        material = share > (_MATERIAL_IF_MANY if self.unknown_age_events >= _MANY else _MATERIAL)
+        return np.nan if share > _MOST else 1 / (1 - share) if material else 1.0
 
     def with_missing(self, absent: Sequence[Bounds]) -> "Period":
         """The period with further classes, of which nothing is known."""

@@ -4,7 +4,7 @@ CREATE TABLE results.rates (
     age_from INTEGER,           -- Youngest age that the rates cover.
     age_to INTEGER,             -- Oldest age that they cover; null if there is no limit.
     events DOUBLE,              -- Events behind the crude rate; null unless count_status is 'observed'.
-    unknown_age_events DOUBLE,  -- Events of unknown age: in events unless `ages` is set. Over 1% scale `rate` up.
+    unknown_age_events DOUBLE,  -- Events of unknown age: in events unless `ages` is set. Many scale `rate` up.
     person_years DOUBLE,
     crude_rate DOUBLE,          -- Events per 100,000 person-years.
     crude_se DOUBLE,            -- Poisson standard error of the crude rate.

@@ -50,7 +50,7 @@ def test_python_divides_a_site_of_one_sex_by_that_sex():
     assert lexisdb.rates(cells, standard=HALVES, by=[]).rates.rate.item() == approx(60)
 
 
-@pytest.mark.parametrize(("unknown", "factor"), [(0.5, 1), (20, 1.25), (100, np.nan)])
+@pytest.mark.parametrize(("unknown", "factor"), [(3, 1), (20, 1.25), (100, np.nan)])
 def test_standardised_rates_are_scaled_up_for_unknown_ages(unknown, factor):
     known = table()
     cells = pd.concat([known, pd.DataFrame([{"year": 2000, "age": "unknown", "cases": unknown}])], ignore_index=True)

@@ -148,7 +148,7 @@ def test_with_no_life_table_one_is_built_with_a_warning(project):
     """The listing has ages in place of dates of birth."""
     patients = CLEAN.assign(age=(CLEAN.diagnosis_date - CLEAN.birth_date).dt.days // 365.25).drop(columns="birth_date")
     project.write("cases.csv", patients)
-    cells = TABLE.assign(area="north", person_years=1e6, deaths=1e6 * TABLE.hazard)
+    cells = TABLE.assign(area="north", person_years=1e4, deaths=1e4 * TABLE.hazard)
     project.write("deaths.csv", cells[["area", "sex", "year", "age", "deaths"]])
     project.write("people.csv", cells[["area", "sex", "year", "age", "person_years"]])
     project.refresh(f"""{CASES}

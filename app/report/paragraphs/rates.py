@@ -27,7 +27,10 @@ def sentences(account: Account) -> Iterator[str]:
         if not account["ages"]:
             yield "Events of unknown age count in the crude rate."
         if standard:
-            yield "Where over 1% of the events were of unknown age, the standardised rate was scaled up for them."
+            yield (
+                "The standardised rate was scaled up for events of unknown age where they were over 10% of all, or "
+                "ten or more and over 1%."
+            )
     if account["cumulative_ages"]:
         yield (
             f"The cumulative risk at ages {age_range(account['cumulative_ages'])} is 1 − exp(−cumulative rate), which "

@@ -210,3 +210,13 @@ def test_data_with_no_small_count_come_through_unchanged(project):
         before, after = tables_of(connection), shared_tables(connection, Disclosure(preset="us"))
     assert all(len(before[f"results.{name}"]) for name in ("rates_ratios", "rates_cumulative", "apc_fitted"))
     assert [name for name in before if not name.startswith("meta.") and not after[name].equals(before[name])] == []
+
+
+def test_a_rate_that_is_scaled_up_does_not_give_away_a_few_unknown_ages(project):
+    cases = grid(year=[2000, 2001], age=["0-49", "50+"]).assign(cases=20, person_years=40_000)
+    project.write("cases.csv", pd.concat([cases, pd.DataFrame([{"year": 2000, "age": "unknown", "cases": 8}])]))
+    settings = 'source = [{ kind = "cases", path = "cases.csv" }]\nanalysis = [{ method = "rates", ages = [50] }]'
+    with opened(project, settings) as connection:
+        before, after = tables_of(connection), shared_tables(connection, Disclosure(preset="us"))
+    assert before["results.rates"].rate.tolist() == pytest.approx([50 * 1.2, 50])
+    assert after["results.rates"].rate.tolist() == pytest.approx([np.nan, 50], nan_ok=True)

@@ -36,6 +36,7 @@ path = "cases.csv"
 [[source]]
 kind = "deaths"
 path = "deaths.csv"
+ages = [0]
 [[analysis]]
 name = "deaths"
 method = "rates"
