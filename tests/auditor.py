@@ -65,6 +65,12 @@ class Auditor:
             self.count(("by_age", row.Index), box, row.events)
             if known(row.rate):
                 self.near(box * 1e5 / row.person_years, row.rate)
+        # A rate that is scaled up for unknown ages is no linear sum of its classes, nor is a comparison with it.
+        self.scaled = {
+            (row.analysis, row.area, row.sex, row.year)
+            for row in of("results.rates")
+            if row.unknown_age_events > 0.1 * row.events
+        }
         for table, read in [
             ("", self.rate),
             ("_cumulative", self.cumulative),
@@ -98,6 +104,11 @@ class Auditor:
         if known(value):
             self.between(terms, through(max(value - margin(value, step), 0)), through(value + margin(value, step)))
 
+    def is_scaled(self, row):
+        area = getattr(row, "reference", "itself").replace("itself", row.area)
+        sides = [(row.area, row.year), (area, getattr(row, "reference_year", row.year))]
+        return any((row.analysis, area, row.sex, year) in self.scaled for area, year in sides)
+
     def rate(self, row, classes):
         youngest = row.age_from if self.settings[row.analysis]["ages"] else -1
         total = self.box(row, row.year, row.year_to, youngest, row.age_to)
@@ -105,7 +116,7 @@ class Auditor:
         self.near(total * 1e5 / row.person_years, row.crude_rate)
         if known(row.events):
             self.count(("unknown", row.Index), self.box(row, row.year, row.year_to, None, None), row.unknown_age_events)
-        if row.standard != "none":
+        if row.standard != "none" and not self.is_scaled(row):
             terms, step = (
                 sum(box * 1e5 * c.weight / c.person_years for c, box in classes),
                 getattr(row, "rounded_to", None),
@@ -117,6 +128,8 @@ class Auditor:
         self.count(
             ("cumulative", row.Index), self.box(row, row.year, row.year_to, row.age_from, row.age_to), row.events
         )
+        if self.is_scaled(row):
+            return
         inside = [
             (c, box) for c, box in classes if known(c.age_to) and row.age_from <= c.age_from and c.age_to <= row.age_to
         ]
@@ -137,6 +150,8 @@ class Auditor:
 
     def sir(self, row, classes):
         self.count(("sir", row.Index), sum(box for _c, box in classes), row.observed)
+        if self.is_scaled(row):
+            return
         expected = sum(rate * c.person_years for c, rate in self.reference(row, classes))
         step = getattr(row, "rounded_to", None)
         # rounded_to is the step of the ratio. That of the expected number is not stated.
@@ -146,7 +161,7 @@ class Auditor:
             self.between(expected, row.observed / (row.sir + near), row.observed / (row.sir - near))
 
     def ratio(self, row, classes):
-        if known(row.rate_ratio):
+        if known(row.rate_ratio) and not self.is_scaled(row):
             top = sum(box * 1e5 * c.weight / c.person_years for c, box in classes)
             bottom = sum(rate * 1e5 * c.weight for c, rate in self.reference(row, classes))
             near = margin(row.rate_ratio, getattr(row, "rounded_to", None))

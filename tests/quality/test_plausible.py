@@ -54,7 +54,7 @@ def test_a_population_in_thousands_fails_even_in_whole_numbers(name):
 
 
 def test_fractions_of_people_are_suspect_sooner():
-    table = cells("colon", 52_400, unit=0.01)
+    table = cells("colon", 52_400, unit=0.03)
     assert not faults(table.assign(person_years=table.person_years.round()))
     assert faults(table.assign(person_years=table.person_years.round() + 0.4))
 
