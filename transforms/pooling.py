@@ -12,10 +12,12 @@ def pool(cells: ibis.Table, strata: Sequence[str], people: Sequence[str]) -> ibi
     """Add the events of each `pool`'s strata, and count each population cell once.
 
     `people` are the strata that divide the population; the others divide only its tumours. A cell that one of a
-    population's tumour strata does not cover is incomplete. `populations` says how many are in each cell.
+    population's tumour strata does not cover is incomplete. `populations` says how many are in each cell,
+    without those that never have people.
     """
     population = ["pool", *people]
-    members = cells.select("pool", *strata).distinct().group_by(population).agg(members=_.count())
+    each = cells.group_by("pool", *strata).agg(time=_.person_years.max())
+    members = each.group_by(population).agg(members=_.count(), peopled=(_.time.max() > 0).fill_null(False))
     cells = widen(widen(cells.mutate(filled=extent(cells)), ["pool"], YEARS), ["pool", *YEARS], AGES)
 
     def add(table: ibis.Table, keys: Sequence[str], **more: ibis.Scalar) -> ibis.Table:
@@ -34,4 +36,6 @@ def pool(cells: ibis.Table, strata: Sequence[str], people: Sequence[str]) -> ibi
     shared = shared.mutate(
         events=ibis.cases((whole, shared.events)), count_status=whole.ifelse(shared.count_status, "incomplete")
     )
-    return add(shared, ["pool"], person_years=total(shared.person_years), populations=shared.count())
+    return add(
+        shared, ["pool"], person_years=total(shared.person_years), populations=shared.count(where=shared.peopled)
+    )

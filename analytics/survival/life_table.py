@@ -108,7 +108,7 @@ class Hazards:
         """Refuse hazards taken from distant years or ages. Those of a table that reaches 95 serve all who are older."""
         covered = self.quality < OTHER_AGE
         padded = np.pad(covered, ((0, 0), (0, 0), (_FAR_AGES, _FAR_AGES)))
-        near = sliding_window_view(padded, 2 * _FAR_AGES + 1, axis=2).any(axis=3)
+        near = np.asarray(sliding_window_view(padded, 2 * _FAR_AGES + 1, axis=2).any(axis=3))
         near[:, :, THIN_FROM:] |= covered[:, :, THIN_FROM + _FAR_AGES :].any(axis=2, keepdims=True)
         by_age, by_year = self.used * ~near, self.used * (self.years_away > _FAR_YEARS)[:, :, None]
         for time, what in ((by_age, f"ages {_ages(by_age)}"), (by_year, f"the years {self._years(by_year)}")):

@@ -50,6 +50,11 @@ def test_python_divides_a_site_of_one_sex_by_that_sex():
     assert lexisdb.rates(cells, standard=HALVES, by=[]).rates.rate.item() == approx(60)
 
 
+def test_a_stray_record_of_the_other_sex_leaves_the_other_years_their_rates():
+    cells = pd.concat([table(sex=["male"], year=[2000, 2001]), table(sex=["female"]).assign(cases=[0, 1])])
+    assert list(lexisdb.rates(cells.assign(site="prostate"), standard=HALVES, by=[]).rates.rate) == approx([40.5, 40])
+
+
 @pytest.mark.parametrize(("unknown", "factor"), [(3, 1), (20, 1.25), (100, np.nan)])
 def test_standardised_rates_are_scaled_up_for_unknown_ages(unknown, factor):
     known = table()

@@ -44,8 +44,9 @@ def read_periods(cells: pd.DataFrame, ages: Bounds | None, remarks: Remarks) -> 
         unknown[starts[row]] += events[row]
     rows = _within(low, high, ages)
     others: dict[float, float] = defaultdict(float)
-    for row in np.setdiff1d(np.flatnonzero((low != UNKNOWN) & (events > 0)), rows) if unknown else ():
-        others[starts[row]] += events[row]
+    if unknown:
+        for row in np.setdiff1d(np.flatnonzero((low != UNKNOWN) & (events > 0)), rows):
+            others[starts[row]] += float(events[row])
     rows = rows[np.lexsort((low[rows], ends[rows], starts[rows]))]
     starts, ends, low, high, events, time, status = (c[rows] for c in (starts, ends, low, high, events, time, status))
     first, last = int(low.min()), int(high.max())
