@@ -10,7 +10,7 @@ import pandas as pd
 FALSE_ALARMS = 0.001
 # So few events, or this share of a usual year's, may be mistyped dates.
 _STRAYS, _STRAY_SHARE = 2, 0.05
-_NEIGHBOURS = 5
+_NEIGHBOURS, _MANY = 5, 5
 _MONTHS = "January February March April May June July August September October November December"
 
 
@@ -31,6 +31,52 @@ def incomplete_years(tally: pd.DataFrame, listing: bool) -> pd.DataFrame:
         for year, why in _judge(tally, listing, chance, 0):
             found |= {(area, year): why for area, own in areas.items() if own.year.min() <= year <= own.year.max()}
     return pd.DataFrame([(*key, why) for key, why in sorted(found.items())], columns=["area", "year", "why"])
+
+
+def absent_levels(yearly: pd.DataFrame, whole: pd.DataFrame, name: str, listing: bool, by_files: bool) -> pd.DataFrame:
+    """The `area`, level, `year` and `why` where a sex or a site is absent from a year that its area holds in full.
+
+    `yearly` has the events `n` by `file`, `area`, level and `year`, and whether some rows there are `zeros`. `whole`
+    has each area's full years. With `by_files`, a level that has files of its own has only the years that those reach.
+    """
+    found: dict[tuple[str, str, int], str] = {}
+    yearly = yearly.merge(whole)
+    if yearly[name].nunique() < 2:
+        return pd.DataFrame(columns=["area", name, "year", "why"])
+    alone = (yearly.groupby("file")[name].transform("nunique") == 1).groupby(yearly[name]).all()
+    areas = whole.groupby("area").year.agg(sorted).to_dict()
+    chance = FALSE_ALARMS / max(len(yearly), 10)
+    every_year = sorted(set(whole.year))
+    for level, rows in yearly.groupby(name):
+        # A table that writes out its zeros leaves out only what it does not know.
+        spanned = rows.zeros.any() or (by_files and alone[level])
+        outside = [year for year in every_year if spanned and not rows.year.min() <= year <= rows.year.max()]
+        everywhere = dict.fromkeys(outside, "it has no rows then")
+        reporting = sorted({year for area in rows.area.unique() for year in areas[area]})
+        everywhere |= _absent_years(rows, reporting, listing, chance)
+        found |= {(area, level, year): why for area in areas for year, why in everywhere.items()}
+        for area, own in rows.groupby("area") if len(areas) > 1 else ():
+            found |= {
+                (area, level, year): why for year, why in _absent_years(own, areas[area], listing, chance).items()
+            }
+    return pd.DataFrame([(*key, why) for key, why in sorted(found.items())], columns=["area", name, "year", "why"])
+
+
+def _absent_years(rows: pd.DataFrame, years: list[int], listing: bool, chance: float) -> dict[int, str]:
+    """Runs of years without events, beside years that have many. A cancer that is truly new comes in more slowly."""
+    at = np.searchsorted(years, rows.year.to_numpy())
+    counts = np.bincount(at, rows.n.to_numpy(float), len(years))
+    thin = counts <= _STRAYS if listing else np.bincount(at, minlength=len(years)) == 0
+    found = {}
+    for run in ([*each] for is_thin, each in groupby(range(len(years)), thin.__getitem__) if is_thin):
+        beside = [counts[edge] for edge in (run[0] - 1, run[-1] + 1) if 0 <= edge < len(years)]
+        if beside and min(beside) >= _MANY:
+            before, after = counts[: run[0]][~thin[: run[0]]], counts[run[-1] :][~thin[run[-1] :]]
+            around = np.concatenate([before[-_NEIGHBOURS:], after[:_NEIGHBOURS]])
+            if _too_few(counts[run], around, chance):
+                why = f"it has next to no events, where the years around have {around.mean():,.0f}"
+                found |= {years[each]: why for each in run}
+    return found
 
 
 def _judge(tally: pd.DataFrame, listing: bool, chance: float, stray_share: float) -> Iterator[tuple[int, str]]:
@@ -55,7 +101,7 @@ def _judge(tally: pd.DataFrame, listing: bool, chance: float, stray_share: float
         yield from _cut_years(tally[tally.year.isin(full.index) & (tally.month > 0)], full, chance)
 
 
-def _too_few(counts: pd.Series, around: pd.Series, chance: float) -> bool:
+def _too_few(counts: pd.Series | np.ndarray, around: pd.Series | np.ndarray, chance: float) -> bool:
     """Whether some years have under a fifth of the events a year of those around them, and not by chance."""
     share = len(counts) / (len(counts) + len(around))
     return 5 * counts.mean() < around.mean() and _at_most(counts.sum(), counts.sum() + around.sum(), share) < chance

@@ -7,27 +7,36 @@ from ibis import _
 
 from lexisdb.transforms.classes import AGES, BOUNDS, UNKNOWN, YEARS, extent, status, total, widen
 
+_SMALL_SHARE = 0.02
 
-def pool(cells: ibis.Table, strata: Sequence[str], people: Sequence[str]) -> ibis.Table:
+
+def pool(
+    cells: ibis.Table, strata: Sequence[str], people: Sequence[str], recoded: Sequence[str] | None = None
+) -> ibis.Table:
     """Add the events of each `pool`'s strata, and count each population cell once.
 
     `people` are the strata that divide the population; the others divide only its tumours. A cell that one of a
     population's tumour strata does not cover is incomplete. `populations` says how many are in each cell.
+
+    Given `recoded`, the pools are totals over all sites. Those sites may then be absent in some years, and so may any
+    that is a small share of the total, since codes come into use and fall out of it.
     """
     population = ["pool", *people]
-    members = cells.select("pool", *strata).distinct().group_by(population).agg(members=_.count())
+    cells = cells.mutate(needed_=ibis.literal(True)) if recoded is None else _with_needed(cells, recoded)
+    members = cells.select("pool", *strata, "needed_").distinct()
+    members = members.group_by(population).agg(members=members.count(where=members.needed_))
     cells = widen(widen(cells.mutate(filled=extent(cells)), ["pool"], YEARS), ["pool", *YEARS], AGES)
 
     def add(table: ibis.Table, keys: Sequence[str], **more: ibis.Scalar) -> ibis.Table:
         sums = {"events": total(table.events), "count_status": status(table.count_status)}
         return table.group_by(*keys, *BOUNDS).agg(**sums, **more)
 
-    own = add(cells, ["pool", *strata], person_years=total(cells.person_years), filled=cells.filled.sum())
+    own = add(cells, ["pool", *strata, "needed_"], person_years=total(cells.person_years), filled=cells.filled.sum())
     shared = add(
         own,
         population,
         person_years=own.person_years.max(),
-        present=own.count(),
+        present=own.count(where=own.needed_),
         even=own.filled.min() == own.filled.max(),
     ).join(members, population)
     whole = ((shared.present == shared.members) & shared.even) | (shared.age_from == UNKNOWN)
@@ -35,3 +44,9 @@ def pool(cells: ibis.Table, strata: Sequence[str], people: Sequence[str]) -> ibi
         events=ibis.cases((whole, shared.events)), count_status=whole.ifelse(shared.count_status, "incomplete")
     )
     return add(shared, ["pool"], person_years=total(shared.person_years), populations=shared.count())
+
+
+def _with_needed(cells: ibis.Table, recoded: Sequence[str]) -> ibis.Table:
+    sites = cells.group_by("site").agg(yearly_=_.events.sum() / _.year_from.nunique())
+    small = (_.yearly_ < _SMALL_SHARE * _.yearly_.sum().over()).fill_null(False)
+    return cells.join(sites.select("site", needed_=~(small | _.site.isin(list(recoded)))), "site")

@@ -1,6 +1,7 @@
 """Which strata of a second input go with a stratum of the first."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pandas as pd
@@ -58,7 +59,8 @@ class Matcher:
                 return Match(rows.head(0), {}, f"`{setting}` has no {name} '{wanted}', only: {listed}. {remedy}.")
             if found[1:]:
                 self.selector.hierarchy.refuse_overlap(name, found, f"Adding up `{setting}` (see {setting}_where)")
-            if fold(level := " + ".join(found)) != fold(wanted):
+            is_group = name == "site" and adds and found[1:] and wanted != "all" and name not in chosen
+            if fold(level := " + ".join(found)) != fold(wanted) and not is_group:
                 borrowed[name] = level
             rows = rows[rows[name].isin(found)]
         return Match(rows, borrowed)
@@ -69,6 +71,9 @@ class Matcher:
             return known
         if adds and set(parts := wanted.split(" + ")) <= set(known):
             return parts
+        if name == "site" and wanted != "all" and (adds or len(known) == 1):
+            with suppress(SettingsError):
+                return self.selector.sites(wanted.split(" + "), known)
         if wanted == "all" and (not adds or name != "site" or name in self.pooled or len(known) == 1):
             return known
         # Rates of a whole stand in for those of a part, but not events of all sites or stages for those of one.

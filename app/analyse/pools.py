@@ -1,6 +1,6 @@
 """The strata that an analysis fits, each a pool of one or more of its input's, and their cells."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import ibis
@@ -23,6 +23,8 @@ class Pools:
     levels: pd.DataFrame
     names: pd.DataFrame
     notes: Mapping[tuple[str, ...], tuple[str, ...]]
+    # If the pools are totals over all sites, those of them whose tumours are in others under another revision.
+    recoded: Sequence[str] | None = None
 
     @property
     def adds(self) -> bool:
@@ -41,7 +43,7 @@ class Pools:
     def added(self, cells: ibis.Table, people: Collection[str]) -> ibis.Table:
         """From cells with their `pool`. Person-years are added over the strata in `people` only."""
         strata = list(self.names.columns)
-        return pool(cells, strata, [name for name in strata if name in people]).order_by("pool", *BOUNDS)
+        return pool(cells, strata, [name for name in strata if name in people], self.recoded).order_by("pool", *BOUNDS)
 
     def named(self, cells: pd.DataFrame, subject: str, dtype: str = "str") -> Selection:
         """The cells with the strata of their pool in place of its number."""

@@ -10,11 +10,11 @@ from lexisdb.analyse.populations import HALF, as_future, has_triangles, only_who
 from lexisdb.analytics.ages import OPEN, label
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.hierarchy import Hierarchy
-from lexisdb.load.sites import code_is_among
+from lexisdb.load.site_codes import code_is_among
 from lexisdb.methods.base import Options, Selection
 from lexisdb.warehouse.spellings import icd
 from lexisdb.warehouse.spellings.labels import SEXES
-from lexisdb.warehouse.spellings.text import fold, key
+from lexisdb.warehouse.spellings.text import clean, fold, key
 from lexisdb.warehouse.store import transform
 
 _NO_END = 9999
@@ -32,8 +32,10 @@ class Selector:
     def cells(self, frame: pd.DataFrame, options: Options, people: Collection[str], subject: str = "") -> Selection:
         """Pooling adds events, and person-years over the strata in `people` only."""
         chosen = self.filter(frame, options)
-        if options.by is None or not (pools := self.pools(chosen, frame, options)).adds:
+        if options.by is None:
             return Selection(chosen, subject)
+        if not (pools := self.pools(chosen, frame, options)).adds:
+            return Selection(chosen.assign(**self._renamed(chosen[list(self.strata)], frame, options)), subject)
         for name in (name for name in self.unsure if name not in people):
             pools = pools.noting(
                 name,
@@ -52,7 +54,13 @@ class Selector:
         if not pools.adds:
             return pools
         sites = levels.site.groupby([named[name] for name in strata])
-        return replace(pools, notes={key: self.hierarchy.doubts(each) for key, each in sites})
+        notes = {key: self.hierarchy.doubts(each) for key, each in sites}
+        model, present = self.hierarchy.sites, set(levels.site)
+        if "site" in (options.by or ()) or not model.is_total(options.where.get("site", ())):
+            return replace(pools, notes=notes)
+        return replace(
+            pools, notes=notes, recoded=[site for site in present if model.changes_with_revision(site, present)]
+        )
 
     def pool_names(self, rows: pd.DataFrame, options: Options) -> pd.DataFrame:
         """For rows that are counted, not added: those that `where` keeps, with the strata of their pool."""
@@ -60,18 +68,27 @@ class Selector:
         return self._renamed(self.filter(levels, options.model_copy(update={"years": None})), levels, options)
 
     def _renamed(self, chosen: pd.DataFrame, frame: pd.DataFrame, options: Options) -> pd.DataFrame:
-        pooled = self._pooled(chosen, options)
-        kept, named = [name for name in self.strata if name not in pooled], chosen.copy()
+        """The chosen levels with the names of their pools, which do not depend on the levels that happen to occur."""
+        pooled, named = self._pooled(chosen, options), chosen.copy()
+        kept = [name for name in self.strata if name not in pooled]
         pool = chosen.groupby(kept).ngroup() if pooled and kept else pd.Series(0, chosen.index)
         for name in pooled:
-            # Unless `where` has left some out, several levels together are 'all'.
-            known, names = frame[name].nunique() if name in options.where else 0, {}
-            for number, levels in chosen[name].groupby(pool).unique().items():
+            for levels in chosen[name].groupby(pool).unique():
                 self.hierarchy.refuse_overlap(name, levels, "Pooling")
-                # A single level keeps its name, so that prostate cancer pooled over sex still says that it is of men.
-                names[number] = " + ".join(sorted(levels)) if len(levels) < max(known, 2) else "all"
-            named[name] = pool.map(names)
+        for name in (name for name in self.strata if options.by is not None and name not in options.by):
+            if name == "sex":
+                # A rate of men alone says so, as that of prostate cancer does.
+                named[name] = chosen.sex.where(chosen.sex.groupby(pool).transform("nunique") == 1, "all")
+            elif name in options.where or frame[name].nunique() > 1:
+                named[name] = self.pool_name(name, options, list(frame[name].unique()))
         return named
+
+    def pool_name(self, stratum: str, options: Options, levels: Sequence[str]) -> str:
+        """What `where` asks for, or else 'all'."""
+        spelled = {fold(level): level for level in levels}
+        asked = self.hierarchy.sites.asked_name if stratum == "site" else clean
+        names = {spelled.get(fold(text)) or asked(text) for text in options.where.get(stratum, ())}
+        return " + ".join(sorted(names)) or "all"
 
     def triangles(self, frame: pd.DataFrame, options: Options, people: Collection[str], subject: str = "") -> Selection:
         """Each half of the squares is pooled as a table of its own."""
@@ -136,8 +153,7 @@ class Selector:
         chosen = frame
         for name, wanted in options.where.items():
             self._require_stratum(name, "where")
-            levels = list(frame[name].unique())
-            chosen = chosen[chosen[name].isin([level for text in wanted for level in self._levels(name, text, levels)])]
+            chosen = chosen[chosen[name].isin(self._levels(name, wanted, list(frame[name].unique())))]
         if options.years:
             first, last = options.years
             chosen = chosen[(chosen.year_to >= first) & (chosen.year_from <= last)]
@@ -149,22 +165,35 @@ class Selector:
             raise SettingsError(f"`where` and `years` leave no data. Its input has the years {years}.")
         return chosen
 
-    def _levels(self, stratum: str, text: str, levels: list[str]) -> list[str]:
-        """The levels that a value in `where` stands for. A group of sites stands for the sites in it."""
-        meant = SEXES.get(key(text), text) if stratum == "sex" else text
-        found = [level for level in levels if fold(level) == fold(meant)]
-        if not found and stratum == "site":
-            found = [level for level in levels if self.hierarchy.sites.selects(text, level)]
-        if stratum in icd.CODES:
-            found = [level for level in levels if code_is_among(level, text)]
-        if not found and stratum == "site" and any(self.hierarchy.sites.selects(level, text) for level in levels):
-            raise SettingsError(
-                f"its input has '{text}' only as a part of a larger site. A listing's subsites can be kept apart with "
-                f'a stratum, as in tumour_groups = {{ subsite = {{ NAME = ["{text}"] }} }}.'
-            )
-        if not found:
-            raise SettingsError(f"its input has no {stratum} '{text}'. {suggest(text, levels)}")
+    def _levels(self, stratum: str, wanted: Sequence[str], levels: list[str]) -> list[str]:
+        """The levels that the values in `where` stand for."""
+        if stratum == "site":
+            return self.sites(wanted, levels)
+        found = []
+        for text in wanted:
+            meant = SEXES.get(key(text), text) if stratum == "sex" else text
+            is_meant = code_is_among if stratum in icd.CODES else lambda level, meant: fold(level) == fold(meant)
+            if not (own := [level for level in levels if is_meant(level, meant)]):
+                raise SettingsError(f"its input has no {stratum} '{text}'. {suggest(text, levels)}")
+            found += own
         return found
+
+    def sites(self, wanted: Sequence[str], levels: list[str]) -> list[str]:
+        """A name that is one of the levels stands for that level, and a group or a range for the levels in it."""
+        model, named = self.hierarchy.sites, {fold(level): level for level in levels}
+        exact = {text: named.get(fold(text)) or named.get(fold(model.asked_name(text))) for text in wanted}
+        found = [level for level in exact.values() if level]
+        for level in list(found):
+            taken = [group for group in model.own_groups_in(level, levels) if group != level]
+            if cut := next((group for group in taken if not model.selects(level, group)), None):
+                raise SettingsError(f"the site '{level}' cannot be had exactly: `sites` puts some of it in '{cut}'.")
+            found += taken
+        others = [text for text, level in exact.items() if not level]
+        chosen = model.choose(others, levels) if others else []
+        for text in others:
+            if not any(model.selects(text, level) or model.overlap(text, level) for level in chosen):
+                raise SettingsError(f"its input has no site '{text}'. {suggest(text, levels)}")
+        return [*found, *chosen]
 
     def _pooled(self, frame: pd.DataFrame, options: Options) -> list[str]:
         """The strata whose levels `by` really adds together."""

@@ -5,7 +5,7 @@ any length is converted, and its bad rows marked, inside the database.
 """
 
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 from ibis import _
 
-from lexisdb.errors import InputError, suggest
+from lexisdb.errors import InputError, SettingsError, suggest
 from lexisdb.load import fields
 from lexisdb.load.context import Context
 from lexisdb.load.engines import engine_of
@@ -137,7 +137,7 @@ class Decoder:
                 for i in positions
             ]
             found = [self._distinct(staged.filter(_.flaw.isnull()).select(spelling=text), name) for text in texts]
-            wanted = [[spelling for spelling in spellings if self._is_wanted(name, spelling)] for spellings in found]
+            wanted = [self._wanted(name, spellings) for spellings in found]
             listed = ibis.or_(*(text.isin(spellings) for text, spellings in zip(texts, wanted, strict=True)))
             left_out.append((staged.flaw.isnull() & ~listed, unlisted(name)))
             if any(found) and not any(wanted):
@@ -168,10 +168,16 @@ class Decoder:
         changes = {spelling: codes[fold(spelling)] for spelling in spellings if fold(spelling) in codes}
         return text.substitute(changes) if changes else text
 
+    def _wanted(self, name: str, spellings: Collection[str]) -> list[str]:
+        if name != "site":
+            return [text for text in spellings if self._is_wanted(name, text)]
+        try:
+            return self.context.sites.choose(self.source.where[name], spellings)
+        except SettingsError as error:
+            raise InputError(f"in `where`, {error}") from None
+
     def _is_wanted(self, name: str, text: str) -> bool:
         wanted = self.source.where[name]
-        if name == "site":
-            return any(self.context.sites.selects(site, text) for site in wanted)
         if name == "sex" and (sex := coded(self.source.sex_codes, labels.SEXES))(text):
             return sex(text) in map(sex, wanted)
         return fold(text) in map(fold, wanted)

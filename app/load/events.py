@@ -10,9 +10,10 @@ from ibis import _
 from lexisdb.errors import InputError
 from lexisdb.load import counting
 from lexisdb.load.context import Context
-from lexisdb.load.coverage import complete, covered
+from lexisdb.load.coverage import covered
 from lexisdb.load.engines import fetched
 from lexisdb.load.source import LoadedSource
+from lexisdb.load.whole_years import complete
 from lexisdb.quality import cells as suites
 from lexisdb.settings.sources import CasesSource
 from lexisdb.transforms import listings
@@ -84,9 +85,8 @@ def store_grouped(context: Context, source: LoadedSource) -> None:
             youngest = rows.filter(_.age_from >= 0).age_from.min().to_pyarrow().as_py()
             ages = (youngest or 0, 999)
         for each in (measure, *([ALL_CAUSES] if measure.cause else [])):
-            grid = covered(
-                each.cells(rows), context.strata, people_strata(context, source), source.settings.years, ages
-            )
+            people = people_strata(context, source)
+            grid = covered(each.cells(rows), context.strata, people, source.settings.years, ages, measure.column)
             store_coverage(context, source, each, complete(context, source, each.cells(rows), grid))
 
 

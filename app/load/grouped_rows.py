@@ -5,6 +5,7 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import ibis
+from ibis import _
 
 from lexisdb.errors import InputError
 from lexisdb.load import survival_rows
@@ -12,9 +13,9 @@ from lexisdb.load.age_classes import age_classes, remarks
 from lexisdb.load.amounts import complete, decode_numbers
 from lexisdb.load.decoder import Decoder, InvalidError, coded
 from lexisdb.load.fields import KINDS
+from lexisdb.load.other_causes import coded_otherwise, names_other_cause
 from lexisdb.load.rated_counts import settle_use_of_rates
 from lexisdb.load.site_columns import settle_site_columns
-from lexisdb.load.sites import parse_codes
 from lexisdb.load.strata import decode_strata
 from lexisdb.transforms.classes import OPEN, UNKNOWN
 from lexisdb.transforms.rows import reject
@@ -22,8 +23,8 @@ from lexisdb.warehouse.spellings import labels
 from lexisdb.warehouse.spellings.labels import Span
 from lexisdb.warehouse.spellings.text import fold, is_missing
 
+_AS_SITE = ' with columns = { site = "HEADER" }'
 _PAIR = "\x1f"
-_OTHER_CHAPTER = re.compile(r"\b[abe-z]\d\d(\.?\d)?\b")
 _AS_DATE = re.compile(r"\d\d?[-. ]+[a-z]{3}\.?|[a-z]{3}[-. ]+\d\d|\d+[-/.]\d+[-/.]\d+|[3-5]\d{4}")
 
 
@@ -59,8 +60,8 @@ def decode_cause(decoder: Decoder) -> None:
     given = getattr(decoder.source, "cause", None)
     meaning = coded(None, labels.CAUSES)
     found = {meaning(text) for text in decoder.spellings("cause")}
-    if not given and "cause" not in decoder:
-        _refuse_other_diseases(decoder)
+    if given != "all_causes" and "all_causes" not in found:
+        _refuse_other_causes(decoder, stated=bool(given or found))
     if given and (None in found or found <= {given}):
         decoder.add(cause=ibis.literal(given))
     elif None in found or given:
@@ -73,13 +74,23 @@ def decode_cause(decoder: Decoder) -> None:
         decoder.decode("cause", lambda text: (meaning(text),), ("cancer",), cause="string")
 
 
-def _refuse_other_diseases(decoder: Decoder) -> None:
-    """A table of causes of death often has them all, and deaths are otherwise taken to be from cancer."""
-    if any(_OTHER_CHAPTER.search(fold(text)) and not parse_codes(text) for text in decoder.spellings("site")):
-        raise InputError(
-            "some of its codes are outside the ICD's chapter on neoplasms, so those are not cancer deaths. Pick the "
-            'cancers, as in where = { site = "C00-C97" }, or set cause = "cancer" or cause = "all_causes".'
-        )
+def _refuse_other_causes(decoder: Decoder, stated: bool) -> None:
+    """Stop at deaths that are not from cancer. Once it is `stated` that all are, only their codes can deny it."""
+    for field in ("site", "cause"):
+        texts = decoder.spellings(field)
+        others = coded_otherwise(texts, "icd" in fold(decoder.header_of(field)))
+        if field == "site" and not stated:
+            others += filter(names_other_cause, texts)
+        # The rows of a listing that `where` drops have spellings too.
+        if (
+            others
+            and decoder.text.filter(_.exclusion.isnull(), _[f"{field}_text"].isin(others)).count().to_pyarrow().as_py()
+        ):
+            raise InputError(
+                "some of its causes are outside the ICD's chapter on neoplasms, so those are not cancer deaths. Pick "
+                f'the cancers, as in where = {{ site = "C00-C97" }}{"" if field == "site" else _AS_SITE}, or set '
+                'cause = "all_causes".'
+            )
 
 
 def _spread_totals(decoder: Decoder) -> None:

@@ -8,7 +8,7 @@ import ibis
 
 from lexisdb.errors import InputError
 from lexisdb.load.decoder import Decoder
-from lexisdb.load.sites import parse_codes
+from lexisdb.load.site_codes import parse_codes
 from lexisdb.load.synonyms import header_key, tiers
 from lexisdb.transforms.rows import named_code
 from lexisdb.warehouse.reference import built_in

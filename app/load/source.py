@@ -1,5 +1,6 @@
 """A source's files as one table in which every row has its fate."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import ibis
@@ -12,9 +13,10 @@ from lexisdb.load.counting import settle_counting
 from lexisdb.load.fields import KINDS
 from lexisdb.load.files import LoadedFile, find_files, load_file
 from lexisdb.load.overlap import settle_overlap, uneven_files
+from lexisdb.load.site_codes import parse_codes, words_of
 from lexisdb.load.totals import remove_totals
 from lexisdb.settings.sources import Source
-from lexisdb.transforms.classes import AGES, UNKNOWN, YEARS, stack
+from lexisdb.transforms.classes import AGES, BOUNDS, UNKNOWN, YEARS, stack
 from lexisdb.transforms.rows import exclude, kept, reject
 
 _OWN_KEYS = {"deaths": ["cause"], "population": ["territory"], "survival": ["follow_up"], "trial": ["arm"]}
@@ -119,7 +121,8 @@ def _with_site_parts(context: Context, source: LoadedSource) -> ibis.Table:
     for row in found.order_by("site", "site_label").to_pyarrow().to_pylist():
         labels.setdefault(row["site"], []).append(row["site_label"])
     adds = source.kind not in ("series", "survival", "trial")
-    parts = [part for site, texts in labels.items() for part in context.sites.parts(site, texts, adds)]
+    remainders = _remainders(context, source, labels.values()) if source.kind in ("cases", "deaths") else set()
+    parts = [part for site, texts in labels.items() for part in context.sites.parts(site, texts, adds, remainders)]
     if any(number or text not in labels.get(site, ()) for text, site, number in parts):
         lookup = context.store.lookup(parts, site_label="string", own_site="string", site_part="int32")
         joined = rows.left_join(lookup, "site_label")
@@ -131,6 +134,30 @@ def _with_site_parts(context: Context, source: LoadedSource) -> ibis.Table:
     # Their classes may overlap, as 'all ages' and '65+' do.
     period = _.year_to - _.year_from if source.kind == "survival" else 0
     return rows.mutate(site_part=(_.age_from.cast("int64") * 1000 + _.age_to) * 1000 + period)
+
+
+def _remainders(context: Context, source: LoadedSource, groups: Iterable[list[str]]) -> set[str]:
+    """The codes that cannot be totals of the finer ones beside them, because those sometimes have more events.
+
+    A row C34 beside C34.9 then holds the tumours that were coded to three characters.
+    """
+    bare = [[text for text in texts if not words_of(text)] for texts in groups]
+    nested = [
+        (outer, inner)
+        for texts in bare
+        for outer in texts
+        for inner in texts
+        if parse_codes(inner) < parse_codes(outer)
+    ]
+    if not nested:
+        return set()
+    cell = [*source.keys(context), *BOUNDS]
+    rows = kept(source.rows).select(*cell, "site_label", amount_=_[source.kind])
+    pairs = context.store.lookup(nested, outer_="string", site_label="string")
+    inside = rows.join(pairs, "site_label").group_by("outer_", *cell).agg(inside_=_.amount_.sum())
+    stated = rows.group_by(*cell, outer_=_.site_label).agg(stated_=_.amount_.fill_null(float("inf")).sum())
+    more = inside.left_join(stated, ["outer_", *cell]).filter(_.inside_ > _.stated_.fill_null(0) + 0.5)
+    return set(more.select("outer_").distinct().to_pyarrow()["outer_"].to_pylist())
 
 
 def _without_impossible_zeros(context: Context, source: LoadedSource) -> ibis.Table:

@@ -16,7 +16,7 @@ from lexisdb.load import site_columns
 from lexisdb.load.context import Context
 from lexisdb.load.decoder import Decoder, InvalidError, unlisted
 from lexisdb.load.engines import engine_of
-from lexisdb.load.sites import code_is_among, parse_codes
+from lexisdb.load.site_codes import code_is_among, in_icd10, is_icd9, parse_codes
 from lexisdb.settings.sources import CasesSource
 from lexisdb.transforms import icdo3
 from lexisdb.transforms.people import ROW
@@ -119,7 +119,7 @@ class Coder:
         lacking = (name for name in self.filters if not self._is_listed(name, label, levels, tumour, written))
         codes = (getattr(tumour, name) for name in icd.CODES)
         reason = next(map(unlisted, lacking), None)
-        return self._site(label, tumour), label, *codes, uncounted, reason, *(levels[name] for name in self.derived)
+        return self._site(label), label, *codes, uncounted, reason, *(levels[name] for name in self.derived)
 
     def _counting(self, tumour: Tumour) -> tuple[str | None, str | None]:
         """Why the tumour does not count; or else the organ that a tumour which is not malignant counts under."""
@@ -177,12 +177,8 @@ class Coder:
                     "whole. Choose those tumours by their morphology, with `tumour_groups`."
                 )
 
-    def _site(self, label: str, tumour: Tumour) -> str:
-        sites = self.context.sites
-        # A code such as C61X or C50.911 is that of its first four characters.
-        code = tumour.icd10 if label == tumour.label and not parse_codes(label) else None
-        site = sites.name(label) or (code and sites.name(code[:4]))
-        if site or labels.is_total(label):
+    def _site(self, label: str) -> str:
+        if (site := self.context.sites.name(label)) or labels.is_total(label):
             return site or "all"
         return "unknown" if is_missing(label) else self.context.level("site", label)
 
@@ -317,7 +313,7 @@ class _Reader:
 
     def read(self, written: Mapping[str, str]) -> Tumour:
         label = clean(written.get("site", "all"))
-        code = icd.icd10(label)
+        code = icd.icd10(label) or _successor(label)
         morphology, behaviour = icd.morphology(written.get("morphology", "")) or (None, None)
         stated = written.get("behaviour", "") if self.has_behaviour else ""
         if not is_missing(stated):
@@ -347,6 +343,15 @@ class _Reader:
         if not code or not exact or subsite(code) is None:
             raise InvalidError("is not an ICD-O-3 code", "topography")
         return code
+
+
+def _successor(label: str) -> str | None:
+    """The ICD-10 code of a neoplasm that ICD-9 does not hold malignant, so that it counts as it would there."""
+    codes = parse_codes(label)
+    first = min(in_icd10(codes), default=0)
+    if not is_icd9(codes) or len(codes) > 10 or first < 1000:
+        return None
+    return f"D{first - 1000:03}" if len(in_icd10(codes)) == 1 else f"D{first // 10 - 100:02}"
 
 
 def _refuse_organs_without_letter(counts: Mapping[str, int]) -> None:

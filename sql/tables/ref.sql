@@ -12,6 +12,12 @@ CREATE TABLE ref.site_groups (
     priority INTEGER  -- 2 the project's, 1 built-in, 0 a group given by name, -1 SEER's. A code goes to the highest.
 );
 
+-- The ICD-10 codes of each neoplasm in ICD-9. A code takes the narrowest row that holds it.
+CREATE TABLE ref.icd9_codes (
+    icd9 VARCHAR,  -- A code or a range of codes in ICD-9.
+    icd10 VARCHAR  -- The codes in ICD-10 that hold the same tumours.
+);
+
 -- The groups of SEER's site recode (ICD-O-3/WHO 2008), and their sites under site_scheme = "seer".
 CREATE TABLE ref.seer_sites (
     seer_code VARCHAR,  -- SEER's code of the group.

@@ -33,7 +33,7 @@ def select(inputs: Inputs, options: CureOptions) -> Selection:
     if len(levels := sorted(frame[name].unique())) < 2:
         raise SettingsError(f"`effect_of` needs two or more levels of {name}, and its input has only '{levels[0]}'.")
     selector.hierarchy.refuse_overlap(name, levels, "Fitting together")
-    joint = " + ".join(levels) if name in options.where else "all"
+    joint = selector.pool_name(name, options, levels)
     notes: dict[tuple[str, ...], tuple[str, ...]] = {}
     for key, own in selection.notes.items():
         merged = (*key[:at], joint, *key[at + 1 :])
