@@ -19,7 +19,7 @@ def shared_ids(records: ibis.Table, scope: str) -> ibis.Table:
         records.born_.year().min() != records.born_.year().max()
     ).coalesce(implied.max() - implied.min() > 1, False)
     ids = records.group_by(PERSON).agg(levels=records[scope].nunique(), unlike=unlike).filter(_.levels > 1)
-    return ids.agg(shared=ids.count(), unlike=ids.count(where=ids.unlike))
+    return ids.agg(shared=ids.count(), unlike=ids.unlike.cast("int32").sum().fill_null(0))
 
 
 def doubtful(records: ibis.Table, event_date: str) -> ibis.Table:

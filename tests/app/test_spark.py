@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from projects import Project, grid
 
+from lexisdb.demo.all_sites.registry import write_registry
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.transforms import psa
 
@@ -250,3 +251,37 @@ def test_a_small_listing_of_cases(tmp_path, session):
     assert made.refresh().status == "published"
     assert made.rows("SELECT age_from FROM lexis.cases") == [(61,)]
     assert session.catalog.listTables() == []
+
+
+def test_a_registry_s_tumours_in_parts_on_spark(tmp_path, session):
+    """ICD-O-3, the IARC rules, partial dates and repeats, in a folder of Parquet files whose rows have no lines."""
+    settings = """
+        strata = ["iccc_group"]
+        multiple_primaries = "iarc"
+        [[source]]
+        kind = "cases"
+        path = "PATH"
+        ENGINE
+    """
+    write_registry(tmp_path / "made", births_per_year=150, seed=3, short=True)
+    rows = pd.read_csv(tmp_path / "made/data/synthetic_tumours.csv", dtype=str)
+    unspecified = rows.query("morphology == '8720' and behaviour == '3'").head(3)
+    rows = pd.concat(
+        [rows, rows.head(4), unspecified.assign(morphology="8000", tumour_id="0", diagnosis_date="2013-01-01")]
+    )
+    on_duckdb, on_spark = Project(tmp_path / "duckdb"), Project(tmp_path / "spark")
+    on_duckdb.write("cases.parquet", rows.reset_index(drop=True))
+    for number in (0, 1):
+        on_spark.write(f"cases/part-{number}.parquet", rows[number::2].reset_index(drop=True))
+    on_duckdb.refresh(settings.replace("PATH", "cases.parquet").replace("ENGINE", ""))
+    on_spark.refresh(settings.replace("PATH", "cases/").replace("ENGINE", 'engine = "spark"'))
+
+    for table in (
+        "lexis.cases",
+        "lexis.coverage",
+        *COMPARED[-3:-1],
+        "(SELECT code, rows_failed FROM meta.checks WHERE source = 'cases')",
+    ):
+        found, wanted = (each.query(f"FROM {table} ORDER BY ALL") for each in (on_spark, on_duckdb))
+        pd.testing.assert_frame_equal(found, wanted, obj=table)
+    assert on_duckdb.value("SELECT count(reported_morphology) FROM records.cases") >= 3
