@@ -67,7 +67,7 @@ def _absent_years(rows: pd.DataFrame, years: list[int], listing: bool, chance: f
     at = np.searchsorted(years, rows.year.to_numpy())
     counts = np.bincount(at, rows.n.to_numpy(float), len(years))
     thin = counts <= _STRAYS if listing else np.bincount(at, minlength=len(years)) == 0
-    found = {}
+    found: dict[int, str] = {}
     for run in ([*each] for is_thin, each in groupby(range(len(years)), thin.__getitem__) if is_thin):
         beside = [counts[edge] for edge in (run[0] - 1, run[-1] + 1) if 0 <= edge < len(years)]
         if beside and min(beside) >= _MANY:

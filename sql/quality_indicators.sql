@@ -6,10 +6,11 @@ CREATE MACRO quality_indicators(
 WITH members(name, site) AS (VALUES {members}),
 overlapping(stratum, one, other) AS (VALUES {overlaps}),
 asked AS (
-    SELECT site, if('site' IN apart::VARCHAR[], site, 'all') AS pool FROM members WHERE sites IS NULL AND name = site
+    SELECT site, if(list_contains(apart::VARCHAR[], 'site'), site, 'all') AS pool
+    FROM members WHERE sites IS NULL AND name = site
     UNION
     SELECT coalesce(site, error('quality_indicators: the project has no site ' || name)),
-        if('site' IN apart::VARCHAR[], name, array_to_string(sites::VARCHAR[], ' + '))
+        if(list_contains(apart::VARCHAR[], 'site'), name, array_to_string(sites::VARCHAR[], ' + '))
     FROM (SELECT unnest(sites::VARCHAR[]) AS name) LEFT JOIN members USING (name)
 ),
 facts AS (
@@ -25,10 +26,12 @@ facts AS (
 ),
 chosen AS (
     SELECT facts.*, struct_pack(
-        area := if('area' IN apart::VARCHAR[], area, coalesce(array_to_string(areas::VARCHAR[], ' + '), 'all')),
-        sex := if('sex' IN apart::VARCHAR[], sex, coalesce(array_to_string(sexes::VARCHAR[], ' + '), 'all')),
+        area := if(list_contains(apart::VARCHAR[], 'area'), area,
+            coalesce(array_to_string(areas::VARCHAR[], ' + '), 'all')),
+        sex := if(list_contains(apart::VARCHAR[], 'sex'), sex,
+            coalesce(array_to_string(sexes::VARCHAR[], ' + '), 'all')),
         site := asked.pool,
-        year := if('year' IN apart::VARCHAR[], year_from, 0)
+        year := if(list_contains(apart::VARCHAR[], 'year'), year_from, 0)
     ) AS pool
     FROM facts JOIN asked USING (site)
     WHERE year_to >= first_year AND year_from <= last_year
@@ -56,7 +59,7 @@ faults AS (
     FROM events AS e WHERE year_to > year_from AND year_to - year_from + 1 > (
         SELECT count(DISTINCT year) FROM registered AS r
         WHERE r.pool = e.pool AND r.area = e.area AND r.year BETWEEN e.year_from AND e.year_to
-    ) AND (kind = 'deaths' OR 'year' NOT IN apart::VARCHAR[])
+    ) AND (kind = 'deaths' OR NOT list_contains(apart::VARCHAR[], 'year'))
     UNION ALL
     SELECT pool, 'deaths', 'lacks deaths' FROM registered AS r WHERE NOT EXISTS (
         FROM chosen AS c WHERE kind = 'mortality' AND c.pool = r.pool AND c.area = r.area AND c.sex = r.sex

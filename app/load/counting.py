@@ -6,7 +6,7 @@ import ibis
 from ibis import _
 
 from lexisdb.errors import InputError
-from lexisdb.load import multiple_primaries, people, tumour_codes
+from lexisdb.load import multiple_primaries, people, tumour_sites
 from lexisdb.load.context import Context
 from lexisdb.load.engines import engine_of
 from lexisdb.load.multiple_primaries import NOT_A_NEW_PRIMARY
@@ -75,7 +75,7 @@ def _under_iarc_rules(
         if applies and changed is not None:
             duplicates = changed.filter(_.reported_.isnull()).select(*ROW, uncounted_=ibis.literal(NOT_A_NEW_PRIMARY))
             rows = with_marks(rows, duplicates)
-            recoded = tumour_codes.recoded(context, source, changed.filter(_.reported_.notnull()))
+            recoded = tumour_sites.recoded(context, source, changed.filter(_.reported_.notnull()))
             return engine.keep_long(rows if recoded is None else with_marks(rows, recoded))
         if applies:
             return rows

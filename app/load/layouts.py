@@ -19,6 +19,8 @@ class Layout:
     marks: str
     headers: Mapping[str, str]
     statuses: Mapping[str, str] = field(default_factory=dict)
+    # Whether its exports may write an unknown day as 01 and an unknown month as 07.
+    fills_dates: bool = False
 
     def columns(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each field that the header has one of the layout's names for."""
@@ -120,6 +122,7 @@ LAYOUTS = {
             "status": "stat",
         },
         {"1": "alive", "2": "dead", "9": "lost"},
+        fills_dates=True,
     ),
 }
 # These fields have a layout's codes, so a column that merely has such a name is not taken for one.

@@ -35,7 +35,8 @@ class ListingDates:
         self.windows = {name: {text: self._window(text) for text in decoder.spellings(name)} for name in present}
         self.duration = next(filter(decoder.reads, _FOLLOW_UP), None)
         known = (window for windows in self.windows.values() for window in windows.values() if window)
-        self.exact = not self.duration and all(window.first == window.last for window in known)
+        self.filled = bool(decoder.match.layout and decoder.match.layout.fills_dates)
+        self.exact = not (self.duration or self.filled) and all(window.first == window.last for window in known)
         for name in self.names:
             days = {} if self.exact else {f"{name}_{part}_": "int32" for part in PARTS}
             decoder.decode(name, partial(self._read, name), **{name: "date"}, **days)
@@ -99,9 +100,21 @@ class ListingDates:
             follow_up_=rows.follow_up_ if self.duration else ibis.null("int32"),
         )
         end = getattr(self.decoder.source, "follow_up_end", None)
+        rows = _unfilled(rows, self.event) if self.filled else rows
         rows = partial_dates.placed(rows, end and day_number(end))
         days = {names[-1]: partial_dates.as_date(rows[f"{role}_day_"]) for role, names in fields.items() if names}
         return rows.mutate(**days).select(*columns, "open_days_", "birth_open_days_")
+
+
+def _unfilled(rows: ibis.Table, event: str) -> ibis.Table:
+    """Where an exit comes before the event, the first of a month stands for the month, and 1 July for the year."""
+    for role, day in (("event", event), ("exit", "exit_date")):
+        filled = ((rows.exit_day_ < rows.event_day_) & (rows[day].day() == 1)).fill_null(False)
+        before, after = (filled.ifelse((rows[day].month() == 7).ifelse(*days), 0) for days in ((181, 0), (183, 27)))
+        rows = rows.mutate(
+            **{f"{role}_first_": _[f"{role}_first_"] - before, f"{role}_last_": _[f"{role}_last_"] + after}
+        )
+    return rows
 
 
 def _with_month(table: ibis.Table, name: str, month: bool) -> ibis.Column:

@@ -13,7 +13,8 @@ from lexisdb.load.grouped_rows import decode_cause
 from lexisdb.load.listing_ages import decode_age
 from lexisdb.load.listing_dates import ListingDates
 from lexisdb.load.strata import decode_strata
-from lexisdb.load.tumour_codes import BENIGN_BRAIN, LAST_CHILD_AGE, decode_tumours
+from lexisdb.load.tumour_rows import decode_tumours
+from lexisdb.load.tumour_sites import BENIGN_BRAIN, LAST_CHILD_AGE, NO_ICCC_GROUP
 from lexisdb.settings.sources import CasesSource, PsaSource
 from lexisdb.transforms import listings
 from lexisdb.transforms.rows import exclude, identifier, reject
@@ -82,7 +83,7 @@ def _with_children(decoder: Decoder, source: CasesSource, rows: ibis.Table) -> i
         f"Because iccc_group is a stratum, benign and uncertain brain tumours count at ages 0-{LAST_CHILD_AGE}, under "
         "their own ICD-10 codes; see benign_brain."
     )
-    counts = (rows.uncounted_ == BENIGN_BRAIN) & (rows.age <= LAST_CHILD_AGE) & (rows.iccc_group_ != "999")
+    counts = (rows.uncounted_ == BENIGN_BRAIN) & (rows.age <= LAST_CHILD_AGE) & (rows.iccc_group_ != NO_ICCC_GROUP)
     return rows.mutate(uncounted_=counts.fill_null(False).ifelse(ibis.null("string"), rows.uncounted_))
 
 

@@ -8,6 +8,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 import pytest
+from listings import load
 from manual import command
 from projects import Project
 from pytest import approx
@@ -57,6 +58,26 @@ def test_every_count_equals_the_truth(demo):
     true = pd.read_csv(demo.root / "truth/counts.csv")
     assert true.cases.sum() > true.cases_iarc.sum() > 5000
     assert found.set_index(CELL).cases.to_dict() == true.set_index(CELL).cases.to_dict()
+
+
+def test_counts_by_the_iarc_rules_equal_the_truth(demo, project):
+    loaded = load(project, demo.root / "data/synthetic_tumours.csv", general='multiple_primaries = "iarc"')
+    true = pd.read_csv(demo.root / "truth/counts.csv").query("cases_iarc > 0")
+    assert loaded.counts(["area", "sex", "site", "year_from"]) == true.set_index(CELL).cases_iarc.to_dict()
+
+
+def test_pooled_quality_indicators_are_those_of_the_tumours(demo):
+    true = pd.read_csv(demo.root / "truth/tumours.csv")
+    true["basis"] = pd.read_csv(demo.root / "data/synthetic_tumours.csv").diagnosis_basis
+    true = true[true.counted & true.diagnosis_date.between("2016", "2021") & (true.site != "other_skin")]
+    found = demo.query("FROM quality_indicators(2016, 2020, sites := ['all_but_skin'], apart := ['sex'])")
+    assert found.sex.tolist() == ["female", "male"]
+    for row in found.itertuples():
+        own = true[true.sex == row.sex]
+        assert (row.cases, row.dco_pct) == (len(own), approx(100 * (own.basis == 0).mean()))
+        assert row.microscopically_verified_pct == approx(100 * own.basis.isin([5, 6, 7]).mean())
+        assert row.unknown_primary_pct == approx(100 * (own.site == "C80").mean())
+    assert demo.rows("SELECT cases FROM quality_indicators()") == demo.rows("SELECT sum(cases) FROM lexis.cases")
 
 
 def test_every_row_of_the_grouped_files_is_kept(demo):

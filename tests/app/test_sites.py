@@ -1,10 +1,11 @@
 """Sites as sets of codes, in reading, in `where`, in pools and in their names. All data are synthetic."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from listings import load
+from listings import load, patients
 from projects import Project, grid
 
 import lexisdb
@@ -193,3 +194,16 @@ def test_chance_does_not_narrow_what_is_covered(project):
     coverage = load(project, rows)["lexis.coverage"]
     assert len(coverage) == 8
     assert set(zip(coverage.year_from, coverage.year_to, strict=True)) == {(2000, 2004)}
+
+
+def test_prevalence_counts_a_site_from_the_year_in_which_it_enters(project):
+    rows = patients(3000).assign(site=lambda t: np.where(t.id % 2, "lung", "stomach"))
+    rows = rows[(rows.site == "lung") | (rows.diagnosis_date >= "2017")]
+    project.write("cases.csv", rows)
+    analysis = '[[analysis]]\nmethod = "counted_prevalence"\n'
+    project.refresh(
+        f'[[source]]\nkind = "cases"\npath = "cases.csv"\n'
+        f'{analysis}name = "each"\nby = ["site"]\n{analysis}name = "total"\nby = []\n'
+    )
+    longest = "SELECT site, max(duration) FROM results.counted_prevalence GROUP BY 1"
+    assert dict(project.rows(longest)) == {"lung": 5, "stomach": 3, "all": 3}

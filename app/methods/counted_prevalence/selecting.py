@@ -19,6 +19,8 @@ from lexisdb.transforms.partial_dates import day_number
 
 from .options import CountedOptions
 
+_REGISTERED = ["area", "sex", "site"]
+
 
 @dataclass(eq=False)
 class Registry:
@@ -56,22 +58,26 @@ def select(inputs: Inputs, options: CountedOptions) -> Selection:
         raise SettingsError("every patient is excluded, so there is nobody to count.")
     diagnosis = day_numbers(frame.diagnosed.to_numpy(), options.time_scale).round()
     frame = frame.assign(diagnosis=diagnosis, exit=diagnosis + np.floor(frame.days.to_numpy(float)))
-    # An area's registration is judged from all its patients, since a small stratum can have years without any.
-    area = frame.origin.cat.codes.map(dict(enumerate(origin[0] for origin in frame.origin.cat.categories)))
-    years = _whole_years(inputs, frame.assign(area=area))
+    origins = pd.DataFrame(list(frame.origin.cat.categories), columns=strata)[_REGISTERED]
+    origin = frame.origin.cat.codes
+    years = _whole_years(inputs, frame.assign(area=origin.map(origins.area)), origins.loc[origin.unique()])
     day = index_date(options, int(years.year.max()), frame.exit.max())
-    spans = years.groupby("area").year.apply(_unbroken, day.year).unstack().reindex(area.unique())
+    spans = years.groupby("origin").year.apply(_unbroken, day.year).unstack().reindex(origin.unique())
     if spans["min"].isna().any():
-        raise SettingsError(f"no year of {spans.index[spans['min'].isna()][0]} is registered in full. Leave it out.")
+        area = origins.area[spans.index[spans["min"].isna()][0]]
+        raise SettingsError(f"no year of {area} is registered in full. Leave it out.")
     given = options.completeness
     model = None if given is None else earlier(inputs, "completeness", given, ["piamod", "miamod"])
     people = _population(inputs, options, day.year)
     groups, found = frame.groupby(strata), []
     for key, rows in groups:
-        stratum, own = dict(zip(strata, key, strict=True)), spans.loc[area[rows.index].unique()]
+        stratum, own = dict(zip(strata, key, strict=True)), spans.loc[origin[rows.index].unique()]
         registry = Registry(day, int(own["min"].max()), int(own["max"].min()))
         if own["min"].nunique() > 1:
-            registry.notes.append(f"Diagnoses count from {registry.first_year}, when every pooled area has them.")
+            levels = origins.loc[own.index[own["min"] < registry.first_year]]
+            late = origins.loc[own["min"].idxmax()]
+            name = next((name for name in _REGISTERED if late[name] not in set(levels[name])), "area")
+            registry.notes.append(f"Diagnoses count from {registry.first_year}, when every pooled {name} has them.")
         elif before := int((rows.year < registry.first_year).sum()):
             registry.notes.append(
                 f"Diagnoses count from {registry.first_year}, since the year before was not registered in full. "
@@ -85,24 +91,30 @@ def select(inputs: Inputs, options: CountedOptions) -> Selection:
     return replace(selection, frame=frame.assign(registry=np.array(found, object)[groups.ngroup()]))
 
 
-def _whole_years(inputs: Inputs, frame: pd.DataFrame) -> pd.DataFrame:
-    """Each `area` and `year`, from the area's first patient to its last, in which all diagnoses were registered."""
+def _whole_years(inputs: Inputs, frame: pd.DataFrame, origins: pd.DataFrame) -> pd.DataFrame:
+    """Each `origin` and `year` in which all diagnoses were registered.
+
+    They run from the first patient of the origin's area to its last, since a small stratum can have years without any.
+    """
     ends = frame.groupby("area").year.agg(["min", "max"]).astype(int)
     years = pd.DataFrame(
         [(area, year) for area, first, last in ends.itertuples() for year in range(first, last + 1)],
         columns=["area", "year"],
     )
+    years = years.merge(origins.reset_index(names="origin"))
     if isinstance(inputs, WarehouseInputs):
         coverage = inputs.context.store.table("lexis.coverage").filter(_.measure == "incidence")
-        spans = (
-            coverage.filter(_.source.isin(inputs.used)).select("area", "year_from", "year_to").distinct().to_pandas()
-        )
-        whole = years.merge(spans).query("year_from <= year <= year_to")[["area", "year"]].drop_duplicates()
+        spans = coverage.filter(_.source.isin(inputs.used)).select(*_REGISTERED, "year_from", "year_to").to_pandas()
+        own = pd.MultiIndex.from_frame(years[_REGISTERED]).isin(pd.MultiIndex.from_frame(spans[_REGISTERED]))
+        of_area = spans.drop(columns=["sex", "site"]).drop_duplicates()
+        whole = pd.concat([years[own].merge(spans.drop_duplicates()), years[~own].merge(of_area)])
+        whole = whole.query("year_from <= year <= year_to")
     else:
         days = pd.DatetimeIndex(frame.diagnosis.to_numpy().astype("datetime64[D]"))
         tally = frame.groupby(["area", days.year.rename("year"), days.month.rename("month")]).diagnosis
         gaps = incomplete_years(tally.agg(n="size", days="nunique").reset_index(), listing=True)
-        whole = years[~pd.MultiIndex.from_frame(years).isin(pd.MultiIndex.from_frame(gaps[["area", "year"]]))]
+        keys = ["area", "year"]
+        whole = years[~pd.MultiIndex.from_frame(years[keys]).isin(pd.MultiIndex.from_frame(gaps[keys]))]
     if whole.empty:
         raise SettingsError("no year of its patients' diagnoses is registered in full, so they cannot be counted.")
     return whole

@@ -129,3 +129,13 @@ def test_the_encr_s_area_is_the_whole_of_a_population_without_areas(project):
     )
     project.refresh(f'{settings}\n[[analysis]]\nmethod = "rates"\nstandard = "none"\nby = []')
     assert project.rows("SELECT year, crude_rate FROM results.rates ORDER BY year") == [(2015, 0.5), (2016, 0.5)]
+
+
+def test_canreg5_s_filled_dates_drop_no_early_death(project):
+    rows = (
+        "RegNo,RecS,Age,InciD,DLC,Stat\n"
+        "1,1,60,20200701,20200421,2\n2,1,60,20200321,20200301,2\n3,1,60,20200701,20210101,2\n"
+    )
+    found = load(project, rows).cases
+    days = [f"{first:%m-%d} {last:%m-%d}" for first, last in zip(found.diagnosis_date, found.exit_date, strict=True)]
+    assert days == ["02-26 04-21", "03-21 03-24", "07-01 01-01"]
