@@ -27,7 +27,7 @@ def read(layout: Layout) -> Register:
         return Register(dict(stored["names"]), *(list(stored[key]) for key in ("unnamed", "pruned", "rollbacks")))
     except FileNotFoundError:
         return Register()
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise WarehouseError(
             f"{layout.register} is damaged. Restore it from a backup. If you move it away instead, the names given "
             "with `lexisdb name` are lost, and with them the protection of those releases from pruning."

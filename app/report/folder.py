@@ -52,7 +52,7 @@ def _ledger(folder: Path) -> dict[str, list[str]]:
         return {}
     try:
         return {name: list(hashes) for name, hashes in json.loads((folder / LEDGER).read_bytes()).items()}
-    except (ValueError, TypeError, AttributeError):
+    except (ValueError, TypeError, AttributeError, RecursionError):
         raise SettingsError(
             f"{folder / LEDGER} is damaged, so the earlier figures cannot be told from other files. "
             "Delete it with those figures, or choose another folder with -o."

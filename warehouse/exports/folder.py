@@ -37,7 +37,7 @@ def check(target: Path) -> None:
     try:
         listed = json.loads((target / MANIFEST).read_text(encoding="utf-8"))["tables"]
         own = {MANIFEST, _README, *(entry["file"] for entry in listed)}
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
+    except (FileNotFoundError, ValueError, KeyError, TypeError, RecursionError):
         own = set()
     others = sorted(p.name for p in target.iterdir() if p.is_dir() or p.name not in (*own, *_LEFT_BY_FILE_BROWSERS))
     if others:
