@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lexisdb import methods
+from lexisdb import caches, methods
 from lexisdb.errors import (
     BusyError,
     CheckError,
@@ -52,6 +52,8 @@ _MODULES = {
     "pipeline": ("refresh",),
     "rehearsal": ("preview",),
 }
+
+caches.provide()
 
 
 def __getattr__(name: str) -> Any:

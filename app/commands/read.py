@@ -12,6 +12,7 @@ from lexisdb.load.ledger import account
 from lexisdb.load.row_checks import check_rows
 from lexisdb.progress import silent
 from lexisdb.settings.base import choice
+from lexisdb.settings.file import parse_toml
 from lexisdb.survey.guess import guess
 from lexisdb.survey.starter import toml_value
 from lexisdb.survey.tidy import tidy_rows
@@ -69,11 +70,11 @@ def _parse(settings: Sequence[str]) -> dict[str, Any]:
     for setting in settings:
         name, _equals, value = setting.partition("=")
         try:
-            tomllib.loads(setting)
+            parse_toml(setting, "--setting")
             lines.append(setting)
         except tomllib.TOMLDecodeError:
             lines.append(f"{name} = {toml_value(value.strip())}")
     try:
-        return tomllib.loads("\n".join(lines))
+        return parse_toml("\n".join(lines), "--setting")
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"--setting takes a line of a [[source]], such as columns.cases=Antal: {error}.") from None

@@ -21,6 +21,8 @@ from lexisdb.warehouse.readers.textfile import TextFile
 T = TypeVar("T")
 _SINGLE = ("releases", "disclosure", "spark")
 _TABLES = ("source", "analysis", "waive", "export", *_SINGLE)
+# No setting needs a third of this.
+_DEEPEST = 20
 
 
 def read_settings(path: Path) -> Settings:
@@ -41,6 +43,29 @@ def words_of_analyses(path: Path) -> list[str]:
     return list(dict.fromkeys(words(_read(path).data.get("analysis"))))
 
 
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    """Parse a user's TOML, refusing what is too deep for Python to walk. Bad syntax raises `TOMLDecodeError`."""
+    too_deep = SettingsError(
+        f"{name} has lists or tables nested more than {_DEEPEST} deep, which no setting takes. "
+        "Look for repeated brackets, or a key with many points."
+    )
+    try:
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:
+        raise SettingsError(f"{name} has a number with too many digits.") from None
+    level: list[Any] = [data]
+    for _depth in range(_DEEPEST + 1):
+        inside = (value for each in level for value in (each.values() if isinstance(each, dict) else each))
+        level = [value for value in inside if isinstance(value, dict | list)]
+    if level:
+        raise too_deep
+    return data
+
+
 def _read(path: Path) -> "_Document":
     require_settings(path)
     try:
@@ -55,7 +80,7 @@ class _Document:
     def __init__(self, name: str, text: str) -> None:
         self.name, self.lines = name, text.split("\n")
         try:
-            self.data = tomllib.loads(text)
+            self.data = parse_toml(text, name)
         except tomllib.TOMLDecodeError as error:
             raise SettingsError(f"{name} is not valid TOML: {error}. {self._hint(str(error))}") from None
 
