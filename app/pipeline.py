@@ -14,7 +14,7 @@ from lexisdb.progress import Progress, silent
 from lexisdb.runlog import RunLog
 from lexisdb.settings import require_settings
 from lexisdb.summary import Summary, summarise
-from lexisdb.warehouse import session
+from lexisdb.warehouse import publish, session
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.lock import exclusive
 
@@ -38,7 +38,7 @@ def refresh(
     with RunLog(layout, progress) as log:
         try:
             with exclusive(layout):
-                layout.failed.unlink(missing_ok=True)
+                publish.clear_leftovers(layout)
                 memory = Memory.load(layout)
                 files = Files(layout.root, memory.stamps)
                 if name is None and not force and _at_rest(layout, memory, files):

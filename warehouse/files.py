@@ -16,6 +16,8 @@ from lexisdb.warehouse import engine
 from lexisdb.warehouse.layout import FORMAT_VERSION
 
 _READ_ONLY = ~(stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)
+# There a read-only file can be neither replaced nor removed.
+_WINDOWS = os.name == "nt"
 
 
 class NewerFormatError(WarehouseError):
@@ -83,21 +85,26 @@ def copy_into_place(path: Path, target: Path, *, read_only: bool = False) -> Non
         remove(copy)
 
 
+def drafts(folder: Path) -> list[Path]:
+    """The copies in a folder that never reached their place."""
+    return list(folder.glob(".next.*.tmp"))
+
+
 def move_into_place(path: Path, target: Path, *, read_only: bool = False) -> None:
     with path.open("rb+") as file:
         os.fsync(file.fileno())
     if read_only:
-        path.chmod(path.stat().st_mode & _READ_ONLY)
-    if os.name == "nt" and target.exists():
-        target.chmod(stat.S_IWRITE)
+        make_read_only(path)
     for pause in (0.1, 0.5, 2.0):
         try:
-            path.replace(target)
+            with _released(target):
+                path.replace(target)
             break
         except PermissionError:  # on Windows, while a virus scanner or a reader has the file open
             time.sleep(pause)
     else:
-        path.replace(target)
+        with _released(target):
+            path.replace(target)
     if os.name != "nt":
         folder = os.open(target.parent, os.O_RDONLY)
         try:
@@ -106,7 +113,33 @@ def move_into_place(path: Path, target: Path, *, read_only: bool = False) -> Non
             os.close(folder)
 
 
+def make_read_only(path: Path) -> None:
+    path.chmod(path.stat().st_mode & _READ_ONLY)
+
+
 def remove(path: Path) -> None:
-    if os.name == "nt" and path.exists():
-        path.chmod(stat.S_IWRITE | stat.S_IREAD)
-    path.unlink(missing_ok=True)
+    with _released(path):
+        path.unlink(missing_ok=True)
+
+
+def remove_folder(folder: Path) -> None:
+    """Remove a folder, if it is there, even if it holds read-only files."""
+    if folder.exists():
+        for path in folder.rglob("*") if _WINDOWS else ():
+            path.chmod(path.stat().st_mode | stat.S_IWRITE)
+        shutil.rmtree(folder)
+
+
+@contextmanager
+def _released(path: Path) -> Iterator[None]:
+    """Let Windows replace or remove a read-only file. If that fails, the file is read-only again."""
+    if not (_WINDOWS and path.exists()):
+        yield
+        return
+    mode = path.stat().st_mode
+    path.chmod(mode | stat.S_IWRITE)
+    try:
+        yield
+    except OSError:
+        path.chmod(mode)
+        raise

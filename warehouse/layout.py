@@ -55,6 +55,11 @@ class Layout:
         """Says what the listed exports were made from, if a refresh made them last."""
         return self.private / "cache" / "exported"
 
+    @property
+    def new_listings(self) -> Path:
+        """Names a file of listings from before it is in place until a release that has it is published."""
+        return self.private / "new-listings"
+
     def release(self, number: int) -> Path:
         return self.releases / f"release-{number:06d}.duckdb"
 

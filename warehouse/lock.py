@@ -2,15 +2,15 @@
 
 import logging
 import os
-import shutil
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from lexisdb.errors import BusyError
+from lexisdb.warehouse.files import remove_folder
 from lexisdb.warehouse.layout import Layout
 
 
@@ -27,11 +27,12 @@ def exclusive(layout: Layout) -> Iterator[None]:
             f"Another refresh of {layout.root.absolute()} is running, or a rollback or pruning. Try again when it ends."
         ) from None
     try:
-        shutil.rmtree(layout.work, ignore_errors=True)
+        remove_folder(layout.work)
         layout.work.mkdir()
         yield
     finally:
-        shutil.rmtree(layout.work, ignore_errors=True)
+        with suppress(OSError):  # the next holder tries again, and says what is in the way
+            remove_folder(layout.work)
         lock.release()
 
 

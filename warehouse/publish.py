@@ -66,6 +66,7 @@ def write_records(store: "Store", layout: Layout) -> str:
     if not target.exists():
         path = layout.work / "listings.duckdb"
         _write(store, path, names, "", "", {name: store.fixed_texts(name) for name in names})
+        layout.new_listings.write_text(target.name, encoding="utf-8")
         files.move_into_place(path, target, read_only=True)
     return target.name
 
@@ -90,6 +91,7 @@ def publish(layout: Layout, built: Path, number: int) -> None:
         ) from None
     with suppress(OSError):
         layout.pending(number).unlink()
+        layout.new_listings.unlink(missing_ok=True)
 
 
 def place_report(layout: Layout, page: Path, number: int) -> None:
@@ -107,6 +109,23 @@ def settle(layout: Layout) -> None:
     if any(layout.releases.glob(".release-*.pending")):
         for row in catalogue.history_if_readable(layout.warehouse):
             files.remove(layout.pending(row["release"]))
+
+
+def clear_leftovers(layout: Layout) -> None:
+    """Remove what a refresh that was killed or stopped left outside its work folder. The caller holds the lock."""
+    files.remove(layout.failed)
+    for draft in (*files.drafts(layout.root), *files.drafts(layout.releases)):
+        files.remove(draft)
+        if layout.warehouse.exists():  # on Windows it is writable for the moment of the swap
+            files.make_read_only(layout.warehouse)
+    if layout.new_listings.exists():
+        # Only the file that the note names can go: others may belong to releases that were moved to an archive.
+        name = layout.new_listings.read_text(encoding="utf-8", errors="replace")
+        published = {release.records_file for release in catalogue.releases(layout) if release.status != "unpublished"}
+        for path in layout.private.glob("records-*.duckdb"):
+            if path.name == name and name not in published:
+                files.remove(path)
+        layout.new_listings.unlink()
 
 
 def _write(

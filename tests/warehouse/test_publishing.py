@@ -3,9 +3,11 @@
 import os
 import shutil
 import socket
+import stat
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
+from pathlib import Path
 
 import pytest
 from deliveries import COUNTS, SETTINGS, deliver, seen
@@ -14,7 +16,7 @@ from projects import Project
 
 import lexisdb
 from lexisdb.quality import gx
-from lexisdb.warehouse import engine
+from lexisdb.warehouse import engine, files
 from lexisdb.warehouse.layout import Layout
 
 READER = f"""
@@ -76,6 +78,77 @@ def test_a_kill_at_any_step_leaves_a_whole_release(published):
     assert seen(published) == 21
     assert published.rows("SELECT release FROM meta.releases") == [(1,), (3,), (4,)]
     assert not [*published.root.rglob("*.tmp"), *published.root.rglob("*.wal"), *published.root.glob("private/work")]
+
+
+@pytest.mark.parametrize("step", ["after records-", "before warehouse"])
+def test_a_refresh_that_finds_nothing_changed_removes_the_listings_of_a_killed_one(published, step):
+    private = published.root / "private"
+    (private / "records-of-an-archived-release.duckdb").touch()
+    before = set(private.glob("*.duckdb"))
+    with halted_refresh(published.root, step):
+        assert set(private.glob("*.duckdb")) > before
+    deliver(published, 1)
+
+    assert published.refresh().status == "unchanged"
+    assert set(private.rglob("*.duckdb")) == before
+    assert not list(published.root.rglob("*.tmp"))
+    assert seen(published) == 1
+
+
+def test_the_listings_of_a_refresh_killed_after_its_swap_stay(published):
+    with halted_refresh(published.root, "after warehouse"):
+        pass
+    assert published.refresh().status == "unchanged"
+    assert seen(published) == 2
+
+
+@pytest.fixture
+def held_on_windows(monkeypatch):
+    """Windows neither replaces nor removes a file that is read-only or open. The list has the starts of open names."""
+    held = []
+
+    def refuse(path, **where):
+        with suppress(FileNotFoundError):
+            if Path(path).name.startswith(tuple(held)) or not os.stat(path, **where).st_mode & stat.S_IWRITE:  # noqa: PTH116
+                raise PermissionError(13, "Access is denied", str(path))
+
+    def replace(path, target, original=os.replace):
+        refuse(target)
+        original(path, target)
+
+    def unlink(path, original=os.unlink, **where):
+        refuse(path, **where)
+        original(path, **where)
+
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(os, "unlink", unlink)
+    monkeypatch.setattr(files, "_WINDOWS", True)
+    monkeypatch.setattr(files.time, "sleep", lambda seconds: None)
+    return held
+
+
+@pytest.mark.parametrize("name", ["records-", "warehouse.duckdb"])
+def test_a_failed_rename_on_windows_blocks_no_later_refresh_and_leaves_nothing_writable(
+    published, held_on_windows, name
+):
+    held_on_windows.append(name)
+    with pytest.raises(lexisdb.WarehouseError):
+        published.refresh()
+    assert seen(published) == 1
+    assert not (published.root / "private/work").exists()
+    assert not any(path.stat().st_mode & 0o222 for path in published.root.rglob("*.duckdb"))
+
+    held_on_windows.clear()
+    published.refresh()
+    assert seen(published) == 2
+
+
+def test_a_release_that_windows_will_not_remove_stays_read_only(published, held_on_windows):
+    release = Layout(published.root).release(1)
+    held_on_windows.append(release.name)
+    with pytest.raises(PermissionError):
+        files.remove(release)
+    assert not release.stat().st_mode & 0o222
 
 
 def test_a_second_refresh_exits_4_and_disturbs_nothing(published):
