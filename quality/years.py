@@ -12,6 +12,10 @@ FALSE_ALARMS = 0.001
 _STRAYS, _STRAY_SHARE = 2, 0.05
 _NEIGHBOURS, _MANY = 5, 5
 _MONTHS = "January February March April May June July August September October November December"
+# Each run of months that a year could lack, by its first and last and as a row of flags.
+_RUNS = [(first, last) for first in range(12) for last in range(first, 12) if last - first < 11]
+_LACKING = np.array([[first <= month <= last for month in range(12)] for first, last in _RUNS])
+_AT_AN_END = _LACKING[:, 0] | _LACKING[:, -1]
 
 
 def incomplete_years(tally: pd.DataFrame, listing: bool) -> pd.DataFrame:
@@ -114,9 +118,9 @@ def _at_most(count: float, total: float, share: float) -> float:
 
 
 def _cut_years(tally: pd.DataFrame, full: pd.Series, chance: float) -> Iterator[tuple[int, str]]:
-    """Years whose events stop early or start late, as those of the other years do not."""
+    """Years whose events stop early, start late or break off, as those of the other years do not."""
     months = tally.pivot_table("n", "year", "month", "sum", 0).reindex(columns=range(1, 13), fill_value=0)
-    days, names = tally.groupby("year").days.sum(), _MONTHS.split()
+    days = tally.groupby("year").days.sum()
     for year, own in zip(months.index, months.to_numpy(), strict=True):
         others = months.to_numpy().sum(axis=0) - own
         around = full.drop(year)[lambda counts, year=year: abs(counts.index - year) <= _NEIGHBOURS]
@@ -125,13 +129,26 @@ def _cut_years(tally: pd.DataFrame, full: pd.Series, chance: float) -> Iterator[
         if not (alone or (not around.empty and days[year] > 1 and np.count_nonzero(others) >= 9)):
             continue
         usual = np.full(12, 1 / 12) if alone else others / others.sum()
-        cuts = [(slice(last, 12), f"its events stop in {names[last - 1]}") for last in range(1, 12)]
-        cuts += [(slice(0, first), f"its events start in {names[first]}") for first in range(11, 0, -1) if not alone]
-        for lacking, why in cuts:
-            count, share = own[lacking].sum(), usual[lacking].sum()
-            strays = count <= max(_STRAYS, _STRAY_SHARE * share * own.sum())
-            # Lacking a month or two need not make a year the smaller, if its neighbours are small too.
-            short = alone or share < 0.25 or full[year] < around.mean() * (1 - share / 2)
-            if strays and short and _at_most(count, own.sum(), share) < chance:
-                yield year, why
-                break
+        counts, shares = _LACKING @ own, _LACKING @ usual
+        expected = (own.sum() - counts) * shares / np.maximum(1 - shares, 1e-9)
+        # Late reports trickle in after a year's last delivery, but a real dip within a year can be deep.
+        strays = counts <= np.maximum(_STRAYS, np.where(_AT_AN_END, 1 / 5, _STRAY_SHARE) * expected)
+        # Lacking a month or two need not make a year the smaller, if its neighbours are small too.
+        short = (
+            _LACKING[:, -1]
+            if alone
+            else (_AT_AN_END & (shares < 0.25)) | (full[year] < around.mean() * (1 - shares / 2))
+        )
+        # Of the runs of months that may be lacking, the one that best accounts for the counts.
+        found = sorted(
+            (_at_most(counts[at], own.sum(), shares[at]), -shares[at], at) for at in np.flatnonzero(strays & short)
+        )
+        if found and found[0][0] < chance / (1 if _AT_AN_END[found[0][2]] else 10):
+            yield year, _lack(*_RUNS[found[0][2]])
+
+
+def _lack(first: int, last: int) -> str:
+    names = _MONTHS.split()
+    if first == 0 or last == 11:
+        return f"its events stop in {names[first - 1]}" if first else f"its events start in {names[last + 1]}"
+    return f"it has next to no events after {names[first - 1]} until {names[last + 1]}"

@@ -10,16 +10,26 @@ PERSON = ["registry_", "id"]
 
 
 def shared_ids(records: ibis.Table, scope: str) -> ibis.Table:
-    """One row with the number of ids that occur under several levels of `scope`, and how many of those are `unlike`.
-
-    An id is unlike if its records differ in sex or in date of birth, or by over a year in the birth that ages imply.
-    """
-    implied = records.year_from - records.age
-    unlike = (records.sex.min() != records.sex.max()) | (
-        records.born_.year().min() != records.born_.year().max()
-    ).coalesce(implied.max() - implied.min() > 1, False)
-    ids = records.group_by(PERSON).agg(levels=records[scope].nunique(), unlike=unlike).filter(_.levels > 1)
+    """One row with the number of ids that occur under several levels of `scope`, and how many of those are `unlike`."""
+    ids = records.group_by(PERSON).agg(first=records[scope].min(), last=records[scope].max(), unlike=_unlike(records))
+    ids = ids.filter(_["first"] != _["last"])
     return ids.agg(shared=ids.count(), unlike=ids.unlike.cast("int32").sum().fill_null(0))
+
+
+def placeholders(records: ibis.Table, most: int) -> ibis.Table:
+    """The ids, such as 0, that stand for a lack of any: they are unlike, and have over `most` records."""
+    ids = records.group_by(PERSON).agg(n=_.count(), unlike=_unlike(records))
+    return ids.filter(_.unlike, _.n > most).select("id").distinct()
+
+
+def _unlike(records: ibis.Table) -> ibis.Scalar:
+    """Whether a group's records differ in sex or in year of birth, or by over a year in the birth that ages imply."""
+    implied = records.year_from - records.age
+    # One age on all of a person's records may be that at the first.
+    by_ages = (implied.max() - implied.min() > 1) & (records.age.min() != records.age.max())
+    return (records.sex.min() != records.sex.max()) | (
+        records.born_.year().min() != records.born_.year().max()
+    ).coalesce(by_ages, False)
 
 
 def doubtful(records: ibis.Table, event_date: str) -> ibis.Table:

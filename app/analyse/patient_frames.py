@@ -13,7 +13,7 @@ from lexisdb.analytics.survival.clock import DAYS_A_YEAR
 from lexisdb.errors import InputError
 from lexisdb.load import vital_status
 from lexisdb.load.follow_up import basis_reader
-from lexisdb.load.people import numbers_apart
+from lexisdb.load.people import MANY_IDS, MANY_RECORDS, numbers_apart
 from lexisdb.methods.base import Selection
 from lexisdb.transforms import partial_dates
 from lexisdb.transforms.partial_dates import PARTS, day_number
@@ -38,6 +38,21 @@ def _spelled(column: pd.Series) -> tuple[np.ndarray, list[str]]:
 def _decoded(column: pd.Series, read: Callable[[str], Any], dtype: type) -> np.ndarray:
     codes, texts = _spelled(column)
     return np.array([read(text) for text in texts], dtype)[codes]
+
+
+def _years_of_birth(records: Records) -> np.ndarray | float:
+    if records.birth is not None:
+        return records.birth / DAYS_A_YEAR
+    diagnosed = records.year if records.diagnosis is None else records.diagnosis / DAYS_A_YEAR
+    return np.nan if diagnosed is None or records.age is None else diagnosed - records.age
+
+
+def _likeness(rows: pd.DataFrame, by: str) -> pd.DataFrame:
+    """The number of records and areas of each group, and whether its records differ in sex or in year of birth."""
+    groups = rows.groupby(by)
+    born = (groups.born.max() - groups.born.min() > 1.01) & (groups.age.nunique() != 1)
+    unlike = (groups.sex.nunique() > 1) | born
+    return pd.DataFrame({"n": groups.size(), "areas": groups.area.nunique(), "unlike": unlike})
 
 
 class PatientFrame(FrameInputs):
@@ -70,15 +85,20 @@ class PatientFrame(FrameInputs):
         """An id in two areas is two people if most such ids differ in sex or year of birth."""
         rows = pd.DataFrame({"id": self.columns["id"], "area": records.levels.area.to_numpy()[records.level]})
         rows["sex"] = pd.factorize(records.levels.sex)[0][records.level]
-        rows["born"] = np.nan if records.birth is None else records.birth
+        rows["born"] = _years_of_birth(records)
+        rows["age"] = records.age if records.birth is None and records.age is not None else np.nan
         rows["registry"] = self.columns.get("registry_id", "")
         rows = rows[rows.id.notna() & rows.id.duplicated(keep=False)]
-        ids = rows.groupby("id").agg(areas=("area", "nunique"), sexes=("sex", "nunique"), born=("born", np.ptp))
-        shared = ids[ids.areas > 1]
-        unlike = int(((shared.sexes > 1) | (shared.born > 366)).sum())
-        apart = "registry_id" not in self.columns and numbers_apart(len(shared), unlike, self.columns["id"].nunique())
+        shared = _likeness(rows, "id").query("areas > 1")
+        unlike, ids = int(shared.unlike.sum()), self.columns["id"].nunique()
+        apart = "registry_id" not in self.columns and numbers_apart(len(shared), unlike, ids)
+        rows["person"] = rows.groupby(["area" if apart else "registry", "id"], dropna=False).ngroup()
+        several = _likeness(rows, "person").query("n > 1")
+        # Numbers that start again each year, and one that stands for a lack of any, tell of no person.
+        restart = len(several) >= MANY_IDS and 2 * several.unlike.sum() > len(several)
+        rows = rows[~rows.person.isin(several.index[several.unlike & (restart | (several.n > MANY_RECORDS))])]
         person = np.full(len(self.data), -1)
-        person[rows.index] = rows.groupby(["area" if apart else "registry", "id"], dropna=False).ngroup()
+        person[rows.index] = rows.person
         return person
 
     def _levels(self) -> tuple[pd.DataFrame, np.ndarray]:
@@ -98,6 +118,10 @@ class PatientFrame(FrameInputs):
 
     def _status(self, options: PatientOptions, exits: np.ndarray | None, died: np.ndarray | None) -> np.ndarray:
         if died is not None and "status" not in self.columns:
+            try:
+                vital_status.refuse_deaths_without_dates(_spelled(self.columns["death_date"])[1])
+            except InputError as error:
+                raise InputError(f"The data frame: {error}") from None
             return np.where(died, STATUSES.index("dead"), STATUSES.index("alive")).astype(np.int8)
         numbers, texts = _spelled(column := self.require("status"))
         codes = np.array(list(map(vital_status.code_of, texts)), object)
@@ -121,7 +145,9 @@ class PatientFrame(FrameInputs):
             if meaning is None and not is_missing(text):
                 raise InputError(f"The vital status '{text}' is not understood. {_REMEDY}")
         status = np.array([STATUSES.index(meaning) if meaning else -1 for meaning in meanings], np.int8)[numbers]
-        return status if died is None else np.where(died, np.int8(STATUSES.index("dead")), status)
+        if died is None or vital_status.dates_the_living(pd.Series(status == STATUSES.index("alive")), pd.Series(died)):
+            return status
+        return np.where(died, np.int8(STATUSES.index("dead")), status)
 
     def _times(self) -> dict[str, Any]:
         found: dict[str, Any] = self._dates()

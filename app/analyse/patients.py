@@ -29,6 +29,8 @@ FAULTS = ("no date of diagnosis", "no vital status", "no exit date", "exit befor
 REASONS = (NOT_COUNTED, *BY_RULE, *FAULTS, "no follow-up")
 # Leaving out more than these shares of the living, in all or in one stratum, would lower survival visibly.
 _SHARE, _SHARE_OF_STRATUM, _FEWEST = 0.01, 0.1, 3
+# Leaving out this share of the dead raises survival by up to 1.3 points.
+_SHARE_OF_DEAD = 0.05
 
 
 class PatientOptions(Options):
@@ -66,6 +68,7 @@ class Records:
     flags: dict[str, np.ndarray] = field(default_factory=dict)  # reasons for exclusion that the reader has found
     outside: np.ndarray | None = None  # tumours of other listings, which only tell whether a tumour is the first
     source: np.ndarray | None = None  # a number for each listing
+    closings: Sequence[float] = ()  # the last day of follow-up that each listing's source states, or NaN
     dated: bool = True  # false if the dates of exit only stand for lengths of follow-up
 
 
@@ -121,6 +124,10 @@ def _close_follow_up(records: Records, options: PatientOptions) -> set[tuple[int
     start, end, status = records.diagnosis, records.exit.copy(), records.status.copy()
     unfollowed = np.zeros(len(end), bool)
     for rows in pd.Series(registry).groupby(registry).indices.values():
+        # A registry that only hears of deaths may leave the date of diagnosis as the exit of the living.
+        living = rows[status[rows] == ALIVE]
+        if 2 * len(unseen := living[end[living] == start[living]]) > len(living) and len(unseen) >= _FEWEST:
+            end[unseen] = np.nan if records.source is None else records.closings[records.source[rows[0]]]
         day = closing_day(start[rows], end[rows], status[rows] == ALIVE, status[rows] == DEAD)
         if day is None or (options.follow_up_end and day_number(options.follow_up_end) <= day):
             continue
@@ -129,8 +136,8 @@ def _close_follow_up(records: Records, options: PatientOptions) -> set[tuple[int
             (int(level), EPOCH + timedelta(day)) for level in np.unique(records.level[late[status[late] == DEAD]])
         }
         end[late], status[late], unfollowed[rows] = day, ALIVE, start[rows] > day
+    records.exit, records.status = end, status
     if closed:
-        records.exit, records.status = end, status
         records.flags[BY_RULE[3]] = records.flags.get(BY_RULE[3], False) | unfollowed
     return closed
 
@@ -232,9 +239,17 @@ def _refuse_gaps(frame: pd.DataFrame, strata: list[str]) -> None:
             "most living patients" if 2 * undated.sum() > frame.alive.sum() else f"{undated.sum():,} living patients"
         )
         raise SettingsError(
-            f"{which} have no exit date, and survival without them would be too low. If they were alive when "
-            "follow-up closed, set `follow_up_end` to that day. Otherwise give each their last contact."
+            f"{which} have no exit date after their diagnosis, and survival without them would be too low. If they "
+            "were alive when follow-up closed, set `follow_up_end` to that day. Otherwise give each their last contact."
         )
+    faulty = frame.excluded.isin(("no exit date", "exit before diagnosis"))
+    for who, rows, share in (("dead", frame.dead, _SHARE_OF_DEAD), ("living", frame.alive, 0.5)):
+        if (lacking := rows & faulty).sum() >= _FEWEST and many(lacking, rows & (counts | faulty), share):
+            raise SettingsError(
+                f"{lacking.sum():,} {who} patients have no exit date or one before their diagnosis, and survival "
+                "without them would be biased. Give each the date, of which the year is enough. If they are of certain "
+                "years or areas, leave those out with `years` or `where`."
+            )
     # Patients with neither were never followed up, which a few may well be.
     if many(unknown & frame.time.notna(), counts | unknown) or many(unknown, counts | unknown, 2 * _SHARE_OF_STRATUM):
         raise SettingsError(

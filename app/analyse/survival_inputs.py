@@ -1,6 +1,6 @@
 """Patients and grouped survival in a refresh."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from lexisdb.analyse.patients import BY_RULE, STATUSES, PatientOptions, Records,
 from lexisdb.errors import SettingsError
 from lexisdb.load.source import LoadedSource
 from lexisdb.methods.base import Options, Selection
+from lexisdb.transforms.partial_dates import day_number
 
 if TYPE_CHECKING:
     from lexisdb.analyse.inputs import WarehouseInputs
@@ -81,7 +82,8 @@ def _records(inputs: "WarehouseInputs", sources: list[LoadedSource], options: Pa
     """The listings as narrow arrays, in an order that does not depend on that of the files' rows."""
     connection, strata = inputs.context.store.connection, ", ".join(inputs.context.strata)
     own = f"source IN ({', '.join(sql.quote(source.name) for source in sources)})"
-    ends = [(source.name, getattr(source.settings, "follow_up_end", None)) for source in sources]
+    stated: dict[str, Any] = {source.name: getattr(source.settings, "follow_up_end", None) for source in sources}
+    ends = stated.items()
     closing = "".join(f"WHEN {sql.quote(name)} THEN {sql.quote(end) if end else 'NULL'}::DATE " for name, end in ends)
     closing = f"CASE source {closing} END"
     cause = "cause" if any(source.has("cause") for source in sources) else "status_code"
@@ -133,6 +135,7 @@ def _records(inputs: "WarehouseInputs", sources: list[LoadedSource], options: Pa
     return Records(
         levels,
         **columns,
+        closings=[day_number(stated[name]) if stated.get(name) else np.nan for name in listings],
         cause=pd.Categorical.from_codes(codes, pd.Index(causes)),
         flags={BY_RULE[code]: rule == code for code in (1, 2, 3)},
         outside=outside.astype(np.bool_),

@@ -57,6 +57,8 @@ class Decoder:
         if self.match.layout and context.populated_areas == {"all"} and "area" in self.match.layout.headers:
             # The layout always has an area, which is the whole registry's if the population is not divided.
             self.match = fields.match(raw.header, source.with_defaults({"set": {"area": "all"}}), context.strata)
+        if morphologies := fields.unnamed_morphologies(raw, source, self.match):
+            self.match = fields.match(raw.header, source.with_defaults({"columns": morphologies}), context.strata)
         self.decimal: str = source.decimal or "."
         # What to say if `where` lists none of a column's values.
         self.unmatched: str | None = None

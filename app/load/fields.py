@@ -7,7 +7,9 @@ from lexisdb.errors import InputError, suggest
 from lexisdb.load import layouts
 from lexisdb.load.synonyms import OTHER_AGES, header_key, tiers
 from lexisdb.settings.sources import CasesSource, Source
-from lexisdb.warehouse.spellings.text import clean, key
+from lexisdb.warehouse.readers import RawTable
+from lexisdb.warehouse.spellings import icd
+from lexisdb.warehouse.spellings.text import clean, is_missing, key
 
 _CELL = ("age", "age_from", "age_to", "year", "year_from", "year_to")
 TIME = ("population", "person_years")
@@ -16,6 +18,7 @@ SURVIVALS = ("relative_survival", "cause_specific_survival", "observed_survival"
 _INTERVALS = ("years_since_diagnosis", "deaths", "withdrawn", "expected_survival", "expected_interval_survival")
 ICDO3 = ("topography", "morphology", "behaviour")
 _OF_PATIENTS = ("id", "tumour_id", "birth_date", "age", "exit_date", "status", "cause", "stage", "diagnosis_basis")
+_COMMONEST = (8010, 8070, 8090, 8130, 8140, 8500, 8720, 9680)
 _DATE_PARTS = ("death_date", "birth_month", "diagnosis_month", "exit_month", "survival_months", "survival_days")
 
 
@@ -143,6 +146,27 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
                 f'Name the right one, as in columns = {{ {options[0]} = "HEADER" }}{_other_way(options[0], header)}.'
             )
     return found
+
+
+def unnamed_morphologies(raw: RawTable, source: Source, found: Match) -> dict[str, str]:
+    """The setting `columns` for a listing of cases whose morphologies have a header that is not known."""
+    if not (found.listing and source.kind == "cases") or "morphology" in found or found.layout:
+        return {}
+    ignored = set(map(header_key, source.ignore))
+    unused = [
+        i for i, name in enumerate(raw.header) if i not in found.columns.values() and header_key(name) not in ignored
+    ]
+    if not unused or not {"site", "topography"} & set(found.columns):
+        return {}
+    sample = raw.sample()
+    for position in unused:
+        texts = [text for text in sample[position] if not is_missing(text)]
+        codes = [code for text in texts if (code := icd.morphology(text))]
+        # Postcodes may look the same, but not be mostly of the commonest tumours.
+        evident = sum("/" in text for text in texts) + sum(code in _COMMONEST for code, _behaviour in codes)
+        if 10 * len(codes) > 9 * len(texts) and 4 * evident > len(texts):
+            return {"morphology": raw.header[position]}
+    return {}
 
 
 def _refuse_age_at_diagnosis(header: Sequence[str], columns: dict[str, int]) -> None:

@@ -26,6 +26,7 @@ def label(text: str) -> tuple[str | None]:
 
 def decode_follow_up(decoder: Decoder, source: CasesSource, dates: ListingDates) -> None:
     read = _status_reader(decoder, source, dates)
+    _read_exits(decoder, dates, read)
 
     def read_status(text: str) -> tuple[str | None, str | None]:
         if read(text) is None and not is_missing(text) and not decoder.unclear_status:
@@ -38,10 +39,10 @@ def decode_follow_up(decoder: Decoder, source: CasesSource, dates: ListingDates)
     _decode_basis(decoder, source)
 
 
-def with_follow_up(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
+def with_follow_up(decoder: Decoder, dates: ListingDates, rows: ibis.Table) -> ibis.Table:
     """Settle the status and the basis of diagnosis from the columns that stand beside them."""
-    if "death_date" in decoder:
-        otherwise = rows.status if "status" in decoder else ibis.literal("alive")
+    if dates.of_deaths_alone:
+        otherwise = rows.status if "status" in decoder or decoder.unclear_status else ibis.literal("alive")
         rows = rows.mutate(status=rows.death_date.notnull().ifelse("dead", otherwise))
     found_by = [rows[f"{name}_"] for name in ("reporting_source", "autopsy") if decoder.reads(name)]
     if found_by:
@@ -69,6 +70,33 @@ def _status_reader(decoder: Decoder, source: CasesSource, dates: ListingDates) -
         else:
             decoder.notes.append(f"Vital status: {vital_status.described(found)}. See status_codes.")
     return lambda text: found.get(vital_status.code_of(text)) or vital_status.in_words(text)
+
+
+def _read_exits(decoder: Decoder, dates: ListingDates, read: Callable[[str], str | None]) -> None:
+    """Learn from the exits of the living what the dates of death are, and in which year follow-up closed."""
+    if "status" not in decoder:
+        try:
+            vital_status.refuse_deaths_without_dates(decoder.spellings("death_date"))
+        except vital_status.UnclearStatusError as error:
+            decoder.unclear_status = str(error)
+            decoder.notes.append(f"The vital status is not read: {error}")
+    if not dates.of_deaths_alone and not dates.bare_exits:
+        return
+    tally = _tally(decoder, dates)
+    alive = tally.code.map({code: read(code) for code in set(tally.code)}) == "alive"
+    if dates.of_deaths_alone and vital_status.dates_the_living(alive, tally.died, tally.n):
+        dates.of_deaths_alone = False
+        decoder.notes.append("Most of the living have a date of death, so it is read as the date of exit.")
+    living = tally[alive if "status" in decoder else ~tally.died].groupby("exit").n.sum()
+    if (
+        not dates.closing
+        and len(living)
+        and 2 * living.max() > living.sum()
+        and living.idxmax() >= tally.exit.max() - 184
+    ):
+        dates.closing = dates.bare_exits.get(living.idxmax())
+        if dates.closing:
+            decoder.notes.append(f"Follow-up of the living is taken to close on {dates.closing}; see follow_up_end.")
 
 
 def _tally(decoder: Decoder, dates: ListingDates) -> pd.DataFrame:

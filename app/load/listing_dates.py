@@ -33,6 +33,12 @@ class ListingDates:
         spelled = {name: [_joined(text) for text in decoder.spellings(name)] for name in present}
         self.reader.settle(spelled.get(self.event, ()), (text for texts in spelled.values() for text in texts))
         self.windows = {name: {text: self._window(text) for text in decoder.spellings(name)} for name in present}
+        # Whether only the dead have a date of death, and the last day of follow-up. The vital status may correct them.
+        self.of_deaths_alone = "death_date" in present and self.event != "death_date"
+        self.closing: date | None = getattr(decoder.source, "follow_up_end", None)
+        exits = filter(None, self.windows.get("exit_date", {}).values())
+        # The last day of each exit that is a bare year, by the day on which it stands.
+        self.bare_exits = {day_number(w.usual): w.last for w in exits if (w.last - w.first).days > 31}
         self.duration = next(filter(decoder.reads, _FOLLOW_UP), None)
         known = (window for windows in self.windows.values() for window in windows.values() if window)
         self.filled = bool(decoder.match.layout and decoder.match.layout.fills_dates)
@@ -99,9 +105,15 @@ class ListingDates:
             stated_age_=ibis.cases((rows.oldest_.isnull(), rows.age)),
             follow_up_=rows.follow_up_ if self.duration else ibis.null("int32"),
         )
-        end = getattr(self.decoder.source, "follow_up_end", None)
+        end = day_number(self.closing) if self.closing else None
+        if end and "status" in rows.columns and not self.duration:
+            # The living who were last seen in the month or year in which follow-up closed were seen at its close.
+            alive = rows.status == "alive" if "status" in self.decoder else ibis.literal(died)
+            alive &= rows.death_date.isnull() if self.of_deaths_alone else True
+            closed = (alive & (rows.exit_first_ <= end) & (rows.exit_last_ >= end)).fill_null(False)
+            rows = rows.mutate(**{f"exit_{part}_": closed.ifelse(end, rows[f"exit_{part}_"]) for part in PARTS})
         rows = _unfilled(rows, self.event) if self.filled else rows
-        rows = partial_dates.placed(rows, end and day_number(end))
+        rows = partial_dates.placed(rows, end)
         days = {names[-1]: partial_dates.as_date(rows[f"{role}_day_"]) for role, names in fields.items() if names}
         return rows.mutate(**days).select(*columns, "open_days_", "birth_open_days_")
 

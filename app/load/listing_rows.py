@@ -48,7 +48,7 @@ def decode_listing(decoder: Decoder) -> ibis.Table:
         rows = reject(rows, rows.id.isnull(), "id is empty")
         rows = exclude(rows, ~rows.is_psa, NOT_PSA)
     if isinstance(source, CasesSource):
-        rows = _with_children(decoder, source, follow_up.with_follow_up(decoder, rows))
+        rows = _with_children(decoder, source, follow_up.with_follow_up(decoder, dates, rows))
         # A record that the registry has not confirmed is no tumour, whatever else would have left it out.
         rows = rows.mutate(exclusion=_.record_status_.coalesce(_.exclusion)).drop("record_status_")
     return rows

@@ -18,10 +18,12 @@ if TYPE_CHECKING:
 
 REPEAT = "repeats another record"
 # Registries that number their patients from 1 share far more ids than patients who move could explain.
-_MANY_IDS, _MANY_SHARED = 10, 0.25
+MANY_IDS, _MANY_SHARED = 10, 0.25
+# An id that so many records of different people have is no id.
+MANY_RECORDS = 10
 _UNUSED = (
     *("value", "selected_by", "rejection", "birth_date", "stated_age", "age_differs_", "status_code", "cohort"),
-    *("year_to", "age_from", "age_to", "verified_", "icd10_", "seer_code_", "iccc_group_"),
+    *("year_to", "age_from", "age_to", "verified_", "seer_code_", "iccc_group_"),
 )
 
 
@@ -53,25 +55,31 @@ def identify(context: Context, source: "LoadedSource") -> People:
     if records is None:
         return found
     counted = records.group_by("id").agg(n=_.count())
-    ids = engine.keep(counted.filter(_.n > 1).select("id"))
-    if not ids.count().to_pyarrow().as_py():
+    ids = engine.keep(counted.filter(_.n > 1))
+    [sizes] = ids.agg(ids=_.count(), most=_.n.max()).to_pyarrow().to_pylist()
+    if not sizes["ids"]:
         return found
     unused = [name for name in _UNUSED if name in records.columns]
     several = engine.keep_long(records.drop(*unused).semi_join(ids, "id"))
-    scopes = {"area": len(areas) > 1, "file": len(source.files) > 1}
+    scopes = {"area": len(areas) > 1, "file": len(source.files) > 1, "year_from": True}
     for scope in (name for name, varies in scopes.items() if varies and not stated):
         [row] = people.shared_ids(several.mutate(registry_=registry), scope).to_pyarrow().to_pylist()
-        # The files of one registry may well have most of their patients in common.
-        if numbers_apart(
-            **row, ids=counted.count().to_pyarrow().as_py() if scope == "area" and row["shared"] else math.inf
-        ):
-            registry = _[scope] if not found.notes else _.area + ", " + _.file
+        # The files and years of one registry may well have most of their patients in common.
+        every = counted.count().to_pyarrow().as_py() if scope == "area" and row["shared"] else math.inf
+        if numbers_apart(**row, ids=every) and (scope != "year_from" or row["shared"] >= MANY_IDS):
+            level, name = _[scope].cast("string"), scope.removesuffix("_from")
+            registry = registry + ", " + level if found.notes else level
             found.notes.append(
-                f"Each {scope} is taken to number its own patients, so an id in two of them is two people. "
-                'If it is one person, write set = { registry_id = "NAME" }.'
-                if kind == "cases"
-                else f"Each {scope} is taken to number its own records."
+                f"Each {name} is taken to number its own "
+                + ("patients, so an id in two of them is two people." if kind == "cases" else "records.")
+                + ' If it is one person, write set = { registry_id = "NAME" }.' * (kind == "cases")
             )
+    if sizes["most"] > MANY_RECORDS:
+        listed = people.placeholders(several.mutate(registry_=registry), MANY_RECORDS).to_pyarrow()["id"].to_pylist()
+        if listed:
+            rows = rows.mutate(id=_.id.isin(listed).ifelse(ibis.null("string"), _.id))
+            several = several.filter(~_.id.isin(listed))
+            found.notes.append(f"Ids that many different people share ({len(listed):,}) are read as empty.")
     mark = partial(_mark_tumours, context) if kind == "cases" else _mark_deaths
     found.rows, found.several = rows.mutate(registry_=registry), several.mutate(registry_=registry)
     found.marked = engine.keep(mark(people.doubtful(found.several, source.event_date)))
@@ -86,23 +94,36 @@ def _identified(source: "LoadedSource") -> ibis.Table | None:
     if not source.has("tumour_id"):
         return None
     [row] = records.agg(n=_.count(), numbers=_.tumour_id.nunique()).to_pyarrow().to_pylist()
-    is_own = row["numbers"] > max(_MANY_IDS, row["n"] / 3)
+    is_own = row["numbers"] > max(MANY_IDS, row["n"] / 3)
     return records.mutate(id=_.tumour_id).filter(_.id.notnull()) if is_own else None
 
 
 def numbers_apart(shared: int, unlike: int, ids: float) -> bool:
     """Whether several registries each number their own patients, from how many of all ids they share."""
-    return 2 * unlike > shared or (shared >= _MANY_IDS and shared > _MANY_SHARED * ids)
+    return 2 * unlike > shared or (shared >= MANY_IDS and shared > _MANY_SHARED * ids)
 
 
 def _mark_tumours(context: Context, several: ibis.Table) -> ibis.Table:
     """Of the records of one tumour, the one with the latest follow-up counts."""
-    content: list[Any] = ["tumour_id", "sequence_", "laterality_", "born_", "diagnosis_date", "site_label", "stage"]
-    content += ["topography_", "morphology_", "behaviour_", *(name for name in context.strata if name != "stage")]
+    code = _.icd10_.coalesce(_.site_label)
+    tumour: list[Any] = ["tumour_id", "sequence_", "laterality_", "born_", "age", "diagnosis_date", code]
+    tumour += ["topography_", "morphology_", "behaviour_", "area", "sex"]
     # Two tumours of one year may be told apart by nothing but their lengths of follow-up.
-    content.append(ibis.cases(((several.open_days_ > 0) & several.tumour_id.isnull(), several.exit_date)))
-    several = people.with_repeats(several, content, [_.exit_date.desc(), _.status.desc()])
-    return people.with_conflicts(several, ["tumour_id", "site"], _.tumour_id.notnull())
+    tumour.append(ibis.cases(((_.open_days_ > 0) & _.tumour_id.isnull(), _.exit_date)))
+    own = [name for name in dict.fromkeys([*context.strata, "stage"]) if name not in ("area", "sex", "site")]
+    # A later version of a record may fill in what was unknown.
+    known = [_[name].nullif("unknown") for name in own]
+    alike = ibis.window(group_by=[*people.PERSON, *tumour])
+    several = several.mutate(
+        **{f"filled_{name}_": value.coalesce(value.max().over(alike)) for name, value in zip(own, known, strict=True)},
+        resent_=_.file.min().over(alike) != _.file.max().over(alike),
+    )
+    order = [*(value.isnull().asc() for value in known), _.exit_date.desc(), _.status.desc()]
+    several = people.with_repeats(several, [*tumour, *(f"filled_{name}_" for name in own)], order)
+    # Without a number, records of one date and code are versions of one tumour if they come in different files.
+    resent = _.resent_ & (_.open_days_ == 0)
+    number = _.tumour_id.coalesce(ibis.cases((resent, _.diagnosis_date.cast("string") + _.laterality_.fill_null(""))))
+    return people.with_conflicts(several.mutate(number_=number), ["number_", "site"], _.number_.notnull())
 
 
 def _mark_deaths(several: ibis.Table) -> ibis.Table:

@@ -19,6 +19,7 @@ _ICD9 = re.compile(r"(\d{3})\.?(\d)?")
 _AS_ICD10 = 'If its codes are ICD-10, set site_coding = "icd10".'
 # The morphologies that ICD-10 takes out of their organs: melanoma, mesothelioma, Kaposi sarcoma, blood and lymph.
 _BY_MORPHOLOGY = (range(8720, 8791), range(9050, 9056), range(9140, 9141), range(9590, 9994))
+_STRAYS = 2
 
 
 @cache
@@ -107,19 +108,40 @@ def _icd10_codes(texts: Iterable[str]) -> set[str]:
 
 
 def _site_is_topography(decoder: Decoder, coding: str | None) -> bool:
-    """Codes beside a morphology are topographies, unless ICD-10 alone has some of them.
+    """Codes beside a morphology are topographies, unless they are those that ICD-10 gives it.
 
     Where the two agree it does not matter, so a file without behaviours is left as it is unless they would differ.
     """
     counts = decoder.counts("site")
-    if coding or _is_named_topography(decoder):
-        return mostly(counts, icd.topography) and bool(coding or not any(map(icd.only_in_icd10, _icd10_codes(counts))))
     codes = _icd10_codes(counts)
-    if has_icd_column(decoder) or any(map(icd.only_in_icd10, codes)) or not mostly(counts, _lettered_or_pointed):
+    if coding or _is_named_topography(decoder):
+        return mostly(counts, icd.topography) and bool(coding or not _is_icd10(decoder, codes))
+    if has_icd_column(decoder) or _is_icd10(decoder, codes) or not mostly(counts, _lettered_or_pointed):
         return False
     morphologies = (code[0] for text in decoder.spellings("morphology") if (code := icd.morphology(text)))
     differs = any(code in listed for code in morphologies for listed in _BY_MORPHOLOGY)
     return _has_behaviour(decoder) or differs or any(code.startswith("C42") for code in codes)
+
+
+def _is_icd10(decoder: Decoder, codes: set[str]) -> bool:
+    """Judge by the tumours that the two classifications code differently. A few of them may be miscoded."""
+    if not any(map(icd.only_in_icd10, codes)):
+        return False
+    icd10 = topography = 0
+    for (site, written), count in decoder.tally("site", "morphology").items():
+        code, (morphology, _behaviour) = icd.icd10(site) or "D", icd.morphology(written) or (0, None)
+        moved = (
+            code[:3] == "C44" if morphology in _BY_MORPHOLOGY[0] else any(morphology in each for each in _BY_MORPHOLOGY)
+        )
+        icd10 += count * (code != "D" and icd.only_in_icd10(code))
+        topography += count * (moved and not icd.only_in_icd10(code))
+    if min(icd10, topography) > max(_STRAYS, (icd10 + topography) / 20):
+        raise InputError(
+            f"'{clean(decoder.header_of('site'))}' has {icd10:,} codes that only ICD-10 has, and {topography:,} "
+            "melanomas, lymphomas or the like under their organs, as in ICD-O. Put the two in columns of their own, "
+            f"`icd10` and `topography`. {_AS_ICD10}"
+        )
+    return icd10 >= topography
 
 
 def _lettered_or_pointed(text: str) -> str | None:

@@ -15,9 +15,10 @@ NAMES = {
     "topography": "topography code, topo, icdo topography, icdo3 topography, topography icdo3, icdo3 site, icdo3 t, "
     "primary site labeled, topografia, topographie",
     "morphology": "morphology code, morpho, morph, icdo morphology, icdo3 morphology, morphology icdo3, icdo3 m, "
-    "histologic type icdo3, icdo3 histology, morfologia, morphologie | histology code, histologic type | histology",
+    "histologic type icdo3, icdo3 histology, morfologia, morphologie | histology code, histologic type "
+    "| histology, histologie, histo3v",
     "behaviour": "behavior, behaviour code, behavior code, behavior code icdo3, icdo3 behaviour, icdo3 behavior, beh, "
-    "comportamiento, comportamento, comportement",
+    "comportamiento, comportamento, comportement, dignität, dignitaet, beho3v",
     "sequence": "seq, tumour sequence, tumor sequence",
     "laterality": "lateralità, lateralidad, latéralité",
     "survival_months": "months of survival, srv time mon",

@@ -1,14 +1,14 @@
 """What the codes of a vital status mean. The living are those whose exits gather on the closing date."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lexisdb.errors import InputError
-from lexisdb.warehouse.spellings import labels
+from lexisdb.warehouse.spellings import dates, labels
 from lexisdb.warehouse.spellings.text import fold, is_missing, key
 
 # A patient whose status is unknown was alive when last seen.
@@ -55,10 +55,17 @@ def meanings(tally: pd.DataFrame, header: str, layout: Mapping[str, str], assume
     tally = tally[[needs_evidence(code) and code not in _UNKNOWN for code in tally.code]]
     if not (codes := sorted(set(tally.code))):
         return found
-    if by_deaths := _by_dates_of_death(tally):
-        return found | by_deaths
+    stated, dated = _stated(codes, header, layout), _with_dates_of_death(tally)
+    others = [code for code in codes if code not in dated]
+    if dated and len(others) > 1 and not stated:
+        raise UnclearStatusError(
+            f"its vital status {', '.join(dated)} has dates of death, but {', '.join(others[:8])} may each mean alive, "
+            "lost to follow-up, or dead without a date."
+        )
+    if dated and len(others) <= 1:
+        return found | dict.fromkeys(dated, "dead") | dict.fromkeys(others, "alive")
     living, sure = _living(tally)
-    if stated := _stated(codes, header, layout):
+    if stated:
         if sure and stated[str(living)] == "dead":
             raise UnclearStatusError(
                 f"its vital status {living} should mean dead, but those records' exits gather on one closing date, as "
@@ -86,17 +93,29 @@ def _stated(codes: list[str], header: str, layout: Mapping[str, str]) -> Mapping
     """The meanings that the layout, the letters or the column's name give to all the codes."""
     if key(header) in ("dead", "died", "death", "event", "alive") and set(codes) <= set(_FLAGS):
         return {code: "dead" if _FLAGS[code] != (key(header) == "alive") else "alive" for code in codes}
-    return next(({code: each[code] for code in codes} for each in (layout, _LETTERS) if set(codes) <= set(each)), {})
+    letters = _LETTERS if "a" in codes else _LETTERS | {"l": "alive"}
+    return next(({code: each[code] for code in codes} for each in (layout, letters) if set(codes) <= set(each)), {})
 
 
-def _by_dates_of_death(tally: pd.DataFrame) -> dict[str, str]:
-    """A code is of the dead if most of its records have a date of death. Of the others, the commonest is alive."""
-    totals = tally.groupby("code").n.sum()
-    dead = tally.n.where(tally.died, 0).groupby(tally.code).sum() > totals / 2
-    if not dead.any():
-        return {}
-    living = totals[~dead].idxmax() if not dead.all() else None
-    return {code: "dead" if dead[code] else "alive" if code == living else "lost" for code in totals.index}
+def _with_dates_of_death(tally: pd.DataFrame) -> list[str]:
+    """The codes most of whose records have a date of death. If all have, it may be the date of censoring too."""
+    dated = tally.n.where(tally.died, 0).groupby(tally.code).sum() > tally.groupby("code").n.sum() / 2
+    return [] if dated.all() and len(dated) > 1 else [*dated.index[dated]]
+
+
+def dates_the_living(alive: pd.Series, died: pd.Series, n: pd.Series | int = 1) -> bool:
+    """Whether the dates of death are dates of death or censoring, as they are if most of the living have one."""
+    return bool(2 * (n * (alive & died)).sum() > (n * alive).sum())
+
+
+def refuse_deaths_without_dates(spellings: Collection[str]) -> None:
+    """Where dates of death stand in for the status, one that is written as unknown may be a death or not."""
+    empty = [text for text in spellings if is_missing(text)]
+    if empty and (filled := [text for text in spellings if dates.is_unknown(text) and text not in empty]):
+        raise UnclearStatusError(
+            f"it has no vital status, and its dates of death are both empty and {fold(filled[0])}, which may be a "
+            "death whose date is not known. Add a column of vital status."
+        )
 
 
 def _living(tally: pd.DataFrame) -> tuple[str | None, bool]:
@@ -116,6 +135,7 @@ def _living(tally: pd.DataFrame) -> tuple[str | None, bool]:
         (on_the_day, 0.1, 1 / 10),
         (on_the_day | undated, 0.5, 1 / 2),
         (tally.exit > latest - 365, 0.75, 1 / 2),
+        (tally.exit > latest - 730, 0.9, 1 / 2),
     ):
         counts = tally.n.where(gathered, 0).groupby(tally.code).sum()
         shares = (counts / totals).sort_values(ascending=False)

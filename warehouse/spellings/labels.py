@@ -82,9 +82,10 @@ def letters_of_sex(texts: Iterable[str], header: str) -> dict[str, str]:
         return {"h": "male"} if "h" in codes and (iberian or "f" in codes) else {}
     if female:
         return {}
-    if iberian and (men := codes & {"h", "v"}):
+    men = codes & {"h", "v", "hombre", "varón", "varon", "homem"}
+    if iberian and men:
         return {"h": "male", "m": "female"} | dict.fromkeys(men, "male")
-    if iberian or codes & {"h", "v"}:
+    if iberian or men:
         raise InputError("its sex M may be male or, as in mujer, female.")
     return {}
 

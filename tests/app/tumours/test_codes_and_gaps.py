@@ -18,6 +18,8 @@ from lexisdb.warehouse.store import transform
 
 PATIENTS = patients()
 DEAD = PATIENTS.status == "dead"
+SURVIVAL = """[[source]]\nkind = "cases"\npath = "cases.csv"\n{}\n[[analysis]]\nmethod = "survival"
+estimator = "observed"\ncalculation = "kaplan_meier"\nby = []\nfollow_up_years = 5\n"""
 
 
 def five_years(rows, **settings):
@@ -72,6 +74,73 @@ def test_a_date_of_death_is_the_exit(project, status):
     assert five_years(rows) == pytest.approx(kaplan_meier(PATIENTS, 5))
 
 
+@pytest.mark.parametrize("status", [PATIENTS.status, DEAD.astype(int)], ids=["words", "codes"])
+def test_a_date_of_death_or_censoring_kills_nobody(project, status):
+    rows = PATIENTS.assign(status=status).rename(columns={"exit_date": "death_date"})
+    assert load(project, rows).cases.status.tolist() == PATIENTS.status.tolist()
+    assert five_years(rows) == pytest.approx(kaplan_meier(PATIENTS, 5))
+
+
+def test_l_without_a_is_living(project):
+    assert load(project, PATIENTS.assign(status=np.where(DEAD, "D", "L"))).cases.status.equals(PATIENTS.status)
+
+
+SOME = DEAD & (PATIENTS.index % 3 == 0)
+DIED = PATIENTS.exit_date.dt.strftime("%Y%m%d").where(DEAD, "")
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        (PATIENTS.assign(status=DEAD.astype(int) + SOME, death_date=DIED.mask(SOME, "")), "dead without a date"),
+        (PATIENTS.assign(death_date=DIED.mask(SOME, "99999999")).drop(columns="status"), "both empty and 99999999"),
+        (PATIENTS.assign(exit_date=PATIENTS.exit_date.mask(SOME)), f"{SOME.sum()} dead patients have no exit date"),
+        (PATIENTS.assign(exit_date=PATIENTS.exit_date.where(DEAD, PATIENTS.diagnosis_date)), "follow_up_end"),
+    ],
+    ids=["undated code", "unknown date", "dead without exits", "living never seen"],
+)
+def test_gaps_that_would_bias_survival_stop_it(project, rows, said):
+    with pytest.raises(LexisError, match=said):
+        five_years(rows)
+    project.write("cases.csv", rows)
+    with pytest.raises(LexisError, match=said):
+        project.refresh(SURVIVAL.format(""))
+
+
+def test_the_living_who_were_never_seen_again_live_until_follow_up_ends(project):
+    rows = PATIENTS.assign(exit_date=PATIENTS.exit_date.where(DEAD, PATIENTS.diagnosis_date))
+    project.write("cases.csv", rows)
+    project.refresh(SURVIVAL.format(f"follow_up_end = {CLOSING}"))
+    [(stored,)] = project.rows("SELECT estimate FROM results.survival WHERE years_since_diagnosis = 5")
+    assert [stored, five_years(rows, follow_up_end=CLOSING)] == pytest.approx([kaplan_meier(PATIENTS, 5)] * 2)
+
+
+def test_a_data_frame_s_0_is_not_alive_if_the_other_code_leaves_late():
+    seen = PATIENTS.exit_date - pd.to_timedelta(~DEAD * (PATIENTS.index * 2), "D")
+    with pytest.raises(InputError, match="status_codes"):
+        five_years(PATIENTS.assign(status=(~DEAD).astype(int), exit_date=seen))
+
+
+@pytest.mark.parametrize(("settings", "day"), [("", CLOSING), ("follow_up_end = 2021-09-30", "2021-09-30")])
+def test_the_living_whose_exit_is_a_bare_year_leave_when_follow_up_closes(project, settings, day):
+    found = load(project, PATIENTS.assign(exit_date=PATIENTS.exit_date.dt.year), settings).cases
+    assert set(found.exit_date[~DEAD]) == {pd.Timestamp(day)}
+    assert found.exit_date[DEAD].max() < pd.Timestamp(day)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.92])
+@pytest.mark.parametrize("deaths_go_on", [True, False])
+def test_a_heap_of_exits_closes_follow_up_only_if_its_deaths_go_on(share, deaths_go_on):
+    whole, early = patients(4000), pd.Timestamp("2019-12-31")
+    late = whole.exit_date > early
+    cut = whole.assign(exit_date=whole.exit_date.mask(late, early), status=whole.status.mask(late, "alive"))
+    leave = (whole.index % 100 < 100 * share) & ((whole.status == "alive") | (not deaths_go_on))
+    rows = pd.concat([cut[leave], whole[~leave]])
+    assert five_years(rows, follow_up_years=4) == pytest.approx(
+        kaplan_meier(cut if deaths_go_on else rows, 4), abs=1e-4
+    )
+
+
 def test_the_living_without_an_exit_or_a_status_stop_survival():
     some = ~DEAD & (PATIENTS.index % 5 == 0)
     undated, unstated = (
@@ -104,6 +173,8 @@ def test_deaths_after_each_area_s_closing_day_do_not_count():
         ("sexo", "MF", ["male", "female"]),
         ("sex", "HM", None),
         ("sexo", "MM", None),
+        ("sex", ["Hombre", "M"], None),
+        ("sexo", ["Hombre", "M"], ["male", "female"]),
     ],
 )
 def test_m_may_be_mujer(project, header, codes, sexes):
@@ -247,6 +318,28 @@ def test_who_is_one_person(project, other, settings, people):
     assert len(load(project, files, settings).cases[["registry", "id"]].drop_duplicates()) == people
 
 
+def test_a_later_version_of_a_tumour_counts_once_or_stops(project):
+    first = PATIENTS.assign(site="C18.7", stage="unknown")
+    later = first.head(20).assign(site="C187", stage="II")
+    loaded = load(project, pd.concat([first, later]))
+    assert loaded.cases[loaded.cases.counted].stage.eq("II").sum() == 20
+    assert loaded.counts() == {"colon": 300}
+    assert "conflicting_records" in load(project, {"a.csv": first.assign(stage="I"), "b.csv": later}).troubled
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [PATIENTS.id.mask(PATIENTS.id < 100, 0), PATIENTS.groupby(PATIENTS.diagnosis_date.dt.year).cumcount()],
+    ids=["a placeholder", "numbers of each year"],
+)
+def test_an_id_that_different_people_share_merges_nobody(project, ids):
+    rows = PATIENTS.assign(id=ids, topography="C18.7", morphology="8140/3")
+    loaded = load(project, rows, general='multiple_primaries = "iarc"')
+    assert loaded.counts() == {"colon": 300}
+    assert not loaded.cases.dropna(subset="id").duplicated(["registry", "id"]).any()
+    assert five_years(rows) == pytest.approx(kaplan_meier(PATIENTS, 5))
+
+
 def test_an_id_in_two_areas_of_a_data_frame_is_two_people():
     both = pd.concat([PATIENTS.assign(area="north"), patients(seed=2).assign(area="south")])
     assert lexisdb.survival(both, estimator="observed", by=["area"]).groups.patients.tolist() == [300, 300]
@@ -283,6 +376,17 @@ def test_years_that_are_not_held_in_full_are_left_out(project, rows, settings, y
     loaded = load(project, rows, settings)
     assert loaded.years() == years
     assert loaded.cases.counted.all()
+
+
+@pytest.mark.parametrize(
+    ("year", "months", "kept", "said"),
+    [(2019, (4, 12), 15, "stop in March"), (2017, (4, 9), 1000, "after March until October")],
+)
+def test_a_year_that_lacks_months_but_for_a_few_events_is_left_out(project, year, months, kept, said):
+    rows = patients(2000)
+    lacking = (rows.diagnosis_date.dt.year == year) & rows.diagnosis_date.dt.month.between(*months)
+    [place] = load(project, rows[~lacking | (rows.id % kept == 0)]).troubled["incomplete_years"].places
+    assert place.startswith(f"{year}: ") and place.endswith(said)
 
 
 @pytest.mark.parametrize("rate", [0.3, 2, 6, 30, 400])

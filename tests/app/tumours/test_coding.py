@@ -252,3 +252,21 @@ def test_a_later_tumour_never_changes_whether_an_earlier_one_counts(history):
     counts = [[code is not None for code in reported(person[:n])] for n in range(1, len(person) + 1)]
     assert all(each == counts[-1][: len(each)] for each in counts)
     assert counts[0] == [True]
+
+
+@pytest.mark.parametrize("header", ["morphology", "hist", "tumour type"])
+def test_a_stray_code_or_an_unknown_header_does_not_hide_icdo3(project, header):
+    rows = tumours([("C44.5", "8720/3"), ("C16.9", "9680/3")] * 100 + [("C43.5", "8720/3")])
+    loaded = load(project, rows.rename(columns={"topography": "site", "morphology": header}).assign(postcode=8001))
+    assert loaded.counts() == {"melanoma": 100, "non_hodgkin_lymphoma": 100}
+
+
+def test_a_column_of_both_classifications_stops(project):
+    rows = tumours([("C44.5", "8720/3"), ("C43.5", "8720/3")] * 10).rename(columns={"topography": "site"})
+    with pytest.raises(InputError, match="10 codes that only ICD-10 has, and 10 melanomas"):
+        load(project, rows)
+
+
+def test_icd9_codes_that_are_not_malignant_do_not_count(project):
+    rows = tumours([("174.9", ""), ("233.0", ""), ("233.1", ""), ("225.0", "")]).drop(columns="morphology")
+    assert load(project, rows.rename(columns={"topography": "icd9"})).counts() == {"breast": 1}
