@@ -68,6 +68,7 @@ class Source(Model):
     ignore: Texts = Field(default_factory=list)
     set: dict[str, Text] = Field(default_factory=dict)
     where: Levels = Field(default_factory=dict)
+    totals: dict[str, Texts] = Field(default_factory=dict)
     fill_down: bool = False
     recode: dict[str, dict[str, Text]] = Field(default_factory=dict)
     years: Years | None = None
