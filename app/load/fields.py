@@ -50,7 +50,7 @@ KINDS = {
         "test_date",
         ("id", "birth_date", "age", "code", "resident", "exit_date"),
     ),
-    "life_table": Kind(("hazard", "death_probability", "survival_probability"), _CELL, has_site=False),
+    "life_table": Kind(("hazard", "death_probability", "survival_probability", "survivors"), _CELL, has_site=False),
     "survival": Kind((*SURVIVALS, "at_risk"), (*_CELL, *_INTERVALS, *LIMITS)),
     "series": Kind(("rate", "events"), (*_CELL, *LIMITS, *TIME)),
     "trial": Kind(("cases",), ("arm", "years_since_entry", "person_years", "screen_detected", "randomised")),
@@ -113,6 +113,9 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
             "Leave one of the columns out with `ignore`."
         )
     fields = fields_of(kind, strata, listing)
+    if counts[:1] != ["survivors"] and "survivors" not in source.columns:
+        # A full life table has both lx and Lx, and needs neither.
+        fields = [name for name in fields if name != "survivors" or name in strata]
     columns = matcher.all(name for name in fields if name != "crude_rate")
     if listing and source.kind == "deaths" and "age" in columns and "age" not in source.columns:
         _refuse_age_at_diagnosis(header, columns)
