@@ -142,7 +142,15 @@ def effective(source: Source, raw: readers.RawTable) -> Source:
     stated, given = defaults.get("set", {}).get("sex"), source.set.get("sex")
     if stated and given and SEXES.get(key(stated)) != SEXES.get(key(given)):
         raise InputError(f"it says that its sex is '{stated}', but `set` gives '{given}'. Remove sex from `set`.")
-    return source.with_defaults(defaults)
+    return _with_new_names(source, raw.renamed).with_defaults(defaults)
+
+
+def _with_new_names(source: Source, renamed: Mapping[str, str]) -> Source:
+    """Point the settings that name a file's own headers to the columns that its reader has renamed."""
+    names = {key(old): new for old, new in renamed.items() if key(old) != key(new)}
+    columns = {field: names.get(key(name), name) for field, name in source.columns.items()}
+    where = {names.get(key(name), name): values for name, values in source.where.items()}
+    return source.model_copy(update={"columns": columns, "where": where}) if names else source
 
 
 def load_file(context: Context, source: Source, name: str) -> LoadedFile:

@@ -55,6 +55,8 @@ class RawTable:
     # Settings that the format implies, which the user's own override, and those that it only suggests to `init`.
     defaults: dict[str, Any] = field(default_factory=dict)
     suggested: dict[str, Any] = field(default_factory=dict)
+    # The header's name for each column that the file calls otherwise. Settings may use either.
+    renamed: dict[str, str] = field(default_factory=dict)
     # Other files that were read with it, such as a dictionary.
     companions: list[Path] = field(default_factory=list)
     # Rows that stay on a cluster have no batches. This gives the columns at some positions as an Ibis table there.
