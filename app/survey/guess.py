@@ -36,9 +36,10 @@ _TELLING = {
     "death_probability": "life_table",
     "survival_probability": "life_table",
     "rate": "series",
+    "survivors": "life_table",
 }
 _WORDS = {
-    "deaths": r"death|mort|decess|död",
+    "deaths": r"death|mort|decess|död|[oó]bito",
     "cases": r"case|incid|\bcasi|cancer|tumou?r",
     "population": r"pop|expos|person|resident|befolk",
     "psa_tests": r"\bpsa",
@@ -146,7 +147,7 @@ def _kind(raw: RawTable, name: str, columns: Mapping[str, str]) -> tuple[str, st
     said = fold(f"{raw.title} {Path(name).stem}".replace("_", " "))
     if values and ("survival" in said or _follow_up(raw.title)):
         return "survival", "Its title suggests survival."
-    if values and 2 * sum(bool(re.fullmatch(r"\d{1,4}[.,]\d\d?", clean(t))) for t in values) > len(values):
+    if values and 2 * sum(bool(re.fullmatch(r"\d{1,4}[.,](\d\d?|\d{4,})", clean(t))) for t in values) > len(values):
         return "series", "Its numbers have decimals, so they are taken as rates."
     kinds = [kind for kind, words in _WORDS.items() if re.search(words, said) and not (timed and kind == "population")]
     if kinds and (counted or values or kinds[0] == "psa_tests"):
