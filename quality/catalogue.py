@@ -35,7 +35,8 @@ CHECKS = {
     "invalid_rows": Check(
         "blocking",
         "Every row of a grouped file is valid",
-        "Correct the rows, or leave them out with `where` on the source.",
+        "Say what a label or a mark means with `recode` on the source, correct the rows, or leave them out with "
+        "`where`.",
     ),
     "rejected_share": Check(
         "blocking",
@@ -52,7 +53,8 @@ CHECKS = {
     "overlapping_cells": Check(
         "blocking",
         "No two age classes or periods overlap",
-        "Bounds are inclusive: 0-4 is followed by 5-9. Correct the labels, or remove the subtotals.",
+        "Bounds are inclusive: 0-4 is followed by 5-9. Correct the labels with `recode`, or pick classes that do "
+        "not overlap with `where`.",
     ),
     "overlapping_files": Check(
         "blocking",
@@ -76,8 +78,9 @@ CHECKS = {
     "file_totals": Check(
         "blocking",
         "A file's totals equal the sums of their parts",
-        "Look for rows that are absent or mistyped. If the total holds cases that no row shows, such as those of "
-        "unknown age, add their rows or waive this check.",
+        "If the file has only some of a total's parts, leave the total out with `where`. If a part is itself a total, "
+        "name it in `totals`. Otherwise look for rows that are absent or mistyped. If the total holds cases that no "
+        "row shows, such as those of unknown age, add their rows or waive this check.",
     ),
     "cell_totals": Check(
         "blocking",
@@ -100,7 +103,8 @@ CHECKS = {
         "Every event has a population",
         "Add that population, or leave the events out with `years`, `ages` or `where` on their source. Counts on "
         "1 January need one date beyond the last year. If the population's last age is an open class, set "
-        "open_last_age = true. If it has no area or sex column, name its area or sex with `set`.",
+        "open_last_age = true. If it has no area or sex column, name its area or sex with `set`. If a level of "
+        'one of your own strata means that it is not known, `recode` it to "unknown".',
     ),
     "rejected_rows": Check(
         "warning", "No row of a listing is rejected", "They are in no count. Correct them if they matter."
@@ -161,7 +165,7 @@ CHECKS = {
     "absent_counts": Check(
         "warning",
         "No count is missing or suppressed",
-        "Rates that need these cells are left empty. If a mark means zero, write 0.",
+        'Rates that need these cells are left empty. If a mark means zero, say so: recode.cases = { "-" = 0 }.',
     ),
     "ages_not_covered": Check(
         "warning",
