@@ -27,6 +27,8 @@ def make_long(table: RawTable, request: Request) -> RawTable:
     axes = _axes(parts, roles, request)
     if not axes:
         return _name_first_column(table, request) if VALUE in map(key, names) else table
+    if "sex" in axes and "age" not in axes:
+        parts = list(map(_of_unknown_sex, parts))
     layout = _layout(names, parts, roles, axes, request)
     moved = {position for columns in layout.values() for position in columns.values()}
     # A number beside the wide columns is of the whole row, and must not be repeated for each of them.
@@ -96,6 +98,13 @@ def _axes(parts: list[Header], roles: list, request: Request) -> list[str]:
         if not is_long and max(levels.values(), default=0) >= (1 if alone else 2):
             axes.append(axis)
     return axes
+
+
+def _of_unknown_sex(part: Header) -> Header:
+    """Read a column such as 'Unknown' as a sex, where it stands beside those of men and women and not among ages."""
+    if "sex" in part.labels or part.says_age or not labels.says_unknown(part.labels.get("age", "")):
+        return part
+    return replace(part, labels=part.labels | {"sex": part.labels["age"]})
 
 
 def _believable(part: Header, axis: str, request: Request) -> bool:

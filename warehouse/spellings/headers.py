@@ -10,6 +10,7 @@ from lexisdb.warehouse.spellings.text import clean, key
 _WORD_BREAK = re.compile(r"[_.,:;\s()]+|(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=[\d<])|(?<=\d)(?=[^\W\d])")
 _AGE_WORDS = {"age", "ages", "aged"}
 _FILLERS = {"x", "y", "year", "years", "yrs", "group", "", *_AGE_WORDS}
+_UNKNOWN = {"unk", "unknown", "ageunknown", "unknownage", "notstated", "ign", "ignorado", "ignorada", "idadeignorada"}
 
 
 @dataclass(frozen=True)
@@ -69,5 +70,5 @@ def _label(text: str) -> tuple[str, str] | None:
     if labels.parse_period(text):
         return "year", text
     age = labels.parse_age(text)
-    is_unknown = name in ("unk", "unknown", "ageunknown", "unknownage", "notstated")
+    is_unknown = name in _UNKNOWN
     return ("age", text) if age and (age.kind != "unknown" or is_unknown) else None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 from lexisdb.errors import InputError
@@ -29,13 +30,13 @@ def words(**meanings: str) -> dict[str, str]:
 _TOTALS = words(
     total="total, totals, all, totalt, totale, totaal, gesamt, insgesamt, tutti, sum, grand total, overall, all ages, "
     "all years, all areas, all races, all stages, all age groups, all grades, all regions, "
-    "alla, alle, todos, i alt"
+    "alla, alle, todos, todas, i alt"
 )
 SEXES = words(
     male="m, 1, 01, male, males, man, men, maschio, maschi, uomini, homme, hommes, hombre, hombres, "
-    "varón, varones, homem, masculino, männer, männlich, män, menn, mænd",
+    "varón, varones, homem, homens, masc, masculino, männer, männlich, män, menn, mænd",
     female="f, 2, 02, w, female, females, woman, women, femmina, femmine, donne, femme, femmes, mujer, mujeres, "
-    "mulher, femenino, feminino, frauen, weiblich, kvinnor, kvinner, kvinder",
+    "mulher, mulheres, fem, femenino, feminino, frauen, weiblich, kvinnor, kvinner, kvinder",
     all="both, both sexes, all sexes, total sex, persons, all persons, male and female, "
     "males and females, båda könen, t, m+f",
 ) | dict.fromkeys(_TOTALS, "all")
@@ -57,20 +58,30 @@ DIAGNOSIS_BASES = words(
     unknown="9, unknown",
 )
 
-_AGE_WORDS = re.compile(r"\b(aged?|ages)\b|(?<![a-z])(years? old|years?|yrs?|y|anni|år|jahre|ans|años)(?![a-z])|[()]")
+_UNKNOWN = re.compile(
+    r"\b(unknown|unk|not (known|stated|recorded|reported)|ign|ignorad[oa]|não informad[oa]|desconocid[oa]|inconnue?"
+    r"|unbekannt|sconosciut[oa]|okänd|ukjent)\b"
+)
+_ALTERNATIVE = re.compile(r"[/,;&+\d]|\b(or|and|ou|others?|incl\w*|excl\w*|except|of|with|without|but)\b")
+
+_AGE_WORDS = re.compile(
+    r"\b(aged?|ages|de)\b|(?<![a-z])(years? old|years?|yrs?\.?|y|anni|år|jahre|ans|años?|anos?)(?![a-z])|[()]"
+)
 _N = r"(\d{1,3})"
-_AGE_RANGE = re.compile(rf"{_N} ?(?:-+|to|_|\.\.|bis) ?{_N}", re.ASCII)
+_AGE_RANGE = re.compile(rf"{_N} ?(?:-+|to|_|\.\.|bis|a|à) ?{_N}", re.ASCII)
 _AGE_INTERVAL = re.compile(rf"\[{_N}, ?(\d{{1,3}}|inf)([)\]])", re.ASCII)
 _AGE_OPEN = re.compile(
-    rf"{_N} ?(?:\+|-|plus|(?:and|or|&) ?(?:over|older|above|more|up)|e oltre|e più|und älter|et plus)"
+    rf"{_N} ?(?:\+|-|plus|(?:and|or|&) ?(?:over|older|above|more|up)|e oltre|e più|und älter|et plus"
+    r"|(?:e|ou|y|o) (?:mais|más|\+))"
     rf"|(?:>=|≥|ge|_ge) ?{_N}"
 )
-_AGE_UNDER = re.compile(rf"(?:<|under|less than|below|_?lt) ?{_N}", re.ASCII)
+_AGE_UNDER = re.compile(rf"(?:<|under|less than|below|menor(?:es)?(?: que)?|menos|_?lt) ?{_N}", re.ASCII)
 _AGE_UP_TO = re.compile(rf"(?:<=|≤|up to) ?{_N}|{_N} ?(?:and|or) (?:under|younger|less)", re.ASCII)
 _AGE_ABOVE = re.compile(rf"(?:>|over|above) ?{_N}", re.ASCII)
 _AGE_BELOW_NEXT = re.compile(rf"{_N} ?(?:-|to) ?(?:<|under) ?{_N}", re.ASCII)
 _DURATION = re.compile(r"(?:(?:[\d.]+ ?-) ?<?|< ?)?(\d+(?:\.\d+)?) ?-?(y|yrs?|years?|m|mos?|months?)?", re.ASCII)
-_FOOTNOTE = re.compile(r"(?i)(?<=\S)\s*(\*+|[†‡¹²³]|\((p|provisional|partial).*\)|\[(note \d+|p|r)\])\s*$")
+_PARTIAL = r"\(.*\b(partial|part.year|parcial|incomplete|to date|ytd)\b.*\)"
+_FOOTNOTE = re.compile(rf"(?i)(?<=\S)\s*(\*+|[†‡¹²³]|\(p.*\)|{_PARTIAL}|\[(note \d+|p|r)\])\s*$")
 _PERIOD = re.compile(r"(\d{4}) ?(?:-+|to|/|_) ?(\d{4}|\d\d)", re.ASCII)
 
 
@@ -93,6 +104,17 @@ def is_total(text: str) -> bool:
     return key(text) in _TOTALS
 
 
+def says_unknown(text: str) -> bool:
+    """Tell whether a label plainly says unknown: 'Unknown race' does, but 'No/Unknown' holds known values too."""
+    rest, found = _UNKNOWN.subn("", fold(text).replace("_", " "))
+    return found == 1 and len(rest.split()) <= 3 and not _ALTERNATIVE.search(rest)
+
+
+def is_partial(text: str) -> bool:
+    """Tell whether a year's label says that it is not a whole year, as '2026 (provisional and partial)' does."""
+    return bool(re.search(_PARTIAL, fold(text)))
+
+
 def parse_bounds(parse: Callable[[str], Span | None], low: str, high: str | None = None) -> Span | None:
     """One label, or two columns of bounds as one label. An empty upper bound leaves the class open."""
     if high is None:
@@ -108,16 +130,36 @@ def bare_bounds(spans: Iterable[Span | None]) -> list[int]:
 
 
 def parse_age(text: str) -> Span | None:
-    if is_missing(text) or key(text) in {"unk", "ns", "nk", "999", "ageunknown", "unknownage"}:
+    if is_missing(text) or key(text) in {"unk", "ns", "nk", "999", "ageunknown", "unknownage"} or says_unknown(text):
         return Span("unknown")
     if is_total(text):
         return Span("total")
-    span = _age_span(fold(_FOOTNOTE.sub("", text)))
+    text = fold(_FOOTNOTE.sub("", text))
+    span = _age_span(text) or _listed_ages(text)
     if span is None or span.first is None or not span.first <= (span.first if span.last is None else span.last):
         return None
     if span.last is not None and span.last > MAX_AGE:
         span = Span("open", span.first)
     return span if (span.first or 0) <= MAX_AGE else None
+
+
+def _listed_ages(text: str) -> Span | None:
+    """Join a list of classes that adjoin, such as '20 to 24, 25 to 29'. Bare numbers may be one with a comma."""
+    spans = [_age_span(part.strip()) for part in re.split(r"[,;]|(?:and|&)(?= \d)", text)]
+    return joined(spans) if any(span and span.kind != "bound" for span in spans) else None
+
+
+def joined(spans: Iterable[Span | None]) -> Span | None:
+    """Join ages or years into one class; None if one is unreadable, or if they overlap or leave a gap."""
+    ends = []
+    for span in spans:
+        if span is None or span.first is None:
+            return None
+        ends.append((span.first, span.first if span.kind == "bound" else span.last))
+    ends.sort(key=lambda pair: pair[0])
+    if not ends or any(last != first - 1 for (_first, last), (first, _last) in pairwise(ends)):
+        return None
+    return Span("open" if ends[-1][1] is None else "range", ends[0][0], ends[-1][1])
 
 
 def _age_span(text: str) -> Span | None:

@@ -38,6 +38,20 @@ def absence(text: str) -> str | None:
     return "suppressed" if _SUPPRESSED.fullmatch(fold(text)) else None
 
 
+def refuse_stray_thousands(counts: Iterable[str], decimal: str) -> None:
+    """Stop at a column of counts such as 987 and 1.023, although the file's other numbers make that a decimal mark."""
+    texts = list(map(clean, counts))
+    marked = sorted(text for text in texts if decimal in text and parse_number(text, decimal) is not None)
+    whole = [int(text) for text in texts if re.fullmatch(r"\d{1,15}", text, re.ASCII)]
+    if marked and all(map(_EITHER.fullmatch, marked)) and 100 <= max(whole, default=0) < 1000:
+        other = "," if decimal == "." else "."
+        raise InputError(
+            f"the count '{marked[0]}' stands among whole numbers, so it may be {marked[0].replace(decimal, '')}. Set "
+            f'decimal = "{decimal}" if it is a fraction, or else decimal = "{other}" and `ignore` the columns that '
+            "have decimals."
+        )
+
+
 def decimal_mark(counts: Iterable[str], others: Iterable[str], separator: str | None) -> str:
     """The decimal mark of a file, from the spellings in its columns of counts and its other numeric columns."""
     evidence: dict[str, str] = {}

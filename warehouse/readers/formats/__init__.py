@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lexisdb.warehouse.readers.formats import ci5plus, hcd, hmd, nci_apc, nordpred, wonder
+from lexisdb.warehouse.readers.formats import ci5plus, hcd, hmd, nci_apc, nordpred, tabnet, wonder
 from lexisdb.warehouse.readers.grid import Grid
 from lexisdb.warehouse.readers.raw import RawTable, Request
 
@@ -10,5 +10,5 @@ from lexisdb.warehouse.readers.raw import RawTable, Request
 def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
     if request.header:
         return None
-    found = (module.read(grid, path, request) for module in (wonder, ci5plus, hcd, hmd, nci_apc, nordpred))
+    found = (module.read(grid, path, request) for module in (wonder, tabnet, ci5plus, hcd, hmd, nci_apc, nordpred))
     return next(filter(None, found), None)

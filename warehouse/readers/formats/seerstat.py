@@ -41,9 +41,20 @@ _STATISTICS = {
     "relative": "relative_survival",
     "causespecificsurvivalcum": "cause_specific_survival",
     "causespecific": "cause_specific_survival",
-    "relativesecum": "se",
-    "serel": "se",
-    "causespecificsecum": "se",
+    "causespec": "cause_specific_survival",
+    "net": "relative_survival",
+    "netsurvivalcum": "relative_survival",
+}
+# How the columns of each measure begin, in the order in which the warehouse prefers their errors.
+_MEASURES = {
+    "relative_survival": "(relative|rel|net)",
+    "cause_specific_survival": "(causespecific|causespec|cs)",
+    "observed_survival": "(observed|obs)",
+}
+_ERRORS = {
+    "se": "se{0}|{0}secum",
+    "ci_lower": "{0}(survival)?(cum)?(cis?)?lower(cis?)?(cum)?",
+    "ci_upper": "{0}(survival)?(cum)?(cis?)?upper(cis?)?(cum)?",
 }
 Sections = dict[str, dict[str, str]]
 
@@ -74,6 +85,7 @@ def read(path: Path, request: Request) -> RawTable | None:
         pages = frame["_text"].str.extract(r"^\W*([\w -]+)", expand=False).fillna(frame[variables[0][0]].str.strip())
         frame["_flaw"] = frame["_flaw"].where(pages == page, NOTE)
     renamed: dict[str, str] = {}
+    statistics = _statistics([key(name) for name, _base in variables])
     for name, base in variables:
         if f"Format={name}" in sections or base or key(name) == "pagetype":
             if coded and f"Format={name}" in sections:
@@ -81,7 +93,7 @@ def read(path: Path, request: Request) -> RawTable | None:
             tidy = next((n for n, start in _VARIABLES.items() if re.match(start, base or name, re.I)), name)
         else:
             frame[name] = mapped(frame[name], _without_flags)
-            tidy = _STATISTICS.get(key(name), name)
+            tidy = statistics.get(key(name), name)
         renamed[name] = name if tidy in renamed.values() else tidy
     kinds = {"mortality": "deaths", "populations": "population"}
     kind = "survival" if session.get("Type") == "Survival" else kinds.get(database.split(" ")[0].lower(), "cases")
@@ -91,7 +103,16 @@ def read(path: Path, request: Request) -> RawTable | None:
     table = replace(
         table, format="seerstat", defaults=defaults, suggested={"kind": kind}, companions=[data, dictionary]
     )
-    return table.holding(frame.rename(columns=renamed), note)
+    return table.holding(frame.rename(columns=renamed), note, renamed=renamed)
+
+
+def _statistics(names: list[str]) -> dict[str, str]:
+    """Name the fields of a page's statistics. The error and limits are those of its main measure of survival."""
+    fields = {name: _STATISTICS[name] for name in names if name in _STATISTICS}
+    if measure := next((start for field, start in _MEASURES.items() if field in fields.values()), None):
+        for field, pattern in _ERRORS.items():
+            fields |= {name: field for name in names if re.fullmatch(pattern.format(measure), name)}
+    return fields
 
 
 def _labelled(listing: RawTable, sections: Sections) -> Iterator[pa.Table]:
