@@ -16,6 +16,12 @@ def compare(totals: ibis.Table, parts: ibis.Table, keys: Sequence[str], values: 
     return joined.select(*totals.columns, *sums, parts=_.parts.fill_null(0))
 
 
+def exhausted(compared: ibis.Table, parts: ibis.Table, keys: Sequence[str], value: str) -> ibis.Table:
+    """Select the parts whose total is used up by those that have a value, so that nothing is left for the rest."""
+    met = compared.filter(_[value] == _[f"{value}_parts"].fill_null(0))
+    return parts.semi_join(met, [parts[key].identical_to(met[key]) for key in keys])
+
+
 def excess(compared: ibis.Table, value: str, estimated: bool) -> ibis.Column:
     """By how much a total misses its parts beyond rounding; zero if it agrees or cannot be judged.
 

@@ -9,7 +9,9 @@ from lexisdb.settings.sources import Source
 from lexisdb.warehouse.spellings.labels import Span, bare_bounds
 
 # Runs of numbers that are more often codes of age groups, or months, than single ages.
-_LIKE_CODES = [list(range(1, last + 1)) for last in (12, 18, 19, 20, 21)] + [list(range(18)), list(range(19))]
+_LIKE_CODES = [list(range(1, last + 1)) for last in range(8, 24)] + [list(range(18)), list(range(19))]
+# A table of a cancer of adults lacks the first codes.
+_LIKE_CODES += [list(range(first, 19)) for first in range(2, 13)]
 _INDEXED = 18
 
 
@@ -19,10 +21,16 @@ def age_classes(spans: Iterable[Span | None], source: Source) -> dict[Span, ages
     bare = bare_bounds(known)
     if source.age_index:
         return _indexed(known)
-    if bare in _LIKE_CODES and len(bare) == len(known) and source.age_width is None:
+    unsettled = len(bare) == len(known) and source.age_width is None
+    if unsettled and [age for age in bare if age != 99] in _LIKE_CODES:
         raise InputError(
             f"its ages run from {bare[0]} to {bare[-1]}, like codes of age groups. Set age_index = true if 1 is 0-4 "
             "and 18 is 85+, name other codes with `recode`, or set age_width = 1 if they are single years of age."
+        )
+    if unsettled and len(bare) > 3 and {age % 5 for age in bare} in ({2}, {3}, {4}):
+        raise InputError(
+            f"its ages {bare[0]}, {bare[1]}, {bare[2]}, ... may be the middles or the ends of their classes. Name the "
+            f"classes with `recode`, or set age_width = {bare[1] - bare[0]} if each is the first age of its class."
         )
     # The first labelled class above them, such as 85+, is their last step.
     starts = [*bare, *sorted(first for first in known.values() if bare and first > bare[-1])[:1]]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from functools import partial
 
 import ibis
@@ -11,10 +12,10 @@ from lexisdb.errors import InputError
 from lexisdb.load.decoder import Decoder, InvalidError
 from lexisdb.load.fields import KINDS, LIMITS, SURVIVALS, TIME
 from lexisdb.load.rated_counts import person_years_from_rates
-from lexisdb.transforms.classes import OPEN, PER
-from lexisdb.transforms.rows import reject
+from lexisdb.transforms.classes import OPEN, PER, UNKNOWN, YEARS
+from lexisdb.transforms.rows import exclude, reject
 from lexisdb.warehouse.spellings import numbers
-from lexisdb.warehouse.spellings.text import fold, key
+from lexisdb.warehouse.spellings.text import clean, fold, key
 
 COUNTS = (
     "cases",
@@ -31,7 +32,7 @@ COUNTS = (
 )
 SHARES = (*SURVIVALS, "expected_survival", "expected_interval_survival")
 _RANGES = {"hazard": (0, 100_000), "death_probability": (0, 1), "survival_probability": (0, 1)}
-NUMBERS = (*COUNTS, "rate", "crude_rate", *LIMITS, *SHARES, *_RANGES)
+NUMBERS = (*COUNTS, "rate", "crude_rate", *LIMITS, *SHARES, *_RANGES, "survivors")
 _THOUSANDS = re.compile(r"thousands\b|\b(in|x) ?1[ ,.']?000s?\b|(\b|')000s\b|\btusental\b|\bmigliaia\b")
 _PER = re.compile(r"\b(?:per|pro|par|por|je) ?(10{0,2}(?:[ ,.']?000)+|thousand|million)\b")
 _PER_WORDS = {"thousand": 1000, "million": 1_000_000}
@@ -51,8 +52,19 @@ def decode_numbers(decoder: Decoder) -> None:
     if decimal == "," and not decoder.source.decimal:
         decoder.notes.append("Numbers are read with a decimal comma.")
     for name in names:
+        if name in written and name in ("cases", "deaths", "population") and not decoder.source.decimal:
+            numbers.refuse_stray_thousands(decoder.spellings(name), decimal)
         read = partial(_number, name=name, decimal=decimal if name in written else ".")
-        decoder.decode(name, read, (None, "missing"), **{name: "float64", f"{name}_status": "string"})
+        types = {name: "float64", f"{name}_status": "string"}
+        if name == decoder.source.kind and name in ("cases", "deaths"):
+            decoder.decode(name, partial(_with_dash, read), **types, dash_="boolean")
+        else:
+            decoder.decode(name, read, (None, "missing"), **types)
+
+
+def _with_dash(read: Callable[[str], tuple[float | None, str]], text: str) -> tuple[float | None, str, bool]:
+    """Read a count, and whether it is a dash, which the file's totals may prove to be zero."""
+    return *read(text), fold(text) in ("-", "--")
 
 
 def _number(text: str, name: str, decimal: str) -> tuple[float | None, str]:
@@ -156,11 +168,34 @@ class BasisError(InputError):
     """The file can be shown, but gives no person-years until `basis` is set."""
 
 
+def _from_survivors(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
+    """Work out each class's hazard from the share of its survivors who reach the next class."""
+    if clean(_header(decoder, "survivors")) == "Lx" and "survivors" not in decoder.source.columns:
+        raise InputError(
+            "its column Lx is usually the years lived in each class, not the survivors to its start. If it is the "
+            'survivors, set columns = { survivors = "Lx" }.'
+        )
+    decoder.notes.append("Hazards are worked out from its survivors (lx), so its last age has none.")
+    rows = exclude(rows, rows.age_total | (rows.age_from == UNKNOWN), "survivors to no particular age")
+    table = [*decoder.context.population_strata, *YEARS, "selected_by", rows.exclusion.isnull()]
+    later = ibis.window(group_by=table, order_by="age_from")
+    rows = rows.mutate(next_age_=_.age_from.lead().over(later), reaching_=_.survivors.lead().over(later))
+    last = rows.rejection.isnull() & (rows.next_age_.isnull() | (rows.reaching_ == 0))
+    rows = exclude(rows, last, "the last age of a table of survivors gives no hazard")
+    rows = reject(rows, _.next_age_ != _.age_to + 1, "the survivors to the next age are absent or repeated")
+    rows = reject(rows, (_.reaching_ > _.survivors) | (_.reaching_ < 0), "survivors rise with age, or are negative")
+    share = rows.reaching_ / rows.survivors.nullif(0)
+    rows = rows.mutate(hazard=ibis.cases((share > 0, share)).ln().abs() / (rows.age_to - rows.age_from + 1))
+    return rows.mutate(count_status=_.hazard.isnull().ifelse("missing", "observed")).drop("next_age_", "reaching_")
+
+
 def _hazard(decoder: Decoder, rows: ibis.Table, main: str) -> ibis.Table:
     if main == "hazard":
         return reject(
             rows, (_.hazard > 1) & (_.age_from < 70), "hazard is above 1 before age 70, so not per person-year"
         )
+    if main == "survivors":
+        return _from_survivors(decoder, rows)
     width = (rows.age_to == OPEN).ifelse(1, rows.age_to - rows.age_from + 1)
     over = getattr(decoder.source, "probability_over", None)
     if over is None and (width.max().to_pyarrow().as_py() or 0) > 1:

@@ -5,7 +5,7 @@ any length is converted, and its bad rows marked, inside the database.
 """
 
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -137,12 +137,19 @@ class Decoder:
                 for i in positions
             ]
             found = [self._distinct(staged.filter(_.flaw.isnull()).select(spelling=text), name) for text in texts]
-            wanted = [[spelling for spelling in spellings if self._is_wanted(name, spelling)] for spellings in found]
-            listed = ibis.or_(*(text.isin(spellings) for text, spellings in zip(texts, wanted, strict=True)))
+            values = self.source.where[name]
+            wanted = [self._listed(name, values, spellings) for spellings in found]
+            tests = [text.isin(spellings) for text, spellings in zip(texts, wanted, strict=True)]
+            for text, spellings in self._other_forms(name, positions):
+                # Only for values that the first form lacks, since `recode` may swap two.
+                lacking = [value for value in values if not any(self._listed(name, [value], each) for each in found)]
+                wanted.append(self._listed(name, lacking, spellings))
+                tests.append(text.isin(wanted[-1]))
+            listed = ibis.or_(*tests)
             left_out.append((staged.flaw.isnull() & ~listed, unlisted(name)))
             if any(found) and not any(wanted):
-                values = [clean(text) for spellings in found for text in spellings] if not self.match.listing else []
-                hint = suggest(self.source.where[name][0], values) if values else ""
+                present = [clean(text) for spellings in found for text in spellings] if not self.match.listing else []
+                hint = suggest(values[0], present) if present else ""
                 self.notes.append(f"No row has the {name} that `where` lists. {hint}".strip())
                 self.unmatched = self.unmatched or self.notes[-1]
             others += [
@@ -168,8 +175,18 @@ class Decoder:
         changes = {spelling: codes[fold(spelling)] for spelling in spellings if fold(spelling) in codes}
         return text.substitute(changes) if changes else text
 
-    def _is_wanted(self, name: str, text: str) -> bool:
-        wanted = self.source.where[name]
+    def _other_forms(self, name: str, positions: Sequence[int]) -> Iterator[tuple[ibis.Column, Iterable[str]]]:
+        """Give a recoded column as written if `where` names its field, and as recoded if it names its header."""
+        for field, position in self.match.columns.items():
+            if position in positions and field in self.source.recode:
+                text = row_rules.as_text(self.staged[f"c{position}"])
+                text = text if field == name else self._recoded(field, text)
+                yield text, self._distinct(self.staged.select(spelling=text), name)
+
+    def _listed(self, name: str, wanted: Sequence[str], spellings: Iterable[str]) -> list[str]:
+        return [text for text in spellings if self._is_wanted(name, wanted, text)]
+
+    def _is_wanted(self, name: str, wanted: Sequence[str], text: str) -> bool:
         if name == "site":
             return any(self.context.sites.selects(site, text) for site in wanted)
         if name == "sex" and (sex := coded(self.source.sex_codes, labels.SEXES))(text):

@@ -20,7 +20,7 @@ from lexisdb.transforms.classes import OPEN, UNKNOWN
 from lexisdb.transforms.rows import reject
 from lexisdb.warehouse.spellings import labels
 from lexisdb.warehouse.spellings.labels import Span
-from lexisdb.warehouse.spellings.text import fold, is_missing
+from lexisdb.warehouse.spellings.text import clean, fold, is_missing
 
 _PAIR = "\x1f"
 _OTHER_CHAPTER = re.compile(r"\b[abe-z]\d\d(\.?\d)?\b")
@@ -125,17 +125,23 @@ def _periods(decoder: Decoder) -> set[int]:
         )
     widths = set()
 
-    def read(text: str) -> tuple[int, int, bool]:
+    complete_years = getattr(decoder.source, "complete_years", ())
+    has_events = decoder.source.kind not in ("population", "life_table")
+
+    def read(text: str) -> tuple[int, int, bool, bool]:
         span = spans[text]
         if span is None:
-            raise InvalidError("is not a year or a period")
+            raise InvalidError("is not a year or a period (see `recode`)")
         if span.first is None:
-            return UNKNOWN, UNKNOWN, True
+            return UNKNOWN, UNKNOWN, True, False
         last = span.last or span.first + (width or 1) - 1
         widths.add(last - span.first + 1)
-        return span.first, last, False
+        partial = has_events and labels.is_partial(text) and last not in complete_years
+        if partial:
+            decoder.notes.append(f"It says that {clean(text)} is not whole, so that is left out and has no rate.")
+        return span.first, last, False, partial
 
-    decoder.decode("year", read, year_from="int32", year_to="int32", year_total="boolean")
+    decoder.decode("year", read, year_from="int32", year_to="int32", year_total="boolean", partial_="boolean")
     return widths
 
 
@@ -155,7 +161,7 @@ def _ages(decoder: Decoder) -> None:
         if span is None and _AS_DATE.fullmatch(fold(text)):
             raise InvalidError("is a date, as spreadsheets make of 5-9 or 10-14: retype the column as text")
         if span is None:
-            raise InvalidError("is not an age, an age class, 'unknown' or 'total'")
+            raise InvalidError("is not an age, an age class, 'unknown' or 'total' (see `recode`)")
         if span.kind == "total":
             return *((0, OPEN) if fold(text).startswith("all") else whole), True
         return *classes.get(span, (UNKNOWN, UNKNOWN)), False

@@ -16,15 +16,20 @@ def decode_strata(decoder: Decoder, done: Sequence[str] = ()) -> None:
     `site_label` keeps the site as written, and `site_total` marks a total over sites.
     """
     sex = _sex_reader(decoder)
+    counted = decoder.source.kind in ("cases", "deaths") and not decoder.match.listing
 
     def read_sex(text: str) -> tuple[str]:
-        if (level := sex(text)) is None:
+        level = sex(text)
+        if level is None and counted and labels.says_unknown(text):
+            return ("unknown",)
+        if level is None:
             raise InvalidError("is not male or female (see sex_codes)")
         return (level,)
 
     readers: dict[str, Callable[[str], Sequence[Any]]] = {"sex": read_sex, "site": partial(_site, decoder)}
     for name in decoder.context.strata:
-        read = readers.get(name, lambda text, name=name: (_level(decoder, name, text),))
+        unknown = None if name in (*done, "area", *readers) else _unknown_label(decoder, name)
+        read = readers.get(name, partial(_own_level, decoder, name, unknown))
         if name in done:
             _check_set(decoder, name, read)
             continue
@@ -70,6 +75,20 @@ def _check_set(decoder: Decoder, name: str, read: Callable[[str], Sequence[Any]]
         f"it has a column for {name} with other values than `set` gives. Remove {name} from `set`, pick rows with "
         "`where`, or leave the column out with `ignore`."
     )
+
+
+def _unknown_label(decoder: Decoder, stratum: str) -> str | None:
+    """Find the label that plainly says unknown. A table that has two means them to differ, so both stay."""
+    found = {fold(text) for text in decoder.spellings(stratum) if labels.says_unknown(text) or is_missing(text)}
+    found -= {"none"}
+    if len(found) != 1 or is_missing(label := found.pop()):
+        return None
+    decoder.notes.append(f"The {stratum} '{label}' is read as unknown.")
+    return label
+
+
+def _own_level(decoder: Decoder, stratum: str, unknown: str | None, text: str) -> tuple[str]:
+    return ("unknown" if fold(text) == unknown else _level(decoder, stratum, text),)
 
 
 def _level(decoder: Decoder, stratum: str, text: str) -> str:

@@ -7,8 +7,9 @@ from lexisdb.warehouse.spellings.text import key
 
 # Other headers for each field. A field's own name wins, then those before a '|', then those after it.
 NAMES = {
-    "area": "region, registry, state, county, province, district, residence, municipality, regione, comune "
-    "| country, geo",
+    "area": "region, registry, state, county, province, district, residence, municipality, regione, comune, "
+    "município, unidade da federação, região | country, geo, geography, geography name, geographic area, area name, "
+    "region name, state name, county name, country name, registry name, health board, local authority, uf",
     "sex": "gender, sesso, sexe, sexo, geschlecht, kön, kjønn",
     "site": "cancer site, cancer, cancer type, tumour site, tumor site, primary site, sede, diagnosis site",
     "site_code": "cancer site icd10 code, icd10 code, icd code, icd10, icd9, icd, icd9 code | topography",
@@ -23,19 +24,21 @@ NAMES = {
     "survival_months": "months of survival, srv time mon",
     "survival_days": "days of survival",
     "age": "age group, age groups, age class, age band, agegrp, ages, age years, età, alter, ålder, age at diagnosis, "
-    "age at death, age at test",
+    "age at death, age at test, faixa etária, idade, edad, grupo de edad",
     "age_from": "age start, age lower, age min, age low",
     "age_to": "age end, age upper, age max, age high",
     "year": "calendar year, period, years, yr, anno, année, jahr, år, año, year of diagnosis, diagnosis year, "
-    "year of death, death year, time period",
+    "year of death, death year, time period, year at death, year at diagnosis, ano, "
+    "ano do óbito, ano do diagnóstico",
     "year_from": "year start, start year, first year, period start",
     "year_to": "year end, end year, last year, period end",
     "cohort": "birth cohort",
-    "population": "pop, mid year population, mean population, average population, popolazione, residents, inhabitants",
+    "population": "pop, mid year population, mean population, average population, popolazione, residents, inhabitants, "
+    "população, população residente",
     "person_years": "py, pyr, pyrs, pyears, exposure, person time, person years at risk",
     "cases": "new cases, incident cases, number of cases, n cases, casi, registrations, incidences "
     "| count, n, events, number, d",
-    "deaths": "number of deaths, n deaths, cancer deaths, decessi, morti, died | count, n, events, number, d",
+    "deaths": "number of deaths, n deaths, cancer deaths, decessi, morti, died, óbitos | count, n, events, number, d",
     "tested": "tested men, men tested | count, n",
     "first_tested": "first tests, men first tested",
     "tests": "number of tests, n tests",
@@ -67,6 +70,7 @@ NAMES = {
     "hazard": "haz, mx, death rate, mortality rate | rate",
     "death_probability": "qx, q, probability of death, probability of dying",
     "survival_probability": "px, prob, probability of survival",
+    "survivors": "lx, number of survivors, number surviving",
     "id": "person id, patient id, patient, person, pid, patient number, subject id",
     "tumour_id": "tumor id, tumour number, tumor number, sequence number",
     "birth_date": "date of birth, dob, born, birth, date birth, data nascita",

@@ -1,6 +1,6 @@
 """Rows that are totals of other rows: reconciled with them, then left out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,9 @@ from ibis import _
 
 from lexisdb.load.context import Context
 from lexisdb.load.fields import TIME
+from lexisdb.load.grouped_counts import refuse_rates, with_zeros, without_empty_totals, without_unknown_sex
+from lexisdb.load.straddling_ages import without_straddling_ages
+from lexisdb.load.unmarked_totals import settle_unmarked_totals
 from lexisdb.quality import cells
 from lexisdb.transforms import totals
 from lexisdb.transforms.classes import AGES, BOUNDS, UNKNOWN, YEARS
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
 
 Found = list[tuple[str, int]]
 TOTAL = "a total of other rows"
+PARTIAL = "the file says that its year is partial (if not, list it in complete_years)"
+_AXES = {"year": YEARS, "age": AGES}
 _COLUMNS = {"age": [*AGES, "cohort"], "year": [*YEARS, "cohort"], "site": ["site", "site_part"]}
 
 
@@ -29,20 +34,34 @@ def remove_totals(context: Context, source: "LoadedSource") -> ibis.Table:
     'All sites' need not be the sum of the sites beside it, so it is a total only if it is that sum everywhere.
     Rates, hazards and survival do not add up, so their files keep every level.
     """
-    rows, values = source.rows, source.values
+    rows = source.rows
     keys = [*source.keys(context), *["file"] * (source.settings.overlap != "error")]
-    if source.kind == "survival":
-        return exclude(rows, rows.year_total, TOTAL)
-    adds = source.kind not in ("series", "life_table")
-    if adds:
-        rows = _with_unmarked_totals(context, source, rows, keys)
-        found, compared = _find(context, rows, keys, values, rows.site == "all")
-        if compared is not None and (compared.excess > 0)[compared.soft].any():
-            found, compared = _find(context, rows, keys, values, rows.site_total)
-        rows = _without(context, source.name, rows, found, compared)
+    if source.kind in ("series", "life_table"):
+        rows = _without(context, source.name, rows, *_find_subtotals(context, rows, keys, [], YEARS))
+    elif source.kind != "survival":
+        rows = _without_sums(context, source, keys)
     rows = exclude(rows, rows.year_total, TOTAL)
-    for axis in (YEARS, AGES) if adds else (YEARS,):
-        rows = _without(context, source.name, rows, *_find_subtotals(context, rows, keys, values * adds, axis))
+    if "partial_" in rows.columns:
+        rows = exclude(rows, rows.partial_, PARTIAL)
+    return without_unknown_sex(source, rows)
+
+
+def _without_sums(context: Context, source: "LoadedSource", keys: Sequence[str]) -> ibis.Table:
+    values = source.values
+    rows = settle_unmarked_totals(context, source, keys)
+    rows = without_straddling_ages(context, rows, keys, values[0])
+    if source.kind in ("cases", "deaths"):
+        refuse_rates(source, rows, keys)
+        rows = without_empty_totals(context, rows, keys, source.kind)
+    subtotals = {name: _find_subtotals(context, rows, keys, values, axis) for name, axis in _AXES.items()}
+    wide = {name: found for name, (found, _compared) in subtotals.items()}
+    found, compared, zeros = _find(context, rows, keys, values, rows.site == "all", wide)
+    if compared is not None and (compared.excess > 0)[compared.soft].any():
+        found, compared, zeros = _find(context, rows, keys, values, rows.site_total, wide)
+    if zeros:
+        rows = with_zeros(context, source, rows, zeros)
+    for each in ((found, compared), *subtotals.values()):
+        rows = _without(context, source.name, rows, *each)
     return rows
 
 
@@ -56,49 +75,19 @@ def _without(context: Context, name: str, rows: ibis.Table, found: Found, compar
     return context.store.keep(exclude(joined, joined.is_total, TOTAL).select(rows.columns))
 
 
-def _with_unmarked_totals(
-    context: Context, source: "LoadedSource", rows: ibis.Table, keys: Sequence[str]
-) -> ibis.Table:
-    """A level that is the sum of the others in every cell, as a country among its regions, is their total.
-
-    Invented figures in fixed proportions can add up by accident, so those do not count. Nor does a parent in [areas].
-    """
-    value = source.values[0]
-    for name in (name for name in context.strata if name not in ("sex", "site") and source.has(name)):
-        parts = kept(rows).filter(_[name] != "all")
-        sums = parts.group_by(name).agg(amount=_[value].sum()).to_pandas().set_index(name).amount.sort_values()
-        if len(sums) < 3 or not abs(2 * sums.iloc[-1] - sums.sum()) <= 0.001 * sums.iloc[-1]:
-            continue
-        level, cell = (
-            sums.index[-1],
-            [key for key in (*keys, "site_part", *BOUNDS, "cohort", "age_total") if key != name],
-        )
-        of = [
-            _[value].sum(where=test).fill_null(0)
-            for test in (_[name] == level, _[name] != level, _[name] == sums.index[-2])
-        ]
-        table = parts.group_by(cell).agg(whole=of[0], summed=of[1], part=of[2]).to_pandas()
-        slack = len(sums) / 2 if value in TIME else 0.05
-        shares = (table.part / table.whole).dropna()
-        declared = name == "area" and context.hierarchy.overlap(name, level, sums.index[0])
-        if (table.whole - table.summed).abs().max() <= slack and shares.round(4).nunique() > 2 and not declared:
-            source.files[0].notes.append(
-                f"The {name} '{level}' is the sum of the others, so it is read as their total."
-            )
-            rows = rows.mutate(**{name: _[name].substitute({level: "all"})})
-    return rows
-
-
 def _find_subtotals(
     context: Context, rows: ibis.Table, keys: Sequence[str], values: Sequence[str], axis: tuple[str, str]
 ) -> tuple[Found, pd.DataFrame | None]:
     """Classes that others fill exactly, as 85-89 and 90+ fill 85+."""
     low, high = axis
-    rows = kept(rows).filter(_[low] != UNKNOWN).mutate(width=_[high] - _[low] + 1, cohort=_.cohort.fill_null(0))
+    rows = kept(rows).filter(_[low] != UNKNOWN)
+    if axis == AGES:
+        rows = rows.filter(~_.age_total)
+    rows = rows.mutate(width=_[high] - _[low] + 1, cohort=_.cohort.fill_null(0))
     classes = sorted(rows.select(low, high).distinct().to_pandas().itertuples(index=False), key=lambda c: (c[0], -c[1]))
     if not any(after[1] <= before[1] for before, after in pairwise(classes)):
         return [], None
-    same = [key for key in (*keys, "site_part", *BOUNDS, "cohort") if key not in axis]
+    same = [key for key in (*keys, "site_part", *BOUNDS, "cohort", "age_total") if key not in axis]
 
     def inside(inner: ibis.Table, outer: ibis.Table) -> list[ibis.Column]:
         within = [inner[low] >= outer[low], inner[high] <= outer[high], inner.width < outer.width]
@@ -134,9 +123,19 @@ def _judged(context: Context, compared: ibis.Table, values: Sequence[str], over_
 
 
 def _find(
-    context: Context, rows: ibis.Table, keys: Sequence[str], values: Sequence[str], site_total: ibis.Column
-) -> tuple[Found, pd.DataFrame | None]:
-    """The file and row of each total, and its comparison with its parts."""
+    context: Context,
+    rows: ibis.Table,
+    keys: Sequence[str],
+    values: Sequence[str],
+    site_total: ibis.Column,
+    subtotals: Mapping[str, Found],
+) -> tuple[Found, pd.DataFrame | None, Found]:
+    """Find the file and row of each total, its comparison with its parts, and the dashes that it proves to be zero.
+
+    The `subtotals` over ages or years are no parts of a total over these.
+    """
+    dashed = "dash_" in rows.columns and rows.dash_.any().to_pyarrow().as_py()
+    zeros: Found = []
     flags = {name: rows[name] == "all" for name in context.strata}
     flags |= {"site": site_total, "age": rows.age_total, "year": rows.year_total}
     bits = {name: 1 << position for position, name in enumerate(flags)}
@@ -153,11 +152,15 @@ def _find(
         summed = {column for name, bit in bits.items() if pattern & bit for column in _COLUMNS.get(name, [name])}
         shared = [column for column in (*keys, "site_part", *BOUNDS, "cohort") if column not in summed]
         parts = rows.filter(_.pattern.isin(finer))
-        parts = parts.anti_join(context.store.lookup(found, file="string", row="int64"), ["file", "row"])
+        sums = [*found, *(row for name, listed in subtotals.items() if pattern & bits[name] for row in listed)]
+        parts = parts.anti_join(context.store.lookup(sums, file="string", row="int64"), ["file", "row"])
         compared = totals.compare(rows.filter(_.pattern == pattern), parts, [*shared, "source"], values)
         # A zero without parts is the total of rows that are absent because they are zero.
         compared = context.store.keep(compared.filter((_.parts > 0) | (_[values[0]] == 0)))
+        if dashed:
+            proved = totals.exhausted(compared, parts.filter(_.dash_), [*shared, "source"], values[0])
+            zeros += proved.select("file", "row").to_pandas().itertuples(index=False, name=None)
         over_sites = bool(pattern & bits["site"]) and any(not other & bits["site"] for other in finer)
         frames += _judged(context, compared, values, over_sites)
         found += frames[-1][["file", "row"]].itertuples(index=False, name=None)
-    return found, pd.concat(frames).sort_values(["file", "row", "name"]) if found else None
+    return found, pd.concat(frames).sort_values(["file", "row", "name"]) if found else None, zeros
