@@ -109,7 +109,7 @@ def _is_sum(table: pd.DataFrame, slack: float) -> bool:
     if len(known) < 3 or not known.whole.sum() > 0 or (table.summed - table.whole).max() > slack:
         return False
     moved = (known.part - known.whole * known.part.sum() / known.whole.sum()).abs()
-    return bool((known.whole - known.summed).max() <= slack and (moved > np.maximum(1.5, 0.01 * known.whole)).any())
+    return bool((known.whole - known.summed).max() <= slack and (moved > np.maximum(2, 0.002 * known.whole)).any())
 
 
 def _is_near(tables: Sequence[pd.DataFrame], times: int, near: float) -> bool:
