@@ -28,7 +28,7 @@ def decode_strata(decoder: Decoder, done: Sequence[str] = ()) -> None:
 
     readers: dict[str, Callable[[str], Sequence[Any]]] = {"sex": read_sex, "site": partial(_site, decoder)}
     for name in decoder.context.strata:
-        unknown = None if name in (*done, "area", *readers) else _unknown_label(decoder, name)
+        unknown = set() if name in (*done, "area", *readers) else _unknown_labels(decoder, name)
         read = readers.get(name, partial(_own_level, decoder, name, unknown))
         if name in done:
             _check_set(decoder, name, read)
@@ -77,18 +77,18 @@ def _check_set(decoder: Decoder, name: str, read: Callable[[str], Sequence[Any]]
     )
 
 
-def _unknown_label(decoder: Decoder, stratum: str) -> str | None:
-    """Find the label that plainly says unknown. A table that has two means them to differ, so both stay."""
+def _unknown_labels(decoder: Decoder, stratum: str) -> set[str]:
+    """Find the labels that plainly say unknown. A grouped table that has two means them to differ, so both stay."""
     found = {fold(text) for text in decoder.spellings(stratum) if labels.says_unknown(text) or is_missing(text)}
     found -= {"none"}
-    if len(found) != 1 or is_missing(label := found.pop()):
-        return None
-    decoder.notes.append(f"The {stratum} '{label}' is read as unknown.")
-    return label
+    if len(found) > 1 and not decoder.match.listing:
+        return set()
+    decoder.notes += [f"The {stratum} '{text}' is read as unknown." for text in sorted(found) if not is_missing(text)]
+    return found
 
 
-def _own_level(decoder: Decoder, stratum: str, unknown: str | None, text: str) -> tuple[str]:
-    return ("unknown" if fold(text) == unknown else _level(decoder, stratum, text),)
+def _own_level(decoder: Decoder, stratum: str, unknown: set[str], text: str) -> tuple[str]:
+    return ("unknown" if fold(text) in unknown else _level(decoder, stratum, text),)
 
 
 def _level(decoder: Decoder, stratum: str, text: str) -> str:

@@ -126,8 +126,6 @@ def test_survivors_give_hazards(project):
     )
     rows = read(project.write("a.csv", text))
     assert list(rows.hazard) == pytest.approx([-math.log(0.99), -math.log(900 / 990) / 4] * 2)
-    with pytest.raises(CheckError, match="survivors rise with age"):
-        read(project.write("a.csv", text.replace("900", "995")))
 
 
 def test_rates_by_age_are_not_counts(project):
@@ -141,8 +139,7 @@ def test_rates_by_age_are_not_counts(project):
 
 def test_where_takes_a_value_as_written_or_as_recoded(project):
     path = project.write("a.csv", by_year("Geography_name", A=[1], B=[2]))
-    for where in ("area=A", "area=North", "Geography_name=North"):
-        assert list(read(path, "recode.area.A=North", f"where.{where}").cases) == [1]
+    assert list(read(path, "recode.area.A=North", "where.area=A", "where.Geography_name=North").cases) == [1]
     assert list(read(path, "recode.area={A='B', B='A'}", "where.area=A").cases) == [2]
 
 

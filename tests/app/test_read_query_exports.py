@@ -91,7 +91,7 @@ def test_seerstat_s_summary_page_has_patients_and_the_errors_of_its_main_measure
 
 def tabnet(title, *rows):
     footer = [" Fonte: inventada", " Nota: em 2019; os dados; mudaram;"]
-    return "\r\n".join([" Mortalidade - Exemplo", *title, *rows, *footer]).encode("cp1252")
+    return "\r\n".join([" Exemplo por Município, Idade e Sexo", *title, *rows, *footer]).encode("cp1252")
 
 
 def test_tabnet_s_title_gives_what_was_selected(project):

@@ -26,20 +26,24 @@ _RANGES = (
     "N00-N99 O00-O99 P00-P96 Q00-Q99 R00-R99 S00-T98 V01-Y98 Z00-Z99 U00-U99"
 )
 _CHAPTERS = dict(zip(_NUMERALS.split(), _RANGES.split(), strict=True))
+_SUBJECT = re.compile(r"([^:]+?) (?:por|segundo) ([^:]+)")
 _INFANT = re.compile(r"\d+ a \d+ dias|menor (de )?1 ano \(ign\)")
 
 
 def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
     lines = [clean((grid.separator or " ").join(row.cells)).strip(";,") for row in grid.head[:20]]
     last = next((i for i, line in enumerate(lines[:-1]) if re.match(r"per.{1,2}odo ?:[ \d]", fold(line))), None)
-    subject = next(filter(None, (re.fullmatch(r"(.+?) (?:por|segundo) (.+)", line) for line in lines[:last])), None)
+    # The name of the database, above it, can have the same form.
+    subject = next(filter(None, map(_SUBJECT.fullmatch, reversed(lines[:last]))), None)
     if request.wide or last is None or subject is None or len((header := grid.head[last + 1]).filled) < 2:
         return None
     table = grid.table(header.cells, header.end)
     frame = table.frame()
     down, *columns = (name for name in frame.columns[4:] if not re.fullmatch(r" \(\d+\)", name))
-    # Nothing but notes comes after the total.
-    frame["_flaw"] = frame["_flaw"].mask((mapped(frame[down], fold) == "total").shift(fill_value=False).cummax(), NOTE)
+    if not columns or frame.empty:
+        raise InputError("it has a header but no rows.")
+    below_total = (mapped(frame[down], fold) == "total").cummax()
+    frame["_flaw"] = frame["_flaw"].mask(below_total & ~frame[columns[-1]].str.fullmatch(r"\s*[-\d.,]+\s*"), NOTE)
     said = [f"DATASUS TabNet table: {lines[0]}. A dash is zero."]
     said += [f"Its notes say: {clean(text)}" for text in frame["_text"].dropna() if "prelimin" in fold(text)]
     count = _count(subject[1])
@@ -70,6 +74,8 @@ def _across(variables: str, down: str) -> str | None:
     """Name the variable of the columns, from 'ROWS e COLUMNS' or 'COLUMNS segundo ROWS'."""
     if " segundo " in variables:
         return variables.partition(" segundo ")[0]
+    if variables.endswith(f" e {clean(down)}"):
+        return variables.removesuffix(f" e {clean(down)}")
     return variables.removeprefix(clean(down)).partition(" e ")[2] or None
 
 
@@ -120,7 +126,11 @@ def _constant(axis: str, text: str) -> str:
     values = [clean(value) for value in text.split(",")]
     if axis == "sex":
         known = [value for value in values if not labels.says_unknown(value)]
-        return "all" if len(known) > 1 else (known or values)[0]
+        return (
+            "all"
+            if {labels.SEXES.get(key(value)) for value in known} == {"male", "female"}
+            else ", ".join(known or values)
+        )
     if axis not in ("age", "year"):
         return text
     parse = labels.parse_age if axis == "age" else labels.parse_period

@@ -94,7 +94,8 @@ def _levels(name: str, texts: pd.Series, codes: pd.Series) -> pd.Series:
     if _tidy(name) == "site" and "Cancer" not in name:
         # The lists of causes have codes of their own, and the ICD's in their labels.
         coded = codes.str.fullmatch(_ICD.pattern) & ~texts.str.contains(r"\d\)$")
-        return codes.where(coded, texts).str.lstrip("#*")
+        # The rest of all diseases names no code, and would pass for a cancer.
+        return codes.where(coded, texts).str.lstrip("#*").str.replace("(Residual)", "(F01-F99 and others)")
     return texts
 
 
