@@ -43,10 +43,15 @@ class WeightedSum:
 
     @classmethod
     def of(cls, events: ArrayLike, person_years: ArrayLike, weights: ArrayLike, interval: Interval = "gamma") -> Self:
-        """Age classes run along the last axis."""
+        """Age classes run along the last axis.
+
+        A class without events adds nothing even if its population is unknown. Only the upper limit needs that.
+        """
         count, per_event = np.asarray(events, dtype=float), np.asarray(weights, dtype=float) * _scale(person_years)
         summary = np.max if interval == "gamma" else np.mean
-        total, variance = (per_event * count).sum(axis=-1), (per_event**2 * count).sum(axis=-1)
+        unknown = np.isnan(np.asarray(person_years, dtype=float))
+        known = np.where(unknown & (count == 0) & ~unknown.all(axis=-1, keepdims=True), 0, per_event)
+        total, variance = (known * count).sum(axis=-1), (known**2 * count).sum(axis=-1)
         return cls(total, variance, summary(per_event, axis=-1), summary(per_event**2, axis=-1))
 
     def estimate(self, alpha: float = 0.05) -> Estimate:

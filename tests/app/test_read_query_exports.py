@@ -1,8 +1,10 @@
 """The exports of CDC WONDER, SEER*Stat and TabNet. All data are synthetic."""
 
+import pandas as pd
 import pytest
 from projects import read
 
+import lexisdb
 from lexisdb.errors import InputError
 
 
@@ -76,6 +78,14 @@ def test_wonder_s_hidden_zeros_and_partial_year_give_no_wrong_rate(project):
         ("shown", 2020, 120, 30),
         ("shown", 2021, 100, None),
     ]
+
+
+def test_a_standardised_rate_needs_no_population_of_ages_without_events():
+    rows = pd.DataFrame({"age": ["0-44", "45+"], "year": 2020, "cases": [0, 50], "person_years": [None, 1e5]})
+    hidden, shown = (lexisdb.rates(each, standard="us_2000").rates.iloc[0] for each in (rows, rows.fillna(2e5)))
+    assert [hidden.rate, hidden.se, hidden.ci_lower] == [shown.rate, shown.se, shown.ci_lower]
+    assert hidden.rate == pytest.approx(50 * 0.348468, rel=1e-5)
+    assert hidden[["crude_rate", "ci_upper"]].isna().all()
 
 
 def test_seerstat_s_summary_page_has_patients_and_the_errors_of_its_main_measure(project):

@@ -45,6 +45,8 @@ def rate_periods(periods: Sequence[Period], options: RatesOptions, remarks: Rema
             remarks.add(f"Events of unknown age are {counted}", period.years)
         if np.isnan(period.events).any():
             remarks.add("No rate where a count is missing or suppressed", period.years)
+        elif np.isnan(period.person_years).any() and not np.isnan(rate.total):
+            remarks.add("No crude rate or upper limit where ages without events have no known population", period.years)
         elif not period.person_years.sum() > 0:
             remarks.add("No rate where the population is unknown or zero", period.years)
         rated.append(Rated(period, grouped, weights, events, rate))

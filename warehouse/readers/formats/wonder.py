@@ -24,8 +24,8 @@ _VARIABLES = {
 }
 _HIDDEN = {
     "Suppressed": "may be suppressed, so they are read as that and not as zero.",
-    "0": "are zero, but the export hides their population, so rates that need it are left empty. Export it with "
-    "'Show Zero Values' on, or pick the ages that it shows with `ages`.",
+    "0": "are zero, but the export hides their population, so crude rates and upper limits are left empty. Export it "
+    "with 'Show Zero Values' on, or pick the ages that it shows with `ages`.",
 }
 _NO_DISEASE = re.compile(r"drug|alcohol|injury", re.IGNORECASE)
 _ICD = re.compile(r"\*?([A-Z]\d\d|\d{3})(\.\d)?(-\*?([A-Z]\d\d|\d{3})(\.\d)?)?")
