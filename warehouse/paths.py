@@ -7,6 +7,9 @@ from pathlib import Path
 
 # Files beside a CI5plus table that name its sites.
 SITE_LISTS = ("cancer_summary.csv", "cancer_dict.csv")
+# The lists that come with the detailed files of a CI5 volume, each of which is named by its registry's number.
+VOLUME_SITES = ("cancer.txt", "cancer_detailed.txt")
+VOLUME_REGISTRIES = ("registry.txt", "registry_detailed.txt")
 
 
 def tidy(pattern: str) -> str:
@@ -24,7 +27,8 @@ def matching(root: Path, pattern: str) -> list[str]:
 
 def companions(path: Path) -> list[Path]:
     """The files beside an input that a reader may consult."""
-    found = [listed for name in SITE_LISTS if (listed := path.with_name(name)).is_file()]
+    names = (*SITE_LISTS, *VOLUME_SITES, *VOLUME_REGISTRIES) if path.name[:1].isdigit() else SITE_LISTS
+    found = [listed for name in names if (listed := path.with_name(name)).is_file()]
     if any(name.lower().endswith(".dic") for name in os.listdir(path.parent)):  # noqa: PTH208
         from lexisdb.warehouse.readers.formats import seerstat
 
