@@ -1,5 +1,6 @@
 """Which of a file's columns holds which field."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,11 @@ _INTERVALS = ("years_since_diagnosis", "deaths", "withdrawn", "expected_survival
 ICDO3 = ("topography", "morphology", "behaviour")
 _OF_PATIENTS = ("id", "tumour_id", "birth_date", "age", "exit_date", "status", "cause", "stage", "diagnosis_basis")
 _DATE_PARTS = ("death_date", "birth_month", "diagnosis_month", "exit_month", "survival_months", "survival_days")
+# The header of a standardised rate, in the form of `header_key`, perhaps with the name of its standard.
+STANDARDISED = re.compile(
+    r"(world|european)?([ew]?as[imd]?r|(age)?(standardi[sz]ed|adjusted)(incidence|mortality|death)?rates?)"
+    r"(w|e|n|world|segi|who|eu|europe|european|esp|nordic|us|standard|population|per|\d)*"
+)
 
 
 @dataclass(frozen=True)
@@ -213,6 +219,9 @@ class _Matcher:
         reserved = self.own_names - {key(name) for name in self.strata[3:] if field in ICDO3}
         own, *others = tiers(field)
         ranks = [own] if field in self.source.set else [own, *(tier - reserved for tier in others)]
+        if field == "rate" and field not in self.source.set:
+            # A standardised rate comes before a crude one, whichever standard its header names.
+            ranks.insert(2, set(filter(STANDARDISED.fullmatch, free.values())))
         if field in LIMITS:
             # The error of the rate that is read, not that of another rate beside it.
             for position in self.candidates("rate")[:1]:

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import ibis
+from ibis import _
 
 from lexisdb.errors import InputError, suggest
 from lexisdb.load import fields, layouts
@@ -19,9 +21,11 @@ from lexisdb.load.decoder import Decoder
 from lexisdb.load.engines import cluster_of
 from lexisdb.load.grouped_rows import decode_grouped
 from lexisdb.load.listing_rows import decode_listing
+from lexisdb.load.open_class import with_open_class
 from lexisdb.load.synonyms import NAMES, header_key, tiers
 from lexisdb.load.trial_rows import decode_trial
 from lexisdb.settings.sources import Source
+from lexisdb.transforms.classes import OPEN
 from lexisdb.warehouse import paths, readers
 from lexisdb.warehouse.readers.database import is_url, without_password
 from lexisdb.warehouse.readers.formats import seerstat
@@ -109,7 +113,9 @@ def _role_of(roles: Mapping[str, readers.Role], of_cases: bool, text: str) -> re
     return role or ("other" if of_cases and layouts.field_of(text) else None)
 
 
-def read_table(root: Path, source: Source, name: str, strata: Sequence[str]) -> readers.RawTable:
+def read_table(
+    root: Path, source: Source, name: str, strata: Sequence[str], kind_known: bool = True
+) -> readers.RawTable:
     roles: dict[str, readers.Role] = dict.fromkeys(map(header_key, [*strata, *source.where]), "other")
     roles |= {header: _role(field) for field in reversed(NAMES) for tier in tiers(field) for header in tier}
     roles |= {key(field): _role(field) for field in NAMES}
@@ -118,7 +124,10 @@ def read_table(root: Path, source: Source, name: str, strata: Sequence[str]) -> 
     chosen += [header for tier in tiers("rate") for header in tier] * (source.kind == "series")
     roles |= {header_key(header): _role(field) for field, header in source.columns.items()}
     roles |= dict.fromkeys(map(header_key, chosen), "chosen")
-    options = {name: getattr(source, name) for name in readers.Request.__dataclass_fields__ if name != "role"}
+    options: dict[str, Any] = {
+        name: getattr(source, name, None) for name in readers.Request.__dataclass_fields__ if name != "role"
+    }
+    options |= {"strata": strata, "kind": source.kind if kind_known else None}
     if source.wide not in (None, *strata):
         raise InputError(f"`wide` names '{source.wide}', which is not a stratum. {suggest(str(source.wide), strata)}")
     request = readers.Request(partial(_role_of, roles, source.kind == "cases"), **options)
@@ -142,7 +151,38 @@ def effective(source: Source, raw: readers.RawTable) -> Source:
     stated, given = defaults.get("set", {}).get("sex"), source.set.get("sex")
     if stated and given and SEXES.get(key(stated)) != SEXES.get(key(given)):
         raise InputError(f"it says that its sex is '{stated}', but `set` gives '{given}'. Remove sex from `set`.")
-    return source.with_defaults(defaults)
+    source = source.with_defaults(defaults)
+    if not (reading := raw.reading):
+        return source
+    spoken_for = {*map(header_key, [*source.columns.values(), *source.ignore])}
+    columns = {
+        name: header
+        for name, header in reading.columns.items()
+        if name in usable and header_key(header) not in spoken_for
+        # An area or site in `set` renames the one that the agency's column gives.
+        if name not in {"area", "site"} & {*source.set}
+    }
+    recode = {name: codes | source.recode.get(name, {}) for name, codes in reading.recode.items() if name in usable}
+    where = {name: values for name, values in source.where.items() if name not in reading.applied}
+    return source.model_copy(
+        update={"columns": columns | source.columns, "recode": source.recode | recode, "where": where}
+    )
+
+
+def shared_settings(files: Sequence[LoadedFile]) -> Source:
+    """Give the settings of a source's files. Where each implies its own ages, the source has them all."""
+    ages = [file.settings.ages or (0, OPEN) for file in files]
+    if len(set(ages)) == 1:
+        return files[0].settings
+    return files[0].settings.model_copy(update={"ages": (min(ages)[0], max(last for _first, last in ages))})
+
+
+def _follow_reader(decoder: Decoder) -> None:
+    """Exclude the rows that the reader of a download left out, each for the reason that it gave."""
+    if reading := decoder.raw.reading:
+        reason = ibis.cases((_.flaw.startswith(readers.LEFT_OUT), _.flaw.substr(len(readers.LEFT_OUT))))
+        decoder.text = decoder.text.mutate(exclusion=reason.coalesce(_.exclusion))
+        decoder.unmatched = reading.unmatched or decoder.unmatched
 
 
 def load_file(context: Context, source: Source, name: str) -> LoadedFile:
@@ -154,6 +194,7 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
         else:
             raw = read_table(context.root, source, name, context.strata)
         decoder = Decoder(context, effective(source, raw), raw)
+        _follow_reader(decoder)
         decode = decode_trial if source.kind == "trial" else decode_grouped
         rows = decode_listing(decoder) if decoder.match.listing else decode(decoder)
         in_database = source.on_spark or raw.format in ("duckdb", "postgresql")
@@ -164,6 +205,7 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
             digest = known or _digest([context.root / name, *raw.companions])
     keep = decoder.engine.keep_long if decoder.match.listing else decoder.engine.keep
     rows = keep(rows.mutate(source=ibis.literal(source.label), file=ibis.literal(shown)))
+    rows = with_open_class(decoder, rows)
     decoder.engine.drop(decoder.staged)
     present = {*decoder.match.columns, *decoder.match.constants, *decoder.found}
     present |= {"person_years"} if "crude_rate" in present else set()

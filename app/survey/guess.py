@@ -54,6 +54,9 @@ class Guess:
     reasons: dict[str, str] = field(default_factory=dict)
     companions: list[Path] = field(default_factory=list)
     header: list[str] = field(default_factory=list)
+    # For a download, the settings of each source that it can feed, and a word for what this one holds.
+    offers: list[dict[str, Any]] = field(default_factory=list)
+    topic: str = ""
 
     @property
     def source(self) -> Source:
@@ -80,16 +83,19 @@ def guess(root: Path, name: str, given: Mapping[str, Any], levels: Mapping[str, 
             {} if "kind" in found.settings else {k: v for k, v in found.settings.items() if k in Source.model_fields}
         )
         source = Guess(unsure).source if unsure else found.source
-        return read_table(root, source, name, [*BUILT_IN_STRATA, *found.strata])
+        return read_table(root, source, name, [*BUILT_IN_STRATA, *found.strata], "kind" in found.settings)
 
     with about(without_password(name)):
         raw = read()
-        if "wide" not in given and _has_areas_across(raw):
+        if raw.reading and raw.reading.offers:
+            _take_first_offer(found, raw.reading.offers)
+            raw = read()
+        if "wide" not in given and not raw.reading and _has_areas_across(raw):
             found.choose("wide", "area", "Its columns are taken to be areas.")
             raw = read()
         if "kind" not in found.settings:
             found.choose("kind", *_kind(raw, name, found.settings.get("columns", {})))
-            raw = read() if found.source.kind == "series" else raw
+            raw = read() if found.source.kind == "series" or raw.reading else raw
         found.companions, found.header = raw.companions, raw.header
         _cause_as_site(found, raw)
         _from_title(found, raw)
@@ -98,12 +104,21 @@ def guess(root: Path, name: str, given: Mapping[str, Any], levels: Mapping[str, 
     return found
 
 
+def _take_first_offer(found: Guess, offers: list[dict[str, Any]]) -> None:
+    found.offers, found.topic = offers, offers[0].get("topic", "")
+    several = f"It can feed {len(offers)} sources, all of which `lexisdb init` writes." if len(offers) > 1 else ""
+    for name, value in offers[0].items():
+        if name != "topic":
+            found.choose(name, value, several if name == "kind" else "")
+
+
 def has(header: Sequence[str], name: str, sure: bool = True) -> bool:
     return any(header_key(text) in tier for text in header for tier in tiers(name)[: 2 if sure else None])
 
 
 def is_standardised(header: Sequence[str]) -> bool:
-    return any(header_key(text) in tiers("rate")[1] for text in header)
+    names = list(map(header_key, header))
+    return any(name in tiers("rate")[1] for name in names) or len([*filter(fields.STANDARDISED.fullmatch, names)]) == 1
 
 
 def _is_number(text: str) -> bool:
@@ -163,7 +178,7 @@ def _follow_up(title: str) -> re.Match[str] | None:
 
 
 def _cause_as_site(found: Guess, raw: RawTable) -> None:
-    if found.source.kind != "deaths" or has(raw.header, "site") or has(raw.header, "site_code"):
+    if found.source.kind != "deaths" or raw.reading or has(raw.header, "site") or has(raw.header, "site_code"):
         return
     for position, name in enumerate(raw.header):
         if has([name], "cause") and not {"cause", "site"} & {*found.source.columns, *found.source.where}:
@@ -173,8 +188,8 @@ def _cause_as_site(found: Guess, raw: RawTable) -> None:
 
 
 def _from_title(found: Guess, raw: RawTable) -> None:
-    if area := raw.suggested.get("set"):
-        found.choose("set", area, "The area is from the file's name.")
+    if levels := raw.suggested.get("set"):
+        found.choose("set", levels, f"The {' and '.join(levels)} is from the file's name.")
     if (
         found.source.kind == "survival"
         and not has(raw.header, "years_since_diagnosis")
@@ -195,7 +210,7 @@ def _from_name(found: Guess, raw: RawTable, levels: Mapping[str, str]) -> None:
     source = effective(found.source, raw)
     for name, level in levels.items():
         lacks = name == "sex" or (fields.KINDS[source.kind].has_site and not has(raw.header, "site_code", sure=False))
-        if lacks and not has(raw.header, name) and name not in source.set:
+        if lacks and not has(raw.header, name) and name not in (*source.set, *source.columns):
             found.choose("set", {name: level}, f"The {name} is from the file's name.")
 
 
@@ -203,7 +218,7 @@ def _add_strata(found: Guess, raw: RawTable) -> None:
     """If rows repeat a cell, the columns of labels that tell them apart are strata."""
     strata = [*BUILT_IN_STRATA, *found.strata]
     match = fields.match(raw.header, effective(found.source, raw), strata)
-    if match.listing:
+    if match.listing or raw.reading:
         return
     parts: list[pd.DataFrame] = []
     for batch in raw.batches():

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
 from pathlib import Path
+from typing import Any
 
 from ibis import _
 
@@ -16,8 +17,11 @@ from lexisdb.survey.trial import trial
 from lexisdb.transforms.classes import OPEN
 from lexisdb.transforms.rows import kept
 from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.paths import VOLUME_SITES
 
 _ENDINGS = ".csv .tsv .txt .tab .dat .dic .gz .parquet .xlsx .xlsm .xls .dta .sas7bdat .xpt .sav .duckdb .xml"
+# The WHO Mortality Database's files have no ending.
+_WITHOUT_ENDING = re.compile(r"pop|morticd\w+", re.IGNORECASE)
 _EVENTS = ("cases", "deaths", "psa_tests")
 
 
@@ -58,6 +62,7 @@ def plan(layout: Layout, paths: Sequence[Path], progress: Progress) -> list[Plan
     planned = [each for name in names for each in _look(layout.root, name, levels[name], progress)]
     # A dictionary or a list of codes is read with its table.
     served = {path.resolve() for each in planned for path in each.guess.companions[-1:]}
+    served |= {path.resolve() for each in planned for path in each.guess.companions if path.name in VOLUME_SITES}
     data = {each.guess.companions[0].resolve() for each in planned if len(each.guess.companions) > 1}
     named = {(layout.root / name).resolve() for name in names}
     planned = [
@@ -87,7 +92,8 @@ def _files(layout: Layout, paths: Sequence[Path]) -> Iterator[Path]:
             for entry in sorted(path.rglob("*")):
                 hidden = any(part.startswith((".", "~$")) for part in entry.relative_to(path).parts)
                 made = any(entry.resolve().is_relative_to(folder) for folder in own)
-                if entry.is_file() and entry.suffix.lower() in _ENDINGS.split() and not hidden and not made:
+                is_table = entry.suffix.lower() in _ENDINGS.split() or _WITHOUT_ENDING.fullmatch(entry.name)
+                if entry.is_file() and is_table and not hidden and not made:
                     yield entry
         elif matches := sorted(path.parent.glob(path.name)):
             # Windows leaves a pattern for the program to expand.
@@ -107,6 +113,8 @@ def _look(root: Path, name: str, levels: dict[str, str], progress: Progress) -> 
         found = guess(root, name, {}, levels)
         guesses = [found]
         kind, header = found.settings["kind"], found.header
+        if found.offers:
+            return [_try(root, found, progress), *(_offered(root, name, offer, progress) for offer in found.offers[1:])]
         if (
             kind in ("cases", "deaths")
             and is_standardised(header)
@@ -120,6 +128,17 @@ def _look(root: Path, name: str, levels: dict[str, str], progress: Progress) -> 
     except LexisError as error:
         return [Planned(Guess({"path": name}), str(error))]
     return [_try(root, each, progress) for each in guesses]
+
+
+def _offered(root: Path, name: str, offer: dict[str, Any], progress: Progress) -> Planned:
+    """Try one more of the sources that a download can feed."""
+    settings = {setting: value for setting, value in offer.items() if setting != "topic"}
+    try:
+        found = guess(root, name, settings)
+    except LexisError as error:
+        return Planned(Guess({"path": name} | settings), str(error))
+    found.topic = offer.get("topic", "")
+    return _try(root, found, progress)
 
 
 def _try(root: Path, found: Guess, progress: Progress) -> Planned:

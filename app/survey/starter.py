@@ -64,7 +64,8 @@ def starter(planned: Sequence[Planned]) -> str:
 def _source(each: Planned, taken: set[str]) -> str:
     settings = {"kind": each.guess.settings.get("kind", "?"), "path": each.path} | each.guess.settings
     if each.kind in ("series", "survival", "trial"):
-        stem = "_".join(filter(None, map(key, re.split(r"\W|_", Path(each.path).stem)))) or each.kind
+        words = re.split(r"\W|_", f"{Path(each.path).stem} {each.guess.topic}")
+        stem = "_".join(filter(None, map(key, words))) or each.kind
         settings["name"] = next(
             name for n in range(1, len(taken) + 2) if (name := f"{stem}_{n}".removesuffix("_1")) not in taken
         )

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from lexisdb.errors import InputError
 from lexisdb.warehouse.readers import database, delimited, formats, naaccr_xml, parquet, statistical, workbook
-from lexisdb.warehouse.readers.formats import seerstat
+from lexisdb.warehouse.readers.formats import abs_series, seerstat
 from lexisdb.warehouse.readers.grid import Grid, find_table
-from lexisdb.warehouse.readers.raw import BOOKKEEPING, NOTE, VALUE, RawTable, Request, Role
+from lexisdb.warehouse.readers.raw import BOOKKEEPING, LEFT_OUT, NOTE, VALUE, RawTable, Request, Role
 from lexisdb.warehouse.readers.wide import make_long
 
-__all__ = ["BOOKKEEPING", "NOTE", "VALUE", "RawTable", "Request", "Role", "read"]
+__all__ = ["BOOKKEEPING", "LEFT_OUT", "NOTE", "VALUE", "RawTable", "Request", "Role", "read"]
 
 # A number or a date, but not a year, of which a sheet of contents has many.
 _FIGURE = re.compile(r"(?!(19|20)\d\d$)\d.{0,18}")
@@ -28,7 +28,8 @@ def read(path: Path | str, request: Request) -> RawTable:
     if request.sheet and not is_workbook:
         raise InputError("`sheet` is for an Excel workbook, which it is not.")
     if is_workbook:
-        return _from_sheets(workbook.sheets(path, request), path, request)
+        grids = workbook.sheets(path, request)
+        return abs_series.read_sheets(grids, request) or _from_sheets(grids, path, request)
     if is_database:
         table = database.read_duckdb(path, request)
     elif start.startswith(b"PAR1"):
@@ -39,7 +40,11 @@ def read(path: Path | str, request: Request) -> RawTable:
         table = statistical.read(path, name, request)
     else:
         table = seerstat.read(path, request) or _from_grid(delimited.read(path, request), path, request)
-    return make_long(table, request)
+    return _long(table, request)
+
+
+def _long(table: RawTable, request: Request) -> RawTable:
+    return table if table.reading else make_long(table, request)
 
 
 def _from_grid(grid: Grid, path: Path, request: Request) -> RawTable:
@@ -52,14 +57,14 @@ def _from_sheets(grids: list[Grid], path: Path, request: Request) -> RawTable:
     for grid in grids:
         numeric = sum(any(_FIGURE.fullmatch(cell) for cell in row.filled[1:]) for row in grid.head)
         try:
-            table = make_long(_from_grid(grid, path, request), request)
+            table = _long(_from_grid(grid, path, request), request)
         except InputError as error:
             if numeric > 2 or request.sheet or len(grids) == 1:
                 raise InputError(f"sheet '{grid.name}': {error}") from None
             skipped.append(grid.name)
             continue
         named = sum(bool(request.role(name)) for name in table.header)
-        if (numeric and named >= 2) or numeric > 20 or request.sheet or len(grids) == 1:
+        if table.reading or (numeric and named >= 2) or numeric > 20 or request.sheet or len(grids) == 1:
             tables[grid.name] = table
         else:
             skipped.append(grid.name)

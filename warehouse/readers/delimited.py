@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,12 +20,15 @@ from lexisdb.warehouse.readers.rows import text_batch
 from lexisdb.warehouse.readers.textfile import TextFile
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
+# Eurostat packs its keys, with commas, into the first column. The file's separator is the one that follows them.
+_PACKED_KEYS = re.compile(r'\W*\w+(?:,\w+)+\\\w+[" ]*([,;\t|])')
 
 
 def read(path: Path, request: Request) -> Grid:
     file = TextFile.detect(path, request.encoding)
     lines = file.head(HEAD_ROWS)
-    heads = {separator: _head(lines, separator) for separator in _SEPARATORS if request.separator in (None, separator)}
+    known = request.separator or next((found[1] for line in lines[:10] if (found := _PACKED_KEYS.match(line))), None)
+    heads = {separator: _head(lines, separator) for separator in _SEPARATORS if known in (None, separator)}
     if not any(line.strip(" \t\n,;|") for line in lines) or not any(heads.values()):
         raise InputError("it is empty.")
     if lines[0].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", "%pdf")):

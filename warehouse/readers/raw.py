@@ -1,6 +1,6 @@
 """What every reader yields: a header, and rows that know their line."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -13,6 +13,8 @@ from lexisdb.warehouse.readers.limits import MAX_CELLS_IN_MEMORY, MAX_COLUMNS
 
 # The flaw of a line that is prose (a footnote, a comment) and not a broken row.
 NOTE = "a note or repeated header, not a row of data"
+# What starts the flaw of a sound row that a reader leaves out. The reason follows it.
+LEFT_OUT = "left out: "
 # The header of numbers that the file does not name, as under a row of years.
 VALUE = "value"
 BOOKKEEPING = ("line", "flaw", "text", "place")
@@ -33,6 +35,33 @@ class Request:
     table: str | None = None
     query: str | None = None
     first_year: int | None = None
+    # For a download that holds more than one source can. `kind` is None while it is still to be guessed.
+    kind: str | None = None
+    path: Sequence[str] = ()
+    strata: Sequence[str] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    recode: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    years: tuple[int, int] | None = None
+    ages: tuple[int, int] | None = None
+    cause: str | None = None
+    projected: bool | None = None
+    population_unit: int | None = None
+    fill_down: bool = False
+
+
+@dataclass
+class Reading:
+    """How the reader of an agency's download understood it. Its table is long already."""
+
+    # The header of each field, and what the agency's codes in it mean. The user's own settings come first.
+    columns: dict[str, str] = field(default_factory=dict)
+    recode: dict[str, dict[str, str]] = field(default_factory=dict)
+    # The names in `where` that the reader has applied, and what to say if one of them matched no row.
+    applied: list[str] = field(default_factory=list)
+    unmatched: str | None = None
+    # The settings of each source that the file can feed, the likeliest first. `topic` tells their names apart.
+    offers: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass
@@ -59,6 +88,7 @@ class RawTable:
     companions: list[Path] = field(default_factory=list)
     # Rows that stay on a cluster have no batches. This gives the columns at some positions as an Ibis table there.
     stage: Callable[[Sequence[int]], Any] | None = None
+    reading: Reading | None = None
 
     def __post_init__(self) -> None:
         if len(self.header) > MAX_COLUMNS:
