@@ -10,7 +10,7 @@ from lexisdb.errors import InputError, SettingsError
 from lexisdb.load.context import Context
 from lexisdb.load.counting import settle_counting
 from lexisdb.load.fields import KINDS
-from lexisdb.load.files import LoadedFile, find_files, load_file
+from lexisdb.load.files import LoadedFile, find_files, load_file, shared_settings
 from lexisdb.load.overlap import settle_overlap, uneven_files
 from lexisdb.load.totals import remove_totals
 from lexisdb.settings.sources import Source
@@ -87,7 +87,7 @@ def load_source(context: Context, settings: Source) -> LoadedSource:
         raise InputError(f"{files[0].name}: {files[0].unmatched}")
     if len({file.settings.basis == "january_1" for file in files}) > 1:
         raise InputError(f"The source '{settings.label}' mixes counts on 1 January with others. Give each its own.")
-    source = LoadedSource(files[0].settings, files, stack(*(file.rows for file in files)))
+    source = LoadedSource(shared_settings(files), files, stack(*(file.rows for file in files)))
     if not source.listing:
         source.rows = _with_site_parts(context, source)
         source.rows = remove_totals(context, source)
