@@ -6,7 +6,7 @@ import pyarrow as pa
 from ibis import _
 
 from lexisdb.load.decoder import Decoder
-from lexisdb.transforms.classes import BOUNDS
+from lexisdb.transforms.classes import BOUNDS, OPEN
 
 
 def settle_use_of_rates(decoder: Decoder) -> None:
@@ -38,9 +38,22 @@ def person_years_from_rates(decoder: Decoder, rows: ibis.Table, count: str) -> i
     decoder.notes.append("Person-years are its counts over its rates; a cell with no event takes another site's.")
     if estimated := (frame.time.isna() & between.notna() & frame.used).sum():
         decoder.notes.append(f"{estimated:,} cells have no event at any site, so theirs come from the nearest years.")
+    if decoder.raw.reading:
+        _start_at_known_people(decoder, frame.assign(time=between)[frame.used])
     found = store.stage([pa.Table.from_pandas(frame.assign(time=between), people.schema().to_pyarrow())])
     joined = rows.left_join(found, [rows[name].identical_to(found[name]) for name in cell])
     return joined.mutate(person_years=_.own.coalesce(_.time)).select(rows.columns).drop("own")
+
+
+def _start_at_known_people(decoder: Decoder, cells: pd.DataFrame) -> None:
+    """Narrow a download's ages to those with person-years, so that its eventless children do not cost it every rate."""
+    first, source = cells.age_from[cells.time.notna() & (cells.age_from >= 0)].min(), decoder.source
+    if first > cells.age_from[cells.age_from >= 0].min() and source.ages == decoder.raw.defaults.get("ages"):
+        decoder.source = source.model_copy(update={"ages": (int(first), source.ages[1] if source.ages else OPEN)})
+        decoder.notes.append(
+            f"It has no events under age {first:.0f}, and so no person-years. Its rates start at that age, unless a "
+            "population source has its areas."
+        )
 
 
 def _from_other_sexes(frame: pd.DataFrame, cell: list[str]) -> pd.Series:
