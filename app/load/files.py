@@ -25,7 +25,6 @@ from lexisdb.load.open_class import with_open_class
 from lexisdb.load.synonyms import NAMES, header_key, tiers
 from lexisdb.load.trial_rows import decode_trial
 from lexisdb.settings.sources import Source
-from lexisdb.transforms.classes import OPEN
 from lexisdb.warehouse import paths, readers
 from lexisdb.warehouse.readers.database import is_url, without_password
 from lexisdb.warehouse.readers.formats import seerstat
@@ -171,8 +170,7 @@ def effective(source: Source, raw: readers.RawTable) -> Source:
 
 def shared_settings(files: Sequence[LoadedFile]) -> Source:
     """Give the settings of a source's files. Where each implies its own ages, the source has them all."""
-    ages = [file.settings.ages or (0, OPEN) for file in files]
-    if len(set(ages)) == 1:
+    if not (ages := [file.settings.ages for file in files if file.settings.ages]):
         return files[0].settings
     return files[0].settings.model_copy(update={"ages": (min(ages)[0], max(last for _first, last in ages))})
 

@@ -6,7 +6,10 @@ from projects import Project, grid, read
 
 from lexisdb.errors import InputError
 from lexisdb.progress import silent
+from lexisdb.survey.guess import Guess
 from lexisdb.survey.plan import plan
+from lexisdb.survey.trial import trial
+from lexisdb.transforms.rows import kept
 from lexisdb.warehouse.layout import Layout
 
 RATES = {"Deaths": 10, "Incidence": 30, "Prevalence": 200, "DALYs (Disability-Adjusted Life Years)": 400}
@@ -50,7 +53,7 @@ def test_a_series_is_standardised_unless_where_picks_all_ages(tmp_path):
 
 
 def test_a_series_of_several_measures_names_the_setting(tmp_path):
-    with pytest.raises(InputError, match='where = { "measure" = "Deaths" }'):
+    with pytest.raises(InputError, match=r'where = \{ "measure" = "Deaths"'):
         read(results(tmp_path, measure=["Deaths", "Incidence"]), kind="series")
 
 
@@ -86,19 +89,12 @@ def test_init_offers_each_measure_s_counts_and_series(tmp_path):
     ]
 
 
-def test_ages_that_were_not_downloaded_are_not_zeros(tmp_path):
-    results(tmp_path, "gbd_1.csv", people={"50-59 years": 1e5})
-    results(tmp_path, "gbd_2.csv", people={"60+ years": 1e5})
-    project = Project(tmp_path)
-    project.write("people.csv", grid(year=[2019], sex=["male"], age=["0-49", "50-59", "60+"]).assign(py=1e5))
-    project.refresh("""
-        [[source]]
-        kind = "population"
-        path = "people.csv"
-        [[source]]
-        kind = "deaths"
-        path = "gbd_*.csv"
-        columns = { deaths = "val", site = "cause" }
-        where = { metric = "Number" }
-    """)
-    assert project.rows("SELECT age_from, events, round(crude_rate, 6) FROM results.rates") == [(50, 20, 10)]
+def test_a_source_covers_the_ages_of_its_files_that_have_person_years(tmp_path):
+    young = results(tmp_path, "gbd_1.csv", people={"45-49 years": 0, "50-59 years": 1e5}, cause=["Total cancers"])
+    results(tmp_path, "gbd_2.csv", people={"60-69 years": 1e5}, cause=["Total cancers"])
+    results(tmp_path, "gbd_3.csv", measure=["Prevalence"])
+    young.write_text(young.read_text("utf-8").replace("Ruritania", " RURITANIA", 1), "utf-8")
+    settings = {"kind": "deaths", "path": "gbd_*.csv", "where": {"metric": "Number", "site": "Total cancers"}}
+    with trial(tmp_path, Guess(settings | {"columns": {"deaths": "val", "site": "cause"}}), silent) as loaded:
+        assert loaded.source.settings.ages == (50, 69)
+        assert kept(loaded.source.rows).person_years.sum().execute() == pytest.approx(2e5)

@@ -21,7 +21,7 @@ def test_cancer_over_time_keeps_incidence_and_mortality_apart(tmp_path):
     [row] = read(path).itertuples()
     assert (row.area, row.sex, row.site, row.rate, row.events) == ("Ruritania", "all", "lung", 40.5, 1200)
     assert read(path, kind="deaths")[["deaths", "person_years"]].to_numpy().tolist() == [[1000, 2e6]]
-    with pytest.raises(InputError, match='where = { "Type"'):
+    with pytest.raises(InputError, match=r'where = \{ "Type"'):
         read(path, kind="series")
 
 

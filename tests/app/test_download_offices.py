@@ -21,7 +21,7 @@ SDMX = {
     "ESTAT:HLTH_CD_ARO(1.0),x,A:Annual,NR:Number,F:Females,Y_GE65:65 years or over,C33_C34:Lung,NO:Norway,2019,12,\n",
     "second version": "STRUCTURE,STRUCTURE_ID,STRUCTURE_NAME,unit,Unit of measure,sex,Sex,age,Age class,icd10,Cause,"
     "geo,Entity,TIME_PERIOD,Time,OBS_VALUE,Observation value\n"
-    "dataflow,ESTAT:HLTH_CD_ARO(1.0),Deaths,NR,Number,F,Females,Y_GE65,65 years or over,C33_C34,Lung,NO,Norway,2019,,12,\n",
+    "dataflow,ESTAT:HLTH_CD_ARO(1.0),Deaths,NR,Number,F,Females,Y_GE65,Old,C33_C34,Lung,NO,Norway,2019,,12,\n",
 }
 
 
@@ -34,6 +34,8 @@ def test_wpp_is_in_thousands_and_its_projections_are_kept_apart(tmp_path):
     assert read(path, "projected=true", kind="population").person_years.tolist() == [101_125, 201_125]
     high = read(path, "projected=true", "where.Variant=High", "where.sex=M", kind="population")
     assert high.person_years.tolist() == [109_125]
+    own = read(path, "columns.population=PopTotal", "population_unit=1000", kind="population")
+    assert own[["sex", "person_years"]].to_numpy().tolist() == [["all", 300_250]]
 
 
 def test_the_r_packages_layout_is_in_thousands_unless_it_looks_converted(tmp_path):

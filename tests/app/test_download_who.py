@@ -49,6 +49,11 @@ def test_other_causes_and_parts_of_a_country_are_not_cancer_deaths(tmp_path):
     assert rows[["site", "cause", "deaths"]].to_numpy().tolist() == [["all", "all_causes", 1]]
 
 
+def test_a_country_that_is_not_in_the_file_is_named(tmp_path):
+    with pytest.raises(InputError, match="No row has the Country"):
+        read(deaths(tmp_path, ("9990,", "104", "C61", "09")), "where.Country=1")
+
+
 def test_icd9_s_tabulation_list_is_translated(tmp_path):
     assert read(deaths(tmp_path, *(("9990,", "09B", c, "09") for c in ("B00", "B124", "B27")))).site.tolist() == [
         "prostate"
@@ -56,7 +61,7 @@ def test_icd9_s_tabulation_list_is_translated(tmp_path):
 
 
 def test_lists_that_divide_the_cancers_differently_are_not_mixed(tmp_path):
-    with pytest.raises(InputError, match="where = { List"):
+    with pytest.raises(InputError, match=r"where = \{ List"):
         read(deaths(tmp_path, ("9990,", "104", "C189", "09"), ("9991,", "101", "1030", "09")))
 
 

@@ -31,6 +31,7 @@ _DATES = (
     "%Y-%m-%d %H:%M:%S",
     "%Y/%m/%d",
     "%d/%m/%Y",
+    "%m/%d/%Y",
     "%d.%m.%Y",
     "%b-%Y",
     "%b %Y",
@@ -100,6 +101,7 @@ def _date(text: str) -> date | None:
     for form in _DATES:
         with suppress(ValueError):
             day = datetime.strptime(clean(text), form).date()
-            # The Bureau dates a quarter by its last month, so any other month has been mistaken for the day.
-            return day if day.month % 3 == 0 else None
+            # The Bureau dates a quarter by its last month, which tells the month from the day.
+            if day.month % 3 == 0:
+                return day
     return None

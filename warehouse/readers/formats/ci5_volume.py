@@ -16,16 +16,16 @@ _AGES = {str(n): f"{5 * n - 5}-{5 * n - 1}" for n in range(1, 18)} | {"18": "85+
 
 
 def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
-    rows = [[*map(fold, row.filled)] for row in grid.head[: len(_AGES)]]
-    if not all(len(row) == len(_HEADER) and row[0] in ("1", "2") and row[1].isdecimal() for row in rows):
+    rows = [row for row in grid.head if len(row.filled) >= len(_HEADER) - 1][: len(_AGES)]
+    if [_number(row.cells[2]) for row in rows] != list(_AGES) or max(len(row.filled) for row in rows) != len(_HEADER):
         return None
-    if [row[2].lstrip("0") for row in rows] != list(_AGES):
+    if sum(fold(row.cells[0]) in ("1", "2") and fold(row.cells[1]).isdecimal() for row in rows) < len(rows) - 1:
         return None
-    table = grid.table(_HEADER, grid.head[0].line - 1)
+    table = grid.table(_HEADER, rows[0].line - 1)
     download = Download(table, request)
     sites, parts = _sites(_listed(path, VOLUME_SITES, table))
     download.use("sex", "sex")
-    download.use("age", "age", lambda code: _AGES.get(fold(code).lstrip("0")))
+    download.use("age", "age", lambda code: _AGES.get(_number(code)))
     # A bare number such as 151 would be taken for a code of ICD-9.
     download.use("site", "cancer", lambda code: sites.get(_number(code), f"cancer {_number(code)}") if code else None)
     notes = ["Cancer Incidence in Five Continents: a registry's detailed file."]

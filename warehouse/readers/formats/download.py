@@ -55,8 +55,8 @@ class Download:
             return
         self.reading.columns[field] = header
         if meaning:
-            codes = {fold(text): meaning(text) for text in self.frame[header].unique()}
-            self.reading.recode[field] = {code: text for code, text in codes.items() if text}
+            codes = {text: meaning(text) for text in self.frame[header].unique()}
+            self.reading.recode[field] = {fold(old): new for old, new in codes.items() if new and new != old}
 
     def own_code(self, field: str, text: str) -> str | None:
         """Give what the user's `recode` makes of a value."""
@@ -79,8 +79,12 @@ class Download:
         self.frame.loc[rows, "_flaw"] = f"{header} {fault}"
 
     def require(self, *headers: str) -> None:
-        """Reject the rows that lack a label by which rows are chosen."""
+        """Give each label by which rows are chosen one spelling, and reject the rows that lack one."""
         for header in filter(None, headers):
+            first = {fold(text): clean(text) for text in reversed(self.frame[header].unique())}
+            self.frame[header] = self.frame[header].map(
+                {text: first[fold(text)] for text in self.frame[header].unique()}
+            )
             if self.request.fill_down:
                 self.frame[header] = self.frame[header].where(self.test(header, clean)).ffill().fillna("")
             self.reject(
@@ -90,13 +94,15 @@ class Download:
     def apply_where(self) -> None:
         """Leave out the rows that `where` does not list, as the agency writes them or as they are read.
 
-        Sites are left for the loader, which knows their codes. A second call applies the names that had no column.
+        Sites are left for the loader, which knows their codes, unless they are listed in codes of the agency's own.
+        A second call applies the names that had no column.
         """
         sound = self.live
         for name, wanted in self.request.where.items():
             of_field = self.header(self.request.columns.get(name) or self.reading.columns.get(name) or name)
             headers = [header for header in dict.fromkeys([of_field, self.header(name)]) if header]
-            if name in ("site", *self.reading.applied) or not headers:
+            is_translated = {*map(fold, wanted)} <= {*self.reading.recode.get(name, ())}
+            if name in self.reading.applied or not headers or (name == "site" and not is_translated):
                 continue
             listed = pd.concat([self._listed(header, wanted) for header in headers], axis=1).any(axis=1)
             if sound.any() and not (listed & sound).any():

@@ -91,8 +91,8 @@ def _packed(grid: Grid, request: Request) -> tuple[Download, list[str]] | None:
     )
     parts = download.frame[first].str.split(",")
     download.frame = download.frame.assign(**{name: parts.str[i].fillna("") for i, name in enumerate(keys)})
-    unnamed = [name for name in years if name.startswith(" (")]
-    download.melt({name: {_YEAR: name} for name in years if name not in unnamed}, _VALUE, [first, *unnamed])
+    others = [name for name in years if not name[:1].isdigit()]
+    download.melt({name: {_YEAR: name} for name in years if name not in others}, _VALUE, [first, *others])
     cells = download.frame.get(_VALUE, pd.Series("", download.frame.index))
     download.frame["OBS_FLAG"] = mapped(cells, lambda text: _without_flags(text)[1])
     download.frame[_VALUE] = mapped(cells, lambda text: _without_flags(text)[0])
@@ -172,6 +172,7 @@ def _kind(dataset: str) -> str | None:
 def _take_unit(download: Download, unit: str) -> None:
     """Keep the rows whose unit suits the source's kind, and name their numbers."""
     kind = str(download.request.kind)
+    wanted: tuple[str, ...]
     if kind == "series":
         wanted, reason = _RATES, "its unit is not a rate per 100,000 (see `kind`)"
     elif kind in ("cases", "deaths", "population"):

@@ -5,12 +5,13 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from lexisdb.analytics.ages import OPEN, Bounds, label
+from lexisdb.transforms.classes import OPEN
 from lexisdb.warehouse.readers.formats.download import Download
 from lexisdb.warehouse.spellings.labels import SEXES, parse_age
 from lexisdb.warehouse.spellings.numbers import absence, parse_number
 from lexisdb.warehouse.spellings.text import key
 
+Bounds = tuple[int, int]
 _ALL_AGES = (0, OPEN)
 
 
@@ -65,9 +66,10 @@ def keep_finest_ages(download: Download, cell: Sequence[str], count: str, zero_b
     if gaps:
         download.gather([download.frame, *gaps])
         download.table.notes.append("Age classes that it lacks inside its range are read as missing.")
-    if (first, last) != _ALL_AGES and download.request.kind != "population":
+    if download.request.kind != "population":
         download.table.defaults["ages"] = (first, last)
-        download.table.notes.append(f"It covers ages {label(first, last)} only.")
+    if (first, last) != _ALL_AGES:
+        download.table.notes.append(f"It covers ages {_written((first, last))} only.")
 
 
 def _amount(text: str) -> float | None:

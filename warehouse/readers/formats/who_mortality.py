@@ -79,7 +79,7 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
 
 def _areas(download: Download, country: str) -> pd.Series:
     """Name each row's area by its country's code, followed by those of its region or part."""
-    area = mapped(download.frame[country], fold)
+    area = mapped(download.frame[country], key)
     for header in filter(None, map(download.header, ("Admin1", "SubDiv"))):
         area = area + mapped(
             download.frame[header], lambda text: f"-{fold(text).upper()}" if key(text) not in ("", "na") else ""

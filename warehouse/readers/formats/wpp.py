@@ -25,9 +25,13 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
         return None
     download = Download(table, request)
     sexes = {header: {"sex": sex} for name, sex in _SEXES.items() if (header := download.header(name))}
-    area, code = download.header("Location", "name", "country"), download.header("LocID", "country_code")
+    area, code = (
+        download.header("Location", "name", "country", "LocID", "country_code"),
+        download.header("LocID", "country_code"),
+    )
     # The R packages keep death rates and other figures in the same layout, and only the UN numbers its countries.
-    if not (sexes or request.kind or "pop" in path.name.lower()) or not any(map(_number, download.values(code))):
+    named = request.kind or "pop" in path.name.lower()
+    if not (sexes or (named and any(map(_number, download.values(code))))):
         return None
     if "percent" in path.name.lower():
         raise InputError("its name says that it holds percentages. Download the population in thousands instead.")
@@ -38,7 +42,7 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
     download.apply_where()
     if sexes:
         download.use("year", download.header("Time", "year"))
-        download.melt(sexes, "population", filter(None, map(download.header, ("PopTotal", "pop"))))
+        _by_sex(download, sexes)
     else:
         years = {name: {"year": found[1]} for name in download.frame.columns if (found := _YEAR.fullmatch(key(name)))}
         download.melt(years, "population")
@@ -61,11 +65,9 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
 
 
 def _fits(names: set[str]) -> bool:
-    in_bulk = {"locid", "location", "time", "popmale", "popfemale"} <= names
+    in_bulk = {"locid", "time", "popmale", "popfemale"} <= names
     across = "age" in names and any(map(_YEAR.fullmatch, names))
-    return in_bulk or (
-        "countrycode" in names and bool(names & {"name", "country"}) and (across or {"year", "popm", "popf"} <= names)
-    )
+    return in_bulk or ("countrycode" in names and (across or {"year", "popm", "popf"} <= names))
 
 
 def _number(code: str) -> int:
@@ -81,6 +83,16 @@ def _year(text: str) -> int:
 def _rank(code: str) -> int:
     number = _number(code)
     return 0 if number < _WORLD else 2 if number == _WORLD else 1
+
+
+def _by_sex(download: Download, sexes: dict[str, dict[str, str]]) -> None:
+    """Give each sex a row, unless `columns` names the one column of people to read."""
+    columns = sexes | {header: {"sex": "all"} for header in map(download.header, ("PopTotal", "pop")) if header}
+    named = {*map(key, download.request.columns.values())}
+    if chosen := next((header for header in columns if key(header) in named), None):
+        download.frame = download.frame.assign(**columns[chosen], population=download.frame[chosen])
+    else:
+        download.melt(sexes, "population", [header for header in columns if header not in sexes])
 
 
 def _sex_from_name(download: Download, path: Path) -> None:
