@@ -42,11 +42,11 @@ def test_any_file_gives_its_standardised_rate_before_its_crude_one(tmp_path):
 
 def test_a_volume_s_file_is_named_by_its_lists_and_opens_its_last_peopled_class(tmp_path):
     project = Project(tmp_path)
-    project.write("cancer.txt", "035 Stomach (C16)\n036 \tCardia (C16.0)\n")
+    project.write("cancer.txt", "035 Trachea (C33)\n036 \tAdenocarcinoma\n")
     project.write("registry.txt", "99990099\t      Ruritania, North (2003-2006)\n")
     lines = [f"1,{site},{age},2,{5000 if age <= 16 else 0}\n" for site in ("035", "036") for age in range(1, 20)]
     rows = read(project.write("99990099.csv", "".join(lines)))
-    assert set(zip(rows.area, rows.site, rows.year_to, strict=True)) == {("Ruritania, North", "stomach", 2006)}
+    assert set(zip(rows.area, rows.site, rows.year_to, strict=True)) == {("Ruritania, North", "lung", 2006)}
     assert rows.cases.sum() == 38
     [top] = rows[rows.age_from >= 75].itertuples()
     assert (top.cases, top.person_years, rows.age_to.max()) == (6, 5000, 74)

@@ -13,6 +13,8 @@ from lexisdb.warehouse.spellings.text import clean, fold
 
 _HEADER = ["sex", "cancer", "age", "cases", "person_years"]
 _AGES = {str(n): f"{5 * n - 5}-{5 * n - 1}" for n in range(1, 18)} | {"18": "85+", "19": "unknown"}
+# The halves of rectum, gallbladder, lung and myeloma. As bare codes they are added; by name, one would pass for both.
+_HALF = re.compile(r".*\((C19|C20|C23|C24|C33|C34|C88|C90)\)")
 
 
 def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
@@ -71,5 +73,5 @@ def _sites(lines: list[str]) -> tuple[dict[str, str], set[str]]:
             sites[_number(number)] = f"{whole}: {clean(name)}"
             parts.add(_number(number))
         else:
-            sites[_number(number)], whole = clean(name), clean(name.partition("(")[0])
+            sites[_number(number)], whole = _HALF.sub(r"\1", clean(name)), clean(name.partition("(")[0])
     return sites, parts
