@@ -60,7 +60,8 @@ CHECKS = {
     "overlapping_cells": Check(
         "blocking",
         "No two age classes or periods overlap",
-        "Bounds are inclusive: 0-4 is followed by 5-9. Correct the labels, or remove the subtotals.",
+        "Bounds are inclusive: 0-4 is followed by 5-9. Correct the labels with `recode`, or pick classes that do "
+        "not overlap with `where`.",
     ),
     "overlapping_files": Check(
         "blocking",
@@ -84,9 +85,10 @@ CHECKS = {
     "file_totals": Check(
         "blocking",
         "A file's totals equal the sums of their parts",
-        "Look for rows that are absent or mistyped. If a label is a total or a subtotal and was read as a part, or "
-        'the reverse, correct it with `recode`. If the numbers are rates, set kind = "series". If the total holds '
-        "cases that no row shows, such as those of unknown age, add their rows, or else waive this check.",
+        "If the file has only some of a total's parts, leave the total out with `where`. If a part is itself a total, "
+        "name it in `totals`; if a label is misread, correct it with `recode`. "
+        "Otherwise look for rows that are absent or mistyped. If the total holds cases that no "
+        "row shows, such as those of unknown age, add their rows or waive this check.",
     ),
     "cell_totals": Check(
         "blocking",
@@ -231,7 +233,7 @@ CHECKS = {
     "absent_counts": Check(
         "warning",
         "No count is missing or suppressed",
-        "Rates that need these cells are left empty. If a mark means zero, write 0.",
+        'Rates that need these cells are left empty. If a mark means zero, say so: recode.cases = { "-" = 0 }.',
     ),
     "ages_not_covered": Check(
         "warning",
