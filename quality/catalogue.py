@@ -137,10 +137,9 @@ CHECKS = {
     ),
     "undivided_population": Check(
         "blocking",
-        "Events are divided by the population of their own area and group",
-        'Name the area of events that have none with `set`: set = { area = "all" } if they are of all the areas. If '
-        "a stratum divides people, as race does, give the population that column. If it describes tumours, so that "
-        "all its levels share one population, waive this check.",
+        "Events are divided by the population of their own group",
+        "Give the population that column, or take the stratum out of `strata`. If it describes tumours, so that all its "
+        "levels share one population, waive this check.",
     ),
     "ages_cut_off": Check(
         "blocking",
@@ -260,7 +259,7 @@ CHECKS = {
     "uneven_files": Check(
         "warning",
         "Files for different sexes or sites cover the same years",
-        "Its other years count as zero. If it was not registered then, give it a source of its own.",
+        "Unless the source has `years`, it has no rate in the other years. Add the files that are missing.",
     ),
     "count_jump": Check(
         "warning",

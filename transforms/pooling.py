@@ -16,8 +16,8 @@ def pool(
     """Add the events of each `pool`'s strata, and count each population cell once.
 
     `people` are the strata that divide the population; the others divide only its tumours. A cell that one of a
-    population's tumour strata does not cover is incomplete. `populations` says how many are in each cell,
-    without those that never have people.
+    population's tumour strata does not cover is incomplete. `areas` says how many areas are in each cell, and
+    `held` how many of them it holds in full, as a sum of the shares of their populations.
 
     Given `recoded`, the pools are totals over all sites. Those sites may then be absent in some years, and so may any
     that is a small share of the total, since codes come into use and fall out of it.
@@ -27,6 +27,8 @@ def pool(
     members = cells.group_by("pool", *strata, "needed_").agg(time=_.person_years.max())
     peopled = (members.time.max() > 0).fill_null(False)
     members = members.group_by(population).agg(members=members.count(where=members.needed_), peopled=peopled)
+    of_area = members.peopled.cast("int32").sum().over(group_by=["pool", "area"])
+    members = members.mutate(share=ibis.cases((members.peopled, 1 / of_area)))
     cells = widen(widen(cells.mutate(filled=extent(cells)), ["pool"], YEARS), ["pool", *YEARS], AGES)
 
     def add(table: ibis.Table, keys: Sequence[str], **more: ibis.Scalar) -> ibis.Table:
@@ -45,9 +47,8 @@ def pool(
     shared = shared.mutate(
         events=ibis.cases((whole, shared.events)), count_status=whole.ifelse(shared.count_status, "incomplete")
     )
-    return add(
-        shared, ["pool"], person_years=total(shared.person_years), populations=shared.count(where=shared.peopled)
-    )
+    extent_of_pool = {"areas": shared.area.nunique(where=shared.peopled), "held": shared.share.sum().fill_null(0)}
+    return add(shared, ["pool"], person_years=total(shared.person_years), **extent_of_pool)
 
 
 def _with_needed(cells: ibis.Table, recoded: Sequence[str]) -> ibis.Table:

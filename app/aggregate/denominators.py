@@ -1,5 +1,6 @@
 """Which person-years each stratum of events is divided by."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,11 @@ TUMOUR_WORDS = (
     *("stage", "grade", "gleason", "morpholog", "histolog", "subsite", "behavio", "lateral", "detection"),
     *("topograph", "icd10", "seer_code", "iccc"),
 )
+# A stratum with such a name divides people, so its levels cannot share one population.
+_PEOPLE_WORDS = re.compile(
+    r"race|ethni|indigen|hispanic|depriv|socio|educat|income|occupation|nationalit|citizen|birthplace|migra|marital|"
+    r"religio|urban|rural"
+)
 # The genital organs that each sex lacks.
 _OTHER_SEX = {"female": "C60-C63, 185-187", "male": "C51-C58, 179-184"}
 
@@ -32,7 +38,7 @@ class Denominator:
     cells: ibis.Table
     people: list[str]
     doubts: tuple[str, ...] = ()
-    # Where the events may be of only some of the people that they are divided by.
+    # Where the events are of only some of the people that they are divided by.
     undivided: tuple[str, ...] = ()
 
 
@@ -84,8 +90,9 @@ def from_population(
     units = _table(context, levels.merge(wanted))
     doubted = levels.drop(columns=[*context.settings.general.tumour_groups])
     doubts = _unknown_levels(doubted, people) + _eventless_areas(source, doubted, available, _served(context, source))
-    undivided = _shared_areas(source, available) + _shared_strata(doubted, people)
-    return Denominator(units, _shares(linked), people, doubts, undivided)
+    of_people = [name for name in doubted.columns if _PEOPLE_WORDS.search(name)]
+    doubts += _shared_areas(source, available) + _shared_strata(doubted.drop(columns=of_people), people)
+    return Denominator(units, _shares(linked), people, doubts, _shared_strata(doubted[of_people], people))
 
 
 def _served(context: Context, source: LoadedSource) -> set[str]:

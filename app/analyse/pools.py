@@ -15,6 +15,8 @@ from lexisdb.warehouse.store import Store
 
 _BATCH = 250_000
 
+_PICK = "Pick a population that stays the same with `where`."
+
 
 @dataclass(frozen=True)
 class Pools:
@@ -48,17 +50,21 @@ class Pools:
     def named(self, cells: pd.DataFrame, subject: str, dtype: str = "str") -> Selection:
         """The cells with the strata of their pool in place of its number."""
         number, notes = cells.pop("pool"), dict(self.notes)
-        if "populations" in cells:
-            populations = cells.pop("populations")
-            short = (populations < populations.groupby(number).transform("max")) & cells.age_from.between(
-                0, NEARLY_OPEN
-            )
+        if "areas" in cells:
+            areas, held, aged = cells.pop("areas"), cells.pop("held"), cells.age_from.between(0, NEARLY_OPEN)
+            # Areas may join and leave a pool, but one that lacks a sex or some ages would distort its rates.
+            short = aged & (held < areas.groupby([number, cells.year_from]).transform("max") - 1e-6)
+            fewer = aged & ~short & (areas < areas.groupby(number).transform("max"))
             keys = self.keys
-            for at, years in cells.year_from[short].groupby(number[short]).agg(runs).items():
-                notes[keys[at]] += (
-                    f"Not all the pooled populations are covered in {years}, so the pool has no figure there. Pick "
-                    "those that are with `where`, or give areas that were merged one name with `recode`.",
-                )
+            for rows, note in (
+                (
+                    short,
+                    "Some of the pooled sexes, groups or ages are not covered in {}, so there is no figure. " + _PICK,
+                ),
+                (fewer, "Not all the pooled areas are covered in {}; the figures are of those that are. " + _PICK),
+            ):
+                for at, years in cells.year_from[rows].groupby(number[rows]).agg(runs).items():
+                    notes[keys[at]] += (note.format(years),)
             if short.any():
                 cells = cells.assign(
                     events=cells.events.mask(short),

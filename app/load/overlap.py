@@ -56,7 +56,7 @@ def settle_overlap(
 
 
 def uneven_files(settings: Source, rows: ibis.Table) -> Outcome:
-    """A sex or site that has files of its own, for fewer years than its area is covered: the rest would be zeros."""
+    """A sex or site that has files of its own, for fewer years than its area is covered."""
     ends = {"year_from": _.year_from.min(), "year_to": _.year_to.max()}
     seen = kept(rows).group_by("file", "area", "sex", "site").agg(**ends).to_pandas()
     areas = seen.groupby("area").agg(first=("year_from", "min"), last=("year_to", "max"))

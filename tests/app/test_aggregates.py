@@ -116,8 +116,6 @@ def test_own_strata_divide_either_the_people_or_their_tumours(registry):
 def test_pooling_counts_each_population_cell_once(registry, files, time, analysis, keys, site):
     cases = files[1] if site is None else files[1][files[1].site == site]
     rates = registry.query(f"FROM results.rates WHERE analysis = '{analysis}'").set_index(keys)
-    assert rates.query("year < 2002")[["events", "person_years", "rate"]].isna().all(axis=None)
-    rates, cases, time = (table.query("year >= 2002") for table in (rates, cases, time))
     assert rates.events.to_dict() == cases.groupby(keys).size().to_dict()
     assert rates.person_years.to_dict() == pytest.approx(time.groupby(keys).person_years.sum().to_dict())
     assert "covered in 2000-2001" in registry.value(
@@ -186,7 +184,6 @@ overlap = "replace"
 kind = "deaths"
 path = "deaths_*.csv"
 overlap = "add"
-set = { area = "all" }
 [[analysis]]
 name = "usual"
 method = "rates"

@@ -107,3 +107,10 @@ def test_no_model_by_age_if_many_ages_are_unknown():
     cells = table(year=range(2000, 2015), age=["0-49", "50+", "unknown"])
     with pytest.raises(lexisdb.FitError, match="33% of the events are of unknown age"):
         lexisdb.projection(cells, population=table(year=[2015]).drop(columns="cases"))
+
+
+def test_a_pool_that_lacks_a_sex_has_no_rate_but_one_that_lacks_an_area_has():
+    cells = grid(area=["a", "b"], sex=["male", "female"], age=["0-49", "50+"], year=[2000, 2001, 2002])
+    cells = cells.query("(year != 2000 or area == 'a') and (year != 2001 or area == 'a' or sex == 'male')")
+    found = lexisdb.rates(cells.assign(cases=10, person_years=1e4), by=[], standard="none").rates
+    assert found[["events", "rate"]].fillna(-1).to_numpy().tolist() == [[40, 100], [-1, -1], [80, 100]]

@@ -91,10 +91,15 @@ def wrong_totals(tmp_path_factory):
     toml += source(project, "deaths", "died", deaths)
     own = grid(area=["c"], site=["colon"], age=AGES, year=[2000]).assign(cases=[5, 400], person_years=52.4)
     toml += source(project, "cases", "own", own)
-    toml += source(
-        project, "psa_tests", "nowhere", grid(age=["50+"], year=[2000]).assign(tested=9), 'set = { sex = "all" }'
-    )
     return stopped(project, toml)
+
+
+@pytest.fixture(scope="module")
+def undivided(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("undivided"))
+    toml = source(project, "population", "people", grid(age=AGES, year=[2000]).assign(person_years=1e5))
+    toml += source(project, "cases", "counts", grid(race=["a", "b"], age=AGES, year=[2000]).assign(cases=9))
+    return stopped(project, 'strata = ["race"]\n' + toml)
 
 
 ALL_CAUSES = 'cause = "all_causes"'
@@ -189,7 +194,7 @@ FAULTS = {
     "impossible_life_table": ("bad_cells", "life", 1, "age 60, 2000: a hazard of 4.6 a year"),
     "impossible_rates": ("wrong_totals", "own", 1, "c, colon, age 50+, 2000: 400 in 52.4 person-years"),
     "population_unit_change": ("wrong_totals", "forecast", 1, "a, 2002: 200 people after 200,000"),
-    "undivided_population": ("wrong_totals", "nowhere", 1, "divided by all 2 areas"),
+    "undivided_population": ("undivided", "counts", 1, "the population is not divided by race"),
     "ages_cut_off": ("wrong_totals", "counts", 1, "it has ages 50+, the population 0+"),
     "unreported_stratum": ("wrong_totals", "counts", 1, "b, colon: no row, where the other areas suggest 500"),
     "last_year_collapsed": ("wrong_totals", "counts", 2, "b, 2001: 100 after 400"),
