@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # An area with more events than this in its other years has not had a year without any.
 _NEVER_NONE = 30
-_MOST_OF_UNKNOWN_SEX = 0.1
+_MOST_OF_UNKNOWN_SEX = 0.01
 
 
 def with_zeros(

@@ -128,7 +128,7 @@ def test_sources_checks_and_indicators(page):
     order = ["death_certificate_only", "Advice: A high share", "Reason for the waiver", "checks passed"]
     assert sorted(order, key=page.text("checks").index) == order
     assert "At most 10% of cases are known only from a death certificate" in page.text("summary")
-    assert page.tables["indicators", "Indicators in the latest periods"][-1] == ["2002", "20", "80.0%", "20.0%"]
+    assert page.tables["indicators", "Indicators in the latest periods"][-1] == ["2002", "19", "78.9%", "21.1%"]
     assert page.text("indicators").startswith("Registry quality Synthetic data West Microscopically")
 
 

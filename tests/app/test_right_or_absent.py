@@ -35,7 +35,7 @@ def test_a_refresh_divides_by_the_people_at_risk(project):
         by = []
     """)
     assert project.rows("SELECT year, events, person_years FROM results.rates ORDER BY year") == [
-        (2000, None, None),
+        (2000, 300, 3e5),
         (2001, 601, 6e5),
     ]
     assert project.value("SELECT count(rate) FROM agg.rates WHERE sex = 'female'") == 0
