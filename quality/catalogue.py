@@ -143,9 +143,9 @@ CHECKS = {
     ),
     "ages_cut_off": Check(
         "blocking",
-        "A grouped file does not stop at an age that has many events",
-        "The other ages would count as zero. If the file leaves them out, set `ages` on the source to those that it "
-        "covers. If its last class is open, set open_last_age = true. If they had no events, set ages = [0].",
+        "A grouped file does not stop at an old age that has many events",
+        "If its last class is open, set open_last_age = true. If the file leaves out the older ages, set `ages` on the "
+        "source to those that it covers. If they had no events, set ages = [0].",
     ),
     "unreported_stratum": Check(
         "blocking",

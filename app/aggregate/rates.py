@@ -14,13 +14,15 @@ from lexisdb.load.events import ALL_CAUSES, MEASURES, Measure
 from lexisdb.load.source import LoadedSource
 from lexisdb.quality import cells as suites
 from lexisdb.quality import plausible, trends, wrong_totals
-from lexisdb.quality.catalogue import found
+from lexisdb.quality.catalogue import Outcome, found
 from lexisdb.settings.sources import EventSource
 from lexisdb.transforms import rates
 from lexisdb.transforms.classes import BOUNDS, UNKNOWN, YEARS, bounded, stack, stored, total
 
 # If the class at which a file stops has this many events, it is not by chance that the next has no row.
 _MANY_AT_THE_END = 20
+# A last class that reaches this age may well be open, whatever its label.
+_MAY_BE_OPEN = 70
 
 
 def build_rates(context: Context, sources: Sequence[LoadedSource]) -> None:
@@ -68,6 +70,9 @@ def rate_cells(
         if population is None and measure.name != "first_psa":
             _check_counts(context, source, events, covered)
         if denominator is not None:
+            if not source.listing and not source.has_time:
+                covered, outcomes = _within_its_ages(source, events, covered, denominator.cells)
+                context.outcomes += outcomes if population is None else []
             not_at_risk = denominators.not_at_risk(context.sites, levels)
             cells = rates.without_time(_join(context, source, measure, events, covered, denominator), not_at_risk)
             if measure != ALL_CAUSES:
@@ -143,23 +148,31 @@ def _check_denominator(
         context.outcomes += wrong_totals.population_units(yearly.assign(source=source.name), strata)
         return
     context.outcomes += found("undivided_population", source.name, len(strata), denominator.undivided)
-    if not source.listing:
-        _check_ages(context, source, events, denominator.cells)
 
 
-def _check_ages(context: Context, source: LoadedSource, events: ibis.Table, population: ibis.Table) -> None:
-    """Check the ends of a grouped file that fall short of its population's, and that `ages` does not settle."""
+def _within_its_ages(
+    source: LoadedSource, events: ibis.Table, covered: ibis.Table, population: ibis.Table
+) -> tuple[ibis.Table, list[Outcome]]:
+    """End the coverage where a grouped file stops short of its population's ages, unless chance could explain it."""
     (first, last), (youngest, oldest) = _age_range(events), _age_range(population)
-    ages, ends = source.settings.ages, []
-    if ages is None and source.kind != "psa_tests" and first > youngest:
-        ends.append(events.age_from == first)
+    ages = source.settings.ages
+    late = ages is None and source.kind != "psa_tests" and first > youngest
     # `ages = [40]` is about the young, and may overlook a last class that was read as closed.
-    if (ages is None or (ages[0] > 0 and ages[1] == OPEN)) and last < min(oldest, NEARLY_OPEN):
-        ends.append(events.age_to == last)
-    cut = any((events.events.sum(where=end).to_pyarrow().as_py() or 0) >= _MANY_AT_THE_END for end in ends)
-    said = [f"it has ages {label(first, last)}, the population {label(youngest, oldest)}"]
-    context.outcomes += found("ages_cut_off", source.name, 1, said if cut else [])
-    context.outcomes += found("ages_not_covered", source.name, 1, said if ends and not cut else [])
+    early = (ages is None or (ages[0] > 0 and ages[1] == OPEN)) and last < min(oldest, NEARLY_OPEN)
+
+    def many(end: ibis.Column) -> bool:
+        return bool((events.events.sum(where=end).to_pyarrow().as_py() or 0) >= _MANY_AT_THE_END)
+
+    starts, stops = late and many(events.age_from == first), early and many(events.age_to == last)
+    covered = covered.mutate(age_from=ibis.greatest(_.age_from, first)) if starts else covered
+    covered = covered.mutate(age_to=ibis.least(_.age_to, last)) if stops else covered
+    said = f"it has ages {label(first, last)}, the population {label(youngest, oldest)}"
+    held = f"; its rates are for ages {label(first * starts, last if stops else OPEN)}" if starts or stops else ""
+    blocks = stops and last >= _MAY_BE_OPEN
+    return covered, [
+        *found("ages_cut_off", source.name, 1, [said] if blocks else []),
+        *found("ages_not_covered", source.name, 1, [said + held] if (late or early) and not blocks else []),
+    ]
 
 
 def _age_range(cells: ibis.Table) -> tuple[int, int]:

@@ -114,3 +114,10 @@ def test_a_pool_that_lacks_a_sex_has_no_rate_but_one_that_lacks_an_area_has():
     cells = cells.query("(year != 2000 or area == 'a') and (year != 2001 or area == 'a' or sex == 'male')")
     found = lexisdb.rates(cells.assign(cases=10, person_years=1e4), by=[], standard="none").rates
     assert found[["events", "rate"]].fillna(-1).to_numpy().tolist() == [[40, 100], [-1, -1], [80, 100]]
+
+
+def test_a_file_of_some_ages_has_rates_for_those_ages(project):
+    project.write("people.csv", grid(age=["0-49", "50-64", "65+"], year=[2000]).assign(person_years=1e5))
+    project.write("cases.csv", grid(age=["50-64"], year=[2000]).assign(cases=80))
+    project.refresh('source = [{ kind = "population", path = "people.csv" }, { kind = "cases", path = "cases.csv" }]')
+    assert project.rows("SELECT age_from, age_to, events, rate FROM results.rates") == [(50, 64, 80, pytest.approx(80))]

@@ -97,8 +97,8 @@ def wrong_totals(tmp_path_factory):
 @pytest.fixture(scope="module")
 def undivided(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("undivided"))
-    toml = source(project, "population", "people", grid(age=AGES, year=[2000]).assign(person_years=1e5))
-    toml += source(project, "cases", "counts", grid(race=["a", "b"], age=AGES, year=[2000]).assign(cases=9))
+    toml = source(project, "population", "people", grid(age=["0-74", "75+"], year=[2000]).assign(person_years=1e5))
+    toml += source(project, "cases", "counts", grid(race=["a", "b"], age=["0-74"], year=[2000]).assign(cases=90))
     return stopped(project, 'strata = ["race"]\n' + toml)
 
 
@@ -195,7 +195,7 @@ FAULTS = {
     "impossible_rates": ("wrong_totals", "own", 1, "c, colon, age 50+, 2000: 400 in 52.4 person-years"),
     "population_unit_change": ("wrong_totals", "forecast", 1, "a, 2002: 200 people after 200,000"),
     "undivided_population": ("undivided", "counts", 1, "the population is not divided by race"),
-    "ages_cut_off": ("wrong_totals", "counts", 1, "it has ages 50+, the population 0+"),
+    "ages_cut_off": ("undivided", "counts", 1, "it has ages 0-74, the population 0+"),
     "unreported_stratum": ("wrong_totals", "counts", 1, "b, colon: no row, where the other areas suggest 500"),
     "last_year_collapsed": ("wrong_totals", "counts", 2, "b, 2001: 100 after 400"),
     "deaths_far_above_cases": ("wrong_totals", None, 1, "a: 1,800 deaths for 200 cases"),
