@@ -64,7 +64,7 @@ def rate_cells(source: str, cells: ibis.Table, strata: Sequence[str], *, cancer:
 def series(source: str, rows: ibis.Table, strata: Sequence[str], *, counted: bool, floor: bool) -> list[Outcome]:
     """Judge the bounded rows of a series. One without a listed site may be of tests or of deaths from all causes.
 
-    `counted` says that its rates come from a population whose unit nobody has confirmed.
+    `counted` says that its rates come from cases of cancer and a population whose unit nobody has confirmed.
     """
     rows = rows.filter(_.age_from != UNKNOWN, _.rate > 0)
     crude = PER * _.events.nullif(0) / _.person_years.nullif(0)

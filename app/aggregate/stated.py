@@ -16,7 +16,7 @@ def check_stated(context: Context, sources: Sequence[LoadedSource]) -> None:
     for source in (source for source in sources if source.kind in ("life_table", "series")):
         rows = bounded(context.store.table(f"lexis.{source.kind}")).filter(_.source == source.name)
         if source.kind == "series":
-            counted = not source.has("rate") and source.settings.population_unit is None
+            counted = source.has("cancer_events") and not source.has("rate") and source.settings.population_unit is None
             floor = holds_whole_sites(source)
             context.outcomes += plausible.series(source.name, rows, context.strata, counted=counted, floor=floor)
         else:

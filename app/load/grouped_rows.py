@@ -36,6 +36,8 @@ def decode_grouped(decoder: Decoder) -> ibis.Table:
     if decoder.source.kind == "cases":
         settle_site_columns(decoder)
         decoder.found |= {"site"} if "site" in decoder else set()
+    if decoder.source.kind == "series" and re.search("case|inciden|cancer", decoder.header_of("events"), re.IGNORECASE):
+        decoder.found.add("cancer_events")
     decode_strata(decoder)
     if decoder.source.kind == "survival":
         survival_rows.before_classes(decoder)

@@ -166,3 +166,9 @@ def test_a_denominator_that_cannot_be_known_is_refused(project, setting, columns
     project.write("cases.csv", pd.DataFrame([case | columns]))
     with pytest.raises(SettingsError, match=message):
         project.refresh(f'{small_archive(project)}{setting}\n[[source]]\nkind = "cases"\npath = "cases.csv"')
+
+
+def test_a_test_whose_date_lacks_its_day_counts(project):
+    project.write("tests.csv", "id,birth_date,test_date\n1,1940,2001-03\n1,1940,2001-09-10\n2,1935-02-01,2001-12-30\n")
+    project.refresh('[[source]]\nkind = "psa_tests"\npath = "tests.csv"\narchive_start = 2001\nyears = [2001, 2001]')
+    assert project.rows("SELECT sum(tests), sum(tested) FROM lexis.psa_tests") == [(3, 2)]

@@ -7,6 +7,7 @@ from projects import grid
 from pytest import approx
 
 import lexisdb
+from lexisdb.demo import published
 
 HALVES = {"0-49": 1, "50+": 1}
 CODES = {"alive": [0], "dead": [1]}
@@ -121,3 +122,14 @@ def test_a_file_of_some_ages_has_rates_for_those_ages(project):
     project.write("cases.csv", grid(age=["50-64"], year=[2000]).assign(cases=80))
     project.refresh('source = [{ kind = "population", path = "people.csv" }, { kind = "cases", path = "cases.csv" }]')
     assert project.rows("SELECT age_from, age_to, events, rate FROM results.rates") == [(50, 64, 80, pytest.approx(80))]
+
+
+def test_the_demo_s_published_rates_of_psa_testing_pass_but_not_as_cases(project):
+    published.write_psa_series(project.root)
+    source = '[[source]]\nkind = "series"\nname = "psa"\npath = "{}"\n'
+    project.refresh(source.format("data/published_fvg_psa_testing.csv"))
+    assert project.value("SELECT max(rate) FROM lexis.series") > 30_000
+    rows = pd.read_csv(project.root / "data/published_fvg_psa_testing.csv")
+    project.write("cases.csv", rows.rename(columns={"tested": "cases"}))
+    with pytest.raises(lexisdb.CheckError, match="impossible_rates"):
+        project.refresh(source.format("cases.csv"))

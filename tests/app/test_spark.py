@@ -133,6 +133,7 @@ def test_tests_on_spark_meet_local_cases(tmp_path, monkeypatch):
         [[source]]
         kind = "cases"
         path = "cases.parquet"
+        status_codes = {{ alive = [0], dead = [1] }}
         [[source]]
         kind = "deaths"
         path = "deaths.parquet"
@@ -179,6 +180,7 @@ def test_a_catalog_table_and_a_folder_through_spark_connect(tmp_path, session, p
         [[source]]
         kind = "cases"
         CASES
+        status_codes = {{ alive = [0], dead = [1] }}
         where = {{ site = ["prostate"] }}
         [[source]]
         kind = "psa_tests"
