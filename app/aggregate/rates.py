@@ -81,7 +81,7 @@ def rate_cells(
             # A named population may serve only some years or strata. Elsewhere its analysis says it has no rate.
             if population is None:
                 context.outcomes += suites.rate_cells(source.name, cells, context.strata, not_at_risk)
-                _check_denominator(context, source, events, denominator)
+                _check_denominator(context, source, denominator)
             tables.append(cells)
             people.update(denominator.people)
     return stack(*tables) if tables else None, people
@@ -135,9 +135,7 @@ def _check_counts(context: Context, source: LoadedSource, events: ibis.Table, co
     context.outcomes += trends.count_trends(source.name, yearly, strata)
 
 
-def _check_denominator(
-    context: Context, source: LoadedSource, events: ibis.Table, denominator: denominators.Denominator
-) -> None:
+def _check_denominator(context: Context, source: LoadedSource, denominator: denominators.Denominator) -> None:
     strata = context.strata
     context.outcomes += found("shared_population", source.name, len(strata), denominator.doubts)
     if source.has_time:

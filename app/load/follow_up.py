@@ -1,6 +1,7 @@
 """What a listing of cases says of each patient: vital status, cause of death and the basis of diagnosis."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import ibis
@@ -25,8 +26,10 @@ def label(text: str) -> tuple[str | None]:
 
 
 def decode_follow_up(decoder: Decoder, source: CasesSource, dates: ListingDates) -> None:
-    read = _status_reader(decoder, source, dates)
-    _read_exits(decoder, dates, read)
+    # It takes a pass over the listing, which many files never need.
+    tallied = cache(partial(_tally, decoder, dates))
+    read = _status_reader(decoder, source, tallied)
+    _read_exits(decoder, dates, read, tallied)
 
     def read_status(text: str) -> tuple[str | None, str | None]:
         if read(text) is None and not is_missing(text) and not decoder.unclear_status:
@@ -50,16 +53,16 @@ def with_follow_up(decoder: Decoder, dates: ListingDates, rows: ibis.Table) -> i
     return rows.drop("death_date", "reporting_source_", "autopsy_")
 
 
-def _status_reader(decoder: Decoder, source: CasesSource, dates: ListingDates) -> Callable[[str], str | None]:
+def _status_reader(
+    decoder: Decoder, source: CasesSource, tallied: Callable[[], pd.DataFrame]
+) -> Callable[[str], str | None]:
     """The user's codes; or else words, and the meanings that the layout or the dates give to codes."""
     given = source.status_codes or {}
     found = vital_status.stated_codes(given)
     if not given and any(map(vital_status.needs_evidence, decoder.spellings("status"))):
         layout = decoder.match.layout
         try:
-            found = vital_status.meanings(
-                _tally(decoder, dates), decoder.header_of("status"), layout.statuses if layout else {}
-            )
+            found = vital_status.meanings(tallied(), decoder.header_of("status"), layout.statuses if layout else {})
         except vital_status.UnclearStatusError as error:
             message = f"{error} Set status_codes, as in status_codes = {{ alive = [1], dead = [0], lost = [9] }}."
             if "0" not in map(vital_status.code_of, decoder.spellings("status")):
@@ -72,7 +75,9 @@ def _status_reader(decoder: Decoder, source: CasesSource, dates: ListingDates) -
     return lambda text: found.get(vital_status.code_of(text)) or vital_status.in_words(text)
 
 
-def _read_exits(decoder: Decoder, dates: ListingDates, read: Callable[[str], str | None]) -> None:
+def _read_exits(
+    decoder: Decoder, dates: ListingDates, read: Callable[[str], str | None], tallied: Callable[[], pd.DataFrame]
+) -> None:
     """Learn from the exits of the living what the dates of death are, and in which year follow-up closed."""
     if "status" not in decoder:
         try:
@@ -82,7 +87,7 @@ def _read_exits(decoder: Decoder, dates: ListingDates, read: Callable[[str], str
             decoder.notes.append(f"The vital status is not read: {error}")
     if not dates.of_deaths_alone and not dates.bare_exits:
         return
-    tally = _tally(decoder, dates)
+    tally = tallied()
     alive = tally.code.map({code: read(code) for code in set(tally.code)}) == "alive"
     if dates.of_deaths_alone and vital_status.dates_the_living(alive, tally.died, tally.n):
         dates.of_deaths_alone = False

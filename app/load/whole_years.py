@@ -7,7 +7,7 @@ from ibis import _
 from lexisdb.analytics.ages import runs
 from lexisdb.load.context import Context
 from lexisdb.load.source import LoadedSource
-from lexisdb.quality.catalogue import MAX_PLACES, Outcome
+from lexisdb.quality.catalogue import found
 from lexisdb.quality.years import absent_levels, incomplete_years
 from lexisdb.settings.sources import EventSource
 
@@ -29,14 +29,13 @@ def complete(context: Context, source: LoadedSource, rows: ibis.Table, grid: pd.
     gaps = gaps.drop_duplicates(["area", "year"]).astype({"year": int})
 
     years = _each_year(grid[["area", "year_from", "year_to"]].drop_duplicates())[["area", "year"]].drop_duplicates()
-    whole = _anti_join(years, gaps)
+    whole = outside_gaps(years, gaps)
     by_files = len(source.files) > 1 and not settings.years
     of_levels = [absent_levels(yearly, whole, name, source.listing, by_files) for name in ("sex", "site")]
-    found = [each[~each.year.isin(settings.complete_years)] for each in (gaps, *of_levels)]
-    places = tuple(place for each in found for place in _places(each, years))
-    checked = max(len(years), len(places))
-    context.outcomes.append(Outcome("incomplete_years", source.name, "ibis", checked, len(places), places[:MAX_PLACES]))
-    return _without(grid, found) if places else grid
+    lacking = [each[~each.year.isin(settings.complete_years)] for each in (gaps, *of_levels)]
+    places = [place for each in lacking for place in _places(each, years)]
+    context.outcomes += found("incomplete_years", source.name, max(len(years), len(places)), places)
+    return _without(grid, lacking) if places else grid
 
 
 def _yearly(source: LoadedSource, rows: ibis.Table) -> pd.DataFrame | None:
@@ -93,7 +92,8 @@ def _each_year(spans: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(year=rows.year_from + rows.groupby(level=0).cumcount())
 
 
-def _anti_join(rows: pd.DataFrame, gaps: pd.DataFrame) -> pd.DataFrame:
+def outside_gaps(rows: pd.DataFrame, gaps: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose year and levels are not among the gaps. A gap without a sex or a site holds for them all."""
     keys = [name for name in (*_LEVELS, "year") if name in gaps]
     return rows[~pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(gaps[keys]))]
 
@@ -102,7 +102,7 @@ def _without(grid: pd.DataFrame, gaps: list[pd.DataFrame]) -> pd.DataFrame:
     """Each row of the coverage as the runs of years that are left of it."""
     years = _each_year(grid)
     for each in gaps:
-        years = _anti_join(years, each)
+        years = outside_gaps(years, each)
     run = years.year - years.groupby(level=0).cumcount()
     ends = years.year.groupby([years.index, run.to_numpy()]).agg(["min", "max"]).droplevel(1)
     return grid.loc[ends.index].assign(year_from=ends["min"].to_numpy(), year_to=ends["max"].to_numpy())

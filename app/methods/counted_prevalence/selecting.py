@@ -13,6 +13,7 @@ from lexisdb.analyse.inputs import WarehouseInputs
 from lexisdb.analyse.patients import included
 from lexisdb.analytics.survival.clock import day_numbers
 from lexisdb.errors import SettingsError
+from lexisdb.load.whole_years import outside_gaps
 from lexisdb.methods.base import Inputs, Options, Selection
 from lexisdb.quality.years import incomplete_years
 from lexisdb.transforms.partial_dates import day_number
@@ -113,8 +114,7 @@ def _whole_years(inputs: Inputs, frame: pd.DataFrame, origins: pd.DataFrame) -> 
         days = pd.DatetimeIndex(frame.diagnosis.to_numpy().astype("datetime64[D]"))
         tally = frame.groupby(["area", days.year.rename("year"), days.month.rename("month")]).diagnosis
         gaps = incomplete_years(tally.agg(n="size", days="nunique").reset_index(), listing=True)
-        keys = ["area", "year"]
-        whole = years[~pd.MultiIndex.from_frame(years[keys]).isin(pd.MultiIndex.from_frame(gaps[keys]))]
+        whole = outside_gaps(years, gaps)
     if whole.empty:
         raise SettingsError("no year of its patients' diagnoses is registered in full, so they cannot be counted.")
     return whole
