@@ -7,13 +7,13 @@ from scipy.special import gammaincinv
 Floats = NDArray[np.float64]
 
 
-def poisson_limits(count: ArrayLike, alpha: float = 0.05) -> tuple[Floats, Floats]:
+def poisson_limits(count: ArrayLike, alpha: float | Floats = 0.05) -> tuple[Floats, Floats]:
     """Exact limits of a Poisson mean (Garwood 1936)."""
     return gamma_limits(count, count, 1.0, 1.0, alpha)
 
 
 def gamma_limits(
-    total: ArrayLike, variance: ArrayLike, extra: ArrayLike, extra_variance: ArrayLike, alpha: float = 0.05
+    total: ArrayLike, variance: ArrayLike, extra: ArrayLike, extra_variance: ArrayLike, alpha: float | Floats = 0.05
 ) -> tuple[Floats, Floats]:
     """Limits of a weighted sum of Poisson counts from a gamma distribution with its mean and variance.
 
@@ -31,5 +31,5 @@ def two_sided(tail: ArrayLike) -> Floats:
     return np.clip(2 * np.asarray(tail, dtype=float), np.finfo(float).tiny, 1.0)
 
 
-def _gamma_quantile(mean: Floats, variance: Floats, probability: float) -> Floats:
+def _gamma_quantile(mean: Floats, variance: Floats, probability: float | Floats) -> Floats:
     return gammaincinv(mean**2 / variance, probability) * variance / mean

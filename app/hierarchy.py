@@ -32,6 +32,23 @@ class Hierarchy:
         around = [name for name in others if stratum == "area" and level in self._inside.get(name, ())]
         return min(around, key=lambda name: len(self._inside[name]), default="all" if "all" in others else None)
 
+    def parts(self, stratum: str, levels: Iterable[str]) -> list[tuple[str, list[str]]]:
+        """Each level that holds others, with the largest of those. A level comes after all that it holds."""
+        inside: dict[str, set[str]] = {}
+        for pair in self.overlapping(stratum, levels):
+            for outer, inner in (pair, pair[::-1]):
+                if self._holds(stratum, outer, inner) and not self._holds(stratum, inner, outer):
+                    inside.setdefault(outer, set()).add(inner)
+        return [
+            (outer, sorted(held.difference(*(inside.get(name, ()) for name in held))))
+            for outer, held in sorted(inside.items(), key=lambda item: (len(item[1]), item[0]))
+        ]
+
+    def _holds(self, stratum: str, outer: str, inner: str) -> bool:
+        if stratum == "site" and "all" not in (outer, inner):
+            return self.sites.selects(outer, inner)
+        return self.holding(stratum, inner, [outer]) == outer
+
     def doubts(self, sites: Iterable[str]) -> tuple[str, ...]:
         """What to say of pooled sites whose overlap cannot be ruled out."""
         names = sorted(set(sites) - {"unknown"})

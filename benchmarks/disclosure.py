@@ -1,82 +1,81 @@
-"""How long disclosure control takes on a large synthetic registry, and how much of it comes through.
+"""Audits disclosure control on synthetic registries, and times the export of Scotland's cancer statistics.
 
-    uv run python benchmarks/disclosure.py FOLDER [--areas 20]
+    python run.py tool python benchmarks/disclosure.py [--registries 3] [--secrets 4]
+    python run.py tool python benchmarks/disclosure.py --against CHECKOUT
 
-The registry has 40 strata an area (20 sites and 2 sexes), 40 years and 18 age classes, with rates for each stratum, for
-the areas together, and for each area's sites together. A folder that already has a warehouse is measured as it is.
+The registries and the auditor are those of the tests. With --against, it instead exports Scotland's two files from
+../shared to a workbook, with this version and with the one in CHECKOUT, and compares their CPU time.
 """
 
 import argparse
-import time
-from contextlib import closing
+import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
-import pandas as pd
+from pages import ROOT
 
-import lexisdb
-from lexisdb.settings.disclosure import Disclosure
-from lexisdb.sharing.protect import protected
-from lexisdb.warehouse.layout import Layout
-from lexisdb.warehouse.session import open_warehouse
+sys.path.append(str(ROOT / "tests"))
 
-SETTINGS = """
-source = [{ kind = "population", path = "population.parquet" }, { kind = "cases", path = "cases.parquet" }]
-analysis = [
-    { name = "strata", method = "rates", input = "incidence" },
-    { name = "national", method = "rates", input = "incidence", by = ["sex", "site"] },
-    { name = "all_sites", method = "rates", input = "incidence", by = ["area", "sex"] },
-]
-"""
+from audited import releases
+from auditor import Auditor
+from protecting import exported, to_nearest_five, with_secret
+
+SHARED = ROOT.parent / "shared"
+# The control's search stops after it has determined this many figures, since each takes seconds.
+ENOUGH = 10
 
 
-def write(folder: Path, areas: int) -> None:
-    random = np.random.default_rng(1)
-    levels = {"area": range(areas), "sex": ["male", "female"], "year": range(1984, 2024), "age": range(0, 90, 5)}
-    people = pd.MultiIndex.from_product(list(levels.values()), names=list(levels)).to_frame(index=False)
-    size = np.geomspace(8_000, 120_000, areas)[people.area] * np.minimum(1, (95 - people.age) / 40)
-    people["person_years"] = (size * random.uniform(0.95, 1.05, len(people))).round()
-    people["area"] = "area " + people.area.astype(str)
-    codes = [15, 16, 18, 20, 22, 23, 25, 32, 34, 43, 45, 49, 64, 67, 71, 73, 81, 83, 90, 91]
-    sites = pd.DataFrame({"site": [f"C{code}" for code in codes], "risk": np.geomspace(1e-4, 3e-3, len(codes))})
-    cases = people.merge(sites, how="cross")
-    cases["cases"] = random.poisson(cases.pop("person_years") * cases.pop("risk") * ((cases.age + 10) / 80) ** 4)
-    folder.mkdir(parents=True, exist_ok=True)
-    people.to_parquet(folder / "population.parquet")
-    cases.to_parquet(folder / "cases.parquet")
-    (folder / "lexisdb.toml").write_text(SETTINGS, encoding="utf-8")
+def audit(folder: Path, registries: int, secrets: int) -> None:
+    totals = np.zeros(5, int)
+    for seed in range(2, 2 + registries):
+        project, truth = releases(folder / str(seed), seed)
+        for secret in range(secrets):
+            with_secret(project.root, f"{seed} {secret}")
+            auditor = Auditor([exported(project.root, release) for release in (1, 2, 3)], truth)
+            if auditor.contradictions or not auditor.allows(auditor.truth):
+                sys.exit(f"Registry {seed}, secret {secret}: the exports break their own rule.")
+            small = auditor.small()
+            totals += [len(small), len(auditor.determined(small)), *auditor.guesses()]
+        exports = [to_nearest_five(exported(project.root, release, internal=True)) for release in (1, 2, 3)]
+        control = Auditor(exports, truth, reach=2)
+        found = len(control.determined(control.small(), ENOUGH))
+        print(f"Registry {seed}, rounded to the nearest 5: {'at least ' * (found == ENOUGH)}{found} determined.")
+    figures, determined, counts, guessed, expected = totals
+    print(f"Keyed rounding: {determined} of {figures:,} counts and differences of 1-4 determined.")
+    print(f"Of {counts:,} counts of 1-4, {guessed / counts:.1%} are guessed right from the exports and the expected")
+    print(f"counts, and {expected / counts:.1%} from the expected counts alone.")
 
 
-def measure(folder: Path, rule: Disclosure) -> None:
-    tables = ("results.rates", "results.rates_by_age", "agg.rates")
-    with closing(open_warehouse(Layout(folder))) as release:
-        start = time.process_time()
-        with protected(release, rule) as copy:
-            print(f"{rule.described()} {time.process_time() - start:.1f} CPU seconds.")
-            for table in tables:
-                true, shown = (side.sql(f"FROM {table}").df() for side in (release, copy))
-                small = (true.events < rule.smallest) & ((true.events > 0) | rule.hides_zeros)
-                shares = pd.DataFrame(
-                    {
-                        "small": small,
-                        "hidden": shown.events.isna() & true.events.notna(),
-                        "no rate": shown.rate.isna() & true.rate.notna(),
-                        "hidden of 50 or more": shown.events.isna().astype(float).where(true.events >= 50),
-                    }
-                )
-                if "rounded_to" in shown:
-                    shares["rounding / se"] = (shown.rate - true.rate).abs() / true.se
-                groups = shares.groupby(true["analysis" if "analysis" in true else "measure"])
-                print(table, groups.mean().round(3).assign(rows=groups.size()).to_string(), sep="\n")
+def export_seconds(checkout: Path, project: Path) -> float:
+    """The least CPU time of three exports, from the start of the program."""
+    project.mkdir()
+    shutil.copy(SHARED / "faults/disclosure/phs_total_suppressed/lexisdb.toml", project)
+    for path in (SHARED / "files/phs").glob("*.csv"):
+        shutil.copy(path, project)
+    subprocess.run([sys.executable, checkout / "run.py", "refresh"], cwd=project, check=True, capture_output=True)
+    times = []
+    for _ in range(3):
+        start = sum(os.times()[2:4])
+        command = [shutil.which("lexisdb", path=checkout / ".venv" / ("Scripts" if os.name == "nt" else "bin"))]
+        subprocess.run([*map(str, command), "export", "x.xlsx"], cwd=project, check=True, capture_output=True)
+        times.append(sum(os.times()[2:4]) - start)
+    return min(times)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--areas", type=int, default=20)
+    parser.add_argument("--registries", type=int, default=3)
+    parser.add_argument("--secrets", type=int, default=4)
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     arguments = parser.parse_args()
-    if not Layout(arguments.folder).warehouse.exists():
-        write(arguments.folder, arguments.areas)
-        lexisdb.refresh(arguments.folder)
-    for preset in ("default", "us"):
-        measure(arguments.folder, Disclosure.parse({"preset": preset}))
+    with TemporaryDirectory() as scratch:
+        if arguments.against:
+            ours = export_seconds(ROOT, Path(scratch) / "ours")
+            theirs = export_seconds(arguments.against.resolve(), Path(scratch) / "theirs")
+            print(f"{ours:.1f} CPU seconds against {theirs:.1f}: a ratio of {ours / theirs:.2f}.")
+        else:
+            audit(Path(scratch), arguments.registries, arguments.secrets)

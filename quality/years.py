@@ -70,7 +70,9 @@ def _absent_years(rows: pd.DataFrame, years: list[int], listing: bool, chance: f
     """Runs of years without events, beside years that have many. A cancer that is truly new comes in more slowly."""
     at = np.searchsorted(years, rows.year.to_numpy())
     counts = np.bincount(at, rows.n.to_numpy(float), len(years))
-    thin = counts <= _STRAYS if listing else np.bincount(at, minlength=len(years)) == 0
+    # A table may write zeros for the years before a level enters it, or after it leaves.
+    ends = (counts.cumsum() == 0) | (counts[::-1].cumsum()[::-1] == 0)
+    thin = counts <= _STRAYS if listing else ends | (np.bincount(at, minlength=len(years)) == 0)
     found: dict[int, str] = {}
     for run in ([*each] for is_thin, each in groupby(range(len(years)), thin.__getitem__) if is_thin):
         beside = [counts[edge] for edge in (run[0] - 1, run[-1] + 1) if 0 <= edge < len(years)]

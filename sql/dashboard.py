@@ -34,7 +34,7 @@ _WHERE_ABSENT = {"count_status": "'observed'", "rounded_to": "NULL::DOUBLE"}
 _COMMENTS = {
     "period_label": "The years as text: '2015' or '2015-2019'.",
     "age_label": "The ages as text: '45-49', '85+' or 'unknown'.",
-    "rounded_to": "The step to which disclosure control rounded the rate or its limits; null if they are exact.",
+    "rounded_to": "The step to which disclosure control rounded the rate; null if it is exact.",
     "standard_label": "The standard population, in words.",
     "description": "What the analysis's figures are, in words.",
 }

@@ -1,198 +1,180 @@
-"""An outsider who tries to work out hidden counts. It reads only the shared tables, and none of the product's code.
+"""What a reader can work out from several exports. It uses none of the product's code.
 
-The unknowns are the cells of agg.rates. Every published count is an equation in them, and every standardised rate,
-variance, cumulative rate, expected number and ratio is an equation or, if it is rounded, a pair of inequalities.
+The unknowns are the cells of `audited.simulated`: events by kind, stratum, year, age class, and the release in which
+they were registered. None is negative, which says that old counts only grow. The reader knows the rule, and so:
+
+- a count lies within 4 of the one shown, and a hidden count is at most 9;
+- a count that is shown differently in a later release has grown;
+- a standardised or cumulative rate and its error, moved by the count's rounding, lie within a step of those shown;
+- survival lies within a step of that shown.
+
+The true cells only serve as a first solution. A figure is determined if no other whole solution changes it.
 """
 
 import json
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-STRATA = ["area", "sex", "site"]
-STEPS = [digit * 10.0**power for power in range(4, -8, -1) for digit in (5, 2, 1)]
-
-
-def known(value):
-    return value is not None and not pd.isna(value)
-
-
-def margin(value, coarsest):
-    """How far the true figure can be from the shown one: half the coarsest step that the shown one is a multiple of."""
-    if not known(coarsest):
-        return 1e-9 * abs(value)
-    return next(s for s in STEPS if s <= coarsest * 1.001 and abs(value / s - round(value / s)) < 1e-6) / 2
+CASES = ("early", "later", "alive")
+MEASURES = {"incidence": CASES, "mortality": CASES[:2], "psa_testing": ("first", "repeat"), "first_psa": ("first",)}
+SLACK = 1e-7
 
 
 class Auditor:
-    """One site of one measure. `tables` are data frames by name; `within` lists the areas that make up a larger one."""
-
-    def __init__(self, tables, measure, site, within=None):
-        self.tables, self.within = tables, within or {}
-        cells = tables["agg.rates"].query("measure == @measure and site == @site")
-        self.cells = cells = cells.reset_index(drop=True)
-        self.age = cells.age_from.to_numpy(float, na_value=-1)
-        self.year, self.area, self.sex = (cells[name].to_numpy() for name in ("year_from", "area", "sex"))
-        self.time = np.nan_to_num(cells.person_years.to_numpy(float))
-        analyses = tables["meta.analyses"].query("input == @measure")
-        self.settings = {row.analysis: json.loads(row.settings) for row in analyses.itertuples()}
-        self.rows, self.limits, self.hidden = [], [], {}
-
-        def of(table):
-            rows = tables[table][tables[table].site == site]
-            rows = rows[rows.analysis.isin(self.settings)] if "analysis" in rows else rows
-            return list((rows[rows.measure == measure] if "measure" in rows else rows).itertuples())
-
-        for at, row in enumerate(cells.itertuples()):
-            self.count(("agg.rates", at), np.eye(1, len(cells), at)[0], row.events)
-            if row.area in self.within:
-                own = self.box(row, row.year_from, row.year_to, row.age_from, row.age_to)
-                parts = self.box(row, row.year_from, row.year_to, row.age_from, row.age_to, self.within[row.area])
-                self.between(own - parts, 0, 0)
-        for row in of("agg.apc_cells"):
-            self.count(
-                ("apc", row.Index), self.box(row, row.year_from, row.year_to, row.age_from, row.age_to), row.events
-            )
-        for row in of("agg.quality_indicators"):
-            total = row.cases if measure == "incidence" else row.deaths
-            if known(total):
-                self.count(("indicators", row.Index), self.box(row, row.year_from, row.year_to, -1, None), total)
-        self.classes = {}
-        for row in of("results.rates_by_age"):
-            box = self.box(row, row.year, row.year_to, row.age_from, row.age_to)
-            self.classes.setdefault((row.analysis, row.area, row.sex, row.year), []).append((row, box))
-            self.count(("by_age", row.Index), box, row.events)
-            if known(row.rate):
-                self.near(box * 1e5 / row.person_years, row.rate)
-        # A rate that is scaled up for unknown ages is no linear sum of its classes, nor is a comparison with it.
-        self.scaled = {
-            (row.analysis, row.area, row.sex, row.year)
-            for row in of("results.rates")
-            if row.unknown_age_events > 0.1 * row.events
-        }
-        for table, read in [
-            ("", self.rate),
-            ("_cumulative", self.cumulative),
-            ("_sir", self.sir),
-            ("_ratios", self.ratio),
-        ]:
-            for row in of(f"results.rates{table}"):
-                read(row, self.classes[row.analysis, row.area, row.sex, row.year])
-
-    def box(self, row, first, last, youngest, oldest, areas=None):
-        """The cells behind a row, going by its labels: 'all' is everything, and 'A + B' is both."""
-        chosen = (self.year >= first) & (self.year <= last)
-        if known(youngest):
-            chosen &= (self.age >= youngest) & (self.age <= (oldest if known(oldest) else 999))
-        else:
-            chosen &= self.age < 0
-        areas = areas or (set(self.area) if row.area == "all" else row.area.split(" + "))
-        return (chosen & np.isin(self.area, list(areas)) & ((self.sex == row.sex) | (row.sex == "all"))).astype(float)
-
-    def between(self, terms, low, high):
-        self.rows.append(terms)
-        self.limits.append((low, high))
-
-    def count(self, name, terms, value):
-        if known(value):
-            self.between(terms, value, value)
-        else:
-            self.hidden[name] = terms
-
-    def near(self, terms, value, step=None, through=float):
-        if known(value):
-            self.between(terms, through(max(value - margin(value, step), 0)), through(value + margin(value, step)))
-
-    def is_scaled(self, row):
-        area = getattr(row, "reference", "itself").replace("itself", row.area)
-        sides = [(row.area, row.year), (area, getattr(row, "reference_year", row.year))]
-        return any((row.analysis, area, row.sex, year) in self.scaled for area, year in sides)
-
-    def rate(self, row, classes):
-        youngest = row.age_from if self.settings[row.analysis]["ages"] else -1
-        total = self.box(row, row.year, row.year_to, youngest, row.age_to)
-        self.count(("rates", row.Index), total, row.events)
-        self.near(total * 1e5 / row.person_years, row.crude_rate)
-        if known(row.events):
-            self.count(("unknown", row.Index), self.box(row, row.year, row.year_to, None, None), row.unknown_age_events)
-        if row.standard != "none" and not self.is_scaled(row):
-            terms, step = (
-                sum(box * 1e5 * c.weight / c.person_years for c, box in classes),
-                getattr(row, "rounded_to", None),
-            )
-            self.near(terms, row.rate, step)
-            self.near(terms**2, row.se, step, np.square)
-
-    def cumulative(self, row, classes):
-        self.count(
-            ("cumulative", row.Index), self.box(row, row.year, row.year_to, row.age_from, row.age_to), row.events
-        )
-        if self.is_scaled(row):
-            return
-        inside = [
-            (c, box) for c, box in classes if known(c.age_to) and row.age_from <= c.age_from and c.age_to <= row.age_to
-        ]
-        terms = sum(box * 100 * (c.age_to - c.age_from + 1) / c.person_years for c, box in inside)
-        step = getattr(row, "rounded_to", None)
-        self.near(terms, row.cumulative_rate_pct, step)
-        self.near(terms**2 * 1e4, row.rate_se, step, lambda se: se**2 * 1e4)
-        self.near(terms, row.cumulative_risk_pct, step, lambda risk: -100 * np.log1p(-risk / 100))
-
-    def reference(self, row, classes):
-        """Each age class with the terms of the reference's rate in it, per person-year."""
-        areas = None if row.reference == "itself" else set(self.area) if row.reference == "all" else [row.reference]
-        boxes = [
-            (c, self.box(row, row.reference_year, row.reference_year_to, c.age_from, c.age_to, areas))
-            for c, _ in classes
-        ]
-        return [(c, box / (box @ self.time)) for c, box in boxes]
-
-    def sir(self, row, classes):
-        self.count(("sir", row.Index), sum(box for _c, box in classes), row.observed)
-        if self.is_scaled(row):
-            return
-        expected = sum(rate * c.person_years for c, rate in self.reference(row, classes))
-        step = getattr(row, "rounded_to", None)
-        # rounded_to is the step of the ratio. That of the expected number is not stated.
-        self.near(expected, row.expected, None if known(row.p_value) else 1e4)
-        if known(row.sir) and row.sir > 0:
-            near = margin(row.sir, step)
-            self.between(expected, row.observed / (row.sir + near), row.observed / (row.sir - near))
-
-    def ratio(self, row, classes):
-        if known(row.rate_ratio) and not self.is_scaled(row):
-            top = sum(box * 1e5 * c.weight / c.person_years for c, box in classes)
-            bottom = sum(rate * 1e5 * c.weight for c, rate in self.reference(row, classes))
-            near = margin(row.rate_ratio, getattr(row, "rounded_to", None))
-            self.between(top - (row.rate_ratio + near) * bottom, -np.inf, 1e-7)
-            self.between(top - (row.rate_ratio - near) * bottom, -1e-7, np.inf)
+    def __init__(self, exports, cells, reach=4, most_hidden=9):
+        """`exports` has the tables of each release. `reach` is how far a shown count can be from the true one."""
+        self.cells, self.reach, self.most_hidden = cells, reach, most_hidden
+        self.truth = cells["count"].to_numpy()
+        self._column = {name: cells[name].to_numpy() for name in cells}
+        self._rows, self.counts, self.contradictions = [], {}, []
+        for release, tables in enumerate(exports):
+            self._release = self._column["release"] <= release
+            self._read(tables)
+        vectors = np.array([np.frombuffer(key, bool) for key in self.counts])
+        self.published, self.shown = vectors, np.array(list(self.counts.values()))
+        self._growth()
+        self.matrix = sparse.csr_array(np.array([row for row, _, _ in self._rows], float))
+        self.low, self.high = (np.array([row[at] for row in self._rows], float) for at in (1, 2))
 
     def allows(self, counts):
-        values, (low, high) = np.array(self.rows) @ counts, np.array(self.limits).T
-        return bool(((values >= low - 1e-6) & (values <= high + 1e-6)).all())
+        found = self.matrix @ counts
+        return bool(((found >= self.low - SLACK) & (found <= self.high + SLACK)).all())
 
-    def pinned(self, truth, lower=0, upper=np.inf, sums=None, integers=True):
-        """The hidden figures, or the given sums, whose least and greatest possible values are the same.
+    def small(self):
+        """Every published count of 1-4, and every such difference between a published count and one inside it."""
+        vectors = self.published.astype(np.float32)
+        true, size = self.published @ self.truth, self.published.sum(axis=1)
+        gap = true[:, None] - true
+        outer, inner = np.nonzero((vectors @ vectors.T == size) & (gap >= 1) & (gap <= 4))
+        found = np.vstack([self.published[(true >= 1) & (true <= 4)], self.published[outer] & ~self.published[inner]])
+        packed = np.unique(np.packbits(found, axis=1), axis=0)
+        return np.unpackbits(packed, axis=1, count=len(self.truth)).astype(bool)
 
-        The true counts serve only as one solution that is already known, which spares half of the programmes.
+    def determined(self, figures, most=None):
+        """The figures that have one value in all whole solutions; the search stops when it has found `most`."""
+        left, fixed = np.ones(len(figures), bool), []
+        # Most are settled at once, by one event more or fewer in one cell.
+        now, columns = self.matrix @ self.truth, self.matrix.toarray().T
+        for sign in (1, -1):
+            moved = now + sign * columns
+            free = ((moved >= self.low - SLACK) & (moved <= self.high + SLACK)).all(axis=1) & (self.truth + sign >= 0)
+            left &= ~figures[:, free].any(axis=1)
+        while left.any() and len(fixed) != most:
+            figure = figures[at := left.argmax()]
+            left[at] = False
+            true = figure @ self.truth
+            for low, high in ((true + 1, np.inf), (-np.inf, true - 1)):
+                if (other := self._solution(figure, low, high)) is not None:
+                    left &= figures @ (other - self.truth) == 0
+                    break
+            else:
+                fixed.append(figure)
+        return fixed
+
+    def guesses(self):
+        """Of the published counts of 1-4: how many there are, and how many are guessed with and without the exports.
+
+        The reader knows each cell's expected count, and that the count is one of 1-4. The best guess is the linear one
+        of least squared error, for Poisson counts and a rounding error of variance 4.
         """
-        free = self.cells.events.isna().to_numpy()
-        matrix, (low, high) = np.array(self.rows), np.array(self.limits).T
-        fixed, used = matrix[:, ~free] @ truth[~free], matrix[:, free].any(axis=1)
-        rules = LinearConstraint(matrix[used][:, free], (low - fixed)[used], (high - fixed)[used])
-        bounds = Bounds(
-            np.broadcast_to(lower, free.shape)[free], np.broadcast_to(np.minimum(upper, 1e4), free.shape)[free]
-        )
-        seen, found = [truth[free]], []
-        for name, terms in (self.hidden if sums is None else sums).items():
-            terms = terms[free]
-            for sign in (1, -1):
-                if terms.any() and np.ptp(np.array(seen) @ terms) < 0.999:
-                    # Any solution that differs will do, so the search stops at the first.
-                    apart = LinearConstraint(sign * terms, lb=sign * terms @ truth[free] + 1)
-                    result = milp(0 * terms, constraints=[rules, apart], integrality=int(integers), bounds=bounds)
-                    assert result.status in (0, 2), result.message
-                    seen += [result.x] * (result.status == 0)
-            found += [name] * bool(np.ptp(np.array(seen) @ terms) < 0.999)
-        return found
+        expected, seen = self._column["expected"], ~np.isnan(self.shown)
+        known = self.published[seen].astype(float)
+        spread = known * expected @ known.T + 4 * np.eye(seen.sum())
+        best = expected + expected * (known.T @ np.linalg.solve(spread, self.shown[seen] - known @ expected))
+        true = self.published @ self.truth
+        small = (true >= 1) & (true <= 4)
+        right = (np.clip(np.floor(self.published[small] @ guess), 1, 4) == true[small] for guess in (best, expected))
+        return int(small.sum()), *(int(each.sum()) for each in right)
+
+    def _solution(self, figure, low, high):
+        constraints = [
+            LinearConstraint(self.matrix, self.low - SLACK, self.high + SLACK),
+            LinearConstraint(figure.astype(float), low, high),
+        ]
+        size = len(self.truth)
+        found = milp(np.zeros(size), constraints=constraints, integrality=np.ones(size), bounds=Bounds(0, np.inf))
+        assert found.status in (0, 2), found.message
+        return found.x.round().astype(int) if found.status == 0 else None
+
+    def _of(self, row, kinds, years=None, ages=None):
+        column = self._column
+        first, last = years or (row.get("year_from", row.get("year")), row["year_to"])
+        young, old = ages or (row.get("age_from", 0), row.get("age_to"))
+        chosen = self._release & np.isin(column["kind"], kinds) & (column["year"] >= first) & (column["year"] <= last)
+        chosen &= (column["age"] + 4 >= young) & (column["age"] <= (999 if pd.isna(old) else old))
+        for name in ("area", "sex"):
+            chosen &= (column[name] == row[name]) | (row[name] == "all")
+        return chosen
+
+    def _count(self, chosen, shown):
+        if not chosen.any():
+            return
+        shown = np.nan if pd.isna(shown) else float(shown)
+        if (key := chosen.tobytes()) not in self.counts:
+            self.counts[key] = shown
+            limits = (0, self.most_hidden) if np.isnan(shown) else (shown - self.reach, shown + self.reach)
+            self._rows.append((chosen, *limits))
+        elif not np.array_equal(self.counts[key], shown, equal_nan=True):
+            self.contradictions.append((self.cells[chosen], self.counts[key], shown))
+            self._rows.append((chosen, *((0, self.most_hidden) if np.isnan(shown) else (shown - 4, shown + 4))))
+
+    def _ratio(self, top, bottom, low, high):
+        self._rows += [(top - low * bottom, 0, np.inf), (top - high * bottom, -np.inf, 0)]
+
+    def _growth(self):
+        place = {key: at for at, key in enumerate(self.counts)}
+        for vector, shown in zip(self.published, self.shown, strict=True):
+            for release in range(self._column["release"].max()):
+                before = place.get((vector & (self._column["release"] <= release)).tobytes())
+                if before is not None and not np.array_equal(self.shown[before], shown, equal_nan=True):
+                    self._rows.append((vector & ~self.published[before], 1, np.inf))
+
+    def _read(self, tables):
+        def rows(name):
+            return tables[name].to_dict("records")
+
+        settings = {row["analysis"]: json.loads(row["settings"]) for row in rows("meta.analyses")}
+        for row in rows("agg.rates") + rows("agg.apc_cells"):
+            if row["count_status"] in ("observed", "suppressed"):
+                self._count(self._of(row, MEASURES[row["measure"]]), row["events"])
+        for row in rows("agg.quality_indicators"):
+            self._count(self._of(row, CASES), row["cases"])
+            self._count(self._of(row, CASES[:2]), row["deaths"])
+        for row in rows("results.rates_by_age") + rows("results.rates") + rows("results.rates_cumulative"):
+            self._count(self._of(row, MEASURES[settings[row["analysis"]]["input"]]), row["events"])
+        for row in rows("results.rates_sir"):
+            self._count(self._of(row, CASES), row["observed"])
+        classes = tables["results.rates_by_age"].groupby(period := ["analysis", "area", "sex", "year", "year_to"])
+        for table, rate, se in (("rates", "rate", "se"), ("rates_cumulative", "cumulative_rate_pct", "rate_se")):
+            for row in (row for row in rows(f"results.{table}") if pd.notna(row.get("rounded_to"))):
+                kinds = MEASURES[settings[row["analysis"]]["input"]]
+                weights = sum(
+                    self._of(each, kinds) * (1e5 * each["weight"] if table == "rates" else 500) / each["person_years"]
+                    for each in classes.get_group(tuple(row[name] for name in period)).to_dict("records")
+                )
+                self._weighted(self._of(row, kinds), weights, row["events"], row[rate], row[se], row["rounded_to"])
+        for row in rows("results.counted_prevalence") + rows("results.counted_prevalence_by_age"):
+            self._prevalence(row)
+        for row in rows("results.survival_groups"):
+            self._count(self._of(row, CASES), row["patients"])
+            self._count(self._of(row, CASES[:2]), row["deaths"])
+        for row in rows("results.survival"):
+            at = round(row["years_since_diagnosis"] / 0.05) - 1
+            # A curve has one key, so its numbers at risk are rounded apart from equal counts elsewhere.
+            self._rows.append((self._of(row, CASES[at:]), row["at_risk"] - self.reach, row["at_risk"] + self.reach))
+            self._count(self._of(row, CASES[at : at + 1]), row["deaths"])
+            if pd.notna(step := row.get("rounded_to")):
+                alive, patients = (self._of(row, kinds).astype(float) for kinds in (CASES[at + 1 :], CASES))
+                self._ratio(alive, patients, row["estimate"] - step, row["estimate"] + step)
+
+    def _weighted(self, chosen, weights, shown, rate, se, step):
+        weights, chosen = weights * chosen * shown, chosen.astype(float)
+        self._ratio(weights, chosen, rate - step, rate + step)
+        self._ratio(weights**2 / shown, chosen, max(se - step / 4, 0) ** 2, (se + step / 4) ** 2)
+
+    def _prevalence(self, row):
+        last = int(row["index_date"][:4])
+        self._count(self._of(row, ["alive"], (last - row["duration"] + 1, last)), row["known_alive"])

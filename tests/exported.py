@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 from projects import Project, grid
+from protecting import with_secret
 
 from lexisdb.sql import Column, Table
 from lexisdb.warehouse import engine
@@ -69,6 +70,7 @@ def build(root):
     project.write("deaths.csv", deaths)
     project.write("cases.csv", cases.drop(columns=["year", "age"]))
     project.refresh(SETTINGS)
+    with_secret(root, 1)
     return Registry(project, population, cases, deaths)
 
 
@@ -84,7 +86,7 @@ def bundle(rows_by_table, release=1):
         for row in rows:
             connection.execute(f"INSERT INTO {each.name} VALUES ({', '.join('?' * len(row))})", row)
     about = {"release": release, "name": None, "title": "=Synthetic", "created_at": datetime(2020, 1, 2, 3, 4)}
-    about |= {"lexisdb_version": "0", "synthetic": True, "rule": "Counts of 1 to 4 are hidden."}
+    about |= {"lexisdb_version": "0", "synthetic": True, "internal": False, "rule": "Counts are rounded."}
     return Bundle(connection, tuple(rows_by_table), about, {"results.withheld": "Withheld. Too small."}, "", None)
 
 

@@ -1,8 +1,13 @@
 """Releases and their protected copies as data frames."""
 
 import re
+from contextlib import closing
 
+import duckdb
+
+import lexisdb
 from lexisdb.sharing.protect import protected
+from lexisdb.warehouse.layout import Layout
 
 # Columns that count people or events, unless they are among those that a model expects or simulates.
 COUNTS = re.compile(
@@ -22,9 +27,34 @@ def tables_of(connection):
     return {name: connection.sql(f"FROM {name}").df() for (name,) in connection.sql(listed).fetchall()}
 
 
-def shared_tables(connection, rule):
-    with protected(connection, rule) as copy:
+def shared_tables(connection, rule, project=None):
+    with protected(connection, rule, project=project) as copy:
         return tables_of(copy)
+
+
+def with_secret(root, seed):
+    """Give a project a secret that is the same in every run."""
+    layout = Layout(root)
+    layout.private.mkdir(exist_ok=True)
+    layout.releases.mkdir(exist_ok=True)
+    layout.secret.write_text(f"synthetic secret {seed}")
+    layout.secret_check.unlink(missing_ok=True)
+
+
+def exported(root, release=None, internal=False):
+    """The tables of an export, read back as its reader would."""
+    path = root / "exports" / f"{release}-{internal}.duckdb"
+    lexisdb.export(root, path, release=release, internal=internal)
+    with closing(duckdb.connect(path, read_only=True)) as connection:
+        return tables_of(connection)
+
+
+def to_nearest_five(tables):
+    def rounded(rows):
+        counts = [name for name in rows if COUNTS.fullmatch(name) or (name == "observed" and "sir" in rows)]
+        return rows.assign(**{name: 5 * ((rows[name] + 2) // 5) for name in counts})
+
+    return {name: rounded(rows) for name, rows in tables.items()}
 
 
 def small_counts(tables):

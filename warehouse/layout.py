@@ -41,6 +41,16 @@ class Layout:
         return self.root / "private"
 
     @property
+    def secret(self) -> Path:
+        """Decides how each shared count is rounded. It is made once, and never leaves."""
+        return self.private / "disclosure.secret"
+
+    @property
+    def secret_check(self) -> Path:
+        """Says which secret the project has used. It lies outside `private`, so that it tells of that folder's loss."""
+        return self.releases / "disclosure.check"
+
+    @property
     def work(self) -> Path:
         """The folder of the refresh that is running, or of one that was killed."""
         return self.private / "work"

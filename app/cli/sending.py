@@ -35,6 +35,9 @@ def export(
     output: Annotated[str | None, typer.Option("--output", "-o", metavar="TARGET", help="The same as TARGET.")] = None,
     release: Release = None,
     tables: Tables = None,
+    internal: Annotated[
+        bool, typer.Option("--internal", help="Give exact figures, small counts included, for use inside the registry.")
+    ] = False,
     schema: Annotated[str | None, typer.Option(metavar="NAME", help="PostgreSQL: put all in this schema.")] = None,
     password_env: Annotated[
         str | None, typer.Option(metavar="NAME", help="PostgreSQL: the password's variable (default: PGPASSWORD).")
@@ -45,12 +48,12 @@ def export(
 ) -> None:
     """Send a release, under disclosure control, to files or PostgreSQL.
 
-    Without TARGET or --format, it runs every [[export]] of lexisdb.toml.
+    Without TARGET or --format, it runs every [[export]] of lexisdb.toml, or with --internal the internal ones.
     """
     from lexisdb.commands.export import run
 
     server = {"schema": schema, "password_env": password_env, "lock_timeout": lock_timeout}
-    run(project, target, output, format=form, release=release, tables=tables, **server)
+    run(project, target, output, format=form, release=release, tables=tables, internal=internal, **server)
 
 
 @app.command()

@@ -41,5 +41,5 @@ def opened(layout: Layout, release: int | None, share: bool) -> Iterator[duckdb.
         from lexisdb.settings.file import read_settings
         from lexisdb.sharing.protect import protected
 
-        with protected(connection, read_settings(layout.settings).disclosure) as copy:
+        with protected(connection, read_settings(layout.settings).disclosure, project=layout.root) as copy:
             yield copy

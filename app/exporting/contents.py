@@ -14,10 +14,11 @@ import duckdb
 from lexisdb import sql
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.settings.disclosure import Disclosure
-from lexisdb.sharing.protect import protected
+from lexisdb.sharing.protect import internal, protected
+from lexisdb.sharing.statement import in_words
 from lexisdb.sql import Column, Table, dashboard
 from lexisdb.warehouse import catalogue
-from lexisdb.warehouse.exports.bundle import ABOUT, DICTIONARY, Bundle, described
+from lexisdb.warehouse.exports.bundle import ABOUT, DICTIONARY, INTERNAL, Bundle, described
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.session import latest, open_warehouse
 
@@ -31,7 +32,9 @@ STATEMENT = Table(
         Column("created_at", "TIMESTAMP", "When the release was built, in UTC."),
         Column("lexisdb_version", "VARCHAR", "Version of LexisDB that built it."),
         Column("synthetic", "BOOLEAN", "True if any source holds invented data."),
-        Column("threshold", "INTEGER", "The smallest count above zero that is shown."),
+        Column("internal", "BOOLEAN", "True if the figures are exact, and must stay inside the registry."),
+        Column("threshold", "INTEGER", "No count below this stands behind a figure, but for zero; null if internal."),
+        Column("round_to", "INTEGER", "Counts are multiples of this; 1 if they are exact."),
         Column("rule", "VARCHAR", "The rule of disclosure control, in words."),
         Column("exported_at", "TIMESTAMP", "When it was exported, in UTC."),
     ),
@@ -41,13 +44,13 @@ _READABLE_ROWS = 5000
 
 
 @contextmanager
-def everything(layout: Layout, rule: Disclosure, release: int | str | None) -> Iterator[Bundle]:
-    """All of a release that may leave. Its rows come from the protected copy alone."""
+def everything(layout: Layout, rule: Disclosure | None, release: int | str | None) -> Iterator[Bundle]:
+    """All of a release that may leave under the rule, or with none all but its listings."""
     private = layout.private if access(layout.private, W_OK) else None
     with (
         closing(open_warehouse(layout, release)) as source,
         TemporaryDirectory(prefix="export-", dir=private, ignore_cleanup_errors=True) as scratch,
-        protected(source, rule, Path(scratch)) as copy,
+        protected(source, rule, Path(scratch), layout.root) if rule else internal(source, Path(scratch)) as copy,
     ):
         tables = {table.name: table for table in described(copy)}
         fits = tables["results.fits"].column_names
@@ -55,14 +58,22 @@ def everything(layout: Layout, rule: Disclosure, release: int | str | None) -> I
         views, definitions = dashboard.views(strata, tables), dashboard.definitions(strata, tables)
         _complete(copy, tables, {name for view in views for name in view.reads}, strata)
         copy.execute(f"{definitions}; {STATEMENT.definition()}")
-        copy.execute(
-            f"INSERT INTO {ABOUT} BY NAME SELECT *, ? AS threshold, ? AS rule, ? AS exported_at FROM dashboard.release",
-            [rule.smallest, rule.described(), datetime.now(UTC).replace(tzinfo=None, microsecond=0)],
-        )
+        stated = {
+            "internal": rule is None,
+            "threshold": rule and rule.smallest,
+            "round_to": rule.round_to if rule else 1,
+            "rule": in_words(rule),
+            "exported_at": datetime.now(UTC).replace(tzinfo=None, microsecond=0),
+        }
+        columns = ", ".join(f"${name} AS {name}" for name in stated)
+        copy.execute(f"INSERT INTO {ABOUT} BY NAME SELECT *, {columns} FROM dashboard.release", stated)
         if names := catalogue.find(layout, latest(source, "release")).names:  # it may have been named since
             copy.execute(f"UPDATE {ABOUT} SET name = ?", [", ".join(names)])
         [about] = copy.execute(f"FROM {ABOUT}").to_arrow_table().to_pylist()
         macros = sql.script("macros.sql") + _apc_macro(source)
+        if rule is None:
+            views = [replace(view, comment=f"{INTERNAL} {view.comment}") for view in views]
+            copy.execute(definitions := ";".join([definitions, *(view.definition() for view in views)]))
         yield Bundle(copy, tuple(described(copy)), about, _notes(copy, views), macros, definitions)
 
 

@@ -16,7 +16,7 @@ from lexisdb.settings.exports import Export
 from lexisdb.settings.file import read_settings
 from lexisdb.settings.project import Settings
 from lexisdb.warehouse.exports import database, folder, postgres, workbook
-from lexisdb.warehouse.exports.bundle import Bundle
+from lexisdb.warehouse.exports.bundle import INTERNAL, Bundle
 from lexisdb.warehouse.layout import Layout
 
 _WRITERS = {
@@ -35,6 +35,7 @@ class Exported:
     error: str | None = None
     release: int | None = None
     """The release that the target now holds; None if the export failed."""
+    internal: bool = False
 
 
 def export(
@@ -44,6 +45,7 @@ def export(
     format: str | None = None,
     release: int | str | None = None,
     tables: str | Sequence[str] | None = None,
+    internal: bool = False,
     schema: str | None = None,
     password_env: str | None = None,
     lock_timeout: float | None = None,
@@ -51,7 +53,8 @@ def export(
 ) -> list[Exported]:
     """Export a release under the project's disclosure control, as `lexisdb export` does.
 
-    Without a target or a format it runs every [[export]] of lexisdb.toml. A relative target starts from the current
+    `internal` gives exact figures instead, for use inside the registry. Without a target or a format it runs every
+    [[export]] of lexisdb.toml, or with `internal` those that are marked so. A relative target starts from the current
     folder. Raises a `LexisError` if an export fails, after trying them all.
     """
     layout = Layout(Path(project))
@@ -66,12 +69,13 @@ def export(
     }
     if given := {key: value for key, value in given.items() if value is not None}:
         try:
-            exports: Sequence[Export] = [Export.parse(given)]
+            exports: Sequence[Export] = [Export.parse(given | {"internal": internal})]
         except BadSettingError as error:
             raise SettingsError(f"The export cannot start: {error}") from None
-    elif not (exports := settings.exports):
+    elif not (exports := [one for one in settings.exports if one.internal or not internal]):
+        listed_one = "an [[export]] with internal = true" if internal else "an [[export]]"
         raise SettingsError(
-            "Say where to export, or list an [[export]] in lexisdb.toml. For example:\n"
+            f"Say where to export, or list {listed_one} in lexisdb.toml. For example:\n"
             "  lexisdb export figures.xlsx\n"
             "  lexisdb export shared.duckdb\n"
             "  lexisdb export tables --format parquet     (or csv)\n"
@@ -92,7 +96,8 @@ def sentence(done: Exported) -> str:
     if done.error:
         return f"The {done.format} export failed. {done.error}"
     place = "the folder " * (done.format in ("parquet", "csv")) + done.target
-    return f"Exported release {done.release} as {done.format} to {place}"
+    caution = f"\n{INTERNAL} It holds exact figures, small counts included." if done.internal else ""
+    return f"Exported release {done.release} as {done.format} to {place}{caution}"
 
 
 def _absolute(target: str) -> str:
@@ -110,23 +115,23 @@ def _run(
         with suppress(OSError):
             layout.exported.unlink()
     done: list[Exported] = []
+    bundles: dict[bool, Bundle] = {}
     with ExitStack() as stack:
-        try:
-            progress("Applying disclosure control")
-            bundle = stack.enter_context(contents.everything(layout, settings.disclosure, release))
-        except Exception as error:
-            return [Exported(one.format, targets.shown(layout, one), _explained(error)) for one in exports]
         for one in exports:
             place = targets.shown(layout, one)
             try:
                 if place in (earlier.target for earlier in done):
                     raise SettingsError(f"An earlier [[export]] also goes to {place}. Give each its own place.")
+                if one.internal not in bundles:
+                    progress("Copying the release" if one.internal else "Applying disclosure control")
+                    rule = None if one.internal else settings.disclosure
+                    bundles[one.internal] = stack.enter_context(contents.everything(layout, rule, release))
                 progress(f"Exporting to {place}")
-                _write(layout, settings, one, bundle)
+                _write(layout, settings, one, bundles[one.internal])
             except Exception as error:
-                done.append(Exported(one.format, place, _explained(error)))
+                done.append(Exported(one.format, place, _explained(error), internal=one.internal))
             else:
-                done.append(Exported(one.format, place, None, bundle.about["release"]))
+                done.append(Exported(one.format, place, None, bundles[one.internal].about["release"], one.internal))
     return done
 
 

@@ -22,11 +22,14 @@ def shown(layout: Layout, export: Export) -> str:
 
 def path_of(layout: Layout, export: Export) -> Path:
     """A format of one file that is given a folder puts its file there."""
+    name = Path(_FILES.get(export.format, export.format))
+    if export.internal:
+        name = name.with_stem(f"{name.stem}-internal")
     if export.path is None:
-        return (layout.root / "exports" / _FILES.get(export.format, export.format)).resolve()
+        return (layout.root / "exports" / name).resolve()
     path = layout.root / paths.tidy(export.path)
     if export.format in _FILES and (not path.suffix or os.path.isdir(path)):  # noqa: PTH112  (it never raises)
-        path /= _FILES[export.format]
+        path /= name
     return path.resolve()
 
 

@@ -68,6 +68,9 @@ class Sites:
             site.codes = in_both(site.codes)
         self.sites = sorted(sites.values(), key=lambda site: (-site.priority, len(site.codes), site.name))
         self._seer_names = {name_key(site.name) for site in self.sites if site.priority == _SEER}
+        # Comparing labels in pairs asks these of each label many times.
+        for method in ("name", "codes", "_held"):
+            setattr(self, method, cache(getattr(self, method)))
         own = [site for site in self.sites if site.priority == _OWN]
         for index, site in enumerate(own):
             for other in own[:index]:

@@ -30,6 +30,7 @@ class Export(Model):
     format: Literal["parquet", "csv", "duckdb", "excel", "postgres"]
     path: Name | None = None
     tables: Annotated[Texts, Field(min_length=1)] | None = None
+    internal: Annotated[bool, Field(strict=True)] = False
     schema_name: Name | None = None
     """Written `schema`, a name that pydantic keeps for itself."""
     password_env: str | None = None

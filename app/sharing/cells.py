@@ -1,22 +1,26 @@
 """The cells of agg.rates, and which of them a published figure adds up."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from lexisdb.analyse.selection import Selector
-from lexisdb.methods.base import Options
-from lexisdb.sharing.original import Analysis, Original
-from lexisdb.transforms.classes import OPEN, UNKNOWN
+from lexisdb.analytics.ages import OPEN
+from lexisdb.errors import SettingsError
+from lexisdb.hierarchy import Hierarchy
+from lexisdb.load.sites import Sites
+from lexisdb.quality.disclosure import Floats
+from lexisdb.sharing.original import Original, floats
 
 Integers = NDArray[np.int64]
+# Each row's events, and the sum of its cells' keys.
+Sums = tuple[Floats, Integers]
 
-_YEARS, _AGES = 10_000, 2_000
+_YEARS, _AGES, _UNKNOWN = 10_000, 2_000, -1
 
 
 @dataclass(frozen=True)
@@ -26,74 +30,136 @@ class Scope:
     input: str | None
     where: Mapping[str, Sequence[str]] | None = None
     by: Sequence[str] | None = None
-
-    @classmethod
-    def of(cls, analysis: Analysis) -> Self:
-        return cls(analysis.input, analysis.settings.get("where"), analysis.settings.get("by"))
+    years: Sequence[int] | None = None
+    ages: Sequence[int] | None = None
 
 
-def boxes(first_year: Any, last_year: Any, first_age: Any, last_age: Any) -> Integers:
-    """Bounds as rows of whole numbers. No first age means unknown age, and no last age an open class."""
-    given = np.broadcast_arrays(*(floats(bound) for bound in (first_year, last_year, first_age, last_age)))
-    fills: tuple[Any, ...] = (0, _YEARS - 1, UNKNOWN, np.where(np.isnan(given[2]), UNKNOWN, OPEN))
-    return np.column_stack([np.where(np.isnan(b), fill, b) for b, fill in zip(given, fills, strict=True)]).astype(int)
+def bounds_of(rows: pd.DataFrame, scope: Scope | None = None) -> Integers:
+    """Each row's first and last year and age. Those that the table does not state are the scope's, or all."""
+    years, ages = (scope and scope.years) or (0, _YEARS - 1), [*((scope and scope.ages) or [0]), OPEN]
+    given = rows if "year_from" in rows else rows.rename(columns={"year": "year_from"})
 
+    def column(name: str, absent: int, null: int | Integers) -> Integers:
+        values = floats(given[name]) if name in given else np.full(len(rows), float(absent))
+        return np.where(np.isnan(values), null, values).astype(int)
 
-def floats(values: Any) -> NDArray[np.float64]:
-    return values.to_numpy(float, na_value=np.nan) if isinstance(values, pd.Series) else np.asarray(values, dtype=float)
+    first_year, first_age = column("year_from", years[0], years[0]), column("age_from", ages[0], _UNKNOWN)
+    last_year = column("year_to", years[1], years[1]) if "year_to" in given or "year" not in rows else first_year
+    last_age = column("age_to", ages[1] or OPEN, np.where(first_age == _UNKNOWN, _UNKNOWN, OPEN))
+    return np.column_stack([first_year, last_year, first_age, last_age])
 
 
 class Cells:
-    """A level is a measure, a source and a stratum. The arrays are in order of level, year and age."""
+    """A level is a measure, a source and a stratum."""
 
     def __init__(self, original: Original) -> None:
-        self.strata, self.table = original.strata, original.frame("agg.rates")
-        self.hierarchy = original.hierarchy
+        self.original, self.strata, self.table = original, original.strata, original.frame("agg.rates")
+        sites = Sites(original.frame("ref.site_groups").to_dict("records"))
+        self.hierarchy = Hierarchy(sites, original.frame("ref.area_hierarchy").to_dict("records"))
         grouped = self.table.groupby(["measure", "source", *self.strata], dropna=False)
-        self.levels = grouped.size().index.to_frame(index=False)
-        level = grouped.ngroup().to_numpy()
-        bounds = boxes(*(self.table[name] for name in ("year_from", "year_to", "age_from", "age_to")))
-        self.order = np.lexsort((bounds[:, 2], bounds[:, 0], level))
-        self.level, self.bounds = level[self.order], bounds[self.order]
-        self.events = floats(self.table.events)[self.order]
-        self.person_years = floats(self.table.person_years)[self.order]
-        self.row = np.unique(self.level * _YEARS + self.bounds[:, 0], return_inverse=True)[1]
+        self.levels, self._level = grouped.size().index.to_frame(index=False), grouped.ngroup().to_numpy()
+        self._events, self._bounds = floats(self.table.events), bounds_of(self.table)
+        places = _place(self._level, self._bounds[:, 0], self._bounds[:, 2])
+        self._order = np.argsort(places, kind="stable")
+        self._places = places[self._order]
         # A source of PSA tests gives two measures, and stands for psa_testing, which is the later name.
         self._measures = dict(zip([*self.levels.source, *self.levels.measure], [*self.levels.measure] * 2, strict=True))
-        self._keys = _key(self.level, self.bounds[:, 0], self.bounds[:, 2])
+        sources = original.frame("meta.sources")
+        self._listings = set(sources.source[sources.layout == "listing"])
 
-    def measure_of(self, name: str | None) -> str | None:
-        """The measure that an input names, or that the source of that name gives."""
-        return self._measures.get(name)
+    def scope(self, analysis: str) -> Scope:
+        """An analysis that reads another counts what that one does, and one that names no input counts cases."""
+        if (found := self.original.analyses.get(analysis)) is None:
+            return Scope(None)
+        named = found.input or "incidence"
+        if named not in self._measures and named != analysis and named in self.original.analyses:
+            return self.scope(named)
+        return Scope(named, *map(found.settings.get, ("where", "by", "years", "ages")))
 
-    def pools(self, scope: Scope, strata: pd.DataFrame) -> tuple[Integers, sparse.csr_array]:
-        """The number of each row's pool, and the levels in each pool."""
-        measure = self.measure_of(scope.input)
+    def measures(self, rows: pd.DataFrame) -> pd.Series:
+        """What each row counts, if that is known."""
+        if "analysis" not in rows:
+            return rows.measure.astype(object) if "measure" in rows else pd.Series(None, rows.index, object)
+        read = {name: self._measures.get(self.scope(name).input) for name in rows.analysis.dropna().unique()}
+        return rows.analysis.astype(object).map(read).astype(object)
+
+    def listed(self, keys: Integers) -> pd.DataFrame:
+        """The levels with their events and keys, and whether they come from a listing. None if no level does."""
+        if not self._listings:
+            return self.levels.head(0)
+        totals = pd.DataFrame({"events": self._events, "key": keys}).groupby(self._level).sum()
+        return self.levels.join(totals).assign(listing=self.levels.source.isin(self._listings))
+
+    def with_parts(self, keys: Integers) -> Integers:
+        """A cell that the data give beside its parts, as a country beside its regions, takes the sum of their keys."""
+        bounds = dict(zip(("year_from", "year_to", "age_from", "age_to"), self._bounds.T, strict=True))
+        cells, keys = self.table[["measure", *self.strata]].assign(**bounds), keys.copy()
+        for stratum in self.strata:
+            others = [name for name in cells if name != stratum]
+            for level, parts in self.hierarchy.parts(stratum, self.levels[stratum].unique()):
+                inner, outer = (cells[stratum].isin(names).to_numpy() for names in (parts, [level]))
+                sums = cells[inner].assign(_events=self._events[inner], _key=keys[inner])
+                sums = sums.groupby(others, as_index=False)[["_events", "_key"]].sum()
+                found = cells[outer].merge(sums, how="left", on=others)
+                same = np.isclose(floats(found._events), self._events[outer], rtol=1e-12, atol=1e-6)
+                keys[np.flatnonzero(outer)[same]] = found._key[same].to_numpy(np.int64)
+        return keys
+
+    def sums(self, rows: pd.DataFrame, keys: Integers, scope_of: Callable[[str], Scope] | None) -> tuple[Sums, Sums]:
+        """What the cells inside each row add up to: those of its ages, and those of unknown age."""
+        events, added = np.zeros((2, len(rows))), np.zeros((2, len(rows)), np.int64)
+        names = [name for name in ("analysis", "measure") if name in rows]
+        for at in rows.groupby(names).indices.values() if names else ():
+            first = rows.iloc[at[0]]
+            scope = (scope_of or self.scope)(first.get("analysis", ""))
+            if "measure" in rows and self._measures.get(scope.input) != first.measure:
+                scope = replace(scope, input=first.measure)
+            levels, bounds = self._pools(scope, rows[self.strata].iloc[at]), bounds_of(rows.iloc[at], scope)
+            unknown = np.column_stack([bounds[:, :2], np.full((len(at), 2), _UNKNOWN)])
+            for side, limits in enumerate((bounds, unknown)):
+                inside = self._inside(levels, limits)
+                events[side, at], added[side, at] = inside @ self._events, inside @ keys
+        return (events[0], added[0]), (events[1], added[1])
+
+    def _pools(self, scope: Scope, strata: pd.DataFrame) -> sparse.csr_array:
+        """The levels that each row pools."""
+        measure = self._measures.get(scope.input)
         levels = self.levels[self.levels.measure == measure]
         levels = levels if scope.input == measure else levels[levels.source == scope.input]
         if scope.where and len(levels):
+            # These bring in Ibis, which takes as long to import as a small registry takes to round.
+            from lexisdb.analyse.selection import Selector
+            from lexisdb.methods.base import Options
+
+            given, levels = levels, levels.head(0)
             options = Options(where={name: list(wanted) for name, wanted in scope.where.items()})
-            levels = Selector(self.strata, self.hierarchy).filter(levels, options)
+            # An analysis of patients may choose levels that have no cells.
+            with suppress(SettingsError):
+                levels = Selector(self.strata, self.hierarchy).filter(given, options)
         by = [*(self.strata if scope.by is None else scope.by), "_all"]
-        grouped = strata.assign(_all=0).groupby(by, dropna=False)
-        keys = grouped.size().index.to_frame(index=False).rename_axis("_pool").reset_index()
-        pairs = keys.merge(levels.assign(_all=0, _level=levels.index), on=by)
-        members = sparse.csr_array((np.ones(len(pairs)), (pairs._pool, pairs._level)), (len(keys), len(self.levels)))
-        return grouped.ngroup().to_numpy(), members
+        pairs = strata.assign(_all=0, _row=np.arange(len(strata))).merge(
+            levels.assign(_all=0, _level=levels.index), on=by
+        )
+        return sparse.csr_array(
+            (np.ones(len(pairs), bool), (pairs._row, pairs._level)), (len(strata), len(self.levels))
+        )
 
-    def inside(self, levels: sparse.csr_array, bounds: Integers) -> sparse.csr_array:
-        """For each row of levels and of bounds, the cells of those levels that start within those bounds."""
-        box, level = np.repeat(np.arange(len(bounds)), np.diff(levels.indptr)), levels.indices.astype(int)
-        years = np.unique(self.bounds[:, 0])
-        pair, at = _ranges(np.searchsorted(years, bounds[box, 0]), np.searchsorted(years, bounds[box, 1], "right"))
-        box, level, year = box[pair], level[pair], years[at]
-        first = np.searchsorted(self._keys, _key(level, year, bounds[box, 2]))
-        run, cell = _ranges(first, np.searchsorted(self._keys, _key(level, year, bounds[box, 3]), "right"))
-        return sparse.csr_array((np.ones(len(cell)), (box[run], cell)), (len(bounds), len(self.level)))
+    def _inside(self, levels: sparse.csr_array, bounds: Integers) -> sparse.csr_array:
+        """For each row of levels and of bounds, the cells of those levels that lie within those bounds."""
+        row, level = np.repeat(np.arange(len(bounds)), np.diff(levels.indptr)), levels.indices.astype(int)
+        years = np.unique(self._bounds[:, 0])
+        pair, at = _ranges(np.searchsorted(years, bounds[row, 0]), np.searchsorted(years, bounds[row, 1], "right"))
+        row, level, year = row[pair], level[pair], years[at]
+        first = np.searchsorted(self._places, _place(level, year, bounds[row, 2]))
+        run, cell = _ranges(first, np.searchsorted(self._places, _place(level, year, bounds[row, 3]), "right"))
+        row, cell = row[run], self._order[cell]
+        within = self._bounds[cell, 1] <= bounds[row, 1]
+        places = row[within], cell[within]
+        return sparse.csr_array((np.ones(within.sum(), np.int64), places), (len(bounds), len(self._level)))
 
 
-def _key(level: Integers, year: Integers, age: Integers) -> Integers:
-    return (level * _YEARS + year) * _AGES + np.minimum(age, OPEN) - UNKNOWN
+def _place(level: Integers, year: Integers, age: Integers) -> Integers:
+    return (level * _YEARS + year) * _AGES + np.minimum(age, OPEN) - _UNKNOWN
 
 
 def _ranges(starts: Integers, stops: Integers) -> tuple[Integers, Integers]:

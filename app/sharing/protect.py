@@ -1,85 +1,123 @@
-"""A copy of a release that holds only what may leave the registry."""
+"""A copy of a release that holds only what may leave the registry, or its exact figures for use inside."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pandas as pd
 
 from lexisdb import sql
-from lexisdb.quality.disclosure.threshold import Threshold
+from lexisdb.quality.disclosure import Rule
 from lexisdb.settings.disclosure import Disclosure
-from lexisdb.sharing import queries, stated
-from lexisdb.sharing.aggregates import Aggregates
 from lexisdb.sharing.analyses import analyses
-from lexisdb.sharing.comparisons import Comparisons
-from lexisdb.sharing.ledger import Ledger
-from lexisdb.sharing.models import Models
+from lexisdb.sharing.counts import Rounding, Rows
+from lexisdb.sharing.keys import Keys
+from lexisdb.sharing.models import Models, masked
 from lexisdb.sharing.original import Original
 from lexisdb.sharing.policy import policies
 from lexisdb.sharing.rates import Rates
+from lexisdb.sharing.secret import project_of, secret
 from lexisdb.sharing.statement import fill, state
-from lexisdb.sharing.survival import survival_tables
+from lexisdb.sharing.survival import Survival
 from lexisdb.warehouse import engine
+from lexisdb.warehouse.layout import Layout
+
+# Other tables repeat figures of these, or rest on them.
+_FIRST = ("results.rates", "lexis.series", "results.survival", "results.survival_by_age")
+
+# Gives a table's rows, or the query for them.
+Source = Callable[[str], pd.DataFrame | str]
 
 
 @contextmanager
 def protected(
-    connection: duckdb.DuckDBPyConnection, rule: Disclosure, scratch: Path | None = None
+    connection: duckdb.DuckDBPyConnection,
+    rule: Disclosure,
+    scratch: Path | None = None,
+    project: str | os.PathLike[str] | None = None,
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection of its own to what may leave the registry; meta.disclosure says what that is.
 
-    A withheld table is there without rows. What outgrows memory goes to the folder `scratch`, and is protected too.
+    A withheld table is there without rows. What outgrows memory goes to the folder `scratch`. The counts are rounded
+    with the secret of `project`, which by default is the one whose release the connection has open.
     """
+    key = b"" if rule.round_to == 1 else secret(project_of(connection) if project is None else Layout(Path(project)))
+    with _copied(connection, rule, scratch, lambda original: _Protection(original, rule, key).rows) as copy:
+        yield copy
+
+
+@contextmanager
+def internal(connection: duckdb.DuckDBPyConnection, scratch: Path | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
+    """The same copy with exact figures. It still has no listing, path or message that could quote one."""
+
+    def exact(original: Original) -> Source:
+        return lambda table: analyses(original) if table == "meta.analyses" else original.query(table)
+
+    with _copied(connection, None, scratch, exact) as copy:
+        yield copy
+
+
+@contextmanager
+def _copied(
+    connection: duckdb.DuckDBPyConnection,
+    rule: Disclosure | None,
+    scratch: Path | None,
+    source_of: Callable[[Original], Source],
+) -> Iterator[duckdb.DuckDBPyConnection]:
     with closing(engine.connect()) as copy:
         copy.execute("ATTACH ':memory:' AS warehouse; USE warehouse")
         if scratch is not None:
             copy.execute(f"SET temp_directory = {sql.quote(scratch.absolute() / 'spill')}")
         [(database,)] = connection.execute("SELECT current_database()").fetchall()
-        # A cursor keeps the frames that are registered on the way from the caller's connection.
-        with closing(connection.cursor()) as cursor:
+        with closing(connection.cursor()) as cursor, np.errstate(divide="ignore", invalid="ignore"):
             cursor.execute(f'USE "{database}"')
-            _protect(Original(cursor, Threshold(rule.smallest, rule.hides_zeros)), copy, rule)
+            original = Original(cursor)
+            source = source_of(original)
+            known = (name for name in original.present if name in policies() and name in sql.tables())
+            tables = [name for name in known if not name.startswith("records.")]
+            state(original, copy, {name: fill(original, copy, name, source, rule) for name in tables}, rule)
         yield copy
 
 
-def _protect(original: Original, copy: duckdb.DuckDBPyConnection, rule: Disclosure) -> None:
-    ledger = Ledger(original)
-    aggregates, rates, models = Aggregates(ledger), Rates(ledger), Models(ledger)
-    comparisons = Comparisons(rates)
-    frames = aggregates.tables() | rates.tables() | comparisons.tables() | survival_tables(ledger)
-    frames |= stated.series(original) | stated.counted_prevalence(original) | stated.life_table(original)
-    original.connection.register(queries.VERDICTS, models.verdicts(frames))
-    original.connection.register(queries.HIDDEN_TOTALS, models.hidden_totals())
-    original.connection.register(queries.RATES, frames["results.rates"])
+class _Protection:
+    def __init__(self, original: Original, rule: Disclosure, key: bytes) -> None:
+        self.original = original
+        self.rounding = Rounding(original, Keys(original, key), Rule(rule.round_to, rule.least_shown, rule.hides_zeros))
+        self._treatments = {"rates": Rates(self.rounding), "survival": Survival(self.rounding)}
+        self._treated: dict[str, Rows] = {}
+        for table in (name for name in _FIRST if name in original.filled):
+            self.treated(table)
+        self.models = Models(self.rounding, rule.smallest, self.treated)
 
-    outcomes = {}
-    for table in original.present:
-        if table in policies() and table in sql.tables() and not table.startswith("records."):
-            outcomes[table] = fill(original, copy, table, _rows(table, frames, ledger))
-    state(original, copy, outcomes, rule)
+    def treated(self, table: str) -> Rows:
+        if table not in self._treated:
+            rows = self._treated[table] = self.rounding.start(table)
+            if rows.policy.treatment and len(rows.true):
+                getattr(self._treatments[rows.policy.treatment], table.partition(".")[2])(rows)
+        return self._treated[table]
 
-
-def _rows(table: str, frames: dict[str, pd.DataFrame], ledger: Ledger) -> pd.DataFrame | str:
-    """The rows to share, or the query that gives them."""
-    original, policy = ledger.original, policies()[table]
-    troubled = bool(ledger.troubled or original.with_few)
-    match policy.rule:
-        case "whole" | "withheld":
-            return queries.whole(original, table, policy.rule == "whole")
-        case "cells":
-            return queries.whole(original, table, policy.measure not in ledger.troubled)
-        case "trial":
-            return queries.whole(original, table, not original.trials_have_few)
-        case "fine":
-            return queries.whole(original, table, not original.has_few and not ledger.troubled)
-        case "described":
-            return queries.described(original, table) if troubled else queries.whole(original, table)
-        case "analyses":
-            return analyses(original)
-        case "fits":
-            return queries.fits(original, troubled)
-        case "model":
-            return queries.model(original, table)
-    return frames[table]
+    def rows(self, table: str) -> pd.DataFrame | str:
+        original, policy, rule = self.original, policies()[table], self.rounding.rule
+        too_fine = (policy.rule == "fine" and rule.hides_zeros) or (policy.shows == "detail" and not rule.exact)
+        if policy.rule == "internal" or too_fine:
+            return original.query(table, "false")
+        match policy.rule:
+            case "whole" if table == "lexis.coverage":
+                rows = original.frame(table)
+                return rows[~self.rounding.keys.too_rare(rows, rule)]
+            case "whole":
+                return original.query(table, policy.only or "true")
+            case "described":
+                rows = original.frame(table)
+                return rows.drop(columns=policy.columns("count", "derived"))
+            case "analyses":
+                return analyses(original)
+            case "fits":
+                return self.models.fits()
+        rows = self.rounding.finish(self.treated(table))
+        del self._treated[table]
+        rows = rows.assign(**{name: masked(rows[name]) for name in policy.columns("text")})
+        return self.models.allowed(rows, policy) if table.startswith("results.") else rows

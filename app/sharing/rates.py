@@ -1,103 +1,184 @@
-"""Crude, age-specific, standardised and cumulative rates."""
+"""Rates, their ratios, ready-made series and counted prevalence, brought into line with the rounded counts."""
 
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.rates import PER
-from lexisdb.quality.disclosure.rounding import Spread
-from lexisdb.sharing.cells import Integers, boxes, floats
-from lexisdb.sharing.ledger import CELL, HEADLINE, Ledger
-from lexisdb.sharing.original import blanked
-from lexisdb.sharing.weighted import Weighted, weighted, with_rounded
-from lexisdb.transforms.classes import OPEN, UNKNOWN
+from lexisdb.analytics.intervals import gamma_limits, poisson_limits
+from lexisdb.analytics.rates import PER, WeightedSum, incidence_ratio, rate_ratio
+from lexisdb.quality.disclosure import CLOSE_STEPS, Floats, keyed, significant, step_below
+from lexisdb.sharing.cells import Scope
+from lexisdb.sharing.counts import Counts, Rounding, Rows
+from lexisdb.sharing.original import floats
+from lexisdb.warehouse.spellings.text import fold
 
-_RATES, _BY_AGE, _CUMULATIVE = "results.rates", "results.rates_by_age", "results.rates_cumulative"
-_ESTIMATE = ["rate", "se", "ci_lower", "ci_upper"]
+_ESTIMATE = ("rate", "se", "ci_lower", "ci_upper")
+_RATIO = ("ci_lower", "ci_upper", "p_value")
 
 
 class Rates:
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger, original = ledger, ledger.original
-        scopes = ledger.scopes
-        self.keys = ["analysis", *original.strata, "year"]
-        self.rows, self.by_age, self.cumulative = (original.frame(name) for name in (_RATES, _BY_AGE, _CUMULATIVE))
+    """Each method treats the table of its name. `rates` and `series` come first, since others repeat their figures."""
 
-        rows = self.rows
-        of_any_age = rows.analysis.isin([n for n, each in original.analyses.items() if not each.settings.get("ages")])
-        self.truncated = ~of_any_age.to_numpy()
-        first = np.where(of_any_age, UNKNOWN, floats(rows.age_from))
-        bounds = boxes(rows.year, rows.year_to, first, np.nan_to_num(floats(rows.age_to), nan=OPEN))
-        self.events = ledger.claim(rows, "analysis", scopes, bounds, rows.events, HEADLINE)
-        bounds = boxes(rows.year, rows.year_to, UNKNOWN, UNKNOWN)
-        self.unknown = ledger.claim(rows, "analysis", scopes, bounds, rows.unknown_age_events, CELL)
-        self.classes, self.cumulated = (
-            ledger.claim(t, "analysis", scopes, boxes(t.year, t.year_to, t.age_from, t.age_to), t.events, worth)
-            for t, worth in ((self.by_age, CELL), (self.cumulative, HEADLINE))
-        )
+    def __init__(self, rounding: Rounding) -> None:
+        self.rounding, self.original = rounding, rounding.original
+        self._period = ["analysis", *self.original.strata, "year", "year_to"]
+        self._classes = self.original.frame("results.rates_by_age")
+        self._inputs: list[pd.DataFrame] = []
 
-    def classes_of(self, rows: pd.DataFrame) -> tuple[Integers, Integers]:
-        """The age classes of each row's stratum and period: their places in rates_by_age, and the row's own."""
-        left, right = (t[self.keys].assign(place=np.arange(len(t))) for t in (self.by_age, rows))
-        pairs = left.merge(right, on=self.keys)
-        return pairs.place_x.to_numpy(), pairs.place_y.to_numpy()
+    def rates(self, rows: Rows) -> None:
+        classes, true, time = self._classes, rows.true, floats(rows.shown.person_years)
+        crude, plain = self._crude(rows), (true.standard == "none").to_numpy()
+        *weighted, step = self._weighted(rows, "rate", "se", classes.assign(weight=PER * classes.weight))
+        figures = dict(zip(_ESTIMATE, np.where(plain, crude, weighted), strict=True))
+        figures |= {"crude_" + name: values for name, values in zip(_ESTIMATE, crude, strict=True)}
+        rows.fill(**{name: np.where(true[name].isna(), np.nan, values) for name, values in figures.items()})
+        rows.fill(rounded_to=np.where(plain, PER * self.rounding.rule.round_to / time, step))
+        for prefix in ("crude_", ""):
+            self.rounding.remember(true[prefix + "rate"], rows.counts, figures[prefix + "rate"], figures[prefix + "se"])
+        self._note_input(rows, true.analysis, true.year)
+        self._own = true[self._period].assign(_place=np.arange(len(true))), rows
 
-    def standardised(self, rows: pd.DataFrame) -> Weighted:
-        """The column `rate` of rows that each have a stratum and period of results.rates."""
-        terms, sums = self.classes_of(rows)
-        time = floats(self.by_age.person_years)[terms]
-        weights = self.shares(terms, sums, time) * PER / np.where(time > 0, time, np.inf)
-        return weighted(self.ledger, rows, "rate", self.classes, terms, sums, weights)
+    def rates_by_age(self, rows: Rows) -> None:
+        rows.fill(**dict(zip(_ESTIMATE, self._crude(rows), strict=True)))
 
-    def shares(self, terms: Integers, sums: Integers, time: np.ndarray) -> np.ndarray:
-        """Each class's weight: the standard's, or for a crude rate its share of the time."""
-        weight = floats(self.by_age.weight)[terms]
-        with np.errstate(invalid="ignore"):
-            return np.where(np.isnan(weight), time / np.bincount(sums, time)[sums], weight)
+    def rates_cumulative(self, rows: Rows) -> None:
+        spans = rows.true[[*self._period, "age_from", "age_to"]].rename(columns={"age_from": "_low", "age_to": "_high"})
+        classes = self._classes.merge(spans, on=self._period).astype({"age_to": float})
+        classes = classes[(classes.age_from <= classes._high) & ~(classes.age_to < classes._low)]
+        # An open class is taken to be as wide as the part of it that is cumulated.
+        width = classes.age_to.fillna(classes._high) - classes.age_from + 1
+        *rate, step = self._weighted(rows, "cumulative_rate_pct", "rate_se", classes.assign(weight=100 * width))
+        rows.fill(**dict(zip(("cumulative_rate_pct", "rate_se", "rate_ci_lower", "rate_ci_upper"), rate, strict=True)))
+        for name, pct in (("cumulative_risk_pct", rate[0]), ("ci_lower", rate[2]), ("ci_upper", rate[3])):
+            rows.fill(**{name: _cut(-100 * np.expm1(-pct / 100), step)})
+        rows.fill(rounded_to=step)
 
-    @cached_property
-    def protected(self) -> pd.DataFrame:
-        """results.rates, with `rounded_to` null where the rate is exact."""
-        rows, ledger, net = self.rows, self.ledger, self.ledger.is_net(self.rows)
-        rate, crude = self.standardised(rows), (rows.standard == "none").to_numpy()
-        spreads = dict(zip(_ESTIMATE, (rate.total, rate.se, *rate.limits(rows.ci_lower, rows.ci_upper)), strict=True))
-        # A rate that is scaled up for events of unknown age gives away their share, and so a hidden count.
-        telling = ledger.hidden(self.unknown) | (self.truncated & ledger.of_troubled(self.events.measure))
-        se, moved = (
-            floats(rows.se),
-            (rate.touched | (telling & ~rate.sound & (floats(rows.unknown_age_events) > 0))) & ~crude,
-        )
-        shown = with_rounded(rows, moved, rate.sound, {name: (spread, se) for name, spread in spreads.items()})
-        fixed = {name: (Spread(*[floats(rows[name])] * 3), se) for name in _ESTIMATE}
-        shown = with_rounded(shown, net & ~moved & (se > 0), net, fixed)
-        shown.loc[net, ["person_years", "crude_rate", "crude_se", "crude_ci_lower", "crude_ci_upper"]] = np.nan
-        shown["unknown_age_events"] = shown.unknown_age_events.mask(ledger.hidden(self.unknown))
-        hidden = ledger.hidden(self.events)
-        return blanked(_RATES, shown.assign(rounded_to=shown.rounded_to.mask(hidden)), hidden)
+    def rates_ratios(self, rows: Rows) -> None:
+        """The ratio and its limits are worked out from the two rates as they are shown."""
+        places, rates = self._own
+        at = rows.true[self._period].merge(places, how="left")._place.to_numpy()
+        own = Counts(*(values[at] for values in vars(rates.counts).values()))
+        rate, se = (floats(rates.shown[name])[at] for name in ("rate", "se"))
+        theirs = self._reference(rows)
+        # The reference's error is not in the table. Its cases are taken to vary in weight as the stratum's do.
+        guess = floats(rows.true.reference_rate) * se / rate * np.sqrt(own.shown / np.maximum(theirs.true, 1))
+        guessed = replace(rows, true=rows.true.assign(_se=guess))
+        reference, reference_se = self.rounding.rate(guessed, "reference_rate", theirs, "_se")
+        plain = (rates.true.standard == "none").to_numpy()[at] & np.isnan(reference_se)
+        reference_se = np.where(plain, reference / np.sqrt(theirs.shown), reference_se)
+        sides = (map(_sum, *side) for side in ((rate, se), (reference, reference_se)))
+        ratios = [vars(each).values() for each in map(rate_ratio, *sides, self.rounding.alpha(rows.true))]
+        figures = significant(np.array([list(each) for each in ratios]), 4).T
+        rows.fill(rate=rate, reference_rate=reference, **dict(zip(("rate_ratio", *_RATIO), figures, strict=True)))
+        rows.counts = replace(own, hidden=own.hidden | theirs.hidden)
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        by_age = blanked(_BY_AGE, self.by_age, self.ledger.hidden(self.classes))
-        by_age.loc[self.ledger.is_net(by_age), ["person_years", *_ESTIMATE]] = np.nan
-        return {_RATES: self.protected, _BY_AGE: by_age, _CUMULATIVE: self._cumulative()}
+    def rates_sir(self, rows: Rows) -> None:
+        """The expected number is a weighted sum of the reference's counts, unless the settings give its rates."""
+        true, theirs = floats(rows.true.expected), self._reference(rows)
+        scaled = true * theirs.moved
+        step = np.fmax(step_below(2 * scaled / theirs.shown), step_below(scaled / 1000))
+        expected = np.where(rows.true.reference == "given", true, keyed(scaled, step, theirs.keys))
+        ratios = map(incidence_ratio, rows.counts.shown, expected, self.rounding.alpha(rows.true))
+        figures = np.array([list(vars(each).values()) for each in ratios]).T
+        rows.fill(expected=expected, **dict(zip(("sir", *_RATIO), figures, strict=True)))
 
-    def _cumulative(self) -> pd.DataFrame:
-        rows = self.cumulative
-        terms, sums = self.classes_of(rows)
-        first, last = floats(self.by_age.age_from)[terms], floats(self.by_age.age_to)[terms]
-        inside = (first >= floats(rows.age_from)[sums]) & (last <= floats(rows.age_to)[sums])
-        classes = pd.DataFrame({"width": last - first + 1, "time": floats(self.by_age.person_years)[terms]})[inside]
-        terms, sums = terms[inside], sums[inside]
-        fives = classes.groupby([sums, first[inside] // 5]).transform("sum")
-        weights = floats(100 * fives.width / fives.time)
-        rate = weighted(self.ledger, rows, "cumulative_rate_pct", self.classes, terms, sums, weights)
+    def series(self, rows: Rows) -> None:
+        """Where a row has no count, its rate and person-years imply one, or else its rate and standard error."""
+        true = rows.true
+        implied = (true.rate * true.person_years / PER).fillna((true.rate / true.se.where(true.se > 0)) ** 2)
+        counts = floats(true.events.fillna(implied).mask(true.events.isna() & (true.rate == 0), 0)).round(6)
+        rows.counts = self.rounding.counts(counts, self.rounding.keys.of_labels(true, counts))
+        rate, se = self.rounding.rate(rows, "rate", rows.counts, "se")
+        rows.fill(rate=rate, se=se)
+        self.rounding.remember(true.rate, rows.counts, rate, se)
+        self._note_input(rows, true.source, true.year_from)
 
-        lower, upper = rate.limits(rows.rate_ci_lower, rows.rate_ci_upper)
-        rates = {"cumulative_rate_pct": rate.total, "rate_se": rate.se, "rate_ci_lower": lower, "rate_ci_upper": upper}
-        risks = {"cumulative_risk_pct": rate.total, "ci_lower": lower, "ci_upper": upper}
-        rates |= {name: spread.through(lambda pct: -100 * np.expm1(-pct / 100)) for name, spread in risks.items()}
-        net, troubled = self.ledger.is_net(rows), self.ledger.of_troubled(self.cumulated.measure)
-        touched = rate.touched | (troubled & ~rate.sound) | net
-        shown = with_rounded(rows, touched, rate.sound & ~net, {n: (s, floats(rows.rate_se)) for n, s in rates.items()})
-        hidden = self.ledger.hidden(self.cumulated)
-        return blanked(_CUMULATIVE, shown.assign(rounded_to=shown.rounded_to.mask(hidden)), hidden)
+    def joinpoint_fitted(self, rows: Rows) -> None:
+        """A year's count is that of the rate or series that the trend read, or else the sum of its cells."""
+        true, keys = rows.true, self.rounding.keys
+        read = {name: analysis.input for name, analysis in self.original.analyses.items()}
+        wanted = true[[*self.original.strata, "year"]].assign(_input=true.analysis.map(read), _row=np.arange(len(true)))
+        periods = keys.cells.table[["year_from", "year_to"]].drop_duplicates().sort_values("year_from")
+        periods = periods.assign(year=(periods.year_from + periods.year_to) / 2).drop_duplicates("year", keep="last")
+        counts, found = keys.summed(true.merge(periods, how="left").fillna({"year_from": 0, "year_to": 0}))
+        for inputs in self._inputs:
+            pairs = wanted.astype({"_input": object}).merge(inputs)
+            gap = (pairs._rate - floats(true.observed)[pairs._row]).abs()
+            pairs = pairs.assign(_gap=gap).sort_values("_gap").drop_duplicates("_row")
+            counts[pairs._row], found[pairs._row] = pairs._count, pairs._key
+        rows.counts = self.rounding.counts(np.where(true.observed.isna(), np.nan, counts), found)
+        observed, se = self.rounding.rate(rows, "observed", rows.counts, "se")
+        rows.fill(observed=observed, se=se)
+
+    def counted_prevalence(self, rows: Rows) -> None:
+        """Complete prevalence is the count over an index, and moves as the count does."""
+        true, step = rows.true, np.full(len(rows.true), float(self.rounding.rule.round_to))
+        index = floats(true.completeness.fillna(1))
+        alive = floats(true.events) * index
+        counts = rows.counts = self.rounding.counts(alive, self.rounding.keys.of_labels(true, alive))
+        events = keyed(counts.shown / index, step, counts.keys)
+        lower, upper = poisson_limits(counts.shown, self.rounding.alpha(true))
+        rows.fill(events=events, ci_lower=lower * events / counts.shown, ci_upper=upper * events / counts.shown)
+
+    counted_prevalence_by_age = counted_prevalence
+
+    def _crude(self, rows: Rows) -> list[Floats]:
+        counts, time = rows.counts.shown, floats(rows.shown.person_years)
+        limits = poisson_limits(counts, self.rounding.alpha(rows.true))
+        return [values * (PER / np.where(time > 0, time, np.nan)) for values in (counts, np.sqrt(counts), *limits)]
+
+    def _weighted(self, rows: Rows, name: str, error: str, classes: pd.DataFrame) -> list[Floats]:
+        """A weighted rate, its error and limits, and its step.
+
+        The rate moves in proportion to its count, so that it tells no more of the total. It is then rounded to the
+        weight of one case in the heaviest class, so that it does not tell in which class a case lies. The step depends
+        only on what is shown. The limits follow from the rounded rate and error.
+        """
+        case = classes.weight / classes.person_years.where(classes.person_years > 0)
+        sizes = classes.assign(_case=case, _square=case**2).groupby(self._period, as_index=False)
+        named = {"_most": ("_case", "max"), "_mean": ("_case", "mean"), "_square": ("_square", "mean")}
+        sums = sizes.agg(**named, _weight=("weight", "sum"), _time=("person_years", "sum"))
+        found, counts = rows.true[self._period].merge(sums, how="left"), rows.counts
+        most = floats(found._most)
+        # With few events, a step stays under a fifth of the rate that they would give if all weighed the same.
+        step = step_below(np.minimum(most, floats(found._weight / found._time) * counts.shown / 5), CLOSE_STEPS)
+        rate = np.maximum(keyed(floats(rows.true[name]) * counts.moved, step, counts.keys), step)
+        finer = step_below(step / 4, CLOSE_STEPS)
+        se = np.maximum(keyed(floats(rows.true[error]) * np.sqrt(counts.moved), finer, counts.keys), finer)
+        tiwari = (self.original.setting(rows.true, "interval") == "tiwari").to_numpy()
+        extra, squared = np.where(tiwari, [floats(found._mean), floats(found._square)], [most, most**2])
+        limits = gamma_limits(rate, se**2, extra, squared, self.rounding.alpha(rows.true))
+        return [rate, se, *(_cut(limit, step) for limit in limits), step]
+
+    def _reference(self, rows: Rows) -> Counts:
+        """The events of each row's reference, in the ages of its stratum's rate."""
+        cells, true = self.rounding.keys.cells, rows.true
+
+        def scope(analysis: str) -> Scope:
+            own = cells.scope(analysis)
+            for stratum, level in (self.original.analyses[analysis].settings.get("compare") or {}).items():
+                by = [name for name in (cells.strata if own.by is None else own.by) if name != stratum]
+                whole = fold(level) in ("all", "pooled")
+                if whole and "all" not in set(true[stratum][true.analysis == analysis]) | set(cells.levels[stratum]):
+                    return replace(own, by=by)
+                return replace(own, by=by, where={**(own.where or {}), stratum: ["all" if whole else level]})
+            return own
+
+        periods = true.assign(year=true.reference_year, year_to=true.reference_year_to)
+        return self.rounding.counts(*self.rounding.keys.summed(periods, scope))
+
+    def _note_input(self, rows: Rows, names: pd.Series, first_year: pd.Series) -> None:
+        given = {"_input": names.astype(object), "year": floats((first_year + rows.true.year_to) / 2)}
+        behind = {"_rate": rows.true.rate, "_count": rows.counts.true, "_key": rows.counts.keys}
+        self._inputs.append(rows.true[self.original.strata].assign(**given, **behind))
+
+
+def _sum(rate: float, se: float) -> WeightedSum:
+    case = se**2 / rate if rate > 0 else np.nan
+    return WeightedSum(*np.array([rate, se**2, case, case**2]))
+
+
+def _cut(values: Floats, steps: Floats) -> Floats:
+    """The values to one decimal more than their steps have."""
+    return significant(values, 12, 1 - np.floor(np.log10(steps)))

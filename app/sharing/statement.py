@@ -1,5 +1,6 @@
 """Filling the protected copy, and its table meta.disclosure, which says how the copy differs from the release."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import duckdb
@@ -9,6 +10,7 @@ from lexisdb.settings.disclosure import Disclosure
 from lexisdb.sharing.original import Original
 from lexisdb.sharing.policy import policies
 from lexisdb.sql import Column, Table
+from lexisdb.warehouse.exports.bundle import INTERNAL
 
 STATEMENT = Table(
     "meta.disclosure",
@@ -19,22 +21,19 @@ STATEMENT = Table(
         Column("reason", "VARCHAR", "What was done, and why."),
         Column("rows_shared", "BIGINT", "Rows of the table in this copy."),
         Column("rows_hidden", "BIGINT", "Those of them whose count_status is 'suppressed'."),
-        Column("threshold", "INTEGER", "The smallest count above zero that is shown."),
+        Column("threshold", "INTEGER", "The threshold of the rule; null in an internal export."),
         Column("rule", "VARCHAR", "The rule, in words."),
     ),
 )
-# Columns that a table gains, each with the test for the rows that need it.
-_ADDED = {
-    Column("count_status", "VARCHAR", "'suppressed' where disclosure control hid figures; otherwise 'observed'."): (
-        "count_status = 'suppressed'"
-    ),
-    Column(
-        "rounded_to",
-        "DOUBLE",
-        "The coarsest step to which disclosure control rounded the estimate, its error or its limits; null if exact.",
-    ): "rounded_to IS NOT NULL",
-}
+# Columns that a table may gain.
+_ADDED = (
+    Column("count_status", "VARCHAR", "'suppressed' where disclosure control hid the row's count; else 'observed'."),
+    Column("rounded_to", "DOUBLE", "The step to which disclosure control rounded the row's estimate; null if none."),
+)
 _WHOLE = "It is shared as it is."
+_INTERNAL = f"{INTERNAL} Its figures are exact, small counts included. No disclosure control was applied."
+_NEVER = "Paths and messages are withheld, since they may name or quote a record."
+_EXACT = "A small count is hidden, with what its row derives from it."
 _UNKNOWN = "It has no stated policy."
 
 
@@ -46,13 +45,22 @@ class Outcome:
     rows_hidden: int = 0
 
 
-def fill(original: Original, copy: duckdb.DuckDBPyConnection, name: str, rows: pd.DataFrame | str) -> Outcome:
+def fill(
+    original: Original,
+    copy: duckdb.DuckDBPyConnection,
+    name: str,
+    rows_of: Callable[[str], pd.DataFrame | str],
+    rule: Disclosure | None,
+) -> Outcome:
     """Create a table in the copy from a frame, or from a query on the original, and find what became of it."""
     declared, policy = original.declared(name), policies()[name]
+    if rule is None:
+        declared = replace(declared, comment=f"{INTERNAL} {declared.comment}")
     copy.execute(f"CREATE SCHEMA IF NOT EXISTS {name.split('.')[0]}")
     if name not in original.filled or policy.rule == "withheld":
         copy.execute(declared.definition())
         return Outcome("withheld", policy.reason) if policy.rule == "withheld" else Outcome("whole", _WHOLE)
+    rows = rows_of(name)
     source = rows if isinstance(rows, pd.DataFrame) else original.connection.execute(rows).to_arrow_reader()
     given = list(rows) if isinstance(rows, pd.DataFrame) else source.schema.names
     added = [column for column in _ADDED if column.name in given and column.name not in declared.column_names]
@@ -61,10 +69,6 @@ def fill(original: Original, copy: duckdb.DuckDBPyConnection, name: str, rows: p
     copy.register("shared_rows", source)
     copy.execute(f"INSERT INTO {name} BY NAME FROM shared_rows")
     copy.unregister("shared_rows")
-    for column in added:
-        if not copy.execute(f"FROM {name} WHERE {_ADDED[column]} LIMIT 1").fetchall():
-            copy.execute(f"ALTER TABLE {name} DROP COLUMN {column.name}")
-            table = replace(table, columns=tuple(each for each in table.columns if each != column))
 
     known = [column for column in original.present[name] if column in declared.column_names]
     counts = ", ".join(f'count("{column}")' for column in known)
@@ -79,17 +83,27 @@ def fill(original: Original, copy: duckdb.DuckDBPyConnection, name: str, rows: p
     gone += [column for column in original.present[name] if column not in known]
     if before == after and not gone:
         return Outcome("whole", _WHOLE, after[0], hidden)
-    notes = ["Some rows are left out."] * (after[0] < before[0]) + [f"Columns withheld: {', '.join(gone)}."] * bool(
-        gone
-    )
-    return Outcome("protected", " ".join([policy.reason, *notes]), after[0], hidden)
+    reason = policy.reason
+    if rule is None:
+        reason = _NEVER
+    elif rule.round_to == 1 and policy.rule in ("counts", "fine", "model"):
+        reason = _EXACT
+    if gone:
+        reason += f" Columns withheld: {', '.join(gone)}."
+    return Outcome("protected", reason, after[0], hidden)
 
 
-def state(original: Original, copy: duckdb.DuckDBPyConnection, outcomes: dict[str, Outcome], rule: Disclosure) -> None:
+def in_words(rule: Disclosure | None) -> str:
+    return _INTERNAL if rule is None else rule.described()
+
+
+def state(
+    original: Original, copy: duckdb.DuckDBPyConnection, outcomes: dict[str, Outcome], rule: Disclosure | None
+) -> None:
     rows = pd.DataFrame(
         {"table_name": name, **vars(outcomes.get(name, Outcome("withheld", _UNKNOWN)))} for name in original.present
     )
     copy.execute(STATEMENT.definition())
-    copy.register("shared_rows", rows.assign(threshold=rule.smallest, rule=rule.described()))
+    copy.register("shared_rows", rows.assign(threshold=rule and rule.smallest, rule=in_words(rule)))
     copy.execute(f"INSERT INTO {STATEMENT.name} BY NAME FROM shared_rows")
     copy.unregister("shared_rows")

@@ -1,92 +1,89 @@
-"""Survival curves, whose every step tells how many died."""
+"""Survival curves, whose every step would tell how many died. A curve has one key, so that it keeps its order."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from lexisdb.quality.disclosure.steps import interval_counts, safe_points
-from lexisdb.quality.disclosure.threshold import Threshold
-from lexisdb.sharing.cells import floats
-from lexisdb.sharing.ledger import Ledger
-from lexisdb.sharing.original import blanked
-from lexisdb.sharing.policy import policies
+from lexisdb.quality.disclosure import Floats, keyed, significant, step_below
+from lexisdb.sharing.counts import Counts, Rounding, Rows
+from lexisdb.sharing.original import floats
 
-_MAIN, _BY_AGE = "results.survival", "results.survival_by_age"
-_CONDITIONAL, _GROUPS = "results.survival_conditional", "results.survival_groups"
-_COUNTED = {"lexis.cases", "lexis.survival", _MAIN, _BY_AGE, _GROUPS, "results.survival_exclusions"}
 _TIME = "years_since_diagnosis"
-# Under these estimators `deaths` counts only some of the deaths, and these columns would tell the others.
-_SOME_DEATHS, _OF_OTHER_DEATHS = ["cause_specific"], ["observed", "observed_se", "crude_other"]
-_DECIMALS = 3
+_ERRORS = {"estimate": "se", "observed": "observed_se", "crude_cancer": "crude_cancer_se", "crude_other": None}
+# These estimators are shares of the patients. The others may exceed 1.
+_BOUNDED = ("observed", "cause_specific")
+# A median is given for a group of at least this many times the least count that is shown.
+_MEDIAN_NEEDS = 5
 
 
-def survival_tables(ledger: Ledger) -> dict[str, pd.DataFrame]:
-    original, threshold = ledger.original, ledger.threshold
-    tables = {name: original.frame(name) for name in (_MAIN, _BY_AGE, _CONDITIONAL, _GROUPS)}
-    main, by_age, conditional, groups = tables.values()
-    few = any(threshold.few(count).any() for rows in (main, by_age) for count in _counts(rows))
-    if not (few or _COUNTED & original.with_few or "incidence" in ledger.troubled):
-        return tables
+class Survival:
+    """Each method treats the table of its name. `survival` comes first, since the others rest on its curves."""
 
-    stratum = ["analysis", *original.strata]
-    period = [*stratum, "year_from", "year_to"]
-    curve = [*period, "age_from", "age_to"]
-    shown = _shown(main, curve, threshold)
-    # A standardised curve less all its classes but one gives that one, so the classes are shown together or not at all.
-    allowed = _among(_points(by_age, period), _points(main[shown], period))
-    ends = [
-        _among(_points(conditional, curve, name), _points(main[shown], curve)) for name in (_TIME, "years_survived")
-    ]
-    visible = {
-        _MAIN: shown,
-        _BY_AGE: _shown(by_age, period, threshold, allowed),
-        _CONDITIONAL: ends[0] & ends[1],
-        _GROUPS: (floats(groups.deaths) >= 2 * threshold.smallest) | groups.median_years.isna().to_numpy(),
-    }
-    for name, rows in tables.items():
-        if name == _GROUPS:
-            kept = _among(rows[stratum], main.loc[shown, stratum]) & ~threshold.few(floats(rows.patients))
-        else:
-            # Rows after the last point shown would tell how long the last few patients lived.
-            last = rows[_TIME].where(visible[name]).groupby([rows[key] for key in curve], dropna=False).transform("max")
-            kept = (rows[_TIME] <= last).to_numpy()
-        tables[name] = blanked(name, _reduced(name, rows), ~visible[name])[kept]
-    return tables
+    def __init__(self, rounding: Rounding) -> None:
+        self.rounding, self.rule = rounding, rounding.rule
+        self._curve = ["analysis", *rounding.original.strata, "year_from", "year_to", "age_from", "age_to"]
+        self._points: list[pd.DataFrame] = []
 
+    def survival(self, rows: Rows) -> None:
+        true = rows.true
+        curve = true.groupby(self._curve, dropna=False).ngroup().to_numpy()
+        # Survival that came without counts tells them through its errors.
+        implied = (true.estimate * (1 - true.estimate) / true.se.where(true.se > 0) ** 2).where(lambda n: n > 0)
+        implied = (implied * true.estimate).groupby(curve).ffill().groupby(curve).bfill().round()
+        at_risk = floats(true.at_risk.fillna(implied))
+        first = pd.Series(np.arange(len(true))).groupby(curve).transform("first").to_numpy()
+        keys = np.where(true.at_risk.isna(), self.rounding.keys.of_labels(true, at_risk), rows.counts.keys)[first]
+        counts = self.rounding.counts(at_risk, keys)
+        rows.fill(at_risk=np.where(true.at_risk.isna(), np.nan, counts.shown))
+        if self.rule.exact:
+            counts = replace(counts, hidden=counts.hidden | self.rule.hides(floats(true.deaths)))
+        rows.counts = counts
 
-def _reduced(table: str, rows: pd.DataFrame) -> pd.DataFrame:
-    policy = policies()[table]
-    rows = rows.round(dict.fromkeys(policy.columns("three"), 1 if table == _GROUPS else _DECIMALS))
-    for name in policy.columns("two"):
-        rows[name] = [float(f"{value:.2g}") for value in floats(rows[name])]
-    rows[policy.columns("count", "derived")] = np.nan
-    if table in (_MAIN, _BY_AGE):
-        rows.loc[rows.estimator.isin(_SOME_DEATHS), _OF_OTHER_DEATHS] = np.nan
-    return rows
+        # One death lowers the curve by its height over those at risk, which grows as patients leave follow-up alive.
+        before = floats(true.estimate.groupby(curve).shift().fillna(1).clip(upper=1))
+        patients = floats(pd.Series(counts.shown).groupby(curve).cummax())
+        case = floats(pd.Series(np.fmax(1 / patients, before / counts.shown)).groupby(curve).cummax())
+        self._curves(rows, curve, case, _ERRORS)
+        found = {"_case": case, "_survival": true.estimate, "_observed": rows.shown.observed + rows.shown.rounded_to}
+        behind = {f"_{name}": values for name, values in vars(counts).items()}
+        self._points.append(true[self._curve].assign(_time=true[_TIME].round(6), **found, **behind))
 
+    survival_by_age = survival
 
-def _points(rows: pd.DataFrame, keys: list[str], time: str = _TIME) -> pd.DataFrame:
-    return rows[keys].assign(time=rows[time].round(6))
+    def survival_conditional(self, rows: Rows) -> None:
+        true = rows.true
+        points = pd.concat(self._points).drop_duplicates([*self._curve, "_time"])
+        found = true[self._curve].assign(_time=true[_TIME].round(6)).merge(points, how="left")
+        hidden = found._hidden.isna().to_numpy() | found._hidden.to_numpy(bool, na_value=True)
+        rows.counts = Counts(floats(found._true), floats(found._keys), floats(found._rounded), hidden)
+        curve = true.groupby([*self._curve, "years_survived"], dropna=False).ngroup().to_numpy()
+        gain = (true.estimate / found._survival).groupby(curve).transform("first")
+        self._curves(rows, curve, floats(found._case * gain), {"estimate": "se"})
 
+    def survival_groups(self, rows: Rows) -> None:
+        """Whether a median is given rests on the curve as it is shown, which must have fallen clearly below a half."""
+        lowest = pd.concat(self._points).groupby(self._curve, dropna=False, as_index=False)._observed.min()
+        fallen = floats(rows.true[self._curve].merge(lowest, how="left")._observed) <= 0.5
+        enough = rows.counts.shown >= _MEDIAN_NEEDS * self.rule.least
+        rows.fill(median_years=np.where(fallen & enough, significant(floats(rows.true.median_years), 3, 1), np.nan))
 
-def _among(rows: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
-    return (rows.merge(others.drop_duplicates(), how="left", indicator=True)._merge == "both").to_numpy()
-
-
-def _counts(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    return interval_counts(*(floats(rows[name]) for name in (_TIME, "estimate", "se", "at_risk", "deaths")))
-
-
-def _shown(rows: pd.DataFrame, keys: list[str], threshold: Threshold, allowed: np.ndarray | None = None) -> np.ndarray:
-    """The points to show. The curves that share the `keys` get the same ones."""
-    (deaths, alive), times = _counts(rows), floats(rows[_TIME]).round(6)
-    ages = np.nan_to_num(floats(rows.age_from), nan=-1)
-    shown = np.zeros(len(rows), bool)
-    number = rows.groupby(keys, dropna=False).ngroup()
-    for at in number.groupby(number).indices.values():
-        (ends, point), (classes, curve) = (np.unique(values[at], return_inverse=True) for values in (times, ages))
-        grids = np.full((2, len(classes), len(ends)), np.nan)
-        grids[:, curve, point] = deaths[at], alive[at]
-        if allowed is not None:
-            grids[1, curve, point] = np.where(allowed[at], alive[at], np.nan)
-        shown[at] = safe_points(ends, grids[0], grids[1], threshold)[point]
-    return shown
+    def _curves(self, rows: Rows, curve: np.ndarray, case: Floats, errors: dict[str, str | None]) -> None:
+        """Round each share to a step of a few patients, where one patient is worth `case`."""
+        true, keys, known = rows.true, rows.counts.keys, ~np.isnan(rows.counts.true)
+        step = np.where(known, step_below(np.minimum(self.rule.round_to * case, 0.5)), 0.001)
+        step, finer = np.where(rows.counts.hidden, np.nan, step), step_below(step / 4)
+        for name, error in errors.items():
+            shown, change = pd.Series(keyed(true[name], step, keys)).groupby(curve), true[name].groupby(curve).diff()
+            falls, rises = (~wrong.groupby(curve).transform("any") for wrong in (change > 0, change < 0))
+            rows.fill(**{name: np.select([falls, rises], [shown.cummin(), shown.cummax()], shown.obj)})
+            if error:
+                # Near either end the error would count the few who died or live: it is given as that of nine.
+                least = np.where(known, significant(np.minimum(3 * case, np.sqrt(case) / 2), 1), 0)
+                stated = keyed(true[error].fillna(0), finer, keys)
+                had = true[error].groupby(curve).transform("count").gt(0) & true[name].notna()
+                rows.fill(**{error: np.where(had, np.maximum(stated, least), np.nan)})
+        estimate, margin = floats(rows.shown.estimate), ndtri(1 - self.rounding.alpha(true) / 2) * floats(rows.shown.se)
+        upper = np.minimum(estimate + margin, np.where(true.estimator.isin(_BOUNDED), 1, np.inf))
+        rows.fill(ci_lower=np.maximum(estimate - margin, 0).round(4), ci_upper=upper.round(4), rounded_to=step)

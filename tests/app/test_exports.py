@@ -25,6 +25,7 @@ from lexisdb import LexisError, SettingsError, sql
 from lexisdb.cli import app
 from lexisdb.exporting import contents, dictionary, targets
 from lexisdb.exporting.run import export, run_listed
+from lexisdb.settings.disclosure import Disclosure
 from lexisdb.settings.exports import Export
 from lexisdb.settings.file import read_settings
 from lexisdb.sharing.protect import protected
@@ -310,14 +311,48 @@ def test_an_export_is_the_protected_copy_and_views_of_it(sent, shared_file, ware
     assert shared_file.sql("SELECT release, threshold, synthetic FROM meta.export").fetchall() == [(1, 5, True)]
 
 
-def test_the_cookbook_gives_no_wrong_figure_from_hidden_cells(shared_file, warehouse):
-    for name, query in sql.cookbook().items():
-        rows = shared_file.sql(query).df()
-        if name in ("crude_rates", "broad_ages", "another_standard", "cumulative_risk") and len(rows):
-            figure = rows.columns[-1]
-            true = warehouse.sql(query).df()[figure]
-            assert (rows[figure].isna() | np.isclose(rows[figure], true, rtol=0.01)).all(), name
-            assert rows[figure].isna().any()
+def test_the_cookbook_gives_no_wrong_figure_from_hidden_cells(layout, shared_file, warehouse):
+    with contents.everything(layout, Disclosure(round_to=1), None) as unrounded:
+        unrounded.connection.execute(unrounded.macros)
+        for name, query in sql.cookbook().items():
+            rounded, rows = (side.sql(query).df() for side in (shared_file, unrounded.connection))
+            if name in ("crude_rates", "broad_ages", "another_standard", "cumulative_risk") and len(rows):
+                figure = rows.columns[-1]
+                true = warehouse.sql(query).df()[figure]
+                assert (rows[figure].isna() | np.isclose(rows[figure], true, rtol=0.01)).all(), name
+                assert rows[figure].isna().any() and rounded[figure][rows[figure].isna()].isna().all()
+
+
+def test_the_secret_is_in_no_export(sent, layout):
+    secret = layout.secret.read_bytes()
+    files = [path for path in sent[0].rglob("*") if path.is_file()]
+    assert len(files) > 10 and not any(secret in path.read_bytes() for path in files)
+
+
+def test_an_internal_export_is_exact_says_so_everywhere_and_replaces_no_shared_one(layout, warehouse, tmp_path):
+    listed = [{"path": str(tmp_path), "format": form, "internal": True} for form in ("duckdb", "xlsx")]
+    listed += [{"path": str(tmp_path / "csv"), "format": "csv", "tables": "results.rates", "internal": True}]
+    listed += [{"path": str(tmp_path), "format": "duckdb"}]
+    done = run_listed(layout, replace(read_settings(layout.settings), exports=tuple(map(Export.parse, listed))))
+    assert [(one.error, one.internal) for one in done] == [(None, True)] * 3 + [(None, False)]
+    for name, internal in (("lexisdb-internal.duckdb", True), ("lexisdb.duckdb", False)):
+        with closing(duckdb.connect(tmp_path / name, read_only=True)) as file:
+            assert file.sql("SELECT internal FROM meta.export").fetchall() == [(internal,)]
+            assert (digest(file, "dashboard.rates") == digest(warehouse, "dashboard.rates")) == internal
+            tables = {table.name: table.comment for table in described(file)}
+            assert not any(name.startswith("records.") for name in tables)
+            marked = [tables[name].startswith("Internal") for name in ("dashboard.rates", "agg.rates")]
+            assert marked == [internal] * 2
+    book = CalamineWorkbook.from_path(tmp_path / "lexisdb-internal.xlsx")
+    for name in book.sheet_names:
+        column = [row[0] for row in book.get_sheet_by_name(name).to_python()]
+        assert any(text.startswith("Internal: not for sharing") for text in column[1:3]), name
+    assert "Internal: not for sharing" in (tmp_path / "csv" / "README.txt").read_text(encoding="utf-8")
+
+
+def test_the_option_internal_does_not_make_the_listed_exports_exact(layout):
+    with pytest.raises(SettingsError, match="internal = true"):
+        export(layout.root, internal=True)
 
 
 def test_every_format_holds_the_same_rows_and_their_dictionary(sent, shared_file):

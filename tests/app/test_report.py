@@ -192,7 +192,7 @@ def shared_page(awkward):
 
 def test_each_report_says_whether_it_may_be_shared(page, shared_page):
     assert "Internal: not for sharing" in page.text("")
-    assert "Made for sharing. Counts of 1 to 4 are hidden" in shared_page.text("")
+    assert "Made for sharing. Counts are rounded up or down to a multiple of 5" in shared_page.text("")
     for private in ("not for sharing", "cases.csv", "Twins", "lexisdb sql", "0 checks"):
         assert private not in shared_page.html
         assert private in page.html or private == "0 checks"

@@ -45,7 +45,7 @@ def test_by_default_a_figure_is_protected_labelled_and_in_both_formats(figures, 
     text = words(tmp_path / svg)
     for part in (f"Odd: {SCRIPT}, race a", "Per 100,000 person-years", "Synthetic data", "release 1"):
         assert part in text
-    assert "Counts of 1 to 4 are hidden" in text and "Suppressed (not a value)" in text
+    assert "A hidden count is under 10" in text and "Suppressed (not a value)" in text
     with Image.open(tmp_path / png) as image:
         assert (image.width, round(image.info["dpi"][0])) in ((1320, 300), (2640, 300))
     index = (tmp_path / "index.html").read_text(encoding="utf-8")

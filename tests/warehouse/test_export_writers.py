@@ -105,7 +105,7 @@ def test_the_workbook_keeps_text_as_text_and_says_what_is_suppressed(first, tmp_
     assert [row[2] for row in rows] == [*expected, ""]
     assert rows[1][4:] == list(ROWS[1][4:])
     said = " ".join(str(cell) for row in book["Contents"] for cell in row)
-    for part in ("=Synthetic", "Release 1,", "1 to 4 are hidden", "SYNTHETIC", "Withheld. Too small."):
+    for part in ("=Synthetic", "Release 1,", "Counts are rounded", "SYNTHETIC", "Withheld. Too small."):
         assert part in said
     with zipfile.ZipFile(path) as archive:
         pages = [archive.read(f"xl/worksheets/sheet{n}.xml") for n in (1, 2)]

@@ -12,6 +12,7 @@ from lexisdb.sql import Column, Table, quote
 
 ABOUT = "meta.export"
 DICTIONARY = "dashboard.dictionary"
+INTERNAL = "Internal: not for sharing."
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Bundle:
         return [
             f"Release {about['release']}{name}, built {about['created_at']:%Y-%m-%d %H:%M} UTC "
             f"by LexisDB {about['lexisdb_version']}.",
-            f"Disclosure control: {about['rule']}",
+            about["rule"] if about["internal"] else f"Disclosure control: {about['rule']}",
             *["SYNTHETIC: some or all of these figures come from invented data."] * bool(about["synthetic"]),
         ]
 

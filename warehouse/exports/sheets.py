@@ -1,11 +1,8 @@
-"""A table as worksheets: text that stays text, numbers in a fitting format, and Excel's limits."""
+"""A table as worksheets: their names and headers, and a fitting format for each column."""
 
-import math
 import re
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
-from itertools import count, islice
+from itertools import count
 from typing import Any
 
 import xlsxwriter
@@ -13,12 +10,12 @@ from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
 from lexisdb.sql import Column, Table
-from lexisdb.warehouse.exports.bundle import Bundle
+from lexisdb.warehouse.exports.bundle import INTERNAL, Bundle
+from lexisdb.warehouse.exports.sheet_rows import Body, Styles
 
 ROWS_PER_SHEET = 1_048_575
 _LONGEST_NAME = 31
-_LONGEST_TEXT = 32_767
-_CUT = " [cut at Excel's limit; the other formats hold the whole text]"
+_RED = "#A11212"
 _CALENDAR = re.compile(r"(^|_)(year|cohort|period|midpoint|knot)(_from|_to|_lower|_upper)?$")
 # These are not counts of events, and may be absent from a suppressed row for reasons of their own.
 _NEVER_SUPPRESSED = re.compile("person_years|people|weight|mean_age|mean_cohort|confidence_pct|rounded_to")
@@ -36,6 +33,8 @@ class Sheet:
 class Book:
     def __init__(self, file: xlsxwriter.Workbook) -> None:
         self.file = file
+        self.bodies: dict[int, Body] = {}
+        """The rows below the header of each sheet, by its number."""
         self._styles: dict[tuple[Any, ...], Format] = {}
 
     def style(self, **properties: Any) -> Format:
@@ -49,8 +48,6 @@ class Book:
         return self.style(bold=True, font_color="white", bg_color="#1F3864", **place)
 
     def text(self, page: Worksheet, row: int, column: int, text: str, style: Format) -> None:
-        if len(text) > _LONGEST_TEXT:
-            text = text[: _LONGEST_TEXT - len(_CUT)] + _CUT
         if text.startswith("<r>") and text.endswith("</r>"):  # the library would copy this into the file as markup
             page.write_rich_string(row, column, text[0], text[1], text[2:], style)
         elif text:
@@ -70,50 +67,40 @@ class Book:
         looks = _looks(bundle, table)
         schema, _, short = table.name.partition(".")
         title = short.replace("_", " ").capitalize() if schema == "dashboard" else table.name
-        rows = (row for batch in bundle.batches(table) for row in zip(*batch.to_pydict().values(), strict=True))
-        sheets = []
+        sheets, mark = [], self._number(bold=True, font_color=_RED, indent=1) if bundle.about["internal"] else None
         for first in range(0, total, ROWS_PER_SHEET):
             page, size = self.add_sheet(title), min(ROWS_PER_SHEET, total - first)
-            self._fill(page, table, looks, islice(rows, size), size)
+            self._head(page, table, looks, size, bundle.about["internal"])
+            styles = [self._styles_of(look) for look in looks]
+            self.bodies[page.index + 1] = Body(bundle, table, styles, first, size, mark)
             part = f", rows {first + 1:,} to {first + size:,} of {total:,}" * (size < total)
             sheets.append(Sheet(table, page.name, size, part))
         return sheets
 
-    def close_scratch_files(self) -> None:
-        """After a failure the library leaves each sheet's file open, and Windows cannot remove an open file."""
-        for page in self.file.worksheets():
-            with suppress(OSError):
-                page.row_data_fh.close()
-
-    def _fill(self, page: Worksheet, table: Table, looks: list["_Look"], rows: Any, size: int) -> None:
-        names, last = table.column_names, len(table.columns) - 1
-        styles = [self.style(num_format=look.format, indent=int(look.format == "@")) for look in looks]
-        for column, look in enumerate(looks):
-            page.set_column(column, column, look.width)
-            page.write_string(0, column, names[column], self.header(look.format == "@"))
+    def _head(self, page: Worksheet, table: Table, looks: list["_Look"], size: int, internal: bool) -> None:
+        """An internal sheet starts with a column that says so, which goes along when rows are copied."""
+        columns = list(zip(table.column_names, looks, strict=True))
+        if internal:
+            columns.insert(0, ("sharing", _Look("@", len(INTERNAL) + 4)))
+            page.set_tab_color(_RED)
+            page.set_header(f"&C{INTERNAL}")
+        for at, (name, look) in enumerate(columns):
+            page.set_column(at, at, look.width)
+            page.write_string(0, at, name, self.header(look.format == "@"))
         page.freeze_panes(1, 0)
-        page.autofilter(0, 0, size, last)
+        page.autofilter(0, 0, size, len(columns) - 1)
         page.repeat_rows(0)
         page.set_landscape()
         page.ignore_errors({"number_stored_as_text": "A1:XFD1048576", "two_digit_text_year": "A1:XFD1048576"})
-        status = names.index("count_status") if "count_status" in names else None
-        hidden = self.style(italic=True, font_color="#666666", align="right")
-        extreme = self.style(num_format="0.0E+00")
-        for row, values in enumerate(rows, 1):
-            suppressed = status is not None and values[status] == "suppressed"
-            for column, (value, look, style) in enumerate(zip(values, looks, styles, strict=True)):
-                if value is None:
-                    if suppressed and look.may_be_hidden:
-                        page.write_string(row, column, "suppressed", hidden)
-                elif isinstance(value, bool):
-                    page.write_boolean(row, column, value)
-                elif isinstance(value, int | float) and math.isfinite(value):
-                    fits = value == 0 or look.least <= abs(value) < 1e15
-                    page.write_number(row, column, value, style if fits else extreme)
-                elif isinstance(value, date):
-                    page.write_datetime(row, column, value, style)
-                else:
-                    self.text(page, row, column, str(value), style)
+
+    def _styles_of(self, look: "_Look") -> Styles:
+        usual = self._number(num_format=look.format, indent=int(look.format == "@"))
+        hidden = self._number(italic=True, font_color="#666666", align="right") if look.may_be_hidden else None
+        return Styles(usual, self._number(num_format="0.0E+00"), hidden, look.least)
+
+    def _number(self, **properties: Any) -> int:
+        """A style's number in the file."""
+        return int(self.style(**properties)._get_xf_index())
 
 
 @dataclass(frozen=True)

@@ -1,41 +1,38 @@
 """An Excel workbook: a sheet of contents, and a sheet for each table that has rows."""
 
+import io
 import zipfile
 from pathlib import Path
 from textwrap import wrap
 
 import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
 
 from lexisdb.sql import Table
-from lexisdb.warehouse.exports.bundle import DICTIONARY, Bundle
+from lexisdb.warehouse.exports.bundle import DICTIONARY, INTERNAL, Bundle
 from lexisdb.warehouse.exports.placing import not_ours, replacing
+from lexisdb.warehouse.exports.sheet_rows import with_rows
 from lexisdb.warehouse.exports.sheets import Book, Sheet
 
 _MARK = "LexisDB export"
 _FIRST = ("rates", "rates_by_age", "trends", "trend_lines", "survival", "prevalence", "projections", "overdiagnosis")
 _COLUMNS = {"Sheet": 34, "Table": 40, "Rows": 12, "What it holds": 70, "Disclosure control": 70}
 _READING = (
-    "A cell that says 'suppressed' is hidden by that rule. An empty cell is unknown, withheld or does not apply. "
-    "Neither is zero."
+    "A cell that says 'suppressed' is hidden, here or in its source. An empty cell is unknown, withheld or does not "
+    "apply. Neither is zero."
 )
 
 
 def write_excel(bundle: Bundle, target: Path) -> None:
     with replacing(target, check) as path:
-        file = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True})
-        book = Book(file)
-        try:
+        frame = io.BytesIO()
+        with xlsxwriter.Workbook(frame, {"in_memory": True}) as file:
+            book = Book(file)
             file.set_properties({"title": bundle.about["title"], "comments": " ".join(bundle.headline())})
             file.set_custom_property(_MARK, f"Release {bundle.about['release']}")
             contents = book.add_sheet("Contents")
             tables = sorted(bundle.tables, key=_order)
             _contents(book, contents, bundle, [sheet for table in tables for sheet in book.add_table(bundle, table)])
-            file.close()
-        except FileCreateError as error:
-            raise error.args[0] from None
-        finally:
-            book.close_scratch_files()
+        with_rows(frame, book.bodies, path)
 
 
 def check(target: Path) -> None:
@@ -65,7 +62,7 @@ def _contents(book: Book, page: xlsxwriter.worksheet.Worksheet, bundle: Bundle, 
     if bundle.too_long:
         lines += wrap(f"Left out for their length; `--table` asks for them: {', '.join(bundle.too_long)}.", 150)
     for row, line in enumerate(lines, 1):
-        book.text(page, row, 0, line, book.style(bold=line.startswith("SYNTHETIC")))
+        book.text(page, row, 0, line, book.style(bold=line.startswith(("SYNTHETIC", INTERNAL))))
     top = len(lines) + 2
     for column, heading in enumerate(_COLUMNS):
         page.write_string(top, column, heading, book.header(heading != "Rows"))

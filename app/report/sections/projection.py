@@ -24,7 +24,8 @@ def findings(results: Results) -> Iterator[str]:
         ahead, error = rows[rows.projected], results.row("models", stratum).backtest_error_pct
         if ahead.empty or pd.isna(ahead.events.iloc[-1]):
             continue
-        if ahead[["observed_events", "events"]].notna().all(axis=None):
+        # A sum of rounded counts is not the rounded total.
+        if not results.origin.protected and ahead[["observed_events", "events"]].notna().all(axis=None):
             years = formats.period(ahead.year.min(), ahead.year_to.max())
             observed, expected = ahead.observed_events.sum(), ahead.events.sum()
             text = (

@@ -90,8 +90,12 @@ def _recent(results: Results) -> pd.DataFrame:
     parts = []
     for stratum, rows in results.each("by_age"):
         rows = rows[(rows.scenario == rows.scenario.iloc[0]) & ~rows.projected]
-        # Where observed counts are hidden, a sum of the others would mislead.
-        rows = rows if results.origin.protected else rows[rows.observed_events.notna()]
+        # A sum of rounded counts, or of those that are not hidden, would mislead.
+        rows = (
+            rows.assign(observed_events=float("nan"))
+            if results.origin.protected
+            else rows[rows.observed_events.notna()]
+        )
         rows = rows[rows.year_to > rows.year_to.max() - _RECENT_YEARS]
         groups = rows.groupby(rows.age_from // 5)
         sums = groups[["observed_events", "events"]].sum(skipna=False).assign(stratum=stratum)

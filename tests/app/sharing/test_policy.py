@@ -1,11 +1,13 @@
 """The settings of disclosure control, and that every declared table and column has a policy."""
 
+import re
+
 import pytest
 
-from lexisdb import sql
+from lexisdb import methods, sql
 from lexisdb.errors import SettingsError
 from lexisdb.settings.disclosure import Disclosure
-from lexisdb.sharing.policy import policies
+from lexisdb.sharing.policy import method_policies, policies
 
 
 def test_every_declared_table_and_column_has_a_policy():
@@ -24,17 +26,32 @@ def test_listings_are_withheld():
     assert {policy.rule for name, policy in policies().items() if name.startswith("records.")} == {"withheld"}
 
 
+def test_every_method_says_where_its_events_are():
+    assert set(method_policies()) == set(methods.names()), "state each method in app/sharing/policy.toml"
+    for name, policy in method_policies().items():
+        assert policy.table in methods.get(name).tables.values()
+
+
 @pytest.mark.parametrize(
-    ("given", "said"), [({}, "1 to 4"), ({"preset": "US"}, "0 to 15"), ({"threshold": 10}, "1 to 9")]
+    ("given", "said"),
+    [
+        ({}, "multiple of 5.*under 10"),
+        ({"preset": "US"}, "under 20"),
+        ({"threshold": 10}, "under 15"),
+        ({"round_to": 10}, "multiple of 10.*under 20"),
+        ({"round_to": 1}, "exact. Counts of 1 to 4 are hidden.*may follow from totals"),
+        ({"round_to": 1, "preset": "us"}, "Counts of 0 to 15 are hidden"),
+    ],
 )
 def test_the_rule_in_words(given, said):
-    assert f"Counts of {said} are hidden" in Disclosure.parse(given).described()
+    assert re.search(said, Disclosure.parse(given).described())
 
 
 @pytest.mark.parametrize(
     "given",
     [
         *({"threshold": value} for value in (0, 1, 2, -5, False, True, "off", 4.5)),
+        *({"round_to": value} for value in (0, 2, 6, -5, True, 2.5)),
         {"preset": "none"},
         {"preset": "us", "threshold": 3},
         {"enabled": False},

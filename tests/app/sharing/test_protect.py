@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from projects import Project, grid
-from protecting import shared_tables, small_counts, tables_of
+from protecting import shared_tables, small_counts, tables_of, with_secret
+from scipy.stats import gamma
 
 from lexisdb import sql
 from lexisdb.demo.registry import write_registry
 from lexisdb.settings.disclosure import Disclosure
-from lexisdb.sharing.protect import protected
+from lexisdb.sharing.protect import internal, protected
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.session import open_warehouse
 
@@ -28,6 +29,8 @@ source = [
 analysis = [
     { name = "rates", method = "rates", input = "incidence" },
     { name = "trend", method = "joinpoint", input = "rates", max_joinpoints = 1 },
+    { name = "direct", method = "joinpoint", input = "incidence", max_joinpoints = 0 },
+    { name = "nobody", method = "apc", input = "incidence", ages = [0, 24] },
     { name = "young_rates", method = "rates", input = "incidence", ages = [40, 54], standard = "none" },
     { name = "young", method = "joinpoint", input = "young_rates", errors = "poisson", max_joinpoints = 0 },
     { name = "stated_trend", method = "joinpoint", input = "stated", max_joinpoints = 0 },
@@ -40,24 +43,37 @@ analysis = [
 ]
 """
 CLEAN = """
+areas = { both = ["A", "B"] }
 source = [{ kind = "cases", path = "cases.csv" }]
-analysis = [
-    { name = "rates", method = "rates", input = "incidence", ages = [50, 74], compare = { area = "A" } },
-    { name = "pooled", method = "rates", input = "incidence", ages = [50, 69], by = [], cumulative_ages = [50, 69] },
-    { name = "trend", method = "joinpoint", input = "rates", max_joinpoints = 1 },
-    { name = "effects", method = "apc", input = "incidence", knots = 3 },
-]
+[[analysis]]
+name = "rates"
+method = "rates"
+ages = [50, 74]
+compare = { area = "A" }
+[[analysis]]
+name = "pooled"
+method = "rates"
+ages = [45, 74]
+where = { area = ["A", "B"] }
+by = []
+cumulative_ages = [50, 69]
 """
 
 
 def opened(project, settings):
     project.refresh(settings)
+    with_secret(project.root, 1)
     return closing(open_warehouse(Layout(project.root), records=True))
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("demo"))
+def root(tmp_path_factory):
+    return tmp_path_factory.mktemp("demo")
+
+
+@pytest.fixture(scope="module")
+def demo(root):
+    project = Project(root)
     write_registry(project.root, births_per_year=1000, seed=1, years=(1998, 2007))
     series = grid(area=["big", "tiny"], year=range(2000, 2008)).assign(population=50_000)
     series["cases"] = [60, 62, 70, 66, 71, 75, 74, 80, 9, 7, 3, 8, 6, 9, 12, 10]
@@ -109,7 +125,7 @@ def test_the_statement_is_true_of_every_table(true, shown):
         if row.treatment == "withheld":
             assert shown[name].empty
         else:
-            assert shown[name].equals(true[name]) == (row.treatment == "whole"), name
+            assert shown[name][list(true[name])].equals(true[name]) == (row.treatment == "whole"), name
 
 
 def test_no_path_and_no_number_in_a_message_leaves(true, shown):
@@ -122,28 +138,45 @@ def test_no_path_and_no_number_in_a_message_leaves(true, shown):
     assert not shown["results.fits"].message.str.contains(r"\d").any()
 
 
-def test_headline_results_come_through_rounded(true, shown):
-    rates, segments = (
-        of(shown, f"results.{table}", name) for table, name in [("rates", "rates"), ("joinpoint_segments", "trend")]
+def test_counts_and_rates_stay_near_the_truth_and_agree(true, shown):
+    rates, exact, classes = (
+        of(tables, f"results.{name}", "rates")
+        for tables, name in [(shown, "rates"), (true, "rates"), (true, "rates_by_age")]
     )
-    exact = of(true, "results.rates", "rates")
-    assert rates.events.equals(exact.events) and ((rates.rate - exact.rate).abs() < exact.se / 2).all()
+    assert (rates.events % 5 == 0).all() and (rates.events - exact.events).abs().max() in (1, 2, 3, 4)
+    np.testing.assert_allclose(rates.crude_rate, 1e5 * rates.events / exact.person_years)
+    np.testing.assert_allclose(rates.crude_ci_lower, 1e5 * gamma.ppf(0.025, rates.events) / exact.person_years)
+    heaviest = (1e5 * classes.weight / classes.person_years).groupby(classes.year).max().to_numpy()
+    assert ((rates.rate - exact.rate * rates.events / exact.events).abs() < rates.rounded_to).all()
+    assert (rates.rounded_to <= heaviest).all()
+    for name in ("rate", "se", "ci_lower", "ci_upper"):
+        assert ((rates[name] - exact[name]).abs() <= 5 * heaviest).all() and not rates[name].equals(exact[name])
+
+
+def test_a_trend_shows_the_shared_rates(true, shown):
+    segments, fitted = (of(shown, f"results.joinpoint_{name}", "trend") for name in ("segments", "fitted"))
     assert segments.annual_change_pct.equals(of(true, "results.joinpoint_segments", "trend").annual_change_pct.round(1))
-    assert of(shown, "results.joinpoint_fitted", "trend").observed.equals(rates.rate)
+    assert (
+        fitted[["observed", "se"]].to_numpy().tolist()
+        == of(shown, "results.rates", "rates")[["rate", "se"]].to_numpy().tolist()
+    )
+    # So does one that standardises the measure itself.
+    assert of(shown, "results.joinpoint_fitted", "direct").observed.equals(fitted.observed)
 
 
-def test_a_trend_through_a_hidden_year_is_withheld(true, shown):
-    fits = shown["results.fits"].set_index(["analysis", "area"]).count_status
-    assert fits["young", "synthetic"] == "suppressed" and of(shown, "results.joinpoint_fitted", "young").empty
-    assert fits["stated_trend"].to_dict() == {"big": "observed", "both": "suppressed", "tiny": "suppressed"}
-    kept = of(true, "results.joinpoint_segments", "stated_trend").query("area == 'big'").reset_index(drop=True)
-    assert of(shown, "results.joinpoint_segments", "stated_trend").equals(kept)
+def test_a_trend_through_a_hidden_year_is_withheld_and_reads_like_a_failed_one(true, shown):
+    fits = shown["results.fits"].set_index(["analysis", "area"])
+    assert of(shown, "results.joinpoint_fitted", "young").empty
+    assert fits.count_status["stated_trend"].to_dict() == {"big": "observed", "both": "observed", "tiny": "suppressed"}
+    assert of(true, "results.fits", "nobody").status.tolist() == ["failed"]
+    assert fits.loc["young", "synthetic"].iloc[-3:].tolist() == fits.loc["nobody", "synthetic"].iloc[-3:].tolist()
 
 
-def test_a_small_count_in_a_series_takes_its_total_with_it(shown):
-    hidden = shown["lexis.series"].query("count_status == 'suppressed'")
-    assert set(zip(hidden.area, hidden.year_from, strict=True)) == {("tiny", 2002), ("both", 2002)}
-    assert hidden[["events", "rate", "se"]].isna().all(axis=None)
+def test_a_series_is_rounded_and_its_rates_follow(true, shown):
+    series, exact = shown["lexis.series"], true["lexis.series"]
+    assert series.events[exact.events >= 10].notna().all() and series.rate[exact.events <= 5].isna().all()
+    np.testing.assert_allclose(series.rate, 1e5 * series.events / series.person_years)
+    assert (series.events - exact.events).abs().max() <= 4 and not (series.events % 5).any()
 
 
 def test_effects_that_give_back_the_margins_are_withheld(true, shown):
@@ -156,16 +189,21 @@ def test_effects_that_give_back_the_margins_are_withheld(true, shown):
     )
 
 
-@pytest.mark.parametrize("table", ["results.survival", "results.survival_by_age"])
-def test_no_step_of_a_survival_curve_stands_for_few_deaths(true, shown, table):
+@pytest.mark.parametrize("table", ["results.survival", "results.survival_by_age", "results.survival_conditional"])
+def test_survival_goes_in_steps_of_a_few_patients(true, shown, table):
     keys = ["analysis", "age_from", "years_since_diagnosis"]
-    rows = true[table].assign(dead=true[table].groupby(keys[:2]).deaths.cumsum())
-    assert rows.deaths.between(1, 4).any()
-    points = rows.merge(shown[table].dropna(subset="estimate"), on=keys, suffixes=("", "_shown"))
-    assert 5 in set(points.years_since_diagnosis)
-    assert not points.groupby(keys[:2]).dead.diff().fillna(points.dead).between(1, 4).any()
-    assert (points.at_risk - points.deaths >= 5).all()
-    np.testing.assert_allclose(points.estimate_shown, points.estimate, atol=0.0005)
+    points = true[table].merge(shown[table], on=keys, suffixes=("", "_shown"))
+    assert 5 in set(points.years_since_diagnosis) and points.estimate_shown.notna().all()
+    assert ((points.estimate - points.estimate_shown).abs() < points.rounded_to).all()
+    assert (points.ci_lower_shown < points.estimate_shown).all() and (
+        points.estimate_shown < points.ci_upper_shown
+    ).all()
+    if "at_risk" in points:
+        curves = points.groupby(keys[:2])
+        assert (curves.observed_shown.diff().dropna() <= 0).all() and (curves.at_risk_shown.diff().dropna() <= 0).all()
+        assert (points.rounded_to * curves.at_risk_shown.transform("max") >= 2.5).all()
+        assert len(points) >= (true[table].at_risk >= 10).sum()
+        assert points.deaths.between(1, 4).any() and points.deaths_shown[points.deaths < 5].isna().all()
 
 
 def test_the_survival_of_a_few_patients_leaves_no_row(true, shown):
@@ -176,13 +214,37 @@ def test_the_survival_of_a_few_patients_leaves_no_row(true, shown):
 
 def test_person_years_do_not_tell_how_many_men_have_cancer(true, shown):
     assert true["lexis.excluded_time"].person_years.between(0.5, 4).any()
-    cells, rates = shown["agg.rates"].query("measure == 'psa_testing'"), of(shown, "results.rates", "testing")
-    for rows in (cells, of(shown, "results.rates_by_age", "testing")):
-        assert rows[["person_years", "rate"]].isna().all(axis=None) and rows.events.notna().any()
-    assert rates.rounded_to.notna().all() and rates[["person_years", "crude_rate"]].isna().all(axis=None)
+    rates, exact = (of(tables, "results.rates_by_age", "testing") for tables in (shown, true))
+    assert not (rates.person_years % 5).any() and (exact.person_years % 5).any()
+    assert (rates.person_years - exact.person_years).abs().max() <= 4
+    np.testing.assert_allclose(rates.rate, 1e5 * rates.events / rates.person_years)
+    assert of(shown, "results.rates", "rates").person_years.equals(of(true, "results.rates", "rates").person_years)
 
 
-def test_unknown_tables_and_columns_are_withheld_and_absent_ones_are_no_fault(true, shown):
+def test_exact_counts_hide_a_small_one_with_what_its_row_derives_and_no_more(demo, true):
+    exact = shared_tables(demo, Disclosure(round_to=1))
+    assert small_counts(exact) == set()
+    for name in ("agg.rates", "results.rates", "results.rates_by_age"):
+        small = true[name].events.between(1, 4)
+        figures = [column for column in true[name] if column != "unknown_age_events"]
+        assert small.any() and exact[name].rate[small].isna().all()
+        assert exact[name][figures][~small].equals(true[name][figures][~small])
+    assert exact["results.apc_effects"].equals(true["results.apc_effects"])
+    years, counts = of(exact, "results.joinpoint_fitted", "young"), of(true, "results.rates", "young_rates").events
+    assert years.observed.isna().tolist() == counts.between(1, 4).tolist()
+
+
+def test_an_internal_copy_is_exact_and_has_no_listing_or_path(demo, true):
+    with internal(demo) as connection:
+        exact = tables_of(connection)
+        comments = connection.sql("SELECT comment FROM duckdb_tables() WHERE table_name <> 'disclosure'").fetchall()
+    assert all(text.startswith("Internal: not for sharing.") for (text,) in comments)
+    assert all(exact[name].equals(true[name]) for name in true if name.startswith(("results.", "agg.", "lexis.")))
+    assert not any(name.startswith("records.") for name in exact) and exact["meta.sources"].file.isna().all()
+    assert exact["meta.disclosure"].rule.str.startswith("Internal").all()
+
+
+def test_unknown_tables_and_columns_are_withheld_and_absent_ones_are_no_fault(true, shown, root):
     changed = true | {"results.notes": pd.DataFrame({"patient": ["Ada"]})}
     changed["results.rates"] = true["results.rates"].assign(youngest_patient=41)
     changed["meta.releases"] = true["meta.releases"].drop(columns="name")
@@ -195,7 +257,7 @@ def test_unknown_tables_and_columns_are_withheld_and_absent_ones_are_no_fault(tr
             other.execute(
                 f"CREATE SCHEMA IF NOT EXISTS {name.split('.')[0]}; CREATE TABLE {name} AS SELECT {columns} FROM rows"
             )
-        again = shared_tables(other, Disclosure())
+        again = shared_tables(other, Disclosure(), root)
     statement = again["meta.disclosure"].set_index("table_name")
     assert "results.notes" not in again and statement.treatment["results.notes"] == "withheld"
     assert "youngest_patient" in statement.reason["results.rates"]
@@ -203,20 +265,25 @@ def test_unknown_tables_and_columns_are_withheld_and_absent_ones_are_no_fault(tr
     assert all(again[name].equals(shown[name]) for name in again if name != "meta.disclosure")
 
 
-def test_data_with_no_small_count_come_through_unchanged(project):
-    cases = grid(area=["A", "B"], year=range(2000, 2008), age=range(50, 75, 5)).assign(person_years=40_000)
-    project.write("cases.csv", cases.assign(cases=np.random.default_rng(2).poisson(cases.age)))
+def test_the_same_cases_are_shown_alike_under_any_label_and_comparisons_follow(project):
+    cases = grid(area=["A", "B"], year=range(2000, 2008), age=range(45, 75, 5)).assign(person_years=40_000)
+    cases["cases"] = np.random.default_rng(2).poisson(cases.age * (cases.age >= 50))
+    both = cases.groupby(["year", "age"], as_index=False)[["person_years", "cases"]].sum().assign(area="both")
+    project.write("cases.csv", pd.concat([cases, both]))
     with opened(project, CLEAN) as connection:
-        before, after = tables_of(connection), shared_tables(connection, Disclosure(preset="us"))
-    assert all(len(before[f"results.{name}"]) for name in ("rates_ratios", "rates_cumulative", "apc_fitted"))
-    assert [name for name in before if not name.startswith("meta.") and not after[name].equals(before[name])] == []
-
-
-def test_a_rate_that_is_scaled_up_does_not_give_away_a_few_unknown_ages(project):
-    cases = grid(year=[2000, 2001], age=["0-49", "50+"]).assign(cases=20, person_years=40_000)
-    project.write("cases.csv", pd.concat([cases, pd.DataFrame([{"year": 2000, "age": "unknown", "cases": 8}])]))
-    settings = 'source = [{ kind = "cases", path = "cases.csv" }]\nanalysis = [{ method = "rates", ages = [50] }]'
-    with opened(project, settings) as connection:
-        before, after = tables_of(connection), shared_tables(connection, Disclosure(preset="us"))
-    assert before["results.rates"].rate.tolist() == pytest.approx([50 * 1.2, 50])
-    assert after["results.rates"].rate.tolist() == pytest.approx([np.nan, 50], nan_ok=True)
+        true, shown = tables_of(connection), shared_tables(connection, Disclosure())
+    rates = shown["results.rates"].set_index(["analysis", "area"]).sort_index()
+    # Nobody under 50 has the cancer, and the file gives the two areas together as well.
+    assert rates.events["rates", "both"].tolist() == rates.events["pooled"].tolist()
+    ratios, exact = (of(tables, "results.rates_ratios", "rates").query("area == 'B'") for tables in (shown, true))
+    assert ratios.reference_rate.tolist() == rates.rate["rates", "A"].tolist()
+    np.testing.assert_allclose(ratios.rate_ratio, ratios.rate / ratios.reference_rate, rtol=5e-4)
+    sirs, exact_sirs = (of(tables, "results.rates_sir", "rates").query("area == 'B'") for tables in (shown, true))
+    np.testing.assert_allclose(sirs.sir, sirs.observed / sirs.expected)
+    assert sirs.observed.tolist() == rates.events["rates", "B"].tolist()
+    # Five cases are under 2% of any of these counts, on each side of a ratio.
+    for name in ("ci_lower", "ci_upper"):
+        np.testing.assert_allclose(ratios[name], exact[name], rtol=0.04)
+        np.testing.assert_allclose(sirs[name], exact_sirs[name], rtol=0.04)
+    risks = [of(tables, "results.rates_cumulative", "pooled").cumulative_risk_pct for tables in (shown, true)]
+    np.testing.assert_allclose(*risks, rtol=0.01)

@@ -6,15 +6,9 @@ from contextlib import closing
 import pandas as pd
 import pytest
 from projects import grid
-from protecting import shared_tables
+from protecting import exported, shared_tables, with_secret
 
-from lexisdb.quality.disclosure.threshold import Threshold
 from lexisdb.settings.disclosure import Disclosure
-from lexisdb.sharing import stated
-from lexisdb.sharing.analyses import analyses
-from lexisdb.sharing.original import Original
-from lexisdb.warehouse.layout import Layout
-from lexisdb.warehouse.session import open_warehouse
 from lexisdb.warehouse.store import Store
 
 SETTINGS = """
@@ -22,7 +16,6 @@ source = [
     { kind = "population", name = "official", path = "periods.csv" },
     { kind = "population", name = "yearly", path = "years.csv" },
     { kind = "deaths", path = "deaths.csv" },
-    { kind = "cases", path = "cases.csv" },
 ]
 [[analysis]]
 name = "trend"
@@ -31,74 +24,84 @@ input = "mortality"
 population = "yearly"
 standard = "none"
 max_joinpoints = 0
-
-[[analysis]]
-name = "crude"
-method = "rates"
-input = "incidence"
-standard = "none"
-compare = { area = "B" }
+"""
+LISTING = """
+source = [{ kind = "population", path = "population.csv" }, { kind = "cases", path = "cases.csv" }]
+analysis = [{ method = "rates" }]
 """
 PLACE = {"source": "s", "area": "all", "sex": "all", "site": "all", "year_from": 2011, "year_to": 2011, "age_from": 0}
 
 
 @pytest.fixture
-def holding():
-    """Gives a release that has only the given rows."""
-    with closing(Store()) as store:
+def shared(tmp_path):
+    """Gives the shared tables of a release that has only the given rows."""
 
-        def release(table, rows):
-            store.insert(table, rows)
-            return Original(store.connection, Threshold(5))
+    def tables(rows_by_table, seed=1):
+        with closing(Store()) as store:
+            for table, rows in rows_by_table.items():
+                store.insert(table, rows)
+            with_secret(tmp_path, seed)
+            return shared_tables(store.connection, Disclosure(), tmp_path)
 
-        yield release
+    return tables
 
 
-def test_neither_a_finer_population_nor_a_crude_ratio_gives_a_count_back(project):
+def test_a_trend_over_a_finer_population_gives_no_count_back(project):
     years = grid(year=range(2001, 2011), age=["0+"])
     project.write("periods.csv", grid(year=["2001-2005", "2006-2010"], age=["0+"]).assign(person_years=50_000))
     project.write("years.csv", years.assign(person_years=10_000))
-    project.write("deaths.csv", years.assign(deaths=[2, 3, 1, 4, 3, 2, 4, 3, 1, 4]))
-    cases = grid(area=["A", "B"], year=[2011], age=["0-49", "50+"]).assign(cases=[40, 47, 51, 58], person_years=9_000)
-    project.write("cases.csv", pd.concat([cases, cases.head(1).assign(age="unknown", cases=2, person_years=None)]))
+    project.write("deaths.csv", years.assign(deaths=[2, 3, 1, 40, 30, 20, 4, 30, 10, 40]))
     project.refresh(SETTINGS)
     assert project.value("SELECT min(observed) FROM results.joinpoint_fitted") == pytest.approx(10)
-    assert project.value("SELECT rate FROM results.rates_ratios WHERE area = 'A'") == pytest.approx(89 / 0.18)
-
-    with closing(open_warehouse(Layout(project.root))) as connection:
-        shown = shared_tables(connection, Disclosure())
-    assert shown["results.joinpoint_fitted"].empty
-    ratios = shown["results.rates_ratios"].query("area == 'A'")
-    assert len(ratios) == 1 and ratios[["rate", "rate_ratio", "ci_lower", "ci_upper"]].isna().all(axis=None)
+    assert exported(project.root)["results.joinpoint_fitted"].empty
 
 
-@pytest.mark.parametrize(
-    ("counts", "hidden"),
-    [
-        # Two people in A are of neither sex.
-        ({"A male": 50, "A female": 40, "A all": 92, "B all": 130, "all all": 222}, {"A all", "all all"}),
-        # The areas would give the total again.
-        ({"A all": 92, "B all": 130, "all male": 120, "all female": 100, "all all": 222}, "every"),
-        ({"A all": 92, "B all": 130, "all male": 120, "all female": 102, "all all": 222}, set()),
-    ],
-)
-def test_a_series_hides_what_leaves_a_small_remainder(holding, counts, hidden):
-    rows = [PLACE | {"area": key.split()[0], "sex": key.split()[1], "events": n} for key, n in counts.items()]
-    shown = stated.series(holding("lexis.series", rows))["lexis.series"]
-    assert set((shown.area + " " + shown.sex)[shown.events.isna()]) == (set(counts) if hidden == "every" else hidden)
+def test_one_case_of_unknown_age_or_of_a_rare_site_leaves_no_row_or_warning(project):
+    project.write("population.csv", grid(year=[2011], age=["0-49", "50+"]).assign(person_years=90_000))
+    cases = pd.DataFrame({"site": ["C34"] * 60 + ["C18"] * 40 + ["C69"], "age": [None] + [45, 70] * 50})
+    project.write("cases.csv", cases.assign(id=cases.index, diagnosis_date="2011-07-01"))
+    project.refresh(LISTING)
+    true, shown = exported(project.root, internal=True), exported(project.root)
+    assert true["agg.rates"].age_from.isna().any() and "unknown age" in true["results.fits"].message.str.cat()
+    assert true["results.rates"].site.nunique() == 3
+    assert shown["agg.rates"].age_from.notna().all() and shown["results.rates"].unknown_age_events.isna().all()
+    assert "unknown" not in shown["results.fits"].message.astype("string").str.cat()
+    for name in ("agg.rates", "agg.quality_indicators", "lexis.coverage", "results.fits", "results.rates"):
+        assert shown[name].site.nunique() == 2, name
 
 
-@pytest.mark.parametrize(("patients", "few"), [(12, True), (1200, False)])
-def test_survival_without_counts_is_judged_by_those_that_its_errors_imply(holding, patients, few):
-    rows = [
-        PLACE
-        | {"years_since_diagnosis": year, "relative_survival": share, "se": (share * (1 - share) / patients) ** 0.5}
-        for year, share in enumerate([11 / 12, 9 / 12, 8 / 12], 1)
-    ]
-    assert holding("lexis.survival", rows).has_few == few
+def curve(dead, patients, **more):
+    """A year's survival as a `survival` analysis leaves it."""
+    share, fit = 1 - dead / patients, {"analysis": "s", "area": "all", "sex": "all", "site": "all"}
+    figures = {"estimate": share, "observed": share, "se": (share * (1 - share) / patients) ** 0.5}
+    place = fit | {"year_from": 2011, "year_to": 2011, "age_from": 0, "years_since_diagnosis": 1}
+    return {
+        "results.fits": [fit | {"method": "survival", "status": "ok"}],
+        "results.survival": [place | figures | {"estimator": "observed"} | more],
+    }
 
 
-def test_a_description_keeps_no_patient_s_date_and_settings_no_path(holding):
+def test_neither_survival_nor_its_error_counts_a_few_deaths(shared):
+    points = pd.concat(
+        shared(curve(deaths, 200, at_risk=200, deaths=deaths))["results.survival"] for deaths in (0, 1, 2, 4)
+    )
+    assert set(points.estimate) <= {1, 0.975} and points.se.nunique() == 1 and points.deaths.isna().all()
+    assert points.groupby("estimate").ci_lower.nunique().max() == 1
+
+
+@pytest.mark.parametrize(("patients", "step"), [(6, None), (1200, 0.005)])
+def test_survival_without_counts_is_judged_by_those_that_its_errors_imply(shared, patients, step):
+    points = shared(curve(patients / 3, patients))["results.survival"]
+    assert (points.rounded_to.tolist() if len(points) else []) == ([step] if step else [])
+
+
+def test_a_series_without_counts_is_judged_by_those_that_it_implies(shared):
+    rows = [PLACE | {"area": str(count), "rate": count / 7, "se": count**0.5 / 7} for count in (3, 123)]
+    small, large = shared({"lexis.series": rows})["lexis.series"].rate * 7
+    assert pd.isna(small) and 0.1 < abs(large - 123) < 6
+
+
+def test_a_description_keeps_no_patient_s_date_and_settings_no_path(shared):
     given = [
         ("2011-08-17", {}),
         ("2011-12-31", {"tables": {"other_death": "private/deaths.csv"}}),
@@ -108,7 +111,7 @@ def test_a_description_keeps_no_patient_s_date_and_settings_no_path(holding):
         {"analysis": day, "description": f"Patients followed to {day}.", "settings": json.dumps(settings)}
         for day, settings in given
     ]
-    shown = analyses(holding("meta.analyses", rows))
+    shown = shared({"meta.analyses": rows})["meta.analyses"]
     assert shown.description.str.removeprefix("Patients followed to ").tolist() == [
         "2011.",
         "2011-12-31.",

@@ -1,0 +1,173 @@
+"""What every table goes through: its counts are rounded, and what follows from them is worked out again."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from lexisdb.analytics.rates import PER
+from lexisdb.quality.disclosure import Flags, Floats, Rule, keyed, significant, step_below
+from lexisdb.sharing.cells import Scope
+from lexisdb.sharing.keys import Keys
+from lexisdb.sharing.original import Original, floats
+from lexisdb.sharing.policy import Policy, policies
+
+# Significant digits, and the most decimals.
+_DIGITS = {"three": (3, 300), "two": (2, 300), "percent": (3, 1), "slope": (2, 3)}
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The count that stands behind each row."""
+
+    true: Floats
+    keys: Floats
+    rounded: Floats
+    hidden: Flags
+
+    @property
+    def shown(self) -> Floats:
+        return np.where(self.hidden, np.nan, self.rounded)
+
+    @property
+    def moved(self) -> Floats:
+        """The factor that takes a figure from the true count to the shown one."""
+        return self.shown / np.where(self.true > 0, self.true, 1)
+
+
+@dataclass
+class Rows:
+    """A table on its way out. A treatment fills in `shown`, whose rows stay beside those of `true`."""
+
+    policy: Policy
+    true: pd.DataFrame
+    shown: pd.DataFrame
+    counts: Counts
+
+    def fill(self, **columns: Floats) -> None:
+        self.shown = self.shown.assign(**columns)
+
+
+@dataclass
+class Rounding:
+    """A release with its keys and rule, and the rates that have been shared so far."""
+
+    original: Original
+    keys: Keys
+    rule: Rule
+    rates: list[pd.DataFrame] = field(default_factory=list)
+
+    def counts(self, true: Floats, keys: Floats) -> Counts:
+        rounded = self.rule.rounded(true, keys)
+        return Counts(true, keys, rounded, self.rule.hides(rounded))
+
+    def start(self, table: str) -> Rows:
+        """The table with its counts and estimates rounded. The first of its counts stands behind the row."""
+        policy = policies()[table]
+        true = self.keys.cells.table if table == "agg.rates" else self.original.frame(table)
+        found = {name: self._column(table, true, name) for name in policy.columns("count")}
+        shown = {name: each.shown for name, each in found.items()}
+        shown |= {name: np.full(len(true), np.nan) for name in policy.columns("derived", "weighted", "share")}
+        for role, (digits, decimals) in _DIGITS.items():
+            shown |= {name: significant(floats(true[name]), digits, decimals) for name in policy.columns(role)}
+        if "person_years" in policy.columns("keep", "time"):
+            shown["person_years"] = self._time(true, policy.roles["person_years"] == "time")
+        nothing = self.counts(np.full(len(true), np.nan), np.zeros(len(true)))
+        return Rows(policy, true, true.assign(**shown), next(iter(found.values()), nothing))
+
+    def finish(self, rows: Rows) -> pd.DataFrame:
+        """The rows that may leave, with their places in the table as the index."""
+        policy, true, hidden = rows.policy, rows.true, rows.counts.hidden
+        shown = self._exact(rows) if self.rule.exact else self._rounded(rows)
+        # A model's estimates stay beside a hidden count, unless they repeat the data.
+        modelled = policy.columns(*_DIGITS) if policy.rule == "model" and policy.shows != "detail" else []
+        derived = {name for name, role in policy.roles.items() if role not in ("keep", "count", "time")}
+        for name in (derived | {"rounded_to"}).difference(modelled).intersection(shown):
+            shown[name] = shown[name].mask(hidden)
+        if policy.columns("count") or hidden.any():
+            status = true.get("count_status", pd.Series("observed", true.index)).astype(object)
+            shown["count_status"] = status.mask(hidden, "suppressed")
+        # A row that is there only if it has events would tell of them.
+        telling = policy.sparse or (true.age_from.isna().to_numpy() if "age_from" in true else False)
+        return shown[~(hidden & telling & self.rule.hides_zeros) & ~self.keys.too_rare(true, self.rule)]
+
+    def _exact(self, rows: Rows) -> pd.DataFrame:
+        true, counts = rows.true, rows.policy.columns("count")
+        small = self.rule.hides(true[counts].to_numpy(float, na_value=np.nan))
+        shown = true.assign(**{name: true[name].mask(small[:, at]) for at, name in enumerate(counts)})
+        return shown.assign(**{name: true[name].mask(small.any(axis=1)) for name in rows.policy.formulas})
+
+    def _rounded(self, rows: Rows) -> pd.DataFrame:
+        for name in rows.policy.columns("weighted"):
+            rows.fill(**{name: np.where(np.isnan(rows.counts.true), np.nan, self.rate(rows, name, rows.counts)[0])})
+        self._shares(rows)
+        for name, formula in rows.policy.formulas.items():
+            given = rows.shown.assign(z=ndtri(1 - self.alpha(rows.true) / 2))
+            values = floats(given.eval(formula, engine="python"))
+            rows.fill(**{name: np.where(rows.true[name].isna() | np.isinf(values), np.nan, values)})
+        return rows.shown
+
+    def rate(self, rows: Rows, name: str, counts: Counts, error: str | None = None) -> tuple[Floats, Floats]:
+        """A rate with its error, where its weights are not at hand. One that is shared already is shown as there."""
+        true = floats(rows.true[name])
+        se = np.full(len(true), np.nan) if error is None else floats(rows.true[error])
+        scaled = true * counts.moved
+        step = step_below(2 * scaled / counts.shown)
+        rate = keyed(scaled, step, counts.keys)
+        rounded_se = np.maximum(keyed(se * np.sqrt(counts.moved), step_below(step / 4), counts.keys), step / 4)
+        if "person_years" in rows.true:
+            crude = np.isclose(true, PER * counts.true / floats(rows.true.person_years), rtol=1e-9)
+            rate = np.where(crude, PER * counts.shown / floats(rows.shown.person_years), rate)
+        wanted = pd.DataFrame({"key": counts.keys, "true": significant(true, 10)})
+        for shared in self.rates:
+            same = wanted.merge(shared, how="left", on=["key", "true"])
+            rate, rounded_se = np.where(same.rate.isna(), [rate, rounded_se], [same.rate, same.se.mask(np.isnan(se))])
+        # A ready-made rate with neither count nor error tells of no count.
+        return np.where(np.isnan(counts.true), true, rate), np.where(np.isnan(counts.true), se, rounded_se)
+
+    def remember(self, true: pd.Series, counts: Counts, rate: Floats, se: Floats) -> None:
+        shared = pd.DataFrame({"key": counts.keys, "true": significant(floats(true), 10), "rate": rate, "se": se})
+        self.rates.append(shared.dropna(subset="rate").drop_duplicates(["key", "true"]))
+
+    def alpha(self, rows: pd.DataFrame) -> Floats:
+        return floats(self.original.setting(rows, "alpha", 0.05)) if "analysis" in rows else np.full(len(rows), 0.05)
+
+    def _column(self, table: str, rows: pd.DataFrame, name: str) -> Counts:
+        true = floats(rows[name])
+        if "population_area" in rows:
+            # Observed rates times a larger population would magnify the rounding's step.
+            true = np.where(rows.population_area.fillna(rows.area) == rows.area, true, np.nan)
+        if table == "agg.rates":
+            return self.counts(true, self.keys.of_cells())
+        if measure := policies()[table].measures.get(name):
+            whole = rows.assign(measure=measure, **{own: "all" for own in self.original.strata if own not in rows})
+            return self.counts(
+                true, self.keys.of(whole, true, lambda _name: Scope(measure, by=("area", "sex", "site")))
+            )
+        return self.counts(true, self.keys.of(rows, true))
+
+    def _time(self, rows: pd.DataFrame, always: bool) -> Floats:
+        """Person-years that are built from records are rounded: the population less them is a count of people."""
+        time = floats(rows.person_years).copy()
+        at = np.flatnonzero(always | self.keys.cells.measures(rows).isin(self._net_of_people).to_numpy())
+        time[at] = self.rule.rounded(time[at], self.keys.of_labels(rows.iloc[at], time[at]))
+        return time
+
+    def _shares(self, rows: Rows) -> None:
+        """A share goes in steps of a few cases, and of no less than its third digit."""
+        if not rows.policy.columns("share"):
+            return
+        cases = floats(rows.true.eval(rows.policy.share_of, engine="python"))
+        behind = self.counts(cases, self.keys.of_labels(rows.true, cases.round()))
+        for name in rows.policy.columns("share"):
+            true, whole = floats(rows.true[name]), 100 if name.endswith("_pct") else 1
+            step = np.maximum(step_below(whole * self.rule.round_to / behind.shown), whole / 1000)
+            rows.fill(**{name: np.where(np.isnan(cases), significant(true, 3), keyed(true, step, behind.keys))})
+
+    @cached_property
+    def _net_of_people(self) -> list[str]:
+        """The measures whose person-years leave out men with cancer or a test."""
+        query = f"SELECT DISTINCT measure FROM ({self.original.query('lexis.excluded_time')})"
+        return [name for (name,) in self.original.connection.execute(query).fetchall()]

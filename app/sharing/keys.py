@@ -1,0 +1,81 @@
+"""The key of each count. It comes from the secret and from what is counted, never from the table or the release.
+
+A cell of agg.rates has a keyed hash of its labels and count. A count that equals a sum of cells has the fractional part
+of the sum of their keys, so the same cases have the same key under any labels. Any other count is hashed itself.
+"""
+
+from collections.abc import Callable, Sequence
+from hashlib import blake2b
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.quality.disclosure import Flags, Floats, Rule
+from lexisdb.sharing.cells import Cells, Integers, Scope, bounds_of
+from lexisdb.sharing.original import Original, floats
+
+_WHOLE = 2**32
+
+
+class Keys:
+    def __init__(self, original: Original, secret: bytes) -> None:
+        self.original, self._secret = original, blake2b(secret).digest()
+        self.cells = cells = Cells(original)
+        table = cells.table
+        own = self._hashed(table, ["measure", *original.strata], floats(table.events))
+        self._of_cells = cells.with_parts(own) % _WHOLE
+
+    def of_cells(self) -> Floats:
+        """The keys of the rows of agg.rates."""
+        return self._of_cells / _WHOLE
+
+    def of(self, rows: pd.DataFrame, counts: Floats, scope: Callable[[str], Scope] | None = None) -> Floats:
+        """The keys of the rows' counts. One may be of the cases of known age, of unknown age, or of both."""
+        keys, found = np.zeros(len(rows), np.int64), ~(counts > 0)
+        if not found.all():
+            known, unknown = self.cells.sums(rows, self._of_cells, scope)
+            for events, key in (known, unknown, (known[0] + unknown[0], known[1] + unknown[1])):
+                same = ~found & np.isclose(events, counts, rtol=1e-12, atol=1e-6)
+                keys[same], found = key[same], found | same
+            keys[~found] = self._hashed(rows[~found], self._labels(rows), counts[~found])
+        return keys % _WHOLE / _WHOLE
+
+    def of_labels(self, rows: pd.DataFrame, values: Floats) -> Floats:
+        """The keys of figures that are no sum of cells."""
+        return self._hashed(rows, self._labels(rows), values) / _WHOLE
+
+    def summed(self, rows: pd.DataFrame, scope: Callable[[str], Scope] | None = None) -> tuple[Floats, Floats]:
+        """The events of known age behind rows that do not state them, and their keys."""
+        (events, keys), _unknown = self.cells.sums(rows, self._of_cells, scope)
+        return events, keys % _WHOLE / _WHOLE
+
+    def too_rare(self, rows: pd.DataFrame, rule: Rule) -> Flags:
+        """The rows of a kind of tumour that a listing has so seldom that naming it would tell of a case."""
+        kinds = [name for name in self.original.strata if name != "area" and name in rows]
+        listed = self.cells.listed(self._of_cells)
+        if not rule.hides_zeros or "site" not in kinds or listed.empty:
+            return np.zeros(len(rows), bool)
+        groups = rows[kinds].assign(_measure=self.cells.measures(rows).fillna("")).groupby([*kinds, "_measure"])
+        rare = np.zeros(groups.ngroups + 1, bool)
+        for at, (*levels, measure) in enumerate(groups.size().index):
+            own = listed[listed.measure == measure] if measure else listed
+            named = np.array([level != "all" for level in levels])
+            held = own[(own[kinds].to_numpy() == levels)[:, named].all(axis=1)]
+            if 0 < len(held) < len(own) and held.listing.all():
+                key = np.array([held.key.sum() % _WHOLE / _WHOLE])
+                rare[at] = rule.hides(rule.rounded(np.array([held.events.sum()]), key))[0]
+        return rare[groups.ngroup().fillna(-1).to_numpy(int)]
+
+    def _labels(self, rows: pd.DataFrame) -> list[str]:
+        return [name for name in (*self.original.strata, "index_date", "arm") if name in rows]
+
+    def _hashed(self, rows: pd.DataFrame, labels: Sequence[str], values: Floats) -> Integers:
+        """Whole numbers, so that no order of adding changes a sum. Zero needs no key, and adds nothing to one."""
+        keys, at = np.zeros(len(rows), np.int64), np.flatnonzero(values > 0)
+        rows = rows.iloc[at]
+        parts = [*(rows[name].tolist() for name in labels), bounds_of(rows).tolist(), values[at].round(6).tolist()]
+        digests = (
+            blake2b(ascii(row).encode(), digest_size=4, key=self._secret).digest() for row in zip(*parts, strict=True)
+        )
+        keys[at] = np.frombuffer(b"".join(digests), "<u4")
+        return keys

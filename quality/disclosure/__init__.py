@@ -1,1 +1,0 @@
-"""The mathematics of hiding small counts: arrays in, arrays out."""
