@@ -55,10 +55,10 @@ def figures(
     each: Annotated[bool, typer.Option("--each", help="Give each stratum figures of its own.")] = False,
     release: Release = None,
     share: Annotated[
-        bool, typer.Option("--share/--internal", help="Hide small counts, or draw everything for use in the registry.")
+        bool, typer.Option("--share/--internal", help="Round and hide counts, or draw everything for use in the registry.")
     ] = True,
 ) -> None:
-    """Write the figures as SVG and PNG files, with small counts hidden unless --internal is given."""
+    """Write the figures as SVG and PNG files, under disclosure control unless --internal is given."""
     from lexisdb.commands.figures import run
 
     run(project, output, format or (), analysis or (), where or (), each, release, share)
