@@ -11,7 +11,7 @@ from lexisdb.warehouse import engine
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
-gc.set_threshold(100_000)  # as `lexisdb refresh` does
+gc.set_threshold(100_000)  # as the command line does
 
 
 @pytest.fixture(scope="session", autouse=True)

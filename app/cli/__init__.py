@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that starting up stays quick."""
 
+import gc
 import os
 import sys
 
@@ -9,6 +10,7 @@ from lexisdb.errors import LexisError
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # the libraries and Ibis make millions of objects, and hardly any garbage
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     try:

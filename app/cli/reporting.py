@@ -55,7 +55,8 @@ def figures(
     each: Annotated[bool, typer.Option("--each", help="Give each stratum figures of its own.")] = False,
     release: Release = None,
     share: Annotated[
-        bool, typer.Option("--share/--internal", help="Round and hide counts, or draw everything for use in the registry.")
+        bool,
+        typer.Option("--share/--internal", help="Round and hide counts, or draw everything for use in the registry."),
     ] = True,
 ) -> None:
     """Write the figures as SVG and PNG files, under disclosure control unless --internal is given."""

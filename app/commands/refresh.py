@@ -1,6 +1,5 @@
 """lexisdb refresh"""
 
-import gc
 import json
 import sys
 import time
@@ -25,7 +24,6 @@ def run(
     **options: Any,
 ) -> None:
     """`options` are those of `lexisdb.refresh`."""
-    gc.set_threshold(100_000)  # the libraries and Ibis make millions of objects, and hardly any garbage
     start = time.monotonic()
 
     def report(facts: dict[str, Any], exit_code: int) -> None:

@@ -68,7 +68,7 @@ def _copied(
     source_of: Callable[[Original], Source],
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     with closing(engine.connect()) as copy:
-        copy.execute("ATTACH ':memory:' AS warehouse; USE warehouse")
+        copy.execute("ATTACH ':memory:' AS warehouse; USE warehouse; BEGIN")
         if scratch is not None:
             copy.execute(f"SET temp_directory = {sql.quote(scratch.absolute() / 'spill')}")
         [(database,)] = connection.execute("SELECT current_database()").fetchall()
@@ -79,7 +79,7 @@ def _copied(
             known = (name for name in original.present if name in policies() and name in sql.tables())
             tables = [name for name in known if not name.startswith("records.")]
             state(original, copy, {name: fill(original, copy, name, source, rule) for name in tables}, rule)
-        yield copy
+        yield copy.execute("COMMIT")
 
 
 class _Protection:

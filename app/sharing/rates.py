@@ -25,6 +25,7 @@ class Rates:
         self._period = ["analysis", *self.original.strata, "year", "year_to"]
         self._classes = self.original.frame("results.rates_by_age")
         self._inputs: list[pd.DataFrame] = []
+        self._rates: Rows
 
     def rates(self, rows: Rows) -> None:
         classes, true, time = self._classes, rows.true, floats(rows.shown.person_years)
@@ -37,7 +38,7 @@ class Rates:
         for prefix in ("crude_", ""):
             self.rounding.remember(true[prefix + "rate"], rows.counts, figures[prefix + "rate"], figures[prefix + "se"])
         self._note_input(rows, true.analysis, true.year)
-        self._own = true[self._period].assign(_place=np.arange(len(true))), rows
+        self._rates = rows
 
     def rates_by_age(self, rows: Rows) -> None:
         rows.fill(**dict(zip(_ESTIMATE, self._crude(rows), strict=True)))
@@ -56,7 +57,8 @@ class Rates:
 
     def rates_ratios(self, rows: Rows) -> None:
         """The ratio and its limits are worked out from the two rates as they are shown."""
-        places, rates = self._own
+        rates = self._rates
+        places = rates.true[self._period].assign(_place=np.arange(len(rates.true)))
         at = rows.true[self._period].merge(places, how="left")._place.to_numpy()
         own = Counts(*(values[at] for values in vars(rates.counts).values()))
         rate, se = (floats(rates.shown[name])[at] for name in ("rate", "se"))
@@ -65,8 +67,6 @@ class Rates:
         guess = floats(rows.true.reference_rate) * se / rate * np.sqrt(own.shown / np.maximum(theirs.true, 1))
         guessed = replace(rows, true=rows.true.assign(_se=guess))
         reference, reference_se = self.rounding.rate(guessed, "reference_rate", theirs, "_se")
-        plain = (rates.true.standard == "none").to_numpy()[at] & np.isnan(reference_se)
-        reference_se = np.where(plain, reference / np.sqrt(theirs.shown), reference_se)
         sides = (map(_sum, *side) for side in ((rate, se), (reference, reference_se)))
         ratios = [vars(each).values() for each in map(rate_ratio, *sides, self.rounding.alpha(rows.true))]
         figures = significant(np.array([list(each) for each in ratios]), 4).T
@@ -116,7 +116,7 @@ class Rates:
         true, step = rows.true, np.full(len(rows.true), float(self.rounding.rule.round_to))
         index = floats(true.completeness.fillna(1))
         alive = floats(true.events) * index
-        counts = rows.counts = self.rounding.counts(alive, self.rounding.keys.of_labels(true, alive))
+        counts = rows.counts = self.rounding.counts(alive, self.rounding.keys.of(true, alive))
         events = keyed(counts.shown / index, step, counts.keys)
         lower, upper = poisson_limits(counts.shown, self.rounding.alpha(true))
         rows.fill(events=events, ci_lower=lower * events / counts.shown, ci_upper=upper * events / counts.shown)

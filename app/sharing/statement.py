@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.sharing.original import Original
@@ -61,8 +62,11 @@ def fill(
         copy.execute(declared.definition())
         return Outcome("withheld", policy.reason) if policy.rule == "withheld" else Outcome("whole", _WHOLE)
     rows = rows_of(name)
-    source = rows if isinstance(rows, pd.DataFrame) else original.connection.execute(rows).to_arrow_reader()
-    given = list(rows) if isinstance(rows, pd.DataFrame) else source.schema.names
+    if isinstance(rows, str):
+        source = original.connection.execute(rows).to_arrow_reader()
+    else:
+        source = pa.Table.from_pandas(rows, preserve_index=False)
+    given = source.schema.names
     added = [column for column in _ADDED if column.name in given and column.name not in declared.column_names]
     table = replace(declared, columns=(*declared.columns, *added))
     copy.execute(table.definition())

@@ -32,9 +32,12 @@ class Bundle:
     """The tables that a workbook leaves out for their length."""
 
     def query(self, table: Table) -> str:
+        return f"SELECT * FROM {self.rows(table)} ORDER BY ALL"
+
+    def rows(self, table: Table) -> str:
+        """What follows FROM in a query of the table. The dictionary describes only the tables that are written."""
         only = ", ".join(quote(other.name) for other in self.tables)
-        where = f"WHERE table_name IN ({only})" if table.name == DICTIONARY else ""
-        return f"SELECT * FROM {table.name} {where} ORDER BY ALL"
+        return f"{DICTIONARY} WHERE table_name IN ({only})" if table.name == DICTIONARY else table.name
 
     def batches(self, table: Table) -> pa.RecordBatchReader:
         return self.connection.execute(self.query(table)).to_arrow_reader(100_000)

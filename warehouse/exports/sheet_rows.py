@@ -44,17 +44,19 @@ class Styles:
 
 @dataclass(frozen=True)
 class Body:
-    """`size` rows of a table from its row `first`. `mark` is the style of the column that says they are internal."""
+    """A table's rows, or `size` of them from `first`. `mark` is the style of a column that says they are internal."""
 
     bundle: Bundle
     table: Table
     styles: list[Styles]
-    first: int
     size: int
     mark: int | None
+    first: int | None
 
     def chunks(self) -> Iterator[bytes]:
-        query = f"{self.bundle.query(self.table)} LIMIT {self.size} OFFSET {self.first}"
+        query = self.bundle.query(self.table)
+        if self.first is not None:
+            query += f" LIMIT {self.size} OFFSET {self.first}"
         start = "" if self.mark is None else _text(INTERNAL, self.mark)
         number = 2
         for batch in self.bundle.connection.execute(query).to_arrow_reader(_ROWS_AT_ONCE):

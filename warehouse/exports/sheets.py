@@ -61,10 +61,9 @@ class Book:
 
     def add_table(self, bundle: Bundle, table: Table) -> list[Sheet]:
         """A table that is longer than a sheet continues on further sheets."""
-        [(total,)] = bundle.connection.execute(f"SELECT count(*) FROM ({bundle.query(table)})").fetchall()
+        total, looks = _looks(bundle, table)
         if not total:
             return [Sheet(table, None, 0)]
-        looks = _looks(bundle, table)
         schema, _, short = table.name.partition(".")
         title = short.replace("_", " ").capitalize() if schema == "dashboard" else table.name
         sheets, mark = [], self._number(bold=True, font_color=_RED, indent=1) if bundle.about["internal"] else None
@@ -72,7 +71,7 @@ class Book:
             page, size = self.add_sheet(title), min(ROWS_PER_SHEET, total - first)
             self._head(page, table, looks, size, bundle.about["internal"])
             styles = [self._styles_of(look) for look in looks]
-            self.bodies[page.index + 1] = Body(bundle, table, styles, first, size, mark)
+            self.bodies[page.index + 1] = Body(bundle, table, styles, size, mark, first if size < total else None)
             part = f", rows {first + 1:,} to {first + size:,} of {total:,}" * (size < total)
             sheets.append(Sheet(table, page.name, size, part))
         return sheets
@@ -112,15 +111,17 @@ class _Look:
     may_be_hidden: bool = False
 
 
-def _looks(bundle: Bundle, table: Table) -> list[_Look]:
+def _looks(bundle: Bundle, table: Table) -> tuple[int, list[_Look]]:
+    """The number of rows, and how each column should look."""
     measures = (
         f"[max(length({c.name}::VARCHAR)), NULL, NULL]"
         if c.type != "DOUBLE"
         else f"[max(abs({c.name})), min(({c.name} = round({c.name}))::INTEGER), median(nullif(abs({c.name}), 0))]"
         for c in table.columns
     )
-    [found] = bundle.connection.execute(f"SELECT {', '.join(measures)} FROM {table.name}").fetchall()
-    return [_look(column, *measured) for column, measured in zip(table.columns, found, strict=True)]
+    query = f"SELECT count(*), {', '.join(measures)} FROM {bundle.rows(table)}"
+    [(total, *found)] = bundle.connection.execute(query).fetchall()
+    return total, [_look(column, *measured) for column, measured in zip(table.columns, found, strict=True)]
 
 
 def _look(column: Column, largest: float | None, whole: float | None, typical: float | None) -> _Look:
