@@ -61,18 +61,18 @@ def lung_ratios(sex):
     return product(*(LUNG[sex][term] for term in ("age", "period", "cohort")))
 
 
-def lung_survival(sex, years):
+def lung_survival(sex, years, ratios=None):
     """Survival by time and cell. After five years the hazard of years 3 to 5 goes on."""
-    ratios = lung_ratios(sex)
+    ratios = lung_ratios(sex) if ratios is None else ratios
     hazard = -np.log(LUNG[sex]["survival"]) / ratios[4, 0]
     later = hazard[2] + 25 * (hazard[2] - hazard[1]) / 2
     return np.exp(-np.outer(np.interp(years, [0, 1, 3, 5, 30], [0, *hazard, later]), ratios))
 
 
-def lung_table(rng, sex):
+def lung_table(rng, sex, ratios=None):
     """The paper's patients by month and cell, diagnosed evenly in each period and followed to the end of 2004."""
     months = np.arange(361)
-    living = lung_survival(sex, months / 12).T
+    living = lung_survival(sex, months / 12, ratios).T
     longest = np.tile(360 - 60 * np.arange(5), 9)[:, None]
     followed = np.clip((longest - months) / 60, 0, 1)
     dying, leaving = -np.diff(living) * followed[:, :-1], living[:, 1:] * -np.diff(followed)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from survival_simulations import LUNG, lung_ratios, lung_table
+from survival_simulations import LUNG, lung_ratios, lung_table, product
 
 import lexisdb
 from lexisdb.analytics.cox_apc import effects, fit_cox
@@ -14,8 +14,10 @@ from . import SHARED
 from .findings import PERCENT, RELATIVE, Basis, Finding, compared, covered
 
 NOT_REPRODUCED = [
-    "The effects printed by Mdzinarishvili et al. (2011) do not come back from cells built of them, even without "
-    "noise, because they hold a cohort trend. The paper's patients were not at hand, and its cell sizes are assumed."
+    "The effects printed by Mdzinarishvili et al. (2011), from cells that are their product. The men's cohort effects "
+    "rise by about 1% a cohort, and the method that the paper describes moves any such trend into age and period. The "
+    "paper's own cells are not printed.",
+    "The paper's error for the women's last cohort, which rests on one corner cell whose size had to be assumed.",
 ]
 AS_IN_R = {"time_unit": "day", "zero_follow_up": "drop", "by": [], "tumours": "all"}
 RUNS, ANCHOR, ANCHOR_CELL = 300, (4, 2), 22
@@ -37,6 +39,33 @@ def findings() -> Iterator[Finding]:
     yield compared(Basis.R, what, cells, "in the log ratio", 1e-8)
     yield compared(Basis.R, "The same: likelihoods, score tests and Wald tests", statistics, RELATIVE, 1e-9)
     yield from lung_cancer()
+    yield from against_the_truth()
+
+
+def joined(logs: np.ndarray, covariance: np.ndarray, rule: str) -> np.ndarray:
+    terms = effects(logs.reshape(9, 5), covariance, ANCHOR, rule).values()
+    return np.hstack([(term.ratio, term.log_se) for term in terms])
+
+
+def against_the_truth() -> Iterator[Finding]:
+    """The women's study, scored against the effects that made the data."""
+    random, terms = np.random.default_rng(5001), LUNG["female"]
+    for what, cohort in (
+        ("The women's study without cohort effects, against the true effects", np.ones(13)),
+        ("Wrong model: the same with a wave of 2% in the cohorts", np.exp(0.02 * np.sin(np.arange(-6, 7) * np.pi / 2))),
+    ):
+        truth, ratios = (
+            np.concatenate([terms["age"], terms["period"], cohort]),
+            product(terms["age"], terms["period"], cohort),
+        )
+        fits = (fit_cox(lung_table(random, "female", ratios), ANCHOR_CELL) for _run in range(RUNS))
+        runs = np.array([joined(fit.coefficients, fit.covariance, "delta") for fit in fits])
+        free = runs[0, 1] > 0
+        yield covered(what, np.abs(np.log(runs[:, 0, free] / truth[free])) <= 1.96 * runs[:, 1, free])
+    yield (
+        "The links of age and period average over cohorts, so they take in a part of any true cohort effects. The "
+        "limits do not allow for that."
+    )
 
 
 def lung_cancer() -> Iterator[Finding]:
@@ -44,13 +73,10 @@ def lung_cancer() -> Iterator[Finding]:
     table, random = pd.read_csv(SHARED / "published/seer_lung_apc_effects.csv"), np.random.default_rng(1)
     ratios, errors, means, hits = [], [], [], {"delta": [], "paper": []}
 
-    def joined(logs: np.ndarray, covariance: np.ndarray, rule: str) -> np.ndarray:
-        terms = effects(logs.reshape(9, 5), covariance, ANCHOR, rule).values()
-        return np.hstack([(term.ratio, term.log_se) for term in terms])
-
     for sex in LUNG:
         fits = [fit_cox(lung_table(random, sex), ANCHOR_CELL) for _run in range(RUNS)]
-        truth, se = joined(np.log(lung_ratios(sex)), np.mean([fit.covariance for fit in fits], axis=0), "paper")
+        covariance = np.mean([fit.covariance for fit in fits], axis=0)
+        truth, se = joined(np.log(lung_ratios(sex)), covariance, "paper")
         printed, free = table[table.sex == sex], se > 0
         ratios.append((truth[free], printed.hazard_ratio[free]))
         errors.append(((truth * se)[free], printed.se[free]))

@@ -38,7 +38,7 @@ CREATE TABLE results.cox_apc_effects (
     is_anchor BOOLEAN,    -- True for the class of the anchor cell, whose effect is 1.
     hazard_ratio DOUBLE,  -- The product of the links from the anchor; null if a link has no pair of cells.
     se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
-    p_value DOUBLE        -- Two-sided p-value of (hazard_ratio - 1) / se. The limits are on the log scale.
+    p_value DOUBLE        -- Two-sided p-value of the log ratio; with errors 'paper', of (hazard_ratio - 1) / se.
 );
 
 -- Each class against its neighbour on the anchor's side. The method assumes that the cohorts' links are near 1.
@@ -51,7 +51,7 @@ CREATE TABLE results.cox_apc_links (
     pairs INTEGER,           -- Pairs of cells in the link.
     hazard_ratio DOUBLE,     -- The inverse-variance weighted mean of the pairs' ratios.
     se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
-    p_value DOUBLE           -- Two-sided p-value of (hazard_ratio - 1) / se.
+    p_value DOUBLE           -- Two-sided p-value, as in cox_apc_effects.
 );
 
 -- Chi-square tests of the Cox model.

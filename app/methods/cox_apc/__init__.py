@@ -19,6 +19,8 @@ from lexisdb.methods.cox_apc.options import CoxApcOptions
 ASSUMPTION = "A linear cohort trend is not identified: by assumption it is assigned to age and period."
 _NAMED = 4
 _DOUBTFUL = 0.001
+# A large registry rejects proportional hazards on the slightest departure, so a warning also needs one of this size.
+_LARGE_DEPARTURE = 0.1
 
 
 class CoxApc(Method[CoxApcOptions]):
@@ -75,8 +77,8 @@ class CoxApc(Method[CoxApcOptions]):
         results = {
             "models": pd.DataFrame([summary]),
             "cells": tables.cells(grid, fit, anchor, alpha),
-            "effects": tables.effects(grid, terms, alpha),
-            "links": tables.links(grid, terms, alpha),
+            "effects": tables.effects(grid, terms, options),
+            "links": tables.links(grid, terms, options),
             "tests": tables.tests(fit),
             "survival": tables.survival(grid, fit, alpha, daily=options.time_unit == "day"),
             "baseline": tables.baseline(fit),
@@ -128,10 +130,13 @@ def _doubts(grid: Grid, fit: CoxFit, terms: Mapping[str, Effect]) -> Iterator[st
             bounds = grid.cohorts if term == "cohort" else grid.ages if term == "age" else grid.years
             named = ", ".join(label(*each) for each in bounds[broken])
             yield f"No chain of cells with estimates leads to the {term} effect of {named}. Use wider classes."
-    if tables.p_value(*fit.tests["proportional_hazards"]) < _DOUBTFUL:
+    statistic, df = fit.tests["proportional_hazards"]
+    # About the root mean square change of the cells' log ratios over one standard deviation of the test's clock.
+    departure = np.sqrt(max(statistic - df, 0) / fit.table.deaths.sum())
+    if tables.p_value(statistic, df) < _DOUBTFUL and departure > _LARGE_DEPARTURE:
         yield (
-            f"The hazards are not proportional (p < {_DOUBTFUL}), so the ratios are averages over each cell's "
-            "follow-up. Judge how much this matters from the log-minus-log plot."
+            f"The hazards are not proportional (p < {_DOUBTFUL}): a cell's ratio typically varies by {departure:.0%} "
+            "about its average over follow-up. Compare the curves in the log-minus-log plot."
         )
 
 

@@ -11,6 +11,7 @@ from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.cox_apc import CoxFit, Effect
 from lexisdb.analytics.intervals import two_sided
 from lexisdb.methods.cox_apc.grid import Grid
+from lexisdb.methods.cox_apc.options import CoxApcOptions
 
 # Survival is given after these months, and then yearly.
 _EARLY = np.array([1, 2, 3, 6, 9, 18]) / 12
@@ -27,20 +28,20 @@ def cells(grid: Grid, fit: CoxFit, anchor: int, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(grid.bounds(cell) | counts | estimates | _limits(np.exp(logs), se, alpha))
 
 
-def effects(grid: Grid, terms: Mapping[str, Effect], alpha: float) -> pd.DataFrame:
+def effects(grid: Grid, terms: Mapping[str, Effect], options: CoxApcOptions) -> pd.DataFrame:
     parts = []
     for term, effect in terms.items():
         own = _classes(grid, term) | {"is_anchor": np.arange(len(effect.ratio)) == effect.anchor}
-        parts.append(own | _ratios(effect.ratio, effect.log_se, alpha))
+        parts.append(own | _ratios(effect.ratio, effect.log_se, options))
     return _stacked(parts)
 
 
-def links(grid: Grid, terms: Mapping[str, Effect], alpha: float) -> pd.DataFrame:
+def links(grid: Grid, terms: Mapping[str, Effect], options: CoxApcOptions) -> pd.DataFrame:
     parts = []
     for term, effect in terms.items():
         own, level = _classes(grid, term), np.arange(len(effect.ratio))
         own |= {"neighbour_from": own["class_from"][level - np.sign(level - effect.anchor)], "pairs": effect.pairs}
-        own |= _ratios(effect.link, effect.link_log_se, alpha)
+        own |= _ratios(effect.link, effect.link_log_se, options)
         parts.append({name: values[level != effect.anchor] for name, values in own.items()})
     return _stacked(parts)
 
@@ -112,10 +113,11 @@ def _classes(grid: Grid, term: str) -> dict[str, Any]:
     return {"term": np.full(len(first), term), "class_from": first, "class_to": np.where(last == OPEN, np.nan, last)}
 
 
-def _ratios(ratio: np.ndarray, log_se: np.ndarray, alpha: float) -> dict[str, Any]:
+def _ratios(ratio: np.ndarray, log_se: np.ndarray, options: CoxApcOptions) -> dict[str, Any]:
     with np.errstate(invalid="ignore"):
-        p_value = two_sided(ndtr(-np.abs(ratio - 1) / (ratio * log_se)))
-    return {"hazard_ratio": ratio, "se": ratio * log_se, "p_value": p_value} | _limits(ratio, log_se, alpha)
+        distance = 1 - 1 / ratio if options.errors == "paper" else np.log(ratio)
+        p_value = two_sided(ndtr(-np.abs(distance) / log_se))
+    return {"hazard_ratio": ratio, "se": ratio * log_se, "p_value": p_value} | _limits(ratio, log_se, options.alpha)
 
 
 def _limits(ratio: np.ndarray, log_se: np.ndarray, alpha: float) -> dict[str, Any]:

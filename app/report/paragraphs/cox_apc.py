@@ -26,6 +26,10 @@ def sentences(account: Account) -> Iterator[str]:
     )
     if account.used("models", "has_cohorts") == [False]:
         yield "Cohort effects could not be estimated in these classes."
+    tests = account.results["tests"]
+    if rejected := int((tests.p_value[tests.test == "proportional_hazards"] < 0.05).sum()):
+        where = f" in {rejected:,} of the strata" if account.results.several else ""
+        yield f"A score test rejected proportional hazards at 5%{where}, so the ratios are averages over follow-up."
     yield "A linear cohort trend is not identified, and the method assigns it to age and period."
     errors = "come from the delta method with the cells' full covariance"
     if account["errors"] == "paper":
