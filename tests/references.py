@@ -36,6 +36,25 @@ def nci_table(shared, run, table):
     return pd.read_csv(shared / f"files/joinpoint/{run}.{table}.txt", sep=";", skipinitialspace=True)
 
 
+def nci_apc_example(shared, name):
+    lines = (shared / f"files/nci-apc/{name}.csv").read_text().splitlines()
+    year, age, width = (int(line.split(":")[1].strip(", ")) for line in lines[2:5])
+    numbers = np.loadtxt(lines[5:], delimiter=",")
+    row, column = width * np.indices(numbers[:, ::2].shape).reshape(2, -1)
+    years = [f"{first}-{first + width - 1}" for first in year + column]
+    counts = {"cases": numbers[:, ::2].ravel(), "person_years": numbers[:, 1::2].ravel()}
+    return pd.DataFrame({"age": age + row, "year": years, **counts})
+
+
+def nci_apc_functions(shared, result):
+    """Each drift and estimable function of Holford's table with its limits: in `result`, and by NCI's tool."""
+    theirs = pd.read_csv(shared / "reference-2/expected/nci_apc_Holford1983Biometrics_functions.csv")
+    drifts, columns = result.drifts.assign(estimate=result.drifts.annual_change_pct), list(theirs.columns[2:])
+    ours = pd.concat([drifts[drifts.drift == "net"], result.curves, drifts[drifts.drift == "local"]])
+    assert ours.midpoint.fillna(ours.mean_age).fillna(0).tolist() == theirs["at"].fillna(0).tolist()
+    return ours[columns].to_numpy(), theirs[columns].to_numpy()
+
+
 def cansurv(shared, rows):
     """CanSurv's survival and cured share at each row of results.cure_fitted."""
     estimates = pd.read_csv(shared / "files/seerstat/groupdata_example_cansurv.csv", skipinitialspace=True).estimate

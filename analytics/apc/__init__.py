@@ -2,7 +2,7 @@
 
 from lexisdb.analytics.apc.effects import Convention, Effects, effects
 from lexisdb.analytics.apc.estimable import Estimable, estimable_functions
-from lexisdb.analytics.apc.knots import Candidate, choose_knots, place_knots
+from lexisdb.analytics.apc.knots import Candidate, choose_knots, close_knots, place_knots
 from lexisdb.analytics.apc.model import TERMS, ApcModel, Cells, Contrast, DevianceRow, Knots, fit_apc
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "Estimable",
     "Knots",
     "choose_knots",
+    "close_knots",
     "effects",
     "estimable_functions",
     "fit_apc",

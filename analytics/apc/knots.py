@@ -16,6 +16,8 @@ from lexisdb.errors import FitError
 
 Placement = Literal["events", "cells"]
 Criterion = Literal["aic", "least_squares"]
+SPAN_EVENTS = 50
+_CLOSEST = {"age": 5, "period": 1, "cohort": 5}
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,25 @@ class Candidate:
 def place_knots(cells: Cells, term: str, count: int, placement: Placement = "events") -> Floats:
     values = getattr(cells, term).round(DECIMALS)
     return event_knots(values, cells.events, count) if placement == "events" else cell_knots(values, count)
+
+
+def close_knots(cells: Cells) -> Knots:
+    """Knots from end to end of each term, as close as the events allow: down to a year of period, and five otherwise.
+
+    So many leave little of a real curve unfitted, which limits could not allow for.
+    """
+    knots = {}
+    for name in TERMS:
+        term = cells.term(name)
+        levels, totals = term.levels, term.totals(cells.events)
+        reached, chosen = np.cumsum(totals) - totals / 2, [0]
+        for at in range(1, len(levels) - 1):
+            years = min(levels[at] - levels[chosen[-1]], levels[-1] - levels[at])
+            events = min(reached[at] - reached[chosen[-1]], reached[-1] - reached[at])
+            if years >= _CLOSEST[name] - 1e-6 and events >= SPAN_EVENTS:
+                chosen.append(at)
+        knots[name] = levels[[*chosen, -1]]
+    return knots
 
 
 def choose_knots(

@@ -1,11 +1,11 @@
 """The full model, its submodels, and estimates of linear functions of its coefficients."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy.special import chdtrc, ndtr, ndtri, stdtrit
 
 from lexisdb.analytics.apc.term import Term
 from lexisdb.analytics.designs import Additive
@@ -15,6 +15,9 @@ from lexisdb.errors import FitError
 
 TERMS = ("age", "period", "cohort")
 Knots = Mapping[str, Floats]
+Fitter = Callable[[Additive, Floats, Floats], PoissonFit]
+# With fewer residual degrees of freedom, normal limits about an estimated dispersion cover under 93.5%.
+FEW_DF = 20
 
 
 @dataclass(frozen=True)
@@ -102,11 +105,25 @@ class Coefficients:
 class ApcModel:
     """log rate = age curve + drift x period + period bends + cohort bends. Every convention follows from this fit."""
 
-    def __init__(self, cells: Cells, age: Term, period: Term, cohort: Term, overdispersion: bool = False) -> None:
+    def __init__(
+        self,
+        cells: Cells,
+        age: Term,
+        period: Term,
+        cohort: Term,
+        overdispersion: bool = False,
+        fitter: Fitter = fit_poisson,
+    ) -> None:
+        self._fitter = fitter
         self.cells, self.age, self.period, self.cohort = cells, age, period, cohort
         self._fits: dict[str, tuple[PoissonFit, Additive]] = {}
         self.fit = self.submodel("dpc")
         self.scale = self.fit.variance_scale if overdispersion else 1.0
+
+    def allow_for_few_df(self, alpha: float) -> None:
+        """Where the dispersion is poorly known, scale the variances so that normal limits become Student's."""
+        if 0 < (df := self.fit.residual_df) < FEW_DF:
+            self.scale = max(1.0, self.fit.dispersion * float(stdtrit(df, alpha / 2) / ndtri(alpha / 2)) ** 2)
 
     @cached_property
     def rows(self) -> Coefficients:
@@ -119,7 +136,7 @@ class ApcModel:
     def submodel(self, parts: str) -> PoissonFit:
         if parts not in self._fits:
             columns = design(self.age, self.period, self.cohort, parts)
-            self._fits[parts] = fit_poisson(columns, self.cells.events, self.cells.person_years), columns
+            self._fits[parts] = self._fitter(columns, self.cells.events, self.cells.person_years), columns
         return self._fits[parts][0]
 
     def estimate(self, at: Floats, rows: Floats, parts: str = "dpc") -> Contrast:
@@ -141,13 +158,16 @@ class ApcModel:
         return table
 
 
-def fit_apc(cells: Cells, knots: Knots | None = None, overdispersion: bool = False) -> ApcModel:
+def fit_apc(
+    cells: Cells, knots: Knots | None = None, overdispersion: bool = False, fitter: Fitter = fit_poisson
+) -> ApcModel:
     """Fit natural splines with the given knots for each term or, without knots, factors."""
     terms = [cells.term(name, None if knots is None else knots[name]) for name in TERMS]
     for term in terms:
         if len(term.levels) < 2:
             raise FitError(f"There is a single {term.name}, and an age-period-cohort model needs at least two.")
-        if knots is None and len(empty := term.levels[term.totals(cells.events) == 0]) and cells.events.any():
+        empty = term.levels[term.totals(cells.events) == 0]
+        if knots is None and fitter is fit_poisson and len(empty) and cells.events.any():
             shown = ", ".join(f"{level:g}" for level in empty[:6]) + ", ..." * (len(empty) > 6)
             raise FitError(
                 f"There are no events at the {term.name} {shown}, so a factor has no finite estimate there. Use "
@@ -155,7 +175,7 @@ def fit_apc(cells: Cells, knots: Knots | None = None, overdispersion: bool = Fal
             )
     remedy = 'Use basis = "spline".' if knots is None else "Use fewer knots."
     try:
-        return ApcModel(cells, terms[0], terms[1], terms[2], overdispersion)
+        return ApcModel(cells, terms[0], terms[1], terms[2], overdispersion, fitter)
     except AliasedError:
         raise FitError(
             "The cells cannot tell age, period and cohort apart, even with the drift set aside. That happens with "

@@ -1,6 +1,8 @@
-"""From a registry's cells to those that a model can use, with a note on everything that is left out."""
+"""From a registry's cells to those that a model can use, with a note on any loss that could bias it."""
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from lexisdb.analytics.apc.model import TERMS, Cells
 from lexisdb.errors import FitError
 
 # Unless ages are given, the ends of the age range are cut at an age without events if that loses at most this share.
+# Events of unknown age up to this share need no note.
 _NEGLIGIBLE = 0.01
 
 
@@ -22,7 +25,7 @@ class Shape:
     age_group_width: int | None = None
     period_width: int | None = None
     open_age_mean: float | None = None
-    factor: bool = False
+    trim: bool = True
 
 
 class Table:
@@ -30,14 +33,14 @@ class Table:
 
     def __init__(self, cells: pd.DataFrame, shape: Shape) -> None:
         self.frame, self.notes = grid.checked(cells, shape.ages, "cohort")
+        if cells.events[cells.age_from < 0].sum() <= _NEGLIGIBLE * cells.events.sum():
+            self.notes = []
         self.triangles = bool(self.frame.cohort.notna().any())
         self.empty_cohorts = np.empty(0)
         if self.frame.duplicated(["age_from", "year_from", "cohort"]).any():
             raise FitError("Cells repeat. Keep strata apart, and give each age and year once.")
         if shape.open_age_mean is None:
-            self._drop(
-                self.frame.age_to == OPEN, "the open class {ages}, whose mean age is unknown (see open_age_mean)"
-            )
+            self._cut(self.frame.age_to == OPEN, "the open class {ages}, whose mean age is unknown (see open_age_mean)")
         if shape.age_group_width or shape.period_width:
             self._regroup(shape)
         self._drop(self.frame.events.isna(), "{cells} cells whose count is missing or suppressed, in {years}")
@@ -46,12 +49,10 @@ class Table:
         self._drop(self.frame.person_years == 0, "{cells} cells with events but no person-years, in {years}")
         if not self.frame.events.any():
             raise FitError("There are no events.")
-        if shape.ages is None:
+        if shape.ages is None and shape.trim:
             self._trim_ages()
         self._place(shape.open_age_mean)
         self._check_extent()
-        if shape.factor:
-            self._suit_factors()
         self.frame = self.frame.sort_values(["year_from", "age_from", "cohort"], ignore_index=True)
 
     @property
@@ -60,14 +61,20 @@ class Table:
         return Cells(*(self.frame[name].to_numpy(float) for name in names))
 
     def _drop(self, which: pd.Series | np.ndarray, what: str) -> None:
+        """Leave out cells inside the table, with a note."""
+        if which.any():
+            self.notes = [*self.notes, self._cut(which, what)]
+
+    def _cut(self, which: pd.Series | np.ndarray, what: str) -> str:
+        """Leave out an edge of the table. That needs no note, since every result states its ages and years."""
         if not which.any():
-            return
+            return ""
         gone, self.frame = self.frame[which], self.frame[~which]
         ages = label(gone.age_from.min(), gone.age_to.max())
         text = what.format(cells=len(gone), ages=ages, years=runs(grid.years_in(grid.spans(gone, "year"))))
         if self.frame.empty:
             raise FitError(f"No cell is left without {text}.")
-        self.notes.append(f"Left out: {text}{f'; {gone.events.sum():.10g} events' if gone.events.any() else ''}.")
+        return f"Left out: {text}{f'; {gone.events.sum():.10g} events' if gone.events.any() else ''}."
 
     def _regroup(self, shape: Shape) -> None:
         frame, closed = self.frame, self.frame[self.frame.age_to != OPEN]
@@ -81,11 +88,11 @@ class Table:
             periods = grid.periods_ending(periods[0][0], periods[-1][1], shape.period_width)
         if not classes or not periods:
             raise FitError("The data are narrower than one class of age_group_width by period_width.")
-        self._drop(grid.locate(frame, "year", periods) < 0, "{years}, short of a whole period")
+        self._cut(grid.locate(frame, "year", periods) < 0, "{years}, short of a whole period")
         outside = grid.locate(self.frame, "age", classes) < 0
         young = self.frame.age_from < classes[0][0]
         for end in (outside & young, outside & ~young):
-            self._drop(end[self.frame.index], "ages {ages}, short of a whole class")
+            self._cut(end[self.frame.index], "ages {ages}, short of a whole class")
         self.frame = (_triangles if self.triangles else _squares)(self.frame, classes, periods)
 
     def _trim_ages(self) -> None:
@@ -94,9 +101,9 @@ class Table:
         below, limit = totals.cumsum(), _NEGLIGIBLE * totals.sum()
         what = "ages {ages}, where some classes have no events (see `ages`)"
         if len(young := ages[(totals == 0) & (below <= limit)]):
-            self._drop(self.frame.age_from <= young[-1], what)
+            self._cut(self.frame.age_from <= young[-1], what)
         if len(old := ages[(totals == 0) & (totals.sum() - below <= limit)]):
-            self._drop(self.frame.age_from >= old[0], what)
+            self._cut(self.frame.age_from >= old[0], what)
 
     def _place(self, open_age_mean: float | None) -> None:
         """A square stands at its middle, and a triangle at its centre of gravity."""
@@ -123,8 +130,8 @@ class Table:
             hint = " If each year is the first of a longer period, set year_width." if many else ""
             self.notes.append(f"There are no cells in {runs(absent)}.{hint}")
 
-    def _suit_factors(self) -> None:
-        """A cohort without events, usual in a corner of the table, is fitted by zero and says nothing of the rest."""
+    def require_even_grid(self) -> None:
+        """Refuse a table that factors cannot fit."""
         classes, periods, cells = grid.spans(self.frame, "age"), grid.spans(self.frame, "year"), self.cells
         ages = sorted({last - first + 1 for first, last in classes if last != OPEN})
         years = sorted({last - first + 1 for first, last in periods})
@@ -140,13 +147,18 @@ class Table:
             )
         if (cells.age - self.frame.age_from.to_numpy() != years[0] / 2).any():
             raise FitError(f"For factors, open_age_mean must be {classes[-1][0] + years[0] / 2:g}, or unset.")
+
+    def without_empty_cohorts(self) -> Self:
+        """A cohort without events, usual in a corner of the table, is fitted by zero and says nothing of the rest."""
+        table, cells = copy(self), self.cells
         age, period, cohort = map(cells.term, TERMS)
         # An empty age or period is for the fit to refuse.
         if age.totals(cells.events).all() and period.totals(cells.events).all():
             totals = cohort.totals(cells.events)
-            self.empty_cohorts, empty = cohort.levels[totals == 0], totals[cohort.level] == 0
-            born = ", ".join(f"{level:g}" for level in self.empty_cohorts)
-            self._drop(empty, f"the cohorts {born}, which have no events and so no finite estimate; splines give one")
+            table.empty_cohorts, empty = cohort.levels[totals == 0], totals[cohort.level] == 0
+            born = ", ".join(f"{level:g}" for level in table.empty_cohorts)
+            table._drop(empty, f"the cohorts {born}, which have no events and so no finite estimate; splines give one")
+        return table
 
 
 def _squares(frame: pd.DataFrame, classes: list[Bounds], periods: list[Bounds]) -> pd.DataFrame:

@@ -69,8 +69,8 @@ def seer_9() -> Iterator[Finding]:
         [fit] = result.models.itertuples()
         shares = f"{fit.share_of_screen_detected:.1%}", f"{fit.share_of_all_cases:.1%}", f"{fit.mean_lead_time:.1f}"
         rows.append([name, f"{fit.deviance:,.0f} ({fit.residual_df})", *shares])
-    [fit] = lexisdb.apc(cells).models.itertuples()
-    rows.append(["`apc`, default splines", f"{fit.residual_deviance:,.0f} ({fit.residual_df})", "", "", ""])
+    [fit] = lexisdb.apc(cells, basis="spline").models.itertuples()
+    rows.append(["`apc`, splines with five knots", f"{fit.residual_deviance:,.0f} ({fit.residual_df})", "", "", ""])
     yield Table(
         f"Fits to {cells.cases.sum():,} real cases of SEER 9 in 1978-2000, under "
         "[assumed testing](umich.md#seer-9-1978-2000). The shares are of 1985-2000.",

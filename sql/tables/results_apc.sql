@@ -19,7 +19,7 @@ CREATE TABLE results.apc_models (
     residual_deviance DOUBLE,  -- Deviance of the full model.
     aic DOUBLE,                -- Akaike's criterion, from the whole Poisson likelihood.
     dispersion DOUBLE,         -- Pearson's chi-square over residual_df; about 1 for Poisson counts.
-    variance_scale DOUBLE,     -- What variances were multiplied by: 1 unless overdispersion is set.
+    variance_scale DOUBLE,     -- What variances were multiplied by: 1 for Poisson scatter, and more for overdispersion.
     annual_change_pct DOUBLE,  -- The full model's drift in percent a year; ci_lower and ci_upper are its limits.
     ci_lower DOUBLE, ci_upper DOUBLE
 );

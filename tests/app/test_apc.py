@@ -152,7 +152,7 @@ def test_net_and_local_drifts_cover_the_truth(basis, dispersion):
 
 def test_overdispersion_is_reported_and_can_widen_the_limits():
     data = table(seed=2).assign(cases=lambda cells: 6 * cells.cases)
-    plain, wide = lexisdb.apc(data, **FIVE), lexisdb.apc(data, **FIVE, overdispersion=True)
+    plain, wide = lexisdb.apc(data, **FIVE, overdispersion=False), lexisdb.apc(data, year_width=5)
     dispersion = (plain.fitted.residual**2).sum() / plain.models.residual_df[0]
     assert f"The dispersion is {dispersion:.1f}" in plain.fits.message[0]
     assert wide.fits.status[0] == "ok"
@@ -160,20 +160,21 @@ def test_overdispersion_is_reported_and_can_widen_the_limits():
     assert wide.tests.chi_square.tolist() == approx((plain.tests.chi_square / dispersion).tolist())
 
 
-def test_a_registrys_table_needs_no_settings_and_says_what_is_left_out():
+def test_a_registrys_table_needs_no_settings_and_warns_only_of_a_real_loss():
     data = table(width=1, ages=(0, 86), years=(1998, 2021), time=2e4, seed=3).astype({"age": object})
     data.loc[data.age < 20, "cases"] = 0
     data.loc[data.age == 85, "age"] = "85+"
     data.loc[len(data)] = {"year": 2000, "age": "unknown", "cases": 7}
     plain = lexisdb.apc(data)
-    for words in ("7 events of unknown age", "the open class 85+", "ages 0-19"):
-        assert words in plain.fits.message[0]
+    assert (plain.fits.status[0], plain.models.age_from[0], plain.models.age_to[0]) == ("ok", 20, 84)
+    many = lexisdb.apc(data.assign(cases=data.cases.mask(data.age == "unknown", 2000)))
+    assert many.fits.message[0] == "Left out: 2000 events of unknown age."
     trimmed = lexisdb.apc(data[data.age.isin(range(20, 85))])
     assert (trimmed.fits.status[0], plain.effects.equals(trimmed.effects)) == ("ok", True)
     assert plain.plot(3).axes[0].images
 
     grouped = lexisdb.apc(data, basis="factor", age_group_width=5, period_width=5, ages=[40], open_age_mean=87.5)
-    assert "1998-2000, short of a whole period" in grouped.fits.message[0]
+    assert (grouped.fits.status[0], grouped.models.year_from[0]) == ("ok", 2001)
     kept = data[(data.year > 2000) & data.age.isin([*range(40, 85), "85+"])]
     assert (grouped.models.n_cells[0], grouped.fitted.events.sum()) == (40, kept.cases.sum())
     assert grouped.fitted.person_years.sum() == kept.person_years.sum()
@@ -210,7 +211,7 @@ def test_a_cohort_without_events_has_no_estimate():
     result = lexisdb.apc(data, **FIVE)
     assert "the cohorts 1965, which have no events" in result.fits.message[0]
     assert result.effects.midpoint[result.effects.estimate.isna()].tolist() == [1965]
-    assert np.isfinite(lexisdb.apc(data, year_width=5).effects.estimate).all()
+    assert np.isfinite(lexisdb.apc(data, year_width=5, basis="spline").effects.estimate).all()
 
 
 @pytest.mark.parametrize(
@@ -218,6 +219,7 @@ def test_a_cohort_without_events_has_no_estimate():
     [
         ({"parametrisation": "PCA"}, SettingsError, "choose from: APC, ACP"),
         ({"basis": "factor", "knots": 4}, SettingsError, "knots does not apply"),
+        ({"reproduce": "nci", "basis": "spline"}, SettingsError, "neither splines"),
         ({"knots": {"age": 1}}, SettingsError, "from 2"),
         ({"knots": {"year": 4}}, SettingsError, "age, period and cohort"),
         ({"knot_grid": {"age": [3, 4]}}, SettingsError, 'needs knots = "aic"'),
@@ -232,6 +234,38 @@ def test_a_cohort_without_events_has_no_estimate():
 def test_bad_settings_are_explained(given, error, words):
     with pytest.raises(error, match=words):
         lexisdb.apc(table(), **{"year_width": 5} | given)
+
+
+@pytest.mark.parametrize(
+    ("data", "settings", "basis", "period_knots"),
+    [
+        (table(seed=1), {}, "factor", 0),
+        (table(seed=1), {"knots": 4}, "spline", 4),
+        (table(seed=1), {"reference_period": 1990}, "spline", 6),
+        (table(seed=1, time=800), {}, "spline", 5),
+        (table(seed=1, width=1, time=300), {}, "spline", 9),
+    ],
+)
+def test_the_basis_is_the_richest_that_the_table_and_the_settings_allow(data, settings, basis, period_knots):
+    result = lexisdb.apc(data, year_width=data.year.drop_duplicates().diff().iloc[1].astype(int), **settings)
+    assert {*result.models.basis, *result.effects.basis} == {basis}
+    assert (result.knots.term == "period").sum() == period_knots
+
+
+def test_default_splines_follow_a_screening_peak_in_single_years():
+    data = grid(year=range(1980, 2010), age=range(40, 85, 5)).assign(person_years=1e6)
+    peak = 0.5 * np.exp(-(((data.year - 1992) / 1.5) ** 2))
+    truth = 1e5 * np.exp(log_rate(data.age + 2.5, data.year + 0.5) + peak)
+    result = lexisdb.apc(data.assign(cases=10 * truth))
+    assert result.fitted.residual.abs().max() < 0.25
+    assert lexisdb.apc(data.assign(cases=10 * truth), basis="spline").fitted.residual.abs().max() > 5
+
+
+def test_with_few_degrees_of_freedom_the_default_limits_are_students():
+    data = table(years=(1995, 2010), seed=2).assign(cases=lambda cells: 6 * cells.cases)
+    own, normal = (lexisdb.apc(data, year_width=5, **more) for more in ({}, {"overdispersion": True}))
+    assert own.models.residual_df[0] == 7
+    assert (own.drifts.log_se / normal.drifts.log_se).tolist() == approx([2.364624 / 1.959964] * 12)
 
 
 def test_very_few_events_are_a_doubt():

@@ -1,4 +1,4 @@
-"""lexisdb.apc against R's Epi::apc.fit and the published tables of Zucchetto (2014)."""
+"""lexisdb.apc against R's Epi::apc.fit, NCI's tool and the published tables of Zucchetto (2014)."""
 
 import json
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from references import FVG_KNOTS, fvg
+from references import FVG_KNOTS, fvg, nci_apc_example, nci_apc_functions
 
 import lexisdb
 
@@ -28,7 +28,9 @@ def test_every_convention_matches_epi(shared, name, file, settings):
     for key, case in expected["cases"].items():
         given = case["reference"] == "given"
         chosen = ["parametrisation", "drift_weights", *(["reference_period", "reference_cohort", "knots"] * given)]
-        result = lexisdb.apc(data, **settings, **{setting: case[setting] for setting in chosen if setting in case})
+        result = lexisdb.apc(
+            data, reproduce="epi", **settings, **{setting: case[setting] for setting in chosen if setting in case}
+        )
         model, theirs = result.models.iloc[0], curves[curves.case == key]
         assert (model.n_cells, model.events) == (expected["cells"], expected["total_cases"])
         for reference in ("reference_period", "reference_cohort"):
@@ -57,6 +59,35 @@ def test_every_convention_matches_epi(shared, name, file, settings):
             assert result.fitted.sort_values(order).fitted_events.tolist() == approx(fitted.tolist(), rel=1e-6)
 
 
+def test_epis_defaults_are_one_setting_away(shared):
+    result = lexisdb.apc(pd.read_csv(shared / "reference/data/testis_dk.csv"), ages=[15, 64], reproduce="epi")
+    theirs = pd.read_csv(shared / "reference/expected/apc_testis_1x1_spline_effects.csv")
+    theirs = theirs[theirs.case == "ACP:default"]
+    assert result.effects[["estimate", *LIMITS]].to_numpy() == approx(
+        theirs[["estimate", "lower", "upper"]].to_numpy(), rel=1e-4
+    )
+
+
+@pytest.mark.parametrize(("settings", "share", "wald"), [({}, 0.1, 0.03), ({"reproduce": "nci"}, 1e-8, 1e-8)])
+def test_holfords_table_matches_ncis_tool(shared, settings, share, wald):
+    """The Poisson fit differs from NCI's least squares by a small share of the distance to a limit."""
+    result = lexisdb.apc(nci_apc_example(shared, "Holford1983Biometrics"), **settings)
+    ours, theirs = nci_apc_functions(shared, result)
+    assert len(ours) == 103 and result.fits.status[0] == "ok"
+    assert (np.abs(ours - theirs) <= share * (theirs[:, 2:] - theirs[:, :1]) + 1e-12).all()
+    tests = pd.read_csv(shared / "reference-2/expected/nci_apc_Holford1983Biometrics_wald.csv")
+    assert result.tests.df.tolist() == tests.df.tolist()
+    assert result.tests.chi_square.tolist() == approx(tests.chi_square.tolist(), rel=wald)
+
+
+def test_ncis_fit_takes_a_count_of_zero_for_a_tenth(shared):
+    cells = nci_apc_example(shared, "ClaytonSchifflers1987StatMed")
+    zero, tenth = (
+        lexisdb.apc(cells.assign(cases=cells.cases.mask(cells.age == 25, count)), reproduce="nci") for count in (0, 0.1)
+    )
+    assert len(zero.fitted) == len(cells) and zero.curves.equals(tenth.curves)
+
+
 def test_the_knot_grid_matches_epi(shared):
     expected = pd.read_csv(shared / "reference/expected/apc_testis_1x1_aic_grid.csv")
     grid = {"age": range(3, 11), "period": [3, 4], "cohort": range(3, 13)}
@@ -74,7 +105,7 @@ def test_the_friuli_venezia_giulia_tables(shared, series, tolerance, basis):
     cells = fvg(shared, series)
     periods = np.unique(cells.period) + 2.5
     knots = {"knots": FVG_KNOTS[series] | {"period": periods}} if basis == "spline" else {}
-    result = lexisdb.apc(cells, year_width=5, basis=basis, reference_period=periods[0], **knots)
+    result = lexisdb.apc(cells, year_width=5, basis=basis, reference_period=periods[0], overdispersion=False, **knots)
     printed, deviances = (
         pd.read_csv(shared / f"published/fvg_apc_{name}.csv").query(f"series == '{series}' and model == '{basis}'")
         for name in ("effects", "deviance")

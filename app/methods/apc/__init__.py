@@ -1,5 +1,6 @@
 """The method `apc`: age-period-cohort models."""
 
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any, ClassVar
 
@@ -9,12 +10,19 @@ from scipy.special import chdtrc
 
 from lexisdb.analytics import apc
 from lexisdb.analytics.apc import ApcModel, Convention
+from lexisdb.analytics.apc.knots import SPAN_EVENTS
+from lexisdb.analytics.apc.least_squares import fit_log_rates
 from lexisdb.analytics.apc.table import Shape, Table
-from lexisdb.methods.apc.options import WEIGHTS, ApcOptions
+from lexisdb.analytics.poisson import fit_poisson
+from lexisdb.errors import FitError
+from lexisdb.methods.apc.options import DEFAULT_KNOTS, WEIGHTS, ApcOptions
 from lexisdb.methods.apc.tables import result_tables
 from lexisdb.methods.base import Fit, Inputs, Method, Selection, cells_from_lists
 
 _EVENTS_PER_PARAMETER = 5
+# Factors are chosen for a table with this many events for each level, and at most so many cohorts without any.
+_EVENTS_PER_LEVEL, _EMPTY_CORNERS = 10, 2
+_BASES = {"factor": "factors", "spline": "natural splines", None: "factors or natural splines, as each table allows"}
 
 
 class Apc(Method[ApcOptions]):
@@ -36,23 +44,24 @@ class Apc(Method[ApcOptions]):
         return inputs.triangles(options, False if squares else options.triangles)
 
     def fit(self, frame: pd.DataFrame, options: ApcOptions) -> Fit:
-        shared = {field.name: getattr(options, field.name) for field in fields(Shape) if field.name != "factor"}
-        table = Table(frame, Shape(**shared, factor=options.basis == "factor"))
-        cells = table.cells
-        knots, candidates = _place(cells, options)
-        model = apc.fit_apc(cells, knots, options.overdispersion)
-        references = options.reference_period, options.reference_cohort
-        effects = apc.effects(model, Convention(options.parametrisation, options.drift_weights, *references))
-        functions = apc.estimable_functions(model, options.reference_age, *references)
-        tables = result_tables(table, model, effects, functions, options) | {"candidates": pd.DataFrame(candidates)}
-        tables["knots"] = pd.DataFrame([{"term": n, "knot": k} for n, each in (knots or {}).items() for k in each])
-        return Fit(tables, (*table.notes, *_doubts(model, options)))
+        shared = {field.name: getattr(options, field.name) for field in fields(Shape) if field.name != "trim"}
+        table = Table(frame, Shape(**shared, trim=options.reproduce is None))
+        if options.basis is None:
+            return _richest(table, options)
+        if options.basis == "factor":
+            table.require_even_grid()
+            return _fit(table if options.reproduce == "nci" else table.without_empty_cohorts(), None, options)
+        knots, candidates = _place(table.cells, options)
+        fit = _fit(table, knots, options)
+        return Fit(fit.tables | {"candidates": pd.DataFrame(candidates)}, fit.notes)
 
     def describe(self, subject: str, options: ApcOptions) -> str:
-        basis = "factors" if options.basis == "factor" else "natural splines"
-        widened = ", widened for overdispersion" if options.overdispersion else ""
+        widened = "" if options.overdispersion is False else ", widened for any overdispersion"
+        model = "Age-period-cohort model by NCI's least squares"
+        if options.reproduce != "nci":
+            model = "Poisson age-period-cohort model"
         return (
-            f"{subject}: Poisson age-period-cohort model with {basis}, parametrisation {options.parametrisation}, "
+            f"{subject}: {model} with {_BASES[options.basis]}, parametrisation {options.parametrisation}, "
             f"cells weighted {WEIGHTS[options.drift_weights]} for the drift, "
             f"{100 * (1 - options.alpha):g}% limits{widened}."
         )
@@ -61,9 +70,39 @@ class Apc(Method[ApcOptions]):
         return cells_from_lists(lists)
 
 
-def _place(cells: apc.Cells, options: ApcOptions) -> tuple[apc.Knots | None, list[dict[str, Any]]]:
-    if options.basis == "factor":
-        return None, []
+def _richest(table: Table, options: ApcOptions) -> Fit:
+    """The first that the table supports of factors, splines with close knots, and splines with five."""
+    cells = table.cells
+    events, levels = cells.events.sum(), sum(len(cells.term(name).levels) for name in apc.TERMS)
+    with suppress(FitError):
+        table.require_even_grid()
+        own = table.without_empty_cohorts()
+        if events >= _EVENTS_PER_LEVEL * levels and len(own.empty_cohorts) <= _EMPTY_CORNERS:
+            return _fit(own, None, options, saturated=False)
+    if events >= DEFAULT_KNOTS * SPAN_EVENTS:
+        with suppress(FitError):
+            return _fit(table, apc.close_knots(cells), options, saturated=False)
+    return _fit(table, {name: apc.place_knots(cells, name, DEFAULT_KNOTS) for name in apc.TERMS}, options)
+
+
+def _fit(table: Table, knots: apc.Knots | None, options: ApcOptions, saturated: bool = True) -> Fit:
+    """Fit splines with these knots, or factors. `saturated` allows a parameter for every cell."""
+    fitter = fit_log_rates if options.reproduce == "nci" else fit_poisson
+    model = apc.fit_apc(table.cells, knots, options.overdispersion is not False, fitter)
+    if not (saturated or model.fit.residual_df):
+        raise FitError("The model leaves nothing from which to estimate the dispersion.")
+    if options.overdispersion is None:
+        model.allow_for_few_df(options.alpha)
+    references = options.reference_period, options.reference_cohort
+    effects = apc.effects(model, Convention(options.parametrisation, options.drift_weights, *references))
+    functions = apc.estimable_functions(model, options.reference_age, *references)
+    tables = result_tables(table, model, effects, functions, options)
+    tables["knots"] = pd.DataFrame([{"term": n, "knot": k} for n, each in (knots or {}).items() for k in each])
+    return Fit(tables, (*table.notes, *_doubts(model, options)))
+
+
+def _place(cells: apc.Cells, options: ApcOptions) -> tuple[apc.Knots, list[dict[str, Any]]]:
+    assert options.knots is not None
     if isinstance(options.knots, str):
         knots, best, tried = apc.choose_knots(cells, options.knot_grid, options.knot_placement, options.knot_criterion)
         return knots, [vars(candidate) | {"selected": candidate is best} for candidate in tried]
@@ -75,8 +114,8 @@ def _place(cells: apc.Cells, options: ApcOptions) -> tuple[apc.Knots | None, lis
 
 def _doubts(model: ApcModel, options: ApcOptions) -> list[str]:
     fit, notes = model.fit, []
-    if fit.dispersion > 1.5 and chdtrc(fit.residual_df, fit.deviance) < 0.001 and not options.overdispersion:
-        more = "" if options.basis == "factor" else ', or allow more knots with knots = "aic"'
+    if fit.dispersion > 1.5 and chdtrc(fit.residual_df, fit.deviance) < 0.001 and options.overdispersion is False:
+        more = "" if model.age.knots is None else ', or allow more knots with knots = "aic"'
         notes.append(
             f"The dispersion is {fit.dispersion:.1f}, so the limits are too narrow. Set overdispersion = true{more}."
         )

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.apc import TERMS, ApcModel, Contrast, Convention, Effects, Estimable
@@ -12,6 +13,9 @@ from lexisdb.analytics.apc.table import Table
 from lexisdb.analytics.rates import PER
 from lexisdb.methods.apc.options import WEIGHTS, ApcOptions
 from lexisdb.methods.base import Tables
+
+# NCI's tool rounds the normal quantile.
+_ALPHA_OF_1_96 = 2 * float(ndtr(-1.96))
 
 
 def _columns(contrast: Contrast, alpha: float, per: float | None = 1.0) -> dict[str, Any]:
@@ -32,7 +36,10 @@ def _stacked(parts: list[dict[str, Any]]) -> dict[str, Any]:
 
 def result_tables(table: Table, model: ApcModel, effects: Effects, functions: Estimable, options: ApcOptions) -> Tables:
     alpha, cells, fit = options.alpha, {name: values.to_numpy() for name, values in table.frame.items()}, model.fit
-    convention = {name: getattr(options, name) for name in ("basis", "parametrisation", "drift_weights")}
+    if options.reproduce == "nci" and alpha == 0.05:
+        alpha = _ALPHA_OF_1_96
+    convention = {name: getattr(options, name) for name in ("parametrisation", "drift_weights")}
+    convention["basis"] = "factor" if model.age.knots is None else "spline"
     convention |= {f"reference_{name}": value for name, value in effects.references.items()}
     curves = [_columns(getattr(effects, name), alpha, PER if name == "age" else 1) | {"term": name} for name in TERMS]
     nothing = np.full(len(table.empty_cohorts), np.nan)

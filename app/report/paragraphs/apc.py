@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lexisdb.analytics.apc.model import TERMS
+from lexisdb.analytics.apc.knots import SPAN_EVENTS
+from lexisdb.analytics.apc.model import FEW_DF, TERMS
 from lexisdb.report import formats
 from lexisdb.report.paragraphs.account import Account, numbers
 
 _WEIGHTS = {"cases": "weighted by their events", "person_years": "weighted by their person-years", "unit": "unweighted"}
+_TERMS = {"factor": "a factor", "spline": "a natural cubic spline"}
 _CONVENTIONS = {
     "APC": "the age curve is cross-sectional and the drift is part of the period curve",
     "ACP": "the age curve is longitudinal and the drift is part of the cohort curve",
@@ -22,19 +24,31 @@ def sentences(account: Account) -> Iterator[str]:
     shape = account.either(
         "models", "cell_shape", {"triangles": "Lexis triangles", "squares": "cells of age and period"}
     )
-    terms = "a factor" if account["basis"] == "factor" else "a natural cubic spline"
+    terms = account.either(
+        "models", "basis", _TERMS, _TERMS.get(account["basis"], "a factor or a natural cubic spline")
+    )
+    fitted = f"a Poisson age-period-cohort model {account.cite('holford1983', 'carstensen2007')}, with person-years as"
+    fitted += " the offset"
+    if account["reproduce"] == "nci":
+        fitted = f"an age-period-cohort model {account.cite('holford1983')}, with least squares on the log rates "
+        fitted += "weighted by the counts (0.1 for a count of zero)"
     yield (
         f"Counts of {account.events}{account.extent('models', 'year_from')}{f', in {shape},' * bool(shape)} were "
-        f"fitted by a Poisson age-period-cohort model {account.cite('holford1983', 'carstensen2007')}, with "
-        f"person-years as the offset and {terms} for each term."
+        f"fitted by {fitted} and {terms} for each term."
     )
+    yield _left_out(account)
     widths = {"age classes": account["age_group_width"], "periods": account["period_width"]}
     if grouped := [f"{width}-year {name}" for name, width in widths.items() if width]:
         yield f"Cells were first added up into {formats.listed(grouped)}."
     if account["open_age_mean"] is not None:
         yield f"An open age class was given a mean age of {account['open_age_mean']:g}."
-    if account["basis"] != "factor":
+    if account["basis"] == "spline":
         yield _knots(account)
+    elif "spline" in account.used("models", "basis"):
+        yield (
+            f"Knots were at least a year apart for period and five years for age and cohort, with {SPAN_EVENTS} or "
+            "more events between any two. A table too small for that had five knots a term, at quantiles of the events."
+        )
     name = account["parametrisation"]
     yield (
         f"The linear trends of the three terms cannot be told apart, so by convention ({name}) {_CONVENTIONS[name]}. "
@@ -44,11 +58,24 @@ def sentences(account: Account) -> Iterator[str]:
         if (given := account[f"reference_{term}"]) is not None:
             yield f"The reference {term} was {'the median of the events' if given == 'median' else f'{given:g}'}."
     yield f"The net drift, local drifts and other estimable functions {account.cite('rosenberg2014')} use unit weights."
-    spread = "multiplied by Pearson's dispersion where that exceeded 1" if account["overdispersion"] else ""
+    spread = "" if account["overdispersion"] is False else "multiplied by the dispersion where that exceeded 1"
     yield (
         f"The {account.level} confidence limits are Wald limits on the logarithmic scale, with "
         f"{f'variances {spread}' if spread else 'no allowance for overdispersion'}."
     )
+    if account["overdispersion"] is None and any(0 < df < FEW_DF for df in account.used("models", "residual_df")):
+        yield f"With under {FEW_DF} residual degrees of freedom, the dispersion was raised to give Student's limits."
+
+
+def _left_out(account: Account) -> str:
+    parts = ["events of unknown age"]
+    if account["open_age_mean"] is None:
+        parts.append("an open age class")
+    if account["age_group_width"] or account["period_width"]:
+        parts.append("ages or years short of a whole class")
+    if not (account["ages"] or account["reproduce"]):
+        parts.append("the youngest or oldest ages where some had no events")
+    return f"Where the data had them, the fit left out {formats.listed(parts)}."
 
 
 def _knots(account: Account) -> str:
