@@ -1,6 +1,7 @@
 """Average annual change over a range of years (Clegg, Hankey, Tiwari, Feuer and Edwards 2009)."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,10 @@ class Span(NamedTuple):
     end: float
 
 
-def requested_spans(x: Floats, options: JoinpointOptions) -> tuple[list[Span], list[str]]:
+def requested_spans(x: Floats, options: JoinpointOptions, omitted: Sequence[float]) -> tuple[list[Span], list[str]]:
     """The ranges to average over, and a note for each that the series does not cover."""
     first, last = float(x[0]), float(x[-1])
+    x = np.union1d(x, [year for year in omitted if first < year < last])
     spans, notes = [Span("full", first, last)], []
     for start, end in options.average_ranges:
         if first <= start and end <= last:

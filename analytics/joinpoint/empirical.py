@@ -2,31 +2,28 @@
 
 import math
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from lexisdb.analytics.joinpoint.averages import segment_shares
 from lexisdb.analytics.joinpoint.coding import describe_jump
-from lexisdb.analytics.joinpoint.inference import percent_change
+from lexisdb.analytics.joinpoint.inference import Change, with_limits
 from lexisdb.analytics.joinpoint.options import JoinpointOptions
 from lexisdb.analytics.joinpoint.regression import Curve, Regression
-from lexisdb.analytics.joinpoint.results import AverageChange, Joinpoint, JoinpointModel, Segment
+from lexisdb.analytics.joinpoint.results import Joinpoint, JoinpointModel
 from lexisdb.analytics.joinpoint.search import Search
 from lexisdb.analytics.joinpoint.series import Floats
-
-Change = TypeVar("Change", Segment, AverageChange)
 
 
 def with_empirical_limits(
     model: JoinpointModel, regression: Regression, search: Search, curve: Curve, options: JoinpointOptions
 ) -> JoinpointModel:
-    """The model with the limits of its joinpoints, segments, averages and jump replaced."""
+    """The model with the limits of its joinpoints, segments, averages and jump replaced, and their p-values."""
     joinpoints, coefficients = _refit_resamples(regression, search, curve, options)
     slopes, jump = coefficients[:, : curve.k + 1], model.jump
     if jump is not None:
-        limits = np.quantile(coefficients[:, -1], [options.alpha / 2, 1 - options.alpha / 2]).tolist()
-        jump = describe_jump(jump.year, jump.step, jump.step_se, jump.p_value, limits, options.log)
+        limits, p_value = _limits_and_p_value(coefficients[:, -1], options.alpha)
+        jump = describe_jump(jump.year, jump.step, jump.step_se, p_value, limits, options.log)
     knots = regression.knots(joinpoints)
     # Order statistics, rounded outward, keep the limits of a joinpoint on the grid.
     beyond = math.floor(options.alpha / 2 * (options.resamples - 1) + 1e-9)
@@ -64,11 +61,11 @@ def _refit_resamples(
 
 
 def _with_limits(change: Change, slopes: Floats, options: JoinpointOptions) -> Change:
-    lower, upper = np.quantile(slopes, [options.alpha / 2, 1 - options.alpha / 2]).tolist()
-    return replace(
-        change,
-        slope_lower=lower,
-        slope_upper=upper,
-        ci_lower=percent_change(lower, options.log),
-        ci_upper=percent_change(upper, options.log),
-    )
+    return with_limits(change, *_limits_and_p_value(slopes, options.alpha), options.log)
+
+
+def _limits_and_p_value(values: Floats, alpha: float) -> tuple[tuple[float, float], float]:
+    """The p-value is the least alpha at which the limits leave out zero, as far as the resamples can tell."""
+    lower, upper = np.quantile(values, [alpha / 2, 1 - alpha / 2]).tolist()
+    below = float(np.interp(0, np.sort(values), np.linspace(0, 1, len(values))))
+    return (lower, upper), 2 * max(min(below, 1 - below), 1 / (len(values) + 1))

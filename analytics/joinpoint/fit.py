@@ -1,12 +1,14 @@
 """A whole joinpoint analysis of one series: search, selection and inference."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lexisdb.analytics.joinpoint.autocorrelation import with_autocorrelation
 from lexisdb.analytics.joinpoint.averages import Span, average_change, requested_spans
+from lexisdb.analytics.joinpoint.averaging import with_averaged_limits
 from lexisdb.analytics.joinpoint.coding import estimated_jump, jump_year, on_new_coding, on_own_coding
 from lexisdb.analytics.joinpoint.criteria import criterion, select_by_criterion, wbic_weight
 from lexisdb.analytics.joinpoint.empirical import with_empirical_limits
@@ -22,22 +24,25 @@ from lexisdb.analytics.joinpoint.search import Search
 from lexisdb.analytics.joinpoint.series import Series, name_range, name_years
 
 
-def fit_joinpoint(series: Series, options: JoinpointOptions | None = None) -> JoinpointResult:
+def fit_joinpoint(
+    series: Series, options: JoinpointOptions | None = None, omitted: Sequence[float] = ()
+) -> JoinpointResult:
     """Fit each allowed number of joinpoints and select one. Raises `FitError` if the series cannot be fitted.
 
-    The result depends on the series and the options alone, so calls can run side by side on threads.
+    `omitted` are years that were left out of the series on purpose. They still count among its last observations.
+    The result depends on the arguments alone, so calls can run side by side on threads.
     """
     options = options or JoinpointOptions()
     options.refuse_unsupported(*error_features(series))
-    counts, count_notes = joinpoint_counts(series.x, options)
-    spans, span_notes = requested_spans(series.x, options)
+    counts = joinpoint_counts(series.x, options)
+    spans, span_notes = requested_spans(series.x, options, omitted)
     fit = _fit_least_squares if series.exposure is None else fit_counts
     result = fit(on_new_coding(series, options), counts, spans, options)
     return replace(
         result,
         selected=on_own_coding(result.selected, series.x, options),
         models=tuple(on_own_coding(model, series.x, options) for model in result.models),
-        notes=(*_series_notes(series), *count_notes, *span_notes, *result.notes, *_model_notes(result.selected)),
+        notes=(*_series_notes(series), *span_notes, *result.notes, *_model_notes(result.selected, options)),
     )
 
 
@@ -64,6 +69,8 @@ def _fit_least_squares(series: Series, counts: range, spans: list[Span], options
         k = select_by_criterion(models, options.selection)
     if options.interval == "empirical_quantile" and not models[k].exact:
         models[k] = with_empirical_limits(models[k], regression, search, curves[k], options)
+    elif options.interval == "model_averaged" and not models[k].exact:
+        models[k] = with_averaged_limits(models[k], regression, counts, options)
     return JoinpointResult(models[k], tuple(models.values()), tests, notes, options, rho)
 
 
@@ -103,7 +110,7 @@ def _series_notes(series: Series) -> list[str]:
     return [f"A count of zero was replaced by 0.5 in {name_years(series.x[series.adjusted])}."]
 
 
-def _model_notes(model: JoinpointModel) -> list[str]:
+def _model_notes(model: JoinpointModel, options: JoinpointOptions) -> list[str]:
     if model.exact:
         return [
             "The fit is exact, so there is no scatter from which to estimate standard errors, limits or p-values. "
@@ -111,10 +118,15 @@ def _model_notes(model: JoinpointModel) -> list[str]:
         ]
     missing = [name_range(s.start_year, s.end_year) for s in model.segments if math.isnan(s.slope_se)]
     notes = []
+    if model.interval != options.interval:
+        notes.append(
+            "The limits are parametric, and take the joinpoints as known: the fit is too nearly exact, or the weights "
+            "too unequal, to average over models. Check the series and its standard errors."
+        )
     if model.jump and model.jump.estimated and math.isnan(model.jump.step_se):
         notes.append(
             "The jump has no standard error: it lies so close to a joinpoint that the two cannot be told apart. "
-            'Use interval = "empirical_quantile" for its limits, or give comparability_ratio.'
+            'Use interval = "model_averaged" for its limits, or give comparability_ratio.'
         )
     if not missing:
         return notes

@@ -1,16 +1,18 @@
 """Standard errors, tests and parametric limits for the segments of a fit."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy import special
 
 from lexisdb.analytics.intervals import two_sided
 from lexisdb.analytics.joinpoint.regression import Curve, Regression
-from lexisdb.analytics.joinpoint.results import Segment
+from lexisdb.analytics.joinpoint.results import AverageChange, Segment
 from lexisdb.analytics.joinpoint.series import Floats
+
+Change = TypeVar("Change", Segment, AverageChange)
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,17 @@ def slope_fields(slope: Estimate, log: bool, alpha: float) -> dict[str, Any]:
         "ci_lower": percent_change(lower, log),
         "ci_upper": percent_change(upper, log),
     }
+
+
+def with_limits(
+    change: Change, limits: tuple[float, float], p_value: float, log: bool, se: float | None = None
+) -> Change:
+    """A segment or an average with other limits, the p-value that goes with them, and perhaps another error."""
+    fields: dict[str, Any] = {"slope_lower": limits[0], "slope_upper": limits[1], "p_value": p_value}
+    fields |= {"ci_lower": percent_change(limits[0], log), "ci_upper": percent_change(limits[1], log)}
+    if se is not None:
+        fields |= {"slope_se": se, "slope_t" if isinstance(change, Segment) else "statistic": change.slope / se}
+    return replace(change, **fields)
 
 
 def lerman_cutoff(curve: Curve, residual_df: int, alpha: float) -> float:

@@ -8,6 +8,7 @@ from scipy import special
 
 from lexisdb.analytics.joinpoint import count_kernel
 from lexisdb.analytics.joinpoint.averages import Span, average_change
+from lexisdb.analytics.joinpoint.averaging import with_averaged_limits
 from lexisdb.analytics.joinpoint.criteria import select_by_criterion, wbic_weight
 from lexisdb.analytics.joinpoint.inference import Variances, describe_segments
 from lexisdb.analytics.joinpoint.options import JoinpointOptions
@@ -17,7 +18,7 @@ from lexisdb.analytics.joinpoint.search import NoPlacementError, Search
 from lexisdb.analytics.joinpoint.series import Floats, Indices, Series, name_years
 from lexisdb.errors import FitError
 
-_MOST_OBSERVATIONS = 400
+MOST_OBSERVATIONS = 400
 _EXACT = 1e-9
 _SMALLEST_MEAN = 1e-100
 _OVERDISPERSION_LEVEL = 0.01
@@ -31,8 +32,8 @@ class CountSearch(Search):
         assert series.exposure is not None
         x, counts, n = series.x, series.rate * series.exposure, len(series)
         super().__init__(x, counts, _EXACT, options, most_joinpoints)
-        if n > _MOST_OBSERVATIONS:
-            raise FitError(f"The Poisson likelihood takes up to {_MOST_OBSERVATIONS} observations. Group the {n}.")
+        if n > MOST_OBSERVATIONS:
+            raise FitError(f"The Poisson likelihood takes up to {MOST_OBSERVATIONS} observations. Group the {n}.")
         self._x, self._exposure = x, series.exposure
         self._data = np.zeros((6, n + 1))
         self._data[:4, :n] = x, counts, series.exposure, np.log(np.where(counts > 0, series.rate, 1.0))
@@ -101,29 +102,32 @@ def fit_counts(series: Series, counts: range, spans: list[Span], options: Joinpo
         try:
             models[k] = _describe(search, search.best(k), spans, options)
         except NoPlacementError:
-            reason = f"events occur only in {name_years(series.x[series.rate > 0])}"
             if not models:
+                reason = f"events occur only in {name_years(series.x[series.rate > 0])}"
                 raise FitError(f"The trend has no finite slope: {reason}. Pool this series with others.") from None
-            notes.append(f"max_joinpoints was lowered from {counts[-1]} to {k - 1}: {reason}.")
             break
     if (events := float(series.rate @ series.exposure)) < _FEWEST_EVENTS - 1e-9:
         notes.append(f"The limits and p-values are rough: the series has only {events:.3g} events.")
     k = select_by_criterion(models, options.selection)
+    years = np.array([joinpoint.year for joinpoint in models[k].joinpoints])
+    poisson = bool(special.chdtrc(models[k].residual_df, models[k].sse) >= _OVERDISPERSION_LEVEL)
+    if options.interval == "model_averaged":
+        tried = range(min(models), max(models) + 1)
+        models[k] = with_averaged_limits(models[k], search.fit(years)[1], tried, options, poisson)
+    if not poisson:
+        notes.append(_scatter_note(models[k]))
     if k:
-        years = np.array([joinpoint.year for joinpoint in models[k].joinpoints])
         limits = search.joinpoint_limits(years, models[k].deviance + float(special.chdtri(k, options.alpha)))
         models[k] = replace(models[k], joinpoints=tuple(map(Joinpoint, years.tolist(), *limits.T.tolist())))
-    return JoinpointResult(models[k], tuple(models.values()), (), (*notes, *_scatter_notes(models[k])), options)
+    return JoinpointResult(models[k], tuple(models.values()), (), tuple(notes), options)
 
 
-def _scatter_notes(model: JoinpointModel) -> list[str]:
-    """A warning if the counts scatter more than the likelihood assumes."""
-    if special.chdtrc(model.residual_df, model.sse) >= _OVERDISPERSION_LEVEL:
-        return []
-    return [
-        f"The counts vary {model.mse:.1f} times as much as Poisson counts, so the limits are too narrow and "
-        'joinpoints may be spurious. errors = "poisson" allows for that.'
-    ]
+def _scatter_note(model: JoinpointModel) -> str:
+    narrow = "the limits are too narrow and " if model.interval == "parametric" else ""
+    return (
+        f"The counts vary {model.mse:.1f} times as much as Poisson counts, so {narrow}joinpoints may be spurious. "
+        'errors = "poisson" allows for that.'
+    )
 
 
 def _describe(search: CountSearch, joinpoints: Floats, spans: list[Span], options: JoinpointOptions) -> JoinpointModel:

@@ -8,7 +8,7 @@ from typing import Literal, TypeGuard, get_args
 from lexisdb.errors import SettingsError, suggest
 
 Selection = Literal["wbic", "bic", "bic3", "permutation"]
-Interval = Literal["parametric", "empirical_quantile"]
+Interval = Literal["model_averaged", "parametric", "empirical_quantile"]
 
 MOST_JOINPOINTS = 7
 
@@ -32,8 +32,8 @@ class JoinpointOptions:
     """The settings of a fit. One that is wrong for every series raises `SettingsError`."""
 
     min_joinpoints: int = 0
-    max_joinpoints: int | None = None
-    """By default 1 from 7 observations, and one more for every further 5, up to 5."""
+    max_joinpoints: int | Literal["nci"] | None = None
+    """By default 1 from 7 observations, and one more for every further 5, up to 5. With "nci", up to 7."""
     selection: Selection = "wbic"
     log: bool = True
     min_end: int = 2
@@ -45,7 +45,7 @@ class JoinpointOptions:
     permutations: int = 4499
     alpha: float = 0.05
     """The overall level of the permutation tests, and one minus the coverage of every interval."""
-    interval: Interval = "parametric"
+    interval: Interval = "model_averaged"
     resamples: int = 5001
     seed: int = 1
     average_ranges: tuple[tuple[float, float], ...] = ()
@@ -65,7 +65,7 @@ class JoinpointOptions:
 
     def __post_init__(self) -> None:
         _check_whole("min_joinpoints", self.min_joinpoints, 0, MOST_JOINPOINTS)
-        if self.max_joinpoints is not None:
+        if self.max_joinpoints not in (None, "nci"):
             _check_whole("max_joinpoints", self.max_joinpoints, self.min_joinpoints, MOST_JOINPOINTS)
         _check_choice("selection", self.selection, get_args(Selection))
         _check_choice("interval", self.interval, get_args(Interval))

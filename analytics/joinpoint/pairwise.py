@@ -40,7 +40,7 @@ def _test(hypothesis: str, pair: list[Regression], k: int, options: JoinpointOpt
     n, parallel = len(pair[0].x), hypothesis == "parallelism"
     x, y, weights = (np.concatenate([getattr(each, name) for each in pair]) for name in ("x", "y", "weights"))
     joint = Regression(x, y, weights, options.log, step=np.repeat([0.0, 1.0], n) if parallel else None)
-    counts, _notes = joinpoint_counts(pair[0].x, options)
+    counts = joinpoint_counts(pair[0].x, options)
     search = search_for(joint, options, counts[-1])
     curves = {count: joint.fit(search.best(count)) for count in counts}
     k = max(k, _select(joint, search, curves, options))

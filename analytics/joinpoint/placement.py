@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from lexisdb.analytics.joinpoint.options import JoinpointOptions
+from lexisdb.analytics.joinpoint.options import MOST_JOINPOINTS, JoinpointOptions
 from lexisdb.analytics.joinpoint.series import Floats, Indices, name_range, name_years
 from lexisdb.errors import FitError
 
@@ -61,8 +61,8 @@ def observations_needed(k: int, options: JoinpointOptions) -> int:
     return max(placed, 2 * k + 3 + options.estimates_jump)
 
 
-def joinpoint_counts(x: Floats, options: JoinpointOptions) -> tuple[range, list[str]]:
-    """The numbers of joinpoints to try, and a note if the length of the series cuts them short."""
+def joinpoint_counts(x: Floats, options: JoinpointOptions) -> range:
+    """The numbers of joinpoints to try: those asked for that the length of the series allows."""
     n, fewest = len(x), options.min_joinpoints
     if n < (needed := observations_needed(0, options)):
         raise FitError(
@@ -74,15 +74,11 @@ def joinpoint_counts(x: Floats, options: JoinpointOptions) -> tuple[range, list[
             "Lower min_joinpoints or add more years."
         )
     wanted = options.max_joinpoints
-    if wanted is None:
-        wanted = max(fewest, min(_DEFAULT_CAP, (n - 2) // 5))
-    most = max(k for k in range(wanted + 1) if observations_needed(k, options) <= n)
-    notes = []
-    if most < wanted:
-        notes.append(
-            f"max_joinpoints was lowered from {wanted} to {most}: the series has {n} observations, "
-            f"and would need {observations_needed(wanted, options)}."
-        )
-    elif most == 0 and options.max_joinpoints is None:
-        notes.append(f"No joinpoint was looked for: the series has {n} observations, and by default that takes 7.")
-    return range(fewest, most + 1), notes
+    if wanted is None or wanted == "nci":
+        wanted = max(fewest, most_by_length(n, _DEFAULT_CAP if wanted is None else MOST_JOINPOINTS))
+    return range(fewest, max(k for k in range(wanted + 1) if observations_needed(k, options) <= n) + 1)
+
+
+def most_by_length(n: int, cap: int) -> int:
+    """One joinpoint from 7 observations, and one more for every further 5."""
+    return min(cap, (n - 2) // 5)

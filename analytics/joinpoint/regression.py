@@ -111,11 +111,18 @@ class Regression:
         if self.correlation is None and self.step is None:
             return line_residuals(self.x, values, self.weights)
         white = self.whiten(values - values[..., :1])
-        return white - white @ self._line_basis @ self._line_basis.T
+        return white - white @ self._line[0] @ self._line[0].T
+
+    def line_terms(self, values: Floats) -> tuple[Floats, Floats]:
+        """The slope and any step of that line, along the last axis, and their variances for a scatter of 1."""
+        q, r = self._line
+        inverse = np.linalg.inv(r)[1:]
+        return self.whiten(values - values[..., :1]) @ q @ inverse.T, np.sum(inverse**2, axis=1)
 
     @cached_property
-    def _line_basis(self) -> Floats:
-        return np.linalg.qr(self.whiten(self._terms(self.knots(np.empty((1, 0))))[0]).T)[0]
+    def _line(self) -> tuple[Floats, Floats]:
+        """The QR decomposition of the line's whitened terms."""
+        return np.linalg.qr(self.whiten(self._terms(self.knots(np.empty((1, 0))))[0]).T)
 
     def scaled_residuals(self, curve: Curve) -> Floats:
         return self.whiten(self.y - curve.fitted)

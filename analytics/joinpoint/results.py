@@ -1,7 +1,8 @@
 """What a joinpoint fit returns. NaN means "not available".
 
 Slopes and intercepts are on the scale of the fit. Percent changes exist only on the log scale.
-Standard errors, test statistics and p-values are parametric whichever kind of interval a model carries.
+The p-value of a slope or a step goes with its limits. Its standard error is parametric unless they are model-averaged.
+The errors and tests of intercepts and of changes in slope are always parametric.
 """
 
 import math
@@ -51,7 +52,7 @@ class AverageChange:
     slope: float
     slope_se: float
     statistic: float
-    """Student's t where the range lies in one segment, and z otherwise."""
+    """The slope over its standard error."""
     p_value: float
     slope_lower: float
     slope_upper: float

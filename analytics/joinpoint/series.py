@@ -75,6 +75,13 @@ class Series:
         years, rates = _sorted_columns(x, {"value": values})
         return cls(years, rates, None, np.zeros(len(years), dtype=bool))
 
+    def without(self, years: Floats) -> "Series":
+        """The series less some years."""
+        kept = ~np.isin(self.x, years)
+        se, exposure = (None if column is None else column[kept] for column in (self.se, self.exposure))
+        correlation = None if self.correlation is None else self.correlation[np.ix_(kept, kept)]
+        return Series(self.x[kept], self.rate[kept], se, self.adjusted[kept], correlation, exposure)
+
     def __post_init__(self) -> None:
         for column in (self.x, self.rate, self.se, self.adjusted, self.correlation, self.exposure):
             if column is not None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lexisdb.analytics.ages import Bounds
-from lexisdb.analytics.joinpoint import Segment, Series, fit_joinpoint
+from lexisdb.analytics.joinpoint import JoinpointOptions, Segment, Series, fit_joinpoint
 from lexisdb.analytics.umich.intensities import COLUMNS, Exposure
 from lexisdb.analytics.umich.testing import AGES, Surface, Testing
 from lexisdb.errors import FitError
@@ -55,5 +55,6 @@ def last_segments(known: Testing, exposure: Exposure | None, ages: Bounds) -> tu
             years, means, se = exposure.series(kind, ages)
         if len(years) < _FEWEST_YEARS:
             raise FitError(f"A trend needs {_FEWEST_YEARS} years with {kind} tests, and there are {len(years)}.")
-        segments.append(fit_joinpoint(Series.with_se(years, means, se)).selected.segments[-1])
+        trend = fit_joinpoint(Series.with_se(years, means, se), JoinpointOptions(interval="parametric"))
+        segments.append(trend.selected.segments[-1])
     return segments[0], segments[1]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,24 +12,28 @@ from references import nci_table
 
 import lexisdb
 from lexisdb.analytics.joinpoint import JoinpointOptions, Series, compare_trends, fit_joinpoint
+from lexisdb.analytics.joinpoint.least_squares import search_for
+from lexisdb.analytics.joinpoint.permutation import select_by_permutation
+from lexisdb.analytics.joinpoint.regression import Regression
 
 from . import SHARED
 from .findings import LIMITS, POINTS, RELATIVE, Basis, Finding, compared, covered
+from .trend_designs import default_limits
 
 NOT_REPRODUCED = [
-    "The number of joinpoints that NCI's version 4.5 selects with a jump. Its p-values are smaller, and are matched by "
-    "shuffling residuals that still hold the step.",
+    "The number of joinpoints that NCI's version 4.5 selects with a jump. Its choices come back if the shuffled "
+    "residuals still hold the step. LexisDB takes the step out first, so that the residuals are errors alone.",
     "Weighted BIC, empirical quantiles, autocorrelation and the pairwise tests: no output of NCI's was at hand.",
     "The trend of prostate cancer incidence in Zucchetto (2014): its series is not printed.",
 ]
 CHANGE = ["annual_change_pct", *LIMITS]
-RUNS, X = 1000, np.arange(25.0)
-SLOPES = (0.1, -0.08)
-BENT = SLOPES[0] * np.minimum(X, 12) + SLOPES[1] * np.maximum(X - 12, 0)
+RUNS, X = 500, np.arange(25.0)
+BENT = 0.1 * np.minimum(X, 12) - 0.08 * np.maximum(X - 12, 0)
+as_nci = partial(lexisdb.joinpoint, selection="permutation", interval="parametric")
 
 
 def findings() -> Iterator[Finding]:
-    for part in (fifty_series, with_a_jump, in_r, published, simulated):
+    for part in (fifty_series, with_a_jump, in_r, published, default_limits, levels_of_tests):
         yield from part()
 
 
@@ -56,7 +61,7 @@ def fifty_series() -> Iterator[Finding]:
 
     rows, theirs = pd.read_csv(SHARED / "files/joinpoint/drug_deaths_1999_2019.csv"), nci("modelestimates")
     rows = pd.DataFrame({"area": rows.state, "year": rows.year, "rate": rows.adj_rate, "se": rows.adj_rate_se})
-    result = lexisdb.joinpoint(rows[rows.area.isin(theirs.area)], max_joinpoints=3, selection="permutation")
+    result = as_nci(rows[rows.area.isin(theirs.area)], max_joinpoints=3)
     yield from estimates(f"Joinpoint 4.9 on {theirs.area.nunique()} series of drug deaths", theirs, result.candidates)
     yield selected(theirs, result.models)
     both = nci("aapc").merge(result.averages, on="area", how="left")
@@ -77,10 +82,10 @@ def with_a_jump() -> Iterator[Finding]:
     rows = named(pd.read_csv(SHARED / "files/joinpoint/01_opioid_rates_long.csv"))
     rows = pd.DataFrame({"area": rows.area, "year": rows.year, "rate": rows.std_rate, "se": rows.sd})
     theirs, jumps = (named(nci_table(SHARED, "01_opioid_rates_long", name)) for name in ("modelestimates", "jumpmodel"))
-    result = lexisdb.joinpoint(rows, jump_after=1998, max_joinpoints=5, selection="permutation")
+    result = as_nci(rows, jump_after=1998, max_joinpoints=5)
     name = f"Joinpoint 4.5 on {len(jumps)} series with a jump, at its number of joinpoints"
     yield from estimates(name, theirs, result.candidates)
-    fit = partial(lexisdb.joinpoint, jump_after=1998)
+    fit = partial(as_nci, jump_after=1998)
     steps = [
         fit(rows[rows.area == area], min_joinpoints=k, max_joinpoints=k).jumps[["step", "step_se"]]
         for area, k in zip(jumps.area, jumps.Joinpoint, strict=True)
@@ -88,6 +93,17 @@ def with_a_jump() -> Iterator[Finding]:
     pairs = [(pd.concat(steps), jumps[["Jump Value", "Jump Standard Error"]])]
     yield compared(Basis.NCI, "The same: the steps and their errors", pairs, "in the log rate", 6e-6)
     yield selected(theirs, result.models)
+    pairs = [([with_the_step_shuffled(rows[rows.area == area]) for area in jumps.area], jumps.Joinpoint)]
+    yield compared(Basis.NCI, "The same if the shuffled residuals still hold the step", pairs, "joinpoints", 0)
+
+
+def with_the_step_shuffled(rows: pd.DataFrame) -> int:
+    options, step = JoinpointOptions(selection="permutation", jump_after=1998), 1.0 * (rows.year > 1998).to_numpy()
+    regression = replace(Regression.of(Series.with_se(rows.year, rows.rate, rows.se), True), step=step)
+    search = search_for(regression, options, 5)
+    curves = [regression.fit(search.best(k)) for k in range(6)]
+    stepless = {curve.k: replace(curve, fitted=curve.fitted - curve.step * step) for curve in curves}
+    return select_by_permutation(regression, search, stepless, options)[0]
 
 
 def in_r() -> Iterator[Finding]:
@@ -108,7 +124,7 @@ def in_r() -> Iterator[Finding]:
 
 
 def published() -> Iterator[Finding]:
-    segments = lexisdb.joinpoint(psa_series(), selection="permutation").segments
+    segments = as_nci(psa_series()).segments
     printed = pd.read_csv(SHARED / "published/fvg_psa_joinpoint_coefficients.csv").set_index("parameter")
     pairs = [(segments[["slope", "slope_se"]], printed.loc["slope_1":"slope_3", ["estimate", "se"]])]
     what = "Zucchetto (2014), PSA testing in Friuli Venezia Giulia: slopes and their errors"
@@ -119,7 +135,7 @@ def published() -> Iterator[Finding]:
     yield compared(Basis.PUBLISHED, what, [(segments[CHANGE], printed)], POINTS, 0.05)
 
 
-def simulated() -> Iterator[Finding]:
+def levels_of_tests() -> Iterator[Finding]:
     random = np.random.default_rng(1)
 
     def noisy(trend: np.ndarray, noise: float = 1) -> Series:
@@ -127,34 +143,16 @@ def simulated() -> Iterator[Finding]:
         rate = np.exp(trend + se * random.normal(size=len(X)))
         return Series.with_se(X, rate, rate * se)
 
-    def counts(first: float) -> Series:
-        return Series.counts(X, random.poisson(first * np.exp(BENT)), np.ones(len(X)))
-
-    def hits(series: Series, options: JoinpointOptions) -> list[bool]:
-        model = fit_joinpoint(series, options).selected
-        changes = zip((model.segments[0], model.segments[-1], *model.averages), (*SLOPES, np.mean(SLOPES)), strict=True)
-        return [change.slope_lower <= truth <= change.slope_upper for change, truth in changes]
-
-    one, resampled = JoinpointOptions(1, 1), JoinpointOptions(1, 1, interval="empirical_quantile", resamples=999)
-    for what, draw, options in (
-        ("25 years with one bend, fitted with one", partial(noisy, BENT), one),
-        ("The same with empirical quantiles", partial(noisy, BENT), resampled),
-        ("The same with the number chosen by weighted BIC", partial(noisy, BENT), JoinpointOptions()),
-        ("Poisson likelihood, 2-7 events a year", partial(counts, 2), one),
-        ("The same with 10-33 events a year", partial(counts, 10), one),
-    ):
-        found = np.array([hits(draw(), options) for _run in range(RUNS)])
-        yield covered(f"{what}: first and last slope", found[:, :2])
-        yield covered("The same: average change", found[:, 2])
-
     def stays_straight(seed: int) -> bool:
-        options = JoinpointOptions(0, 2, "permutation", jump_after=11, permutations=399, seed=seed)
+        options = JoinpointOptions(
+            0, 2, "permutation", jump_after=11, permutations=399, seed=seed, interval="parametric"
+        )
         return fit_joinpoint(noisy(0.01 * X + 0.3 * (X > 11)), options).selected.k == 0
 
     def stay_alike(seed: int) -> list[bool]:
         options = JoinpointOptions(max_joinpoints=1, permutations=199, seed=seed)
         return [not test.rejected for test in compare_trends(noisy(BENT), noisy(BENT, 2), 1, options)]
 
-    seeds = range(RUNS // 2)
+    seeds = range(RUNS)
     yield covered("Permutation tests at 5% keep a straight line with a jump", list(map(stays_straight, seeds)))
     yield covered("Pairwise tests at 5% keep true parallelism and coincidence", list(map(stay_alike, seeds)))

@@ -4,11 +4,11 @@ CREATE TABLE results.joinpoint_models (
     selected BOOLEAN,       -- True for the chosen model.
     n_observations INTEGER, -- Years in the fit.
     errors VARCHAR,         -- The errors: 'se', 'poisson', 'poisson_likelihood', 'constant' or 'covariance'.
-    interval_type VARCHAR,  -- 'parametric' or 'empirical_quantile'.
+    interval_type VARCHAR,  -- The kind of limits and p-values: 'model_averaged', 'parametric' or 'empirical_quantile'.
     sse DOUBLE,             -- Weighted sum of squared errors; under the Poisson likelihood, Pearson's chi-square.
     mse DOUBLE,             -- sse over residual_df.
     residual_df INTEGER,    -- Observations less 2 for each joinpoint, less 2.
-    inference_df INTEGER,   -- Degrees of freedom of tests and limits, without years on a joinpoint; null if normal.
+    inference_df INTEGER,   -- Degrees of freedom of parametric limits, without years on a joinpoint; null if normal.
     bic DOUBLE,             -- Bayesian information criterion.
     bic3 DOUBLE,            -- The same with a penalty of 3 for each joinpoint.
     wbic DOUBLE,            -- Weighted BIC.
@@ -39,7 +39,7 @@ CREATE TABLE results.joinpoint_averages (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR, span VARCHAR, start_year DOUBLE, end_year DOUBLE,
     annual_change_pct DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE, p_value DOUBLE,
     slope DOUBLE, slope_se DOUBLE, slope_lower DOUBLE, slope_upper DOUBLE,
-    statistic DOUBLE  -- Student's t if the range lies in one segment, and otherwise z.
+    statistic DOUBLE  -- The slope over slope_se.
 );
 
 -- The series that was fitted, beside the chosen model.
@@ -48,7 +48,7 @@ CREATE TABLE results.joinpoint_fitted (
     year DOUBLE,           -- The year; the middle of a longer period.
     observed DOUBLE,       -- The rate.
     se DOUBLE,             -- The rate's standard error; null with constant errors or the Poisson likelihood.
-    fitted DOUBLE,         -- The model's rate.
+    fitted DOUBLE,         -- The model's rate; null for a year in omit_years, which the fit leaves out.
     zero_replaced BOOLEAN  -- True if a count of zero was fitted as 0.5.
 );
 

@@ -67,7 +67,9 @@ def test_ncis_nine_jump_models(shared):
     jumps, estimates, models = nci("jumpmodel"), nci("modelestimates"), []
     for kind, race, k in jumps.iloc[:, :3].itertuples(index=False):
         rows = data.get_group((kind, race))
-        models.append(fit(Series.with_se(rows.year, rows.std_rate, rows.sd), jump_after=1998).models[k])
+        models.append(
+            fit(Series.with_se(rows.year, rows.std_rate, rows.sd), jump_after=1998, interval="parametric").models[k]
+        )
     headers = {"year": "Location", "step": "Value", "step_se": "Standard Error", "p_value": "Prob > |t|"}
     for name, header in (headers | {"step_lower": "Lower CI", "step_upper": "Upper CI"}).items():
         assert_allclose([getattr(model.jump, name) for model in models], jumps[f"Jump {header}"], atol=6e-6, rtol=0)
@@ -113,7 +115,7 @@ def test_a_vanishing_correlation_gives_the_independent_analysis():
 
 def test_standard_errors_under_correlation_are_those_of_unjoined_lines():
     series = noisy(np.random.default_rng(2), 0.08 * np.abs(X - 2007))
-    model = fit(series, autocorrelation=0.6, min_joinpoints=1, max_joinpoints=1).selected
+    model = fit(series, autocorrelation=0.6, min_joinpoints=1, max_joinpoints=1, interval="parametric").selected
     kept = model.joinpoints[0].year != X
     x, y, se = X[kept] - 2000, np.log(series.rate[kept]), (series.se / series.rate)[kept]
     late = x + 2000 > model.joinpoints[0].year
@@ -155,13 +157,14 @@ def test_a_comparability_ratio_is_the_fit_to_the_converted_series():
     assert (model.jump.estimated, model.jump.comparability_ratio) == (False, 1.1)
 
 
-def test_a_jump_on_a_joinpoint_has_only_empirical_limits():
+def test_a_jump_on_a_joinpoint_has_no_parametric_limits():
     series = noisy(np.random.default_rng(4), 0.2 * np.abs(X - 2007) + 0.5 * (X > 2007))
     options = {"jump_after": 2007, "min_joinpoints": 1, "max_joinpoints": 1}
-    result = fit(series, **options)
+    result = fit(series, interval="parametric", **options)
     assert np.isnan(result.selected.jump.step_se) and "The jump has no standard error" in result.notes[0]
-    jump = fit(series, interval="empirical_quantile", resamples=401, **options).selected.jump
-    assert 1 < jump.ci_lower < np.exp(0.5) < jump.ci_upper
+    for interval in ("empirical_quantile", "model_averaged"):
+        jump = fit(series, interval=interval, resamples=401, **options).selected.jump
+        assert 1 < jump.ci_lower < np.exp(0.5) < jump.ci_upper
 
 
 def test_limits_of_the_jump_cover_it():

@@ -16,6 +16,8 @@ SELECTIONS = ["wbic", "bic", "bic3", "permutation"]
 RANDOMISED = JoinpointOptions(selection="permutation", permutations=199, interval="empirical_quantile", resamples=201)
 YEARS = np.arange(2000, 2010)
 
+NCI = {"interval": "parametric"}
+
 
 def bent(n=20, seed=0):
     """Years, rates that rise by about 4% a year and then fall by 3%, and their standard errors."""
@@ -62,7 +64,7 @@ class TestInvariance:
 
     def test_reversing_time(self):
         x, rate, se = bent()
-        for forward, backward in zip(fit(x, rate, se).models, fit(-x, rate, se).models, strict=True):
+        for forward, backward in zip(*(fit(way * x, rate, se, **NCI).models for way in (1, -1)), strict=True):
             mirrored = [(-j.year, -j.ci_upper, -j.ci_lower) for j in reversed(backward.joinpoints)]
             assert mirrored == [(j.year, j.ci_lower, j.ci_upper) for j in forward.joinpoints]
             assert [s.slope_se for s in reversed(backward.segments)] == approx([s.slope_se for s in forward.segments])
@@ -117,14 +119,16 @@ class TestSelection:
     def test_default_largest_number(self, n, most):
         result = fit(*bent(n))
         assert result.models[-1].k == most
-        assert any("No joinpoint was looked for" in note for note in result.notes) == (most == 0)
+        assert result.notes == ()
 
-    def test_max_joinpoints_is_lowered_with_a_note(self):
+    @pytest.mark.parametrize(("n", "most"), [(6, 0), (26, 4), (31, 5), (32, 6), (36, 6), (37, 7), (48, 7)])
+    def test_the_largest_number_of_ncis_version_5(self, n, most):
+        assert fit(*bent(n), max_joinpoints="nci").models[-1].k == most
+
+    def test_max_joinpoints_is_lowered_to_what_the_series_allows(self):
         result = fit(*bent(10), max_joinpoints=4)
         assert result.models[-1].k == 2
-        assert result.notes == (
-            "max_joinpoints was lowered from 4 to 2: the series has 10 observations, and would need 14.",
-        )
+        assert result.notes == ()
 
     def test_min_joinpoints_raises_the_default_maximum(self):
         result = fit(*bent(10), min_joinpoints=2, selection="permutation")
@@ -166,7 +170,7 @@ class TestPoisson:
 
 class TestAverages:
     def test_a_range_in_one_segment_takes_its_t_interval(self):
-        model = fit(*bent(), max_joinpoints=1, average_ranges=((1992, 2000),)).selected
+        model = fit(*bent(), max_joinpoints=1, average_ranges=((1992, 2000),), **NCI).selected
         segment, average = model.segments[0], model.averages[1]
         assert segment.end_year == 2000
         assert (average.ci_lower, average.p_value) == (segment.ci_lower, segment.p_value)
@@ -235,13 +239,13 @@ class TestNoScatter:
 
     def test_scatter_that_lies_only_on_a_joinpoint_gives_no_standard_errors(self):
         series = Series.constant(np.arange(9), [5, 4, 3, 2, 0, 2, 3, 4, 5])
-        result = fit_joinpoint(series, JoinpointOptions(1, 1, log=False))
+        result = fit_joinpoint(series, JoinpointOptions(1, 1, log=False, **NCI))
         assert not result.selected.exact
         assert np.isnan([segment.slope_se for segment in result.selected.segments]).all()
         assert "no scatter to measure" in result.notes[0]
 
     def test_segments_of_two_observations_leave_no_degrees_of_freedom(self):
-        result = fit(*bent(8), min_joinpoints=2)
+        result = fit(*bent(8), min_joinpoints=2, **NCI)
         assert (result.selected.residual_df, result.selected.inference_df) == (2, 0)
         assert np.isnan(changes(result.selected)[:, 1:]).all()
         assert "no scatter to measure" in result.notes[0]
@@ -249,7 +253,7 @@ class TestNoScatter:
     def test_a_segment_of_one_observation_spoils_only_what_includes_it(self):
         x, rate, se = bent()
         rate[-1] *= 3
-        result = fit(x, rate, se, min_end=1, min_joinpoints=2, max_joinpoints=2, average_ranges=((1990, 2005),))
+        result = fit(x, rate, se, min_end=1, min_joinpoints=2, max_joinpoints=2, average_ranges=((1990, 2005),), **NCI)
         assert [math.isnan(segment.slope_se) for segment in result.selected.segments] == [False, False, True]
         assert [math.isnan(average.ci_lower) for average in result.selected.averages] == [True, False]
         assert "no standard error for 2008-2009" in result.notes[0]
@@ -321,7 +325,7 @@ def test_a_search_of_the_observed_series_stops_at_its_allowance(monkeypatch):
     ("options", "message"),
     [
         ({"selection": "permutations"}, "Did you mean 'permutation'"),
-        ({"interval": "bootstrap"}, "Choose from: empirical_quantile, parametric"),
+        ({"interval": "bootstrap"}, "Choose from: empirical_quantile, model_averaged, parametric"),
         ({"max_joinpoints": 8}, "from 0 to 7"),
         ({"min_joinpoints": 3, "max_joinpoints": 2}, "max_joinpoints must be a whole number from 3"),
         ({"min_joinpoints": 1.5}, "whole number"),

@@ -98,8 +98,8 @@ def test_series_that_cannot_carry_a_trend_say_so():
         fit([0] * 11 + [4])
     with pytest.raises(FitError, match="Every count is zero"):
         fit([0] * 12)
-    notes = " ".join(fit([0] * 5 + [3] + [0] * 6).notes)
-    assert "max_joinpoints was lowered from 2 to 0" in notes and "only 3 events" in notes
+    lone = fit([0] * 5 + [3] + [0] * 6)
+    assert len(lone.models) == 1 and "only 3 events" in lone.notes[0]
     assert "times as much as Poisson counts" in fit([100, 160] * 6).notes[0]
 
 

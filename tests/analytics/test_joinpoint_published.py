@@ -18,7 +18,7 @@ PSA = Series.with_se(*psa_series().to_numpy().T)
 
 @pytest.fixture(scope="module")
 def result():
-    return fit_joinpoint(PSA, JoinpointOptions(average_last=(10,)))
+    return fit_joinpoint(PSA, JoinpointOptions(average_last=(10,), interval="parametric"))
 
 
 def column(rows, name):

@@ -28,7 +28,7 @@ def series_of(rows):
 
 @pytest.fixture(scope="module")
 def results(states, nci):
-    options = JoinpointOptions(max_joinpoints=3, selection="permutation")
+    options = JoinpointOptions(max_joinpoints=3, selection="permutation", interval="parametric")
     return {state: fit_joinpoint(series_of(states[state]), options) for state in nci("finalselectedmodel").state}
 
 

@@ -13,6 +13,7 @@ import lexisdb
 from lexisdb import FitError, SettingsError
 
 COUNTS = pd.DataFrame({"year": YEARS, "cases": TESTED, "person_years": MEN})
+CHANGE = ["annual_change_pct", "ci_lower", "ci_upper"]
 LIKELIHOOD = {"errors": "poisson_likelihood"}
 
 
@@ -38,14 +39,70 @@ def test_a_jump_is_in_the_fitted_rates_and_its_own_table():
     assert result.fitted.fitted[7] == approx(np.exp(segment.intercept + 2005 * segment.slope + jump.step))
 
 
-def test_zeros():
-    data = COUNTS.assign(cases=[0, 1, 0, 0, 2, 1, 0, 3, 2, 1, 4, 0, 3, 5, 4])
-    replaced, exact = lexisdb.joinpoint(data), lexisdb.joinpoint(data, **LIKELIHOOD)
+SPARSE = COUNTS.assign(cases=[0, 1, 0, 0, 2, 1, 0, 3, 2, 1, 4, 0, 3, 5, 4])
+SPARSE_RATES = SPARSE.assign(rate=1e5 * SPARSE.cases / MEN, se=1e5 * np.sqrt(SPARSE.cases) / MEN)
+
+
+def test_years_without_events_are_fitted_as_they_are():
+    replaced, exact = lexisdb.joinpoint(SPARSE, errors="poisson"), lexisdb.joinpoint(SPARSE)
     assert replaced.fitted.zero_replaced.sum() == 5 and "replaced by 0.5" in replaced.fits.message[0]
     assert (exact.fitted.observed == 0).sum() == 5 and exact.fits.status[0] == "ok"
+    assert set(exact.models.errors) == {"poisson_likelihood"}
     assert exact.fitted.fitted @ np.array(MEN) / 1e5 == approx(26)
-    with pytest.raises(FitError, match="fits crude rates"):
-        lexisdb.joinpoint(data.assign(rate=data.cases / 7), **LIKELIHOOD)
+    # A standardised rate is a multiple of the crude one here, so its trend and its limits are the same.
+    scaled = SPARSE_RATES.assign(rate=0.6 * SPARSE_RATES.rate, se=0.6 * SPARSE_RATES.se)
+    for data in (SPARSE_RATES, scaled, scaled.drop(columns="se"), scaled.assign(se=scaled.se.where(scaled.rate > 0))):
+        assert lexisdb.joinpoint(data).segments[CHANGE].to_numpy() == approx(exact.segments[CHANGE].to_numpy())
+    alone = lexisdb.joinpoint(scaled[["year", "rate", "se"]]).segments
+    assert alone[CHANGE].to_numpy() == approx(exact.segments[CHANGE].to_numpy(), abs=3)
+    with pytest.raises(FitError, match="standard error is zero"):
+        lexisdb.joinpoint(SPARSE_RATES, errors="se")
+
+
+@pytest.mark.parametrize(
+    ("columns", "settings"),
+    [
+        (["rate"], {}),
+        (["rate", "se"], {"scale": "linear"}),
+        (["rate", "se"], {"jump_after": 2005}),
+        (["rate", "se", "cases", "person_years"], {"selection": "permutation", "permutations": 99}),
+        (["cases", "person_years"], {"autocorrelation": 0.2}),
+    ],
+)
+def test_where_the_likelihood_cannot_be_used_a_year_without_events_has_half_an_event(columns, settings):
+    result = lexisdb.joinpoint(SPARSE_RATES[["year", *columns]], **settings)
+    assert result.fitted.zero_replaced.tolist() == (SPARSE.cases == 0).tolist()
+    assert result.fitted.observed[0] == approx(0.5e5 / MEN[0], rel=0.25)
+    assert "replaced by 0.5 in 1998, 2000-2001, 2004, 2009" in result.fits.message[0]
+
+
+def test_a_year_without_events_among_many_is_a_doubt():
+    result = lexisdb.joinpoint(COUNTS.assign(cases=COUNTS.cases.mask(COUNTS.year == 2005, 0)))
+    assert result.fits.message[0] == "A count of zero was replaced by 0.5 in 2005."
+
+
+@pytest.mark.parametrize("settings", [{}, LIKELIHOOD, {"autocorrelation": 0.3}])
+def test_an_omitted_year_is_kept_in_sight_and_out_of_the_fit(settings):
+    dipped = COUNTS.assign(cases=COUNTS.cases.mask(COUNTS.year == 2010, 100))
+    result = lexisdb.joinpoint(dipped, omit_years=2010, average_last=5, **settings)
+    without = lexisdb.joinpoint(COUNTS[COUNTS.year != 2010], average_ranges=[[2008, 2012]], **settings)
+    assert result.segments.equals(without.segments) and result.averages[CHANGE].equals(without.averages[CHANGE])
+    assert result.fits.equals(without.fits)
+    [row] = result.fitted[result.fitted.fitted.isna()].itertuples()
+    assert (row.Index, row.year, row.observed) == (12, 2010, approx(1e7 / MEN[12]))
+    [mark] = (line for line in result.plot().axes[0].lines if line.get_label() == "Left out of the fit")
+    assert list(mark.get_xdata()) == [2010]
+
+
+def test_omitted_years_leave_a_covariance_matrix_and_whole_periods():
+    data = psa_series()
+    given = lexisdb.joinpoint(data[["year", "rate"]], covariance=np.diag(data.se**2), omit_years=[2003, 2012])
+    plain = lexisdb.joinpoint(data[~data.year.isin([2003, 2012])])
+    assert given.segments[CHANGE].to_numpy() == approx(plain.segments[CHANGE].to_numpy())
+    pooled = lexisdb.joinpoint(lexisdb.rates(COUNTS, standard="none", period_width=3), omit_years=[2004, 2050]).fitted
+    assert pooled.year[pooled.fitted.isna()].tolist() == [2005]
+    with pytest.raises(FitError, match="but those in `omit_years`"):
+        lexisdb.joinpoint(data, omit_years=list(range(1990, 2020)))
 
 
 def test_strata_against_a_reference():
@@ -90,6 +147,7 @@ def test_pooled_years_stand_at_their_middles():
         ({"covariance": np.eye(16)}, "belongs to one series"),
         ({"covariance": [[1, 2], [3]]}, "square matrix"),
         ({"autocorrelation": True}, 'or "estimate"'),
+        ({"max_joinpoints": "many"}, 'a whole number, or "nci"'),
         ({"max_joinpoints": 8}, "from 0 to 7"),
         ({"compare": {"area": "nort"}}, "Did you mean 'north'"),
     ],

@@ -47,6 +47,7 @@ name = "drug_trends"
 method = "joinpoint"
 input = "drugs"
 max_joinpoints = 3
+interval = "parametric"
 selection = "permutation"
 """
 

@@ -25,6 +25,7 @@ ANALYSES = {
     "jump": ("joinpoint", "direct", {"jump_after": 2007, "autocorrelation": 0.2, "average_last": 5}),
     "ratio": ("joinpoint", "direct", {"jump_after": 2007, "comparability_ratio": 1.2, "comparability_ratio_se": 0.01}),
     "pairs": ("joinpoint", "direct", {"compare": {"area": "north"}, "pairwise": True, "years": [2004, 2014]}),
+    "omitted": ("joinpoint", "direct", {"omit_years": [2010], "max_joinpoints": "nci"}),
     "rare": ("joinpoint", "crude", {"errors": "poisson_likelihood"}),
 }
 CELLS = "list(age_from), list(age_to), list(events), list(person_years)"

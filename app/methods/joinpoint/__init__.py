@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from lexisdb.analytics.ages import runs
 from lexisdb.analytics.joinpoint import fit_joinpoint
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import FitError, SettingsError, suggest
@@ -18,6 +19,11 @@ from lexisdb.warehouse.spellings.labels import SEXES
 from lexisdb.warehouse.spellings.text import fold, key
 
 _SELECTIONS = {"wbic": "weighted BIC", "bic": "BIC", "bic3": "BIC3", "permutation": "permutation tests"}
+_INTERVALS = {
+    "model_averaged": "model-averaged",
+    "parametric": "parametric",
+    "empirical_quantile": "empirical quantile",
+}
 _TABLES = "models segments locations averages fitted tests candidates jumps average_differences pairwise"
 
 
@@ -64,6 +70,8 @@ class Joinpoint(Method[TrendOptions]):
         parts = [
             f"Trend on the {options.scale} scale" + " by Poisson likelihood" * (options.errors == "poisson_likelihood")
         ]
+        if options.omit_years:
+            parts.append(f"without {runs(options.omit_years)}")
         if options.jump_after is not None:
             ratio = options.comparability_ratio
             kind = "an estimated jump" if ratio is None else f"a comparability ratio of {ratio:g} for the change"
@@ -71,7 +79,7 @@ class Joinpoint(Method[TrendOptions]):
         if options.autocorrelation or options.covariance:
             parts.append("with correlated errors")
         parts.append(f"joinpoints chosen by {_SELECTIONS[options.selection]}")
-        parts.append(f"{100 * (1 - options.alpha):g}% {options.interval.replace('_', ' ')} limits")
+        parts.append(f"{100 * (1 - options.alpha):g}% {_INTERVALS[options.interval]} limits")
         return f"{subject.rstrip('.')}. {', '.join(parts)}."
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
@@ -95,21 +103,21 @@ class Joinpoint(Method[TrendOptions]):
         for levels, fit in fits.items():
             if name is None or (other := fits.get((*levels[:at], name, *levels[at + 1 :]))) is None:
                 compared[levels] = Fit({}, (f"There is no fit for '{level}' to compare with.",))
-            elif "all" in (name, levels[at]) and other is not fit:
+            elif name == "all" and other is not fit:
                 compared[levels] = Fit({}, ("A total and its part are not independent, so they are not compared.",))
-            elif other is not fit:
+            elif other is not fit and levels[at] != "all":
                 compared[levels] = against(fit.detail, other.detail, name, options)
         return compared
 
 
 def _fit(frame: pd.DataFrame, options: TrendOptions) -> Fit:
-    series, errors, notes = read_series(frame, options)
+    reading = read_series(frame, options)
     try:
-        result = fit_joinpoint(series, options.for_fit())
+        result = fit_joinpoint(reading.series, reading.options, reading.omitted.year.tolist())
     except SettingsError as error:
         # The settings were valid, but not with the errors that this series turned out to have.
         raise FitError(str(error)) from None
-    return Fit(result_tables(series, errors, result), (*notes, *result.notes), Trend(series, result.selected))
+    return Fit(result_tables(reading, result), (*reading.notes, *result.notes), Trend(reading.series, result.selected))
 
 
 def _reference(stratum: str, text: str, levels: Iterable[str]) -> str | None:

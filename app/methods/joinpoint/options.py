@@ -18,6 +18,12 @@ def _number_or_estimate(value: Any) -> Any:
     return value
 
 
+def _number_or_nci(value: Any) -> Any:
+    if isinstance(value, str) and value != "nci" and not value.isdigit():
+        raise ValueError('give a whole number, or "nci"')
+    return value
+
+
 def _square(value: Any) -> Any:
     try:
         matrix = np.asarray(value, dtype=float)
@@ -30,11 +36,11 @@ def _square(value: Any) -> Any:
 
 class TrendOptions(Options):
     min_joinpoints: int = 0
-    max_joinpoints: int | None = None
+    max_joinpoints: Annotated[int | Literal["nci"], BeforeValidator(_number_or_nci)] | None = None
     selection: Literal["wbic", "bic", "bic3", "permutation"] = "wbic"
     errors: Literal["se", "poisson", "poisson_likelihood", "constant"] | None = None
     scale: Literal["log", "linear"] = "log"
-    interval: Literal["parametric", "empirical_quantile"] = "parametric"
+    interval: Literal["model_averaged", "parametric", "empirical_quantile"] = "model_averaged"
     alpha: Alpha = 0.05
     min_end: int = 2
     min_between: int = 2
@@ -44,6 +50,7 @@ class TrendOptions(Options):
     seed: int = 1
     average_ranges: list[tuple[float, float]] = Field(default_factory=list)
     average_last: Annotated[list[int], BeforeValidator(listed)] = Field(default_factory=list)
+    omit_years: Annotated[list[int], BeforeValidator(listed)] = Field(default_factory=list)
     jump_after: float | None = None
     comparability_ratio: float | None = None
     comparability_ratio_se: float = 0.0

@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.joinpoint import JoinpointModel, JoinpointResult, Series
+from lexisdb.analytics.joinpoint import JoinpointModel, JoinpointResult
 from lexisdb.methods.base import Tables
+from lexisdb.methods.joinpoint.series import Reading
 
 
-def result_tables(series: Series, errors: str, result: JoinpointResult) -> Tables:
-    chosen = result.selected
+def result_tables(reading: Reading, result: JoinpointResult) -> Tables:
+    series, chosen = reading.series, result.selected
     names = ("sse", "mse", "residual_df", "inference_df", "bic", "bic3", "wbic", "wbic_weight", "deviance")
     models = [
         {"n_joinpoints": model.k, "selected": model.k == chosen.k, "interval_type": model.interval}
-        | {"n_observations": len(series), "errors": errors, "autocorrelation": result.autocorrelation}
+        | {"n_observations": len(series), "errors": reading.errors, "autocorrelation": result.autocorrelation}
         | {name: getattr(model, name) for name in names}
         for model in result.models
     ]
@@ -21,13 +22,16 @@ def result_tables(series: Series, errors: str, result: JoinpointResult) -> Table
         {renamed.get(name, name): value for name, value in vars(test).items()} | {"test": n}
         for n, test in enumerate(result.tests, 1)
     ]
-    fitted = {"year": series.x, "observed": series.rate, "se": series.se, "fitted": chosen.fitted}
+    fitted = pd.DataFrame({"year": series.x, "observed": series.rate, "se": series.se, "fitted": chosen.fitted})
+    fitted = fitted.assign(zero_replaced=series.adjusted)
+    if len(reading.omitted):
+        fitted = pd.concat([fitted, reading.omitted.assign(zero_replaced=False)]).sort_values("year", ignore_index=True)
     return {
         "models": pd.DataFrame(models),
         "segments": pd.DataFrame(_segments(chosen)),
         "locations": pd.DataFrame([vars(j) | {"joinpoint": n} for n, j in enumerate(chosen.joinpoints, 1)]),
         "averages": pd.DataFrame([vars(average) | {"span": average.label} for average in chosen.averages]),
-        "fitted": pd.DataFrame(fitted | {"zero_replaced": series.adjusted}),
+        "fitted": fitted,
         "tests": pd.DataFrame(tests),
         "jumps": pd.DataFrame([vars(chosen.jump)] if chosen.jump else []),
         "candidates": pd.DataFrame([row for model in result.models for row in _segments(model)]),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from lexisdb.report import formats
-from lexisdb.report.paragraphs.account import Account, age_range, levels
+from lexisdb.report.paragraphs.account import Account, age_range, levels, numbers
 
 _ERRORS = {
     "se": "by least squares weighted by the rates' standard errors",
@@ -26,12 +26,19 @@ def sentences(account: Account) -> Iterator[str]:
         f"Trends in {_series(account)}{f' over {span}' * bool(span)} were described by joinpoint regression "
         f"{account.cite('kim2000')} on the {'logarithmic' if log else 'linear'} scale, fitted {fitted}."
     )
+    if not errors and "poisson_likelihood" in account.used("models", "errors"):
+        yield "The likelihood was used for sparse series that had a year without events."
+    if omitted := _omitted(account):
+        yield f"The fit left out {omitted}."
     if account.results["fitted"].zero_replaced.eq(True).any():
         yield "Counts of zero were fitted as 0.5."
     yield from _search(account)
     yield from _adjustments(account)
     change = "annual per cent change" if log else "slope"
-    if account["interval"] == "empirical_quantile":
+    averaged = account["interval"] == "model_averaged"
+    if averaged:
+        limits = "model-averaged limits"
+    elif account["interval"] == "empirical_quantile":
         limits = f"empirical quantile limits {account.cite('kim2017')} from {account['resamples']:,} resamples"
         limits += f" (seed {account['seed']})"
     else:
@@ -42,13 +49,33 @@ def sentences(account: Account) -> Iterator[str]:
         f"Each segment's {change}, and its average {account.cite('clegg2009')} over {formats.listed(spans)}, are "
         f"given with {account.level} {limits}."
     )
+    if averaged:
+        yield (
+            "These limits and their p-values allow for the uncertain number and places of the joinpoints: they mix "
+            "the limits of all allowed models, with joinpoints on or between the years, weighted by penalised "
+            f"likelihood and sampled by a Metropolis walk (seed {account['seed']})."
+        )
     if account["compare"]:
-        yield f"Average changes were compared with those of {levels(account['compare'])} by a z test."
+        yield (
+            f"Average changes were compared with those of {levels(account['compare'])} by a z test; a total was not "
+            "compared with its own part."
+        )
     if account["pairwise"]:
         yield (
             f"Parallelism and coincidence with that series were tested {account.cite('kim2004')} with "
             f"{account['permutations']:,} permutations (seed {account['seed']})."
         )
+
+
+def _omitted(account: Account) -> str:
+    """The years or periods of `omit_years`, as far as the series had them."""
+    years, rows = account["omit_years"], account.results["fitted"]
+    left_out = set(rows.year[rows.fitted.isna()])
+    if not years or (len(rows) and not left_out):
+        return ""
+    if left_out <= set(years):
+        return numbers(sorted(left_out or years))
+    return f"the periods that hold {numbers(sorted(years))}"
 
 
 def _series(account: Account) -> str:
@@ -66,11 +93,14 @@ def _series(account: Account) -> str:
 def _search(account: Account) -> Iterator[str]:
     least, tried = account["min_joinpoints"], account.results["models"].groupby("stratum").n_joinpoints.max().dropna()
     most = int(tried.max()) if len(tried) else account["max_joinpoints"]
-    if least == most:
+    most = None if most == "nci" else most
+    if most == 0 and account["max_joinpoints"] != 0:
+        yield "The series was too short or too sparse to look for a joinpoint."
+    elif least == most:
         yield f"The model had {formats.plural(least, 'joinpoint')}."
     else:
         reach = f"{least} to {most} joinpoints" if most is not None else f"{least} or more joinpoints"
-        shorter = " (fewer in short series)" * bool(tried.nunique() > 1 or tried.empty)
+        shorter = " (fewer in short or sparse series)" * bool(tried.nunique() > 1 or tried.empty)
         yield f"Models with {reach}{shorter} were compared by {_selection(account)}."
     if most != 0:
         grid = f" and at {formats.plural(account['grid'], 'further place')} between each two" * bool(account["grid"])

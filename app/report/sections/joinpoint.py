@@ -16,6 +16,11 @@ from lexisdb.report.results import Results
 _STAR = "* marks a change whose limits exclude zero."
 # The share of a panel's width that one letter of a segment's label takes.
 _LETTER = 0.022
+_LIMITS = {
+    "model_averaged": "The limits are model-averaged: they allow for not knowing where the trend bends.",
+    "parametric": "The limits are parametric: they take the joinpoints as known.",
+    "empirical_quantile": "The limits are empirical quantiles: they take the number of joinpoints as known.",
+}
 _HYPOTHESES = {"parallelism": "The trends are parallel", "coincidence": "The trends are identical"}
 
 
@@ -67,12 +72,14 @@ def tables(results: Results) -> Iterator[Table]:
         "Change a year": lambda row: write(row.change),
         f"{results.level} limits": partial(formats.limits, write=write),
     }
-    # The stored p-values are parametric, and could contradict limits that come from resampling.
-    if results.settings.get("interval", "parametric") == "parametric":
+    # Beside empirical quantiles, a stored release may hold parametric p-values, which could contradict them.
+    if results.settings.get("interval") != "empirical_quantile":
         columns["p"] = "p_value"
     columns["Reading"] = _reading
     segments, many = _changes(results, "segments"), results.crowded
-    note = "" if _log(results) else "Changes are in the units of the rate."
+    note = _LIMITS[results.settings.get("interval", "parametric")]
+    if not _log(results):
+        note += " Changes are in the units of the rate."
     if many:
         yield Table("Last segment of each stratum", segments.groupby("stratum").tail(1), columns, "segments", note)
     yield Table("Segments of the trend", segments, columns, "segments", note, folded=many)
@@ -181,6 +188,10 @@ def _tally(last: pd.DataFrame) -> str:
 
 def _trend(results: Results, segments: pd.DataFrame, axes: Axes, stratum: str, rows: pd.DataFrame) -> None:
     own = list(segments[segments.stratum == stratum].itertuples())
+    omitted = rows.fitted.isna() & bool(results.settings.get("omit_years"))
+    left_out, rows = rows[omitted].dropna(subset="observed"), rows[~omitted]
+    if len(left_out):
+        axes.plot(left_out.year, left_out.observed, "x", color="black", markersize=4, label="Left out of the fit")
     if rows.observed.notna().any():
         axes.plot(rows.year, rows.observed, "o", color=drawing.GREY, markersize=3, markeredgewidth=0, label="Observed")
     jump = next(results.of("jumps", stratum).itertuples(), None)
