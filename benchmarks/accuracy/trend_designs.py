@@ -57,7 +57,7 @@ class Design:
 
 
 DESIGNS = (
-    Design("A strong bend between two years", 22, 900, (0.06, -0.05), (9.5,)),
+    Design("A strong bend between two years", 22, 2500, (0.07, -0.09), (9.5,)),
     Design("A weak bend", 28, 1200, (0.004, -0.008), (15.7,)),
     Design("A late bend", 24, 1500, (0.01, -0.035), (19.3,)),
     Design("No bend", 18, 400, (-0.015,)),
@@ -118,6 +118,10 @@ def default_limits() -> Iterator[Finding]:
         recent = parametric.averages[parametric.averages.span != "full"]
         shares = [design.hits(last, runs.areas), design.hits(parametric.segments, few), design.hits(recent, few)]
         rows.append([design.name, _between_bends(design, segments), *(f"{each.mean():.0%}" for each in shares)])
+    yield (
+        "Correlated errors look like bends and lessen the scatter, so no limits that ignore them are wide enough. With "
+        "`autocorrelation` given, the limits hold."
+    )
     yield Table(
         "The default limits are model-averaged, and the rows above score them against the true mean slope over the "
         "years that are reported. The method was tuned on other designs and seeds. Below, the first column scores the "

@@ -118,7 +118,7 @@ def test_empirical_quantiles_match_the_reference_fit():
 
 
 def test_poisson_errors_match_the_reference_fit(result):
-    model = fit_joinpoint(Series.poisson(YEARS, TESTED, MEN)).selected
+    model = fit_joinpoint(Series.poisson(YEARS, TESTED, MEN), JoinpointOptions(interval="parametric")).selected
     assert model.sse == approx(545.52548, abs=1e-5)
     assert column(model.segments, "slope") == approx([0.156524, 0.035156, -0.006688], abs=1e-6)
     assert printed_changes(model) == printed_changes(result.selected)

@@ -42,9 +42,9 @@ def sentences(account: Account) -> Iterator[str]:
         yield f"Cells were first added up into {formats.listed(grouped)}."
     if account["open_age_mean"] is not None:
         yield f"An open age class was given a mean age of {account['open_age_mean']:g}."
-    if account["basis"] == "spline":
+    if account["basis"] != "factor" and account["knots"]:
         yield _knots(account)
-    elif "spline" in account.used("models", "basis"):
+    elif account["basis"] is None and "spline" in account.used("models", "basis"):
         yield (
             f"Knots were at least a year apart for period and five years for age and cohort, with {SPAN_EVENTS} or "
             "more events between any two. A table too small for that had five knots a term, at quantiles of the events."
