@@ -103,7 +103,7 @@ class TestSelection:
         person_years, found = np.linspace(2e5, 6e5, 15), []
         for seed in range(1000):
             series = Series.poisson(x, random.poisson(person_years * 1e-3 * np.exp(0.02 * x)), person_years)
-            options = JoinpointOptions(selection="permutation", permutations=399, seed=seed)
+            options = JoinpointOptions(selection="permutation", permutations=399, seed=seed, **NCI)
             found.append(fit_joinpoint(series, options).selected.k > 0)
         # Two tests at 2.5% each give a size between 2.5% and 5%; allow two standard errors on either side.
         assert 0.015 <= np.mean(found) <= 0.064
