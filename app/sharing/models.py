@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
+from lexisdb.quality.disclosure import Floats
 from lexisdb.sharing.counts import Rounding, Rows
 from lexisdb.sharing.original import floats
 from lexisdb.sharing.policy import Policy, method_policies
@@ -40,18 +41,23 @@ class Models:
             if rule.exact:
                 shown[own] = Shown.DETAIL
                 continue
-            rows = treated(policy.table)
-            frame = rows.true.assign(_count=rows.counts.true, _hidden=rows.counts.hidden)
-            keys = ", ".join(f'"{name}"' for name in self._keys)
-            figures = f"({policy.events})::DOUBLE AS _events, {policy.close} AS _close".format(threshold=threshold)
-            found = rounding.original.connection.from_df(frame).aggregate(f"{keys}, {figures}", keys).df()
-            found = fits.loc[own, self._keys].merge(found, how="left")
-            events = np.minimum(floats(found._events), 1e9).round()
-            rounded = rule.rounded(events, rounding.keys.of_labels(found, events))
+            events = np.minimum(self._of_each(fits[own], treated(policy.table), policy.events), 1e9).round()
+            rounded = rule.rounded(events, rounding.keys.of_labels(fits[own], events))
             enough = rounded - (rule.round_to - 1) >= _LEAST_EVENTS * threshold
-            close = found._close.to_numpy(bool, na_value=True)
+            close = np.full(own.sum(), bool(policy.close))
+            for table, test in policy.close.items():
+                close &= self._of_each(fits[own], treated(table), test.format(threshold=threshold)) != 0
             shown[own] = np.select([~enough, close], [Shown.NOTHING, Shown.SUMMARY], Shown.CURVES)
         self._levels = fits[self._keys].assign(_shown=shown)
+
+    def _of_each(self, fits: pd.DataFrame, rows: Rows, aggregate: str) -> Floats:
+        """For each fit, the value of some SQL over its rows; NaN if it has none."""
+        counts, keys = rows.counts, ", ".join(f'"{name}"' for name in self._keys)
+        frame = rows.true.assign(_count=counts.true, _rounded=counts.rounded, _hidden=counts.hidden)
+        found = self.rounding.original.connection.from_df(frame).aggregate(
+            f"{keys}, ({aggregate})::DOUBLE AS _value", keys
+        )
+        return floats(fits[self._keys].merge(found.df(), how="left")._value)
 
     def allowed(self, rows: pd.DataFrame, policy: Policy) -> pd.DataFrame:
         """The rows of a table of results whose fits may show that table."""

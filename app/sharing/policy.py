@@ -34,11 +34,11 @@ class Policy:
 
 @dataclass(frozen=True)
 class MethodPolicy:
-    """`events` and `close` are SQL over a fit's rows in `table`."""
+    """`events` is SQL over a fit's rows in `table`, and `close` has such SQL for each of some tables."""
 
     table: str
     events: str = "sum(_count)"
-    close: str = "false"
+    close: Mapping[str, str] = field(default_factory=dict)
 
 
 @cache

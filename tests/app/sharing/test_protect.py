@@ -35,7 +35,7 @@ analysis = [
     { name = "young", method = "joinpoint", input = "young_rates", errors = "poisson", max_joinpoints = 0 },
     { name = "stated_trend", method = "joinpoint", input = "stated", max_joinpoints = 0 },
     { name = "testing", method = "rates", input = "psa_testing", ages = [40] },
-    { name = "smooth", method = "apc", input = "incidence", ages = [50, 84] },
+    { name = "smooth", method = "apc", input = "incidence", ages = [50, 84], basis = "spline" },
     { name = "factors", method = "apc", input = "incidence", ages = [50, 84], basis = "factor" },
     { name = "net", method = "survival", ages = [55, 89], standard = "icss1", conditional_on = [1] },
     { name = "few", method = "survival", ages = [0, 45], estimator = "observed" },
