@@ -11,7 +11,7 @@ from lexisdb.analyse.fitting import fit_strata
 from lexisdb.analyse.frame_columns import READING
 from lexisdb.analyse.frames import FrameInputs
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.methods.base import Options, Selection, Tables
+from lexisdb.methods.base import ERRORS, Options, Selection, Tables
 from lexisdb.settings.project import BUILT_IN_STRATA
 from lexisdb.transforms import apc
 from lexisdb.transforms.classes import stored
@@ -26,7 +26,9 @@ class Result(Mapping[str, pd.DataFrame]):
     (`joinpoint_segments`). `fits` has each stratum's status and message; `settings` has the settings with defaults."""
 
     def __init__(self, method: str, tables: Tables, strata: list[str], settings: dict[str, Any]) -> None:
-        self.method, self.tables, self.strata, self.settings = method, tables, strata, settings
+        self.method, self.strata, self.settings = method, strata, settings
+        self.tables = {name: rows for name, rows in tables.items() if name != ERRORS}
+        self.working = {name: rows for name, rows in tables.items() if name == ERRORS}
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.tables[name if name in self.tables else name.removeprefix(f"{self.method}_")]

@@ -8,13 +8,14 @@ from scipy.special import ndtri
 
 from lexisdb.analytics import grid
 from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, label, merge_overlapping, runs
+from lexisdb.analytics.cell_errors import completed, term_columns
 from lexisdb.analytics.division import signed_ratio
 from lexisdb.errors import FitError
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`cells` has bounds, `person_years`, `observed`, `expected` and `expected_se`, for every class in every period."""
+    """`cells` has bounds, `person_years`, `observed`, `expected` and its error's terms, in every class and period."""
 
     cells: pd.DataFrame
     notes: list[str]
@@ -23,9 +24,11 @@ class Comparison:
 def compare(observed: pd.DataFrame, expected: pd.DataFrame, ages: Bounds | None = None) -> Comparison:
     """Expected rates are applied to the observed person-years, since the two populations may differ.
 
-    Both are cells with `events` and `person_years`, and the expected have `se`. Without `ages`, those of both count.
+    Both are cells with `events` and `person_years`, and the expected have `se`, and perhaps the terms of
+    `cell_errors`. Without `ages`, those of both count.
     """
-    (observed, notes), (expected, _notes) = grid.checked(observed, ages), grid.checked(expected, None, "se")
+    terms = term_columns(expected := completed(expected))
+    (observed, notes), (expected, _notes) = grid.checked(observed, ages), grid.checked(expected, None, *terms)
     reach = [(cells.age_from.min(), _opened(cells.age_to.max())) for cells in (observed, expected)]
     first, last = max(low for low, _high in reach), min(high for _low, high in reach)
     if first > last or (ages and (first, last) != reach[0]):
@@ -41,8 +44,7 @@ def compare(observed: pd.DataFrame, expected: pd.DataFrame, ages: Bounds | None 
     periods = merge_overlapping([*grid.spans(observed, "year"), *grid.spans(expected, "year")])
     periods = [period for period in periods if grid.years_in([period]) & years]
     seen, model = grid.tabulate(observed, classes, periods), grid.tabulate(expected, classes, periods)
-    # The cells of one model err together, so their errors are added, not their variances. This overstates the sum's.
-    error = grid.tabulate(expected.assign(events=expected.se.mask(expected.events == 0, 0)), classes, periods).events
+    errors = {name: grid.tabulate(expected.assign(events=expected[name]), classes, periods).events for name in terms}
     scale = np.where(seen.person_years == 0, 0, signed_ratio(seen.person_years, model.person_years))
     if observed.person_years.isna().all() and expected.person_years.isna().all():
         scale = np.ones_like(scale)
@@ -54,7 +56,7 @@ def compare(observed: pd.DataFrame, expected: pd.DataFrame, ages: Bounds | None 
             raise FitError(f"{gap}. Narrow `ages` or `years`.")
         notes.append(f"{gap}, which is left out.")
     columns = {"person_years": seen.person_years, "observed": seen.events}
-    columns |= {"expected": scale * model.events, "expected_se": scale * error}
+    columns |= {name: scale * values for name, values in {"expected": model.events, **errors}.items()}
     bounds = [(*period, *ages) for period, full in zip(periods, whole, strict=True) if full for ages in classes]
     cells = pd.DataFrame(bounds, columns=["year_from", "year_to", "age_from", "age_to"])
     return Comparison(cells.assign(**{name: values.T[whole].ravel() for name, values in columns.items()}), notes)

@@ -1,7 +1,7 @@
 """Annual and cumulative excess incidence, under each denominator, for every length of follow-up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,21 @@ class Arms:
     screen_detected: Floats
     randomised: float = np.nan
     control_randomised: float = np.nan
+
+    def followed_past_diagnosis(self) -> "Arms":
+        """From time at risk to all the time lived, if the diagnosed die at the same rate as the others."""
+        return replace(
+            self,
+            person_years=_time_lived(self.cases, self.person_years),
+            control_person_years=_time_lived(self.control_cases, self.control_person_years),
+        )
+
+
+def _time_lived(cases: Floats, at_risk: Floats) -> Floats:
+    """The time of those who start each year undiagnosed, over their share of the living."""
+    starting = at_risk + cases / 2
+    undiagnosed = np.cumprod(1 - cases / np.maximum(starting, cases + 0.5))
+    return starting / np.append(1, undiagnosed[:-1])
 
 
 class Estimate(NamedTuple):

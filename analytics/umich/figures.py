@@ -1,6 +1,6 @@
 """Expected cases, rates and overdiagnosis under one history of testing, with limits by the delta method.
 
-Arrays end in an axis that holds a value and then its derivatives by the fitted parameters.
+Arrays end in an axis that holds a value and then its independent errors, whose squares add up to its variance.
 """
 
 from collections.abc import Sequence
@@ -12,11 +12,12 @@ from scipy.special import expit, logit, ndtri
 
 from lexisdb.analytics import grid
 from lexisdb.analytics.ages import OPEN, Bounds, merge_overlapping
+from lexisdb.analytics.cell_errors import CellErrors
 from lexisdb.analytics.division import ratio
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.rates import PER
 from lexisdb.analytics.rates.standard import Standard, group_ages
-from lexisdb.analytics.umich.fit import Estimates
+from lexisdb.analytics.umich.fit import Estimates, standard_errors
 from lexisdb.analytics.umich.kernel import CLINICAL, LEAD, OVERDIAGNOSED, SCREEN
 from lexisdb.analytics.umich.study import Study
 from lexisdb.analytics.umich.testing import AGES, Testing
@@ -44,11 +45,22 @@ class Figures:
             grouping = group_ages(own, standard, (), last != OPEN)
             classes, shares, self.notes = grouping.classes, grouping.weights, grouping.notes  # type: ignore[assignment]
         self.weights = self._weights(classes, shares)
-        self.baseline = self.under(Testing.none())
+        self.model_error, middle = study.model_error, (table.year_from + table.year_to).to_numpy() / 2
+        self._drift = self.model_error.projected_drift * np.maximum(middle - self.last, 0)
+        tested_for = np.maximum(middle + 0.5 - (study.testing.start or 0), 0)
+        self.baseline = self._drifting(Testing.none(), self.model_error.unscreened_drift * tested_for)
 
     def under(self, testing: Testing) -> Floats:
         """By cell and kind."""
-        return self.estimates.with_slopes(self.cells.expected(testing))
+        return self._drifting(testing, self._drift)
+
+    def _drifting(self, testing: Testing, drift: Floats) -> Floats:
+        """With a last error that all cells share, each in its own proportion."""
+        kinds = self.estimates.with_errors(self.cells.expected(testing))
+        return np.concatenate([kinds, kinds[..., :1] * drift[:, None, None]], axis=-1)
+
+    def baseline_errors(self) -> CellErrors:
+        return CellErrors(self.table[list(grid.BOUNDS)].to_numpy(), _cases(self.baseline)[:, 1:])
 
     def by_age(self, kinds: Floats) -> Columns:
         bounds = {name: self.table[name].to_numpy() for name in ("age_from", "age_to", "year_to")}
@@ -70,7 +82,7 @@ class Figures:
         (first, last), time = np.array(self.periods).T, add(self.time)
         counts = self._counts(add(kinds), add(self.baseline), time, add(self.observed))
         rate = add(_cases(kinds), self.weights)
-        lower, upper = self._limits(rate[:, 0], self.estimates.standard_errors(rate))
+        lower, upper = self._limits(rate[:, 0], standard_errors(rate))
         return counts | {
             "year": first,
             "year_to": last,
@@ -97,9 +109,9 @@ class Figures:
             overall=lambda r: r.index == 0
         )
         parts = []
-        for name, whole in (("screen_detected", sums[:, SCREEN]), ("all_cases", _cases(sums))):
+        for name, whole in (("all_cases", _cases(sums)), ("screen_detected", sums[:, SCREEN])):
             share, se = self._ratio(sums[:, OVERDIAGNOSED], whole)
-            reach = self.z * np.nan_to_num(ratio(se, share * (1 - share)))
+            reach = self.z * np.hypot(np.nan_to_num(ratio(se, share * (1 - share))), getattr(self.model_error, name))
             limits = {"ci_lower": expit(logit(share) - reach), "ci_upper": expit(logit(share) + reach)}
             counts = {"excess_cases": sums[:, OVERDIAGNOSED, 0], "denominator_cases": whole[:, 0]}
             parts.append(rows.assign(denominator=name, estimate=share, **limits, **counts))
@@ -109,12 +121,12 @@ class Figures:
         """The mean in men who are not overdiagnosed, and its limits."""
         sums = kinds[self.table.year_from.between(*years).to_numpy()].sum(axis=0, keepdims=True)
         mean, se = self._ratio(sums[:, LEAD], sums[:, SCREEN] - sums[:, OVERDIAGNOSED])
-        lower, upper = self._limits(mean, se)
+        lower, upper = self._limits(mean, np.hypot(se, self.model_error.lead_time * mean))
         return mean[0], lower[0], upper[0]
 
     def _counts(self, kinds: Floats, baseline: Floats, time: Floats, observed: Floats) -> Columns:
         values, cases, unscreened = kinds[..., 0], _cases(kinds), _cases(baseline)
-        mean, se = cases[:, 0], self.estimates.standard_errors(cases)
+        mean, se = cases[:, 0], standard_errors(cases)
         # Square roots steady the variance of a count.
         spread = self.z * ratio(np.sqrt(se**2 + self.estimates.poisson.variance_scale * mean), 2 * np.sqrt(mean))
         lower, upper = self._limits(mean, se)
@@ -131,7 +143,7 @@ class Figures:
             "overdiagnosed_events": values[:, OVERDIAGNOSED],
             "mean_lead_time": ratio(values[:, LEAD], values[:, SCREEN] - values[:, OVERDIAGNOSED]),
             "events_without_screening": unscreened[:, 0],
-            "events_without_screening_se": self.estimates.standard_errors(unscreened),
+            "events_without_screening_se": standard_errors(unscreened),
             "observed_events": observed,
             "observed_to_expected": ratio(observed, mean),
             "residual": ratio(observed - mean, np.sqrt(mean)),
@@ -139,7 +151,7 @@ class Figures:
 
     def _ratio(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         value = ratio(top[:, 0], bottom[:, 0])
-        return value, self.estimates.standard_errors(ratio(top - value[:, None] * bottom, bottom[:, :1]))
+        return value, standard_errors(ratio(top - value[:, None] * bottom, bottom[:, :1]))
 
     def _limits(self, value: Floats, se: Floats) -> tuple[Floats, Floats]:
         factor = np.exp(np.minimum(self.z * ratio(se, value), 50))

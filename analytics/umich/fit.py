@@ -1,40 +1,55 @@
 """Maximum likelihood for cases by age and year, with testing taken as known."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+from scipy.special import xlogy
 
+from lexisdb.analytics.cell_errors import root
 from lexisdb.analytics.intervals import Floats
-from lexisdb.analytics.poisson import ConvergenceError, PoissonFit, fit_poisson_means
+from lexisdb.analytics.poisson import PoissonFit
 from lexisdb.analytics.umich.cells import Cells, Expected
-from lexisdb.analytics.umich.model import FITTABLE, Parameters
+from lexisdb.analytics.umich.model import Parameters
 from lexisdb.analytics.umich.testing import Testing
 from lexisdb.errors import FitError
 
+Ranges = Mapping[str, tuple[float, float]]
+# What can be fitted, and the values that each may take.
+RANGES: Ranges = {
+    "onset_shape": (0.2, 30),
+    "onset_median": (2, 2000),
+    "sojourn_mean": (0.2, 300),
+    "sojourn_shape": (0.2, 30),
+    "sensitivity_intercept": (-20, 20),
+    "sensitivity_slope": (-10, 10),
+    "clinical_trend": (-1, 1),
+    "testing_ramp": (0.2, 5),
+}
+# The fewest parameters that describe a registry.
 FREE = ("onset_shape", "onset_median", "sojourn_mean", "sensitivity_intercept")
-# An estimate that leaves its range is running off to infinity.
-RANGES = dict(zip(FITTABLE, [(0.2, 30), (2, 2000), (0.2, 300), (0.2, 30), (-20, 20), (-10, 10), (-1, 1)], strict=True))
-# What is held at its given value if there is no finite maximum, in this order.
-_DISPENSABLE = ("sensitivity_slope", "sojourn_shape", "sensitivity_intercept", "clinical_trend")
-_STEP, _TOLERANCE, _EXCURSIONS = 1e-4, 1e-5, 30
-_CORRELATED, _SAME_DEVIANCE = 0.98, 0.1
-# Standard errors on the scale of the fit beyond which an estimate says next to nothing.
-_VAGUE = dict(zip(FITTABLE, (0.35, 0.35, 0.35, 0.35, 1.0, 0.5, 0.05), strict=True))
+# At this intercept nearly every test finds the tumour, so the likelihood is flat beyond it.
+_CERTAIN = {"sensitivity_intercept": (-20, 5)}
+# What is held at its given value if the cases say nothing about some parameter, in this order.
+_DISPENSABLE = ("sensitivity_slope", "testing_ramp", "sojourn_shape", "sensitivity_intercept", "clinical_trend")
+_STEP, _TOLERANCE, _MOST_STEPS, _AT_BOUND, _SINGULAR = 1e-6, 1e-6, 100, 0.05, 1e-11
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """`held` names what was to be fitted but could not be. `other_deviance` is where another start ended."""
+    """Of what was to be fitted, `bounded` ended at the end of its range, and `held` kept its given value.
+
+    `rival` is another fit that the cases cannot rule out. The errors allow for it: it lies two standard errors away.
+    """
 
     parameters: Parameters
     free: tuple[str, ...]
     poisson: PoissonFit
+    bounded: tuple[str, ...] = ()
     held: tuple[str, ...] = ()
-    other_deviance: float | None = None
+    rival: Parameters | None = None
 
     @cached_property
     def covariance(self) -> Floats:
@@ -49,49 +64,40 @@ class Estimates:
         matrix = self.covariance / np.outer(self.se, self.se)
         return [(a, b, float(matrix[i, j])) for (i, a), (j, b) in combinations(enumerate(self.free), 2)]
 
-    def with_slopes(self, function: Expected) -> Floats:
-        """A function's value at the estimates, followed on a new last axis by its derivatives."""
-        return _with_slopes(function, self.parameters, self.free)
-
-    def standard_errors(self, values: Floats) -> Floats:
-        """By the delta method, for values that are followed by their derivatives."""
-        slopes = values[..., 1:]
-        return np.sqrt(np.maximum((slopes @ self.covariance * slopes).sum(axis=-1), 0))
-
-    def doubts(self) -> list[str]:
-        notes = []
-        if self.held:
-            notes.append(
-                f"The data cannot identify {' and '.join(self.held)}: the given value is kept as an assumption."
-            )
-        if vague := [name for name, se in zip(self.free, self.se, strict=True) if se > _VAGUE[name]]:
-            notes.append(f"The data can hardly identify {' and '.join(vague)}: see the limits in the parameters.")
-        if pairs := [f"{a} and {b} ({r:.3f})" for a, b, r in self.correlations if abs(r) > _CORRELATED]:
-            notes.append(f"The data cannot identify these apart, as their correlation shows: {'; '.join(pairs)}.")
-        if (self.other_deviance or 0) > self.poisson.deviance + _SAME_DEVIANCE:
-            notes.append(
-                f"Two starts reached different maxima (deviances {self.poisson.deviance:,.1f} and "
-                f"{self.other_deviance:,.1f}). The better is kept, and there may be a better one still."
-            )
-        return notes
+    def with_errors(self, function: Expected) -> Floats:
+        """A function's value at the estimates, followed on a new last axis by its independent errors."""
+        values = _with_slopes(function, self.parameters, self.free)
+        parts = [values[..., :1], values[..., 1:] @ root(self.covariance)]
+        if self.rival is not None:
+            parts.append((function([self.rival]) - values[..., :1]) / 2)
+        return np.concatenate(parts, axis=-1)
 
 
-def fit(cells: Cells, testing: Testing, start: Parameters, free: Sequence[str] = FREE, starts: int = 2) -> Estimates:
+def standard_errors(values: Floats) -> Floats:
+    """Of values that are followed by their independent errors."""
+    return np.linalg.norm(values[..., 1:], axis=-1)
+
+
+def fit(
+    cells: Cells,
+    testing: Testing,
+    start: Parameters,
+    free: Sequence[str] = FREE,
+    starts: int = 2,
+    ranges: Ranges | None = None,
+) -> Estimates:
     """Fit the cells' `events` from the given values and, with two `starts`, from a point well away from them."""
     expected, events = cells.expected(testing, fates=False), cells.table.events.to_numpy(float)
     if len(events) <= len(free):
         raise FitError(f"There are {len(events)} cells for {len(free)} parameters. Give more ages or years.")
-    free, held = tuple(free), tuple[str, ...]()
+    if not events.any():
+        raise FitError("There are no events.")
+    free, held, ranges = tuple(free), tuple[str, ...](), {**RANGES, **_CERTAIN, **(ranges or {})}
     while True:
-        found = []
-        for point in (start, _elsewhere(start, free))[:starts]:
-            with suppress(ConvergenceError):
-                found.append(_maximum(lambda p: expected(p).sum(axis=1), point, free, events))
-        if found:
-            best, *others = sorted(found, key=lambda each: each.deviance)
-            return Estimates(
-                start.at(free, best.coefficients), free, best, held, others[0].deviance if others else None
-            )
+        points = (start, _elsewhere(start, free))[:starts]
+        found = [_maximum(lambda p: expected(p).sum(axis=1), point, free, ranges, events) for point in points]
+        if best := min(filter(None, found), key=lambda each: each.poisson.deviance, default=None):
+            return Estimates(best.parameters, best.free, best.poisson, best.bounded, held)
         dropped = next((name for name in _DISPENSABLE if name in free), None)
         if dropped is None or len(free) == 1:
             raise FitError(
@@ -102,32 +108,61 @@ def fit(cells: Cells, testing: Testing, start: Parameters, free: Sequence[str] =
 
 
 def _elsewhere(start: Parameters, free: Sequence[str]) -> Parameters:
+    """A short sojourn time with sensitive tests or, if its shape is fitted, a long and even one with a slow start."""
+    long = "sojourn_shape" in free
     moved = {
         "onset_shape": start.onset_shape * 2 / 3,
-        "onset_median": start.onset_median * 14 / 11,
-        "sojourn_mean": start.sojourn_mean * 7 / 12,
-        "sensitivity_intercept": start.sensitivity_intercept + 1,
+        "onset_median": start.onset_median * (10 / 11 if long else 14 / 11),
+        "sojourn_mean": start.sojourn_mean * (2 if long else 7 / 12),
+        "sojourn_shape": start.sojourn_shape * 2,
+        "sensitivity_intercept": start.sensitivity_intercept + (-4 if long else 1),
     }
     return start.having({name: value for name, value in moved.items() if name in free})
 
 
-def _maximum(cases: Expected, start: Parameters, free: Sequence[str], events: Floats) -> PoissonFit:
-    low, high = (start.having({n: RANGES[n][end] for n in free}).coefficients(free) for end in (0, 1))
-    excursions = 0
+def _maximum(
+    cases: Expected, start: Parameters, free: tuple[str, ...], ranges: Ranges, events: Floats
+) -> Estimates | None:
+    """By least squares on the deviance residuals. None if the cases do not determine a maximum."""
+    from scipy.optimize import least_squares
 
-    def means(coefficients: Floats) -> tuple[Floats, Floats]:
-        nonlocal excursions
-        if not ((low <= coefficients) & (coefficients <= high)).all():
-            if (excursions := excursions + 1) > _EXCURSIONS:
-                raise ConvergenceError
-            return np.full(len(events), np.nan), np.full((len(events), len(free)), np.nan)
-        values = _with_slopes(cases, start.at(free, coefficients), free)
-        return values[:, 0], values[:, 1:]
+    low, high = (start.having({name: ranges[name][end] for name in free}).coefficients(free) for end in (0, 1))
+    slopes = np.empty(0)
 
-    return fit_poisson_means(means, start.coefficients(free), events, tolerance=_TOLERANCE)
+    def residuals(mean: Floats) -> Floats:
+        mean = np.maximum(mean, 1e-100)
+        return np.sign(mean - events) * np.sqrt(2 * np.maximum(xlogy(events, events / mean) + mean - events, 0))
+
+    def jacobian(coefficients: Floats) -> Floats:
+        nonlocal slopes
+        slopes = _with_slopes(cases, start.at(free, coefficients), free)
+        mean, now = np.maximum(slopes[:, 0], 1e-100), residuals(slopes[:, 0])
+        return slopes[:, 1:] * np.divide(1 - events / mean, now, out=mean**-0.5, where=abs(now) > 1e-3)[:, None]
+
+    found = least_squares(
+        lambda coefficients: residuals(cases([start.at(free, coefficients)])[:, 0]),
+        np.clip(start.coefficients(free), low + _AT_BOUND, high - _AT_BOUND),
+        jacobian,
+        bounds=(low, high),
+        x_scale="jac",
+        ftol=_TOLERANCE,
+        max_nfev=_MOST_STEPS,
+    )
+    inside = (found.x > low + _AT_BOUND / 5) & (found.x < high - _AT_BOUND / 5)
+    fitted, bounded = (tuple(np.array(free)[which].tolist()) for which in (inside, ~inside))
+    mean, design = np.maximum(slopes[:, 0], 1e-100), slopes[:, 1:][:, inside]
+    information = design.T @ (design / mean[:, None])
+    sizes = np.sqrt(information.diagonal())
+    if not (found.success and fitted and set(bounded) <= set(_DISPENSABLE) and (sizes > 0).all()):
+        return None
+    if np.linalg.eigvalsh(information / np.outer(sizes, sizes))[0] < _SINGULAR:
+        return None
+    pearson = float(((events - mean) ** 2 / mean).sum())
+    poisson = PoissonFit(found.x[inside], information, events, mean, 2 * found.cost, pearson, found.njev)
+    return Estimates(start.at(free, found.x), fitted, poisson, bounded)
 
 
 def _with_slopes(function: Expected, at: Parameters, free: Sequence[str]) -> Floats:
     centre, steps = at.coefficients(free), _STEP * np.eye(len(free))
-    values = function([at, *(at.at(free, centre + sign * step) for step in steps for sign in (1, -1))])
-    return np.concatenate([values[..., :1], (values[..., 1::2] - values[..., 2::2]) / (2 * _STEP)], axis=-1)
+    values = function([at, *(at.at(free, centre + step) for step in steps)])
+    return np.concatenate([values[..., :1], (values[..., 1:] - values[..., :1]) / _STEP], axis=-1)

@@ -48,7 +48,7 @@ class Exposure:
 
     def testing(self, start: int) -> Testing:
         """Before the first period, intensities rise in a straight line from zero in the year `start`."""
-        return Testing(*(self._surface(kind).started(start) for kind in COLUMNS))
+        return Testing.since(start, *(self._surface(kind) for kind in COLUMNS))
 
     def _surface(self, kind: str) -> Surface:
         """A class without time in some year takes the nearest year's value."""

@@ -30,24 +30,19 @@ def diagnoses(
 ) -> Floats:
     """By cohort, model, kind and step, per man alive. A cohort is followed for its number of steps in `ends`.
 
-    The first three arrays start with an axis of models. Neighbours with the same sensitivity share the costly part.
+    The first two arrays start with an axis of models, which share the costly part: the chance of detection.
     LEAD is the lead time summed over the men who are not overdiagnosed. It and OVERDIAGNOSED are zero without `fates`.
     """
     (cohorts, steps), models = first.shape, len(onset)
     found = np.zeros((cohorts, models, 4, steps))
-    unfound, new, differs = np.ones(steps + 1), np.empty(steps), np.ones(models, np.bool_)
-    for model in range(1, models):
-        differs[model] = False
-        for n in range(steps):
-            differs[model] |= sensitivity[model, n] != sensitivity[model - 1, n]
+    unfound, new = np.ones(steps + 1), np.empty(steps)
     for c in range(cohorts):
         end, never = ends[c], 1.0
         for k in range(end):
             new[k] = -math.expm1(-first[c, k] * h)
         for j in range(end):
+            undetected(unfound, j, end, never, new, repeat[c], sensitivity, h)
             for model in range(models):
-                if differs[model]:
-                    undetected(unfound, j, end, never, new, repeat[c], sensitivity[model], h)
                 quiet, share = silent[model, min(dates[c] + j, silent.shape[1] - 1)], onset[model, j]
                 clinical, screen = found[c, model, CLINICAL, j:], found[c, model, SCREEN, j:]
                 for n in range(end - j):

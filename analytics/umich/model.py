@@ -1,6 +1,7 @@
 """The parameters, and what they imply for birth cohorts with a known history of testing."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -14,8 +15,7 @@ from lexisdb.analytics.umich import kernel
 from lexisdb.analytics.umich.testing import AGES, Surface, Testing
 
 # These are above zero, and are fitted as logarithms.
-POSITIVE = ("onset_shape", "onset_median", "sojourn_mean", "sojourn_shape")
-FITTABLE = (*POSITIVE, "sensitivity_intercept", "sensitivity_slope", "clinical_trend")
+POSITIVE = ("onset_shape", "onset_median", "sojourn_mean", "sojourn_shape", "testing_ramp")
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,8 @@ class Parameters:
     """Every default is assumed. Onset and sojourn time are Weibull, and sensitivity is logistic in time since onset.
 
     `onset_median` is in years after `onset_from`. The hazard of clinical diagnosis is multiplied by
-    exp(clinical_trend x (date of onset - trend_year)).
+    exp(clinical_trend x (date of onset - trend_year)). Where first tests are assumed to rise from none, they do so as
+    the power `testing_ramp` of the time since: 1 is a straight line, and more is a slow start.
     """
 
     onset_shape: float = 3.0
@@ -35,6 +36,7 @@ class Parameters:
     clinical_trend: float = 0.0
     onset_from: int = 35
     trend_year: int = 1985
+    testing_ramp: float = 1.0
 
     def coefficients(self, free: Sequence[str]) -> Floats:
         return np.array([math.log(getattr(self, name)) if name in POSITIVE else getattr(self, name) for name in free])
@@ -72,6 +74,7 @@ class Cohorts:
         self.ages = onset_from + (self.steps + 0.5) * self.h
         whole = self.ages.astype(int)
         self.first, self.repeat = (s.at(whole, self.born[:, None] + whole) for s in (testing.first, testing.repeat))
+        self.risen = testing.risen(self.born[:, None] + whole)
         hazard = mortality.at(np.arange(AGES), self.born[:, None] + np.arange(AGES))
         self.alive = np.exp(-np.cumsum(hazard, axis=1)[:, whole] + hazard[:, whole] * (whole + 1 - self.ages))
         self.alive = np.ascontiguousarray(np.maximum(self.alive, 1e-250))
@@ -92,12 +95,24 @@ class Cohorts:
             expit(p.sensitivity_intercept + p.sensitivity_slope * np.maximum(self.steps, 0.25) * self.h),
         )
 
+    def histories(self, p: Parameters) -> tuple[np.ndarray, Floats, Floats, Floats, np.ndarray]:
+        """The kernel's `dates`, `first`, `repeat`, `alive` and `ends`."""
+        return self.dates, self.first * self.risen ** (p.testing_ramp - 1), self.repeat, self.alive, self.ends
+
     def by_step(self, models: Sequence[Parameters], fates: bool = True) -> Floats:
         """By cohort, step, the kernel's kinds and model, per man alive. Times `alive` it is per man born."""
         trend = any(each.clinical_trend for each in models)
-        onset, silent, sensitivity = map(np.array, zip(*(self.curves(each, trend) for each in models), strict=True))
-        histories = self.dates, self.first, self.repeat, self.alive, self.ends
-        return kernel.diagnoses(onset, silent, sensitivity, *histories, self.h, fates).transpose(0, 3, 2, 1)
+        alike = defaultdict(list)
+        for at, each in enumerate(models):
+            alike[each.sensitivity_intercept, each.sensitivity_slope, each.testing_ramp].append(at)
+        found = np.empty((len(self.born), len(models), 4, len(self.steps)))
+        for group in alike.values():
+            onset, silent, sensitivity = map(
+                np.array, zip(*(self.curves(models[at], trend) for at in group), strict=True)
+            )
+            histories = self.histories(models[group[0]])
+            found[:, group] = kernel.diagnoses(onset, silent, sensitivity[0], *histories, self.h, fates)
+        return found.transpose(0, 3, 2, 1)
 
     def by_age(self, models: Sequence[Parameters], fates: bool = True) -> Floats:
         """By cohort, completed age from `onset_from`, kind and model, per person-year of the whole population."""

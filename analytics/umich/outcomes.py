@@ -50,10 +50,8 @@ class Outcomes:
     def __init__(self, cohorts: Cohorts, parameters: Parameters, course: Course | None = None) -> None:
         self.course, self.ages, steps = course or Course(), cohorts.ages, cohorts.steps
         onset, silent, sensitivity = cohorts.curves(parameters, trend=bool(parameters.clinical_trend))
-        each = (np.repeat(values[None], len(steps), axis=0) for values in (silent, sensitivity))
-        histories = (
-            values[:1] for values in (cohorts.dates, cohorts.first, cohorts.repeat, cohorts.alive, cohorts.ends)
-        )
+        each = np.repeat(silent[None], len(steps), axis=0), sensitivity
+        histories = (values[:1] for values in cohorts.histories(parameters))
         # One model for each step of onset.
         found = kernel.diagnoses(np.diag(onset), *each, *histories, cohorts.h, False)[0]
         since, date = steps - steps[:, None], np.minimum(cohorts.dates[0] + steps, len(silent) - 1)[:, None]

@@ -33,6 +33,7 @@ class Scenario:
         return Testing(
             self._extended(known.first, later.first, self.slopes[0], until),
             self._extended(known.repeat, later.repeat, self.slopes[1], until),
+            known.ramp,
         )
 
     def _extended(self, known: Surface, later: Surface, slope: float, until: int) -> Surface:

@@ -1,6 +1,7 @@
 """One stratum's fit, with the refits that show what it owes to its assumptions, and the doubts that it raises."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -10,25 +11,42 @@ import pandas as pd
 
 from lexisdb.analytics.ages import Bounds, runs
 from lexisdb.analytics.division import ratio
+from lexisdb.analytics.model_error import POOR_DISPERSION, ModelError, rejection
 from lexisdb.analytics.umich.cells import Cells
-from lexisdb.analytics.umich.fit import FREE, Estimates, fit
+from lexisdb.analytics.umich.fit import FREE, RANGES, Estimates, fit
 from lexisdb.analytics.umich.kernel import CLINICAL, LEAD, OVERDIAGNOSED, SCREEN
 from lexisdb.analytics.umich.model import Parameters
 from lexisdb.analytics.umich.testing import AGES, Surface, Testing
 from lexisdb.errors import FitError
 
-POOR_DISPERSION = 3
 RECENT_YEARS, _RECENT_MISS = 5, 0.1
+# The cases must start while first tests are below this share of their peak.
+_EARLY_UPTAKE = 0.1
+# Chi-square on one degree of freedom at 5%.
+_SIGNIFICANT = 3.84
+# Chosen so that the limits hold the truth in the registries of tests/screened_registries.py with seeds up to 16.
+MODEL_ERROR = ModelError(
+    all_cases=0.15, screen_detected=0.25, lead_time=0.1, unscreened_drift=0.002, projected_drift=0.006
+)
+# A hazard of clinical diagnosis that falls as the tumour grows puts overdiagnosis in a tail that no registry sees.
+_RISING_HAZARD = {"sojourn_shape": (1.0, RANGES["sojourn_shape"][1])}
 
 
 @dataclass(frozen=True)
 class Request:
-    """`years` are those that overdiagnosis is summed over; by default, the fitted ones since testing began."""
+    """`years` are those that overdiagnosis is summed over; by default, the fitted ones since testing began.
+
+    With `tries_trend`, `clinical_trend` is fitted too if that is significantly better. `chosen` says that `free` is
+    the user's own list.
+    """
 
     start: Parameters = field(default_factory=Parameters)
     free: tuple[str, ...] = FREE
     steps_per_year: int = 2
     years: Bounds | None = None
+    tries_trend: bool = False
+    chosen: bool = True
+    model_error: bool = False
 
 
 class Study:
@@ -58,7 +76,26 @@ class Study:
             )
         self.summed_years = int(summed.year_from.min()), int(summed.year_to.max())
         self._summed = self.cells_of(summed)
-        self.estimates = fit(self.cells, testing, request.start, request.free)
+        self.model_error = MODEL_ERROR if request.model_error else ModelError()
+        self._fit = partial(fit, self.cells, ranges=None if request.chosen else _RISING_HAZARD)
+        free = tuple(name for name in request.free if name != "testing_ramp" or testing.ramp)
+        if not free:
+            raise FitError("No year's testing is assumed to rise from none, so testing_ramp cannot be fitted.")
+        self.estimates, self._other = self._fit(testing, request.start, free), None
+        if request.tries_trend:
+            self._try_trend()
+
+    def _try_trend(self) -> None:
+        """A trend is seen before testing, but nothing shows whether it went on. So the fit not taken is the rival."""
+        level = self.estimates
+        with suppress(FitError):
+            trend = self._fit(self.testing, level.parameters, (*level.free, *level.bounded, "clinical_trend"), 1)
+            if "clinical_trend" in trend.free:
+                better = level.poisson.deviance - trend.poisson.deviance > _SIGNIFICANT * trend.poisson.variance_scale
+                taken, self._other = (
+                    (replace(trend, held=(*level.held, *trend.held)), level) if better else (level, trend)
+                )
+                self.estimates = replace(taken, rival=self._other.parameters) if self.request.model_error else taken
 
     @property
     def median_error(self) -> float:
@@ -73,21 +110,26 @@ class Study:
 
     def refits(self) -> list[dict[str, Any]]:
         """The fit, and the same with one assumption changed at a time."""
-        at, free, testing = self.estimates.parameters, self.estimates.free, self.testing
-        fixed = tuple(name for name in free if name != "sojourn_shape") or free
-        variants = {f"sojourn_shape {k}": (testing, replace(at, sojourn_shape=k), fixed) for k in (1, 2)}
-        variants |= {
-            "testing 25% lower": (testing.times(0.75), at, free),
-            "testing 25% higher": (testing.times(1.25), at, free),
-        }
+        at, testing = self.estimates.parameters, self.testing
+        free = (*self.estimates.free, *self.estimates.bounded)
+
+        def fixing(name: str, value: float) -> Callable[[], Estimates]:
+            others = tuple(each for each in free if each != name) or free
+            return partial(self._fit, testing, at.having({name: value}), others, 1)
+
+        variants = {f"sojourn_shape {shape}": (testing, fixing("sojourn_shape", shape)) for shape in (1, 2)}
+        for name, changed in (("lower", testing.times(0.75)), ("higher", testing.times(1.25))):
+            variants[f"testing 25% {name}"] = changed, partial(self._fit, changed, at, free, 1)
+        if "testing_ramp" in free:
+            variants["testing_ramp 1"] = testing, fixing("testing_ramp", 1)
+        name, refit = "clinical_trend 0", fixing("clinical_trend", 0)
         if "clinical_trend" not in free:
-            variants["clinical_trend free"] = testing, at, ("clinical_trend", *free)
+            name, refit = "clinical_trend free", partial(self._fit, testing, at, (*free, "clinical_trend"), 1)
+        variants[name] = testing, lambda: self._other or refit()
         rows = [{"variant": "as fitted"} | self._outcome(self.estimates, testing)]
-        for name, (changed, start, names) in variants.items():
+        for name, (changed, found) in variants.items():
             try:
-                rows.append(
-                    {"variant": name} | self._outcome(fit(self.cells, changed, start, names, starts=1), changed)
-                )
+                rows.append({"variant": name} | self._outcome(found(), changed))
             except FitError as error:
                 rows.append({"variant": name, "message": str(error)})
         return rows
@@ -102,29 +144,41 @@ class Study:
             "share_of_screen_detected": ratio(sums[OVERDIAGNOSED], sums[SCREEN]),
             "share_of_all_cases": ratio(sums[OVERDIAGNOSED], sums[SCREEN] + sums[CLINICAL]),
             "mean_lead_time": ratio(sums[LEAD], sums[SCREEN] - sums[OVERDIAGNOSED]),
-            "message": " ".join(estimates.doubts()) or None,
+            "message": _held(estimates) or None,
         }
+
+    def unidentified(self) -> str:
+        """Why the fit says nothing about overdiagnosis, lead time and incidence without testing, if it does not."""
+        fit, first = self.estimates.poisson, self.testing.first.over(self.years[0] - 1, self.years[1])
+        uptake = first[self.ages[0] : min(self.ages[1], AGES) + 1].mean(axis=0)
+        if uptake[0] >= _EARLY_UPTAKE * uptake.max():
+            return f"the cases start in {self.years[0]}, after the rise in testing began. Add earlier years."
+        return rejection(fit.deviance, fit.residual_df, fit.events.sum())
+
+    def unfit_to_project(self) -> str:
+        """Why a projection would start far from the cases, if it would."""
+        fit, recent = self.estimates.poisson, (self.counted.year_to > self.years[1] - RECENT_YEARS).to_numpy()
+        if abs(self.recent_ratio - 1) <= max(_RECENT_MISS, 3 / np.sqrt(fit.fitted[recent].sum())):
+            return ""
+        return (
+            f"In the last {RECENT_YEARS} fitted years there were {self.recent_ratio:.2f} times the fitted cases, and a "
+            "projection would start with that error. Check the testing of those years, or end `years` earlier."
+        )
 
     def doubts(self, assumed_testing: bool) -> list[str]:
         notes, dispersion = [], self.estimates.poisson.dispersion
         if dispersion > POOR_DISPERSION:
             notes.append(
-                f"The fit is poor{' under the assumed testing' * assumed_testing}: the dispersion is "
-                f"{dispersion:,.1f}, and the median cell is out by {self.median_error:.0%}. Take overdiagnosis, lead "
-                "time and projections as illustrations; the limits do not allow for a wrong model."
-            )
-        first = self.testing.first.over(self.years[0] - 1, self.years[1])
-        uptake = first[self.ages[0] : min(self.ages[1], AGES) + 1].mean(axis=0)
-        if uptake[0] >= uptake.max() / 2:
-            notes.append(
-                f"The cases start in {self.years[0]}, after the rise in testing, so they can hardly identify sojourn "
-                "time and overdiagnosis. Add earlier years."
-            )
-        if abs(self.recent_ratio - 1) > _RECENT_MISS:
-            notes.append(
-                f"In the last {RECENT_YEARS} fitted years there were {self.recent_ratio:.2f} times the fitted cases, "
-                "and a projection starts with that error."
+                f"The fit is poor{' under the assumed testing' if assumed_testing else ''}: the dispersion is "
+                f"{dispersion:,.1f}, and the median cell is out by {self.median_error:.0%}. The limits are widened by "
+                "the dispersion."
             )
         if len(lacking := self.table[self.table.events.isna()]):
             notes.append(f"Left out of the fit: {len(lacking)} cells without a count, in {runs(lacking.year_from)}.")
-        return notes + self.estimates.doubts()
+        return [*notes, _held(self.estimates)] if self.estimates.held else notes
+
+
+def _held(estimates: Estimates) -> str:
+    if not estimates.held:
+        return ""
+    return f"The data cannot identify {' and '.join(estimates.held)}: the given value is kept as an assumption."

@@ -1,7 +1,7 @@
 """Intensities of first and repeat tests by single age and year."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -70,12 +70,22 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Testing:
-    """Tests per person-year: `first` among men never tested, and `repeat` among the rest."""
+    """Tests per person-year: `first` among men never tested, and `repeat` among the rest.
+
+    `ramp` has the year in which testing began and the first that is known, if the years between are an assumed line.
+    """
 
     __test__ = False
 
     first: Surface
     repeat: Surface
+    ramp: tuple[int, int] | None = None
+
+    @classmethod
+    def since(cls, start: int | None, first: Surface, repeat: Surface) -> Self:
+        """With none before `start`, and a straight line from then to the first year that is known."""
+        ramp = (start, first.first_year) if start is not None and start < first.first_year else None
+        return cls(first.started(start), repeat.started(start), ramp)
 
     @classmethod
     def none(cls) -> Self:
@@ -88,7 +98,7 @@ class Testing:
         for surface in surfaces:
             if len(gaps := np.flatnonzero(np.isnan(surface.values).all(axis=0))):
                 raise FitError(f"The testing intensities lack {runs(surface.first_year + gaps)}. Add those years.")
-        return cls(*(Surface(each.first_year, np.nan_to_num(each.values)).started(start) for each in surfaces))
+        return cls.since(start, *(Surface(each.first_year, np.nan_to_num(each.values)) for each in surfaces))
 
     @property
     def last_year(self) -> int:
@@ -100,8 +110,20 @@ class Testing:
         years = np.flatnonzero(self.first.values.any(axis=0))
         return self.first.first_year + int(years[0]) if len(years) else None
 
+    def risen(self, years: np.ndarray) -> Floats:
+        """How far along the ramp the middle of each year is; 1 outside it."""
+        if self.ramp is None:
+            return np.ones(years.shape)
+        start, known = self.ramp
+        return np.where((start <= years) & (years < known), (years + 0.5 - start) / (known + 0.5 - start), 1)
+
+    def bent(self, power: float) -> "Testing":
+        """With first tests that rise along the ramp as this power of the time since its start."""
+        years = np.arange(self.first.first_year, self.first.last_year + 1)
+        return Testing(replace(self.first, values=self.first.values * self.risen(years) ** (power - 1)), self.repeat)
+
     def map(self, change: Callable[[Surface], Surface]) -> "Testing":
-        return Testing(change(self.first), change(self.repeat))
+        return Testing(change(self.first), change(self.repeat), self.ramp)
 
     def times(self, factor: float) -> "Testing":
         return self.map(lambda surface: Surface(surface.first_year, factor * surface.values))

@@ -46,7 +46,7 @@ def earlier(inputs: Inputs, setting: str, given: Any, methods: Sequence[str]) ->
     if not isinstance(inputs, WarehouseInputs):
         if not is_result(given) or given.method not in methods:
             raise SettingsError(f"in Python, `{setting}` is the result of {kinds}.")
-        return Earlier(given.method, f"the {given.method} result", given.tables)
+        return Earlier(given.method, f"the {given.method} result", given.tables | given.working)
     names = [each.name for each in inputs.context.settings.analyses if each.method.name in methods]
     if not isinstance(given, str) or given not in names or not (done := inputs.run(given)):
         choices = f"Choose from: {', '.join(names)}." if names else "The project has none."

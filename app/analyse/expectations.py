@@ -11,15 +11,18 @@ from lexisdb.analyse.earlier import Earlier, earlier, is_result, with_bounds
 from lexisdb.analyse.frames import FrameInputs
 from lexisdb.analyse.inputs import WarehouseInputs
 from lexisdb.analyse.matching import Matcher
+from lexisdb.analytics.cell_errors import CellErrors
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import InputError, SettingsError
-from lexisdb.methods.base import Inputs, Options, Selection
+from lexisdb.methods.base import ERRORS, Inputs, Options, Selection
 from lexisdb.transforms.classes import YEARS
 
 if TYPE_CHECKING:
     from lexisdb.methods.excess_incidence.options import ExcessOptions
 
 _TESTING = "psa_testing"
+# From this many men tested a year per 100,000, a year counts as one with screening.
+_WIDELY_TESTED = 5000
 _ASSUMED = {
     "projection": "It carries on the trend of the years before screening, so any other change counts as excess.",
     "miamod": "It is worked back from deaths and survival. Survival measured during screening already holds lead time "
@@ -57,12 +60,23 @@ def select(inputs: Inputs, options: "ExcessOptions") -> Selection:
     for expectation, testing in zip(found, _testing(inputs, options, levels), strict=True):
         expectation.testing = testing
         if source.method == "projection" and testing is not None and not expectation.fault:
-            tested = testing.year_to[testing.rate > 0]
-            if (tested < expectation.cells.year_from.min()).any():
-                expectation.notes.append(
-                    f"Men were tested as early as {tested.min():.0f}, before the projection starts."
-                )
+            _check_base_years(expectation, testing)
     return replace(selection, frame=selection.frame.assign(expectation=np.array(found, object)[groups.ngroup()]))
+
+
+def _check_base_years(expectation: Expectation, testing: pd.DataFrame) -> None:
+    """A trend through years with testing carries that testing forward, so it is not incidence without it."""
+    before = testing[(testing.rate > 0) & (testing.year_to < expectation.cells.year_from.min())]
+    if len(wide := before[before.rate >= _WIDELY_TESTED].sort_values("year_to")):
+        expectation.fault = (
+            f"The projection was fitted to years with testing ({wide.rate.iloc[0] / PER:.0%} of men in "
+            f"{wide.year_to.iloc[0]:.0f}), so it is not incidence without screening. End its `years` earlier or, to "
+            'compare with that trend all the same, set testing = "none".'
+        )
+    elif len(before):
+        expectation.notes.append(
+            f"Men were tested as early as {before.year_to.min():.0f}, before the projection starts."
+        )
 
 
 def _reading(inputs: FrameInputs, events: str) -> dict[str, object]:
@@ -111,7 +125,6 @@ def _observed(inputs: WarehouseInputs, options: Options, without_autopsy: bool) 
 
 
 def _expectation(source: Earlier, stratum: dict[str, str]) -> Expectation:
-    notes = []
     if source.method == "own":
         rows = source.of_stratum("cells", stratum)
         return Expectation(rows, fault=source.absence(stratum) * rows.empty)
@@ -124,13 +137,14 @@ def _expectation(source: Earlier, stratum: dict[str, str]) -> Expectation:
         rows = source.of_stratum("by_age", stratum)
         rows = rows[rows.scenario.isin(rows.scenario.head(1))]
         rows = rows.assign(events=rows.events_without_screening, se=rows.events_without_screening_se)
-    if rows.empty:
+    if rows.events.isna().all():
         return Expectation(rows, fault=f"There is no expected incidence. {source.absence(stratum)}")
     if source.method == "miamod" and not source.of_stratum("models", stratum).trusted.all():
-        notes.append(f"The expectation cannot be trusted: see the warnings of {source.title}.")
-    elif (source.of_stratum("fits", stratum).status == "warning").any():
-        notes.append(f"The expectation comes with warnings: see those of {source.title}.")
-    return Expectation(with_bounds(rows), f"The expectation is from {source.title}. {_ASSUMED[source.method]}", notes)
+        return Expectation(rows, fault=f"The expectation cannot be trusted: see the warnings of {source.title}.")
+    warned = (source.of_stratum("fits", stratum).status == "warning").any()
+    notes = [f"The expectation comes with warnings: see those of {source.title}."] if warned else []
+    cells = CellErrors.unpacked(source.of_stratum(ERRORS, stratum)[ERRORS].iloc[0]).joined(with_bounds(rows))
+    return Expectation(cells, f"The expectation is from {source.title}. {_ASSUMED[source.method]}", notes)
 
 
 def _testing(

@@ -7,7 +7,7 @@ import time
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from lexisdb.analyse import workers
 from lexisdb.analyse.assembling import Block, Key, assembled, result_columns
 from lexisdb.analytics.blas import one_thread
 from lexisdb.errors import FitError
-from lexisdb.methods.base import Fit, Method, Options, Selection, Tables
+from lexisdb.methods.base import ERRORS, Fit, Method, Options, Selection, Tables
 from lexisdb.progress import Progress, silent
 
 # Strata are fitted in batches: at least this many if there are enough, so that no thread is left waiting for long.
@@ -57,7 +57,7 @@ class _Batch:
             name: Block.of({key: fit.tables.get(name, ()) for key, fit in fitted.items()}, result_columns(table))
             for name, table in method.tables.items()
         }
-        return cls(fits | {key: Fit({}, fit.notes, fit.detail) for key, fit in fitted.items()}, blocks)
+        return cls(fits | {key: replace(fit, tables={}) for key, fit in fitted.items()}, blocks)
 
 
 def fit_strata(
@@ -85,6 +85,9 @@ def fit_strata(
         name: assembled([batch.blocks[name] for batch in batches], strata, result_columns(table))
         for name, table in method.tables.items()
     }
+    if method.passes_errors:
+        errors = [(*key, fit.errors) for key, fit in fits.items() if isinstance(fit, Fit) and fit.errors]
+        tables[ERRORS] = pd.DataFrame(errors, columns=[*strata, ERRORS])
     verdicts = [dict(zip(strata, key, strict=True)) | verdict(fit) for key, fit in fits.items()]
     return tables | {"fits": pd.DataFrame(verdicts, columns=[*strata, "status", "message"]).assign(method=method.name)}
 
@@ -154,4 +157,4 @@ def _fit_batch(method: Method[Any], frame: pd.DataFrame, sizes: dict[Key, int], 
 
 
 def _noted(fit: Fit | str, notes: tuple[str, ...]) -> Fit | str:
-    return fit if isinstance(fit, str) else Fit(fit.tables, fit.notes + notes, fit.detail)
+    return fit if isinstance(fit, str) else replace(fit, notes=fit.notes + notes)

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from lexisdb.incremental.code import code_hash
 from lexisdb.incremental.content import content_hash
 from lexisdb.incremental.memory import cache_folder
-from lexisdb.methods.base import Selection, Tables
+from lexisdb.methods.base import ERRORS, Selection, Tables
 from lexisdb.settings.project import Analysis
 from lexisdb.warehouse.layout import Layout
 
@@ -32,7 +32,8 @@ class Fits:
         if key is None:
             return fit()
         self.keys[analysis.name], folder = key, self.folder / key
-        if self.reuse and (found := _read(folder, [*analysis.method.tables, "fits"])):
+        working = [ERRORS] if analysis.method.passes_errors else []
+        if self.reuse and (found := _read(folder, [*analysis.method.tables, *working, "fits"])):
             self.reused.add(analysis.name)
             return found
         # Fresh tables take the same way through Arrow, so that what reads them sees no difference.

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from lexisdb.analyse.patients import PatientOptions
 
 Tables = dict[str, pd.DataFrame]
+# The working table of each stratum's `Fit.errors`, and its column. Later analyses read it, and it is never published.
+ERRORS = "errors_"
 
 
 class Options(Model):
@@ -34,11 +36,15 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 
 @dataclass(frozen=True)
 class Fit:
-    """One stratum's rows for each result table, without the strata. Any note makes its status 'warning'."""
+    """One stratum's rows for each result table, without the strata. Any note makes its status 'warning'.
+
+    `errors` are the packed `CellErrors` of its expected incidence, if the method `passes_errors`.
+    """
 
     tables: Tables
     notes: tuple[str, ...] = ()
     detail: Any = None
+    errors: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -109,6 +115,8 @@ class Method(ABC, Generic[OptionsT]):
     projects: ClassVar[bool] = False
     # The table that another method reads when it is given this one's result in Python, if not the first.
     passes_on: ClassVar[str | None] = None
+    # Whether its fits come with `errors`, for a method that adds up its expected incidence.
+    passes_errors: ClassVar[bool] = False
     # Large tables that no other analysis reads, which a refresh forgets once they are stored.
     bulky: ClassVar[tuple[str, ...]] = ()
 

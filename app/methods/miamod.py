@@ -10,6 +10,7 @@ class Miamod(Burden):
     name = "miamod"
     measure = "mortality"
     options = MiamodOptions
+    passes_errors = True
 
 
 METHOD = Miamod()

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from lexisdb.analytics import grid
 from lexisdb.analytics.ages import OPEN, label, runs
 from lexisdb.analytics.projection import FEWEST_PERIODS, Plan
+from lexisdb.analytics.projection.errors import cell_errors
 from lexisdb.analytics.projection.outlook import Outlook, Request
 from lexisdb.errors import FitError
 from lexisdb.methods.base import Fit, Inputs, Method, Options, Selection, cells_from_lists
@@ -82,6 +83,7 @@ class Projection(Method[ProjectionOptions]):
     sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years")
     sql_required = 6
     projects = True
+    passes_errors = True
 
     def select(self, inputs: Inputs, options: ProjectionOptions) -> Selection:
         return inputs.cells_and_future(options)
@@ -108,7 +110,7 @@ class Projection(Method[ProjectionOptions]):
             "changes": pd.DataFrame(outlook.changes()),
             "backtest": backtest,
         }
-        return Fit(tables, tuple(notes))
+        return Fit(tables, tuple(notes), errors=cell_errors(outlook).packed())
 
     def describe(self, subject: str, options: ProjectionOptions) -> str:
         fitted = f" from the years {label(*options.years)}" if options.years else ""

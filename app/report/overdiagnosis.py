@@ -104,8 +104,8 @@ def _plot(rows: pd.DataFrame, cut: str) -> Plot:
     ]
     crowded = len(groups) > _MAX_PANELS or any(len(own) > _MAX_DRAWN for _group, own in groups)
     caption = (
-        "Each analysis's estimate with its limits. Compare only within a panel. The limits take an approach's "
-        "assumptions as true, so the spread between approaches says more about what is known."
+        "Each analysis's estimate with its limits. Compare only within a panel. The approaches rest on different "
+        "assumptions, and what each one's limits allow for is listed with them."
     )
     return Plot(caption, panels, cut + "The table has further estimates." * crowded)
 

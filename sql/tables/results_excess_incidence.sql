@@ -6,7 +6,7 @@ CREATE TABLE results.excess_incidence (
     person_years DOUBLE,
     observed DOUBLE,              -- Cases that were observed.
     expected DOUBLE,              -- The expected rates times these person-years.
-    expected_se DOUBLE,           -- The sum of the expected cells' standard errors, which overstates that of their sum.
+    expected_se DOUBLE,           -- Standard error of expected. Rows share their errors, so these do not add in squares.
     observed_rate DOUBLE,         -- Observed cases per 100,000 person-years, not standardised.
     expected_rate DOUBLE,         -- Expected cases per 100,000 person-years, not standardised.
     excess_cases DOUBLE,          -- Observed less expected.
@@ -24,7 +24,7 @@ CREATE TABLE results.excess_incidence_by_age (
     person_years DOUBLE,
     observed DOUBLE,              -- Cases that were observed.
     expected DOUBLE,              -- The expected rates times these person-years.
-    expected_se DOUBLE,           -- The sum of the expected cells' standard errors, which overstates that of their sum.
+    expected_se DOUBLE,           -- Standard error of expected. Rows share their errors, so these do not add in squares.
     observed_rate DOUBLE,         -- Observed cases per 100,000 person-years, not standardised.
     expected_rate DOUBLE,         -- Expected cases per 100,000 person-years, not standardised.
     excess_cases DOUBLE,          -- Observed less expected.

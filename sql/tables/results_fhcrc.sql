@@ -61,7 +61,7 @@ CREATE TABLE results.fhcrc_lead_times (
     year INTEGER, year_to INTEGER, age_from INTEGER, age_to INTEGER,
     definition VARCHAR,     -- Among the 'not_overdiagnosed'; or among all, 'censored' at other death or 'uncensored'.
     estimate DOUBLE,        -- Mean years by which the diagnosis was brought forward.
-    se DOUBLE,              -- Standard error, from the simulation and the calibrated parameters.
+    se DOUBLE,              -- Standard error, from the simulation, the calibrated parameters and any model_error.
     monte_carlo_se DOUBLE,  -- The simulation's part alone.
     ci_lower DOUBLE, ci_upper DOUBLE,
     cases DOUBLE            -- The model's cases in the registry that the mean is over.

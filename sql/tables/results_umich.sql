@@ -1,5 +1,5 @@
 -- Each fit of the analytic model of prostate cancer under PSA testing. It is of the UMICH type, not a replica: its
--- distributions are assumed. Limits take the testing intensities and those distributions as known.
+-- distributions are assumed. Limits allow for error in the model, unless model_error is false.
 CREATE TABLE results.umich_models (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
     year_from INTEGER, year_to INTEGER, age_from INTEGER, age_to INTEGER,
@@ -26,7 +26,7 @@ CREATE TABLE results.umich_parameters (
     parameter VARCHAR,  -- The name of its setting.
     estimate DOUBLE,    -- The value that was used.
     se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,
-    basis VARCHAR       -- 'fitted'; a default that is 'sourced' (Gulati 2014) or 'assumed'; or 'set' by the user.
+    basis VARCHAR       -- 'fitted', or 'bound' if the fit ended at its range's end; a default that is 'sourced' (Gulati 2014) or 'assumed'; or 'set' by the user.
 );
 
 -- Correlations between the estimates of the fitted parameters, on the scale of the fit.

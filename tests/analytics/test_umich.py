@@ -12,7 +12,7 @@ from umich_lives import lives, people
 from lexisdb import FitError
 from lexisdb.analytics.umich import Cohorts, Parameters, Testing
 from lexisdb.analytics.umich.cells import Cells
-from lexisdb.analytics.umich.fit import FITTABLE, FREE, fit
+from lexisdb.analytics.umich.fit import FREE, RANGES, fit, standard_errors
 from lexisdb.analytics.umich.intensities import Exposure
 from lexisdb.analytics.umich.model import gompertz
 from lexisdb.analytics.umich.outcomes import Course, Outcomes, estimate_progression
@@ -71,7 +71,7 @@ def test_testing_adds_only_the_overdiagnosed(onset_shape, mean, shape, intercept
 def test_exact_counts_give_back_the_parameters():
     found = fit(cells_of(range(1975, 2010)), TESTING, Parameters(2, 70, 7, sensitivity_intercept=0), starts=1)
     assert [getattr(found.parameters, name) for name in FREE] == pytest.approx([3, 55, 12, -1], abs=1e-3)
-    assert not found.doubts()
+    assert not found.held and not found.bounded
 
 
 def test_a_hundred_poisson_tables():
@@ -89,18 +89,25 @@ def test_a_hundred_poisson_tables():
 
 
 @pytest.mark.parametrize(
-    ("first", "free", "points"), [(1975, FREE[:3], 0.4), (1975, FREE, 1.0), (1975, FITTABLE, 1.9), (2000, FREE, 12)]
+    ("first", "free", "points"),
+    [(1975, FREE[:3], 0.4), (1975, FREE, 1.0), (1975, tuple(RANGES)[:7], 1.9), (2000, FREE, 12)],
 )
 def test_the_share_is_learnt_from_the_surge(first, free, points):
     found = fit(cells_of(range(first, 2010)), TESTING, TRUE, free, starts=1)
-    values = found.with_slopes(lambda models: np.array([(sums := per_man_born(each))[2] / sums[1] for each in models]))
-    assert 100 * found.standard_errors(values) == pytest.approx(points, rel=0.13)
+    values = found.with_errors(lambda models: np.array([(sums := per_man_born(each))[2] / sums[1] for each in models]))
+    assert 100 * standard_errors(values) == pytest.approx(points, rel=0.13)
 
 
 def test_a_parameter_that_the_counts_do_not_touch_is_held():
     found = fit(cells_of(range(1975, 1990)), TESTING, TRUE, starts=1)
     assert found.held == ("sensitivity_intercept",)
-    assert "cannot identify sensitivity_intercept" in found.doubts()[0]
+    assert found.parameters.sensitivity_intercept == TRUE.sensitivity_intercept
+
+
+def test_an_estimate_that_runs_to_the_end_of_its_range_stays_there():
+    found = fit(cells_of(range(1975, 2010)), TESTING, TRUE, (*FREE, "sojourn_shape"), 1, {"sojourn_shape": (2, 30)})
+    assert (found.bounded, found.free) == (("sojourn_shape",), FREE)
+    assert (found.parameters.sojourn_shape, found.poisson.deviance) == pytest.approx((2, 14), rel=0.05)
 
 
 def test_stage_treatment_and_deaths():

@@ -7,7 +7,7 @@ from projects import grid
 from pytest import approx
 
 import lexisdb
-from lexisdb.analytics.excess_incidence import compare, measures
+from lexisdb.analytics.excess_incidence import measures
 
 CELLS = grid(year=range(2000, 2005), age=range(50, 70)).assign(person_years=1000.0, cases=lambda rows: rows.age - 40)
 # Another population, in wider classes, whose rates are 1% and 2%.
@@ -58,11 +58,41 @@ def test_limits_cover_when_both_sides_err():
     assert ((found.ci_lower < 0.25) & (found.ci_upper > 0.25)).mean() == approx(0.95, abs=0.015)
 
 
-def test_the_expectation_s_errors_are_added_as_if_shared():
-    cells = pd.DataFrame({"year_from": 2000, "year_to": 2000, "age_from": [50, 60], "age_to": [59, 69]})
-    expected = cells.assign(events=10, se=[1, 2], person_years=100)
-    observed = cells.head(1).assign(age_to=69, events=50, person_years=400)
-    assert compare(observed, expected).cells[["expected", "expected_se"]].to_numpy().tolist() == [[40, 6]]
+def test_the_error_of_a_sum_is_that_of_its_summed_gradient():
+    """The age-drift model, fitted here by its information matrix, which is exact since the counts follow it."""
+    cells = grid(year=range(1985, 2005), age=range(50, 70, 5)).assign(person_years=1e4)
+    cells["cases"] = 2.0 * cells.age
+    settings = {"model": "age_drift", "link": "log", "damping": [0], "standard": "none", "backtest_years": 0}
+    trend = lexisdb.projection(cells, years=[1985, 1999], base_periods=3, **settings)
+    result = lexisdb.excess_incidence(cells, expected=trend)
+    past, mean = (cells.year < 2000).to_numpy(), cells.cases.to_numpy()
+    date = np.where(past, cells.year // 5 * 5 + 2, cells.year) - 1990
+    design = np.column_stack([pd.get_dummies(cells.age), date]).astype(float)
+    covariance = np.linalg.inv(design[past].T @ (mean[past, None] * design[past]))
+
+    def relative_error(chosen):
+        gradient = mean[chosen] @ design[chosen]
+        return np.sqrt(gradient @ covariance @ gradient + mean[chosen].sum()) / mean[chosen].sum()
+
+    rows = result.overdiagnosis.query("denominator == 'cases_without_screening'")
+    sums = [
+        cells.year.between(row.year, row.year_to) & cells.age.between(row.age_from, row.age_to)
+        for row in rows.itertuples()
+    ]
+    assert len(rows) == 1 + 5 + 4
+    assert (np.log1p(rows.ci_upper) / 1.959964).tolist() == approx([relative_error(each) for each in sums], rel=1e-4)
+
+
+def test_errors_from_deaths_add_up_to_those_of_all_ages():
+    cells = grid(year=range(1985, 2005), age=range(0, 85, 5)).assign(person_years=1e5)
+    deaths = cells.assign(deaths=np.random.default_rng(1).poisson(np.exp(cells.age / 20)))
+    model = lexisdb.miamod(
+        deaths, survival={"cure_fraction": 0.3, "rate": 0.5}, degrees=[2, 0, 1], backtest_years=0, ages=[0, 84]
+    )
+    found = lexisdb.excess_incidence(cells.assign(cases=20), expected=model)
+    own = model.burden.query("measure == 'incidence'").drop_duplicates("year")
+    assert found.excess_incidence.expected_se.tolist() == approx(own.events_se.tolist(), rel=1e-4)
+    assert found.excess_incidence.expected_se.sum() < 0.9 * found.by_age.expected_se.sum()
 
 
 @pytest.mark.parametrize(
@@ -87,3 +117,7 @@ def test_other_methods_results_serve_as_the_expectation_and_the_testing_trend():
     result = lexisdb.excess_incidence(cells, expected=trend, testing=lexisdb.rates(cells, standard="none"))
     assert result.excess_incidence.excess_share.tolist() == approx([0.2] * 5, abs=1e-6)
     assert "tested as early as 1985" in result.fits.message[0]
+    with pytest.raises(lexisdb.FitError, match=r"years with testing \(12% of men in 1998\)"):
+        lexisdb.excess_incidence(
+            cells, expected=trend, testing=pd.DataFrame({"year": [1997, 1998], "rate": [1e3, 12e3]})
+        )

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from projects import Project
 from pytest import approx
+from scipy.special import logit
 
 import lexisdb
 from lexisdb import FitError, SettingsError
@@ -166,6 +167,30 @@ def test_python_and_sql_calibrate_alike_and_warn_of_a_poor_fit(call, incidence):
     assert "fits the incidence poorly" in result.fits.message[0]
     assert result.overdiagnosis.empty
     assert call(query.format("distant := list(distant),"))["calibrated_by"] == "age, period, stage"
+
+
+def test_the_limits_say_whether_they_allow_for_the_model(incidence):
+    wide, narrow = (
+        lexisdb.fhcrc(incidence, men=50_000, model_error=each).overdiagnosis.iloc[0] for each in (True, False)
+    )
+    assert wide.estimate == narrow.estimate and "error in the model" in wide.uncertainty
+    assert narrow.uncertainty == "Monte Carlo and calibration error"
+    errors = [(logit(row.ci_upper) - logit(row.estimate)) / 1.959964 for row in (wide, narrow)]
+    assert errors[0] == approx(np.hypot(errors[1], 0.25))
+
+
+def test_cases_from_after_testing_began_give_no_overdiagnosis_and_no_policies(incidence):
+    result = lexisdb.fhcrc(incidence, men=50_000, years=[1995, 2012], policies=[BIENNIAL])
+    assert "the cases start in 1995, after testing began in 1987" in result.fits.message[0]
+    assert result.overdiagnosis.estimate.isna().all() and result.lead_times.empty and result.policies.empty
+    assert result.incidence.overdiagnosed_cases.isna().all() and result.plot().axes
+
+
+def test_a_calibration_that_does_not_settle_gives_nothing(incidence):
+    with pytest.raises(FitError, match="had not settled"):
+        lexisdb.fhcrc(
+            incidence.assign(person_years=1e4 * incidence.person_years), men=50_000, calibrate=["onset_constant"]
+        )
 
 
 def test_a_set_parameter_is_held(incidence):

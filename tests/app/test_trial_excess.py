@@ -130,3 +130,22 @@ def test_read_and_init_recognise_a_trial(project):
     assert 'name = "arms"' in (project.root / "lexisdb.toml").read_text("utf-8")
     with pytest.raises(lexisdb.CheckError, match="line 6"):
         read(project.write("twice.csv", text + "Control;1;10;991\nControl;1;11;972\n"))
+
+
+def test_time_at_risk_gives_the_same_excess_as_all_time():
+    """In the closed form the share of the living who are diagnosed is the sum of the yearly rates."""
+    whole = as_frame(expected_trial(30, 1e5))
+    ill = whole.cases / whole.person_years
+    at_risk = whole.person_years * (
+        1 - ill.groupby(whole.arm).cumsum() + (ill - whole.screen_detected.fillna(0) / whole.person_years) / 2
+    )
+    true, corrected, taken_as_all = (
+        lexisdb.trial_excess(rows, draws=0, time_at_risk=said).overdiagnosis.excess_cases[0]
+        for rows, said in ((whole, False), *((whole.assign(person_years=at_risk), each) for each in (True, False)))
+    )
+    assert corrected == approx(true, rel=0.01) and taken_as_all > 1.15 * true
+
+
+def test_the_last_screen_is_no_earlier_than_the_last_case_that_one_found():
+    result = lexisdb.trial_excess(TRIAL, screening_years=5, draws=0)
+    assert result.catch_up.screening_years[0] == 9 and "in year 9, after screening_years = 5" in result.fits.message[0]

@@ -4,17 +4,21 @@ import duckdb
 import numpy as np
 import pandas as pd
 import pytest
+import screened_registries
 from references import seer_9_prostate
 from umich_lives import TESTING, alive, people
 
 import lexisdb
 from lexisdb import FitError, InputError, SettingsError
 from lexisdb.analyse.sql_functions import register
-from lexisdb.analytics.umich import Cohorts, Parameters
+from lexisdb.analytics.umich import Cohorts, Parameters, Testing
 from lexisdb.analytics.umich.model import gompertz
+from lexisdb.analytics.umich.testing import Surface
 from lexisdb.methods.umich.options import UmichOptions, assumed
 
 QUICK = TESTING | {"refits": False, "other_mortality": {"level": 5e-5}}
+# The source's model: four fitted parameters, and limits that take it as true.
+FIXED = {"free": ["onset_shape", "onset_median", "sojourn_mean", "sensitivity_intercept"], "model_error": False}
 SCENARIOS = {"continues": {}, "halved": {"factor": 0.5}, "stops_at_70": {}, "stops": {}, "follows_trend": {}}
 SURVIVAL = {"cure_fraction": 0.7, "rate": 0.1, "shape": 1}
 
@@ -30,7 +34,9 @@ def cells():
 
 @pytest.fixture(scope="module")
 def result(cells):
-    return lexisdb.umich(cells, **QUICK | {"refits": True}, population=people(range(2010, 2031)), scenarios=SCENARIOS)
+    return lexisdb.umich(
+        cells, **QUICK | FIXED | {"refits": True}, population=people(range(2010, 2031)), scenarios=SCENARIOS
+    )
 
 
 def test_scenarios(result):
@@ -58,7 +64,7 @@ def test_overdiagnosis_adds_up_and_says_what_it_rests_on(result):
     for parts in (rows[rows.year == rows.year_to], rows[rows.age_to - rows.age_from == 4]):
         assert parts.excess_cases.sum() == pytest.approx(whole.excess_cases)
     assert whole.ci_upper - whole.ci_lower == pytest.approx(2 * 1.96 * 0.01, rel=0.15)
-    assert "assumed, not estimated" in whole.assumptions
+    assert "assumed, not estimated" in whole.assumptions and "taken as known" in whole.uncertainty
     assert result.overdiagnosis.query("scenario == 'stops' and denominator == 'screen_detected'").estimate.isna().all()
     basis = result.parameters.set_index("parameter").basis
     assert basis[["sojourn_mean", "sojourn_shape", "ages.first"]].tolist() == ["fitted", "assumed", "sourced"]
@@ -108,9 +114,83 @@ def test_sql_agrees(cells, result):
     assert fit["testing_basis"] == "estimated"
 
 
-def test_doubts_and_refusals(cells):
-    late = lexisdb.umich(cells[cells.year >= 2000], **QUICK).fits.message[0]
-    assert "after the rise in testing" in late and "hardly identify overdiagnosis" in late
+def test_the_default_fit_finds_the_model_s_own_truth_and_is_no_warning(cells, result):
+    found = lexisdb.umich(cells, **QUICK)
+    assert found.fits.status[0] == "ok"
+    assert found.models.share_of_all_cases[0] == pytest.approx(result.models.share_of_all_cases[0], abs=1e-4)
+    fitted = found.parameters.query("basis == 'fitted'").set_index("parameter").estimate
+    assert fitted["sojourn_shape"] == pytest.approx(1.5, abs=1e-3) and "clinical_trend" not in fitted
+    first = found.overdiagnosis.iloc[0]
+    assert first.denominator == "all_cases" and "error in the model" in first.uncertainty
+
+
+def test_a_parameter_that_is_set_is_held(cells):
+    found = lexisdb.umich(cells, **QUICK, sojourn_shape=2, clinical_trend=0.01).parameters.set_index("parameter")
+    assert found.loc[["sojourn_shape", "clinical_trend"], ["estimate", "basis"]].to_numpy().tolist() == [
+        [2, "set"],
+        [0.01, "set"],
+    ]
+
+
+def test_a_slow_start_of_testing_and_a_clinical_trend_are_found():
+    """The first tests of the true history are written out here, apart from the product's ramp."""
+    table, years, ages = people(range(1975, 2010)), np.arange(1989, 2001), np.arange(110)[:, None]
+    risen = np.maximum(years + 0.5 - 1990, 0) / 10.5 * ((ages >= 50) & (ages < 85))
+    true = Testing(Surface(1989, 0.15 * risen**2), Surface(1989, 0.5 * risen))
+    rates = Cohorts(np.arange(1891, 1960), true, gompertz()).by_age([Parameters(clinical_trend=0.03)])
+    table["cases"] = 10 * table.person_years * rates[table.year - table.age - 1891, table.age - 35, :2, 0].sum(axis=1)
+    known = people([2000]).assign(first_test=0.15, repeat_test=0.5).drop(columns="person_years")
+    found = lexisdb.umich(table.eval("person_years = 10 * person_years"), testing=known, testing_start=1990)
+    estimates = found.parameters.set_index("parameter").estimate
+    assert estimates[["testing_ramp", "clinical_trend"]].tolist() == pytest.approx([2, 0.03], rel=1e-3)
+    assert found.testing.query("year == 1995").first_test.iloc[0] == pytest.approx(0.15 * (5.5 / 10.5) ** 2, rel=1e-3)
+    # Nothing shows that the trend went on under testing, so the limits reach the fit without it.
+    level = found.refits.set_index("variant").share_of_all_cases["clinical_trend 0"]
+    assert found.overdiagnosis.estimate[0] + 0.05 < level < found.overdiagnosis.ci_upper[0]
+
+
+def test_men_of_another_natural_history():
+    registry = screened_registries.microsimulated(201)
+    found, fixed = (
+        lexisdb.umich(registry.cells, **registry.given, refits=False, **settings).overdiagnosis.query("overall")
+        for settings in ({}, FIXED)
+    )
+    truth = found.denominator.map(registry.truth)
+    assert (abs(found.estimate - truth) < [0.03, 0.08]).all() and truth.between(found.ci_lower, found.ci_upper).all()
+    assert (fixed.ci_lower > truth).all()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda cells: cells[cells.year >= 1992], "after the rise in testing began"),
+        (lambda cells: cells.assign(cases=cells.cases / 200, person_years=cells.person_years / 200), "anywhere from"),
+        (lambda cells: cells.assign(cases=cells.cases * np.where(cells.year % 2, 0.6, 1.4)), "beyond chance"),
+    ],
+)
+def test_what_the_data_do_not_identify_is_absent(cells, change, words):
+    found = lexisdb.umich(change(cells), **TESTING)
+    assert words in found.fits.message[0] and found.refits.empty and "no_testing" not in set(found.incidence.scenario)
+    assert found.overdiagnosis[["estimate", "ci_lower", "excess_cases"]].isna().all(axis=None)
+    assert found.models[["share_of_all_cases", "share_of_screen_detected", "mean_lead_time"]].isna().all(axis=None)
+    assert found.by_age.overdiagnosed_events.isna().all() and found.by_age.events.notna().all() and found.plot().axes
+    with pytest.raises(FitError, match=words):
+        lexisdb.excess_incidence(cells, expected=found)
+
+
+def test_nothing_is_projected_from_a_fit_that_misses_the_last_years(cells):
+    fallen = cells.assign(cases=cells.cases * np.where(cells.year < 2005, 1, 0.6))
+    found = lexisdb.umich(fallen, **QUICK | FIXED, population=people(range(2010, 2015)))
+    assert "Nothing is projected" in found.fits.message[0] and not found.incidence.projected.any()
+
+
+def test_the_excess_takes_the_error_of_the_sum_of_cells(cells, result):
+    excess = lexisdb.excess_incidence(cells, expected=result).excess_incidence
+    own = result.incidence.query("scenario == 'no_testing' and not projected")
+    assert excess.expected_se.tolist() == pytest.approx(own.se.tolist(), rel=1e-4)
+
+
+def test_refusals(cells):
     for data, settings, words in (
         (cells[cells.year < 1990], {}, "Nobody is tested"),
         (cells.assign(sex="female"), {}, "model of men"),
@@ -172,7 +252,7 @@ def test_seer_9_under_assumed_testing(shared):
     table, testing = seer_9_prostate(shared)
     settings = QUICK | testing | {"scenarios": "continues"}
     settings |= {"years": [1978, 2000], "overdiagnosis_years": [1985, 2000]}
-    four = lexisdb.umich(table, **settings)
+    four = lexisdb.umich(table, **settings, **FIXED)
     seven = lexisdb.umich(table, **settings, free=list(four.parameters.parameter[:7]))
     for result, deviance, error, shares, lead in (
         (four, 11_429, 14, (0.35, 0.217), 6.4),
@@ -184,5 +264,8 @@ def test_seer_9_under_assumed_testing(shared):
         assert (fit.share_of_screen_detected, fit.share_of_all_cases) == pytest.approx(shares, abs=0.01)
         assert fit.mean_lead_time == pytest.approx(lead, abs=0.1)
         assert result.fits.message[0].startswith("The fit is poor under the assumed testing")
+    usual = lexisdb.umich(table, **settings)
+    assert usual.models.deviance[0] == pytest.approx(3017, rel=0.01)
+    assert usual.overdiagnosis.ci_lower[0] < 0.094 and usual.overdiagnosis.ci_upper[0] > 0.217
     excess = 1 / four.incidence.query("scenario == 'continues'").set_index("year").observed_to_expected - 1
     assert excess[[2005, 2010, 2014]].tolist() == pytest.approx([0.04, 0.04, 0.5], abs=0.01)

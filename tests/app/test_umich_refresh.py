@@ -46,6 +46,7 @@ ANALYSES = """
 [[analysis]]
 method = "umich"
 testing_start = 1990
+model_error = false
 refits = false
 scenarios = ["continues", "stops"]
 [[analysis]]
@@ -94,7 +95,7 @@ def test_the_limits_hold_the_true_overdiagnosis(lives):
     query = "SELECT ci_lower, ci_upper FROM results.overdiagnosis WHERE overall AND scenario = 'observed'"
     [(lower, upper)] = project.rows(f"{query} AND denominator = 'screen_detected'")
     assert lower < (found.clinical > found.death).mean() < upper < lower + 0.2
-    assert "taken from the life table" in project.value("SELECT message FROM results.fits WHERE analysis = 'umich'")
+    assert "taken from the life table" in project.value("SELECT min(assumptions) FROM results.overdiagnosis")
     assert "Overdiagnosis by age" in (project.root / "report.html").read_text("utf-8")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.ages import OPEN, label
+from lexisdb.analytics.cell_errors import term_columns
 from lexisdb.analytics.excess_incidence import compare, measures
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import FitError, SettingsError
@@ -15,7 +16,7 @@ from lexisdb.transforms.classes import AGES, YEARS
 
 from .options import ExcessOptions
 
-_SUMS = ["person_years", "observed", "expected", "expected_se"]
+_SUMS = ["person_years", "observed", "expected"]
 
 
 class ExcessIncidence(Method[ExcessOptions]):
@@ -99,12 +100,14 @@ class ExcessIncidence(Method[ExcessOptions]):
 
 
 def _summed(cells: pd.DataFrame, keys: tuple[str, ...], alpha: float) -> pd.DataFrame:
-    """Counts are added before they are divided."""
+    """Counts are added before they are divided, and the terms of their errors before they are squared."""
     groups = cells.groupby(list(keys) or np.zeros(len(cells)))
     bounds = groups.agg(
         year=("year_from", "min"), year_to=("year_to", "max"), age_from=("age_from", "min"), age_to=("age_to", "max")
     )
-    rows = measures(bounds.join(groups[_SUMS].sum(skipna=False)).reset_index(drop=True), alpha)
+    error = np.linalg.norm(groups[term_columns(cells)].sum(skipna=False), axis=1)
+    sums = bounds.join(groups[_SUMS].sum(skipna=False)).assign(expected_se=error)
+    rows = measures(sums.reset_index(drop=True), alpha)
     time = rows.person_years.where(rows.person_years > 0)
     rates = {f"{name}_rate": PER * rows[name] / time for name in ("observed", "expected")}
     return rows.assign(age_to=rows.age_to.where(rows.age_to != OPEN), **rates)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lexisdb.analytics.ages import label
 from lexisdb.analytics.fhcrc.batches import Run
+from lexisdb.analytics.model_error import says_nothing
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, cells_from_lists, frame_of_lists
 from lexisdb.methods.fhcrc import data
@@ -65,7 +66,12 @@ class Fhcrc(Method[FhcrcOptions]):
             history.summary_periods(target, tests, options)
             observed, free = options.observed(tests.intensities), model.free(target, options)
             fit = calibrate(target, observed, parameters, free, replace(run, first_man=options.men))
-            parameters, notes = fit.parameters, [*notes, *left_out, *model.doubts(fit, target, tests)]
+            if not fit.settled:
+                raise FitError(
+                    f"The calibration had not settled after {fit.rounds} rounds. Raise `men`, check the history of "
+                    "testing, or name fewer parameters in `calibrate`."
+                )
+            parameters, notes = fit.parameters, [*notes, *left_out, *model.doubts(fit)]
             by = ", ".join(["age", "period", *model.divided_by(target)])
             years = label(target.table.periods[0][0], target.table.periods[-1][1])
             basis = f"{len(free)} parameters are calibrated to the incidence of {years} by {by}."
@@ -76,11 +82,19 @@ class Fhcrc(Method[FhcrcOptions]):
             notes.insert(0, UNCALIBRATED)
         assumptions = _assumptions(basis, tests.sentence, setting, options)
         labels = {"method": self.name, "quantity": "overdiagnosis", "assumptions": assumptions}
+        compares = bool(options.policies)
         if fit is not None:
             found = Estimates(target, simulate_cases(target.table, observed, parameters, run), fit)
             errors = "Monte Carlo and calibration error" if fit.free else _MONTE_CARLO
-            tables |= history.tables(target, found, tests, options, labels | {"uncertainty": errors})
-        if options.policies:
+            errors = f"{errors.removesuffix(' only')}, and error in the model" if options.model_error else errors
+            past = history.tables(target, found, tests, options, labels | {"uncertainty": errors})
+            if reason := model.unidentified(fit, target, tests) or says_nothing(past["overdiagnosis"], options.alpha):
+                # Policies are laid over the calibrated model, so they fall with it.
+                what = ", lead time and the policies" if compares and fit.free else " and lead time"
+                notes.insert(0, f"Overdiagnosis{what} are not given, because {reason}")
+                past, compares = history.without_overdiagnosis(past), compares and not fit.free
+            tables |= past
+        if compares:
             cohort = (
                 f" A policy for men born in {label(*options.births)}, with cases per 1,000 men; not what took place."
             )
@@ -95,9 +109,12 @@ class Fhcrc(Method[FhcrcOptions]):
 
     def describe(self, subject: str, options: FhcrcOptions) -> str:
         data = f"{subject}, ages {label(*options.ages)}" if subject else "Screening policies, with no registry data"
+        limits = "take the model as true"
+        if subject and options.model_error:
+            limits = "allow for error in the model, but for policies they take it as true"
         return (
             f"{data}. FHCRC microsimulation of {options.men:,} men (seed {options.seed}). All figures are modelled, "
-            f"not observed, and their {100 * (1 - options.alpha):g}% limits take the model as true."
+            f"not observed, and their {100 * (1 - options.alpha):g}% limits {limits}."
         )
 
     def sql_input(self, lists: Mapping[str, list[float | None] | None], options: FhcrcOptions) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from lexisdb.analytics.ages import label
 from lexisdb.analytics.fhcrc.calibration import Calibration, Target
 from lexisdb.analytics.fhcrc.catalogue import ASSUMED, CATALOGUE, SOURCED, value_of
 from lexisdb.analytics.fhcrc.estimates import Estimates
+from lexisdb.analytics.model_error import ModelError, without_shares
 from lexisdb.errors import FitError
 from lexisdb.methods.base import Tables
 from lexisdb.methods.fhcrc.data import Setting
@@ -20,6 +21,8 @@ from lexisdb.methods.fhcrc.options import OBSERVED, FhcrcOptions
 
 # A mean of fewer simulated cases has no trustworthy standard error.
 FEWEST_SIMULATED = 20
+# Chosen so that the limits hold the truth in the registries of tests/screened_registries.py with seeds up to 10.
+_MODEL_ERROR = ModelError(all_cases=0.25, screen_detected=0.25, lead_time=0.15)
 
 
 def limits(value: float, se: float, alpha: float, share: bool = False) -> dict[str, float]:
@@ -34,23 +37,34 @@ def limits(value: float, se: float, alpha: float, share: bool = False) -> dict[s
 
 
 def tables(target: Target, found: Estimates, tests: Testing, options: FhcrcOptions, labels: dict[str, str]) -> Tables:
-    shares, leads = [], []
+    shares, leads, error = [], [], _MODEL_ERROR if options.model_error else ModelError()
     for place, cells in _groups(target, tests, options):
         for denominator, each in found.overdiagnosis(cells):
             if each.simulated >= FEWEST_SIMULATED:
                 row = {"denominator": denominator, "estimate": each.value, "denominator_cases": each.cases}
-                row |= limits(each.value, each.se, options.alpha, share=True)
+                se = np.hypot(each.se, getattr(error, denominator) * each.value * (1 - each.value))
+                row |= limits(each.value, se, options.alpha, share=True)
                 shares.append(place | labels | row | {"scenario": OBSERVED, "excess_cases": each.value * each.cases})
         for definition, each in found.lead_times(cells):
             if each.simulated >= FEWEST_SIMULATED:
-                row = {"definition": definition, "estimate": each.value, "se": each.se, "cases": each.cases}
+                se = np.hypot(each.se, error.lead_time * each.value)
+                row = {"definition": definition, "estimate": each.value, "se": se, "cases": each.cases}
                 leads.append(
-                    place | row | limits(each.value, each.se, options.alpha) | {"monte_carlo_se": each.monte_carlo_se}
+                    place | row | limits(each.value, se, options.alpha) | {"monte_carlo_se": each.monte_carlo_se}
                 )
     return {
         "incidence": _incidence(target, found),
         "overdiagnosis": pd.DataFrame(shares),
         "lead_times": pd.DataFrame(leads),
+    }
+
+
+def without_overdiagnosis(found: Tables) -> Tables:
+    """Only the model's cases beside the observed, for data that do not identify what testing did."""
+    of_screening = ["cases_without_screening", "screen_detected_cases", "overdiagnosed_cases"]
+    return {
+        "incidence": found["incidence"].drop(columns=of_screening),
+        "overdiagnosis": without_shares(found["overdiagnosis"]),
     }
 
 

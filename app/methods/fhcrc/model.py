@@ -12,6 +12,7 @@ from lexisdb.analytics.fhcrc.calibration import FREE, Calibration, Target
 from lexisdb.analytics.fhcrc.catalogue import with_values
 from lexisdb.analytics.fhcrc.own import OwnTables
 from lexisdb.analytics.fhcrc.testing import FIRST_TO_LATER, FittedTesting, fit_testing
+from lexisdb.analytics.model_error import POOR_DISPERSION, rejection
 from lexisdb.errors import FitError
 from lexisdb.methods.fhcrc.counts import KINDS
 from lexisdb.methods.fhcrc.data import Setting
@@ -19,7 +20,7 @@ from lexisdb.methods.fhcrc.options import FhcrcOptions, TestingSetting
 
 # Assumed: when PSA testing began in the US.
 TESTING_START = 1987
-_POOR_FIT, _POOR_TESTING, _UNIDENTIFIED = 3, 0.15, 0.5
+_POOR_TESTING, _UNIDENTIFIED = 0.15, 0.5
 
 
 @dataclass(frozen=True)
@@ -115,22 +116,27 @@ def free(target: Target, options: FhcrcOptions) -> list[str]:
     return possible if options.calibrate else []
 
 
-def doubts(fit: Calibration, target: Target, tests: Testing) -> Iterator[str]:
+def unidentified(fit: Calibration, target: Target, tests: Testing) -> str:
+    """Why the calibrated model says nothing about this population's overdiagnosis, if it does not."""
+    known = target.known.reshape(target.table.events.shape).any(axis=0)
+    start = target.table.periods[int(known.argmax())][0]
+    if fit.free and tests.first_year and start > tests.first_year:
+        return f"the cases start in {start}, after testing began in {tests.first_year}. Add earlier years."
+    return rejection(fit.deviance, fit.residual_df, target.gather(target.table.events).sum())
+
+
+def doubts(fit: Calibration) -> Iterator[str]:
     if not fit.free:
         yield "The model is not calibrated to these cases, only set beside them."
-    elif not fit.settled:
-        yield f"The calibration had not settled after {fit.rounds} rounds. Raise `men`, or calibrate fewer parameters."
-    if fit.deviance > _POOR_FIT * fit.residual_df:
+    if fit.deviance > POOR_DISPERSION * fit.residual_df:
         yield (
             f"The model fits the incidence poorly (deviance {fit.deviance:,.0f} on {fit.residual_df} degrees of "
-            "freedom), so its figures may not hold for this population. Check the testing and the biopsy parameters."
+            "freedom). Check the testing and the biopsy parameters."
         )
     if loose := [
         n for n, variance in zip(fit.free, fit.covariance.diagonal(), strict=True) if variance > _UNIDENTIFIED**2
     ]:
         yield f"The data hardly identify {', '.join(loose)}. Add years, stage or grade, or name fewer in `calibrate`."
-    if fit.free and tests.first_year and target.table.periods[0][0] > tests.first_year:
-        yield "No year of incidence comes before testing, so incidence without it rests on the model alone."
 
 
 def age_bounds(first: int, last: int) -> dict[str, int | None]:

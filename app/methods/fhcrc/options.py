@@ -142,6 +142,7 @@ class FhcrcOptions(Options):
     threshold: FiniteFloat | _Points = 4.0
     calibrate: Annotated[bool | Texts, _among(FREE, "a parameter that can be calibrated")] = True
     period_width: Positive = 5
+    model_error: bool = True
     local_stages: Texts = Field(default=["local", "localized", "localised", "regional", "localized/regional"])
     distant_stages: Texts = Field(default=["distant", "metastatic"])
     low_grades: Texts = Field(default=["low", "2-7"])

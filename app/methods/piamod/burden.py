@@ -13,6 +13,7 @@ from lexisdb.analyse.burden_survival import Companions, given_survival
 from lexisdb.analytics.ages import OPEN, label
 from lexisdb.analytics.burden import trials
 from lexisdb.analytics.burden.doubts import Doubts
+from lexisdb.analytics.burden.errors import cell_errors
 from lexisdb.analytics.burden.figures import Figures
 from lexisdb.analytics.burden.study import Data, Study
 from lexisdb.analytics.burden.survival import Prognosis
@@ -74,7 +75,7 @@ class Burden(Method[BurdenOptions]):
             "backtest": backtest,
             "sensitivity": trials.sensitivity(figures) if self.measure == "mortality" else pd.DataFrame(),
         }
-        return Fit(tables, tuple(notes))
+        return Fit(tables, tuple(notes), errors=cell_errors(figures).packed() if self.passes_errors else None)
 
     def figures(self, study: Study, frame: pd.DataFrame) -> Figures:
         return Figures(study)

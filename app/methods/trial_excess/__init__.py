@@ -47,14 +47,14 @@ class TrialExcess(Method[TrialOptions]):
     def fit(self, frame: pd.DataFrame, options: TrialOptions) -> Fit:
         strata, notes = checked_arms(frame, options.follow_up_years)
         last_screen = last_screen_of(frame, options.screening_years, notes)
+        if options.time_at_risk:
+            strata = [arms.followed_past_diagnosis() for arms in strata]
         excess = Excess(strata, options.alpha)
         years = range(1, len(excess.cases) + 1)
         verdicts = [verdict(excess, year, last_screen, options.window, options.margin) for year in years]
         final, line = verdicts[-1], None
         if final.word != "reached":
             notes.append(f"The estimate is excess incidence, not overdiagnosis. {final.reason}")
-        if options.time_at_risk:
-            notes.append("Person-years stop at diagnosis, which makes the excess too high.")
         # A line with a zero tail has a last knot whether or not the rates have met.
         if last_screen and (final.word == "reached" or options.form == "hu"):
             line = _line(excess, last_screen, options, notes)

@@ -56,10 +56,13 @@ def _arm(rows: pd.DataFrame, name: str, last: int) -> tuple[pd.DataFrame, float]
 
 
 def last_screen_of(frame: pd.DataFrame, given: int | None, notes: list[str]) -> int | None:
-    """The year of the last screen: as set, or else the last in which screening found a case."""
+    """The year of the last screen: as set, or the last in which screening found a case if that is later."""
     found = frame.years_since_entry[(frame.arm == "screened") & (frame.screen_detected > 0)]
     if found.empty:
         return given
     if given and found.max() > given:
-        notes.append(f"Screening found cases in year {found.max():g}, after screening_years = {given}.")
-    return given or int(found.max())
+        notes.append(
+            f"Screening found cases in year {found.max():g}, after screening_years = {given}, so "
+            "that year is taken as the last screen's."
+        )
+    return max(given or 0, int(found.max()))

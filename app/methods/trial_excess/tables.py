@@ -84,8 +84,11 @@ def overdiagnosis(excess: Excess, last_screen: int | None, verdict: Verdict, tim
         "assumptions": (
             f"Follow-up of {len(excess.cases)} years. {verdict.reason} The arms differ only in the invitation to "
             "screening; testing among the controls makes the excess too small."
-            + " Person-years stop at diagnosis, which makes it too high."
-            * time_at_risk
+            + (
+                " Time after diagnosis is added as if patients died at the same rate as other men."
+                if time_at_risk
+                else ""
+            )
         ),
     }
     rows = []

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lexisdb.analytics import grid
 from lexisdb.analytics.ages import label, runs
+from lexisdb.analytics.model_error import says_nothing
 from lexisdb.analytics.umich.figures import Figures
 from lexisdb.analytics.umich.study import Study
 from lexisdb.analytics.umich.testing import AGES
@@ -20,7 +21,6 @@ from lexisdb.methods.umich.options import UmichOptions
 from lexisdb.settings.standards import as_standard
 
 _TABLES = "models parameters correlations refits incidence by_age testing"
-_WIDE_LIMITS = 0.25
 
 
 class Umich(Method[UmichOptions]):
@@ -35,6 +35,7 @@ class Umich(Method[UmichOptions]):
     sql_required = 6
     projects = True
     passes_on = "by_age"
+    passes_errors = True
 
     def select(self, source: Inputs, options: UmichOptions) -> Selection:
         return inputs.select(source, options)
@@ -52,26 +53,31 @@ class Umich(Method[UmichOptions]):
         futures = history.futures(int(later.year_to.max() if len(later) else last))
         mortality, words, doubts = background.mortality(options)
         study = Study(base, history.known, mortality, options.request())
+        if len(later) and (reason := study.unfit_to_project()):
+            later, futures = later.head(0), history.futures(int(last))
+            notes.append(f"Nothing is projected. {reason}")
         cells = pd.concat([base, later]).sort_values(["year_from", "age_from"], ignore_index=True)
         figures = Figures(study, cells, as_standard(options.standard), options.alpha)
         found = tables.result_tables(study, figures, history, futures, words)
         found["parameters"] = tables.parameters(study, history, options, figures.z, background.life_table is not None)
-        found["refits"] = pd.DataFrame(study.refits() if options.refits else [])
         notes = [*study.doubts(history.exposure is None), *history.notes, *doubts, *background.notes, *notes]
-        share = found["overdiagnosis"].iloc[0]
-        if share.ci_upper - share.ci_lower > _WIDE_LIMITS:
-            limits = f"{share.ci_lower:.0%} to {share.ci_upper:.0%} of screen-detected cases"
-            notes.append(f"The data can hardly identify overdiagnosis: its limits run from {limits}.")
-        return Fit(found, (*notes, *figures.notes))
+        if reason := history.fault or study.unidentified() or says_nothing(found["overdiagnosis"], options.alpha):
+            notes.insert(0, f"Overdiagnosis, lead time and incidence without testing are not given, because {reason}")
+            return Fit(tables.without_overdiagnosis(found), (*notes, *figures.notes))
+        found["refits"] = pd.DataFrame(study.refits() if options.refits else [])
+        return Fit(found, (*notes, *figures.notes), errors=figures.baseline_errors().packed())
 
     def describe(self, subject: str, options: UmichOptions) -> str:
         fitted = f" in {label(*options.years)}" if options.years else ""
         standard = options.standard if isinstance(options.standard, str) else "the project's own weights"
+        limits = (
+            "allow for error in the model" if options.model_error else "take testing and those distributions as known"
+        )
         return (
             f"{subject}, ages {label(*options.ages)}{fitted}, fitted by an analytic model of onset, sojourn time and "
             "detection by PSA tests. It is of the UMICH type, not a replica: its distributions are assumed. Rates are "
             f"{'crude' if standard == 'none' else f'standardised to {standard}'}. The {100 * (1 - options.alpha):g}% "
-            "limits take testing and those distributions as known."
+            f"limits {limits}."
         )
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:

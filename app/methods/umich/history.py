@@ -31,10 +31,12 @@ class History:
     """`rows` are counts of tests with their time, or intensities, or None if the settings give the intensities.
 
     With `years`, later testing is hidden as later cases are, so that a back-test knows nothing of its future.
+    `fault` says why the intensities cannot give overdiagnosis, if they cannot.
     """
 
     def __init__(self, rows: pd.DataFrame | None, options: UmichOptions, fitted: Bounds, ages: Bounds) -> None:
         self.options, self.fitted, self.ages, self.notes = options, fitted, ages, list[str]()
+        self.fault = ""
         self.exposure: Exposure | None = None
         self.recorded_years: set[int] = set()
         cut = options.years[1] if options.years else 9999
@@ -53,8 +55,6 @@ class History:
                 raise FitError(
                     "Give testing intensities as tests per man and year, not percentages or rates per 100,000."
                 )
-        if not self.recorded_years.issuperset(range(self.known.start or fitted[1], fitted[1] + 1)):
-            self.notes.insert(0, self.words)
 
     def _estimated(self, rows: pd.DataFrame, cut: int) -> tuple[Testing, Testing]:
         start, width = self.options.testing_start or TESTING_START, self.options.testing_age_width
@@ -71,35 +71,29 @@ class History:
         first, last = min(estimated), max(estimated)
         parts = [f"Testing intensities are estimated for {runs(estimated)}"]
         if start < first:
-            origin = "" if self.options.testing_start else " (the default: set testing_start)"
-            parts.append(f"assumed to rise in a straight line before that, from none in {start}{origin}")
+            parts.append(f"assumed to rise before that, from none in {start}")
+            if not self.options.testing_start:
+                self.notes.append(f"Testing is assumed to have begun in {start}, as in the US. Set testing_start.")
         if last < self.fitted[1]:
             parts.append(f"assumed to stay as in {last} until {self.fitted[1]}")
         self.words = ", and ".join(parts) + "."
-        self._doubt(shown)
+        if (shown.tested_deaths == "life_table").any():
+            self.words += " Tested men's deaths are not recorded, so they are taken from the life table."
+        self._check()
         return self.exposure.testing(start), whole.testing(start)
 
-    def _doubt(self, rows: pd.DataFrame) -> None:
+    def _check(self) -> None:
         assert self.exposure is not None
-        if (rows.tested_deaths == "life_table").any():
-            self.notes.append(
-                "Tested men's deaths are not recorded, so they are taken from the life table, which makes first-test "
-                "intensities less sure at old ages. An exit_date in the listing of tests would settle it."
-            )
-        tests, time = self.exposure.tests["first"], self.exposure.time["first"]
+        tests, time, classes = self.exposure.tests["first"], self.exposure.time["first"], self.exposure.classes
         short = (tests > _MOST_FIRST_TESTS * time) & (tests > _FEW_TESTS)
-        classes = [c for c, row in zip(self.exposure.classes, short, strict=True) if row.any()]
-        if named := [label(*c) for c in classes if c[0] <= self.ages[1] and c[1] >= self.ages[0]]:
-            self.notes.append(
-                f"At ages {', '.join(named)} hardly any men are left never tested, yet first tests go on. Check that "
+        fitted = [c for c, row in zip(classes, short, strict=True) if row.any() and c[0] <= self.ages[1]]
+        if named := [label(*c) for c in fitted if c[1] >= self.ages[0]]:
+            self.fault = (
+                f"at ages {', '.join(named)} hardly any men are left never tested, yet first tests go on. Check that "
                 "the population is that of the tests, and that each man has one id."
             )
-        if (oldest := self.exposure.classes[-1][1]) < min(self.ages[1], 99) or self.exposure.classes[0][0] > self.ages[
-            0
-        ]:
-            self.notes.append(
-                f"Tests cover ages {label(self.exposure.classes[0][0], oldest)}; other men count as untested."
-            )
+        if classes[-1][1] < min(self.ages[1], 99) or classes[0][0] > self.ages[0]:
+            self.notes.append(f"Tests cover ages {label(classes[0][0], classes[-1][1])}; other men count as untested.")
 
     @property
     def first_open_year(self) -> int:

@@ -119,6 +119,11 @@ def _within(name: str) -> Any:
     return Field(getattr(Parameters, name), ge=RANGES[name][0], le=RANGES[name][1])
 
 
+def _unless_fitted(name: str) -> Any:
+    """A parameter that is held if it is given, unless `free` names it."""
+    return Field(None, ge=RANGES[name][0], le=RANGES[name][1])
+
+
 class Gompertz(Model):
     level: Annotated[float, Field(gt=0, le=1)] = 5e-5
     slope: Annotated[float, Field(gt=0, le=0.3)] = 0.09
@@ -134,18 +139,20 @@ class UmichOptions(Options):
     repeat_test: Intensity | None = None
     life_table: Name | None = None
     other_mortality: Gompertz | None = None
-    free: Annotated[tuple[str, ...], BeforeValidator(_free), Field(min_length=1)] = FREE
+    free: Annotated[tuple[str, ...], BeforeValidator(_free), Field(min_length=1)] | None = None
     onset_shape: float = _within("onset_shape")
     onset_median: float = _within("onset_median")
     sojourn_mean: float = _within("sojourn_mean")
-    sojourn_shape: float = _within("sojourn_shape")
+    sojourn_shape: float | None = _unless_fitted("sojourn_shape")
     sensitivity_intercept: float = _within("sensitivity_intercept")
     sensitivity_slope: float = _within("sensitivity_slope")
-    clinical_trend: float = _within("clinical_trend")
+    clinical_trend: float | None = _unless_fitted("clinical_trend")
+    testing_ramp: float | None = _unless_fitted("testing_ramp")
     onset_from: Annotated[int, Field(ge=0, le=80)] = Parameters.onset_from
     trend_year: _Year = Parameters.trend_year
     steps_per_year: Annotated[int, Field(ge=1, le=12)] = 2
     refits: bool = True
+    model_error: bool = True
     overdiagnosis_years: Years | None = None
     scenarios: Annotated[dict[Name, ScenarioSettings], BeforeValidator(_scenarios), Field(min_length=1)] | None = None
     until: _Year | None = None
@@ -165,5 +172,15 @@ class UmichOptions(Options):
         return self
 
     def request(self) -> Request:
-        start = Parameters(**{field.name: getattr(self, field.name) for field in fields(Parameters)})
-        return Request(start, self.free, self.steps_per_year, self.overdiagnosis_years)
+        values = {field.name: getattr(self, field.name) for field in fields(Parameters)}
+        start = Parameters(**{name: value for name, value in values.items() if value is not None})
+        usual = (*FREE, *(name for name in ("sojourn_shape", "testing_ramp") if values[name] is None))
+        return Request(
+            start,
+            self.free or usual,
+            self.steps_per_year,
+            self.overdiagnosis_years,
+            tries_trend=self.free is None and self.clinical_trend is None,
+            chosen=self.free is not None,
+            model_error=self.model_error,
+        )

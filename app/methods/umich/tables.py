@@ -7,16 +7,26 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.ages import OPEN
+from lexisdb.analytics.model_error import POOR_DISPERSION, without_shares
 from lexisdb.analytics.umich import Parameters
 from lexisdb.analytics.umich.figures import Figures
 from lexisdb.analytics.umich.model import POSITIVE
-from lexisdb.analytics.umich.study import POOR_DISPERSION, Study
+from lexisdb.analytics.umich.study import Study
 from lexisdb.analytics.umich.testing import AGES
 from lexisdb.methods.base import Tables
 from lexisdb.methods.umich.history import Future, History
 from lexisdb.methods.umich.options import BASELINE, OBSERVED, TESTING_START, Gompertz, UmichOptions
 
-_UNCERTAINTY = "chance in the counts, with testing and the model's forms taken as known"
+_UNCERTAINTY = {
+    True: "chance in the counts, and error in the model and its testing",
+    False: "chance in the counts, with testing and the model's forms taken as known",
+}
+# What rests on the split of the cases into those that testing did and did not bring about.
+_OF_SCREENING = [
+    *("mean_lead_time", "lead_time_lower", "lead_time_upper", "share_of_screen_detected", "share_of_all_cases"),
+    *("screen_detected_events", "clinical_events", "overdiagnosed_events"),
+    *("events_without_screening", "events_without_screening_se", "rate_without_screening"),
+]
 _MODEL = "An analytic model of the UMICH type, with assumed distributions of onset, sojourn time and sensitivity."
 
 
@@ -39,12 +49,23 @@ def result_tables(
         ),
         "incidence": _stacked([figures.by_year(each) | {"scenario": name} for name, each in every]),
         "by_age": _stacked([figures.by_age(each) | {"scenario": name} for name, each in every]),
-        "testing": _stacked([_testing(figures, history, each) | {"scenario": name} for name, each in futures.items()]),
-        "overdiagnosis": _stacked(shares).assign(method="umich", quantity="overdiagnosis", uncertainty=_UNCERTAINTY),
+        "testing": _stacked(
+            [_testing(study, figures, history, each) | {"scenario": name} for name, each in futures.items()]
+        ),
+        "overdiagnosis": _stacked(shares).assign(
+            method="umich", quantity="overdiagnosis", uncertainty=_UNCERTAINTY[study.request.model_error]
+        ),
     }
     for table in (table for table in tables.values() if "age_to" in table):
         table["age_to"] = table.age_to.astype("Int64").mask(table.age_to == OPEN)
     return tables
+
+
+def without_overdiagnosis(tables: Tables) -> Tables:
+    """Only the fit and its projections, for data that do not identify what testing did."""
+    kept = {name: rows.drop(columns=_OF_SCREENING, errors="ignore") for name, rows in tables.items()}
+    kept |= {name: kept[name][kept[name].scenario != BASELINE] for name in ("incidence", "by_age")}
+    return kept | {"overdiagnosis": without_shares(kept["overdiagnosis"])}
 
 
 def _stacked(parts: list[Any]) -> pd.DataFrame:
@@ -69,7 +90,7 @@ def _summary(study: Study, history: History, shares: pd.DataFrame, lead: tuple[f
     }
 
 
-def _testing(figures: Figures, history: History, future: Future) -> dict[str, Any]:
+def _testing(study: Study, figures: Figures, history: History, future: Future) -> dict[str, Any]:
     years = np.arange(history.known.start or figures.last, figures.periods[-1][1] + 1)
     (young, old), ages = np.array(figures.classes).T, np.arange(AGES)
     inside = (young[:, None] <= ages) & (ages <= old[:, None])
@@ -81,7 +102,9 @@ def _testing(figures: Figures, history: History, future: Future) -> dict[str, An
         "year": np.repeat(years, len(young)),
         "age_from": np.tile(young, len(years)),
         "age_to": np.tile(old, len(years)),
-        "first_test": means(future.testing.first.over(years[0], years[-1])),
+        "first_test": means(
+            future.testing.bent(study.estimates.parameters.testing_ramp).first.over(years[0], years[-1])
+        ),
         "repeat_test": means(future.testing.repeat.over(years[0], years[-1])),
         "basis": np.repeat(history.basis(years), len(young)),
     }
@@ -95,8 +118,12 @@ def parameters(study: Study, history: History, options: UmichOptions, z: float, 
         return {"parameter": name, "estimate": value, "basis": basis if value == default else "set"}
 
     for field in fields(Parameters):
+        if field.name == "testing_ramp" and not history.known.ramp:
+            continue
         value = getattr(estimates.parameters, field.name)
         rows.append(given(field.name, value, getattr(Parameters, field.name)))
+        if field.name in estimates.bounded:
+            rows[-1]["basis"] = "bound"
         if (se := errors.get(field.name)) is not None:
             reach, positive = z * se * np.array([-1, 1]), field.name in POSITIVE
             lower, upper = value * np.exp(reach.clip(-50, 50)) if positive else value + reach

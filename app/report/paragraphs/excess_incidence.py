@@ -25,6 +25,6 @@ def sentences(account: Account) -> Iterator[str]:
     )
     yield (
         f"Its {account.level} confidence limits are those of the log ratio of observed to expected, from Poisson error "
-        "in the one and the standard error of the other; they take the expectation's assumptions as true. The excess "
+        "in the one and the standard error of the other, which allows for the covariance of its cells. The excess "
         "includes diagnoses that were only brought forward, so it is not overdiagnosis."
     )

@@ -42,7 +42,13 @@ def sentences(account: Account) -> Iterator[str]:
             f"with '{account['reference']}': {'; '.join(map(_policy, account['policies']))}."
         )
     also = ", and for the registry's cases also for that of the calibrated parameters" * bool(calibrated)
-    yield f"The {account.level} limits allow for Monte Carlo error{also}; they take the model as true."
+    if account.results.settings.get("model_error") and len(account.results["incidence"]):
+        yield (
+            f"The {account.level} limits allow for Monte Carlo error{also}. Those of the registry's overdiagnosis and "
+            "lead time include an allowance for error in the model, set by simulation; any others take it as true."
+        )
+    else:
+        yield f"The {account.level} limits allow for Monte Carlo error{also}; they take the model as true."
 
 
 def _threshold(value: Any) -> str:

@@ -17,7 +17,7 @@ def sentences(account: Account) -> Iterator[str]:
     )
     yield f"The cumulative excess is given as a share of several denominators, with {account.level} confidence limits."
     if account["time_at_risk"]:
-        yield "Person-years stopped at diagnosis, which overstates the excess."
+        yield "Person-years stopped at diagnosis, so later time was added as if patients died as other men did."
     yield (
         f"It was taken to be overdiagnosis only if, over the last {years(account['window'])}, the 90% limits of the "
         f"difference in rates lay within {100 * account['margin']:g}% of the controls' rate."

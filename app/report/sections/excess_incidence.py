@@ -48,8 +48,8 @@ def plots(results: Results) -> Iterator[Plot]:
         if stratum in shares and len(ages := _ages(shares[stratum])):
             panels.append(Panel(results.about(stratum, "By age"), partial(_by_age, ages)))
     caption = (
-        f"The excess as a share of all cases, with {results.level} limits that take the expectation's assumptions as "
-        f"true. A deficit at older ages repays earlier diagnoses. Ages with under {_FEWEST_DRAWN} cases are not drawn."
+        f"The excess as a share of all cases, with {results.level} limits that include the expectation's "
+        f"error. A deficit at older ages repays earlier diagnoses. Ages with under {_FEWEST_DRAWN} cases are not drawn."
     )
     yield Plot(caption, panels, results.left_out)
 

@@ -65,7 +65,7 @@ def plots(results: Results) -> Iterator[Plot]:
         for stratum, rows in results.each(table, results.shown[:2]):
             for by, part in _margins(_observed(rows)):
                 shares.append(Panel(results.about(stratum, f"{what} by {by}"), partial(_margin, part, by, kinds)))
-    caption = f"Modelled overdiagnosis and mean lead time, with {results.level} limits that take the model as true."
+    caption = f"Modelled overdiagnosis and mean lead time, with {results.level} limits."
     yield Plot(caption, shares, "Only the first two strata are drawn." * (len(results.strata) > 2))
     views = [(f"Benefit against {name}", partial(_trade, name)) for name in ("overdiagnoses", "biopsies")]
     caption = f"Modelled benefit and harm of each policy, on the same men, with {results.level} Monte Carlo limits."

@@ -13,27 +13,36 @@ from lexisdb.report.parts import Panel, Plot, Table
 from lexisdb.report.results import Results
 
 _BASELINE, _RECENT_YEARS = "no_testing", 5
-_DENOMINATORS = {"screen_detected": "Of screen-detected cases", "all_cases": "Of all cases"}
+_DENOMINATORS = {"all_cases": "Of all cases", "screen_detected": "Of screen-detected cases"}
 
 
 def findings(results: Results) -> Iterator[str]:
     for stratum, rows in results.each("models"):
-        fit, refits = rows.iloc[0], results.of("refits", stratum).share_of_screen_detected.dropna()
-        if not formats.known(fit.share_of_screen_detected, fit.share_of_all_cases):
-            continue
-        years = formats.period(fit.overdiagnosis_year_from, fit.overdiagnosis_year_to)
-        lead = f", and lead time in the other screen-detected men at {formats.number(fit.mean_lead_time, 1)} years"
-        text = "The model fits poorly, so these figures are only an illustration. " * bool(fit.poor_fit) + (
-            f"In {years} it puts overdiagnosis at {_share(fit.share_of_screen_detected)} of screen-detected cases and "
-            f"{_share(fit.share_of_all_cases)} of all cases{lead * formats.known(fit.mean_lead_time)}."
-        )
-        if len(refits) > 1:
-            text += f" Other assumptions give {formats.interval(refits.min(), refits.max(), _share)} for the first."
-        yield results.about(stratum, text)
+        fit = rows.iloc[0]
+        if formats.known(fit.share_of_screen_detected, fit.share_of_all_cases):
+            yield results.about(stratum, _overdiagnosis(results, stratum, fit))
         ahead = results.of("incidence", stratum)[lambda rows: rows.projected]
         if not results.several and len(last := ahead[ahead.year == ahead.year.max()].dropna(subset="events")):
             cases = "; ".join(f"{formats.number(row.events, 0)} ({_name(row.scenario)})" for row in last.itertuples())
             yield f"Cases projected for {_period(last.iloc[0])}, by testing scenario: {cases}."
+
+
+def _overdiagnosis(results: Results, stratum: str, fit: pd.Series) -> str:
+    rows = results.of("overdiagnosis", stratum).query("overall and scenario == 'observed'")
+    shares = {name: _share(fit[f"share_of_{name}"]) for name in _DENOMINATORS}
+    for row in rows.dropna(subset="estimate").itertuples():
+        shares[str(row.denominator)] = formats.estimate(row, "estimate", results.level, _share)
+    text = (
+        f"In {formats.period(fit.overdiagnosis_year_from, fit.overdiagnosis_year_to)} the model puts overdiagnosis at "
+        f"{shares['all_cases']} of all cases, and {shares['screen_detected']} of screen-detected cases."
+    )
+    if formats.known(fit.mean_lead_time):
+        text += f" Lead time in the other screen-detected men is {formats.number(fit.mean_lead_time, 1)} years."
+    if len(refits := results.of("refits", stratum).share_of_all_cases.dropna()) > 1:
+        text += (
+            f" Fits under other assumptions give {formats.interval(refits.min(), refits.max(), _share)} of all cases."
+        )
+    return f"{text} The model fits poorly." if fit.poor_fit else text
 
 
 def plots(results: Results) -> Iterator[Plot]:
@@ -43,11 +52,13 @@ def plots(results: Results) -> Iterator[Plot]:
     )
     yield drawing.small_multiples(results, "incidence", lambda axes, _stratum, rows: _incidence(axes, rows), caption)
     if results.several:
-        rows = results["overdiagnosis"].query("overall and scenario == 'observed' and denominator == 'screen_detected'")
+        rows = results["overdiagnosis"].query("overall and scenario == 'observed' and denominator == 'all_cases'")
         rows = rows.assign(**{name: 100 * rows[name] for name in ("estimate", "ci_lower", "ci_upper")})
-        yield drawing.ranking(rows, "estimate", "% of screen-detected cases", "Overdiagnosis.")
+        yield drawing.ranking(rows, "estimate", "% of all cases", "Overdiagnosis.")
         return
     views = {"overdiagnosis": ("Overdiagnosis by age", _by_age), "testing": ("Testing, mean over the ages", _testing)}
+    if results["overdiagnosis"].estimate.isna().all():
+        del views["overdiagnosis"]
     panels = [Panel(title, partial(draw, results[name])) for name, (title, draw) in views.items() if len(results[name])]
     yield Plot("Overdiagnosis under two denominators, and the testing that it rests on: dotted where assumed.", panels)
 
@@ -57,12 +68,13 @@ def tables(results: Results) -> Iterator[Table]:
     columns: dict[str, Any] = {"Testing": lambda row: _name(row.scenario), "Years": _period}
     columns |= {"Denominator": lambda row: _DENOMINATORS[row.denominator], "Share": lambda row: _share(row.estimate)}
     columns[f"{results.level} limits"] = lambda row: formats.limits(row, _share)
-    yield Table("Overdiagnosis", shares, columns, "overdiagnosis", "The limits allow for chance in the counts only.")
+    note = " ".join(f"The limits allow for {each}." for each in shares.uncertainty.dropna().unique())
+    yield Table("Overdiagnosis", shares, columns, "overdiagnosis", note)
     columns = {"Refit": lambda row: _name(row.variant), "Deviance": "deviance"}
     for key, name in _DENOMINATORS.items():
         columns[name] = lambda row, key=key: _share(getattr(row, f"share_of_{key}"))
     columns |= {"Lead time, years": "mean_lead_time", "Doubts": "message"}
-    note = "Lead time is of men who are not overdiagnosed."
+    note = "The cases speak against a fit with a far higher deviance. Lead time is of men who are not overdiagnosed."
     yield Table("Overdiagnosis under other assumptions", results["refits"], columns, "refits", note, results.several)
     ahead = results["incidence"].query("projected")
     ahead = ahead[(ahead.groupby("stratum").year_to.transform("max") - ahead.year_to) % 5 == 0]
@@ -118,10 +130,12 @@ def _period(row: Any) -> str:
 def _incidence(axes: Axes, rows: pd.DataFrame) -> None:
     baseline, tested = rows[rows.scenario == _BASELINE], rows[rows.scenario != _BASELINE]
     dots: dict[str, Any] = {"color": drawing.GREY, "markersize": 3, "markeredgewidth": 0, "label": "Observed"}
-    axes.plot((baseline.year + baseline.year_to) / 2, baseline.observed_rate, "o", **dots)
-    style = {"color": drawing.GREY, "linestyle": "--", "label": "Without testing"}
-    drawing.over_time(axes, baseline.year, baseline.year_to, baseline.rate, **style)
-    fitted = tested[(tested.scenario == tested.scenario.iloc[0]) & ~tested.projected]
+    first = tested[tested.scenario == tested.scenario.iloc[0]]
+    axes.plot((first.year + first.year_to) / 2, first.observed_rate, "o", **dots)
+    if len(baseline):
+        style = {"color": drawing.GREY, "linestyle": "--", "label": "Without testing"}
+        drawing.over_time(axes, baseline.year, baseline.year_to, baseline.rate, **style)
+    fitted = first[~first.projected]
     drawing.over_time(axes, fitted.year, fitted.year_to, fitted.rate, color=drawing.INK, label="Fitted")
     for (name, ahead), colour in zip(tested[tested.projected].groupby("scenario", sort=False), cycle(drawing.COLOURS)):
         values = ahead.rate, ahead.rate_ci_lower, ahead.rate_ci_upper
