@@ -49,6 +49,12 @@ def as_frame(arms):
     )
 
 
+def at_risk(rows):
+    """The person-years of expected counts if they stop at diagnosis. Screens open their years."""
+    ill, screened = rows.cases / rows.person_years, rows.screen_detected.fillna(0) / rows.person_years
+    return rows.person_years * (1 - ill.groupby(rows.arm).cumsum() + (ill - screened) / 2)
+
+
 # Hu (2018), Tables 3.6-3.9: knots and slopes. Then our points, control rate and arm sizes; and the medians and
 # standard deviations of the last knot that an independent implementation gave, free and with a zero tail.
 CURVES = {

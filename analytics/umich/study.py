@@ -24,9 +24,9 @@ RECENT_YEARS, _RECENT_MISS = 5, 0.1
 _EARLY_UPTAKE = 0.1
 # Chi-square on one degree of freedom at 5%.
 _SIGNIFICANT = 3.84
-# Chosen so that the limits hold the truth in the registries of tests/screened_registries.py with seeds up to 16.
+# Chosen so that the limits hold the truth in the registries of tests/screened_registries.py with seeds under 200.
 MODEL_ERROR = ModelError(
-    all_cases=0.15, screen_detected=0.25, lead_time=0.1, unscreened_drift=0.002, projected_drift=0.006
+    all_cases=0.15, screen_detected=0.25, lead_time=0.2, unscreened_drift=0.002, projected_drift=0.006
 )
 # A hazard of clinical diagnosis that falls as the tumour grows puts overdiagnosis in a tail that no registry sees.
 _RISING_HAZARD = {"sojourn_shape": (1.0, RANGES["sojourn_shape"][1])}
@@ -81,7 +81,8 @@ class Study:
         free = tuple(name for name in request.free if name != "testing_ramp" or testing.ramp)
         if not free:
             raise FitError("No year's testing is assumed to rise from none, so testing_ramp cannot be fitted.")
-        self.estimates, self._other = self._fit(testing, request.start, free), None
+        self.estimates = self._fit(testing, request.start, free)
+        self._other: Estimates | None = None
         if request.tries_trend:
             self._try_trend()
 

@@ -89,7 +89,8 @@ class Testing:
 
     @classmethod
     def none(cls) -> Self:
-        return cls(*[Surface(0, np.zeros((AGES, 1)))] * 2)
+        never = Surface(0, np.zeros((AGES, 1)))
+        return cls(never, never)
 
     @classmethod
     def given(cls, cells: pd.DataFrame, start: int | None) -> Self:

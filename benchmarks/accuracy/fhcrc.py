@@ -13,7 +13,9 @@ from fhcrc_populations import (
     percent,
     us_like_cases,
 )
+from screened_registries import Registry
 
+import lexisdb
 from lexisdb.analytics.fhcrc import Policy, simulate, uniform_births
 from lexisdb.analytics.fhcrc.batches import Run, Window
 from lexisdb.analytics.fhcrc.calibration import Target, calibrate
@@ -22,8 +24,8 @@ from lexisdb.analytics.fhcrc.estimates import Estimates
 from lexisdb.analytics.grid import Grid
 from lexisdb.demo.lives import PARAMETERS, TESTING
 
-from . import SHARED, registries
-from .findings import PERCENT, POINTS, Basis, Finding, Table, compared, covered
+from . import SHARED, registries, unseen
+from .findings import LIMITS, PERCENT, POINTS, Basis, Finding, Table, compared, covered
 
 NOT_REPRODUCED = [
     "The published results that are marked in [its table](#fhcrc). They rest on the real US population and testing; "
@@ -52,6 +54,20 @@ def findings() -> Iterator[Finding]:
     pairs = [(registries.demo().value(query), truth["lead_time"])]
     yield compared(Basis.SIMULATION, "The same: lead time", pairs, "years", 0.45)
     yield from calibrated()
+    yield from unseen.findings(estimated, 8)
+    yield (
+        "The published figures that are missed are those of the uncalibrated defaults. Incidence under 65 is too high "
+        "under the nearest reading of a misprinted hazard of onset; an analysis with cases calibrates that hazard. The "
+        "published ranges rest on the real US population and its testing, which are only sketched here, and the last "
+        "is derived from rounded totals, so it has almost no width."
+    )
+
+
+def estimated(registry: Registry) -> pd.DataFrame:
+    given = {name: registry.given[name] for name in ("life_table", "testing_start")}
+    result = lexisdb.fhcrc(registry.cells, **given, tables={"psa": registry.psa}, men=300_000)
+    lead = result.lead_times.query("overall and definition == 'not_overdiagnosed'")[["estimate", *LIMITS]]
+    return pd.concat([unseen.shares(result.overdiagnosis), lead.set_axis(["lead_time"] * len(lead))])
 
 
 def published(onset: float, diagnosed: float) -> Iterator[Finding]:
@@ -114,5 +130,5 @@ def calibrated() -> Iterator[Finding]:
         found = Estimates(target, simulate_cases(target.table, policy, fit.parameters, Run(100_000, seed + 100)), fit)
         share = dict(found.overdiagnosis(np.ones(cases.size, bool)))["screen_detected"]
         hits.append(abs(share.value - truth) <= 1.96 * share.se)
-    what = "Overdiagnosed share of the screen-detected, calibrated to the model's own cases with 100,000 men"
+    what = "Share of the screen-detected, calibrated to the model's own cases with 100,000 men, without model error"
     yield covered(what, hits)

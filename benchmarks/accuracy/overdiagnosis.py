@@ -3,16 +3,20 @@
 from collections.abc import Iterator
 
 import pandas as pd
+from trials import expected_trial
+
+from lexisdb.analytics.trial_excess import Excess
 
 from . import registries
 from .excess_incidence import IN_THE_DEMO
 from .findings import Finding, Table
 
-DENOMINATORS = ("screen_detected", "all_cases")
+DENOMINATORS = ("all_cases", "screen_detected")
 
 
 def row(name: str, analysis: str, truth: dict[str, float]) -> list[str]:
     found, cells = registries.estimated_overdiagnosis(analysis), [name]
+    cells.append(found.quantity.iloc[0].replace("_", " "))
     for denominator in DENOMINATORS:
         if denominator not in found.index:
             cells += ["", ""]
@@ -29,16 +33,20 @@ def findings() -> Iterator[Finding]:
         query = f"SELECT follow_up_years, verdict FROM results.catch_up WHERE analysis = '{analysis}'"
         [(years, verdict)] = registries.demo().rows(query)
         truth = trial.overdiagnosed / registries.estimated_overdiagnosis(analysis).denominator_cases
+        if verdict != "reached":
+            truth = pd.Series(
+                {name: each.value[-1] for name, each in Excess([expected_trial(years)]).shares(9).items()}
+            )
         rows.append(row(f"`trial_excess` at {years} years, verdict `{verdict}`", analysis, truth.to_dict()))
     for analysis, (over, ages) in IN_THE_DEMO.items():
         name = f"`excess_incidence` over {over}, ages {'50-84' if ages[1] == 84 else '50+'}"
-        rows.append(row(name, analysis, registries.true_overdiagnosis(ages)))
+        rows.append(row(name, analysis, {"all_cases": registries.true_overdiagnosis(ages)["excess"]}))
     for name, analysis in (("`umich`", "natural_history"), ("`fhcrc` (not independent)", "microsimulation")):
         rows.append(row(f"{name}, ages 50-84", analysis, registries.true_overdiagnosis()))
     yield Table(
-        "Percent overdiagnosed with 95% limits, from `lexisdb demo` at its default size and seed; the registry's rows "
-        "are of 1990-2014. Limits that miss the truth are bold. "
+        "Percentages with 95% limits, from `lexisdb demo` at its default size and seed; the registry's rows are "
+        "of 1990-2014. Each stands beside the truth of what it measures. Limits that miss the truth are bold. "
         "[Overdiagnosis](overdiagnosis.md#against-the-demos-truth) says how to read them.",
-        ["Approach", "Of screen-detected cases", "True", "Of all cases", "True"],
+        ["Approach", "Measures", "Of all cases", "True", "Of screen-detected cases", "True"],
         rows,
     )

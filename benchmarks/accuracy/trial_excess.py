@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from trials import CURVES, as_frame, curve, expected_arm, expected_trial
+from trials import CURVES, as_frame, at_risk, curve, expected_arm, expected_trial
 
 import lexisdb
 from lexisdb.analytics.trial_excess import Arms, Excess, find_catch_up, fit_segmented
 from lexisdb.analytics.trial_excess.simulator import simulate_trial
 
 from . import SHARED, registries
-from .findings import LIMITS, POINTS, RELATIVE, Basis, Finding, Replicates, compared, covered
+from .findings import LIMITS, POINTS, RELATIVE, Basis, Finding, Replicates, Table, compared, covered
 
 NOT_REPRODUCED = [
     "The shares of three of the four cohorts in Hu (2018), its AIC table and its fits to the Finnish data: the yearly "
     "counts are not printed."
 ]
-YEARS = 30
+YEARS, WRONG_RUNS = 30, 200
 
 
 def findings() -> Iterator[Finding]:
@@ -46,6 +46,29 @@ def findings() -> Iterator[Finding]:
     hits = [each.lower <= knots[-1] - 1 <= each.upper for each in found]
     yield covered("The catch-up point of one of Hu's curves, with the number of knots known", hits)
     yield "The segmented fit is set beside R's `segmented` on the [performance page](performance.md)."
+    yield Table(
+        f"Poisson counts of {WRONG_RUNS} trials of 100,000 men an arm, when they are read early or an assumption "
+        "is mildly wrong. The last two columns are of the runs whose verdict was `reached`, and set their excess "
+        "against the true overdiagnosis. Nothing in a trial's counts shows testing among the controls, so the method "
+        "cannot correct for it.",
+        ["Design", "Called overdiagnosis", "Mean error", "Limits hold the truth"],
+        [
+            *(misread(f"Read at {years} years", years) for years in (13, 16, 20, YEARS)),
+            misread("Person-years stop at diagnosis, with `time_at_risk = true`", YEARS, time_at_risk=True),
+            misread("Each round also finds 3% of the controls' tumours", YEARS, contamination=0.03),
+        ],
+    )
+
+
+def misread(design: str, years: int, contamination: float = 0, time_at_risk: bool = False) -> list[str]:
+    exact, truth = as_frame(expected_trial(years, 1e5, contamination)), 1e5 * expected_arm(years, 0.6)[-1]
+    exact = exact.assign(person_years=at_risk(exact)) if time_at_risk else exact
+    trials = Replicates(WRONG_RUNS).counts(exact.drop(columns=["screen_detected", "randomised"]))
+    rows = lexisdb.trial_excess(trials, screening_years=9, draws=0, time_at_risk=time_at_risk).trial_excess
+    called = rows[(rows.years_since_entry == years) & (rows.quantity == "overdiagnosis")]
+    held = (called.ci_lower <= truth) & (truth <= called.ci_upper)
+    figures = [f"{called.excess_cases.mean() / truth - 1:+.1%}", f"{held.mean():.0%}"] if len(called) else ["", ""]
+    return [design, f"{len(called) / WRONG_RUNS:.0%}", *figures]
 
 
 def thesis() -> Iterator[Finding]:

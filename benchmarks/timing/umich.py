@@ -41,5 +41,5 @@ def in_full(cells: pd.DataFrame, future: pd.DataFrame) -> None:
 
 CASES = [
     Case("One fit, 35 ages by 51 years", inputs, one_fit, seconds=10),
-    Case("With five refits and four scenarios over 20 years", inputs, in_full, seconds=10),
+    Case("With the refits and four scenarios over 20 years", inputs, in_full, seconds=10),
 ]

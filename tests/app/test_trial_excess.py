@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from projects import Project, read
 from pytest import approx
-from trials import as_frame, expected_trial
+from trials import as_frame, at_risk, expected_trial
 
 import lexisdb
 from lexisdb.analytics.trial_excess.simulator import simulate_trial
@@ -133,12 +133,7 @@ def test_read_and_init_recognise_a_trial(project):
 
 
 def test_time_at_risk_gives_the_same_excess_as_all_time():
-    """In the closed form the share of the living who are diagnosed is the sum of the yearly rates."""
     whole = as_frame(expected_trial(30, 1e5))
-    ill = whole.cases / whole.person_years
-    at_risk = whole.person_years * (
-        1 - ill.groupby(whole.arm).cumsum() + (ill - whole.screen_detected.fillna(0) / whole.person_years) / 2
-    )
     true, corrected, taken_as_all = (
         lexisdb.trial_excess(rows, draws=0, time_at_risk=said).overdiagnosis.excess_cases[0]
         for rows, said in ((whole, False), *((whole.assign(person_years=at_risk), each) for each in (True, False)))
