@@ -267,5 +267,7 @@ def test_seer_9_under_assumed_testing(shared):
     usual = lexisdb.umich(table, **settings)
     assert usual.models.deviance[0] == pytest.approx(3017, rel=0.01)
     assert usual.overdiagnosis.ci_lower[0] < 0.094 and usual.overdiagnosis.ci_upper[0] > 0.217
+    ahead = usual.incidence.query("scenario == 'continues'").set_index("year").observed_to_expected
+    assert (1 / ahead[[2005, 2010, 2014]]).tolist() == pytest.approx([1.11, 1.19, 1.77], abs=0.01)
     excess = 1 / four.incidence.query("scenario == 'continues'").set_index("year").observed_to_expected - 1
     assert excess[[2005, 2010, 2014]].tolist() == pytest.approx([0.04, 0.04, 0.5], abs=0.01)
