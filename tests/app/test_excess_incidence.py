@@ -113,7 +113,9 @@ def test_an_expectation_that_does_not_fit_is_refused(settings, words):
 def test_other_methods_results_serve_as_the_expectation_and_the_testing_trend():
     cells = grid(year=range(1985, 2005), age=range(50, 70)).assign(person_years=1e4)
     cells["cases"] = np.where(cells.year < 2000, 100, 125)
-    trend = lexisdb.projection(cells, years=[1985, 1999], base_periods=3, standard="none", backtest_years=0)
+    trend = lexisdb.projection(
+        cells, years=[1985, 1999], base_periods=3, standard="none", backtest_years=0, damping=[0]
+    )
     result = lexisdb.excess_incidence(cells, expected=trend, testing=lexisdb.rates(cells, standard="none"))
     assert result.excess_incidence.excess_share.tolist() == approx([0.2] * 5, abs=1e-6)
     assert "tested as early as 1985" in result.fits.message[0]

@@ -37,7 +37,7 @@ method = "miamod"
 input = "mortality"
 survival = {{ cure_fraction = {CURED}, rate = {HAZARD}, shape = 1 }}
 degrees = [0, 0, 0]
-years = [1990, 2004]
+observed = "none"
 until = 2009
 backtest_years = 0
 
