@@ -16,10 +16,14 @@ _OFTEN_OPEN = 65
 
 @dataclass(frozen=True)
 class Standard:
-    """Weights of age classes that follow one another without a gap."""
+    """Weights of age classes that follow one another without a gap.
+
+    `oldest` is the first age and the weight of an upper part of the open class, which only grouped data keep apart.
+    """
 
     classes: tuple[Bounds, ...]
     weights: tuple[float, ...]
+    oldest: tuple[int, float] | None = None
 
     def __post_init__(self) -> None:
         if not self.classes or not all(math.isfinite(weight) and weight > 0 for weight in self.weights):
@@ -29,6 +33,18 @@ class Standard:
                 raise SettingsError(
                     f"the standard's classes {label(*before)} and {label(*after)} overlap or leave a gap."
                 )
+
+    def for_classes(self, data: Sequence[Bounds]) -> "Standard":
+        """Divide the open class if the data have its lower part as one class, and go on beyond it."""
+        if self.oldest is None:
+            return self
+        age, weight = self.oldest
+        lower = (self.classes[-1][0], age - 1)
+        if lower not in data or data[-1] == lower:
+            return self
+        return Standard(
+            (*self.classes[:-1], lower, (age, OPEN)), (*self.weights[:-1], self.weights[-1] - weight, weight)
+        )
 
     def weight(self, first: int, last: int) -> float:
         """The weight of a range of ages. A closed class is shared evenly among its ages; an open one is not split."""
@@ -54,7 +70,7 @@ def group_ages(data: Sequence[Bounds], standard: Standard, joined: Sequence[Boun
 
     The oldest class takes the standard's remaining weight, unless the rate is `truncated` or the data end young.
     """
-    first, last = data[0][0], data[-1][1]
+    first, last, standard = data[0][0], data[-1][1], standard.for_classes(data)
     if first < standard.classes[0][0] or last > standard.classes[-1][1]:
         covered = label(standard.classes[0][0], standard.classes[-1][1])
         raise FitError(f"The standard covers ages {covered} but the data {label(first, last)}. Set `ages` to match.")

@@ -23,6 +23,8 @@ DEFAULT_STANDARD = "european_2013"
 # The folder from which a standard's file is found, while a project's settings are read.
 FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
 _ALIASES = {"world": "world_segi", "segi": "world_segi", "nordic": "nordic_2000", "who": "who_2000_2025"}
+# Eurostat divides the 1,000 of ages 90+ into 800 and 200.
+_OLDEST = {"european_2013": (95, 200.0)}
 _AGE, _WEIGHT = ("agefrom", "age", "agegroup"), ("weight", "weights", "population", "standardpopulation")
 _RATE = ("rate", "referencerate", "rateper100000")
 
@@ -31,7 +33,9 @@ _RATE = ("rate", "referencerate", "rateper100000")
 def _built_in() -> dict[str, Standard]:
     table = pd.DataFrame(built_in("ref.standard_populations")).fillna({"age_to": ages.OPEN})
     return {
-        name: Standard(tuple(zip(rows.age_from, rows.age_to.astype(int), strict=True)), tuple(rows.weight))
+        name: Standard(
+            tuple(zip(rows.age_from, rows.age_to.astype(int), strict=True)), tuple(rows.weight), _OLDEST.get(name)
+        )
         for name, rows in table.groupby("standard")
     }
 

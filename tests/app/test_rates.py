@@ -245,3 +245,19 @@ def test_pooling_an_own_stratum_with_one_population_is_said(name, time, counted,
     result = lexisdb.rates(cells, strata=[name], by=[], standard="none")
     assert result.rates[["events", "person_years"]].iloc[0].tolist() == [7, counted]
     assert (f"Each {name} has the same person-years" in result.fits.message.fillna("").iloc[0]) == warned
+
+
+def test_ages_90_to_94_and_older_have_eurostat_s_weights_only_in_grouped_data():
+    def rates(**people):
+        """Ten events in each class, of which the second year has the same."""
+        rows = [(age, year, 10 * bool(n), n) for age, each in people.items() for year, n in enumerate(each, 2000)]
+        return list(lexisdb.rates(pd.DataFrame(rows, columns=["age", "year", "cases", "py"]), ages=[85]).rates.rate)
+
+    young = {"85-89": [1e4, 1e4]}
+    apart = (1500 * 100 + 800 * 200 + 200 * 1000) / 2500
+    whole = (1500 * 100 + 1000 * 1e5 * 20 / 6000) / 2500
+    assert rates(**young, **{"90-94": [5e3] * 2, "95+": [1e3] * 2}) == pytest.approx([apart] * 2)
+    assert rates(**young, **{"90-94": [5e3] * 2, "95-99": [1900] * 2, "100+": [100] * 2}) == pytest.approx([apart] * 2)
+    assert rates(**young, **{"90-94": [5e3] * 2, "95+": [1e3, 0]}) == pytest.approx([whole, 140])
+    single = {f"{age}-{age}": [2500] * 2 for age in range(90, 95)} | {"95+": [500] * 2}
+    assert rates(**young, **single) == pytest.approx([(1500 * 100 + 1000 * 1e5 * 60 / 13_000) / 2500] * 2)

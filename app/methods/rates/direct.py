@@ -1,7 +1,7 @@
 """Each period's crude, age-specific, standardised and cumulative rates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -37,7 +37,7 @@ class Rated:
 
 
 def rate_periods(periods: Sequence[Period], options: RatesOptions, remarks: Remarks) -> list[Rated]:
-    standard, rated = as_standard(options.standard), []
+    standard, rated = _for_series(as_standard(options.standard), periods), []
     for period in periods:
         grouped, weights = _group(period, standard, options, remarks)
         events = float(period.events.sum()) + (0.0 if options.ages else period.unknown_age_events)
@@ -61,6 +61,18 @@ def rate_periods(periods: Sequence[Period], options: RatesOptions, remarks: Rema
             remarks.add("No rate where the population is unknown or zero", period.years)
         rated.append(Rated(period, grouped, weights, events, rate))
     return rated
+
+
+def _for_series(standard: Standard | None, periods: Sequence[Period]) -> Standard | None:
+    """Keep the open class whole in every period, if in any of them nobody lives in one of its parts."""
+    if standard is None or standard.oldest is None:
+        return standard
+    for period in periods:
+        for first, last in standard.for_classes(period.classes).classes[len(standard.classes) - 1 :]:
+            inside = [first <= low <= last for low, _high in period.classes]
+            if any(inside) and period.person_years[inside].sum() == 0:
+                return replace(standard, oldest=None)
+    return standard
 
 
 def years_of(period: Period) -> dict[str, Any]:
