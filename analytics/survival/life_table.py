@@ -1,6 +1,7 @@
 """The general population's hazard by single year and age, and a record of where it had to be stretched."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,16 +17,24 @@ AGES = 131
 THIN_FROM = 90
 # Unless told otherwise, a table is not stretched by more years of time or of age for over this share of the follow-up.
 _FAR_YEARS, _FAR_AGES, _FAR_SHARE = 10, 5, 0.05
+# Roughly, the log hazard rises by the first with each year of age, and by the second with each calendar year.
+_BY_AGE, _BY_YEAR = 0.1, -0.02
+# The hazard of an open class is that of an age about this far into it, and nearer if it starts at 90 or later.
+_INTO_OPEN = 5
 COVERED, WIDE_CLASS, OTHER_AGE, HOLE = range(4)
 
 
 @dataclass(frozen=True, eq=False)
 class LifeTable:
-    """`hazard` and `quality` have a row for each of `years`, and a column for each age. No years stands for all."""
+    """`hazard` and `quality` have a row for each of `years`, and a column for each age. No years stands for all.
+
+    `ages_away` is how much older each age is than the one whose hazard serves it.
+    """
 
     years: np.ndarray
     hazard: np.ndarray
     quality: np.ndarray
+    ages_away: np.ndarray
 
     @classmethod
     def from_cells(cls, cells: pd.DataFrame) -> "LifeTable":
@@ -36,6 +45,7 @@ class LifeTable:
         first = bounds[:, 0].min()
         hazard = np.full((bounds[:, 1].max() - first + 1, AGES), np.nan)
         quality = np.full(hazard.shape, HOLE, np.int8)
+        centre = np.tile(np.arange(AGES, dtype=float), (len(hazard), 1))
         values, single = (
             cells.hazard.to_numpy(),
             (bounds[:, ::2] == bounds[:, 1::2]).all(axis=1) & (bounds[:, 2] < AGES),
@@ -45,6 +55,7 @@ class LifeTable:
         for (start, end, young, old), value in zip(bounds[~single].tolist(), values[~single].tolist(), strict=True):
             cell = slice(start - first, end - first + 1), slice(young, old + 1)
             hazard[cell], quality[cell] = value, WIDE_CLASS if old > young and young < NEARLY_OPEN else COVERED
+            centre[cell] = (young + old) / 2 if old < OPEN else young + (_INTO_OPEN if young < THIN_FROM else 2)
         known = quality != HOLE
         if (
             known.sum()
@@ -54,15 +65,17 @@ class LifeTable:
         before, after = np.maximum.accumulate(known, 1), np.maximum.accumulate(known[:, ::-1], 1)[:, ::-1]
         quality[~known & (~before | ~after | (np.arange(AGES) >= THIN_FROM))] = OTHER_AGE
         hazard, rows = pd.DataFrame(hazard).ffill(axis=1).bfill(axis=1).to_numpy(), known.any(axis=1)
-        return cls(first + np.flatnonzero(rows) if dated else np.array([], int), hazard[rows], quality[rows])
+        away = np.arange(AGES) - pd.DataFrame(centre).where(known).ffill(axis=1).bfill(axis=1).to_numpy()
+        years = first + np.flatnonzero(rows) if dated else np.array([], int)
+        return cls(years, hazard[rows], quality[rows], away[rows])
 
     def rows(self, years: np.ndarray) -> np.ndarray:
         """The row for each year: its own, or else the latest before it, or else the first."""
         return np.maximum(np.searchsorted(self.years, years, "right") - 1, 0)
 
     def years_away(self, years: np.ndarray) -> np.ndarray:
-        """Measure how far each year is from the one whose row serves it."""
-        return np.abs(years - self.years[self.rows(years)]) if len(self.years) else np.zeros_like(years)
+        """Measure how much later each year is than the one whose row serves it."""
+        return years - self.years[self.rows(years)] if len(self.years) else np.zeros_like(years)
 
 
 class Hazards:
@@ -73,14 +86,25 @@ class Hazards:
         self.values = np.stack([table.hazard[table.rows(self.years)] for table in tables])
         self.quality = np.stack([table.quality[table.rows(self.years)] for table in tables])
         self.years_away = np.stack([table.years_away(self.years) for table in tables])
+        self.ages_away = np.stack([table.ages_away[table.rows(self.years)] for table in tables])
         self.used = np.zeros(self.values.shape)
 
     @classmethod
     def zero(cls) -> "Hazards":
-        return cls([LifeTable(np.array([], int), np.zeros((1, AGES)), np.zeros((1, AGES), np.int8))], 0, 0)
+        nothing = np.zeros((1, AGES))
+        return cls([LifeTable(np.array([], int), nothing, nothing.astype(np.int8), nothing)], 0, 0)
 
-    def doubts(self, beyond: Literal["near", "reuse", "fail"]) -> list[str]:
-        """Say what the reader must know of the cells used. Raises FitError for a hole, or as `beyond` asks."""
+    def extrapolated(self) -> "Hazards":
+        """Give the hazards that the usual trends in age and time suggest. They show what stretching a table risks."""
+        other = copy(self)
+        trend = np.exp(_BY_AGE * self.ages_away + _BY_YEAR * self.years_away[:, :, None])
+        # Kannisto's logistic law, by which the rise slows as the hazard nears 1.
+        other.values = self.values * trend / (1 + np.minimum(self.values, 1) * (trend - 1))
+        other.used = np.zeros(self.used.shape)
+        return other
+
+    def stretched(self, beyond: Literal["near", "reuse", "fail"]) -> list[str]:
+        """Say where the cells used were not the table's own. Raises FitError for a hole, or as `beyond` asks."""
         if (holes := self.used * (self.quality == HOLE)).any():
             raise FitError(
                 f"The life table has no hazard at ages {_ages(holes)} in {self._years(holes)}, which patients reach. "
@@ -88,21 +112,16 @@ class Hazards:
             )
         gaps = []
         if (time := self.used * (self.quality == OTHER_AGE)).any():
-            gaps.append((f"The life table does not cover ages {_ages(time)} ({self._share(time)})", "nearest age"))
-        if (time := self.used * (self.years_away > 0)[:, :, None]).any():
-            years = f"The life table does not cover the years {self._years(time)} ({self._share(time)})"
-            gaps.append((years, "latest earlier year, or else its first,"))
+            gaps.append(f"does not cover ages {_ages(time)} ({self._share(time)})")
+        if (time := self.used * (self.years_away != 0)[:, :, None]).any():
+            gaps.append(f"does not cover the years {self._years(time)} ({self._share(time)})")
         if beyond == "near":
             self._refuse_far()
         if gaps and beyond == "fail":
-            raise FitError(f'{gaps[0][0]}. Extend it, or set beyond_life_table = "reuse".')
-        notes = [f"{gap}: its {edge} is reused." for gap, edge in gaps]
+            raise FitError(f'The life table {gaps[0]}. Extend it, or set beyond_life_table = "reuse".')
         if (time := self.used * (self.quality == WIDE_CLASS)).any():
-            notes.append(
-                f"The life table is in classes of age ({self._share(time)}), inside which the hazard is taken as "
-                "constant. Single ages are more exact, above all for the old."
-            )
-        return notes
+            gaps.append(f"is in classes of age ({self._share(time)})")
+        return gaps
 
     def _refuse_far(self) -> None:
         """Refuse hazards taken from distant years or ages. Those of a table that reaches 95 serve all who are older."""
@@ -110,7 +129,7 @@ class Hazards:
         padded = np.pad(covered, ((0, 0), (0, 0), (_FAR_AGES, _FAR_AGES)))
         near = np.asarray(sliding_window_view(padded, 2 * _FAR_AGES + 1, axis=2).any(axis=3))
         near[:, :, THIN_FROM:] |= covered[:, :, THIN_FROM + _FAR_AGES :].any(axis=2, keepdims=True)
-        by_age, by_year = self.used * ~near, self.used * (self.years_away > _FAR_YEARS)[:, :, None]
+        by_age, by_year = self.used * ~near, self.used * (np.abs(self.years_away) > _FAR_YEARS)[:, :, None]
         for time, what in ((by_age, f"ages {_ages(by_age)}"), (by_year, f"the years {self._years(by_year)}")):
             if time.sum() > _FAR_SHARE * self.used.sum():
                 raise FitError(

@@ -40,7 +40,6 @@ class LifeTables:
     strata: Sequence[str]
     hierarchy: Hierarchy
     subject: str
-    notes: tuple[str, ...] = ()
     _built: dict[tuple[Any, ...], LifeTable] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -49,7 +48,7 @@ class LifeTables:
 
     def match(self, levels: Mapping[str, str]) -> Match:
         """In each stratum the table of the people's own level, or else of the smallest one that holds it."""
-        keys, notes = list(self._groups), self.notes
+        keys, notes = list(self._groups), tuple[str, ...]()
         try:
             if not keys:
                 raise FitError("The life table has no hazards.")
@@ -111,6 +110,5 @@ def from_warehouse(inputs: "WarehouseInputs", name: str | None) -> LifeTables:
     cells["hazard"] = ratio(cells.events.to_numpy(float), cells.person_years.to_numpy(float))
     if fault := life_table_fault(cells, context.strata, _BUILT_REMEDY):
         raise SettingsError(f"its life table is built from the deaths in '{', '.join(names)}'. {fault}")
-    subject = f"a life table built from the deaths in '{', '.join(names)}' and their population"
-    notes = () if name else (f"No life table is given, so expected survival is from {subject}, unsmoothed.",)
-    return LifeTables(cells, strata, context.hierarchy, subject, notes)
+    subject = f"a life table built from the deaths in '{', '.join(names)}' and their population, unsmoothed"
+    return LifeTables(cells, strata, context.hierarchy, subject)

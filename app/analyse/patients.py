@@ -26,6 +26,8 @@ ALIVE, DEAD, LOST = range(3)
 BY_RULE = ("not the first tumour", "death certificate only", "autopsy", "diagnosed after the end of follow-up")
 NOT_COUNTED = "not a counted tumour"
 FAULTS = ("no date of diagnosis", "no vital status", "no exit date", "exit before diagnosis", "unknown age")
+# Whatever became of this share of the patients, it cannot move survival by more than half a point.
+HARMLESS = 0.005
 REASONS = (NOT_COUNTED, *BY_RULE, *FAULTS, "no follow-up")
 # Leaving out more than these shares of the living, in all or in one stratum, would lower survival visibly.
 _SHARE, _SHARE_OF_STRATUM, _FEWEST = 0.01, 0.1, 3
@@ -261,7 +263,10 @@ def _refuse_gaps(frame: pd.DataFrame, strata: list[str]) -> None:
 def _notes(frame: pd.DataFrame, strata: list[str]) -> dict[tuple[str, ...], tuple[str, ...]]:
     faulty = frame.loc[frame.excluded.isin(FAULTS), [*strata, "excluded"]]
     notes: dict[tuple[str, ...], tuple[str, ...]] = {}
+    patients = frame.loc[frame.excluded.isna(), strata].groupby(strata).size().to_dict() if len(faulty) else {}
     for key, rows in faulty.groupby(strata):
+        if len(rows) <= HARMLESS * patients.get(key, 0):
+            continue
         counts = ", ".join(f"{reason} ({count:,})" for reason, count in exclusions(rows).items())
         notes[key] = (f"Patients with faulty records are left out: {counts}.",)
     return notes

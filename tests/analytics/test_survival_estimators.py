@@ -104,7 +104,7 @@ def test_completed_ages_expect_as_many_deaths_as_exact_ones(many):
         lexisdb.survival(patients, life_table=TABLE, step="year") for patients in (many, many.assign(age=many.age // 1))
     )
     assert whole.survival.expected_deaths.sum() == pytest.approx(exact.survival.expected_deaths.sum(), rel=0.004)
-    assert "no date of birth (200,000)" in whole.fits.message[0]
+    assert whole.fits.status[0] == "ok"
 
 
 @pytest.mark.parametrize("estimator", RELATIVE)

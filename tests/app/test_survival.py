@@ -1,10 +1,12 @@
 """lexisdb.survival on data frames: who counts, which life table they get, and what is said when something is amiss."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from survival_data import END, at, life_table, listing
+from survival_data import END, at, life_table, listing, simulated
 
 import lexisdb
 from lexisdb import FitError, InputError, LexisError
@@ -60,7 +62,8 @@ def test_row_order_and_the_spelling_of_dates_do_not_matter():
 def test_a_patient_who_is_left_out_is_counted(values, reason, warns):
     result = run(changed(3, **values), by=[])
     assert result.exclusions[["reason", "patients"]].to_numpy().tolist() == [[reason, 1]]
-    assert (reason in str(result.fits.message[0])) == warns
+    assert result.fits.status[0] == "ok"
+    assert (reason in str(run(changed(3, **values)[:100], by=[]).fits.message[0])) == warns
     assert_allclose(result.survival[FIGURES], run(PATIENTS.drop(3), by=[]).survival[FIGURES])
 
 
@@ -98,16 +101,34 @@ def test_follow_up_end_censors_and_dates_the_living():
 @pytest.mark.parametrize(
     ("table", "said"),
     [
-        (TABLE[TABLE.age <= 84], r"ages 85-89, 90\+ \(\d+\.\d% of the follow-up\): its nearest age"),
+        (TABLE[TABLE.age <= 84], r"ages 85-89, 90\+ \(\d+\.\d% of the follow-up\)"),
         (TABLE[TABLE.age >= 60], r"ages 50-59 "),
         (TABLE[TABLE.year.between(2002, 2010)], r"years 2000-2001, 2011-2014 "),
         (TABLE[TABLE.year % 5 == 0], r"years 2001-2004, 2006-2009, 2011-2014 "),
     ],
 )
-def test_the_edge_of_a_life_table_is_reused_only_openly(table, said):
-    assert run(table=table, by=[], beyond_life_table="reuse").fits.message.str.contains(said).all()
-    with pytest.raises(FitError, match="does not cover"):
-        run(table=table, beyond_life_table="fail")
+def test_the_edge_of_a_life_table_can_be_refused(table, said):
+    with pytest.raises(FitError, match=f"does not cover (the )?{said}"):
+        run(table=table, by=[], beyond_life_table="fail")
+
+
+def test_a_stretched_life_table_warns_only_of_a_real_error_and_gives_no_wrong_figure():
+    patients, whole = simulated(20_000, 3), life_table()
+
+    def fit(table, **settings):
+        return lexisdb.survival(patients, life_table=table, estimator="ederer2", age_breaks=[50, 80], **settings)
+
+    def error(result):
+        return (result.survival.estimate - right.estimate).abs().max()
+
+    right, old = fit(whole).survival, fit(whole[whole.age <= 99])
+    assert old.fits.status[0] == "ok" and error(old) < 0.005
+    reused = fit(whole[whole.age <= 87], beyond_life_table="reuse")
+    said = re.search(r"does not cover ages 88-89, 90\+ .* off by up to ([\d.]+) points", reused.fits.message[0])
+    assert float(said[1]) / 100 == pytest.approx(error(reused), rel=0.3) and error(reused) > 0.04
+    cut = fit(whole[whole.age <= 89])
+    assert "left out where it would be clearly wrong" in cut.fits.message[0]
+    assert len(cut.survival) < len(right) and error(cut) < 0.04
 
 
 def test_a_life_table_in_classes_and_periods_is_spread_over_them():
@@ -115,7 +136,9 @@ def test_a_life_table_in_classes_and_periods_is_spread_over_them():
     classes = steps[(steps.age % 5 == 0) & (steps.year % 5 == 0)]
     result = run(table=classes.assign(year=[f"{year}-{year + 4}" for year in classes.year]))
     assert_allclose(result.survival[FIGURES], run(table=steps).survival[FIGURES])
-    assert result.fits.message.str.startswith("The life table is in classes of age").all()
+    assert (result.fits.status == "ok").all()
+    broad = TABLE.groupby(["sex", TABLE.age // 20 * 20, "year"]).hazard.mean().reset_index()
+    assert run(table=broad).fits.message.str.startswith("The life table is in classes of age").all()
 
 
 def test_a_stratum_without_a_life_table_fails_alone():

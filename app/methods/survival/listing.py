@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analyse.life_tables import Match
-from lexisdb.analyse.patients import died_of, exclusions
+from lexisdb.analyse.patients import HARMLESS, died_of, exclusions
 from lexisdb.analytics.ages import OPEN, Bounds, from_breaks, label
 from lexisdb.analytics.division import ratio
 from lexisdb.analytics.survival.cohort import Cohort
@@ -17,6 +17,7 @@ from lexisdb.analytics.survival.estimators import in_intervals
 from lexisdb.analytics.survival.life_table import Hazards
 from lexisdb.errors import FitError
 from lexisdb.methods.base import Fit
+from lexisdb.methods.survival import stretching
 from lexisdb.methods.survival.options import SurvivalOptions
 from lexisdb.methods.survival.tables import Group, result_tables
 
@@ -51,19 +52,27 @@ def fit_patients(frame: pd.DataFrame, options: SurvivalOptions) -> Fit:
         everyone, hazards, said = _with_life_tables(everyone, frame.life_table, counts, options)
         notes += said
 
+    def members(years: Bounds | None, ages: Bounds) -> np.ndarray:
+        chosen = counts & _inside(everyone.age, ages) if options.needs_age else counts
+        return chosen & _inside(year, years) if years and options.year_breaks else chosen
+
     groups = []
     for years, ages in product(_periods(frame, options), classes):
-        chosen = counts & _inside(everyone.age, ages) if options.needs_age else counts
-        chosen = chosen & _inside(year, years) if years and options.year_breaks else chosen
+        chosen = members(years, ages)
         if chosen.any() and (group := _group(everyone.take(chosen), year[chosen], years, ages, hazards, options)):
             groups.append(group)
     if not groups:
         raise FitError("Nobody is at risk just after diagnosis. `period` must hold some years of diagnosis.")
-    tables, said = result_tables(groups, options)
     # A table is reused far from its own ages and years only if that is asked for.
     asked = "beyond_life_table" in options.model_fields_set
-    notes += hazards.doubts(options.beyond_life_table if asked else "near")
-    notes += [*said, *_erratic(groups), *_short(groups, options)]
+    short = _short(groups, options)
+    if gaps := hazards.stretched(options.beyond_life_table if asked else "near"):
+        better = hazards.extrapolated()
+        estimates = [_curve(everyone.take(members(g.years, g.ages)), better, options).estimate for g in groups]
+        groups, said = stretching.judge(groups, estimates, gaps, reuse=asked)
+        notes += said
+    tables, said = result_tables(groups, options)
+    notes += [*said, *_erratic(groups), *short]
     tables["exclusions"] = pd.DataFrame(left_out.items(), columns=["reason", "patients"])
     if options.lexis_width:
         tables["lexis"] = everyone.take(counts).lexis_triangles(options.lexis_width)
@@ -116,19 +125,20 @@ def _periods(frame: pd.DataFrame, options: SurvivalOptions) -> list[Bounds | Non
     return [options.period or ((first, last) if first else None)]
 
 
+def _curve(cohort: Cohort, hazards: Hazards, options: SurvivalOptions) -> Curve:
+    if options.calculation == "kaplan_meier":
+        return by_day(cohort, hazards, options.ends, options.estimator, options.time_scale)
+    return in_intervals(cohort, hazards, options.ends, options.estimator, options.calculation)
+
+
 def _group(
     cohort: Cohort, year: np.ndarray, years: Bounds | None, ages: Bounds, hazards: Hazards, options: SurvivalOptions
 ) -> Group | None:
-    def estimate(patients: Cohort) -> Curve:
-        if options.calculation == "kaplan_meier":
-            return by_day(patients, hazards, options.ends, options.estimator, options.time_scale)
-        return in_intervals(patients, hazards, options.ends, options.estimator, options.calculation)
-
-    if not len(curve := estimate(cohort)):
+    if not len(curve := _curve(cohort, hazards, options)):
         return None
     crude = curve.crude() if options.needs_life_table else {}
     if options.estimator == "cause_specific":
-        overall = estimate(replace(cohort, event=cohort.dead))
+        overall = _curve(replace(cohort, event=cohort.dead), hazards, options)
         crude = overall.crude(np.nan_to_num(ratio(curve.deaths, overall.deaths)))
         curve = replace(curve, observed=overall.observed, observed_se=overall.observed_se, median=overall.median)
     known = cohort.age >= 0
@@ -139,11 +149,8 @@ def _group(
 
 def _doubts(frame: pd.DataFrame, counts: np.ndarray, cohort: Cohort, options: SurvivalOptions) -> list[str]:
     notes = []
-    if options.needs_age and (number := (cohort.whole_age & counts).sum()):
-        notes.append(
-            f"Patients with an age but no date of birth ({number:,}) are taken to be midway between birthdays."
-        )
-    if options.estimator == "cause_specific" and (number := (cohort.dead & counts & frame.cause.isna()).sum()):
+    number = (cohort.dead & counts & frame.cause.isna()).sum() if options.estimator == "cause_specific" else 0
+    if number > HARMLESS * counts.sum():
         notes.append(f"Deaths of unknown cause ({number:,}) count as deaths from other causes.")
     if options.period and (cohort.diagnosed + frame.time.to_numpy())[counts].max() < options.period[1]:
         notes.append(f"Follow-up ends before {options.period[1]}, the last year of `period`.")

@@ -38,6 +38,11 @@ class Group:
         names = (*COUNTS, "observed", "observed_se", "cumulative_hazard", "estimate", "se")
         return {name: getattr(self.curve, name) for name in names} | self.crude
 
+    def head(self, size: int) -> "Group":
+        """Cut the curve to its first intervals."""
+        crude = {name: values[:size] for name, values in self.crude.items()}
+        return replace(self, curve=self.curve.head(size), crude=crude)
+
     def carried_to(self, end: np.ndarray) -> "Group":
         """A class whose patients have all died adds zero to standardised survival from then on."""
         if not self.curve.extinct or (more := len(end) - len(self.curve)) == 0:
@@ -89,10 +94,8 @@ def _within_range(groups: Sequence[Group]) -> tuple[list[Group], list[str]]:
         size = int((~out_of_range(group.curve.estimate, group.curve.se)).sum())
         if size < len(group.curve):
             cuts.append((group.curve.end[size], group.ages))
-            crude = {name: values[:size] for name, values in group.crude.items()}
-            group = replace(group, curve=group.curve.head(size), crude=crude)
         if size:
-            kept.append(group)
+            kept.append(group.head(size))
     if not cuts:
         return kept, []
     end, ages = min(cuts)

@@ -57,6 +57,9 @@ def _listing(account: Account) -> Iterator[str]:
     yield f"It was calculated {_CALCULATIONS[account['calculation']]} {intervals}."
     if work:
         yield patients.life_table(account)
+        if account["beyond_life_table"] != "fail":
+            yield "Where it lacked an age or a year, its nearest age and its latest earlier year, or its first, served."
+        yield "A patient with an age but no date of birth was taken to be midway between birthdays."
     elif account["estimator"] == "cause_specific":
         yield f"Deaths coded {patients.causes(account)} were the events, and other deaths were censored."
     yield patients.who_counted(account)
