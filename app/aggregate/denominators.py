@@ -1,7 +1,7 @@
 """Which person-years each stratum of events is divided by."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import ibis
@@ -40,12 +40,35 @@ class Denominator:
     doubts: tuple[str, ...] = ()
     # Where the events are of only some of the people that they are divided by.
     undivided: tuple[str, ...] = ()
+    # The sites of one sex whose events, of sex 'all', have only the population of both sexes. They get no rate.
+    over_both: tuple[str, ...] = ()
 
 
 def not_at_risk(sites: Sites, levels: pd.DataFrame) -> list[tuple[str, str]]:
     """List the pairs of `sex` and `site` among the levels in which that sex cannot have that site."""
     pairs = levels[["sex", "site"]].drop_duplicates().itertuples(index=False, name=None)
     return [(sex, site) for sex, site in pairs if sex in _OTHER_SEX and sites.selects(_OTHER_SEX[sex], site)]
+
+
+def sex_of_site(sites: Sites, site: str) -> str:
+    """Name the one sex that can have a site, or 'all'."""
+    lacking = [sex for sex, organs in _OTHER_SEX.items() if sites.selects(organs, site)]
+    return next(sex for sex in _OTHER_SEX if sex not in lacking) if len(lacking) == 1 else "all"
+
+
+def sex_at_risk(sites: Sites, levels: pd.DataFrame, populated: Collection[str]) -> pd.Series:
+    """Give the sex of each level's population. For 'all' at a site of one sex it is that sex, if it is `populated`."""
+    sexes = levels.sex.astype(str)
+    own = {site: sex_of_site(sites, site) for site in levels.site[sexes == "all"].unique()}
+    of_site = levels.site.astype(str).map(own)
+    return sexes.mask((sexes == "all") & of_site.isin(list(populated)), of_site)
+
+
+def _over_both(context: Context, source: LoadedSource, units: pd.DataFrame) -> tuple[str, ...]:
+    """List the sites of one sex whose population is of both. A source that names no sex may be all of one."""
+    own = {site: sex_of_site(context.sites, site) for site in sorted(set(units.site[units.sex == "all"]))}
+    of_both = source.has("sex") or {*_OTHER_SEX} <= {*own.values()}
+    return tuple(site for site, sex in own.items() if sex != "all" and of_both)
 
 
 def without_time(frame: pd.DataFrame, sites: Sites) -> pd.DataFrame:
@@ -61,7 +84,8 @@ def own(context: Context, source: LoadedSource, events: ibis.Table, levels: pd.D
     units = _table(context, levels.assign(unit=range(len(levels))))
     cells = population_rules.shared_time(events, units.drop("unit"), people, strata).join(units, strata)
     doubts = _unknown_levels(levels, people) + _shared_strata(levels, people)
-    return Denominator(units, context.store.keep(_shares(cells.mutate(parts=1))), people, doubts)
+    cells = context.store.keep(_shares(cells.mutate(parts=1)))
+    return Denominator(units, cells, people, doubts, over_both=_over_both(context, source, levels))
 
 
 def from_population(
@@ -83,16 +107,18 @@ def from_population(
             f"The source '{source.name}' has no sex, but the population is by sex. Say whose events they are: "
             'set = { sex = "male" }, "female", or "all" for both.'
         )
-    wanted = levels[people].drop_duplicates().sort_values(people, ignore_index=True).rename_axis("unit").reset_index()
+    at_risk = levels.assign(sex=sex_at_risk(context.sites, levels, set(available.sex)))
+    wanted = at_risk[people].drop_duplicates().sort_values(people, ignore_index=True).rename_axis("unit").reset_index()
     links = [_parts(context, available, unit, people) for unit in wanted.to_dict("records")]
     linked = cells.join(_table(context, pd.concat(links)), context.population_strata)
     linked = linked.mutate(person_years=_.person_years * _.peopled)
-    units = _table(context, levels.merge(wanted))
+    units = _table(context, levels.assign(unit=at_risk.merge(wanted, how="left").unit.to_numpy()))
     doubted = levels.drop(columns=[*context.settings.general.tumour_groups])
     doubts = _unknown_levels(doubted, people) + _eventless_areas(source, doubted, available, _served(context, source))
     of_people = [name for name in doubted.columns if _PEOPLE_WORDS.search(name)]
     doubts += _shared_areas(source, available) + _shared_strata(doubted.drop(columns=of_people), people)
-    return Denominator(units, _shares(linked), people, doubts, _shared_strata(doubted[of_people], people))
+    undivided = _shared_strata(doubted[of_people], people)
+    return Denominator(units, _shares(linked), people, doubts, undivided, _over_both(context, source, at_risk))
 
 
 def _served(context: Context, source: LoadedSource) -> set[str]:

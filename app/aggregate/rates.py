@@ -74,10 +74,13 @@ def rate_cells(
                 covered, outcomes = _within_its_ages(source, events, covered, denominator.cells)
                 context.outcomes += outcomes if population is None else []
             not_at_risk = denominators.not_at_risk(context.sites, levels)
+            not_at_risk += [("all", site) for site in denominator.over_both]
             cells = rates.without_time(_join(context, source, measure, events, covered, denominator), not_at_risk)
             if measure != ALL_CAUSES:
                 cancer, floor = source.kind != "psa_tests", holds_whole_sites(source)
-                context.outcomes += plausible.rate_cells(source.name, cells, context.strata, cancer=cancer, floor=floor)
+                context.outcomes += plausible.rate_cells(
+                    source.name, cells, context.strata, context.sites.selects, cancer=cancer, floor=floor
+                )
             # A named population may serve only some years or strata. Elsewhere its analysis says it has no rate.
             if population is None:
                 context.outcomes += suites.rate_cells(source.name, cells, context.strata, not_at_risk)
@@ -137,7 +140,12 @@ def _check_counts(context: Context, source: LoadedSource, events: ibis.Table, co
 
 def _check_denominator(context: Context, source: LoadedSource, denominator: denominators.Denominator) -> None:
     strata = context.strata
-    context.outcomes += found("shared_population", source.name, len(strata), denominator.doubts)
+    unsexed = (
+        f"only one sex can have {site}, but its population is of both, so it has no rate. Give the population by sex, "
+        "or `recode` the sex if it is of that one"
+        for site in denominator.over_both
+    )
+    context.outcomes += found("shared_population", source.name, len(strata), [*denominator.doubts, *unsexed])
     if source.has_time:
         cells = denominator.cells.join(denominator.units, "unit")
         context.outcomes += suites.population_gaps(source.name, cells, strata)

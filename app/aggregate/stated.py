@@ -18,7 +18,9 @@ def check_stated(context: Context, sources: Sequence[LoadedSource]) -> None:
         if source.kind == "series":
             counted = source.has("cancer_events") and not source.has("rate") and source.settings.population_unit is None
             floor = holds_whole_sites(source)
-            context.outcomes += plausible.series(source.name, rows, context.strata, counted=counted, floor=floor)
+            context.outcomes += plausible.series(
+                source.name, rows, context.strata, context.sites.selects, counted=counted, floor=floor
+            )
         else:
             cells, strata = rows.to_pandas(), context.population_strata
             tables = len(cells[[*strata, *YEARS]].drop_duplicates())

@@ -18,7 +18,8 @@ from lexisdb.hierarchy import Hierarchy
 from lexisdb.load.amounts import Z_95
 from lexisdb.load.sites import built_in_sites
 from lexisdb.load.synonyms import header_key, tiers
-from lexisdb.methods.base import Options, Selection
+from lexisdb.methods.base import Options, Selection, refuse_impossible
+from lexisdb.quality import plausible
 from lexisdb.settings.project import BUILT_IN_STRATA
 from lexisdb.transforms.classes import BOUNDS
 
@@ -107,7 +108,12 @@ class FrameInputs(FrameColumns):
         known = frame.events.notna().map({True: "observed", False: "missing"})
         frame["count_status"] = self.columns.get("count_status", known)
         self.refuse_repeats(frame.assign(cohort=self.columns.get("cohort", 0)), [*self.strata, *BOUNDS, "cohort"])
-        return without_time(frame, self.selector.hierarchy.sites)
+        sites = self.selector.hierarchy.sites
+        frame = without_time(frame, sites)
+        # A column of any other name may count tests, or deaths from all causes among patients.
+        cancer = counted and any(header_key(str(self.columns["events"].name)) in tier for tier in tiers("cases")[:2])
+        refuse_impossible(plausible.frame_cells(frame, self.strata, sites.selects, cancer=cancer))
+        return frame
 
     def squares(self, frame: pd.DataFrame, *apart: str) -> pd.DataFrame:
         """The rows of one cell, which differ in cohort, added up."""
@@ -132,6 +138,7 @@ class FrameInputs(FrameColumns):
         frame = frame.assign(events=self.numbers("events", counted), person_years=self.time(needed=counted))
         frame["rate"] = PER * frame.events / frame.person_years if counted else self.numbers("rate")
         self.refuse_repeats(frame, [*self.strata, "year_from"])
+        refuse_impossible(plausible.more_than_people(frame, self.strata))
         return self.selector.series(frame, self.keeping_apart(options))
 
     def _has_counts_by_age(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from lexisdb.aggregate.denominators import without_time
+from lexisdb.aggregate.denominators import sex_at_risk, without_time
 from lexisdb.analytics.grid import extent
 from lexisdb.errors import SettingsError
 from lexisdb.hierarchy import Hierarchy
@@ -22,8 +22,10 @@ def for_strata(
     Only the strata in `people` divide it. A level 'all' that it lacks is the sum of those it has, if all have the cell.
     """
     names = [name for name in levels.columns if name in people]
-    found = []
-    for unit in levels[names].drop_duplicates().to_dict("records"):
+    found, at_risk = [], levels
+    if "site" in levels and "sex" in names:
+        at_risk = levels.assign(sex=sex_at_risk(hierarchy.sites, levels, set(population.sex)), label_=levels.sex)
+    for unit in at_risk[names].drop_duplicates().to_dict("records"):
         rows = population
         for name, level in unit.items():
             if level != "all" or (rows[name] == level).any():
@@ -37,7 +39,9 @@ def for_strata(
         groups = rows.groupby(list(cell)).person_years
         whole = groups.count() == len(rows[names].drop_duplicates())
         found.append(groups.sum().where(whole).reset_index().assign(**unit))
-    time = levels.merge(pd.concat(found), on=names)
+    time = at_risk.merge(pd.concat(found), on=names)
+    if "label_" in time:
+        time["sex"] = time.pop("label_")
     return without_time(time, hierarchy.sites) if "site" in levels else time
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from lexisdb.aggregate.denominators import sex_of_site
 from lexisdb.analyse.pools import Pools
 from lexisdb.analyse.populations import HALF, as_future, has_triangles, only_whole
 from lexisdb.analytics.ages import OPEN, label
@@ -54,6 +55,13 @@ class Selector:
         if not pools.adds:
             return pools
         sites = levels.site.groupby([named[name] for name in strata])
+        unsexed = levels[levels.sex == "all"]
+        sexes = unsexed.site.map({site: sex_of_site(self.hierarchy.sites, site) for site in set(unsexed.site)})
+        if any({*own} == {"male", "female"} for _pool, own in sexes.groupby(unsexed.pool)):
+            raise SettingsError(
+                "the pooled sites are some of men and some of women, and no site among them is of both. Give the "
+                "events by sex, or keep the sites apart by listing site in `by`."
+            )
         notes = {key: self.hierarchy.doubts(each) for key, each in sites}
         model, present = self.hierarchy.sites, set(levels.site)
         if "site" in (options.by or ()) or not model.is_total(options.where.get("site", ())):

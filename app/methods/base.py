@@ -1,7 +1,7 @@
 """What a method must provide to be a refresh step, a Python function and a SQL function."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from lexisdb.errors import SettingsError
+from lexisdb.errors import InputError, SettingsError
 from lexisdb.settings.base import Ages, Levels, Model, Texts, Years
 from lexisdb.transforms.classes import OPEN, UNKNOWN
 
@@ -166,4 +166,19 @@ def frame_of_lists(function: str, lists: Mapping[str, list[float | None] | None]
 def cells_from_lists(lists: pd.DataFrame) -> pd.DataFrame:
     """Bounded cells from SQL's lists, where a null `age_to` is an open class and a null `age_from` is unknown age."""
     age_to = lists.age_to.fillna(OPEN).where(lists.age_from.notna(), UNKNOWN)
-    return lists.assign(age_from=lists.age_from.fillna(UNKNOWN), age_to=age_to)
+    cells = lists.assign(age_from=lists.age_from.fillna(UNKNOWN), age_to=age_to)
+    if {"events", "person_years"} <= {*cells}:
+        # Imported here, so that reading the settings does not load the checks.
+        from lexisdb.quality.plausible import more_than_people
+
+        refuse_impossible(more_than_people(cells))
+    return cells
+
+
+def refuse_impossible(places: Sequence[str]) -> None:
+    """Stop a Python or SQL function at rates that no population has. A refresh has a check for them."""
+    if places:
+        raise InputError(
+            f"No population has such a rate ({places[0]}). If the population is in thousands, multiply it by 1,000. "
+            "Otherwise check that the events and the person-years are of the same people."
+        )

@@ -133,3 +133,19 @@ def test_the_demo_s_published_rates_of_psa_testing_pass_but_not_as_cases(project
     project.write("cases.csv", rows.rename(columns={"tested": "cases"}))
     with pytest.raises(lexisdb.CheckError, match="impossible_rates"):
         project.refresh(source.format("cases.csv"))
+
+
+def test_events_of_both_sexes_at_a_site_of_one_are_divided_by_that_sex(project):
+    project.write("cases.csv", "year,sex,site,cases\n2010,Both,prostate,100\n2010,Both,cervix,30\n2010,Both,lung,270\n")
+    project.write("people.csv", "year,sex,py\n2010,male,100000\n2010,female,300000\n")
+    toml = '[[source]]\nkind = "population"\npath = "people.csv"\n[[source]]\nkind = "cases"\npath = "cases.csv"\n'
+    toml += '[[analysis]]\nmethod = "rates"\n[[analysis]]\nname = "pooled"\nmethod = "rates"\nby = []\n'
+    found = "SELECT site, crude_rate FROM results.rates ORDER BY site"
+    project.refresh(toml)
+    assert project.rows(found) == [("all", 100), ("cervix", 10), ("lung", 67.5), ("prostate", 100)]
+    with pytest.raises(lexisdb.SettingsError, match="some of men and some of women"):
+        project.refresh(toml + 'where = { site = ["cervix", "prostate"] }')
+    project.write("people.csv", "year,py\n2010,400000\n")
+    project.refresh(toml)
+    assert project.rows(found) == [("all", 100), ("cervix", None), ("lung", 67.5), ("prostate", None)]
+    assert "only one sex can have cervix" in project.troubled()["shared_population"]["message"]

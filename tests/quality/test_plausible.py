@@ -1,5 +1,6 @@
 """The impossible is stopped, and real extremes pass. All data are synthetic."""
 
+import duckdb
 import ibis
 import numpy as np
 import pandas as pd
@@ -7,10 +8,13 @@ import pytest
 from projects import grid
 
 import lexisdb
+from lexisdb.analyse.sql_functions import register
 from lexisdb.analytics.survival.plausible import impossible_hazards
+from lexisdb.load.sites import built_in_sites
 from lexisdb.quality import plausible, wrong_totals
 
 STRATA = ["area", "sex", "site"]
+HOLDS = built_in_sites().selects
 AGES = np.arange(0, 90, 5)
 # Rates per 100,000 at ages 0, 20, 40, 60, 75 and 85, which run straight in between.
 REAL = {
@@ -23,6 +27,8 @@ REAL = {
     "screened thyroids": ("thyroid", [2, 60, 220, 230, 80, 30]),
     "lung where it is rarest": ("lung", [0, 0, 0.5, 4, 8, 8]),
     "a rare site": ("C69", [0.5, 0.01, 0.05, 0.2, 0.4, 0.4]),
+    "salivary glands": ("C07", [0, 0.1, 0.4, 1, 2, 3]),
+    "the eye where HIV is common": ("C69", [3, 10, 20, 10, 10, 10]),
 }
 
 
@@ -37,7 +43,7 @@ def cells(name, people, areas=1, unit=1.0, seed=1):
 
 
 def faults(table, cancer=True, floor=True):
-    [outcome] = plausible.rate_cells("s", ibis.memtable(table), STRATA, cancer=cancer, floor=floor)
+    [outcome] = plausible.rate_cells("s", ibis.memtable(table), STRATA, HOLDS, cancer=cancer, floor=floor)
     return outcome.places
 
 
@@ -47,10 +53,18 @@ def test_real_extremes_pass_in_a_nation_and_in_tiny_areas(name):
     assert not faults(cells(name, 3, areas=200))
 
 
-@pytest.mark.parametrize("name", ["all cancers", "prostate at its peak", "colon", "testis", "screened thyroids"])
+@pytest.mark.parametrize(
+    "name", ["all cancers", "prostate at its peak", "colon", "testis", "screened thyroids", "salivary glands"]
+)
 def test_a_population_in_thousands_fails_even_in_whole_numbers(name):
     table = cells(name, 2e5, unit=1e-3)
     assert faults(table.assign(person_years=table.person_years.round()))
+
+
+def test_the_children_show_that_the_population_of_an_unnamed_site_is_in_thousands():
+    table = cells("screened thyroids", 2e6).assign(site="all", events=lambda t: (t.person_years * 4e-6).round())
+    assert not faults(table, floor=False)
+    assert "age 0-14" in faults(table.assign(person_years=(table.person_years / 1000).round()), floor=False)[0]
 
 
 def test_fractions_of_people_are_suspect_sooner():
@@ -87,8 +101,51 @@ def test_testing_is_held_only_to_the_number_of_people():
 def test_series(site, rate, events, time, counted, fails):
     rows = grid(area=["a"], sex=["male"], site=[site], age_from=[0], age_to=[999], year=[2000, 2001])
     rows = rows.assign(rate=float(rate), events=np.float64(events), person_years=np.float64(time))
-    [outcome] = plausible.series("s", ibis.memtable(rows), STRATA, counted=counted, floor=True)
-    assert bool(outcome.failed) == fails
+    assert series_fails(rows, counted) == fails
+
+
+def series_fails(rows, counted=False):
+    rows = pd.DataFrame({"se": np.nan, "year_from": rows.year, "year_to": rows.year, **rows})
+    [outcome] = plausible.series("s", ibis.memtable(rows), STRATA, HOLDS, counted=counted, floor=True)
+    return bool(outcome.failed)
+
+
+@pytest.mark.parametrize(
+    ("site", "rate", "events", "fails"),
+    [
+        ("leukaemia", 0.14, 400, True),  # per 1,000, in three million men
+        ("leukaemia", 0.14, 4, False),  # truly so rare
+        ("all", 6.5, 16_000, True),
+        ("lung", 0.8, 900, False),  # a large, young country
+        ("breast", 0.1, 700, False),  # in the men of India
+        ("C69", 0.005, 2000, True),  # more men than there are
+    ],
+)
+def test_a_count_or_an_error_shows_that_a_rate_is_per_thousand(site, rate, events, fails):
+    rows = grid(area=["a"], sex=["male"], site=[site], age_from=[0], age_to=[999], year=[2000, 2001])
+    rows = rows.assign(rate=rate, person_years=np.nan)
+    assert series_fails(rows.assign(events=float(events))) == fails
+    assert series_fails(rows.assign(events=np.nan, se=rate / events**0.5)) == (fails and site != "C69")
+
+
+def test_person_years_from_rates_per_thousand_are_too_many():
+    table = cells("colon", 2e5, unit=100).assign(site="colorectal")
+    assert "too few for so many people" in faults(table)[0]
+
+
+def test_python_and_sql_refuse_impossible_rates():
+    table = cells("colon", 2e5, unit=1e-3).drop(columns="site").assign(age_to=lambda t: t.age_to.mask(t.age_to == 999))
+    for method in (lexisdb.rates, lexisdb.joinpoint, lexisdb.apc):
+        with pytest.raises(lexisdb.InputError, match=r"more events than people.*in thousands"):
+            method(table)
+    rare = cells("testis", 2e5, unit=1e-3).assign(age_to=table.age_to)
+    with pytest.raises(lexisdb.InputError, match="times a high rate"):
+        lexisdb.rates(rare.rename(columns={"events": "cases"}))
+    tested = table.assign(site="prostate", tested=(0.6 * table.person_years).round()).drop(columns="events")
+    assert lexisdb.rates(tested).rates.crude_rate.between(55_000, 65_000).all()
+    with duckdb.connect() as connection, pytest.raises(duckdb.Error, match="more events than people"):
+        register(connection)
+        connection.sql("SELECT rates([0], [NULL], [900], [50])").fetchall()
 
 
 def life_table(level=1.0, infants=0.0):
