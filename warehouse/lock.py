@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 from lexisdb.errors import BusyError
 from lexisdb.warehouse.files import remove_folder
 from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.scratch import sweep
 
 
 @contextmanager
@@ -29,6 +30,7 @@ def exclusive(layout: Layout) -> Iterator[None]:
     try:
         remove_folder(layout.work)
         layout.work.mkdir()
+        sweep()
         yield
     finally:
         with suppress(OSError):  # the next holder tries again, and says what is in the way

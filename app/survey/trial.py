@@ -1,6 +1,5 @@
 """Loading one file by itself, as a refresh would."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from lexisdb.load.source import LoadedSource, load_source
 from lexisdb.progress import Progress
 from lexisdb.settings.project import General, Settings
 from lexisdb.survey.guess import Guess
+from lexisdb.warehouse.scratch import scratch
 from lexisdb.warehouse.store import Store
 
 
@@ -27,7 +27,7 @@ class Trial:
 @contextmanager
 def trial(root: Path, guess: Guess, progress: Progress) -> Iterator[Trial]:
     settings = Settings(General(strata=guess.strata), (guess.source,))
-    with tempfile.TemporaryDirectory() as folder, closing(Store(guess.strata, Path(folder) / "trial.duckdb")) as store:
+    with scratch() as folder, closing(Store(guess.strata, folder / "trial.duckdb")) as store:
         context, basis_needed = Context(root, settings, store, progress), None
         try:
             source = load_source(context, guess.source)
