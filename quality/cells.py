@@ -115,7 +115,7 @@ def rate_cells(
     cells = cells.filter((_.events > 0) | _.events.isnull())
     sparse_from = (cells.age_from == cells.age_to).ifelse(SPARSE_AGE, SPARSE_CLASS)
     # Nobody is counted as of unknown race, say, though some of the cases are.
-    nobody = (cells[name] == "unknown" for name in strata if name not in ("area", "sex", "site"))
+    nobody = (cells[name] == "unknown" for name in strata if name not in ("sex", "site"))
     excused = ibis.or_(cells.age_from >= sparse_from, *nobody, among(cells, not_at_risk)) & cells.person_years.notnull()
     at_risk = (cells.person_years > 0).fill_null(False) | excused | (cells.age_from == UNKNOWN)
     events = cells.events.fill_null(0)

@@ -22,7 +22,7 @@ TUMOUR_WORDS = (
     *("topograph", "icd10", "seer_code", "iccc"),
 )
 # A stratum with such a name divides people, so its levels cannot share one population.
-_PEOPLE_WORDS = re.compile(
+PEOPLE_WORDS = re.compile(
     r"race|ethni|indigen|hispanic|depriv|socio|educat|income|occupation|nationalit|citizen|birthplace|migra|marital|"
     r"religio|urban|rural"
 )
@@ -109,13 +109,15 @@ def from_population(
         )
     at_risk = levels.assign(sex=sex_at_risk(context.sites, levels, set(available.sex)))
     wanted = at_risk[people].drop_duplicates().sort_values(people, ignore_index=True).rename_axis("unit").reset_index()
-    links = [_parts(context, available, unit, people) for unit in wanted.to_dict("records")]
+    # A table may have a row for those whose place is not known. In a listing, they may not be residents at all.
+    unpeopled = [*own_strata, *([] if source.listing else ["area"])]
+    links = [_parts(context, available, unit, people, unpeopled) for unit in wanted.to_dict("records")]
     linked = cells.join(_table(context, pd.concat(links)), context.population_strata)
     linked = linked.mutate(person_years=_.person_years * _.peopled)
     units = _table(context, levels.assign(unit=at_risk.merge(wanted, how="left").unit.to_numpy()))
     doubted = levels.drop(columns=[*context.settings.general.tumour_groups])
     doubts = _unknown_levels(doubted, people) + _eventless_areas(source, doubted, available, _served(context, source))
-    of_people = [name for name in doubted.columns if _PEOPLE_WORDS.search(name)]
+    of_people = [name for name in doubted.columns if PEOPLE_WORDS.search(name)]
     doubts += _shared_areas(source, available) + _shared_strata(doubted.drop(columns=of_people), people)
     undivided = _shared_strata(doubted[of_people], people)
     return Denominator(units, _shares(linked), people, doubts, undivided, _over_both(context, source, at_risk))
@@ -127,12 +129,14 @@ def _served(context: Context, source: LoadedSource) -> set[str]:
     return set(coverage.area[coverage.measure.isin(coverage.measure[coverage.source == source.name])])
 
 
-def _parts(context: Context, available: pd.DataFrame, unit: dict, people: Sequence[str]) -> pd.DataFrame:
+def _parts(
+    context: Context, available: pd.DataFrame, unit: dict, people: Sequence[str], unpeopled: Sequence[str]
+) -> pd.DataFrame:
     """The levels of the population that make up a unit. An unknown level has another's cells, with nobody in them."""
     parts, peopled = available, 1
     for name in people:
         same = parts[parts[name] == unit[name]]
-        if same.empty and unit[name] == "unknown" and name in context.settings.general.strata:
+        if same.empty and unit[name] == "unknown" and name in unpeopled:
             parts, peopled = parts[parts[name] == parts[name].min()], 0
         elif unit[name] != "all" or not same.empty:
             parts = same
@@ -165,7 +169,7 @@ def _unknown_levels(levels: pd.DataFrame, people: Sequence[str]) -> tuple[str, .
     return tuple(
         f"some events are of unknown {name}: they count in pooled rates, but the rate of each {name} lacks them"
         for name in people
-        if name not in ("area", "sex") and (levels[name] == "unknown").any()
+        if name != "sex" and (levels[name] == "unknown").any()
     )
 
 

@@ -185,9 +185,10 @@ def shared_settings(files: Sequence[LoadedFile]) -> Source:
 
 def _follow_reader(decoder: Decoder) -> None:
     """Exclude the rows that the reader of a download left out, each for the reason that it gave."""
-    if reading := decoder.raw.reading:
+    if decoder.raw.reading or decoder.raw.format == "tabnet":
         reason = ibis.cases((_.flaw.startswith(readers.LEFT_OUT), _.flaw.substr(len(readers.LEFT_OUT))))
         decoder.text = decoder.text.mutate(exclusion=reason.coalesce(_.exclusion))
+    if reading := decoder.raw.reading:
         decoder.unmatched = reading.unmatched or decoder.unmatched
 
 

@@ -64,7 +64,7 @@ def _stated(trial: Trial) -> ibis.Table | None:
     if not {"rate", "life_expectancy"} & {*found}:
         return None
     # A refresh has no use for these columns, so loading has left them in the file.
-    raw = read_table(context.root, settings, settings.path[0], context.strata)
+    raw = read_table(context.root, context.settings.sources[0], settings.path[0], context.strata)
     scale, decimal = 100_000 / settings.rate_per, file.decimal
 
     def batches() -> Iterator[pa.Table]:

@@ -98,3 +98,12 @@ def test_a_source_covers_the_ages_of_its_files_that_have_person_years(tmp_path):
     with trial(tmp_path, Guess(settings | {"columns": {"deaths": "val", "site": "cause"}}), silent) as loaded:
         assert loaded.source.settings.ages == (50, 69)
         assert kept(loaded.source.rows).person_years.sum().execute() == pytest.approx(2e5)
+
+
+def test_a_province_beside_its_country_is_known_by_its_number(tmp_path):
+    path = results(tmp_path, named=True, location=["Brazil", "Ruritania", "São Paulo"])
+    rows = pd.read_csv(path)
+    rows.assign(location_id=rows.location_id.map({0: 135, 1: 90, 2: 4775})).to_csv(path, index=False)
+    with pytest.raises(InputError, match=r"such as Brazil, and provinces, such as São Paulo.*where"):
+        read(path)
+    assert set(read(path, 'where.area=["Ruritania", "São Paulo"]').area) == {"Ruritania", "São Paulo"}

@@ -103,3 +103,19 @@ def test_an_abs_workbook_gives_the_june_populations_of_all_its_sheets(tmp_path):
         ["male", 2019, 1, 70],
         ["female", 2019, 0, 20],
     ]
+
+
+@pytest.mark.parametrize(
+    ("text", "separator", "amount"),
+    [
+        (f"{PACKED}A,NR,M,Y_GE65,C61,TOT_IN,NO\t12 p\n", "\t", "deaths"),
+        (SDMX["codes"], ",", "deaths"),
+        (SDMX["second version"], ",", "deaths"),
+        (",Estimated Resident Population ;  Male ;  0 ;\nUnit,Persons\nJun-2019,12\n", ",", "population"),
+    ],
+    ids=["tsv", "sdmx", "sdmx with labels", "abs"],
+)
+def test_columns_may_come_in_another_order(tmp_path, text, separator, amount):
+    lines = (separator.join(reversed(line.split(separator))) + "\n" for line in text.splitlines())
+    rows = read(Project(tmp_path).write("a.csv", "".join(lines)))
+    assert rows[["year_from", amount]].to_numpy().tolist() == [[2019, 12]]

@@ -3,7 +3,7 @@
 import pytest
 from projects import Project, read
 
-from lexisdb.errors import InputError
+from lexisdb.errors import InputError, LexisError
 from lexisdb.progress import silent
 from lexisdb.survey.plan import plan
 from lexisdb.warehouse.layout import Layout
@@ -75,3 +75,16 @@ def test_init_finds_both_files_although_they_have_no_ending(tmp_path):
         ("deaths", None, False),
         ("population", None, False),
     ]
+
+
+def test_a_list_of_icd8_names_the_setting_and_is_not_read_as_all_causes(tmp_path):
+    path = deaths(tmp_path, *(("9990,", "08A", cause, "09") for cause in ("A000", "A057")))
+    with pytest.raises(InputError, match=r"List 08A .* recode = \{ site"):
+        read(path)
+    assert read(path, "recode.site.A057=prostate").site.tolist() == ["prostate"]
+
+
+def test_a_country_with_an_exponent_is_read_only_if_it_has_all_its_digits(tmp_path):
+    assert read(deaths(tmp_path, ("4.308E+03,", "104", "C61", "09"))).area.tolist() == ["4308"]
+    with pytest.raises(LexisError, match="line 3: Country is not a code"):
+        read(deaths(tmp_path, ("4220,", "104", "C61", "09"), ("4.31e+03,", "104", "C61", "09")))

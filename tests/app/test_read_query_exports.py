@@ -97,6 +97,13 @@ def test_seerstat_s_summary_page_has_patients_and_the_errors_of_its_main_measure
     rows = read(path, "set.year=2010", "columns.relative_survival=Relative")
     assert "deaths" not in rows and list(rows.at_risk.fillna(0)) == [500, 0]
     assert rows[["relative_survival", "se", "ci_lower"]].to_numpy().tolist() == [[0.9, 0.02, 0.86], [0.7, 0.04, 0.62]]
+    path.write_text(f"[Export Options]\nVariable names included=true\n{path.read_text('utf-8')}", "utf-8")
+    saved = f"A title\n\nRemark,{','.join(names[::-1])}\nseen,86.0%,2.0%,1.0%,90.0%,80.0%,500,0,1.0\n"
+    project.write("s.txt", saved)
+    assert read(path, "set.year=2010")[["at_risk", "relative_survival"]].to_numpy().tolist() == [[500, 0.9]]
+    project.write("s.txt", saved.replace("500", "1.500"))
+    with pytest.raises(InputError, match="without thousands separators"):
+        read(path, "set.year=2010")
 
 
 def tabnet(title, *rows):
@@ -127,3 +134,52 @@ def test_tabnet_s_regions_sexes_and_chapters(project):
     )
     with pytest.raises(InputError, match="not cancer deaths"):
         read(path)
+
+
+@pytest.mark.parametrize(
+    ("variable", "rows", "sites"),
+    [
+        (
+            "Grupo CID-10",
+            {
+                "Tuberculose": 5,
+                "Neoplasias malignas": 9,
+                ". Neoplasias malignas de localizações especificada": 7,
+                "... Neoplasias malignas dos órgãos digestivos": 4,
+                "... Neoplasias malignas da mama": 3,
+                ". Neopl malig tecido linfát hematopoét e correlato": 2,
+                "Neoplasias [tumores] benignas(os)": 1,
+            },
+            {"C15-C26": 4, "breast": 3, "C81-C96": 2},
+        ),
+        (
+            "Causa - CID-BR-10",
+            {
+                "032-052 NEOPLASIAS": 10,
+                ". 045 Neoplasia maligna da próstata": 6,
+                ". 051 Neoplasias in situ, Benig, Comport Incert": 1,
+                ". 052 Restante de neoplasias malignas": 3,
+                "055-057 D ENDÓCRINAS": 5,
+            },
+            {"prostate": 6, "other cancers": 3},
+        ),
+    ],
+    ids=["groups", "list"],
+)
+def test_tabnet_s_nested_causes_give_each_cancer_once(project, variable, rows, sites):
+    lines = [f'"{variable}";"Óbitos p/Residênc"', *(f'"{name}";{n}' for name, n in rows.items()), '"Total";15']
+    found = read(project.write("a.csv", tabnet([f"Óbitos p/Residênc por {variable}", "Período:2020"], *lines)))
+    assert dict(zip(found.site, found.deaths, strict=True)) == sites and set(found.cause) == {"cancer"}
+
+
+def test_tabnet_s_unknown_municipalities_count_in_the_pool(project):
+    title = ["Óbitos p/Residênc por Município", "Categoria CID-10: C34   Neopl malig dos bronquios", "Período:2020"]
+    rows = ['"Município";"Óbitos p/Residênc"', '"1 ALFA";30', '" MUNICIPIO IGNORADO - AA";1', '"2 BETA";17']
+    project.write("a.csv", tabnet(title, *rows, '"200000 Município ignorado - BB";2', '"Total";50'))
+    project.write("people.csv", "area,year,py\n1 ALFA,2020,60000\n2 BETA,2020,40000\n")
+    project.refresh(
+        '[[source]]\nkind = "population"\npath = "people.csv"\n[[source]]\nkind = "deaths"\npath = "a.csv"\n'
+        '[[analysis]]\nmethod = "rates"\nby = []\n'
+    )
+    assert project.rows("SELECT events, crude_rate FROM results.rates") == [(50, 50)]
+    assert "unknown area" in project.troubled()["shared_population"]["message"]

@@ -20,8 +20,8 @@ from lexisdb.warehouse.readers.rows import text_batch
 from lexisdb.warehouse.readers.textfile import TextFile
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
-# Eurostat packs its keys, with commas, into the first column. The file's separator is the one that follows them.
-_PACKED_KEYS = re.compile(r'\W*\w+(?:,\w+)+\\\w+[" ]*([,;\t|])')
+# Eurostat packs its keys, with commas, into the first column. The file's separator is the one beside them.
+_PACKED_KEYS = re.compile(r'(?:\W*\w+(?:,\w+)+\\[\w ]+"? *|\W*\d{4}[" ]*(?=[;\t|].*,\w+\\))([,;\t|])')
 
 
 def read(path: Path, request: Request) -> Grid:

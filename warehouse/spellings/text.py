@@ -9,6 +9,7 @@ _MARKS: dict[int, str | None] = dict.fromkeys(map(ord, "\u00ad\u2010\u2011\u2012
 _MARKS |= dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
 _WRAPPED = re.compile(r'=?"([^"]*)"|\'([^\']*)\'?')
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
+_EXPONENT = re.compile(r"(\d)(?:[.,](\d+))?e\+(0\d)")
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nat", "<na>", "\\n", ".", "..", "...", "-", "--"}
 _MISSING |= {":", "?", "missing", "unknown", "not available", "not applicable", "not stated", "blank(s)"}
@@ -23,8 +24,14 @@ def clean(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """The form in which values are compared. A whole number loses the '.0' that some programs give it."""
-    text = unicodedata.normalize("NFKC", clean(text)).casefold()
+    """The form in which values are compared. A whole number loses the '.0' or the exponent that some programs give it.
+
+    2.019E+03 is 2019, but 2.02E+03 stays as it is, because it has lost a digit.
+    """
+    text = unicodedata.normalize("NFKC", clean(text)).casefold().replace("’", "'")
+    if (power := _EXPONENT.fullmatch(text)) and len(digits := power[1] + (power[2] or "")) > int(power[3]):
+        size = int(power[3]) + 1
+        return text if digits[size:].strip("0") else digits[:size]
     return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
 
 

@@ -67,10 +67,13 @@ def read_sheets(grids: Sequence[Grid], request: Request) -> RawTable | None:
 
 
 def _sheet(grid: Grid, request: Request) -> Download | None:
-    row = next((row for row in grid.head[:12] if any(_POPULATION.match(fold(cell)) for cell in row.cells[1:])), None)
+    row = next((row for row in grid.head[:12] if any(_POPULATION.match(fold(cell)) for cell in row.cells)), None)
     if row is None:
         return None
-    download = Download(grid.table(["date", *row.cells[1:]], row.end), request)
+    # The dates are in the column that names the units.
+    below = (other.cells for other in grid.head[:30] if other.line > row.line)
+    at = next((i for cells in below for i, cell in enumerate(cells) if key(cell) in _DESCRIPTIONS), 0)
+    download = Download(grid.table([*row.cells[:at], "date", *row.cells[at + 1 :]], row.end), request)
     frame = download.frame
     series = [name for name in frame.columns if _POPULATION.match(fold(name))]
     units = frame.loc[download.test("date", lambda text: key(text) == "unit"), series]

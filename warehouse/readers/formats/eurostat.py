@@ -14,7 +14,7 @@ from lexisdb.warehouse.spellings.labels import parse_age
 from lexisdb.warehouse.spellings.text import clean, fold, is_missing, key
 
 _YEAR, _VALUE = "TIME_PERIOD", "OBS_VALUE"
-_PACKED = re.compile(r"(\w+(?:,\w+)+)\\(\w+)")
+_PACKED = re.compile(r"(\w+(?:,\w+)+)\\([\w ]+)")
 _FLAGGED = re.compile(r"(:|[\d.,' ]*\d) *([a-z@ ]*)", re.IGNORECASE)
 _COUNTS, _THOUSANDS, _RATES = ("nr", "number", "per", "person"), ("ths", "thsper", "thousand"), ("rt", "rate", "phthab")
 # Deaths of residents are the ones that match a population.
@@ -29,7 +29,7 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
         return None
     download, keys = found
     geo, sex, age, cause, unit = (name if name in keys else "" for name in ("geo", "sex", "age", "icd10", "unit"))
-    download.require(*keys)
+    download.require(*keys, _YEAR)
     download.use("area", geo, _code)
     download.use("sex", sex, _code)
     download.use("age", age, _age)
@@ -77,15 +77,17 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
 
 def _packed(grid: Grid, request: Request) -> tuple[Download, list[str]] | None:
     """Unpack a TSV file's keys, and give each of its years a row."""
-    row = next((row for row in grid.head[:12] if _PACKED.fullmatch(clean(row.cells[0]))), None)
+    row = next((row for row in grid.head[:12] if any(map(_PACKED.fullmatch, map(clean, row.cells)))), None)
     if row is None:
         return None
-    packed, across = fold(row.cells[0]).split("\\")
+    at = next(i for i, cell in enumerate(row.cells) if _PACKED.fullmatch(clean(cell)))
+    packed, across = fold(row.cells[at]).split("\\")
     if not across.startswith("time"):
         raise InputError(f"its columns are levels of {across}. Download it with the years across, or as SDMX-CSV.")
     keys = packed.split(",")
     download = Download(grid.table(row.cells, row.end), request)
-    first, *years = (name for name in download.frame.columns if not name.startswith("_"))
+    years = [name for name in download.frame.columns if not name.startswith("_")]
+    first = years.pop(at)
     download.reject(
         download.test(first, lambda text: text.count(",") != len(keys) - 1), first, "has too few or too many keys"
     )
@@ -110,18 +112,15 @@ def _sdmx(grid: Grid, request: Request) -> tuple[Download, list[str]] | None:
     if table is None:
         return None
     names = list(map(clean, table.header))
-    described = ("dataflow", "lastupdate", "structure", "structureid", "structurename", "action")
-    end = list(map(key, names)).index("timeperiod")
-    positions = [i for i in range(end) if key(names[i]) not in ("", *described)]
-    labelled = "structurename" in map(key, names)
-    keys = {i: names[i].lower() for i in (positions[::2] if labelled else positions)}
-    kept = keys | {
-        i: name.upper()
-        for i, name in enumerate(names)
-        if name.upper() in (_YEAR, _VALUE, "OBS_FLAG", "CONF_STATUS", "DATAFLOW", "STRUCTURE_ID")
-    }
-    if not {_YEAR, _VALUE} <= {*kept.values()}:
-        return None
+    standard = {key(name): name for name in (_YEAR, _VALUE, "OBS_FLAG", "CONF_STATUS", "DATAFLOW", "STRUCTURE_ID")}
+    described = ("", "lastupdate", "structure", "structurename", "action", *standard)
+    # The keys stand on the side of the year on which geo does.
+    year, geo = map(list(map(key, names)).index, ("timeperiod", "geo"))
+    positions = [i for i in (range(year) if geo < year else range(year, len(names))) if key(names[i]) not in described]
+    if "structurename" in map(key, names):
+        positions = [i for i in positions if (i - geo) % 2 == 0]
+    keys = {i: names[i].lower() for i in positions}
+    kept = keys | {i: standard[key(name)] for i, name in enumerate(names) if key(name) in standard}
     table.header = [kept.get(i, "") for i in range(len(names))]
     frame = table.frame()
     frame = frame.drop(columns=[name for name in frame.columns if name.startswith(" (")])

@@ -37,6 +37,12 @@ _GROUPS = (
     r"g20|oecd.*|.* union|commonwealth.*|nordic region|.* health system|.* regions?|league of .*|association of .*",
     r"global",
 )
+# The countries for whose provinces IHME gives results.
+_DIVIDED = (
+    r"(.* of (the )?)?(brazil|china|ethiopia|india|indonesia|iran.*|italy|japan|kenya|mexico|new zealand|nigeria|norway"
+    r"|pakistan|philippines|poland|russia.*|south africa|sweden|ukraine|england"
+    r"|united kingdom.*|united states( of america)?)"
+)
 # IHME has no rows for most cancers in children and young people, where it takes them to be zero.
 _ZERO_BELOW = 25
 
@@ -81,6 +87,7 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
     _counts(download, measure, metric, age)
     if "locationid" not in map(key, request.where):
         overlaps.keep_smallest_areas(download, area, _rank)
+        _refuse_provinces_beside_countries(download, area)
     overlaps.keep_single_sexes(download, [area, cause, year])
     overlaps.keep_finest_ages(download, cell, value, _ZERO_BELOW if cause else 0)
     return download.done("gbd", "Global Burden of Disease: its numbers are modelled estimates, and are read as counts.")
@@ -98,6 +105,25 @@ def _tell_namesakes_apart(download: Download, area: str) -> None:
         frame = download.frame
         shared = frame[number].groupby(frame[area]).transform("nunique") > 1
         frame[area] = frame[area].mask(shared & download.live, frame[area] + " (" + frame[number] + ")")
+
+
+def _refuse_provinces_beside_countries(download: Download, area: str) -> None:
+    """Only their numbers tell provinces from countries. The loader finds a country beside all its provinces."""
+    if not (number := download.header("location_id")) or download.is_picked("area"):
+        return
+    countries = download.values(area, download.test(area, lambda text: re.fullmatch(_DIVIDED, fold(text))))
+    inner = download.test(number, lambda text: fold(text).isdecimal() and _is_province(int(fold(text))))
+    if countries and (provinces := [name for name in download.values(area, inner) if name not in countries]):
+        raise InputError(
+            f"it has both countries that IHME divides, such as {countries[0]}, and provinces, such as {provinces[0]}, "
+            "which may be counted twice. List the locations to read, as in where = { area = [...] }, and declare any "
+            "that hold others in `areas`."
+        )
+
+
+def _is_province(number: int) -> bool:
+    """Countries are numbered up to 435, and Sudan is 522. Northern Ireland and Scotland are 433 and 434."""
+    return number >= 433 and number not in (435, 522)
 
 
 def _add_rates(download: Download, cell: list[str], metric: str, value: str) -> None:

@@ -1,7 +1,7 @@
 """SEER*Stat exports: a file of codes, and a .dic that names its columns and labels its codes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PureWindowsPath
@@ -11,9 +11,10 @@ import pyarrow as pa
 
 from lexisdb.errors import InputError
 from lexisdb.warehouse.readers import delimited
+from lexisdb.warehouse.readers.grid import Row
 from lexisdb.warehouse.readers.raw import NOTE, RawTable, Request, mapped
 from lexisdb.warehouse.readers.textfile import TextFile
-from lexisdb.warehouse.spellings.text import clean, key
+from lexisdb.warehouse.spellings.text import clean, fold, key
 
 _DATA_ENDINGS = (".txt", ".gz", ".txt.gz", ".csv")
 # By how a variable's name or that of its base begins.
@@ -56,6 +57,7 @@ _ERRORS = {
     "ci_lower": "{0}(survival)?(cum)?(cis?)?lower(cis?)?(cum)?",
     "ci_upper": "{0}(survival)?(cum)?(cis?)?upper(cis?)?(cum)?",
 }
+_WHOLE = ("n", "aliveatstart", "died", "losttofollowup")
 Sections = dict[str, dict[str, str]]
 
 
@@ -69,9 +71,12 @@ def read(path: Path, request: Request) -> RawTable | None:
     named = export.get("Variable names included", "").lower() == "true"
     if len(grid.head) <= named:
         raise InputError("it has no rows.")
-    first = grid.head[named]
-    variables = _variables(sections, len(first.cells), dictionary)
-    table = grid.table([name for name, _base in variables], first.line - 1)
+    if named and (header := _by_header(sections, grid.head)):
+        variables, after = header
+    else:
+        first = grid.head[named]
+        variables, after = _variables(sections, len(first.cells), dictionary), first.line - 1
+    table = grid.table([name for name, _base in variables], after)
     coded = export.get("Variable format", "numeric").lower() == "numeric"
     database = sections.get("System", {}).get("Database name", "")
     note = f"SEER*Stat export, labelled by {dictionary.name}: {database}"
@@ -80,13 +85,11 @@ def read(path: Path, request: Request) -> RawTable | None:
         labelled = partial(_labelled, table, sections if coded else {})
         return replace(table, batches=labelled, defaults={"layout": "seerstat"}, notes=[*table.notes, note])
     frame = table.frame()
-    if key(variables[0][0]) == "pagetype":
-        page = clean(first.cells[0])
-        pages = frame["_text"].str.extract(r"^\W*([\w -]+)", expand=False).fillna(frame[variables[0][0]].str.strip())
-        frame["_flaw"] = frame["_flaw"].where(pages == page, NOTE)
+    if paged := next((name for name, _base in variables if key(name) == "pagetype"), None):
+        _keep_first_page(frame, paged, variables[0][0] == paged)
     renamed: dict[str, str] = {}
     statistics = _statistics([key(name) for name, _base in variables])
-    for name, base in variables:
+    for name, base in (variable for variable in variables if variable[0] in frame):
         if f"Format={name}" in sections or base or key(name) == "pagetype":
             if coded and f"Format={name}" in sections:
                 _label(frame, name, sections[f"Format={name}"], dictionary)
@@ -94,6 +97,8 @@ def read(path: Path, request: Request) -> RawTable | None:
         else:
             frame[name] = mapped(frame[name], _without_flags)
             tidy = statistics.get(key(name), name)
+            if key(name) in _WHOLE:
+                _require_whole(frame, name)
         renamed[name] = name if tidy in renamed.values() else tidy
     kinds = {"mortality": "deaths", "populations": "population"}
     kind = "survival" if session.get("Type") == "Survival" else kinds.get(database.split(" ")[0].lower(), "cases")
@@ -104,6 +109,25 @@ def read(path: Path, request: Request) -> RawTable | None:
         table, format="seerstat", defaults=defaults, suggested={"kind": kind}, companions=[data, dictionary]
     )
     return table.holding(frame.rename(columns=renamed), note, renamed=renamed)
+
+
+def _keep_first_page(frame: pd.DataFrame, name: str, leads: bool) -> None:
+    """Mark the rows of other kinds of page as notes. Those of another width are flawed, and show their kind first."""
+    pages = frame[name]
+    if leads:
+        pages = frame["_text"].str.extract(r"^\W*([\w -]+)", expand=False).fillna(pages)
+    pages = mapped(pages, fold)
+    if len(sound := pages[frame["_flaw"].isna()]):
+        other = (pages != sound.iloc[0]) & (leads | frame["_flaw"].isna())
+        frame["_flaw"] = frame["_flaw"].mask(other, NOTE)
+
+
+def _require_whole(frame: pd.DataFrame, name: str) -> None:
+    if len(marked := frame[frame[name].str.fullmatch(r"[1-9]\d{0,2}\.\d{3}") & frame["_flaw"].isna()]):
+        raise InputError(
+            f"line {marked['_line'].iloc[0]} has '{marked[name].iloc[0]}' for {name}, which counts patients. Export it "
+            "again without thousands separators."
+        )
 
 
 def _statistics(names: list[str]) -> dict[str, str]:
@@ -159,13 +183,30 @@ def _sections(path: Path) -> Sections:
     return sections
 
 
-def _variables(sections: Sections, width: int, dictionary: Path) -> list[tuple[str, str]]:
+def _lists(sections: Sections) -> list[list[tuple[str, str]]]:
     """Each column's name and base variable. A survival export has a list for each kind of page."""
-    lists = [
+    return [
         [(name, entries.get(f"{entry[:-4]}Base", "")) for entry, name in entries.items() if entry.endswith("Name")]
         for title, entries in sections.items()
         if title.endswith("Variables")
     ]
+
+
+def _by_header(sections: Sections, rows: Sequence[Row]) -> tuple[list[tuple[str, str]], int] | None:
+    """Find the row that names a page's variables in any order; give the columns, and the line on which it ends."""
+    lists = [{key(name): (name, base) for name, base in each} for each in _lists(sections) if each]
+    for row in rows[:12]:
+        names = list(map(key, row.cells))
+        for known in sorted(lists, key=len, reverse=True):
+            if all(names.count(name) == 1 for name in known):
+                return [
+                    known.get(name, (clean(cell), "")) for name, cell in zip(names, row.cells, strict=True)
+                ], row.end
+    return None
+
+
+def _variables(sections: Sections, width: int, dictionary: Path) -> list[tuple[str, str]]:
+    lists = _lists(sections)
     if found := next((variables for variables in lists if len(variables) == width), None):
         return found
     listed = " or ".join(str(len(variables)) for variables in lists) or "none"
@@ -173,7 +214,7 @@ def _variables(sections: Sections, width: int, dictionary: Path) -> list[tuple[s
 
 
 def _label(frame: pd.DataFrame, name: str, codes: dict[str, str], dictionary: Path) -> None:
-    labelled = mapped(frame[name], lambda code: codes.get(clean(code), ""))
+    labelled = mapped(frame[name], lambda code: codes.get(clean(code)) or codes.get(fold(code), ""))
     if len(unknown := frame[(labelled == "") & frame["_flaw"].isna()]):
         raise InputError(
             f"line {unknown['_line'].iloc[0]} has the code '{unknown[name].iloc[0]}' for {name}, which "

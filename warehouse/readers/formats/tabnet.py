@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from lexisdb.errors import InputError
+from lexisdb.warehouse.readers.formats import tabnet_causes
 from lexisdb.warehouse.readers.grid import Grid
 from lexisdb.warehouse.readers.raw import NOTE, VALUE, RawTable, Request, mapped
 from lexisdb.warehouse.spellings import labels
@@ -27,11 +28,14 @@ _RANGES = (
 )
 _CHAPTERS = dict(zip(_NUMERALS.split(), _RANGES.split(), strict=True))
 _SUBJECT = re.compile(r"([^:]+?) (?:por|segundo) ([^:]+)")
+_NO_PLACE = re.compile(r"(\d+ )?(munic.pio )?ignorado( ?(-|/|ou) ?\w+)?")
 _INFANT = re.compile(r"\d+ a \d+ dias|menor (de )?1 ano \(ign\)")
 
 
 def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
-    lines = [clean((grid.separator or " ").join(row.cells)).strip(";,") for row in grid.head[:20]]
+    # A title may hold commas and spaces, but none of the other separators.
+    width = None if grid.separator in (",", " ") else 1
+    lines = [clean((grid.separator or " ").join(row.cells[:width])).strip(";,") for row in grid.head[:20]]
     last = next((i for i, line in enumerate(lines[:-1]) if re.match(r"per.{1,2}odo ?:[ \d]", fold(line))), None)
     # The name of the database, above it, can have the same form.
     subject = next(filter(None, map(_SUBJECT.fullmatch, reversed(lines[:last]))), None)
@@ -47,16 +51,24 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
     said = [f"DATASUS TabNet table: {lines[0]}. A dash is zero."]
     said += [f"Its notes say: {clean(text)}" for text in frame["_text"].dropna() if "prelimin" in fold(text)]
     count = _count(subject[1])
-    long = _long(frame, down, _across(subject[2], down), columns, count)
+    axis = _tidy(down) or down
+    # Settings that name the column of causes take it as it is.
+    named = {"cause", key(down)} & {*map(key, [*request.where, *request.columns.values()])}
+    listed = axis == "cause" and re.search("grupo|cidbr", key(down)) and not named and request.cause != "all_causes"
+    if listed and (cancers := tabnet_causes.cancers(frame, down)) is not None:
+        frame, axis = cancers, "site"
+    long = _long(frame, down, axis, _across(subject[2], down), columns, count)
     selected = [[clean(part) for part in line.split(":", 1)] for line in lines[: last + 1] if ":" in line]
-    constants = {axis: _constant(axis, text) for name, text in selected if (axis := _tidy(name)) and axis not in long}
+    constants = {
+        of: _constant(of, text) for name, text in selected if (of := _tidy(name)) and of not in (*long, _tidy(down))
+    }
     if all("neopl" in fold(cause) for cause in constants.get("cause", "").split(", ")):
         constants.setdefault("site", constants.pop("cause"))
     said += [f"Its title gives the {axis}: {value}." for axis, value in constants.items()]
     defaults: dict[str, object] = {"decimal": ",", "basis": "person_years", "set": constants}
     if count == "deaths" and not {"site", "cause"} & {*long, *constants}:
         defaults["cause"] = "all_causes"
-    renamed = {down: _tidy(down) or down, columns[0] if len(columns) == 1 else VALUE: count}
+    renamed = {down: axis, columns[0] if len(columns) == 1 else VALUE: count}
     suggested = {"kind": count} if count in ("cases", "deaths", "population") else {}
     return table.holding(long, *said, format="tabnet", defaults=defaults, suggested=suggested, renamed=renamed)
 
@@ -79,11 +91,12 @@ def _across(variables: str, down: str) -> str | None:
     return variables.removeprefix(clean(down)).partition(" e ")[2] or None
 
 
-def _long(frame: pd.DataFrame, down: str, across: str | None, columns: list[str], count: str) -> pd.DataFrame:
+def _long(
+    frame: pd.DataFrame, down: str, axis: str, across: str | None, columns: list[str], count: str
+) -> pd.DataFrame:
     """Give each cell a row, with its labels as the warehouse reads them."""
     if not across and len(columns) > 1:
         raise InputError("it has several contents side by side. Export it again with one 'Conteúdo'.")
-    axis = _tidy(down) or down
     if axis == "area":
         # A region stands above its states, which start with dots.
         inner = frame[down].str.strip().str.startswith("..")
@@ -96,17 +109,20 @@ def _long(frame: pd.DataFrame, down: str, across: str | None, columns: list[str]
         levels = {other: _label(other, name)} if other else {}
         parts.append(rows.assign(**levels, **cells, _place=f"column {name}")[sound])
     long = pd.concat(parts, ignore_index=True).sort_values("_line", kind="stable")
-    return _with_infants_joined(long, count) if "age" in long else long
+    # The detailed ages have classes of days in place of the first year, and each state has its unknown municipality.
+    for name, pattern, label in (("age", _INFANT, "<1"), ("area", _NO_PLACE, "unknown")):
+        long = _joined(long, count, name, pattern, label) if name in long else long
+    return long
 
 
-def _with_infants_joined(long: pd.DataFrame, count: str) -> pd.DataFrame:
-    """Add up the classes of days, which the detailed ages have in place of the first year."""
-    infant = long.age.map(lambda text: bool(_INFANT.fullmatch(fold(str(text))))) & long[count].str.fullmatch(r"\d+")
-    others = [name for name in long.columns[4:] if name not in ("age", count)]
-    parts = long[infant].assign(age="<1")
-    sums = parts[count].astype("int64").groupby([parts[name] for name in ("age", *others)]).transform("sum")
-    joined = parts.assign(**{count: sums.astype(str)}).drop_duplicates(["age", *others])
-    return pd.concat([long[~infant], joined]).sort_index().sort_values("_line", kind="stable")
+def _joined(long: pd.DataFrame, count: str, axis: str, pattern: re.Pattern[str], label: str) -> pd.DataFrame:
+    """Add up the levels that fit a pattern, under one label."""
+    fits = long[axis].map(lambda text: bool(pattern.fullmatch(fold(str(text))))) & long[count].str.fullmatch(r"\d+")
+    others = [name for name in long.columns[4:] if name not in (axis, count)]
+    parts = long[fits].assign(**{axis: label})
+    sums = parts[count].astype("int64").groupby([parts[name] for name in (axis, *others)]).transform("sum")
+    joined = parts.assign(**{count: sums.astype(str)}).drop_duplicates([axis, *others])
+    return pd.concat([long[~fits], joined]).sort_index().sort_values("_line", kind="stable")
 
 
 def _label(axis: str, text: str) -> str:
@@ -115,7 +131,7 @@ def _label(axis: str, text: str) -> str:
         return text
     if chapter := re.match(r"(?:Cap )?([IVX]+)(\.|$)", text):
         return _CHAPTERS.get(chapter[1], text)
-    return code[0] if (code := re.match(r"[A-Z]\d\d\b", text)) else text
+    return code[0] if (code := re.match(r"[A-Z]\d\d(-[A-Z]\d\d)?\b", text)) else text
 
 
 def _constant(axis: str, text: str) -> str:

@@ -59,6 +59,9 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
     if kind == "deaths" and not (cause and listed):
         raise InputError("it lacks the column Cause or List, so its cancers cannot be told from other causes.")
     download.require(country, form, cause, listed)
+    if any(re.search(r"\d", text) for text in download.values(country)):
+        coded = download.test(country, lambda text: re.fullmatch(r"\d+|\d[,. ']\d{3}", fold(text)))
+        download.reject(~coded, country, "is not a code such as 4220, written with all its digits")
     download.frame["area"] = _areas(download, country)
     download.use("area", "area")
     download.use("sex", sex)
@@ -101,6 +104,13 @@ def _keep_cancers(download: Download, cause: str, listed: str) -> None:
     family = mapped(download.frame[listed], lambda text: "104" if fold(text) in _DETAILED else fold(text).zfill(3))
     own = download.test(cause, lambda text: download.own_code("site", text) or fold(text) in _ALL_CAUSES)
     known = family.isin(["104", "101", "09a", "09b", "09n"])
+    if download.request.cause != "all_causes" and (unknown := download.values(listed, ~known)):
+        named = download.test(cause, lambda text: download.own_code("site", text))
+        if not download.values(cause, known | named):
+            raise InputError(
+                f"the cancers of its List {', '.join(map(clean, unknown))} are not known. Name their codes with "
+                '`recode`, as in recode = { site = { A057 = "prostate" } }, or set cause = "all_causes".'
+            )
     download.leave_out(~known & ~own, "its List is not one whose cancers are known (name their sites with `recode`)")
     # Outside the detailed lists of ICD-10, a C does not mean cancer.
     coded = download.test(cause, lambda text: fold(text).startswith("c")) & (family == "104")

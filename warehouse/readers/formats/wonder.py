@@ -39,7 +39,11 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
         return None
     table = grid.table(names, row.end)
     frame = table.frame()
-    notes = frame["_text"].fillna(frame["Notes"]).str.strip(' \t,;"')
+    # A line of the footer may have been given a cell in every column.
+    cells = frame["_text"].fillna("").str.split(grid.separator or ",", regex=False)
+    padded = (cells.str.len() == len(names)) & (cells.map(lambda row: row.count("")) >= len(names) - 2)
+    written = frame["_text"].mask(padded, cells.map(lambda row: "".join(row[names.index("Notes") :][:1])))
+    notes = written.fillna(frame["Notes"]).str.strip(' \t,;"')
     notes = notes.mask(notes.str.startswith("---"), "---")
     is_footer = (notes == "---").cummax()
     query = _parameters(list(notes[is_footer]))
