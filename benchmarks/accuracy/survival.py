@@ -11,7 +11,7 @@ from survival_data import DESIGNS, END, GROUPS, rows_at, true_crude, true_net_su
 import lexisdb
 
 from . import SHARED, registries
-from .findings import LIMITS, RELATIVE, Basis, Finding, Replicates, compared
+from .findings import LIMITS, RELATIVE, Basis, Finding, Replicates, Table, compared
 
 NOT_REPRODUCED = [
     "Pohar Perme as popEpi 0.4.10 gives it unchanged. It takes each weight half an interval before the interval "
@@ -39,7 +39,7 @@ def read(name: str) -> pd.DataFrame:
 
 
 def findings() -> Iterator[Finding]:
-    for part in (in_intervals, in_continuous_time, lexis_splitting, seerstat, simulated):
+    for part in (in_intervals, in_continuous_time, lexis_splitting, seerstat, monthly, simulated, mildly_wrong):
         yield from part()
 
 
@@ -72,6 +72,10 @@ def in_intervals() -> Iterator[Finding]:
         ("popEpi 0.4.10 unchanged: Pohar Perme by cohort", plain, "cohort", 1e-3),
     ):
         yield compared(Basis.R, what, beside_popepi(file, "pohar_perme", approach), UNIT, allowed)
+    yield (
+        "The figures beyond popEpi 0.4.10 come from one sign in its weights, which puts them half an interval before "
+        "the interval's start instead of at its middle; with that sign changed, it agrees."
+    )
 
 
 def in_continuous_time() -> Iterator[Finding]:
@@ -108,12 +112,33 @@ def lexis_splitting() -> Iterator[Finding]:
 
 def seerstat() -> Iterator[Finding]:
     both = registries.refreshed(registries.new_project(), SEER).query(
-        f"""SELECT least(estimate, 1) AS ours, relative_survival AS theirs
+        f"""SELECT least(min(estimate) OVER (PARTITION BY year_from ORDER BY {END}), 1) AS ours,
+            relative_survival AS theirs
         FROM results.survival JOIN (FROM lexis.survival WHERE analysis IS NULL) USING (year_from, {END})
-        WHERE {END} = 5"""
+        QUALIFY {END} = 5"""
     )
-    what = "SEER\\*Stat, which caps each interval at 1: five-year survival of prostate cancer, ours capped at 1"
+    what = "SEER\\*Stat: five-year survival of prostate cancer, with ours capped at 1 and kept from rising, as its is"
     yield compared(Basis.NCI, what, [(both.ours, both.theirs)], UNIT, 0.002)
+
+
+def monthly() -> Iterator[Finding]:
+    """The settings for SEER*Stat's default, against its method worked out directly from completed months."""
+    patients, month = survival_data.simulated(5000, 1), np.arange(60)
+    months = np.floor(12 * patients.time.to_numpy())[:, None]
+    entered, left, dead = months >= month, months == month, (patients.status > 0).to_numpy()[:, None]
+    observed = 1 - (left & dead).sum(axis=0) / (entered.sum(axis=0) - (left & ~dead).sum(axis=0) / 2)
+    hazard = survival_data.other_hazard(np.floor(patients.age.to_numpy()[:, None] + (month + 0.5) / 12) + 0.5)
+    expected = np.exp(-hazard / 12).mean(axis=0, where=entered)
+    ours = lexisdb.survival(
+        patients.drop(columns="time").assign(survival_months=months[:, 0]),
+        life_table=survival_data.life_table(),
+        estimator="ederer2",
+        calculation="ratio",
+        follow_up_years=5,
+    ).survival
+    pairs = [(ours.observed, np.cumprod(observed)), (ours.estimate, np.cumprod(observed / expected))]
+    what = "Actuarial and Ederer II survival in 60 completed months, as SEER\\*Stat's settings give it"
+    yield compared(Basis.CLOSED_FORM, what, pairs, UNIT, 1e-8)
 
 
 def simulated() -> Iterator[Finding]:
@@ -134,3 +159,28 @@ def simulated() -> Iterator[Finding]:
     margin = 1.96 * five.crude_cancer_se
     crude = five.assign(ci_lower=five.crude_cancer - margin, ci_upper=five.crude_cancer + margin)
     yield runs.coverage("Crude probability of death from the cancer at 5 years, ± 1.96 errors", crude, true_crude(5))
+
+
+def mildly_wrong() -> Iterator[Finding]:
+    """The same patients, with a life table or a loss to follow-up that the estimator does not expect."""
+    runs, table, truth = Replicates(400, seed=2), survival_data.life_table(), true_net_survival(5)
+    patients = runs.of(lambda random: survival_data.simulated(2000, random.integers(2**32)))
+    # Some are lost within five years, and those aged 75 or more three times as often.
+    loss = np.random.default_rng(3).exponential(np.where(patients.age < 75, 100, 100 / 3))
+    lost = patients.assign(time=np.minimum(patients.time, loss), status=patients.status.where(patients.time < loss, 0))
+    rows = []
+    for what, data, hazards in (
+        ("a life table whose hazards are 5% too low", patients, table.assign(hazard=0.95 * table.hazard)),
+        ("a life table that ends at 90", patients, table[table.age <= 90]),
+        ("1% lost a year, and 3% of those aged 75 or more", lost, table),
+    ):
+        result = lexisdb.survival(data, life_table=hazards, follow_up_years=5)
+        five = result.survival[np.isclose(result.survival[END], 5)]
+        yield runs.coverage(f"Pohar Perme at 5 years, with {what}", five, truth)
+        warned = (result.fits.status == "warning").mean()
+        rows.append([what.capitalize(), f"{100 * (five.estimate.mean() - truth):+.1f}", f"{warned:.0%}"])
+    yield (
+        "The limits take the life table as known, so an error in it shifts the estimate without widening them, and "
+        "nothing in the patients' data can show it."
+    )
+    yield Table("The error of five-year net survival in those designs.", ["Design", "Mean error, points", "Warn"], rows)
