@@ -138,8 +138,9 @@ CHECKS = {
     "undivided_population": Check(
         "blocking",
         "Events are divided by the population of their own group",
-        "Give the population that column, or take the stratum out of `strata`. If it describes tumours, so that all "
-        "its levels share one population, waive this check.",
+        "Give the population that column. Or do without the stratum: list it in `add_up` on a grouped source, or for a "
+        "listing take it out of `strata`. If it describes tumours, so that its levels share one population, waive this "
+        "check.",
     ),
     "ages_cut_off": Check(
         "blocking",

@@ -64,6 +64,7 @@ def people_strata(context: Context, source: LoadedSource) -> list[str]:
 
 def store_grouped(context: Context, source: LoadedSource) -> None:
     rows, keys = placed(source.rows), [*source.keys(context), *BOUNDS, "cohort"]
+    rows = rows.mutate(**{name: ibis.literal("all") for name in getattr(source.settings, "add_up", ())})
     for measure in (MEASURES[name] for name in OF_KIND[source.kind]):
         if not source.has(measure.column):
             continue

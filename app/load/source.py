@@ -90,6 +90,12 @@ def load_source(context: Context, settings: Source) -> LoadedSource:
     if len({file.settings.basis == "january_1" for file in files}) > 1:
         raise InputError(f"The source '{settings.label}' mixes counts on 1 January with others. Give each its own.")
     source = LoadedSource(shared_settings(files), files, stack(*(file.rows for file in files)))
+    for name in getattr(settings, "add_up", ()):
+        if name not in context.settings.general.strata or source.listing or source.has_time:
+            raise InputError(
+                f"`add_up` on the source '{source.name}' cannot add up '{name}'. It takes names from `strata`, for a "
+                "grouped file that has no population of its own."
+            )
     if not source.listing:
         source.rows = _with_site_parts(context, source)
         source.rows = remove_totals(context, source)

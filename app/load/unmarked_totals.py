@@ -9,6 +9,7 @@ import pandas as pd
 from ibis import _
 
 from lexisdb.errors import InputError, suggest
+from lexisdb.load import partial_totals
 from lexisdb.load.context import Context
 from lexisdb.load.fields import TIME
 from lexisdb.transforms.classes import BOUNDS
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _NEAR_AREA, _NEAR = 0.05, 0.02
 # By how much it may fall short of them, through rounding or revision.
 _SHORT = 0.01
+_EXACT = 0.001
 
 
 def settle_unmarked_totals(context: Context, source: "LoadedSource", keys: Sequence[str]) -> ibis.Table:
@@ -35,7 +37,10 @@ def settle_unmarked_totals(context: Context, source: "LoadedSource", keys: Seque
     for name in context.strata:
         # The levels of a WONDER query never overlap.
         if name not in ("sex", "site", *stated) and source.has(name) and source.files[0].format != "wonder":
-            rows = _settled(context, source, rows, name, keys)
+            sums = _sums(rows, name, source.values[0])
+            rows = _settled(context, source, rows, name, keys, sums)
+            if len(sums) > 3:
+                _refuse_partial_totals(context, source, rows, name, keys, len(sums))
     return rows
 
 
@@ -53,9 +58,38 @@ def _without_stated(
     return exclude(rows, rows[name].isin(named), f"`totals` names its {name}") if named else rows
 
 
-def _settled(context: Context, source: "LoadedSource", rows: ibis.Table, name: str, keys: Sequence[str]) -> ibis.Table:
+def _sums(rows: ibis.Table, name: str, value: str) -> pd.Series:
+    return kept(rows).group_by(name).agg(amount_=_[value].sum().fill_null(0)).to_pandas().set_index(name).amount_
+
+
+def _cell(keys: Sequence[str], name: str) -> list[str]:
+    return [key for key in (*keys, "site_part", *BOUNDS, "cohort", "age_total") if key != name]
+
+
+def _refuse_partial_totals(
+    context: Context, source: "LoadedSource", rows: ibis.Table, name: str, keys: Sequence[str], levels: int
+) -> None:
+    """Stop at a level that is the sum of some others, unless the project's `areas` say that it holds them."""
     value = source.values[0]
-    sums = kept(rows).group_by(name).agg(amount_=_[value].sum().fill_null(0)).to_pandas().set_index(name).amount_
+    table = partial_totals.amounts(kept(rows).filter(_[name] != "all"), name, _cell(keys, name), value, levels)
+    # Populations are so smooth that only an exact sum means anything.
+    found = partial_totals.holders(table, _EXACT if value in TIME else _NEAR_AREA if name == "area" else _NEAR)
+    overlap = context.hierarchy.overlap
+    if undeclared := [level for level, parts in found.items() if not all(overlap(name, level, p) for p in parts)]:
+        level, parts = undeclared[0], sorted(found[undeclared[0]])
+        listed = ", ".join(f'"{each}"' for each in sorted(undeclared))
+        keep = " To keep their rates, declare what each holds in `areas` instead." if name == "area" else ""
+        raise InputError(
+            f"{source.files[0].name}: the {name} '{level}' is the sum of {len(parts)} others ({', '.join(parts[:5])}"
+            f"{', ...' if parts[5:] else ''}), and would be counted twice. Name every {name} that holds others, as in "
+            f"totals = {{ {name} = [{listed}] }}, or set totals = {{ {name} = [] }} if none does.{keep}"
+        )
+
+
+def _settled(
+    context: Context, source: "LoadedSource", rows: ibis.Table, name: str, keys: Sequence[str], sums: pd.Series
+) -> ibis.Table:
+    value = source.values[0]
     whole, sums = sums.get("all", 0), sums.drop("all", errors="ignore").sort_index().sort_values(kind="stable")
     # A labelled total that holds every level shows that none of them holds another.
     if len(sums) < 3 or 5 * sums.iloc[-1] <= sums.sum() or abs(whole - sums.sum()) <= _SHORT * whole:
@@ -63,7 +97,7 @@ def _settled(context: Context, source: "LoadedSource", rows: ibis.Table, name: s
     level, second = sums.index[-1], sums.index[-2]
     if any(context.hierarchy.overlap(name, level, other) for other in sums.index[:-1]):
         return rows
-    cell = [key for key in (*keys, "site_part", *BOUNDS, "cohort", "age_total") if key != name]
+    cell = _cell(keys, name)
     measures = [value, *(n for n in source.values[1:] if n in TIME and name == "area")]
     tables = [_beside_the_rest(kept(rows).filter(_[name] != "all"), name, level, second, cell, n) for n in measures]
     slack = len(sums) / 2 if value in TIME else 0.05

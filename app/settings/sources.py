@@ -145,6 +145,7 @@ class PopulationSource(Source):
 
 class EventSource(Source):
     age_reached: bool = False
+    add_up: Texts = Field(default_factory=list)
     unknown_ages: Annotated[list[int], BeforeValidator(listed)] | None = None
     complete_years: Annotated[list[int], BeforeValidator(listed)] = Field(default_factory=list)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from ibis import _
 
+from lexisdb.aggregate.denominators import PEOPLE_WORDS
 from lexisdb.errors import InputError, LexisError
 from lexisdb.progress import Progress
 from lexisdb.survey.guess import Guess, guess, has, is_standardised
@@ -230,6 +231,10 @@ def _match_population(each: Planned, populations: Sequence[Planned], events: Seq
     sexes = set().union(*(population.of("sex") for population in serving))
     if not each.has_sex and len(sexes) == 1 and sexes != {"all"}:
         each.guess.choose("set", {"sex": sexes.pop()}, "CHECK: it names no sex; this is that of the population.")
+    divided = {name for population in serving for name in population.guess.strata}
+    undivided = [name for name in each.guess.strata if PEOPLE_WORDS.search(name) and name not in divided]
+    if undivided and each.kind != "psa_tests":
+        each.guess.choose("add_up", undivided, "The population is not divided in this way, so the levels are added up.")
     first, last = min(p.years[0] for p in serving), max(p.years[1] for p in serving)
     if each.years[0] > last or each.years[1] < first:
         each.problem = f"{each.path} has no year in common with the population ({first}-{last})."

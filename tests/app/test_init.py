@@ -35,8 +35,8 @@ def test_a_folder_becomes_a_working_project(project):
     }
     assert (found["data/residents.csv"]["basis"], found["data/residents.csv"]["open_last_age"]) == ("january_1", True)
     assert found["data/cancer deaths [final].csv"]["years"] == [2000, 2002]
-    waiver = '\n[[waive]]\ncheck = "undivided_population"\nreason = "Only the sums over ethnicity are read."\n'
-    project.refresh((project.root / "lexisdb.toml").read_text("utf-8") + waiver)
+    project.refresh()
+    assert project.rows("SELECT DISTINCT ethnicity FROM agg.rates") == [("all",)]
     assert project.rows("SELECT measure, sum(events) FROM agg.rates GROUP BY 1 ORDER BY 1") == [
         ("incidence", 3),
         ("mortality", 36),
