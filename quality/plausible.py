@@ -15,22 +15,25 @@ from lexisdb.quality.catalogue import Outcome, found
 from lexisdb.quality.places import number, place
 from lexisdb.transforms.classes import OPEN, PER, UNKNOWN
 
+
+def _by_site(rates: dict[float, str]) -> dict[str, float]:
+    return {site: rate for rate, sites in rates.items() for site in sites.split()}
+
+
 # The incidence of all cancers but skin where it is highest, by the first age of each band.
 HIGH_BY_AGE = {0: 20, 15: 60, 30: 250, 45: 900, 60: 2500, 75: 3500}
 HIGH_AT_ALL_AGES = 500
 # A site's incidence at the age and in the population where it is highest.
-HIGH_BY_SITE = {
-    site: rate
-    for rate, sites in {
+HIGH_BY_SITE = _by_site(
+    {
         2500: "prostate",
         1000: "lung stomach oesophagus liver colorectal",
         500: "breast colon bladder melanoma lip_oral_cavity_pharynx",
         300: "rectum cervix thyroid pancreas mesothelioma uterus corpus_uteri non_hodgkin_lymphoma leukaemia",
         150: "kidney larynx gallbladder ovary myeloma brain_cns",
         50: "testis penis vulva vagina uterus_unspecified anus small_intestine bone hodgkin_lymphoma",
-    }.items()
-    for site in sites.split()
-}
+    }
+)
 # The same for any other site, by the first of these ranges that holds its codes. Skin and in situ tumours have none.
 HIGH_BY_CODES = {
     "C07-C08, C30-C31, C37-C41, C47-C48, C58, C63, C69-C70, C72, C74-C75": 20,
@@ -41,17 +44,15 @@ HIGH_BY_CODES = {
 LOW_BY_SITE = {"all": 100, "all_but_skin": 100, "lung": 3, "colorectal": 3, "colon": 2, "stomach": 2, "prostate": 2}
 LOW_BREAST, LOW_FROM_AGE = 10, 50
 # The lowest rates belong to small countries. No population of `MANY` people has a rate at all ages under these.
-LEAST_IN_MANY = {
-    site: rate
-    for rate, sites in {
+LEAST_IN_MANY = _by_site(
+    {
         10: "all all_but_skin",
         1: "breast colorectal",
         0.5: "prostate cervix ovary leukaemia non_hodgkin_lymphoma liver",
         0.3: "lung colon lip_oral_cavity_pharynx",
         0.15: "stomach rectum pancreas brain_cns corpus_uteri uterus kidney",
-    }.items()
-    for site in sites.split()
-}
+    }
+)
 _SEX = {"prostate": "male"} | dict.fromkeys(["breast", "cervix", "ovary", "corpus_uteri", "uterus"], "female")
 MANY, MORE_THAN_LIVE = 1e8, 2e10
 TOO_HIGH, TOO_LOW = 30, 10

@@ -38,7 +38,7 @@ def holders(table: pd.DataFrame, near: float) -> dict[str, list[str]]:
     left /= np.maximum(np.linalg.norm(values, axis=0), 1e-300)
     found: dict[str, list[str]] = {}
     misses = 0
-    for at in sorted(np.flatnonzero(left <= near), key=lambda at: (round(left[at], 6), -at)):
+    for at in sorted(np.flatnonzero(left <= near), key=lambda at: (round(float(left[at]), 6), -at)):
         if parts := _parts(values[:, at], values[:, :at], near):
             found[names[at]] = [names[part] for part in parts]
         elif (misses := misses + 1) == _MISSES:

@@ -124,8 +124,8 @@ def wrong_units() -> Iterator[Finding]:
         ("The same per 1,000, without their counts", series, series_stopped(0.01, False)),
     ]
     yield Table(
-        "The check `impossible_rates` on real data: each site by itself, in six registries of CI5plus and in Scotland's "
-        "cases and deaths. Its limits were set against these data.",
+        "The check `impossible_rates` on real data: each site by itself, in six registries of CI5plus and in "
+        "Scotland's cases and deaths. Its limits were set against these data.",
         ["Data", "Tables or series", "Stopped"],
         [[what, str(judged), str(failed)] for what, judged, failed in rows],
     )
