@@ -15,6 +15,7 @@ from lexisdb.sharing.cells import Cells, Integers, Scope, bounds_of
 from lexisdb.sharing.original import Original, floats
 
 _WHOLE = 2**32
+_YEARS = ["year", "year_from", "year_to"]
 
 
 class Keys:
@@ -37,7 +38,9 @@ class Keys:
             for events, key in (known, unknown, (known[0] + unknown[0], known[1] + unknown[1])):
                 same = ~found & np.isclose(events, counts, rtol=1e-12, atol=1e-6)
                 keys[same], found = key[same], found | same
-            keys[~found] = self._hashed(rows[~found], self._labels(rows), counts[~found])
+            # An analysis's years grow with each release, while its count of deaths, say, may stay as it was.
+            others = rows[~found].drop(columns=_YEARS if "analysis" in rows else [], errors="ignore")
+            keys[~found] = self._hashed(others, self._labels(rows), counts[~found])
         return keys % _WHOLE / _WHOLE
 
     def of_labels(self, rows: pd.DataFrame, values: Floats) -> Floats:
@@ -67,7 +70,7 @@ class Keys:
         return rare[groups.ngroup().fillna(-1).to_numpy(int)]
 
     def _labels(self, rows: pd.DataFrame) -> list[str]:
-        return [name for name in (*self.original.strata, "index_date", "arm") if name in rows]
+        return [name for name in (*self.original.strata, "arm", "years_since_entry") if name in rows]
 
     def _hashed(self, rows: pd.DataFrame, labels: Sequence[str], values: Floats) -> Integers:
         """Whole numbers, so that no order of adding changes a sum. Zero needs no key, and adds nothing to one."""
