@@ -10,6 +10,7 @@ from lexisdb import methods
 from lexisdb.analyse.fitting import fit_strata
 from lexisdb.analyse.frame_columns import READING
 from lexisdb.analyse.frames import FrameInputs
+from lexisdb.analyse.patients import PatientOptions
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.methods.base import Options, Selection, Tables
 from lexisdb.settings.project import BUILT_IN_STRATA
@@ -25,8 +26,14 @@ class Result(Mapping[str, pd.DataFrame]):
     """A method's tables. Each is an attribute and a key, by its short name (`segments`) or its name in the warehouse
     (`joinpoint_segments`). `fits` has each stratum's status and message; `settings` has the settings with defaults."""
 
+    # The input and settings of a method that reads patients, for `piamod` to count them. They are never pickled.
+    _origin: tuple[FrameInputs, Options] | None = None
+
     def __init__(self, method: str, tables: Tables, strata: list[str], settings: dict[str, Any]) -> None:
         self.method, self.tables, self.strata, self.settings = method, tables, strata, settings
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_origin"}
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.tables[name if name in self.tables else name.removeprefix(f"{self.method}_")]
@@ -77,7 +84,10 @@ def function(name: str) -> Callable[..., Result]:
         tables = fit_strata(method, selection, options, strata)
         if (tables["fits"].status == "failed").all():
             raise FitError(tables["fits"].message.iloc[0])
-        return Result(name, tables, strata, options.model_dump(mode="json"))
+        result = Result(name, tables, strata, options.model_dump(mode="json"))
+        if data is not None and isinstance(options, PatientOptions):
+            result._origin = inputs, options
+        return result
 
     second = ["population"] if method.projects else []
     run.__name__ = run.__qualname__ = name

@@ -1,26 +1,36 @@
-"""When not to trust a result, and why."""
+"""The figures that the data do not identify, and why."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from lexisdb.analytics.ages import label, runs
+from lexisdb.analytics.burden import engine
 from lexisdb.analytics.burden.counts import place
-from lexisdb.analytics.burden.figures import Figures
+from lexisdb.analytics.burden.figures import MEASURES, Figures
 from lexisdb.analytics.burden.study import HORIZON
+from lexisdb.analytics.burden.survival import Survivors
+from lexisdb.analytics.grid import years_in
 from lexisdb.analytics.intervals import Floats
 
 # Below this share dead of the cancer in five years, one point of survival is over a fifth of the fatality.
 _LEAST_FATALITY = 0.05
-# Implied and observed events disagree beyond this factor, and a year's fit is poor beyond the second.
-_APART, _POOR_YEAR = 1.2, 1.1
+# Implied and observed events disagree beyond this factor.
+_APART = 1.2
 _RUN_YEARS = 5
-# A projection turns if its yearly change differs by this much from that of so many fitted years.
-_TURN, _TREND_YEARS = 0.02, 10
-# Shares of cases worth a warning: in cohorts that are projected by rule, and in the youngest class of the data.
-_EXTRAPOLATED, _CUT_OFF = 0.1, 0.005
+# A figure is not identified if two kinds of survival, between which the data cannot choose, put it this factor apart.
+_UNSETTLED = 1.15
+
+
+@dataclass
+class Absent:
+    """The `measures` that are left out, the `parts` of prevalence by their place, and the `reasons`."""
+
+    measures: set[str] = field(default_factory=set)
+    parts: set[int] = field(default_factory=set)
+    reasons: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -94,82 +104,122 @@ class Doubts:
 
     @cached_property
     def grave(self) -> list[str]:
-        """Reasons not to use the figures that rest on survival."""
-        found = []
+        """Reasons not to use the measure that is worked out from the fitted one."""
+        found, other = [], "cases" if self.from_deaths else "deaths"
         if (near := self.fatality < _LEAST_FATALITY).any() and (self.from_deaths or not self._agrees):
             found.append(
                 f"Survival is too near 100% to explain the deaths: in {runs(self.study.fitted.years[near])} under "
                 f"{_LEAST_FATALITY:.0%} of patients die of the cancer within five years, so a small error in survival "
                 f"is a large one in {'incidence' if self.from_deaths else 'the implied deaths'}."
             )
+        if self.from_deaths and len(missed := self.figures.course.missed):
+            found.append(
+                f"The fit misses the observed deaths by more than 10% in {runs(years_in(missed.index))}. Raise "
+                "`max_degrees`, or fit fewer `years`."
+            )
         if apart := [each for each in self.comparisons if each.apart]:
             worst, whole = apart[-1], self.comparisons[0]
             shares = f"{worst.ratio:.0%} of them in {worst.years}"
-            shares += f" ({whole.ratio:.0%} in all of {whole.years})" * (worst.years != whole.years)
-            side = "below" if worst.ratio < 1 else "above"
+            if worst.years != whole.years:
+                shares += f" ({whole.ratio:.0%} in all of {whole.years})"
+            cause = "Survival is wrong for these patients, or the causes of death are."
             if self.from_deaths:
                 cause = "Survival is wrong for these patients, or screening finds cases that never kill."
-                found.append(f"The estimated cases are far {side} the observed: {shares}. {cause}")
-            else:
-                found.append(
-                    f"The implied deaths are far {side} the observed: {shares}. Incidence, survival and deaths do not "
-                    f"agree. Do not use the mortality; if survival is at fault, prevalence is too "
-                    f"{'high' if side == 'below' else 'low'}."
-                )
+            found.append(
+                f"The {'estimated' if self.from_deaths else 'implied'} {other} are far "
+                f"{'below' if worst.ratio < 1 else 'above'} the observed: {shares}. {cause} Give another `survival` "
+                f'or, if the observed {other} are not comparable, set observed = "none".'
+            )
         return found
 
     @property
     def _agrees(self) -> bool:
         return bool(self.comparisons) and not any(each.apart for each in self.comparisons)
 
-    def notes(self) -> Iterator[str]:
-        study, fit = self.study, self.fit
+    @cached_property
+    def absent(self) -> Absent:
+        absent, parts = Absent(), len(self.study.request.durations) + 3
         if self.grave and self.from_deaths:
-            yield "MIAMOD cannot be trusted on these data."
-        yield from self.grave
-        if (negative := (self.burden.mortality[..., 0] < -1e-9).any(axis=0)).any():
-            years = runs(study.window.years[negative])
-            yield f"Mortality is negative at some ages in {years}, because survival curves rise or pass 100%."
-        if fit.overdispersed:
-            yield f"The counts are overdispersed ({fit.dispersion:.1f} times the Poisson variance); limits are widened."
-        yield from self._poor_years()
-        if self.from_deaths and fit.model.degrees.period > 2:
-            yield (
-                f"Incidence in the last years, {label(study.fitted.last_year - 2, study.fitted.last_year)}, is "
-                f"unreliable with a period degree of {fit.model.degrees.period}: recent cases, above all of a slow "
-                "cancer, have caused few deaths yet. Compare with a period degree of 2 or less."
+            reasons = ["MIAMOD cannot be trusted on these data.", *self.grave, "No estimates are given."]
+            return Absent(set(MEASURES), set(range(parts)), reasons)
+        if self.grave:
+            self._contradicted(absent)
+        if self.study.first_survivors.followed is not None and not self.study.request.tail_is_given:
+            self._beyond_follow_up(absent)
+        if parts + engine.WHOLE in absent.parts:
+            absent.measures.add("prevalence")
+            absent.parts |= {parts - 2, parts - 1}
+        return absent
+
+    def _contradicted(self, absent: Absent) -> None:
+        """Prevalence stands if it was counted, or if the survival that gives the observed deaths would barely move it."""
+        absent.measures.add("mortality")
+        parts, survivors = set[int](), self.study.first_survivors
+        if self.comparisons and not self._agrees and not self.figures.anchors:
+            other = survivors.with_fatality(1 / max(self.comparisons[0].ratio, 0.01))
+            parts = self._moved(survivors, other)[1]
+        absent.parts |= parts
+        left_out = f"Mortality and {self._named(parts)} are" if parts else "Mortality is"
+        absent.reasons += [*self.grave, f"{left_out} left out."]
+
+    def _beyond_follow_up(self, absent: Absent) -> None:
+        survivors = self.study.first_survivors
+        assert survivors.followed is not None
+        deaths, parts = self._moved(survivors.with_tail("no_excess"), survivors.with_tail("last_hazard"))
+        deaths, named = deaths and not self._agrees and "mortality" not in absent.measures, []
+        if deaths and self.from_deaths:
+            absent.measures |= set(MEASURES)
+            parts, named = set(range(len(self.study.request.durations) + 3)), ["every estimate"]
+        elif deaths:
+            absent.measures.add("mortality")
+            named = ["mortality"]
+        if parts - absent.parts and "incidence" not in absent.measures:
+            named.append(self._named(parts))
+        absent.parts |= parts
+        if named:
+            years = label(*(int(each(survivors.followed[np.isfinite(survivors.followed)])) for each in (min, max)))
+            absent.reasons.append(
+                f"Survival is known for {years} years, when patients still die of the cancer. What depends on their "
+                f"later deaths is left out: {' and '.join(named)}. Give longer follow-up or a cure model with a "
+                "plateau, or state what follows with `survival_tail`."
             )
-        if self.extrapolated_share > _EXTRAPOLATED:
+
+    def _moved(self, one: Survivors, other: Survivors) -> tuple[bool, set[int]]:
+        """Whether the deaths of the last fitted year differ under the two, and which parts of its prevalence do."""
+        study, last, totals = self.study, len(self.study.fitted.years) - 1, []
+        for survivors in (one, other):
+            burden = engine.run(study.window, self.figures.values, survivors, study.request.durations)
+            rates = np.column_stack([burden.mortality[:, last, 0], burden.mid_year[:, last, :-2, 0]])
+            totals.append(self.time[:, last] @ rates)
+        moved = ~(np.max(totals, axis=0) <= _UNSETTLED * np.min(totals, axis=0))
+        return bool(moved[0]), set(np.flatnonzero(moved[1:]).tolist())
+
+    def _named(self, parts: set[int]) -> str:
+        durations = self.study.request.durations
+        limited = ", ".join(str(durations[part]) for part in sorted(parts) if part < len(durations))
+        if len(durations) not in parts:
+            return f"prevalence within {limited} years"
+        return f"prevalence (complete, and within {limited} years)" if limited else "complete prevalence"
+
+    def withhold(self) -> None:
+        """Take what is absent out of the estimates, and with it any negative mortality."""
+        measures = [MEASURES.index(name) for name in self.absent.measures]
+        for estimates in self.figures.estimates.values():
+            for key, estimate in estimates.items():
+                by_measure, gone = key in ("events", "rates"), np.zeros(estimate.value.shape, bool)
+                gone[..., measures if by_measure else list(self.absent.parts)] = True
+                if by_measure:
+                    gone[..., self.figures.unknown_deaths(), MEASURES.index("mortality")] = True
+                estimate.withhold(gone | (estimate.value < -1e-6))
+
+    def notes(self) -> Iterator[str]:
+        study, estimates = self.study, self.figures.estimates[self.figures.first]
+        yield from self.absent.reasons
+        negative = estimates["events"].value[0, :, MEASURES.index("mortality")] < -1e-6
+        if negative.any() and "mortality" not in self.absent.measures:
             yield (
-                f"{self.extrapolated_share:.0%} of the cases in {study.window.last_year} are in cohorts born after "
-                f"{fit.model.last_cohort}, whose risk is extrapolated (see cohort_rule)."
+                f"Mortality is left out in {runs(study.window.years[negative])}. It would be negative, because "
+                "survival curves rise or pass 100%."
             )
-        yield from self._turn()
         if study.window.last_year > study.fitted.last_year + HORIZON:
-            yield f"The projection runs more than {HORIZON} years ahead."
-        youngest = study.counts.spread[study.youngest : study.youngest + 5].sum() / study.counts.events.sum()
-        if study.youngest and youngest > _CUT_OFF:
-            yield f"Patients diagnosed before age {study.youngest} are left out, so prevalence is too low."
-
-    def _turn(self) -> Iterator[str]:
-        """The drift is that of all the fitted years, and may not be that of the recent ones."""
-        last, end = len(self.study.fitted.years) - 1, len(self.study.window.years) - 1
-        if end == last or last < _TREND_YEARS:
-            return
-        at = np.array([last - _TREND_YEARS, last, min(last + _TREND_YEARS, end)])
-        rates = self.time[:, last] @ self.burden.incidence[:, at, 0]
-        recent, coming = np.expm1(np.diff(np.log(rates)) / np.diff(at))
-        if abs(coming - recent) > _TURN:
-            yield (
-                f"At equal ages, incidence is projected to change by {coming:+.1%} a year, after {recent:+.1%} in the "
-                f"last {_TREND_YEARS} years of the fit. See period_rule and slope_years."
-            )
-
-    def _poor_years(self) -> Iterator[str]:
-        cells = self.study.counts.cells
-        totals = cells.assign(fitted=self.fit.poisson.fitted).groupby("year_from")[["events", "fitted"]].sum()
-        ratio = totals.fitted / totals.events
-        beyond_chance = (totals.events - totals.fitted).abs() > 4 * np.sqrt(totals.fitted)
-        if (poor := beyond_chance & ~ratio.between(1 / _POOR_YEAR, _POOR_YEAR)).any():
-            what = "deaths" if self.from_deaths else "cases"
-            yield f"The smooth model misses the observed {what} by more than 10% in {runs(totals.index[poor])}."
+            yield f"The projection runs more than {HORIZON} years ahead, further than the method was tried."

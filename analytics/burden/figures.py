@@ -1,6 +1,6 @@
 """Counts and rates for a population, with limits from the delta method or from a bootstrap."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +11,8 @@ from scipy.special import ndtri
 from lexisdb.analytics import grid
 from lexisdb.analytics.ages import OPEN, Bounds, merge_overlapping
 from lexisdb.analytics.burden import engine
+from lexisdb.analytics.burden.anchor import anchoring, counted_survivors
+from lexisdb.analytics.burden.course import Course
 from lexisdb.analytics.burden.population import on_january_1
 from lexisdb.analytics.burden.study import Study
 from lexisdb.analytics.burden.survival import Survivors
@@ -32,6 +34,10 @@ class Estimate:
     lower: Floats
     upper: Floats
 
+    def withhold(self, where: NDArray[np.bool_]) -> None:
+        for values in (self.value, self.se, self.lower, self.upper):
+            values[where] = np.nan
+
 
 class Figures:
     """`estimates` has, for each scenario: `events` by age class, year and measure; `rates` by year and measure; and
@@ -39,18 +45,21 @@ class Figures:
 
     def __init__(self, study: Study) -> None:
         self.study, self.fit, self.notes = study, study.fit, list[str]()
-        self.design = self.fit.model.design(study.window)
+        self.course = Course(study.counts, self.fit, study.window, study.request.measure == "incidence")
+        self.design = self.course.design
         self.classes = self._classes()
         self.members = _members([study.ages, *self.classes], study.window.ages)
-        incidence = self.fit.model.rates(self.design, self.fit.poisson.coefficients)
+        incidence = self.incidence()
+        self.values = np.ascontiguousarray(incidence[..., :1])
         self.burdens = {name: self.run(incidence, each) for name, each in study.survivors.items()}
         self.time = {name: study.person_years(each.mortality[..., 0]) for name, each in self.burdens.items()}
         self.weights = {name: self._standard_weights(time) for name, time in self.time.items()}
-        self.replicates = 0
-        self.estimates = {
-            name: {key: self._delta(values) for key, values in self._sums(name, burden).items()}
-            for name, burden in self.burdens.items()
-        }
+        self.counted, self.replicates = counted_survivors(study), 0
+        self.anchors = {name: self._anchor(name) for name in self.burdens if len(self.counted)}
+        self.estimates: dict[str, dict[str, Estimate]] = {}
+        for name, burden in self.burdens.items():
+            sums = self._sums(name, burden)
+            self.estimates[name] = {key: self._delta(sums[key], chance) for key, chance in self._chance(name, sums)}
 
     @property
     def first(self) -> str:
@@ -59,7 +68,15 @@ class Figures:
     @cached_property
     def covariance(self) -> Floats:
         """Of what the derivatives are taken by."""
-        return self.fit.covariance
+        return self.course.covariance
+
+    def incidence(self) -> Floats:
+        """By the window's cohorts and ages, with derivatives."""
+        return self.course.rates()
+
+    def unknown_deaths(self) -> NDArray[np.bool_]:
+        """The years of the window whose deaths do not follow from this incidence."""
+        return np.zeros(len(self.study.window.years), bool)
 
     def run(self, incidence: Floats, survivors: Survivors) -> engine.Burden:
         burden = engine.run(self.study.window, incidence, survivors, self.study.request.durations)
@@ -86,7 +103,7 @@ class Figures:
             first = survivors[self.first]
             try:
                 again = study.problem(first).refit(fit.model, design, fit.poisson.coefficients, events)
-                incidence = fit.model.rates(self.design, again.poisson.coefficients, slopes=False)
+                incidence = self.course.drawn(again.poisson.coefficients, rng)
                 burdens = {name: self.run(incidence, survivors.get(name, first)) for name in self.burdens}
                 drawn.append({name: self._sums(name, burden) for name, burden in burdens.items()})
             except FitError:
@@ -101,12 +118,33 @@ class Figures:
                 return
         self.replicates, tail = len(drawn), study.request.alpha / 2
         for name, estimates in self.estimates.items():
-            for key, estimate in estimates.items():
+            for key, chance in self._chance(name, self._sums(name, self.burdens[name])):
                 values = np.concatenate([each[name][key] for each in drawn], axis=-1)
+                relative = np.sqrt(chance) / np.where(chance > 0, estimates[key].value, np.inf)
+                values = values * np.exp(np.minimum(relative, 3)[..., None] * rng.standard_normal(values.shape))
                 lower, upper = np.quantile(values, [tail, 1 - tail], axis=-1, method="weibull")
-                estimates[key] = Estimate(estimate.value, values.std(axis=-1, ddof=1), lower, upper)
+                estimates[key] = Estimate(estimates[key].value, values.std(axis=-1, ddof=1), lower, upper)
+
+    def _anchor(self, scenario: str) -> Floats:
+        study = self.study
+        time = study.counts.time if study.foreign else self.time[scenario]
+        return anchoring(study, self.counted, self.values, study.survivors[scenario], time)
+
+    def _chance(self, scenario: str, sums: dict[str, Floats]) -> Iterator[tuple[str, Floats]]:
+        """The Poisson variance of each figure that is still to be observed, where the limits are to hold it."""
+        burden, time = self.burdens[scenario], self.time[scenario]
+        ahead = (self.study.window.years > self.study.fitted.last_year) & self.course.restrained
+        rates = np.stack([burden.incidence, burden.mortality, burden.prevalence], axis=2)[..., 0]
+        for key, values in sums.items():
+            variance = values[..., 0]
+            if key == "rates":
+                variance = np.einsum("ay,aym->ym", self.weights[scenario] ** 2 / np.where(time > 0, time, np.inf), rates)
+            years = np.append(False, ahead) if key == "january_1" else ahead
+            yield key, np.fmax(variance, 0) * years[:, None]
 
     def _sums(self, scenario: str, burden: engine.Burden) -> dict[str, Floats]:
+        if scenario in self.anchors:
+            burden = replace(burden, exact=burden.exact * self.anchors[scenario])
         time = self.time[scenario]
         rates = np.stack([burden.incidence, burden.mortality, burden.prevalence], axis=2)
         return {
@@ -116,14 +154,14 @@ class Figures:
             "january_1": self.by_class(on_january_1(time), burden.january_1),
         }
 
-    def _delta(self, values: Floats) -> Estimate:
+    def _delta(self, values: Floats, chance: Floats) -> Estimate:
         """Limits are symmetric on the log scale, where the value has one."""
         value, slopes = values[..., 0], values[..., 1:]
-        se = np.sqrt(np.maximum((slopes @ self.covariance * slopes).sum(axis=-1), 0))
+        se = np.sqrt(np.maximum((slopes @ self.covariance * slopes).sum(axis=-1), 0) + chance)
         reach = ndtri(1 - self.study.request.alpha / 2) * se
         factor = np.exp(np.minimum(reach / np.where(value > 0, value, np.inf), 50))
         lower, upper = np.where(value > 0, [value / factor, value * factor], [value - reach, value + reach])
-        return Estimate(value, se, lower, upper)
+        return Estimate(value.copy(), se, lower, upper)
 
     @cached_property
     def _data_classes(self) -> list[Bounds]:

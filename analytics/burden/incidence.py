@@ -15,6 +15,7 @@ from lexisdb.analytics.burden.counts import Counts
 from lexisdb.analytics.burden.window import Window
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.poisson import LINKS
+from lexisdb.analytics.projection.recent import Future
 
 Basis = Callable[[ArrayLike], Floats]
 Extension = Literal["hold", "linear"]
@@ -43,7 +44,7 @@ class Degrees(NamedTuple):
 
 @dataclass(frozen=True)
 class Form:
-    """`period_rule`, `slope_years`, `cohort_rule` and `last_cohort` act only after the last year of the fit."""
+    """All but `basis` and `link` act only after the last year of the fit."""
 
     basis: Literal["polynomial", "spline"] = "polynomial"
     link: Literal["log", "logit"] = "log"
@@ -51,6 +52,7 @@ class Form:
     slope_years: int = 5
     cohort_rule: Extension = "hold"
     last_cohort: int | None = None
+    future: Future = "model"
 
 
 class Term(NamedTuple):

@@ -4,13 +4,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from lexisdb.analytics.ages import label, runs
-from lexisdb.analytics.burden import engine
 from lexisdb.analytics.burden.figures import Figures
 from lexisdb.analytics.burden.study import Study
-from lexisdb.analytics.burden.survival import Survivors
 from lexisdb.analytics.grid import BOUNDS, spans, years_in
 from lexisdb.analytics.intervals import Floats
 from lexisdb.errors import FitError
@@ -36,11 +35,16 @@ class Informed(Figures):
             raise FitError(f"`incidence` has none of the ages {label(*study.ages)}.")
         super().__init__(study)
 
+    def unknown_deaths(self) -> NDArray[np.bool_]:
+        """Other incidence would bring other survival, on which deaths depend."""
+        return self.study.window.years > self.study.fitted.last_year
+
     @cached_property
     def covariance(self) -> Floats:
-        return block_diag(self.fit.covariance, 1.0)
+        return block_diag(self.course.covariance, 1.0)
 
-    def run(self, incidence: Floats, survivors: Survivors) -> engine.Burden:
+    def incidence(self) -> Floats:
+        incidence = super().incidence()
         window, last, people = self.study.window, self.study.fitted.last_year, self.study.supplied[:, -1] + 1e-9
         rates = np.concatenate([incidence, np.zeros_like(incidence[..., :1])], axis=2)
         cells = self.cells[self.cells.rate.notna() & (self.cells.age_from <= window.oldest)]
@@ -52,4 +56,4 @@ class Informed(Figures):
                 shape = own / np.average(own, weights=people[ages])
                 rates[place] = 0
                 rates[(*place, 0)], rates[(*place, -1)] = rate * shape, se * shape
-        return super().run(rates, survivors)
+        return rates

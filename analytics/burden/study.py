@@ -45,6 +45,8 @@ class Request:
     standard: Standard | None = None
     class_width: int | None = None
     alpha: float = 0.05
+    # Whether the user has said what follows the last duration of survival.
+    tail_is_given: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,8 @@ class Data:
     `own` is the population of the cells' area, which may have finer ages or later years. `target` is one to which the
     rates are applied instead. `life_table` has the `hazard` of death from all causes. A pooled population with no
     table of its own is projected with those of its `members`, each of which is its cells and its life table.
+    `counted` has the patients of a listing who were `alive` on 1 January of each `year`, by the year in which they
+    were `diagnosed`, with that year's number of `tumours`.
     """
 
     cells: pd.DataFrame
@@ -65,6 +69,7 @@ class Data:
     # Whether `target` is known to be another area's. Otherwise its size tells.
     elsewhere: bool = False
     members: Sequence[tuple[pd.DataFrame, pd.DataFrame]] = ()
+    counted: pd.DataFrame | None = None
 
 
 class Study:

@@ -1,6 +1,6 @@
 """Survival as the engine needs it: for every age and year of diagnosis, before and after its own data too."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol, Self
 
@@ -12,6 +12,7 @@ from lexisdb.analytics.intervals import Floats
 
 # Survival beyond the years of its data: held, following its trend, or following it as far as a year.
 Rule = Literal["constant", "trend"] | int
+Tail = Literal["no_excess", "last_hazard"]
 # Survival bends little within a year after this many, so that three quadrature points do as well as five.
 _STEEP_YEARS = 5
 # Years whose survival is the same at these durations, at every age, have the same curves.
@@ -40,13 +41,28 @@ class Survival(Protocol):
 class Survivors:
     """Of those diagnosed evenly through a year, the share `alive` on each later 1 January, and the share `cured`.
 
-    Both are by row and age at diagnosis. `row_of` gives the row of each year in `Window.cohorts`.
+    Both are by row and age at diagnosis, as are the years for which they were `followed`, if survival after those is
+    not known. `row_of` gives the row of each year in `Window.cohorts`.
     """
 
     alive: Floats
     cured: Floats
     row_of: NDArray[np.intp]
     net: bool
+    followed: Floats | None = None
+
+    def with_tail(self, tail: Tail) -> Self:
+        """After follow-up, nobody dies of the cancer, or they die as in the last quarter of it."""
+        if self.followed is None:
+            return self
+        since = np.arange(self.alive.shape[2])
+        last = np.clip(np.floor(self.followed + 1e-6) - 1, 0, since[-1]).astype(int)[..., None]
+        span = np.minimum(np.maximum(last // 4, 1), last)
+        end, before = (np.take_along_axis(self.alive, at, axis=2) for at in (last, last - span))
+        yearly = np.minimum(end / np.maximum(before, 1e-300), 1) ** (1 / np.maximum(span, 1))
+        # The last year's share is that of its middle, so half a year of deaths follows it in either case.
+        later = end * yearly ** (np.maximum(since - last, 0) if tail == "last_hazard" else 0.5)
+        return replace(self, alive=np.where(since > last, later, self.alive))
 
     def with_fatality(self, factor: float) -> Self:
         """The share dead of the cancer at every duration, multiplied."""
@@ -62,13 +78,19 @@ class Survivors:
 
 @dataclass(frozen=True)
 class Prognosis:
-    """A survival model with the rules for using it. `floor` stops a backward trend at that five-year survival."""
+    """A survival model with the rules for using it. `floor` stops a backward trend at that five-year survival.
+
+    `followed` gives, by age and date, the years after which the data say nothing about survival, or infinity if they
+    settle it. Nobody is then known to be cured. With a `tail`, that replaces the model after those years.
+    """
 
     model: Survival
     net: bool = False
     before: Rule = "constant"
     floor: float | None = None
     midpoint: bool = False
+    followed: Callable[[Floats, Floats], Floats] | None = None
+    tail: Tail | None = None
 
     def edges(self, fitted: Window) -> tuple[float, float]:
         """The first and last dates of diagnosis with data. A model that was given holds for the fitted years."""
@@ -95,7 +117,12 @@ class Prognosis:
             for row, date in enumerate(dates):
                 alive[row, j, d] = weights / 2 @ self.model.survival(age[j], date[j], d + (nodes[:, None] + 1) / 2)
         cured = np.ascontiguousarray(np.broadcast_to(self.model.cured_share(age, dates), dates.shape)).copy()
-        return [Survivors(alive, cured, rows, self.net) for rows in row_of.reshape(len(after), -1)]
+        followed = None if self.followed is None else np.broadcast_to(self.followed(age, dates), dates.shape)
+        if followed is not None:
+            cured[np.isfinite(followed)] = np.nan
+        shared = Survivors(alive, cured, row_of, self.net, followed)
+        shared = shared.with_tail(self.tail) if self.tail else shared
+        return [replace(shared, row_of=rows) for rows in row_of.reshape(len(after), -1)]
 
     def _dates(self, window: Window, age: Floats, edges: tuple[float, float], after: Rule) -> Floats:
         """The date whose survival applies, by year of diagnosis and age."""

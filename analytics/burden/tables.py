@@ -53,7 +53,8 @@ class Tables:
             columns["observed_rate"] = np.concatenate([standardised[None], (observed * per)[1:]])
             axes = self._ages, {"year": years, "projected": years > self.study.fitted.last_year}, {"measure": MEASURES}
             parts.append(_long(axes, columns).assign(scenario=scenario))
-        return self._split(parts, ["measure"])
+        whole, by_age = self._split(parts, ["measure"])
+        return whole, by_age.dropna(subset="events")
 
     def prevalence(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         durations, window, parts = self.study.request.durations, self.study.window, []
@@ -77,7 +78,7 @@ class Tables:
         study, asked = self.study, self.study.request.durations
         years = np.arange(study.window.first_year, min(study.cells.year_to.max(), study.window.last_year) + 2)
         durations = np.arange(1, max([*asked, len(years) - 1]) + 1)
-        incidence = self.fit.model.rates(self.figures.design, self.fit.poisson.coefficients, slopes=False)
+        incidence = self.figures.values
         shares = engine.run(study.window, incidence, study.first_survivors, durations.tolist()).january_1[..., 0]
         people = on_january_1(self.figures.time[self.figures.first])
         counts = self.figures.by_class(np.maximum(people, 1e-12), shares)[:, : len(years)]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from lexisdb.analytics import grid
 from lexisdb.analytics.ages import label
+from lexisdb.analytics.burden.survival import Tail
 from lexisdb.analytics.intervals import Floats
 from lexisdb.errors import FitError
 
-Tail = Literal["no_excess", "last_hazard"]
 # A trend is that of the log cumulative hazard at this duration, over this many years at the table's edge.
 _TREND_DURATION, _TREND_YEARS = 5, 10
 # Survival of zero has no logarithm.
@@ -75,10 +75,10 @@ class SurvivalTable:
     def rises(self) -> bool:
         return bool((self.steps < -1e-12).any())
 
-    @property
-    def last_hazard(self) -> float:
-        """The yearly excess hazard at the table's end, on average."""
-        return float(self._last_hazards.mean())
+    def followed(self, age: Floats, year: Floats) -> Floats:
+        """The longest follow-up of the class, in any period."""
+        longest = np.where(np.isfinite(self.steps), self.durations[1:], 0).max(axis=(1, 2))
+        return longest[np.maximum(np.searchsorted(self.starts, age, side="right") - 1, 0)]
 
     def falling(self) -> Self:
         """The nearest curves that never rise, nor pass 1."""

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from lexisdb.analytics.burden import engine
 from lexisdb.analytics.burden.counts import Counts
+from lexisdb.analytics.burden.course import Course
 from lexisdb.analytics.burden.figures import Figures
 from lexisdb.analytics.burden.study import Study
 from lexisdb.analytics.burden.window import Window
@@ -36,13 +37,13 @@ def backtest(study: Study, hidden: int) -> pd.DataFrame:
         fit = [step.fit for step in problem.select(request.most, request.level) if step.taken and step.fit][-1]
     else:
         fit = problem.fit(request.degrees)
-    incidence = fit.model.rates(fit.model.design(fitted), fit.poisson.coefficients)
-    expected = study.counts.expected(getattr(engine.run(fitted, incidence, survivors), request.measure))
+    course = Course(counts, fit, fitted, request.measure == "incidence")
+    expected = study.counts.expected(getattr(engine.run(fitted, course.rates(), survivors), request.measure))
     periods = pd.DataFrame(expected)[~shown].groupby([cells.year_from, cells.year_to]).sum()
     events, slopes = periods[0].to_numpy(), periods.to_numpy()[:, 1:]
     if not (events > 0).all():
         raise FitError("Its projection is not a positive number.")
-    spread = np.sqrt((slopes @ fit.covariance * slopes).sum(axis=1) + fit.scale * events)
+    spread = np.sqrt((slopes @ course.covariance * slopes).sum(axis=1) + fit.scale * events)
     factor = np.exp(np.minimum(ndtri(1 - request.alpha / 2) * spread / events, 50))
     rows = cells[~shown].groupby(["year_from", "year_to"]).events.sum().reset_index()
     rows = rows.rename(columns={"year_from": "year", "events": "observed_events"})

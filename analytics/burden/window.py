@@ -32,6 +32,11 @@ class Window:
         """Years of birth, which are also the years in which anyone in the window can have been diagnosed."""
         return np.arange(self.first_year - self.ages, self.last_year + 1)
 
+    def place(self, year: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Where the ages of a year lie in an array by cohort and age."""
+        ages = np.arange(self.ages)
+        return self.ages + year - self.first_year - ages, ages
+
     def by_year(self, by_cohort: Floats) -> Floats:
         """An array by cohort and age, as one by age and year."""
         age = np.arange(self.ages)[:, None]

@@ -1,6 +1,8 @@
 """Signs that the data cannot tell the cured from those who die late."""
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from lexisdb.analytics.cure.data import Points
 from lexisdb.analytics.cure.fit import CureFit
@@ -11,6 +13,10 @@ LARGEST_SE = 0.05
 _WEIGHT_ABOVE_ONE = 0.1
 # Patients' deaths from other causes can easily differ from the life table's by this share, as after screening.
 _LIFE_TABLE_ERROR = 0.2
+# The model misses a curve by a gap this wide and this many standard errors, with this many patients at risk.
+WIDE_GAP, _CLEAR_GAP, _FEWEST_AT_RISK = 0.05, 4, 50
+# It does not describe a group if the curves that it misses hold more than this share of the patients.
+_WEIGHT_MISSED = 0.1
 
 
 def not_identified(fit: CureFit, group: int, data: Points) -> list[str]:
@@ -32,7 +38,31 @@ def not_identified(fit: CureFit, group: int, data: Points) -> list[str]:
         reasons.append("survival stays at or above 100%")
     elif _excess_is_small(fit, points):
         reasons.append("the excess deaths are so few that a small error in the life table would account for them")
+    first = [at[0] for at in points.curves]
+    gaps, patients = misses(fit).reindex(points.curve[first], fill_value=0), points.exposed[first]
+    if np.average(gaps > 0, weights=patients if (patients > 0).all() else None) > _WEIGHT_MISSED:
+        reasons.append(
+            f"the model misses the data by up to {100 * gaps.max():.0f} percentage points, far more than chance, so "
+            "try another `variant` or fewer `years`"
+        )
     return reasons
+
+
+def misses(fit: CureFit) -> pd.Series:
+    """The widest clear gap between fit and data of each curve that has one: alone, or with the rest of its period."""
+    points = fit.points
+    gaps = points.survival - fit.model.curve(points.age, points.year, points.group, points.level).survival(points.end)
+    table = pd.DataFrame({"curve": points.curve, "year": points.year, "end": points.end, "gap": gaps, "se": points.se})
+    table = table[(points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)].assign(variance=lambda rows: rows.se**2)
+    periods = table.groupby(["year", "end"])
+    together = periods.gap.transform("mean"), periods.variance.transform("mean") / periods.gap.transform("size")
+    widest = pd.Series(np.maximum(_clear(table.gap, table.variance), _clear(*together))).groupby(table.curve.to_numpy())
+    return widest.max()[lambda each: each > 0]
+
+
+def _clear(gaps: pd.Series, variances: pd.Series) -> NDArray[np.float64]:
+    sizes = gaps.abs().to_numpy(float)
+    return np.where((sizes > WIDE_GAP) & (sizes > _CLEAR_GAP * np.sqrt(variances.to_numpy(float))), sizes, 0.0)
 
 
 def _excess_is_small(fit: CureFit, points: Points) -> bool:

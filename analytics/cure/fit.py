@@ -87,8 +87,8 @@ def fit_cure(form: CureModel, points: Points, fitting: Fitting, errors: Errors =
         best = min(tried, key=lambda optimum: optimum.loss)
         working[at] = best.working
         blocks.append((at, loss, best))
-    if len(form.levels) > 1:
-        # The levels' effects tie the groups together.
+    if any(parameter.group is None for parameter in parameters):
+        # Shared parameters, such as the levels' effects, tie the groups together.
         loss = kind(form, parameters, points)
         best = minimise(loss, working, lower, upper)
         working, blocks = best.working, [(np.arange(len(parameters)), loss, best)]

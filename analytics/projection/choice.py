@@ -1,6 +1,6 @@
 """Choosing what to carry forward: the model, its ages and periods, and the recent or the average trend."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -34,7 +34,7 @@ class Plan:
 
 
 def choose_trend(grid: Grid, plan: Plan) -> Trend:
-    """The cohort model if the table can bear it. Otherwise 'auto' takes the age-drift model and says why."""
+    """The cohort model if the table can bear it. Otherwise 'auto' takes the age-drift model."""
     for name in ("first_fitted_age", "first_projected_age"):
         if (age := getattr(plan, name)) is not None and age not in [first for first, _last in grid.classes]:
             starts = ", ".join(str(first) for first, _last in grid.classes)
@@ -43,11 +43,10 @@ def choose_trend(grid: Grid, plan: Plan) -> Trend:
         return _fitted(grid, plan, cohorts=False)
     try:
         return _fitted(grid, plan, cohorts=True)
-    except FitError as error:
+    except FitError:
         if plan.model != "auto" or plan.trend == "recent":
             raise
-        simpler = _fitted(grid, plan, cohorts=False)
-        return replace(simpler, notes=(f"{error} The age-drift model is used instead.", *simpler.notes))
+        return _fitted(grid, plan, cohorts=False)
 
 
 def _fitted(grid: Grid, plan: Plan, cohorts: bool) -> Trend:
@@ -68,10 +67,7 @@ def _fitted(grid: Grid, plan: Plan, cohorts: bool) -> Trend:
     skipped = sum(grid.classes[number][0] < (plan.first_projected_age or 0) for number in classes)
     if skipped == len(classes):
         raise FitError("No fitted age class is as old as first_projected_age. Lower it.")
-    notes = []
-    if (p_value := _fit_p_value(fit)) < POOR_FIT:
-        notes.append(f"The model fits poorly (deviance {fit.deviance:.1f} on {fit.residual_df} degrees of freedom).")
-    return Trend(base, fit, plan.link, cohorts, recent, skipped, p_value, curvature, tuple(notes))
+    return Trend(base, fit, plan.link, cohorts, recent, skipped, _fit_p_value(fit), curvature)
 
 
 def _fit_p_value(fit: PoissonFit) -> float:

@@ -42,6 +42,8 @@ class Forecast:
         events, time = grid.events[self.held, -kept:], grid.person_years[self.held, -kept:]
         shares = np.divide(1 / time.shape[1], time, out=np.zeros_like(time), where=time > 0)
         self._held_rates, self._held_variance = (shares * events).sum(axis=1), (shares**2 * events).sum(axis=1)
+        variances, axes = np.linalg.eigh(trend.fit.covariance)
+        self._root = axes * np.sqrt(np.maximum(variances, 0))
 
     def rates(self, date: float) -> tuple[Floats, Floats]:
         """Rates per person-year, straight between the middles of periods, and their derivatives by the coefficients."""
@@ -49,23 +51,11 @@ class Forecast:
         (rates, gradient), (later, later_gradient) = self._at(int(ahead)), self._at(int(ahead) + 1)
         return rates + part * (later - rates), gradient + part * (later_gradient - gradient)
 
-    def predict(self, date: float, person_years: Floats, weights: Floats, alpha: float) -> Prediction:
-        """Sums of the classes' events, one for each row of `weights`, by the delta method.
-
-        Confidence limits are symmetric in the log. Prediction limits add the Poisson variance and are symmetric in
-        the power 2/3, which removes the skewness of a count.
-        """
+    def with_errors(self, date: float) -> Floats:
+        """Each class's rate, followed by its derivatives by independent errors of variance 1."""
         rates, gradient = self.rates(date)
-        per_rate = weights * person_years
-        value, slopes = per_rate @ rates, per_rate @ gradient
-        estimation = ((slopes @ self.trend.fit.covariance) * slopes).sum(axis=1)
-        estimation = self.scale * (estimation + per_rate[:, self.held] ** 2 @ self._held_variance)
-        chance = self.scale * (weights * per_rate) @ rates
-        z, size = ndtri(1 - alpha / 2), np.where(value > 0, value, np.nan)
-        se, reach = np.sqrt(estimation), 2 / 3 * z * np.sqrt(estimation + chance) / size
-        with np.errstate(over="ignore"):
-            low, high = size * np.exp(-z * se / size), size * np.exp(z * se / size)
-        return Prediction(value, se, low, high, size * np.maximum(1 - reach, 0) ** 1.5, size * (1 + reach) ** 1.5)
+        held = np.eye(len(rates))[:, self.held] * np.sqrt(self._held_variance)
+        return np.column_stack([rates, np.sqrt(self.scale) * np.hstack([gradient @ self._root, held])])
 
     def _at(self, ahead: int) -> tuple[Floats, Floats]:
         trend, link = self.trend, LINKS[self.trend.link]
@@ -78,6 +68,25 @@ class Forecast:
         rates[self.held], rates[trend.projected] = self._held_rates, np.maximum(link.rate(predictor), 0)
         gradient[trend.projected] = (rates[trend.projected] * link.log_slope(predictor))[:, None] * rows
         return rates, gradient
+
+
+def predict(rates: Floats, person_years: Floats, weights: Floats, scale: float, alpha: float) -> Prediction:
+    """Sums of the classes' events, one for each row of `weights`, from rates that are followed by their errors.
+
+    Confidence limits are symmetric in the log. Prediction limits add the Poisson variance times `scale`. They are
+    symmetric in the power that removes the skewness: 2/3 for a count, and nearer the log as its share in the variance
+    falls.
+    """
+    sums = (weights * person_years) @ rates
+    value, estimation = sums[:, 0], np.square(sums[:, 1:]).sum(axis=1)
+    chance = scale * (weights**2 * person_years) @ rates[:, 0]
+    z, size = ndtri(1 - alpha / 2), np.where(value > 0, value, np.nan)
+    se = np.sqrt(estimation)
+    with np.errstate(over="ignore", invalid="ignore"):
+        power = 2 / 3 * chance / (estimation + chance)
+        reach = power * z * np.sqrt(estimation + chance) / size
+        observed = (size * np.maximum(1 + step, 0) ** (1 / power) for step in (-reach, reach))
+        return Prediction(value, se, size * np.exp(-z * se / size), size * np.exp(z * se / size), *observed)
 
 
 def split_change(old_rates: Floats, old_time: Floats, rates: Floats, time: Floats) -> tuple[float, float, float]:

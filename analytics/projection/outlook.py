@@ -11,7 +11,8 @@ from lexisdb.analytics import ages, grid
 from lexisdb.analytics.ages import OPEN, Bounds, label, runs
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.projection.choice import FEWEST_PERIODS, Plan, choose_trend
-from lexisdb.analytics.projection.forecast import Forecast, split_change
+from lexisdb.analytics.projection.forecast import Forecast, predict, split_change
+from lexisdb.analytics.projection.recent import Future, Recent
 from lexisdb.analytics.rates import PER, Standard, group_ages
 from lexisdb.errors import FitError
 
@@ -28,6 +29,7 @@ class Request:
     truncated: bool = False
     overdispersion: bool = True
     alpha: float = 0.05
+    future: Future = "median"
 
 
 class Outlook:
@@ -49,13 +51,26 @@ class Outlook:
         _refuse_gaps(time, self.target, "There is no population", "Add it, or lower `until`.")
         self.trend = choose_trend(table, plan)
         self.forecast = Forecast(self.trend, request.damping, request.overdispersion)
-        self.notes += self.trend.notes
+        self._last = self.forecast.with_errors(self.forecast.origin)
+        self.recent = self._recent(base) if request.future == "median" else None
         if request.standard is not None:
             self._grouping = group_ages(self.classes, request.standard, (), request.truncated)
             self.notes += self._grouping.notes
-        ends = self.forecast.rates(_middle(self.target.periods[-1]))[0][self.trend.projected]
-        if (ends == 0).any():
+        if (self.rates(self.target.periods[-1])[self.trend.projected, 0] == 0).any():
             self.notes.append('The trend takes some rates down to zero. Damp it more, or set link = "log".')
+
+    def rates(self, period: Bounds) -> Floats:
+        """Each class's projected rate per person-year, followed by its derivatives by independent unit errors."""
+        rates, people = self.forecast.with_errors(_middle(period)), self.trend.base.grid.person_years[:, -1]
+        return rates if self.recent is None else self.recent.restrain(self._last, rates, people, _middle(period))
+
+    def _recent(self, base: pd.DataFrame) -> Recent:
+        """From every cell that lies within one of the classes, in the data's own periods."""
+        low, high = np.array(self.classes).T
+        number = np.maximum(np.searchsorted(low, base.age_from, side="right") - 1, 0)
+        cells = base.assign(expected=base.person_years * self._last[number, 0])
+        inside = (base.age_from >= low[number]) & (base.age_to <= high[number])
+        return Recent.of_cells(cells[inside].dropna(subset=["events", "expected"]))
 
     def observed(self, cells: pd.DataFrame) -> dict[Bounds, tuple[Floats, Floats]]:
         """Events and person-years in the projection's classes, for the periods whose own classes fit into them."""
@@ -95,7 +110,7 @@ class Outlook:
         old_rates = np.divide(old_events, old_time, out=np.zeros_like(old_time), where=old_time > 0)
         start = old_rates @ old_time / self.forecast.step
         for period, time in zip(self.target.periods, self.target.person_years.T, strict=True):
-            rates = self.forecast.rates(_middle(period))[0]
+            rates = self.rates(period)[:, 0]
             parts = split_change(old_rates, old_time / self.forecast.step, rates, time / (period[1] - period[0] + 1))
             named = dict(zip(("change", "risk", "ageing", "size"), (sum(parts), *parts), strict=True))
             row = {"year": period[0], "year_to": period[1], "base_events": start, "annual_events": start + sum(parts)}
@@ -105,13 +120,14 @@ class Outlook:
 
     def _project(self, period: Bounds, time: Floats, total: Row, each: Row) -> None:
         weights = np.vstack([np.ones_like(time), self._rate_weights(time), np.eye(len(time))])
-        predicted = vars(self.forecast.predict(_middle(period), time, weights, self.request.alpha))
+        rates = self.rates(period)
+        predicted = vars(predict(rates, time, weights, self.forecast.scale, self.request.alpha))
         for name, values in predicted.items():
             total["events" if name == "value" else name] = values[0]
             total["rate" if name == "value" else f"rate_{name}"] = values[1]
             each["events" if name == "value" else name] = values[2:]
         total["crude_rate"] = PER * total["events"] / time.sum()
-        each["rate"] = PER * self.forecast.rates(_middle(period))[0]
+        each["rate"] = PER * rates[:, 0]
         for row in (total, each):
             row["observed_to_expected"] = row["observed_events"] / np.where(row["events"] > 0, row["events"], np.nan)
 
@@ -135,15 +151,11 @@ class Outlook:
                 )
         periods = grid.periods_ending(own[0][0], own[-1][1], width)
         if len(periods) >= FEWEST_PERIODS:
-            if len(periods) < plan.base_periods[1] and own[0][0] < periods[0][0]:
-                self.notes.append(f"Left out: {label(own[0][0], periods[0][0] - 1)}, short of a whole period.")
             return periods[-plan.base_periods[1] :], plan
         short = f"The years {label(own[0][0], own[-1][1])} are fewer than {FEWEST_PERIODS} periods of {width}"
         even = len({last - first for first, last in own}) == 1
         if len(own) < FEWEST_PERIODS or not even or plan.model == "age_period_cohort" or plan.trend == "recent":
             raise FitError(f"{short}{': a single period has no trend' if len(own) == 1 else ''}. Use more years.")
-        if plan.model == "auto":
-            self.notes.append(f"{short}, so the age-drift model is fitted to them as they are.")
         return own, replace(plan, model="age_drift", base_periods=(len(own), len(own)))
 
 

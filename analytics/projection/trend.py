@@ -65,7 +65,6 @@ class Trend:
     skipped: int
     fit_p_value: float
     curvature_p_value: float
-    notes: tuple[str, ...] = ()
 
     @property
     def projected(self) -> Indices:

@@ -72,6 +72,9 @@ class _Joiner:
         if match := self._optional("observed", stratum, found, f"The observed {self.other} are", adds=True):
             selector = self.matcher.selector
             found.other = selector.cells(match.rows, Options(by=[]), self.sources.other_people).frame
+        found.counted = self._counted(stratum)
+        if self.sources.uncounted:
+            found.notes.append(self.sources.uncounted)
         people = {name: level for name, level in stratum.items() if name != "site"}
         found.members = self._members(stratum, people)
         if found.members:
@@ -81,6 +84,15 @@ class _Joiner:
         elif match := self._optional("life_table", people, found, "The life table is", adds=False):
             found.life_table = match.rows
         return found
+
+    def _counted(self, stratum: Mapping[str, str]) -> pd.DataFrame | None:
+        """Whether they are the patients of the stratum's cases is left to the fit, which compares their numbers."""
+        if self.sources.counted is not None:
+            with suppress(SettingsError):
+                rows = self.matcher.match(self.sources.counted, stratum, "survival", (), True).rows
+                sums = rows.groupby(["diagnosed", "year"], as_index=False)[["tumours", "alive"]].sum(skipna=False)
+                return sums if len(sums) else None
+        return None
 
     def _members(
         self, stratum: Mapping[str, str], people: Mapping[str, str]
@@ -142,10 +154,12 @@ class _Joiner:
         if isinstance(tables := self.sources.survival, dict):
             found = from_cure(tables, match.rows.iloc[0])
         else:
-            found = Companions(*from_table(match.rows, self.options))
+            found = Companions(*from_table(match.rows, self.options, self.sources.regrouped))
         named = {name: level for name, level in match.borrowed.items() if (name, level) != ("area", "all")}
         borrowed = f", for {_levels(named)}" if named else ""
         found.assumed.append(f"Survival is from {self.sources.survival_name}{borrowed}.")
+        if self.sources.regrouped:
+            found.assumed.append("It is estimated from the patients by age and period, over all their follow-up.")
         for name, level in match.borrowed.items():
             part_for_whole = stratum[name] == "all" and name in self.matcher.pooled
             whole_for_part = level == "all" and name not in (*self.matcher.single, "area", "sex")

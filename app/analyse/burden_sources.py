@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from ibis import _
 
+from lexisdb.analyse import burden_listing
 from lexisdb.analyse.frame_columns import as_frame
 from lexisdb.analyse.frames import FrameInputs
 from lexisdb.analyse.inputs import WarehouseInputs
+from lexisdb.analyse.patients import PatientOptions
 from lexisdb.analyse.survival_frames import GroupedFrame
+from lexisdb.analyse.survival_inputs import followed_listings
 from lexisdb.errors import InputError, SettingsError, suggest
 from lexisdb.load.synonyms import header_key, tiers
-from lexisdb.methods.base import Options, Tables
+from lexisdb.methods.base import Inputs, Options, Tables
+from lexisdb.methods.survival.options import SurvivalOptions
 from lexisdb.settings.project import BUILT_IN_STRATA
 from lexisdb.transforms.classes import BOUNDS, bounded, total
 
@@ -21,6 +25,8 @@ if TYPE_CHECKING:
     from lexisdb.methods.piamod.options import BurdenOptions
 
 NONE = "none"
+# The settings of the analysis behind the survival that say how to read its follow-up.
+_FOLLOW_UP = ("time_scale", "follow_up_end", "status_codes", "zero_follow_up")
 COUNTED = {"incidence": "cases", "mortality": "deaths"}
 OTHER = {"incidence": "mortality", "mortality": "incidence"}
 
@@ -28,7 +34,11 @@ OTHER = {"incidence": "mortality", "mortality": "incidence"}
 @dataclass
 class Sources:
     """Bounded cells with their strata. `people` are the strata that divide the population of `cells`, and
-    `other_people` that of `other`. Survival is a table, or the result tables of a `cure` analysis."""
+    `other_people` that of `other`. Survival is a table, or the result tables of a `cure` analysis.
+
+    `listing` has the patients behind the survival, with the settings that read them. `counted` has the survivors of the
+    listing behind the cases; if they could not be counted, `uncounted` says why.
+    """
 
     cells: pd.DataFrame
     people: set[str]
@@ -40,6 +50,22 @@ class Sources:
     forecast: pd.DataFrame | None = None
     target: pd.DataFrame | None = None
     life_table: pd.DataFrame | None = None
+    listing: tuple[Inputs, Any] | None = None
+    regrouped: bool = False
+    counted: pd.DataFrame | None = None
+    uncounted: str = ""
+
+    def regroup(self) -> None:
+        """One curve for all ages or all years gives way to the same patients' curves by age and period."""
+        if self.listing and isinstance(self.listing[1], SurvivalOptions) and burden_listing.is_coarse(self.listing[1]):
+            self.survival, self.regrouped = burden_listing.by_age_and_period(*self.listing), True
+
+    def count(self, inputs: Inputs, options: "BurdenOptions", chosen: dict[str, Any]) -> None:
+        reading = {name: getattr(self.listing[1], name) for name in _FOLLOW_UP} if self.listing else {}
+        try:
+            self.counted = burden_listing.counted(inputs, PatientOptions(ages=options.ages, **reading | chosen))
+        except (InputError, SettingsError) as error:
+            self.uncounted = f"Prevalence is not anchored to the listing: {error} Or set anchor = false."
 
 
 def from_warehouse(inputs: WarehouseInputs, options: "BurdenOptions", measure: str) -> Sources:
@@ -49,7 +75,9 @@ def from_warehouse(inputs: WarehouseInputs, options: "BurdenOptions", measure: s
         other = str(options.observed or OTHER[measure])
         found.other, found.other_people = _measured(inputs, other, OTHER[measure], "observed")
     if not isinstance(options.survival, dict):
-        found.survival, found.survival_name = _survival(inputs, options.survival)
+        _survival(inputs, options, found)
+    if options.anchored and inputs.name in followed_listings(inputs):
+        found.count(_reading(inputs, inputs.name), options, {"where": options.where, "by": options.by})
     name, table = inputs.analysis.population, bounded(inputs.context.store.table("lexis.population"))
     keys = ["source", "is_default", "projected", *inputs.context.population_strata, *BOUNDS]
     table = table.filter(
@@ -88,27 +116,40 @@ def _measured(inputs: WarehouseInputs, name: str, measure: str, setting: str) ->
     return _reading(inputs, name).squares(None)
 
 
-def _survival(inputs: WarehouseInputs, name: Any) -> tuple[pd.DataFrame | Tables, str]:
-    """Unless one is named: the only cure model or, if there is none, the only table."""
-    analyses = inputs.context.settings.analyses
-    cures, estimates = ([each.name for each in analyses if each.method.name == m] for m in ("cure", "survival"))
-    sources = [source.name for source in inputs.sources if source.kind == "survival"]
-    known, likely = [*cures, *sources, *estimates], cures or [*sources, *estimates]
-    if name is None and len(likely) != 1:
+def _survival(inputs: WarehouseInputs, options: "BurdenOptions", found: Sources) -> None:
+    """Unless one is named: the only cure model; if there is none, the only table; and failing that, the listings."""
+    analyses = {each.name: each for each in inputs.context.settings.analyses}
+    cures, estimates = ([name for name, each in analyses.items() if each.method.name == m] for m in ("cure", "survival"))
+    sources, listings = [source.name for source in inputs.sources if source.kind == "survival"], followed_listings(inputs)
+    known, likely = [*cures, *sources, *estimates, *listings], cures or [*sources, *estimates] or listings[:1]
+    if options.survival is None and len(likely) != 1:
         choices = f"one of {', '.join(known)}; or " if known else "a `cure` analysis, a source of kind 'survival', or "
         raise SettingsError(f"it needs `survival`: {choices}{{ cure_fraction = 0.4, rate = 0.2, shape = 1 }}.")
-    if (name := name or likely[0]) not in known:
+    if (name := options.survival or likely[0]) not in known:
         raise SettingsError(
             f"`survival` must name a `cure` or `survival` analysis, or a source. {suggest(name, known)}"
         )
     table = inputs.context.store.table("lexis.survival")
     if name in sources and name not in cures:
         inputs.used.add(name)
-        return table.filter(_.source == name).to_pandas(), f"the source {name}"
-    earlier = inputs.run(name)
-    assert earlier is not None
-    inputs.used |= earlier.sources
-    return earlier.tables if name in cures else table.filter(_.analysis == name).to_pandas(), f"the analysis {name}"
+        found.survival, found.survival_name = table.filter(_.source == name).to_pandas(), f"the source {name}"
+    elif name in (*cures, *estimates):
+        earlier = inputs.run(name)
+        assert earlier is not None
+        inputs.used |= earlier.sources
+        found.survival = earlier.tables if name in cures else table.filter(_.analysis == name).to_pandas()
+        found.survival_name = f"the analysis {name}"
+        if (own := replace(inputs, analysis=analyses[name])).has_patients():
+            found.listing = own, analyses[name].options
+    else:
+        found.listing, found.survival_name = (_reading(inputs, name), _of_listing(options)), "the listing"
+    found.regroup()
+
+
+def _of_listing(options: "BurdenOptions") -> SurvivalOptions:
+    return SurvivalOptions(
+        where=options.where, by=options.by, life_table=None if options.life_table == NONE else options.life_table
+    )
 
 
 def from_frames(inputs: FrameInputs, options: "BurdenOptions", measure: str) -> Sources:
@@ -132,7 +173,9 @@ def from_frames(inputs: FrameInputs, options: "BurdenOptions", measure: str) -> 
     if inputs.life_table_data is not None:
         found.life_table = inputs.life_table().cells
     if not isinstance(options.survival, dict):
-        found.survival, found.survival_name = _given_survival(inputs, options.survival)
+        _given_survival(inputs, options, found)
+    if options.anchored and found.listing:
+        found.count(found.listing[0], options, {"where": found.listing[1].where, "by": found.listing[1].by})
     return found
 
 
@@ -180,20 +223,28 @@ def _cells(
     return cells.assign(**{name: "all" for name in inputs.strata if name not in cells}), people
 
 
-def _given_survival(inputs: FrameInputs, given: Any) -> tuple[pd.DataFrame | Tables, str]:
-    if isinstance(given, str | None):
+def _given_survival(inputs: FrameInputs, options: "BurdenOptions", found: Sources) -> None:
+    if isinstance(given := options.survival, str | None):
         raise SettingsError(
             "in Python, `survival` is a result of lexisdb.cure or lexisdb.survival, a data frame, or "
             "dict(cure_fraction=0.4, rate=0.2, shape=1)."
         )
     if isinstance(given, Mapping):
         result: Any = given
+        if result._origin and result._origin[0].has_patients():
+            found.listing = result._origin
         if result.method == "cure":
-            return dict(result), "the given cure model"
+            found.survival, found.survival_name = dict(result), "the given cure model"
+            return
         given = result.main
     data = as_frame(given)
     reading = {name: value for name, value in _reading_of(inputs, data).items() if name in ("columns", "strata")}
     try:
-        return GroupedFrame(data, Options(), reading).select(Options(), True).frame, "the given table"
+        if any(header_key(str(name)) in tier for name in data for tier in tiers("diagnosis_date")[:1]):
+            listing = FrameInputs(data, Options(), reading, life_table=inputs.life_table_data)
+            found.listing, found.survival_name = (listing, _of_listing(options)), "the given listing"
+        else:
+            found.survival = GroupedFrame(data, Options(), reading).select(Options(), True).frame
+        found.regroup()
     except InputError as error:
         raise InputError(f"In `survival`: {error}") from None

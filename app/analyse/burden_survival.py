@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from lexisdb.analyse.grouped_survival import END, completed, without_wide_classes
 from lexisdb.analytics.burden.survival import Survival
 from lexisdb.analytics.burden.tabulated import SurvivalTable
+from lexisdb.analytics.cure.doubts import WIDE_GAP
 from lexisdb.errors import FitError, InputError, SettingsError
 from lexisdb.methods.base import Options, Tables
 from lexisdb.transforms.classes import BOUNDS, OPEN
@@ -37,6 +39,11 @@ class Companions:
     assumed: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     fault: str = ""
+    counted: pd.DataFrame | None = None
+    # For each group of a cure model, its years of follow-up if its cure fraction is not identified, or else infinity.
+    followed: tuple[float, ...] = ()
+    # Why the survival will not do, unless prevalence is anchored to a listing.
+    misfit: str = ""
 
 
 def given_survival(options: "BurdenOptions") -> Companions:
@@ -56,7 +63,7 @@ def given_survival(options: "BurdenOptions") -> Companions:
         raise SettingsError(f"in `survival`: {error}") from None
 
 
-def from_table(rows: pd.DataFrame, options: "BurdenOptions") -> tuple[SurvivalTable, str]:
+def from_table(rows: pd.DataFrame, options: "BurdenOptions", levelled: bool = False) -> tuple[SurvivalTable, str]:
     """A table without years holds for all of them, and one without ages likewise."""
     rows = (
         rows[rows.age_from.notna() & (rows.age_from >= 0)]
@@ -72,7 +79,8 @@ def from_table(rows: pd.DataFrame, options: "BurdenOptions") -> tuple[SurvivalTa
     if not present:
         raise FitError("The survival table has no relative or cause-specific survival. Observed survival will not do.")
     column = present[-1 if options.survival_type == "net" else 0]
-    return SurvivalTable.of(rows.assign(survival=rows[column]), options.survival_tail), _KINDS[column]
+    table = SurvivalTable.of(rows.assign(survival=rows[column]), options.survival_tail or "no_excess")
+    return table.falling() if levelled else table, _KINDS[column]
 
 
 def cure_levels(tables: Tables, strata: list[str]) -> pd.DataFrame:
@@ -92,7 +100,7 @@ def cure_levels(tables: Tables, strata: list[str]) -> pd.DataFrame:
 def _of_model(tables: Tables, number: int) -> Tables:
     keys = [name for name in tables["fits"] if name not in ("status", "message", "method")]
     own = tables["models"].iloc[[number]][keys]
-    return {name: tables[name].merge(own) for name in ("models", "parameters", "covariances")}
+    return {name: tables[name].merge(own) for name in ("models", "parameters", "covariances", "fitted")}
 
 
 def from_cure(tables: Tables, row: pd.Series) -> Companions:
@@ -104,5 +112,16 @@ def from_cure(tables: Tables, row: pd.Series) -> Companions:
     # Survival is held at the middle of the first and the last year of diagnosis.
     found = Companions(replace(model, years=(model.years[0] + 0.5, model.years[1] - 0.5)), model.survival_type)
     if not own["models"].identified.all():
-        found.notes.append("The cure fraction is not identified, so the split into cured and uncured is not either.")
+        rows = own["fitted"][own["fitted"].used.astype(bool)]
+        rows = rows.assign(years=rows[END].where(rows.cured_share.isna(), np.inf))
+        group = np.broadcast_to(model.group_of(rows.age_from.fillna(0), rows.year_from.fillna(0)), len(rows))
+        found.followed = tuple(rows.years.groupby(group).max().reindex(range(len(model.groups)), fill_value=np.inf))
+        found.assumed.append("The cure fraction is not identified, so prevalence is not split into cured and uncured.")
+        precise = rows[rows.se < WIDE_GAP / 2]
+        gap = (precise.fitted - precise.observed).groupby(precise.period, dropna=False).mean().abs().max()
+        if gap > WIDE_GAP:
+            found.misfit = (
+                f"The cure model misses the survival of a whole period by {100 * gap:.0f} percentage points. Give it "
+                "another `variant`, or name its input as `survival`."
+            )
     return found

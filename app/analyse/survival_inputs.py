@@ -27,7 +27,7 @@ def _listings(inputs: "WarehouseInputs") -> list[LoadedSource]:
     return [source for source in inputs.sources if source.kind == "cases" and source.listing]
 
 
-def _followed(inputs: "WarehouseInputs") -> list[str]:
+def followed_listings(inputs: "WarehouseInputs") -> list[str]:
     """The names by which listings with follow-up can be asked for."""
     names = [source.name for source in _listings(inputs) if source.has("exit_date") and source.has("status")]
     return [_EVERY_LISTING, *names] if names else []
@@ -40,7 +40,7 @@ def _grouped_sources(inputs: "WarehouseInputs") -> list[str]:
 def _choose(inputs: "WarehouseInputs", known: list[str], what: str) -> str:
     """Settle the input's name: the one given, or the only candidate."""
     given = inputs.analysis.input
-    candidates = [name for name in known if name not in _followed(inputs)[1:]]
+    candidates = [name for name in known if name not in followed_listings(inputs)[1:]]
     if given is None and len(candidates) == 1:
         given = candidates[0]
     if given is None or given not in known:
@@ -59,15 +59,15 @@ def _grouped_analyses(inputs: "WarehouseInputs") -> list[str]:
 
 
 def has_patients(inputs: "WarehouseInputs") -> bool:
-    known = [*_followed(inputs), *_grouped_sources(inputs)]
+    known = [*followed_listings(inputs), *_grouped_sources(inputs)]
     what = "a case listing with exit_date and status, or a source of kind 'survival'"
     if inputs.analysis.input is not None and (analyses := _grouped_analyses(inputs)):
         known, what = [*known, *analyses], f"{what}, or a `survival` analysis"
-    return _choose(inputs, known, what) in _followed(inputs)
+    return _choose(inputs, known, what) in followed_listings(inputs)
 
 
 def patients(inputs: "WarehouseInputs", options: PatientOptions) -> Selection:
-    name = _choose(inputs, _followed(inputs), "a case listing with exit_date and status")
+    name = _choose(inputs, followed_listings(inputs), "a case listing with exit_date and status")
     if options.status_codes:
         raise SettingsError("`status_codes` belongs on the source that has the vital status.")
     sources = [source for source in _listings(inputs) if name in (_EVERY_LISTING, source.name)]

@@ -1,5 +1,6 @@
 """The method `projection`: future events and rates from an age-period-cohort fit and a population."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from lexisdb.analytics import grid
 from lexisdb.analytics.ages import OPEN, label, runs
 from lexisdb.analytics.projection import FEWEST_PERIODS, Plan
 from lexisdb.analytics.projection.outlook import Outlook, Request
+from lexisdb.analytics.projection.recent import Future
 from lexisdb.errors import FitError
 from lexisdb.methods.base import Fit, Inputs, Method, Options, Selection, cells_from_lists
 from lexisdb.settings.base import Alpha, Positive, Share, listed
@@ -29,7 +31,22 @@ def _period_counts(counts: tuple[int, ...]) -> tuple[int, int]:
     return min(counts), max(counts)
 
 
-class ProjectionOptions(Options):
+class FutureOptions(Options):
+    """A setting that says how the model's trend goes on asks for the model's own future, unless `future` is set."""
+
+    trend_settings: ClassVar[tuple[str, ...]]
+    future: Future = "median"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stated_trend(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and set(given) & set(cls.trend_settings):
+            return {"future": "model", **given}
+        return given
+
+
+class ProjectionOptions(FutureOptions):
+    trend_settings: ClassVar = ("damping", "trend")
     until: Annotated[int, Field(ge=1000, le=2999)] | None = None
     link: Literal["power5", "log"] = "power5"
     damping: Annotated[tuple[Share, ...], BeforeValidator(listed), Field(min_length=1)] = (0, 0.25, 0.5, 0.75, 0.75)
@@ -64,6 +81,7 @@ class ProjectionOptions(Options):
             truncated=self.ages is not None and self.ages[1] != OPEN,
             overdispersion=self.overdispersion,
             alpha=self.alpha,
+            future=self.future,
         )
 
 
@@ -116,10 +134,14 @@ class Projection(Method[ProjectionOptions]):
         cuts = ", ".join(f"{100 * cut:g}" for cut in options.damping)
         standard = options.standard if isinstance(options.standard, str) else "the project's own weights"
         rates = "crude" if standard == "none" else f"standardised to {standard}"
+        rule, limits = "", "take these assumptions as true"
+        if options.future == "median":
+            rule = " The projection is the median of that trend, the last rates held, and their recent slope fading."
+            limits = "allow for the trend to change as it has before"
         return (
             f"{subject}{aged}, projected{fitted} on the {options.link.replace('5', '-5')} link, with the trend cut by "
-            f"{cuts}% in successive five years. Rates are {rates}. The {100 * (1 - options.alpha):g}% limits take "
-            "these assumptions as true."
+            f"{cuts}% in successive five years.{rule} Rates are {rates}. The {100 * (1 - options.alpha):g}% limits "
+            f"{limits}."
         )
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
@@ -195,6 +217,7 @@ def _summary(outlook: Outlook, options: ProjectionOptions, backtest: pd.DataFram
     return {
         "model": _model(outlook),
         "link": options.link,
+        "future": options.future,
         "trend": "recent" if trend.recent else "average",
         "base_year_from": periods[0][0],
         "base_year_to": periods[-1][1],

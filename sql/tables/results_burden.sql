@@ -2,7 +2,7 @@
 CREATE TABLE results.burden_models (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
     method VARCHAR,              -- 'piamod', fitted to cases, or 'miamod', fitted to deaths.
-    trusted BOOLEAN,             -- False if survival is too near 100%, or the implied and observed events disagree.
+    trusted BOOLEAN,             -- False if survival is too near 100% or the counts contradict the model, so that figures are left out.
     basis VARCHAR,               -- 'polynomial' or 'spline'.
     link VARCHAR,                -- 'log' or 'logit'.
     age_degree INTEGER,          -- Degree of the age term; for a spline, its knots less one.
@@ -25,7 +25,9 @@ CREATE TABLE results.burden_models (
     backtest_error_pct DOUBLE,   -- Percent by which the back-test's total exceeded the observed; null if none ran.
     interval_method VARCHAR,     -- 'delta', which takes survival as known, or 'bootstrap'.
     population_area VARCHAR,     -- The area whose people are counted. It differs from area if rates were carried over.
-    assumptions VARCHAR          -- What was assumed, in words.
+    assumptions VARCHAR,         -- What was assumed, in words.
+    future VARCHAR,              -- 'median', whose limits let the trend change, or 'model', whose limits take it as true.
+    anchored BOOLEAN             -- True if prevalence is tied to the survivors counted in a listing.
 );
 
 -- Incidence, mortality and complete mid-year prevalence by year. Each scenario repeats the fitted years: pick one.
@@ -37,7 +39,7 @@ CREATE TABLE results.burden (
     projected BOOLEAN,            -- True after the last year of the fit.
     population_area VARCHAR,      -- The area whose people are counted.
     person_years DOUBLE,
-    events DOUBLE,                -- The model's cases, deaths, or people alive after a diagnosis.
+    events DOUBLE,                -- The model's cases, deaths, or people alive after a diagnosis; null if not identified.
     events_se DOUBLE,             -- Standard error of events.
     events_ci_lower DOUBLE,       -- Lower confidence limit of events.
     events_ci_upper DOUBLE,       -- Upper confidence limit of events.
@@ -51,7 +53,7 @@ CREATE TABLE results.burden (
     observed_to_expected DOUBLE   -- observed_events over events.
 );
 
--- The same by age class. With miamod, incidence is that expected from the deaths.
+-- The same by age class. With miamod, incidence is that expected from the deaths. What is not identified has no rows.
 CREATE TABLE results.burden_by_age (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
     scenario VARCHAR,             -- The assumption on survival after its data end, by its name in the settings.

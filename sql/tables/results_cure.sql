@@ -33,10 +33,11 @@ CREATE TABLE results.cure_parameters (
     parameter VARCHAR,  -- cure_fraction (C), rate, shape, age, year, cure_fraction_year, rate_year or level.
     level VARCHAR,      -- For the parameter 'level', the level of the stratum in effect_of.
     age_from INTEGER, age_to INTEGER, year_from INTEGER, year_to INTEGER,
-    estimate DOUBLE,    -- The parameter's value.
+    estimate DOUBLE,    -- The parameter's value. Where cure is not identified, only age, year and level have one.
     se DOUBLE,          -- Its standard error; null if the data do not determine it.
     ci_lower DOUBLE, ci_upper DOUBLE, p_value DOUBLE,
-    on_bound BOOLEAN    -- True if the estimate is at an end of its allowed range.
+    on_bound BOOLEAN,   -- True if the estimate is at an end of its allowed range.
+    curve_value DOUBLE  -- For redrawing the fitted curve only. Where estimate is null, other values fit as well.
 );
 
 -- The cured share, the survival of fatal cases and the times to cure. cured_share is a share, and the rest are years.
@@ -64,7 +65,7 @@ CREATE TABLE results.cure_fitted (
     observed DOUBLE,               -- Relative or cause-specific survival in the data.
     se DOUBLE,                     -- Its standard error.
     fitted DOUBLE,                 -- The model's survival.
-    cured_share DOUBLE,            -- The level at which the model's curve ends.
+    cured_share DOUBLE,            -- The level at which the model's curve ends; null if that is not identified.
     used BOOLEAN                   -- False for an interval with nobody at risk or, in least squares, no error above 0.
 );
 

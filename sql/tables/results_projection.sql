@@ -17,10 +17,11 @@ CREATE TABLE results.projection_models (
     dispersion DOUBLE,            -- Pearson's chi-square over residual_df.
     variance_scale DOUBLE,        -- What variances were multiplied by.
     standard VARCHAR,             -- The standard population of the rates: a built-in one's name, 'own' or 'none'.
-    backtest_error_pct DOUBLE     -- Percent by which the back-test's total exceeded the observed; null if none ran.
+    backtest_error_pct DOUBLE,    -- Percent by which the back-test's total exceeded the observed; null if none ran.
+    future VARCHAR                -- 'median', whose limits let the trend change, or 'model', whose limits take it as true.
 );
 
--- Observed and projected events and rates. The limits take the model, the damping and the population as true.
+-- Observed and projected events and rates. projection_models.future says which kind of limits they have.
 CREATE TABLE results.projections (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR, year INTEGER, year_to INTEGER,
     projected BOOLEAN,           -- True after the last year of the fit. Earlier rows have only observed figures.

@@ -18,7 +18,7 @@ from .options import CountedOptions
 
 # Above this share of the count, the estimate for the lost is worth a warning.
 _MANY_LOST = 0.05
-# A first year is suspect if it has under half the cases of the next ones, and those have at least this many.
+# A first year is left out if it has under half the cases of the next ones, and those have at least this many.
 _ENOUGH_CASES = 20
 
 
@@ -38,10 +38,16 @@ class CountedPrevalence(Method[CountedOptions]):
 
     def fit(self, frame: pd.DataFrame, options: CountedOptions) -> Fit:
         registry = frame.registry.iloc[0]
-        day, notes = registry.day, [*registry.notes, *_thin_start(frame.year, registry.first_year)]
-        length = day.year - registry.first_year + ((day.month, day.day) == (12, 31))
+        day, notes = registry.day, [*registry.notes]
+        first = registry.first_year if options.years else _full_start(frame.year, registry.first_year)
+        if first > registry.first_year:
+            notes.append(
+                f"Diagnoses count from {first}, since the years before have too few to be complete. If they are "
+                "complete, include them with `years`."
+            )
+        length = day.year - first + ((day.month, day.day) == (12, 31))
         if day.year > registry.last_year or length < 1:
-            years = label(registry.first_year, registry.last_year)
+            years = label(first, registry.last_year)
             raise FitError(f"The diagnoses of {years} do not cover the year before {day}. Set another index_date.")
         diagnosis, exit_day, dead, age = (frame[name].to_numpy() for name in ("diagnosis", "exit", "dead", "age"))
         living, classes = survivors(diagnosis, exit_day, dead, age, day_number(day)), tables.age_classes(options)
@@ -49,8 +55,9 @@ class CountedPrevalence(Method[CountedOptions]):
         parts = [
             tables.sums(living, classes, each, np.ones_like(living.age)).assign(part="limited") for each in durations
         ]
-        if registry.completeness is not None:
-            parts.append(tables.completed(living, classes, registry.completeness, notes))
+        if (index := registry.completeness) is not None:
+            index = index[index.duration == min(index.duration.max(), length)]
+            parts.append(tables.completed(living, classes, index, notes))
         by_age = pd.concat(
             [part.assign(people=tables.people(registry.population, classes)) for part in parts], ignore_index=True
         )
@@ -102,14 +109,16 @@ class CountedPrevalence(Method[CountedOptions]):
         return tables["prevalence"].iloc[-1]
 
 
-def _thin_start(years: pd.Series, first: int) -> list[str]:
-    """A few old diagnoses in a listing would pass for years of registration."""
+def _full_start(years: pd.Series, first: int) -> int:
+    """The first year of full registration. A few old diagnoses in a listing would pass for years of it."""
     counts = np.bincount((years[years >= first] - first).astype(int), minlength=1)
     start = int(np.argmax(counts >= np.median(counts[counts > 0]) / 10)) if counts.any() else 0
     later = counts[start + 1 : start + 4]
-    if not len(later) or np.median(later) < _ENOUGH_CASES or 2 * counts[0] >= np.median(later):
-        return []
-    return [f"{first} has few diagnoses. If registration was not yet complete, start `years` when it was."]
+    if not len(later) or np.median(later) < _ENOUGH_CASES:
+        return first
+    # A first year at half the level of the next can be chance only where counts are small.
+    level = np.median(later)
+    return first + int(np.argmax((2 * counts >= level) | (level - counts < 3 * np.sqrt(level))))
 
 
 METHOD = CountedPrevalence()

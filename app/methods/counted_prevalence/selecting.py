@@ -149,6 +149,4 @@ def _complete(registry: Registry, model: Earlier, stratum: dict[str, str]) -> No
     if rows.empty:
         registry.notes.append(f"{start} The end of {registry.day.year} is outside the data of {model.title}.")
         return
-    registry.completeness = with_bounds(rows[rows.duration == rows.duration.max()])
-    if not model.of_stratum("models", stratum).trusted.all():
-        registry.notes.append(f"The completeness index cannot be trusted: see the warnings of {model.title}.")
+    registry.completeness = with_bounds(rows)

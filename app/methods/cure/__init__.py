@@ -10,6 +10,7 @@ from lexisdb.analyse.grouped_survival import END, select_survival
 from lexisdb.analyse.selection import Selector
 from lexisdb.analytics import cure
 from lexisdb.analytics.cure import CureFit
+from lexisdb.analytics.cure.doubts import misses
 from lexisdb.errors import SettingsError
 from lexisdb.hierarchy import Hierarchy
 from lexisdb.load.sites import built_in_sites
@@ -28,9 +29,6 @@ _VARIANTS = {
     "period_trend": "trends in the cure fraction and the rate, for each age class",
     "stratified_power": "a curve for each age class, raised to a power for the year",
 }
-# A gap between fit and data is reported if it is this wide, and this many standard errors, which
-# need this many patients at risk to be trusted.
-_WIDE_GAP, _CLEAR_GAP, _FEWEST_AT_RISK = 0.05, 4, 50
 
 
 class Cure(Method[CureOptions]):
@@ -56,8 +54,14 @@ class Cure(Method[CureOptions]):
         curves = Curves(given.tables["intervals"], options)
         fit = cure.fit_cure(curves.form(), cure.usable(curves.points, curves.fitting), curves.fitting, options.errors)
         reasons = [cure.not_identified(fit, group, curves.points) for group in range(len(curves.groups))]
-        tables = result_tables(curves, fit, np.array([not each for each in reasons]))
+        identified, missed = np.array([not each for each in reasons]), misses(fit)
+        tables = result_tables(curves, fit, identified, missed.index.to_numpy())
         notes = (*_unidentified(curves, reasons), *curves.notes, *_doubts(curves, fit), *given.notes)
+        if len(missed := missed[missed.index.isin(fit.points.curve[identified[fit.points.group]])]):
+            notes += (
+                f"The model misses {len(missed)} of the {len(fit.points.curves)} curves by up to "
+                f"{100 * missed.max():.0f} percentage points, so their classes have no summaries. Try another `variant`.",
+            )
         return Fit(tables | {"exclusions": given.tables.get("exclusions", pd.DataFrame())}, notes, fit.model)
 
     def describe(self, subject: str, options: CureOptions) -> str:
@@ -99,30 +103,12 @@ def _unidentified(curves: Curves, reasons: list[list[str]]) -> Iterator[str]:
     which = f". For {curves.name(groups[0])}," if groups[1:] else ":"
     yield (
         f"The cure fraction is not identified{where}{which} {'; '.join(reasons[groups[0]])}. The curve may fit inside "
-        "follow-up, but its split into cured and fatal cases cannot be trusted, and is left out of the summaries."
+        "follow-up, but its split into cured and fatal cases is left out of the results."
     )
-
-
-def _widest_miss(fit: CureFit) -> float:
-    """The widest clear gap between fit and data: in one class, or in the age classes of a period taken together."""
-    points = fit.points
-    gaps = points.survival - fit.model.curve(points.age, points.year, points.group, points.level).survival(points.end)
-    table = pd.DataFrame({"year": points.year, "end": points.end, "gap": gaps, "variance": points.se**2})
-    table = table[(points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)]
-    periods = table.groupby(["year", "end"])
-    together = pd.DataFrame({"gap": periods.gap.mean(), "variance": periods.variance.mean() / periods.size()})
-    both = pd.concat([table, together])
-    sizes = both.gap.abs().to_numpy()
-    return float(sizes[(sizes > _WIDE_GAP) & (sizes > _CLEAR_GAP * np.sqrt(both.variance.to_numpy()))].max(initial=0))
 
 
 def _doubts(curves: Curves, fit: CureFit) -> Iterator[str]:
     model, options = fit.model, curves.options
-    if missed := _widest_miss(fit):
-        yield (
-            f"The model misses the data by up to {100 * missed:.0f} percentage points, far more than chance, "
-            "and its limits do not allow for that. Try another `variant`, or fewer `years`."
-        )
     fitted = {"year" if parameter.name.endswith("year") else parameter.name for parameter in model.parameters}
     asked = {"year" if name.endswith("year") else name for name in options.parameters}
     for scale, centre, (first, end) in (

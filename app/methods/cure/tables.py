@@ -19,20 +19,21 @@ from lexisdb.methods.base import Tables
 from lexisdb.methods.cure.curves import TO_EXACT, Curves, bounds, exact
 from lexisdb.transforms.classes import BOUNDS
 
+_ON_HAZARD = ("age", "year", "level")
 
-def result_tables(curves: Curves, fit: CureFit, identified: np.ndarray) -> Tables:
-    """`identified` follows the model's groups."""
+
+def result_tables(curves: Curves, fit: CureFit, identified: np.ndarray, missed: np.ndarray) -> Tables:
+    """`identified` follows the model's groups. `missed` are the numbers of the curves that the model does not fit."""
     model, options, points = fit.model, curves.options, curves.points
-    summaries, curve = (
-        _summaries(curves, fit, identified),
-        model.curve(points.age, points.year, points.group, points.level),
-    )
+    known = identified[points.group] & ~np.isin(points.curve, missed)
+    summaries = _summaries(curves, fit, identified, known)
+    curve = model.curve(points.age, points.year, points.group, points.level)
     fitted = _classes(curves.rows) | {
         END: points.end,
         "observed": points.survival,
         "se": points.se,
         "fitted": curve.survival(points.end),
-        "cured_share": curve.cured_share,
+        "cured_share": np.where(known, curve.cured_share, np.nan),
         "used": points.countable if fit.fitting == "likelihood" else points.weighable,
     }
     summary = {name: getattr(options, name) for name in ("variant", "distribution", "effect_of")} | {
@@ -62,7 +63,7 @@ def result_tables(curves: Curves, fit: CureFit, identified: np.ndarray) -> Table
     covariances = {"position": first + 1, "other_position": second + 1, "covariance": model.covariance[first, second]}
     return {
         "models": pd.DataFrame([summary]),
-        "parameters": _parameters(fit, options.alpha),
+        "parameters": _parameters(fit, identified, options.alpha),
         "summaries": summaries,
         "fitted": pd.DataFrame(fitted),
         "covariances": pd.DataFrame(covariances),
@@ -86,7 +87,7 @@ def model_from_tables(tables: Mapping[str, pd.DataFrame]) -> CureModel:
     others = [parameter.level for parameter in parameters if parameter.level is not None]
     return CureModel(
         tuple(parameters),
-        rows.estimate.to_numpy(float),
+        rows.estimate.fillna(rows.get("curve_value", np.nan)).to_numpy(float),
         covariance,
         float(np.nan_to_num(summary.age_centre)) + TO_EXACT,
         float(np.nan_to_num(summary.year_centre)) + TO_EXACT,
@@ -115,7 +116,7 @@ def _fit_p_value(fit: CureFit) -> float:
     return max(float(chdtrc(fit.residual_df, max(fit.loss, 0))), float(np.finfo(float).tiny))
 
 
-def _parameters(fit: CureFit, alpha: float) -> pd.DataFrame:
+def _parameters(fit: CureFit, identified: np.ndarray, alpha: float) -> pd.DataFrame:
     model, values, se = fit.model, fit.model.values, fit.se
     rows = pd.DataFrame(
         {"parameter": name, "level": level, **bounds(*((model.ages, model.years) if at is None else model.groups[at]))}
@@ -126,18 +127,19 @@ def _parameters(fit: CureFit, alpha: float) -> pd.DataFrame:
     lower, upper = np.where(rows.parameter == "cure_fraction", share_limits(values, se, alpha), limits)
     with np.errstate(divide="ignore", invalid="ignore"):
         p_value = np.where(rows.parameter.isin(BASELINE), np.nan, two_sided(ndtr(-np.abs(values / se))))
+    numbers = {"estimate": values, "se": se, "ci_lower": lower, "ci_upper": upper, "p_value": p_value}
+    # The effects on the excess hazard do not depend on how the curve is split into cured and fatal cases.
+    known = np.array([name in _ON_HAZARD or identified[at] for name, at, _level in model.parameters])
     return rows.assign(
         position=rows.index + 1,
-        estimate=values,
-        se=se,
-        ci_lower=lower,
-        ci_upper=upper,
-        p_value=p_value,
+        **{name: np.where(known, each, np.nan) for name, each in numbers.items()},
         on_bound=fit.on_bound,
+        curve_value=values,
     )
 
 
-def _summaries(curves: Curves, fit: CureFit, identified: np.ndarray) -> pd.DataFrame:
+def _summaries(curves: Curves, fit: CureFit, identified: np.ndarray, known: np.ndarray) -> pd.DataFrame:
+    """`identified` follows the model's groups, and `known` the points."""
     model, options, centres = fit.model, curves.options, curves.centres(fit.model)
     names = {parameter.name for parameter in model.parameters}
     at_centres = pd.DataFrame(bounds(*model.groups[group]) for group in centres.group).assign(
@@ -148,15 +150,16 @@ def _summaries(curves: Curves, fit: CureFit, identified: np.ndarray) -> pd.DataF
     )
     in_classes = pd.DataFrame(_classes(curves.first)).assign(scope="class")
 
-    def measured(rows: pd.DataFrame, points: Points) -> list[pd.DataFrame]:
+    def measured(rows: pd.DataFrame, points: Points, shown: np.ndarray) -> list[pd.DataFrame]:
         summarise, parts = cure.Summariser(fit, points), []
         for name, measure in cure.measures(options.cure_threshold, options.conditional_years).items():
             estimate, se = summarise(measure)
             lower, upper = (share_limits if name == "cured_share" else positive_limits)(estimate, se, options.alpha)
             numbers = {"estimate": estimate, "se": se, "ci_lower": lower, "ci_upper": upper}
-            numbers = {key: np.where(identified[points.group], values, np.nan) for key, values in numbers.items()}
-            parts.append(pd.DataFrame({**rows, "measure": name, **numbers, "identified": identified[points.group]}))
+            numbers = {key: np.where(shown, values, np.nan) for key, values in numbers.items()}
+            parts.append(pd.DataFrame({**rows, "measure": name, **numbers, "identified": shown}))
         return parts
 
-    first = curves.points.take(curves.first.index.to_numpy())
-    return pd.concat([*measured(at_centres, centres), *measured(in_classes, first)], ignore_index=True)
+    first = curves.first.index.to_numpy()
+    classes = measured(in_classes, curves.points.take(first), known[first])
+    return pd.concat([*measured(at_centres, centres, identified[centres.group]), *classes], ignore_index=True)

@@ -11,30 +11,43 @@ from lexisdb.analytics.burden.figures import Figures
 from lexisdb.analytics.burden.study import Study
 from lexisdb.analytics.burden.survival import Rule
 from lexisdb.analytics.burden.tabulated import SurvivalTable
+from lexisdb.analytics.grid import years_in
 from lexisdb.methods.piamod.options import BurdenOptions
 
-# A table ends too soon if it is shorter than this, and patients still die at this yearly excess hazard.
-_LONG_FOLLOW_UP, _STILL_DYING = 20, 0.01
+_TAILS = {"no_excess": "no more patients die of the cancer", "last_hazard": "its last hazard continues"}
 
 
 def assumptions(given: Companions, figures: Figures, options: BurdenOptions) -> Iterator[str]:
     study, model = figures.study, figures.fit.model
     yield from given.assumed
     yield from _survival(given, study, options)
+    if len(counted := figures.counted):
+        yield (
+            f"On each 1 January of {label(counted.year.min(), counted.year.max())}, the survivors of each year of "
+            "diagnosis are those counted in the listing. The model gives their ages, and the earlier diagnoses."
+        )
     yield from _population(given, study)
     if study.ages != (0, OPEN):
         yield f"Counts and rates are of ages {label(*study.ages)} only."
     if model.youngest:
-        yield f"Nobody is diagnosed before age {model.youngest}."
+        yield f"Only diagnoses from age {model.youngest} on are counted."
     if study.counts.open_age is not None:
         yield f"Ages within {study.counts.open_age}+ are the model's own, and age 99 stands for all older ages."
     if missing := runs(study.fitted.years[(study.counts.cell_of < 0).all(axis=0)]):
         yield f"There are no counts for {missing}; the model bridges them."
+    if figures.course.cases and len(missed := figures.course.missed):
+        yield f"The smooth model misses the cases of {runs(years_in(missed.index))}, so their observed totals are used."
     if study.window != study.fitted:
         ways = {"hold": "is held", "linear": f"continues with its slope over {options.slope_years} years"}
         yield (
             f"After {study.fitted.last_year} the period effect {ways[options.period_rule]}; for those born after "
             f"{model.last_cohort} the cohort effect {ways[options.cohort_rule]}."
+        )
+        yield (
+            "Projected incidence is the median of that future, the last rates held, and their recent slope fading. "
+            "The limits allow for the trend to change as it has before, and for chance in the counts to come."
+            if figures.course.restrained
+            else "The limits take that future as true."
         )
     if len(study.observed) < 2:
         other = "deaths" if study.request.measure == "incidence" else "cases"
@@ -44,10 +57,11 @@ def assumptions(given: Companions, figures: Figures, options: BurdenOptions) -> 
 def _survival(given: Companions, study: Study, options: BurdenOptions) -> Iterator[str]:
     yield f"Survival is taken as {'net' if study.data.prognosis.net else 'relative'}."
     if isinstance(table := given.survival, SurvivalTable):
-        tail = "no more patients die of the cancer" if table.tail == "no_excess" else "its last hazard continues"
-        yield f"After the table's {table.durations[-1]:g} years, {tail}."
+        yield f"After the table's {table.durations[-1]:g} years, {_TAILS[table.tail]}."
         if table.rises and study.request.measure == "mortality":
             yield "Survival curves that rise, or pass 100%, were levelled."
+    elif tail_given := study.data.prognosis.tail:
+        yield f"After the cure model's follow-up, {_TAILS[tail_given]}."
     if len(study.first_survivors.alive) == 1:
         yield "Survival does not change with the year of diagnosis, so scenarios do not differ."
         return
@@ -73,13 +87,4 @@ def _population(given: Companions, study: Study) -> Iterator[str]:
         yield (
             f"The population of {label(known + 1, study.window.last_year)} is projected, with no migration, and with "
             f"as many entering at age {study.youngest} and the same mortality from other causes as in {known}."
-        )
-
-
-def survival_doubts(given: Companions, study: Study) -> Iterator[str]:
-    table = given.survival
-    if isinstance(table, SurvivalTable) and table.durations[-1] < _LONG_FOLLOW_UP and table.last_hazard > _STILL_DYING:
-        yield (
-            f"The survival table ends at {table.durations[-1]:g} years, when {table.last_hazard:.1%} of patients still "
-            "die of the cancer each year, so complete prevalence depends on `survival_tail`. Try both, or a cure model."
         )

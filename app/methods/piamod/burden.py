@@ -18,10 +18,11 @@ from lexisdb.analytics.burden.study import Data, Study
 from lexisdb.analytics.burden.survival import Prognosis
 from lexisdb.analytics.burden.tables import Tables
 from lexisdb.analytics.burden.tabulated import SurvivalTable
+from lexisdb.analytics.cure import CureModel
 from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.errors import FitError
 from lexisdb.methods.base import Fit, Inputs, Method, Selection, cells_from_lists, frame_of_lists
-from lexisdb.methods.piamod.assumptions import assumptions, survival_doubts
+from lexisdb.methods.piamod.assumptions import assumptions
 from lexisdb.methods.piamod.options import BurdenOptions
 
 DEFAULT_BACKTEST = 5
@@ -54,25 +55,29 @@ class Burden(Method[BurdenOptions]):
         prognosis = self._prognosis(given, options)
         elsewhere = given.area != given.target_area and "all" not in (given.area, given.target_area)
         data = Data(frame, prognosis, given.other, given.own, given.target, given.life_table, elsewhere, given.members)
-        study = Study(data, options.request(self.measure))
+        study = Study(replace(data, counted=given.counted), options.request(self.measure))
         figures = self.figures(study, frame)
+        if given.misfit and not figures.anchors:
+            raise FitError(given.misfit)
         if options.bootstrap:
             figures.bootstrap(options.bootstrap, options.seed)
         doubts, made = Doubts(figures), Tables(figures)
-        notes = [*doubts.notes(), *given.notes, *survival_doubts(given, study), *study.notes, *figures.notes]
-        backtest, people = _backtest(study, options, notes), given.target_area if study.foreign else given.area
+        notes = [*doubts.notes(), *given.notes, *study.notes, *figures.notes]
+        doubts.withhold()
+        estimated, people = "incidence" not in doubts.absent.measures, given.target_area if study.foreign else given.area
+        backtest = _backtest(study, options, notes) if estimated else pd.DataFrame()
         counted = zip(("burden", "burden_by_age"), made.burden(), strict=True)
         prevalent = zip(("prevalence", "prevalence_by_age"), made.prevalence(), strict=True)
         tables = {name: rows.assign(population_area=people) for name, rows in (*counted, *prevalent)}
         summary = _summary(doubts, backtest) | {"method": self.name, "population_area": people}
         tables |= {
             "models": pd.DataFrame([summary | {"assumptions": " ".join(assumptions(given, figures, options))}]),
-            "completeness": made.completeness(),
+            "completeness": pd.DataFrame() if "prevalence" in doubts.absent.measures else made.completeness(),
             "selection": made.selection(),
-            "coefficients": made.coefficients(),
+            "coefficients": made.coefficients() if estimated else pd.DataFrame(),
             "residuals": made.residuals(),
             "backtest": backtest,
-            "sensitivity": trials.sensitivity(figures) if self.measure == "mortality" else pd.DataFrame(),
+            "sensitivity": trials.sensitivity(figures) if estimated and doubts.from_deaths else pd.DataFrame(),
         }
         return Fit(tables, tuple(notes))
 
@@ -85,7 +90,13 @@ class Burden(Method[BurdenOptions]):
         if self.measure == "mortality" and isinstance(model, SurvivalTable):
             model = model.falling()
         net = (options.survival_type or given.survival_type) == "net"
-        return Prognosis(model, net, options.survival_before, options.survival_floor, options.integration == "midpoint")
+        rules = Prognosis(model, net, options.survival_before, options.survival_floor, options.integration == "midpoint")
+        if isinstance(model, SurvivalTable):
+            return replace(rules, followed=model.followed)
+        if isinstance(model, CureModel) and given.followed:
+            years, group_of = np.array(given.followed), model.group_of
+            return replace(rules, followed=lambda age, year: years[group_of(age, year)], tail=options.survival_tail)
+        return rules
 
     def describe(self, subject: str, options: BurdenOptions) -> str:
         aged = f", ages {label(*options.ages)}" if options.ages else ""
@@ -94,6 +105,8 @@ class Burden(Method[BurdenOptions]):
         standard = options.standard if isinstance(options.standard, str) else "the project's own weights"
         rates = "crude" if standard == "none" else f"standardised to {standard}"
         limits = "come from a bootstrap of counts and survival" if options.bootstrap else "take survival as known"
+        if options.form().future == "median":
+            limits += "; in a projection they allow for the trend to change as it has before"
         return (
             f"{derived} from the {'cases' if self.measure == 'incidence' else 'deaths'}{fitted} and survival "
             f"({self.name.upper()}){aged}. {subject} Rates are {rates}. The {100 * (1 - options.alpha):g}% limits "
@@ -162,4 +175,6 @@ def _summary(doubts: Doubts, backtest: pd.DataFrame) -> dict[str, Any]:
         "backtest_error_pct": _error_pct(backtest),
         "interval_method": "bootstrap" if figures.replicates else "delta",
         "trusted": not doubts.grave,
+        "future": fit.model.form.future,
+        "anchored": bool(figures.anchors),
     }

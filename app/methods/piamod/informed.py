@@ -1,7 +1,7 @@
 """PIAMOD with the incidence that a `umich` analysis projects under a testing scenario."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -9,21 +9,25 @@ from pydantic import field_serializer, model_validator
 
 from lexisdb.analyse.earlier import Earlier, earlier, with_bounds
 from lexisdb.analytics.ages import label
+from lexisdb.analytics.burden.incidence import Form
 from lexisdb.analytics.burden.informed import Informed
 from lexisdb.analytics.burden.study import Study
 from lexisdb.errors import FitError, SettingsError, suggest
 from lexisdb.methods.base import Fit, Inputs, Selection
 from lexisdb.methods.piamod.options import BurdenOptions
+from lexisdb.methods.projection import FutureOptions
 from lexisdb.settings.base import Name
 
 COLUMN = "projected_incidence"
 _SAME_SURVIVAL = (
     "Survival is the same under every testing scenario, although testing lengthens it by lead time and overdiagnosis. "
-    "If testing changes, the projected deaths are an artefact."
+    "Projected deaths would be an artefact of that, so they are left out."
 )
 
 
-class PiamodOptions(BurdenOptions):
+class PiamodOptions(BurdenOptions, FutureOptions):
+    trend_settings: ClassVar = ("period_rule", "cohort_rule", "slope_years")
+    anchor: bool = True
     incidence: Any = None
     testing_scenario: Name | None = None
 
@@ -34,6 +38,13 @@ class PiamodOptions(BurdenOptions):
         if self.incidence is not None and (self.bootstrap or self.backtest_years):
             raise ValueError("`incidence` allows no bootstrap or back-test. To test it, end `years` earlier in both")
         return self
+
+    @property
+    def anchored(self) -> bool:
+        return self.anchor
+
+    def form(self) -> Form:
+        return replace(super().form(), future=self.future)
 
     @field_serializer("incidence")
     def _incidence_named(self, value: Any) -> Any:
@@ -61,10 +72,9 @@ class Projected:
         last, seen = models.base_year_to.iloc[0], cells.year_to[~cells.projected.astype(bool)].max()
         words = (
             f" But after {last}, incidence at ages {label(cells.age_from.min(), cells.age_to.max())} is that of "
-            f"{self.title}."
+            f"{self.title}. {_SAME_SURVIVAL}"
         )
-        notes = [_SAME_SURVIVAL]
-        notes += [f"The projected incidence comes with warnings: see those of {self.title}."] * self.warned
+        notes = [f"The projected incidence comes with warnings: see those of {self.title}."] * self.warned
         if seen > last:
             notes.append(f"The incidence after {last} was fitted to cases up to {seen}, so this is no back-test.")
         tables = fit.tables | {"models": models.assign(assumptions=models.assumptions + words)}

@@ -77,7 +77,7 @@ _Durations = Annotated[
 class BurdenOptions(Options):
     survival: Annotated[Any, AfterValidator(_survival)] = None
     survival_type: Literal["relative", "net"] | None = None
-    survival_tail: Literal["no_excess", "last_hazard"] = "no_excess"
+    survival_tail: Literal["no_excess", "last_hazard"] | None = None
     survival_before: _Rule = "constant"
     survival_floor: Share | None = None
     scenarios: Annotated[dict[str, _Rule], BeforeValidator(_scenarios), Field(min_length=1)] = {  # noqa: RUF012
@@ -121,10 +121,18 @@ class BurdenOptions(Options):
     def _named(self, value: Any) -> Any:
         return value if isinstance(value, str | dict | None) else f"a {type(value).__name__}"
 
+    @property
+    def anchored(self) -> bool:
+        """Whether prevalence is to be tied to the survivors of a listing."""
+        return False
+
+    def form(self) -> Form:
+        return Form(self.basis, self.link, self.period_rule, self.slope_years, self.cohort_rule, self.last_cohort)
+
     def request(self, measure: Literal["incidence", "mortality"]) -> Request:
         return Request(
             measure,
-            Form(self.basis, self.link, self.period_rule, self.slope_years, self.cohort_rule, self.last_cohort),
+            self.form(),
             None if self.degrees is None else Degrees(*self.degrees).proper(),
             Degrees(*self.max_degrees),
             self.selection_level,
@@ -136,6 +144,7 @@ class BurdenOptions(Options):
             as_standard(self.standard),
             self.class_width,
             self.alpha,
+            self.survival_tail is not None,
         )
 
 

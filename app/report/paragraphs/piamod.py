@@ -6,6 +6,7 @@ from typing import Any
 from lexisdb.analytics.apc.model import TERMS
 from lexisdb.report import formats
 from lexisdb.report.paragraphs.account import Account
+from lexisdb.report.paragraphs.projection import MEDIAN, TREND_CHANGE
 
 
 def sentences(account: Account) -> Iterator[str]:
@@ -32,8 +33,12 @@ def sentences(account: Account) -> Iterator[str]:
     if account["bootstrap"]:
         limits = f"a bootstrap of the counts and survival ({account['bootstrap']:,} refits, seed {account['seed']})"
     yield f"The {account.level} confidence limits come from {limits}; they take the degrees and the population as true."
+    if any(scale > 1 for scale in account.used("models", "variance_scale")):
+        yield "Variances were multiplied by Pearson's dispersion where that exceeded 1."
     if False in account.used("models", "trusted"):
-        yield f"The model failed its checks against the data{' in some strata' * account.results.several}."
+        where = " in some strata" if account.results.several else ""
+        left_out = "no estimates are given" if account.analysis.method == "miamod" else "its mortality is left out"
+        yield f"The model failed its checks against the data{where}, and {left_out}."
 
 
 def _model(account: Account) -> str:
@@ -58,16 +63,18 @@ def _survival(account: Account) -> Iterator[str]:
     elif isinstance(given, Mapping) and "cure_fraction" in given:
         source = f"a Weibull cure model with given parameters ({', '.join(f'{k} {v}' for k, v in given.items())})"
     else:
-        source = "a given table" if given else "the project's cure model or survival table"
+        source = "a given table" if given else "the project's cure model, survival table or listing"
     kinds = {"relative": "Relative survival", "net": "Cause-specific survival"}
     kind = account.either("models", "survival_type", kinds, kinds.get(account["survival_type"], "Survival"))
     yield f"{kind} came from {source}."
+    if True in account.used("models", "anchored"):
+        yield "The survivors of each year of diagnosis were scaled to the numbers counted in the case listing."
     if account["survival_before"] != "constant":
         floor = account["survival_floor"]
         down = f", down to a five-year survival of {100 * floor:g}%" if floor else ""
         yield f"Before its data began, survival {_rule(account['survival_before'])}{down}."
     if account["survival_tail"] == "last_hazard":
-        yield "Beyond a table's last duration, its last excess hazard continued."
+        yield "Beyond the longest follow-up, its last excess hazard continued."
     if account["integration"] == "midpoint":
         yield "Survival was read at the midpoint of each year, as in the papers."
 
@@ -87,6 +94,11 @@ def _projection(account: Account) -> Iterator[str]:
         period, cohort = (linear if account[f"{term}_rule"] == "linear" else "was held" for term in TERMS[1:])
         effects = f"the period effect {period}, and the cohort effect {cohort}"
         yield f"In the projection to {last:g} the drift went on, {effects}."
+        if account.results.settings.get("future") == "median":
+            yield MEDIAN
+            yield f"The limits of the projection allow {TREND_CHANGE}, and for chance in the future counts."
+        else:
+            yield "The limits of the projection take those rules as true."
     scenarios = (f"{_rule(rule)} ('{name}')" for name, rule in account["scenarios"].items())
     yield f"After its data ended, survival {formats.listed(scenarios, 'or')}."
 

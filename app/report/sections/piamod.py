@@ -25,9 +25,11 @@ def findings(results: Results) -> Iterator[str]:
         first = _first_scenario(alive)
         row = first[~first.projected].iloc[-1] if (~first.projected).any() else first.iloc[0]
         if pd.isna(row.events):
+            yield results.about(stratum, "Complete prevalence could not be estimated; the warning says why.")
             continue
+        since = f" at age {model.age_from} or older" if model.age_from > 0 else ""
         place = f" in {row.population_area}" if formats.words(row.population_area) not in ("", row.area) else ""
-        text = f"In mid-{row.year} an estimated {_counted(row, results)} people{place} were alive after a diagnosis."
+        text = f"In mid-{row.year} an estimated {_counted(row, results)} people{place} were alive after a diagnosis{since}."
         if row.year < alive.year.max() and len(last := alive[alive.year == alive.year.max()].dropna(subset="events")):
             figures = [f"{formats.count(round(each.events))} ({each.scenario})" for each in last.itertuples()]
             figures = figures if last.events.nunique() > 1 else [formats.count(round(last.events.iloc[0]))]
@@ -35,8 +37,9 @@ def findings(results: Results) -> Iterator[str]:
         if pd.notna(model.implied_to_observed):
             what = "deaths" if model.method == "piamod" else "cases"
             text += f" The model implies {model.implied_to_observed:.0%} of the observed {what}."
-        warning = "" if model.trusted else "Not to be trusted without reading its warnings. "
-        yield results.about(stratum, warning + text)
+        if not model.trusted:
+            text += " Its mortality is left out."
+        yield results.about(stratum, text)
 
 
 def plots(results: Results) -> Iterator[Plot]:
@@ -48,10 +51,13 @@ def plots(results: Results) -> Iterator[Plot]:
     panels = []
     for stratum, rows in results.each("burden"):
         for measure in measures:
-            draw = partial(_over_time, rows[rows.measure == measure], _COUNTED[measure])
+            if (own := rows[rows.measure == measure])[["events", "observed_events"]].isna().all(axis=None):
+                continue
+            draw = partial(_over_time, own, _COUNTED[measure])
             panels.append(Panel(results.about(stratum, _TITLES[measure]), draw, left=0.85))
         for _stratum, parts in results.each("prevalence", [stratum]) if in_full else ():
-            panels.append(Panel(results.about(stratum, "Parts of prevalence"), partial(_parts, parts), left=0.85))
+            if parts.share_of_complete.notna().any():
+                panels.append(Panel(results.about(stratum, "Parts of prevalence"), partial(_parts, parts), left=0.85))
     checked = "incidence is calculated back from the deaths" if from_deaths else "mortality is implied, not fitted"
     caption = f"The model beside what was observed; {checked}. Dashed lines are projected."
     yield Plot(f"{caption} Bands are {results.level} limits.", panels, results.left_out)
@@ -60,6 +66,7 @@ def plots(results: Results) -> Iterator[Plot]:
     panels = [
         Panel(results.about(stratum, "Prevalence by age"), partial(_by_age, rows))
         for stratum, rows in results.each("burden_by_age")
+        if (rows.measure == "prevalence").any()
     ]
     panels += [
         Panel(results.about(stratum, "If fatality is 10% off"), partial(_sensitivity, rows))
@@ -82,7 +89,7 @@ def _over_time(rows: pd.DataFrame, label: str, axes: Axes) -> None:
         fitted, projected = own[~own.projected], own[own.projected.shift(-1, fill_value=own.projected.iloc[-1])]
         name = f"Model, {scenario}" if len(scenarios) > 1 else "Model"
         for part, style in ((fitted, "-"), (projected, "--")):
-            if len(part):
+            if part.events.notna().any():
                 limits = part.events_ci_lower, part.events_ci_upper
                 drawing.curve(axes, part.year, part.events, *limits, color=colour, linestyle=style, label=name)
                 name = ""

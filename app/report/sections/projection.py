@@ -55,9 +55,12 @@ def plots(results: Results) -> Iterator[Plot]:
         for column, title in (("events", "Events a year"), ("rate", _rate_name(results))):
             tested = results["backtest"][results["backtest"].stratum == stratum]
             panels.append(Panel(results.about(stratum, title), partial(_over_time, rows, tested, column)))
+    allowed = "for chance, not for a change in the trend or an error in the population"
+    if results.settings.get("future") == "median":
+        allowed = "for chance and for the trend to change as it has before, not for an error in the population"
     caption = (
-        f"Observed and projected, with {results.level} prediction limits. These allow for chance, not for a change in "
-        "the trend or an error in the population; the back-test shows how the method did on the last observed years."
+        f"Observed and projected, with {results.level} prediction limits. These allow {allowed}; the back-test shows "
+        "how the method did on the last observed years."
     )
     yield Plot(caption, panels, results.left_out)
     panels = [Panel(results.about(s, "Causes of the change"), partial(_causes, r)) for s, r in results.each("changes")]

@@ -1,0 +1,55 @@
+"""Prevalence tied to the survivors whom the registry counted."""
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics.burden import engine
+from lexisdb.analytics.burden.population import on_january_1
+from lexisdb.analytics.burden.study import Study
+from lexisdb.analytics.burden.survival import Survivors
+from lexisdb.analytics.intervals import Floats
+
+# A listing holds the cases of a period if their numbers agree within this share.
+_AGREEMENT = 0.05
+
+
+def counted_survivors(study: Study) -> pd.DataFrame:
+    """The rows of the study's `counted` that belong to its fitted cases, up to the 1 January after the fit."""
+    if (counted := study.data.counted) is None:
+        return pd.DataFrame()
+    listed, years = counted.groupby("diagnosed").tumours.first(), list[int]()
+    for (first, last), cases in study.counts.cells.groupby(["year_from", "year_to"]).events.sum().items():
+        if abs(listed.loc[first:last].sum() - cases) <= _AGREEMENT * cases:
+            years += range(first, last + 1)
+    # A listing of other patients may agree with a few periods by chance.
+    if 2 * len(years) < len(listed.loc[study.fitted.first_year : study.fitted.last_year]):
+        return pd.DataFrame()
+    return counted[counted.diagnosed.isin(years) & (counted.year <= study.fitted.last_year + 1)].dropna()
+
+
+def anchoring(study: Study, counted: pd.DataFrame, incidence: Floats, survivors: Survivors, time: Floats) -> Floats:
+    """The factors for `Burden.exact` by which the survivors of each year of diagnosis become those counted.
+
+    After the last count, a year of diagnosis keeps its factor. The years before the first take the factor of the
+    registry's long-term survivors. `time` is the counted population's person-years, from the window's first year on.
+    """
+    window, durations = study.window, np.array(study.request.durations, int)
+    every = engine.run(window, incidence, survivors, range(1, window.ages + 1))
+    shares = np.diff(every.exact[:, :, : window.ages, 0], axis=2, prepend=0)
+    people = on_january_1(time)
+    modelled = np.einsum("ay,ayd->yd", people, (shares[:-1] + shares[1:])[:, : people.shape[1]] / 2)
+
+    counted = counted[counted.year - counted.diagnosed <= window.ages]
+    date, since = (counted.year - window.first_year).to_numpy(), (counted.year - counted.diagnosed - 1).to_numpy()
+    alive, expected = counted.alive.to_numpy(), modelled[date, since]
+    factors, long_term = np.ones(shares.shape[1:]), since >= since.max() / 2
+    diagnosed = window.first_year + np.arange(len(factors))[:, None] - np.arange(window.ages) - 1
+    factors[diagnosed < counted.diagnosed.min()] = (alive[long_term].sum() + 1) / (expected[long_term].sum() + 1)
+    factors[date, since] = np.divide(alive, expected, out=np.ones(len(alive)), where=expected > 0)
+    for later in range(date.max() + 1, len(factors)):
+        factors[later, 1:] = factors[later - 1, :-1]
+
+    # The cured and the uncured take the factor of the whole.
+    parts = np.append(np.minimum(durations, window.ages), [window.ages] * 3) - 1
+    plain, anchored = (np.cumsum(each, axis=2)[:, :, parts] for each in (shares, shares * factors))
+    return np.divide(anchored, plain, out=np.ones_like(plain), where=plain > 0)[..., None]

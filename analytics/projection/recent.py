@@ -1,0 +1,87 @@
+"""A projection held in check by the recent past: the median of three futures, with limits that let the trend change."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics.intervals import Floats
+
+Future = Literal["median", "model"]
+SLOPE_YEARS = 5
+# The share of the recent slope that is left after each year.
+FADING = 0.9
+# How far the five-year slope of a log rate usually strays. It counts as much as five years of a series' own slopes.
+USUAL_SPREAD = 0.02
+# The errors that `Recent.restrain` adds: in the level, in the trend, and in departing from the model.
+ERRORS = 3
+
+
+@dataclass(frozen=True)
+class Recent:
+    """The log of the observed rate over the model's last rates, at equal ages: its `level` at the `date` in the middle
+    of the last period, and its yearly `slope`. `spread` is how far past slopes strayed, beyond chance."""
+
+    date: float
+    level: float
+    level_se: float
+    slope: float
+    slope_se: float
+    spread: float
+
+    @classmethod
+    def of_cells(cls, cells: pd.DataFrame) -> Self:
+        """From bounded cells with their `events`, and those that are `expected` at the model's last rates."""
+        sums = cells.groupby((cells.year_from + cells.year_to + 1) / 2)[["events", "expected"]].sum()
+        sums = sums[sums.expected > 0]
+        dates, events, expected = sums.index.to_numpy(float), *sums.to_numpy(float).T
+        # Half an event gives an empty period a logarithm, and removes the bias of the others'.
+        events = events + 0.5
+        logs, noise = np.log(events / expected), 1 / events
+        if len(dates) < 2:
+            return cls(float(dates[-1]), float(logs[-1]), float(np.sqrt(noise[-1])), 0.0, USUAL_SPREAD, USUAL_SPREAD)
+        # A row for each run of five years, or of two periods if they are longer.
+        ends = np.arange(1, len(dates))
+        ends = ends[(dates[ends] - dates[0] >= SLOPE_YEARS - 1) | (ends == ends[-1])]
+        before = dates[ends, None] - dates
+        runs = (before >= 0) & ((before < SLOPE_YEARS) | (np.arange(len(dates)) == ends[:, None] - 1))
+        means = runs / runs.sum(axis=1, keepdims=True)
+        offsets = runs * (dates - (means @ dates)[:, None])
+        weights = offsets / (offsets**2).sum(axis=1, keepdims=True)
+        slopes, chance = weights @ logs, weights**2 @ noise
+
+        own = max(slopes.var(ddof=1) - chance.mean(), 0) if len(ends) > 1 else 0
+        known = (dates[-1] - dates[ends[0]]) / SLOPE_YEARS
+        spread = np.sqrt((known * own + USUAL_SPREAD**2) / (known + 1))
+        # A slope is shrunk by the share of it that is likely to be chance.
+        kept = 1 / (1 + chance[-1] / max(spread, USUAL_SPREAD) ** 2)
+        ending = means[-1] + kept * weights[-1] * offsets[-1, -1]
+        level_se, slope_se = np.sqrt([ending**2 @ noise, kept * chance[-1]])
+        return cls(*map(float, (dates[-1], ending @ logs, level_se, kept * slopes[-1], slope_se, spread)))
+
+    def restrain(self, last: Floats, later: Floats, people: Floats, date: float) -> Floats:
+        """Rates by age at a date, from the model's `last` rates and its `later` ones, with `people` as the standard.
+
+        Each rate is followed by its derivatives. The result has `ERRORS` more, by independent errors of variance 1.
+        The standardised rate is the median of the model's, the recent level, and that level with its slope fading.
+        The pattern by age is halfway between the last and the later one.
+        """
+        ahead, model = date - self.date, people @ later[:, 0]
+        reach = FADING * (1 - FADING**ahead) / (1 - FADING)
+        level = people @ last[:, 0] * np.exp(self.level)
+        total = np.median([model, level, level * np.exp(self.slope * reach)])
+        rates = total * (_pattern(last, people) + _pattern(later if model > 0 else last, people)) / 2
+        # The median follows the slope about half of the time.
+        trend = np.hypot(self.spread * ahead, self.slope_se * reach / 2)
+        value = rates[:, 0]
+        apart = (later[:, 0] - value) / np.maximum(later[:, 0] + value, np.finfo(float).tiny)
+        return np.column_stack([rates, value * self.level_se, value * trend, value * apart])
+
+
+def _pattern(rates: Floats, people: Floats) -> Floats:
+    """Rates over their standardised rate, with the derivatives of that ratio."""
+    total = people @ rates
+    shares = rates / total[0]
+    shares[:, 1:] -= np.outer(shares[:, 0], total[1:] / total[0])
+    return shares
