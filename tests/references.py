@@ -1,5 +1,7 @@
 """Readers of the reference files in ../shared, for the tests and for benchmarks/validation.py."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -59,3 +61,46 @@ def seer_9_prostate(shared):
         "by_year": {1987: 0.2, 1992: 0.4, 2000: 0.55},
     }
     return table, {"first_test": first, "repeat_test": repeat}
+
+
+@cache
+def _ci5plus_files(shared):
+    folder = shared / "files/ci5plus"
+    return [
+        pd.concat(pd.read_csv(folder / f"{part}_{kind}.csv") for part in ("Americas", "Europe"))
+        for kind in ("Cases", "Pops")
+    ]
+
+
+def ci5plus(shared, registry, site, sex):
+    """One series of CI5plus by age and year, without the cases of unknown age. Its last class with people is open."""
+    cases, people = _ci5plus_files(shared)
+    cases = cases.query(f"REGISTRY == {registry} and CANCER == {site} and SEX == {sex}").set_index("YEAR")
+    people = people.query(f"REGISTRY == {registry} and SEX == {sex}").set_index("YEAR").loc[:, "P0_4":]
+    top = int((people > 0).all().sum()) - 1
+    ages = [f"{5 * number}-{5 * number + 4}" if number < top else f"{5 * top}+" for number in range(18)]
+    columns = {"cases": cases.loc[:, "N0_4":"N85+"], "person_years": people}
+    cells = pd.DataFrame({name: each.set_axis(range(18), axis=1).stack() for name, each in columns.items()})
+    cells = cells.rename_axis(["year", "age"]).reset_index()
+    return cells.assign(age=np.array(ages)[cells.age]).groupby(["year", "age"], as_index=False).sum()
+
+
+def finnish_listing(shared):
+    """Rectal cancer in women: the patients, their life table and their cells."""
+    data = shared / "reference/data"
+    patients = pd.read_csv(data / "rectal_fi_patients.csv").assign(status=lambda rows: (rows.status > 0).astype(int))
+    cells = rectal_cells(shared).assign(age=lambda rows: rows.age.astype(str).replace("85", "85+"), sex="female")
+    return patients, pd.read_csv(data / "life_table_fi.csv"), cells
+
+
+def slovene_listing(shared):
+    """The same for colorectal cancer in men. The population is synthetic: 13,000 births a year under the life table."""
+    data = shared / "reference/data"
+    patients = pd.read_csv(data / "colorectal_si_patients.csv", parse_dates=["birth_date", "diagnosis_date"])
+    patients = patients.query("sex == 'male'").drop(columns=["stage", "site"])
+    table = pd.read_csv(data / "life_table_si.csv")
+    cells = table.query("sex == 'male' and year <= 2000 and age < 100").sort_values(["year", "age"])
+    cells = cells.assign(person_years=13_000 * np.exp(-cells.groupby("year").hazard.cumsum()))
+    age = ((patients.diagnosis_date - patients.birth_date).dt.days // 365.25).astype(int).rename("age")
+    cases = patients.groupby([age, patients.diagnosis_date.dt.year.rename("year")]).size().rename("cases")
+    return patients, table, cells.drop(columns="hazard").join(cases, on=["age", "year"]).fillna({"cases": 0})

@@ -33,10 +33,10 @@ def mixture(years, cure_fraction, rate, shape):
     return cure_fraction + (1 - cure_fraction) * np.exp(-((rate * years) ** shape))
 
 
-def cure_points(rng, truth, follow_up, patients=10_000):
+def cure_points(rng, truth, follow_up, patients=10_000, curve=mixture):
     """One cohort in yearly intervals, followed to the end, with a constant hazard of other deaths."""
     ends = np.arange(1.0, follow_up + 1)
-    alive = mixture(ends, *truth) * np.exp(-OTHER_HAZARD * ends)
+    alive = curve(ends, *truth) * np.exp(-OTHER_HAZARD * ends)
     deaths = rng.multinomial(patients, -np.diff([1, *alive, 0]))[:-1].astype(float)
     left = patients - np.cumsum(deaths)
     relative = left / patients * np.exp(OTHER_HAZARD * ends)

@@ -1,7 +1,7 @@
 """The figures that the data do not identify, and why."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,8 @@ _LEAST_FATALITY = 0.05
 _APART = 1.2
 _RUN_YEARS = 5
 # A figure is not identified if two kinds of survival, between which the data cannot choose, put it this factor apart.
-_UNSETTLED = 1.15
+# They are extremes for a lifetime, but either may be true for a limited duration, so that has the second factor.
+_UNSETTLED, _UNSETTLED_LIMITED = 1.15, 1.05
 
 
 @dataclass
@@ -152,7 +153,7 @@ class Doubts:
         return absent
 
     def _contradicted(self, absent: Absent) -> None:
-        """Prevalence stands if it was counted, or if the survival that gives the observed deaths would barely move it."""
+        """Prevalence stands if it was counted, or if survival that gave the observed deaths would barely move it."""
         absent.measures.add("mortality")
         parts, survivors = set[int](), self.study.first_survivors
         if self.comparisons and not self._agrees and not self.figures.anchors:
@@ -189,9 +190,12 @@ class Doubts:
         study, last, totals = self.study, len(self.study.fitted.years) - 1, []
         for survivors in (one, other):
             burden = engine.run(study.window, self.figures.values, survivors, study.request.durations)
+            if self.figures.anchors:
+                burden = replace(burden, exact=burden.exact * self.figures.anchor(self.figures.first, survivors))
             rates = np.column_stack([burden.mortality[:, last, 0], burden.mid_year[:, last, :-2, 0]])
-            totals.append(self.time[:, last] @ rates)
-        moved = ~(np.max(totals, axis=0) <= _UNSETTLED * np.min(totals, axis=0))
+            totals.append(np.abs(self.time[:, last] @ rates))
+        allowed = [_UNSETTLED, *(_UNSETTLED_LIMITED for _each in study.request.durations), _UNSETTLED]
+        moved = ~(np.max(totals, axis=0) <= allowed * np.min(totals, axis=0))
         return bool(moved[0]), set(np.flatnonzero(moved[1:]).tolist())
 
     def _named(self, parts: set[int]) -> str:

@@ -55,7 +55,7 @@ class Figures:
         self.time = {name: study.person_years(each.mortality[..., 0]) for name, each in self.burdens.items()}
         self.weights = {name: self._standard_weights(time) for name, time in self.time.items()}
         self.counted, self.replicates = counted_survivors(study), 0
-        self.anchors = {name: self._anchor(name) for name in self.burdens if len(self.counted)}
+        self.anchors = {name: self.anchor(name, each) for name, each in study.survivors.items() if len(self.counted)}
         self.estimates: dict[str, dict[str, Estimate]] = {}
         for name, burden in self.burdens.items():
             sums = self._sums(name, burden)
@@ -125,10 +125,11 @@ class Figures:
                 lower, upper = np.quantile(values, [tail, 1 - tail], axis=-1, method="weibull")
                 estimates[key] = Estimate(estimates[key].value, values.std(axis=-1, ddof=1), lower, upper)
 
-    def _anchor(self, scenario: str) -> Floats:
+    def anchor(self, scenario: str, survivors: Survivors) -> Floats:
+        """The factors that tie prevalence under this survival to the counted survivors."""
         study = self.study
         time = study.counts.time if study.foreign else self.time[scenario]
-        return anchoring(study, self.counted, self.values, study.survivors[scenario], time)
+        return anchoring(study, self.counted, self.values, survivors, time)
 
     def _chance(self, scenario: str, sums: dict[str, Floats]) -> Iterator[tuple[str, Floats]]:
         """The Poisson variance of each figure that is still to be observed, where the limits are to hold it."""
@@ -138,7 +139,9 @@ class Figures:
         for key, values in sums.items():
             variance = values[..., 0]
             if key == "rates":
-                variance = np.einsum("ay,aym->ym", self.weights[scenario] ** 2 / np.where(time > 0, time, np.inf), rates)
+                variance = np.einsum(
+                    "ay,aym->ym", self.weights[scenario] ** 2 / np.where(time > 0, time, np.inf), rates
+                )
             years = np.append(False, ahead) if key == "january_1" else ahead
             yield key, np.fmax(variance, 0) * years[:, None]
 

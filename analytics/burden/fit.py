@@ -41,12 +41,6 @@ class IncidenceFit:
         return float(np.fmax(1.0, self.dispersion))
 
     @property
-    def overdispersed(self) -> bool:
-        """By a fifth or more, and beyond chance."""
-        df = max(int((self.poisson.fitted >= 1).sum()) - self.poisson.rank, 1)
-        return bool(self.dispersion > 1.2 and chdtrc(df, self.dispersion * df) < 0.001)
-
-    @property
     def residuals(self) -> Floats:
         return (self.poisson.events - self.poisson.fitted) / np.sqrt(self.poisson.fitted)
 

@@ -24,7 +24,7 @@ def is_coarse(options: Any) -> bool:
 
 
 def by_age_and_period(inputs: Inputs, options: Any) -> pd.DataFrame:
-    """The strata and yearly intervals of the patients of a `survival` analysis, over all of their follow-up."""
+    """The strata and intervals of the patients of a `survival` analysis, over all of their follow-up."""
     from lexisdb.methods.cure import counting
     from lexisdb.methods.cure.options import CureOptions
 
@@ -32,7 +32,8 @@ def by_age_and_period(inputs: Inputs, options: Any) -> pd.DataFrame:
     given = {name: getattr(options, name) for name in shared}
     if options.estimator == "cause_specific":
         given["causes"] = options.causes or ["cancer"]
-    settings = CureOptions.parse(given)
+    # Yearly intervals would overstate survival in the first year, in which deaths come early.
+    settings = CureOptions.parse(given | {"step": "month"})
     patients = counting.select_patients(inputs, settings).frame
     strata, parts = list(inputs.selector.strata), []  # type: ignore[attr-defined]
     for key, rows in patients.groupby(strata, observed=True):

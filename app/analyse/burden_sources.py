@@ -119,8 +119,13 @@ def _measured(inputs: WarehouseInputs, name: str, measure: str, setting: str) ->
 def _survival(inputs: WarehouseInputs, options: "BurdenOptions", found: Sources) -> None:
     """Unless one is named: the only cure model; if there is none, the only table; and failing that, the listings."""
     analyses = {each.name: each for each in inputs.context.settings.analyses}
-    cures, estimates = ([name for name, each in analyses.items() if each.method.name == m] for m in ("cure", "survival"))
-    sources, listings = [source.name for source in inputs.sources if source.kind == "survival"], followed_listings(inputs)
+    cures, estimates = (
+        [name for name, each in analyses.items() if each.method.name == m] for m in ("cure", "survival")
+    )
+    sources, listings = (
+        [source.name for source in inputs.sources if source.kind == "survival"],
+        followed_listings(inputs),
+    )
     known, likely = [*cures, *sources, *estimates, *listings], cures or [*sources, *estimates] or listings[:1]
     if options.survival is None and len(likely) != 1:
         choices = f"one of {', '.join(known)}; or " if known else "a `cure` analysis, a source of kind 'survival', or "
@@ -236,7 +241,7 @@ def _given_survival(inputs: FrameInputs, options: "BurdenOptions", found: Source
         if result.method == "cure":
             found.survival, found.survival_name = dict(result), "the given cure model"
             return
-        given = result.main
+        given, found.survival_name = result.main, f"the given {result.method} result"
     data = as_frame(given)
     reading = {name: value for name, value in _reading_of(inputs, data).items() if name in ("columns", "strata")}
     try:

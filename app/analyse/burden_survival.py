@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # Intervals with fewer patients are left out: one death among them would end the curve for every later period too.
 _FEWEST_AT_RISK = 10
+# A cure model is held against its data in these first years, which most patients are in.
+_EARLY_YEARS = 10
 _KINDS = {"relative_survival": "relative", "cause_specific_survival": "net"}
 
 
@@ -117,8 +119,8 @@ def from_cure(tables: Tables, row: pd.Series) -> Companions:
         group = np.broadcast_to(model.group_of(rows.age_from.fillna(0), rows.year_from.fillna(0)), len(rows))
         found.followed = tuple(rows.years.groupby(group).max().reindex(range(len(model.groups)), fill_value=np.inf))
         found.assumed.append("The cure fraction is not identified, so prevalence is not split into cured and uncured.")
-        precise = rows[rows.se < WIDE_GAP / 2]
-        gap = (precise.fitted - precise.observed).groupby(precise.period, dropna=False).mean().abs().max()
+        precise = rows[rows.se.between(0, WIDE_GAP / 2, "right") & (rows[END] <= _EARLY_YEARS)]
+        gap = (precise.fitted - precise.observed).groupby(precise.year_from, dropna=False).median().abs().max()
         if gap > WIDE_GAP:
             found.misfit = (
                 f"The cure model misses the survival of a whole period by {100 * gap:.0f} percentage points. Give it "

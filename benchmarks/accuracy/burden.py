@@ -8,7 +8,7 @@ import pandas as pd
 import lexisdb
 
 from . import registries
-from .findings import PERCENT, Basis, Comparison, Coverage, Replicates, compared
+from .findings import PERCENT, Basis, Comparison, Coverage, Finding, Replicates, compared
 
 CANCERS = {"lung": lives.LUNG, "colon": lives.COLON, "prostate": lives.PROSTATE}
 EVENT_LIMITS = ["events_ci_lower", "events_ci_upper"]
@@ -50,7 +50,7 @@ def in_the_demo(analysis: str, measure: str) -> pd.Series:
     return registries.demo().query(f"{query} AND year <= 2020").set_index("year").events.sort_index()
 
 
-def coverage(method: str, measure: str, runs: Replicates) -> Coverage:
+def coverage(method: str, measure: str, runs: Replicates, stepwise: bool = False) -> Coverage:
     """Counts about a fit to the colon-like lives, at a tenth of their size. The truth is the fit to their means."""
     fit, column = getattr(lexisdb, method), COUNTS[method]
     cells = simulated_lives("colon").query("30 <= age < 90")
@@ -60,17 +60,22 @@ def coverage(method: str, measure: str, runs: Replicates) -> Coverage:
     given = settings("colon") | {"degrees": [2, 0, 1], "survival_type": "relative"}
     means = fit(cells, **given).residuals.sort_values(["year_from", "age_from"]).events.to_numpy()
     cells = cells.assign(person_years=cells.person_years / 10, **{column: means / 10})
-    truth, found = (
-        fit(each, **given).burden.query(f"measure == '{measure}'") for each in (cells, runs.counts(cells, column))
-    )
-    what = f"{measure.capitalize()} from Poisson counts of {column}, with survival and the degrees known"
+    truth = fit(cells, **given).burden.query(f"measure == '{measure}'")
+    given |= {"degrees": None} if stepwise else {}
+    found = fit(runs.counts(cells, column), **given).burden.query(f"measure == '{measure}'")
+    known = "survival known and the degrees chosen, as by default" if stepwise else "survival and the degrees known"
+    what = f"{measure.capitalize()} from Poisson counts of {column}, with {known}"
     last = found[found.year == lives.LAST]
     return runs.coverage(f"{what}: the last year", last, truth.events.iloc[-1], EVENT_LIMITS)
 
 
-def in_the_united_states(method: str, measure: str, what: str) -> Comparison:
-    query = f"FROM results.burden WHERE analysis = '{method}' AND scenario = 'cautious' AND measure = '{measure}'"
-    rows = registries.united_states().query(f"{query} AND observed_events IS NOT NULL")
-    trusted = registries.united_states().value(f"SELECT trusted FROM results.burden_models WHERE analysis = '{method}'")
-    what += "" if trusted else " (the run sets `trusted` to false)"
-    return compared(Basis.PUBLISHED, what, [(rows.events, rows.observed_events)], PERCENT, 20)
+def in_the_united_states(method: str, measure: str, what: str) -> Finding:
+    """The counts contradict these figures, so a run that gave them would be at fault."""
+    project = registries.united_states()
+    rows = project.query(f"FROM results.burden WHERE analysis = '{method}' AND measure = '{measure}'")
+    if len(given := rows.dropna(subset=["events", "observed_events"])):
+        return compared(Basis.PUBLISHED, what, [(given.events, given.observed_events)], PERCENT, 20)
+    return (
+        f"{what}: the run gives no figure, because relative survival is too near 100% and the observed counts contradict "
+        "it. The [worked example](example-us-prostate.md) has its message."
+    )

@@ -1,29 +1,30 @@
-"""`piamod` against a closed form, published US prevalence, simulated lives and the demo."""
+"""`piamod` against counted and published prevalence, real back-tests, a closed form, simulated lives and the demo."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from projects import grid
+from references import finnish_listing, slovene_listing
 
 import lexisdb
 
-from . import SHARED, burden, registries
+from . import SHARED, backtests, burden, registries
 from .findings import PERCENT, RELATIVE, Basis, Finding, Replicates, compared
 
 NOT_REPRODUCED = [
     "The output of the original PIAMOD program, which was not available, and the Connecticut projections of Verdecchia "
     "et al. (2002), whose input is not printed.",
-    "US deaths from prostate cancer. Relative survival is too near 100% to imply them, and the run "
-    "[says so](example-us-prostate.md).",
-    "Counted prevalence of Finnish rectal cancer. With one survival curve for all ages and years the model fell short "
-    "of it and gave no warning; the cause is not confirmed.",
 ]
 
 
 def findings() -> Iterator[Finding]:
     yield closed_form()
+    yield from listings()
     yield from united_states()
+    yield from backtests.findings(hidden_years, partial(hidden_years, future="model"), everywhere=False)
+    yield from lives_ahead()
     yield burden.against_lives("piamod", "prevalence", "patients", 3)
     yield burden.against_lives("piamod", "mortality", "deaths", 6)
 
@@ -31,10 +32,72 @@ def findings() -> Iterator[Finding]:
     pairs = [(ours, [registries.truly_prevalent(year + 0.5) for year in ours.index])]
     what = "The demo, with survival estimated from its patients: each year's prevalence"
     yield compared(Basis.SIMULATION, what, pairs, PERCENT, 5)
-    pairs = [(burden.in_the_demo("prevalence", "mortality").sum(), registries.true_counts().deaths.sum())]
-    yield compared(Basis.SIMULATION, "The same: the deaths of all years", pairs, PERCENT, 5)
+    for analysis, kind in (("prevalence", "relative"), ("prevalence_by_cause", "cause-specific")):
+        pairs = [(burden.in_the_demo(analysis, "mortality").sum(), registries.true_counts().deaths.sum())]
+        yield compared(Basis.SIMULATION, f"The same: the deaths of all years, from {kind} survival", pairs, PERCENT, 5)
+    yield (
+        "The demo's deaths fall short with relative survival and not with cause-specific survival, so the gap lies in "
+        "the estimate of survival: its excess deaths are a small difference between many observed and expected deaths."
+    )
     yield burden.coverage("piamod", "prevalence", Replicates(200))
+    yield burden.coverage("piamod", "prevalence", Replicates(100), stepwise=True)
     yield "These limits take survival as known. The coverage of `bootstrap`, which does not, was not measured."
+
+
+def within(result: lexisdb.Result, year: int, durations: pd.Series) -> pd.DataFrame:
+    rows = result.prevalence.query(f"scenario == 'cautious' and timing == 'january_1' and year == {year}")
+    return rows[rows.part == "limited"].set_index("duration").loc[durations]
+
+
+def listings() -> Iterator[Finding]:
+    for name, read in (("Finnish rectal", finnish_listing), ("Slovene colorectal", slovene_listing)):
+        patients, life_table, cells = read(SHARED)
+        counted = lexisdb.counted_prevalence(patients).prevalence
+        given = {"survival": lexisdb.survival(patients, life_table=life_table), "durations": counted.duration.tolist()}
+        for anchor, how in ((True, "default settings"), (False, "`anchor = false`")):
+            ours = within(lexisdb.piamod(cells, anchor=anchor, **given), cells.year.max() + 1, counted.duration)
+            what = f"{name} cancer, a default `survival` analysis, {how}: the count within each duration"
+            yield compared(Basis.PUBLISHED, what, [(ours.events, counted.events)], PERCENT, 3 if anchor else 5)
+    yield (
+        "Under default settings the counts are matched by construction. With `anchor = false` the model stands alone. Its "
+        "incidence is smooth, so it cannot follow a year like the Slovene 2000, whose cases lie 8% under the fitted "
+        "ones. The Slovene patients are real, but their population is synthetic."
+    )
+
+    patients, life_table, cells = finnish_listing(SHARED)
+    survival = lexisdb.survival(patients, life_table=life_table, follow_up_end="2007-12-31")
+    ahead = lexisdb.piamod(cells, survival=survival, years=[1993, 2007], durations=[1, 5, 10, 15], backtest_years=0)
+    counts = {
+        year: lexisdb.counted_prevalence(patients, index_date=year).prevalence.head(4) for year in range(2008, 2013)
+    }
+    pairs = [(within(ahead, year + 1, rows.duration).events, rows.events) for year, rows in counts.items()]
+    what = (
+        "The Finnish listing closed in 2007: projected prevalence within 1 to 15 years, against the counts of 2008-2012"
+    )
+    yield compared(Basis.PUBLISHED, what, pairs, PERCENT, 10)
+
+
+def hidden_years(cells: pd.DataFrame, years: list[int], **settings: str) -> pd.DataFrame:
+    """Incidence does not depend on the survival."""
+    given = {"survival": {"cure_fraction": 0.5, "rate": 0.3}, "durations": [5], "backtest_years": 0}
+    rows = lexisdb.piamod(cells, years=years, **given, **settings).burden.query("projected and measure == 'incidence'")
+    rows = rows[rows.scenario == "cautious"]
+    return rows.assign(lower=rows.events_ci_lower, upper=rows.events_ci_upper)
+
+
+def lives_ahead() -> Iterator[Finding]:
+    """Their incidence rises steadily, so the default's fading trend is mildly wrong."""
+    for measure, column in (("prevalence", "patients"), ("mortality", "deaths")):
+        pairs, hits = [], []
+        for name in burden.CANCERS:
+            lives, given = burden.simulated_lives(name), burden.settings(name) | {"degrees": None}
+            rows = lexisdb.piamod(lives[["age", "year", "person_years", "cases"]], years=[1985, 1999], **given).burden
+            rows = rows[rows.projected & (rows.measure == measure)]
+            truth = lives.groupby("year")[column].sum()[rows.year].to_numpy()
+            pairs.append((rows.events, truth))
+            hits += [*((rows.events_ci_lower <= truth) & (truth <= rows.events_ci_upper))]
+        what = f"Simulated lives with a steady trend, projected for ten years: each year's {measure}"
+        yield compared(Basis.SIMULATION, f"{what} (the limits hold {sum(hits)} of {len(hits)})", pairs, PERCENT, 10)
 
 
 def closed_form() -> Finding:

@@ -31,6 +31,24 @@ name = "counted_for_15_years"
 method = "counted_prevalence"
 years = [2006, 2020]
 completeness = "prevalence"
+
+[[analysis]]
+name = "survival_by_cause"
+method = "survival"
+estimator = "cause_specific"
+
+[[analysis]]
+name = "prevalence_by_cause"
+method = "piamod"
+survival = "survival_by_cause"
+backtest_years = 0
+
+[[analysis]]
+name = "default_without_screening"
+method = "projection"
+input = "incidence"
+years = [1970, 1989]
+until = 2014
 """
 
 
@@ -56,7 +74,7 @@ def united_states() -> Project:
 
 @cache
 def demo() -> Project:
-    """What `lexisdb demo` makes at its default size and seed, with two more analyses."""
+    """What `lexisdb demo` makes at its default size and seed, with some more analyses."""
     project = new_project()
     write_registry(project.root)
     write_trial(project.root)

@@ -136,7 +136,7 @@ def test_delta_limits_cover_overdispersed_counts_and_the_bootstrap_adds_the_erro
         covered.append(events.lower[0, -1, 2] < true < events.upper[0, -1, 2])
     assert np.mean(covered) >= 0.88
     assert found.fit.dispersion == pytest.approx(2.5, rel=0.15)
-    assert "overdispersed" in " ".join(Doubts(found).notes())
+    assert not list(Doubts(found).notes())
 
     found.bootstrap(60, seed=1)
     assert found.estimates["cautious"]["events"].se[0, -1, 2] == pytest.approx(events.se[0, -1, 2], rel=0.25)

@@ -143,12 +143,12 @@ def test_rates_are_carried_to_another_population_and_counts_are_not(cells):
 def test_the_bootstrap_is_seeded_and_carries_the_error_of_a_table(cells):
     table = survival_table(range(1, 6)).query("year == 1997").assign(se=0.03)
     delta, first, again = (
-        lexisdb.piamod(cells.query("year > 1999"), survival=table, bootstrap=n, **QUICK) for n in (0, 40, 40)
+        lexisdb.piamod(cells.query("year > 1999"), survival=table, survival_tail="no_excess", bootstrap=n, **QUICK)
+        for n in (0, 40, 40)
     )
     pd.testing.assert_frame_equal(first.burden, again.burden)
     assert first.models.interval_method.item() == "bootstrap"
     assert yearly(first.burden, "prevalence", "se")[2009] > 2 * yearly(delta.burden, "prevalence", "se")[2009]
-    assert "depends on `survival_tail`" in message(delta)
     assert "cured" not in set(delta.prevalence.part)
 
 
@@ -164,11 +164,7 @@ def test_single_ages_inside_the_open_class_are_flagged_and_have_no_observed_coun
         ("piamod", {"survival": {"cure_fraction": 0.8, "rate": 0.3}}, "implied deaths are far below the observed"),
         ("miamod", {"survival": {"cure_fraction": 0.97, "rate": 0.3}, "ages": [0, 59]}, "too near 100%"),
         ("miamod", {"survival": {"cure_fraction": 0.1, "rate": 1}}, "MIAMOD cannot be trusted"),
-        ("miamod", {"degrees": [3, 3, 1]}, "Incidence in the last years"),
-        ("piamod", {"years": [1985, 1990], "last_cohort": 1920}, "born after 1920, whose risk is extrapolated"),
-        ("piamod", {"ages": [50]}, "diagnosed before age 50 are left out"),
         ("piamod", {"backtest_years": 22}, "There is no back-test"),
-        ("piamod", {"survival": {"years_since_diagnosis": [1, 30], "relative_survival": [1.3, 1.3]}}, "negative"),
     ],
 )
 def test_it_says_when_not_to_trust_it(cells, method, settings, words):
@@ -211,11 +207,83 @@ def test_rows_of_both_measures_are_read_as_columns_of_both_are(cells):
         lexisdb.piamod(rows.query("measure == 'mortality'"), survival=SURVIVAL)
 
 
-def test_a_projection_that_turns_away_from_the_recent_trend_says_so(cells):
-    levelled = cells.assign(cases=cells.cases * np.exp(0.08 * np.minimum(cells.year - 1994, 0)))
-    settings = {"survival": SURVIVAL, "degrees": [3, 4, 1], "years": [1985, 2005], "backtest_years": 0}
-    assert "See period_rule" in message(lexisdb.piamod(levelled, **settings))
-    assert "See period_rule" not in message(lexisdb.piamod(levelled, **settings, period_rule="linear", slope_years=10))
+def test_a_projection_follows_a_trend_that_has_levelled_and_carries_its_error_on(cells):
+    rising = cells.drop(columns="deaths").assign(cases=cells.cases * np.exp(0.08 * np.minimum(cells.year - 1994, 0)))
+    settings = {"survival": SURVIVAL, "degrees": [3, 4, 1], "years": [1985, 2000], "backtest_years": 0}
+    default, own = lexisdb.piamod(rising, **settings), lexisdb.piamod(rising, **settings, period_rule="hold")
+    assert (default.models.future.item(), own.models.future.item()) == ("median", "model")
+    ahead = default.burden.query("projected and measure == 'incidence'")
+    assert ahead.observed_events.between(ahead.events_ci_lower, ahead.events_ci_upper).all()
+    assert ahead.events.sum() == pytest.approx(ahead.observed_events.sum(), rel=0.1)
+    assert yearly(own.burden, "incidence", "observed_to_expected")[2009] < 0.75
+    for measure in ("prevalence", "mortality"):
+        ours, theirs = (yearly(each.burden, measure) for each in (default, own))
+        assert ours[2000] == pytest.approx(theirs[2000]) and ours[2009] < 0.9 * theirs[2009]
+    errors = {
+        m: yearly(default.burden, m, "events_se") / yearly(default.burden, m) for m in set(default.burden.measure)
+    }
+    assert errors["incidence"][2009] > errors["prevalence"][2009] > 5 * errors["prevalence"][2000]
+    drawn = lexisdb.piamod(rising, **settings, bootstrap=40).burden
+    spread = yearly(drawn, "prevalence", "events_se")[2009] / yearly(drawn, "prevalence")[2009]
+    assert spread == pytest.approx(errors["prevalence"][2009], rel=0.4)
+
+
+def test_a_year_that_the_smooth_model_misses_keeps_its_observed_cases(cells):
+    dipped = cells.assign(cases=cells.cases * np.where(cells.year == 2005, 0.7, 1))
+    result = lexisdb.piamod(dipped, survival=SURVIVAL, **QUICK)
+    assert yearly(result.burden, "incidence", "observed_to_expected")[2005] == pytest.approx(1)
+    assert "misses the cases of 2005" in result.models.assumptions.item() and not message(result)
+
+
+def test_what_the_counts_contradict_is_absent_from_tables_and_findings(cells):
+    wrong = {"survival": {"cure_fraction": 0.8, "rate": 0.3}, **QUICK}
+    forward, back = lexisdb.piamod(cells, **wrong), lexisdb.miamod(cells, **wrong)
+    assert set(forward.burden.measure[forward.burden.events.notna()]) == {"incidence"}
+    assert set(forward.burden_by_age.measure) == {"incidence"} and "complete" not in set(forward.prevalence.part)
+    assert back.burden[["events", "rate", "ci_lower", "events_ci_upper"]].isna().all(axis=None)
+    assert all(back[name].empty for name in ("burden_by_age", "prevalence", "completeness", "sensitivity"))
+    for result in (forward, back):
+        assert result.completeness.empty and 'observed = "none"' in message(result)
+        results = Results.of_frames(result.method, result.tables, result.strata, result.settings)
+        section = sections.find(result.method)
+        assert list(section.findings(results)) == ["Complete prevalence could not be estimated; the warning says why."]
+        assert [table_block(table, results) for table in section.tables(results)]
+        assert len(result.plot().axes) == 2
+    assert lexisdb.miamod(cells, **wrong, observed="none").burden.events.notna().all()
+
+
+def test_negative_deaths_are_absent(cells):
+    rising = {"years_since_diagnosis": [5, 10, 40], "relative_survival": [0.9, 1.3, 1.3]}
+    result = lexisdb.piamod(cells.drop(columns="deaths"), survival=rising, **QUICK)
+    assert yearly(result.burden, "mortality").isna().all() and "would be negative" in message(result)
+    assert (result.burden_by_age.events >= 0).all()
+
+
+@pytest.mark.parametrize("modelled", [False, True])
+def test_what_depends_on_deaths_after_the_follow_up_is_absent_until_they_are_stated(cells, modelled):
+    cases, slow = cells.drop(columns="deaths"), {"cure_fraction": 0.3, "rate": 0.1, "shape": 1}
+
+    def fitted(follow_up, **settings):
+        years = np.arange(1.0, follow_up + 1)
+        table = pd.DataFrame({"years_since_diagnosis": years, "relative_survival": 0.3 + 0.7 * np.exp(-0.1 * years)})
+        survival = lexisdb.cure(table.assign(se=0.03 * np.sqrt(years))) if modelled else table
+        assert not modelled or not survival.models.identified.item()
+        return lexisdb.piamod(cases, survival=survival, **QUICK, **settings)
+
+    def parts(result):
+        rows = result.prevalence.query("timing == 'january_1' and year == 2010")
+        return dict(zip(rows.duration.astype(object).fillna(rows.part), rows.events, strict=True))
+
+    true, short = parts(lexisdb.piamod(cases, survival=slow, **QUICK)), fitted(5)
+    assert {1, 5} <= set(parts(short)) <= {1, 5, 10} and "`survival_tail`" in message(short)
+    assert parts(short) == pytest.approx({name: true[name] for name in parts(short)}, rel=0.05)
+    assert parts(short)[5] == pytest.approx(true[5], rel=0.002) and short.completeness.empty
+    assert yearly(short.burden, "prevalence").isna().all()
+    low, high = (parts(fitted(5, survival_tail=tail))["complete"] for tail in ("last_hazard", "no_excess"))
+    assert low < true["complete"] < high
+    long = fitted(30)
+    assert parts(long)["complete"] == pytest.approx(true["complete"], rel=0.01)
+    assert "cured" not in parts(long) and not message(long)
 
 
 def test_bad_data_are_refused(cells):
@@ -291,7 +359,9 @@ def test_pooling_adds_cases_deaths_and_both_populations(registry, cells):
 
 
 @pytest.mark.parametrize(("method", "measure"), [("piamod", "incidence"), ("miamod", "mortality")])
-@pytest.mark.parametrize("survival", [SURVIVAL, {"years_since_diagnosis": [1, 5], "relative_survival": [0.8, 0.5]}])
+@pytest.mark.parametrize(
+    "survival", [SURVIVAL, {"years_since_diagnosis": [1, 5, 30], "relative_survival": [0.8, 0.5, 0.45]}]
+)
 def test_sql_agrees_with_python(registry, cells, method, measure, survival):
     lists = "list(age_from), list(age_to), list(year_from), list(year_to), list(events), list(person_years)"
     found = lexisdb.connect(registry.root).raw_sql(

@@ -44,10 +44,11 @@ def test_us_deaths_are_the_nations_and_both_methods_say_what_is_wrong(us):
     deaths = "FROM results.burden WHERE analysis = 'piamod' AND measure = 'mortality' AND year = 2005"
     [row] = us.query(f"{deaths} AND scenario = 'cautious'").itertuples()
     assert (row.area, row.population_area) == ("84002099", "USA")
-    assert row.observed_events == pytest.approx(29_486.61) and row.events < row.observed_events / 2
+    assert row.observed_events == pytest.approx(29_486.61) and np.isnan(row.events)
     said = dict(us.rows("SELECT analysis, message FROM results.fits"))
     assert "implied deaths are far below the observed" in said["piamod"]
     assert said["miamod"].startswith("MIAMOD cannot be trusted on these data. Survival is too near 100%")
+    assert not us.value("SELECT count(events) FROM results.burden WHERE analysis = 'miamod' OR measure = 'mortality'")
     assert not us.value("SELECT bool_or(trusted) FROM results.burden_models")
 
 

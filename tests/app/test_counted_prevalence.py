@@ -64,6 +64,14 @@ def test_a_stray_early_diagnosis_is_no_year_of_registration():
     assert (result.fits.status[0], result.prevalence.duration.max()) == ("ok", 20)
 
 
+def test_first_years_with_a_part_of_their_diagnoses_do_not_count():
+    patients = listing(8000, 1e-9)[0]
+    thinned = patients[(patients.diagnosis_date >= "2002") | (patients.index % 3 == 0)]
+    result, full = lexisdb.counted_prevalence(thinned), lexisdb.counted_prevalence(patients, years=[2002, 2019])
+    assert "Diagnoses count from 2002" in result.fits.message[0]
+    pd.testing.assert_frame_equal(result.prevalence, full.prevalence)
+
+
 def test_pooled_areas_count_from_the_later_start():
     patients = listing(2000, 1e-9)[0]
     later = patients[patients.diagnosis_date >= "2010"]

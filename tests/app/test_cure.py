@@ -99,14 +99,21 @@ def test_against_nls_in_r(shared, number):
     result = lexisdb.cure(rows, fitting="least_squares", errors="independent", **settings)
     expected, found, summary = pd.DataFrame(case["parameters"]), result.parameters, result.models.iloc[0]
     assert list(found.parameter) == [R_NAMES[name] for name in expected.name]
-    assert [1 - found.estimate[0], *found.estimate[1:]] == pytest.approx(list(expected.estimate), rel=1e-5)
-    assert list(found.se) == pytest.approx(list(expected.se), rel=1e-4)
+    assert [1 - found.curve_value[0], *found.curve_value[1:]] == pytest.approx(list(expected.estimate), rel=1e-5)
+    variances = result.covariances.query("position == other_position").covariance
+    assert list(np.sqrt(variances)) == pytest.approx(list(expected.se), rel=1e-4)
+    # Without an effect of the year the model misses the data, and only its effect of age stands as an estimate.
+    given = found.dropna(subset="estimate")
+    assert list(given.parameter) == (["age"] if case["case"] == "age_only" else list(found.parameter))
+    assert list(given.estimate) == list(given.curve_value)
+    assert list(given.se) == pytest.approx(list(expected.se[given.index]), rel=1e-4)
     signs, se = np.where(expected.name == "a", -1, 1), expected.se.to_numpy()
     gaps = model_from_tables(result).covariance * np.outer(signs, signs) - case["covariance"]
     assert np.abs(gaps / np.outer(se, se)).max() < 1e-4
     assert (summary.loss, summary.residual_df) == pytest.approx((case["weighted_rss"], case["residual_df"]), rel=1e-8)
     at_centre = case["cure_fraction"], case["mean_survival_of_fatal_cases"]
-    assert (summary.cure_fraction, summary.mean_survival_fatal) == pytest.approx(at_centre, rel=1e-5)
+    at_centre = (np.nan, np.nan) if case["case"] == "age_only" else at_centre
+    assert (summary.cure_fraction, summary.mean_survival_fatal) == pytest.approx(at_centre, rel=1e-5, nan_ok=True)
 
 
 def test_each_stratum_gets_its_own_warning_or_failure():
@@ -137,7 +144,10 @@ def test_each_stratum_gets_its_own_warning_or_failure():
 
 def test_few_excess_deaths_among_many_expected_ones_are_not_trusted():
     result = lexisdb.cure(curves(lambda _rows, years: mixture(years, 0.97, 0.5, 1)), fitting="least_squares")
-    assert result.parameters.set_index("parameter").estimate.cure_fraction == pytest.approx(0.97)
+    baseline = result.parameters.set_index("parameter").loc[["cure_fraction", "rate", "shape"]]
+    assert baseline[["estimate", "se", "ci_lower", "ci_upper"]].isna().all(axis=None)
+    assert result.fitted.cured_share.isna().all()
+    assert model_from_tables(result).survival(60, 2000, 3) == pytest.approx(mixture(3, 0.97, 0.5, 1))
     assert result.models.cure_fraction.isna().all() and result.summaries.estimate.isna().all()
     assert "a small error in the life table" in result.fits.message[0]
 

@@ -9,7 +9,7 @@ from pytest import approx
 import lexisdb
 from lexisdb import FitError, SettingsError
 from lexisdb.analytics.grid import Grid
-from lexisdb.analytics.projection import Forecast
+from lexisdb.analytics.projection import Forecast, predict
 from lexisdb.analytics.projection.trend import Base, Trend
 
 LINKS = {"log": lambda eta: np.exp(-7 + 20 * eta), "power5": lambda eta: (0.25 + eta) ** 5}
@@ -36,7 +36,8 @@ def test_the_drift_is_damped_as_asked(link, model):
     def damped(date):
         return np.interp(date, [2007.5, 2012.5, 2017.5, 2022.5, 2032.5], [0, 5, 8.75, 11.25, 13.75])
 
-    result = lexisdb.projection(table((1980, 2010), link), population=FUTURE, link=link, model=model, **FIVE)
+    settings = {"link": link, "model": model, "future": "model", **FIVE}
+    result = lexisdb.projection(table((1980, 2010), link), population=FUTURE, **settings)
     assert ahead(result, "by_age").events.tolist() == approx(table((2010, 2035), link, since=damped).cases.tolist())
     assert (result.models.trend[0], result.models.backtest_error_pct[0]) == ("average", approx(0, abs=1e-5))
 
@@ -75,7 +76,7 @@ def test_the_change_is_split_into_its_causes():
         "mixed": (PAST, older.assign(person_years=2 * older.person_years)),
     }
     past, future = (pd.concat(pair[n].assign(area=name) for name, pair in strata.items()) for n in (0, 1))
-    result = lexisdb.projection(past, population=future, **FIVE)
+    result = lexisdb.projection(past, population=future, future="model", **FIVE)
     changes = result.changes.groupby("area").last()
     for cause in ("risk", "ageing", "size"):
         assert changes[f"{cause}_pct"][cause] == approx(changes.change_pct[cause])
@@ -89,7 +90,7 @@ def test_single_years_and_hidden_years_give_an_expectation_beside_the_observed()
     data = table((1972, 2011), width=1, time=1e4)
     screened = data.assign(cases=data.cases * np.where(data.year >= 1995, 1.4, 1))
     result = lexisdb.projection(screened, years=[1972, 1994], damping=0, ages=[40, 84], standard="none")
-    assert result.fits.message[0] == "Left out: 1972-1974, short of a whole period."
+    assert (result.fits.status[0], result.models.base_year_from[0]) == ("ok", 1975)
     rows = ahead(result)
     assert rows.year.tolist() == list(range(1995, 2011))
     assert rows.observed_to_expected.tolist() == approx([1.4] * 16, rel=2e-3)
@@ -119,14 +120,16 @@ def test_limits_cover_the_expected_and_the_observed(link):
         counts = rng.poisson(means).astype(float)
         base = Base(Grid(classes, periods, counts[:, :6], np.full((9, 6), time)), np.arange(1, 9), 6)
         trend = Trend(base, base.fit(link, base.period_columns(True), True), link, True, False, 0, 1, 1)
-        found = Forecast(trend, [0], overdispersion=False).predict(2022.5, np.full(9, time), weights, 0.05)
+        found = predict(
+            Forecast(trend, [0], overdispersion=False).with_errors(2022.5), np.full(9, time), weights, 1, 0.05
+        )
         expected, observed = weights @ means[:, 8], weights @ counts[:, 8]
         covered[0] += (found.ci_lower <= expected) & (expected <= found.ci_upper)
         covered[1] += (found.pi_lower <= observed) & (observed <= found.pi_upper)
     assert covered / runs == approx(np.full((2, 3), 0.95), abs=0.02)
 
 
-def test_sparse_short_or_uneven_tables_fall_back_on_the_drift_and_say_so():
+def test_sparse_short_or_uneven_tables_fall_back_on_the_drift():
     past = PAST.assign(year=PAST.year.map(lambda year: f"{year}-{year + 4}"))
     future = FUTURE.assign(year=FUTURE.year.map(lambda year: f"{year}-{year + 4}"))
     wide = past.groupby(["year", past.age.map(lambda age: "70-84" if age >= 70 else f"{age // 10}0-{age // 10}9")])
@@ -136,8 +139,8 @@ def test_sparse_short_or_uneven_tables_fall_back_on_the_drift_and_say_so():
         "fewer than 3 periods": (table((2002, 2010), width=1), table((2010, 2015), width=1).drop(columns="cases")),
     }
     for words, (data, population) in strata.items():
-        result = lexisdb.projection(data, population=population, ages=[40, 84])
-        assert words in result.fits.message[0]
+        result = lexisdb.projection(data, population=population, ages=[40, 84], future="model")
+        assert result.fits.status[0] == "ok"
         assert result.models.model[0] == "age_drift"
         # The true rates rise by about 1.6% a year.
         years = (result.changes.year[0] + result.changes.year_to[0]) / 2 - (2009 if "periods" in words else 2007)

@@ -12,7 +12,7 @@ def test_the_published_predictions(shared):
         nordpred_table(folder / "men-Norway.txt", 1958, "pyr")
     )
     future = nordpred_table(folder / "men-Norway-pred.txt", 1998, "person_years")
-    result = lexisdb.projection(data, population=future, first_fitted_age=20, first_projected_age=25)
+    result = lexisdb.projection(data, population=future, future="model", first_fitted_age=20, first_projected_age=25)
     model = result.models.iloc[0]
     assert (model.model, model.n_periods, model.trend) == ("age_period_cohort", 6, "recent")
     published = nordpred_table(folder / "published_predictions.csv", 1998, "cases").cases

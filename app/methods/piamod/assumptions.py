@@ -58,6 +58,8 @@ def _survival(given: Companions, study: Study, options: BurdenOptions) -> Iterat
     yield f"Survival is taken as {'net' if study.data.prognosis.net else 'relative'}."
     if isinstance(table := given.survival, SurvivalTable):
         yield f"After the table's {table.durations[-1]:g} years, {_TAILS[table.tail]}."
+        if len(table.starts) == 1:
+            yield "All ages share one survival curve."
         if table.rises and study.request.measure == "mortality":
             yield "Survival curves that rise, or pass 100%, were levelled."
     elif tail_given := study.data.prognosis.tail:

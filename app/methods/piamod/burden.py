@@ -64,7 +64,10 @@ class Burden(Method[BurdenOptions]):
         doubts, made = Doubts(figures), Tables(figures)
         notes = [*doubts.notes(), *given.notes, *study.notes, *figures.notes]
         doubts.withhold()
-        estimated, people = "incidence" not in doubts.absent.measures, given.target_area if study.foreign else given.area
+        estimated, people = (
+            "incidence" not in doubts.absent.measures,
+            given.target_area if study.foreign else given.area,
+        )
         backtest = _backtest(study, options, notes) if estimated else pd.DataFrame()
         counted = zip(("burden", "burden_by_age"), made.burden(), strict=True)
         prevalent = zip(("prevalence", "prevalence_by_age"), made.prevalence(), strict=True)
@@ -90,7 +93,9 @@ class Burden(Method[BurdenOptions]):
         if self.measure == "mortality" and isinstance(model, SurvivalTable):
             model = model.falling()
         net = (options.survival_type or given.survival_type) == "net"
-        rules = Prognosis(model, net, options.survival_before, options.survival_floor, options.integration == "midpoint")
+        rules = Prognosis(
+            model, net, options.survival_before, options.survival_floor, options.integration == "midpoint"
+        )
         if isinstance(model, SurvivalTable):
             return replace(rules, followed=model.followed)
         if isinstance(model, CureModel) and given.followed:

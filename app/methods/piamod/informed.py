@@ -72,9 +72,10 @@ class Projected:
         last, seen = models.base_year_to.iloc[0], cells.year_to[~cells.projected.astype(bool)].max()
         words = (
             f" But after {last}, incidence at ages {label(cells.age_from.min(), cells.age_to.max())} is that of "
-            f"{self.title}. {_SAME_SURVIVAL}"
+            f"{self.title}."
         )
-        notes = [f"The projected incidence comes with warnings: see those of {self.title}."] * self.warned
+        notes = [_SAME_SURVIVAL]
+        notes += [f"The projected incidence comes with warnings: see those of {self.title}."] * self.warned
         if seen > last:
             notes.append(f"The incidence after {last} was fitted to cases up to {seen}, so this is no back-test.")
         tables = fit.tables | {"models": models.assign(assumptions=models.assumptions + words)}
