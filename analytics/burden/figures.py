@@ -143,7 +143,7 @@ class Figures:
                     "ay,aym->ym", self.weights[scenario] ** 2 / np.where(time > 0, time, np.inf), rates
                 )
             years = np.append(False, ahead) if key == "january_1" else ahead
-            yield key, np.fmax(variance, 0) * years[:, None]
+            yield key, np.where(years[:, None], np.fmax(variance, 0), 0.0)
 
     def _sums(self, scenario: str, burden: engine.Burden) -> dict[str, Floats]:
         if scenario in self.anchors:

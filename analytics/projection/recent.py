@@ -35,9 +35,9 @@ class Recent:
         """From bounded cells with their `events`, and those that are `expected` at the model's last rates."""
         sums = cells.groupby((cells.year_from + cells.year_to + 1) / 2)[["events", "expected"]].sum()
         sums = sums[sums.expected > 0]
-        dates, events, expected = sums.index.to_numpy(float), *sums.to_numpy(float).T
-        # Half an event gives an empty period a logarithm, and removes the bias of the others'.
-        events = events + 0.5
+        dates, events, expected = (each.to_numpy(float) for each in (sums.index, sums.events, sums.expected))
+        # Half an event gives an empty period a logarithm.
+        events = np.maximum(events, 0.5)
         logs, noise = np.log(events / expected), 1 / events
         if len(dates) < 2:
             return cls(float(dates[-1]), float(logs[-1]), float(np.sqrt(noise[-1])), 0.0, USUAL_SPREAD, USUAL_SPREAD)
@@ -58,7 +58,9 @@ class Recent:
         kept = 1 / (1 + chance[-1] / max(spread, USUAL_SPREAD) ** 2)
         ending = means[-1] + kept * weights[-1] * offsets[-1, -1]
         level_se, slope_se = np.sqrt([ending**2 @ noise, kept * chance[-1]])
-        return cls(*map(float, (dates[-1], ending @ logs, level_se, kept * slopes[-1], slope_se, spread)))
+        slope = kept * slopes[-1]
+        level = np.log(runs[-1] @ events / (runs[-1] @ (expected * np.exp(-slope * before[-1] * runs[-1]))))
+        return cls(*map(float, (dates[-1], level, level_se, slope, slope_se, spread)))
 
     def restrain(self, last: Floats, later: Floats, people: Floats, date: float) -> Floats:
         """Rates by age at a date, from the model's `last` rates and its `later` ones, with `people` as the standard.

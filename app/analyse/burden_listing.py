@@ -19,7 +19,7 @@ _SHORTEST_PERIOD = 3
 
 
 def is_coarse(options: Any) -> bool:
-    """Whether a `survival` analysis gives one curve for all ages, or for all years, that its patients can improve on."""
+    """Whether a `survival` analysis gives one curve for all ages, or one for all years."""
     return not (options.age_breaks and options.year_breaks) and not options.period and options.estimator != "observed"
 
 
@@ -80,10 +80,10 @@ def counted(inputs: Inputs, options: PatientOptions) -> pd.DataFrame | None:
     diagnosed, since = np.triu_indices(years)
     for key, rows in frame.groupby(strata, observed=True):
         own, alive = included(rows), np.full((years, years), np.nan)
-        columns = [own[name].to_numpy() for name in ("diagnosis", "exit", "dead", "age")]
+        start, end, dead, age = (own[name].to_numpy() for name in ("diagnosis", "exit", "dead", "age"))
         for number in range(years):
             if (day := day_number(date(first + number, 12, 31))) <= closing:
-                living = survivors(*columns, day)
+                living = survivors(start, end, dead, age, day)
                 earlier = np.ceil(living.years_since_diagnosis - 1e-9).astype(int) - 1
                 alive[:, number] = np.bincount(number - earlier, living.alive * (living.age < oldest + 1), years)
         tumours = np.bincount(rows.year.astype(int) - first, minlength=years)

@@ -103,13 +103,14 @@ def findings(default: Projector, published: Projector, everywhere: bool) -> Iter
         scores['`future = "model"`, on the others'] = scored(published, list(unseen.case))
     yield table(
         "Each back-test fits a series up to a cut and projects the next ten years. Its error is that of their total. "
-        f"The aim is limits that hold at least 88% of the years, and no error over {WORST_ALLOWED}%. The rule was fixed "
-        "before it was scored on any set but the first.",
+        f"The aim is limits that hold at least 88% of the years, and no error over {WORST_ALLOWED}%. "
+        "The rule was fixed before it was scored on any set but the first.",
         scores,
     )
     missed = pd.concat([scores[TUNING], unseen]).query(f"abs(error) > {WORST_ALLOWED}").sort_values("error")
+    listed = "; ".join(f"{row.case} ({row.error:+.0f}%)" for row in missed.itertuples())
     yield (
-        f"The errors over {WORST_ALLOWED}% are: {'; '.join(f'{row.case} ({row.error:+.0f}%)' for row in missed.itertuples())}. "
-        "In these series the level or the trend changed after the cut, as it does with a new test or a new coding rule, "
-        "and no rule that sees only the earlier rates can foresee that."
+        f"The errors over {WORST_ALLOWED}% are: {listed}. In these series the level or the trend changed after the "
+        "cut, as it does with a new test or a new coding rule, and no rule that sees only the earlier rates foresees "
+        "that."
     )

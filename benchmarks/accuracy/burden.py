@@ -76,6 +76,6 @@ def in_the_united_states(method: str, measure: str, what: str) -> Finding:
     if len(given := rows.dropna(subset=["events", "observed_events"])):
         return compared(Basis.PUBLISHED, what, [(given.events, given.observed_events)], PERCENT, 20)
     return (
-        f"{what}: the run gives no figure, because relative survival is too near 100% and the observed counts contradict "
-        "it. The [worked example](example-us-prostate.md) has its message."
+        f"{what}: the run gives no figure, because relative survival is too near 100% and the observed counts "
+        "contradict it. The [worked example](example-us-prostate.md) has its message."
     )

@@ -71,8 +71,9 @@ def in_cansurv() -> Iterator[Finding]:
     gaps = (curves.cured_share - curves.theirs).abs().dropna()
     yield (
         f'`variant = "stratified"` gives each period a shape of its own, which is another model than CanSurv\'s. It '
-        f"leaves out {len(curves) - len(gaps)} of the {len(curves)} cured shares as not identified, and {(gaps > 0.01).sum()} "
-        f"of the others differ from CanSurv's by more than 0.01, at most by {gaps.max():.3f}."
+        f"leaves out {len(curves) - len(gaps)} of the {len(curves)} cured shares as not identified, and "
+        f"{(gaps > 0.01).sum()} of the others differ from CanSurv's by more than 0.01, "
+        f"at most by {gaps.max():.3f}."
     )
 
 

@@ -59,9 +59,9 @@ def listings() -> Iterator[Finding]:
             what = f"{name} cancer, a default `survival` analysis, {how}: the count within each duration"
             yield compared(Basis.PUBLISHED, what, [(ours.events, counted.events)], PERCENT, 3 if anchor else 5)
     yield (
-        "Under default settings the counts are matched by construction. With `anchor = false` the model stands alone. Its "
-        "incidence is smooth, so it cannot follow a year like the Slovene 2000, whose cases lie 8% under the fitted "
-        "ones. The Slovene patients are real, but their population is synthetic."
+        "Under default settings the counts are matched by construction. With `anchor = false` the model is alone. "
+        "Its incidence is smooth, so it cannot follow a year like the Slovene 2000, whose cases lie 8% under the "
+        "fitted ones. The Slovene patients are real, but their population is synthetic."
     )
 
     patients, life_table, cells = finnish_listing(SHARED)

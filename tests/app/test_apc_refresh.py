@@ -98,7 +98,8 @@ def test_a_projection_is_alike_in_a_refresh_in_python_and_in_sql(registry):
     python = lexisdb.projection(cells, population=forecast, by=[], until=2019)
     assert python.projections.events.dropna().tolist() == approx(stored.events.tolist(), rel=1e-9)
     query = """
-        SELECT projection(list(a), list(a), list(y), list(y), list(events), list(time), damping := [0, 0.25], future := 'median') FROM (
+        SELECT projection(list(a), list(a), list(y), list(y), list(events), list(time),
+                          damping := [0, 0.25], future := 'median') FROM (
             SELECT age_from a, year_from y, sum(events) events, sum(person_years) AS time FROM (
                 FROM agg.rates WHERE measure = 'incidence'
                 UNION ALL BY NAME FROM lexis.population WHERE projected AND year_from < 2020

@@ -37,6 +37,7 @@ method = "miamod"
 input = "mortality"
 survival = {{ cure_fraction = {CURED}, rate = {HAZARD}, shape = 1 }}
 degrees = [0, 0, 0]
+observed = "none"
 until = 2009
 backtest_years = 0
 

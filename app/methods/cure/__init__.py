@@ -60,7 +60,8 @@ class Cure(Method[CureOptions]):
         if len(missed := missed[missed.index.isin(fit.points.curve[identified[fit.points.group]])]):
             notes += (
                 f"The model misses {len(missed)} of the {len(fit.points.curves)} curves by up to "
-                f"{100 * missed.max():.0f} percentage points, so their classes have no summaries. Try another `variant`.",
+                f"{100 * missed.max():.0f} percentage points, so their classes have no summaries. "
+                "Try another `variant`.",
             )
         return Fit(tables | {"exclusions": given.tables.get("exclusions", pd.DataFrame())}, notes, fit.model)
 

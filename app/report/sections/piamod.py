@@ -29,7 +29,8 @@ def findings(results: Results) -> Iterator[str]:
             continue
         since = f" at age {model.age_from} or older" if model.age_from > 0 else ""
         place = f" in {row.population_area}" if formats.words(row.population_area) not in ("", row.area) else ""
-        text = f"In mid-{row.year} an estimated {_counted(row, results)} people{place} were alive after a diagnosis{since}."
+        text = f"In mid-{row.year} an estimated {_counted(row, results)} people{place} were alive after a diagnosis"
+        text += f"{since}."
         if row.year < alive.year.max() and len(last := alive[alive.year == alive.year.max()].dropna(subset="events")):
             figures = [f"{formats.count(round(each.events))} ({each.scenario})" for each in last.itertuples()]
             figures = figures if last.events.nunique() > 1 else [formats.count(round(last.events.iloc[0]))]

@@ -54,7 +54,7 @@ def plots(results: Results) -> Iterator[Plot]:
     for stratum, rows in results.each("projections"):
         for column, title in (("events", "Events a year"), ("rate", _rate_name(results))):
             tested = results["backtest"][results["backtest"].stratum == stratum]
-            panels.append(Panel(results.about(stratum, title), partial(_over_time, rows, tested, column)))
+            panels.append(Panel(results.about(stratum, title), partial(_over_time, rows, tested, column), left=0.85))
     allowed = "for chance, not for a change in the trend or an error in the population"
     if results.settings.get("future") == "median":
         allowed = "for chance and for the trend to change as it has before, not for an error in the population"
