@@ -11,6 +11,10 @@ from lexisdb.analytics.intervals import Floats
 
 # A listing holds the cases of a period if their numbers agree within this share.
 _AGREEMENT = 0.05
+# Earlier patients are taken to fare as those of this many first years of the registry.
+_FIRST_YEARS = 10
+# At each duration, the factor of all their long-term survivors weighs as much as this many expected survivors.
+_POOLED_WEIGHT = 50
 
 
 def counted_survivors(study: Study) -> pd.DataFrame:
@@ -30,8 +34,8 @@ def counted_survivors(study: Study) -> pd.DataFrame:
 def anchoring(study: Study, counted: pd.DataFrame, incidence: Floats, survivors: Survivors, time: Floats) -> Floats:
     """The factors for `Burden.exact` by which the survivors of each year of diagnosis become those counted.
 
-    After the last count, a year of diagnosis keeps its factor. The years before the first take the factor of the
-    registry's long-term survivors. `time` is the counted population's person-years, from the window's first year on.
+    After the last count, a year of diagnosis keeps its factor. The years before the first take, at each duration, the
+    factor of the registry's first years. `time` is the counted population's person-years, from the window's start.
     """
     window, durations = study.window, np.array(study.request.durations, int)
     every = engine.run(window, incidence, survivors, range(1, window.ages + 1))
@@ -42,9 +46,12 @@ def anchoring(study: Study, counted: pd.DataFrame, incidence: Floats, survivors:
     counted = counted[counted.year - counted.diagnosed <= window.ages]
     date, since = (counted.year - window.first_year).to_numpy(), (counted.year - counted.diagnosed - 1).to_numpy()
     alive, expected = counted.alive.to_numpy(), modelled[date, since]
-    factors, long_term = np.ones(shares.shape[1:]), since >= since.max() / 2
+    factors, first = np.ones(shares.shape[1:]), counted.diagnosed.min()
+    early = (counted.diagnosed < first + _FIRST_YEARS).to_numpy()
+    seen, due = (np.bincount(since[early], each[early], window.ages) for each in (alive, expected))
+    long_term = (seen[since.max() // 2 :].sum() + 1) / (due[since.max() // 2 :].sum() + 1)
     diagnosed = window.first_year + np.arange(len(factors))[:, None] - np.arange(window.ages) - 1
-    factors[diagnosed < counted.diagnosed.min()] = (alive[long_term].sum() + 1) / (expected[long_term].sum() + 1)
+    factors = np.where(diagnosed < first, (seen + _POOLED_WEIGHT * long_term) / (due + _POOLED_WEIGHT), factors)
     factors[date, since] = np.divide(alive, expected, out=np.ones(len(alive)), where=expected > 0)
     for later in range(date.max() + 1, len(factors)):
         factors[later, 1:] = factors[later - 1, :-1]

@@ -25,6 +25,10 @@ CHOSEN_ON = dict.fromkeys((4, 5, 11, 19, 21, 22, 27), MEN) | dict.fromkeys((9, 1
 OTHER_SITES = dict.fromkeys((2, 3, 7, 10, 12, 20, 23, 26, 29), MEN) | dict.fromkeys((6, 8, 14, 18, 24, 25, 28), WOMEN)
 LONG = ("SEER", "Scotland", "Norway")
 YEARS_AHEAD, WORST_ALLOWED = 10, 35
+WHY = (
+    "These series have only a few cases a year, or their level or trend changed after the cut, which no rule that sees "
+    "only the earlier rates can foresee. Such changes are also why the limits hold fewer than 95% of real years."
+)
 
 
 class Case(NamedTuple):
@@ -109,8 +113,4 @@ def findings(default: Projector, published: Projector, everywhere: bool) -> Iter
     )
     missed = pd.concat([scores[TUNING], unseen]).query(f"abs(error) > {WORST_ALLOWED}").sort_values("error")
     listed = "; ".join(f"{row.case} ({row.error:+.0f}%)" for row in missed.itertuples())
-    yield (
-        f"The errors over {WORST_ALLOWED}% are: {listed}. In these series the level or the trend changed after the "
-        "cut, as it does with a new test or a new coding rule, and no rule that sees only the earlier rates foresees "
-        "that."
-    )
+    yield f"The errors over {WORST_ALLOWED}% are: {listed}. {WHY}"

@@ -47,6 +47,16 @@ def test_a_refresh_with_default_survival_meets_the_finnish_counts(shared, tmp_pa
     assert project.rows("SELECT analysis FROM results.burden_models WHERE anchored") == [("piamod",)]
 
 
+def test_the_patients_before_the_registry_are_scaled_by_duration(shared):
+    """Survival that is right for three years and too high afterwards must lower only the longer durations."""
+    patients, life_table, cells = finnish_listing(shared)
+    breaks = {"age_breaks": [0, 65, 75], "year_breaks": [1993, 2003], "follow_up_years": 3}
+    short = lexisdb.survival(patients, life_table=life_table, estimator="ederer2", **breaks)
+    settings = {"survival": short, "survival_tail": "no_excess", "degrees": [3, 0, 1], "backtest_years": 0}
+    anchored, free = (within(lexisdb.piamod(cells, anchor=each, **settings).prevalence, 1993) for each in (True, False))
+    assert anchored[1] == pytest.approx(free[1], rel=0.03) and anchored[20] < 0.93 * free[20]
+
+
 def test_in_python_the_patients_come_with_the_survival_and_only_the_same_ones_anchor(shared):
     patients, life_table, cells = slovene_listing(shared)
     survival, quick = lexisdb.survival(patients, life_table=life_table), {"degrees": [3, 0, 1], "backtest_years": 0}
