@@ -36,7 +36,9 @@ def findings() -> Iterator[Finding]:
         pairs = [(burden.in_the_demo(analysis, "mortality").sum(), registries.true_counts().deaths.sum())]
         yield compared(Basis.SIMULATION, f"The same: the deaths of all years, from {kind} survival", pairs, PERCENT, 5)
     yield (
-        "The demo's deaths fall short with relative survival and not with cause-specific survival, so the gap lies in "
+        "The demo's prevalence differs most in its first years, when nearly all patients were diagnosed before the "
+        "registry began, so that neither their incidence nor their survival was observed. "
+        "Its deaths fall short with relative survival and not with cause-specific survival, so that gap lies in "
         "the estimate of survival: its excess deaths are a small difference between many observed and expected deaths."
     )
     yield burden.coverage("piamod", "prevalence", Replicates(200))
