@@ -27,7 +27,7 @@ analysis = [
     { name = "by_period", method = "rates", input = "cases", period_width = 5, standard = "none" },
     { name = "survival", method = "survival", estimator = "observed", calculation = "kaplan_meier", step = "year" },
     { name = "prevalence", method = "counted_prevalence", durations = [1, 5] },
-    { name = "projection", method = "projection", input = "incidence", years = [2000, 2014], backtest_years = 0 },
+    { name = "projection", method = "projection", input = "incidence", years = [2000, 2014], backtest_years = 15 },
     { name = "excess", method = "excess_incidence", expected = "projection", years = [2015, 2019] },
 ]
 """

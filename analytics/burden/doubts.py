@@ -147,7 +147,7 @@ class Doubts:
             self._contradicted(absent)
         if self.study.first_survivors.followed is not None and not self.study.request.tail_is_given:
             self._beyond_follow_up(absent)
-        if parts + engine.WHOLE in absent.parts:
+        if absent.parts:
             absent.measures.add("prevalence")
             absent.parts |= {parts - 2, parts - 1}
         return absent
@@ -196,13 +196,13 @@ class Doubts:
             totals.append(np.abs(self.time[:, last] @ rates))
         allowed = [_UNSETTLED, *(_UNSETTLED_LIMITED for _each in study.request.durations), _UNSETTLED]
         moved = ~(np.max(totals, axis=0) <= allowed * np.min(totals, axis=0))
+        # Complete prevalence holds every limited duration, so it goes with any of them.
+        moved[-1] = moved[1:].any()
         return bool(moved[0]), set(np.flatnonzero(moved[1:]).tolist())
 
     def _named(self, parts: set[int]) -> str:
         durations = self.study.request.durations
         limited = ", ".join(str(durations[part]) for part in sorted(parts) if part < len(durations))
-        if len(durations) not in parts:
-            return f"prevalence within {limited} years"
         return f"prevalence (complete, and within {limited} years)" if limited else "complete prevalence"
 
     def withhold(self) -> None:
