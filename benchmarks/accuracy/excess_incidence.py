@@ -1,6 +1,7 @@
 """`excess_incidence` against a published table, the demo's true excess and simulated registries."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from umich_lives import TESTING
 import lexisdb
 from lexisdb.analytics.umich.fit import FREE
 
-from . import SHARED, registries
-from .findings import POINTS, Basis, Finding, Replicates, compared
+from . import SHARED, backtests, registries
+from .findings import POINTS, Basis, Finding, Replicates, compared, covered
 
 NOT_REPRODUCED: list[str] = []
+# CI5plus's numbers of the rectum and the thyroid.
+SCREENED = {6, 25}
 IN_THE_DEMO = {
     "excess_over_trend": ("a projection from 1970-1989", (50, 200)),
     "excess_over_miamod": ("`miamod` on 1970-1989", (50, 200)),
@@ -37,7 +40,7 @@ def findings() -> Iterator[Finding]:
         pairs = [(100 * share, 100 * registries.true_overdiagnosis(ages)["excess"])]
         yield compared(Basis.SIMULATION, f"The demo's true excess share in 1990-2014, over {over}", pairs, POINTS, 2.5)
 
-    for part in (over_a_trend, over_deaths, over_natural_history):
+    for part in (over_a_trend, over_deaths, over_natural_history, without_screening):
         yield from part()
     yield "The coverage over `umich` with its defaults, where that model is wrong, is in [its section](#umich)."
 
@@ -93,3 +96,16 @@ def over_natural_history() -> Iterator[Finding]:
         for cells in (exact, runs.counts(exact))
     )
     yield from totals(runs, "Twenty years, over `umich` on its own counts, with `model_error = false`", found, truth)
+
+
+def without_screening() -> Iterator[Finding]:
+    """Cancers that nobody is screened for, so that any excess is an error of the expectation."""
+    hits = []
+    for case in product(backtests.LONG, backtests.OTHER_SITES.keys() - SCREENED, (1992, 2000)):
+        cells, cut = backtests.Case(*case).cells, case[-1]
+        trend = lexisdb.projection(cells, years=[int(cells.year.min()), cut], backtest_years=0)
+        row = lexisdb.excess_incidence(cells, expected=trend).overdiagnosis.iloc[0]
+        hits.append(row.ci_lower <= 0 <= row.ci_upper)
+    yield covered(
+        "Defaults, on real series of CI5plus without screening: the excess of ten years, which should be none", hits
+    )
