@@ -18,6 +18,7 @@ from lexisdb.sharing.keys import Keys
 from lexisdb.sharing.models import Models, masked
 from lexisdb.sharing.original import Original
 from lexisdb.sharing.policy import policies
+from lexisdb.sharing.prevalence import Prevalence
 from lexisdb.sharing.rates import Rates
 from lexisdb.sharing.secret import project_of, secret
 from lexisdb.sharing.statement import fill, state
@@ -86,7 +87,7 @@ class _Protection:
     def __init__(self, original: Original, rule: Disclosure, key: bytes) -> None:
         self.original = original
         self.rounding = Rounding(original, Keys(original, key), Rule(rule.round_to, rule.least_shown, rule.hides_zeros))
-        self._treatments = {"rates": Rates(self.rounding), "survival": Survival(self.rounding)}
+        self._treatments = {kind.__name__.lower(): kind(self.rounding) for kind in (Rates, Survival, Prevalence)}
         self._treated: dict[str, Rows] = {}
         for table in (name for name in _FIRST if name in original.filled):
             self.treated(table)

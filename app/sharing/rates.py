@@ -1,4 +1,4 @@
-"""Rates, their ratios, ready-made series and counted prevalence, brought into line with the rounded counts."""
+"""Rates, their ratios and ready-made series, brought into line with the rounded counts."""
 
 from dataclasses import replace
 
@@ -110,18 +110,6 @@ class Rates:
         rows.counts = self.rounding.counts(np.where(true.observed.isna(), np.nan, counts), found)
         observed, se = self.rounding.rate(rows, "observed", rows.counts, "se")
         rows.fill(observed=observed, se=se)
-
-    def counted_prevalence(self, rows: Rows) -> None:
-        """Complete prevalence is the count over an index, and moves as the count does."""
-        true, step = rows.true, np.full(len(rows.true), float(self.rounding.rule.round_to))
-        index = floats(true.completeness.fillna(1))
-        alive = floats(true.events) * index
-        counts = rows.counts = self.rounding.counts(alive, self.rounding.keys.of(true, alive))
-        events = keyed(counts.shown / index, step, counts.keys)
-        lower, upper = poisson_limits(counts.shown, self.rounding.alpha(true))
-        rows.fill(events=events, ci_lower=lower * events / counts.shown, ci_upper=upper * events / counts.shown)
-
-    counted_prevalence_by_age = counted_prevalence
 
     def _crude(self, rows: Rows) -> list[Floats]:
         counts, time = rows.counts.shown, floats(rows.shown.person_years)

@@ -80,7 +80,7 @@ def headlines(found: Found) -> list[str]:
     lines = []
     for opening, bases in (
         ("Against R", [Basis.R]),
-        ("Against NCI's Joinpoint, SEER\\*Stat and CanSurv", [Basis.NCI]),
+        ("Against NCI's Joinpoint, age-period-cohort tool, SEER\\*Stat and CanSurv", [Basis.NCI]),
         ("Against published figures", [Basis.PUBLISHED]),
         ("Against closed forms and simulated truth", [Basis.CLOSED_FORM, Basis.SIMULATION]),
     ):

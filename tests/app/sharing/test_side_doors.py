@@ -101,6 +101,19 @@ def test_a_series_without_counts_is_judged_by_those_that_it_implies(shared):
     assert pd.isna(small) and 0.1 < abs(large - 123) < 6
 
 
+@pytest.mark.parametrize(("anchored", "allowed"), [(True, (230, 235)), (False, (233,))])
+def test_prevalence_that_is_anchored_to_a_count_is_rounded_as_one(shared, anchored, allowed):
+    fit = {"analysis": "p", "area": "all", "sex": "all", "site": "all"}
+    tables = {
+        "results.fits": [fit | {"method": "piamod", "status": "ok"}],
+        "results.burden_models": [fit | {"anchored": anchored}],
+        "results.burden_residuals": [fit | {"observed_events": 900}],
+        "results.prevalence": [fit | {"year": 2011, "part": "limited", "events": 233, "rate": 466}],
+    }
+    [(events, rate)] = shared(tables)["results.prevalence"][["events", "rate"]].to_numpy()
+    assert events in allowed and rate == 2 * events
+
+
 def test_a_description_keeps_no_patient_s_date_and_settings_no_path(shared):
     given = [
         ("2011-08-17", {}),
