@@ -28,7 +28,7 @@ READING = [
     "A simulation draws from the method's own model unless its row says otherwise. Real data fit worse, and no limits "
     "allow for a wrong model.",
     "Comparisons call the public functions or a refresh where those give the figure. The others, and the simulations "
-    "of `joinpoint`, `cure`, `cox_apc` and `fhcrc`, call `lexisdb.analytics`, which lies beneath them.",
+    "of `cure`, `cox_apc` and `fhcrc`, call `lexisdb.analytics`, which lies beneath them.",
 ]
 
 
