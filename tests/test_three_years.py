@@ -30,6 +30,7 @@ keep = 1
 [[export]]
 format = "parquet"
 path = "shared"
+internal = true
 """
 EVENTS = "SELECT list(events ORDER BY year) FROM results.rates"
 # One connection is held from the first day. Another is opened again and again, also while refreshes run.

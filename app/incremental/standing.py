@@ -40,6 +40,10 @@ def _built_from(plan: Plan, path: Path, row: dict[str, Any]) -> bool:
     with closing(files.open_file(path)) as connection:
         hashes = {each["hash"] for each in files.rows(connection, "FROM meta.sources")}
     settings = {key: value for key, value in plan.settings.described().items() if key not in NO_FIGURE}
+    # A default that an upgrade changed is not the user's doing.
+    for analysis, given in zip(plan.settings.analyses, settings["analysis"], strict=True):
+        for name in type(analysis.options).model_fields.keys() - analysis.options.model_fields_set:
+            given.pop(name, None)
     return hashes == plan.source_hashes() and _agree(json.loads(row["settings"]), json.loads(json.dumps(settings)))
 
 

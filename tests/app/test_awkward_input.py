@@ -144,7 +144,7 @@ def test_a_forecast_in_thousands_is_refused():
 def test_a_forecast_of_other_people_warns(people):
     past = grid(year=range(2000, 2006), age=AGES).assign(cases=50, person_years=10_000)
     result = lexisdb.projection(past, population=grid(year=[2006], age=AGES).assign(person_years=people))
-    assert ("steps from" in result.fits.message[0]) == (people == 1000)
+    assert ("steps from" in (result.fits.message[0] or "")) == (people == 1000)
 
 
 def test_file_names_give_only_the_levels_in_which_they_differ():

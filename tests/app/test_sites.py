@@ -186,7 +186,7 @@ def test_zeros_that_are_written_before_a_site_enters_give_no_rate(project):
     rows = grid(site=["lung", "brain", "C69"], year=range(2000, 2008))
     rows["cases"] = [400] * 8 + [0, 0, 0, 230, 240, 0, 250, 240] + [0, 0, 0, 2, 1, 0, 3, 0]
     coverage = load(project, rows)["lexis.coverage"].set_index("site")
-    assert coverage.year_from.to_dict() == {"lung": 2000, "brain_cns": 2003, "C69": 2000}
+    assert coverage.year_from.to_dict() == {"lung": 2000, "brain": 2003, "C69": 2000}
     assert set(coverage.year_to) == {2007}
 
 

@@ -8,14 +8,16 @@ import numpy as np
 import pytest
 from audited import releases
 from auditor import Auditor
-from projects import cli
-from protecting import exported, to_nearest_five, with_secret
+from protecting import exported, tables_of, to_nearest_five, with_secret
+from typer.testing import CliRunner
 
 import lexisdb
+from lexisdb.cli import app
 from lexisdb.errors import WarehouseError
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.sharing.protect import protected
 from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.session import open_warehouse
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +51,10 @@ def test_no_small_count_or_difference_is_determined(auditor):
 
 def test_rounding_to_the_nearest_five_fails_the_audit(registry):
     project, truth = registry
-    exports = [to_nearest_five(exported(project.root, release, internal=True)) for release in (1, 2, 3)]
+    exports = []
+    for release in (1, 2, 3):
+        with closing(open_warehouse(Layout(project.root), release)) as connection:
+            exports.append(to_nearest_five(tables_of(connection)))
     auditor = Auditor(exports, truth, reach=2)
     assert auditor.allows(auditor.truth)
     assert auditor.determined(auditor.small(), most=1)
@@ -74,8 +79,8 @@ def test_the_secret_is_made_once_and_outlasts_a_rollback_and_pruning(copy):
     copy.secret_check.unlink()
     first, secret = counts(copy), copy.secret.read_bytes()
     assert first != seeded and len(secret) == 64
-    for command in (["rollback", 2], ["rollback", 3], ["prune", "--keep", 1]):
-        assert cli(*command, "--project", copy.root).returncode == 0
+    for command in (["rollback", "2"], ["rollback", "3"], ["prune", "--keep", "1"]):
+        assert CliRunner().invoke(app, [*command, "--project", str(copy.root)]).exit_code == 0
     assert len(copy.release_numbers()) < 3
     assert copy.secret.read_bytes() == secret and counts(copy) == first
 
