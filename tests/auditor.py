@@ -5,13 +5,14 @@ they were registered. None is negative, which says that old counts only grow. Th
 
 - a count lies within 4 of the one shown, and a hidden count is at most 9;
 - a count that is shown differently in a later release has grown;
-- a standardised or cumulative rate and its error, moved by the count's rounding, lie within a step of those shown;
+- a standardised or cumulative rate, moved by the count's rounding, lies within a step of that shown;
 - survival lies within a step of that shown.
 
 The true cells only serve as a first solution. A figure is determined if no other whole solution changes it.
 """
 
 import json
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -66,8 +67,12 @@ class Auditor:
             figure = figures[at := left.argmax()]
             left[at] = False
             true = figure @ self.truth
-            for low, high in ((true + 1, np.inf), (-np.inf, true - 1)):
-                if (other := self._solution(figure, low, high)) is not None:
+            # A solution that changes only the figure's own ages and years is quicker to find.
+            near = np.isin(self._column["age"], self._column["age"][figure]) & np.isin(
+                self._column["year"], self._column["year"][figure]
+            )
+            for free, ends in product((near, True), ((true + 1, np.inf), (-np.inf, true - 1))):
+                if (other := self._solution(figure, *ends, free)) is not None:
                     left &= figures @ (other - self.truth) == 0
                     break
             else:
@@ -89,13 +94,13 @@ class Auditor:
         right = (np.clip(np.floor(self.published[small] @ guess), 1, 4) == true[small] for guess in (best, expected))
         return int(small.sum()), *(int(each.sum()) for each in right)
 
-    def _solution(self, figure, low, high):
+    def _solution(self, figure, low, high, free):
         constraints = [
             LinearConstraint(self.matrix, self.low - SLACK, self.high + SLACK),
             LinearConstraint(figure.astype(float), low, high),
         ]
-        size = len(self.truth)
-        found = milp(np.zeros(size), constraints=constraints, integrality=np.ones(size), bounds=Bounds(0, np.inf))
+        size, bounds = len(self.truth), Bounds(np.where(free, 0, self.truth), np.where(free, np.inf, self.truth))
+        found = milp(np.zeros(size), constraints=constraints, integrality=np.ones(size), bounds=bounds)
         assert found.status in (0, 2), found.message
         return found.x.round().astype(int) if found.status == 0 else None
 
@@ -148,14 +153,15 @@ class Auditor:
         for row in rows("results.rates_sir"):
             self._count(self._of(row, CASES), row["observed"])
         classes = tables["results.rates_by_age"].groupby(period := ["analysis", "area", "sex", "year", "year_to"])
-        for table, rate, se in (("rates", "rate", "se"), ("rates_cumulative", "cumulative_rate_pct", "rate_se")):
+        for table, rate in (("rates", "rate"), ("rates_cumulative", "cumulative_rate_pct")):
             for row in (row for row in rows(f"results.{table}") if pd.notna(row.get("rounded_to"))):
                 kinds = MEASURES[settings[row["analysis"]]["input"]]
                 weights = sum(
                     self._of(each, kinds) * (1e5 * each["weight"] if table == "rates" else 500) / each["person_years"]
                     for each in classes.get_group(tuple(row[name] for name in period)).to_dict("records")
                 )
-                self._weighted(self._of(row, kinds), weights, row["events"], row[rate], row[se], row["rounded_to"])
+                chosen, step = self._of(row, kinds).astype(float), row["rounded_to"]
+                self._ratio(weights * chosen * row["events"], chosen, row[rate] - step, row[rate] + step)
         for row in rows("results.counted_prevalence") + rows("results.counted_prevalence_by_age"):
             self._prevalence(row)
         for row in rows("results.survival_groups"):
@@ -169,11 +175,6 @@ class Auditor:
             if pd.notna(step := row.get("rounded_to")):
                 alive, patients = (self._of(row, kinds).astype(float) for kinds in (CASES[at + 1 :], CASES))
                 self._ratio(alive, patients, row["estimate"] - step, row["estimate"] + step)
-
-    def _weighted(self, chosen, weights, shown, rate, se, step):
-        weights, chosen = weights * chosen * shown, chosen.astype(float)
-        self._ratio(weights, chosen, rate - step, rate + step)
-        self._ratio(weights**2 / shown, chosen, max(se - step / 4, 0) ** 2, (se + step / 4) ** 2)
 
     def _prevalence(self, row):
         last = int(row["index_date"][:4])

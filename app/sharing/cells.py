@@ -83,12 +83,11 @@ class Cells:
         read = {name: self._measures.get(self.scope(name).input) for name in rows.analysis.dropna().unique()}
         return rows.analysis.astype(object).map(read).astype(object)
 
-    def listed(self, keys: Integers) -> pd.DataFrame:
-        """The levels with their events and keys, and whether they come from a listing. None if no level does."""
-        if not self._listings:
-            return self.levels.head(0)
+    def totals(self, keys: Integers) -> pd.DataFrame:
+        """The levels with their events and keys. A level is `telling` if only an event could have put it there."""
         totals = pd.DataFrame({"events": self._events, "key": keys}).groupby(self._level).sum()
-        return self.levels.join(totals).assign(listing=self.levels.source.isin(self._listings))
+        telling = self.levels.source.isin(self._listings) | (self.levels.area == "unknown")
+        return self.levels.join(totals).assign(telling=telling)
 
     def with_parts(self, keys: Integers) -> Integers:
         """A cell that the data give beside its parts, as a country beside its regions, takes the sum of their keys."""

@@ -90,8 +90,10 @@ class Rounding:
             status = true.get("count_status", pd.Series("observed", true.index)).astype(object)
             shown["count_status"] = status.mask(hidden, "suppressed")
         # A row that is there only if it has events would tell of them.
-        telling = policy.sparse or (true.age_from.isna().to_numpy() if "age_from" in true else False)
-        return shown[~(hidden & telling & self.rule.hides_zeros) & ~self.keys.too_rare(true, self.rule)]
+        telling = policy.sparse | true.filter(["age_from"]).isna().any(axis=1)
+        telling |= (true.filter(["area", "sex"]) == "unknown").any(axis=1)
+        small = self.rule.hides(rows.counts.rounded) & self.rule.hides_zeros
+        return shown[~(telling & small) & ~self.keys.too_rare(true, self.rule)]
 
     def _exact(self, rows: Rows) -> pd.DataFrame:
         true, counts = rows.true, rows.policy.columns("count")
@@ -123,7 +125,8 @@ class Rounding:
         wanted = pd.DataFrame({"key": counts.keys, "true": significant(true, 10)})
         for shared in self.rates:
             same = wanted.merge(shared, how="left", on=["key", "true"])
-            rate, rounded_se = np.where(same.rate.isna(), [rate, rounded_se], [same.rate, same.se.mask(np.isnan(se))])
+            rate = np.where(same.rate.isna(), rate, same.rate)
+            rounded_se = np.where(same.se.isna() | np.isnan(se), rounded_se, same.se)
         # A ready-made rate with neither count nor error tells of no count.
         return np.where(np.isnan(counts.true), true, rate), np.where(np.isnan(counts.true), se, rounded_se)
 

@@ -25,6 +25,7 @@ class Keys:
         table = cells.table
         own = self._hashed(table, ["measure", *original.strata], floats(table.events))
         self._of_cells = cells.with_parts(own) % _WHOLE
+        self._levels = cells.totals(self._of_cells)
 
     def of_cells(self) -> Floats:
         """The keys of the rows of agg.rates."""
@@ -43,28 +44,32 @@ class Keys:
             keys[~found] = self._hashed(others, self._labels(rows), counts[~found])
         return keys % _WHOLE / _WHOLE
 
+    def in_order(self, rows: pd.DataFrame, counts: Floats, step: int) -> Floats:
+        """Keys that keep a stratum's counts in their order: those between two multiples of the step share one."""
+        return self.of_labels(rows.drop(columns=_YEARS, errors="ignore"), counts // step + 1)
+
     def of_labels(self, rows: pd.DataFrame, values: Floats) -> Floats:
         """The keys of figures that are no sum of cells."""
         return self._hashed(rows, self._labels(rows), values) / _WHOLE
 
     def summed(self, rows: pd.DataFrame, scope: Callable[[str], Scope] | None = None) -> tuple[Floats, Floats]:
-        """The events of known age behind rows that do not state them, and their keys."""
-        (events, keys), _unknown = self.cells.sums(rows, self._of_cells, scope)
-        return events, keys % _WHOLE / _WHOLE
+        """The events behind rows that do not state them, and their keys. Unknown ages count unless `ages` is set."""
+        known, unknown = self.cells.sums(rows, self._of_cells, scope)
+        all_ages = self.original.setting(rows, "ages").isna().to_numpy()
+        return known[0] + all_ages * unknown[0], (known[1] + all_ages * unknown[1]) % _WHOLE / _WHOLE
 
     def too_rare(self, rows: pd.DataFrame, rule: Rule) -> Flags:
-        """The rows of a kind of tumour that a listing has so seldom that naming it would tell of a case."""
-        kinds = [name for name in self.original.strata if name != "area" and name in rows]
-        listed = self.cells.listed(self._of_cells)
-        if not rule.hides_zeros or "site" not in kinds or listed.empty:
+        """The rows of a listing's kind of tumour, or of the unknown area, so rare that to name it would tell of a case."""
+        kinds, levels = [name for name in self.original.strata if name in rows], self._levels
+        if not rule.hides_zeros or "site" not in kinds or not levels.telling.any():
             return np.zeros(len(rows), bool)
-        groups = rows[kinds].assign(_measure=self.cells.measures(rows).fillna("")).groupby([*kinds, "_measure"])
+        named = rows[kinds].assign(area=rows.area.where(rows.area == "unknown", "all"))
+        groups = named.assign(_measure=self.cells.measures(rows).fillna("")).groupby([*kinds, "_measure"])
         rare = np.zeros(groups.ngroups + 1, bool)
-        for at, (*levels, measure) in enumerate(groups.size().index):
-            own = listed[listed.measure == measure] if measure else listed
-            named = np.array([level != "all" for level in levels])
-            held = own[(own[kinds].to_numpy() == levels)[:, named].all(axis=1)]
-            if 0 < len(held) < len(own) and held.listing.all():
+        for at, (*kind, measure) in enumerate(groups.size().index):
+            own = levels[levels.measure == measure] if measure else levels
+            held = own[(own[kinds].to_numpy() == kind)[:, np.array(kind) != "all"].all(axis=1)]
+            if 0 < len(held) < len(own) and held.telling.all():
                 key = np.array([held.key.sum() % _WHOLE / _WHOLE])
                 rare[at] = rule.hides(rule.rounded(np.array([held.events.sum()]), key))[0]
         return rare[groups.ngroup().fillna(-1).to_numpy(int)]

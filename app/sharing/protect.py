@@ -27,7 +27,7 @@ from lexisdb.warehouse import engine
 from lexisdb.warehouse.layout import Layout
 
 # Other tables repeat figures of these, or rest on them.
-_FIRST = ("results.rates", "lexis.series", "results.survival", "results.survival_by_age")
+_FIRST = ("results.rates_by_age", "results.rates", "lexis.series", "results.survival_by_age", "results.survival")
 
 # Gives a table's rows, or the query for them.
 Source = Callable[[str], pd.DataFrame | str]

@@ -18,19 +18,19 @@ _RATIO = ("ci_lower", "ci_upper", "p_value")
 
 
 class Rates:
-    """Each method treats the table of its name. `rates` and `series` come first, since others repeat their figures."""
+    """Each method treats the table of its name. `rates_by_age`, `rates` and `series` come first: others rest on them."""
 
     def __init__(self, rounding: Rounding) -> None:
         self.rounding, self.original = rounding, rounding.original
         self._period = ["analysis", *self.original.strata, "year", "year_to"]
-        self._classes = self.original.frame("results.rates_by_age")
+        self._classes = self.original.frame("results.rates_by_age").head(0).assign(_shown=np.nan)
         self._inputs: list[pd.DataFrame] = []
         self._rates: Rows
 
     def rates(self, rows: Rows) -> None:
         classes, true, time = self._classes, rows.true, floats(rows.shown.person_years)
         crude, plain = self._crude(rows), (true.standard == "none").to_numpy()
-        *weighted, step = self._weighted(rows, "rate", "se", classes.assign(weight=PER * classes.weight))
+        *weighted, step = self._weighted(rows, "rate", classes.assign(weight=PER * classes.weight))
         figures = dict(zip(_ESTIMATE, np.where(plain, crude, weighted), strict=True))
         figures |= {"crude_" + name: values for name, values in zip(_ESTIMATE, crude, strict=True)}
         rows.fill(**{name: np.where(true[name].isna(), np.nan, values) for name, values in figures.items()})
@@ -42,6 +42,7 @@ class Rates:
 
     def rates_by_age(self, rows: Rows) -> None:
         rows.fill(**dict(zip(_ESTIMATE, self._crude(rows), strict=True)))
+        self._classes = rows.true.assign(_shown=rows.counts.shown)
 
     def rates_cumulative(self, rows: Rows) -> None:
         spans = rows.true[[*self._period, "age_from", "age_to"]].rename(columns={"age_from": "_low", "age_to": "_high"})
@@ -49,7 +50,7 @@ class Rates:
         classes = classes[(classes.age_from <= classes._high) & ~(classes.age_to < classes._low)]
         # An open class is taken to be as wide as the part of it that is cumulated.
         width = classes.age_to.fillna(classes._high) - classes.age_from + 1
-        *rate, step = self._weighted(rows, "cumulative_rate_pct", "rate_se", classes.assign(weight=100 * width))
+        *rate, step = self._weighted(rows, "cumulative_rate_pct", classes.assign(weight=100 * width))
         rows.fill(**dict(zip(("cumulative_rate_pct", "rate_se", "rate_ci_lower", "rate_ci_upper"), rate, strict=True)))
         for name, pct in (("cumulative_risk_pct", rate[0]), ("ci_lower", rate[2]), ("ci_upper", rate[3])):
             rows.fill(**{name: _cut(-100 * np.expm1(-pct / 100), step)})
@@ -116,24 +117,33 @@ class Rates:
         limits = poisson_limits(counts, self.rounding.alpha(rows.true))
         return [values * (PER / np.where(time > 0, time, np.nan)) for values in (counts, np.sqrt(counts), *limits)]
 
-    def _weighted(self, rows: Rows, name: str, error: str, classes: pd.DataFrame) -> list[Floats]:
+    def _weighted(self, rows: Rows, name: str, classes: pd.DataFrame) -> list[Floats]:
         """A weighted rate, its error and limits, and its step.
 
-        The rate moves in proportion to its count, so that it tells no more of the total. It is then rounded to the
-        weight of one case in the heaviest class, so that it does not tell in which class a case lies. The step depends
-        only on what is shown. The limits follow from the rounded rate and error.
+        The rate moves in proportion to its count, so that it tells no more of the total. It is then rounded to about
+        the weight of a case in the heaviest class, so that it does not tell in which class a case lies. The step, the
+        error and the limits depend only on what is shown: the true error would count the cases of a heavy class.
         """
         case = classes.weight / classes.person_years.where(classes.person_years > 0)
-        sizes = classes.assign(_case=case, _square=case**2).groupby(self._period, as_index=False)
+        terms = {"_case": case, "_square": case**2, "_hidden": case.where(classes._shown.isna())}
+        terms |= {"_rate": case * classes._shown, "_variance": case**2 * classes._shown}
         named = {"_most": ("_case", "max"), "_mean": ("_case", "mean"), "_square": ("_square", "mean")}
-        sums = sizes.agg(**named, _weight=("weight", "sum"), _time=("person_years", "sum"))
+        named |= {"_low": ("_hidden", "min"), "_high": ("_hidden", "max"), "_weight": ("weight", "sum")}
+        named |= {name: (name, "sum") for name in ("_rate", "_variance", "_shown", "person_years")}
+        sums = classes.assign(**terms).groupby(self._period, as_index=False).agg(**named)
         found, counts = rows.true[self._period].merge(sums, how="left"), rows.counts
-        most = floats(found._most)
-        # With few events, a step stays under a fifth of the rate that they would give if all weighed the same.
-        step = step_below(np.minimum(most, floats(found._weight / found._time) * counts.shown / 5), CLOSE_STEPS)
+        most, even = floats(found._most), floats(found._weight / found.person_years)
+        # Up to three cases of a class far heavier than the rest, but under a fifth of the rate at even weights.
+        step = step_below(np.minimum(np.maximum(most, 3 * most - 8 * even), even * counts.shown / 5), CLOSE_STEPS)
         rate = np.maximum(keyed(floats(rows.true[name]) * counts.moved, step, counts.keys), step)
-        finer = step_below(step / 4, CLOSE_STEPS)
-        se = np.maximum(keyed(floats(rows.true[error]) * np.sqrt(counts.moved), finer, counts.keys), finer)
+
+        # What the shown classes leave of the rate comes from cases of one weight, within that of the hidden classes.
+        rest, cases = rate - floats(found._rate), np.maximum(counts.shown - floats(found._shown), 1)
+        hidden = rest * np.clip(rest / cases, floats(found._low), floats(found._high))
+        variance = floats(found._variance)
+        se = _cut(
+            np.sqrt(np.where((rest > 0) & (hidden > 0), variance + hidden, variance * rate / (rate - rest))), step
+        )
         tiwari = (self.original.setting(rows.true, "interval") == "tiwari").to_numpy()
         extra, squared = np.where(tiwari, [floats(found._mean), floats(found._square)], [most, most**2])
         limits = gamma_limits(rate, se**2, extra, squared, self.rounding.alpha(rows.true))

@@ -148,7 +148,8 @@ def test_counts_and_rates_stay_near_the_truth_and_agree(true, shown):
     np.testing.assert_allclose(rates.crude_ci_lower, 1e5 * gamma.ppf(0.025, rates.events) / exact.person_years)
     heaviest = (1e5 * classes.weight / classes.person_years).groupby(classes.year).max().to_numpy()
     assert ((rates.rate - exact.rate * rates.events / exact.events).abs() < rates.rounded_to).all()
-    assert (rates.rounded_to <= heaviest).all()
+    assert (rates.rounded_to <= 3 * heaviest).all()
+    np.testing.assert_allclose(rates.se, exact.se, rtol=0.25)
     for name in ("rate", "se", "ci_lower", "ci_upper"):
         assert ((rates[name] - exact[name]).abs() <= 5 * heaviest).all() and not rates[name].equals(exact[name])
 

@@ -3,6 +3,7 @@
 import json
 from contextlib import closing
 
+import numpy as np
 import pandas as pd
 import pytest
 from projects import grid
@@ -131,3 +132,35 @@ def test_a_description_keeps_no_patient_s_date_and_settings_no_path(shared):
         "2011-06-30.",
     ]
     assert json.loads(shown.settings[1]) == {"tables": {"other_death": "withheld"}}
+
+
+def test_a_thin_age_class_an_unknown_area_and_unknown_ages_give_nothing_away(project):
+    random = np.random.default_rng(3)
+    people = grid(area=["A", "B"], year=range(2000, 2020), age=["0-49", "50-84", "85+"])
+    people["person_years"] = np.where(people.age == "85+", 200, 150_000)
+    cases = people.assign(cases=np.where(people.age == "85+", random.integers(0, 5, 120), random.poisson(250, 120)))
+    others = pd.DataFrame({"area": ["A"] * 20 + ["unknown"], "year": [*range(2000, 2020), 2004], "cases": 1})
+    project.write("population.csv", people)
+    project.write(
+        "cases.csv", pd.concat([cases, others.assign(age=["unknown"] * 20 + ["50-84"])]).drop(columns="person_years")
+    )
+    project.refresh(LISTING.replace('"rates" }', '"rates", compare = { area = "A" } }'))
+    with_secret(project.root, 1)
+    shown = exported(project.root)
+    assert not any((rows.area == "unknown").any() for rows in shown.values() if "area" in rows)
+    rates = shown["results.rates"]
+    assert shown["results.rates_ratios"].reference_rate.tolist() == rates.rate[rates.area == "A"].tolist()
+    # The true error would give every count at 85+, since one case there adds this much to the variance.
+    classes = shown["results.rates_by_age"].assign(square=lambda rows: (1e5 * rows.weight / rows.person_years) ** 2)
+    known = (classes.square * classes.events).groupby([classes.area, classes.year]).sum().to_numpy()
+    guesses = ((rates.se**2 - known) / classes.square.max()).round()
+    assert (guesses.to_numpy() == cases.cases[cases.age == "85+"]).mean() < 0.6
+
+
+def test_a_patient_who_is_alone_in_an_age_class_makes_no_step_that_stands_out(shared):
+    tables = curve(100, 1000, at_risk=1000)
+    [whole] = tables["results.survival"]
+    tables["results.survival_by_age"] = [whole | {"age_to": 44, "at_risk": 1}, whole | {"age_from": 45, "at_risk": 999}]
+    weights = [{"age_from": 0, "age_to": 44, "weight": 7}, {"age_from": 45, "age_to": None, "weight": 93}]
+    tables["meta.standards"] = [{"analysis": "s"} | row for row in weights]
+    assert shared(tables)["results.survival"].rounded_to.tolist() == [0.05]
