@@ -59,7 +59,7 @@ class Keys:
         return known[0] + all_ages * unknown[0], (known[1] + all_ages * unknown[1]) % _WHOLE / _WHOLE
 
     def too_rare(self, rows: pd.DataFrame, rule: Rule) -> Flags:
-        """The rows of a listing's kind of tumour, or of the unknown area, so rare that to name it would tell of a case."""
+        """The rows of the unknown area, or of a listing's kind of tumour, if so rare that its name tells of a case."""
         kinds, levels = [name for name in self.original.strata if name in rows], self._levels
         if not rule.hides_zeros or "site" not in kinds or not levels.telling.any():
             return np.zeros(len(rows), bool)

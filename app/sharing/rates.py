@@ -18,7 +18,7 @@ _RATIO = ("ci_lower", "ci_upper", "p_value")
 
 
 class Rates:
-    """Each method treats the table of its name. `rates_by_age`, `rates` and `series` come first: others rest on them."""
+    """Each method treats the table of its name. Others rest on `rates_by_age`, `rates` and `series`."""
 
     def __init__(self, rounding: Rounding) -> None:
         self.rounding, self.original = rounding, rounding.original
