@@ -72,6 +72,8 @@ if __name__ == "__main__":
     parser.add_argument("--secrets", type=int, default=4)
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     arguments = parser.parse_args()
+    # An installed program is compiled once.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with TemporaryDirectory() as scratch:
         if arguments.against:
             ours = export_seconds(ROOT, Path(scratch) / "ours")

@@ -30,3 +30,5 @@ def main() -> None:
             file=sys.stderr,
         )
         sys.exit(1)
+    finally:
+        gc.freeze()  # or Python would search them all once more as it exits

@@ -44,11 +44,13 @@ _READABLE_ROWS = 5000
 
 
 @contextmanager
-def everything(layout: Layout, rule: Disclosure | None, release: int | str | None) -> Iterator[Bundle]:
+def everything(
+    layout: Layout, rule: Disclosure | None, release: int | str | None, threads: int | None = None
+) -> Iterator[Bundle]:
     """All of a release that may leave under the rule, or with none all but its listings."""
     private = layout.private if access(layout.private, W_OK) else None
     with (
-        closing(open_warehouse(layout, release)) as source,
+        closing(_opened(layout, release, threads)) as source,
         TemporaryDirectory(prefix="export-", dir=private, ignore_cleanup_errors=True) as scratch,
         protected(source, rule, Path(scratch), layout.root) if rule else internal(source, Path(scratch)) as copy,
     ):
@@ -106,6 +108,11 @@ def matching(pattern: str, names: Sequence[str]) -> list[str]:
     if wanted.partition(".")[0] == "records":
         raise SettingsError("The listings in `records` are about people, and never leave the folder private.")
     raise SettingsError(f"There is no table '{pattern}'. {suggest(wanted, names)}")
+
+
+def _opened(layout: Layout, release: int | str | None, threads: int | None) -> duckdb.DuckDBPyConnection:
+    connection = open_warehouse(layout, release)
+    return connection.execute(f"SET threads = {threads}") if threads else connection
 
 
 def _complete(copy: duckdb.DuckDBPyConnection, present: dict[str, Table], needed: set[str], strata: list[str]) -> None:

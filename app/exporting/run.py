@@ -125,7 +125,8 @@ def _run(
                 if one.internal not in bundles:
                     progress("Copying the release" if one.internal else "Applying disclosure control")
                     rule = None if one.internal else settings.disclosure
-                    bundles[one.internal] = stack.enter_context(contents.everything(layout, rule, release))
+                    whole = contents.everything(layout, rule, release, settings.general.threads)
+                    bundles[one.internal] = stack.enter_context(whole)
                 progress(f"Exporting to {place}")
                 _write(layout, settings, one, bundles[one.internal])
             except Exception as error:

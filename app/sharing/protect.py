@@ -72,7 +72,8 @@ def _copied(
         copy.execute("ATTACH ':memory:' AS warehouse; USE warehouse; BEGIN")
         if scratch is not None:
             copy.execute(f"SET temp_directory = {sql.quote(scratch.absolute() / 'spill')}")
-        [(database,)] = connection.execute("SELECT current_database()").fetchall()
+        [(database, threads)] = connection.execute("SELECT current_database(), current_setting('threads')").fetchall()
+        copy.execute(f"SET threads = {threads}")
         with closing(connection.cursor()) as cursor, np.errstate(divide="ignore", invalid="ignore"):
             cursor.execute(f'USE "{database}"')
             original = Original(cursor)

@@ -32,7 +32,8 @@ def assert_recovers(project, new):
     assert not [*project.root.rglob("*.tmp"), *project.root.rglob("*.wal"), *project.root.glob("private/work")]
 
 
-@pytest.mark.parametrize("kills", [3, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kills", [3, 100])
 def test_refreshes_killed_at_random_moments(project, kills):
     """A third of the moments are spread over the whole refresh, and the rest over its writing and publishing."""
     deliver(project, 1)

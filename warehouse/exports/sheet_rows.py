@@ -93,6 +93,8 @@ def _cells(column: pa.Array, styles: Styles, hidden: pa.Array | bool) -> pa.Arra
 
 
 def _cell(value: Any, styles: Styles) -> str:
+    if type(value) is float and styles.least <= value < 1e15:
+        return f'<c s="{styles.usual}"><v>{value:.16G}</v></c>'
     if isinstance(value, bool):
         return f'<c t="b"><v>{value:d}</v></c>'
     if isinstance(value, date):

@@ -61,7 +61,9 @@ class Book:
 
     def add_table(self, bundle: Bundle, table: Table) -> list[Sheet]:
         """A table that is longer than a sheet continues on further sheets."""
-        total, looks = _looks(bundle, table)
+        # Most tables are empty, and the first query is much the quicker to plan.
+        has_rows = bundle.connection.execute(f"SELECT 1 FROM {table.name} LIMIT 1").fetchall()
+        total, looks = _looks(bundle, table) if has_rows else (0, [])
         if not total:
             return [Sheet(table, None, 0)]
         schema, _, short = table.name.partition(".")
