@@ -21,7 +21,7 @@ class Estimate:
     ci_upper: Floats
 
 
-def crude_rate(events: ArrayLike, person_years: ArrayLike, alpha: float = 0.05) -> Estimate:
+def crude_rate(events: ArrayLike, person_years: ArrayLike, alpha: float | Floats = 0.05) -> Estimate:
     """One rate for each count, with exact Poisson limits."""
     count, scale = np.asarray(events, dtype=float), _scale(person_years)
     lower, upper = poisson_limits(count, alpha)

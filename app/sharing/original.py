@@ -54,8 +54,8 @@ class Original:
         )  # fmt: skip
         return f"SELECT {columns} " + (f"FROM {table} WHERE {where} ORDER BY rowid" if present else "LIMIT 0")
 
-    def frame(self, table: str) -> pd.DataFrame:
-        return self.connection.execute(self.query(table)).to_arrow_table().to_pandas()
+    def frame(self, table: str, where: str = "true") -> pd.DataFrame:
+        return self.connection.execute(self.query(table, where)).to_arrow_table().to_pandas()
 
     def setting(self, rows: pd.DataFrame, name: str, default: Any = None) -> pd.Series:
         """For each row, a setting of its analysis."""

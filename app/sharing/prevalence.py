@@ -1,5 +1,7 @@
 """Prevalence that is counted, or that a model ties to the count."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -31,10 +33,7 @@ class Prevalence:
     def burden(self, rows: Rows) -> None:
         """Anchored prevalence is a count, as are the cases of a year in which the model keeps the observed total."""
         true = rows.true.assign(measure=rows.true.get("measure", "prevalence"))
-        models, years = (self.original.frame(f"results.{name}") for name in ("burden_models", "burden"))
-        anchored = models[models.anchored.to_numpy(bool, na_value=False)][self._fit].assign(measure="prevalence")
-        kept = years[np.isclose(floats(years.events), floats(years.observed_events), rtol=1e-6)]
-        tied = _among(true, anchored) | _among(true, kept[[*self._fit, "measure", "year"]])
+        tied = _among(true, self._anchored) | _among(true, self._kept_years)
         events = np.where(tied, floats(true.events).round(), np.nan)
         counts = self.rounding.counts(events, self.rounding.keys.of(true, events))
         moved = np.where(tied, counts.shown / floats(true.events), 1)
@@ -44,6 +43,17 @@ class Prevalence:
             rows.fill(share_of_complete=np.where(tied, np.nan, floats(rows.shown.share_of_complete)))
 
     burden_by_age = prevalence = prevalence_by_age = burden
+
+    @cached_property
+    def _anchored(self) -> pd.DataFrame:
+        models = self.original.frame("results.burden_models")
+        return models[models.anchored.to_numpy(bool, na_value=False)][self._fit].assign(measure="prevalence")
+
+    @cached_property
+    def _kept_years(self) -> pd.DataFrame:
+        years = self.original.frame("results.burden")
+        kept = np.isclose(floats(years.events), floats(years.observed_events), rtol=1e-6)
+        return years.loc[kept, [*self._fit, "measure", "year"]]
 
 
 def _among(rows: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.intervals import gamma_limits, poisson_limits
-from lexisdb.analytics.rates import PER, WeightedSum, incidence_ratio, rate_ratio
+from lexisdb.analytics.intervals import gamma_limits
+from lexisdb.analytics.rates import PER, WeightedSum, crude_rate, incidence_ratio, rate_ratio
 from lexisdb.quality.disclosure import CLOSE_STEPS, Floats, keyed, significant, step_below
 from lexisdb.sharing.cells import Scope
 from lexisdb.sharing.counts import Counts, Rounding, Rows
@@ -23,7 +23,7 @@ class Rates:
     def __init__(self, rounding: Rounding) -> None:
         self.rounding, self.original = rounding, rounding.original
         self._period = ["analysis", *self.original.strata, "year", "year_to"]
-        self._classes = self.original.frame("results.rates_by_age").head(0).assign(_shown=np.nan)
+        self._classes = self.original.frame("results.rates_by_age", "false").assign(_shown=np.nan)
         self._inputs: list[pd.DataFrame] = []
         self._rates: Rows
 
@@ -113,9 +113,8 @@ class Rates:
         rows.fill(observed=observed, se=se)
 
     def _crude(self, rows: Rows) -> list[Floats]:
-        counts, time = rows.counts.shown, floats(rows.shown.person_years)
-        limits = poisson_limits(counts, self.rounding.alpha(rows.true))
-        return [values * (PER / np.where(time > 0, time, np.nan)) for values in (counts, np.sqrt(counts), *limits)]
+        rate = crude_rate(rows.counts.shown, floats(rows.shown.person_years), self.rounding.alpha(rows.true))
+        return [getattr(rate, name) for name in _ESTIMATE]
 
     def _weighted(self, rows: Rows, name: str, classes: pd.DataFrame) -> list[Floats]:
         """A weighted rate, its error and limits, and its step.
