@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
+from lexisdb.cells import OPEN
 from lexisdb.errors import InputError
 
-OPEN = 999
 # A closed class that reaches this age holds practically everyone older too.
 NEARLY_OPEN = 99
 

@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, label
+from lexisdb.analytics.ages import NEARLY_OPEN, Bounds, label
 from lexisdb.analytics.intervals import Floats
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
 BOUNDS = ("age_from", "age_to", "year_from", "year_to")

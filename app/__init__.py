@@ -16,12 +16,12 @@ from lexisdb.errors import (
 )
 
 if TYPE_CHECKING:
-    from lexisdb.connection import connect
+    from lexisdb.api.connection import connect
+    from lexisdb.api.functions import Result, apc_cells
     from lexisdb.exporting.run import export
-    from lexisdb.functions import Result, apc_cells
     from lexisdb.history.api import diff, name_release, prune, releases, rollback
-    from lexisdb.pipeline import refresh
-    from lexisdb.rehearsal import preview
+    from lexisdb.pipeline.preview import preview
+    from lexisdb.pipeline.refresh import refresh
 
 __all__ = [
     "BusyError",
@@ -45,12 +45,12 @@ __all__ = [
     "rollback",
 ]
 _MODULES = {
-    "connection": ("connect",),
+    "api.connection": ("connect",),
     "exporting.run": ("export",),
-    "functions": ("Result", "apc_cells"),
+    "api.functions": ("Result", "apc_cells"),
     "history.api": ("diff", "name_release", "prune", "releases", "rollback"),
-    "pipeline": ("refresh",),
-    "rehearsal": ("preview",),
+    "pipeline.refresh": ("refresh",),
+    "pipeline.preview": ("preview",),
 }
 
 caches.provide()
@@ -61,7 +61,7 @@ def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("lexisdb")
     if name in methods.names():
-        return import_module("lexisdb.functions").function(name)
+        return import_module("lexisdb.api.functions").function(name)
     for module, names in _MODULES.items():
         if name in names:
             return getattr(import_module(f"lexisdb.{module}"), name)

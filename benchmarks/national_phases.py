@@ -18,22 +18,22 @@ from typing import Any
 # The functions whose time belongs to each phase, less that of the listed functions that they call.
 PHASES = {
     "reading to cells": [
-        "lexisdb.incremental.sources:Sources.read",
-        "lexisdb.incremental.sources:Sources.build_cells",
+        "lexisdb.pipeline.incremental.sources:Sources.read",
+        "lexisdb.pipeline.incremental.sources:Sources.build_cells",
     ],
     "checks": [
-        "lexisdb.load.project:check_rows",
-        "lexisdb.load.events:reconcile",
-        "lexisdb.aggregate.rates:_check_counts",
-        "lexisdb.aggregate.rates:_check_denominator",
+        "lexisdb.warehouse.load.project:check_rows",
+        "lexisdb.warehouse.load.events:reconcile",
+        "lexisdb.warehouse.load.aggregate.rates:_check_counts",
+        "lexisdb.warehouse.load.aggregate.rates:_check_denominator",
         "lexisdb.quality.cells:validate",
         "lexisdb.quality.trends:validate",
-        "lexisdb.build:_judge",
+        "lexisdb.pipeline.build:_judge",
     ],
-    "aggregates": ["lexisdb.build:Build._aggregate"],
-    "models": ["lexisdb.build:run_analyses"],
+    "aggregates": ["lexisdb.pipeline.build:Build._aggregate"],
+    "models": ["lexisdb.pipeline.build:run_analyses"],
     "writing": ["lexisdb.history.record:write", "lexisdb.warehouse.publish:publish"],
-    "report": ["lexisdb.update:Update._report"],
+    "report": ["lexisdb.pipeline.update:Update._report"],
 }
 
 

@@ -1,4 +1,4 @@
-"""Regenerates docs/performance.md: each method beside its R peer, starting up, and the national refresh.
+"""Regenerates docs/reference/performance.md: each method beside its R peer, starting up, and the national refresh.
 
 Run with `python run.py tool python benchmarks/performance.py`, on an idle Linux or macOS machine. The peers are the R
 packages Epi, popEpi, survival, segmented and epitools (Debian: r-cran-epi and so on). Each part's figures are kept in
@@ -63,7 +63,7 @@ def main() -> None:
         lacking = f"These parts are not measured yet: {', '.join(part for part in PARTS if part not in results)}."
         print("The inputs were small." if options.quick else lacking, "The page is left as it is.", file=sys.stderr)
     else:
-        pages.write("performance.md", page.whole(results))
+        pages.write("reference/performance.md", page.whole(results))
     if differing := page.disagreements(results):
         sys.exit(f"R and LexisDB gave different answers in {', '.join(differing)}.")
 

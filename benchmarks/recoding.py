@@ -15,14 +15,15 @@ from pathlib import Path
 import duckdb
 import pages
 
-from lexisdb.load import project
-from lexisdb.load.context import Context
-from lexisdb.load.source import load_source
 from lexisdb.progress import silent
-from lexisdb.settings.project import General, Settings
-from lexisdb.settings.sources import parse_source
+from lexisdb.settings.project import Settings
 from lexisdb.warehouse import publish
 from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.load import project
+from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.load.settings.general import General
+from lexisdb.warehouse.load.settings.sources import parse_source
+from lexisdb.warehouse.load.source import load_source
 from lexisdb.warehouse.store import Store
 
 RUNS = 3

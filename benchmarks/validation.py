@@ -1,4 +1,4 @@
-"""Regenerates docs/validation.md: each method against NCI, R, published figures, closed forms and simulations.
+"""Regenerates docs/reference/validation.md: each method against NCI, R, published figures, formulas and simulations.
 
 Run with `python run.py tool python benchmarks/validation.py`. It reads the reference files in ../shared.
 """
@@ -32,7 +32,7 @@ def main() -> None:
     if only:
         print(pages.document(page.section(name, findings) for name, findings in found.items()))
     else:
-        pages.write("validation.md", page.whole(found))
+        pages.write("reference/validation.md", page.whole(found))
 
 
 if __name__ == "__main__":

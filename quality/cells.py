@@ -7,19 +7,11 @@ import ibis
 import pandas as pd
 from ibis import _
 
+from lexisdb.cells import AGES, BOUNDS, UNKNOWN, YEARS
 from lexisdb.quality.catalogue import Outcome
 from lexisdb.quality.gx import Rule, between, unique, validate
 from lexisdb.quality.places import number, place, span
-from lexisdb.transforms.classes import (
-    AGES,
-    BOUNDS,
-    LAST_REQUIRED_AGE,
-    SPARSE_AGE,
-    UNKNOWN,
-    YEARS,
-    common_classes,
-    overlap,
-)
+from lexisdb.transforms.classes import LAST_REQUIRED_AGE, SPARSE_AGE, common_classes, overlap
 from lexisdb.transforms.rates import among
 
 # From this age on, a whole class can be as empty as a single age from SPARSE_AGE.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lexisdb.transforms.classes import OPEN, UNKNOWN
+from lexisdb.cells import OPEN, UNKNOWN
 
 
 def span(first: float, last: float) -> str:

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from ibis import _
 
+from lexisdb.cells import OPEN, UNKNOWN
 from lexisdb.quality.catalogue import Outcome, found
 from lexisdb.quality.places import number, place
-from lexisdb.transforms.classes import OPEN, PER, UNKNOWN
+from lexisdb.transforms.classes import PER
 
 
 def _by_site(rates: dict[float, str]) -> dict[str, float]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import OPEN
+from lexisdb.cells import OPEN
 
 # The schemes of ref.icdo3_rules that are checks.
 CHECKS = (

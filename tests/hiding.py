@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lexisdb.presentation.results import Origin, Results, table_names
 from lexisdb.report import sections
 from lexisdb.report.analyses import Analysis
 from lexisdb.report.blocks import table_block
 from lexisdb.report.paragraphs import own_sentences
-from lexisdb.report.results import Origin, Results, table_names
 
 # What says which figure a row is. These are never hidden.
 KEYS = set(

@@ -12,8 +12,8 @@ import lexisdb
 
 # Imported once, by the server from which the processes are forked.
 _PRELOADED = [
-    "lexisdb.build",
-    "lexisdb.update",
+    "lexisdb.pipeline.build",
+    "lexisdb.pipeline.update",
     "great_expectations",
     "ibis.backends.duckdb",
     "matplotlib.figure",

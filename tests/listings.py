@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lexisdb.load import project as loading
-from lexisdb.load.context import Context
-from lexisdb.load.source import load_source
 from lexisdb.progress import silent
 from lexisdb.settings.file import read_settings
+from lexisdb.warehouse.load import project as loading
+from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.load.source import load_source
 from lexisdb.warehouse.store import Store
 
 CLOSING = "2021-12-31"

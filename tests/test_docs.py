@@ -14,10 +14,12 @@ from protecting import shared_tables, small_counts, tables_of
 import lexisdb
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.settings.exports import Export
-from lexisdb.settings.project import General, Waiver, parse_analysis
+from lexisdb.settings.project import parse_analysis
 from lexisdb.settings.releases import ReleaseSettings
-from lexisdb.settings.sources import parse_source
-from lexisdb.settings.spark import SparkSettings
+from lexisdb.warehouse.load.settings.general import General
+from lexisdb.warehouse.load.settings.sources import parse_source
+from lexisdb.warehouse.load.settings.spark import SparkSettings
+from lexisdb.warehouse.load.settings.waivers import Waiver
 
 # These pages' examples read real files, and have tests of their own.
 ON_REAL_FILES = ("formats.md", "example-us-prostate.md")

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import AGES, bounded, status, stored, total, widen, with_rate
+from lexisdb.cells import AGES
+from lexisdb.transforms.classes import bounded, status, stored, total, widen, with_rate
 
 WIDTHS = {"age_step": "int32", "year_step": "int32", "age_origin": "int32", "year_origin": "int32"}
 

@@ -1,7 +1,6 @@
 """What every transform needs of cells: common classes, and sums that say when they are not whole.
 
-Stored cells have null bounds for an open class and for unknown age. Nulls do not join or compare, so inside the
-transforms `bounded` replaces them with OPEN and UNKNOWN, and `stored` puts them back.
+`bounded` replaces the null bounds of stored cells with OPEN and UNKNOWN, and `stored` puts them back.
 """
 
 from collections.abc import Sequence
@@ -9,9 +8,8 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-OPEN, UNKNOWN = 999, -1
-YEARS, AGES = ("year_from", "year_to"), ("age_from", "age_to")
-BOUNDS = (*YEARS, *AGES)
+from lexisdb.cells import BOUNDS, OPEN, UNKNOWN
+
 # Tables differ in how they list the few people above this age, so a class counts as filled without them.
 LAST_REQUIRED_AGE = 99
 # From this age on, a person can reach a single age and die between two counts of the population.

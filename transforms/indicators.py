@@ -3,7 +3,8 @@
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import YEARS, total
+from lexisdb.cells import YEARS
+from lexisdb.transforms.classes import total
 
 _KEYS = ["area", "sex", "site", *YEARS]
 

@@ -6,7 +6,7 @@ from datetime import date
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import OPEN, UNKNOWN
+from lexisdb.cells import OPEN, UNKNOWN
 from lexisdb.transforms.constants import is_empty
 
 MAX_POSSIBLE_AGE = 115

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import AGES, BOUNDS, UNKNOWN, YEARS, extent, status, total, widen
+from lexisdb.cells import AGES, BOUNDS, UNKNOWN, YEARS
+from lexisdb.transforms.classes import extent, status, total, widen
 
 _SMALL_SHARE = 0.02
 

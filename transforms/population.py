@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import AGES, BOUNDS, OPEN, SPARSE_AGE, UNKNOWN, YEARS, extent, stack, total, widen
+from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
+from lexisdb.transforms.classes import SPARSE_AGE, extent, stack, total, widen
 
 _FEW_PEOPLE = 10
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import ibis
 from ibis import _
 
-from lexisdb.transforms.classes import BOUNDS, stack, total
+from lexisdb.cells import BOUNDS
+from lexisdb.transforms.classes import stack, total
 
 AMOUNTS = ("first_tests", "repeat_tests", "tested_person_years", "diagnosed_person_years")
 

@@ -5,20 +5,9 @@ from collections.abc import Callable, Sequence
 import ibis
 from ibis import _
 
+from lexisdb.cells import AGES, BOUNDS, UNKNOWN, YEARS
 from lexisdb.transforms import classes
-from lexisdb.transforms.classes import (
-    AGES,
-    BOUNDS,
-    LAST_REQUIRED_AGE,
-    UNKNOWN,
-    YEARS,
-    common_classes,
-    extent,
-    overlap,
-    stack,
-    total,
-    widen,
-)
+from lexisdb.transforms.classes import LAST_REQUIRED_AGE, common_classes, extent, overlap, stack, total, widen
 
 Keep = Callable[[ibis.Table], ibis.Table]
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics import grid
-from lexisdb.analytics.ages import OPEN, Bounds, label, runs
+from lexisdb.analytics.ages import Bounds, label, runs
 from lexisdb.analytics.apc.model import TERMS, Cells
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
 # Unless ages are given, the ends of the age range are cut at an age without events if that loses at most this share.

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.burden.window import OLDEST, Window
 from lexisdb.analytics.intervals import Floats
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
 

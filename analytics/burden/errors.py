@@ -1,6 +1,6 @@
 """The errors of the cells of modelled incidence, for an analysis that adds them up."""
 
-from lexisdb.analytics.burden.figures import Figures
+from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.cell_errors import CellErrors, root
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from lexisdb.analytics.ages import label, runs
-from lexisdb.analytics.burden.figures import Figures
+from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.burden.study import Study
 from lexisdb.analytics.grid import BOUNDS, spans, years_in
 from lexisdb.analytics.intervals import Floats

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lexisdb.analytics.ages import OPEN, label
+from lexisdb.analytics.ages import label
 from lexisdb.analytics.burden.window import OLDEST
 from lexisdb.analytics.intervals import Floats
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
 # Single years by age, for each calendar year that has them.

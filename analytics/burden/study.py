@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics import grid
-from lexisdb.analytics.ages import OPEN, Bounds, runs
+from lexisdb.analytics.ages import Bounds, runs
 from lexisdb.analytics.burden import population
 from lexisdb.analytics.burden.counts import Counts
 from lexisdb.analytics.burden.fit import IncidenceFit, Problem, Step
@@ -20,6 +20,7 @@ from lexisdb.analytics.burden.window import OLDEST, Window
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.poisson import ConvergenceError
 from lexisdb.analytics.rates import Standard
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
 # Years ahead to which a population is used unasked.

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.burden import engine
 from lexisdb.analytics.burden.counts import place
-from lexisdb.analytics.burden.figures import MEASURES, Estimate, Figures
+from lexisdb.analytics.burden.estimates import MEASURES, Estimate, Figures
 from lexisdb.analytics.burden.population import on_january_1
 from lexisdb.analytics.division import ratio
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.rates import PER
+from lexisdb.cells import OPEN
 
 
 class Tables:

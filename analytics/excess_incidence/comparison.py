@@ -7,9 +7,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from lexisdb.analytics import grid
-from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, label, merge_overlapping, runs
+from lexisdb.analytics.ages import NEARLY_OPEN, Bounds, label, merge_overlapping, runs
 from lexisdb.analytics.cell_errors import completed, term_columns
 from lexisdb.analytics.division import signed_ratio
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lexisdb.analytics.cell_errors import CellErrors
-from lexisdb.analytics.projection.outlook import Outlook
+from lexisdb.analytics.projection.project import Outlook
 
 
 def cell_errors(outlook: Outlook) -> CellErrors:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, common_to, label
+from lexisdb.analytics.ages import NEARLY_OPEN, Bounds, common_to, label
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError, SettingsError
 
 # So few are older than this that a class which reaches it can take their weight, whether it is open or not.

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, label, runs
+from lexisdb.analytics.ages import NEARLY_OPEN, label, runs
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
 AGES = 131

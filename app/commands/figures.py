@@ -6,9 +6,9 @@ from pathlib import Path
 from lexisdb.commands.report import numbered, opened
 from lexisdb.commands.terminal import progress, say
 from lexisdb.errors import SettingsError
+from lexisdb.presentation.formats import plural
 from lexisdb.report.files import pictures
 from lexisdb.report.folder import replace_contents
-from lexisdb.report.formats import plural
 from lexisdb.report.page import template
 from lexisdb.report.release import Release
 from lexisdb.warehouse.layout import Layout

@@ -14,8 +14,8 @@ def run(project: Path, files: Sequence[Path]) -> None:
         raise SettingsError(f"{layout.settings} exists. Edit it, or move it away to start again.")
     project.mkdir(parents=True, exist_ok=True)
     with progress() as show:
-        from lexisdb.survey.plan import plan
-        from lexisdb.survey.starter import starter, toml_value
+        from lexisdb.detect.plan import plan
+        from lexisdb.detect.starter import starter, toml_value
 
         planned = plan(
             layout, [path if path.exists() or not (project / path).exists() else project / path for path in files], show

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from lexisdb.commands.report import opened
+from lexisdb.presentation.formats import printable
 from lexisdb.report.analyses import analyses, chosen
-from lexisdb.report.formats import printable
 from lexisdb.report.paragraphs import Paragraph, paragraph
 from lexisdb.report.release import Release
 from lexisdb.warehouse.layout import Layout

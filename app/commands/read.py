@@ -7,17 +7,17 @@ from typing import Any
 
 from lexisdb.commands.output import show
 from lexisdb.commands.terminal import say
+from lexisdb.detect.guess import guess
+from lexisdb.detect.load_one import trial
+from lexisdb.detect.starter import toml_value
+from lexisdb.detect.tidy import tidy_rows
 from lexisdb.errors import CheckError, InputError, SettingsError
-from lexisdb.load.ledger import account
-from lexisdb.load.row_checks import check_rows
+from lexisdb.options import choice
 from lexisdb.progress import silent
-from lexisdb.settings.base import choice
 from lexisdb.settings.file import parse_toml
-from lexisdb.survey.guess import guess
-from lexisdb.survey.starter import toml_value
-from lexisdb.survey.tidy import tidy_rows
-from lexisdb.survey.trial import trial
-from lexisdb.verdict import explain, record_checks
+from lexisdb.warehouse.check_results import explain, record_checks
+from lexisdb.warehouse.load.row_checks import check_rows
+from lexisdb.warehouse.load.row_counts import account
 from lexisdb.warehouse.readers.database import is_url
 
 

@@ -34,12 +34,12 @@ def run(
 
     try:
         if dry_run:
-            from lexisdb.rehearsal import preview
+            from lexisdb.pipeline.preview import preview
 
             planned = preview(project, force=options.get("force", False))
             report(planned.as_dict(), 0) if as_json else print(planned)
             return
-        from lexisdb.pipeline import refresh
+        from lexisdb.pipeline.refresh import refresh
 
         with progress() if verbose or (sys.stderr.isatty() and not quiet) else nullcontext(silent) as show:
             summary = refresh(project, progress=show, **options)

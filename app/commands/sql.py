@@ -20,7 +20,7 @@ def run(project: Path, query: str, output: str, release: int | str | None, recor
     with closing(open_failed(layout) if failed else open_warehouse(layout, release, records)) as connection:
         # The Python functions take a second or two to import, so only a query that may call one pays for them.
         if re.search(rf"\b({'|'.join(methods.names())})\"?\s*\(", query, re.IGNORECASE):
-            from lexisdb.analyse.sql_functions import register
+            from lexisdb.fitting.sql_functions import register
 
             register(connection)
         try:

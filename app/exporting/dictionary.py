@@ -20,8 +20,8 @@ _FIELDS = ("table_name", "position", "column_name", "data_type", "description", 
 BUILT_IN_NOTE = (
     "Every table and view that LexisDB writes. A project's own strata are further columns after `site`. `records` is "
     "private, and only exports have `meta.disclosure` and `meta.export`. This page is generated from the comments in "
-    "`sql/` by `lexisdb dictionary --built-in -o docs/dictionary.md`. `lexisdb dictionary` describes a project's own "
-    "release."
+    "`sql/` by `lexisdb dictionary --built-in -o docs/reference/dictionary.md`. `lexisdb dictionary` "
+    "describes a project's own release."
 )
 
 

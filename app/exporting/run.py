@@ -10,8 +10,8 @@ import duckdb
 
 from lexisdb.errors import LexisError, SettingsError, WarehouseError
 from lexisdb.exporting import contents, targets
+from lexisdb.options import BadSettingError, listed
 from lexisdb.progress import Progress, silent
-from lexisdb.settings.base import BadSettingError, listed
 from lexisdb.settings.exports import Export
 from lexisdb.settings.file import read_settings
 from lexisdb.settings.project import Settings

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-from lexisdb.analytics.ages import OPEN
-from lexisdb.settings.standards import DEFAULT_STANDARD, as_standard
+from lexisdb.cells import OPEN
+from lexisdb.inputs.standards import DEFAULT_STANDARD, as_standard
 from lexisdb.warehouse import files
 from lexisdb.warehouse.store import Store
 

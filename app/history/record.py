@@ -13,11 +13,11 @@ from lexisdb.errors import CheckError
 from lexisdb.history import limit, provenance, revisions
 from lexisdb.history.causes import Causes
 from lexisdb.history.pair import Pair
-from lexisdb.load.context import Context
 from lexisdb.quality.catalogue import large_revision
-from lexisdb.verdict import add_check, explain
 from lexisdb.warehouse import catalogue, files, publish
+from lexisdb.warehouse.check_results import add_check, explain
 from lexisdb.warehouse.layout import FORMAT_VERSION, Layout
+from lexisdb.warehouse.load.context import Context
 
 
 def write(

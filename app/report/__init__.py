@@ -25,8 +25,9 @@ def figure(
 ) -> "Figure":
     """The first figure of a method's section, or a later one, from the tables of a Python result."""
     from lexisdb.errors import SettingsError
-    from lexisdb.report import canvas, sections
-    from lexisdb.report.results import Results
+    from lexisdb.presentation import canvas
+    from lexisdb.presentation.results import Results
+    from lexisdb.report import sections
 
     results = Results.of_frames(method, tables, strata, settings)
     plots = sections.find(method).plots(results)

@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from lexisdb.errors import SettingsError, suggest
-from lexisdb.report import formats, sections
+from lexisdb.presentation import formats
+from lexisdb.presentation.results import Results, table_names
+from lexisdb.report import sections
 from lexisdb.report.blocks import FigureBlock, TableBlock, figure_block, table_block
 from lexisdb.report.release import Release, Row
-from lexisdb.report.results import Results, table_names
 from lexisdb.sql import quote
 
 _MAX_MESSAGES, _MAX_NAMED, _MAX_FINDINGS = 8, 6, 12

@@ -5,10 +5,10 @@ from typing import Any
 
 from markupsafe import Markup
 
-from lexisdb.report import formats
+from lexisdb.presentation import formats
+from lexisdb.presentation.parts import Plot, Table
+from lexisdb.presentation.results import Results
 from lexisdb.report.inline import inline
-from lexisdb.report.parts import Plot, Table
-from lexisdb.report.results import Results
 
 MAX_ROWS = 120
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from lexisdb import sql
-from lexisdb.report import formats
+from lexisdb.presentation import formats
+from lexisdb.presentation.results import level_name
 from lexisdb.report.release import Release, Row
-from lexisdb.report.results import level_name
 
 _MAX_GROUPS, _MAX_LARGEST, _MAX_CAUSES = 40, 10, 5
 _WHAT = "coalesce(analysis, measure, table_name)"

@@ -8,12 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from lexisdb.errors import SettingsError, suggest
-from lexisdb.report import canvas, sections
+from lexisdb.presentation import canvas
+from lexisdb.presentation.parts import Plot
+from lexisdb.presentation.results import Results
+from lexisdb.report import sections
 from lexisdb.report.analyses import STATUSES, Analysis, analyses, chosen
 from lexisdb.report.overdiagnosis import overview_plot
-from lexisdb.report.parts import Plot
 from lexisdb.report.release import Release
-from lexisdb.report.results import Results
 
 PRINT_DPI = 300
 SYNTHETIC = "Synthetic data: it describes no real population."

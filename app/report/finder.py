@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from lexisdb.presentation.results import MAX_SHOWN, About, level_name
 from lexisdb.report import sections
 from lexisdb.report.analyses import Analysis, message_of, owning_up
-from lexisdb.report.results import MAX_SHOWN, About, level_name
 
 # Letters of findings and messages, which keep the page to a few megabytes.
 MAX_LETTERS = 3_000_000

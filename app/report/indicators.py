@@ -5,11 +5,11 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from lexisdb.report import drawing, formats
+from lexisdb.presentation import drawing, formats
+from lexisdb.presentation.parts import Panel, Plot, Table
+from lexisdb.presentation.results import Origin, Results
 from lexisdb.report.blocks import FigureBlock, TableBlock, figure_block, table_block
-from lexisdb.report.parts import Panel, Plot, Table
 from lexisdb.report.release import Release
-from lexisdb.report.results import Origin, Results
 
 _TABLE = "agg.quality_indicators"
 _RECENT = 5

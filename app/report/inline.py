@@ -21,9 +21,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 
-from lexisdb.report import canvas
-from lexisdb.report.marks import Marks, look
-from lexisdb.report.parts import Plot
+from lexisdb.presentation import canvas
+from lexisdb.presentation.marks import Marks, look
+from lexisdb.presentation.parts import Plot
 
 _POINTS = 72
 _DASHES = {"-": "none", ":": "1.6 2.6", "--": "5 3"}

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.report import drawing, formats
+from lexisdb.presentation import drawing, formats
+from lexisdb.presentation.denominators import DENOMINATORS, denominator, share
+from lexisdb.presentation.parts import Panel, Plot, Table
+from lexisdb.presentation.results import MAX_SHOWN
 from lexisdb.report.analyses import Analysis
 from lexisdb.report.blocks import MAX_ROWS, FigureBlock, TableBlock, figure_block, table_block
-from lexisdb.report.denominators import DENOMINATORS, denominator, share
-from lexisdb.report.parts import Panel, Plot, Table
-from lexisdb.report.results import MAX_SHOWN
 
 _TABLE = "overdiagnosis"
 _QUANTITIES = {"overdiagnosis": drawing.BLUE, "excess_incidence": drawing.ORANGE}

@@ -6,7 +6,7 @@ from importlib.resources import files
 import duckdb
 import jinja2
 
-from lexisdb.report import formats
+from lexisdb.presentation import formats
 from lexisdb.report.analyses import STATUSES, analyses, fill, owning_up
 from lexisdb.report.changes import changes
 from lexisdb.report.finder import finder

@@ -7,7 +7,7 @@ import duckdb
 import pandas as pd
 
 from lexisdb import sql
-from lexisdb.report.results import Origin, Results
+from lexisdb.presentation.results import Origin, Results
 
 Row = dict[str, Any]
 # Columns that disclosure control may add to any table.

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from lexisdb.settings.base import Model
+from lexisdb.options import Model
 
 _PRESETS = {"default": 5, "us": 16}
 

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from pydantic import Field
 
-from lexisdb.settings.base import BadSettingError, Model, Name, Texts, choice
+from lexisdb.options import BadSettingError, Model, Name, Texts, choice
 
 _ALIASES = {"xlsx": "excel", "postgresql": "postgres"}
 _SUFFIXES = {

@@ -8,14 +8,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from lexisdb.errors import InputError, SettingsError, suggest
-from lexisdb.settings import require_settings, standards
-from lexisdb.settings.base import BadSettingError
+from lexisdb.inputs import standards
+from lexisdb.options import BadSettingError
+from lexisdb.settings import require_settings
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.settings.exports import Export
-from lexisdb.settings.project import MEASURES, Analysis, General, Settings, Waiver, parse_analysis
+from lexisdb.settings.project import MEASURES, Analysis, Settings, parse_analysis
 from lexisdb.settings.releases import ReleaseSettings
-from lexisdb.settings.sources import Source, parse_source
-from lexisdb.settings.spark import SparkSettings
+from lexisdb.warehouse.load.settings.general import General
+from lexisdb.warehouse.load.settings.sources import Source, parse_source
+from lexisdb.warehouse.load.settings.spark import SparkSettings
+from lexisdb.warehouse.load.settings.waivers import Waiver
 from lexisdb.warehouse.readers.textfile import TextFile
 
 T = TypeVar("T")
@@ -108,7 +111,7 @@ class _Document:
         self._check_names(sources, analyses, waivers)
         releases, disclosure = self._one("releases", ReleaseSettings.parse), self._one("disclosure", Disclosure.parse)
         exports, spark = tuple(self._each("export", Export.parse)), self._one("spark", SparkSettings.parse)
-        return Settings(parsed, tuple(sources), tuple(analyses), tuple(waivers), releases, disclosure, exports, spark)
+        return Settings(parsed, tuple(sources), spark, tuple(analyses), tuple(waivers), releases, disclosure, exports)
 
     def _one(self, table: str, parse: Callable[[Mapping[str, Any]], T]) -> T:
         if not isinstance(self.data.get(table, {}), dict):

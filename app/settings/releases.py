@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from lexisdb.settings.base import Model, Positive, Share
+from lexisdb.options import Model, Positive, Share
 
 
 class ReleaseSettings(Model):

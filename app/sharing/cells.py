@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from lexisdb.analytics.ages import OPEN
+from lexisdb.cells import OPEN
 from lexisdb.errors import SettingsError
-from lexisdb.hierarchy import Hierarchy
-from lexisdb.load.sites import Sites
 from lexisdb.quality.disclosure import Floats
 from lexisdb.sharing.original import Original, floats
+from lexisdb.warehouse.load.hierarchy import Hierarchy
+from lexisdb.warehouse.load.sites import Sites
 
 Integers = NDArray[np.int64]
 # Each row's events, and the sum of its cells' keys.
@@ -127,8 +127,8 @@ class Cells:
         levels = levels if scope.input == measure else levels[levels.source == scope.input]
         if scope.where and len(levels):
             # These bring in Ibis, which takes as long to import as a small registry takes to round.
-            from lexisdb.analyse.selection import Selector
-            from lexisdb.methods.base import Options
+            from lexisdb.inputs.base import Options
+            from lexisdb.inputs.selection import Selector
 
             given, levels = levels, levels.head(0)
             options = Options(where={name: list(wanted) for name, wanted in scope.where.items()})

@@ -1,4 +1,4 @@
-"""The measurements behind docs/validation.md.
+"""The measurements behind docs/reference/validation.md.
 
 Each method has a module of its name, with `findings()`, which computes them, and `NOT_REPRODUCED`. The simulators and
 the readers of reference files are the tests' own, from tests/.

@@ -77,5 +77,5 @@ def in_the_united_states(method: str, measure: str, what: str) -> Finding:
         return compared(Basis.PUBLISHED, what, [(given.events, given.observed_events)], PERCENT, 20)
     return (
         f"{what}: the run gives no figure, because relative survival is too near 100% and the observed counts "
-        "contradict it. The [worked example](example-us-prostate.md) has its message."
+        "contradict it. The [worked example](../how-to/example-us-prostate.md) has its message."
     )

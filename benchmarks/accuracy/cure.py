@@ -11,9 +11,9 @@ from scipy import stats
 from survival_simulations import cure_points, fit_one_curve, mixture
 
 import lexisdb
-from lexisdb.analyse.frames import FrameInputs
 from lexisdb.analytics.cure import Parameter, fit_cure, not_identified, usable
 from lexisdb.analytics.cure.summaries import share_limits
+from lexisdb.inputs.frames import FrameInputs
 from lexisdb.methods.cure import METHOD
 from lexisdb.methods.cure.curves import Curves
 

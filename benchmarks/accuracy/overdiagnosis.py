@@ -46,7 +46,7 @@ def findings() -> Iterator[Finding]:
     yield Table(
         "Percentages with 95% limits, from `lexisdb demo` at its default size and seed; the registry's rows are "
         "of 1990-2014. Each stands beside the truth of what it measures. Limits that miss the truth are bold. "
-        "[Overdiagnosis](overdiagnosis.md#against-the-demos-truth) says how to read them.",
+        "[Overdiagnosis](../how-to/overdiagnosis.md#against-the-demos-truth) says how to read them.",
         ["Approach", "Measures", "Of all cases", "True", "Of screen-detected cases", "True"],
         rows,
     )

@@ -11,8 +11,8 @@ from references import rectal_cells
 from scipy import stats
 
 import lexisdb
-from lexisdb.load.sites import built_in_sites
 from lexisdb.quality import plausible
+from lexisdb.warehouse.load.sites import built_in_sites
 
 from . import SHARED
 from .findings import LIMITS, RELATIVE, Basis, Finding, Table, compared, covered

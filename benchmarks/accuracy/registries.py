@@ -67,7 +67,7 @@ def refreshed(project: Project, settings: str) -> Project:
 @cache
 def united_states() -> Project:
     """The worked example, with the settings on its page. The back-tests change no estimate, and are left out."""
-    page = (ROOT / "docs/example-us-prostate.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/how-to/example-us-prostate.md").read_text(encoding="utf-8")
     settings = re.findall("```toml\n(.*?)```", page, re.DOTALL)[0]
     return refreshed(new_project(), settings.replace("[[analysis]]", "[[analysis]]\nbacktest_years = 0"))
 

@@ -98,7 +98,7 @@ def seer_9() -> Iterator[Finding]:
     rows.append(["`apc`, splines with five knots", f"{fit.residual_deviance:,.0f} ({fit.residual_df})", "", "", ""])
     yield Table(
         f"Fits to {cells.cases.sum():,} real cases of SEER 9 in 1978-2000, under "
-        "[assumed testing](umich.md#seer-9-1978-2000). The shares are of 1985-2000.",
+        "[assumed testing](../methods/umich.md#seer-9-1978-2000). The shares are of 1985-2000.",
         ["Model", "Deviance (df)", "Overdiagnosed, % of all cases", "% of screen-detected", "Lead time, years"],
         rows,
     )
@@ -122,8 +122,8 @@ def in_the_demo() -> Iterator[Finding]:
             yield compared(Basis.SIMULATION, f"{what}: {unseen.FIGURES[name]}", pairs, POINTS, allowed)
     given |= {"testing": demo.query("FROM lexis.psa_exposure"), "testing_start": 1990}
     yield Table(
-        f"Back-tests of [projections that know about testing](psa-projections.md): the demo is cut, and the cases of "
-        f"the next {AHEAD} years are projected. Its testing rises until 2003 and then levels.",
+        f"Back-tests of [projections that know about testing](../how-to/psa-projections.md): the demo is cut, and "
+        f"the cases of the next {AHEAD} years are projected. Its testing rises until 2003 and then levels.",
         ["Cut", "Incidence from", "Error of the total", "Mean yearly error", "Error in the last year"],
         [row for cut in CUTS for row in backtests(cells, given, cut)],
     )

@@ -1,1 +1,1 @@
-"""The measurements behind docs/performance.md. Each method has a module of its name, which lists its `CASES`."""
+"""The measurements behind docs/reference/performance.md. Each method has a module that lists its `CASES`."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lexisdb.analytics.blas import one_thread
 from lexisdb.analytics.burden import engine
-from lexisdb.analytics.burden.figures import Figures
+from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.burden.incidence import Degrees
 from lexisdb.analytics.burden.study import Data, Request, Study
 from lexisdb.analytics.burden.survival import Prognosis

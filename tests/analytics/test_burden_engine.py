@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.burden import engine, population
 from lexisdb.analytics.burden.survival import Prognosis
 from lexisdb.analytics.burden.tabulated import SurvivalTable
 from lexisdb.analytics.burden.window import Window
 from lexisdb.analytics.cure import CureModel
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
 C, RATE, I = 0.4, 0.2, 0.002  # noqa: E741

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.blas import one_thread
-from lexisdb.analytics.burden import trials
-from lexisdb.analytics.burden.doubts import Doubts
-from lexisdb.analytics.burden.figures import Figures
+from lexisdb.analytics.burden import sensitivity
+from lexisdb.analytics.burden.diagnostics import Doubts
+from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.burden.incidence import Degrees, Form
 from lexisdb.analytics.burden.study import Data, Request, Study
 from lexisdb.analytics.burden.survival import Prognosis
 from lexisdb.analytics.cure import CureModel
+from lexisdb.cells import OPEN
 
 CANCERS = {"lung": lives.LUNG, "colon": lives.COLON, "prostate": lives.PROSTATE}
 COUNTED = {"incidence": "cases", "mortality": "deaths"}
@@ -102,7 +102,7 @@ def test_deviance_never_rises_in_nested_models(measure):
 
 
 def test_deaths_fix_only_incidence_times_fatality():
-    rows = trials.sensitivity(figures(data("colon", "mortality"), "mortality")).groupby("fatality_factor")
+    rows = sensitivity.sensitivity(figures(data("colon", "mortality"), "mortality")).groupby("fatality_factor")
     assert rows.change_pct.mean().to_dict() == pytest.approx({0.9: 100 / 0.9 - 100, 1.1: 100 / 1.1 - 100}, abs=0.3)
     assert rows.deviance_change.first().abs().max() < 1
 
@@ -170,7 +170,7 @@ def test_the_back_test_sees_nothing_of_the_years_that_it_hides():
     cells = truth("lung")
     raised = cells.assign(cases=cells.cases * np.where(cells.year > 2004, 1.25, 1))
     plain, surprised = (
-        trials.backtest(Study(data("lung", "incidence", each, grouped=True), Request("incidence")), 5)
+        sensitivity.backtest(Study(data("lung", "incidence", each, grouped=True), Request("incidence")), 5)
         for each in (cells, raised)
     )
     assert plain.year.tolist() == [2005, 2006, 2007, 2008, 2009]

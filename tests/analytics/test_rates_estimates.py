@@ -9,8 +9,8 @@ from pytest import approx
 from scipy import stats
 
 from lexisdb.analytics import ages
-from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.rates import WeightedSum, crude_rate, incidence_ratio, rate_ratio, standardised_rate
+from lexisdb.cells import OPEN
 from lexisdb.errors import InputError
 
 

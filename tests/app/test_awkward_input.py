@@ -9,7 +9,7 @@ from projects import Project, grid, read
 
 import lexisdb
 from lexisdb import InputError
-from lexisdb.survey.names import levels_in_names
+from lexisdb.detect.names import levels_in_names
 from lexisdb.warehouse.spellings.dates import DateReader
 
 AGES = ["0-49", "50+"]

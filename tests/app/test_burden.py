@@ -7,10 +7,11 @@ import pytest
 from projects import Project
 
 import lexisdb
-from lexisdb import FitError, InputError, SettingsError, update
+from lexisdb import FitError, InputError, SettingsError
+from lexisdb.pipeline import update
+from lexisdb.presentation.results import Results
 from lexisdb.report import sections
 from lexisdb.report.blocks import table_block
-from lexisdb.report.results import Results
 
 CANCER = lives.COLON
 SURVIVAL = {"cure_fraction": 0.45, "rate": 0.4, "shape": 0.9}

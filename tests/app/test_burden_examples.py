@@ -9,10 +9,10 @@ import pytest
 from projects import Project
 
 import lexisdb
-from lexisdb import update
 from lexisdb.demo.registry import write_registry
+from lexisdb.pipeline import update
 
-PAGE = (Path(__file__).parents[2] / "docs/example-us-prostate.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/how-to/example-us-prostate.md").read_text(encoding="utf-8")
 
 
 def block(language):

@@ -8,7 +8,7 @@ from projects import Project
 from references import finnish_listing, slovene_listing
 
 import lexisdb
-from lexisdb import update
+from lexisdb.pipeline import update
 
 SETTINGS = """
 source = [

@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 from projects import Project, grid, read
 
+from lexisdb.detect.guess import Guess
+from lexisdb.detect.load_one import trial
+from lexisdb.detect.plan import plan
 from lexisdb.errors import InputError
 from lexisdb.progress import silent
-from lexisdb.survey.guess import Guess
-from lexisdb.survey.plan import plan
-from lexisdb.survey.trial import trial
 from lexisdb.transforms.rows import kept
 from lexisdb.warehouse.layout import Layout
 

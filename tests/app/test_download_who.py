@@ -3,9 +3,9 @@
 import pytest
 from projects import Project, read
 
+from lexisdb.detect.plan import plan
 from lexisdb.errors import InputError, LexisError
 from lexisdb.progress import silent
-from lexisdb.survey.plan import plan
 from lexisdb.warehouse.layout import Layout
 
 # The columns that each format fills, between the total and the unknown age.

@@ -224,7 +224,7 @@ def test_cookbook_on_quality(recipe, registry, cells):
 
 
 def test_every_query_is_tested_and_documented():
-    tests, page = (path.read_text(encoding="utf-8") for path in (Path(__file__), DOCS / "cookbook.md"))
+    tests, page = (path.read_text(encoding="utf-8") for path in (Path(__file__), DOCS / "reference/cookbook.md"))
     assert set(re.findall(r'recipe\("(\w+)"', tests)) == set(sql.cookbook())
     for name, text in sql.cookbook().items():
         assert f"| `{name}` | {text.splitlines()[0].removeprefix('-- ')} |" in page
@@ -236,8 +236,8 @@ def test_every_query_is_tested_and_documented():
 
 def test_the_page_of_the_dictionary_is_current():
     page = dictionary.render(dictionary.built_in(), "markdown", dictionary.BUILT_IN_NOTE)
-    is_current = page == (DOCS / "dictionary.md").read_text(encoding="utf-8")
-    assert is_current, "Run: lexisdb dictionary --built-in -o docs/dictionary.md"
+    is_current = page == (DOCS / "reference/dictionary.md").read_text(encoding="utf-8")
+    assert is_current, "Run: lexisdb dictionary --built-in -o docs/reference/dictionary.md"
 
 
 def test_the_command_and_the_view_give_one_complete_dictionary(layout, warehouse, tmp_path):

@@ -11,9 +11,10 @@ import pandas as pd
 import pytest
 
 from lexisdb import methods
-from lexisdb.analyse import fitting, workers
-from lexisdb.analyse.fitting import fit_strata
-from lexisdb.methods.base import Selection
+from lexisdb.fitting import strata as fitting
+from lexisdb.fitting import workers
+from lexisdb.fitting.strata import fit_strata
+from lexisdb.inputs.base import Selection
 
 STRATA = ["area", "sex", "site"]
 
@@ -75,7 +76,7 @@ def test_a_busy_worker_of_an_unguarded_script_dies_with_it(tmp_path):
     work = f"import time\nfor _ in range(600): open({str(beats)!r}, 'a').write('.'); time.sleep(0.02)"
     script = tmp_path / "script.py"
     script.write_text(
-        f"from lexisdb.analyse.workers import Worker\nprint('run', flush=True)\nWorker().call(exec, {work!r}, {{}})"
+        f"from lexisdb.fitting.workers import Worker\nprint('run', flush=True)\nWorker().call(exec, {work!r}, {{}})"
     )
     with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE, text=True) as parent:
         while not beats.exists() and parent.poll() is None:

@@ -3,8 +3,8 @@
 import pytest
 
 from lexisdb import SettingsError
-from lexisdb.hierarchy import Hierarchy
-from lexisdb.load.sites import Sites
+from lexisdb.warehouse.load.hierarchy import Hierarchy
+from lexisdb.warehouse.load.sites import Sites
 from lexisdb.warehouse.reference import built_in
 
 AREAS = [("north", "town"), ("country", "north"), ("country", "south"), ("coast", "town"), ("world", "country")]

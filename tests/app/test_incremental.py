@@ -10,8 +10,8 @@ from projects import Project
 from registry import FILES, contents
 
 import lexisdb
-from lexisdb import update
-from lexisdb.incremental.content import content_hash
+from lexisdb.pipeline import update
+from lexisdb.pipeline.incremental.content import content_hash
 
 OUTPUTS = shutil.ignore_patterns("private", "releases", "warehouse.duckdb", "report.html")
 

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 from lexisdb import SettingsError
-from lexisdb.analyse.matching import Matcher
-from lexisdb.analyse.selection import Selector
-from lexisdb.hierarchy import Hierarchy
-from lexisdb.load.sites import Sites
+from lexisdb.inputs.matching import Matcher
+from lexisdb.inputs.selection import Selector
+from lexisdb.warehouse.load.hierarchy import Hierarchy
+from lexisdb.warehouse.load.sites import Sites
 from lexisdb.warehouse.reference import built_in
 
 HIERARCHY = Hierarchy(Sites(built_in("ref.site_groups")), [{"parent": "Italy", "area": "Udine"}])

@@ -6,7 +6,7 @@ import pytest
 from projects import grid, read
 
 from lexisdb.errors import InputError
-from lexisdb.load.partial_totals import holders
+from lexisdb.warehouse.load.partial_totals import holders
 
 
 def counts(seed, levels, cells, size):

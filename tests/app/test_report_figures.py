@@ -17,9 +17,10 @@ from projects import grid
 
 import lexisdb
 from lexisdb.errors import SettingsError
-from lexisdb.report import drawing, figure, formats
+from lexisdb.presentation import drawing, formats
+from lexisdb.presentation.parts import Panel, Plot
+from lexisdb.report import figure
 from lexisdb.report.inline import inline
-from lexisdb.report.parts import Panel, Plot
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

@@ -14,10 +14,10 @@ from umich_lives import TESTING
 
 import lexisdb
 from lexisdb import methods
-from lexisdb.analyse.frames import FrameInputs
+from lexisdb.inputs.frames import FrameInputs
+from lexisdb.presentation.citations import WORKS
+from lexisdb.presentation.marks import is_blank
 from lexisdb.report import paragraphs, sections
-from lexisdb.report.marks import is_blank
-from lexisdb.report.paragraphs.citations import WORKS
 
 CURE = {"cure_fraction": 0.4, "rate": 0.2, "shape": 1}
 LISTED = "Survival of patients diagnosed in 2000-2009 and followed to 2014-12-31, against the life table 'men'."

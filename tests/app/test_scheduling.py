@@ -12,7 +12,7 @@ from projects import Project
 
 import lexisdb
 from lexisdb.commands import refresh as command
-from lexisdb.incremental import code, files
+from lexisdb.pipeline.incremental import code, files
 from lexisdb.warehouse import engine
 
 SETTINGS = '[[source]]\nkind = "cases"\npath = "cases*.csv"\n'

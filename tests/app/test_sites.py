@@ -10,8 +10,8 @@ from projects import Project, grid
 
 import lexisdb
 from lexisdb import InputError, LexisError, SettingsError
-from lexisdb.load.site_codes import in_icd10, parse_codes
-from lexisdb.load.sites import built_in_sites
+from lexisdb.warehouse.load.site_codes import in_icd10, parse_codes
+from lexisdb.warehouse.load.sites import built_in_sites
 
 
 @pytest.mark.parametrize(

@@ -6,20 +6,22 @@ from pathlib import Path
 
 import pytest
 
+from lexisdb.detect.guess import Guess
+from lexisdb.detect.load_one import trial
 from lexisdb.progress import silent
-from lexisdb.settings.project import General
-from lexisdb.settings.sources import KINDS
-from lexisdb.survey.guess import Guess
-from lexisdb.survey.trial import trial
 from lexisdb.transforms.rows import kept, rejected
+from lexisdb.warehouse.load.settings.general import General
+from lexisdb.warehouse.load.settings.sources import KINDS
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-BLOCKS = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", (DOCS / "formats.md").read_text("utf-8"), re.DOTALL))
+BLOCKS = map(
+    tomllib.loads, re.findall(r"```toml\n(.*?)```", (DOCS / "reference/formats.md").read_text("utf-8"), re.DOTALL)
+)
 EXAMPLES = [Guess(source, block.get("strata", [])) for block in BLOCKS for source in block["source"]]
 
 
 def test_every_setting_is_in_the_manual():
-    manual = "".join((DOCS / name).read_text("utf-8") for name in ("sources.md", "psa.md"))
+    manual = "".join((DOCS / name).read_text("utf-8") for name in ("how-to/sources.md", "how-to/psa.md"))
     settings = {name for model in (General, *KINDS.values()) for name in model.model_fields}
     assert not {name for name in settings if f"`{name}`" not in manual}
 

@@ -9,12 +9,12 @@ from types import SimpleNamespace
 import pytest
 
 from lexisdb.errors import SettingsError
-from lexisdb.load.engines import ApartError, linked
 from lexisdb.settings.file import read_settings
-from lexisdb.settings.sources import parse_source
 from lexisdb.warehouse import spark
+from lexisdb.warehouse.load.engines import ApartError, linked
+from lexisdb.warehouse.load.settings.sources import parse_source
 
-MANUAL = (Path(__file__).resolve().parents[2] / "docs" / "spark.md").read_text("utf-8")
+MANUAL = (Path(__file__).resolve().parents[2] / "docs" / "how-to/spark.md").read_text("utf-8")
 TESTS = '[[source]]\nkind = "psa_tests"\nengine = "spark"\n'
 
 

@@ -10,10 +10,10 @@ from umich_lives import TESTING, alive, people
 
 import lexisdb
 from lexisdb import FitError, InputError, SettingsError
-from lexisdb.analyse.sql_functions import register
 from lexisdb.analytics.umich import Cohorts, Parameters, Testing
 from lexisdb.analytics.umich.model import gompertz
 from lexisdb.analytics.umich.testing import Surface
+from lexisdb.fitting.sql_functions import register
 from lexisdb.methods.umich.options import UmichOptions, assumed
 
 QUICK = TESTING | {"refits": False, "other_mortality": {"level": 5e-5}}

@@ -24,7 +24,7 @@ def load():
 def test_a_method_is_validated_and_timed(load, name):
     assert name in load("pages").METHODS
     assert callable(load(f"accuracy.{name}").findings) and load(f"timing.{name}").CASES
-    page = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/validation.md").read_text(encoding="utf-8")
     section = page.partition(f"\n## `{name}`\n")[2].partition("\n## ")[0]
     assert "| Largest difference |" in section and "| Coverage |" in section
     text = " ".join(page.split())

@@ -280,7 +280,7 @@ def test_no_value_of_a_listing_is_outside_the_private_folder(doubtful, bad_rows)
 
 
 def test_the_manual_lists_every_check_with_its_severity_and_requirement():
-    page = (Path(__file__).parents[2] / "docs" / "checks.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference/checks.md").read_text(encoding="utf-8")
     listed = {}
     for severity, heading in (("blocking", "## Blocking checks"), ("warning", "## Warnings")):
         section = page.split(heading)[1].split("\n## ")[0]

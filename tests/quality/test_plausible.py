@@ -8,10 +8,10 @@ import pytest
 from projects import grid
 
 import lexisdb
-from lexisdb.analyse.sql_functions import register
 from lexisdb.analytics.survival.plausible import impossible_hazards
-from lexisdb.load.sites import built_in_sites
+from lexisdb.fitting.sql_functions import register
 from lexisdb.quality import plausible, wrong_totals
+from lexisdb.warehouse.load.sites import built_in_sites
 
 STRATA = ["area", "sex", "site"]
 HOLDS = built_in_sites().selects

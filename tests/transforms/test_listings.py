@@ -7,8 +7,8 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
+from lexisdb.cells import UNKNOWN
 from lexisdb.transforms import listings
-from lexisdb.transforms.classes import UNKNOWN
 from lexisdb.warehouse.store import transform
 
 

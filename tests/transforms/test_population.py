@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from projects import grid
 
+from lexisdb.cells import OPEN
 from lexisdb.transforms import population
-from lexisdb.transforms.classes import OPEN
 from lexisdb.warehouse.store import transform
 
 

@@ -9,8 +9,9 @@ from itertools import pairwise
 import pandas as pd
 import pytest
 
+from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.transforms import rates
-from lexisdb.transforms.classes import BOUNDS, OPEN, total
+from lexisdb.transforms.classes import total
 from lexisdb.transforms.pooling import pool
 from lexisdb.warehouse.store import Store, transform
 

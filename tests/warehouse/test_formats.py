@@ -141,7 +141,7 @@ def test_a_large_revision_blocks_and_can_be_examined(blocked):
 
 
 def test_an_accepted_release_records_how_it_was_made(blocked, tmp_path, monkeypatch):
-    monkeypatch.setattr("lexisdb.update.render", lambda connection: "")  # the slowest step, and tested above
+    monkeypatch.setattr("lexisdb.pipeline.update.render", lambda connection: "")  # the slowest step, and tested above
     project = linked_copy(blocked[0], tmp_path / "project")
     lexisdb.refresh(project.root, accept_revisions=True, name="annual")
     [(name, accepted, settings)] = project.rows("SELECT name, revisions_accepted, settings FROM meta.releases OFFSET 2")
@@ -157,6 +157,6 @@ def test_an_accepted_release_records_how_it_was_made(blocked, tmp_path, monkeypa
     assert (versions["python"], versions["numpy"]) == (platform.python_version(), np.__version__)
     [(cause,)] = project.rows("SELECT DISTINCT cause FROM meta.revisions WHERE year_from = 2001 AND quantity = 'rate'")
     assert cause.startswith("weights.csv is new; analysis rates: standard")
-    manual = (SAMPLES.parents[2] / "docs" / "releases.md").read_text(encoding="utf-8")
+    manual = (SAMPLES.parents[2] / "docs" / "how-to/releases.md").read_text(encoding="utf-8")
     [query] = re.findall(r"```sql\n(.*?)```", manual, re.DOTALL)
     assert project.rows(query)

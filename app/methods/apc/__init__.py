@@ -15,9 +15,10 @@ from lexisdb.analytics.apc.least_squares import fit_log_rates
 from lexisdb.analytics.apc.table import Shape, Table
 from lexisdb.analytics.poisson import fit_poisson
 from lexisdb.errors import FitError
+from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.methods.apc.options import DEFAULT_KNOTS, WEIGHTS, ApcOptions
 from lexisdb.methods.apc.tables import result_tables
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, cells_from_lists
+from lexisdb.methods.base import Fit, Method, cells_from_lists
 
 _EVENTS_PER_PARAMETER = 5
 # Factors are chosen for a table with this many events for each level, and at most so many cohorts without any.

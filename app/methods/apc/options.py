@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
 
 from lexisdb.analytics.apc import TERMS
 from lexisdb.analytics.apc.effects import PARAMETRISATIONS
-from lexisdb.methods.base import Options
-from lexisdb.settings.base import Alpha, Positive, choice, listed
+from lexisdb.inputs.base import Options
+from lexisdb.options import Alpha, Positive, choice, listed
 
 DEFAULT_KNOTS = 5
 DEFAULT_GRID = {"age": range(3, 11), "period": range(2, 7), "cohort": range(2, 9)}

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.apc import TERMS, ApcModel, Contrast, Convention, Effects, Estimable
 from lexisdb.analytics.apc.estimable import DEVIATIONS, RATES
 from lexisdb.analytics.apc.table import Table
 from lexisdb.analytics.rates import PER
+from lexisdb.cells import OPEN
+from lexisdb.inputs.base import Tables
 from lexisdb.methods.apc.options import WEIGHTS, ApcOptions
-from lexisdb.methods.base import Tables
 
 # NCI's tool rounds the normal quantile.
 _ALPHA_OF_1_96 = 2 * float(ndtr(-1.96))

@@ -6,11 +6,13 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import OPEN, label
+from lexisdb.analytics.ages import label
 from lexisdb.analytics.counted_prevalence import survivors
 from lexisdb.analytics.survival.clock import calendar_time, years_between
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, frame_of_lists
+from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.methods.base import Fit, Method, frame_of_lists
 from lexisdb.transforms.partial_dates import day_number
 
 from . import tables

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
 
-from lexisdb.analyse.patients import PatientOptions
-from lexisdb.settings.base import Alpha, Positive, listed
-from lexisdb.settings.sources import Day
+from lexisdb.inputs.patients import PatientOptions
+from lexisdb.options import Alpha, Positive, listed
+from lexisdb.warehouse.load.settings.sources import Day
 
 
 def _ending(day: date) -> date:

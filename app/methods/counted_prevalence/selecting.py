@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from ibis import _
 
-from lexisdb.analyse.earlier import Earlier, earlier, with_bounds
-from lexisdb.analyse.inputs import WarehouseInputs
-from lexisdb.analyse.patients import included
 from lexisdb.analytics.survival.clock import day_numbers
 from lexisdb.errors import SettingsError
-from lexisdb.load.whole_years import outside_gaps
-from lexisdb.methods.base import Inputs, Options, Selection
+from lexisdb.inputs.base import Inputs, Options, Selection
+from lexisdb.inputs.earlier import Earlier, earlier, with_bounds
+from lexisdb.inputs.patients import included
+from lexisdb.inputs.warehouse import WarehouseInputs
 from lexisdb.quality.years import incomplete_years
 from lexisdb.transforms.partial_dates import day_number
+from lexisdb.warehouse.load.whole_years import outside_gaps
 
 from .options import CountedOptions
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics import grid
-from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, from_breaks, label
+from lexisdb.analytics.ages import NEARLY_OPEN, Bounds, from_breaks, label
 from lexisdb.analytics.counted_prevalence import Survivors
 from lexisdb.analytics.intervals import Floats, gamma_limits
 from lexisdb.analytics.rates import PER
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
 from .options import CountedOptions

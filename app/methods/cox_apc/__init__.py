@@ -11,7 +11,8 @@ from lexisdb.analytics.ages import label
 from lexisdb.analytics.cox_apc import CoxFit, Effect, effects, fit_cox
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR
 from lexisdb.errors import SettingsError
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, frame_of_lists
+from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.methods.base import Fit, Method, frame_of_lists
 from lexisdb.methods.cox_apc import exits, tables
 from lexisdb.methods.cox_apc.grid import Grid
 from lexisdb.methods.cox_apc.options import CoxApcOptions

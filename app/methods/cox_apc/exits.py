@@ -10,13 +10,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.grouped_survival import END, NUMBERS, has_counts
-from lexisdb.analyse.patients import died_of, exclusions, included
-from lexisdb.analytics.ages import OPEN, Bounds, label, merge_overlapping
+from lexisdb.analytics.ages import Bounds, label, merge_overlapping
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR
+from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import SettingsError, suggest
+from lexisdb.inputs.grouped_survival import END, NUMBERS, has_counts
+from lexisdb.inputs.patients import died_of, exclusions, included
 from lexisdb.methods.cox_apc.options import CoxApcOptions
-from lexisdb.transforms.classes import BOUNDS
 
 OUTSIDE = "outside the classes"
 LONGEST_FOLLOW_UP = 125

@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import OPEN, label
+from lexisdb.analytics.ages import label
 from lexisdb.analytics.cox_apc import RiskTable
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, FiniteFloat
 
-from lexisdb.analyse.patients import PatientOptions
-from lexisdb.analytics.ages import OPEN
-from lexisdb.settings.base import Alpha, Texts
+from lexisdb.cells import OPEN
+from lexisdb.inputs.patients import PatientOptions
+from lexisdb.options import Alpha, Texts
 
 
 def _breaks(value: Any) -> list[float]:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
-from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.cox_apc import CoxFit, Effect
 from lexisdb.analytics.intervals import two_sided
+from lexisdb.cells import OPEN
 from lexisdb.methods.cox_apc.grid import Grid
 from lexisdb.methods.cox_apc.options import CoxApcOptions
 

@@ -6,20 +6,21 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.grouped_survival import END, select_survival
-from lexisdb.analyse.selection import Selector
 from lexisdb.analytics import cure
 from lexisdb.analytics.cure import CureFit
-from lexisdb.analytics.cure.doubts import misses
+from lexisdb.analytics.cure.diagnostics import misses
+from lexisdb.cells import BOUNDS
 from lexisdb.errors import SettingsError
-from lexisdb.hierarchy import Hierarchy
-from lexisdb.load.sites import built_in_sites
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, frame_of_lists
+from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.grouped_survival import END, select_survival
+from lexisdb.inputs.selection import Selector
+from lexisdb.methods.base import Fit, Method, frame_of_lists
 from lexisdb.methods.cure import counting, selecting
 from lexisdb.methods.cure.curves import TO_EXACT, Curves, listing
 from lexisdb.methods.cure.options import CureOptions
 from lexisdb.methods.cure.tables import model_from_tables, result_tables
-from lexisdb.transforms.classes import BOUNDS
+from lexisdb.warehouse.load.hierarchy import Hierarchy
+from lexisdb.warehouse.load.sites import built_in_sites
 
 __all__ = ["METHOD", "model_from_tables"]
 

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.grouped_survival import NUMBERS
-from lexisdb.analyse.patients import PatientOptions
-from lexisdb.analytics.ages import OPEN
+from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import FitError
+from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.grouped_survival import NUMBERS
+from lexisdb.inputs.patients import PatientOptions
 from lexisdb.methods import survival
-from lexisdb.methods.base import Fit, Inputs, Selection
+from lexisdb.methods.base import Fit
 from lexisdb.methods.cure.curves import LEVEL
 from lexisdb.methods.cure.options import CureOptions
 from lexisdb.methods.survival.options import SurvivalOptions
-from lexisdb.transforms.classes import BOUNDS
 
 # Zucchetto's classes, with the first reaching down to birth.
 USUAL_AGE_BREAKS = (0, 55, 65, 75, 85)

@@ -10,15 +10,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.grouped_survival import END, has_counts
 from lexisdb.analytics import cure
-from lexisdb.analytics.ages import OPEN, label
+from lexisdb.analytics.ages import label
 from lexisdb.analytics.cure import CureModel, Group, Points
 from lexisdb.analytics.cure.fit import Fitting
 from lexisdb.analytics.cure.model import EVERYTHING, Range
+from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
 from lexisdb.errors import FitError, suggest
+from lexisdb.inputs.grouped_survival import END, has_counts
 from lexisdb.methods.cure.options import CureOptions
-from lexisdb.transforms.classes import AGES, BOUNDS, UNKNOWN, YEARS
 
 TO_EXACT = 0.5
 # The column that holds the levels of the stratum in `effect_of`. No stratum can have this name.

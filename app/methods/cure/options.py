@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from lexisdb.analyse.patients import PatientOptions
-from lexisdb.settings.base import Alpha, Name, Text, Texts, listed
+from lexisdb.inputs.patients import PatientOptions
+from lexisdb.options import Alpha, Name, Text, Texts, listed
 
 Scales = Annotated[list[Literal["age", "year"]], BeforeValidator(listed)]
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from lexisdb.errors import SettingsError, suggest
-from lexisdb.methods.base import Inputs, Selection
+from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.methods.cure.counting import select_patients
 from lexisdb.methods.cure.curves import LEVEL
 from lexisdb.methods.cure.options import CureOptions

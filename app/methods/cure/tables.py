@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
-from lexisdb.analyse.grouped_survival import END
 from lexisdb.analytics import cure
-from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.cure import CureFit, CureModel, Group, Parameter, Points
 from lexisdb.analytics.cure.model import BASELINE, POSITIVE
 from lexisdb.analytics.cure.summaries import positive_limits, share_limits
 from lexisdb.analytics.intervals import two_sided
+from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import InputError
-from lexisdb.methods.base import Tables
+from lexisdb.inputs.base import Tables
+from lexisdb.inputs.grouped_survival import END
 from lexisdb.methods.cure.curves import TO_EXACT, Curves, bounds, exact
-from lexisdb.transforms.classes import BOUNDS
 
 _ON_HAZARD = ("age", "year", "level")
 

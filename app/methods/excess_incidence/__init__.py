@@ -6,13 +6,14 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import OPEN, label
+from lexisdb.analytics.ages import label
 from lexisdb.analytics.cell_errors import term_columns
 from lexisdb.analytics.excess_incidence import compare, measures
 from lexisdb.analytics.rates import PER
+from lexisdb.cells import AGES, OPEN, YEARS
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, frame_of_lists
-from lexisdb.transforms.classes import AGES, YEARS
+from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.methods.base import Fit, Method, frame_of_lists
 
 from .options import ExcessOptions
 
@@ -44,7 +45,7 @@ class ExcessIncidence(Method[ExcessOptions]):
     sql_required = 3
 
     def select(self, inputs: Inputs, options: ExcessOptions) -> Selection:
-        from lexisdb.analyse import expectations
+        from lexisdb.methods.excess_incidence import expectations
 
         return expectations.select(inputs, options)
 
@@ -84,7 +85,7 @@ class ExcessIncidence(Method[ExcessOptions]):
         return self.sql_frame(frame_of_lists(self.name, lists))
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
-        from lexisdb.analyse.expectations import Expectation
+        from lexisdb.methods.excess_incidence.expectations import Expectation
 
         cells = lists.assign(
             year_from=lists.year,

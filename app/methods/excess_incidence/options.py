@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, field_serializer
 
-from lexisdb.methods.base import Options
-from lexisdb.settings.base import Alpha, Levels
+from lexisdb.inputs.base import Options
+from lexisdb.options import Alpha, Levels
 
 
 def _named_or_given(value: Any) -> Any:

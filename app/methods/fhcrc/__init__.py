@@ -11,7 +11,8 @@ from lexisdb.analytics.ages import label
 from lexisdb.analytics.fhcrc.batches import Run
 from lexisdb.analytics.model_error import says_nothing
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, cells_from_lists, frame_of_lists
+from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.methods.base import Fit, Method, cells_from_lists, frame_of_lists
 from lexisdb.methods.fhcrc import data
 from lexisdb.methods.fhcrc.counts import KINDS
 from lexisdb.methods.fhcrc.options import FhcrcOptions

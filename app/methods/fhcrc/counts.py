@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from lexisdb.cells import BOUNDS
 from lexisdb.errors import SettingsError
-from lexisdb.methods.base import Inputs, Options, Selection
+from lexisdb.inputs.base import Inputs, Options, Selection
 from lexisdb.methods.fhcrc.options import FhcrcOptions
-from lexisdb.transforms.classes import BOUNDS
 from lexisdb.warehouse.spellings.text import fold
 
 if TYPE_CHECKING:
-    from lexisdb.analyse.inputs import WarehouseInputs
+    from lexisdb.inputs.warehouse import WarehouseInputs
 
 # A column of cases of known stage or grade is named by this and the kinds of case in it, as in 'kinds_23'.
 KINDS = "kinds_"

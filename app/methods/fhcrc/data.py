@@ -10,18 +10,17 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.fhcrc import own
 from lexisdb.analytics.survival.life_table import COVERED, WIDE_CLASS
+from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import SettingsError
-from lexisdb.methods.base import Inputs, Selection
+from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.methods.fhcrc.counts import cases, psa_cells
 from lexisdb.methods.fhcrc.options import FhcrcOptions
-from lexisdb.transforms.classes import BOUNDS
 
 if TYPE_CHECKING:
-    from lexisdb.analyse.frames import FrameInputs
-    from lexisdb.analyse.life_tables import LifeTables
+    from lexisdb.inputs.frames import FrameInputs
+    from lexisdb.inputs.life_tables import LifeTables
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class Setting:
 
 
 def select(inputs: Inputs, options: FhcrcOptions) -> Selection:
-    from lexisdb.analyse.inputs import WarehouseInputs
+    from lexisdb.inputs.warehouse import WarehouseInputs
 
     if isinstance(inputs, WarehouseInputs):
         strata, general = inputs.context.strata, inputs.context.settings.general

@@ -14,7 +14,7 @@ from lexisdb.analytics.fhcrc.catalogue import ASSUMED, CATALOGUE, SOURCED, value
 from lexisdb.analytics.fhcrc.estimates import Estimates
 from lexisdb.analytics.model_error import ModelError, without_shares
 from lexisdb.errors import FitError
-from lexisdb.methods.base import Tables
+from lexisdb.inputs.base import Tables
 from lexisdb.methods.fhcrc.data import Setting
 from lexisdb.methods.fhcrc.model import Testing, age_bounds
 from lexisdb.methods.fhcrc.options import OBSERVED, FhcrcOptions

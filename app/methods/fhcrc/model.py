@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics import fhcrc, grid
-from lexisdb.analytics.ages import OPEN, label, merge_overlapping
+from lexisdb.analytics.ages import label, merge_overlapping
 from lexisdb.analytics.fhcrc.calibration import FREE, Calibration, Target
 from lexisdb.analytics.fhcrc.catalogue import with_values
 from lexisdb.analytics.fhcrc.own import OwnTables
 from lexisdb.analytics.fhcrc.testing import FIRST_TO_LATER, FittedTesting, fit_testing
 from lexisdb.analytics.model_error import POOR_DISPERSION, rejection
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 from lexisdb.methods.fhcrc.counts import KINDS
 from lexisdb.methods.fhcrc.data import Setting

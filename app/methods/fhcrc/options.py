@@ -12,8 +12,8 @@ from lexisdb.analytics import fhcrc
 from lexisdb.analytics.fhcrc import catalogue, own
 from lexisdb.analytics.fhcrc.calibration import FREE
 from lexisdb.errors import SettingsError, suggest
-from lexisdb.methods.base import Options
-from lexisdb.settings.base import Ages, Alpha, Model, Name, Positive, Share, Texts, Years, listed
+from lexisdb.inputs.base import Options
+from lexisdb.options import Ages, Alpha, Model, Name, Positive, Share, Texts, Years, listed
 
 NO_SCREENING = "no_screening"
 OBSERVED = "observed"

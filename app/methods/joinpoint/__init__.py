@@ -10,7 +10,8 @@ from lexisdb.analytics.ages import runs
 from lexisdb.analytics.joinpoint import fit_joinpoint
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import FitError, SettingsError, suggest
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables
+from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.methods.base import Fit, Method
 from lexisdb.methods.joinpoint.comparisons import Trend, against
 from lexisdb.methods.joinpoint.options import TrendOptions
 from lexisdb.methods.joinpoint.series import read_series

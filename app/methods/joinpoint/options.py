@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from lexisdb.analytics.joinpoint import JoinpointOptions
 from lexisdb.analytics.joinpoint.options import CONSTANT, COVARIANCE, LIKELIHOOD, PAIRWISE, POISSON
-from lexisdb.methods.base import Options
-from lexisdb.settings.base import Alpha, Text, listed
-from lexisdb.settings.standards import StandardSetting
+from lexisdb.inputs.base import Options
+from lexisdb.inputs.standards import StandardSetting
+from lexisdb.options import Alpha, Text, listed
 
 
 def _number_or_estimate(value: Any) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.joinpoint import JoinpointModel, JoinpointResult
-from lexisdb.methods.base import Tables
+from lexisdb.inputs.base import Tables
 from lexisdb.methods.joinpoint.series import Reading
 
 

@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from lexisdb.analytics.burden.figures import Figures
+from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.burden.study import Study
 from lexisdb.errors import FitError
-from lexisdb.methods.base import Fit, Inputs, Selection
+from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.methods.base import Fit
 from lexisdb.methods.piamod import informed
 from lexisdb.methods.piamod.burden import Burden
 from lexisdb.methods.piamod.options import BurdenOptions

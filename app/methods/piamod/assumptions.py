@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lexisdb.analyse.burden_survival import Companions
-from lexisdb.analytics.ages import OPEN, label, runs
-from lexisdb.analytics.burden.figures import Figures
+from lexisdb.analytics.ages import label, runs
+from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.burden.study import Study
 from lexisdb.analytics.burden.survival import Rule
 from lexisdb.analytics.burden.tabulated import SurvivalTable
 from lexisdb.analytics.grid import years_in
+from lexisdb.cells import OPEN
 from lexisdb.methods.piamod.options import BurdenOptions
+from lexisdb.methods.piamod.survival import Companions
 
 _TAILS = {"no_excess": "no more patients die of the cancer", "last_hazard": "its last hazard continues"}
 

@@ -7,24 +7,26 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse import burden_inputs
-from lexisdb.analyse.burden_inputs import COMPANIONS
-from lexisdb.analyse.burden_survival import Companions, given_survival
-from lexisdb.analytics.ages import OPEN, label
-from lexisdb.analytics.burden import trials
-from lexisdb.analytics.burden.doubts import Doubts
+from lexisdb.analytics.ages import label
+from lexisdb.analytics.burden import sensitivity
+from lexisdb.analytics.burden.diagnostics import Doubts
 from lexisdb.analytics.burden.errors import cell_errors
-from lexisdb.analytics.burden.figures import Figures
+from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.burden.study import Data, Study
 from lexisdb.analytics.burden.survival import Prognosis
 from lexisdb.analytics.burden.tables import Tables
 from lexisdb.analytics.burden.tabulated import SurvivalTable
 from lexisdb.analytics.cure import CureModel
 from lexisdb.analytics.survival.plausible import life_table_fault
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, cells_from_lists, frame_of_lists
+from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.methods.base import Fit, Method, cells_from_lists, frame_of_lists
+from lexisdb.methods.piamod import selecting
 from lexisdb.methods.piamod.assumptions import assumptions
 from lexisdb.methods.piamod.options import BurdenOptions
+from lexisdb.methods.piamod.selecting import COMPANIONS
+from lexisdb.methods.piamod.survival import Companions, given_survival
 
 DEFAULT_BACKTEST = 5
 # A back-test that misses by more than this percentage, and beyond its limits, is a warning.
@@ -47,7 +49,7 @@ class Burden(Method[BurdenOptions]):
     passes_on = "burden_by_age"
 
     def select(self, inputs: Inputs, options: BurdenOptions) -> Selection:
-        return burden_inputs.select(inputs, options, self.measure)
+        return selecting.select(inputs, options, self.measure)
 
     def fit(self, frame: pd.DataFrame, options: BurdenOptions) -> Fit:
         given = frame[COMPANIONS].iloc[0] if len(frame) else Companions(fault="There are no counts to fit.")
@@ -81,7 +83,7 @@ class Burden(Method[BurdenOptions]):
             "coefficients": made.coefficients() if estimated else pd.DataFrame(),
             "residuals": made.residuals(),
             "backtest": backtest,
-            "sensitivity": trials.sensitivity(figures) if estimated and doubts.from_deaths else pd.DataFrame(),
+            "sensitivity": sensitivity.sensitivity(figures) if estimated and doubts.from_deaths else pd.DataFrame(),
         }
         return Fit(tables, tuple(notes), errors=cell_errors(figures).packed() if self.passes_errors else None)
 
@@ -141,7 +143,7 @@ def _backtest(study: Study, options: BurdenOptions, notes: list[str]) -> pd.Data
     """Unless it was asked for, it is skipped if it cannot run."""
     hidden = DEFAULT_BACKTEST if options.backtest_years is None else options.backtest_years
     try:
-        rows = trials.backtest(study, hidden) if hidden else pd.DataFrame()
+        rows = sensitivity.backtest(study, hidden) if hidden else pd.DataFrame()
     except FitError as error:
         notes += [f"There is no back-test. {error}"] * bool(options.backtest_years)
         return pd.DataFrame()

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 from pydantic import field_serializer, model_validator
 
-from lexisdb.analyse.earlier import Earlier, earlier, with_bounds
 from lexisdb.analytics.ages import label
 from lexisdb.analytics.burden.incidence import Form
 from lexisdb.analytics.burden.informed import Informed
 from lexisdb.analytics.burden.study import Study
 from lexisdb.errors import FitError, SettingsError, suggest
-from lexisdb.methods.base import Fit, Inputs, Selection
+from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.earlier import Earlier, earlier, with_bounds
+from lexisdb.methods.base import Fit
 from lexisdb.methods.piamod.options import BurdenOptions
 from lexisdb.methods.projection import FutureOptions
-from lexisdb.settings.base import Name
+from lexisdb.options import Name
 
 COLUMN = "projected_incidence"
 _SAME_SURVIVAL = (

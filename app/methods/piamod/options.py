@@ -11,9 +11,9 @@ from lexisdb.analytics.burden.incidence import Degrees, Form
 from lexisdb.analytics.burden.study import Request
 from lexisdb.analytics.cure import CureModel
 from lexisdb.errors import SettingsError
-from lexisdb.methods.base import Options
-from lexisdb.settings.base import Alpha, Levels, Name, Positive, Share, choice, listed
-from lexisdb.settings.standards import DEFAULT_STANDARD, StandardSetting, as_standard
+from lexisdb.inputs.base import Options
+from lexisdb.inputs.standards import DEFAULT_STANDARD, StandardSetting, as_standard
+from lexisdb.options import Alpha, Levels, Name, Positive, Share, choice, listed
 
 DURATION = "years_since_diagnosis"
 _HIGHEST_DEGREE, _FEWEST_REPLICATES = 15, 40

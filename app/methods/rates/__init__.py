@@ -6,15 +6,17 @@ from typing import ClassVar
 import pandas as pd
 
 from lexisdb.analytics import ages
-from lexisdb.analytics.ages import OPEN, Bounds
+from lexisdb.analytics.ages import Bounds
 from lexisdb.analytics.rates import Period
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, cells_from_lists
+from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.inputs.standards import as_standard
+from lexisdb.methods.base import Fit, Method, cells_from_lists
 from lexisdb.methods.rates import comparisons, direct
 from lexisdb.methods.rates.options import RatesOptions
 from lexisdb.methods.rates.periods import NO_YEAR, Remarks, pool_periods, read_periods
 from lexisdb.methods.rates.reference import NAME, RELATION, SEPARATE, with_reference
-from lexisdb.settings.standards import as_standard
 
 # The column that gives all strata the same year from which to count `period_width`.
 _ORIGIN = "_origin"

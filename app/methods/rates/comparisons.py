@@ -11,12 +11,12 @@ from lexisdb.analytics.ages import NEARLY_OPEN, Bounds
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.rates import PER, Period, expected_events, incidence_ratio, rate_ratio
 from lexisdb.errors import FitError
-from lexisdb.methods.base import Tables
+from lexisdb.inputs.base import Tables
+from lexisdb.inputs.standards import by_class
 from lexisdb.methods.rates.direct import Rated, rate_periods, years_of
 from lexisdb.methods.rates.options import RatesOptions
 from lexisdb.methods.rates.periods import Remarks, pool_periods, read_periods
 from lexisdb.methods.rates.reference import CONTAINING, NAME, RELATION, SAME, SEPARATE
-from lexisdb.settings.standards import by_class
 
 
 def against_rates(rated: Sequence[Rated], options: RatesOptions, remarks: Remarks) -> Tables:

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics import ages
-from lexisdb.analytics.ages import OPEN, Bounds
+from lexisdb.analytics.ages import Bounds
 from lexisdb.analytics.rates import PER, Grouping, Period, Standard, WeightedSum, crude_rate, group_ages
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
+from lexisdb.inputs.standards import as_standard
 from lexisdb.methods.rates.options import RatesOptions
 from lexisdb.methods.rates.periods import Remarks
-from lexisdb.settings.standards import as_standard
 
 # Rates are cumulated in five-year classes. In classes wider than ten years the age structure would show.
 _FIVE_YEARS, _WIDEST = range(0, 100, 5), 10

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from lexisdb.analytics.ages import NEARLY_OPEN, Bounds
-from lexisdb.methods.base import Options
-from lexisdb.settings.base import Ages, Alpha, Positive, Text, Years
-from lexisdb.settings.standards import DEFAULT_STANDARD, RatesSetting, StandardSetting
+from lexisdb.inputs.base import Options
+from lexisdb.inputs.standards import DEFAULT_STANDARD, RatesSetting, StandardSetting
+from lexisdb.options import Ages, Alpha, Positive, Text, Years
 
 
 def _ascending(breaks: list[int]) -> list[int]:

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import NEARLY_OPEN, OPEN, Bounds, gaps, label, runs
+from lexisdb.analytics.ages import NEARLY_OPEN, Bounds, gaps, label, runs
 from lexisdb.analytics.rates import Period, pool
+from lexisdb.cells import AGES, OPEN, UNKNOWN, YEARS
 from lexisdb.errors import FitError
-from lexisdb.transforms.classes import AGES, UNKNOWN, YEARS
 
 # The year of cells that have none, as in the SQL function.
 NO_YEAR = 0

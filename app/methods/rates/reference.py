@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from lexisdb.errors import SettingsError, suggest
-from lexisdb.methods.base import Inputs, Selection
+from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.methods.rates.options import RatesOptions
 from lexisdb.warehouse.spellings.text import fold
 

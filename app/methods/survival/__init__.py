@@ -8,13 +8,14 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.frames import FrameInputs
-from lexisdb.analyse.patients import died_of
 from lexisdb.analytics.ages import label
 from lexisdb.analytics.survival import TITLES
 from lexisdb.analytics.survival.clock import day_numbers
 from lexisdb.errors import FitError, InputError, SettingsError, suggest
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, frame_of_lists
+from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.inputs.frames import FrameInputs
+from lexisdb.inputs.patients import died_of
+from lexisdb.methods.base import Fit, Method, frame_of_lists
 from lexisdb.methods.survival.grouped import fit_groups, refuse_patient_settings
 from lexisdb.methods.survival.options import SurvivalOptions
 

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.grouped_survival import END, added, arrays, has_counts, without_wide_classes
-from lexisdb.analytics.ages import OPEN, Bounds, from_breaks, label
+from lexisdb.analytics.ages import Bounds, from_breaks, label
 from lexisdb.analytics.division import ratio
 from lexisdb.analytics.survival.actuarial import actuarial
 from lexisdb.analytics.survival.curves import Columns, Curve, median
+from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import FitError, SettingsError
+from lexisdb.inputs.grouped_survival import END, added, arrays, has_counts, without_wide_classes
 from lexisdb.methods.base import Fit
 from lexisdb.methods.survival.options import SurvivalOptions
 from lexisdb.methods.survival.tables import Group, result_tables
-from lexisdb.transforms.classes import BOUNDS
 
 _ONLY_FOR_PATIENTS = ("period", "breaks", "causes", "life_table", "lexis_width", "follow_up_end", "status_codes")
 _STATED = {

@@ -6,16 +6,17 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.life_tables import Match
-from lexisdb.analyse.patients import HARMLESS, died_of, exclusions
-from lexisdb.analytics.ages import OPEN, Bounds, from_breaks, label
+from lexisdb.analytics.ages import Bounds, from_breaks, label
 from lexisdb.analytics.division import ratio
 from lexisdb.analytics.survival.cohort import Cohort
 from lexisdb.analytics.survival.curves import Curve
 from lexisdb.analytics.survival.daily import by_day
 from lexisdb.analytics.survival.estimators import in_intervals
 from lexisdb.analytics.survival.life_table import Hazards
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
+from lexisdb.inputs.life_tables import Match
+from lexisdb.inputs.patients import HARMLESS, died_of, exclusions
 from lexisdb.methods.base import Fit
 from lexisdb.methods.survival import stretching
 from lexisdb.methods.survival.options import SurvivalOptions

@@ -7,13 +7,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from lexisdb.analyse.patients import PatientOptions
 from lexisdb.analytics import ages
 from lexisdb.analytics.rates import Standard
 from lexisdb.analytics.survival import WITHOUT_LIFE_TABLE, Estimator
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR
-from lexisdb.settings.base import Alpha, Name, Texts, Years, listed
-from lexisdb.settings.standards import StandardSetting, as_standard
+from lexisdb.cells import OPEN
+from lexisdb.inputs.patients import PatientOptions
+from lexisdb.inputs.standards import StandardSetting, as_standard
+from lexisdb.options import Alpha, Name, Texts, Years, listed
 
 USUAL_FOLLOW_UP = 10
 _LONGEST = 100
@@ -87,8 +88,8 @@ class SurvivalOptions(PatientOptions):
 
     @property
     def age_classes(self) -> list[ages.Bounds]:
-        first, last = self.ages or (0, ages.OPEN)
-        classes = [(0, ages.OPEN)] if self.weights is None else list(self.weights.classes)
+        first, last = self.ages or (0, OPEN)
+        classes = [(0, OPEN)] if self.weights is None else list(self.weights.classes)
         if self.age_breaks:
             last, classes = min(last, classes[-1][1]), ages.from_breaks(self.age_breaks)
         return [(max(low, first), min(high, last)) for low, high in classes if high >= first and low <= last]

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lexisdb.analyse.grouped_survival import END
-from lexisdb.analytics.ages import OPEN, Bounds, label
+from lexisdb.analytics.ages import Bounds, label
 from lexisdb.analytics.division import ratio
 from lexisdb.analytics.rates import Standard
 from lexisdb.analytics.survival.curves import COUNTS, Columns, Curve, limits, standardised
 from lexisdb.analytics.survival.plausible import out_of_range
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
-from lexisdb.methods.base import Tables
+from lexisdb.inputs.base import Tables
+from lexisdb.inputs.grouped_survival import END
 from lexisdb.methods.survival.options import SurvivalOptions
 
 _STATED = {"observed": "observed_survival", "cause_specific": "cause_specific_survival"}

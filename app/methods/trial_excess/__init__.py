@@ -9,7 +9,8 @@ import pandas as pd
 from lexisdb.analytics.rates import PER
 from lexisdb.analytics.trial_excess import CatchUp, Excess, find_catch_up, verdict
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, Tables, frame_of_lists
+from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.methods.base import Fit, Method, frame_of_lists
 
 from . import tables
 from .arms import checked_arms, last_screen_of
@@ -40,7 +41,7 @@ class TrialExcess(Method[TrialOptions]):
     sql_required = 5
 
     def select(self, inputs: Inputs, options: TrialOptions) -> Selection:
-        from lexisdb.analyse.trials import trial_arms
+        from lexisdb.methods.trial_excess.selecting import trial_arms
 
         return trial_arms(inputs, options)
 

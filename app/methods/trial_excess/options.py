@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from lexisdb.methods.base import Options
-from lexisdb.settings.base import Alpha, Positive, Share, listed
+from lexisdb.inputs.base import Options
+from lexisdb.options import Alpha, Positive, Share, listed
 
 
 def _last(years: Any) -> Any:

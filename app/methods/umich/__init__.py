@@ -9,16 +9,17 @@ import pandas as pd
 from lexisdb.analytics import grid
 from lexisdb.analytics.ages import label, runs
 from lexisdb.analytics.model_error import says_nothing
-from lexisdb.analytics.umich.figures import Figures
+from lexisdb.analytics.umich.estimates import Figures
 from lexisdb.analytics.umich.study import Study
 from lexisdb.analytics.umich.testing import AGES
 from lexisdb.errors import FitError
-from lexisdb.methods.base import Fit, Inputs, Method, Selection, cells_from_lists, frame_of_lists
+from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.standards import as_standard
+from lexisdb.methods.base import Fit, Method, cells_from_lists, frame_of_lists
 from lexisdb.methods.projection import ProjectionOptions, target_population
 from lexisdb.methods.umich import inputs, tables
 from lexisdb.methods.umich.history import History
 from lexisdb.methods.umich.options import UmichOptions
-from lexisdb.settings.standards import as_standard
 
 _TABLES = "models parameters correlations refits incidence by_age testing"
 

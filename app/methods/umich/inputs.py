@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 from ibis import _
 
-from lexisdb.analyse.frames import FrameInputs
-from lexisdb.analyse.inputs import WarehouseInputs
-from lexisdb.analyse.life_tables import LifeTables
 from lexisdb.analytics.survival.life_table import HOLE, OTHER_AGE, LifeTable
 from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.analytics.umich.intensities import COLUMNS
 from lexisdb.analytics.umich.model import gompertz
 from lexisdb.analytics.umich.testing import AGES, Surface
+from lexisdb.cells import BOUNDS
 from lexisdb.errors import FitError, InputError, SettingsError, suggest
-from lexisdb.hierarchy import Hierarchy
-from lexisdb.methods.base import Inputs, Options, Selection
+from lexisdb.inputs.base import Inputs, Options, Selection
+from lexisdb.inputs.frames import FrameInputs
+from lexisdb.inputs.life_tables import LifeTables
+from lexisdb.inputs.warehouse import WarehouseInputs
 from lexisdb.methods.umich.options import Gompertz, UmichOptions
-from lexisdb.transforms.classes import BOUNDS, bounded
+from lexisdb.transforms.classes import bounded
+from lexisdb.warehouse.load.hierarchy import Hierarchy
 from lexisdb.warehouse.spellings.text import fold
 
 COUNTS = tuple(name for pair in COLUMNS.values() for name in pair)

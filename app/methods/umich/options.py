@@ -11,9 +11,9 @@ from lexisdb.analytics.umich.fit import FREE, RANGES
 from lexisdb.analytics.umich.study import Request
 from lexisdb.analytics.umich.testing import Surface
 from lexisdb.errors import suggest
-from lexisdb.methods.base import Options
-from lexisdb.settings.base import Ages, Alpha, Model, Name, Years, choice, listed
-from lexisdb.settings.standards import DEFAULT_STANDARD, StandardSetting
+from lexisdb.inputs.base import Options
+from lexisdb.inputs.standards import DEFAULT_STANDARD, StandardSetting
+from lexisdb.options import Ages, Alpha, Model, Name, Years, choice, listed
 
 BASELINE, OBSERVED = "no_testing", "observed"
 # PSA testing began to spread in the United States at about this time, and later elsewhere.

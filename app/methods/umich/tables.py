@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import OPEN
 from lexisdb.analytics.model_error import POOR_DISPERSION, without_shares
 from lexisdb.analytics.umich import Parameters
-from lexisdb.analytics.umich.figures import Figures
+from lexisdb.analytics.umich.estimates import Figures
 from lexisdb.analytics.umich.model import POSITIVE
 from lexisdb.analytics.umich.study import Study
 from lexisdb.analytics.umich.testing import AGES
-from lexisdb.methods.base import Tables
+from lexisdb.cells import OPEN
+from lexisdb.inputs.base import Tables
 from lexisdb.methods.umich.history import Future, History
 from lexisdb.methods.umich.options import BASELINE, OBSERVED, TESTING_START, Gompertz, UmichOptions
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from lexisdb.transforms.classes import OPEN
+from lexisdb.cells import OPEN
 from lexisdb.warehouse.readers.formats.download import Download
 from lexisdb.warehouse.spellings.labels import SEXES, parse_age
 from lexisdb.warehouse.spellings.numbers import absence, parse_number

@@ -1,1 +1,0 @@
-"""Running methods: on a refresh's tables, on a data frame, and from SQL."""

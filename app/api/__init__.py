@@ -1,0 +1,1 @@
+"""The Python functions: one for each method, and the connection to a project."""

@@ -1,0 +1,133 @@
+"""The methods as Python functions on data frames."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from lexisdb import methods
+from lexisdb.cells import BUILT_IN_STRATA
+from lexisdb.errors import FitError, SettingsError
+from lexisdb.fitting.strata import fit_strata
+from lexisdb.inputs.base import ERRORS, Options, Selection, Tables
+from lexisdb.inputs.frame_columns import READING
+from lexisdb.inputs.frames import FrameInputs
+from lexisdb.inputs.patients import PatientOptions
+from lexisdb.transforms import apc
+from lexisdb.transforms.classes import stored
+from lexisdb.warehouse.store import transform
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result(Mapping[str, pd.DataFrame]):
+    """A method's tables. Each is an attribute and a key, by its short name (`segments`) or its name in the warehouse
+    (`joinpoint_segments`). `fits` has each stratum's status and message; `settings` has the settings with defaults."""
+
+    # The input and settings of a method that reads patients, for `piamod` to count them. They are never pickled.
+    _origin: tuple[FrameInputs, Options] | None = None
+
+    def __init__(self, method: str, tables: Tables, strata: list[str], settings: dict[str, Any]) -> None:
+        self.method, self.strata, self.settings = method, strata, settings
+        self.tables = {name: rows for name, rows in tables.items() if name != ERRORS}
+        self.working = {name: rows for name, rows in tables.items() if name == ERRORS}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_origin"}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.tables[name if name in self.tables else name.removeprefix(f"{self.method}_")]
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if "tables" in vars(self) and name in self:
+            return self[name]
+        raise AttributeError(f"There is no table '{name}'. The tables are: {', '.join(vars(self).get('tables', ()))}.")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.tables)
+
+    def __len__(self) -> int:
+        return len(self.tables)
+
+    def __repr__(self) -> str:
+        statuses = ", ".join(f"{count} {status}" for status, count in self.fits.status.value_counts().items())
+        return f"<lexisdb {self.method}: strata {statuses}; tables {', '.join(self.tables)}>"
+
+    @property
+    def main(self) -> pd.DataFrame:
+        """The table that another method reads when it is given this result."""
+        return self.tables[methods.get(self.method).passes_on or next(iter(self.tables))]
+
+    def plot(self, number: int = 1) -> "Figure":
+        """The first figure that the report shows, or a later one, as a matplotlib figure."""
+        from lexisdb.report import figure
+
+        return figure(self.method, self.tables, self.strata, self.settings, number)
+
+
+@cache
+def function(name: str) -> Callable[..., Result]:
+    """A method's Python function, which `lexisdb` offers under the method's name."""
+    method = methods.get(name)
+
+    def run(data: Any = None, **settings: Any) -> Result:
+        population = settings.pop("population", None) if method.projects else None
+        if isinstance(population, str):
+            raise SettingsError("in Python, `population` is a data frame of age, year and person_years.")
+        if data is None:
+            options, strata = method.options.parse(settings), list(BUILT_IN_STRATA)
+            selection = Selection(method.without_input(options).assign(**dict.fromkeys(strata, "all")))
+        else:
+            data = data.main if isinstance(data, Result) else data
+            inputs, options = _inputs(data, method.options, settings, population)
+            selection, strata = method.select(inputs, options), inputs.strata
+        tables = fit_strata(method, selection, options, strata)
+        if (tables["fits"].status == "failed").all():
+            raise FitError(tables["fits"].message.iloc[0])
+        result = Result(name, tables, strata, options.model_dump(mode="json"))
+        if data is not None and isinstance(options, PatientOptions):
+            result._origin = inputs, options
+        return result
+
+    second = ["population"] if method.projects else []
+    run.__name__ = run.__qualname__ = name
+    run.__doc__ = (
+        f"{method.__doc__}\n\nKeywords: {', '.join([*method.options.model_fields, *second, *READING])}.\n"
+        f"Tables of the result: {', '.join(method.tables)}, fits. Raises FitError if no stratum can be fitted."
+    )
+    return run
+
+
+def apc_cells(
+    data: Any,
+    age_width: int = 5,
+    year_width: int = 5,
+    *,
+    first_age: int = 0,
+    first_year: int | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """An age-period-cohort table of the given widths, like agg.apc_cells, from a table such as `rates` takes."""
+    if min(age_width, year_width) < 1:
+        raise SettingsError("age_width and year_width must be at least 1.")
+    inputs, options = _inputs(data, Options, settings)
+    cells = inputs.cells(options).frame
+    if options.ages:
+        cells = cells[(cells.age_from >= options.ages[0]) & (cells.age_to <= options.ages[1])]
+    widths = pd.DataFrame([(age_width, year_width, first_age, first_year)], columns=list(apc.WIDTHS)).astype("Int32")
+    strata = [name for name in inputs.strata if name != "measure"]
+    cells = cells.assign(measure=cells.get("measure", ""))
+    table = transform(lambda rows, sizes: apc.apc_cells(stored(rows), sizes, strata), cells, widths)
+    table = table.sort_values(["measure", *strata, "year_from", "age_from"], ignore_index=True)
+    return table if "measure" in inputs.strata else table.drop(columns="measure")
+
+
+def _inputs(
+    data: Any, model: type[Options], settings: dict[str, Any], population: Any = None
+) -> tuple[FrameInputs, Options]:
+    life_table = settings.pop("life_table", None) if "life_table" in model.model_fields else None
+    reading = {key: value for key, value in settings.items() if key in READING}
+    options = model.parse({key: value for key, value in settings.items() if key not in READING}, also=READING)
+    return FrameInputs(data, options, reading, population, life_table), options

@@ -1,0 +1,40 @@
+"""Loading one file by itself, as a refresh would."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from lexisdb.detect.guess import Guess
+from lexisdb.progress import Progress
+from lexisdb.settings.project import Settings
+from lexisdb.warehouse.load.amounts import BasisError
+from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.load.settings.general import General
+from lexisdb.warehouse.load.source import LoadedSource, load_source
+from lexisdb.warehouse.scratch import scratch
+from lexisdb.warehouse.store import Store
+
+
+@dataclass(frozen=True)
+class Trial:
+    """If the file's population needs a `basis`, `basis_needed` says why, and its person-years mean nothing."""
+
+    context: Context
+    source: LoadedSource
+    basis_needed: str | None
+
+
+@contextmanager
+def trial(root: Path, guess: Guess, progress: Progress) -> Iterator[Trial]:
+    settings = Settings(General(strata=guess.strata), (guess.source,))
+    with scratch() as folder, closing(Store(guess.strata, folder / "trial.duckdb")) as store:
+        context, basis_needed = Context(root, settings, store, progress), None
+        try:
+            source = load_source(context, guess.source)
+        except BasisError as error:
+            source, basis_needed = (
+                load_source(context, guess.source.model_copy(update={"basis": "person_years"})),
+                str(error),
+            )
+        yield Trial(context, source, basis_needed)

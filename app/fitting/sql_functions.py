@@ -1,0 +1,81 @@
+"""Each method as a SQL function over lists, which returns a struct."""
+
+import json
+from functools import partial
+from inspect import Parameter, Signature
+from typing import Any
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+from duckdb.func import FunctionNullHandling, PythonUDFType
+
+from lexisdb import methods
+from lexisdb.fitting.assembling import result_columns
+from lexisdb.fitting.strata import attempt, fit_status
+from lexisdb.methods.base import Method
+
+# Settings that choose rows or strata, which in SQL is the query's job.
+_NOT_IN_SQL: tuple[str, ...] = (
+    "where",
+    "by",
+    "years",
+    "compare",
+    "triangles",
+    "tumours",
+    "status_codes",
+    "follow_up_end",
+    "life_table",
+)
+_NOT_IN_SQL += ("observed", "survival_where", "observed_where", "population_where", "life_table_where")
+_ARROW = {"INTEGER": pa.int32(), "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_(), "VARCHAR": pa.string()}
+
+
+def register(connection: duckdb.DuckDBPyConnection) -> None:
+    """A temporary macro gives each function named settings with defaults, which a Python function cannot have."""
+    for method in map(methods.get, methods.names()):
+        arguments = method.sql_arguments
+        settings = [name for name in method.options.model_fields if name not in _NOT_IN_SQL]
+        result = _result_type(method)
+        function = partial(_call, method, result)
+        function.__signature__ = Signature([Parameter(n, Parameter.POSITIONAL_ONLY) for n in (*arguments, "settings")])  # type: ignore[attr-defined]
+        connection.create_function(
+            f"lexisdb_{method.name}",
+            function,
+            [*(duckdb.sqltype("DOUBLE[]") for _name in arguments), duckdb.sqltype("VARCHAR")],
+            connection.from_arrow(pa.table({"result": pa.array([], result)})).types[0],
+            type=PythonUDFType.ARROW,
+            null_handling=FunctionNullHandling.SPECIAL,
+        )
+        optional = [*arguments[method.sql_required :], *settings]
+        parameters = [*(f'"{n}"' for n in arguments[: method.sql_required]), *(f'"{n}" := NULL' for n in optional)]
+        packed = ", ".join(f"'{name}', \"{name}\"" for name in settings)
+        passed = ", ".join(f'"{name}"::DOUBLE[]' for name in arguments)
+        connection.execute(
+            f"CREATE TEMP MACRO {method.name}({', '.join(parameters)}) AS "
+            f"lexisdb_{method.name}({passed}, json_object({packed})::VARCHAR)"
+        )
+
+
+def _fields(table: str) -> list[tuple[str, pa.DataType]]:
+    return [(column.name, _ARROW[column.type]) for column in result_columns(table)]
+
+
+def _result_type(method: Method[Any]) -> pa.DataType:
+    head = _fields(next(iter(method.tables.values())))
+    lists = [(name, pa.list_(pa.struct(_fields(table)))) for name, table in method.tables.items()]
+    return pa.struct([("status", pa.string()), ("message", pa.string()), *head, *lists])
+
+
+def _call(method: Method[Any], result: pa.DataType, *columns: pa.ChunkedArray) -> pa.Array:
+    rows = zip(*(column.to_pylist() for column in columns), strict=True)
+    return pa.array([_fit(method, lists, settings) for *lists, settings in rows], result, from_pandas=True)
+
+
+def _fit(method: Method[Any], lists: list[list[float | None] | None], settings: str) -> dict[str, Any]:
+    options = method.options.parse({name: value for name, value in json.loads(settings).items() if value is not None})
+    fit = attempt(method, method.sql_input(dict(zip(method.sql_arguments, lists, strict=True)), options), options)
+    if isinstance(fit, str):
+        return fit_status(fit)
+    tables = {name: fit.tables.get(name, pd.DataFrame()).to_dict("records") for name in method.tables}
+    return method.sql_summary(fit.tables).to_dict() | tables | fit_status(fit)

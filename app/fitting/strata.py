@@ -1,0 +1,161 @@
+"""Fitting every stratum of a selection: on threads, which hand the strata of a large analysis to worker processes."""
+
+import math
+import operator
+import os
+import time
+from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics.blas import one_thread
+from lexisdb.errors import FitError
+from lexisdb.fitting import workers
+from lexisdb.fitting.assembling import Block, Key, assembled, result_columns
+from lexisdb.inputs.base import ERRORS, Options, Selection, Tables
+from lexisdb.methods.base import Fit, Method
+from lexisdb.progress import Progress, silent
+
+# Strata are fitted in batches: at least this many if there are enough, so that no thread is left waiting for long.
+_FEWEST_BATCHES, _LARGEST_BATCH = 32, 8
+# The seconds of fitting that make it worth starting workers.
+_WORTH_STARTING = 5.0
+
+
+def attempt(method: Method[Any], frame: pd.DataFrame, options: Options) -> Fit | str:
+    """A fit, or the reason why there is none. One stratum's failure, foreseen or not, never stops the others."""
+    try:
+        with one_thread():
+            return method.fit(frame, options)
+    except FitError as error:
+        return str(error)
+    except (ArithmeticError, LookupError, ValueError) as error:
+        return f"A fault in LexisDB stopped the fit; please report it. {type(error).__name__}: {error}"
+
+
+def fit_status(fit: Fit | str) -> dict[str, str | None]:
+    if isinstance(fit, str):
+        return {"status": "failed", "message": fit}
+    return {"status": "warning" if fit.notes else "ok", "message": " ".join(fit.notes) or None}
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Some strata's fits, whose tables have been moved into a block for each result table."""
+
+    fits: dict[Key, Fit | str]
+    blocks: dict[str, Block]
+
+    @classmethod
+    def of(cls, method: Method[Any], fits: dict[Key, Fit | str]) -> "_Batch":
+        fitted = {key: fit for key, fit in fits.items() if isinstance(fit, Fit)}
+        blocks = {
+            name: Block.of({key: fit.tables.get(name, ()) for key, fit in fitted.items()}, result_columns(table))
+            for name, table in method.tables.items()
+        }
+        return cls(fits | {key: replace(fit, tables={}) for key, fit in fitted.items()}, blocks)
+
+
+def fit_strata(
+    method: Method[Any],
+    selection: Selection,
+    options: Options,
+    strata: Sequence[str],
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Tables:
+    """The method's tables by short name, and `fits`, each starting with the strata."""
+    rows = _rows_by_stratum(selection.frame, strata)
+    batches: list[_Batch] = []
+    fits: dict[Key, Fit | str] = {}
+    with closing(_fit_batches(method, selection.frame, rows, options, threads or os.cpu_count() or 1)) as done:
+        for batch in done:
+            batches.append(batch)
+            fits |= {key: _noted(fit, selection.notes.get(key, ())) for key, fit in batch.fits.items()}
+            progress(f"{len(fits)} of {len(rows)} strata")
+    compared = method.compare({key: fit for key, fit in fits.items() if isinstance(fit, Fit)}, list(strata), options)
+    batches.append(_Batch.of(method, dict(compared)))
+    fits |= {key: _noted(fits[key], more.notes) for key, more in compared.items()}
+
+    tables = {
+        name: assembled([batch.blocks[name] for batch in batches], strata, result_columns(table))
+        for name, table in method.tables.items()
+    }
+    if method.passes_errors:
+        errors = [(*key, fit.errors) for key, fit in fits.items() if isinstance(fit, Fit) and fit.errors]
+        tables[ERRORS] = pd.DataFrame(errors, columns=[*strata, ERRORS])
+    statuses = [dict(zip(strata, key, strict=True)) | fit_status(fit) for key, fit in fits.items()]
+    return tables | {"fits": pd.DataFrame(statuses, columns=[*strata, "status", "message"]).assign(method=method.name)}
+
+
+def _rows_by_stratum(frame: pd.DataFrame, strata: Sequence[str]) -> dict[Key, np.ndarray]:
+    """The positions of each stratum's rows, with the strata in order."""
+    if frame.empty:
+        return {}
+    number = frame.groupby(list(strata), sort=True).ngroup().to_numpy()
+    # Narrow integers are sorted in linear time.
+    number = number.astype(np.min_scalar_type(number.max()))
+    order, ends = np.argsort(number, kind="stable"), np.cumsum(np.bincount(number))
+    keys = frame[list(strata)].take(order[ends - 1]).itertuples(index=False, name=None)
+    return dict(zip(keys, np.split(order, ends[:-1]), strict=True))
+
+
+def _fit_batches(
+    method: Method[Any], frame: pd.DataFrame, rows: dict[Key, np.ndarray], options: Options, threads: int
+) -> Generator[_Batch, None, None]:
+    """Each batch in turn. Only the strata being fitted are copied out of the frame."""
+    keys, size = list(rows), min(max(len(rows) // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
+    batches = [keys[start : start + size] for start in range(0, len(keys), size)]
+
+    def fit(number: int, call: Any = operator.call) -> _Batch:
+        own = {key: rows[key] for key in batches[number]}
+        part = frame if len(keys) == 1 else _taken(frame, np.concatenate(list(own.values())))
+        return call(_fit_batch, method, part, {key: len(each) for key, each in own.items()}, options)
+
+    tried, hands = {}, 0
+    if (many := threads > 1 and len(batches) >= _FEWEST_BATCHES) and workers.waiting() >= threads:
+        hands = threads
+    elif many:
+        # The first batch also loads the method's code, so it is another that tells how long they take.
+        for number in (0, len(batches) // 2):
+            start = time.thread_time()
+            tried[number] = fit(number)
+        hands = _workers_for((time.thread_time() - start) * len(batches), threads)
+    with workers.hired(hands) if hands else nullcontext(operator.call) as call:
+        pool = ThreadPoolExecutor(hands or threads)
+        try:
+            yield from pool.map(lambda number: tried.get(number) or fit(number, call), range(len(batches)))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _taken(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """Categories that are objects, such as life tables, are thinned too, or every batch would carry them all."""
+    part = frame.take(rows)
+    for name, dtype in frame.dtypes.items():
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.categories.inferred_type == "mixed":
+            part[name] = part[name].cat.remove_unused_categories()
+    return part
+
+
+def _workers_for(seconds: float, threads: int) -> int:
+    """None, or at least two. Each costs memory and seconds to start, so their number grows slowly with the work."""
+    worthwhile = int(math.sqrt(seconds)) if seconds >= _WORTH_STARTING else 0
+    count = min(threads, max(worthwhile, workers.waiting()))
+    return count if count > 1 else 0
+
+
+def _fit_batch(method: Method[Any], frame: pd.DataFrame, sizes: dict[Key, int], options: Options) -> _Batch:
+    """The frame has the rows of one stratum after another."""
+    ends = np.cumsum(list(sizes.values()))
+    parts = {key: frame.iloc[end - size : end] for (key, size), end in zip(sizes.items(), ends, strict=True)}
+    return _Batch.of(method, {key: attempt(method, part, options) for key, part in parts.items()})
+
+
+def _noted(fit: Fit | str, notes: tuple[str, ...]) -> Fit | str:
+    return fit if isinstance(fit, str) else replace(fit, notes=fit.notes + notes)

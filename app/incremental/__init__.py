@@ -1,1 +1,0 @@
-"""Doing only the work that a change calls for. docs/scheduling.md describes what each step depends on."""

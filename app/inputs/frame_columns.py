@@ -1,0 +1,141 @@
+"""The columns of a data frame, recognised and read as a file's are."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.cells import BOUNDS, BUILT_IN_STRATA, OPEN, UNKNOWN
+from lexisdb.errors import InputError
+from lexisdb.inputs.base import Options
+from lexisdb.warehouse.load import fields
+from lexisdb.warehouse.load.age_classes import age_classes
+from lexisdb.warehouse.load.amounts import LIMITS
+from lexisdb.warehouse.load.settings.sources import Source
+from lexisdb.warehouse.spellings import labels
+
+# Keywords of the Python functions that say how to read the frame, as they do for a source.
+READING = ("columns", "open_last_age", "age_width", "year_width", "strata")
+_FIELDS = ("events", "person_years", "population", "rate", *LIMITS, "age", "year", *BOUNDS, "count_status", "cohort")
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    to_pandas = getattr(data, "to_pandas", None)
+    frame = to_pandas() if to_pandas else pd.DataFrame(data)
+    # A groupby leaves its keys in the index.
+    keys = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return (frame.reset_index(keys) if keys else frame).reset_index(drop=True)
+
+
+class FrameColumns:
+    fields: tuple[str, ...] = _FIELDS
+
+    def __init__(self, data: Any, options: Options, reading: Mapping[str, Any]) -> None:
+        self.data, self.reading = as_frame(data), reading
+        given = {name: value for name, value in reading.items() if name != "strata"}
+        self.source = Source.parse({"kind": "series", "path": "data frame", **given})
+        header = [str(name) for name in self.data.columns]
+        own = reading.get("strata", ())
+        named = [*([own] if isinstance(own, str) else own), *(options.by or ()), *options.where]
+        marks = [name for name in ("analysis", "measure") if name in header and self.data[name].nunique() > 1]
+        self.strata = list(dict.fromkeys([*BUILT_IN_STRATA, *named, *marks]))
+        self.apart, self.named, self.options = marks, named, options
+        if self.data.empty:
+            raise InputError("The data frame has no rows.")
+
+    @cached_property
+    def columns(self) -> dict[str, pd.Series]:
+        try:
+            found = fields.find_fields(list(map(str, self.data.columns)), self.source, [*self.strata, *self.fields])
+        except InputError as error:
+            raise InputError(f"The data frame: {error}") from None
+        for name in self.named:
+            if name not in found:
+                raise self._lacks(name)
+        return {name: self.data.iloc[:, position] for name, position in found.items()}
+
+    def require(self, name: str) -> pd.Series:
+        if name not in self.columns:
+            raise self._lacks(name)
+        return self.columns[name]
+
+    def _lacks(self, name: str) -> InputError:
+        return InputError(
+            f"The data frame has no column for {name}. Its columns are: {', '.join(map(str, self.data.columns))}. "
+            f'Name the right one, as in columns={{"{name}": "COLUMN"}}.'
+        )
+
+    def numbers(self, name: str, needed: bool = True) -> pd.Series | float:
+        if not needed and name not in self.columns:
+            return np.nan
+        column = self.require(name)
+        values = pd.to_numeric(column, errors="coerce").astype(float)
+        if (wrong := column.notna().to_numpy() & ~np.isfinite(values.to_numpy())).any():
+            bad = column[wrong]
+            raise InputError(f"Row {bad.index[0]} of the data frame has {name} '{bad.iloc[0]}', which is not a number.")
+        return values
+
+    def time(self, needed: bool) -> pd.Series | float:
+        if "person_years" in self.columns or "population" not in self.columns:
+            return self.numbers("person_years", needed)
+        periods = self.periods()
+        if (periods.year_from != periods.year_to).any():
+            raise InputError("Periods longer than a year need a column person_years, summed over their years.")
+        return self.numbers("population")
+
+    def _labels(self, name: str, parse: Callable[[str], labels.Span | None], what: str) -> tuple[list[Any], np.ndarray]:
+        """The distinct labels of a column, or of bounds with or without a second column, and each row's number."""
+        first = self.columns[f"{name}_from"] if f"{name}_from" in self.columns else self.require(name)
+        texts = [first, *([self.columns[f"{name}_to"]] if f"{name}_to" in self.columns else [])]
+        codes = np.ravel_multi_index(
+            [pd.factorize(c, use_na_sentinel=False)[0] for c in texts], [len(first)] * len(texts)
+        )
+        _distinct, numbers, which = np.unique(codes, return_index=True, return_inverse=True)
+        shown = [["NA" if pd.isna(value) else str(value) for value in c.take(numbers).tolist()] for c in texts]
+        rows = list(zip(*shown, strict=True))
+        spans = [labels.parse_bounds(parse, *row) for row in rows]
+        for number, row, span in zip(numbers, rows, spans, strict=True):
+            if span is None or span.kind == "total":
+                raise InputError(f"Row {number} of the data frame has {name} '{'-'.join(row)}', which is not {what}.")
+        return spans, which
+
+    def periods(self) -> pd.DataFrame:
+        frame = pd.DataFrame({name: self.level(name) for name in self.strata}, index=self.data.index)
+        year = self.columns.get("year")
+        if year is not None and pd.api.types.is_numeric_dtype(year) and not {"year_from", "year_to"} & {*self.columns}:
+            first = self.numbers("year")
+            return frame.assign(year_from=first, year_to=first + (self.source.year_width or 1) - 1)
+        spans, which = self._labels("year", labels.parse_period, "a year or a period")
+        width = self.source.year_width or 1
+        bounds = np.array([(span.first, span.last or span.first + width - 1) for span in spans])[which]
+        return frame.assign(year_from=bounds[:, 0], year_to=bounds[:, 1])
+
+    def ages(self) -> tuple[np.ndarray, np.ndarray]:
+        if not {"age", "age_from"} & {*self.columns}:
+            return np.full(len(self.data), 0), np.full(len(self.data), OPEN)
+        spans, which = self._labels("age", labels.parse_age, "an age or an age class")
+        classes = age_classes(set(spans), self.source)
+        bounds = np.array([classes.get(span, (UNKNOWN, UNKNOWN)) for span in spans])[which]
+        return bounds[:, 0], bounds[:, 1]
+
+    def level(self, name: str) -> pd.Series | str:
+        if name not in self.columns:
+            return "all"
+        column = self.columns[name].astype(object).where(self.columns[name].notna(), "unknown").map(str)
+        meanings = {}
+        if name == "sex":
+            try:
+                meanings = labels.SEXES | labels.letters_of_sex(set(column), str(column.name))
+            except InputError as error:
+                raise InputError(f"The data frame: {error} Write it as 'male' and 'female'.") from None
+        named = {text: "all" if labels.is_total(text) else meanings.get(labels.key(text), text) for text in set(column)}
+        return column.map(named)
+
+    def refuse_repeats(self, frame: pd.DataFrame, keys: list[str]) -> None:
+        if (repeated := frame.duplicated(keys)).any():
+            raise InputError(
+                f"Row {repeated.idxmax()} of the data frame repeats an earlier row's strata, ages and years. If "
+                'another column tells them apart, name it, as in strata=["race"].'
+            )

@@ -1,0 +1,224 @@
+"""`where`, `years` and `by` applied to a method's input."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from lexisdb.analytics.ages import label
+from lexisdb.cells import OPEN
+from lexisdb.errors import SettingsError, suggest
+from lexisdb.inputs.base import Options, Selection
+from lexisdb.inputs.pools import Pools
+from lexisdb.inputs.populations import HALF, as_future, has_triangles, only_whole
+from lexisdb.warehouse.load.aggregate.denominators import sex_of_site
+from lexisdb.warehouse.load.hierarchy import Hierarchy
+from lexisdb.warehouse.load.site_codes import code_is_among
+from lexisdb.warehouse.spellings import icd
+from lexisdb.warehouse.spellings.labels import SEXES
+from lexisdb.warehouse.spellings.text import clean, fold, key
+from lexisdb.warehouse.store import transform
+
+_NO_END = 9999
+_NO_AGES = "its input is rates without ages. Set `ages` on the rates analysis, or remove it."
+
+
+@dataclass(frozen=True)
+class Selector:
+    """`unsure` are the strata that may divide people even if the person-years do not show it."""
+
+    strata: Sequence[str]
+    hierarchy: Hierarchy
+    unsure: Collection[str] = ()
+
+    def cells(self, frame: pd.DataFrame, options: Options, people: Collection[str], subject: str = "") -> Selection:
+        """Pooling adds events, and person-years over the strata in `people` only."""
+        chosen = self.filter(frame, options)
+        if options.by is None:
+            return Selection(chosen, subject)
+        if not (pools := self.pools(chosen, frame, options)).adds:
+            return Selection(chosen.assign(**self._renamed(chosen[list(self.strata)], frame, options)), subject)
+        for name in (name for name in self.unsure if name not in people):
+            pools = pools.noting(
+                name,
+                f"Each {name} has the same person-years, so they are taken as one population and counted once. If "
+                "they are different people, add up their events and person-years first.",
+            )
+        return pools.named(transform(lambda table: pools.added(table, people), chosen.merge(pools.levels)), subject)
+
+    def pools(self, chosen: pd.DataFrame, frame: pd.DataFrame, options: Options) -> Pools:
+        """What `by` makes of the rows that were chosen from the frame."""
+        strata = list(self.strata)
+        levels = chosen[strata].drop_duplicates().sort_values(strata, ignore_index=True)
+        named = self._renamed(levels, frame, options)
+        levels["pool"] = named.groupby(strata).ngroup().astype("int32")
+        pools = Pools(levels, named.drop_duplicates().sort_values(strata, ignore_index=True), {})
+        if not pools.adds:
+            return pools
+        sites = levels.site.groupby([named[name] for name in strata])
+        unsexed = levels[levels.sex == "all"]
+        sexes = unsexed.site.map({site: sex_of_site(self.hierarchy.sites, site) for site in set(unsexed.site)})
+        if any({*own} == {"male", "female"} for _pool, own in sexes.groupby(unsexed.pool)):
+            raise SettingsError(
+                "the pooled sites are some of men and some of women, and no site among them is of both. Give the "
+                "events by sex, or keep the sites apart by listing site in `by`."
+            )
+        notes = {key: self.hierarchy.doubts(each) for key, each in sites}
+        model, present = self.hierarchy.sites, set(levels.site)
+        if "site" in (options.by or ()) or not model.is_total(options.where.get("site", ())):
+            return replace(pools, notes=notes)
+        return replace(
+            pools, notes=notes, recoded=[site for site in present if model.changes_with_revision(site, present)]
+        )
+
+    def pool_names(self, rows: pd.DataFrame, options: Options) -> pd.DataFrame:
+        """For rows that are counted, not added: those that `where` keeps, with the strata of their pool."""
+        levels = rows[list(self.strata)]
+        return self._renamed(self.filter(levels, options.model_copy(update={"years": None})), levels, options)
+
+    def _renamed(self, chosen: pd.DataFrame, frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+        """The chosen levels with the names of their pools, which do not depend on the levels that happen to occur."""
+        pooled, named = self._pooled(chosen, options), chosen.copy()
+        kept = [name for name in self.strata if name not in pooled]
+        pool = chosen.groupby(kept).ngroup() if pooled and kept else pd.Series(0, chosen.index)
+        for name in pooled:
+            for levels in chosen[name].groupby(pool).unique():
+                self.hierarchy.refuse_overlap(name, levels, "Pooling")
+        for name in (name for name in self.strata if options.by is not None and name not in options.by):
+            if name == "sex":
+                # A rate of men alone says so, as that of prostate cancer does.
+                named[name] = chosen.sex.where(chosen.sex.groupby(pool).transform("nunique") == 1, "all")
+            elif name in options.where or frame[name].nunique() > 1:
+                named[name] = self.pool_name(name, options, list(frame[name].unique()))
+        return named
+
+    def pool_name(self, stratum: str, options: Options, levels: Sequence[str]) -> str:
+        """What `where` asks for, or else 'all'."""
+        spelled = {fold(level): level for level in levels}
+        asked = self.hierarchy.sites.asked_name if stratum == "site" else clean
+        names = {spelled.get(fold(text)) or asked(text) for text in options.where.get(stratum, ())}
+        return " + ".join(sorted(names)) or "all"
+
+    def triangles(self, frame: pd.DataFrame, options: Options, people: Collection[str], subject: str = "") -> Selection:
+        """Each half of the squares is pooled as a table of its own."""
+        halves = {
+            upper: self.cells(rows.drop(columns=HALF), options, people, subject) for upper, rows in frame.groupby(HALF)
+        }
+        cells = pd.concat([half.frame.assign(**{HALF: upper}) for upper, half in halves.items()], ignore_index=True)
+        width = cells.year_to - cells.year_from + 1
+        cohort = (cells.year_from - cells.age_from - width * cells.pop(HALF)).where(has_triangles(cells))
+        notes = {stratum: notes for half in halves.values() for stratum, notes in half.notes.items()}
+        return Selection(cells.assign(cohort=cohort), subject, notes)
+
+    def cells_onward(
+        self, frame: pd.DataFrame, options: Options, people: Collection[str], subject: str = ""
+    ) -> Selection:
+        """The cells from the first of `years` on. The last of them must still end a period of the data."""
+        self.filter(frame, options)
+        onward = options.model_copy(update={"years": options.years and (options.years[0], _NO_END)})
+        return self.cells(frame, onward, people, subject)
+
+    def cells_and_future(
+        self, frame: pd.DataFrame, time: pd.DataFrame, options: Options, people: Collection[str], subject: str = ""
+    ) -> Selection:
+        """`time` has the future person-years of the frame's strata, which are chosen and pooled as its events are."""
+        observed = self.cells_onward(frame, options, people, subject)
+        parts = [observed.frame.assign(future=False)]
+        if not time.empty:
+            levels = frame[list(self.strata)].drop_duplicates()
+            future = self.cells(as_future(time, levels), options.model_copy(update={"years": None}), people).frame
+            future = future.merge(observed.frame[list(self.strata)].drop_duplicates())
+            parts.append(only_whole(future, self.strata))
+        return Selection(pd.concat(parts, ignore_index=True), subject, observed.notes)
+
+    def series(self, frame: pd.DataFrame, options: Options, subject: str = "") -> Selection:
+        if options.ages:
+            raise SettingsError(_NO_AGES)
+        return self._unpooled(self.filter(frame, options), options, subject)
+
+    def stated_series(self, frame: pd.DataFrame, options: Options, subject: str) -> Selection:
+        """A source's own rates, in the age class that `ages` names, or else in the one that holds all the others."""
+        chosen = self.filter(frame, options)
+        classes = sorted({(int(a), int(b)) for a, b in zip(chosen.age_from, chosen.age_to, strict=True) if a >= 0})
+        if classes == [(0, OPEN)] and options.ages:
+            raise SettingsError(_NO_AGES)
+        if (wanted := options.ages or widest(classes)) not in classes:
+            listed = ", ".join(label(*bounds) for bounds in classes)
+            raise SettingsError(f"rates cannot be added over ages. Set `ages` to one of its input's classes: {listed}.")
+        chosen = chosen[(chosen.age_from == wanted[0]) & (chosen.age_to == wanted[1])]
+        subject += "" if wanted == (0, OPEN) else f", ages {label(*wanted)}"
+        return self._unpooled(chosen, options, subject)
+
+    def _unpooled(self, rates: pd.DataFrame, options: Options, subject: str) -> Selection:
+        if pooled := self._pooled(rates, options):
+            raise SettingsError(
+                f"rates cannot be pooled over {', '.join(pooled)}. Set `by` on the analysis that computes them, or "
+                "pick one level with `where`."
+            )
+        return Selection(rates, subject)
+
+    def filter(self, frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+        """The rows that `where` and `years` choose."""
+        chosen = frame
+        for name, wanted in options.where.items():
+            self._require_stratum(name, "where")
+            chosen = chosen[chosen[name].isin(self._levels(name, wanted, list(frame[name].unique())))]
+        if options.years:
+            first, last = options.years
+            chosen = chosen[(chosen.year_to >= first) & (chosen.year_from <= last)]
+            if len(cut := chosen[(chosen.year_from < first) | (chosen.year_to > last)]):
+                period = label(cut.year_from.iloc[0], cut.year_to.iloc[0])
+                raise SettingsError(f"`years` cuts through the period {period}. Set it to whole periods.")
+        if chosen.empty and not frame.empty:
+            years = label(frame.year_from.min(), frame.year_to.max())
+            raise SettingsError(f"`where` and `years` leave no data. Its input has the years {years}.")
+        return chosen
+
+    def _levels(self, stratum: str, wanted: Sequence[str], levels: list[str]) -> list[str]:
+        """The levels that the values in `where` stand for."""
+        if stratum == "site":
+            return self.sites(wanted, levels)
+        found = []
+        for text in wanted:
+            meant = SEXES.get(key(text), text) if stratum == "sex" else text
+            is_meant = code_is_among if stratum in icd.CODES else lambda level, meant: fold(level) == fold(meant)
+            if not (own := [level for level in levels if is_meant(level, meant)]):
+                raise SettingsError(f"its input has no {stratum} '{text}'. {suggest(text, levels)}")
+            found += own
+        return found
+
+    def sites(self, wanted: Sequence[str], levels: list[str]) -> list[str]:
+        """A name that is one of the levels stands for that level, and a group or a range for the levels in it."""
+        model, named = self.hierarchy.sites, {fold(level): level for level in levels}
+        exact = {text: named.get(fold(text)) or named.get(fold(model.asked_name(text))) for text in wanted}
+        found = [level for level in exact.values() if level]
+        for level in list(found):
+            taken = [group for group in model.own_groups_in(level, levels) if group != level]
+            if cut := next((group for group in taken if not model.selects(level, group)), None):
+                raise SettingsError(f"the site '{level}' cannot be had exactly: `sites` puts some of it in '{cut}'.")
+            found += taken
+        others = [text for text, level in exact.items() if not level]
+        chosen = model.choose(others, levels) if others else []
+        for text in others:
+            if not any(model.selects(text, level) or model.overlap(text, level) for level in chosen):
+                raise SettingsError(f"its input has no site '{text}'. {suggest(text, levels)}")
+        return [*found, *chosen]
+
+    def _pooled(self, frame: pd.DataFrame, options: Options) -> list[str]:
+        """The strata whose levels `by` really adds together."""
+        if options.by is None:
+            return []
+        for name in options.by:
+            self._require_stratum(name, "by")
+        levels = frame[list(self.strata)].drop_duplicates()
+        if len(levels) == (len(levels[options.by].drop_duplicates()) if options.by else 1):
+            return []
+        return [name for name in self.strata if name not in options.by and levels[name].nunique() > 1]
+
+    def _require_stratum(self, name: str, setting: str) -> None:
+        if name not in self.strata:
+            raise SettingsError(f"'{name}' in `{setting}` is not a stratum. {suggest(name, self.strata)}")
+
+
+def widest(classes: Collection[tuple[int, int]]) -> tuple[int, int]:
+    return min((first for first, _last in classes), default=0), max((last for _first, last in classes), default=OPEN)

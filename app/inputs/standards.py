@@ -1,0 +1,136 @@
+"""The settings `standard` and `reference_rates`: a number for each age class, as a table or in a file."""
+
+import math
+from collections.abc import Mapping
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import BeforeValidator
+
+from lexisdb.analytics import ages
+from lexisdb.analytics.rates import Standard
+from lexisdb.cells import OPEN
+from lexisdb.errors import InputError, suggest
+from lexisdb.options import choice
+from lexisdb.warehouse import readers
+from lexisdb.warehouse.reference import built_in
+from lexisdb.warehouse.spellings import labels, numbers
+from lexisdb.warehouse.spellings.text import is_missing, key
+
+DEFAULT_STANDARD = "european_2013"
+# The folder from which a standard's file is found, while a project's settings are read.
+FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
+_ALIASES = {"world": "world_segi", "segi": "world_segi", "nordic": "nordic_2000", "who": "who_2000_2025"}
+# Eurostat divides the 1,000 of ages 90+ into 800 and 200.
+_OLDEST = {"european_2013": (95, 200.0)}
+_AGE, _WEIGHT = ("agefrom", "age", "agegroup"), ("weight", "weights", "population", "standardpopulation")
+_RATE = ("rate", "referencerate", "rateper100000")
+
+
+@cache
+def _built_in() -> dict[str, Standard]:
+    table = pd.DataFrame(built_in("ref.standard_populations")).fillna({"age_to": OPEN})
+    return {
+        name: Standard(
+            tuple(zip(rows.age_from, rows.age_to.astype(int), strict=True)), tuple(rows.weight), _OLDEST.get(name)
+        )
+        for name, rows in table.groupby("standard")
+    }
+
+
+def as_standard(setting: str | Mapping[str, float]) -> Standard | None:
+    """The weights behind a validated setting; None for 'none'."""
+    if isinstance(setting, str):
+        return _built_in().get(setting)
+    return Standard(*by_class(setting))
+
+
+def by_class(setting: Mapping[str, float]) -> tuple[tuple[ages.Bounds, ...], tuple[float, ...]]:
+    """The classes in order, and their numbers. A lower bound runs to the next; the last is open."""
+    spans = {text: labels.parse_age(text) for text in setting}
+    starts = sorted(span.first for span in spans.values() if span and span.first is not None)
+    if len(set(starts)) != len(setting):
+        raise ValueError("each number needs its own age class, such as '40-44' or '85+'")
+    following = dict(zip(starts, ages.from_breaks(starts), strict=True))
+    rows = sorted(
+        (following[span.first] if span.kind == "bound" else (span.first, _last_age(span)), setting[text])
+        for text, span in spans.items()
+        if span and span.first is not None
+    )
+    return tuple(bounds for bounds, _number in rows), tuple(number for _bounds, number in rows)
+
+
+def _last_age(span: labels.Span) -> int:
+    return OPEN if span.last is None else span.last
+
+
+def _numbers_by_age(value: Any, column: tuple[str, ...]) -> dict[str, float] | None:
+    """From a file, a data frame or a mapping; None if the value is none of these."""
+    if isinstance(value, Path) or (isinstance(value, str) and value.lower().endswith((".csv", ".txt", ".parquet"))):
+        value = _from_file(FOLDER.get() / value, column)
+    if isinstance(value, pd.DataFrame):
+        value = _from_table(value.astype(object).where(value.notna(), "").map(str), column)
+    if not isinstance(value, Mapping):
+        return None
+    try:
+        return {str(label): float(number) for label, number in value.items()}
+    except (TypeError, ValueError):
+        raise ValueError(f"each age class needs one number as its {column[0]}") from None
+
+
+def _validate_rates(value: Any) -> dict[str, float]:
+    rates = _numbers_by_age(value, _RATE)
+    if not rates or not all(math.isfinite(rate) and rate >= 0 for rate in rates.values()):
+        raise ValueError('give a rate per 100,000 for each age class, as in { "0-64" = 12.5, "65+" = 310 }, or a file')
+    classes, _rates = by_class(rates)
+    if len(ages.merge_overlapping(classes)) < len(classes):
+        raise ValueError("its age classes overlap")
+    return rates
+
+
+def _validate(value: Any) -> Any:
+    if (weights := _numbers_by_age(value, _WEIGHT)) is not None:
+        as_standard(weights)
+        return weights
+    name, known = choice(str(value)), [*_built_in(), "none"]
+    name = _ALIASES.get(name, name)
+    if name not in known:
+        raise ValueError(f"there is no such standard. {suggest(name, known)}")
+    return name
+
+
+def _from_file(path: Path, column: tuple[str, ...]) -> pd.DataFrame:
+    try:
+        raw = readers.read(path, readers.Request(lambda text: key(text) in (*_AGE, "ageto", *column)))
+        rows = pd.concat(batch.to_pandas() for batch in raw.batches())
+    except (OSError, InputError) as error:
+        raise ValueError(f"the file cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if len(flawed := rows[rows.flaw.notna() & (rows.flaw != readers.NOTE)]):
+        raise ValueError(f"line {flawed.line.iloc[0]}: {flawed.flaw.iloc[0]}")
+    return rows[rows.flaw.isna()].drop(columns=list(readers.BOOKKEEPING)).set_axis(raw.header, axis=1)
+
+
+def _from_table(table: pd.DataFrame, column: tuple[str, ...]) -> dict[str, float]:
+    columns = {key(str(name)): list(table.iloc[:, i]) for i, name in enumerate(table.columns)}
+    age, weight = (next((columns[name] for name in names if name in columns), None) for names in (_AGE, column))
+    if age is None or weight is None:
+        raise ValueError(f"it needs the columns age (or age_from and age_to) and {column[0]}")
+    if "ageto" in columns:
+        age = [
+            f"{key(a.removesuffix('.0'))}{'+' if is_missing(b) else '-' + b.removesuffix('.0')}"
+            for a, b in zip(age, columns["ageto"], strict=True)
+        ]
+    # Weights matter only in proportion, and are as often shares as counts.
+    decimal = numbers.decimal_mark((), weight, ",")
+    pairs = [(a, numbers.parse_number(w, decimal)) for a, w in zip(age, weight, strict=True) if not labels.is_total(a)]
+    weights = {label: value for label, value in pairs if value is not None}
+    if len(weights) != len(pairs):
+        raise ValueError(f"it needs one row for each age class, each with a number as its {column[0]}")
+    return weights
+
+
+StandardSetting = Annotated[str | dict[str, float], BeforeValidator(_validate)]
+RatesSetting = Annotated[dict[str, float], BeforeValidator(_validate_rates)]

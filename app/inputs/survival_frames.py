@@ -1,0 +1,93 @@
+"""Grouped survival and life tables from a data frame."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics.survival.plausible import life_table_fault
+from lexisdb.cells import BOUNDS, OPEN
+from lexisdb.errors import InputError, SettingsError
+from lexisdb.inputs.base import Options, Selection
+from lexisdb.inputs.frame_columns import as_frame
+from lexisdb.inputs.frames import FrameInputs
+from lexisdb.inputs.grouped_survival import COUNTS, END, EXPECTED, FIGURES, select_survival
+from lexisdb.inputs.life_tables import LifeTables
+
+_SURVIVALS = FIGURES[:3]
+
+
+class GroupedFrame(FrameInputs):
+    fields = (END, *COUNTS, *FIGURES, *EXPECTED, "age", "year", *BOUNDS)
+
+    def select(self, options: Options, nested: bool) -> Selection:
+        columns = self.columns
+        if not {"at_risk", *_SURVIVALS} & {*columns}:
+            self.require("relative_survival")
+        # The table of an analysis whose patients had no dates has the columns, but no years in them.
+        if any(columns[name].notna().any() for name in ("year", "year_from") if name in columns):
+            frame = self.periods()
+        else:
+            frame = pd.DataFrame({name: self.level(name) for name in self.strata}, index=self.data.index)
+        frame["age_from"], frame["age_to"] = self.ages()
+        frame = frame.assign(**{name: self.numbers(name, name == END) for name in (END, *COUNTS, *FIGURES, *EXPECTED)})
+        for field, name in (("age", "age"), ("year", "period")):
+            if field in columns and f"{field}_from" in columns:
+                frame[name] = pd.to_numeric(columns[field], errors="coerce")
+        self.refuse_repeats(frame, [*self.strata, *(name for name in BOUNDS if name in frame), END])
+        if (frame[list(_SURVIVALS)].median() > 1.5).any():
+            raise InputError("The data frame's survival is in per cent. Divide it, and its standard error, by 100.")
+        wrong = (frame[[*COUNTS, *FIGURES, *EXPECTED]] < 0).any(axis=1)
+        if (wrong := wrong | (frame.deaths + frame.withdrawn.fillna(0) > frame.at_risk + 1e-6)).any():
+            raise InputError(
+                f"Row {wrong.idxmax()} of the data frame has a negative number, or more who die or leave than at risk."
+            )
+        return select_survival(frame, self.selector, self.keeping_apart(options), nested, "The groups")
+
+
+class LifeTableFrame(FrameInputs):
+    fields = ("hazard", "death_probability", "survival_probability", "age", "year", *BOUNDS)
+
+    def tables(self, strata: list[str]) -> LifeTables:
+        if not {"age", "age_from"} & {*self.columns}:
+            self.require("age")
+        if {"year", "year_from"} & {*self.columns}:
+            cells = self.periods()
+        else:
+            cells = pd.DataFrame({name: self.level(name) for name in self.strata}, index=self.data.index)
+            cells = cells.assign(year_from=np.nan, year_to=np.nan)
+        cells["age_from"], cells["age_to"] = self.ages()
+        cells = cells.assign(**{name: "all" for name in strata if name not in cells}, hazard=self._hazard(cells))
+        self.refuse_repeats(cells, [*strata, *BOUNDS])
+        if fault := life_table_fault(cells, strata):
+            raise InputError(fault)
+        return LifeTables(cells, strata, self.selector.hierarchy, "the life table")
+
+    def _hazard(self, cells: pd.DataFrame) -> np.ndarray:
+        name = next(filter(self.columns.__contains__, self.fields[:3]), "hazard")
+        values = np.asarray(self.numbers(name))
+        if (wrong := (values < 0) | ((values > 1) & ((name != "hazard") | (cells.age_from < 70)))).any():
+            raise InputError(f"Row {wrong.idxmax()} has {name} {values[wrong][0]:g}, which is not per person and year.")
+        if name == "hazard":
+            return values
+        if ((cells.age_to > cells.age_from) & (cells.age_to != OPEN)).any():
+            raise InputError("Probabilities need single ages. For age classes, give the hazard per person-year.")
+        survival = values if name == "survival_probability" else 1 - values
+        return -np.log(np.where(survival > 0, survival, np.nan))
+
+
+def life_tables(patients: FrameInputs, data: Any) -> LifeTables:
+    """A second frame, whose strata are those of the patients that it has columns for."""
+    if data is None or isinstance(data, str):
+        raise SettingsError(
+            'give `life_table`, a data frame of sex, age, year and hazard. Without one, set estimator="observed".'
+        )
+    data, strata = as_frame(data), [name for name in patients.strata if name != "site"]
+    header = set(map(str, data.columns))
+    columns = {name: text for name, text in patients.source.columns.items() if name in strata and text in header}
+    reading = {name: value for name, value in patients.reading.items() if name.endswith(("_width", "_age"))}
+    reading |= {"columns": columns, "strata": [name for name in strata if name in header or name in columns]}
+    try:
+        return LifeTableFrame(data, Options(), reading).tables(strata)
+    except InputError as error:
+        raise InputError(f"In `life_table`: {error}") from None

@@ -1,0 +1,72 @@
+"""The paragraph of `fhcrc`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from lexisdb.presentation import formats
+from lexisdb.presentation.account import Account, age_range, years
+
+_TESTING = {
+    "psa_cells": "was fitted to the counts of men tested",
+    "us_like": "was assumed to follow a sketch of that in the United States",
+    "set": "followed given intensities",
+    "none": "was assumed not to occur",
+}
+
+
+def sentences(account: Account) -> Iterator[str]:
+    yield (
+        f"Prostate cancer was simulated in {account['men']:,} men (seed {account['seed']}) with a microsimulation of "
+        f"the FHCRC type {account.cite('gulati2014')}, which covers PSA growth, onset, grade, metastasis, diagnosis, "
+        "treatment and survival. It is an independent implementation that assumes values which the source omits."
+    )
+    rows, cases = account.results["parameters"], f"{account.events}{account.extent('incidence')}"
+    if calibrated := rows.parameter[rows.origin == "calibrated"].unique().tolist():
+        yield f"The parameters {formats.listed(calibrated)} were calibrated to {cases}."
+    elif account.used("models", "calibrated") == [False] or not account["calibrate"]:
+        yield "The model was not calibrated to the registry's cases."
+    if given := [f"{name} = {value}" for name, value in account["parameters"].items() if name not in calibrated]:
+        yield f"These parameters were set: {', '.join(given)}."
+    if account["tables"]:
+        yield f"These of the model's tables were replaced: {formats.listed(account['tables'])}."
+    if testing := account.either("models", "testing", _TESTING):
+        yield f"Opportunistic testing {testing}."
+    if "psa_cells" in account.used("models", "testing"):
+        start = account["testing_start"] or 1987
+        yield f"In any years from {start} until those counts, first tests rose in a straight line from none."
+    yield f"Men were referred at a PSA above {_threshold(account['threshold'])}."
+    yield "A man was overdiagnosed if a test found his tumour and he would otherwise have died undiagnosed."
+    if account["policies"]:
+        yield (
+            f"These policies were laid over the same men, born in {formats.period(*account['births'])}, and compared "
+            f"with '{account['reference']}': {'; '.join(map(_policy, account['policies']))}."
+        )
+    also = ", and for the registry's cases also for that of the calibrated parameters" * bool(calibrated)
+    if account.results.settings.get("model_error") and len(account.results["incidence"]):
+        yield (
+            f"The {account.level} limits allow for Monte Carlo error{also}. Those of the registry's overdiagnosis and "
+            "lead time include an allowance for error in the model, set by simulation; any others take it as true."
+        )
+    else:
+        yield f"The {account.level} limits allow for Monte Carlo error{also}; they take the model as true."
+
+
+def _threshold(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return formats.listed(f"{level:g} from age {float(age):g}" for age, level in value.items())
+    return f"{value:g}"
+
+
+def _policy(policy: Mapping[str, Any]) -> str:
+    parts = []
+    if policy.get("ages"):
+        parts.append(f"invitations every {years(policy['interval'])} at ages {age_range(policy['ages'])}")
+    words = {"rounds": "at most {:g} rounds", "attendance": "attendance {:g}", "start": "from {:g}"}
+    parts += [text.format(policy[key]) for key, text in words.items() if policy.get(key) is not None]
+    if policy.get("opportunistic"):
+        ends = f" until {policy['stop_year']:g}" if policy.get("stop_year") else ""
+        older = f", and then only below age {policy['stop_age']:g}" if policy.get("stop_age") else ""
+        parts.append(f"opportunistic testing{ends}{older}")
+    if policy.get("threshold") is not None:
+        parts.append(f"threshold {_threshold(policy['threshold'])}")
+    return f"'{policy['name']}' ({', '.join(parts)})"

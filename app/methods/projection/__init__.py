@@ -1,0 +1,179 @@
+"""The method `projection`: future events and rates from an age-period-cohort fit and a population."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics import grid
+from lexisdb.analytics.ages import label, runs
+from lexisdb.analytics.projection.errors import cell_errors
+from lexisdb.analytics.projection.project import Outlook
+from lexisdb.cells import OPEN
+from lexisdb.errors import FitError
+from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.methods.base import Fit, Method, cells_from_lists
+from lexisdb.methods.projection.options import FutureOptions, ProjectionOptions
+
+__all__ = ["METHOD", "FutureOptions", "ProjectionOptions", "target_population"]
+
+# nordpred's limit: five periods of five years.
+HORIZON = 25
+# A projection may be onto other people, such as a nation around the registry, but hardly onto 300 times as many.
+_POPULATION_STEP, _UNIT_STEP = 1.3, 300
+DEFAULT_BACKTEST = 5
+
+
+class Projection(Method[ProjectionOptions]):
+    """Projects a table of `age`, `year`, `cases` and `person_years` onto `population`, a table without the cases."""
+
+    name = "projection"
+    options = ProjectionOptions
+    tables: ClassVar = {
+        "models": "results.projection_models",
+        "projections": "results.projections",
+        "by_age": "results.projections_by_age",
+        "changes": "results.projection_changes",
+        "backtest": "results.projection_backtest",
+    }
+    sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years")
+    sql_required = 6
+    projects = True
+    passes_errors = True
+
+    def select(self, inputs: Inputs, options: ProjectionOptions) -> Selection:
+        return inputs.cells_and_future(options)
+
+    def fit(self, frame: pd.DataFrame, options: ProjectionOptions) -> Fit:
+        last = frame.year_to[frame.events.notna() & (frame.year_to <= (options.years or (0, np.inf))[1])].max()
+        if pd.isna(last):
+            raise FitError("There are no counts to fit.")
+        cells, _notes = grid.checked(frame[~frame.future], options.ages)
+        base, notes = grid.checked(frame[~frame.future & (frame.year_to <= last)], options.ages)
+        target = target_population(
+            frame[frame.future & (frame.year_to > last)], cells[cells.year_to > last], int(last), options
+        )
+        outlook = Outlook(base, target, options.request())
+        totals, by_age = outlook.tables(cells)
+        notes += [*outlook.notes, *_population_step(base, target)]
+        if totals[-1]["year_to"] > last + HORIZON:
+            notes.append(f"The projection runs more than {HORIZON} years ahead, further than the method was tried.")
+        backtest = _backtest(base, options, notes)
+        tables = {
+            "models": pd.DataFrame([_summary(outlook, options, backtest)]),
+            "projections": pd.DataFrame(totals),
+            "by_age": pd.concat(map(pd.DataFrame, by_age), ignore_index=True),
+            "changes": pd.DataFrame(outlook.changes()),
+            "backtest": backtest,
+        }
+        return Fit(tables, tuple(notes), errors=cell_errors(outlook).packed())
+
+    def describe(self, subject: str, options: ProjectionOptions) -> str:
+        fitted = f" from the years {label(*options.years)}" if options.years else ""
+        aged = f", ages {label(*options.ages)}" if options.ages else ""
+        cuts = ", ".join(f"{100 * cut:g}" for cut in options.damping)
+        standard = options.standard if isinstance(options.standard, str) else "the project's own weights"
+        rates = "crude" if standard == "none" else f"standardised to {standard}"
+        rule, limits = "", "take these assumptions as true"
+        if options.future == "median":
+            rule = " The projection is the median of that trend, the last rates held, and their recent slope fading."
+            limits = "allow for the trend to change as it has before"
+        return (
+            f"{subject}{aged}, projected{fitted} on the {options.link.replace('5', '-5')} link, with the trend cut by "
+            f"{cuts}% in successive five years.{rule} Rates are {rates}. The {100 * (1 - options.alpha):g}% limits "
+            f"{limits}."
+        )
+
+    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
+        return cells_from_lists(lists).assign(future=False)
+
+
+def target_population(future: pd.DataFrame, later: pd.DataFrame, last: int, options: ProjectionOptions) -> pd.DataFrame:
+    """The person-years after the fit: the future population's and, where that has none, the input's own."""
+    future = future[future.person_years.notna().groupby(future.year_from).transform("any")]
+    if len(future := future[future.year_from > last]):
+        future = grid.checked(future, options.ages)[0]
+        covered = grid.years_in(grid.spans(future, "year"))
+        kept = [period[0] for period in grid.spans(later, "year") if not covered & grid.years_in([period])]
+        later = pd.concat([later[later.year_from.isin(kept)], future])
+    periods = grid.spans(later, "year")
+    if options.until is not None and options.until <= last:
+        raise FitError(f"until = {options.until} is not after the last year of the fit, {last}. End `years` earlier.")
+    until = options.until or max((end for _start, end in periods if end <= last + HORIZON), default=last + 1)
+    if lacking := set(range(last + 1, until + 1)) - grid.years_in(periods):
+        remedy = "Add those years, or lower `until`." if periods else "Supply a projected population."
+        raise FitError(f"There is no population for {runs(lacking)}. {remedy}")
+    if cut := [period for period in periods if period[0] <= until < period[1]]:
+        raise FitError(f"until = {until} cuts through the period {label(*cut[0])}. Set it to the end of a period.")
+    return later[later.year_to <= until]
+
+
+def _population_step(base: pd.DataFrame, target: pd.DataFrame) -> list[str]:
+    """Refuse a forecast in another unit, and note one of other people."""
+    before, after = (
+        (cells.person_years / (cells.year_to - cells.year_from + 1)).sum()
+        for cells in (base[base.year_to == base.year_to.max()], target[target.year_to == target.year_to.min()])
+    )
+    if max(before, after) <= _POPULATION_STEP * min(before, after):
+        return []
+    step = f"The population steps from {before:,.0f} to {after:,.0f} where the fit ends"
+    if max(before, after) > _UNIT_STEP * min(before, after):
+        raise FitError(f"{step}. Set population_unit = 1000 on a source that is in thousands, or multiply a frame's.")
+    return [f"{step}, so the projected events are those of another population."]
+
+
+def _backtest(base: pd.DataFrame, options: ProjectionOptions, notes: list[str]) -> pd.DataFrame:
+    """Every choice is made afresh without the last years. Unless it was asked for, it is skipped if it cannot run."""
+    hidden = DEFAULT_BACKTEST if options.backtest_years is None else options.backtest_years
+    if not hidden:
+        return pd.DataFrame()
+    shown = base.year_to <= base.year_to.max() - hidden
+    try:
+        if not shown.any():
+            raise FitError(f"Hiding {hidden} years leaves none.")
+        outlook = Outlook(base[shown], base[~shown], options.request())
+    except FitError as error:
+        if options.backtest_years:
+            notes.append(f"There is no back-test. {error}")
+        return pd.DataFrame()
+    rows = pd.DataFrame(outlook.tables(base[~shown])[0])
+    return rows.assign(
+        model=_model(outlook),
+        base_year_to=base.year_to[shown].max(),
+        error_pct=100 * (rows.events / rows.observed_events.where(rows.observed_events > 0) - 1),
+        within_limits=rows.observed_events.between(rows.pi_lower, rows.pi_upper),
+    )
+
+
+def _model(outlook: Outlook) -> str:
+    return "age_period_cohort" if outlook.trend.cohorts else "age_drift"
+
+
+def _summary(outlook: Outlook, options: ProjectionOptions, backtest: pd.DataFrame) -> dict[str, Any]:
+    trend, classes = outlook.trend, outlook.classes
+    periods = trend.base.grid.periods[-trend.base.periods :]
+    observed = backtest.observed_events.sum() if len(backtest) else 0
+    oldest = classes[trend.projected[-1]][1]
+    return {
+        "model": _model(outlook),
+        "link": options.link,
+        "future": options.future,
+        "trend": "recent" if trend.recent else "average",
+        "base_year_from": periods[0][0],
+        "base_year_to": periods[-1][1],
+        "n_periods": len(periods),
+        "first_fitted_age": classes[trend.base.classes[0]][0],
+        "first_projected_age": classes[trend.projected[0]][0],
+        "last_projected_age": None if oldest == OPEN else oldest,
+        "residual_deviance": trend.fit.deviance,
+        "residual_df": trend.fit.residual_df,
+        "fit_p_value": trend.fit_p_value,
+        "curvature_p_value": trend.curvature_p_value,
+        "dispersion": trend.fit.dispersion,
+        "variance_scale": outlook.forecast.scale,
+        "standard": options.standard if isinstance(options.standard, str) else "own",
+        "backtest_error_pct": 100 * (backtest.events.sum() / observed - 1) if observed else None,
+    }
+
+
+METHOD = Projection()

@@ -1,0 +1,51 @@
+"""The paragraph of `projection`."""
+
+from collections.abc import Iterator
+
+from lexisdb.presentation import formats
+from lexisdb.presentation.account import Account, age_range, years
+
+_MODELS = {"age_period_cohort": "age-period-cohort", "age_drift": "age-drift"}
+_TRENDS = {"recent": "the slope between the last two periods", "average": "the drift over the fitted periods"}
+_AUTOMATIC = "the recent slope if the period effect was curved (p < 0.05), and otherwise the drift"
+MEDIAN = (
+    "Each year's age-adjusted rate was then taken as the median of that projection, the last observed level, and that "
+    "level continued with the slope of the last five years, fading by 10% a year."
+)
+TREND_CHANGE = "for the trend to change as much as its five-year slopes had varied in the past"
+
+
+def sentences(account: Account) -> Iterator[str]:
+    model = account.either("models", "model", _MODELS, _MODELS.get(account["model"], "age-period-cohort or age-drift"))
+    link = "a power-5 link" if account["link"] == "power5" else "a logarithmic link"
+    ages = f" at ages {age_range(account['ages'])}" if account["ages"] else ""
+    last = account["until"] or next(reversed(account.used("projections", "year_to")), None)
+    base = account.reach("models", "base_year_from", "base_year_to")
+    yield (
+        f"Rates of {account.events}{ages} were projected{f' to {last}' * bool(last)} in the manner of Nordpred "
+        f"{account.cite('moller2003')}, by a Poisson {model} model with {link}{f', fitted within {base}' * bool(base)}."
+    )
+    trend = account.either("models", "trend", _TRENDS, _TRENDS.get(account["trend"], _AUTOMATIC))
+    cuts = formats.listed(f"{100 * cut:g}%" for cut in account["damping"])
+    damped = (
+        f"cut by {cuts} in successive five years, the last cut continuing" if any(account["damping"]) else "undamped"
+    )
+    yield f"The trend carried forward was {trend}, {damped}."
+    yield "Age classes outside the model kept their mean rate of the last ten years."
+    if account["model"] == "auto" and "age_drift" in account.used("models", "model"):
+        yield "Cohorts were left out of the model where events were few, the series short or the classes uneven."
+    limits = "Both take the model, the damping and the population as true."
+    if account.results.settings.get("future") == "median":
+        yield MEDIAN
+        limits = f"Both allow {TREND_CHANGE}, and take the population as true."
+    population = f"the population '{account['population']}'" if account["population"] else "the project's population"
+    yield f"The projected rates were applied to {population}."
+    yield account.standardised()
+    spread = ", with variances multiplied by Pearson's dispersion where that exceeded 1" * account["overdispersion"]
+    yield (
+        f"The {account.level} confidence limits come from the delta method{spread}, and prediction limits add Poisson "
+        f"variation. {limits}"
+    )
+    if len(tested := account.results["backtest"].dropna(subset=["year_to", "base_year_to"])):
+        hidden = (tested.year_to - tested.base_year_to).max()
+        yield f"As a back-test, the last {years(hidden)} were hidden and projected afresh."

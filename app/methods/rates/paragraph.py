@@ -1,0 +1,71 @@
+"""The paragraph of `rates`."""
+
+from collections.abc import Iterator
+
+from lexisdb.presentation import formats
+from lexisdb.presentation.account import Account, age_range, levels, numbers
+
+
+def sentences(account: Account) -> Iterator[str]:
+    standard, rates = account.standard(), f"of {account.events} per 100,000 person-years{account.extent('rates')}"
+    exact = f"exact Poisson limits {account.cite('garwood1936')}"
+    if standard:
+        classes = f", in age classes that start at {numbers(account['age_breaks'])}" if account["age_breaks"] else ""
+        yield f"Rates {rates} were directly standardised for age to {standard}{classes}."
+        if account["standard"] == "european_2013" and account.results["by_age"].age_from.eq(95).any():
+            yield "Ages 90-94 and 95+ had Eurostat's separate weights where the data were grouped in those classes."
+        yield f"Their {account.level} confidence limits are {_gamma(account)}."
+        yield f"Crude and age-specific rates have {exact}."
+    else:
+        yield f"Crude rates {rates} were calculated, with {account.level} {exact}."
+    if account["population"]:
+        yield f"Person-years came from the population '{account['population']}'."
+    if account["periods"]:
+        periods = formats.listed(formats.period(*period) for period in account["periods"])
+        yield f"Events and person-years were first added up within {periods}."
+    elif (account["period_width"] or 1) > 1:
+        yield f"Events and person-years were first added up within periods of {account['period_width']} years."
+    if account.results["rates"].unknown_age_events.gt(0).any():
+        if not account["ages"]:
+            yield "Events of unknown age count in the crude rate."
+        if standard:
+            yield (
+                "The standardised rate was scaled up for events of unknown age where they were over 10% of all, or "
+                "ten or more and over 1%."
+            )
+    if account["cumulative_ages"]:
+        yield (
+            f"The cumulative risk at ages {age_range(account['cumulative_ages'])} is 1 − exp(−cumulative rate), which "
+            f"ignores other causes of death; the cumulative rate's limits are {_gamma(account)}."
+        )
+    yield from _comparisons(account, bool(standard))
+
+
+def _gamma(account: Account) -> str:
+    if account["interval"] == "tiwari":
+        return f"modified gamma limits {account.cite('tiwari2006')}"
+    return f"gamma limits {account.cite('fay1997')}"
+
+
+def _comparisons(account: Account, standardised: bool) -> Iterator[str]:
+    compare, when = account["compare"], account["reference_years"]
+    if not (compare or when or account["reference_rates"]):
+        return
+    if account["reference_rates"]:
+        reference = "given reference rates"
+    elif compare:
+        pooled = [key for key, level in compare.items() if level == "all"]
+        reference = f"the rates of all levels of {pooled[0]} together" if pooled else f"the rates of {levels(compare)}"
+    else:
+        reference = "its own rates"
+    yield (
+        f"Each stratum's events were compared with those expected at {reference}"
+        f"{f' in {formats.period(*when)}' if when else ''}, with exact Poisson limits that take those rates as known."
+    )
+    if len(account.results["ratios"]):
+        works = ("fay1999", "tiwari2006") if account["interval"] == "tiwari" else ("fay1999",)
+        limits = (
+            f"limits from the F distribution {account.cite(*works)}" if standardised else "exact conditional limits"
+        )
+        yield f"Rate ratios have {limits}."
+    yield "P-values are two-sided and not adjusted for the number of comparisons."

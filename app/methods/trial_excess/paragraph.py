@@ -1,0 +1,36 @@
+"""The paragraph of `trial_excess`."""
+
+from collections.abc import Iterator
+
+from lexisdb.presentation import formats
+from lexisdb.presentation.account import Account, years
+
+
+def sentences(account: Account) -> Iterator[str]:
+    followed, last = account.reach("catch_up", "follow_up_years"), account.reach("catch_up", "screening_years")
+    yield (
+        f"In the trial '{account.analysis.input}', cases in the screened arm were compared with those expected at the "
+        f"controls' rates in each year since entry {account.cite('hu2018')}"
+        + f", over {followed} years" * bool(followed)
+        + f", with the last screen in year {last}" * bool(last)
+        + "."
+    )
+    yield f"The cumulative excess is given as a share of several denominators, with {account.level} confidence limits."
+    if account["time_at_risk"]:
+        yield "Person-years stopped at diagnosis, so later time was added as if patients died as other men did."
+    yield (
+        f"It was taken to be overdiagnosis only if, over the last {years(account['window'])}, the 90% limits of the "
+        f"difference in rates lay within {100 * account['margin']:g}% of the controls' rate."
+    )
+    hu = account["form"] == "hu"
+    knots = account["knots"] or ([1, 2, 3] if hu else [2, 3])
+    line = "unweighted least squares" if hu else "inverse-variance weighted least squares, and zero after its last knot"
+    choice = f", the number chosen by {'AIC' if hu else 'a penalised sum of squares'}" * (len(knots) > 1)
+    yield (
+        f"In that case the catch-up point was the last knot of a broken line through the yearly excess, with "
+        f"{formats.listed(knots, 'or')} knot{'s' * (knots != [1])}{choice}, fitted exactly "
+        f"{account.cite('hudson1966')} by {line}."
+    )
+    if account["draws"]:
+        yield f"Its limits are percentiles over {account['draws']:,} resampled series (seed {account['seed']})."
+    yield "No correction was made for testing among the controls."

@@ -1,0 +1,76 @@
+"""The paragraph of `umich`."""
+
+from collections.abc import Iterator
+
+from lexisdb.analytics.umich import Parameters
+from lexisdb.presentation import formats
+from lexisdb.presentation.account import Account
+
+_PARAMETERS = {
+    "onset_shape": "the shape of onset",
+    "onset_median": "the median time to onset",
+    "sojourn_mean": "the mean sojourn time",
+    "sojourn_shape": "the shape of the sojourn time",
+    "sensitivity_intercept": "the log odds of detection at onset",
+    "sensitivity_slope": "the yearly rise in the log odds of detection",
+    "clinical_trend": "the trend in clinical diagnosis",
+    "testing_ramp": "the power of time by which first tests rose before the records",
+}
+
+
+def sentences(account: Account) -> Iterator[str]:
+    yield (
+        f"An analytic natural-history model was fitted by Poisson likelihood to {account.events}"
+        f"{account.extent('models', 'year_from')}. It is of the UMICH type {account.cite('gulati2014')}, but not a "
+        f"replica: it assumes a Weibull time to onset from age {account['onset_from']}, a Weibull sojourn time, and a "
+        "chance that a PSA test leads to diagnosis that is logistic in the time since onset."
+    )
+    rows = account.results["parameters"]
+    free = set(
+        rows.parameter[rows.basis.isin(["fitted", "bound"])] if rows.basis.notna().any() else account["free"] or ()
+    )
+    if fitted := [words for name, words in _PARAMETERS.items() if name in free]:
+        yield f"The fit estimated {formats.listed(fitted)}."
+    values = {name: getattr(Parameters, name) if account[name] is None else account[name] for name in _PARAMETERS}
+    used = set(rows.parameter) - free if free else set()
+    if fixed := [f"{words} ({values[name]:g})" for name, words in _PARAMETERS.items() if name in used]:
+        yield f"It took as fixed {formats.listed(fixed)}."
+    if account["free"] is None and account["clinical_trend"] is None:
+        yield "A trend in clinical diagnosis was kept only if it improved the fit at the 5% level."
+    if account["first_test"]:
+        yield "The intensities of first and repeat tests were assumed, not estimated."
+    else:
+        yield (
+            f"The intensities of first and repeat tests were estimated from records of tests, in "
+            f"{account['testing_age_width']}-year age classes. Testing was taken to begin in "
+            f"{account['testing_start'] or 1987} and, unless the records began by then, to rise to its level in the "
+            "first year after their washout. After the records it stayed level. Deaths of tested men that were not "
+            "recorded were taken from the life table."
+        )
+    yield _mortality(account)
+    span = account.reach("models", "overdiagnosis_year_from", "overdiagnosis_year_to")
+    yield (
+        f"A man{f' diagnosed in {span}' * bool(span)} was overdiagnosed if he would have died of another cause before "
+        "clinical diagnosis; lead time is of the other screen-detected men."
+    )
+    rows = account.results["incidence"]
+    if len(ahead := rows[rows.projected & (rows.scenario != "no_testing")]):
+        scenarios = formats.listed(f"'{name}'" for name in ahead.scenario.unique())
+        yield f"Incidence was projected to {ahead.year_to.max():g} under these scenarios of testing: {scenarios}."
+    yield account.standardised()
+    allowance = "take the testing and the model's forms as known"
+    if account.results.settings.get("model_error"):
+        allowance = "include an allowance for error in the model and its testing, which was set by simulation"
+    yield f"The {account.level} limits come from the delta method, scaled by the dispersion, and {allowance}."
+    if account["refits"]:
+        yield "The model was refitted under other assumptions about sojourn time, testing and clinical diagnosis."
+    if True in account.used("models", "poor_fit"):
+        yield f"The fit was poor{' in some strata' * account.results.several}."
+
+
+def _mortality(account: Account) -> str:
+    if given := account["other_mortality"]:
+        return f"Other deaths followed a Gompertz hazard (level {given['level']:g}, slope {given['slope']:g})."
+    if account["life_table"]:
+        return f"Other deaths followed the life table '{account['life_table']}'."
+    return "Other deaths followed the project's life table or, without one, an assumed Gompertz hazard."

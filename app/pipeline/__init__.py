@@ -1,0 +1,1 @@
+"""The refresh, its preview and its cache."""

@@ -1,0 +1,126 @@
+"""Building a release: load, check, aggregate and fit."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from lexisdb.errors import CheckError
+from lexisdb.fitting.run import run_analyses
+from lexisdb.history import record
+from lexisdb.pipeline.incremental.cache import RefreshCache
+from lexisdb.pipeline.incremental.code import code_hash
+from lexisdb.pipeline.incremental.fits import Fits
+from lexisdb.pipeline.incremental.plan import APC_CELLS, EXPOSURE, INDICATORS, Plan
+from lexisdb.pipeline.incremental.sources import Sources, WatchedContext
+from lexisdb.pipeline.incremental.steps import StaleError, Steps
+from lexisdb.progress import Progress
+from lexisdb.warehouse.check_results import explain, record_checks
+from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.load.aggregate import psa_exposure, rates, stated, tables
+from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.store import Store
+
+
+@dataclass(frozen=True)
+class Built:
+    """A release in the work folder. `notes` are for the next refresh; `steps` says of each whether it was reused."""
+
+    number: int
+    path: Path
+    notes: dict[str, dict[str, Any]]
+    steps: dict[str, bool]
+    fits: Fits
+
+
+@dataclass(frozen=True)
+class Build:
+    """`wanted` says whether a release is needed, which a database leaves open until read."""
+
+    layout: Layout
+    plan: Plan
+    progress: Progress
+    wanted: Callable[[], bool]
+    name: str | None = None
+    accept_revisions: bool = False
+    force: bool = False
+
+    def run(self, cache: RefreshCache) -> Built | None:
+        path = self.layout.work / "build.duckdb"
+        try:
+            try:
+                return self._attempt(path, RefreshCache() if self.force else cache)
+            except StaleError as error:
+                self.progress(f"Starting from nothing, because {error}")
+                path.unlink()
+                return self._attempt(path, RefreshCache())
+        except CheckError:
+            path.replace(self.layout.failed)
+            raise
+
+    def _attempt(self, path: Path, cache: RefreshCache) -> Built | None:
+        plan, settings, general = self.plan, self.plan.settings, self.plan.settings.general
+        with closing(Store(general.strata, path, general.threads, general.memory_limit)) as store:
+            hashes = plan.files.hashes(plan.files.stamps)
+            context = WatchedContext(self.layout.root, settings, store, self.progress, hashes=hashes)
+            steps = Steps(context, self.layout, cache)
+            sources = Sources(context, plan, steps)
+            sources.read()
+            plan.files.refuse_changes()
+            if not self.wanted():
+                return None
+            _judge(context)
+            sources.build_cells()
+            stated.check_stated(context, sources.loaded)
+            _judge(context)
+            macros = self._aggregate(context, steps, sources)
+            _judge(context)
+            fits = Fits(self.layout, context.strata, reuse=not self.force)
+            analyses = run_analyses(context, sources.loaded, fits.tables)
+            _judge(context)
+            plan.files.refuse_changes()
+
+            self.progress("Writing the release")
+            number, built = record.write(
+                context,
+                self.layout,
+                macros,
+                name=self.name,
+                accept_revisions=self.accept_revisions,
+                fingerprint=str(plan.fingerprint()),
+                code_hash=code_hash(),
+                other_files=plan.other_files(),
+            )
+        reused = {name: name in steps.reused for name in steps.notes}
+        for analysis, reads in analyses:
+            steps.notes[f"analysis {analysis.name}"] = {"key": plan.analysis(analysis), "reads": reads}
+            reused[f"analysis {analysis.name}"] = analysis.name in fits.reused
+        return Built(number, built, steps.notes, reused, fits)
+
+    def _aggregate(self, context: Context, steps: Steps, sources: Sources) -> str:
+        """Returns the macros that belong with the aggregates."""
+        for step in self.plan.rates():
+            steps.run(step, partial(rates.build_rates, context, sources.of(step)))
+        work: dict[str, Callable[[], str | None]] = {
+            EXPOSURE: partial(psa_exposure.build, context, sources.loaded),
+            INDICATORS: partial(tables.build_indicators, context),
+            APC_CELLS: partial(tables.build_apc_cells, context),
+        }
+        results = {step.name: steps.run(step, work[step.name]) for step in self.plan.aggregates()}
+        return ";".join(filter(None, (results[APC_CELLS], results.get(INDICATORS))))
+
+
+def _judge(context: Context) -> None:
+    if failed := record_checks(context.store, context.outcomes, context.settings.waivers):
+        context.store.save()  # for --failed
+        raise CheckError(
+            "\n\n".join(
+                [
+                    f"{len(failed)} blocking check{'s' * (len(failed) > 1)} failed, so nothing was published.",
+                    *map(explain, failed),
+                    "To publish regardless, add a [[waive]] to lexisdb.toml with the check's code and your reason.",
+                ]
+            )
+        )

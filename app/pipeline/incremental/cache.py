@@ -1,0 +1,88 @@
+"""What one refresh leaves for the next, in private/cache. Losing it costs time and nothing else."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from lexisdb.pipeline.incremental.code import code_hash, fingerprint
+from lexisdb.pipeline.incremental.files import Files, Stamp, signature
+from lexisdb.warehouse.layout import Layout
+
+
+def cache_folder(layout: Layout) -> Path:
+    return layout.private / "cache"
+
+
+def export_state(layout: Layout, targets: Iterable[str]) -> str:
+    """What a refresh made the listed exports from; empty if one has since been deleted or written by hand."""
+    try:
+        return layout.exported.read_text(encoding="utf-8") if all(Path(each).exists() for each in targets) else ""
+    except (OSError, UnicodeError):
+        return ""
+
+
+@dataclass
+class UnchangedState:
+    """The state in which a refresh found nothing more to do, in terms that need no parsing of the settings."""
+
+    settings_hash: str
+    patterns: list[str]
+    words: list[str]
+    targets: list[str]
+    state: str = ""
+
+    def seen(self, layout: Layout, files: Files) -> str:
+        names = [*map(files.matching, self.patterns), files.named(self.words)]
+        listings = sorted(path.name for path in layout.private.glob("records-*"))
+        outputs = [
+            signature(layout.warehouse),
+            layout.release_numbers(),
+            listings,
+            layout.report.is_file(),
+            layout.write_log.exists(),
+            export_state(layout, self.targets),
+        ]
+        return fingerprint([files.hashes(each) for each in names], outputs)
+
+
+@dataclass
+class RefreshCache:
+    """`steps` describes the release with that number and fingerprint.
+
+    `reported` identifies what the report was last made from.
+    """
+
+    release: int = 0
+    fingerprint: str = ""
+    steps: dict[str, dict[str, Any]] = field(default_factory=dict)
+    grouped: list[str] = field(default_factory=list)
+    stamps: dict[str, Stamp] = field(default_factory=dict)
+    reported: str = ""
+    unchanged: UnchangedState | None = None
+
+    @classmethod
+    def load(cls, layout: Layout) -> "RefreshCache":
+        """Empty if the file is absent, damaged, or from other code."""
+        try:
+            seal, _, text = _path(layout).read_text(encoding="utf-8").partition("\n")
+        except (OSError, UnicodeError):
+            return cls()
+        if seal != fingerprint(code_hash(), text):
+            return cls()
+        given = json.loads(text)
+        stamps = {name: Stamp(**each) for name, each in given["stamps"].items()}
+        return cls(
+            **given | {"stamps": stamps, "unchanged": given["unchanged"] and UnchangedState(**given["unchanged"])}
+        )
+
+    def save(self, layout: Layout) -> None:
+        text, draft = json.dumps(asdict(self)), layout.work / "memory"
+        draft.write_text(f"{fingerprint(code_hash(), text)}\n{text}", encoding="utf-8")
+        cache_folder(layout).mkdir(exist_ok=True)
+        draft.replace(_path(layout))
+
+
+def _path(layout: Layout) -> Path:
+    return cache_folder(layout) / "memory"

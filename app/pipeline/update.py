@@ -1,0 +1,139 @@
+"""Bringing a project up to date: its release, its report and its exports."""
+
+from contextlib import closing, suppress
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from lexisdb.errors import LexisError
+from lexisdb.exporting.targets import path_of
+from lexisdb.history import names, pruning
+from lexisdb.pipeline.incremental.cache import RefreshCache, UnchangedState, export_state
+from lexisdb.pipeline.incremental.code import code_hash, fingerprint
+from lexisdb.pipeline.incremental.files import Files, stamp
+from lexisdb.pipeline.incremental.plan import Plan
+from lexisdb.pipeline.incremental.status import own_row, release_status
+from lexisdb.pipeline.summary import Summary, summarise
+from lexisdb.progress import Progress
+from lexisdb.report import render
+from lexisdb.warehouse import publish, session
+from lexisdb.warehouse.layout import Layout
+
+
+@dataclass
+class Update:
+    """Runs while the project's lock is held."""
+
+    layout: Layout
+    cache: RefreshCache
+    progress: Progress
+    name: str | None
+    accept_revisions: bool
+    force: bool
+
+    def run(self, files: Files) -> Summary:
+        layout, cache = self.layout, self.cache
+        settings_hash = stamp(layout.settings).hash
+        plan = Plan.read(layout, files, cache.grouped)
+        if stamp(layout.settings).hash != settings_hash:
+            settings_hash = ""
+        publish.require_replaceable(layout)  # before the work is done
+        summary = (self._wanted(plan) and self._publish(plan)) or self._keep(plan)
+        cache.unchanged = None
+        if summary.status != "held":
+            cache.stamps = files.stamps
+        self._remember()
+
+        summary = replace(summary, pruned=pruning.after_refresh(layout, plan.settings.releases))
+        summary = replace(summary, exports=self._export(plan))
+        if summary.status != "held" and not plan.has_database and not summary.failed_exports:
+            cache.unchanged = UnchangedState(settings_hash, plan.patterns, list(plan.words), self._targets(plan))
+            cache.unchanged.state = cache.unchanged.seen(layout, files)
+        self._remember()
+        return summary
+
+    def _wanted(self, plan: Plan) -> bool:
+        """Whether a release is needed, or may be. Until a database is read, the current one's name may be given."""
+        wanted = self.force or release_status(self.layout, plan) is None
+        if wanted and self.name is not None:
+            certain = self.force or plan.fingerprint() is not None
+            names.check(self.layout, self.name, None if certain else own_row(self.layout.warehouse).get("release"))
+        return wanted
+
+    def _publish(self, plan: Plan) -> Summary | None:
+        from lexisdb.pipeline.build import Build
+
+        layout, cache = self.layout, self.cache
+        wanted = partial(self._wanted, plan)
+        build = Build(layout, plan, self.progress, wanted, self.name, self.accept_revisions, self.force)
+        try:
+            built = build.run(cache)
+        except LexisError:
+            plan.files.refuse_changes()  # the likelier cause of a fault in a file
+            raise
+        if built is None:
+            return None
+        page = self._report(built.path)
+        with closing(session.open_file(built.path)) as connection:
+            summary = summarise(connection, layout, "published")
+        self.progress("Publishing")
+        publish.publish(layout, built.path, built.number)
+        self._place_report(page, built.number)
+        cache.release, cache.fingerprint, cache.steps = built.number, str(plan.fingerprint()), built.notes
+        cache.grouped = sorted(plan.grouped)
+        built.fits.forget_others()
+        return replace(summary, steps=[{"step": step, "reused": reused} for step, reused in built.steps.items()])
+
+    def _keep(self, plan: Plan) -> Summary:
+        layout, status = self.layout, release_status(self.layout, plan)
+        assert status
+        with closing(session.open_warehouse(layout)) as connection:
+            summary = summarise(connection, layout, status)
+        # A refresh that was killed just after publishing has left the old report.
+        if not layout.report.is_file() or self.cache.reported != self._current():
+            self._place_report(self._report(layout.warehouse), summary.release)
+        if self.name is not None and status == "unchanged":
+            names.give(layout, summary.release, self.name)
+            summary = replace(summary, name=self.name)
+        return summary
+
+    def _report(self, release: Path) -> Path:
+        self.progress("Writing the report")
+        page = self.layout.work / "report.html"
+        with closing(session.open_file(release)) as connection:
+            page.write_text(render(connection), encoding="utf-8")
+        return page
+
+    def _place_report(self, page: Path, number: int) -> None:
+        publish.place_report(self.layout, page, number)
+        self.cache.reported = self._current()
+
+    def _current(self) -> str:
+        return fingerprint(own_row(self.layout.warehouse))
+
+    def _targets(self, plan: Plan) -> list[str]:
+        """The files and folders that the listed exports write."""
+        return [str(path_of(self.layout, each)) for each in plan.settings.exports if each.format != "postgres"]
+
+    def _export(self, plan: Plan) -> list[dict[str, str | None]]:
+        """The listed exports, unless they already hold this release under these settings."""
+        settings = plan.settings
+        if not settings.exports:
+            return []
+        given = [each.model_dump() for each in (settings.disclosure, *settings.exports)]
+        key = fingerprint(code_hash(), self._current(), given)
+        if export_state(self.layout, self._targets(plan)) == key:
+            return []
+        from lexisdb.exporting.run import run_listed
+
+        done = run_listed(self.layout, settings, self.progress)
+        if not any(each.error for each in done):
+            with suppress(OSError):  # the next refresh then exports again
+                self.layout.exported.write_text(key, encoding="utf-8")
+        return [asdict(each) for each in done]
+
+    def _remember(self) -> None:
+        try:
+            self.cache.save(self.layout)
+        except OSError as error:  # the release stands, and the next refresh only has more to do
+            self.progress(f"What was done cannot be noted for the next refresh: {error.strerror}")

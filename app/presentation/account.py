@@ -1,0 +1,130 @@
+"""What a paragraph is written from, and the phrases that the methods share."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from lexisdb import methods
+from lexisdb.cells import OPEN
+from lexisdb.presentation import formats
+from lexisdb.presentation.citations import WORKS
+from lexisdb.report.analyses import Analysis
+
+_MEASURES = {
+    "incidence": "new cases",
+    "mortality": "cancer deaths",
+    "psa_testing": "men tested for PSA",
+    "first_psa": "men tested for PSA for the first time",
+}
+_STANDARDS = {
+    "european_2013": "the 2013 European Standard Population",
+    "european_1976": "the 1976 European Standard Population",
+    "world_segi": "Segi's World Standard Population, as modified by Doll and others",
+    "who_2000_2025": "the WHO World Standard Population for 2000-2025",
+    "nordic_2000": "the Nordic standard population of 2000",
+    "us_2000": "the 2000 US Standard Population",
+}
+_MOST_LISTED = 8
+
+
+class Account:
+    """`account[name]` is a setting. One that is newer than the release has its default."""
+
+    def __init__(self, analysis: Analysis, others: Mapping[str, Analysis], cited: set[str]) -> None:
+        self.analysis, self.results, self.others, self._cited = analysis, analysis.results, others, cited
+        self.level = self.results.level
+        self.chained = analysis.input in others
+
+    def __getitem__(self, name: str) -> Any:
+        if name in self.results.settings:
+            return self.results.settings[name]
+        field = methods.get(self.analysis.method).options.model_fields.get(name)
+        if field is None and name != "population":
+            raise KeyError(name)
+        return None if field is None or field.is_required() else field.get_default(call_default_factory=True)
+
+    def cite(self, *keys: str) -> str:
+        self._cited.update(keys)
+        return f"({'; '.join(WORKS[key].short for key in keys)})"
+
+    def used(self, table: str, column: str) -> list[Any]:
+        """The distinct values in a column of the results, in order."""
+        return sorted(self.results[table][column].dropna().unique().tolist())
+
+    def either(self, table: str, column: str, words: Mapping[Any, str], otherwise: str = "") -> str:
+        """The words for what the strata used."""
+        found = [words[value] for value in self.used(table, column) if value in words]
+        return formats.listed(found, "or") + " (by stratum)" * (len(found) > 1) if found else otherwise
+
+    def reach(self, table: str, first: str, last: str | None = None) -> str:
+        """From the least of one column to the most of another, or nothing."""
+        low, high = self.used(table, first), self.used(table, last or first)
+        return formats.period(low[0], high[-1]) if low and high else ""
+
+    @property
+    def events(self) -> str:
+        name = self.analysis.input
+        return _MEASURES.get(name, f"the events in the source '{name}'" if name else "events")
+
+    def extent(self, table: str, first: str = "year", last: str = "year_to") -> str:
+        """' at ages 40-84 in 1970-2020', from the results or else the settings."""
+        rows, ages = self.results[table], self["ages"] and age_range(self["ages"])
+        if "age_from" in rows and len(known := rows[rows.age_from.notna()]):
+            ages = formats.ages(known.age_from.min(), known.age_to.max(skipna=False))
+        years = self.reach(table, first, last) or (self["years"] and formats.period(*self["years"]))
+        aged = " at all ages" if ages == "0+" else f" at ages {ages}" if ages else ""
+        return aged + f" in {years}" * bool(years)
+
+    def standard(self) -> str:
+        """The standard population in words; nothing for crude rates."""
+        standard = self["standard"]
+        if isinstance(standard, Mapping):
+            return f"the project's own weights ({', '.join(f'{age}: {w:g}' for age, w in standard.items())})"
+        if standard and standard.startswith("icss"):
+            fine = ", in five-year classes" * standard.endswith("5year")
+            return f"International Cancer Survival Standard {standard[4]}{fine} {self.cite('corazziari2004')}"
+        return "" if standard in (None, "none") else _STANDARDS.get(standard, f"the standard '{standard}'")
+
+    def standardised(self) -> str:
+        return f"Rates were standardised for age to {standard}." if (standard := self.standard()) else ""
+
+    def strata(self) -> Iterator[str]:
+        """What was chosen, pooled and fitted apart."""
+        fits, keys = self.results.fits, self.results.keys
+        if self["where"]:
+            yield f"The data were restricted to {levels(self['where'])}."
+        elif self.results.scope:
+            yield f"The data were those of the stratum {self.results.scope}."
+        if self["by"] is not None:
+            yield (
+                f"Strata other than {formats.listed(self['by'])} were pooled." if self["by"] else "Strata were pooled."
+            )
+        if varying := [key for key in keys if fits[key].nunique() > 1]:
+            failed = f", of which {(fits.status == 'failed').sum():,} gave no result" * bool(
+                (fits.status == "failed").any()
+            )
+            yield f"The analysis was run by {formats.listed(varying)} ({len(fits):,} strata{failed})."
+        elif (fits.status == "failed").all():
+            yield "The analysis gave no result."
+
+
+def age_range(ages: Sequence[Any]) -> str:
+    return formats.ages(ages[0], None if len(ages) < 2 or pd.isna(ages[1]) or ages[1] >= OPEN else ages[1])
+
+
+def levels(chosen: Mapping[str, Any]) -> str:
+    """'area North or South and sex male'."""
+
+    def some(values: list[str]) -> str:
+        return formats.listed(values, "or") if len(values) <= _MOST_LISTED else f"in a list of {len(values)}"
+
+    return formats.listed(f"{key} {some(v if isinstance(v, list) else [v])}" for key, v in chosen.items())
+
+
+def numbers(values: Any) -> str:
+    return formats.listed(f"{value:g}" for value in (values if isinstance(values, list | tuple) else [values]))
+
+
+def years(value: float) -> str:
+    return f"{value:g} year{'s' * bool(value != 1)}"

@@ -1,0 +1,179 @@
+"""Colours, marks and arrangements that the sections share."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from lexisdb.presentation import formats
+from lexisdb.presentation.parts import Panel, Plot
+from lexisdb.presentation.results import Results
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart. There is one for each shown stratum.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+BLUE, ORANGE, GREEN = COLOURS[:3]
+INK, GREY, FAINT = "#1d2733", "#5f6b78", "#e3e7ec"
+# A ranking names up to this many strata, and is a histogram beyond.
+MAX_RANKED = 60
+_ONE_COLUMN = 12
+# Points. Smaller text cannot be read on a phone.
+SMALLEST = 8.5
+_UNLABELLED = re.compile(r"(_(child\d+|container\d+|nolegend_))?")
+
+
+def label_of(artist: Artist) -> str:
+    """Its name in the key, or nothing."""
+    label = str(artist.get_label() or "")
+    return "" if _UNLABELLED.fullmatch(label) else label
+
+
+def colour(results: Results, stratum: str) -> str:
+    """A stratum's colour, the same in every figure of the analysis."""
+    return COLOURS[results.strata.index(stratum) % len(COLOURS)]
+
+
+def curve(
+    axes: Axes,
+    x: Any,
+    y: Any,
+    lower: Any = None,
+    upper: Any = None,
+    *,
+    breaks: Any = None,
+    color: str = BLUE,
+    **style: Any,
+) -> None:
+    """A line with a band for its limits. It is broken at nulls and before each point where `breaks` is true.
+
+    A point that stands alone is a dot with a bar. `style` is for the line: `label`, `linestyle` and so on.
+    """
+    at = np.flatnonzero(breaks) if breaks is not None else np.array([], int)
+
+    def broken(values: Any) -> np.ndarray:
+        return np.insert(np.asarray(values, float), at, np.nan)
+
+    x, y = broken(x), broken(y)
+    known = np.pad(np.isfinite(y), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    if lower is not None:
+        lower, upper = broken(lower), broken(upper)
+        axes.fill_between(x, lower, upper, color=color, alpha=0.16, linewidth=0)
+        if alone.any():
+            axes.vlines(x[alone], lower[alone], upper[alone], color=color, linewidth=1)
+    dots: dict[str, Any] = {"marker": "o", "markersize": 4, "markevery": alone.tolist()} if alone.any() else {}
+    axes.plot(x, y, color=color, **dots | style)
+
+
+def over_time(
+    axes: Axes, first: pd.Series, last: pd.Series, y: Any, lower: Any = None, upper: Any = None, **style: Any
+) -> None:
+    """A `curve` through the middles of periods, which are in order, broken where a period is absent."""
+    curve(axes, (first + last) / 2, y, lower, upper, breaks=first > last.shift() + 1, **style)
+
+
+def suppressed(axes: Axes, x: Any, rows: pd.DataFrame, column: str) -> None:
+    """A cross along the top for each row whose value is suppressed. The bottom would mean zero."""
+    x = np.asarray(x, float)[((rows.count_status == "suppressed") & rows[column].isna()).to_numpy(bool)]
+    if len(x):
+        style: dict[str, Any] = {"color": INK, "markersize": 4, "markeredgewidth": 0.9, "clip_on": False}
+        top = np.ones(len(x))
+        axes.update_datalim(np.column_stack([x, top]), updatey=False)
+        axes.plot(x, top, "x", transform=axes.get_xaxis_transform(), label="Suppressed (not a value)", **style)
+
+
+def age_middles(rows: pd.DataFrame) -> pd.Series:
+    """The middle of each age class in exact years. An open class is drawn as if five years wide."""
+    return (rows.age_from + rows.age_to.fillna(rows.age_from + 4) + 1) / 2
+
+
+def year_axis(axes: Axes, label: str = "Year") -> None:
+    """Whole years along the bottom. Call it after drawing."""
+    low, high = axes.dataLim.intervalx
+    if 0 <= high - low < 2:
+        axes.set_xlim(low - 1.2, high + 1.2)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    axes.set_xlabel(label)
+
+
+def from_zero(axes: Axes, label: str, headroom: float = 0.05) -> None:
+    """A vertical axis that includes zero. Call it after drawing."""
+    low, high = axes.dataLim.intervaly
+    low, high = min(low, 0), max(high, 0)
+    axes.set_ylim(1.05 * low, high + headroom * (high - low) if high > low else 1)
+    axes.set_ylabel(label)
+
+
+def period_axes(axes: Axes, rows: pd.DataFrame, label: str) -> None:
+    """Axes for values by `year` and `year_to`. Periods without a value keep their place."""
+    middles = (rows.year + rows.year_to) / 2
+    axes.update_datalim([(middles.min(), 0), (middles.max(), 0)])
+    year_axis(axes, "Year" if (rows.year == rows.year_to).all() else "Middle of the period")
+    from_zero(axes, label)
+
+
+def small_multiples(
+    results: Results, table: str, draw: Callable[[Axes, str, pd.DataFrame], None], caption: str
+) -> Plot:
+    """A panel for each shown stratum. `draw` is given the axes, the stratum and its rows of the table."""
+
+    def panel(stratum: str, rows: pd.DataFrame) -> Panel:
+        return Panel(stratum if results.several else "", lambda axes: draw(axes, stratum, rows))
+
+    panels = [panel(stratum, rows) for stratum, rows in results.each(table)]
+    return Plot(caption + " Each panel has its own scale." * (len(panels) > 1), panels, results.left_out)
+
+
+def forest(
+    axes: Axes, names: Any, values: Any, lower: Any, upper: Any, label: str, reference: float | None = None
+) -> None:
+    """Named estimates with their limits, from the top down. Its panel needs a `left` margin of 1.6."""
+    rows = np.arange(len(values))
+    if reference is not None:
+        axes.axvline(reference, color=GREY, linewidth=0.8)
+    axes.hlines(rows, np.asarray(lower, float), np.asarray(upper, float), color=BLUE, linewidth=1.2)
+    axes.plot(np.asarray(values, float), rows, "o", color=BLUE, markersize=4)
+    beside = axes.get_yaxis_transform()
+    for row, name in enumerate(names):
+        axes.text(-0.025, row, formats.shorten(name, 22), transform=beside, ha="right", va="center", size=SMALLEST)
+    axes.set(ylim=(len(rows) - 0.4, -0.6), yticks=[], xlabel=label)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.grid(axis="x", color=FAINT, linewidth=0.6)
+
+
+def ranking(rows: pd.DataFrame, column: str, label: str, caption: str, reference: float | None = None) -> Plot:
+    """All strata in one figure, from one row each with `stratum`, the column, `ci_lower` and `ci_upper`."""
+    known = rows[np.isfinite(rows[column].astype(float))].sort_values(column, ascending=False, kind="stable")
+    absent = len(rows) - len(known)
+    note = f"Not drawn, with no estimate to show: {formats.plural(absent, 'stratum', 'strata')}." if absent else ""
+    if known.empty:
+        return Plot(caption, [])
+    if len(known) > MAX_RANKED:
+        panel = Panel("", partial(_histogram, values=known[column], label=label, reference=reference))
+        spread = f"How the {len(known):,} strata are spread; part of the spread is chance."
+        return Plot(f"{caption} {spread}", [panel], note)
+    ends = np.append(known[[column, "ci_lower", "ci_upper"]].to_numpy(float), [] if reference is None else reference)
+    low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
+    margin = 0.04 * (high - low) or 1
+    size = len(known) if len(known) <= _ONE_COLUMN else (len(known) + 1) // 2
+
+    def draw(axes: Axes, part: pd.DataFrame) -> None:
+        forest(axes, part.stratum, part[column], part.ci_lower, part.ci_upper, label, reference)
+        axes.set(xlim=(low - margin, high + margin), ylim=(size - 0.4, -0.6))
+
+    parts = [known.iloc[start : start + size] for start in range(0, len(known), size)]
+    panels = [Panel("", partial(draw, part=part), height=0.8 + 0.17 * size, left=1.6) for part in parts]
+    return Plot(f"{caption} Highest first, with limits; where these overlap, the order may be chance.", panels, note)
+
+
+def _histogram(axes: Axes, values: pd.Series, label: str, reference: float | None) -> None:
+    axes.stairs(*np.histogram(values.round(9), 30), fill=True, color=BLUE, alpha=0.75)
+    if reference is not None:
+        axes.axvline(reference, color=GREY, linewidth=0.8)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.set(xlabel=label, ylabel="Strata")

@@ -1,5 +1,0 @@
-"""The paragraph of `miamod`, which has the same settings as `piamod`."""
-
-from lexisdb.report.paragraphs.piamod import sentences
-
-__all__ = ["sentences"]

@@ -1,0 +1,59 @@
+"""The strata, years and ages that a source of events covers, inside which an absent cell is zero."""
+
+from collections.abc import Sequence
+
+import ibis
+import pandas as pd
+from ibis import _
+
+from lexisdb.cells import OPEN
+from lexisdb.warehouse.load.site_codes import parse_codes
+from lexisdb.warehouse.load.sites import built_in_sites
+
+# So few events can all be of one sex by chance.
+_FEW = 10
+_OF_ONE_SEX = parse_codes("C50-C58, C60-C63, D05-D07, D24-D29, D39-D40")
+
+
+def covered(
+    rows: ibis.Table,
+    strata: Sequence[str],
+    people: Sequence[str],
+    years: tuple[int, int] | None = None,
+    ages: tuple[int, int] | None = None,
+    events: str | None = None,
+) -> pd.DataFrame:
+    """Each area, from its first year to its last, crossed with the other levels that occur anywhere in the source.
+
+    So a small area keeps its person-years for a site that it never saw. But a site is crossed only with the sexes
+    that have it, unless it is too rare to tell: a file of female breast cancer says nothing about men. And rows that
+    are not divided by a stratum ('all') are kept apart from rows that are. `events` is each row's number of them.
+    """
+    ends = {"year_from": _.year_from.min(), "year_to": _.year_to.max()}
+    counted = rows.mutate(events_=ibis.literal(1) if events is None else rows[events])
+    seen = counted.group_by(list(strata)).agg(**ends, events_=_.events_.sum()).to_pandas()
+    crossed = [name for name in people if name not in ("area", "sex")]
+    together = [name for name in strata if name != "area" and name not in crossed]
+    grids = [seen.drop(columns="events_").head(0)]
+    for _pattern, group in seen.groupby([seen[name] == "all" for name in people]):
+        grid = group.groupby("area", as_index=False).agg(year_from=("year_from", "min"), year_to=("year_to", "max"))
+        for levels in (_tumours(group, together), *(group[[name]].drop_duplicates() for name in crossed)):
+            grid = grid.merge(levels, how="cross")
+        grids.append(grid)
+    coverage = pd.concat(grids, ignore_index=True)
+    if years and len(grids) == 2:
+        coverage = coverage.assign(year_from=years[0], year_to=years[1])
+    first, last = ages or (0, OPEN)
+    return coverage.assign(age_from=first, age_to=None if last == OPEN else last)
+
+
+def _tumours(seen: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
+    """The combinations of tumour strata that occur, each with the sexes of its site."""
+    kinds = [name for name in strata if name != "sex"]
+    # Files that are divided by different strata say nothing of each other's sexes.
+    seen = seen.assign(divided_=(seen[kinds] == "all").astype(str).agg("".join, axis=1))
+    sexes = seen[["divided_", "site", "sex"]].drop_duplicates()
+    totals, sites = seen.groupby("site").events_.sum(), built_in_sites()
+    rare = [site for site in totals.index[totals < _FEW] if sites.codes(site) and not sites.codes(site) & _OF_ONE_SEX]
+    either = sexes[sexes.site.isin(rare)].drop(columns="sex").merge(sexes[["divided_", "sex"]].drop_duplicates())
+    return seen[["divided_", *kinds]].drop_duplicates().merge(pd.concat([sexes, either]).drop_duplicates())[strata]

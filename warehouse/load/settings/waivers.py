@@ -1,0 +1,32 @@
+"""The settings of a `[[waive]]`."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from lexisdb.errors import suggest
+from lexisdb.options import Model, choice
+from lexisdb.quality.catalogue import CHECKS
+
+
+def _check_code(code: str) -> str:
+    code = choice(code)
+    if code == "large_revision":
+        raise ValueError("accept a revision with `lexisdb refresh --accept-revisions`, or raise max_revision")
+    if code not in CHECKS:
+        raise ValueError(f"there is no such check. {suggest(code, CHECKS)}")
+    if not CHECKS[code].waivable:
+        raise ValueError("this check cannot be waived, because figures would be wrong")
+    return code
+
+
+def _reason(text: str) -> str:
+    if not text.strip():
+        raise ValueError("say why the check does not apply")
+    return text.strip()
+
+
+class Waiver(Model):
+    check: Annotated[str, AfterValidator(_check_code)]
+    reason: Annotated[str, AfterValidator(_reason)]
+    source: str | None = None

@@ -1,0 +1,108 @@
+"""A source's coverage cut to the years that it holds in full, for each area, sex and site."""
+
+import ibis
+import pandas as pd
+from ibis import _
+
+from lexisdb.analytics.ages import runs
+from lexisdb.quality.catalogue import found
+from lexisdb.quality.years import absent_levels, incomplete_years
+from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.load.settings.sources import EventSource
+from lexisdb.warehouse.load.source import LoadedSource
+
+_LEVELS = ["area", "sex", "site"]
+# An area is covered for the source's other years too if it would have fewer events than this in them.
+_BY_CHANCE = 4.6
+
+
+def complete(context: Context, source: LoadedSource, rows: ibis.Table, grid: pd.DataFrame) -> pd.DataFrame:
+    """The coverage without the years that the source does not hold in full. A check says which those are."""
+    settings = source.settings
+    if grid.empty or not isinstance(settings, EventSource) or (yearly := _yearly(source, rows)) is None:
+        return grid
+    grid = grid if settings.years or yearly.zeros.any() or source.has_time else _with_empty_ends(grid, yearly)
+    ends = grid.melt("area", ["year_from", "year_to"], value_name="year")[["area", "year"]].drop_duplicates()
+    tally = _monthly(source, rows) if source.listing else yearly.assign(month=0, days=1)
+    tally = pd.concat([tally, ends.assign(month=0, n=0, days=0)], ignore_index=True).astype({"year": int})
+    gaps = pd.concat([_without_file(source, yearly), incomplete_years(tally, source.listing)])
+    gaps = gaps.drop_duplicates(["area", "year"]).astype({"year": int})
+
+    years = _each_year(grid[["area", "year_from", "year_to"]].drop_duplicates())[["area", "year"]].drop_duplicates()
+    whole = outside_gaps(years, gaps)
+    by_files = len(source.files) > 1 and not settings.years
+    of_levels = [absent_levels(yearly, whole, name, source.listing, by_files) for name in ("sex", "site")]
+    lacking = [each[~each.year.isin(settings.complete_years)] for each in (gaps, *of_levels)]
+    places = [place for each in lacking for place in _places(each, years)]
+    context.outcomes += found("incomplete_years", source.name, max(len(years), len(places)), places)
+    return _without(grid, lacking) if places else grid
+
+
+def _yearly(source: LoadedSource, rows: ibis.Table) -> pd.DataFrame | None:
+    """The events `n` by file, level and year, and the rows that are `zeros`; None if periods are longer than a year."""
+    rows = rows.mutate(events_=ibis.literal(1) if source.listing else rows[source.kind])
+    sums = {"n": _.events_.sum().fill_null(0), "zeros": (_.events_ == 0).any().fill_null(False)}
+    yearly = rows.group_by("file", *_LEVELS, "year_to", year=_.year_from).agg(**sums).to_pandas()
+    return yearly if (yearly.pop("year_to") == yearly.year).all() else None
+
+
+def _monthly(source: LoadedSource, rows: ibis.Table) -> pd.DataFrame:
+    day = rows[source.event_date]
+    month = (rows.open_days_ < 31).ifelse(day.month(), 0).cast("int32")
+    days = rows.group_by("area", year=_.year_from, month=month, day=day).agg(n=_.count())
+    return days.group_by("area", "year", "month").agg(n=_.n.sum(), days=_.count()).to_pandas()
+
+
+def _with_empty_ends(grid: pd.DataFrame, yearly: pd.DataFrame) -> pd.DataFrame:
+    """Cover a small area in the source's first and last years too, if chance could have left it without events there.
+
+    To start each area at its first event would raise every rate that it is in.
+    """
+    first, last = grid.year_from.min(), grid.year_to.max()
+    areas = yearly.groupby("area").agg(n=("n", "sum"), first=("year", "min"), last=("year", "max"))
+    seen = areas["last"] - areas["first"] + 1
+    # The events that mark the ends of its years say nothing of its rate.
+    expected = (areas.n - 1).clip(lower=0) / seen * (last - first + 1 - seen)
+    small = grid.area.isin(areas.index[expected < _BY_CHANCE])
+    return grid.assign(year_from=grid.year_from.mask(small, first), year_to=grid.year_to.mask(small, last))
+
+
+def _without_file(source: LoadedSource, yearly: pd.DataFrame) -> pd.DataFrame:
+    """Where each file is one year's, a year that has no file is absent, however few events it would have."""
+    spans = yearly.groupby("file").year.agg(["min", "max"])
+    by_year = source.settings.years is None and len(spans) == len(source.files) and (spans["min"] == spans["max"]).all()
+    absent = set(range(yearly.year.min(), yearly.year.max())) - set(spans["min"]) if by_year else set()
+    rows = [(area, year, "it has no file") for area in yearly.area.unique() for year in sorted(absent)]
+    return pd.DataFrame(rows, columns=["area", "year", "why"])
+
+
+def _places(gaps: pd.DataFrame, years: pd.DataFrame) -> list[str]:
+    """One line for each run of years and reason. What holds in every area is said once."""
+    gaps, level = gaps.merge(years), [name for name in ("sex", "site") if name in gaps]
+    everywhere = gaps.groupby(["year", *level]).area.transform("count") == gaps.year.map(years.year.value_counts())
+    said = pd.concat([gaps[everywhere].drop_duplicates(["year", *level]).assign(area=""), gaps[~everywhere]])
+    lines = sorted(
+        (*key[:-1], min(each), runs(each), key[-1]) for key, each in said.groupby(["area", *level, "why"]).year
+    )
+    return [f"{', '.join(filter(None, [*names, spelled]))}: {why}" for *names, _first, spelled, why in lines]
+
+
+def _each_year(spans: pd.DataFrame) -> pd.DataFrame:
+    rows = spans.loc[spans.index.repeat(spans.year_to - spans.year_from + 1)]
+    return rows.assign(year=rows.year_from + rows.groupby(level=0).cumcount())
+
+
+def outside_gaps(rows: pd.DataFrame, gaps: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose year and levels are not among the gaps. A gap without a sex or a site holds for them all."""
+    keys = [name for name in (*_LEVELS, "year") if name in gaps]
+    return rows[~pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(gaps[keys]))]
+
+
+def _without(grid: pd.DataFrame, gaps: list[pd.DataFrame]) -> pd.DataFrame:
+    """Each row of the coverage as the runs of years that are left of it."""
+    years = _each_year(grid)
+    for each in gaps:
+        years = outside_gaps(years, each)
+    run = years.year - years.groupby(level=0).cumcount()
+    ends = years.year.groupby([years.index, run.to_numpy()]).agg(["min", "max"]).droplevel(1)
+    return grid.loc[ends.index].assign(year_from=ends["min"].to_numpy(), year_to=ends["max"].to_numpy())
