@@ -17,7 +17,8 @@ from lexisdb.errors import (
 
 if TYPE_CHECKING:
     from lexisdb.api.connection import connect
-    from lexisdb.api.functions import Result, apc_cells
+    from lexisdb.api.functions import apc_cells
+    from lexisdb.api.result import Result
     from lexisdb.exporting.run import export
     from lexisdb.history.api import diff, name_release, prune, releases, rollback
     from lexisdb.pipeline.preview import preview
@@ -47,7 +48,8 @@ __all__ = [
 _MODULES = {
     "api.connection": ("connect",),
     "exporting.run": ("export",),
-    "api.functions": ("Result", "apc_cells"),
+    "api.functions": ("apc_cells",),
+    "api.result": ("Result",),
     "history.api": ("diff", "name_release", "prune", "releases", "rollback"),
     "pipeline.refresh": ("refresh",),
     "pipeline.preview": ("preview",),

@@ -7,7 +7,8 @@ import pandas as pd
 
 from lexisdb import methods
 from lexisdb.fitting.strata import fit_strata
-from lexisdb.inputs.base import Options, Selection, Tables
+from lexisdb.inputs.base import Selection, Tables
+from lexisdb.inputs.options import Options
 
 
 def standardised(

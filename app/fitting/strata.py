@@ -17,7 +17,8 @@ from lexisdb.analytics.blas import one_thread
 from lexisdb.errors import FitError
 from lexisdb.fitting import workers
 from lexisdb.fitting.assembling import Block, Key, assembled, result_columns
-from lexisdb.inputs.base import ERRORS, Options, Selection, Tables
+from lexisdb.inputs.base import ERRORS, Selection, Tables
+from lexisdb.inputs.options import Options
 from lexisdb.methods.base import Fit, Method
 from lexisdb.progress import Progress, silent
 

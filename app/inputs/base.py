@@ -5,27 +5,16 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
-from pydantic import Field
 
 from lexisdb.errors import InputError
-from lexisdb.options import Ages, Levels, Model, Texts, Years
+from lexisdb.inputs.options import Options, PatientOptions
 
 if TYPE_CHECKING:
     from lexisdb.inputs.life_tables import LifeTables
-    from lexisdb.inputs.patients import PatientOptions
 
 Tables = dict[str, pd.DataFrame]
 # The working table of each stratum's `Fit.errors`, and its column. Later analyses read it, and it is never published.
 ERRORS = "errors_"
-
-
-class Options(Model):
-    """The settings that choose an analysis's data. Each method adds its own."""
-
-    where: Levels = Field(default_factory=dict)
-    by: Texts | None = None
-    years: Years | None = None
-    ages: Ages | None = None
 
 
 @dataclass(frozen=True)
@@ -61,7 +50,7 @@ class Inputs(Protocol):
     def has_patients(self) -> bool:
         """Whether the input is patients, one to a row, rather than grouped survival."""
 
-    def patients(self, options: "PatientOptions") -> Selection:
+    def patients(self, options: PatientOptions) -> Selection:
         """A row for each tumour that `where`, `years` and `ages` choose, with the strata of its pool.
 
         `excluded` is the reason why a row does not count, or null: see `included`, `exclusions` and `died_of` in

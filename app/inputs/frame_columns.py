@@ -9,7 +9,7 @@ import pandas as pd
 
 from lexisdb.cells import BOUNDS, BUILT_IN_STRATA, OPEN, UNKNOWN
 from lexisdb.errors import InputError
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.warehouse.load import fields
 from lexisdb.warehouse.load.age_classes import age_classes
 from lexisdb.warehouse.load.amounts import LIMITS

@@ -11,8 +11,9 @@ from lexisdb.analytics.rates import PER
 from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.fitting.standardised import standardised
-from lexisdb.inputs.base import Options, Selection, refuse_impossible
+from lexisdb.inputs.base import Selection, refuse_impossible
 from lexisdb.inputs.frame_columns import FrameColumns, as_frame
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.populations import HALF, for_strata, has_triangles, is_upper
 from lexisdb.inputs.selection import Selector
 from lexisdb.quality import plausible
@@ -24,7 +25,7 @@ from lexisdb.warehouse.load.synonyms import header_key, tiers
 
 if TYPE_CHECKING:
     from lexisdb.inputs.life_tables import LifeTables
-    from lexisdb.inputs.patients import PatientOptions
+    from lexisdb.inputs.options import PatientOptions
 
 
 class FrameInputs(FrameColumns):

@@ -11,7 +11,8 @@ from lexisdb.analytics.survival.actuarial import actuarial
 from lexisdb.analytics.survival.curves import Columns
 from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Options, Selection
+from lexisdb.inputs.base import Selection
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.selection import Selector
 
 END = "years_since_diagnosis"

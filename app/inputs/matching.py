@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.selection import Selector
 from lexisdb.warehouse.spellings.text import fold
 

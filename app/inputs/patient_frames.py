@@ -11,7 +11,8 @@ from lexisdb.analytics.survival.clock import DAYS_A_YEAR
 from lexisdb.errors import InputError
 from lexisdb.inputs.base import Selection
 from lexisdb.inputs.frames import FrameInputs
-from lexisdb.inputs.patients import NOT_COUNTED, STATUSES, PatientOptions, Records, select_patients
+from lexisdb.inputs.options import PatientOptions
+from lexisdb.inputs.patients import NOT_COUNTED, STATUSES, Records, select_patients
 from lexisdb.transforms import partial_dates
 from lexisdb.transforms.partial_dates import PARTS, day_number
 from lexisdb.warehouse.load import vital_status

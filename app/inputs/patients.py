@@ -3,21 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator
 
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR, TimeScale, calendar_time, years_between
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Options, Selection
+from lexisdb.inputs.base import Selection
 from lexisdb.inputs.closing import closing_day
+from lexisdb.inputs.options import PatientOptions
 from lexisdb.inputs.selection import Selector
-from lexisdb.options import Texts
 from lexisdb.transforms.listings import MAX_POSSIBLE_AGE
 from lexisdb.transforms.partial_dates import EPOCH, day_number
-from lexisdb.warehouse.load.settings.sources import Day, distinct_codes
 from lexisdb.warehouse.spellings.text import fold
 
 STATUSES = ("alive", "dead", "lost")
@@ -33,20 +30,6 @@ REASONS = (NOT_COUNTED, *BY_RULE, *FAULTS, "no follow-up")
 _SHARE, _SHARE_OF_STRATUM, _FEWEST = 0.01, 0.1, 3
 # Leaving out this share of the dead raises survival by up to 1.3 points.
 _SHARE_OF_DEAD = 0.05
-
-
-class PatientOptions(Options):
-    """The settings of every method that reads patients. `years` and `ages` are those at diagnosis."""
-
-    tumours: Literal["first", "all"] = "first"
-    zero_follow_up: Literal["half_day", "drop"] = "half_day"
-    time_scale: TimeScale = "days_365_25"
-    follow_up_end: Day | None = None
-    status_codes: Annotated[dict[Literal["alive", "dead", "lost"], Texts], AfterValidator(distinct_codes)] | None = None
-
-    @property
-    def needs_age(self) -> bool:
-        return True
 
 
 @dataclass

@@ -8,7 +8,8 @@ import pandas as pd
 from lexisdb.analytics.ages import label
 from lexisdb.cells import OPEN
 from lexisdb.errors import SettingsError, suggest
-from lexisdb.inputs.base import Options, Selection
+from lexisdb.inputs.base import Selection
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.pools import Pools
 from lexisdb.inputs.populations import HALF, as_future, has_triangles, only_whole
 from lexisdb.warehouse.load.aggregate.denominators import sex_of_site

@@ -8,11 +8,12 @@ import pandas as pd
 from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import InputError, SettingsError
-from lexisdb.inputs.base import Options, Selection
+from lexisdb.inputs.base import Selection
 from lexisdb.inputs.frame_columns import as_frame
 from lexisdb.inputs.frames import FrameInputs
 from lexisdb.inputs.grouped_survival import COUNTS, END, EXPECTED, FIGURES, select_survival
 from lexisdb.inputs.life_tables import LifeTables
+from lexisdb.inputs.options import Options
 
 _SURVIVALS = FIGURES[:3]
 

@@ -9,9 +9,10 @@ from ibis import _
 
 from lexisdb import sql
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Options, Selection
+from lexisdb.inputs.base import Selection
 from lexisdb.inputs.grouped_survival import select_survival
-from lexisdb.inputs.patients import BY_RULE, STATUSES, PatientOptions, Records, select_patients
+from lexisdb.inputs.options import Options, PatientOptions
+from lexisdb.inputs.patients import BY_RULE, STATUSES, Records, select_patients
 from lexisdb.transforms.partial_dates import day_number
 from lexisdb.warehouse.load.source import LoadedSource
 

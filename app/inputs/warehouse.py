@@ -13,8 +13,8 @@ from lexisdb.cells import BOUNDS, YEARS
 from lexisdb.errors import SettingsError
 from lexisdb.fitting.standardised import as_series, standardised
 from lexisdb.inputs import life_tables, survival_inputs, triangles
-from lexisdb.inputs.base import Options, Selection, Tables
-from lexisdb.inputs.patients import PatientOptions
+from lexisdb.inputs.base import Selection, Tables
+from lexisdb.inputs.options import Options, PatientOptions
 from lexisdb.inputs.populations import for_strata
 from lexisdb.inputs.selection import Selector
 from lexisdb.settings.project import Analysis

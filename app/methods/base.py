@@ -10,7 +10,8 @@ import pandas as pd
 
 from lexisdb.cells import OPEN, UNKNOWN
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Inputs, Options, Selection, Tables, refuse_impossible
+from lexisdb.inputs.base import Inputs, Selection, Tables, refuse_impossible
+from lexisdb.inputs.options import Options
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 

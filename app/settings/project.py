@@ -6,7 +6,7 @@ from typing import Any
 
 from lexisdb import methods
 from lexisdb.errors import suggest
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.methods.base import Method
 from lexisdb.options import BadSettingError, Model, Name, choice
 from lexisdb.settings.disclosure import Disclosure

@@ -127,7 +127,7 @@ class Cells:
         levels = levels if scope.input == measure else levels[levels.source == scope.input]
         if scope.where and len(levels):
             # These bring in Ibis, which takes as long to import as a small registry takes to round.
-            from lexisdb.inputs.base import Options
+            from lexisdb.inputs.options import Options
             from lexisdb.inputs.selection import Selector
 
             given, levels = levels, levels.head(0)

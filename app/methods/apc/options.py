@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
 
 from lexisdb.analytics.apc import TERMS
 from lexisdb.analytics.apc.effects import PARAMETRISATIONS
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.options import Alpha, Positive, choice, listed
 
 DEFAULT_KNOTS = 5

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
 
-from lexisdb.inputs.patients import PatientOptions
+from lexisdb.inputs.options import PatientOptions
 from lexisdb.options import Alpha, Positive, listed
 from lexisdb.warehouse.load.settings.sources import Day
 

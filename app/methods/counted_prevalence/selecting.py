@@ -10,8 +10,9 @@ from ibis import _
 
 from lexisdb.analytics.survival.clock import day_numbers
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Inputs, Options, Selection
+from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.inputs.earlier import Earlier, earlier, with_bounds
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.patients import included
 from lexisdb.inputs.warehouse import WarehouseInputs
 from lexisdb.quality.years import incomplete_years

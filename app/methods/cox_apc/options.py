@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, FiniteFloat
 
 from lexisdb.cells import OPEN
-from lexisdb.inputs.patients import PatientOptions
+from lexisdb.inputs.options import PatientOptions
 from lexisdb.options import Alpha, Texts
 
 

@@ -7,7 +7,7 @@ from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import FitError
 from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.inputs.grouped_survival import NUMBERS
-from lexisdb.inputs.patients import PatientOptions
+from lexisdb.inputs.options import PatientOptions
 from lexisdb.methods import survival
 from lexisdb.methods.base import Fit
 from lexisdb.methods.cure.curves import LEVEL

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from lexisdb.inputs.patients import PatientOptions
+from lexisdb.inputs.options import PatientOptions
 from lexisdb.options import Alpha, Name, Text, Texts, listed
 
 Scales = Annotated[list[Literal["age", "year"]], BeforeValidator(listed)]

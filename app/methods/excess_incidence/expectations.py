@@ -11,10 +11,11 @@ from lexisdb.analytics.cell_errors import CellErrors
 from lexisdb.analytics.rates import PER
 from lexisdb.cells import YEARS
 from lexisdb.errors import InputError, SettingsError
-from lexisdb.inputs.base import ERRORS, Inputs, Options, Selection
+from lexisdb.inputs.base import ERRORS, Inputs, Selection
 from lexisdb.inputs.earlier import Earlier, earlier, is_result, with_bounds
 from lexisdb.inputs.frames import FrameInputs
 from lexisdb.inputs.matching import Matcher
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.warehouse import WarehouseInputs
 
 if TYPE_CHECKING:

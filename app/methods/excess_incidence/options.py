@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, field_serializer
 
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.options import Alpha, Levels
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Inputs, Options, Selection
+from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.options import Options
 from lexisdb.methods.fhcrc.options import FhcrcOptions
 from lexisdb.warehouse.spellings.text import fold
 

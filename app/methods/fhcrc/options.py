@@ -12,7 +12,7 @@ from lexisdb.analytics import fhcrc
 from lexisdb.analytics.fhcrc import catalogue, own
 from lexisdb.analytics.fhcrc.calibration import FREE
 from lexisdb.errors import SettingsError, suggest
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.options import Ages, Alpha, Model, Name, Positive, Share, Texts, Years, listed
 
 NO_SCREENING = "no_screening"

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from lexisdb.analytics.joinpoint import JoinpointOptions
 from lexisdb.analytics.joinpoint.options import CONSTANT, COVARIANCE, LIKELIHOOD, PAIRWISE, POISSON
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import StandardSetting
 from lexisdb.options import Alpha, Text, listed
 

@@ -10,7 +10,8 @@ from lexisdb.analytics.counted_prevalence import survivors
 from lexisdb.analytics.survival.clock import day_numbers
 from lexisdb.errors import FitError
 from lexisdb.inputs.base import Inputs
-from lexisdb.inputs.patients import NOT_COUNTED, PatientOptions, included
+from lexisdb.inputs.options import PatientOptions
+from lexisdb.inputs.patients import NOT_COUNTED, included
 from lexisdb.transforms.partial_dates import day_number
 
 # Survival is split into periods, and then into classes of age, only while each holds about this many patients.

@@ -11,7 +11,7 @@ from lexisdb.analytics.burden.incidence import Degrees, Form
 from lexisdb.analytics.burden.study import Request
 from lexisdb.analytics.cure import CureModel
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import DEFAULT_STANDARD, StandardSetting, as_standard
 from lexisdb.options import Alpha, Levels, Name, Positive, Share, choice, listed
 

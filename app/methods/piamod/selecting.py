@@ -9,8 +9,9 @@ import pandas as pd
 
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.inputs.base import Options, Selection
+from lexisdb.inputs.base import Selection
 from lexisdb.inputs.matching import Match, Matcher
+from lexisdb.inputs.options import Options
 from lexisdb.methods.piamod.survival import Companions, cure_levels, from_cure, from_table, given_survival
 
 if TYPE_CHECKING:

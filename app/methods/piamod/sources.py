@@ -9,10 +9,10 @@ from ibis import _
 
 from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
 from lexisdb.errors import InputError, SettingsError, suggest
-from lexisdb.inputs.base import Inputs, Options, Tables
+from lexisdb.inputs.base import Inputs, Tables
 from lexisdb.inputs.frame_columns import as_frame
 from lexisdb.inputs.frames import FrameInputs
-from lexisdb.inputs.patients import PatientOptions
+from lexisdb.inputs.options import Options, PatientOptions
 from lexisdb.inputs.survival_frames import GroupedFrame
 from lexisdb.inputs.survival_inputs import followed_listings
 from lexisdb.inputs.warehouse import WarehouseInputs

@@ -11,8 +11,9 @@ from lexisdb.analytics.burden.tabulated import SurvivalTable
 from lexisdb.analytics.cure.diagnostics import WIDE_GAP
 from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import FitError, InputError, SettingsError
-from lexisdb.inputs.base import Options, Tables
+from lexisdb.inputs.base import Tables
 from lexisdb.inputs.grouped_survival import END, completed, without_wide_classes
+from lexisdb.inputs.options import Options
 
 if TYPE_CHECKING:
     from lexisdb.methods.piamod.options import BurdenOptions

@@ -9,7 +9,7 @@ from lexisdb.analytics.projection import FEWEST_PERIODS, Plan
 from lexisdb.analytics.projection.project import Request
 from lexisdb.analytics.projection.recent import Future
 from lexisdb.cells import OPEN
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import DEFAULT_STANDARD, StandardSetting, as_standard
 from lexisdb.options import Alpha, Positive, Share, listed
 

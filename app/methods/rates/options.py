@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from lexisdb.analytics.ages import NEARLY_OPEN, Bounds
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import DEFAULT_STANDARD, RatesSetting, StandardSetting
 from lexisdb.options import Ages, Alpha, Positive, Text, Years
 

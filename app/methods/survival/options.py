@@ -12,7 +12,7 @@ from lexisdb.analytics.rates import Standard
 from lexisdb.analytics.survival import WITHOUT_LIFE_TABLE, Estimator
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR
 from lexisdb.cells import OPEN
-from lexisdb.inputs.patients import PatientOptions
+from lexisdb.inputs.options import PatientOptions
 from lexisdb.inputs.standards import StandardSetting, as_standard
 from lexisdb.options import Alpha, Name, Texts, Years, listed
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.options import Alpha, Positive, Share, listed
 
 

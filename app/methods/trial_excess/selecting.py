@@ -7,8 +7,9 @@ import pandas as pd
 from ibis import _
 
 from lexisdb.errors import InputError, SettingsError
-from lexisdb.inputs.base import Inputs, Options, Selection
+from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.inputs.frames import FrameInputs
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.warehouse import WarehouseInputs
 from lexisdb.warehouse.load.decoder import InvalidError
 from lexisdb.warehouse.load.trial_rows import read_arm, read_year

@@ -15,9 +15,10 @@ from lexisdb.analytics.umich.model import gompertz
 from lexisdb.analytics.umich.testing import AGES, Surface
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import FitError, InputError, SettingsError, suggest
-from lexisdb.inputs.base import Inputs, Options, Selection
+from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.inputs.frames import FrameInputs
 from lexisdb.inputs.life_tables import LifeTables
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.warehouse import WarehouseInputs
 from lexisdb.methods.umich.options import Gompertz, UmichOptions
 from lexisdb.transforms.classes import bounded

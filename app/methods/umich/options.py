@@ -11,7 +11,7 @@ from lexisdb.analytics.umich.fit import FREE, RANGES
 from lexisdb.analytics.umich.study import Request
 from lexisdb.analytics.umich.testing import Surface
 from lexisdb.errors import suggest
-from lexisdb.inputs.base import Options
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import DEFAULT_STANDARD, StandardSetting
 from lexisdb.options import Ages, Alpha, Model, Name, Years, choice, listed
 
