@@ -1,23 +1,23 @@
 -- Columns that mean the same in every table, described once. This table is never created.
 CREATE TABLE glossary (
-    analysis VARCHAR,      -- Name of the analysis in lexisdb.toml.
-    source VARCHAR,        -- Name of the source in lexisdb.toml.
-    measure VARCHAR,       -- What is counted: incidence, mortality, psa_testing or first_psa.
+    analysis VARCHAR,      -- Name of the analysis in lexisdb.toml. @share keep
+    source VARCHAR,        -- Name of the source in lexisdb.toml. @share keep
+    measure VARCHAR,       -- What is counted: incidence, mortality, psa_testing or first_psa. @share keep
     file VARCHAR,          -- Path of the input file, as lexisdb.toml leads to it.
     line BIGINT,           -- Line of the input file on which the row starts; in files without lines, the row's number.
-    area VARCHAR,          -- Geographic stratum, or 'all'.
-    sex VARCHAR,           -- 'male', 'female' or 'all'.
-    site VARCHAR,          -- Cancer site, or 'all'.
-    year INTEGER,          -- Calendar year; the first one of a longer period.
-    year_from INTEGER,     -- First calendar year of the period.
-    year_to INTEGER,       -- Last calendar year of the period, inclusive.
+    area VARCHAR,          -- Geographic stratum, or 'all'. @share keep
+    sex VARCHAR,           -- 'male', 'female' or 'all'. @share keep
+    site VARCHAR,          -- Cancer site, or 'all'. @share keep
+    year INTEGER,          -- Calendar year; the first one of a longer period. @share keep
+    year_from INTEGER,     -- First calendar year of the period. @share keep
+    year_to INTEGER,       -- Last calendar year of the period, inclusive. @share keep
     age INTEGER,           -- Completed years of age at the event; null if unknown or impossible.
-    age_from INTEGER,      -- First completed year of age of the class; null for unknown age.
-    age_to INTEGER,        -- Last completed year of age of the class, inclusive; null for an open class.
-    cohort INTEGER,        -- First year of birth of a Lexis triangle; null unless the cell is a triangle.
+    age_from INTEGER,      -- First completed year of age of the class; null for unknown age. @share keep
+    age_to INTEGER,        -- Last completed year of age of the class, inclusive; null for an open class. @share keep
+    cohort INTEGER,        -- First year of birth of a Lexis triangle; null unless the cell is a triangle. @share keep
     events DOUBLE,         -- Number of events; null where count_status is not 'observed'.
     person_years DOUBLE,   -- Time at risk; null where it is not known.
-    count_status VARCHAR,  -- 'observed', 'missing', 'suppressed', or 'incomplete' for a sum over such cells.
+    count_status VARCHAR,  -- 'observed', 'missing', 'suppressed', or 'incomplete' for a sum over such cells. @share keep
     rate DOUBLE,           -- Events per 100,000 person-years.
     se DOUBLE,             -- Standard error of the estimate.
     ci_lower DOUBLE,       -- Lower confidence limit of the estimate (95% unless the analysis sets alpha).

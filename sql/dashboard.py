@@ -1,4 +1,4 @@
-"""The views of the schema `dashboard`, from the templates in `views/`.
+"""The views of the schema `dashboard`, from the templates in `views/` and in the methods' files.
 
 A column ends with its line's comma. One without a comment takes that of the column which it passes on, or else the
 glossary's. `{strata}`, `{measure}`, `{hidden}` and `{fit}` stand for groups of columns, `{joins}` for the joins that
@@ -9,11 +9,15 @@ import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
-from lexisdb import sql
+from lexisdb.cells import BUILT_IN_STRATA
+from lexisdb.sql import schema
+from lexisdb.sql.declarations import Table, quote
+from lexisdb.sql.parser import Statement
 
-_VIEW = re.compile(r"((?:^--.*\n)+)CREATE VIEW ([\w.]+) AS SELECT\n((?s:.*?))^(FROM (?s:.*?));$", re.MULTILINE)
-_LABEL = re.compile(r"^CREATE MACRO (\w+)\(.*?\) AS (.*?);$", re.MULTILINE | re.DOTALL)
+_VIEW = re.compile(r"CREATE VIEW (dashboard\.\w+) AS SELECT\n(.*?)^(FROM .*);", re.MULTILINE | re.DOTALL)
+_LABEL = re.compile(r"CREATE MACRO (\w+)\([$\d, ]+\) AS (.*);", re.DOTALL)
 _GROUPS = {
     "{strata}": """t.area, -- Geographic stratum, or 'all'.
         t.sex, -- 'male', 'female' or 'all'.
@@ -55,33 +59,58 @@ class View:
     def definition(self) -> str:
         statements = [
             f"CREATE OR REPLACE VIEW {self.name} AS {self.query}",
-            f"COMMENT ON VIEW {self.name} IS {sql.quote(self.comment)}",
-            *(f"COMMENT ON COLUMN {self.name}.{name} IS {sql.quote(text)}" for name, text in self.columns.items()),
+            f"COMMENT ON VIEW {self.name} IS {quote(self.comment)}",
+            *(f"COMMENT ON COLUMN {self.name}.{name} IS {quote(text)}" for name, text in self.columns.items()),
         ]
         return ";\n".join(statements)
 
 
-def definitions(strata: Sequence[str], present: Mapping[str, sql.Table] | None = None) -> str:
+def definitions(strata: Sequence[str], present: Mapping[str, Table] | None = None) -> str:
     statements = (view.definition() for view in views(strata, present))
     return ";\n".join(["CREATE SCHEMA IF NOT EXISTS dashboard", *statements, ""])
 
 
-def views(strata: Sequence[str], present: Mapping[str, sql.Table] | None = None) -> list[View]:
+def views(strata: Sequence[str], present: Mapping[str, Table] | None = None) -> list[View]:
     """The views of a project with these strata. `present` has the tables as they are, if not as they are declared."""
-    tables = sql.tables() | dict(present or {})
-    own = [name for name in strata if name not in ("area", "sex", "site")]
+    tables = schema.tables() | dict(present or {})
+    own = [name for name in strata if name not in BUILT_IN_STRATA]
+    templates, labels = _templates()
     # A view does not know the name of its catalog. The dictionary finds it by this mark, which only files with the
     # same tables share.
-    mark = hashlib.sha256(repr((own, tables, sql.scripts("views"))).encode()).hexdigest()[:16]
-    labels = dict(_LABEL.findall(sql.script("views/labels.sql")))
-    found = (parts for text in sql.scripts("views") for parts in _VIEW.findall(text.replace("{mark}", mark)))
-    return [_view(name, head, body, rest, own, labels, tables) for head, name, body, rest in found]
+    mark = hashlib.sha256(repr((own, tables, templates, labels)).encode()).hexdigest()[:16]
+    return [
+        _view(name, comment, body, rest.replace("{mark}", mark), own, labels, tables)
+        for comment, name, body, rest in templates
+    ]
+
+
+@cache
+def _templates() -> tuple[list[tuple[str, ...]], dict[str, str]]:
+    """Read each view's comment, name, columns and FROM clause, and the text of each label."""
+    named = {name: file.tags["label"] for name, file in schema.method_files().items() if "label" in file.tags}
+    cases = " ".join(f"WHEN {quote(name)} THEN {quote(label)}" for name, label in named.items())
+    templates, labels = [], {}
+    of_methods = (each for each in schema.statements("results") if each.starts("CREATE VIEW "))
+    for statement in (*schema.statements("views"), *of_methods):
+        if label := _LABEL.fullmatch("\n".join(statement.lines)):
+            labels[label[1]] = label[2].replace("{method_labels}", cases)
+        elif statement.lines:
+            templates.append(_template(statement))
+    return templates, labels
+
+
+def _template(statement: Statement) -> tuple[str, ...]:
+    if not (view := _VIEW.fullmatch("\n".join(statement.lines))):
+        raise statement.fault("expected 'CREATE VIEW dashboard.name AS SELECT', the columns, and FROM starting a line.")
+    if not (comment := statement.described({})[0]):
+        raise statement.fault(f"{view[1]} needs a comment directly above it, with no blank line between.")
+    return comment, *view.groups()
 
 
 def _view(
-    name: str, head: str, body: str, rest: str, own: list[str], labels: dict[str, str], tables: dict[str, sql.Table]
+    name: str, comment: str, body: str, rest: str, own: list[str], labels: dict[str, str], tables: dict[str, Table]
 ) -> View:
-    keys = ["analysis", "area", "sex", "site", *own]
+    keys = ["analysis", *BUILT_IN_STRATA, *own]
     rest = rest.replace("{joins}", _JOINS).replace("{keys}", ", ".join(keys))
     rest = re.sub(r"\{same (\w+)\}", lambda m: " AND ".join(f"{m[1]}.{key} = t.{key}" for key in keys), rest)
     for group, lines in _GROUPS.items():
@@ -90,10 +119,10 @@ def _view(
     added = (f"t.{s} AS {s}{'_stratum' * (s in taken)}, -- Level of the stratum {s}, or 'all'." for s in own)
     columns = _columns(body.replace("{own}", "\n".join(added)))
 
-    reads = tuple(table for table in dict.fromkeys(re.findall(r"\w+\.\w+", rest + body)) if table in sql.tables())
+    reads = tuple(table for table in dict.fromkeys(re.findall(r"\w+\.\w+", rest + body)) if table in schema.tables())
     rows_from = tuple(table for table in re.findall(r"(?m)^ *FROM (\S+)", rest) if table in reads)
-    passed_on = {column.name: column.comment for table in rows_from[:1] for column in sql.tables()[table].columns}
-    known = sql.glossary() | _COMMENTS | passed_on
+    passed_on = {column.name: column.comment for table in rows_from[:1] for column in schema.tables()[table].columns}
+    known = {name: column.comment for name, column in schema.glossary().items()} | _COMMENTS | passed_on
     for table in rows_from:
         lacking = [c for c in _WHERE_ABSENT if f"t.{c}" in body and c not in tables[table].column_names]
         if filled := ", ".join(f"{_WHERE_ABSENT[column]} AS {column}" for column in lacking):
@@ -101,7 +130,7 @@ def _view(
     query = f"SELECT {', '.join(code for code, _ in columns)}\n{rest}"
     return View(
         name,
-        " ".join(line.lstrip("- ") for line in head.splitlines()),
+        comment,
         {_name(code): comment or known[_name(code)] for code, comment in columns},
         re.sub(rf"\b({'|'.join(labels)})\(([^()]*)\)", lambda m: _written_out(labels[m[1]], m[2]), query),
         reads,

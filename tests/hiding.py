@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lexisdb.presentation.results import Origin, Results, table_names
+from lexisdb.presentation.results import Origin, Results
 from lexisdb.report import sections
 from lexisdb.report.analyses import Analysis
 from lexisdb.report.blocks import table_block
 from lexisdb.report.paragraphs import own_sentences
+from lexisdb.sql import method_tables
 
 # What says which figure a row is. These are never hidden.
 KEYS = set(
@@ -46,7 +47,7 @@ def hidden_ways(tables, rounds):
 
 def protected(method, tables, strata, settings):
     origin = Origin(protected=True)
-    return Results(lambda name, _strata: tables[name], table_names(method), tables["fits"], strata, settings, origin)
+    return Results(lambda name, _strata: tables[name], method_tables(method), tables["fits"], strata, settings, origin)
 
 
 def analysis_of(method, results, description="", source="incidence"):

@@ -13,6 +13,6 @@ def built_in(table: str) -> list[dict[str, Any]]:
     """The rows of a table in `ref`."""
     definitions = [each.creation() for name, each in sql.tables().items() if name.startswith("ref.")]
     with closing(engine.connect()) as connection:
-        connection.execute(";".join(["CREATE SCHEMA ref", *definitions, *sql.scripts("data")]))
+        connection.execute(";".join(["CREATE SCHEMA ref", *definitions, *sql.scripts("data").values()]))
         rows = connection.execute(f"FROM {table} ORDER BY ALL").fetchall()
     return [dict(zip(sql.tables()[table].column_names, row, strict=True)) for row in rows]

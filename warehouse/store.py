@@ -48,7 +48,7 @@ class Store:
             if value is not None:
                 self.connection.execute(f"SET {name} = {sql.quote(value)}")
         self.tables = {name: table.with_strata(strata) for name, table in sql.tables().items()}
-        self.connection.execute(";".join(["BEGIN", *self._definitions(), *sql.scripts("data"), "COMMIT"]))
+        self.connection.execute(";".join(["BEGIN", *self._definitions(), *sql.scripts("data").values(), "COMMIT"]))
         self.backend = _Backend.from_connection(self.connection)
         self._declared: dict[str, ibis.Table] = {}
         self._filled: dict[str, ibis.Table] = {}

@@ -7,7 +7,9 @@ from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any
 
+from lexisdb import methods
 from lexisdb.history.pair import Pair, Side
+from lexisdb.methods.base import Method
 
 # Settings that cannot move a figure. A source's path shows in its files.
 _INERT = {
@@ -23,9 +25,6 @@ _INERT = {
     "waive",
     "releases",
 }
-# The methods that read only their input and a population, and those that also read patients and life tables.
-_OF_CELLS = ("rates", "joinpoint", "apc", "projection", "trial_excess")
-_OF_PATIENTS = ("survival", "cure", "cox_apc", "counted_prevalence")
 _SHOWN = 6
 
 
@@ -119,7 +118,7 @@ class Causes:
             found += self.of_settings(each)
             for settings in (given[each] for given in self.analyses if each in given):
                 sources |= self._read_by(settings)
-                narrow &= settings["method"] in _OF_CELLS
+                narrow &= _reads(settings["method"]) == ("cells",)
         every = self.of_cells(sorted(sources), False)
         if not narrow:
             return every + found
@@ -154,19 +153,20 @@ class Causes:
         return chain
 
     def _read_by(self, settings: Mapping[str, Any]) -> set[str]:
-        words, method = set(_words(settings)), settings["method"]
+        words, reads = set(_words(settings)), _reads(settings["method"])
         named = (words & set(self.sources)).union(*(self.measures.get(word, ()) for word in words))
-        if method in _OF_CELLS:
-            counted = any(self.sources[name].kind not in ("series", "trial") for name in named if name in self.sources)
-            return named.union(self._of_kind("population") * counted)
-        tables = self._of_kind("life_table") or [
-            *self.measures.get("all_cause_mortality", ()),
-            *self._of_kind("population"),
-        ]
-        if method in _OF_PATIENTS:
-            people = self._of_kind("population") * (method == "counted_prevalence")
-            return named.union(tables * (method != "cox_apc"), people, self._of_kind("cases", "survival") * (not named))
-        return named.union(self._of_kind("population", "cases", "deaths", "psa_tests", "life_table"))
+        kinds = set(reads)
+        if "cells" in reads and {self.sources[name].kind for name in named & set(self.sources)} - {"series", "trial"}:
+            kinds.add("population")
+        if "patients" in reads and not named:
+            kinds |= {"cases", "survival"}
+        if "life_table" in reads and not self._of_kind("life_table"):
+            return named.union(self.measures.get("all_cause_mortality", ()), self._of_kind("population", *kinds))
+        return named.union(self._of_kind(*kinds))
+
+
+def _reads(method: str) -> tuple[str, ...]:
+    return methods.get(method).reads if method in methods.names() else Method.reads
 
 
 def _distinct(texts: Iterable[str]) -> list[str]:

@@ -14,6 +14,7 @@ from lexisdb.history import limit, provenance, revisions
 from lexisdb.history.causes import Causes
 from lexisdb.history.pair import Pair
 from lexisdb.quality.catalogue import large_revision
+from lexisdb.sql import dashboard
 from lexisdb.warehouse import catalogue, files, publish
 from lexisdb.warehouse.check_results import add_check, explain
 from lexisdb.warehouse.layout import FORMAT_VERSION, Layout
@@ -59,7 +60,9 @@ def write(
     store.connection.execute(
         f"UPDATE meta.releases SET records_file = {listings}, revisions_accepted = {accepted} WHERE release = {number}"
     )
-    return number, publish.write_release(store, layout, sql.macros_and_views(context.strata) + macros)
+    return number, publish.write_release(
+        store, layout, sql.script("macros.sql") + dashboard.definitions(context.strata) + macros
+    )
 
 
 def _history(layout: Layout, previous: Path) -> list[dict[str, Any]]:

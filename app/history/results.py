@@ -6,7 +6,7 @@ from statistics import NormalDist
 import duckdb
 
 from lexisdb.history.counts import MARGIN
-from lexisdb.history.figures import GIVEN, LIMITS, NONE, RESULTS, Figures
+from lexisdb.history.figures import LIMITS, NONE, Figures, compared_figures
 from lexisdb.history.pair import Pair, Side, given, values
 from lexisdb.sql import quote
 
@@ -21,9 +21,9 @@ def compare(pair: Pair) -> None:
             old_value DOUBLE, new_value DOUBLE, z_score DOUBLE, beyond_chance BOOLEAN)
     """)
     _compare_fits(pair)
-    for figures in (*RESULTS, *GIVEN):
+    for figures in compared_figures():
         if any(side.has(figures.table, "true") for side in pair.sides.values()):
-            _compare(pair, figures, "source" if figures in GIVEN else "analysis")
+            _compare(pair, figures, figures.owner)
     pair.connection.execute("DROP TABLE temp.fitted")
 
 

@@ -8,8 +8,7 @@ from lexisdb.history import counts, results
 from lexisdb.history.causes import Causes
 from lexisdb.history.pair import Pair, given, stored, values
 
-# The figures of a year in these tables rest on that year's cells alone.
-_YEARLY = ("results.rates", "results.rates_cumulative")
+_YEARLY = [name for name, table in sql.tables().items() if "yearly" in table.tags]
 # The columns on which a row's cause depends.
 _REASON = f"""coalesce(analysis, '') AS owner, coalesce(sources, []) AS read, old_value > 0 IS TRUE AS had_events,
     if(analysis IS NULL OR table_name IN {_YEARLY}, coalesce(year_from, 0), 0) AS first_year,

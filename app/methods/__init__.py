@@ -1,4 +1,4 @@
-"""One module for each method. Its `METHOD` binds the mathematics to settings, input, result tables and SQL."""
+"""One folder for each method. Its `METHOD` binds the mathematics to settings, input, result tables and SQL."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -19,6 +19,14 @@ def get(name: str) -> "Method[Any]":
 
 
 def part(name: str, module: str) -> ModuleType | None:
-    """Import a module of a method's folder, such as "report". Returns None if either does not exist."""
-    path = f"{__name__}.{name}.{module}"
-    return import_module(path) if name in names() and find_spec(path) else None
+    """Import a module of a method's folder, such as "report". Returns None if there is no such method or module.
+
+    A method that fills another's tables has that one's modules, unless it has its own.
+    """
+    from lexisdb import sql
+
+    if name not in names():
+        return None
+    if find_spec(path := f"{__name__}.{name}.{module}"):
+        return import_module(path)
+    return part(sql.method_files()[name].tags.get("same_as", ""), module)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from lexisdb import sql
 from lexisdb.cells import OPEN, UNKNOWN
 from lexisdb.errors import SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Tables, refuse_impossible
@@ -30,10 +31,12 @@ class Fit:
 
 
 class Method(ABC, Generic[OptionsT]):
-    name: ClassVar[str]
+    """Its docstring says what it does with which data, and heads that of its Python function."""
+
     options: type[OptionsT]
-    # Result tables by their short names, which are the attributes of the Python result and the fields of the SQL one.
-    tables: ClassVar[dict[str, str]]
+    # What can move its figures besides the sources that its settings name, so that `diff` can give their causes:
+    # "cells" (with their population), "patients", or kinds of source.
+    reads: ClassVar[tuple[str, ...]] = ("population", "cases", "deaths", "psa_tests", "life_table")
     # The SQL function's arguments, each a list of numbers; those after `sql_required` may be left out.
     sql_arguments: ClassVar[tuple[str, ...]]
     sql_required: ClassVar[int]
@@ -45,6 +48,16 @@ class Method(ABC, Generic[OptionsT]):
     passes_errors: ClassVar[bool] = False
     # Large tables that no other analysis reads, which a refresh forgets once they are stored.
     bulky: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def name(self) -> str:
+        """The name of its folder, which is its name in lexisdb.toml, Python and SQL."""
+        return type(self).__module__.split(".")[2]
+
+    @property
+    def tables(self) -> dict[str, str]:
+        """Its tables by their short names, which are the attributes of a Python result and the fields of a SQL one."""
+        return sql.method_tables(self.name)
 
     @abstractmethod
     def select(self, inputs: Inputs, options: OptionsT) -> Selection: ...

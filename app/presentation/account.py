@@ -1,15 +1,15 @@
 """What a paragraph is written from, and the phrases that the methods share."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
+from pydantic.fields import FieldInfo
 
-from lexisdb import methods
 from lexisdb.cells import OPEN
 from lexisdb.presentation import formats
-from lexisdb.presentation.citations import WORKS
-from lexisdb.report.analyses import Analysis
+from lexisdb.presentation.citations import CORAZZIARI_2004, Work
+from lexisdb.presentation.results import Results
 
 _MEASURES = {
     "incidence": "new cases",
@@ -28,25 +28,37 @@ _STANDARDS = {
 _MOST_LISTED = 8
 
 
-class Account:
-    """`account[name]` is a setting. One that is newer than the release has its default."""
+class Described(Protocol):
+    """An analysis as its release describes it."""
 
-    def __init__(self, analysis: Analysis, others: Mapping[str, Analysis], cited: set[str]) -> None:
+    name: str
+    method: str
+    input: str
+    description: str
+    results: Results
+
+
+class Account:
+    """`account[name]` is a setting. One that is newer than the release has the default that it has in `fields`."""
+
+    def __init__(
+        self, analysis: Described, others: Mapping[str, Described], fields: Mapping[str, FieldInfo], cited: set[Work]
+    ) -> None:
         self.analysis, self.results, self.others, self._cited = analysis, analysis.results, others, cited
-        self.level = self.results.level
+        self._fields, self.level = fields, self.results.level
         self.chained = analysis.input in others
 
     def __getitem__(self, name: str) -> Any:
         if name in self.results.settings:
             return self.results.settings[name]
-        field = methods.get(self.analysis.method).options.model_fields.get(name)
+        field = self._fields.get(name)
         if field is None and name != "population":
             raise KeyError(name)
         return None if field is None or field.is_required() else field.get_default(call_default_factory=True)
 
-    def cite(self, *keys: str) -> str:
-        self._cited.update(keys)
-        return f"({'; '.join(WORKS[key].short for key in keys)})"
+    def cite(self, *works: Work) -> str:
+        self._cited.update(works)
+        return f"({'; '.join(work.short for work in works)})"
 
     def used(self, table: str, column: str) -> list[Any]:
         """The distinct values in a column of the results, in order."""
@@ -83,7 +95,7 @@ class Account:
             return f"the project's own weights ({', '.join(f'{age}: {w:g}' for age, w in standard.items())})"
         if standard and standard.startswith("icss"):
             fine = ", in five-year classes" * standard.endswith("5year")
-            return f"International Cancer Survival Standard {standard[4]}{fine} {self.cite('corazziari2004')}"
+            return f"International Cancer Survival Standard {standard[4]}{fine} {self.cite(CORAZZIARI_2004)}"
         return "" if standard in (None, "none") else _STANDARDS.get(standard, f"the standard '{standard}'")
 
     def standardised(self) -> str:

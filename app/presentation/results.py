@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from lexisdb import methods
+from lexisdb import sql
 from lexisdb.presentation.formats import shorten
 
 # Strata that are drawn and described one by one. There is a colour for each.
@@ -81,7 +81,7 @@ class Results:
     def of_frames(
         cls, method: str, tables: Mapping[str, pd.DataFrame], keys: Sequence[str], settings: Mapping[str, Any]
     ) -> Self:
-        return cls(lambda name, _strata: tables[name], table_names(method), tables["fits"], keys, settings)
+        return cls(lambda name, _strata: tables[name], sql.method_tables(method), tables["fits"], keys, settings)
 
     def only(self, fits: pd.DataFrame) -> "Results":
         """The results of some rows of `fits`, as if no other strata had been analysed."""
@@ -172,11 +172,6 @@ class Results:
         rows = (rows if in_order else rows.take(order)).reset_index(drop=True)
         plain = {name: _plain(rows[name]) for name, dtype in rows.dtypes.items() if _is_masked(dtype)}
         return rows.assign(**plain, stratum=fits.stratum.array[place[order]])
-
-
-def table_names(method: str) -> Mapping[str, str]:
-    """A method's tables; none if this version does not know the method."""
-    return methods.get(method).tables if method in methods.names() else {}
 
 
 def _levels(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, ...]]:

@@ -11,16 +11,16 @@ import pandas as pd
 
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.presentation import formats
-from lexisdb.presentation.results import Results, table_names
+from lexisdb.presentation.results import Results
 from lexisdb.report import sections
 from lexisdb.report.blocks import FigureBlock, TableBlock, figure_block, table_block
 from lexisdb.report.release import Release, Row
-from lexisdb.sql import quote
+from lexisdb.sql import method_files, method_tables, quote
 
 _MAX_MESSAGES, _MAX_NAMED, _MAX_FINDINGS = 8, 6, 12
 STATUSES = {"failed": "No result", "suppressed": "Suppressed", "warning": "Warnings"}
 _UNSAID = "The reason is withheld, since it may hold a small count."
-_ACRONYMS = re.compile(r"\b(psa|apc|asr|miamod|piamod|fhcrc)\b")
+_ACRONYMS = ("psa", "asr", *(name for name, file in method_files().items() if "acronym" in file.tags))
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ class Analysis:
 
     @property
     def title(self) -> str:
-        words = _ACRONYMS.sub(lambda match: match[0].upper(), self.name.replace("_", " ").strip())
+        words = re.sub(
+            rf"\b({'|'.join(_ACRONYMS)})\b", lambda match: match[0].upper(), self.name.replace("_", " ").strip()
+        )
         return words[:1].upper() + words[1:]
 
     @property
@@ -119,7 +121,9 @@ def owning_up(analysis: Analysis) -> Iterator[None]:
 
 def _analysis(release: Release, row: Row, anchor: str) -> Analysis:
     name, method = row["analysis"], row["method"]
-    results = release.results(name, table_names(method), json.loads(row["settings"] or "{}"), row["description"] or "")
+    results = release.results(
+        name, method_tables(method), json.loads(row["settings"] or "{}"), row["description"] or ""
+    )
     troubles = [_trouble(results, s, _where(name)) for s in STATUSES if (results.fits.status == s).any()]
     described = row["input"] or "", row["description"] or "", bool(row["synthetic"])
     treatments = {table: release.treatment(table) for table in results.sources.values()}

@@ -1,13 +1,13 @@
-"""One module for each method, named after it, writes that method's paragraph for a paper.
+"""A method's paragraph for a paper, which the paragraph.py of its folder writes.
 
     def sentences(account: Account) -> Iterator[str]:
-        yield f"Rates of {account.events}{account.extent('rates')} were smoothed {account.cite('kim2000')}."
+        yield f"Rates of {account.events}{account.extent('rates')} were smoothed {account.cite(KIM_2000)}."
         if account["robust"]:
             yield f"The {account.level} limits are robust."
 
 Say what was done under these settings, in the past tense. Where the fit made a choice, read it from the results with
 `account.used`, and give the rule if they do not say: in a protected copy any table may be empty. Quote no count.
-The strata, the software, the synthetic label and the list of references are added here.
+The strata, the software, the synthetic label and the list of the cited `Work`s are added here.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from lexisdb import methods
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account
-from lexisdb.presentation.citations import WORKS
+from lexisdb.presentation.citations import Work
 from lexisdb.report.analyses import Analysis
 from lexisdb.report.release import Release
 
@@ -33,7 +33,7 @@ def find(method: str) -> Callable[[Account], Iterator[str]] | None:
 
 def paragraph(release: Release, analysis: Analysis, others: Sequence[Analysis]) -> Paragraph:
     """The paragraph starts with that of the analysis which this one read, if there is one."""
-    cited: set[str] = set()
+    cited: set[Work] = set()
     parts = ["The data are synthetic, wholly or in part, and describe no real population."] * analysis.synthetic
     parts += own_sentences(analysis, others, cited)
     if release.protected:
@@ -42,10 +42,10 @@ def paragraph(release: Release, analysis: Analysis, others: Sequence[Analysis]) 
     software = "LexisDB" + f" version {version}" * bool(version)
     date = f", built on {built:%Y-%m-%d}" if built else ""
     parts.append(f"The analysis ('{analysis.name}') was run with {software}; its results are in {release.name}{date}.")
-    return Paragraph(formats.printable(" ".join(parts)), sorted(WORKS[key].reference for key in cited))
+    return Paragraph(formats.printable(" ".join(parts)), sorted(work.reference for work in cited))
 
 
-def own_sentences(analysis: Analysis, others: Sequence[Analysis], cited: set[str]) -> list[str]:
+def own_sentences(analysis: Analysis, others: Sequence[Analysis], cited: set[Work]) -> list[str]:
     """What the analysis did, and before that what its input did. The works that they cite are added to `cited`."""
     known = {other.name: other for other in others if other is not analysis}
     earlier = own_sentences(known[analysis.input], list(known.values()), cited) if analysis.input in known else []
@@ -53,5 +53,5 @@ def own_sentences(analysis: Analysis, others: Sequence[Analysis], cited: set[str
     if write is None or not analysis.results.settings:
         # The defaults may not be what was used.
         return [*earlier, analysis.description]
-    account = Account(analysis, known, cited)
+    account = Account(analysis, known, methods.get(analysis.method).options.model_fields, cited)
     return [*earlier, *filter(None, write(account)), *(s for s in account.strata() if s not in earlier)]

@@ -1,11 +1,10 @@
-"""One module for each method, named after it, gives that method's part of the report and its `.plot()`.
+"""A method's part of the report and its `.plot()`, which the report.py of its folder gives.
 
-To add a section, write `sections/<method>.py` with any of these three functions, and the method's paragraph in
-`paragraphs/<method>.py`. Nothing else changes.
+That file has any of these three functions, and what they use is in `presentation/`.
 
-    from lexisdb.report import drawing, formats
-    from lexisdb.report.parts import Plot, Table
-    from lexisdb.report.results import Results
+    from lexisdb.presentation import drawing, formats
+    from lexisdb.presentation.parts import Plot, Table
+    from lexisdb.presentation.results import Results
 
     def findings(results: Results) -> Iterator[str]:
         '''A few plain sentences for the summary at the top.'''

@@ -5,7 +5,8 @@ import re
 
 import pandas as pd
 
-from lexisdb.sharing.original import Original
+from lexisdb import sql
+from lexisdb.rounding.original import Original
 
 _LAST_EXIT = re.compile(r"(?<=followed to )(\d{4})-\d\d-\d\d")
 
@@ -14,7 +15,7 @@ def analyses(original: Original) -> pd.DataFrame:
     rows = original.frame("meta.analyses")
     return rows.assign(
         description=list(map(_description, rows.description, rows.settings)),
-        settings=list(map(_settings, rows.settings)),
+        settings=list(map(_settings, rows.method, rows.settings)),
     )
 
 
@@ -24,9 +25,12 @@ def _description(text: str, settings: str) -> str:
     return _LAST_EXIT.sub(lambda day: day[0] if day[0] == closing or day[0].endswith("-12-31") else day[1], text)
 
 
-def _settings(text: str) -> str:
-    """An fhcrc analysis's own tables are paths, or the user's data. Which tables were replaced is still said."""
-    given = json.loads(text)
-    if not given.get("tables"):
-        return text
-    return json.dumps(given | {"tables": dict.fromkeys(given["tables"], "withheld")}, ensure_ascii=False)
+def _settings(method: str, text: str) -> str:
+    """Withhold the settings that hold paths or the user's data. The names of their entries are still given."""
+    given, file = json.loads(text), sql.method_files().get(method)
+    private = {
+        name: dict.fromkeys(value, "withheld") if isinstance(value, dict) else "withheld"
+        for name in (file.tags.get("private_settings", "") if file else "").split()
+        if (value := given.get(name))
+    }
+    return json.dumps(given | private, ensure_ascii=False) if private else text

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.quality.disclosure import Floats
-from lexisdb.sharing.counts import Rounding, Rows
-from lexisdb.sharing.original import floats
-from lexisdb.sharing.policy import Policy, method_policies
+from lexisdb.rounding.counts import Rounding, Rows
+from lexisdb.rounding.original import floats
+from lexisdb.rounding.policy import Policy, method_policies
 
 WITHHELD = "No result is shared: the fit rests on few events, or it failed."
 # A model that rests on fewer events than this many times the threshold is withheld.

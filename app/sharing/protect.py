@@ -9,25 +9,21 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from lexisdb import sql
+from lexisdb import methods, sql
 from lexisdb.quality.disclosure import Rule
+from lexisdb.rounding.counts import Rounding, Rows
+from lexisdb.rounding.keys import Keys
+from lexisdb.rounding.original import Original
+from lexisdb.rounding.policy import policies
+from lexisdb.rounding.treatment import Treatment
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.sharing.analyses import analyses
-from lexisdb.sharing.counts import Rounding, Rows
-from lexisdb.sharing.keys import Keys
 from lexisdb.sharing.models import Models, masked
-from lexisdb.sharing.original import Original
-from lexisdb.sharing.policy import policies
-from lexisdb.sharing.prevalence import Prevalence
-from lexisdb.sharing.rates import Rates
 from lexisdb.sharing.secret import project_of, secret
+from lexisdb.sharing.series import Series
 from lexisdb.sharing.statement import fill, state
-from lexisdb.sharing.survival import Survival
 from lexisdb.warehouse import engine
 from lexisdb.warehouse.layout import Layout
-
-# Other tables repeat figures of these, or rest on them.
-_FIRST = ("results.rates_by_age", "results.rates", "lexis.series", "results.survival_by_age", "results.survival")
 
 # Gives a table's rows, or the query for them.
 Source = Callable[[str], pd.DataFrame | str]
@@ -78,7 +74,7 @@ def _copied(
             cursor.execute(f'USE "{database}"')
             original = Original(cursor)
             source = source_of(original)
-            known = (name for name in original.present if name in policies() and name in sql.tables())
+            known = (name for name in original.present if name in policies())
             tables = [name for name in known if not name.startswith("records.")]
             state(original, copy, {name: fill(original, copy, name, source, rule) for name in tables}, rule)
         yield copy.execute("COMMIT")
@@ -88,17 +84,21 @@ class _Protection:
     def __init__(self, original: Original, rule: Disclosure, key: bytes) -> None:
         self.original = original
         self.rounding = Rounding(original, Keys(original, key), Rule(rule.round_to, rule.least_shown, rule.hides_zeros))
-        self._treatments = {kind.__name__.lower(): kind(self.rounding) for kind in (Rates, Survival, Prevalence)}
+        used = (name for name in methods.names() if original.filled.intersection(sql.method_tables(name).values()))
+        kinds = dict.fromkeys(own.TREATMENT for name in used if (own := methods.part(name, "sharing")))
+        self._treatments: list[Treatment] = [kind(self.rounding) for kind in (Series, *kinds)]
         self._treated: dict[str, Rows] = {}
-        for table in (name for name in _FIRST if name in original.filled):
+        for table in (name for each in self._treatments for name in each.first if name in original.filled):
             self.treated(table)
         self.models = Models(self.rounding, rule.smallest, self.treated)
 
     def treated(self, table: str) -> Rows:
         if table not in self._treated:
             rows = self._treated[table] = self.rounding.start(table)
-            if rows.policy.treatment and len(rows.true):
-                getattr(self._treatments[rows.policy.treatment], table.partition(".")[2])(rows)
+            if rows.policy.treated and len(rows.true):
+                name = table.partition(".")[2]
+                [treat] = (getattr(each, name) for each in self._treatments if hasattr(each, name))
+                treat(rows)
         return self._treated[table]
 
     def rows(self, table: str) -> pd.DataFrame | str:
@@ -107,7 +107,7 @@ class _Protection:
         if policy.rule == "internal" or too_fine:
             return original.query(table, "false")
         match policy.rule:
-            case "whole" if table == "lexis.coverage":
+            case "whole" if policy.lists_strata:
                 rows = original.frame(table)
                 return rows[~self.rounding.keys.too_rare(rows, rule)]
             case "whole":

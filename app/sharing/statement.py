@@ -7,9 +7,9 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
+from lexisdb.rounding.original import Original
+from lexisdb.rounding.policy import policies
 from lexisdb.settings.disclosure import Disclosure
-from lexisdb.sharing.original import Original
-from lexisdb.sharing.policy import policies
 from lexisdb.sql import Column, Table
 from lexisdb.warehouse.exports.bundle import INTERNAL
 

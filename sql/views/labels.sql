@@ -14,6 +14,8 @@ CREATE MACRO midyear($1) AS regexp_replace(round($1, 2)::VARCHAR, '\.0$', '');
 
 CREATE MACRO words($1) AS upper($1[1]) || replace($1[2:], '_', ' ');
 
+CREATE MACRO method_name($1) AS CASE $1 {method_labels} ELSE upper($1[1]) || replace($1[2:], '_', ' ') END;
+
 CREATE MACRO site_name($1) AS CASE $1
 WHEN 'all_but_skin' THEN 'All but non-melanoma skin'
 WHEN 'brain_cns' THEN 'Brain and central nervous system'

@@ -1,29 +1,3 @@
--- Survival in percent, by years since diagnosis. Pick one analysis: description says if it is standardised for age.
-CREATE VIEW dashboard.survival AS SELECT
-    t.analysis,
-    {strata},
-    t.year_from,
-    t.year_to,
-    years(t.year_from, t.year_to) AS period_label,
-    t.age_from,
-    t.age_to,
-    ages(t.age_from, t.age_to) AS age_label,
-    t.estimator,
-    CASE t.estimator WHEN 'pohar_perme' THEN 'Net (Pohar Perme)' WHEN 'ederer2' THEN 'Relative (Ederer II)'
-        WHEN 'ederer1' THEN 'Relative (Ederer I)' WHEN 'hakulinen' THEN 'Relative (Hakulinen)'
-        WHEN 'cause_specific' THEN 'Cause-specific' ELSE words(t.estimator)
-        END AS estimator_label,  -- The kind of survival, in words.
-    t.years_since_diagnosis,
-    t.at_risk,
-    100 * t.estimate AS survival_pct,  -- Survival from diagnosis by the estimator, in percent. It is not capped at 100.
-    100 * t.ci_lower AS ci_lower,      -- Lower confidence limit of survival_pct.
-    100 * t.ci_upper AS ci_upper,      -- Upper confidence limit of survival_pct.
-    100 * t.observed AS observed_pct,  -- Percent alive, whatever the cause of death.
-    {hidden},
-    {fit},
-    a.description
-FROM results.survival AS t {joins};
-
 -- People alive after a diagnosis, modelled or counted. Rows overlap: pick one analysis, scenario, timing and part_label.
 CREATE VIEW dashboard.prevalence AS SELECT
     t.analysis,
@@ -63,9 +37,7 @@ CREATE VIEW dashboard.overdiagnosis AS SELECT
     t.analysis,
     {strata},
     t.method,
-    CASE t.method WHEN 'trial_excess' THEN 'Excess in a trial' WHEN 'excess_incidence' THEN 'Excess in the population'
-        WHEN 'fhcrc' THEN 'Microsimulation (FHCRC)' WHEN 'umich' THEN 'Natural history (UMich)' ELSE words(t.method)
-        END AS method_label,  -- The approach, in words.
+    method_name(t.method) AS method_label,  -- The approach, in words.
     t.scenario,
     t.quantity,
     t.denominator,

@@ -15,7 +15,6 @@ from umich_lives import TESTING
 import lexisdb
 from lexisdb import methods
 from lexisdb.inputs.frames import FrameInputs
-from lexisdb.presentation.citations import WORKS
 from lexisdb.presentation.marks import is_blank
 from lexisdb.report import paragraphs, sections
 
@@ -63,12 +62,14 @@ def paragraph(result, description=LISTED, **changed):
 
 @pytest.mark.parametrize("name", methods.names())
 def test_every_method_has_a_section_and_a_paragraph(name):
-    assert sections.find(name).module, f"Write app/report/sections/{name}.py"
-    assert paragraphs.find(name), f"Write app/report/paragraphs/{name}.py"
+    assert sections.find(name).module, f"Write app/methods/{name}/report.py"
+    assert paragraphs.find(name), f"Write app/methods/{name}/paragraph.py"
     text, cited = paragraph(fitted(name))
     assert "95%" in text and text.endswith(".") and len(text) > 300
     assert not re.search(r"\b(None|nan)\b|[{}]|  | [,.]|\.\.", text)
-    assert {WORKS[key].short for key in cited} == set(re.findall("|".join(w.short for w in WORKS.values()), text))
+    assert {work.short for work in cited} == set(
+        re.findall(r"(?:\(|; |described by )([A-Z][^;()]* \d{4})(?=[;)])", text)
+    )
 
 
 @pytest.mark.parametrize("name", methods.names())

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import fields
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,12 +29,8 @@ _BASES = {"factor": "factors", "spline": "natural splines", None: "factors or na
 class Apc(Method[ApcOptions]):
     """An age-period-cohort model of `age`, `year`, `cases` and `person_years`, with `cohort` for triangles."""
 
-    name = "apc"
     options = ApcOptions
-    tables: ClassVar = {
-        name: f"results.apc_{name}"
-        for name in ("models", "effects", "drifts", "deviance", "curves", "tests", "knots", "candidates", "fitted")
-    }
+    reads = ("cells",)
     bulky = ("effects", "drifts", "curves", "fitted")
     sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", "cohort")
     sql_required = 6

@@ -7,6 +7,20 @@ from lexisdb.analytics.apc.knots import SPAN_EVENTS
 from lexisdb.analytics.apc.model import FEW_DF, TERMS
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, numbers
+from lexisdb.presentation.citations import Work
+
+CARSTENSEN_2007 = Work(
+    "Carstensen B", 2007, "Age-period-cohort models for the Lexis diagram. Statistics in Medicine 26:3018-3045"
+)
+HOLFORD_1983 = Work(
+    "Holford TR", 1983, "The estimation of age, period and cohort effects for vital rates. Biometrics 39:311-324"
+)
+ROSENBERG_2014 = Work(
+    "Rosenberg PS, Check DP, Anderson WF",
+    2014,
+    "A web tool for age-period-cohort analysis of cancer incidence and mortality rates. "
+    "Cancer Epidemiology, Biomarkers & Prevention 23:2296-2302",
+)
 
 _WEIGHTS = {"cases": "weighted by their events", "person_years": "weighted by their person-years", "unit": "unweighted"}
 _TERMS = {"factor": "a factor", "spline": "a natural cubic spline"}
@@ -27,10 +41,10 @@ def sentences(account: Account) -> Iterator[str]:
     terms = account.either(
         "models", "basis", _TERMS, _TERMS.get(account["basis"], "a factor or a natural cubic spline")
     )
-    fitted = f"a Poisson age-period-cohort model {account.cite('holford1983', 'carstensen2007')}, with person-years as"
+    fitted = f"a Poisson age-period-cohort model {account.cite(HOLFORD_1983, CARSTENSEN_2007)}, with person-years as"
     fitted += " the offset"
     if account["reproduce"] == "nci":
-        fitted = f"an age-period-cohort model {account.cite('holford1983')}, with least squares on the log rates "
+        fitted = f"an age-period-cohort model {account.cite(HOLFORD_1983)}, with least squares on the log rates "
         fitted += "weighted by the counts (0.1 for a count of zero)"
     yield (
         f"Counts of {account.events}{account.extent('models', 'year_from')}{f', in {shape},' * bool(shape)} were "
@@ -57,7 +71,7 @@ def sentences(account: Account) -> Iterator[str]:
     for term in ("period", "cohort"):
         if (given := account[f"reference_{term}"]) is not None:
             yield f"The reference {term} was {'the median of the events' if given == 'median' else f'{given:g}'}."
-    yield f"The net drift, local drifts and other estimable functions {account.cite('rosenberg2014')} use unit weights."
+    yield f"The net drift, local drifts and other estimable functions {account.cite(ROSENBERG_2014)} use unit weights."
     spread = "" if account["overdispersion"] is False else "multiplied by the dispersion where that exceeded 1"
     yield (
         f"The {account.level} confidence limits are Wald limits on the logarithmic scale, with "

@@ -1,7 +1,6 @@
 """The method `counted_prevalence`: the patients of a listing who are alive on an index date."""
 
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -27,9 +26,8 @@ _ENOUGH_CASES = 20
 class CountedPrevalence(Method[CountedOptions]):
     """Counts the living in a table of `birth_date`, `diagnosis_date`, `exit_date` and `status`."""
 
-    name = "counted_prevalence"
     options = CountedOptions
-    tables: ClassVar = {"prevalence": "results.counted_prevalence", "by_age": "results.counted_prevalence_by_age"}
+    reads = ("patients", "life_table", "population")
     sql_arguments = ("birth_day", "diagnosis_day", "exit_day", "dead")
     sql_required = 4
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -27,22 +26,8 @@ _LARGE_DEPARTURE = 0.1
 class CoxApc(Method[CoxApcOptions]):
     """A Cox model of age x period cells, and its age, period and cohort effects, from patients or interval counts."""
 
-    name = "cox_apc"
     options = CoxApcOptions
-    tables: ClassVar = {
-        name: f"results.cox_apc_{name}"
-        for name in (
-            "models",
-            "cells",
-            "effects",
-            "links",
-            "tests",
-            "survival",
-            "baseline",
-            "covariances",
-            "exclusions",
-        )
-    }
+    reads = ("patients",)
     sql_arguments = ("age", "year", "time", "dead", "patients")
     sql_required = 4
 

@@ -4,6 +4,14 @@ from collections.abc import Iterator
 
 from lexisdb.presentation import patients
 from lexisdb.presentation.account import Account
+from lexisdb.presentation.citations import Work
+
+MDZINARISHVILI_2011 = Work(
+    "Mdzinarishvili T, Gleason MX, Kinarsky L, Sherman S",
+    2011,
+    "Extension of Cox proportional hazard model for estimation of interrelated age-period-cohort effects on "
+    "cancer survival. Cancer Informatics 10:31-44",
+)
 
 
 def sentences(account: Account) -> Iterator[str]:
@@ -13,7 +21,7 @@ def sentences(account: Account) -> Iterator[str]:
     yield (
         f"Age, period and cohort effects on the hazard of {death if listing else 'death'} among "
         f"{'patients' if listing else whose} diagnosed{account.extent('cells', 'year_from')} were estimated in two "
-        f"steps {account.cite('mdzinarishvili2011')}."
+        f"steps {account.cite(MDZINARISHVILI_2011)}."
     )
     ages, starts = account.used("models", "anchor_age"), account.used("models", "anchor_year")
     anchor = f" (that from age {ages[0]:g} and the year {starts[0]:g})" if len(ages) == len(starts) == 1 else ""

@@ -1,7 +1,6 @@
 """The method `cure`: mixture cure models. `model_from_tables` turns a stratum's results back into its model."""
 
 from collections.abc import Iterator, Mapping
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -35,12 +34,8 @@ _VARIANTS = {
 class Cure(Method[CureOptions]):
     """A mixture cure model of grouped relative survival or interval counts, or of patients with a `life_table`."""
 
-    name = "cure"
     options = CureOptions
-    tables: ClassVar = {
-        name: f"results.cure_{name}"
-        for name in ("models", "parameters", "summaries", "fitted", "covariances", "exclusions")
-    }
+    reads = ("patients", "life_table")
     sql_arguments = (
         *(END, "relative_survival", "se", "age_from", "age_to", "year_from", "year_to", "age", "period"),
         *("at_risk", "deaths", "withdrawn", "expected_interval_survival"),

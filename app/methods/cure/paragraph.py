@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from lexisdb.presentation import formats, patients
 from lexisdb.presentation.account import Account, numbers, years
+from lexisdb.presentation.citations import EDERER_1959, VERDECCHIA_2002, ZUCCHETTO_2014
 
 _FITTINGS = {
     "likelihood": "by the binomial likelihood of each interval's deaths",
@@ -22,7 +23,7 @@ def sentences(account: Account) -> Iterator[str]:
     if patients.from_listing(account):
         kind = f"Cause-specific survival (deaths coded {patients.causes(account)})"
         if not account["causes"]:
-            kind = f"Relative survival by the Ederer II method {account.cite('ederer1959')}"
+            kind = f"Relative survival by the Ederer II method {account.cite(EDERER_1959)}"
         ages = numbers(account["age_breaks"] or [0, 55, 65, 75, 85])
         yield (
             f"{kind} of {patients.whom(account)} was tabulated in {account['step']}ly intervals, by period of "
@@ -58,7 +59,7 @@ def _form(account: Account) -> str:
     if variant == "period_trend":
         return (
             "In each age class, the log odds of cure and the log rate of the fatal cases were linear in the year of "
-            f"diagnosis {account.cite('verdecchia2002')}."
+            f"diagnosis {account.cite(VERDECCHIA_2002)}."
         )
     if variant == "stratified":
         apart = formats.listed(_CLASSES[name] for name in account["separate"]) if account["separate"] else ""
@@ -75,5 +76,5 @@ def _form(account: Account) -> str:
     centred = f", centred on {formats.listed(centres)}" if len(centres) == len(effects) else ""
     return (
         f"One curve was raised to a power whose logarithm was linear in {formats.listed(effects)} at diagnosis"
-        f"{centred} {account.cite('zucchetto2014')}."
+        f"{centred} {account.cite(ZUCCHETTO_2014)}."
     )

@@ -1,7 +1,6 @@
 """The method `excess_incidence`: observed incidence against that expected without screening."""
 
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -24,14 +23,7 @@ class ExcessIncidence(Method[ExcessOptions]):
     """Sets a table of `age`, `year`, `cases` and `person_years` against `expected`: a result of projection, miamod or
     umich, a second such table, or else the table's own column `expected`."""
 
-    name = "excess_incidence"
     options = ExcessOptions
-    tables: ClassVar = {
-        "excess_incidence": "results.excess_incidence",
-        "by_age": "results.excess_incidence_by_age",
-        "testing": "results.excess_incidence_testing",
-        "overdiagnosis": "results.overdiagnosis",
-    }
     sql_arguments = (
         "year",
         "events",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from lexisdb.presentation.account import Account
+from lexisdb.presentation.citations import ZUCCHETTO_2014
 
 _EXPECTATIONS = {
     "projection": "a projection of the earlier trend",
@@ -16,7 +17,7 @@ def sentences(account: Account) -> Iterator[str]:
     kind = _EXPECTATIONS.get(account.others[name].method, "") if name in account.others else ""
     yield (
         f"Observed {account.events.removeprefix('the ')}{account.extent('excess_incidence')} were compared with those "
-        f"expected without screening {account.cite('zucchetto2014')}, according to {kind or 'another analysis'} "
+        f"expected without screening {account.cite(ZUCCHETTO_2014)}, according to {kind or 'another analysis'} "
         f"('{name}')."
     )
     yield (

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
@@ -27,15 +27,7 @@ class Fhcrc(Method[FhcrcOptions]):
     With `policies`, the table may be left out.
     """
 
-    name = "fhcrc"
     options = FhcrcOptions
-    tables: ClassVar = {
-        name: "results.overdiagnosis" if name == "overdiagnosis" else f"results.fhcrc_{name}"
-        for name in (
-            *("models", "parameters", "incidence", "psa_counts"),
-            *("overdiagnosis", "lead_times", "policies", "policy_cells"),
-        )
-    }
     sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", "distant")
     sql_required = 0
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, age_range, years
+from lexisdb.presentation.citations import GULATI_2014
 
 _TESTING = {
     "psa_cells": "was fitted to the counts of men tested",
@@ -17,7 +18,7 @@ _TESTING = {
 def sentences(account: Account) -> Iterator[str]:
     yield (
         f"Prostate cancer was simulated in {account['men']:,} men (seed {account['seed']}) with a microsimulation of "
-        f"the FHCRC type {account.cite('gulati2014')}, which covers PSA growth, onset, grade, metastasis, diagnosis, "
+        f"the FHCRC type {account.cite(GULATI_2014)}, which covers PSA growth, onset, grade, metastasis, diagnosis, "
         "treatment and survival. It is an independent implementation that assumes values which the source omits."
     )
     rows, cases = account.results["parameters"], f"{account.events}{account.extent('incidence')}"

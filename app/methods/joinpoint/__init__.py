@@ -1,7 +1,6 @@
 """The method `joinpoint`: a trend as straight segments that meet."""
 
 from collections.abc import Iterable, Mapping
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -25,15 +24,13 @@ _INTERVALS = {
     "parametric": "parametric",
     "empirical_quantile": "empirical quantile",
 }
-_TABLES = "models segments locations averages fitted tests candidates jumps average_differences pairwise"
 
 
 class Joinpoint(Method[TrendOptions]):
     """Joinpoint regression on a table of `year` and `rate` with `se`, or of counts and `person_years`."""
 
-    name = "joinpoint"
     options = TrendOptions
-    tables: ClassVar = {name: f"results.joinpoint_{name}" for name in _TABLES.split()}
+    reads = ("cells",)
     sql_arguments = ("year", "rate", "se", "events", "person_years", "reference_series", "reference_series_se")
     sql_required = 2
 

@@ -4,6 +4,41 @@ from collections.abc import Iterator
 
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, age_range, levels, numbers
+from lexisdb.presentation.citations import Work
+
+CHEN_2020 = Work(
+    "Chen HS, Zeichner S, Anderson RN, Espey DK, Kim HJ, Feuer EJ",
+    2020,
+    "The joinpoint-jump and joinpoint-comparability ratio model for trend analysis with applications to coding "
+    "changes in health statistics. Journal of Official Statistics 36:49-62",
+)
+CLEGG_2009 = Work(
+    "Clegg LX, Hankey BF, Tiwari R, Feuer EJ, Edwards BK",
+    2009,
+    "Estimating average annual per cent change in trend analysis. Statistics in Medicine 28:3670-3682",
+)
+KIM_2000 = Work(
+    "Kim HJ, Fay MP, Feuer EJ, Midthune DN",
+    2000,
+    "Permutation tests for joinpoint regression with applications to cancer rates. Statistics in Medicine 19:335-351",
+)
+KIM_2004 = Work(
+    "Kim HJ, Fay MP, Yu B, Barrett MJ, Feuer EJ",
+    2004,
+    "Comparability of segmented line regression models. Biometrics 60:1005-1014",
+)
+KIM_2017 = Work(
+    "Kim HJ, Luo J, Chen HS, Green D, Buckman D, Byrne J, Feuer EJ",
+    2017,
+    "Improved confidence interval for average annual percent change in trend analysis. "
+    "Statistics in Medicine 36:3059-3074",
+)
+KIM_2023 = Work(
+    "Kim HJ, Chen HS, Midthune D, Wheeler B, Buckman DW, Green D, Byrne J, Luo J, Feuer EJ",
+    2023,
+    "Data-driven choice of a model selection method in joinpoint regression. "
+    "Journal of Applied Statistics 50:1992-2013",
+)
 
 _ERRORS = {
     "se": "by least squares weighted by the rates' standard errors",
@@ -24,7 +59,7 @@ def sentences(account: Account) -> Iterator[str]:
     fitted = account.either("models", "errors", _ERRORS, _ERRORS.get(errors, _AUTOMATIC))
     yield (
         f"Trends in {_series(account)}{f' over {span}' * bool(span)} were described by joinpoint regression "
-        f"{account.cite('kim2000')} on the {'logarithmic' if log else 'linear'} scale, fitted {fitted}."
+        f"{account.cite(KIM_2000)} on the {'logarithmic' if log else 'linear'} scale, fitted {fitted}."
     )
     if not errors and "poisson_likelihood" in account.used("models", "errors"):
         yield "The likelihood was used for sparse series that had a year without events."
@@ -39,14 +74,14 @@ def sentences(account: Account) -> Iterator[str]:
     if averaged:
         limits = "model-averaged limits"
     elif account["interval"] == "empirical_quantile":
-        limits = f"empirical quantile limits {account.cite('kim2017')} from {account['resamples']:,} resamples"
+        limits = f"empirical quantile limits {account.cite(KIM_2017)} from {account['resamples']:,} resamples"
         limits += f" (seed {account['seed']})"
     else:
         limits = "normal limits" if errors == "poisson_likelihood" else "parametric limits"
     spans = ["the whole series", *(formats.period(*span) for span in account["average_ranges"])]
     spans += [f"the last {count} observations" for count in account["average_last"]]
     yield (
-        f"Each segment's {change}, and its average {account.cite('clegg2009')} over {formats.listed(spans)}, are "
+        f"Each segment's {change}, and its average {account.cite(CLEGG_2009)} over {formats.listed(spans)}, are "
         f"given with {account.level} {limits}."
     )
     if averaged:
@@ -62,7 +97,7 @@ def sentences(account: Account) -> Iterator[str]:
         )
     if account["pairwise"]:
         yield (
-            f"Parallelism and coincidence with that series were tested {account.cite('kim2004')} with "
+            f"Parallelism and coincidence with that series were tested {account.cite(KIM_2004)} with "
             f"{account['permutations']:,} permutations (seed {account['seed']})."
         )
 
@@ -117,7 +152,7 @@ def _selection(account: Account) -> str:
             f"overall level of {account['alpha']:g}"
         )
     if account["selection"] == "wbic":
-        return f"the weighted Bayesian information criterion {account.cite('kim2023')}"
+        return f"the weighted Bayesian information criterion {account.cite(KIM_2023)}"
     return _CRITERIA[account["selection"]]
 
 
@@ -127,7 +162,7 @@ def _adjustments(account: Account) -> Iterator[str]:
         if (ratio := account["comparability_ratio"]) is not None:
             error = f" (standard error {account['comparability_ratio_se']:g})" * bool(account["comparability_ratio_se"])
             how = f"multiplying the earlier rates by a comparability ratio of {ratio:g}{error}"
-        yield f"A change of coding after {account['jump_after']:g} was allowed for by {how} {account.cite('chen2020')}."
+        yield f"A change of coding after {account['jump_after']:g} was allowed for by {how} {account.cite(CHEN_2020)}."
     if account["autocorrelation"] == "estimate":
         yield "Errors were first-order autoregressive, their correlation estimated from the largest model's residuals."
     elif account["autocorrelation"]:

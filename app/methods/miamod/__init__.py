@@ -7,7 +7,6 @@ from lexisdb.methods.piamod.options import MiamodOptions
 class Miamod(Burden):
     """Incidence and prevalence from a table of `age`, `year`, `deaths` and `person_years`, and from `survival`."""
 
-    name = "miamod"
     measure = "mortality"
     options = MiamodOptions
     passes_errors = True

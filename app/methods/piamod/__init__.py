@@ -15,7 +15,6 @@ from lexisdb.methods.piamod.options import BurdenOptions
 class Piamod(Burden):
     """Prevalence and mortality from a table of `age`, `year`, `cases` and `person_years`, and from `survival`."""
 
-    name = "piamod"
     measure = "incidence"
     options = informed.PiamodOptions
 

@@ -36,13 +36,6 @@ _POOR_BACKTEST = 10
 class Burden(Method[BurdenOptions]):
     # What the input counts.
     measure: ClassVar[Literal["incidence", "mortality"]]
-    tables: ClassVar = {
-        "models": "results.burden_models",
-        **{name: f"results.{name}" for name in ("burden", "burden_by_age", "prevalence", "prevalence_by_age")},
-        "completeness": "results.prevalence_completeness",
-        **{name: f"results.burden_{name}" for name in ("selection", "coefficients", "residuals", "backtest")},
-        "sensitivity": "results.burden_sensitivity",
-    }
     sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", "other_events", "hazard")
     sql_required = 6
     projects = True

@@ -4,15 +4,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from lexisdb.analytics.apc.model import TERMS
-from lexisdb.methods.projection.paragraph import MEDIAN, TREND_CHANGE
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account
+from lexisdb.presentation.citations import VERDECCHIA_2002, ZUCCHETTO_2014
+from lexisdb.presentation.futures import MEDIAN, TREND_CHANGE
 
 
 def sentences(account: Account) -> Iterator[str]:
     data = f"{account.events}{account.extent('models', 'base_year_from', 'base_year_to')}"
     if account.analysis.method == "miamod":
-        source = account.cite("zucchetto2014").replace("(", "(as described by ")
+        source = account.cite(ZUCCHETTO_2014).replace("(", "(as described by ")
         yield (
             f"Incidence and complete prevalence were estimated from {data} by the MIAMOD method {source}: an "
             "age-period-cohort model of incidence was fitted so that the deaths which it implies, given the patients' "
@@ -21,7 +22,7 @@ def sentences(account: Account) -> Iterator[str]:
     else:
         yield (
             f"Complete prevalence and mortality were estimated from {data} by the PIAMOD method "
-            f"{account.cite('verdecchia2002')}: an age-period-cohort model was fitted to incidence, and each birth "
+            f"{account.cite(VERDECCHIA_2002)}: an age-period-cohort model was fitted to incidence, and each birth "
             "cohort was followed through it with the patients' survival."
         )
     yield "The formulas are a corrected form of the published ones; the original program was not used."

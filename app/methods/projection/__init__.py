@@ -1,6 +1,6 @@
 """The method `projection`: future events and rates from an age-period-cohort fit and a population."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,15 +27,8 @@ DEFAULT_BACKTEST = 5
 class Projection(Method[ProjectionOptions]):
     """Projects a table of `age`, `year`, `cases` and `person_years` onto `population`, a table without the cases."""
 
-    name = "projection"
     options = ProjectionOptions
-    tables: ClassVar = {
-        "models": "results.projection_models",
-        "projections": "results.projections",
-        "by_age": "results.projections_by_age",
-        "changes": "results.projection_changes",
-        "backtest": "results.projection_backtest",
-    }
+    reads = ("cells",)
     sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years")
     sql_required = 6
     projects = True

@@ -4,15 +4,19 @@ from collections.abc import Iterator
 
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, age_range, years
+from lexisdb.presentation.citations import Work
+from lexisdb.presentation.futures import MEDIAN, TREND_CHANGE
+
+MOLLER_2003 = Work(
+    "Møller B, Fekjær H, Hakulinen T, Sigvaldason H, Storm HH, Talbäck M, Haldorsen T",
+    2003,
+    "Prediction of cancer incidence in the Nordic countries: empirical comparison of different approaches. "
+    "Statistics in Medicine 22:2751-2766",
+)
 
 _MODELS = {"age_period_cohort": "age-period-cohort", "age_drift": "age-drift"}
 _TRENDS = {"recent": "the slope between the last two periods", "average": "the drift over the fitted periods"}
 _AUTOMATIC = "the recent slope if the period effect was curved (p < 0.05), and otherwise the drift"
-MEDIAN = (
-    "Each year's age-adjusted rate was then taken as the median of that projection, the last observed level, and that "
-    "level continued with the slope of the last five years, fading by 10% a year."
-)
-TREND_CHANGE = "for the trend to change as much as its five-year slopes had varied in the past"
 
 
 def sentences(account: Account) -> Iterator[str]:
@@ -23,7 +27,7 @@ def sentences(account: Account) -> Iterator[str]:
     base = account.reach("models", "base_year_from", "base_year_to")
     yield (
         f"Rates of {account.events}{ages} were projected{f' to {last}' * bool(last)} in the manner of Nordpred "
-        f"{account.cite('moller2003')}, by a Poisson {model} model with {link}{f', fitted within {base}' * bool(base)}."
+        f"{account.cite(MOLLER_2003)}, by a Poisson {model} model with {link}{f', fitted within {base}' * bool(base)}."
     )
     trend = account.either("models", "trend", _TRENDS, _TRENDS.get(account["trend"], _AUTOMATIC))
     cuts = formats.listed(f"{100 * cut:g}%" for cut in account["damping"])

@@ -1,7 +1,6 @@
 """The method `rates`: crude, standardised and cumulative rates, and their comparison with a reference."""
 
 from dataclasses import replace
-from typing import ClassVar
 
 import pandas as pd
 
@@ -26,11 +25,8 @@ _YEARS = ("year", "year_to", "reference_year", "reference_year_to")
 class Rates(Method[RatesOptions]):
     """Crude, age-specific and standardised rates from a table of `age`, `year`, `cases` and `person_years`."""
 
-    name = "rates"
     options = RatesOptions
-    tables: ClassVar = {"rates": "results.rates"} | {
-        name: f"results.rates_{name}" for name in ("by_age", "cumulative", "ratios", "sir")
-    }
+    reads = ("cells",)
     bulky = ("by_age",)
     sql_arguments = ("age_from", "age_to", "events", "person_years", "reference_events", "reference_person_years")
     sql_required = 4

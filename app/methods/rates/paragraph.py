@@ -4,11 +4,31 @@ from collections.abc import Iterator
 
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, age_range, levels, numbers
+from lexisdb.presentation.citations import Work
+
+FAY_1997 = Work(
+    "Fay MP, Feuer EJ",
+    1997,
+    "Confidence intervals for directly standardized rates: a method based on the gamma distribution. "
+    "Statistics in Medicine 16:791-801",
+)
+FAY_1999 = Work(
+    "Fay MP",
+    1999,
+    "Approximate confidence intervals for rate ratios from directly standardized rates with sparse data. "
+    "Communications in Statistics: Theory and Methods 28:2141-2160",
+)
+GARWOOD_1936 = Work("Garwood F", 1936, "Fiducial limits for the Poisson distribution. Biometrika 28:437-442")
+TIWARI_2006 = Work(
+    "Tiwari RC, Clegg LX, Zou Z",
+    2006,
+    "Efficient interval estimation for age-adjusted cancer rates. Statistical Methods in Medical Research 15:547-569",
+)
 
 
 def sentences(account: Account) -> Iterator[str]:
     standard, rates = account.standard(), f"of {account.events} per 100,000 person-years{account.extent('rates')}"
-    exact = f"exact Poisson limits {account.cite('garwood1936')}"
+    exact = f"exact Poisson limits {account.cite(GARWOOD_1936)}"
     if standard:
         classes = f", in age classes that start at {numbers(account['age_breaks'])}" if account["age_breaks"] else ""
         yield f"Rates {rates} were directly standardised for age to {standard}{classes}."
@@ -43,8 +63,8 @@ def sentences(account: Account) -> Iterator[str]:
 
 def _gamma(account: Account) -> str:
     if account["interval"] == "tiwari":
-        return f"modified gamma limits {account.cite('tiwari2006')}"
-    return f"gamma limits {account.cite('fay1997')}"
+        return f"modified gamma limits {account.cite(TIWARI_2006)}"
+    return f"gamma limits {account.cite(FAY_1997)}"
 
 
 def _comparisons(account: Account, standardised: bool) -> Iterator[str]:
@@ -63,7 +83,7 @@ def _comparisons(account: Account, standardised: bool) -> Iterator[str]:
         f"{f' in {formats.period(*when)}' if when else ''}, with exact Poisson limits that take those rates as known."
     )
     if len(account.results["ratios"]):
-        works = ("fay1999", "tiwari2006") if account["interval"] == "tiwari" else ("fay1999",)
+        works = (FAY_1999, TIWARI_2006) if account["interval"] == "tiwari" else (FAY_1999,)
         limits = (
             f"limits from the F distribution {account.cite(*works)}" if standardised else "exact conditional limits"
         )

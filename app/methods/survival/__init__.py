@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, timedelta
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -27,13 +26,8 @@ class Survival(Method[SurvivalOptions]):
     `birth_date` or `age`. `life_table` is a data frame of sex, age, year and hazard.
     """
 
-    name = "survival"
     options = SurvivalOptions
-    tables: ClassVar[dict[str, str]] = {
-        "survival": "results.survival",
-        **{name: f"results.survival_{name}" for name in ("by_age", "conditional", "groups", "exclusions", "lexis")},
-        "intervals": "lexis.survival",
-    }
+    reads = ("patients", "life_table")
     passes_on = "intervals"
     bulky = ("survival", "by_age", "conditional", "lexis", "intervals")
     sql_arguments = ("time", "status", "age", "year", "table_age", "table_year", "table_hazard", "sex", "table_sex")

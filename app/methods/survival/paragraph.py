@@ -4,14 +4,25 @@ from collections.abc import Iterator
 
 from lexisdb.presentation import formats, patients
 from lexisdb.presentation.account import Account, numbers, years
+from lexisdb.presentation.citations import EDERER_1959, Work
 
-_ESTIMATORS = {
-    "pohar_perme": ("Net survival", "the Pohar Perme estimator", "perme2012"),
-    "ederer2": ("Relative survival", "the Ederer II method", "ederer1959"),
-    "ederer1": ("Relative survival", "the Ederer I method", "ederer1961"),
-    "hakulinen": ("Relative survival", "Hakulinen's method", "hakulinen1982"),
-    "observed": ("Observed survival", "", ""),
-    "cause_specific": ("Cause-specific survival", "", ""),
+EDERER_1961 = Work(
+    "Ederer F, Axtell LM, Cutler SJ",
+    1961,
+    "The relative survival rate: a statistical methodology. National Cancer Institute Monograph 6:101-121",
+)
+HAKULINEN_1982 = Work(
+    "Hakulinen T", 1982, "Cancer survival corrected for heterogeneity in patient withdrawal. Biometrics 38:933-942"
+)
+PERME_2012 = Work("Pohar Perme M, Stare J, Estève J", 2012, "On estimation in relative survival. Biometrics 68:113-120")
+
+_ESTIMATORS: dict[str, tuple[str, str, Work | None]] = {
+    "pohar_perme": ("Net survival", "the Pohar Perme estimator", PERME_2012),
+    "ederer2": ("Relative survival", "the Ederer II method", EDERER_1959),
+    "ederer1": ("Relative survival", "the Ederer I method", EDERER_1961),
+    "hakulinen": ("Relative survival", "Hakulinen's method", HAKULINEN_1982),
+    "observed": ("Observed survival", "", None),
+    "cause_specific": ("Cause-specific survival", "", None),
 }
 _CALCULATIONS = {
     "hazard": "from the hazard in",

@@ -1,7 +1,6 @@
 """The method `trial_excess`: excess incidence between a trial's arms, and whether it is yet overdiagnosis."""
 
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -21,14 +20,8 @@ class TrialExcess(Method[TrialOptions]):
     """Compares the arms in a table of `arm`, `years_since_entry`, `cases` and `person_years`, which may also have
     `screen_detected` and `randomised`."""
 
-    name = "trial_excess"
     options = TrialOptions
-    tables: ClassVar = {
-        "trial_excess": "results.trial_excess",
-        "catch_up": "results.catch_up",
-        "segments": "results.trial_excess_segments",
-        "overdiagnosis": "results.overdiagnosis",
-    }
+    reads = ("cells",)
     sql_arguments = (
         "years_since_entry",
         "cases",

@@ -4,13 +4,22 @@ from collections.abc import Iterator
 
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, years
+from lexisdb.presentation.citations import Work
+
+HU_2018 = Work("Hu J", 2018, "MSc thesis on prostate cancer overdiagnosis, McMaster University")
+HUDSON_1966 = Work(
+    "Hudson DJ",
+    1966,
+    "Fitting segmented curves whose join points have to be estimated. "
+    "Journal of the American Statistical Association 61:1097-1129",
+)
 
 
 def sentences(account: Account) -> Iterator[str]:
     followed, last = account.reach("catch_up", "follow_up_years"), account.reach("catch_up", "screening_years")
     yield (
         f"In the trial '{account.analysis.input}', cases in the screened arm were compared with those expected at the "
-        f"controls' rates in each year since entry {account.cite('hu2018')}"
+        f"controls' rates in each year since entry {account.cite(HU_2018)}"
         + f", over {followed} years" * bool(followed)
         + f", with the last screen in year {last}" * bool(last)
         + "."
@@ -29,7 +38,7 @@ def sentences(account: Account) -> Iterator[str]:
     yield (
         f"In that case the catch-up point was the last knot of a broken line through the yearly excess, with "
         f"{formats.listed(knots, 'or')} knot{'s' * (knots != [1])}{choice}, fitted exactly "
-        f"{account.cite('hudson1966')} by {line}."
+        f"{account.cite(HUDSON_1966)} by {line}."
     )
     if account["draws"]:
         yield f"Its limits are percentiles over {account['draws']:,} resampled series (seed {account['seed']})."

@@ -1,7 +1,6 @@
 """The method `umich`: natural history under PSA testing, fitted to incidence and projected under testing scenarios."""
 
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -21,17 +20,11 @@ from lexisdb.methods.umich import inputs, tables
 from lexisdb.methods.umich.history import History
 from lexisdb.methods.umich.options import UmichOptions
 
-_TABLES = "models parameters correlations refits incidence by_age testing"
-
 
 class Umich(Method[UmichOptions]):
     """Fits a table of `age`, `year`, `cases` and `person_years`, given `testing`, and projects it onto `population`."""
 
-    name = "umich"
     options = UmichOptions
-    tables: ClassVar = {name: f"results.umich_{name}" for name in _TABLES.split()} | {
-        "overdiagnosis": "results.overdiagnosis"
-    }
     sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", *inputs.COUNTS, "hazard")
     sql_required = 6
     projects = True

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from lexisdb.analytics.umich import Parameters
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account
+from lexisdb.presentation.citations import GULATI_2014
 
 _PARAMETERS = {
     "onset_shape": "the shape of onset",
@@ -21,7 +22,7 @@ _PARAMETERS = {
 def sentences(account: Account) -> Iterator[str]:
     yield (
         f"An analytic natural-history model was fitted by Poisson likelihood to {account.events}"
-        f"{account.extent('models', 'year_from')}. It is of the UMICH type {account.cite('gulati2014')}, but not a "
+        f"{account.extent('models', 'year_from')}. It is of the UMICH type {account.cite(GULATI_2014)}, but not a "
         f"replica: it assumes a Weibull time to onset from age {account['onset_from']}, a Weibull sojourn time, and a "
         "chance that a PSA test leads to diagnosis that is logistic in the time since onset."
     )

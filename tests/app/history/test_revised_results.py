@@ -6,7 +6,7 @@ import pytest
 from releases import Compared, release
 
 from lexisdb import methods, sql
-from lexisdb.history.figures import GIVEN, RESULTS
+from lexisdb.history.figures import compared_figures
 
 RATES, TREND = {"method": "rates", "input": "incidence"}, {"method": "joinpoint", "input": "rates"}
 
@@ -14,12 +14,12 @@ RATES, TREND = {"method": "rates", "input": "incidence"}, {"method": "joinpoint"
 @pytest.mark.parametrize("name", methods.names())
 def test_every_method_has_figures_of_its_own_to_compare(name):
     own = set(methods.get(name).tables.values()) - {"results.overdiagnosis"}
-    assert own & {figures.table for figures in RESULTS}, "Declare its main table in app/history/figures.py"
+    assert own & {figures.table for figures in compared_figures()}, "Tag its main figures with @diff"
 
 
 def test_every_declared_figure_is_compared():
     """A misspelt column would pass for one that an older release lacks."""
-    declared = (*RESULTS, *GIVEN)
+    declared = compared_figures()
 
     def side(value):
         tables = {}

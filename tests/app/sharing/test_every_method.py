@@ -6,8 +6,8 @@ import pytest
 from protecting import shared_tables, with_secret
 
 from lexisdb import methods, sql
+from lexisdb.rounding.policy import method_policies, policies
 from lexisdb.settings.disclosure import Disclosure
-from lexisdb.sharing.policy import method_policies, policies
 from lexisdb.warehouse.store import Store
 
 # The area says how many events stand behind a row. Any other figure is one that no rounding leaves as it is.

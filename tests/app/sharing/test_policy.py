@@ -1,25 +1,18 @@
-"""The settings of disclosure control, and that every declared table and column has a policy."""
+"""The settings of disclosure control, and the policies that the tags give."""
 
 import re
 
 import pytest
 
-from lexisdb import methods, sql
+from lexisdb import methods
 from lexisdb.errors import SettingsError
+from lexisdb.rounding.policy import method_policies, policies
 from lexisdb.settings.disclosure import Disclosure
-from lexisdb.sharing.policy import method_policies, policies
 
 
-def test_every_declared_table_and_column_has_a_policy():
-    assert set(policies()) == set(sql.tables()), "state each table in app/sharing/policy.toml"
-    for name, table in sql.tables().items():
-        assert set(table.column_names) <= set(policies()[name].roles), f"state each column of {name}"
-
-
-def test_no_policy_names_a_column_that_is_gone():
-    keys = set.intersection(*(set(policy.roles) for policy in policies().values()))
-    for name, policy in policies().items():
-        assert set(policy.roles) - keys <= set(sql.tables()[name].column_names)
+def test_a_formula_comes_after_those_that_it_uses():
+    order = list(policies()["results.excess_incidence"].formulas)
+    assert order.index("observed_to_expected") < order.index("ratio_lower") < order.index("ci_lower")
 
 
 def test_listings_are_withheld():
@@ -27,7 +20,7 @@ def test_listings_are_withheld():
 
 
 def test_every_method_says_where_its_events_are():
-    assert set(method_policies()) == set(methods.names()), "state each method in app/sharing/policy.toml"
+    assert set(method_policies()) == set(methods.names()), "Tag one table of each method with @events"
     for name, policy in method_policies().items():
         assert policy.table in methods.get(name).tables.values()
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.quality.disclosure import Flags, Floats, Rule
-from lexisdb.sharing.cells import Cells, Integers, Scope, bounds_of
-from lexisdb.sharing.original import Original, floats
+from lexisdb.rounding.cells import Cells, Integers, Scope, bounds_of
+from lexisdb.rounding.original import Original, floats
 
 _WHOLE = 2**32
 _YEARS = ["year", "year_from", "year_to"]

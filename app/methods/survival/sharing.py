@@ -7,8 +7,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from lexisdb.quality.disclosure import Floats, keyed, significant, step_below
-from lexisdb.sharing.counts import Counts, Rounding, Rows
-from lexisdb.sharing.original import floats
+from lexisdb.rounding.counts import Counts, Rounding, Rows
+from lexisdb.rounding.original import floats
+from lexisdb.rounding.treatment import Treatment
 
 _TIME = "years_since_diagnosis"
 _ERRORS = {"estimate": "se", "observed": "observed_se", "crude_cancer": "crude_cancer_se", "crude_other": None}
@@ -18,11 +19,11 @@ _BOUNDED = ("observed", "cause_specific")
 _MEDIAN_NEEDS = 5
 
 
-class Survival:
-    """Each method treats the table of its name. `survival_by_age` and `survival` come first: others rest on them."""
+class Survival(Treatment):
+    first = ("results.survival_by_age", "results.survival")
 
     def __init__(self, rounding: Rounding) -> None:
-        self.rounding, self.rule = rounding, rounding.rule
+        super().__init__(rounding)
         self._curve = ["analysis", *rounding.original.strata, "year_from", "year_to", "age_from", "age_to"]
         self._points: list[pd.DataFrame] = []
         self._classes: pd.DataFrame | None = None
@@ -123,3 +124,6 @@ class Survival:
         estimate, margin = floats(rows.shown.estimate), ndtri(1 - self.rounding.alpha(true) / 2) * floats(rows.shown.se)
         upper = np.minimum(estimate + margin, np.where(true.estimator.isin(_BOUNDED), 1, np.inf))
         rows.fill(ci_lower=np.maximum(estimate - margin, 0).round(4), ci_upper=upper.round(4), rounded_to=step)
+
+
+TREATMENT = Survival

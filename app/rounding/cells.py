@@ -12,7 +12,7 @@ from scipy import sparse
 from lexisdb.cells import OPEN
 from lexisdb.errors import SettingsError
 from lexisdb.quality.disclosure import Floats
-from lexisdb.sharing.original import Original, floats
+from lexisdb.rounding.original import Original, floats
 from lexisdb.warehouse.load.hierarchy import Hierarchy
 from lexisdb.warehouse.load.sites import Sites
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lexisdb import sql
 from lexisdb.quality.disclosure import Floats
-from lexisdb.sharing.policy import policies
+from lexisdb.rounding.policy import policies
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from scipy.special import ndtri
 
 from lexisdb.analytics.rates import PER
 from lexisdb.quality.disclosure import Flags, Floats, Rule, keyed, significant, step_below
-from lexisdb.sharing.cells import Scope
-from lexisdb.sharing.keys import Keys
-from lexisdb.sharing.original import Original, floats
-from lexisdb.sharing.policy import Policy, policies
+from lexisdb.rounding.cells import Scope
+from lexisdb.rounding.keys import Keys
+from lexisdb.rounding.original import Original, floats
+from lexisdb.rounding.policy import Policy, policies
 
 # Significant digits, and the most decimals.
-_DIGITS = {"three": (3, 300), "two": (2, 300), "percent": (3, 1), "slope": (2, 3)}
+_DIGITS = {"three_digits": (3, 300), "two_digits": (2, 300), "percent": (3, 1), "slope": (2, 3)}
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,16 @@ class Rows:
 
 @dataclass
 class Rounding:
-    """A release with its keys and rule, and the rates that have been shared so far."""
+    """A release with its keys and rule, and the rates that have been shared so far.
+
+    `series` has the count and key behind each rate that a trend may read, by its source or analysis and its year.
+    """
 
     original: Original
     keys: Keys
     rule: Rule
     rates: list[pd.DataFrame] = field(default_factory=list)
+    series: list[pd.DataFrame] = field(default_factory=list)
 
     def counts(self, true: Floats, keys: Floats) -> Counts:
         rounded = self.rule.rounded(true, keys)
@@ -134,14 +138,18 @@ class Rounding:
         shared = pd.DataFrame({"key": counts.keys, "true": significant(floats(true), 10), "rate": rate, "se": se})
         self.rates.append(shared.dropna(subset="rate").drop_duplicates(["key", "true"]))
 
+    def remember_series(self, rows: Rows, names: pd.Series, first_year: pd.Series) -> None:
+        given = {"_input": names.astype(object), "year": floats((first_year + rows.true.year_to) / 2)}
+        behind = {"_rate": rows.true.rate, "_count": rows.counts.true, "_key": rows.counts.keys}
+        self.series.append(rows.true[self.original.strata].assign(**given, **behind))
+
     def alpha(self, rows: pd.DataFrame) -> Floats:
         return floats(self.original.setting(rows, "alpha", 0.05)) if "analysis" in rows else np.full(len(rows), 0.05)
 
     def _column(self, table: str, rows: pd.DataFrame, name: str) -> Counts:
         true = floats(rows[name])
-        if "population_area" in rows:
-            # Observed rates times a larger population would magnify the rounding's step.
-            true = np.where(rows.population_area.fillna(rows.area) == rows.area, true, np.nan)
+        if where := policies()[table].counts_where:
+            true = np.where(rows.eval(where, engine="python"), true, np.nan)
         if table == "agg.rates":
             return self.counts(true, self.keys.of_cells())
         if measure := policies()[table].measures.get(name):

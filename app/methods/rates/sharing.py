@@ -1,4 +1,4 @@
-"""Rates, their ratios and ready-made series, brought into line with the rounded counts."""
+"""Rates and their ratios, brought into line with the rounded counts."""
 
 from dataclasses import replace
 
@@ -8,23 +8,23 @@ import pandas as pd
 from lexisdb.analytics.intervals import gamma_limits
 from lexisdb.analytics.rates import PER, WeightedSum, crude_rate, incidence_ratio, rate_ratio
 from lexisdb.quality.disclosure import CLOSE_STEPS, Floats, keyed, significant, step_below
-from lexisdb.sharing.cells import Scope
-from lexisdb.sharing.counts import Counts, Rounding, Rows
-from lexisdb.sharing.original import floats
+from lexisdb.rounding.cells import Scope
+from lexisdb.rounding.counts import Counts, Rounding, Rows
+from lexisdb.rounding.original import floats
+from lexisdb.rounding.treatment import Treatment
 from lexisdb.warehouse.spellings.text import fold
 
 _ESTIMATE = ("rate", "se", "ci_lower", "ci_upper")
 _RATIO = ("ci_lower", "ci_upper", "p_value")
 
 
-class Rates:
-    """Each method treats the table of its name. Others rest on `rates_by_age`, `rates` and `series`."""
+class Rates(Treatment):
+    first = ("results.rates_by_age", "results.rates")
 
     def __init__(self, rounding: Rounding) -> None:
-        self.rounding, self.original = rounding, rounding.original
+        super().__init__(rounding)
         self._period = ["analysis", *self.original.strata, "year", "year_to"]
         self._classes = self.original.frame("results.rates_by_age", "false").assign(_shown=np.nan)
-        self._inputs: list[pd.DataFrame] = []
         self._rates: Rows
 
     def rates(self, rows: Rows) -> None:
@@ -37,7 +37,7 @@ class Rates:
         rows.fill(rounded_to=np.where(plain, PER * self.rounding.rule.round_to / time, step))
         for prefix in ("crude_", ""):
             self.rounding.remember(true[prefix + "rate"], rows.counts, figures[prefix + "rate"], figures[prefix + "se"])
-        self._note_input(rows, true.analysis, true.year)
+        self.rounding.remember_series(rows, true.analysis, true.year)
         self._rates = rows
 
     def rates_by_age(self, rows: Rows) -> None:
@@ -83,34 +83,6 @@ class Rates:
         ratios = map(incidence_ratio, rows.counts.shown, expected, self.rounding.alpha(rows.true))
         figures = np.array([list(vars(each).values()) for each in ratios]).T
         rows.fill(expected=expected, **dict(zip(("sir", *_RATIO), figures, strict=True)))
-
-    def series(self, rows: Rows) -> None:
-        """Where a row has no count, its rate and person-years imply one, or else its rate and standard error."""
-        true = rows.true
-        implied = (true.rate * true.person_years / PER).fillna((true.rate / true.se.where(true.se > 0)) ** 2)
-        counts = floats(true.events.fillna(implied).mask(true.events.isna() & (true.rate == 0), 0)).round(6)
-        rows.counts = self.rounding.counts(counts, self.rounding.keys.of_labels(true, counts))
-        rate, se = self.rounding.rate(rows, "rate", rows.counts, "se")
-        rows.fill(rate=rate, se=se)
-        self.rounding.remember(true.rate, rows.counts, rate, se)
-        self._note_input(rows, true.source, true.year_from)
-
-    def joinpoint_fitted(self, rows: Rows) -> None:
-        """A year's count is that of the rate or series that the trend read, or else the sum of its cells."""
-        true, keys = rows.true, self.rounding.keys
-        read = {name: analysis.input for name, analysis in self.original.analyses.items()}
-        wanted = true[[*self.original.strata, "year"]].assign(_input=true.analysis.map(read), _row=np.arange(len(true)))
-        periods = keys.cells.table[["year_from", "year_to"]].drop_duplicates().sort_values("year_from")
-        periods = periods.assign(year=(periods.year_from + periods.year_to) / 2).drop_duplicates("year", keep="last")
-        counts, found = keys.summed(true.merge(periods, how="left").fillna({"year_from": 0, "year_to": 0}))
-        for inputs in self._inputs:
-            pairs = wanted.astype({"_input": object}).merge(inputs)
-            gap = (pairs._rate - floats(true.observed)[pairs._row]).abs()
-            pairs = pairs.assign(_gap=gap).sort_values("_gap").drop_duplicates("_row")
-            counts[pairs._row], found[pairs._row] = pairs._count, pairs._key
-        rows.counts = self.rounding.counts(np.where(true.observed.isna(), np.nan, counts), found)
-        observed, se = self.rounding.rate(rows, "observed", rows.counts, "se")
-        rows.fill(observed=observed, se=se)
 
     def _crude(self, rows: Rows) -> list[Floats]:
         rate = crude_rate(rows.counts.shown, floats(rows.shown.person_years), self.rounding.alpha(rows.true))
@@ -165,11 +137,6 @@ class Rates:
         periods = true.assign(year=true.reference_year, year_to=true.reference_year_to)
         return self.rounding.counts(*self.rounding.keys.summed(periods, scope))
 
-    def _note_input(self, rows: Rows, names: pd.Series, first_year: pd.Series) -> None:
-        given = {"_input": names.astype(object), "year": floats((first_year + rows.true.year_to) / 2)}
-        behind = {"_rate": rows.true.rate, "_count": rows.counts.true, "_key": rows.counts.keys}
-        self._inputs.append(rows.true[self.original.strata].assign(**given, **behind))
-
 
 def _sum(rate: float, se: float) -> WeightedSum:
     case = se**2 / rate if rate > 0 else np.nan
@@ -179,3 +146,6 @@ def _sum(rate: float, se: float) -> WeightedSum:
 def _cut(values: Floats, steps: Floats) -> Floats:
     """The values to one decimal more than their steps have."""
     return significant(values, 12, 1 - np.floor(np.log10(steps)))
+
+
+TREATMENT = Rates

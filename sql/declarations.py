@@ -1,0 +1,78 @@
+"""A declared table and its columns, with their comments and tags."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from lexisdb.cells import BUILT_IN_STRATA
+
+# The text after each tag, by the tag's name without the @. `tags.py` lists them.
+Tags = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    comment: str
+    tags: Tags = field(default_factory=dict, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    comment: str
+    columns: tuple[Column, ...]
+    tags: Tags = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def column_names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def tagged(self, tag: str) -> dict[str, str]:
+        """Find the columns that have a tag, each with the tag's text."""
+        return {column.name: column.tags[tag] for column in self.columns if tag in column.tags}
+
+    def stratum_column(self, stratum: str) -> str:
+        """The column of a stratum in this declared table.
+
+        Format 1 let strata have names that meta.revisions uses for columns of its own, so those get an ending there.
+        """
+        clash = self.name == "meta.revisions" and stratum in set(self.column_names) - {*BUILT_IN_STRATA}
+        return f"{stratum}_stratum" if clash else stratum
+
+    def with_strata(self, strata: Sequence[str]) -> "Table":
+        """The table with a project's own strata as columns, after the built-in ones.
+
+        A stratum keeps its name, and a declared column of the same name takes a trailing underscore.
+        """
+        names = self.column_names
+        if "area" not in names or "sex" not in names:
+            return self
+        at = names.index("site" if "site" in names else "sex") + 1
+        own = {self.stratum_column(name): f"Level of the stratum {name}, or 'all'." for name in strata}
+        added = [Column(name, "VARCHAR", comment) for name, comment in own.items()]
+        # A listing's stage is the stratum of that name, where there is one.
+        rest = [column for column in self.columns[at:] if not (column.name == "stage" and "stage" in own)]
+        rest = [replace(column, name=f"{column.name}_") if column.name in own else column for column in rest]
+        return replace(self, columns=(*self.columns[:at], *added, *rest))
+
+    def creation(self, name: str | None = None, fixed: Mapping[str, str] | None = None) -> str:
+        """The statement that creates the table, under another name if one is given.
+
+        The columns in `fixed` read as that text in every row, and are not stored.
+        """
+        virtual = {column: f" GENERATED ALWAYS AS ({quote(text)})" for column, text in (fixed or {}).items()}
+        columns = ", ".join(f"{c.name} {c.type}{virtual.get(c.name, '')}" for c in self.columns)
+        return f"CREATE TABLE {name or self.name} ({columns})"
+
+    def definition(self, name: str | None = None, fixed: Mapping[str, str] | None = None) -> str:
+        """The statements that create the table and comment on it."""
+        name = name or self.name
+        statements = [self.creation(name, fixed), f"COMMENT ON TABLE {name} IS {quote(self.comment)}"]
+        statements += [f"COMMENT ON COLUMN {name}.{c.name} IS {quote(c.comment)}" for c in self.columns]
+        return ";\n".join(statements)
+
+
+def quote(text: object) -> str:
+    """Text as an SQL string literal."""
+    return "'" + str(text).replace("'", "''") + "'"
