@@ -1,13 +1,14 @@
 """The manual's commands and examples, as they stand on its pages. All their data are synthetic."""
 
 import re
+import runpy
 import shutil
 import tomllib
 from contextlib import closing
 
 import duckdb
 import pytest
-from manual import COMMAND, PAGES, blocks, command, follow
+from manual import COMMAND, PAGES, ROOT, blocks, command, follow
 from projects import Project
 from protecting import shared_tables, small_counts, tables_of
 
@@ -44,15 +45,22 @@ def test_links_lead_to_pages_and_headings_that_exist():
         headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
         return {"", *(re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings)}
 
-    broken, linked = [], set()
-    for page in PAGES:
+    broken, reached = [], [PAGES[0]]
+    for page in reached:  # which starts at the README, and grows as links are followed
         for name, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
             target = (page.parent / name).resolve() if name else page
-            linked |= {target} if page.name == "README.md" else set()
+            if target in PAGES and target not in reached:
+                reached.append(target)
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {name}#{anchor}")
     assert broken == []
-    assert [page.name for page in PAGES[1:] if page not in linked] == []
+    assert [page.name for page in PAGES if page not in reached] == []
+
+
+def test_the_page_of_checks_is_current():
+    script = runpy.run_path(ROOT / "docs/scripts/checks_page.py")
+    is_current = script["page"]() == script["PAGE"].read_text(encoding="utf-8")
+    assert is_current, f"Run: {script['COMMAND']}"
 
 
 def test_every_command_is_shown_and_has_the_options_shown():

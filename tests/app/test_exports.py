@@ -224,10 +224,10 @@ def test_cookbook_on_quality(recipe, registry, cells):
 
 
 def test_every_query_is_tested_and_documented():
-    tests, page = (path.read_text(encoding="utf-8") for path in (Path(__file__), DOCS / "reference/cookbook.md"))
+    tests, listed = Path(__file__).read_text(encoding="utf-8"), command("cookbook").stdout
     assert set(re.findall(r'recipe\("(\w+)"', tests)) == set(sql.cookbook())
     for name, text in sql.cookbook().items():
-        assert f"| `{name}` | {text.splitlines()[0].removeprefix('-- ')} |" in page
+        assert re.search(f"^{name} +{re.escape(text.splitlines()[0].removeprefix('-- '))}$", listed, re.MULTILINE)
     assert command("cookbook", "crude_rates").stdout == sql.cookbook()["crude_rates"]
 
 

@@ -73,7 +73,7 @@ def test_every_table_and_column_has_a_comment_and_a_name_that_needs_no_quotes(de
 
 
 def test_the_manuals_queries_run_and_find_rows(demo):
-    for page in ("reference/tables.md", "how-to/psa.md", "reference/checks.md", "how-to/publishing.md"):
+    for page in ("reference/tables.md", "how-to/psa.md", "how-to/failed-checks.md", "reference/project-folder.md"):
         text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
         queries = re.findall(r"```sql\n(.*?)```", text, re.DOTALL)
         assert queries, page

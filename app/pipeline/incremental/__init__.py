@@ -1,1 +1,1 @@
-"""Doing only the work that a change calls for. docs/how-to/scheduling.md describes what each step depends on."""
+"""Doing only the work that a change calls for. `plan` says what each step depends on."""
