@@ -1,7 +1,12 @@
-"""What all settings share: unknown keys are errors, and every error is a sentence."""
+"""What all settings share: unknown keys are errors, and every error is a sentence.
+
+A setting is a field of a `Model`, and the docstring below the field is its description. The Python functions' help and
+the manual's pages of settings are made from those fields.
+"""
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -16,6 +21,18 @@ class BadSettingError(SettingsError):
     def __init__(self, message: str, key: str | None = None) -> None:
         super().__init__(message)
         self.key = key
+
+
+@dataclass(frozen=True)
+class Takes:
+    """In an annotation: the values that a setting takes, in words, where its type alone would not tell a user."""
+
+    words: str
+
+
+# In an annotation: the SQL function has no such parameter, because the query chooses the rows and strata.
+NOT_IN_SQL = object()
+DEFAULT_ALPHA = 0.05
 
 
 def listed(value: Any) -> Any:
@@ -50,11 +67,15 @@ Text = Annotated[str, BeforeValidator(_text)]
 Texts = Annotated[list[Text], BeforeValidator(listed)]
 Levels = dict[str, Annotated[Texts, Field(min_length=1)]]
 Name = Annotated[str, Field(min_length=1)]
-Ages = Annotated[tuple[int, int], BeforeValidator(_range), AfterValidator(_ordered)]
-Years = Annotated[tuple[Annotated[int, Field(ge=1000, le=2999)], int], AfterValidator(_ordered)]
-Share = Annotated[float, BeforeValidator(_share), Field(ge=0, le=1)]
+NameOrData = Annotated[Any, Takes("name, or data in Python")]
+Ages = Annotated[tuple[int, int], BeforeValidator(_range), AfterValidator(_ordered), Takes("`[first, last]`")]
+Years = Annotated[
+    tuple[Annotated[int, Field(ge=1000, le=2999)], int], AfterValidator(_ordered), Takes("`[first, last]`")
+]
+Share = Annotated[float, BeforeValidator(_share), Field(ge=0, le=1), Takes('share, as `0.05` or `"5%"`')]
 Positive = Annotated[int, Field(ge=1)]
-Alpha = Annotated[float, Field(gt=0, lt=0.5)]
+Significance = Annotated[float, Field(gt=0, lt=0.5)]
+Alpha = Annotated[Significance, Field(description="One minus the confidence level, so 0.05 gives 95% limits.")]
 
 
 def choice(value: Any) -> Any:
@@ -69,7 +90,7 @@ def _has_choices(annotation: Any) -> bool:
 
 
 class Model(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, protected_namespaces=())
 
     @model_validator(mode="before")
     @classmethod
@@ -78,6 +99,12 @@ class Model(BaseModel):
             return given
         fields = cls.model_fields
         return {k: choice(v) if k in fields and _has_choices(fields[k].annotation) else v for k, v in given.items()}
+
+    @classmethod
+    def in_sql(cls, name: str) -> bool:
+        """Say whether a SQL function takes a setting. One that a subclass declares again keeps its parent's mark."""
+        declared = (model.model_fields.get(name) for model in cls.__mro__ if issubclass(model, Model))
+        return not any(field and NOT_IN_SQL in field.metadata for field in declared)
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], also: tuple[str, ...] = ()) -> Self:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lexisdb.analytics.joinpoint.inference import Estimate, Variances, slope_fields
-from lexisdb.analytics.joinpoint.options import JoinpointOptions, check_alpha
+from lexisdb.analytics.joinpoint.options import JoinpointOptions
 from lexisdb.analytics.joinpoint.regression import Curve
 from lexisdb.analytics.joinpoint.results import AverageChange, AverageComparison
 from lexisdb.analytics.joinpoint.series import Floats, name_range
 from lexisdb.errors import FitError
+from lexisdb.options import DEFAULT_ALPHA
 
 
 class Span(NamedTuple):
@@ -60,9 +61,10 @@ def average_change(span: Span, curve: Curve, variances: Variances, log: bool, al
     )
 
 
-def compare_average_changes(first: AverageChange, second: AverageChange, alpha: float = 0.05) -> AverageComparison:
+def compare_average_changes(
+    first: AverageChange, second: AverageChange, alpha: float = DEFAULT_ALPHA
+) -> AverageComparison:
     """The z test of equal average slopes in two independent groups over the same years."""
-    check_alpha(alpha)
     if (first.start_year, first.end_year) != (second.start_year, second.end_year):
         raise FitError(
             f"One average change covers {name_range(first.start_year, first.end_year)} and the other "

@@ -26,7 +26,7 @@ POOR_FIT, CURVED = 0.01, 0.05
 @dataclass(frozen=True)
 class Plan:
     model: Literal["auto", "age_period_cohort", "age_drift"] = "auto"
-    link: str = "power5"
+    link: Literal["power5", "log"] = "power5"
     trend: Literal["auto", "recent", "average"] = "auto"
     base_periods: tuple[int, int] = (4, 6)
     first_fitted_age: int | None = None

@@ -15,19 +15,6 @@ from lexisdb.fitting.assembling import result_columns
 from lexisdb.fitting.strata import attempt, fit_status
 from lexisdb.methods.base import Method
 
-# Settings that choose rows or strata, which in SQL is the query's job.
-_NOT_IN_SQL: tuple[str, ...] = (
-    "where",
-    "by",
-    "years",
-    "compare",
-    "triangles",
-    "tumours",
-    "status_codes",
-    "follow_up_end",
-    "life_table",
-)
-_NOT_IN_SQL += ("observed", "survival_where", "observed_where", "population_where", "life_table_where")
 _ARROW = {"INTEGER": pa.int32(), "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_(), "VARCHAR": pa.string()}
 
 
@@ -35,7 +22,7 @@ def register(connection: duckdb.DuckDBPyConnection) -> None:
     """A temporary macro gives each function named settings with defaults, which a Python function cannot have."""
     for method in map(methods.get, methods.names()):
         arguments = method.sql_arguments
-        settings = [name for name in method.options.model_fields if name not in _NOT_IN_SQL]
+        settings = [name for name in method.options.model_fields if method.options.in_sql(name)]
         result = _result_type(method)
         function = partial(_call, method, result)
         function.__signature__ = Signature([Parameter(n, Parameter.POSITIONAL_ONLY) for n in (*arguments, "settings")])  # type: ignore[attr-defined]

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from lexisdb.analytics import ages
 from lexisdb.analytics.rates import Standard
 from lexisdb.cells import OPEN
 from lexisdb.errors import InputError, suggest
-from lexisdb.options import choice
+from lexisdb.options import Takes, choice
 from lexisdb.warehouse import readers
 from lexisdb.warehouse.reference import built_in
 from lexisdb.warehouse.spellings import labels, numbers
@@ -132,5 +132,14 @@ def _from_table(table: pd.DataFrame, column: tuple[str, ...]) -> dict[str, float
     return weights
 
 
-StandardSetting = Annotated[str | dict[str, float], BeforeValidator(_validate)]
-RatesSetting = Annotated[dict[str, float], BeforeValidator(_validate_rates)]
+StandardSetting = Annotated[str | dict[str, float], BeforeValidator(_validate), Takes("name, table or file")]
+RatesSetting = Annotated[dict[str, float], BeforeValidator(_validate_rates), Takes("table or file")]
+RateStandard = Annotated[
+    StandardSetting,
+    Field(
+        description='The standard population for rates: `"world_segi"` (or `"world"`), `"european_1976"`, '
+        '`"european_2013"`, `"nordic_2000"` (`"nordic"`), `"who_2000_2025"` (`"who"`), `"us_2000"`, or `"none"` for '
+        'crude rates. Your own weights are a table such as `{ "0-39" = 50, "40-64" = 30, "65+" = 20 }`, a CSV file '
+        "with the columns `age` and `weight`, or in Python a data frame."
+    ),
+]

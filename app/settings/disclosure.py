@@ -10,11 +10,19 @@ _PRESETS = {"default": 5, "us": 16}
 
 
 class Disclosure(Model):
-    """Which counts may not leave the registry, and how the others are rounded. No setting turns the rule off."""
+    """These settings say which counts may not leave the registry, and how the others are rounded. No setting turns
+    the rule off."""
 
     preset: Literal["default", "us"] | None = None
+    """`"default"` is a threshold of 5. `"us"` is a threshold of 16, as in [US Cancer
+    Statistics](https://cdc.gov/united-states-cancer-statistics/technical-notes/suppression.html). It does not go with
+    `threshold`."""
     threshold: Annotated[int, Field(ge=3, le=1000, strict=True)] | None = None
+    """A rounded count is hidden if it could stand for one below this. A fit needs ten times as many events. By default
+    it is 5, or what `preset` says."""
     round_to: Annotated[int, Field(ge=1, le=1000, strict=True)] = 5
+    """Counts are rounded to a multiple of this, which must itself be a multiple of 5. With 1, the counts that are shown
+    are exact."""
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:

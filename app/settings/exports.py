@@ -27,14 +27,27 @@ _WHERE_PASSWORDS_GO = "Put it in the environment variable PGPASSWORD, or in one 
 
 
 class Export(Model):
+    """Each export runs in a refresh and in `lexisdb export`. That command has an option of the same name for each
+    setting, such as `--lock-timeout`. But `path` is `TARGET` or `--output`, and `tables` is a repeated `--table`."""
+
     format: Literal["parquet", "csv", "duckdb", "excel", "postgres"]
+    """By default the format follows from the path's ending, or from the URL. `"xlsx"` and `"postgresql"` are also
+    understood."""
     path: Name | None = None
+    """A file, a folder or a URL. By default the export goes to the project's `exports/`. In lexisdb.toml a path starts
+    from the project's folder, and elsewhere from the current one."""
     tables: Annotated[Texts, Field(min_length=1)] | None = None
+    """Schemas, tables with or without their schema, or patterns such as `"results.joinpoint_*"`. By default all are
+    exported. A workbook by default has `dashboard` and the `results` of up to 5,000 rows."""
     internal: Annotated[bool, Field(strict=True)] = False
-    schema_name: Name | None = None
-    """Written `schema`, a name that pydantic keeps for itself."""
+    """Give exact figures, small counts included, for use inside the registry."""
+    # Written `schema`, a name that pydantic keeps for itself.
+    schema_name: Annotated[Name | None, Field(serialization_alias="schema")] = None
+    """In PostgreSQL, put every table in this one schema."""
     password_env: str | None = None
+    """The environment variable that holds the password for PostgreSQL. By default it is `PGPASSWORD`."""
     lock_timeout: Annotated[float, Field(gt=0, le=86_400)] = 30
+    """The seconds to wait for each lock in PostgreSQL."""
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], also: tuple[str, ...] = ()) -> Self:

@@ -18,10 +18,20 @@ from lexisdb.warehouse.load.settings.waivers import Waiver
 MEASURES = ("incidence", "mortality", "psa_testing", "first_psa")
 
 
-class _Head(Model):
+class AnalysisHead(Model):
+    """An `[[analysis]]` runs one method. With none, a refresh gives rates and their trend for each measure, and a trend
+    for each series."""
+
+    method: str
+    """The method to run. It is needed."""
     name: Name | None = None
+    """The name that heads its rows in every result table. By default it is the method's."""
     input: Name | None = None
+    """What is analysed: `"incidence"`, `"mortality"`, `"psa_testing"`, `"first_psa"`, a source or another analysis. It
+    can be left out if there is only one candidate."""
     population: Name | None = None
+    """The source of population to divide by, or to project onto. By default every population but the forecasts is
+    used."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +53,8 @@ def parse_analysis(given: Mapping[str, Any]) -> Analysis:
         raise BadSettingError(f"'method' is needed. Choose from: {', '.join(methods.names())}.")
     if name not in methods.names():
         raise BadSettingError(f"'{name}' is not a method. {suggest(str(name), methods.names())}", "method")
-    method, own = methods.get(name), ("method", *_Head.model_fields)
-    head = _Head.parse({key: value for key, value in given.items() if key in _Head.model_fields})
+    method, own = methods.get(name), tuple(AnalysisHead.model_fields)
+    head = AnalysisHead.parse({key: value for key, value in given.items() if key in own})
     options = method.options.parse({key: value for key, value in given.items() if key not in own}, also=own)
     return Analysis(head.name or name, method, options, head.input, head.population)
 

@@ -145,7 +145,7 @@ def levels_of_tests() -> Iterator[Finding]:
 
     def stays_straight(seed: int) -> bool:
         options = JoinpointOptions(
-            0, 2, "permutation", jump_after=11, permutations=399, seed=seed, interval="parametric"
+            max_joinpoints=2, selection="permutation", jump_after=11, permutations=399, seed=seed, interval="parametric"
         )
         return fit_joinpoint(noisy(0.01 * X + 0.3 * (X > 11)), options).selected.k == 0
 

@@ -47,7 +47,7 @@ def one_series(years: int, bends: dict[int, float], first_count: int, small: boo
 
 
 def select(series: Series, **options: Any) -> None:
-    fit_joinpoint(series, JoinpointOptions(**options))
+    fit_joinpoint(series, JoinpointOptions.parse(options))
 
 
 LONG, TESTED = partial(one_series, 45, THREE_BENDS, 2000), partial(select, selection="permutation")

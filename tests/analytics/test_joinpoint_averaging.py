@@ -51,7 +51,9 @@ def test_the_walk_gives_the_limits_of_a_list_of_every_model(most, rho, jump):
     x = X[:16]
     step = [] if jump is None else [1.0 * (x > jump)]
     series = noisy(np.random.default_rng(3), bent(x, 9.4, (0.03, -0.02)) + 0.2 * sum(step), x)
-    options = JoinpointOptions(0, most, average_last=(6,), autocorrelation=rho, jump_after=jump)
+    options = JoinpointOptions(
+        min_joinpoints=0, max_joinpoints=most, average_last=(6,), autocorrelation=rho, jump_after=jump
+    )
     model = fit_joinpoint(series, options).selected
     slope, steps = listed_limits(series, most, 10, 15, rho, step)
     share, average = 0.04 if most else 1e-6, model.averages[1]
@@ -74,7 +76,9 @@ def test_the_quantiles_of_a_mixture(df, alpha):
 def test_p_values_agree_with_the_limits(interval):
     random, significant = np.random.default_rng(1), []
     for _run in range(12):
-        options = JoinpointOptions(0, 2, interval=interval, resamples=201, alpha=random.uniform(0.01, 0.4))
+        options = JoinpointOptions(
+            min_joinpoints=0, max_joinpoints=2, interval=interval, resamples=201, alpha=random.uniform(0.01, 0.4)
+        )
         model = fit_joinpoint(noisy(random, bent(X, 15.5, (0.002, -0.01))), options).selected
         for change in (*model.segments, *model.averages):
             significant.append(change.p_value < options.alpha)
@@ -88,7 +92,7 @@ def test_the_limits_hold_the_truth_when_the_bend_falls_between_two_years(counts)
     random, hits, widths = np.random.default_rng(2), [], []
     for _run in range(100):
         series = Series.counts(X, random.poisson(10 * np.exp(bent(X))), X**0) if counts else noisy(random, bent(X))
-        model = fit_joinpoint(series, JoinpointOptions(0, 2)).selected
+        model = fit_joinpoint(series, JoinpointOptions(min_joinpoints=0, max_joinpoints=2)).selected
         for change in (*model.segments, *model.averages):
             truth = (bent(change.end_year) - bent(change.start_year)) / (change.end_year - change.start_year)
             hits.append(change.slope_lower <= truth <= change.slope_upper)
@@ -99,14 +103,16 @@ def test_the_limits_hold_the_truth_when_the_bend_falls_between_two_years(counts)
 
 def test_limits_that_rounding_would_decide_are_parametric_and_say_so():
     rate = np.exp(bent(X, 12) + 1e-9 * np.random.default_rng(1).normal(size=len(X)))
-    result = fit_joinpoint(Series.constant(X, rate), JoinpointOptions(1, 1))
+    result = fit_joinpoint(Series.constant(X, rate), JoinpointOptions(min_joinpoints=1, max_joinpoints=1))
     assert result.selected.interval == "parametric" and "The limits are parametric" in result.notes[0]
 
 
 def test_overdispersed_counts_widen_the_limits():
     counts = np.random.default_rng(1).negative_binomial(100, 0.2, len(X))
     own, plain = (
-        fit_joinpoint(Series.counts(X, counts, X**0), JoinpointOptions(0, 0, interval=interval)).selected
+        fit_joinpoint(
+            Series.counts(X, counts, X**0), JoinpointOptions(min_joinpoints=0, max_joinpoints=0, interval=interval)
+        ).selected
         for interval in ("model_averaged", "parametric")
     )
     assert own.segments[0].slope_se == approx(plain.segments[0].slope_se * plain.mse**0.5)

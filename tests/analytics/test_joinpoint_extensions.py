@@ -21,7 +21,7 @@ X = np.arange(2000.0, 2016)
 
 
 def fit(series, **options):
-    return fit_joinpoint(series, JoinpointOptions(**options))
+    return fit_joinpoint(series, JoinpointOptions.parse(options))
 
 
 def years_of(model):
@@ -142,7 +142,7 @@ def test_a_covariance_matrix_gives_what_its_autocorrelation_does():
 def test_the_autocorrelation_is_estimated_from_a_long_series():
     x = np.arange(600.0)
     errors = np.linalg.cholesky(0.6 ** np.abs(x[:, None] - x)) @ np.random.default_rng(3).normal(size=600)
-    result = fit(Series.constant(x, x + errors), log=False, max_joinpoints=0, autocorrelation="estimate")
+    result = fit(Series.constant(x, x + errors), scale="linear", max_joinpoints=0, autocorrelation="estimate")
     assert result.autocorrelation == approx(0.6, abs=0.07)
     assert "estimated at -0." in fit(PSA, autocorrelation="estimate").notes[0]
 
@@ -175,7 +175,7 @@ def test_limits_of_the_jump_cover_it():
 
 def test_a_p_value_too_small_for_a_float_is_its_bound():
     x = np.arange(200.0)
-    [segment] = fit(Series.constant(x, x + 1e-6 * np.sin(x)), log=False, max_joinpoints=0).selected.segments
+    [segment] = fit(Series.constant(x, x + 1e-6 * np.sin(x)), scale="linear", max_joinpoints=0).selected.segments
     assert segment.p_value == np.finfo(float).tiny
 
 
@@ -218,7 +218,7 @@ class TestPairwise:
         ({"jump_after": 1998}, FitError, "2 or more observations on each side"),
         ({"jump_after": 2012, "comparability_ratio": 1.1}, FitError, "1 or more observations on each side"),
         ({"comparability_ratio": 1.1}, SettingsError, "needs jump_after"),
-        ({"jump_after": 2004, "comparability_ratio": 0}, SettingsError, "above 0"),
+        ({"jump_after": 2004, "comparability_ratio": 0}, SettingsError, "greater than 0"),
         ({"jump_after": 2004, "comparability_ratio_se": 0.1}, SettingsError, "needs comparability_ratio"),
         ({"jump_after": 2004, "min_between": 0}, SettingsError, "min_between = 0 cannot be combined with jump_after"),
         ({"autocorrelation": 1}, SettingsError, "from -0.99 to 0.99"),

@@ -27,7 +27,7 @@ def bent(n=20, seed=0):
 
 
 def fit(x, rate, se, **options):
-    return fit_joinpoint(Series.with_se(x, rate, se), JoinpointOptions(**options))
+    return fit_joinpoint(Series.with_se(x, rate, se), JoinpointOptions.parse(options))
 
 
 def years_of(model):
@@ -71,7 +71,7 @@ class TestInvariance:
 
     def test_the_log_scale_is_the_linear_scale_of_log_rates(self):
         x, rate, se = bent()
-        log, linear = fit(x, rate, se).selected, fit(x, np.log(rate), se / rate, log=False).selected
+        log, linear = fit(x, rate, se).selected, fit(x, np.log(rate), se / rate, scale="linear").selected
         assert np.log(log.fitted) == approx(linear.fitted)
         for a, b in zip(log.segments + log.averages, linear.segments + linear.averages, strict=True):
             assert (a.slope_lower, a.slope, a.slope_upper) == approx((b.slope_lower, b.slope, b.slope_upper))
@@ -85,7 +85,7 @@ class TestInvariance:
 
     def test_the_seed_moves_only_what_is_simulated(self):
         series = Series.with_se(*bent())
-        first, second = (fit_joinpoint(series, replace(RANDOMISED, seed=seed)) for seed in (1, 2))
+        first, second = (fit_joinpoint(series, RANDOMISED.model_copy(update={"seed": seed})) for seed in (1, 2))
         assert first.tests != second.tests
         assert first.selected.segments[0].ci_lower != second.selected.segments[0].ci_lower
         assert first.selected.fitted == second.selected.fitted
@@ -137,13 +137,15 @@ class TestSelection:
     def test_seven_joinpoints_are_recovered(self):
         x, knots = np.arange(1970, 2018), [1975, 1981, 1987, 1993, 1999, 2005, 2011]
         zigzag = np.interp(x, [1970, *knots, 2017], [1, 2] * 4 + [1]) + np.random.default_rng(0).normal(0, 0.01, 48)
-        result = fit_joinpoint(Series.constant(x, zigzag), JoinpointOptions(max_joinpoints=7, log=False))
+        result = fit_joinpoint(Series.constant(x, zigzag), JoinpointOptions(max_joinpoints=7, scale="linear"))
         assert years_of(result.selected) == knots
 
     def test_a_finer_grid_finds_a_joinpoint_between_years(self):
         x = np.arange(2000, 2020)
         values = np.abs(x - 2008.25) + np.random.default_rng(0).normal(0, 0.01, 20)
-        model = fit_joinpoint(Series.constant(x, values), JoinpointOptions(1, 1, log=False, grid=3)).selected
+        model = fit_joinpoint(
+            Series.constant(x, values), JoinpointOptions(min_joinpoints=1, max_joinpoints=1, scale="linear", grid=3)
+        ).selected
         assert [(j.ci_lower, j.year, j.ci_upper) for j in model.joinpoints] == [(2008, 2008.25, 2008.5)]
         assert model.inference_df == 16
 
@@ -164,7 +166,7 @@ class TestPoisson:
         y, weights = (np.log(rate), counts) if log else (rate, self.PERSON_YEARS**2 / counts)
         (slope, _), (sse,), *_ = np.polyfit(YEARS, y, 1, w=np.sqrt(weights), full=True)
         series = Series.poisson(YEARS, self.COUNTS, self.PERSON_YEARS, per=1)
-        model = fit_joinpoint(series, JoinpointOptions(log=log)).models[0]
+        model = fit_joinpoint(series, JoinpointOptions(scale="log" if log else "linear")).models[0]
         assert (model.segments[0].slope, model.sse) == approx((slope, sse))
 
 
@@ -207,7 +209,7 @@ class TestAverages:
         with pytest.raises(FitError, match="1990-2009 and the other 1990-2004"):
             compare_average_changes(average, fit(*bent(15)).selected.averages[0])
         with pytest.raises(FitError, match="same scale"):
-            compare_average_changes(average, fit(*bent(), log=False).selected.averages[0])
+            compare_average_changes(average, fit(*bent(), scale="linear").selected.averages[0])
 
 
 class TestNoScatter:
@@ -218,7 +220,7 @@ class TestNoScatter:
     def test_an_exact_fit_selects_the_fewest_joinpoints_and_gives_no_limits(self, selection, slope, bend, joinpoints):
         t = np.arange(30)
         series = Series.constant(2000 + t, 17.3 * np.exp(slope * t + bend * np.maximum(t - 10, 0)))
-        result = fit_joinpoint(series, replace(RANDOMISED, selection=selection))
+        result = fit_joinpoint(series, RANDOMISED.model_copy(update={"selection": selection}))
         assert result.selected.exact
         assert years_of(result.selected) == joinpoints
         assert result.selected.segments[0].slope == approx(slope, abs=1e-14)
@@ -228,7 +230,9 @@ class TestNoScatter:
 
     @pytest.mark.parametrize(("value", "log"), [(1, True), (0, False), (-4e8, False)])
     def test_a_constant_series_has_a_slope_of_exactly_zero(self, value, log):
-        model = fit_joinpoint(Series.constant(YEARS, np.full(10, value)), JoinpointOptions(log=log)).selected
+        model = fit_joinpoint(
+            Series.constant(YEARS, np.full(10, value)), JoinpointOptions(scale="log" if log else "linear")
+        ).selected
         assert (model.k, model.exact, model.segments[0].slope) == (0, True, 0)
 
     def test_an_exact_line_on_a_fine_grid_is_not_searched_for_its_rounding_error(self):
@@ -239,7 +243,7 @@ class TestNoScatter:
 
     def test_scatter_that_lies_only_on_a_joinpoint_gives_no_standard_errors(self):
         series = Series.constant(np.arange(9), [5, 4, 3, 2, 0, 2, 3, 4, 5])
-        result = fit_joinpoint(series, JoinpointOptions(1, 1, log=False, **NCI))
+        result = fit_joinpoint(series, JoinpointOptions(min_joinpoints=1, max_joinpoints=1, scale="linear", **NCI))
         assert not result.selected.exact
         assert np.isnan([segment.slope_se for segment in result.selected.segments]).all()
         assert "no scatter to measure" in result.notes[0]
@@ -259,7 +263,7 @@ class TestNoScatter:
         assert "no standard error for 2008-2009" in result.notes[0]
 
     def test_three_observations_give_a_line_on_one_degree_of_freedom(self):
-        model = fit_joinpoint(Series.constant([1, 2, 3], [1, 3, 2]), JoinpointOptions(log=False)).selected
+        model = fit_joinpoint(Series.constant([1, 2, 3], [1, 3, 2]), JoinpointOptions(scale="linear")).selected
         (segment,) = model.segments
         assert (segment.slope, segment.slope_se, segment.p_value) == approx((0.5, math.sqrt(0.75), 2 / 3))
 
@@ -324,16 +328,16 @@ def test_a_search_of_the_observed_series_stops_at_its_allowance(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"selection": "permutations"}, "Did you mean 'permutation'"),
-        ({"interval": "bootstrap"}, "Choose from: empirical_quantile, model_averaged, parametric"),
+        ({"selection": "permutations"}, "'bic3' or 'permutation'"),
+        ({"interval": "bootstrap"}, "'model_averaged', 'parametric' or 'empirical_quantile'"),
         ({"max_joinpoints": 8}, "from 0 to 7"),
         ({"min_joinpoints": 3, "max_joinpoints": 2}, "max_joinpoints must be a whole number from 3"),
-        ({"min_joinpoints": 1.5}, "whole number"),
+        ({"min_joinpoints": 1.5}, "min_joinpoints = 1.5: .* valid integer"),
         ({"min_end": 0}, "min_end"),
-        ({"grid": 10}, "from 0 to 9"),
+        ({"grid": 10}, "grid = 10: .* less than or equal to 9"),
         ({"grid": 1, "min_between": 1}, "no unique slope"),
-        ({"alpha": 0.95}, "0.05 gives 95%"),
-        ({"log": "false"}, "true or false"),
+        ({"alpha": 0.95}, "alpha = 0.95: .* less than 0.5"),
+        ({"scale": "logit"}, "'log' or 'linear'"),
         ({"seed": -1}, "seed"),
         ({"interval": "empirical_quantile", "resamples": 10}, "at least 40"),
         ({"average_last": (1,)}, "average_last"),
@@ -343,4 +347,4 @@ def test_a_search_of_the_observed_series_stops_at_its_allowance(monkeypatch):
 )
 def test_a_bad_setting_is_refused(options, message):
     with pytest.raises(SettingsError, match=message):
-        JoinpointOptions(**options)
+        JoinpointOptions.parse(options)

@@ -15,7 +15,7 @@ from lexisdb.errors import FitError
 
 def fit(counts, time=1e5, x=None, **options):
     x = np.arange(2000.0, 2000 + len(counts)) if x is None else x
-    return fit_joinpoint(Series.counts(x, counts, time * np.ones(len(x))), JoinpointOptions(**options))
+    return fit_joinpoint(Series.counts(x, counts, time * np.ones(len(x))), JoinpointOptions.parse(options))
 
 
 def least_deviance(x, counts, time, joinpoints):

@@ -110,7 +110,12 @@ def test_all_150_permutation_tests(states, results, nci):
     for state, null, alternative in table[["state", "Null Hypothesis", "Alt Hypothesis"]].itertuples(index=False):
         on_path = [test for test in results[state].tests if (test.null_k, test.alternative_k) == (null, alternative)]
         # With alpha scaled like this, the first test of the shorter sequence has the level it has in the full one.
-        alone = JoinpointOptions(null, alternative, "permutation", alpha=0.05 * (alternative - null) / (3 - null))
+        alone = JoinpointOptions(
+            min_joinpoints=null,
+            max_joinpoints=alternative,
+            selection="permutation",
+            alpha=0.05 * (alternative - null) / (3 - null),
+        )
         tests.append(on_path[0] if on_path else fit_joinpoint(series_of(states[state]), alone).tests[0])
     assert len(tests) == 150
     assert_columns(tests, table, 0, numerator_df="Numerator DF", denominator_df="Denominator DF")
@@ -137,7 +142,7 @@ def test_whole_year_searches_in_r(shared, name, data, model):
     rows = pd.read_csv(shared / f"reference/data/trend_{data}.csv")
     weighted = model == "log_weighted"
     series = Series.with_se(rows.year, rows.rate, rows.se) if weighted else Series.constant(rows.year, rows.rate)
-    result = fit_joinpoint(series, JoinpointOptions(max_joinpoints=2, log=model != "linear"))
+    result = fit_joinpoint(series, JoinpointOptions(max_joinpoints=2, scale="linear" if model == "linear" else "log"))
     fits = json.loads((shared / f"reference/expected/segmented_{name}.json").read_text())
     fits = [fit for fit in fits if fit["model"] == model]
     for ours, fit in zip(result.models, fits, strict=True):

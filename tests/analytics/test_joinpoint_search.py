@@ -48,7 +48,9 @@ def problems(draw):
     grid = draw(st.sampled_from([0, 0, 1, 3]))
     k = draw(st.integers(1, {0: 4, 1: 3, 3: 2}[grid]))
     ends, between = draw(st.integers(2 if grid else 1, 3)), draw(st.integers(2 if grid else 0, 3))
-    options = JoinpointOptions(k, k, log=False, min_end=ends, min_between=between, grid=grid)
+    options = JoinpointOptions(
+        min_joinpoints=k, max_joinpoints=k, scale="linear", min_end=ends, min_between=between, grid=grid
+    )
     n = observations_needed(k, options) + draw(st.integers(0, 6))
     assume(n <= 20)
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
@@ -93,7 +95,7 @@ def test_deep_searches_through_pure_noise_match_brute_force(n, k, grid):
     """Noise leaves many placements nearly equal, so this is where a faulty pruning rule would show."""
     random = np.random.default_rng(n)
     x, se = np.arange(n, dtype=float), np.exp(random.normal(size=n) / 2)
-    responses, options = se * random.normal(size=(60, n)), JoinpointOptions(log=False, grid=grid)
+    responses, options = se * random.normal(size=(60, n)), JoinpointOptions(scale="linear", grid=grid)
     if grid:
         allowed = placements(x, k, options)
     else:
@@ -118,7 +120,7 @@ def test_weights_eleven_orders_apart_match_exact_arithmetic(seed):
     random = np.random.default_rng(seed)
     x, se = np.arange(2000.0, 2013), np.ones(13)
     se[random.choice(13, size=1 + seed, replace=False)] = 2e-6
-    y, options = 100 + se * random.normal(size=13), JoinpointOptions(2, 2, log=False)
+    y, options = 100 + se * random.normal(size=13), JoinpointOptions(min_joinpoints=2, max_joinpoints=2, scale="linear")
     sse = {knots: rational_sse(x, y, 1 / se**2, knots) for knots in placements(x, 2, options)}
     model = fit_joinpoint(Series.with_se(x, y, se), options).selected
     assert years_of(model) == min(sse, key=sse.get)
@@ -129,19 +131,19 @@ def test_weights_eleven_orders_apart_match_exact_arithmetic(seed):
 def test_a_tie_between_mirror_images_goes_to_the_earlier(seed):
     half = np.random.default_rng(seed).normal(size=8)
     series = Series.constant(np.arange(16), np.concatenate([half, half[::-1]]))
-    for model in fit_joinpoint(series, JoinpointOptions(1, 3, log=False)).models:
+    for model in fit_joinpoint(series, JoinpointOptions(min_joinpoints=1, max_joinpoints=3, scale="linear")).models:
         assert years_of(model) <= tuple(15 - year for year in reversed(years_of(model)))
 
 
 def test_a_p_value_matches_the_enumeration_of_all_permutations():
     x, se = np.arange(7.0), np.array([1, 2, 0.5, 1, 3, 1, 0.7])
-    y, options = np.array([0.3, 1.9, 1.2, 2.9, 1.0, 2.2, 1.1]), JoinpointOptions(log=False)
+    y, options = np.array([0.3, 1.9, 1.2, 2.9, 1.0, 2.2, 1.1]), JoinpointOptions(scale="linear")
     line = np.polyval(np.polyfit(x, y, 1, w=1 / se), x)
     shuffled = line + se * np.array(list(permutations((y - line) / se)))
     bent = np.min([least_squares(x, shuffled, se, knots) for knots in placements(x, 1, options)], axis=0)
     ratios = least_squares(x, shuffled, se, ()) / bent
     exact = np.mean(ratios >= ratios[0] * (1 - 1e-10))
-    options = JoinpointOptions(log=False, selection="permutation", permutations=99_999)
+    options = JoinpointOptions(scale="linear", selection="permutation", permutations=99_999)
     (test,) = fit_joinpoint(Series.with_se(x, y, se), options).tests
     assert test.sse_ratio == approx(ratios[0])
     assert test.p_value == approx(exact, abs=4 * np.sqrt(exact * (1 - exact) / 100_000))

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
 
 from lexisdb.analytics.apc import TERMS
-from lexisdb.analytics.apc.effects import PARAMETRISATIONS
+from lexisdb.analytics.apc.effects import PARAMETRISATIONS, Convention, Weights
+from lexisdb.analytics.apc.knots import Criterion, Placement
 from lexisdb.inputs.options import Options
-from lexisdb.options import Alpha, Positive, choice, listed
+from lexisdb.options import DEFAULT_ALPHA, NOT_IN_SQL, Positive, Significance, Takes, choice, listed
 
 DEFAULT_KNOTS = 5
 DEFAULT_GRID = {"age": range(3, 11), "period": range(2, 7), "cohort": range(2, 9)}
@@ -60,24 +61,61 @@ def _grid(value: Any) -> dict[str, list[int]]:
     return grid
 
 
+_Knots = Annotated[str | dict[str, int | list[float]], BeforeValidator(_knots), Takes('number, `"aic"` or table')]
+_Parametrisation = Annotated[
+    str, BeforeValidator(_parametrisation), Takes(", ".join(f'`"{name}"`' for name in PARAMETRISATIONS))
+]
+
+
 class ApcOptions(Options):
     reproduce: Literal["nci", "epi"] | None = None
+    """Take the fit and the defaults of NCI's age-period-cohort tool, or of R's `Epi::apc.fit`. Your own settings
+    override them."""
     basis: Literal["spline", "factor"] | None = None
-    parametrisation: Annotated[str, BeforeValidator(_parametrisation)] = "APC"
-    drift_weights: Literal["cases", "person_years", "unit"] = "cases"
+    """Natural cubic splines, or factors with one level for each age, period and cohort. Any setting of the knots
+    implies splines. By default each stratum gets the most flexible model that its table supports."""
+    parametrisation: _Parametrisation = Convention.parametrisation
+    """The convention that shares the drift. `"APC"` puts it in the period curve, with the age curve for the reference
+    period. `"ACP"` puts it in the cohort curve, with the age curve for the reference cohort. `"AdPC"` and `"AdCP"` put
+    it in neither. `"AP-C"` and `"AC-P"` fit two terms first, and then the third."""
+    drift_weights: Weights = Convention.drift_weights
+    """The cells' weights when the drift is drawn out. `"person_years"` is Epi's default, and `"unit"` is Holford's."""
     reference_period: FiniteFloat | Literal["median"] | None = None
+    """The date at which the period curve is 1, or the `"median"` of the events. For factors it is the middle of a
+    class, such as 2000.5. By default the curve has no reference."""
     reference_cohort: FiniteFloat | Literal["median"] | None = None
+    """The same as `reference_period`, for the cohort curve."""
     reference_age: FiniteFloat | None = None
-    knots: Annotated[str | dict[str, int | list[float]], BeforeValidator(_knots)] | None = None
-    knot_placement: Literal["events", "cells"] = "events"
+    """The reference age of the estimable functions, and of nothing else. By default it is the central age."""
+    knots: _Knots | None = None
+    """One number of knots for all three terms, `"aic"` to choose the numbers, or a table of numbers or positions such
+    as `{ age = [50, 62, 70, 84], period = 3 }`. The outer knots count, so 2 is a straight line. If splines are asked
+    for, the default is 5."""
+    knot_placement: Placement = "events"
+    """`"events"` puts K knots at the quantiles (i - ½)/K of the events. `"cells"` puts them at equally spaced quantiles
+    of the cells, ends included."""
     knot_grid: Annotated[dict[str, list[int]], BeforeValidator(_grid)] = Field(default_factory=lambda: _grid({}))
-    knot_criterion: Literal["aic", "least_squares"] = "aic"
+    """The numbers of knots that `knots = "aic"` tries, as in `{ age = [4, 6, 8] }`."""
+    knot_criterion: Criterion = "aic"
+    """What `knots = "aic"` minimises. `"aic"` is the deviance + 2 × rank, and `"least_squares"` is n ln(deviance/n) + 2
+    × rank."""
     overdispersion: bool | None = None
-    triangles: bool | None = None
+    """By default, variances are multiplied by Pearson's chi-square over its degrees of freedom if that exceeds 1, and
+    tests are divided by it. Under 20 degrees of freedom, the factor is first raised so that the limits are Student's.
+    `true` leaves out that last step, and `false` assumes Poisson scatter."""
+    triangles: Annotated[bool | None, NOT_IN_SQL] = None
+    """Fit Lexis triangles. By default only a file of triangles with its own person-years is fitted so, with splines and
+    no regrouping. `true` also works on a listing with dates of birth and a population of single ages on 1 January."""
     age_group_width: Positive | None = None
+    """First add the cells up into age classes this wide. They start at the first of `ages`, or at a multiple of the
+    width. By default the data keep their own classes."""
     period_width: Positive | None = None
+    """First add the cells up into periods this long, which end with the last year. By default the data keep their own
+    periods."""
     open_age_mean: Annotated[float, Field(gt=0, lt=120)] | None = None
-    alpha: Alpha = 0.05
+    """The mean age of an open class, which is otherwise left out."""
+    alpha: Significance = DEFAULT_ALPHA
+    """One minus the confidence level. The limits are Wald limits on the log scale."""
 
     @model_validator(mode="before")
     @classmethod

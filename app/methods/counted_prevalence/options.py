@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
 
 from lexisdb.inputs.options import PatientOptions
-from lexisdb.options import Alpha, Positive, listed
+from lexisdb.options import DEFAULT_ALPHA, Ages, Alpha, NameOrData, Positive, Years, listed
 from lexisdb.warehouse.load.settings.sources import Day
 
 
@@ -18,14 +18,26 @@ def _ending(day: date) -> date:
 
 
 class CountedOptions(PatientOptions):
-    """`ages` are those on the index date."""
+    """`input` is a listing of cases. Pooled areas count from the year in which the last of them began."""
 
+    years: Years | None = None
+    """The years of diagnosis. By default all are used, but first years with under half the diagnoses of the next are
+    left out, with a warning."""
+    ages: Ages | None = None
+    """The ages on the index date. By default all are counted."""
     index_date: Annotated[Day, AfterValidator(_ending)] | None = None
+    """People are counted at the end of this day. A year means its 31 December. A 1 January means its start, and is
+    stored as the day before. By default it is the last 31 December that diagnoses and follow-up reach."""
     durations: Annotated[tuple[Positive, ...], BeforeValidator(listed)] = (1, 5, 10, 15, 20)
+    """Years since diagnosis. Those longer than the registry are left out, and its own length is added."""
     class_width: Positive = 5
+    """The width of the age classes."""
     open_age: Annotated[int, Field(ge=1, le=120)] = 85
-    completeness: Any = None
-    alpha: Alpha = 0.05
+    """The first age of the last, open class."""
+    completeness: NameOrData = None
+    """The `piamod` or `miamod` analysis whose index completes the count, or in Python its result. It needs the same
+    strata, and an index date at the turn of a year."""
+    alpha: Alpha = DEFAULT_ALPHA
 
     @field_serializer("completeness")
     def _named(self, value: Any) -> Any:

@@ -13,7 +13,20 @@ from lexisdb.analytics.fhcrc import catalogue, own
 from lexisdb.analytics.fhcrc.calibration import FREE
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.inputs.options import Options
-from lexisdb.options import Ages, Alpha, Model, Name, Positive, Share, Texts, Years, listed
+from lexisdb.options import (
+    DEFAULT_ALPHA,
+    NOT_IN_SQL,
+    Ages,
+    Alpha,
+    Model,
+    Name,
+    Positive,
+    Share,
+    Takes,
+    Texts,
+    Years,
+    listed,
+)
 
 NO_SCREENING = "no_screening"
 OBSERVED = "observed"
@@ -49,8 +62,12 @@ def _threshold(value: float | Mapping[float, float]) -> float | fhcrc.Steps:
 
 
 class IntensitySetting(_Part):
+    """Tests per man and year are a factor by age times a rate by year. Each is zero before its first point."""
+
     by_age: _Points
+    """The factor at some ages, as in `{ 40 = 0, 65 = 1, 90 = 0.5 }`. It is needed."""
     by_year: _Points
+    """The rate in some years, as in `{ 1987 = 0, 1995 = 0.16 }`. It is needed."""
 
     def intensity(self) -> fhcrc.Intensity:
         return fhcrc.Intensity(*(fhcrc.Curve.of(dict(sorted(each.items()))) for each in (self.by_age, self.by_year)))
@@ -58,23 +75,38 @@ class IntensitySetting(_Part):
 
 class TestingSetting(_Part):
     first_test: IntensitySetting
+    """The intensity of first tests. It is needed."""
     later_tests: IntensitySetting
+    """The intensity of tests among men who were tested before. It is needed."""
 
     def testing(self) -> fhcrc.Opportunistic:
         return fhcrc.Opportunistic(self.first_test.intensity(), self.later_tests.intensity())
 
 
 class PolicySetting(_Part):
+    """A policy has invitations, which need `ages` and `interval`, or the run's own testing (`opportunistic`), or
+    both."""
+
     name: Name
+    """The policy's name in the results. It is needed."""
     ages: Ages | None = None
+    """The ages at which men are invited, inclusive."""
     interval: FiniteFloat | None = None
+    """The years between invitations."""
     rounds: Positive | None = None
+    """The most invitations that a man gets. By default they go on through `ages`."""
     attendance: Share | None = None
+    """The share of men who always attend. By default all do."""
     start: _Year | None = None
+    """The year in which invitations start."""
     threshold: FiniteFloat | _Points | None = None
+    """The policy's own threshold of PSA. By default it is the analysis's."""
     opportunistic: bool = False
+    """Men are also tested as in the run's own `testing`."""
     stop_year: _Year | None = None
+    """The year in which the run's own testing ends."""
     stop_age: Annotated[int, Field(ge=0)] | None = None
+    """From `stop_year`, testing ends only from this age on. By default it ends at all ages."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -126,33 +158,66 @@ def _testing(value: Any) -> Any:
 
 
 class FhcrcOptions(Options):
+    """`input` is the incidence to calibrate to. It is `incidence` by default, but with `policies` and no `input` the
+    run uses no registry data. `years`, `where` and `by` choose the cases, while all years of PSA counts are used."""
+
     ages: Ages = (50, 84)
+    """The ages of the incidence to calibrate to."""
     men: Annotated[int, Field(ge=10_000, le=1_000_000_000)] = 1_000_000
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
-    alpha: Alpha = 0.05
+    """The number of men in each simulation."""
+    seed: Annotated[int, Field(ge=0, lt=2**63), Takes("whole number of at least 0")] = 1
+    """The random seed. The same seed and `men` give the same result."""
+    alpha: Alpha = DEFAULT_ALPHA
     parameters: dict[str, FiniteFloat | _Points] = Field(default_factory=dict)
+    """Your own values of the model's [parameters](../fhcrc-parameters.md), as in `{ benefit = 0.068 }`. A parameter
+    that is set is not calibrated, unless `calibrate` lists it."""
     tables: Annotated[
         dict[str, Annotated[str | dict[str, list[Any]], BeforeValidator(_columns)]], _among(TABLES, "a table")
     ] = Field(default_factory=dict)
-    life_table: bool | Name = True
+    """Your own [tables](../fhcrc-parameters.md) in place of the model's, as in `{ treatment = "data/treatment.csv" }`.
+    Each is a file, its columns as lists, or in Python a data frame. SQL takes lists only."""
+    life_table: Annotated[bool | Name, NOT_IN_SQL] = True
+    """`true` takes deaths from other causes from the project's life table, and a name from that source. `false` takes
+    an assumed US curve. In Python it is a data frame."""
     testing: Annotated[Literal["psa_cells", "us_like", "none"] | TestingSetting | None, BeforeValidator(_testing)] = (
         None
     )
+    """The testing that took place: fitted to the PSA cells, assumed to be US-like, none, or intensities of your own. By
+    default it is `"psa_cells"` if there are any, and else `"us_like"` with a warning."""
     testing_start: _Year | None = None
+    """First tests rise in a straight line from none in this year to the first year of the counts. By default it is
+    1987, with a warning."""
     threshold: FiniteFloat | _Points = 4.0
+    """The measured PSA above which a man is referred. Give one number, or one from each age, as in
+    `{ 50 = 3.5, 60 = 4.5 }`."""
     calibrate: Annotated[bool | Texts, _among(FREE, "a parameter that can be calibrated")] = True
+    """`true` fits the usual parameters, and a list names those to fit. `false` sets the model beside the cases
+    unfitted."""
     period_width: Positive = 5
+    """The years that are pooled in the calibration."""
     model_error: bool = True
+    """Whether the limits of the registry's overdiagnosis and lead time allow for error in the model."""
     local_stages: Texts = Field(default=["local", "localized", "localised", "regional", "localized/regional"])
+    """The levels of the stratum `stage` that are local. In Python, add `strata=["stage"]`."""
     distant_stages: Texts = Field(default=["distant", "metastatic"])
+    """The levels of the stratum `stage` that are distant."""
     low_grades: Texts = Field(default=["low", "2-7"])
+    """The levels of the stratum `grade` that are low."""
     high_grades: Texts = Field(default=["high", "8-10"])
+    """The levels of the stratum `grade` that are high."""
     summary_years: Years | None = None
+    """The years of the overall figures and of those by age. By default they are the years with testing."""
     policies: Annotated[list[PolicySetting], BeforeValidator(listed), Field(max_length=30)] = Field(default=[])
+    """Up to 30 screening policies to compare, as in `[{ name = "every_2_years", ages = [50, 74], interval = 2 }]`."""
     reference: Name = NO_SCREENING
+    """The policy against which differences and gains are taken."""
     births: tuple[_Year, _Year] = (1960, 1960)
+    """The first and last year of birth of the policies' men, in cohorts of equal size."""
     policy_ages: Ages = (50, fhcrc.MAX_AGE - 1)
+    """The ages at which the policies' outcomes are counted. They are per 1,000 men who, unscreened, are alive and
+    undiagnosed at the first age."""
     policy_years: Years | None = None
+    """The years in which the policies' outcomes are counted. By default all count."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -28,7 +28,7 @@ def against(own: Trend, other: Trend, name: str, options: TrendOptions) -> Fit:
     if options.pairwise:
         try:
             with one_thread():
-                found = compare_trends(own.series, other.series, max(own.model.k, other.model.k), options.for_fit())
+                found = compare_trends(own.series, other.series, max(own.model.k, other.model.k), options)
             tests = [asdict(test) | {"n_joinpoints": test.k} for test in found]
         except FitError as error:
             notes.append(f"There are no pairwise tests against '{name}'. {error}")

@@ -1,73 +1,30 @@
-"""The settings of `joinpoint`."""
+"""The settings of `joinpoint`: those of a fit, and those that choose and compare its series."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Self
 
-import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from lexisdb.analytics.joinpoint import JoinpointOptions
-from lexisdb.analytics.joinpoint.options import CONSTANT, COVARIANCE, LIKELIHOOD, PAIRWISE, POISSON
+from lexisdb.analytics.joinpoint.options import PAIRWISE, JoinpointOptions
 from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import StandardSetting
-from lexisdb.options import Alpha, Text, listed
+from lexisdb.options import NOT_IN_SQL, Text
 
 
-def _number_or_estimate(value: Any) -> Any:
-    if isinstance(value, bool) or (isinstance(value, str) and value != "estimate"):
-        raise ValueError('give a number from -0.99 to 0.99, or "estimate"')
-    return value
+class TrendOptions(JoinpointOptions, Options):
+    """`input` is a `rates` analysis, a series, or a measure. `ages` and `by` apply only to a measure, or to a data
+    frame of events by age. In a series that has age classes, `ages` picks one."""
 
-
-def _number_or_nci(value: Any) -> Any:
-    if isinstance(value, str) and value != "nci" and not value.isdigit():
-        raise ValueError('give a whole number, or "nci"')
-    return value
-
-
-def _square(value: Any) -> Any:
-    try:
-        matrix = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        matrix = np.empty(0)
-    if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
-        raise ValueError("give a square matrix of numbers, as a list of rows")
-    return matrix.tolist()
-
-
-class TrendOptions(Options):
-    min_joinpoints: int = 0
-    max_joinpoints: Annotated[int | Literal["nci"], BeforeValidator(_number_or_nci)] | None = None
-    selection: Literal["wbic", "bic", "bic3", "permutation"] = "wbic"
-    errors: Literal["se", "poisson", "poisson_likelihood", "constant"] | None = None
-    scale: Literal["log", "linear"] = "log"
-    interval: Literal["model_averaged", "parametric", "empirical_quantile"] = "model_averaged"
-    alpha: Alpha = 0.05
-    min_end: int = 2
-    min_between: int = 2
-    grid: int = 0
-    permutations: int = 4499
-    resamples: int = 5001
-    seed: int = 1
-    average_ranges: list[tuple[float, float]] = Field(default_factory=list)
-    average_last: Annotated[list[int], BeforeValidator(listed)] = Field(default_factory=list)
-    omit_years: Annotated[list[int], BeforeValidator(listed)] = Field(default_factory=list)
-    jump_after: float | None = None
-    comparability_ratio: float | None = None
-    comparability_ratio_se: float = 0.0
-    autocorrelation: Annotated[float | Literal["estimate"], BeforeValidator(_number_or_estimate)] = 0.0
-    covariance: Annotated[list[list[float]], BeforeValidator(_square)] | None = None
-    compare: Annotated[dict[str, Text], Field(max_length=1)] = Field(default_factory=dict)
+    compare: Annotated[dict[str, Text], Field(max_length=1), NOT_IN_SQL] = Field(default_factory=dict)
+    """The level to compare the others with, as in `{ sex = "female" }`."""
     pairwise: bool = False
+    """Also test parallelism and coincidence with the level in `compare`. It does not go with an estimated jump or
+    `autocorrelation`."""
     standard: StandardSetting | None = None
+    """The standard population, if the input is a measure or a data frame of events by age. Its values and its default
+    are those of `rates`."""
 
     @model_validator(mode="after")
-    def _feasible(self) -> Self:
-        features = {LIKELIHOOD: "poisson_likelihood", POISSON: "poisson", CONSTANT: "constant"}
-        used = [feature for feature, errors in features.items() if errors == self.errors]
-        self.for_fit().refuse_unsupported(*used, *[COVARIANCE] * bool(self.covariance), *[PAIRWISE] * self.pairwise)
+    def _comparable(self) -> Self:
+        if self.pairwise:
+            self.refuse_unsupported(PAIRWISE)
         return self
-
-    def for_fit(self) -> JoinpointOptions:
-        shared = {name: getattr(self, name) for name in JoinpointOptions.__dataclass_fields__ if name != "log"}
-        lists: dict[str, Any] = {name: tuple(value) for name, value in shared.items() if isinstance(value, list)}
-        return JoinpointOptions(**shared | lists, log=self.scale == "log")

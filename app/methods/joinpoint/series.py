@@ -79,7 +79,7 @@ def read_series(frame: pd.DataFrame, options: TrendOptions) -> Reading:
     if after is not None and (cut := (first <= after) & (after < last) & ~(absent | named)).any():
         period = ages.label(int(first[cut][0]), int(last[cut][0]))
         raise FitError(f"jump_after = {after:g} lies inside the period {period}. Use periods that end there.")
-    rows, settings = _Rows(frame[~(absent | named)]), options.for_fit()
+    rows, settings = _Rows(frame[~(absent | named)]), options
     if options.covariance:
         given = _Rows(frame[~np.isnan(rate)])
         series = Series.with_covariance(given.year, given.rate, options.covariance)
@@ -94,7 +94,7 @@ def read_series(frame: pd.DataFrame, options: TrendOptions) -> Reading:
     if counts and counts[0].mean() < _SPARSE_EVENTS and _likelihood_suits(options, len(rows.year)):
         if settings.max_joinpoints is None:
             most = max(settings.min_joinpoints, most_by_length(len(rows.year), _SPARSE_JOINPOINTS))
-            settings = replace(settings, max_joinpoints=most)
+            settings = settings.model_copy(update={"max_joinpoints": most})
         return Reading(Series.counts(rows.year, *counts), "poisson_likelihood", settings, omitted, notes)
     return Reading(_with_half_events(rows, errors, counts), errors, settings, omitted, notes)
 
@@ -111,7 +111,7 @@ def _has_empty_years(rows: _Rows, errors: str, options: TrendOptions) -> bool:
 
 def _likelihood_suits(options: TrendOptions, observations: int) -> bool:
     try:
-        options.for_fit().refuse_unsupported(LIKELIHOOD, *([PAIRWISE] if options.pairwise else []))
+        options.refuse_unsupported(LIKELIHOOD, *([PAIRWISE] if options.pairwise else []))
     except SettingsError:
         return False
     return observations <= MOST_OBSERVATIONS

@@ -11,13 +11,14 @@ from lexisdb.analytics.ages import label
 from lexisdb.analytics.burden.incidence import Form
 from lexisdb.analytics.burden.informed import Informed
 from lexisdb.analytics.burden.study import Study
+from lexisdb.analytics.projection.recent import Future
 from lexisdb.errors import FitError, SettingsError, suggest
 from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.inputs.earlier import Earlier, earlier, with_bounds
 from lexisdb.methods.base import Fit
 from lexisdb.methods.piamod.options import BurdenOptions
 from lexisdb.methods.projection import FutureOptions
-from lexisdb.options import Name
+from lexisdb.options import Name, NameOrData
 
 COLUMN = "projected_incidence"
 _SAME_SURVIVAL = (
@@ -27,10 +28,21 @@ _SAME_SURVIVAL = (
 
 
 class PiamodOptions(BurdenOptions, FutureOptions):
+    """`input` is `incidence` by default, or a source of cases. It may have any age classes and periods, and missing
+    cells and years drop out of the fit. `population` is the one to which the rates are applied, and may be a larger
+    area's. By default it is the input's own, and then any forecast."""
+
     trend_settings: ClassVar = ("period_rule", "cohort_rule", "slope_years")
+    future: Future = FutureOptions.model_fields["future"].default
+    """The median of three futures, as in `projection`, or the model's own, as in the papers. The default becomes
+    `"model"` if `period_rule`, `cohort_rule` or `slope_years` is set."""
     anchor: bool = True
-    incidence: Any = None
+    """Tie prevalence to the survivors that are counted in the listing."""
+    incidence: NameOrData = None
+    """A `umich` analysis with the same strata, or in Python its result. Its rates replace PIAMOD's own after the last
+    fitted year, at its ages. SQL cannot name one."""
     testing_scenario: Name | None = None
+    """The scenario of `incidence` to take. By default it is the first. Use one `piamod` analysis for each."""
 
     @model_validator(mode="after")
     def _informed(self) -> Self:

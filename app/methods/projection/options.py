@@ -10,8 +10,8 @@ from lexisdb.analytics.projection.project import Request
 from lexisdb.analytics.projection.recent import Future
 from lexisdb.cells import OPEN
 from lexisdb.inputs.options import Options
-from lexisdb.inputs.standards import DEFAULT_STANDARD, StandardSetting, as_standard
-from lexisdb.options import Alpha, Positive, Share, listed
+from lexisdb.inputs.standards import DEFAULT_STANDARD, RateStandard, as_standard
+from lexisdb.options import DEFAULT_ALPHA, Alpha, Positive, Share, Years, listed
 
 _Age = Annotated[int, Field(ge=0, le=120)]
 
@@ -26,7 +26,10 @@ class FutureOptions(Options):
     """A setting that says how the model's trend goes on asks for the model's own future, unless `future` is set."""
 
     trend_settings: ClassVar[tuple[str, ...]]
-    future: Future = "median"
+    future: Future = Request.future
+    """`"median"` is the median of three futures: the model's own, the last level held, and that level continued with
+    its recent slope. `"model"` is the model's own, as in nordpred. The default becomes `"model"` if `damping` or
+    `trend` is set."""
 
     @model_validator(mode="before")
     @classmethod
@@ -38,20 +41,41 @@ class FutureOptions(Options):
 
 class ProjectionOptions(FutureOptions):
     trend_settings: ClassVar = ("damping", "trend")
+    years: Years | None = None
+    """The years to fit. By default all are fitted. Later observed years are projected as if they were the future."""
     until: Annotated[int, Field(ge=1000, le=2999)] | None = None
-    link: Literal["power5", "log"] = "power5"
-    damping: Annotated[tuple[Share, ...], BeforeValidator(listed), Field(min_length=1)] = (0, 0.25, 0.5, 0.75, 0.75)
-    trend: Literal["auto", "recent", "average"] = "auto"
-    model: Literal["auto", "age_period_cohort", "age_drift"] = "auto"
-    base_periods: Annotated[tuple[int, ...], BeforeValidator(listed), AfterValidator(_period_counts)] = (4, 6)
+    """The last year to project. By default it is the population's last year, at most 25 years ahead."""
+    link: Literal["power5", "log"] = Plan.link
+    """With `"power5"` the fifth root of the rate is linear, which tames growth. With `"log"` its logarithm is."""
+    damping: Annotated[tuple[Share, ...], BeforeValidator(listed), Field(min_length=1)] = tuple(Request.damping)
+    """The share of the trend that is cut in each five years from the middle of the last period. The last share holds
+    on, and 0 is no damping."""
+    trend: Literal["auto", "recent", "average"] = Plan.trend
+    """`"recent"` is the slope between the last two periods, and `"average"` is the drift. `"auto"` takes the recent one
+    if a squared period term has p < 0.05."""
+    model: Literal["auto", "age_period_cohort", "age_drift"] = Plan.model
+    """`"auto"` fits age, period and cohort, and falls back on age and drift where the data are too few for that."""
+    base_periods: Annotated[tuple[int, ...], BeforeValidator(listed), AfterValidator(_period_counts)] = (
+        Plan.base_periods
+    )
+    """The fewest and the most periods to fit, or one number. The earliest period is dropped while the deviance has p <
+    0.01."""
     first_fitted_age: _Age | None = None
+    """Where the first fitted class starts. nordpred's `startestage = 5` is 20. By default the model takes the run of
+    classes with at least 10 events in every period."""
     first_projected_age: _Age | None = None
-    period_width: Positive = 5
-    open_age: _Age = 85
+    """Where the first class that the model projects starts. nordpred's `startuseage = 6` is 25. By default it is the
+    first fitted class."""
+    period_width: Positive = Request.width
+    """The width of the model's periods and age classes. Periods end with the last fitted year."""
+    open_age: _Age = Request.open_age
+    """Ages from this one on are joined in one class, which counts as one step older than the class before."""
     backtest_years: Annotated[int, Field(ge=0)] | None = None
-    standard: StandardSetting = DEFAULT_STANDARD
-    overdispersion: bool = True
-    alpha: Alpha = 0.05
+    """The years to hide in the back-test. By default it is 5, if the data allow, and 0 is no back-test."""
+    standard: RateStandard = DEFAULT_STANDARD
+    overdispersion: bool = Request.overdispersion
+    """Multiply variances by Pearson's chi-square over its degrees of freedom, if that exceeds 1."""
+    alpha: Alpha = DEFAULT_ALPHA
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,14 +1,15 @@
 """The settings of `rates`."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from lexisdb.analytics.ages import NEARLY_OPEN, Bounds
+from lexisdb.analytics.rates.estimates import Interval
 from lexisdb.inputs.options import Options
-from lexisdb.inputs.standards import DEFAULT_STANDARD, RatesSetting, StandardSetting
-from lexisdb.options import Ages, Alpha, Positive, Text, Years
+from lexisdb.inputs.standards import DEFAULT_STANDARD, RatesSetting, RateStandard
+from lexisdb.options import DEFAULT_ALPHA, NOT_IN_SQL, Ages, Alpha, Positive, Text, Years
 
 
 def _ascending(breaks: list[int]) -> list[int]:
@@ -30,16 +31,30 @@ def _closed(limits: Bounds) -> Bounds:
 
 
 class RatesOptions(Options):
-    standard: StandardSetting = DEFAULT_STANDARD
-    interval: Literal["gamma", "tiwari"] = "gamma"
+    """`input` is a measure or a source of events. `ages` truncates the standardised rate, as in `[40, 84]`."""
+
+    standard: RateStandard = DEFAULT_STANDARD
+    interval: Interval = "gamma"
+    """The limits of Fay and Feuer (1997), or the narrower ones of Tiwari, Clegg and Zou (2006)."""
     age_breaks: Annotated[list[int], AfterValidator(_ascending)] | None = None
-    alpha: Alpha = 0.05
+    """The lower bounds of coarser age classes. Each must be a bound of both the data and the standard. By default the
+    classes are the standard's."""
+    alpha: Alpha = DEFAULT_ALPHA
     periods: Annotated[list[Years], AfterValidator(_apart)] | None = None
+    """Years to pool, as in `[[2001, 2005], [2006, 2010]]`. Other years are left out."""
     period_width: Positive | None = None
+    """Pool this many years at a time, from the first of `years` or else of the data. It does not go with `periods`."""
     cumulative_ages: Annotated[Ages, AfterValidator(_closed)] | None = None
-    compare: Annotated[dict[str, Text], Field(max_length=1)] = Field(default_factory=dict)
+    """Also give the cumulative rate and risk over these ages, usually `[0, 74]`."""
+    compare: Annotated[dict[str, Text], Field(max_length=1), NOT_IN_SQL] = Field(default_factory=dict)
+    """The reference to compare with: a level, as in `{ sex = "female" }`, or the pooled levels, as in
+    `{ area = "all" }`."""
     reference_years: Years | None = None
+    """Compare with these years of the reference in `compare`, or else of the stratum itself. By default each period is
+    compared with the same period."""
     reference_rates: RatesSetting | None = None
+    """Compare with given rates per 100,000. Write them as your own weights of a `standard`, with a column `rate` in a
+    file or a data frame. They do not go with `compare` or `reference_years`."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -14,7 +14,7 @@ from lexisdb.analytics.survival.clock import DAYS_A_YEAR
 from lexisdb.cells import OPEN
 from lexisdb.inputs.options import PatientOptions
 from lexisdb.inputs.standards import StandardSetting, as_standard
-from lexisdb.options import Alpha, Name, Texts, Years, listed
+from lexisdb.options import DEFAULT_ALPHA, NOT_IN_SQL, Alpha, Name, Texts, Years, listed
 
 USUAL_FOLLOW_UP = 10
 _LONGEST = 100
@@ -33,22 +33,47 @@ _Years = Annotated[list[Annotated[int, Field(ge=1000, le=2999)]], BeforeValidato
 
 
 class SurvivalOptions(PatientOptions):
+    """`input` is a listing of cases, a source of kind `survival`, or `incidence` for all the listings."""
+
     estimator: Estimator = "pohar_perme"
+    """`"pohar_perme"` gives net survival, and the next three give relative survival. `"observed"` and
+    `"cause_specific"` need no life table."""
     calculation: Literal["hazard", "life_table", "ratio", "kaplan_meier"] = "hazard"
+    """How survival in an interval is worked out. `"hazard"` and `"life_table"` are as in popEpi, `"ratio"` is as in
+    SEER*Stat's tables, and `"kaplan_meier"` is as in R's survival and relsurv."""
     step: Literal["month", "year"] = "month"
+    """The length of the intervals."""
     follow_up_years: Annotated[float, Field(ge=0.01, le=_LONGEST)] | None = None
+    """The years of follow-up. By default it is 10, and for grouped input all that it has."""
     breaks: _Times | None = None
+    """The ends of the intervals in years, in place of `step` and `follow_up_years`. An interval longer than a year is
+    cut into equal parts."""
     period: Years | None = None
+    """Count only the follow-up in these years, as in `[2016, 2020]`. This is the period approach, and needs the
+    calculation `"hazard"` or `"kaplan_meier"`."""
     standard: StandardSetting = "none"
+    """The weights for standardising by age: `"icss1"`, `"icss2"`, `"icss3"`, the same with `_5year`, or your own
+    weights as in `rates`. `age_breaks` merges its classes, and `ages` truncates it."""
     age_breaks: _Ages | None = None
+    """Give a curve for each age class. These are the lower bounds, and the last class is open."""
     year_breaks: _Years | None = None
+    """Give a curve for each period of diagnosis. These are the first years, and the last period is open."""
     conditional_on: _Times | None = None
+    """Also give the survival of those who have already survived these years. Each must be the end of an interval."""
     causes: Annotated[Texts, Field(min_length=1)] | None = None
-    life_table: Name | None = None
+    """For `"cause_specific"`, the values of `cause` that count, or of `status` if there is no such column. `"C61"`
+    includes C61.9. By default it is `["cancer"]`."""
+    life_table: Annotated[Name | None, NOT_IN_SQL] = None
+    """The name of a life table, or of a source of deaths from all causes. By default all the project's life tables are
+    used. In Python it is a data frame."""
     beyond_life_table: Literal["reuse", "fail"] = "reuse"
+    """Ages and years that the life table lacks reuse its nearest ones. Left at its default, this allows only those
+    that are near the table. Set `"reuse"` yourself to allow any, or `"fail"` to allow none."""
     lexis_width: Annotated[int, Field(ge=1, le=20)] | None = None
+    """Also split the follow-up into Lexis triangles of this width."""
     interval: Literal["log_log", "log"] = "log_log"
-    alpha: Alpha = 0.05
+    """The scale of the limits. `"log"` is also used where the limits of relative survival would reach 1."""
+    alpha: Alpha = DEFAULT_ALPHA
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

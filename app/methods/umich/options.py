@@ -8,12 +8,25 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 
 from lexisdb.analytics.umich import Parameters, Testing
 from lexisdb.analytics.umich.fit import FREE, RANGES
+from lexisdb.analytics.umich.scenarios import Scenario
 from lexisdb.analytics.umich.study import Request
 from lexisdb.analytics.umich.testing import Surface
 from lexisdb.errors import suggest
 from lexisdb.inputs.options import Options
-from lexisdb.inputs.standards import DEFAULT_STANDARD, StandardSetting
-from lexisdb.options import Ages, Alpha, Model, Name, Years, choice, listed
+from lexisdb.inputs.standards import DEFAULT_STANDARD, RateStandard
+from lexisdb.options import (
+    DEFAULT_ALPHA,
+    NOT_IN_SQL,
+    Ages,
+    Alpha,
+    Model,
+    Name,
+    NameOrData,
+    Takes,
+    Years,
+    choice,
+    listed,
+)
 
 BASELINE, OBSERVED = "no_testing", "observed"
 # PSA testing began to spread in the United States at about this time, and later elsewhere.
@@ -35,15 +48,22 @@ def _in_order(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 _Line = Annotated[
-    list[tuple[_Factor, _Factor]], BeforeValidator(_pairs), AfterValidator(_in_order), Field(min_length=1)
+    list[tuple[_Factor, _Factor]],
+    BeforeValidator(_pairs),
+    AfterValidator(_in_order),
+    Field(min_length=1),
+    Takes("table"),
 ]
 
 
 class Intensity(Model):
-    """Tests per person-year: a factor by age times a factor by year."""
+    """Tests per person-year are a factor by age times a factor by year. Each is a broken line, which is zero before its
+    first point and level after its last. It is read at the middle of each age and year."""
 
     by_age: _Line = Field(default_factory=lambda: [(0.0, 1.0)])
+    """The factor at some ages, as in `{ 40 = 0, 65 = 1, 90 = 0.5 }`. By default it is 1 at every age."""
     by_year: _Line
+    """The factor in some years, as in `{ 1990 = 0, 1995 = 0.15 }`. It is needed."""
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:
@@ -65,12 +85,20 @@ def assumed(first: Intensity | None, repeat: Intensity | None) -> Testing | None
 
 class ScenarioSettings(Model):
     follow: Literal["last_year", "trend", "recorded"] = "last_year"
+    """Testing stays as in the last known year, follows its trend, or is what was recorded after the end of `years`."""
     from_year: _Year | None = None
-    factor: Annotated[float, Field(ge=0, le=10)] = 1.0
+    """The scenario's first year. Until then, the last known year is held. By default it is the first year that is
+    neither fitted nor recorded."""
+    factor: Annotated[float, Field(ge=0, le=10)] = Scenario.factor
+    """Multiply both intensities by this."""
     stop_age: Annotated[int, Field(ge=0, le=110)] | None = None
+    """There are no tests from this age on."""
     trend_years: Annotated[int, Field(ge=1, le=50)] = 10
+    """How long a trend runs before it levels. The default is assumed."""
     first_test: Intensity | None = None
+    """The scenario's own intensity of first tests."""
     repeat_test: Intensity | None = None
+    """The scenario's own intensity of repeat tests."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -125,39 +153,92 @@ def _unless_fitted(name: str) -> Any:
 
 
 class Gompertz(Model):
+    """The yearly hazard is `level * exp(slope * age)`."""
+
     level: Annotated[float, Field(gt=0, le=1)] = 5e-5
+    """The hazard at age 0."""
     slope: Annotated[float, Field(gt=0, le=0.3)] = 0.09
+    """The rise in the log hazard for each year of age."""
+
+
+_Scenarios = Annotated[
+    dict[Name, ScenarioSettings], BeforeValidator(_scenarios), Field(min_length=1), Takes("list of names, or table")
+]
 
 
 class UmichOptions(Options):
+    """`input` is `incidence` by default, or a source of cases. `population` is the one to project onto, and without a
+    later population nothing is projected. The default of a parameter is assumed unless it is called sourced. For a
+    parameter that is fitted, the value is where the search starts."""
+
     ages: Ages = (50, 84)
-    # A source's name, or in Python a data frame.
-    testing: Annotated[Any, PlainSerializer(lambda v: v if v is None or isinstance(v, str) else "a data frame")] = None
+    """The fitted and projected ages. The default is sourced."""
+    testing: Annotated[
+        NameOrData, PlainSerializer(lambda v: v if v is None or isinstance(v, str) else "a data frame")
+    ] = None
+    """The name of one source of tests. By default every listing in `lexis.psa_exposure` is used. In Python it is a data
+    frame like that table, or one of `age`, `year`, `first_test` and `repeat_test`."""
     testing_start: _Year | None = None
+    """Intensities rise from none in this year to those of the first year after the washout. Repeat tests rise in a
+    straight line, and first tests as `testing_ramp` says. If the archive began by then, the washout years are used.
+    After the archive, its last year is held. By default it is 1987, with a warning."""
     testing_age_width: Annotated[int, Field(ge=1, le=50)] = 5
+    """Counts of tests are pooled in age classes this wide, up to 90+. The default is assumed. A class without time
+    takes its nearest year's value."""
     first_test: Intensity | None = None
+    """An assumed intensity of first tests, in place of records. It goes with `repeat_test`."""
     repeat_test: Intensity | None = None
-    life_table: Name | None = None
+    """An assumed intensity of repeat tests, in place of records."""
+    life_table: Annotated[Name | None, NOT_IN_SQL] = None
+    """The name of the source that gives deaths from other causes, or in Python a data frame. By default it is the
+    project's life table. Its last year is held."""
     other_mortality: Gompertz | None = None
+    """A Gompertz hazard of death from other causes, in place of a life table. If there is no life table, its default
+    values are assumed."""
     free: Annotated[tuple[str, ...], BeforeValidator(_free), Field(min_length=1)] | None = None
+    """Exactly which of the eight parameters from `onset_shape` to `testing_ramp` are fitted. By default they are those
+    that are described as fitted here."""
     onset_shape: float = _within("onset_shape")
+    """The Weibull shape of the age at onset. It is fitted."""
     onset_median: float = _within("onset_median")
+    """The median age at onset, in years after `onset_from`. It is fitted."""
     sojourn_mean: float = _within("sojourn_mean")
+    """The mean years from onset to clinical diagnosis. It is fitted."""
     sojourn_shape: float | None = _unless_fitted("sojourn_shape")
+    """The Weibull shape of the time to clinical diagnosis. A value that you set is held. By default it is fitted from
+    1.5, and kept at 1 or more unless `free` names it."""
     sensitivity_intercept: float = _within("sensitivity_intercept")
+    """The log odds that a test at onset ends in a diagnosis, biopsy included. It is fitted."""
     sensitivity_slope: float = _within("sensitivity_slope")
+    """The rise in those log odds for each year since onset. The value is assumed, but that they depend on that time is
+    sourced."""
     clinical_trend: float | None = _unless_fitted("clinical_trend")
+    """The change in the log hazard of clinical diagnosis for each year of onset after `trend_year`. A value that you
+    set is held. By default it is fitted if it is significant at 5%, and is otherwise 0."""
     testing_ramp: float | None = _unless_fitted("testing_ramp")
+    """Before the records, first tests rise as this power of the time since `testing_start`. 1 is a straight line, and
+    more is a slow start. A value that you set is held. By default it is fitted from 1."""
     onset_from: Annotated[int, Field(ge=0, le=80)] = Parameters.onset_from
+    """No tumour starts before this age, and earlier tests are ignored."""
     trend_year: _Year = Parameters.trend_year
-    steps_per_year: Annotated[int, Field(ge=1, le=12)] = 2
+    """The year of onset after which `clinical_trend` applies."""
+    steps_per_year: Annotated[int, Field(ge=1, le=12)] = Request.steps_per_year
+    """The steps of the calculation in each year."""
     refits: bool = True
+    """Fit again with `sojourn_shape` 1 and 2, with testing 25% lower and higher, with a straight ramp, and with the
+    other choice about `clinical_trend`."""
     model_error: bool = True
+    """Whether the limits allow for error in the model."""
     overdiagnosis_years: Years | None = None
-    scenarios: Annotated[dict[Name, ScenarioSettings], BeforeValidator(_scenarios), Field(min_length=1)] | None = None
+    """The years of diagnosis that the shares and lead time cover. By default they are the fitted years with testing."""
+    scenarios: _Scenarios | None = None
+    """The scenarios of future testing: a list of built-in names, or a table such as
+    `{ stops = {}, halved = { factor = 0.5 } }`. By default they are `continues`, `follows_trend`, `stops` and
+    `stops_at_70`, and `recorded` if the records go further than the fit. The baseline `no_testing` is always there."""
     until: _Year | None = None
-    standard: StandardSetting = DEFAULT_STANDARD
-    alpha: Alpha = 0.05
+    """The last year to project. By default it is the population's last year, at most 25 years ahead."""
+    standard: RateStandard = DEFAULT_STANDARD
+    alpha: Alpha = DEFAULT_ALPHA
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

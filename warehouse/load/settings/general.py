@@ -37,19 +37,34 @@ def _named_as_strata(groups: TumourGroups) -> TumourGroups:
 
 
 class General(TumourRules):
-    """The keys above the first table of lexisdb.toml."""
+    """These settings go above the first `[[table]]` of lexisdb.toml."""
 
     title: Name | None = None
+    """The heading of the report. By default it is the folder's name."""
     tumour_groups: Annotated[TumourGroups, AfterValidator(_named_as_strata)] = Field(default_factory=dict)
+    """Strata of your own, made of morphologies or ICD-10 codes, as in `{ histology = { squamous = ["8050-8084"] } }`. A
+    tumour in no group is `other`."""
     strata: Annotated[Texts, AfterValidator(_own_strata)] = Field(default_factory=list)
+    """Strata beside `area`, `sex` and `site`. Each becomes a column. A stratum that a file lacks is `all`."""
     max_rejected: Share = 0.01
+    """The share of a listing's rows that may be invalid."""
     age_width: Positive = 5
+    """The width of the age classes in `agg.apc_cells`."""
     year_width: Positive = 5
+    """The width of the periods in `agg.apc_cells`."""
     threads: Positive | None = None
+    """The threads for DuckDB and for fitting. By default every core is used. An analysis with 32 or more strata and
+    several seconds of work is fitted in up to this many worker processes. Each takes about 0.2 GB beside
+    `memory_limit`."""
     memory_limit: Annotated[str, Field(pattern=r"(?i)^\d+(\.\d+)? ?[MGT]i?B$")] | None = None
+    """DuckDB's limit, such as `"2GB"`. By default it is 80% of the memory. Beyond it DuckDB spills to `private/`, where
+    a refresh also keeps working copies of listings."""
     engine: Engine = "duckdb"
+    """`"spark"` sends to Spark every listing that it can read."""
     sites: Levels = Field(default_factory=dict)
+    """Your own groups of sites, as in `{ bowel = ["C18-C21"] }`. They win over those in `ref.site_groups`."""
     areas: Levels = Field(default_factory=dict)
+    """Areas that lie inside others, and must not be pooled with them, as in `{ north = ["A", "B"] }`."""
 
     @model_validator(mode="before")
     @classmethod

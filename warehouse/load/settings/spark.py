@@ -19,9 +19,16 @@ def _flat(given: Any, prefix: str = "") -> Any:
 
 
 class SparkSettings(Model):
+    """These settings point at a Spark cluster. No release stores them."""
+
     master: Name | None = None
+    """Start a driver on this machine for `"yarn"`, `"spark://host:7077"`, `"k8s://..."` or `"local[*]"`. It needs Java
+    17 or later."""
     remote: Name | None = None
+    """A Spark Connect server, such as `"sc://host:15002"`, in place of `master`. It needs no Java on your machine."""
     config: Annotated[dict[str, str], BeforeValidator(_flat)] = Field(default_factory=dict)
+    """Spark's own settings, as in `{ spark.executor.memory = "8g" }`. A Connect server accepts only those of a
+    session."""
 
     @model_validator(mode="after")
     def _one_address(self) -> Self:

@@ -12,11 +12,18 @@ class TumourRules(Model):
     """A project states these above its first table, and a source of cases may state its own."""
 
     site_scheme: Literal["icd10", "seer"] = "icd10"
+    """`"icd10"` puts tumours in sites by their ICD-10 code. `"seer"` puts them in the groups of SEER's site recode
+    (ICD-O-3/WHO 2008)."""
     multiple_primaries: Literal["registered", "iarc"] = "registered"
+    """`"registered"` counts each registered tumour. `"iarc"` applies the IARC/IACR rules of 2004."""
     in_situ: bool = False
-    # By default they count only in children, and only where iccc_group is a stratum.
+    """Count tumours in situ, as sites of their own such as `D05`."""
     benign_brain: bool | None = None
+    """Count benign and uncertain tumours of C70-C72 and C75.1-C75.3 with the malignant ones of their organ, as NORDCAN
+    does. By default they count only at ages 0-19, under their own codes, and only where `iccc_group` is a stratum."""
     non_invasive_bladder: bool = True
+    """Count bladder tumours that are in situ or of uncertain behaviour as `bladder`, as Cancer Incidence in Five
+    Continents does. SEER's scheme takes only those in situ."""
 
 
 def _groups(strata: dict[str, Levels]) -> dict[str, Levels]:

@@ -27,6 +27,11 @@ def _reason(text: str) -> str:
 
 
 class Waiver(Model):
+    """A waiver lets a refresh go on although a check fails. The check still runs."""
+
     check: Annotated[str, AfterValidator(_check_code)]
+    """The code of the check, such as `"count_jump"`. It is needed."""
     reason: Annotated[str, AfterValidator(_reason)]
+    """Why the check does not apply. It is needed, and is stored with the release."""
     source: str | None = None
+    """The name of the source that the waiver is for. By default it is for every source."""
