@@ -1,4 +1,9 @@
-"""LexisDB: a cancer registry's files as a checked warehouse of Lexis cells, rates and trends."""
+"""LexisDB: a cancer registry's files as a checked warehouse of Lexis cells, rates and trends.
+
+`refresh` builds a project's warehouse, and `connect` opens it.
+Each method is also a function on a data frame. Its help describes its
+settings and tables, as in `help(lexisdb.rates)`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -45,6 +50,8 @@ __all__ = [
     "releases",
     "rollback",
 ]
+__all__ += methods.names()
+__doc__ = f"{__doc__}\nThe methods are:\n\n" + "\n".join(f"    {name}" for name in methods.names())
 _MODULES = {
     "api.connection": ("connect",),
     "exporting.run": ("export",),
@@ -71,4 +78,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *methods.names()]
+    return list(__all__)

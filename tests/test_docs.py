@@ -25,7 +25,7 @@ from lexisdb.warehouse.load.settings.waivers import Waiver
 ON_REAL_FILES = ("formats.md", "example-us-prostate.md")
 # These run from first block to last in a folder of their own.
 STORIES = ("README.md", "tutorial.md")
-ON_THE_DEMO = [page.name for page in PAGES if page.name not in (*ON_REAL_FILES, *STORIES)]
+ON_THE_DEMO = [name for name in dict.fromkeys(page.name for page in PAGES) if name not in (*ON_REAL_FILES, *STORIES)]
 # Commands that need a server or a blocked refresh, and the one that made the demo. Other tests run their like.
 NOT_RUN = re.compile(r"://|--failed|^demo")
 TABLES = {

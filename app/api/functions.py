@@ -8,6 +8,7 @@ import pandas as pd
 
 from lexisdb import methods
 from lexisdb.api.result import Result
+from lexisdb.api.signatures import describe_method, with_selecting_keywords
 from lexisdb.cells import BUILT_IN_STRATA
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.fitting.strata import fit_strata
@@ -44,15 +45,11 @@ def function(name: str) -> Callable[..., Result]:
             result._origin = inputs, options
         return result
 
-    second = ["population"] if method.projects else []
-    run.__name__ = run.__qualname__ = name
-    run.__doc__ = (
-        f"{method.__doc__}\n\nKeywords: {', '.join([*method.options.model_fields, *second, *READING])}.\n"
-        f"Tables of the result: {', '.join(method.tables)}, fits. Raises FitError if no stratum can be fitted."
-    )
+    describe_method(run, method)
     return run
 
 
+@with_selecting_keywords
 def apc_cells(
     data: Any,
     age_width: int = 5,
@@ -62,7 +59,22 @@ def apc_cells(
     first_year: int | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """An age-period-cohort table of the given widths, like agg.apc_cells, from a table such as `rates` takes."""
+    """Add up cells into an age-period-cohort table, like agg.apc_cells.
+
+    Parameters
+    ----------
+    data : DataFrame
+        A table of `age`, `year`, `cases` and `person_years`.
+    age_width : whole number; default 5
+        The width of the table's age classes.
+    year_width : whole number; default 5
+        The length of the table's periods.
+    first_age : whole number; default 0
+        The age from which the classes are counted.
+    first_year : whole number
+        The year from which the periods are counted. By default it is the
+        data's first year.
+    """
     if min(age_width, year_width) < 1:
         raise SettingsError("age_width and year_width must be at least 1.")
     inputs, options = _inputs(data, Options, settings)

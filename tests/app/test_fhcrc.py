@@ -242,9 +242,8 @@ def test_data_that_cannot_be_fitted(incidence, columns, settings, message):
 
 def test_the_manual_lists_every_setting_and_default():
     docs = Path(__file__).parents[2] / "docs"
-    assert all(
-        f"`{name}`" in (docs / "methods/fhcrc.md").read_text(encoding="utf-8") for name in FhcrcOptions.model_fields
-    )
+    settings = (docs / "reference/settings/fhcrc.md").read_text(encoding="utf-8")
+    assert all(f"`{name}`" in settings for name in FhcrcOptions.model_fields)
     page = (docs / "reference/fhcrc-parameters.md").read_text(encoding="utf-8")
     for name, entry in CATALOGUE.items():
         [(shown, origin)] = re.findall(rf"^\| `{name}` \| (.*?) \| (\w+) \|", page, re.MULTILINE)

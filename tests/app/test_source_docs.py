@@ -21,7 +21,9 @@ EXAMPLES = [Guess(source, block.get("strata", [])) for block in BLOCKS for sourc
 
 
 def test_every_setting_is_in_the_manual():
-    manual = "".join((DOCS / name).read_text("utf-8") for name in ("how-to/sources.md", "how-to/psa.md"))
+    manual = "".join(
+        (DOCS / name).read_text("utf-8") for name in ("reference/settings/project.md", "reference/settings/sources.md")
+    )
     settings = {name for model in (General, *KINDS.values()) for name in model.model_fields}
     assert not {name for name in settings if f"`{name}`" not in manual}
 
