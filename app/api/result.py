@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 class Result(Mapping[str, pd.DataFrame]):
     """A method's tables. Each is an attribute and a key, by its short name (`segments`) or its name in the warehouse
-    (`joinpoint_segments`). `fits` has each stratum's status and message; `settings` has the settings with defaults."""
+    (`joinpoint_segments`). `fits` has each stratum's status and message; `settings` has the settings with defaults.
+
+    Printed, in a terminal or in a notebook, it shows its main figures.
+    """
 
     # The input and settings of a method that reads patients, for `piamod` to count them. They are never pickled.
     _origin: tuple[FrameInputs, Options] | None = None
@@ -43,9 +46,22 @@ class Result(Mapping[str, pd.DataFrame]):
     def __len__(self) -> int:
         return len(self.tables)
 
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self.tables)
+
     def __repr__(self) -> str:
-        statuses = ", ".join(f"{count} {status}" for status, count in self.fits.status.value_counts().items())
-        return f"<lexisdb {self.method}: strata {statuses}; tables {', '.join(self.tables)}>"
+        # Imported here, since the report's parts load matplotlib.
+        from lexisdb.api import display
+
+        return display.as_text(display.overview(self.method, self.tables, self.strata, self.settings))
+
+    def _repr_html_(self) -> str:
+        from lexisdb.api import display
+
+        return display.as_html(display.overview(self.method, self.tables, self.strata, self.settings))
 
     @property
     def main(self) -> pd.DataFrame:
