@@ -11,7 +11,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import lexisdb
-from lexisdb.cli.options import app
+from lexisdb.cli import app
 
 PATIENTS = 1500
 SETTINGS = """

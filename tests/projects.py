@@ -4,13 +4,12 @@ import io
 import subprocess
 import sys
 from contextlib import closing, redirect_stderr, redirect_stdout
-from pathlib import Path
 from textwrap import dedent
 
 import pandas as pd
 
 import lexisdb
-from lexisdb.commands import read as read_command
+from lexisdb.cli import read as read_command
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.session import open_failed, open_warehouse
 
@@ -76,7 +75,7 @@ def read(path, *settings, kind=None):
     """What `lexisdb read` prints, as a data frame with its messages in `attrs["said"]`."""
     out, said = io.StringIO(), io.StringIO()
     with redirect_stdout(out), redirect_stderr(said):
-        read_command.run(Path(), str(path), kind, settings, "csv")
+        read_command.run(str(path), kind, settings, "csv")
     rows = pd.read_csv(io.StringIO(out.getvalue()), dtype={"area": str, "site": str})
     rows.attrs["said"] = said.getvalue()
     return rows

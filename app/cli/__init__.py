@@ -1,12 +1,50 @@
-"""The command line. Each command imports what it needs when it runs, so that starting up stays quick."""
+"""The command line. A command is the function `run` in the file of its name.
+
+Each imports what it needs when it runs, so that starting up stays quick. Data go to standard output; progress and
+messages go to standard error.
+"""
 
 import gc
 import os
 import sys
+from importlib import import_module
+from typing import Annotated
 
-from lexisdb.cli import building, history, reporting, sending  # noqa: F401  (each adds its commands)
-from lexisdb.cli.options import app
+import typer
+
 from lexisdb.errors import LexisError
+
+# In the order of `lexisdb --help`.
+_COMMANDS = (
+    *("demo", "init", "read", "refresh", "sql"),
+    *("releases", "diff", "name", "rollback", "prune"),
+    *("report", "figures", "methods", "export", "dictionary", "cookbook"),
+)
+
+app = typer.Typer(
+    help="A cancer registry's files as a checked DuckDB warehouse of Lexis cells, rates and trends.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for _command in _COMMANDS:
+    app.command(_command)(import_module(f"lexisdb.cli.{_command}").run)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        import lexisdb
+
+        print(f"lexisdb {lexisdb.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

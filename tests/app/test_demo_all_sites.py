@@ -13,7 +13,7 @@ from manual import command
 from projects import Project
 from pytest import approx
 
-from lexisdb.commands import demo as demo_command
+from lexisdb.cli import demo as demo_command
 from lexisdb.demo.all_sites import demography
 from lexisdb.demo.all_sites.catalogue import CANCERS
 from lexisdb.demo.all_sites.later import SCENARIOS

@@ -6,7 +6,7 @@ import pytest
 from projects import grid
 
 from lexisdb import SettingsError
-from lexisdb.commands import init
+from lexisdb.cli import init
 
 
 def sources(project):
@@ -42,13 +42,13 @@ def test_a_folder_becomes_a_working_project(project):
         ("mortality", 36),
     ]
     with pytest.raises(SettingsError, match="exists"):
-        init.run(project.root, [project.root])
+        init.run([project.root], project.root)
 
 
 def test_of_two_submissions_only_the_later_is_used(project):
     project.write("cases_2020.csv", "year,cases\n2018,1\n2019,2\n")
     project.write("cases_2021.csv", "year,cases\n2018,1\n2019,3\n2020,4\n")
-    init.run(project.root, [project.root])
+    init.run([project.root], project.root)
     assert list(sources(project)) == ["cases_2021.csv"]
     assert "cases_2020.csv covers cells that cases_2021.csv has too" in (project.root / "lexisdb.toml").read_text(
         "utf-8"
@@ -56,6 +56,6 @@ def test_of_two_submissions_only_the_later_is_used(project):
 
 
 def test_an_empty_folder_gets_an_example(project):
-    init.run(project.root, [project.root])
+    init.run([project.root], project.root)
     with pytest.raises(SettingsError, match=r"has no \[\[source\]\]"):
         project.refresh()

@@ -21,8 +21,8 @@ from awkward_report import (
     multiplied,
 )
 
-from lexisdb.commands import methods as methods_command
-from lexisdb.commands import report as report_command
+from lexisdb.cli import methods as methods_command
+from lexisdb.cli import report as report_command
 from lexisdb.errors import SettingsError
 from lexisdb.report import finder, render, sections
 from lexisdb.warehouse.layout import Layout
@@ -225,21 +225,21 @@ def test_the_shared_report_is_never_written_where_a_refresh_would_replace_it(awk
 
 
 def test_the_methods_command_prints_the_paragraph_of_the_report(awkward, page, capsys):
-    methods_command.run(awkward.root, "one")
+    methods_command.run("one", awkward.root)
     title, text, references = capsys.readouterr().out.strip().split("\n\n")
     assert title == "One\n==="
     assert text in page.text(ONE)
     for words in ("are synthetic", "in 2000–2011", "restricted to area _north and race a", "version 0.", "release 1"):
         assert words in text
     assert "Fay MP, Feuer EJ (1997). Confidence intervals for directly standardized rates" in references
-    methods_command.run(awkward.root, markdown=True)
+    methods_command.run(None, awkward.root, "markdown")
     markdown = capsys.readouterr().out
     assert len(re.findall("^## ", markdown, re.MULTILINE)) == 5
     assert r"area \_north" in markdown
     assert "Trends in the series 'made' over 2000–2019" in markdown
     assert "run by area (3 strata, of which 1 gave no result)" in markdown
     with pytest.raises(SettingsError, match="Did you mean 'trend'"):
-        methods_command.run(awkward.root, "trends")
+        methods_command.run("trends", awkward.root)
 
 
 def test_an_old_release_without_later_tables_and_columns(altered):

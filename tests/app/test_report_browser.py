@@ -9,7 +9,7 @@ import pytest
 from awkward_report import IMAGE, ODD, SCRIPT, altered_report, awkward_project, multiplied
 from browser import chromium
 
-from lexisdb.commands import figures
+from lexisdb.cli import figures
 
 # A4 less the page's margins, in CSS pixels.
 PAPER = 680

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import lexisdb
-from lexisdb.commands import read
+from lexisdb.cli import read
 from lexisdb.warehouse import register
 from lexisdb.warehouse.layout import Layout
 
@@ -61,7 +61,7 @@ def test_deeply_nested_settings_are_refused(project, line):
     with pytest.raises(lexisdb.SettingsError, match=r"lexisdb.toml has .* nested more than 20 deep"):
         project.refresh(f'[[source]]\nkind = "cases"\npath = "cases.csv"\n{line}\n')
     with pytest.raises(lexisdb.SettingsError, match=r"--setting has .* nested more than 20 deep"):
-        read.run(project.root, "cases.csv", None, [line], "csv")
+        read.run("cases.csv", None, [line], "csv", project.root)
 
 
 def test_a_number_of_endless_digits_is_refused(project):

@@ -11,7 +11,7 @@ import pytest
 from projects import Project
 
 import lexisdb
-from lexisdb.commands import refresh as command
+from lexisdb.cli import refresh as command
 from lexisdb.pipeline.incremental import code, files
 from lexisdb.warehouse import engine
 

@@ -9,7 +9,7 @@ from trials import as_frame, at_risk, expected_trial
 
 import lexisdb
 from lexisdb.analytics.trial_excess.simulator import simulate_trial
-from lexisdb.commands import init
+from lexisdb.cli import init
 
 SIMULATED = simulate_trial(80_000, 120_000, 22, np.random.default_rng(1))
 TRIAL = as_frame(SIMULATED.arms)
@@ -126,7 +126,7 @@ def test_read_and_init_recognise_a_trial(project):
     rows = read(path)
     assert "grouped, trial" in rows.attrs["said"]
     assert list(rows.arm) == ["screened"] * 2 + ["control"] * 2 and list(rows.person_years) == [990.5, 970, 991, 972]
-    init.run(project.root, [path])
+    init.run([path], project.root)
     assert 'name = "arms"' in (project.root / "lexisdb.toml").read_text("utf-8")
     with pytest.raises(lexisdb.CheckError, match="line 6"):
         read(project.write("twice.csv", text + "Control;1;10;991\nControl;1;11;972\n"))

@@ -13,7 +13,7 @@ import pytest
 from projects import Project
 
 import lexisdb
-from lexisdb.commands import sql as sql_command
+from lexisdb.cli import sql as sql_command
 from lexisdb.demo.registry import write_registry
 from lexisdb.warehouse import engine
 
@@ -95,7 +95,7 @@ def test_macros_work_without_lexisdb_under_any_name(demo):
 @pytest.fixture
 def ask(demo, capfd):
     def run(query, output="csv", release=None, records=False, failed=False):
-        sql_command.run(demo.root, query, output, release, records, failed)
+        sql_command.run(query, demo.root, output, release, records, failed)
         return capfd.readouterr().out
 
     return run

@@ -5,9 +5,12 @@ import sys
 import time
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from lexisdb.commands.terminal import progress, say
+import typer
+
+from lexisdb.cli.common.options import Project
+from lexisdb.cli.common.terminal import progress, say
 from lexisdb.errors import ExportError, LexisError
 from lexisdb.progress import silent
 
@@ -15,15 +18,22 @@ _STATUS = {3: "blocked", 4: "busy"}
 
 
 def run(
-    project: Path,
-    *,
-    as_json: bool = False,
-    dry_run: bool = False,
-    quiet: bool = False,
-    verbose: bool = False,
-    **options: Any,
+    project: Project = Path(),
+    as_json: Annotated[bool, typer.Option("--json", help="Print a summary for programs, also on failure.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would run, and change nothing.")] = False,
+    name: Annotated[str | None, typer.Option(help="Name the release, which spares it from pruning.")] = None,
+    accept_revisions: Annotated[
+        bool, typer.Option("--accept-revisions", help="Publish although old years moved by more than max_revision.")
+    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Rebuild from nothing, even if nothing changed.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print nothing unless something is wrong.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show progress without a terminal too.")] = False,
 ) -> None:
-    """`options` are those of `lexisdb.refresh`."""
+    """Load, check, fit and publish what has changed.
+
+    Exits with 0 when published or nothing changed, 2 for a bad file or setting, 3 when a blocking check fails, 4 when
+    another refresh is running, and 5 when the release is published but an export failed.
+    """
     start = time.monotonic()
 
     def report(facts: dict[str, Any], exit_code: int) -> None:
@@ -36,13 +46,13 @@ def run(
         if dry_run:
             from lexisdb.pipeline.preview import preview
 
-            planned = preview(project, force=options.get("force", False))
+            planned = preview(project, force=force)
             report(planned.as_dict(), 0) if as_json else print(planned)
             return
         from lexisdb.pipeline.refresh import refresh
 
         with progress() if verbose or (sys.stderr.isatty() and not quiet) else nullcontext(silent) as show:
-            summary = refresh(project, progress=show, **options)
+            summary = refresh(project, progress=show, name=name, accept_revisions=accept_revisions, force=force)
     except ExportError as error:
         report(error.summary.as_dict() | {"message": str(error)}, error.exit_code)
         raise

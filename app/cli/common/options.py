@@ -1,18 +1,10 @@
-"""The command line's root, and the options that its commands share."""
+"""The options that several commands share."""
 
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-
-app = typer.Typer(
-    help="A cancer registry's files as a checked DuckDB warehouse of Lexis cells, rates and trends.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-)
 
 
 class Format(StrEnum):
@@ -28,21 +20,11 @@ def _number_or_name(text: str) -> int | str:
 Project = Annotated[Path, typer.Option("--project", "-p", metavar="DIR", help="The folder with lexisdb.toml.")]
 FormatOption = Annotated[Format, typer.Option("--format", "-f", help="CSV and JSON keep full precision.")]
 # A number or a name: Typer takes no union of types.
-Release = Annotated[
+ReleaseOption = Annotated[
     Any, typer.Option(metavar="N|NAME", parser=_number_or_name, help="Read this release instead of the current one.")
 ]
-
-
-def _version(wanted: bool) -> None:
-    if wanted:
-        import lexisdb
-
-        print(f"lexisdb {lexisdb.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
-) -> None:
-    pass
+Share = Annotated[bool, typer.Option("--share", help="Use only what may leave the registry.")]
+Tables = Annotated[
+    list[str] | None,
+    typer.Option("--table", "-t", metavar="NAME", help="Only this table or schema; * is any text. May be repeated."),
+]

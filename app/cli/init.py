@@ -1,14 +1,23 @@
 """lexisdb init"""
 
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Annotated
 
-from lexisdb.commands.terminal import progress, say
+import typer
+
+from lexisdb.cli.common.options import Project
+from lexisdb.cli.common.terminal import progress, say
 from lexisdb.errors import SettingsError
 from lexisdb.warehouse.layout import Layout
 
 
-def run(project: Path, files: Sequence[Path]) -> None:
+def run(
+    files: Annotated[
+        list[Path] | None, typer.Argument(help="Files or folders (default: the project's folder).")
+    ] = None,
+    project: Project = Path(),
+) -> None:
+    """Look at files and write a commented lexisdb.toml."""
     layout = Layout(project)
     if layout.settings.exists():
         raise SettingsError(f"{layout.settings} exists. Edit it, or move it away to start again.")
@@ -17,8 +26,9 @@ def run(project: Path, files: Sequence[Path]) -> None:
         from lexisdb.detect.plan import plan
         from lexisdb.detect.starter import starter, toml_value
 
+        given = files or [project]
         planned = plan(
-            layout, [path if path.exists() or not (project / path).exists() else project / path for path in files], show
+            layout, [path if path.exists() or not (project / path).exists() else project / path for path in given], show
         )
     layout.settings.write_text(starter(planned), encoding="utf-8")
     for each in planned:

@@ -5,15 +5,32 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
+from typing import Annotated
 
-from lexisdb.commands import refresh
-from lexisdb.commands.terminal import progress, say
-from lexisdb.demo.project import all_sites_settings_text, settings_text
+import typer
+
+from lexisdb.cli import refresh
+from lexisdb.cli.common.terminal import progress, say
 from lexisdb.errors import SettingsError
 from lexisdb.warehouse.layout import Layout
 
 
-def run(folder: Path, births: int, seed: int, short: bool, all_sites: bool = False) -> None:
+def run(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="Where to make it (default: lexisdb-demo).")
+    ] = None,
+    project: Annotated[Path | None, typer.Option("--project", "-p", metavar="DIR", help="The same as DIR.")] = None,
+    births: Annotated[int, typer.Option(min=100, max=50_000, help="Births a year in the population.")] = 8300,
+    seed: Annotated[int, typer.Option(min=0, help="Seed of the simulation.")] = 1,
+    short: Annotated[
+        bool, typer.Option("--short", help="Observe 1995-2009, not 1970-2020; of all sites, 2013-2022, not 2005-2022.")
+    ] = False,
+    all_sites: Annotated[
+        bool, typer.Option("--all-sites", help="Simulate every cancer, coded in ICD-O-3, not prostate cancer alone.")
+    ] = False,
+) -> None:
+    """Make a synthetic registry, refresh it, and say what to try next."""
+    folder = folder or project or Path("lexisdb-demo")
     _claim(folder, short, all_sites)
     with progress() as show:
         show(f"Simulating the synthetic registry in {folder}")
@@ -23,7 +40,9 @@ def run(folder: Path, births: int, seed: int, short: bool, all_sites: bool = Fal
 
 
 def _claim(folder: Path, short: bool, all_sites: bool) -> None:
-    """Gives the folder this demo's settings, unless it holds something that must not be replaced."""
+    """Give the folder this demo's settings, unless it holds something that must not be replaced."""
+    from lexisdb.demo.project import all_sites_settings_text, settings_text
+
     path = Layout(folder).settings
     settings, other_demo = settings_text(short), all_sites_settings_text()
     again, replaced = "lexisdb demo DIR", ["data/synthetic_*"]

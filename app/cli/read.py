@@ -3,25 +3,40 @@
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from lexisdb.commands.output import show
-from lexisdb.commands.terminal import say
-from lexisdb.detect.guess import guess
-from lexisdb.detect.load_one import trial
-from lexisdb.detect.starter import toml_value
-from lexisdb.detect.tidy import tidy_rows
+import typer
+
+from lexisdb.cli.common.options import Format, FormatOption, Project
+from lexisdb.cli.common.terminal import say
 from lexisdb.errors import CheckError, InputError, SettingsError
-from lexisdb.options import choice
 from lexisdb.progress import silent
-from lexisdb.settings.file import parse_toml
-from lexisdb.warehouse.check_results import explain, record_checks
-from lexisdb.warehouse.load.row_checks import check_rows
-from lexisdb.warehouse.load.row_counts import account
-from lexisdb.warehouse.readers.database import is_url
 
 
-def run(project: Path, file: str, kind: str | None, settings: Sequence[str], output: str) -> None:
+def run(
+    file: Annotated[str, typer.Argument(help="A file, or the URL of a PostgreSQL database.")],
+    kind: Annotated[str | None, typer.Option(help="What it holds, as in lexisdb.toml (default: a guess).")] = None,
+    setting: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--setting", "-s", metavar="KEY=VALUE", help="A setting of a source, such as where.site=prostate."
+        ),
+    ] = None,
+    output: FormatOption = Format.TABLE,
+    project: Project = Path(),
+) -> None:
+    """Show a file as it is understood. It needs no project."""
+    from lexisdb.cli.common.output import show
+    from lexisdb.detect.guess import guess
+    from lexisdb.detect.load_one import trial
+    from lexisdb.detect.starter import toml_value
+    from lexisdb.detect.tidy import tidy_rows
+    from lexisdb.options import choice
+    from lexisdb.warehouse.check_results import record_checks
+    from lexisdb.warehouse.load.row_checks import check_rows
+    from lexisdb.warehouse.load.row_counts import account
+    from lexisdb.warehouse.readers.database import is_url
+
     root = Path() if is_url(file) or Path(file).exists() else project
     if not is_url(file) and not (root / file).is_file():
         raise InputError(
@@ -29,7 +44,7 @@ def run(project: Path, file: str, kind: str | None, settings: Sequence[str], out
             if Path(file).is_dir()
             else f"There is no file {file}."
         )
-    found = guess(root, file, _parse(settings) | ({"kind": choice(kind)} if kind else {}))
+    found = guess(root, file, _parse(setting or []) | ({"kind": choice(kind)} if kind else {}))
     with trial(root, found, silent) as loaded:
         context, source, store = loaded.context, loaded.source, loaded.context.store
         account(context, source)
@@ -61,11 +76,16 @@ def run(project: Path, file: str, kind: str | None, settings: Sequence[str], out
 
 
 def _without_query(check: dict[str, Any]) -> str:
+    from lexisdb.warehouse.check_results import explain
+
     return explain(check).rpartition("\n")[0]
 
 
 def _parse(settings: Sequence[str]) -> dict[str, Any]:
     """Lines of TOML. Shells eat quotes, so a value that is not TOML is taken as text."""
+    from lexisdb.detect.starter import toml_value
+    from lexisdb.settings.file import parse_toml
+
     lines = []
     for setting in settings:
         name, _equals, value = setting.partition("=")

@@ -1,10 +1,16 @@
 """lexisdb cookbook"""
 
-from lexisdb import sql
+from typing import Annotated
+
+import typer
+
 from lexisdb.errors import SettingsError, suggest
 
 
-def run(name: str | None) -> None:
+def run(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The query to print.")] = None) -> None:
+    """List the example queries, or print one: lexisdb cookbook crude_rates | lexisdb sql -"""
+    from lexisdb import sql
+
     queries = sql.cookbook()
     if name is None:
         for title, text in queries.items():

@@ -1,19 +1,35 @@
 """lexisdb sql"""
 
 import re
+import sys
 from contextlib import closing
 from pathlib import Path
+from typing import Annotated
 
-import duckdb
+import typer
 
 from lexisdb import methods
-from lexisdb.commands.output import show
+from lexisdb.cli.common.options import Format, FormatOption, Project, ReleaseOption
 from lexisdb.errors import WarehouseError
 from lexisdb.warehouse.layout import Layout
-from lexisdb.warehouse.session import open_failed, open_warehouse
 
 
-def run(project: Path, query: str, output: str, release: int | str | None, records: bool, failed: bool) -> None:
+def run(
+    query: Annotated[str, typer.Argument(help="The query, or - to read it from standard input.")],
+    project: Project = Path(),
+    output: FormatOption = Format.TABLE,
+    release: ReleaseOption = None,
+    records: Annotated[bool, typer.Option("--records", help="Attach the private listings as `records`.")] = False,
+    failed: Annotated[bool, typer.Option("--failed", help="Read the refresh that a check stopped.")] = False,
+) -> None:
+    """Run read-only SQL on the warehouse."""
+    import duckdb
+
+    from lexisdb.cli.common.output import show
+    from lexisdb.warehouse.session import open_failed, open_warehouse
+
+    if query == "-":
+        query = sys.stdin.read()
     if not query.strip():
         raise WarehouseError('The query is empty. Try: lexisdb sql "SHOW ALL TABLES"')
     layout = Layout(project)

@@ -1,0 +1,1 @@
+"""What several commands use: options, progress and messages, printing rows, and opening a release."""
