@@ -12,6 +12,7 @@ import xlsxwriter
 from projects import read
 
 from lexisdb import CheckError, InputError
+from lexisdb.warehouse.readers.textfile import TextFile
 
 SEXES = [("M", "F"), ("1", "2"), ("Male", "FEMALE"), (" men", "women "), ("Männer", "Frauen")]
 CLOSED = ["{}-{}", "{}–{}", "{} to {}", "{} - {} years", "Age {}-{}", "{:02}-{:02}"]
@@ -97,6 +98,22 @@ def test_a_listing_reads_back_whatever_its_dates_look_like(project, spelling):
     assert set(rows.site) == {"prostate"}
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_one_accented_letter_is_read_rightly(project, encoding):
+    for area in ("Västra Götaland", "Örebro", "Liège", "Málaga", "Tromsø", "A CORUÑA", "Cà Mau", "Umeå"):
+        text = f"year,cases,area\n2000,1,Other\n2000,1,{area}"
+        file = TextFile.detect(project.write("a.csv", text.encode(encoding)), None)
+        assert "".join(file.head(3)) == text and file.guessed == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("before", [3_999_999, 9_000_000])
+def test_a_late_accented_letter_is_read_rightly(project, encoding, before):
+    text = ("Other,2000,1\n" * 700_000)[:before] + "Évora,2000,1\n"
+    with TextFile.detect(project.write("a.csv", text.encode(encoding)), None).open() as file:
+        assert file.read()[before:] == "Évora,2000,1\n"
+
+
 @pytest.mark.parametrize(
     ("encoding", "area"),
     [
@@ -107,8 +124,21 @@ def test_a_listing_reads_back_whatever_its_dates_look_like(project, spelling):
     ],
 )
 def test_legacy_encodings(project, encoding, area):
-    rows = read(project.write("a.csv", f"area,year,cases\n{area},2000,1\n".encode(encoding)))
-    assert list(rows.area) == [area] and "not UTF-8" in rows.attrs["said"]
+    path = project.write("a.csv", f"area,year,cases\n{area},2000,1\n".encode(encoding))
+    rows = read(path)
+    assert (list(rows.area) == [area]) == (encoding == "cp1252")
+    assert "not UTF-8, and is read as cp1252; set `encoding`" in rows.attrs["said"]
+    rows = read(path, f"encoding={encoding}")
+    assert list(rows.area) == [area] and "not UTF-8" not in rows.attrs["said"]
+
+
+def test_a_mark_overrules_the_stated_encoding(project):
+    path = project.write("a.csv", "area,year,cases\nLiège,2000,1\n".encode("utf-8-sig"))
+    assert list(read(path, "encoding=cp1250").area) == ["Liège"]
+
+
+def test_a_header_that_starts_like_a_picture_is_text(project):
+    assert TextFile.detect(project.write("a.csv", "BMI,year\n25,2000\n"), None).head(1) == ["BMI,year\n"]
 
 
 @pytest.mark.parametrize(

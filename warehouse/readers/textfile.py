@@ -1,9 +1,7 @@
-"""Opening a text file in whatever encoding it was saved, gzipped or not."""
+"""Opening a text file in Unicode, Windows-1252 or a stated encoding, gzipped or not."""
 
-import codecs
 import gzip
 import io
-import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,20 +10,17 @@ from itertools import takewhile
 from pathlib import Path
 from typing import IO, TextIO, cast
 
+import chardet
+
 from lexisdb.errors import InputError
 from lexisdb.warehouse.readers.limits import MAX_LINE
 
 _CHUNK = 4_000_000
-# A symbol inside a word, a capital after a small letter, or a run of accented letters.
-_NONSENSE = re.compile(r"[^\W\d][‚ƒ„…†‡ˆ‰‹•˜™›¢£¤¥¦§¨¬¯±µ¶¸¼½¾×÷“”][^\W\d]|[a-z][À-ÞŠŒŽŸ]|[À-ÿ]{4}|\ufffd")
-_USUAL = re.compile("[äöåüéèàáíóúñçßøæÄÖÅÜØ–—’\xa0\xad]")
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+# A byte-order mark names these, and overrules the `encoding` setting.
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")
+# A table may have one accented letter, too few to tell code pages apart. Given any second one to choose from, chardet
+# misreads some names in Windows-1252, such as Málaga or Liège. So any other code page needs `encoding`.
+_DETECTED = (*_MARKED, "ascii", "utf-8", "utf-16-le", "utf-16-be", "cp1252")
 
 
 @dataclass(frozen=True)
@@ -36,19 +31,17 @@ class TextFile:
 
     @classmethod
     def detect(cls, path: Path, encoding: str | None) -> "TextFile":
-        with open_bytes(path) as file:
-            start = file.read(4096)
-        if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
-            return cls(path, marked, guessed=False)
-        if encoding:
+        sample = _sample(path)
+        detected = chardet.detect(sample, max_bytes=2 * _CHUNK, include_encodings=_DETECTED, compat_names=False)
+        found = detected["encoding"]
+        if encoding and found not in _MARKED:
             return cls(path, encoding, guessed=False)
-        for zeros, name in ((start[1::2], "utf-16-le"), (start[0::2], "utf-16-be")):
-            if 3 * zeros.count(0) > len(start) > 0:
-                return cls(path, name, guessed=False)
-        if b"\0" in start:
+        if found is None and b"\0" in sample:
             raise InputError("it is not text, nor in a format that LexisDB reads. Save it as CSV or Parquet.")
-        foreign = _not_utf8(path)
-        return cls(path, _guess(foreign) if foreign else "utf-8", guessed=bool(foreign))
+        if found in ("utf-16-le", "utf-16-be"):  # without a mark, chardet often swaps the two in a table of numbers
+            found = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+        # chardet names no encoding for a header that starts as a picture or a program does, such as BMI.
+        return cls(path, found or "utf-8", guessed=found == "cp1252" and not sample.isascii())
 
     @contextmanager
     def open(self) -> Iterator[TextIO]:
@@ -103,31 +96,11 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
             raise InputError(f"it is a damaged or incomplete gzip file ({error}). Ask for it again.") from None
 
 
-def _not_utf8(path: Path) -> bytes:
-    """Nothing if the file is UTF-8; otherwise some of its words that are not ASCII."""
-    decoder = codecs.getincrementaldecoder("utf-8")()
+def _sample(path: Path) -> bytes:
+    """Read the first stretch of a file that is not ASCII, however late it comes, or else the file's start."""
     with open_bytes(path) as file:
         while block := file.read(_CHUNK):
-            if len(block) > MAX_LINE and b"\n" not in block and b"\r" not in block:
-                raise InputError(f"a line has over {MAX_LINE:,} characters, so the file is not a table of rows.")
-            try:
-                decoder.decode(block, final=len(block) < _CHUNK)
-            except UnicodeDecodeError:
-                words = dict.fromkeys(word for word in re.split(rb"[,;|\t\r\n]", block) if not word.isascii())
-                return b" ".join(words)[:20_000] or b" "
-    return b""
-
-
-def _guess(words: bytes) -> str:
-    """A detector is unreliable on a few accents, so the western encodings are tried first, Windows' before others."""
-    texts = {encoding: words.decode(encoding, "replace") for encoding in ("cp1252", "mac_roman", "cp850")}
-    if sensible := [encoding for encoding, text in texts.items() if not _NONSENSE.search(text)]:
-        windows = len(_USUAL.findall(texts["cp1252"]))
-        best = max(sensible, key=lambda encoding: len(_USUAL.findall(texts[encoding])))
-        if sensible[0] == "cp1252" and (windows or not _USUAL.search(texts[best])):
-            return "cp1252"
-        if 2 * sum(byte > 127 for byte in words) < len(words):
-            return best
-    import chardet
-
-    return chardet.detect(words)["encoding"] or "latin-1"
+            if not block.isascii():
+                return block + file.read(4)  # the rest of a letter that begins at its end
+        file.seek(0)
+        return file.read(4096)
