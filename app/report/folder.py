@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from lexisdb.errors import SettingsError
+from lexisdb.warehouse.hashing import file_hash
 
 LEDGER = ".lexisdb-figures.json"
 
@@ -44,7 +45,7 @@ def replace_contents(folder: Path, files: Iterable[tuple[str, bytes]]) -> list[s
 
 
 def _hash(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() and not path.is_symlink() else ""
+    return file_hash(path) if path.is_file() and not path.is_symlink() else ""
 
 
 def _ledger(folder: Path) -> dict[str, list[str]]:

@@ -27,7 +27,7 @@ class Context:
     outcomes: list[Outcome] = field(default_factory=list)
     populated_areas: set[str] = field(default_factory=set)
     cluster: "Cluster | None" = None
-    # The SHA-256 of the files that have been hashed already, by name.
+    # The SHA-256 of the files that the refresh has hashed already, by name, which spares reading a large one twice.
     hashes: dict[str, str] = field(default_factory=dict)
     # What `psa.in_order` gave.
     ordered_tests: ibis.Table | None = None

@@ -15,6 +15,7 @@ from ibis import _
 
 from lexisdb.errors import InputError, suggest
 from lexisdb.warehouse import paths, readers
+from lexisdb.warehouse.hashing import file_hash
 from lexisdb.warehouse.load import fields, layouts
 from lexisdb.warehouse.load.amounts import COUNTS, NUMBERS
 from lexisdb.warehouse.load.context import Context
@@ -209,7 +210,7 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
             digest = _content_digest(decoder)
         else:
             known = None if raw.companions else context.hashes.get(name)
-            digest = known or _digest([context.root / name, *raw.companions])
+            digest = known or file_hash(context.root / name, *raw.companions)
     keep = decoder.engine.keep_long if decoder.match.listing else decoder.engine.keep
     rows = keep(rows.mutate(source=ibis.literal(source.label), file=ibis.literal(shown)))
     rows = with_open_class(decoder, rows)
@@ -221,16 +222,6 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
     dated = "exit_date" in decoder or "death_date" in decoder
     found = (decoder.decimal, decoder.unmatched, decoder.unclear_status, decoder.derived, dated)
     return LoadedFile(*facts, rows, decoder.source, raw.header, *found)
-
-
-def _digest(paths: Sequence[Path]) -> str:
-    """The SHA-256 of the files joined, so that of one file is its own."""
-    digest = hashlib.sha256()
-    for path in dict.fromkeys(paths):
-        with path.open("rb") as file:
-            while block := file.read(1 << 20):
-                digest.update(block)
-    return digest.hexdigest()
 
 
 def _content_digest(decoder: Decoder) -> str:

@@ -1,6 +1,5 @@
 """The input files as they were when a refresh began."""
 
-import hashlib
 import os
 import time
 from collections.abc import Iterable, Mapping
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from lexisdb.errors import InputError
 from lexisdb.warehouse import paths
+from lexisdb.warehouse.hashing import file_hash
 
 # So many bytes are hashed at every refresh. Beyond them, a file whose signature is the same keeps its hash.
 _ALWAYS_HASHED = 256 << 20
@@ -43,8 +43,7 @@ def stamp(path: Path) -> Stamp:
     try:
         with path.open("rb") as file:
             database = file.read(12)[8:] == b"DUCK"
-            file.seek(0)
-            return Stamp(hashlib.file_digest(file, "sha256").hexdigest(), before, settled, database)
+        return Stamp(file_hash(path), before, settled, database)
     except OSError:
         return Stamp("", before)
 
