@@ -61,9 +61,14 @@ class Layout:
         return self.private / "failed.duckdb"
 
     @property
+    def cache(self) -> Path:
+        """What one refresh leaves for the next. Losing it costs time and nothing else."""
+        return self.private / "cache"
+
+    @property
     def exported(self) -> Path:
         """Says what the listed exports were made from, if a refresh made them last."""
-        return self.private / "cache" / "exported"
+        return self.cache / "exported"
 
     @property
     def new_listings(self) -> Path:

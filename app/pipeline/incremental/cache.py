@@ -10,9 +10,7 @@ from lexisdb.pipeline.incremental.code import code_hash, fingerprint
 from lexisdb.pipeline.incremental.files import Files, Stamp, signature
 from lexisdb.warehouse.layout import Layout
 
-
-def cache_folder(layout: Layout) -> Path:
-    return layout.private / "cache"
+_FILE = "last-refresh"
 
 
 def export_state(layout: Layout, targets: Iterable[str]) -> str:
@@ -66,7 +64,7 @@ class RefreshCache:
     def load(cls, layout: Layout) -> "RefreshCache":
         """Empty if the file is absent, damaged, or from other code."""
         try:
-            seal, _, text = _path(layout).read_text(encoding="utf-8").partition("\n")
+            seal, _, text = (layout.cache / _FILE).read_text(encoding="utf-8").partition("\n")
         except (OSError, UnicodeError):
             return cls()
         if seal != fingerprint(code_hash(), text):
@@ -78,11 +76,7 @@ class RefreshCache:
         )
 
     def save(self, layout: Layout) -> None:
-        text, draft = json.dumps(asdict(self)), layout.work / "memory"
+        text, draft = json.dumps(asdict(self)), layout.work / _FILE
         draft.write_text(f"{fingerprint(code_hash(), text)}\n{text}", encoding="utf-8")
-        cache_folder(layout).mkdir(exist_ok=True)
-        draft.replace(_path(layout))
-
-
-def _path(layout: Layout) -> Path:
-    return cache_folder(layout) / "memory"
+        layout.cache.mkdir(exist_ok=True)
+        draft.replace(layout.cache / _FILE)

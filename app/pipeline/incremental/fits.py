@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lexisdb.inputs.base import ERRORS, Selection, Tables
-from lexisdb.pipeline.incremental.cache import cache_folder
 from lexisdb.pipeline.incremental.code import code_hash
 from lexisdb.pipeline.incremental.content import content_hash
 from lexisdb.settings.project import Analysis
@@ -23,7 +22,7 @@ class Fits:
     """They outlive a refresh that fails, so that the next need not fit again. `keys` and `reused` are by analysis."""
 
     def __init__(self, layout: Layout, strata: list[str], reuse: bool) -> None:
-        self.folder, self.drafts, self.strata, self.reuse = cache_folder(layout) / "fits", layout.work, strata, reuse
+        self.folder, self.drafts, self.strata, self.reuse = layout.cache / "fits", layout.work, strata, reuse
         self.keys: dict[str, str] = {}
         self.reused: set[str] = set()
 

@@ -1,7 +1,7 @@
 """Sources to cells, leaving unread those that have not changed."""
 
-import ast
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -102,21 +102,23 @@ class Sources:
             del context.outcomes[checked:]
             return source.rows
 
-        return UnreadSource([_recalled(text, settings) for text in note["files"]], read)
+        return UnreadSource([_recalled(facts, settings) for facts in note["files"]], read)
 
 
-def _described(file: LoadedFile, given: Source) -> str:
-    """All but its rows. Of its settings, only those that its format implies."""
-    facts: dict[str, Any] = {each.name: getattr(file, each.name) for each in fields(file) if each.name != "rows"}
+def _described(file: LoadedFile, given: Source) -> dict[str, Any]:
+    """Describe a file for JSON, without its rows. Of its settings, give only those that its format implies."""
+    facts = {each.name: getattr(file, each.name) for each in fields(file) if each.name != "rows"}
     used, stated = ({name: getattr(each, name) for name in each.model_fields_set} for each in (file.settings, given))
     implied = {name: value for name, value in used.items() if name not in stated or stated[name] != value}
-    return repr(facts | {"fields": sorted(file.fields), "settings": implied})
+    # A copy, since later steps add to the file's notes.
+    return deepcopy(facts | {"fields": sorted(file.fields), "settings": implied})
 
 
-def _recalled(text: str, given: Source) -> LoadedFile:
-    try:
-        facts = ast.literal_eval(text)
-    except (SyntaxError, ValueError):
-        raise StaleError("a file's description cannot be read back") from None
-    facts |= {"fields": frozenset(facts["fields"]), "settings": given.model_copy(update=facts["settings"])}
+def _recalled(described: dict[str, Any], given: Source) -> LoadedFile:
+    """Make a file without rows from its description, putting back the set and the tuple that JSON lacks."""
+    facts = deepcopy(described)
+    implied = facts["settings"]
+    if implied.get("ages"):
+        implied["ages"] = tuple(implied["ages"])
+    facts |= {"fields": frozenset(facts["fields"]), "settings": given.model_copy(update=implied)}
     return LoadedFile(rows=None, **facts)
