@@ -28,7 +28,7 @@ PHASES = {
         "lexisdb.warehouse.load.aggregate.rates:_check_denominator",
         "lexisdb.quality.cells:validate",
         "lexisdb.quality.trends:validate",
-        "lexisdb.pipeline.build:_judge",
+        "lexisdb.pipeline.build:_stop_at_failed_checks",
     ],
     "aggregates": ["lexisdb.pipeline.build:Build._aggregate"],
     "models": ["lexisdb.pipeline.build:run_analyses"],

@@ -28,7 +28,7 @@ def run(
     """Show a file as it is understood. It needs no project."""
     from lexisdb.cli.common.output import show
     from lexisdb.detect.guess import guess
-    from lexisdb.detect.load_one import trial
+    from lexisdb.detect.load_one import load_alone
     from lexisdb.detect.starter import toml_value
     from lexisdb.detect.tidy import tidy_rows
     from lexisdb.options import choice
@@ -45,7 +45,7 @@ def run(
             else f"There is no file {file}."
         )
     found = guess(root, file, _parse(setting or []) | ({"kind": choice(kind)} if kind else {}))
-    with trial(root, found, silent) as loaded:
+    with load_alone(root, found, silent) as loaded:
         context, source, store = loaded.context, loaded.source, loaded.context.store
         account(context, source)
         check_rows(context, source)

@@ -17,7 +17,7 @@ from lexisdb.warehouse.store import Store
 
 
 @dataclass(frozen=True)
-class Trial:
+class LoadedAlone:
     """If the file's population needs a `basis`, `basis_needed` says why, and its person-years mean nothing."""
 
     context: Context
@@ -26,9 +26,9 @@ class Trial:
 
 
 @contextmanager
-def trial(root: Path, guess: Guess, progress: Progress) -> Iterator[Trial]:
+def load_alone(root: Path, guess: Guess, progress: Progress) -> Iterator[LoadedAlone]:
     settings = Settings(General(strata=guess.strata), (guess.source,))
-    with scratch() as folder, closing(Store(guess.strata, folder / "trial.duckdb")) as store:
+    with scratch() as folder, closing(Store(guess.strata, folder / "alone.duckdb")) as store:
         context, basis_needed = Context(root, settings, store, progress), None
         try:
             source = load_source(context, guess.source)
@@ -37,4 +37,4 @@ def trial(root: Path, guess: Guess, progress: Progress) -> Iterator[Trial]:
                 load_source(context, guess.source.model_copy(update={"basis": "person_years"})),
                 str(error),
             )
-        yield Trial(context, source, basis_needed)
+        yield LoadedAlone(context, source, basis_needed)

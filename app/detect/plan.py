@@ -11,7 +11,7 @@ from ibis import _
 
 from lexisdb.cells import OPEN
 from lexisdb.detect.guess import Guess, guess, has, is_standardised
-from lexisdb.detect.load_one import trial
+from lexisdb.detect.load_one import load_alone
 from lexisdb.detect.names import levels_in_names
 from lexisdb.errors import InputError, LexisError
 from lexisdb.progress import Progress
@@ -148,7 +148,7 @@ def _try(root: Path, found: Guess, progress: Progress) -> Planned:
     ):
         found.choose("projected", True, "Its name suggests a forecast.")
     try:
-        with trial(root, found, progress) as loaded:
+        with load_alone(root, found, progress) as loaded:
             source, rows = loaded.source, kept(loaded.source.rows)
             keys = ["area", "sex", "site", *(["cause"] if source.kind == "deaths" else [])]
             ends = {"first": _.year_from.min(), "last": _.year_to.max(), "oldest": _.age_to.max()}

@@ -9,7 +9,7 @@ import pyarrow as pa
 from ibis import _
 
 from lexisdb.cells import BOUNDS
-from lexisdb.detect.load_one import Trial
+from lexisdb.detect.load_one import LoadedAlone
 from lexisdb.errors import InputError
 from lexisdb.transforms.classes import stored
 from lexisdb.transforms.rows import kept
@@ -23,8 +23,8 @@ from lexisdb.warehouse.spellings import icd, numbers
 _STATED = {"cases": ("rate", *LIMITS), "deaths": ("rate", *LIMITS), "life_table": ("life_expectancy",)}
 
 
-def tidy_rows(trial: Trial) -> ibis.Table:
-    source, context = trial.source, trial.context
+def tidy_rows(loaded: LoadedAlone) -> ibis.Table:
+    source, context = loaded.source, loaded.context
     kind, rows = fields.KINDS[source.kind], kept(source.rows)
     strata = context.strata if kind.has_site else context.population_strata
     if source.listing:
@@ -47,9 +47,9 @@ def tidy_rows(trial: Trial) -> ibis.Table:
         for name in values
         if (name != "age" and source.has(name)) or rows[name].notnull().any().to_pyarrow().as_py()
     ]
-    if trial.basis_needed or source.settings.basis == "january_1":
+    if loaded.basis_needed or source.settings.basis == "january_1":
         values = [name for name in values if name != "person_years"]
-    if source.kind in _STATED and len(source.files) == 1 and (stated := _stated(trial)) is not None:
+    if source.kind in _STATED and len(source.files) == 1 and (stated := _stated(loaded)) is not None:
         rows = rows.left_join(stated, "row")
         values += [name for name in stated.columns if name != "row"]
     rows = stored(rows.order_by("file", "row"))
@@ -57,8 +57,8 @@ def tidy_rows(trial: Trial) -> ibis.Table:
     return rows.select("line", *strata, *BOUNDS, *labels, *values, "count_status")
 
 
-def _stated(trial: Trial) -> ibis.Table | None:
-    context, settings, file = trial.context, trial.source.settings, trial.source.files[0]
+def _stated(loaded: LoadedAlone) -> ibis.Table | None:
+    context, settings, file = loaded.context, loaded.source.settings, loaded.source.files[0]
     found: dict[str, int] = {}
     with suppress(InputError):
         found = fields.find_fields(file.header, settings.model_copy(update={"columns": {}}), _STATED[settings.kind])

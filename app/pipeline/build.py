@@ -71,15 +71,15 @@ class Build:
             plan.files.refuse_changes()
             if not self.wanted():
                 return None
-            _judge(context)
+            _stop_at_failed_checks(context)
             sources.build_cells()
             stated.check_stated(context, sources.loaded)
-            _judge(context)
+            _stop_at_failed_checks(context)
             macros = self._aggregate(context, steps, sources)
-            _judge(context)
+            _stop_at_failed_checks(context)
             fits = Fits(self.layout, context.strata, reuse=not self.force)
             analyses = run_analyses(context, sources.loaded, fits.tables)
-            _judge(context)
+            _stop_at_failed_checks(context)
             plan.files.refuse_changes()
 
             self.progress("Writing the release")
@@ -112,7 +112,7 @@ class Build:
         return ";".join(filter(None, (results[APC_CELLS], results.get(INDICATORS))))
 
 
-def _judge(context: Context) -> None:
+def _stop_at_failed_checks(context: Context) -> None:
     if failed := record_checks(context.store, context.outcomes, context.settings.waivers):
         context.store.save()  # for --failed
         raise CheckError(

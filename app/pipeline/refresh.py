@@ -61,5 +61,5 @@ def refresh(
 
 def _is_unchanged(layout: Layout, cache: RefreshCache, files: Files) -> bool:
     """Whether all is as the last refresh left it, when it had nothing more to do."""
-    rest = cache.unchanged
-    return bool(rest and rest.settings_hash == stamp(layout.settings).hash and rest.state == rest.seen(layout, files))
+    last = cache.unchanged
+    return bool(last and last.settings_hash == stamp(layout.settings).hash and last.state == last.seen(layout, files))

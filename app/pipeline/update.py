@@ -42,14 +42,14 @@ class Update:
         cache.unchanged = None
         if summary.status != "held":
             cache.stamps = files.stamps
-        self._remember()
+        self._save_cache()
 
         summary = replace(summary, pruned=pruning.after_refresh(layout, plan.settings.releases))
         summary = replace(summary, exports=self._export(plan))
         if summary.status != "held" and not plan.has_database and not summary.failed_exports:
             cache.unchanged = UnchangedState(settings_hash, plan.patterns, list(plan.words), self._targets(plan))
             cache.unchanged.state = cache.unchanged.seen(layout, files)
-        self._remember()
+        self._save_cache()
         return summary
 
     def _wanted(self, plan: Plan) -> bool:
@@ -132,7 +132,7 @@ class Update:
                 self.layout.exported.write_text(key, encoding="utf-8")
         return [asdict(each) for each in done]
 
-    def _remember(self) -> None:
+    def _save_cache(self) -> None:
         try:
             self.cache.save(self.layout)
         except OSError as error:  # the release stands, and the next refresh only has more to do

@@ -32,18 +32,18 @@ def recognise(path: Path) -> bool:
 
 def read(path: Path, request: Request) -> RawTable:
     """Only the items that the request knows are read, out of the hundreds that a record may have."""
-    survey = _Walker(frozenset())
-    tumours = sum(map(len, survey.walk(path)))
+    first_pass = _Walker(frozenset())
+    tumours = sum(map(len, first_pass.walk(path)))
     if not tumours:
         raise InputError("it is NAACCR XML, but has no tumour.")
-    header = [name for name in survey.seen if not _PRIVATE.match(name) and request.role(name)]
+    header = [name for name in first_pass.seen if not _PRIVATE.match(name) and request.role(name)]
 
     def batches() -> Iterator[pa.Table]:
         for rows in _Walker(frozenset(header)).walk(path):
             columns = [pa.array([items.get(name, "") for _line, items in rows], pa.string()) for name in header]
             yield batch([line for line, _items in rows], columns)
 
-    notes = [f"Patients without a tumour are left out: {survey.childless:,}."] if survey.childless else []
+    notes = [f"Patients without a tumour are left out: {first_pass.childless:,}."] if first_pass.childless else []
     return RawTable("naaccr_xml", header, batches, notes=notes, defaults={"layout": "naaccr"})
 
 
