@@ -9,6 +9,8 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
+# Why an amount is rejected. The cell of such a row is still known.
+NOT_A_NUMBER = "is not a number"
 _NO_ID = r"\A(NA|N/A|nan|NaN|NULL|null|\.|-)\z"
 
 
@@ -64,7 +66,7 @@ def placed(rows: ibis.Table) -> ibis.Table:
 
     Where a waiver lets such a row pass, its cell must not be taken for an absent one, which is zero.
     """
-    known = rows.rejection.notnull() & rows.rejection.contains("is not a number")
+    known = rows.rejection.notnull() & rows.rejection.contains(NOT_A_NUMBER)
     cells = rows.filter(_.exclusion.isnull(), _.rejection.isnull() | known)
     return cells.mutate(count_status=_.rejection.isnull().ifelse(_.count_status, "missing"))
 

@@ -82,11 +82,15 @@ def _query(outcome: Outcome) -> str:
     return f"SELECT place FROM meta.check_cells WHERE code = '{outcome.code}' AND {source} ORDER BY position"
 
 
-def explain(check: Mapping[str, Any]) -> str:
-    """A check that did not pass, for the terminal."""
+def describe(check: Mapping[str, Any]) -> str:
+    """Say for the terminal what a check expected, where it failed, and what to do."""
     where = f" in '{check['source']}'" if check["source"] else ""
-    flag = "--failed " if check["status"] == "failed" else "--records " if "records." in check["query"] else ""
     lines = [f"{check['code']}{where}. Expected: {check['title'][0].lower()}{check['title'][1:]}."]
     first, *places = check["message"].split("\n")
-    lines += [f"  {first}", *(f"    {place}" for place in places), f"  {check['advice']}"]
-    return "\n".join([*lines, f'  All of them: lexisdb sql {flag}"{check["query"]}"'])
+    return "\n".join([*lines, f"  {first}", *(f"    {place}" for place in places), f"  {check['advice']}"])
+
+
+def explain(check: Mapping[str, Any]) -> str:
+    """Describe a check that did not pass, and give the command that lists all its faults."""
+    flag = "--failed " if check["status"] == "failed" else "--records " if "records." in check["query"] else ""
+    return f'{describe(check)}\n  All of them: lexisdb sql {flag}"{check["query"]}"'

@@ -32,7 +32,7 @@ def run(
     from lexisdb.detect.starter import toml_value
     from lexisdb.detect.tidy import tidy_rows
     from lexisdb.options import choice
-    from lexisdb.warehouse.check_results import record_checks
+    from lexisdb.warehouse.check_results import describe, record_checks
     from lexisdb.warehouse.load.row_checks import check_rows
     from lexisdb.warehouse.load.row_counts import account
     from lexisdb.warehouse.readers.database import is_url
@@ -69,16 +69,10 @@ def run(
         for line in lines:
             say(f"  {line}")
         if blocking:
-            raise CheckError("\n".join(["A refresh would stop at this file.", *map(_without_query, blocking)]))
+            raise CheckError("\n".join(["A refresh would stop at this file.", *map(describe, blocking)]))
         for check in store.table("meta.checks").filter(lambda t: t.status == "warning").to_pyarrow().to_pylist():
-            say(_without_query(check))
+            say(describe(check))
         show(store.connection.sql(store.backend.compile(tidy_rows(loaded))), output)
-
-
-def _without_query(check: dict[str, Any]) -> str:
-    from lexisdb.warehouse.check_results import explain
-
-    return explain(check).rpartition("\n")[0]
 
 
 def _parse(settings: Sequence[str]) -> dict[str, Any]:

@@ -47,6 +47,7 @@ def run(
 
 
 def _explain(message: str) -> str:
+    """Reword DuckDB's message. It passes on the error of a Python function as text, without its type."""
     if found := re.search(r"(?:BadSettingError|SettingsError): (.*)", message):
         return f"A function's setting is wrong: {found[1]}"
     if re.search(r'"records[".]', message):

@@ -11,7 +11,7 @@ from ibis import _
 from lexisdb.cells import OPEN, UNKNOWN, YEARS
 from lexisdb.errors import InputError
 from lexisdb.transforms.classes import PER
-from lexisdb.transforms.rows import exclude, reject
+from lexisdb.transforms.rows import NOT_A_NUMBER, exclude, reject
 from lexisdb.warehouse.load.decoder import Decoder, InvalidError
 from lexisdb.warehouse.load.fields import KINDS, LIMITS, SURVIVALS, TIME
 from lexisdb.warehouse.load.rated_counts import person_years_from_rates
@@ -72,7 +72,7 @@ def _number(text: str, name: str, decimal: str) -> tuple[float | None, str]:
     value = numbers.parse_number(text.strip().removesuffix("%") if name in (*SHARES, *LIMITS) else text, decimal)
     if value is None:
         if (status := numbers.absence(text)) is None:
-            raise InvalidError("is not a number")
+            raise InvalidError(NOT_A_NUMBER)
         return None, status
     low, high = _RANGES.get(name, (-math.inf, math.inf))
     if not low <= value <= high or abs(value) > 1e15:

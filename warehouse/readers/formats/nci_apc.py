@@ -8,7 +8,7 @@ import pandas as pd
 
 from lexisdb.errors import InputError
 from lexisdb.warehouse.readers.grid import Grid, find_table
-from lexisdb.warehouse.readers.raw import RawTable, Request
+from lexisdb.warehouse.readers.raw import NOTE, RawTable, Request
 from lexisdb.warehouse.spellings.text import key
 
 _NEEDED = ("startyear", "startage", "intervalyears")
@@ -34,7 +34,7 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
     table = grid.table([f"column {n}" for n in range(1, columns + 1)], after)
     frame = table.frame()
     # A broken row still stands for an age, so that those below it keep theirs.
-    first = age + width * (frame["_flaw"].fillna("").str.startswith("a note").eq(False).cumsum() - 1)
+    first = age + width * ((frame["_flaw"].fillna("") != NOTE).cumsum() - 1)
     keys = frame.iloc[:, :4].assign(age=first.astype(str) + "-" + (first + width - 1).astype(str))
     parts = [
         keys.assign(
