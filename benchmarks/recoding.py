@@ -21,9 +21,9 @@ from lexisdb.warehouse import publish
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.load import project
 from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.load.read_source import load_source
 from lexisdb.warehouse.load.settings.general import General
 from lexisdb.warehouse.load.settings.sources import parse_source
-from lexisdb.warehouse.load.source import load_source
 from lexisdb.warehouse.store import Store
 
 RUNS = 3

@@ -10,7 +10,7 @@ from lexisdb.progress import silent
 from lexisdb.settings.file import read_settings
 from lexisdb.warehouse.load import project as loading
 from lexisdb.warehouse.load.context import Context
-from lexisdb.warehouse.load.source import load_source
+from lexisdb.warehouse.load.read_source import load_source
 from lexisdb.warehouse.store import Store
 
 CLOSING = "2021-12-31"

@@ -10,8 +10,9 @@ from lexisdb.progress import Progress
 from lexisdb.settings.project import Settings
 from lexisdb.warehouse.load.amounts import BasisError
 from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.load.read_source import load_source
 from lexisdb.warehouse.load.settings.general import General
-from lexisdb.warehouse.load.source import LoadedSource, load_source
+from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.scratch import scratch
 from lexisdb.warehouse.store import Store
 

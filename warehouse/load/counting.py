@@ -1,7 +1,5 @@
 """Which records of a listing of cases or deaths count, once all its files are read."""
 
-from typing import TYPE_CHECKING
-
 import ibis
 from ibis import _
 
@@ -13,12 +11,10 @@ from lexisdb.warehouse.load.engines import engine_of
 from lexisdb.warehouse.load.multiple_primaries import NOT_A_NEW_PRIMARY
 from lexisdb.warehouse.load.people import REPEAT, with_marks
 from lexisdb.warehouse.load.settings.sources import CasesSource
-
-if TYPE_CHECKING:
-    from lexisdb.warehouse.load.source import LoadedSource
+from lexisdb.warehouse.load.source import LoadedSource
 
 
-def settle_counting(context: Context, source: "LoadedSource") -> None:
+def settle_counting(context: Context, source: LoadedSource) -> None:
     """Exclude repeats, and the tumours that do not count or that `where` does not list."""
     found = people.identify(context, source)
     rows, several, source.marked = found.rows, found.several, found.marked
@@ -49,7 +45,7 @@ def selected(records: ibis.Table) -> ibis.Table:
 
 
 def _under_iarc_rules(
-    context: Context, source: "LoadedSource", rows: ibis.Table, several: ibis.Table | None
+    context: Context, source: LoadedSource, rows: ibis.Table, several: ibis.Table | None
 ) -> ibis.Table:
     """Apply the rules if the source asks for them, and otherwise say what they would do."""
     applies, engine = (

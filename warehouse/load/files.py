@@ -4,7 +4,6 @@ import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,37 +24,13 @@ from lexisdb.warehouse.load.grouped_rows import decode_grouped
 from lexisdb.warehouse.load.listing_rows import decode_listing
 from lexisdb.warehouse.load.open_class import with_open_class
 from lexisdb.warehouse.load.settings.sources import Source
+from lexisdb.warehouse.load.source import LoadedFile
 from lexisdb.warehouse.load.synonyms import NAMES, header_key, tiers
 from lexisdb.warehouse.load.trial_rows import decode_trial
 from lexisdb.warehouse.readers.database import is_url, without_password
 from lexisdb.warehouse.readers.formats import seerstat
 from lexisdb.warehouse.spellings.labels import SEXES
 from lexisdb.warehouse.spellings.text import key
-
-
-@dataclass
-class LoadedFile:
-    """`settings` are the source's, with what the file's format implies.
-
-    `unmatched` is a message, if the source's `where` lists no value that one of the file's columns has.
-    `unclear_status` is one if nothing says what the codes of its vital status mean. If the file's sites
-    follow from ICD-O-3 codes, `derived` has the strata that do too. It is `dated` if it has dates of exit.
-    """
-
-    name: str
-    hash: str
-    format: str
-    listing: bool
-    fields: frozenset[str]
-    notes: list[str]
-    rows: ibis.Table
-    settings: Source
-    header: list[str]
-    decimal: str
-    unmatched: str | None
-    unclear_status: str | None = None
-    derived: list[str] | None = None
-    dated: bool = True
 
 
 def find_files(root: Path, source: Source) -> list[str]:

@@ -1,7 +1,6 @@
 """What a table's totals say of its counts: that a dash is zero, that a line is empty, or that they are rates."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import ibis
 from ibis import _
@@ -10,9 +9,7 @@ from lexisdb.cells import AGES, BOUNDS, YEARS
 from lexisdb.errors import InputError
 from lexisdb.transforms.rows import exclude, kept
 from lexisdb.warehouse.load.context import Context
-
-if TYPE_CHECKING:
-    from lexisdb.warehouse.load.source import LoadedSource
+from lexisdb.warehouse.load.source import LoadedSource
 
 # An area with more events than this in its other years has not had a year without any.
 _NEVER_NONE = 30
@@ -20,7 +17,7 @@ _MOST_OF_UNKNOWN_SEX = 0.01
 
 
 def with_zeros(
-    context: Context, source: "LoadedSource", rows: ibis.Table, proved: Sequence[tuple[str, int]]
+    context: Context, source: LoadedSource, rows: ibis.Table, proved: Sequence[tuple[str, int]]
 ) -> ibis.Table:
     """Write zero for the `proved` dashes. A year that was not collected adds up as well, and stays missing."""
     count = source.kind
@@ -53,7 +50,7 @@ def without_empty_totals(context: Context, rows: ibis.Table, keys: Sequence[str]
     return context.store.keep(rows)
 
 
-def refuse_rates(source: "LoadedSource", rows: ibis.Table, keys: Sequence[str]) -> None:
+def refuse_rates(source: LoadedSource, rows: ibis.Table, keys: Sequence[str]) -> None:
     """Stop at fractions whose figure for all ages lies among those of the ages, as a rate does and no count can."""
     count, rows = _[source.kind], kept(rows)
     if not rows.filter(_.age_total, count % 1 != 0).count().to_pyarrow().as_py():
@@ -69,7 +66,7 @@ def refuse_rates(source: "LoadedSource", rows: ibis.Table, keys: Sequence[str]) 
         )
 
 
-def without_unknown_sex(source: "LoadedSource", rows: ibis.Table) -> ibis.Table:
+def without_unknown_sex(source: LoadedSource, rows: ibis.Table) -> ibis.Table:
     """Leave out the events of unknown sex, which no population has, unless they are many."""
     if source.kind not in ("cases", "deaths") or not source.has("sex"):
         return rows

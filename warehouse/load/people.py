@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ibis
 from ibis import _
@@ -12,9 +12,7 @@ from lexisdb.transforms import people
 from lexisdb.transforms.people import ROW
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.engines import engine_of
-
-if TYPE_CHECKING:
-    from lexisdb.warehouse.load.source import LoadedSource
+from lexisdb.warehouse.load.source import LoadedSource
 
 REPEAT = "repeats another record"
 # Registries that number their patients from 1 share far more ids than patients who move could explain.
@@ -45,7 +43,7 @@ def registered(rows: ibis.Table) -> ibis.Table:
     return rows.filter(_.rejection.isnull(), _.exclusion.isnull() | _.exclusion.startswith("outside"))
 
 
-def identify(context: Context, source: "LoadedSource") -> People:
+def identify(context: Context, source: LoadedSource) -> People:
     """Find the people with several records, and mark among those the repeats and the conflicts."""
     engine, rows, kind = engine_of(context, source.settings), source.rows, source.kind
     areas = rows.filter(_.area.notnull()).select("area").distinct().limit(2).to_pyarrow()["area"].to_pylist()
@@ -86,7 +84,7 @@ def identify(context: Context, source: "LoadedSource") -> People:
     return found
 
 
-def _identified(source: "LoadedSource") -> ibis.Table | None:
+def _identified(source: LoadedSource) -> ibis.Table | None:
     """The records that have an id. Without a column of them, numbers that are each tumour's own can stand in."""
     records = registered(source.rows)
     if source.has("id"):

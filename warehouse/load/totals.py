@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import ibis
 import pandas as pd
@@ -15,11 +14,9 @@ from lexisdb.transforms.rows import exclude, kept
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.fields import TIME
 from lexisdb.warehouse.load.grouped_counts import refuse_rates, with_zeros, without_empty_totals, without_unknown_sex
+from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.load.straddling_ages import without_straddling_ages
 from lexisdb.warehouse.load.unmarked_totals import settle_unmarked_totals
-
-if TYPE_CHECKING:
-    from lexisdb.warehouse.load.source import LoadedSource
 
 Found = list[tuple[str, int]]
 TOTAL = "a total of other rows"
@@ -28,7 +25,7 @@ _AXES = {"year": YEARS, "age": AGES}
 _COLUMNS = {"age": [*AGES, "cohort"], "year": [*YEARS, "cohort"], "site": ["site", "site_part"]}
 
 
-def remove_totals(context: Context, source: "LoadedSource") -> ibis.Table:
+def remove_totals(context: Context, source: LoadedSource) -> ibis.Table:
     """A total is reconciled and excluded if it has parts, and is a level of its own ('all') if it has none.
 
     'All sites' need not be the sum of the sites beside it, so it is a total only if it is that sum everywhere.
@@ -46,7 +43,7 @@ def remove_totals(context: Context, source: "LoadedSource") -> ibis.Table:
     return without_unknown_sex(source, rows)
 
 
-def _without_sums(context: Context, source: "LoadedSource", keys: Sequence[str]) -> ibis.Table:
+def _without_sums(context: Context, source: LoadedSource, keys: Sequence[str]) -> ibis.Table:
     values = source.values
     rows = settle_unmarked_totals(context, source, keys)
     rows = without_straddling_ages(context, rows, keys, values[0])

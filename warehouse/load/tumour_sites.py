@@ -1,7 +1,7 @@
 """A tumour's site and strata, and whether its behaviour and the source's `where` let it count."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ibis
 from ibis import _
@@ -13,12 +13,10 @@ from lexisdb.warehouse.load.decoder import unlisted
 from lexisdb.warehouse.load.engines import engine_of
 from lexisdb.warehouse.load.settings.sources import CasesSource
 from lexisdb.warehouse.load.site_codes import code_is_among, parse_codes
+from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.load.tumour_codes import CODE_COLUMNS, ORGANS, Tumour, converted, distinct_codes, seer_sites
 from lexisdb.warehouse.spellings import icd, labels
 from lexisdb.warehouse.spellings.text import is_missing
-
-if TYPE_CHECKING:
-    from lexisdb.warehouse.load.source import LoadedSource
 
 IN_SITU = "in situ (see `in_situ`)"
 BENIGN_BRAIN = "a benign or uncertain tumour of the brain (see `benign_brain`)"
@@ -142,7 +140,7 @@ class Coder:
         return by_code or any(self.context.sites.selects(each, label) for each in wanted)
 
 
-def recoded(context: Context, source: "LoadedSource", tumours: ibis.Table) -> ibis.Table | None:
+def recoded(context: Context, source: LoadedSource, tumours: ibis.Table) -> ibis.Table | None:
     """The file, row and new columns of tumours that count under another morphology, which is `reported_`."""
     files = [file for file in source.files if file.derived is not None]
     tumours = tumours.filter(tumours.file.isin([file.name for file in files]))

@@ -1,7 +1,6 @@
 """Levels that hold the others without saying so, as a country does among its regions."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import ibis
 import numpy as np
@@ -14,10 +13,8 @@ from lexisdb.transforms.rows import exclude, kept
 from lexisdb.warehouse.load import partial_totals
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.fields import TIME
+from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.spellings.text import fold
-
-if TYPE_CHECKING:
-    from lexisdb.warehouse.load.source import LoadedSource
 
 # By how much a total may exceed its parts. A country also has the people whose region is not known.
 _NEAR_AREA, _NEAR = 0.05, 0.02
@@ -26,7 +23,7 @@ _SHORT = 0.01
 _EXACT = 0.001
 
 
-def settle_unmarked_totals(context: Context, source: "LoadedSource", keys: Sequence[str]) -> ibis.Table:
+def settle_unmarked_totals(context: Context, source: LoadedSource, keys: Sequence[str]) -> ibis.Table:
     """Leave out the levels that `totals` names. In other strata, mark a level that is the sum of the rest as 'all'.
 
     A level that is only close to that sum may be their total or one of them, so the user must say which.
@@ -45,7 +42,7 @@ def settle_unmarked_totals(context: Context, source: "LoadedSource", keys: Seque
 
 
 def _without_stated(
-    context: Context, source: "LoadedSource", rows: ibis.Table, name: str, levels: Sequence[str]
+    context: Context, source: LoadedSource, rows: ibis.Table, name: str, levels: Sequence[str]
 ) -> ibis.Table:
     file = source.files[0].name
     if name not in context.strata:
@@ -67,7 +64,7 @@ def _cell(keys: Sequence[str], name: str) -> list[str]:
 
 
 def _refuse_partial_totals(
-    context: Context, source: "LoadedSource", rows: ibis.Table, name: str, keys: Sequence[str], levels: int
+    context: Context, source: LoadedSource, rows: ibis.Table, name: str, keys: Sequence[str], levels: int
 ) -> None:
     """Stop at a level that is the sum of some others, unless the project's `areas` say that it holds them."""
     value = source.values[0]
@@ -87,7 +84,7 @@ def _refuse_partial_totals(
 
 
 def _settled(
-    context: Context, source: "LoadedSource", rows: ibis.Table, name: str, keys: Sequence[str], sums: pd.Series
+    context: Context, source: LoadedSource, rows: ibis.Table, name: str, keys: Sequence[str], sums: pd.Series
 ) -> ibis.Table:
     value = source.values[0]
     whole, sums = sums.get("all", 0), sums.drop("all", errors="ignore").sort_index().sort_values(kind="stable")

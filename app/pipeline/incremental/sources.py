@@ -12,9 +12,9 @@ from lexisdb.pipeline.incremental.plan import Plan, Step
 from lexisdb.pipeline.incremental.steps import StaleError, Steps
 from lexisdb.warehouse.load import project
 from lexisdb.warehouse.load.context import Context
-from lexisdb.warehouse.load.files import LoadedFile
+from lexisdb.warehouse.load.read_source import load_source
 from lexisdb.warehouse.load.settings.sources import Source
-from lexisdb.warehouse.load.source import LoadedSource, load_source
+from lexisdb.warehouse.load.source import LoadedFile, LoadedSource
 
 
 @dataclass
