@@ -1,6 +1,6 @@
 """A figure for the page: an <svg> element for each panel, and a key.
 
-matplotlib draws the data. The axes are written here, since its ticks take over half of a panel's time and size.
+matplotlib draws the data. The axes are written here, since its own would double a panel's time.
 """
 
 import io

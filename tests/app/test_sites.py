@@ -10,8 +10,10 @@ from projects import Project, grid
 
 import lexisdb
 from lexisdb import InputError, LexisError, SettingsError
+from lexisdb.warehouse.load.aggregate.denominators import sex_of_site
 from lexisdb.warehouse.load.site_codes import in_icd10, parse_codes
 from lexisdb.warehouse.load.sites import built_in_sites
+from lexisdb.warehouse.reference import built_in
 
 
 @pytest.mark.parametrize(
@@ -215,3 +217,10 @@ def test_prevalence_counts_a_site_from_the_year_in_which_it_enters(project):
     )
     longest = "SELECT site, max(duration) FROM results.counted_prevalence GROUP BY 1"
     assert dict(project.rows(longest)) == {"lung": 5, "stomach": 3, "all": 3}
+
+
+def test_the_sites_of_one_sex_are_the_same_for_checks_and_for_person_years():
+    sites = built_in_sites()
+    named = {row["site"] for row in built_in("ref.site_groups")}
+    by_codes = {site: sex for site in named if (sex := sex_of_site(sites, site)) != "all"}
+    assert by_codes == {row["site"]: row["sex"] for row in built_in("ref.sex_specific_sites")}

@@ -12,7 +12,8 @@ from lexisdb.warehouse.load.sites import built_in_sites
 
 # So few events can all be of one sex by chance.
 _FEW = 10
-_OF_ONE_SEX = parse_codes("C50-C58, C60-C63, D05-D07, D24-D29, D39-D40")
+# Sites of which a file may list one sex alone: the genital organs, and the breast, which both sexes do have.
+_OFTEN_OF_ONE_SEX = parse_codes("C50-C58, C60-C63, D05-D07, D24-D29, D39-D40")
 
 
 def covered(
@@ -54,6 +55,8 @@ def _tumours(seen: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
     seen = seen.assign(divided_=(seen[kinds] == "all").astype(str).agg("".join, axis=1))
     sexes = seen[["divided_", "site", "sex"]].drop_duplicates()
     totals, sites = seen.groupby("site").events_.sum(), built_in_sites()
-    rare = [site for site in totals.index[totals < _FEW] if sites.codes(site) and not sites.codes(site) & _OF_ONE_SEX]
+    rare = [
+        site for site in totals.index[totals < _FEW] if sites.codes(site) and not sites.codes(site) & _OFTEN_OF_ONE_SEX
+    ]
     either = sexes[sexes.site.isin(rare)].drop(columns="sex").merge(sexes[["divided_", "sex"]].drop_duplicates())
     return seen[["divided_", *kinds]].drop_duplicates().merge(pd.concat([sexes, either]).drop_duplicates())[strata]

@@ -15,6 +15,7 @@ from lexisdb.warehouse import paths
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.load.events import OF_KIND
 from lexisdb.warehouse.load.files import find_files
+from lexisdb.warehouse.load.settings.general import MACHINE_SETTINGS
 from lexisdb.warehouse.load.settings.sources import Source
 from lexisdb.warehouse.readers.database import is_url
 
@@ -22,7 +23,6 @@ EXPOSURE, INDICATORS, APC_CELLS = "PSA exposure", "quality indicators", "age-per
 _MEASURES: dict[str, list[str]] = OF_KIND | {"population": []}
 # The sources of these kinds become cells together: populations share one default, and an id is one man in all tests.
 _TOGETHER = {"population": "the populations", "psa_tests": "the PSA tests"}
-NO_FIGURE = {"threads", "memory_limit"}
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Plan:
         settings = self.settings
         return self._key(
             settings.sources,
-            stated(settings.general, NO_FIGURE),
+            stated(settings.general, MACHINE_SETTINGS),
             [self.analysis(each) for each in settings.analyses],
             [stated(waiver) for waiver in settings.waivers],
             self.named,
@@ -152,7 +152,7 @@ class Plan:
         if any(self.contents[source.label] is None for source in sources):
             return None
         picked = {analysis.population for analysis in self.settings.analyses}
-        general = stated(self.settings.general, {*NO_FIGURE, "title", "age_width", "year_width"})
+        general = stated(self.settings.general, {*MACHINE_SETTINGS, "title", "age_width", "year_width"})
         described = [(stated(each), self.contents[each.label], each.label in picked) for each in sources]
         return fingerprint(general, described, *more)
 

@@ -8,10 +8,11 @@ from typing import Any, Literal
 
 from lexisdb.history.rollback import withdrawn
 from lexisdb.pipeline.incremental.code import code_hash
-from lexisdb.pipeline.incremental.plan import NO_FIGURE, Plan
+from lexisdb.pipeline.incremental.plan import Plan
 from lexisdb.warehouse import files
 from lexisdb.warehouse.catalogue import history_if_readable
 from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.load.settings.general import MACHINE_SETTINGS
 
 
 def release_status(layout: Layout, plan: Plan) -> Literal["unchanged", "held"] | None:
@@ -39,7 +40,7 @@ def _built_from(plan: Plan, path: Path, row: dict[str, Any]) -> bool:
         return same
     with closing(files.open_file(path)) as connection:
         hashes = {each["hash"] for each in files.rows(connection, "FROM meta.sources")}
-    settings = {key: value for key, value in plan.settings.described().items() if key not in NO_FIGURE}
+    settings = {key: value for key, value in plan.settings.described().items() if key not in MACHINE_SETTINGS}
     # A default that an upgrade changed is not the user's doing.
     for analysis, given in zip(plan.settings.analyses, settings["analysis"], strict=True):
         for name in type(analysis.options).model_fields.keys() - analysis.options.model_fields_set:

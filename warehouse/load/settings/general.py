@@ -59,6 +59,10 @@ class General(TumourRules):
         return given
 
 
+# The settings that say how to use the machine. A change in them leaves a release as it is.
+MACHINE_SETTINGS = frozenset({"threads", "memory_limit"})
+
+
 @dataclass(frozen=True)
 class LoadSettings:
     general: General
