@@ -7,11 +7,10 @@ from pathlib import Path
 
 from lexisdb.detect.guess import Guess
 from lexisdb.progress import Progress
-from lexisdb.settings.project import Settings
 from lexisdb.warehouse.load.amounts import BasisError
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.read_source import load_source
-from lexisdb.warehouse.load.settings.general import General
+from lexisdb.warehouse.load.settings.general import General, LoadSettings
 from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.scratch import scratch
 from lexisdb.warehouse.store import Store
@@ -28,7 +27,7 @@ class LoadedAlone:
 
 @contextmanager
 def load_alone(root: Path, guess: Guess, progress: Progress) -> Iterator[LoadedAlone]:
-    settings = Settings(General(strata=guess.strata), (guess.source,))
+    settings = LoadSettings(General(strata=guess.strata), (guess.source,))
     with scratch() as folder, closing(Store(guess.strata, folder / "alone.duckdb")) as store:
         context, basis_needed = Context(root, settings, store, progress), None
         try:

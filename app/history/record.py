@@ -14,6 +14,8 @@ from lexisdb.history import limit, provenance, revisions
 from lexisdb.history.causes import Causes
 from lexisdb.history.pair import Pair
 from lexisdb.quality.catalogue import large_revision
+from lexisdb.settings.project import Settings
+from lexisdb.settings.releases import ReleaseSettings
 from lexisdb.warehouse import catalogue, files, publish
 from lexisdb.warehouse.check_results import add_check, explain
 from lexisdb.warehouse.layout import FORMAT_VERSION, Layout
@@ -22,6 +24,7 @@ from lexisdb.warehouse.load.context import Context
 
 def write(
     context: Context,
+    settings: Settings,
     layout: Layout,
     macros: str,
     *,
@@ -35,7 +38,7 @@ def write(
 
     Raises `CheckError`, with the working database saved for `--failed`, if revisions exceed the project's limit.
     """
-    store, settings = context.store, context.settings
+    store = context.store
     previous = publish.predecessor(layout)
     history = _history(layout, previous) if previous else []
     number = publish.next_number(layout, history)
@@ -54,7 +57,7 @@ def write(
     store.insert("meta.format", [{"format_version": FORMAT_VERSION}])
     store.insert("meta.releases", [*history, release])
     provenance.write(store, other_files)
-    accepted = previous is not None and _record_revisions(context, previous, accept_revisions)
+    accepted = previous is not None and _record_revisions(context, settings.releases, previous, accept_revisions)
     listings = sql.quote(publish.write_records(store, layout))
     store.connection.execute(
         f"UPDATE meta.releases SET records_file = {listings}, revisions_accepted = {accepted} WHERE release = {number}"
@@ -68,9 +71,9 @@ def _history(layout: Layout, previous: Path) -> list[dict[str, Any]]:
     return [row | {"name": next(iter(names.get(row["release"], ())), None)} for row in catalogue.history(previous)]
 
 
-def _record_revisions(context: Context, previous: Path, accept: bool) -> bool:
+def _record_revisions(context: Context, settings: ReleaseSettings, previous: Path, accept: bool) -> bool:
     """Returns whether there were large revisions, and they were accepted."""
-    store, settings, connection = context.store, context.settings.releases, context.store.connection
+    store, connection = context.store, context.store.connection
     context.progress("Comparing with the last release")
     blocks = settings.max_revision is not None
     share = limit.WARNING_SHARE if settings.max_revision is None else settings.max_revision

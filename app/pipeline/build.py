@@ -1,6 +1,6 @@
 """Building a release: load, check, aggregate and fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +21,7 @@ from lexisdb.warehouse.check_results import explain, record_checks
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.load.aggregate import psa_exposure, rates, stated, tables
 from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.load.settings.waivers import Waiver
 from lexisdb.warehouse.store import Store
 
 
@@ -71,20 +72,21 @@ class Build:
             plan.files.refuse_changes()
             if not self.wanted():
                 return None
-            _stop_at_failed_checks(context)
+            _stop_at_failed_checks(context, settings.waivers)
             sources.build_cells()
             stated.check_stated(context, sources.loaded)
-            _stop_at_failed_checks(context)
+            _stop_at_failed_checks(context, settings.waivers)
             macros = self._aggregate(context, steps, sources)
-            _stop_at_failed_checks(context)
+            _stop_at_failed_checks(context, settings.waivers)
             fits = Fits(self.layout, context.strata, reuse=not self.force)
             analyses = run_analyses(context, sources.loaded, fits.tables)
-            _stop_at_failed_checks(context)
+            _stop_at_failed_checks(context, settings.waivers)
             plan.files.refuse_changes()
 
             self.progress("Writing the release")
             number, built = record.write(
                 context,
+                settings,
                 self.layout,
                 macros,
                 name=self.name,
@@ -112,8 +114,8 @@ class Build:
         return ";".join(filter(None, (results[APC_CELLS], results.get(INDICATORS))))
 
 
-def _stop_at_failed_checks(context: Context) -> None:
-    if failed := record_checks(context.store, context.outcomes, context.settings.waivers):
+def _stop_at_failed_checks(context: Context, waivers: Sequence[Waiver]) -> None:
+    if failed := record_checks(context.store, context.outcomes, waivers):
         context.store.save()  # for --failed
         raise CheckError(
             "\n\n".join(

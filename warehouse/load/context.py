@@ -8,8 +8,8 @@ import ibis
 
 from lexisdb.progress import Progress
 from lexisdb.quality.catalogue import Outcome
-from lexisdb.settings.project import Settings
 from lexisdb.warehouse.load.hierarchy import Hierarchy
+from lexisdb.warehouse.load.settings.general import LoadSettings
 from lexisdb.warehouse.load.sites import Sites
 from lexisdb.warehouse.spellings.text import clean, fold
 from lexisdb.warehouse.store import Store
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @dataclass
 class Context:
     root: Path
-    settings: Settings
+    settings: LoadSettings
     store: Store
     progress: Progress
     outcomes: list[Outcome] = field(default_factory=list)
