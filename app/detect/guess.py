@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from lexisdb import wording
 from lexisdb.cells import BUILT_IN_STRATA
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.warehouse.load import fields, layouts
@@ -191,7 +192,7 @@ def _cause_as_site(found: Guess, raw: RawTable) -> None:
 
 def _from_title(found: Guess, raw: RawTable) -> None:
     if levels := raw.suggested.get("set"):
-        found.choose("set", levels, f"The {' and '.join(levels)} is from the file's name.")
+        found.choose("set", levels, f"The {wording.listed(levels)} is from the file's name.")
     if (
         found.source.kind == "survival"
         and not has(raw.header, "years_since_diagnosis")

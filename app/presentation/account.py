@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from lexisdb import methods
+from lexisdb import methods, wording
 from lexisdb.cells import OPEN
 from lexisdb.presentation import formats
 from lexisdb.presentation.citations import WORKS
@@ -55,7 +55,7 @@ class Account:
     def either(self, table: str, column: str, words: Mapping[Any, str], otherwise: str = "") -> str:
         """The words for what the strata used."""
         found = [words[value] for value in self.used(table, column) if value in words]
-        return formats.listed(found, "or") + " (by stratum)" * (len(found) > 1) if found else otherwise
+        return wording.listed(found, "or") + " (by stratum)" * (len(found) > 1) if found else otherwise
 
     def reach(self, table: str, first: str, last: str | None = None) -> str:
         """From the least of one column to the most of another, or nothing."""
@@ -98,13 +98,13 @@ class Account:
             yield f"The data were those of the stratum {self.results.scope}."
         if self["by"] is not None:
             yield (
-                f"Strata other than {formats.listed(self['by'])} were pooled." if self["by"] else "Strata were pooled."
+                f"Strata other than {wording.listed(self['by'])} were pooled." if self["by"] else "Strata were pooled."
             )
         if varying := [key for key in keys if fits[key].nunique() > 1]:
             failed = f", of which {(fits.status == 'failed').sum():,} gave no result" * bool(
                 (fits.status == "failed").any()
             )
-            yield f"The analysis was run by {formats.listed(varying)} ({len(fits):,} strata{failed})."
+            yield f"The analysis was run by {wording.listed(varying)} ({len(fits):,} strata{failed})."
         elif (fits.status == "failed").all():
             yield "The analysis gave no result."
 
@@ -117,13 +117,13 @@ def levels(chosen: Mapping[str, Any]) -> str:
     """'area North or South and sex male'."""
 
     def some(values: list[str]) -> str:
-        return formats.listed(values, "or") if len(values) <= _MOST_LISTED else f"in a list of {len(values)}"
+        return wording.listed(values, "or") if len(values) <= _MOST_LISTED else f"in a list of {len(values)}"
 
-    return formats.listed(f"{key} {some(v if isinstance(v, list) else [v])}" for key, v in chosen.items())
+    return wording.listed(f"{key} {some(v if isinstance(v, list) else [v])}" for key, v in chosen.items())
 
 
 def numbers(values: Any) -> str:
-    return formats.listed(f"{value:g}" for value in (values if isinstance(values, list | tuple) else [values]))
+    return wording.listed(f"{value:g}" for value in (values if isinstance(values, list | tuple) else [values]))
 
 
 def years(value: float) -> str:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -131,9 +131,3 @@ def known(*values: Any) -> bool:
 def words(value: Any) -> str:
     """A text of the results, or nothing if it is null."""
     return value if isinstance(value, str) else ""
-
-
-def listed(items: Iterable[Any], last: str = "and") -> str:
-    """'a, b and c'."""
-    *first, end = map(str, items)
-    return f"{', '.join(first)} {last} {end}" if first else end

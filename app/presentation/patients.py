@@ -2,6 +2,7 @@
 
 import re
 
+from lexisdb import wording
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, age_range
 
@@ -43,4 +44,4 @@ def life_table(account: Account) -> str:
 
 
 def causes(account: Account) -> str:
-    return formats.listed((f"'{cause}'" for cause in account["causes"] or ["cancer"]), "or")
+    return wording.listed((f"'{cause}'" for cause in account["causes"] or ["cancer"]), "or")

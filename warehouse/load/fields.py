@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from lexisdb import wording
 from lexisdb.errors import InputError, suggest
 from lexisdb.warehouse.load import layouts
 from lexisdb.warehouse.load.settings.sources import CasesSource, Source
@@ -151,7 +152,7 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
         if not any(name in found for name in options):
             listed = ", ".join(filter(None, map(clean, header[:40])))
             raise InputError(
-                f"it has no column for {' or '.join(options)}. Its columns are: {listed[:400]}. "
+                f"it has no column for {wording.listed(options, 'or')}. Its columns are: {listed[:400]}. "
                 f'Name the right one, as in columns = {{ {options[0]} = "HEADER" }}{_other_way(options[0], header)}.'
             )
     return found

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from lexisdb import wording
 from lexisdb.analytics.apc.knots import SPAN_EVENTS
 from lexisdb.analytics.apc.model import FEW_DF, TERMS
-from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, numbers
 
 _WEIGHTS = {"cases": "weighted by their events", "person_years": "weighted by their person-years", "unit": "unweighted"}
@@ -39,7 +39,7 @@ def sentences(account: Account) -> Iterator[str]:
     yield _left_out(account)
     widths = {"age classes": account["age_group_width"], "periods": account["period_width"]}
     if grouped := [f"{width}-year {name}" for name, width in widths.items() if width]:
-        yield f"Cells were first added up into {formats.listed(grouped)}."
+        yield f"Cells were first added up into {wording.listed(grouped)}."
     if account["open_age_mean"] is not None:
         yield f"An open age class was given a mean age of {account['open_age_mean']:g}."
     if account["basis"] != "factor" and account["knots"]:
@@ -75,7 +75,7 @@ def _left_out(account: Account) -> str:
         parts.append("ages or years short of a whole class")
     if not (account["ages"] or account["reproduce"]):
         parts.append("the youngest or oldest ages where some had no events")
-    return f"Where the data had them, the fit left out {formats.listed(parts)}."
+    return f"Where the data had them, the fit left out {wording.listed(parts)}."
 
 
 def _knots(account: Account) -> str:

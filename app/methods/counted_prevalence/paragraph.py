@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from lexisdb import wording
 from lexisdb.presentation import formats, patients
 from lexisdb.presentation.account import Account, age_range, numbers
 
@@ -9,7 +10,7 @@ from lexisdb.presentation.account import Account, age_range, numbers
 def sentences(account: Account) -> Iterator[str]:
     rows = account.results["prevalence"]
     dates = [str(date)[:10] for date in account.used("prevalence", "index_date")]
-    date = formats.listed(dates, "or") if dates else "the index date"
+    date = wording.listed(dates, "or") if dates else "the index date"
     durations = sorted(rows.duration[rows.part == "limited"].dropna().unique())
     within = f", within {numbers(durations)} years of diagnosis" if durations else ""
     aged = f" aged {age_range(account['ages'])}" if account["ages"] else ""

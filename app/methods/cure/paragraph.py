@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from lexisdb.presentation import formats, patients
+from lexisdb import wording
+from lexisdb.presentation import patients
 from lexisdb.presentation.account import Account, numbers, years
 
 _FITTINGS = {
@@ -61,7 +62,7 @@ def _form(account: Account) -> str:
             f"diagnosis {account.cite('verdecchia2002')}."
         )
     if variant == "stratified":
-        apart = formats.listed(_CLASSES[name] for name in account["separate"]) if account["separate"] else ""
+        apart = wording.listed(_CLASSES[name] for name in account["separate"]) if account["separate"] else ""
         return f"Each class of {apart} had its own curve." if apart else "All classes shared one curve."
     if variant == "stratified_power":
         return (
@@ -72,8 +73,8 @@ def _form(account: Account) -> str:
     if not (effects := [name for name in account["effects"] if name in fitted]):
         return "One curve was fitted, with no effect of age or year."
     centres = [f"{name} {own[0]:g}" for name in effects if len(own := account.used("models", f"{name}_centre")) == 1]
-    centred = f", centred on {formats.listed(centres)}" if len(centres) == len(effects) else ""
+    centred = f", centred on {wording.listed(centres)}" if len(centres) == len(effects) else ""
     return (
-        f"One curve was raised to a power whose logarithm was linear in {formats.listed(effects)} at diagnosis"
+        f"One curve was raised to a power whose logarithm was linear in {wording.listed(effects)} at diagnosis"
         f"{centred} {account.cite('zucchetto2014')}."
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from lexisdb import wording
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, age_range, years
 
@@ -22,13 +23,13 @@ def sentences(account: Account) -> Iterator[str]:
     )
     rows, cases = account.results["parameters"], f"{account.events}{account.extent('incidence')}"
     if calibrated := rows.parameter[rows.origin == "calibrated"].unique().tolist():
-        yield f"The parameters {formats.listed(calibrated)} were calibrated to {cases}."
+        yield f"The parameters {wording.listed(calibrated)} were calibrated to {cases}."
     elif account.used("models", "calibrated") == [False] or not account["calibrate"]:
         yield "The model was not calibrated to the registry's cases."
     if given := [f"{name} = {value}" for name, value in account["parameters"].items() if name not in calibrated]:
         yield f"These parameters were set: {', '.join(given)}."
     if account["tables"]:
-        yield f"These of the model's tables were replaced: {formats.listed(account['tables'])}."
+        yield f"These of the model's tables were replaced: {wording.listed(account['tables'])}."
     if testing := account.either("models", "testing", _TESTING):
         yield f"Opportunistic testing {testing}."
     if "psa_cells" in account.used("models", "testing"):
@@ -53,7 +54,7 @@ def sentences(account: Account) -> Iterator[str]:
 
 def _threshold(value: Any) -> str:
     if isinstance(value, Mapping):
-        return formats.listed(f"{level:g} from age {float(age):g}" for age, level in value.items())
+        return wording.listed(f"{level:g} from age {float(age):g}" for age, level in value.items())
     return f"{value:g}"
 
 

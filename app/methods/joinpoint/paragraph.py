@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from lexisdb import wording
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, age_range, levels, numbers
 
@@ -46,7 +47,7 @@ def sentences(account: Account) -> Iterator[str]:
     spans = ["the whole series", *(formats.period(*span) for span in account["average_ranges"])]
     spans += [f"the last {count} observations" for count in account["average_last"]]
     yield (
-        f"Each segment's {change}, and its average {account.cite('clegg2009')} over {formats.listed(spans)}, are "
+        f"Each segment's {change}, and its average {account.cite('clegg2009')} over {wording.listed(spans)}, are "
         f"given with {account.level} {limits}."
     )
     if averaged:

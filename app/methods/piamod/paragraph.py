@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from lexisdb import wording
 from lexisdb.analytics.apc.model import TERMS
 from lexisdb.methods.projection.paragraph import MEDIAN, TREND_CHANGE
-from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account
 
 
@@ -46,7 +46,7 @@ def _model(account: Account) -> str:
     terms = "natural cubic splines" if spline else "polynomials"
     degrees = account["degrees"] or [account.reach("models", f"{term}_degree") for term in TERMS]
     size = "with these degrees of freedom:" if spline else "of degree"
-    sizes = formats.listed(f"{degree} for {term}" for term, degree in zip(TERMS, degrees, strict=True))
+    sizes = wording.listed(f"{degree} for {term}" for term, degree in zip(TERMS, degrees, strict=True))
     rule = "by AIC" if spline else f"at a significance level of {account['selection_level']:g}"
     return (
         f"The model had a {'logit' if account['link'] == 'logit' else 'logarithmic'} link and {terms}"
@@ -100,7 +100,7 @@ def _projection(account: Account) -> Iterator[str]:
         else:
             yield "The limits of the projection take those rules as true."
     scenarios = (f"{_rule(rule)} ('{name}')" for name, rule in account["scenarios"].items())
-    yield f"After its data ended, survival {formats.listed(scenarios, 'or')}."
+    yield f"After its data ended, survival {wording.listed(scenarios, 'or')}."
 
 
 def _rule(rule: Any) -> str:

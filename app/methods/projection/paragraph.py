@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lexisdb.presentation import formats
+from lexisdb import wording
 from lexisdb.presentation.account import Account, age_range, years
 
 _MODELS = {"age_period_cohort": "age-period-cohort", "age_drift": "age-drift"}
@@ -26,7 +26,7 @@ def sentences(account: Account) -> Iterator[str]:
         f"{account.cite('moller2003')}, by a Poisson {model} model with {link}{f', fitted within {base}' * bool(base)}."
     )
     trend = account.either("models", "trend", _TRENDS, _TRENDS.get(account["trend"], _AUTOMATIC))
-    cuts = formats.listed(f"{100 * cut:g}%" for cut in account["damping"])
+    cuts = wording.listed(f"{100 * cut:g}%" for cut in account["damping"])
     damped = (
         f"cut by {cuts} in successive five years, the last cut continuing" if any(account["damping"]) else "undamped"
     )

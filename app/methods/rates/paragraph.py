@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from lexisdb import wording
 from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account, age_range, levels, numbers
 
@@ -21,7 +22,7 @@ def sentences(account: Account) -> Iterator[str]:
     if account["population"]:
         yield f"Person-years came from the population '{account['population']}'."
     if account["periods"]:
-        periods = formats.listed(formats.period(*period) for period in account["periods"])
+        periods = wording.listed(formats.period(*period) for period in account["periods"])
         yield f"Events and person-years were first added up within {periods}."
     elif (account["period_width"] or 1) > 1:
         yield f"Events and person-years were first added up within periods of {account['period_width']} years."

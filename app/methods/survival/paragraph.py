@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from lexisdb import wording
 from lexisdb.presentation import formats, patients
 from lexisdb.presentation.account import Account, numbers, years
 
@@ -26,7 +27,7 @@ def sentences(account: Account) -> Iterator[str]:
     yield from _listing(account) if patients.from_listing(account) else _grouped(account)
     breaks = {"age": account["age_breaks"], "year": account["year_breaks"]}
     if classes := [f"{name} at diagnosis (from {numbers(own)})" for name, own in breaks.items() if own]:
-        yield f"Patients were grouped by {formats.listed(classes)}."
+        yield f"Patients were grouped by {wording.listed(classes)}."
     if standard := account.standard():
         yield f"Estimates were directly standardised for age to {standard}."
     if account["conditional_on"]:

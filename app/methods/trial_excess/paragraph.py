@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lexisdb.presentation import formats
+from lexisdb import wording
 from lexisdb.presentation.account import Account, years
 
 
@@ -28,7 +28,7 @@ def sentences(account: Account) -> Iterator[str]:
     choice = f", the number chosen by {'AIC' if hu else 'a penalised sum of squares'}" * (len(knots) > 1)
     yield (
         f"In that case the catch-up point was the last knot of a broken line through the yearly excess, with "
-        f"{formats.listed(knots, 'or')} knot{'s' * (knots != [1])}{choice}, fitted exactly "
+        f"{wording.listed(knots, 'or')} knot{'s' * (knots != [1])}{choice}, fitted exactly "
         f"{account.cite('hudson1966')} by {line}."
     )
     if account["draws"]:

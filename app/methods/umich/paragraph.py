@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from lexisdb import wording
 from lexisdb.analytics.umich import Parameters
-from lexisdb.presentation import formats
 from lexisdb.presentation.account import Account
 
 _PARAMETERS = {
@@ -30,11 +30,11 @@ def sentences(account: Account) -> Iterator[str]:
         rows.parameter[rows.basis.isin(["fitted", "bound"])] if rows.basis.notna().any() else account["free"] or ()
     )
     if fitted := [words for name, words in _PARAMETERS.items() if name in free]:
-        yield f"The fit estimated {formats.listed(fitted)}."
+        yield f"The fit estimated {wording.listed(fitted)}."
     values = {name: getattr(Parameters, name) if account[name] is None else account[name] for name in _PARAMETERS}
     used = set(rows.parameter) - free if free else set()
     if fixed := [f"{words} ({values[name]:g})" for name, words in _PARAMETERS.items() if name in used]:
-        yield f"It took as fixed {formats.listed(fixed)}."
+        yield f"It took as fixed {wording.listed(fixed)}."
     if account["free"] is None and account["clinical_trend"] is None:
         yield "A trend in clinical diagnosis was kept only if it improved the fit at the 5% level."
     if account["first_test"]:
@@ -55,7 +55,7 @@ def sentences(account: Account) -> Iterator[str]:
     )
     rows = account.results["incidence"]
     if len(ahead := rows[rows.projected & (rows.scenario != "no_testing")]):
-        scenarios = formats.listed(f"'{name}'" for name in ahead.scenario.unique())
+        scenarios = wording.listed(f"'{name}'" for name in ahead.scenario.unique())
         yield f"Incidence was projected to {ahead.year_to.max():g} under these scenarios of testing: {scenarios}."
     yield account.standardised()
     allowance = "take the testing and the model's forms as known"
