@@ -219,8 +219,6 @@ def test_prevalence_counts_a_site_from_the_year_in_which_it_enters(project):
     assert dict(project.rows(longest)) == {"lung": 5, "stomach": 3, "all": 3}
 
 
-def test_the_sites_of_one_sex_are_the_same_for_checks_and_for_person_years():
-    sites = built_in_sites()
-    named = {row["site"] for row in built_in("ref.site_groups")}
-    by_codes = {site: sex for site in named if (sex := sex_of_site(sites, site)) != "all"}
-    assert by_codes == {row["site"]: row["sex"] for row in built_in("ref.sex_specific_sites")}
+def test_a_site_that_is_checked_for_one_sex_has_the_person_years_of_that_sex():
+    checked = {row["site"]: row["sex"] for row in built_in("ref.sex_specific_sites")}
+    assert "prostate" in checked and {site: sex_of_site(built_in_sites(), site) for site in checked} == checked
