@@ -5,7 +5,7 @@ import pytest
 from projects import Project, grid, read
 
 from lexisdb.detect.guess import Guess
-from lexisdb.detect.load_one import trial
+from lexisdb.detect.load_one import load_alone
 from lexisdb.detect.plan import plan
 from lexisdb.errors import InputError
 from lexisdb.progress import silent
@@ -95,7 +95,7 @@ def test_a_source_covers_the_ages_of_its_files_that_have_person_years(tmp_path):
     results(tmp_path, "gbd_3.csv", measure=["Prevalence"])
     young.write_text(young.read_text("utf-8").replace("Ruritania", " RURITANIA", 1), "utf-8")
     settings = {"kind": "deaths", "path": "gbd_*.csv", "where": {"metric": "Number", "site": "Total cancers"}}
-    with trial(tmp_path, Guess(settings | {"columns": {"deaths": "val", "site": "cause"}}), silent) as loaded:
+    with load_alone(tmp_path, Guess(settings | {"columns": {"deaths": "val", "site": "cause"}}), silent) as loaded:
         assert loaded.source.settings.ages == (50, 69)
         assert kept(loaded.source.rows).person_years.sum().execute() == pytest.approx(2e5)
 

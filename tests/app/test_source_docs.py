@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from lexisdb.detect.guess import Guess
-from lexisdb.detect.load_one import trial
+from lexisdb.detect.load_one import load_alone
 from lexisdb.progress import silent
 from lexisdb.transforms.rows import kept, rejected
 from lexisdb.warehouse.load.settings.general import General
@@ -28,7 +28,7 @@ def test_every_setting_is_in_the_manual():
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.settings["path"])
 def test_each_format_s_example_loads_its_file(shared, example):
-    with trial(shared / "files", example, silent) as loaded:
+    with load_alone(shared / "files", example, silent) as loaded:
         assert loaded.basis_needed is None
         assert kept(loaded.source.rows).count().execute() >= 40
         assert rejected(loaded.source.rows).count().execute() == 0
