@@ -7,17 +7,17 @@ from pathlib import Path
 
 from lexisdb.detect.guess import Guess
 from lexisdb.progress import Progress
-from lexisdb.settings.project import Settings
 from lexisdb.warehouse.load.amounts import BasisError
 from lexisdb.warehouse.load.context import Context
-from lexisdb.warehouse.load.settings.general import General
-from lexisdb.warehouse.load.source import LoadedSource, load_source
+from lexisdb.warehouse.load.read_source import load_source
+from lexisdb.warehouse.load.settings.general import General, LoadSettings
+from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.scratch import scratch
 from lexisdb.warehouse.store import Store
 
 
 @dataclass(frozen=True)
-class Trial:
+class LoadedAlone:
     """If the file's population needs a `basis`, `basis_needed` says why, and its person-years mean nothing."""
 
     context: Context
@@ -26,9 +26,9 @@ class Trial:
 
 
 @contextmanager
-def trial(root: Path, guess: Guess, progress: Progress) -> Iterator[Trial]:
-    settings = Settings(General(strata=guess.strata), (guess.source,))
-    with scratch() as folder, closing(Store(guess.strata, folder / "trial.duckdb")) as store:
+def load_alone(root: Path, guess: Guess, progress: Progress) -> Iterator[LoadedAlone]:
+    settings = LoadSettings(General(strata=guess.strata), (guess.source,))
+    with scratch() as folder, closing(Store(guess.strata, folder / "alone.duckdb")) as store:
         context, basis_needed = Context(root, settings, store, progress), None
         try:
             source = load_source(context, guess.source)
@@ -37,4 +37,4 @@ def trial(root: Path, guess: Guess, progress: Progress) -> Iterator[Trial]:
                 load_source(context, guess.source.model_copy(update={"basis": "person_years"})),
                 str(error),
             )
-        yield Trial(context, source, basis_needed)
+        yield LoadedAlone(context, source, basis_needed)

@@ -19,12 +19,12 @@ from lexisdb.demo.project import settings_text
 from lexisdb.demo.published import write_psa_series
 from lexisdb.demo.registry import write_registry
 from lexisdb.demo.trial import write_trial
-from lexisdb.settings.disclosure import Disclosure
-from lexisdb.sharing.protect import protected
 from lexisdb.report import sections
 from lexisdb.report.analyses import analyses
 from lexisdb.report.paragraphs import paragraph
 from lexisdb.report.release import Release
+from lexisdb.settings.disclosure import Disclosure
+from lexisdb.sharing.protect import protected
 
 STRATA = ("analysis", "source", "area", "sex", "site")
 every_method = pytest.mark.parametrize("name", methods.names())
@@ -90,9 +90,9 @@ def test_each_method_has_its_sql_file_and_no_other_has_one():
 
 @every_method
 def test_the_example_is_fitted(warehouse, name):
-    assert warehouse.sql(f"SELECT method, status <> 'failed' FROM results.fits WHERE analysis = '{name}'").fetchall() == [
-        (name, True)
-    ]
+    assert warehouse.sql(
+        f"SELECT method, status <> 'failed' FROM results.fits WHERE analysis = '{name}'"
+    ).fetchall() == [(name, True)]
 
 
 @every_method
@@ -109,7 +109,9 @@ def test_python_gives_the_figures_of_a_refresh_and_no_undeclared_column(warehous
     frames = {keyword: warehouse.sql(query).df() for keyword, query in given["python"].items()}
     result = in_python(own, {each["name"]: each for each in earlier}, frames)
     assert_same_figures({short: result[short] for short in method.tables}, warehouse, name)
-    declared = {(short, column) for short, table in method.tables.items() for column in sql.tables()[table].column_names}
+    declared = {
+        (short, column) for short, table in method.tables.items() for column in sql.tables()[table].column_names
+    }
     assert {(short, column) for short, rows in returned[-1].tables.items() for column in rows} - declared == set()
 
 

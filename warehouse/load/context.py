@@ -8,8 +8,8 @@ import ibis
 
 from lexisdb.progress import Progress
 from lexisdb.quality.catalogue import Outcome
-from lexisdb.settings.project import Settings
 from lexisdb.warehouse.load.hierarchy import Hierarchy
+from lexisdb.warehouse.load.settings.general import LoadSettings
 from lexisdb.warehouse.load.sites import Sites
 from lexisdb.warehouse.spellings.text import clean, fold
 from lexisdb.warehouse.store import Store
@@ -21,13 +21,13 @@ if TYPE_CHECKING:
 @dataclass
 class Context:
     root: Path
-    settings: Settings
+    settings: LoadSettings
     store: Store
     progress: Progress
     outcomes: list[Outcome] = field(default_factory=list)
     populated_areas: set[str] = field(default_factory=set)
     cluster: "Cluster | None" = None
-    # The SHA-256 of the files that have been hashed already, by name.
+    # The SHA-256 of the files that the refresh has hashed already, by name, which spares reading a large one twice.
     hashes: dict[str, str] = field(default_factory=dict)
     # What `psa.in_order` gave.
     ordered_tests: ibis.Table | None = None

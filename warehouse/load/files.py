@@ -4,7 +4,6 @@ import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from ibis import _
 
 from lexisdb.errors import InputError, suggest
 from lexisdb.warehouse import paths, readers
+from lexisdb.warehouse.hashing import file_hash
 from lexisdb.warehouse.load import fields, layouts
 from lexisdb.warehouse.load.amounts import COUNTS, NUMBERS
 from lexisdb.warehouse.load.context import Context
@@ -24,37 +24,13 @@ from lexisdb.warehouse.load.grouped_rows import decode_grouped
 from lexisdb.warehouse.load.listing_rows import decode_listing
 from lexisdb.warehouse.load.open_class import with_open_class
 from lexisdb.warehouse.load.settings.sources import Source
+from lexisdb.warehouse.load.source import LoadedFile
 from lexisdb.warehouse.load.synonyms import NAMES, header_key, tiers
 from lexisdb.warehouse.load.trial_rows import decode_trial
 from lexisdb.warehouse.readers.database import is_url, without_password
 from lexisdb.warehouse.readers.formats import seerstat
 from lexisdb.warehouse.spellings.labels import SEXES
 from lexisdb.warehouse.spellings.text import key
-
-
-@dataclass
-class LoadedFile:
-    """`settings` are the source's, with what the file's format implies.
-
-    `unmatched` is a message, if the source's `where` lists no value that one of the file's columns has.
-    `unclear_status` is one if nothing says what the codes of its vital status mean. If the file's sites
-    follow from ICD-O-3 codes, `derived` has the strata that do too. It is `dated` if it has dates of exit.
-    """
-
-    name: str
-    hash: str
-    format: str
-    listing: bool
-    fields: frozenset[str]
-    notes: list[str]
-    rows: ibis.Table
-    settings: Source
-    header: list[str]
-    decimal: str
-    unmatched: str | None
-    unclear_status: str | None = None
-    derived: list[str] | None = None
-    dated: bool = True
 
 
 def find_files(root: Path, source: Source) -> list[str]:
@@ -209,7 +185,7 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
             digest = _content_digest(decoder)
         else:
             known = None if raw.companions else context.hashes.get(name)
-            digest = known or _digest([context.root / name, *raw.companions])
+            digest = known or file_hash(context.root / name, *raw.companions)
     keep = decoder.engine.keep_long if decoder.match.listing else decoder.engine.keep
     rows = keep(rows.mutate(source=ibis.literal(source.label), file=ibis.literal(shown)))
     rows = with_open_class(decoder, rows)
@@ -221,16 +197,6 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
     dated = "exit_date" in decoder or "death_date" in decoder
     found = (decoder.decimal, decoder.unmatched, decoder.unclear_status, decoder.derived, dated)
     return LoadedFile(*facts, rows, decoder.source, raw.header, *found)
-
-
-def _digest(paths: Sequence[Path]) -> str:
-    """The SHA-256 of the files joined, so that of one file is its own."""
-    digest = hashlib.sha256()
-    for path in dict.fromkeys(paths):
-        with path.open("rb") as file:
-            while block := file.read(1 << 20):
-                digest.update(block)
-    return digest.hexdigest()
 
 
 def _content_digest(decoder: Decoder) -> str:
