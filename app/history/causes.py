@@ -10,16 +10,16 @@ from typing import Any
 from lexisdb import methods
 from lexisdb.history.pair import Pair, Side
 from lexisdb.methods.base import Method
+from lexisdb.warehouse.load.settings.general import MACHINE_SETTINGS
 
 # Settings that cannot move a figure. A source's path shows in its files.
 _INERT = {
+    *MACHINE_SETTINGS,
     "name",
     "path",
     "synthetic",
     "max_rejected",
     "title",
-    "threads",
-    "memory_limit",
     "source",
     "analysis",
     "waive",

@@ -10,17 +10,17 @@ from tempfile import TemporaryDirectory
 from lexisdb.errors import SettingsError
 from lexisdb.warehouse.hashing import file_hash
 
-LEDGER = ".lexisdb-figures.json"
+MANIFEST = ".lexisdb-figures.json"
 
 
 def replace_contents(folder: Path, files: Iterable[tuple[str, bytes]]) -> list[str]:
     """Write the files, and delete those of the run before. Returns any of those that were edited since, and so stay.
 
-    Nothing changes until all are made. The ledger has the hashes of what was written, and is written first, so that
+    Nothing changes until all are made. The manifest has the hashes of what was written, and is written first, so that
     the next run clears up after one that was interrupted.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    earlier = _ledger(folder)
+    earlier = _manifest(folder)
     present = {path.name: path for path in folder.iterdir()}
     ours = {name: earlier[name] for name, path in present.items() if name in earlier and _hash(path) in earlier[name]}
     # Windows and macOS take names that differ only in case for one.
@@ -48,18 +48,18 @@ def _hash(path: Path) -> str:
     return file_hash(path) if path.is_file() and not path.is_symlink() else ""
 
 
-def _ledger(folder: Path) -> dict[str, list[str]]:
-    if not os.path.lexists(folder / LEDGER):
+def _manifest(folder: Path) -> dict[str, list[str]]:
+    if not os.path.lexists(folder / MANIFEST):
         return {}
     try:
-        return {name: list(hashes) for name, hashes in json.loads((folder / LEDGER).read_bytes()).items()}
+        return {name: list(hashes) for name, hashes in json.loads((folder / MANIFEST).read_bytes()).items()}
     except (ValueError, TypeError, AttributeError, RecursionError):
         raise SettingsError(
-            f"{folder / LEDGER} is damaged, so the earlier figures cannot be told from other files. "
+            f"{folder / MANIFEST} is damaged, so the earlier figures cannot be told from other files. "
             "Delete it with those figures, or choose another folder with -o."
         ) from None
 
 
 def _record(folder: Path, scratch: str, hashes: dict[str, list[str]]) -> None:
-    Path(scratch, LEDGER).write_text(json.dumps(hashes, indent=1, sort_keys=True), encoding="utf-8")
-    Path(scratch, LEDGER).replace(folder / LEDGER)
+    Path(scratch, MANIFEST).write_text(json.dumps(hashes, indent=1, sort_keys=True), encoding="utf-8")
+    Path(scratch, MANIFEST).replace(folder / MANIFEST)

@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import random
+import re
 import zipfile
 from datetime import date, timedelta
 
@@ -100,7 +101,18 @@ def test_a_listing_reads_back_whatever_its_dates_look_like(project, spelling):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_one_accented_letter_is_read_rightly(project, encoding):
-    for area in ("Västra Götaland", "Örebro", "Liège", "Málaga", "Tromsø", "A CORUÑA", "Cà Mau", "Umeå"):
+    for area in (
+        "Västra Götaland",
+        "Örebro",
+        "Liège",
+        "Málaga",
+        "Tromsø",
+        "A CORUÑA",
+        "Cà Mau",
+        "Umeå",
+        "0–4",
+        "Ébène–Île",
+    ):
         text = f"year,cases,area\n2000,1,Other\n2000,1,{area}"
         file = TextFile.detect(project.write("a.csv", text.encode(encoding)), None)
         assert "".join(file.head(3)) == text and file.guessed == (encoding == "cp1252")
@@ -121,13 +133,15 @@ def test_a_late_accented_letter_is_read_rightly(project, encoding, before):
         ("mac_roman", "Västra Götaland"),
         ("cp850", "Östergötland"),
         ("cp1251", "Московская область"),
+        ("cp1253", "Αττική"),
+        ("cp932", "大阪府"),
     ],
 )
 def test_legacy_encodings(project, encoding, area):
     path = project.write("a.csv", f"area,year,cases\n{area},2000,1\n".encode(encoding))
     rows = read(path)
-    assert (list(rows.area) == [area]) == (encoding == "cp1252")
-    assert "not UTF-8, and is read as cp1252; set `encoding`" in rows.attrs["said"]
+    assert (list(rows.area) == [area]) == (encoding not in ("mac_roman", "cp850"))
+    assert re.search(r"not UTF-8, and is read as \w+; set `encoding`", rows.attrs["said"])
     rows = read(path, f"encoding={encoding}")
     assert list(rows.area) == [area] and "not UTF-8" not in rows.attrs["said"]
 

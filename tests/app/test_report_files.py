@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from lexisdb.cli import app
 from lexisdb.errors import SettingsError
 from lexisdb.report.files import file_stem
-from lexisdb.report.folder import LEDGER, replace_contents
+from lexisdb.report.folder import MANIFEST, replace_contents
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def figures(awkward, tmp_path):
 
 
 def names(folder):
-    return sorted(path.name for path in folder.iterdir() if path.name not in (LEDGER, "index.html"))
+    return sorted(path.name for path in folder.iterdir() if path.name not in (MANIFEST, "index.html"))
 
 
 def words(path):
@@ -119,7 +119,7 @@ def test_a_file_that_is_not_ours_is_never_replaced_or_deleted(tmp_path):
         "a.svg": "2",
         "b.svg": "edited",
     }
-    (tmp_path / LEDGER).write_text("[")
+    (tmp_path / MANIFEST).write_text("[")
     with pytest.raises(SettingsError, match="damaged"):
         replace_contents(tmp_path, [])
 

@@ -1,7 +1,8 @@
-"""Opening a text file in Unicode, Windows-1252 or a stated encoding, gzipped or not."""
+"""Opening a text file in a detected or stated encoding, gzipped or not."""
 
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,9 +19,11 @@ from lexisdb.warehouse.readers.limits import MAX_LINE
 _CHUNK = 4_000_000
 # A byte-order mark names these, and overrules the `encoding` setting.
 _MARKED = ("utf-8-sig", "utf-16", "utf-32")
-# A table may have one accented letter, too few to tell code pages apart. Given any second one to choose from, chardet
-# misreads some names in Windows-1252, such as Málaga or Liège. So any other code page needs `encoding`.
-_DETECTED = (*_MARKED, "ascii", "utf-8", "utf-16-le", "utf-16-be", "cp1252")
+_UNICODE = (*_MARKED, "ascii", "utf-8", "utf-16-le", "utf-16-be")
+# A table may have one accented letter, too few to tell Latin code pages apart. Given any second one to choose from,
+# chardet misreads some names in Windows-1252, such as Málaga or Liège, so the others need `encoding`.
+_LATIN = ("cp1252",)
+_OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gb18030", "big5hkscs")
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,10 @@ class TextFile:
 
     @classmethod
     def detect(cls, path: Path, encoding: str | None) -> "TextFile":
-        sample = _sample(path)
-        detected = chardet.detect(sample, max_bytes=2 * _CHUNK, include_encodings=_DETECTED, compat_names=False)
-        found = detected["encoding"]
+        sample, pages = _sample(path)
+        found = chardet.detect(sample, max_bytes=2 * _CHUNK, include_encodings=_UNICODE + pages, compat_names=False)[
+            "encoding"
+        ]
         if encoding and found not in _MARKED:
             return cls(path, encoding, guessed=False)
         if found is None and b"\0" in sample:
@@ -41,7 +45,7 @@ class TextFile:
         if found in ("utf-16-le", "utf-16-be"):  # without a mark, chardet often swaps the two in a table of numbers
             found = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
         # chardet names no encoding for a header that starts as a picture or a program does, such as BMI.
-        return cls(path, found or "utf-8", guessed=found == "cp1252" and not sample.isascii())
+        return cls(path, found or "utf-8", guessed=found in pages and not sample.isascii())
 
     @contextmanager
     def open(self) -> Iterator[TextIO]:
@@ -96,11 +100,16 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
             raise InputError(f"it is a damaged or incomplete gzip file ({error}). Ask for it again.") from None
 
 
-def _sample(path: Path) -> bytes:
-    """Read the first stretch of a file that is not ASCII, however late it comes, or else the file's start."""
+def _sample(path: Path) -> tuple[bytes, tuple[str, ...]]:
+    """Read the first stretch of a file that is not ASCII, or else its start, with the code pages that it may be in."""
     with open_bytes(path) as file:
         while block := file.read(_CHUNK):
             if not block.isascii():
-                return block + file.read(4)  # the rest of a letter that begins at its end
+                block += file.read(4)  # the rest of a letter that begins at its end
+                if b"\0" in block or not re.search(rb"[\x80-\xff]{3}", block):
+                    return block, _LATIN
+                # Words of another script, which the table's numbers would drown.
+                fields = dict.fromkeys(re.split(rb"[,;\t\r\n]", block))
+                return b" ".join(field for field in fields if not field.isascii()), _OTHER_SCRIPTS
         file.seek(0)
-        return file.read(4096)
+        return file.read(4096), _LATIN

@@ -119,7 +119,8 @@ class Source(Model):
     sex_codes: Annotated[dict[Literal["male", "female", "all"], Texts], AfterValidator(distinct_codes)] | None = None
     """The codes of sex, as in `{ male = [0], female = [1] }`. By default 1 is male and 2 is female."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    """The text encoding, such as `"cp1250"`. By default it is found from the file."""
+    """The text encoding, such as `"cp1250"`. By default it is found from the file, but any Latin code page is taken
+    to be Windows-1252."""
     separator: Literal[",", ";", "\t", "|", " "] | None = None
     """The character between columns. By default it is found from the file."""
     decimal: Literal[".", ","] | None = None
