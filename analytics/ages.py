@@ -1,6 +1,6 @@
 """Age classes: inclusive bounds in completed years, with `OPEN` as the upper bound of an open class."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 
 from lexisdb.cells import OPEN
@@ -80,3 +80,8 @@ def from_lower_bounds(bounds: Iterable[int], width: int | None = None) -> dict[i
             'Set age_width to the width in years, or to "to_next" if each class runs to the next bound.'
         )
     return classes | {age: (age, age + step - 1) for age in ordered}
+
+
+def widest(classes: Collection[Bounds]) -> Bounds:
+    """Return the class from the youngest of the classes to the oldest."""
+    return min((first for first, _last in classes), default=0), max((last for _first, last in classes), default=OPEN)

@@ -11,7 +11,6 @@ from lexisdb.api.result import Result
 from lexisdb.cells import BUILT_IN_STRATA
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.fitting.strata import fit_strata
-from lexisdb.inputs.base import Selection
 from lexisdb.inputs.frame_columns import READING
 from lexisdb.inputs.frames import FrameInputs
 from lexisdb.inputs.options import Options, PatientOptions
@@ -31,7 +30,7 @@ def function(name: str) -> Callable[..., Result]:
             raise SettingsError("in Python, `population` is a data frame of age, year and person_years.")
         if data is None:
             options, strata = method.options.parse(settings), list(BUILT_IN_STRATA)
-            selection = Selection(method.without_input(options).assign(**dict.fromkeys(strata, "all")))
+            selection = method.without_input(options).selection(strata)
         else:
             data = data.main if isinstance(data, Result) else data
             inputs, options = _inputs(data, method.options, settings, population)

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lexisdb import sql
-
-Key = tuple[str, ...]
+from lexisdb.inputs.data import Key
 
 _NOT_A_RESULT = ("analysis", "area", "sex", "site")
 _NULLABLE = {"INTEGER": "Int64", "BIGINT": "Int64", "BOOLEAN": "boolean"}

@@ -16,8 +16,9 @@ import pandas as pd
 from lexisdb.analytics.blas import one_thread
 from lexisdb.errors import FitError
 from lexisdb.fitting import workers
-from lexisdb.fitting.assembling import Block, Key, assembled, result_columns
-from lexisdb.inputs.base import ERRORS, Selection, Tables
+from lexisdb.fitting.assembling import Block, assembled, result_columns
+from lexisdb.inputs.base import ERRORS, Selection, Stratum, Tables
+from lexisdb.inputs.data import Key
 from lexisdb.inputs.options import Options
 from lexisdb.methods.base import Fit, Method
 from lexisdb.progress import Progress, silent
@@ -28,11 +29,11 @@ _FEWEST_BATCHES, _LARGEST_BATCH = 32, 8
 _WORTH_STARTING = 5.0
 
 
-def attempt(method: Method[Any], frame: pd.DataFrame, options: Options) -> Fit | str:
+def attempt(method: Method[Any], stratum: Stratum, options: Options) -> Fit | str:
     """A fit, or the reason why there is none. One stratum's failure, foreseen or not, never stops the others."""
     try:
         with one_thread():
-            return method.fit(frame, options)
+            return method.fit(stratum.frame, options, stratum.extra)
     except FitError as error:
         return str(error)
     except (ArithmeticError, LookupError, ValueError) as error:
@@ -74,7 +75,7 @@ def fit_strata(
     rows = _rows_by_stratum(selection.frame, strata)
     batches: list[_Batch] = []
     fits: dict[Key, Fit | str] = {}
-    with closing(_fit_batches(method, selection.frame, rows, options, threads or os.cpu_count() or 1)) as done:
+    with closing(_fit_batches(method, selection, rows, options, threads or os.cpu_count() or 1)) as done:
         for batch in done:
             batches.append(batch)
             fits |= {key: _noted(fit, selection.notes.get(key, ())) for key, fit in batch.fits.items()}
@@ -107,7 +108,7 @@ def _rows_by_stratum(frame: pd.DataFrame, strata: Sequence[str]) -> dict[Key, np
 
 
 def _fit_batches(
-    method: Method[Any], frame: pd.DataFrame, rows: dict[Key, np.ndarray], options: Options, threads: int
+    method: Method[Any], selection: Selection, rows: dict[Key, np.ndarray], options: Options, threads: int
 ) -> Generator[_Batch, None, None]:
     """Each batch in turn. Only the strata being fitted are copied out of the frame."""
     keys, size = list(rows), min(max(len(rows) // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
@@ -115,7 +116,8 @@ def _fit_batches(
 
     def fit(number: int, call: Any = operator.call) -> _Batch:
         own = {key: rows[key] for key in batches[number]}
-        part = frame if len(keys) == 1 else _taken(frame, np.concatenate(list(own.values())))
+        frame = selection.frame if len(keys) == 1 else selection.frame.take(np.concatenate(list(own.values())))
+        part = Selection(frame, extras={key: selection.extras.get(key) for key in own})
         return call(_fit_batch, method, part, {key: len(each) for key, each in own.items()}, options)
 
     tried, hands = {}, 0
@@ -135,15 +137,6 @@ def _fit_batches(
             pool.shutdown(cancel_futures=True)
 
 
-def _taken(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
-    """Categories that are objects, such as life tables, are thinned too, or every batch would carry them all."""
-    part = frame.take(rows)
-    for name, dtype in frame.dtypes.items():
-        if isinstance(dtype, pd.CategoricalDtype) and dtype.categories.inferred_type == "mixed":
-            part[name] = part[name].cat.remove_unused_categories()
-    return part
-
-
 def _workers_for(seconds: float, threads: int) -> int:
     """None, or at least two. Each costs memory and seconds to start, so their number grows slowly with the work."""
     worthwhile = int(math.sqrt(seconds)) if seconds >= _WORTH_STARTING else 0
@@ -151,11 +144,11 @@ def _workers_for(seconds: float, threads: int) -> int:
     return count if count > 1 else 0
 
 
-def _fit_batch(method: Method[Any], frame: pd.DataFrame, sizes: dict[Key, int], options: Options) -> _Batch:
-    """The frame has the rows of one stratum after another."""
+def _fit_batch(method: Method[Any], part: Selection, sizes: dict[Key, int], options: Options) -> _Batch:
+    """Fit a part of a selection, whose frame has the rows of one stratum after another."""
     ends = np.cumsum(list(sizes.values()))
-    parts = {key: frame.iloc[end - size : end] for (key, size), end in zip(sizes.items(), ends, strict=True)}
-    return _Batch.of(method, {key: attempt(method, part, options) for key, part in parts.items()})
+    rows = {key: part.frame.iloc[end - size : end] for (key, size), end in zip(sizes.items(), ends, strict=True)}
+    return _Batch.of(method, {key: attempt(method, Stratum(rows[key], part.extras[key]), options) for key in rows})
 
 
 def _noted(fit: Fit | str, notes: tuple[str, ...]) -> Fit | str:

@@ -10,10 +10,15 @@ import pandas as pd
 from lexisdb.cells import BOUNDS, BUILT_IN_STRATA, OPEN, UNKNOWN
 from lexisdb.errors import InputError
 from lexisdb.inputs.options import Options
+from lexisdb.inputs.selection import Selector
 from lexisdb.warehouse.load import fields
 from lexisdb.warehouse.load.age_classes import age_classes
+from lexisdb.warehouse.load.aggregate.denominators import TUMOUR_WORDS
 from lexisdb.warehouse.load.amounts import LIMITS
+from lexisdb.warehouse.load.hierarchy import Hierarchy
 from lexisdb.warehouse.load.settings.sources import Source
+from lexisdb.warehouse.load.sites import built_in_sites
+from lexisdb.warehouse.load.synonyms import header_key
 from lexisdb.warehouse.spellings import labels
 
 # Keywords of the Python functions that say how to read the frame, as they do for a source.
@@ -42,6 +47,8 @@ class FrameColumns:
         marks = [name for name in ("analysis", "measure") if name in header and self.data[name].nunique() > 1]
         self.strata = list(dict.fromkeys([*BUILT_IN_STRATA, *named, *marks]))
         self.apart, self.named, self.options = marks, named, options
+        unsure = [n for n in self.strata if n not in BUILT_IN_STRATA and not any(w in n.lower() for w in TUMOUR_WORDS)]
+        self.selector = Selector(self.strata, Hierarchy(built_in_sites()), unsure)
         if self.data.empty:
             raise InputError("The data frame has no rows.")
 
@@ -139,3 +146,21 @@ class FrameColumns:
                 f"Row {repeated.idxmax()} of the data frame repeats an earlier row's strata, ages and years. If "
                 'another column tells them apart, name it, as in strata=["race"].'
             )
+
+    def keeping_apart(self, options: Options) -> Options:
+        """Different measures or analyses are never pooled."""
+        return options if options.by is None else options.model_copy(update={"by": [*{*options.by, *self.apart}]})
+
+    def class_reading(self) -> dict[str, Any]:
+        """Return the keywords that say how to read ages and years, which hold for a second frame too."""
+        return {name: value for name, value in self.reading.items() if name.endswith(("_width", "_age"))}
+
+    def reading_of(self, data: pd.DataFrame) -> dict[str, Any]:
+        """Return the keywords that name this frame's columns and strata, as far as a second frame has them."""
+        header = set(map(str, data.columns))
+        columns = {
+            name: column for name, column in self.source.columns.items() if column in header and name != "events"
+        }
+        present = {header_key(name) for name in header}
+        strata = [n for n in self.strata if n not in BUILT_IN_STRATA and (n in columns or header_key(n) in present)]
+        return {"columns": columns, "strata": strata}

@@ -1,163 +1,181 @@
-"""A data frame as a method's input."""
+"""An analysis's inputs in Python: data frames, and the results of other functions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.rates import PER
-from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
 from lexisdb.errors import InputError, SettingsError
-from lexisdb.fitting.standardised import standardised
-from lexisdb.inputs.base import Selection, refuse_impossible
-from lexisdb.inputs.frame_columns import FrameColumns, as_frame
-from lexisdb.inputs.options import Options
-from lexisdb.inputs.populations import HALF, for_strata, has_triangles, is_upper
-from lexisdb.inputs.selection import Selector
-from lexisdb.quality import plausible
-from lexisdb.warehouse.load.aggregate.denominators import TUMOUR_WORDS, without_time
-from lexisdb.warehouse.load.amounts import Z_95
-from lexisdb.warehouse.load.hierarchy import Hierarchy
-from lexisdb.warehouse.load.sites import built_in_sites
+from lexisdb.inputs.base import Earlier, Inputs, Listing, NoDataError, Other, TableKind, either, errors_in, is_result
+from lexisdb.inputs.cell_frames import CellFrame
+from lexisdb.inputs.data import Counts, Populations, Selection
+from lexisdb.inputs.exposure_frames import read_exposure
+from lexisdb.inputs.frame_columns import as_frame
+from lexisdb.inputs.options import Options, PatientOptions
+from lexisdb.inputs.patient_frames import PatientFrame
+from lexisdb.inputs.survival_frames import GroupedFrame, life_tables
+from lexisdb.inputs.trial_frames import TrialFrame
+from lexisdb.quality.years import incomplete_years
+from lexisdb.warehouse.load.life_tables import LifeTables
 from lexisdb.warehouse.load.synonyms import header_key, tiers
+from lexisdb.warehouse.load.whole_years import outside_gaps
 
-if TYPE_CHECKING:
-    from lexisdb.inputs.life_tables import LifeTables
-    from lexisdb.inputs.options import PatientOptions
+_COUNTED = {"incidence": "cases", "mortality": "deaths"}
+_OTHER = {"incidence": "mortality", "mortality": "incidence"}
 
 
-class FrameInputs(FrameColumns):
+class FrameInputs(Inputs):
+    """`reading` has the keywords that say how to read `data`. `population` and `life_table` are further frames."""
+
     def __init__(
         self, data: Any, options: Options, reading: Mapping[str, Any], population: Any = None, life_table: Any = None
     ) -> None:
-        """`population` is a second frame, of the person-years to project onto, which is read as the first is."""
-        super().__init__(data, options, reading)
-        self.population, self.life_table_data = population, life_table
-        unsure = [n for n in self.strata if n not in BUILT_IN_STRATA and not any(w in n.lower() for w in TUMOUR_WORDS)]
-        self.selector = Selector(self.strata, Hierarchy(built_in_sites()), unsure)
+        self._frame = CellFrame(data, options, reading)
+        self._data, self._reading = self._frame.data, reading
+        self._given = {"input": self._data, "population": population, "life_table": life_table}
+        self.options, self.selector, self.used = options, self._frame.selector, set()
 
-    def has_patients(self) -> bool:
-        named = {*self.source.columns, *map(str, self.data.columns)}
-        return not any(tier & set(map(header_key, named)) for tier in tiers("years_since_diagnosis"))
+    def given(self, setting: str) -> Any:
+        return self._given[setting] if setting in self._given else getattr(self.options, setting)
 
-    def patients(self, options: "PatientOptions") -> Selection:
-        from lexisdb.inputs.patient_frames import PatientFrame
+    def has(self, kind: str) -> bool:
+        return (given := self._given.get(kind)) is not None and given is not False
 
-        return PatientFrame(self.data, options, self.reading).select(options)
-
-    def survival(self, options: Options, nested: bool = False, name: str | None = None) -> Selection:
-        from lexisdb.inputs.survival_frames import GroupedFrame
-
-        return GroupedFrame(self.data, options, self.reading).select(options, nested)
-
-    def life_table(self, name: str | None = None) -> "LifeTables":
-        from lexisdb.inputs.survival_frames import life_tables
-
-        return life_tables(self, self.life_table_data)
+    def default_measure(self, measure: str, remedy: str = "") -> None:
+        """Do nothing, since the user has chosen the frame."""
 
     def cells(self, options: Options) -> Selection:
-        frame = self.squares(self.counts())
-        return self.selector.cells(frame, self.keeping_apart(options), self.people(frame))
+        return self._frame.cells(options)
 
     def triangles(self, options: Options, wanted: bool | None) -> Selection:
-        if wanted is None and "cohort" in self.columns:
-            # A cohort beside each square is only period less age.
-            wanted = bool(self.counts().loc[has_triangles].duplicated([*self.strata, *BOUNDS]).any())
-        if not wanted:
-            squares = self.cells(options)
-            return replace(squares, frame=squares.frame.assign(cohort=np.nan))
-        frame = self.counts().assign(cohort=self.numbers("cohort"))
-        closed, width = has_triangles(frame), frame.year_to - frame.year_from + 1
-        frame[HALF] = closed & is_upper(frame)
-        named = frame.cohort == frame.year_from - frame.age_from - width * frame[HALF]
-        if (wrong := closed & ~(named & (frame.age_to - frame.age_from + 1 == width))).any() or not frame[HALF].any():
-            raise InputError(
-                f"The cohort in row {wrong.idxmax()} of the data frame names no Lexis triangle. Give each square two "
-                "rows, with the first years of birth: year less age, and that less the width."
-            )
-        people = self.people(self.squares(frame))
-        frame = self.squares(frame.drop(columns="cohort"), HALF)
-        return self.selector.triangles(frame, self.keeping_apart(options), people)
+        return self._frame.triangles(options, wanted)
 
     def cells_and_future(self, options: Options) -> Selection:
-        frame = self.squares(self.counts())
-        people, levels, time = self.people(frame), frame[self.strata].drop_duplicates(), frame.head(0)
-        if self.population is not None:
-            reading = {name: value for name, value in self.reading.items() if name != "strata"}
-            header = {str(name) for name in as_frame(self.population).columns}
-            reading["columns"] = {k: v for k, v in self.source.columns.items() if v in header}
-            reading["strata"] = [name for name in people if name not in (*BUILT_IN_STRATA, *self.apart)]
-            try:
-                future = FrameInputs(self.population, Options(), reading)
-                rows = future.squares(future.counts(counted=False)).assign(**dict.fromkeys(self.apart, "all"))
-            except InputError as error:
-                raise InputError(f"In `population`: {error}") from None
-            divided = [name for name in people if name not in self.apart]
-            # A frame that names no sex or area is of the events' own, if they have only one.
-            rows = rows.assign(
-                **{n: levels[n].iloc[0] for n in divided if n not in future.columns and levels[n].nunique() == 1}
-            )
-            time = for_strata(rows, levels, divided, self.selector.hierarchy, BOUNDS)
-        return self.selector.cells_and_future(frame, time, self.keeping_apart(options), people)
+        return self._frame.cells_and_future(options, self.given("population"))
 
-    def counts(self, counted: bool = True) -> pd.DataFrame:
-        frame = self.periods().assign(events=self.numbers("events", counted), person_years=self.time(needed=True))
-        frame["age_from"], frame["age_to"] = self.ages()
-        known = frame.events.notna().map({True: "observed", False: "missing"})
-        frame["count_status"] = self.columns.get("count_status", known)
-        self.refuse_repeats(frame.assign(cohort=self.columns.get("cohort", 0)), [*self.strata, *BOUNDS, "cohort"])
-        sites = self.selector.hierarchy.sites
-        frame = without_time(frame, sites)
-        # A column of any other name may count tests, or deaths from all causes among patients.
-        cancer = counted and any(header_key(str(self.columns["events"].name)) in tier for tier in tiers("cases")[:2])
-        refuse_impossible(plausible.frame_cells(frame, self.strata, sites.selects, cancer=cancer))
-        return frame
+    def has_series(self) -> bool:
+        return not self._frame.has_counts_by_age()
 
-    def squares(self, frame: pd.DataFrame, *apart: str) -> pd.DataFrame:
-        """The rows of one cell, which differ in cohort, added up."""
-        cell = [*self.strata, *BOUNDS, *apart]
-        if "cohort" in self.columns and frame.duplicated(cell).any():
-            groups = frame.groupby(cell)
-            frame = groups[["events", "person_years"]].sum(skipna=False).reset_index()
-            frame["count_status"] = frame.events.notna().map({True: "observed", False: "incomplete"})
-        return frame
+    def series(self, options: Options) -> Selection:
+        return self._frame.series(options)
 
-    def series(self, options: Options, standard: Any = None) -> Selection:
-        if self._has_counts_by_age():
-            return standardised(self.cells, options, standard, self.strata)
-        if standard is not None:
-            raise SettingsError("`standard` does not apply to rates. Call lexisdb.rates first, and pass its `rates`.")
-        frame = self.periods().assign(se=self.numbers("se", needed=False))
-        if "se" not in self.columns and {"ci_lower", "ci_upper"} <= {*self.columns}:
-            frame["se"] = (self.numbers("ci_upper") - self.numbers("ci_lower")) / (2 * Z_95)
-        counted = "rate" not in self.columns
-        if counted and "events" not in self.columns:
-            self.require("rate")
-        frame = frame.assign(events=self.numbers("events", counted), person_years=self.time(needed=counted))
-        frame["rate"] = PER * frame.events / frame.person_years if counted else self.numbers("rate")
-        self.refuse_repeats(frame, [*self.strata, "year_from"])
-        refuse_impossible(plausible.more_than_people(frame, self.strata))
-        return self.selector.series(frame, self.keeping_apart(options))
+    def has_patients(self) -> bool:
+        named = {*self._frame.source.columns, *map(str, self._data.columns)}
+        return not any(tier & set(map(header_key, named)) for tier in tiers("years_since_diagnosis"))
 
-    def _has_counts_by_age(self) -> bool:
-        """Whether a stratum's year has events and people in several age classes, not one ready-made rate."""
-        found = {*self.columns} - {*self.strata}
-        if not ("events" in found and {"person_years", "population"} & found and {"age", "age_from"} & found):
-            return False
-        periods = self.periods()
-        return len(periods.assign(age=self.ages()[0]).drop_duplicates()) > len(periods.drop_duplicates())
+    def patients(self, options: PatientOptions) -> Selection:
+        return PatientFrame(self._data, options, self._reading).select(options)
+
+    def whole_years(self, years: pd.DataFrame, diagnoses: pd.DataFrame) -> pd.DataFrame:
+        days = pd.DatetimeIndex(diagnoses.diagnosis.to_numpy().astype("datetime64[D]"))
+        tally = diagnoses.groupby(["area", days.year.rename("year"), days.month.rename("month")]).diagnosis
+        return outside_gaps(years, incomplete_years(tally.agg(n="size", days="nunique").reset_index(), listing=True))
+
+    def survival(self, options: Options, nested: bool = False) -> Selection:
+        return GroupedFrame(self._data, options, self._reading).select(options, nested)
+
+    def counts(self, setting: str, measure: str) -> Counts:
+        """Read a frame. The input may hold both measures, in two columns or as the rows of agg.rates."""
+        given, named = self.given(setting), self._frame.source.columns.get("events")
+        if isinstance(given, str):
+            raise SettingsError(f"in Python, `{setting}` is a data frame of {_COUNTED[measure]} and person_years.")
+        if setting == "input":
+            if (data := self._rows_of(measure)).empty:
+                raise InputError(f"The data frame has a column measure, but no row of '{measure}'.")
+            if not (named or _column(data, measure)) and (beside := _column(data, _OTHER[measure])):
+                raise InputError(f"The data frame must count {_COUNTED[measure]}, but it has '{beside}'.")
+            if "measure" in self._frame.apart:
+                # The results have measures of their own, so it is no stratum.
+                self._frame.apart.remove("measure")
+                self._frame.strata.remove("measure")
+            return self._counts(setting, data, named or _column(data, measure))
+        if given is not None:
+            data = as_frame(given)
+        elif "measure" not in self._data or (data := self._rows_of(measure)).empty:
+            data = self._rows_of(_OTHER[measure])
+            if _column(data, measure) in (None, named):
+                raise NoDataError(f"it needs `{setting}`, a data frame of {_COUNTED[measure]} and person_years.")
+        return self._counts(setting, data, _column(data, measure))
+
+    def _rows_of(self, measure: str) -> pd.DataFrame:
+        data = self._data
+        return data[data.measure == measure].drop(columns="measure") if "measure" in data else data
+
+    def _counts(self, setting: str, data: pd.DataFrame, events: str | None) -> Counts:
+        reading = {**self._reading, **self._frame.reading_of(data)}
+        if events:
+            reading["columns"]["events"] = events
+        with errors_in(setting):
+            frame = CellFrame(data, self.options if setting == "input" else Options(), reading)
+            cells = frame.squares(frame.counts(counted=setting != "population"))
+        people = set(frame.people(cells))
+        return Counts(cells.assign(**{name: "all" for name in self.strata if name not in cells}), people)
+
+    def table(self, setting: str, kind: TableKind) -> Selection:
+        if isinstance(given := self.given(setting), str | None):
+            raise NoDataError(f"give `{setting}`, a data frame such as lexis.{kind}.")
+        with errors_in(setting):
+            if kind == "psa_exposure":
+                return Selection(read_exposure(given, self._frame))
+            own = self if setting == "input" else self._second(given, kind)
+            if kind == "trial":
+                return Selection(TrialFrame(own._data, own.options, own._reading).rows())
+            return own.survival(Options(), nested=True)
+
+    def populations(self, first_year: int) -> Populations:
+        if (given := self.given("population")) is None:
+            return Populations()
+        return Populations(named=self._counts("population", as_frame(given), None).cells.drop(columns="site"))
+
+    def life_table(self, name: str | None = None) -> LifeTables:
+        return life_tables(self._frame, self.given("life_table"))
+
+    def result(self, setting: str, methods: Sequence[str]) -> Earlier:
+        if not is_result(given := self.given(setting)) or given.method not in methods:
+            raise SettingsError(f"in Python, `{setting}` is the result of {either(methods)}.")
+        return _earlier(given)
 
     def keeping_apart(self, options: Options) -> Options:
-        """Different measures or analyses are never pooled."""
-        return options if options.by is None else options.model_copy(update={"by": [*{*options.by, *self.apart}]})
+        return self._frame.keeping_apart(options)
 
-    def people(self, frame: pd.DataFrame) -> list[str]:
-        """A stratum of the user's own divides the population if person-years differ between its levels."""
+    def other(
+        self, setting: str, kinds: Sequence[str], in_python: str, default: str | None = None, otherwise: str = ""
+    ) -> Other:
+        """Take a frame with dates of diagnosis as patients, if they will do, and anything else as the first kind."""
+        if isinstance(given := self.given(setting), str | None):
+            raise SettingsError(f"in Python, `{setting}` is {in_python}.")
+        data = as_frame(given.main if is_result(given) else given)
+        dated = any(header_key(str(name)) in tiers("diagnosis_date")[0] for name in data)
+        kind = "patients" if dated and "patients" in kinds else kinds[0]
+        with errors_in(setting):
+            return Other(kind, self._second(data, kind), _earlier(given) if is_result(given) else None)
 
-        def varies(name: str) -> bool:
-            time = frame.groupby([*(other for other in self.strata if other != name), *BOUNDS]).person_years
-            return bool((time.max() > 1.001 * time.min()).any())
+    def _second(self, given: Any, kind: str) -> "FrameInputs":
+        """Open a second frame. Events are read as the first frame's are, and a series by its own headers alone."""
+        data = as_frame(given.main if is_result(given) else given)
+        if kind in _COUNTED:
+            return FrameInputs(data, self.options, self._reading)
+        reading = {} if kind == "series" else self._frame.reading_of(data)
+        return FrameInputs(data, Options(), reading, life_table=self.given("life_table"))
 
-        return ["area", "sex", *filter(varies, self.strata[len(BUILT_IN_STRATA) :])]
+    def with_events(self, column: str, unless_named: bool = False) -> Inputs | None:
+        columns = self._frame.source.columns
+        if column not in self._data or (unless_named and "events" in columns):
+            return None
+        reading = {**self._reading, "columns": columns | {"events": column}}
+        return FrameInputs(self._data, self.options, reading, self.given("population"), self.given("life_table"))
+
+    def listing(self, options: Options, likely: Listing | None) -> Listing | None:
+        return likely
+
+
+def _earlier(result: Any) -> Earlier:
+    earlier = Earlier(result.method, f"the {result.method} result", result.tables | result.working)
+    return replace(earlier, origin=Listing(*result._origin)) if result._origin else earlier
+
+
+def _column(data: pd.DataFrame, measure: str) -> str | None:
+    """Find the column of cases, or of deaths, by a header that cannot mean the other."""
+    other = set().union(*tiers(_COUNTED[_OTHER[measure]]))
+    return next((str(n) for tier in tiers(_COUNTED[measure]) for n in data if header_key(str(n)) in tier - other), None)

@@ -1,6 +1,6 @@
 """Grouped survival as a method's input: chosen, pooled, and with the figures that its counts imply."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,11 @@ from lexisdb.analytics.survival.actuarial import actuarial
 from lexisdb.analytics.survival.curves import Columns
 from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Selection
+from lexisdb.inputs.data import Selection
 from lexisdb.inputs.options import Options
-from lexisdb.inputs.selection import Selector
+
+if TYPE_CHECKING:
+    from lexisdb.inputs.selection import Selector
 
 END = "years_since_diagnosis"
 COUNTS = ("at_risk", "deaths", "withdrawn")
@@ -25,7 +27,9 @@ _INTO_OPEN_CLASS = 5
 _PARTIAL = "Not all the pooled groups have every class of age and period; the rest stand alone there."
 
 
-def select_survival(frame: pd.DataFrame, selector: Selector, options: Options, nested: bool, subject: str) -> Selection:
+def select_survival(
+    frame: pd.DataFrame, selector: "Selector", options: Options, nested: bool, subject: str
+) -> Selection:
     """See `Inputs.survival`. The frame has the columns of lexis.survival."""
     strata = list(selector.strata)
     frame = frame.reindex(columns=[*strata, *BOUNDS, *NUMBERS]).astype(dict.fromkeys([*BOUNDS, *NUMBERS], float))

@@ -3,13 +3,16 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from lexisdb.errors import SettingsError
 from lexisdb.inputs.options import Options
-from lexisdb.inputs.selection import Selector
 from lexisdb.warehouse.spellings.text import fold
+
+if TYPE_CHECKING:
+    from lexisdb.inputs.selection import Selector
 
 _MAX_LISTED = 8
 
@@ -27,7 +30,7 @@ class Match:
 class Matcher:
     """`single` are the strata in which the first input has one level, and `pooled` those that it adds up."""
 
-    selector: Selector
+    selector: "Selector"
     single: Collection[str]
     pooled: Collection[str]
 

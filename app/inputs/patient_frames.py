@@ -9,10 +9,11 @@ import pandas as pd
 
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR
 from lexisdb.errors import InputError
-from lexisdb.inputs.base import Selection
-from lexisdb.inputs.frames import FrameInputs
+from lexisdb.inputs.data import Selection
+from lexisdb.inputs.exclusions import NOT_COUNTED
+from lexisdb.inputs.frame_columns import FrameColumns
 from lexisdb.inputs.options import PatientOptions
-from lexisdb.inputs.patients import NOT_COUNTED, STATUSES, Records, select_patients
+from lexisdb.inputs.patients import STATUSES, Records, select_patients
 from lexisdb.transforms import partial_dates
 from lexisdb.transforms.partial_dates import PARTS, day_number
 from lexisdb.warehouse.load import vital_status
@@ -56,7 +57,7 @@ def _likeness(rows: pd.DataFrame, by: str) -> pd.DataFrame:
     return pd.DataFrame({"n": groups.size(), "areas": groups.area.nunique(), "unlike": unlike})
 
 
-class PatientFrame(FrameInputs):
+class PatientFrame(FrameColumns):
     fields = (
         *(*_DATES.values(), "death_date", *_UNITS_A_YEAR, "survival_months"),
         *("id", "registry_id", "age", "year", "status", "cause", "diagnosis_basis", "counted"),

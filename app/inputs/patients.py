@@ -9,23 +9,16 @@ import pandas as pd
 
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR, TimeScale, calendar_time, years_between
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Selection
 from lexisdb.inputs.closing import closing_day
+from lexisdb.inputs.data import Selection
+from lexisdb.inputs.exclusions import BY_RULE, FAULTS, HARMLESS, NOT_COUNTED, REASONS, exclusions
 from lexisdb.inputs.options import PatientOptions
 from lexisdb.inputs.selection import Selector
 from lexisdb.transforms.listings import MAX_POSSIBLE_AGE
 from lexisdb.transforms.partial_dates import EPOCH, day_number
-from lexisdb.warehouse.spellings.text import fold
 
 STATUSES = ("alive", "dead", "lost")
 ALIVE, DEAD, LOST = range(3)
-# A patient is counted under the first reason that applies.
-BY_RULE = ("not the first tumour", "death certificate only", "autopsy", "diagnosed after the end of follow-up")
-NOT_COUNTED = "not a counted tumour"
-FAULTS = ("no date of diagnosis", "no vital status", "no exit date", "exit before diagnosis", "unknown age")
-# Whatever became of this share of the patients, it cannot move survival by more than half a point.
-HARMLESS = 0.005
-REASONS = (NOT_COUNTED, *BY_RULE, *FAULTS, "no follow-up")
 # Leaving out more than these shares of the living, in all or in one stratum, would lower survival visibly.
 _SHARE, _SHARE_OF_STRATUM, _FEWEST = 0.01, 0.1, 3
 # Leaving out this share of the dead raises survival by up to 1.3 points.
@@ -253,24 +246,3 @@ def _notes(frame: pd.DataFrame, strata: list[str]) -> dict[tuple[str, ...], tupl
         counts = ", ".join(f"{reason} ({count:,})" for reason, count in exclusions(rows).items())
         notes[key] = (f"Patients with faulty records are left out: {counts}.",)
     return notes
-
-
-def included(frame: pd.DataFrame) -> pd.DataFrame:
-    """The patients who count."""
-    counts = frame.excluded.isna()
-    return frame if counts.all() else frame[counts]
-
-
-def exclusions(frame: pd.DataFrame) -> dict[str, int]:
-    """The number left out for each reason that occurs."""
-    reasons = frame.excluded.array
-    counts = np.bincount(reasons.codes + 1, minlength=len(reasons.categories) + 1)[1:]
-    return {str(reason): int(count) for reason, count in zip(reasons.categories, counts, strict=True) if count}
-
-
-def died_of(frame: pd.DataFrame, causes: Sequence[str]) -> np.ndarray:
-    """Who died of one of the causes. A code such as C61 also stands for its parts, such as C61.9 and C619."""
-    wanted = [fold(cause) for cause in causes]
-    stems = tuple(cause for cause in wanted if cause[:1].isalpha() and cause[1:2].isdigit())
-    found = [cause for cause in frame.cause.cat.categories if fold(cause) in wanted or fold(cause).startswith(stems)]
-    return (frame.dead & frame.cause.isin(found)).to_numpy()

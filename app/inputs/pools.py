@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from lexisdb.analytics.ages import NEARLY_OPEN, runs
 from lexisdb.cells import BOUNDS
-from lexisdb.inputs.base import Selection
+from lexisdb.inputs.data import Selection
 from lexisdb.transforms.pooling import pool
 from lexisdb.warehouse.store import Store
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from lexisdb.analytics.ages import label
+from lexisdb.analytics.ages import label, widest
 from lexisdb.cells import OPEN
 from lexisdb.errors import SettingsError, suggest
-from lexisdb.inputs.base import Selection
+from lexisdb.inputs.data import Selection
 from lexisdb.inputs.options import Options
 from lexisdb.inputs.pools import Pools
 from lexisdb.inputs.populations import HALF, as_future, has_triangles, only_whole
@@ -219,7 +219,3 @@ class Selector:
     def _require_stratum(self, name: str, setting: str) -> None:
         if name not in self.strata:
             raise SettingsError(f"'{name}' in `{setting}` is not a stratum. {suggest(name, self.strata)}")
-
-
-def widest(classes: Collection[tuple[int, int]]) -> tuple[int, int]:
-    return min((first for first, _last in classes), default=0), max((last for _first, last in classes), default=OPEN)

@@ -8,17 +8,17 @@ import pandas as pd
 from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import InputError, SettingsError
-from lexisdb.inputs.base import Selection
-from lexisdb.inputs.frame_columns import as_frame
-from lexisdb.inputs.frames import FrameInputs
+from lexisdb.inputs.base import errors_in
+from lexisdb.inputs.data import Selection
+from lexisdb.inputs.frame_columns import FrameColumns, as_frame
 from lexisdb.inputs.grouped_survival import COUNTS, END, EXPECTED, FIGURES, select_survival
-from lexisdb.inputs.life_tables import LifeTables
 from lexisdb.inputs.options import Options
+from lexisdb.warehouse.load.life_tables import LifeTables
 
 _SURVIVALS = FIGURES[:3]
 
 
-class GroupedFrame(FrameInputs):
+class GroupedFrame(FrameColumns):
     fields = (END, *COUNTS, *FIGURES, *EXPECTED, "age", "year", *BOUNDS)
 
     def select(self, options: Options, nested: bool) -> Selection:
@@ -46,7 +46,7 @@ class GroupedFrame(FrameInputs):
         return select_survival(frame, self.selector, self.keeping_apart(options), nested, "The groups")
 
 
-class LifeTableFrame(FrameInputs):
+class LifeTableFrame(FrameColumns):
     fields = ("hazard", "death_probability", "survival_probability", "age", "year", *BOUNDS)
 
     def tables(self, strata: list[str]) -> LifeTables:
@@ -77,7 +77,7 @@ class LifeTableFrame(FrameInputs):
         return -np.log(np.where(survival > 0, survival, np.nan))
 
 
-def life_tables(patients: FrameInputs, data: Any) -> LifeTables:
+def life_tables(patients: FrameColumns, data: Any) -> LifeTables:
     """A second frame, whose strata are those of the patients that it has columns for."""
     if data is None or isinstance(data, str):
         raise SettingsError(
@@ -86,9 +86,7 @@ def life_tables(patients: FrameInputs, data: Any) -> LifeTables:
     data, strata = as_frame(data), [name for name in patients.strata if name != "site"]
     header = set(map(str, data.columns))
     columns = {name: text for name, text in patients.source.columns.items() if name in strata and text in header}
-    reading = {name: value for name, value in patients.reading.items() if name.endswith(("_width", "_age"))}
+    reading = patients.class_reading()
     reading |= {"columns": columns, "strata": [name for name in strata if name in header or name in columns]}
-    try:
+    with errors_in("life_table"):
         return LifeTableFrame(data, Options(), reading).tables(strata)
-    except InputError as error:
-        raise InputError(f"In `life_table`: {error}") from None

@@ -1,187 +1,338 @@
-"""An analysis's input in a refresh: a measure, a named source, or another analysis."""
+"""An analysis's inputs in a refresh: measures, named sources, and other analyses."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, Protocol
 
-import ibis
 import pandas as pd
 from ibis import _
 
-from lexisdb.cells import BOUNDS, YEARS
-from lexisdb.errors import SettingsError
-from lexisdb.fitting.standardised import as_series, standardised
-from lexisdb.inputs import life_tables, survival_inputs, triangles
-from lexisdb.inputs.base import Selection, Tables
+from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
+from lexisdb.errors import SettingsError, suggest
+from lexisdb.inputs import stored_life_tables
+from lexisdb.inputs.base import Earlier, Inputs, Listing, NoDataError, Other, TableKind, either
+from lexisdb.inputs.data import Counts, Populations, Selection, Tables
+from lexisdb.inputs.grouped_survival import select_survival
 from lexisdb.inputs.options import Options, PatientOptions
-from lexisdb.inputs.populations import for_strata
+from lexisdb.inputs.patients import select_patients
 from lexisdb.inputs.selection import Selector
-from lexisdb.settings.project import Analysis
-from lexisdb.transforms.classes import bounded, total
-from lexisdb.warehouse.load.aggregate.rates import rate_cells
+from lexisdb.inputs.stored_cells import StoredCells, population_cells
+from lexisdb.inputs.stored_patients import read_records
+from lexisdb.transforms.classes import bounded
 from lexisdb.warehouse.load.context import Context
-from lexisdb.warehouse.load.events import MEASURES, Measure
+from lexisdb.warehouse.load.events import ALL_CAUSES, MEASURES
+from lexisdb.warehouse.load.life_tables import LifeTables
 from lexisdb.warehouse.load.source import LoadedSource
+
+# As an input of patients, this measure stands for all the case listings.
+_EVERY_LISTING = "incidence"
+# The words for a kind of data in an error.
+_WORDS = {
+    "patients": "a case listing with exit_date and status",
+    "series": "an analysis or a series of rates",
+    "survival": "a source or an analysis of survival",
+    "survival_model": "an analysis that models survival",
+    "trial": "a source of kind 'trial'",
+}
+_NO_EXPOSURE = (
+    "it needs lexis.psa_exposure, which is empty. That takes a listing of PSA tests and one of cases, with the same "
+    "ids, birth dates and areas, the cases' exit_date and status, and tested men's deaths (an exit_date in the tests, "
+    "or a life table)."
+)
+
+
+class Analysis(Protocol):
+    """An analysis of the project. Of its `method`, only `name`, `gives`, `projects` and `main_table` are read."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def method(self) -> Any: ...
+    @property
+    def options(self) -> Options: ...
+    @property
+    def input(self) -> str | None: ...
+    @property
+    def population(self) -> str | None: ...
 
 
 @dataclass(frozen=True)
 class Done:
-    """An analysis that has run."""
+    """What later analyses may read of one that has run."""
 
-    analysis: Analysis
     tables: Tables
     description: str
     sources: frozenset[str]
 
-    def lightened(self) -> "Done":
-        """Without the large tables that later analyses do not read."""
-        bulky = self.analysis.method.bulky
-        return replace(self, tables={name: table for name, table in self.tables.items() if name not in bulky})
 
+class WarehouseInputs(Inputs):
+    """The inputs of one of the `analyses`. `run` fits another by its name, unless that has been done.
 
-@dataclass
-class WarehouseInputs:
-    """`run` gives another analysis by name, or None. `used` collects the sources behind what was selected."""
+    `name` is that of the input: the one given, or the one that a request has settled on.
+    """
 
-    context: Context
-    sources: Sequence[LoadedSource]
-    analysis: Analysis
-    run: Callable[[str], Done | None]
-    used: set[str] = field(default_factory=set)
+    def __init__(
+        self,
+        context: Context,
+        sources: Sequence[LoadedSource],
+        analyses: Mapping[str, Analysis],
+        name: str,
+        run: Callable[[str], Done],
+    ) -> None:
+        self._context, self._sources, self._analyses, self._run = context, sources, analyses, run
+        self._covered = context.store.table("lexis.coverage").select("measure", "source").distinct().to_pandas()
+        self.selector, self.used = Selector(context.strata, context.hierarchy), set()
+        self.folder, self.threads = context.root, context.settings.general.threads
+        self._become(analyses[name])
 
-    def __post_init__(self) -> None:
-        self.selector = Selector(self.context.strata, self.context.hierarchy)
-        self.series_names = [source.name for source in self.sources if source.kind == "series"]
-        covered = self.context.store.table("lexis.coverage").select("measure", "source").distinct().to_pandas()
-        self.covered = covered[covered.measure.isin(MEASURES)]
+    def _become(self, analysis: Analysis) -> None:
+        self._analysis, self.options = analysis, analysis.options
+        self.name, self._population = analysis.input or "", analysis.population
 
-    @cached_property
-    def name(self) -> str:
-        return self.analysis.input or self._only_input()
+    @property
+    def _denominator(self) -> str | None:
+        return None if self._analysis.method.projects else self._population
 
-    def has_patients(self) -> bool:
-        return survival_inputs.has_patients(self)
+    def given(self, setting: str) -> Any:
+        head = {"input": self.name or None, "population": self._population}
+        return head[setting] if setting in head else getattr(self.options, setting)
 
-    def patients(self, options: PatientOptions) -> Selection:
-        return survival_inputs.patients(self, options)
+    def names(self, kind: str) -> list[str]:
+        if kind == "patients":
+            followed = [source.name for source in self._listings() if source.has("exit_date") and source.has("status")]
+            return [_EVERY_LISTING, *followed] if followed else []
+        if covering := sorted(self._covered.source[self._covered.measure == kind]):
+            return [kind, *covering]
+        return [*(source.name for source in self._sources if source.kind == kind), *self._giving(kind)]
 
-    def survival(self, options: Options, nested: bool = False, name: str | None = None) -> Selection:
-        return survival_inputs.survival(self, options, nested, name)
+    def _listings(self) -> list[LoadedSource]:
+        return [source for source in self._sources if source.kind == "cases" and source.listing]
 
-    def life_table(self, name: str | None = None) -> life_tables.LifeTables:
-        return life_tables.from_warehouse(self, name)
+    def _giving(self, kind: str) -> list[str]:
+        """List the analyses that give a kind of data, unless this one does. A source of survival keeps its name."""
+        if kind in self._analysis.method.gives:
+            return []
+        taken = [source.name for source in self._sources if source.kind == kind == "survival"]
+        return [name for name, each in self._analyses.items() if kind in each.method.gives and name not in taken]
 
-    def _only_input(self) -> str:
-        candidates = [name for name in MEASURES if name in set(self.covered.measure)] + self.series_names
-        if len(candidates) != 1:
-            raise SettingsError(f"it needs an `input`: another analysis, or one of: {', '.join(candidates)}.")
-        return candidates[0]
+    def source_settings(self, kind: str) -> list[Any]:
+        return [source.settings for source in self._sources if source.kind == kind]
+
+    def _settle(self, *kinds: str, unnamed: Sequence[str] | None = None) -> str:
+        """Check that the input is of one of the kinds. If none is named, take the only one (of `unnamed`)."""
+        known = [name for kind in kinds for name in self.names(kind)]
+        candidates = known if unnamed is None else unnamed
+        if not self.name and len(candidates) == 1:
+            self.name = candidates[0]
+        if self.name not in known:
+            fault = f"its input must be {_words(kinds)}" if self.name or not known else "it needs an `input`"
+            raise SettingsError(f"{fault}. {_choices(known)}")
+        return self.name
+
+    def default_measure(self, measure: str, remedy: str = "") -> None:
+        self.name = self._counting("input", measure, remedy)
+
+    def _counting(self, setting: str, measure: str, remedy: str = "") -> str:
+        """Return the name of what the setting gives of a measure, which by default is all of it."""
+        if (name := self.given(setting)) is None:
+            name = measure
+        if not isinstance(name, str) or name not in self.names(measure):
+            what = MEASURES[measure].title.lower().replace("psa", "PSA")
+            choices = _choices(self.names(measure))
+            raise SettingsError(f"`{setting}` must count {what} by age and year. {choices} {remedy}".strip())
+        return name
+
+    def _settle_events(self) -> None:
+        if not self.name:
+            series = [settings.label for settings in self.source_settings("series")]
+            if len(candidates := [*filter(self.has, MEASURES), *series]) != 1:
+                raise SettingsError(f"it needs an `input`: another analysis, or one of: {', '.join(candidates)}.")
+            self.name = candidates[0]
+
+    def _cells(self) -> StoredCells:
+        """Open the measure that the input names, or the first that the named source gives."""
+        self._settle_events()
+        name, covered = self.name, self._covered[self._covered.measure.isin(MEASURES)]
+        own = covered[covered.measure == name] if name in set(covered.measure) else covered[covered.source == name]
+        measure = next((each for each in MEASURES.values() if each.name in set(own.measure)), None)
+        if measure is None:
+            usable = sorted({*covered.measure, *covered.source})
+            hint = " The washout may cover all the years of the tests." if name == "first_psa" else ""
+            raise SettingsError(
+                f"its input '{name}' has no events by age and year.{hint} These have: {', '.join(usable) or 'none'}."
+            )
+        names = set(own.source[own.measure == measure.name])
+        sources = [source for source in self._sources if source.name in names]
+        return StoredCells(self._context, self.selector, name, measure, sources, self._denominator, self.used)
 
     def cells(self, options: Options) -> Selection:
-        """What to read is settled on an outline of the input, with a row for each stratum and period."""
-        cells, people = self._stored_squares(self.analysis.population)
-        outline = self._read(cells.select("source", *self.context.strata, *YEARS).distinct(), YEARS)
-        chosen = self.selector.filter(outline, options)
-        pools = self.selector.pools(chosen, outline, options)
-        self.used |= set((outline if pools.adds else chosen).source.unique())
-        if options.years:
-            cells = cells.filter(_.year_to >= options.years[0], _.year_from <= options.years[1])
-        return pools.stored(self.context.store, cells, people, self.measure()[0].title)
+        return self._cells().cells(options)
+
+    def cells_without_autopsies(self, options: Options) -> Selection:
+        return self._cells().without_autopsies(options)
 
     def triangles(self, options: Options, wanted: bool | None) -> Selection:
-        (measure, names), population = self.measure(), self.analysis.population
-        own = population is None and all(source.has_time for source in self.sources if source.name in names)
-        if wanted or (wanted is None and own):
-            counted = triangles.counted_triangles(self.context, measure, names)
-            if wanted or set(counted.source) == set(names):
-                if not own and measure.name not in ("incidence", "mortality"):
-                    raise SettingsError("PSA testing has no person-years by triangle. Set triangles = false.")
-                squares, people = self.squares(population)
-                frame = triangles.cut(self.context, squares, counted, people, population)
-                return self.noted(self.selector.triangles(frame, options, people, measure.title), frame)
-        squares = self.cells(options)
-        return replace(squares, frame=squares.frame.assign(cohort=float("nan")))
+        return self._cells().triangles(options, wanted)
 
     def cells_and_future(self, options: Options) -> Selection:
-        """The named population; or else, for the years after the events, the default one and then the forecasts."""
-        (frame, people), name, strata = self.squares(None), self.analysis.population, self.context.strata
-        table = bounded(self.context.store.table("lexis.population"))
-        table = table.filter(_.source == name if name else _.is_default | _.projected)
-        columns = ["source", "is_default", *self.context.population_strata, *BOUNDS]
-        rows = table.group_by(columns).agg(person_years=total(table.person_years)).order_by(columns).to_pandas()
-        if name is None:
-            keys = self.context.population_strata
-            known = rows.year_to.where(rows.is_default).groupby([rows[key] for key in keys]).transform("max")
-            rows = rows[rows.is_default | ~(rows.year_from <= known)]
-        time = for_strata(rows, frame[strata].drop_duplicates(), people, self.context.hierarchy, BOUNDS)
-        if name is None:
-            time = time.merge(frame.groupby(strata).year_to.max().rename("observed").reset_index())
-            time = time[time.year_from > time.pop("observed")]
-        self.used |= set(rows.source[rows.year_to.isin(time.year_to)])
-        subject = self.measure()[0].title
-        return self.noted(self.selector.cells_and_future(frame, time, options, people, subject), frame)
+        return self._cells().cells_and_future(options, self._population)
 
-    def squares(self, population: str | None) -> tuple[pd.DataFrame, set[str]]:
-        """Every covered cell over a named denominator or the default one, and the strata that divide its people."""
-        cells, people = self._stored_squares(population)
-        return self._read(cells, BOUNDS), people
+    def has_series(self) -> bool:
+        self._settle_events()
+        return self._names_analysis() or self.name in self.names("series")
 
-    def _stored_squares(self, population: str | None) -> tuple[ibis.Table, set[str]]:
-        store = self.context.store
-        measure, names = self.measure()
-        if population is None:
-            cells = bounded(store.table("agg.rates").filter(_.measure == measure.name))
-            strata = store.table("meta.strata").filter(_.measure == measure.name, _.splits_population)
-            people = set(strata.to_pyarrow()["stratum"].to_pylist())
-        else:
-            cells, people = rate_cells(self.context, [s for s in self.sources if s.name in names], measure, population)
-        columns = ["source", *self.context.strata, *BOUNDS, "events", "person_years", "count_status"]
-        return cells.filter(_.source.isin(names)).select(columns), people
+    def _names_analysis(self) -> bool:
+        return self.name in self._analyses and self.name != self._analysis.name
 
-    def _read(self, cells: ibis.Table, order: Sequence[str]) -> pd.DataFrame:
-        frame = cells.order_by(*self.context.strata, *order, "source").to_pandas()
-        if frame.empty:
-            raise SettingsError(
-                f"'{self.name}' has no population to divide by. Add a source with kind = \"population\"."
-            )
-        return frame
-
-    def noted(self, selection: Selection, frame: pd.DataFrame) -> Selection:
-        self.used |= set(selection.frame.get("source", frame.source).dropna().unique())
-        return selection
-
-    def measure(self) -> tuple[Measure, list[str]]:
-        """The measure that the input names, or the first that the named source gives, and its sources."""
-        covered = self.covered
-        covered = (
-            covered[covered.measure == self.name]
-            if self.name in set(covered.measure)
-            else covered[covered.source == self.name]
-        )
-        measure = next((each for name, each in MEASURES.items() if name in set(covered.measure)), None)
-        if measure is None:
-            usable = sorted({*self.covered.measure, *self.covered.source})
-            hint = " The washout may cover all the years of the tests." if self.name == "first_psa" else ""
-            raise SettingsError(
-                f"its input '{self.name}' has no events by age and year.{hint} "
-                f"These have: {', '.join(usable) or 'none'}."
-            )
-        return measure, sorted(covered.source[covered.measure == measure.name])
-
-    def series(self, options: Options, standard: Any = None) -> Selection:
-        earlier = self.run(self.name) if self.name != self.analysis.name else None
-        if earlier is None and self.name not in self.series_names:
-            return standardised(
-                self.cells, options, standard, self.context.strata, self.context.settings.general.threads
-            )
-        if standard is not None or self.analysis.population:
-            raise SettingsError("its input is already rates, so `standard` and `population` do not apply.")
-        if earlier is None:
+    def series(self, options: Options) -> Selection:
+        self._settle_events()
+        if self._population:
+            raise SettingsError("its input is already rates, so `population` does not apply.")
+        if self.name not in (self._giving("series") if self._names_analysis() else self.names("series")):
+            raise SettingsError(f"its input '{self.name}' is not an analysis of rates, a measure or a series.")
+        if not self._names_analysis():
             self.used.add(self.name)
-            frame = bounded(self.context.store.table("lexis.series")).filter(_.source == self.name).to_pandas()
+            frame = bounded(self._context.store.table("lexis.series")).filter(_.source == self.name).to_pandas()
             return self.selector.stated_series(frame, options, f"The series {self.name}")
-        if earlier.analysis.method.name != "rates":
-            raise SettingsError(f"its input '{self.name}' is not a rates analysis, a measure or a series.")
-        self.used |= earlier.sources
-        return self.selector.series(as_series(earlier.tables, self.context.strata), options, earlier.description)
+        done = self._done(self.name)
+        # A stratum that failed keeps one empty row, so that it is reported again.
+        rows = done.tables["fits"][self.strata].merge(
+            done.tables[self._analyses[self.name].method.main_table], how="left"
+        )
+        rows = rows.rename(columns={"year": "year_from"}).astype({"year_from": float, "year_to": float})
+        return self.selector.series(rows, options, done.description)
+
+    def has_patients(self) -> bool:
+        """Say whether the input is patients. An analysis is never taken unasked."""
+        sources = [*self.names("patients")[:1], *(settings.label for settings in self.source_settings("survival"))]
+        return self._settle("patients", "survival", unnamed=sources) in self.names("patients")
+
+    def patients(self, options: PatientOptions) -> Selection:
+        name = self._settle("patients", unnamed=self.names("patients")[:1])
+        if options.status_codes:
+            raise SettingsError("`status_codes` belongs on the source that has the vital status.")
+        sources = [source for source in self._listings() if name in (_EVERY_LISTING, source.name)]
+        for source in sources:
+            source.require_records()
+            source.require_status()
+        self.used |= {source.name for source in sources}
+        records = read_records(self._context, sources, [source.name for source in self._listings()], options)
+        return select_patients(records, self.selector, options)
+
+    def whole_years(self, years: pd.DataFrame, diagnoses: pd.DataFrame) -> pd.DataFrame:
+        keys = list(BUILT_IN_STRATA)
+        coverage = self._context.store.table("lexis.coverage").filter(_.measure == "incidence")
+        spans = coverage.filter(_.source.isin(self.used)).select(*keys, "year_from", "year_to").to_pandas()
+        own = pd.MultiIndex.from_frame(years[keys]).isin(pd.MultiIndex.from_frame(spans[keys]))
+        of_area = spans.drop(columns=["sex", "site"]).drop_duplicates()
+        whole = pd.concat([years[own].merge(spans.drop_duplicates()), years[~own].merge(of_area)])
+        return whole.query("year_from <= year <= year_to")
+
+    def survival(self, options: Options, nested: bool = False) -> Selection:
+        table = self.table("input", "survival")
+        return select_survival(table.frame, self.selector, options, nested, table.subject)
+
+    def counts(self, setting: str, measure: str) -> Counts:
+        if setting == "input":
+            self.default_measure(measure)
+        elif self.given(setting) is None:
+            rates = self._context.store.table("agg.rates").filter(_.measure == measure)
+            if not rates.count().to_pyarrow().as_py():
+                raise NoDataError(f"it needs `{setting}`, and the project has no rates of {measure}.")
+        return self.named(self._counting(setting, measure))._cells().counts()
+
+    def table(self, setting: str, kind: TableKind) -> Selection:
+        name = self._settle(kind) if setting == "input" else self.given(setting)
+        table, subject = self._context.store.table(f"lexis.{kind}"), "The groups of the source"
+        if name in self._giving(kind):
+            self._done(name)
+            return Selection(table.filter(_.analysis == name).to_pandas(), f"The groups of the analysis {name}")
+        if kind == "trial":
+            if self._population:
+                raise SettingsError("a trial has its own person-years, so `population` does not apply.")
+            subject = "The trial"
+        elif kind == "psa_exposure":
+            table = bounded(table).order_by("source", *self.strata, *BOUNDS)
+        rows = table.filter(_.source.notnull()).to_pandas()
+        if setting != "input" and rows.empty:
+            raise NoDataError(_NO_EXPOSURE if kind == "psa_exposure" else f"it needs lexis.{kind}, which is empty.")
+        if setting != "input" and name is not None and not (isinstance(name, str) and name in set(rows.source)):
+            raise SettingsError(
+                f"`{setting}` must name a source of lexis.{kind}. {suggest(str(name), set(rows.source))}"
+            )
+        rows = rows if name is None else rows[rows.source == name].reset_index(drop=True)
+        self.use(rows)
+        return Selection(rows, f"{subject} {name}")
+
+    def populations(self, first_year: int) -> Populations:
+        name = self._population
+        wanted = _.is_default | _.projected | (_.source == (name or ""))
+        rows = population_cells(self._context, wanted, _.year_to >= first_year)
+        if name is None:
+            return Populations(rows[rows.is_default], forecasts=rows[rows.projected])
+        return Populations(rows[rows.is_default], named=rows[rows.source == name])
+
+    def life_table(self, name: str | None = None) -> LifeTables:
+        stated, deaths = self.names("life_table"), self.names(ALL_CAUSES.name)[1:]
+        if name is not None and name not in (*stated, *deaths):
+            raise SettingsError(
+                f"`life_table` must name a life table, or deaths from all causes. {suggest(name, stated + deaths)}"
+            )
+        if not (names := [name] if name else stated or deaths):
+            raise NoDataError(
+                'it needs a life table. Add a source with kind = "life_table", or one with kind = "deaths" and '
+                'cause = "all_causes" beside a population. Without either, set estimator = "observed".'
+            )
+        self.used |= set(names)
+        if names[0] in stated:
+            return stored_life_tables.stated(self._context, names)
+        sources = [source for source in self._sources if source.name in names]
+        return stored_life_tables.from_deaths(self._context, sources, self._denominator)
+
+    def result(self, setting: str, methods: Sequence[str]) -> Earlier:
+        known = [name for name, each in self._analyses.items() if each.method.name in methods]
+        if not isinstance(name := self.given(setting), str) or name not in known:
+            raise SettingsError(f"`{setting}` must name a {either(methods)} analysis. {_choices(known)}")
+        return self._earlier(name)
+
+    def _done(self, name: str) -> Done:
+        done = self._run(name)
+        self.used |= done.sources
+        return done
+
+    def _earlier(self, name: str) -> Earlier:
+        analysis, theirs = self._analyses[name], copy(self)
+        theirs._become(analysis)
+        method = analysis.method.name
+        return Earlier(
+            method, f"the {method} analysis {name}", self._done(name).tables, Listing(theirs, theirs.options)
+        )
+
+    def other(
+        self, setting: str, kinds: Sequence[str], in_python: str, default: str | None = None, otherwise: str = ""
+    ) -> Other:
+        if (name := self.given(setting)) is None:
+            name = default
+        for kind in kinds:
+            if isinstance(name, str) and name in self.names(kind):
+                return Other(kind, self.named(name), self._earlier(name) if name in self._giving(kind) else None)
+        known = [each for kind in kinds for each in self.names(kind)]
+        choices = suggest(name, known) if known and isinstance(name, str) else _choices(known)
+        raise SettingsError(f"`{setting}` must name {_words(kinds)}{otherwise and f'; or be {otherwise}'}. {choices}")
+
+    def named(self, name: str) -> "WarehouseInputs":
+        other = copy(self)
+        other.name, other._population = name, None
+        return other
+
+    def listing(self, options: Options, likely: Listing | None) -> Listing | None:
+        return Listing(self.named(self.name), options) if self.name in self.names("patients") else None
+
+
+def _words(kinds: Sequence[str]) -> str:
+    return ", or ".join(_WORDS.get(kind, kind) for kind in kinds)
+
+
+def _choices(names: Sequence[str]) -> str:
+    return f"Choose from: {', '.join(names)}." if names else "The project has none."

@@ -1,7 +1,7 @@
 """What a method must provide to be a refresh step, a Python function and a SQL function."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -10,7 +10,8 @@ import pandas as pd
 
 from lexisdb.cells import OPEN, UNKNOWN
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Inputs, Selection, Tables, refuse_impossible
+from lexisdb.inputs.base import Earlier, Inputs, Selection, Stratum, Tables
+from lexisdb.inputs.data import refuse_impossible
 from lexisdb.inputs.options import Options
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -27,6 +28,35 @@ class Fit:
     notes: tuple[str, ...] = ()
     detail: Any = None
     errors: bytes | None = None
+
+
+@dataclass(frozen=True)
+class ExpectedIncidence:
+    """`rows` has the strata, `year`, the ages, `events` and `se`, and may say whether they are `trusted`.
+
+    `assumptions` says what they rest on. They may carry on a `trend`, and may not include cases found at `autopsy`.
+    """
+
+    rows: pd.DataFrame
+    assumptions: str
+    trend: bool = False
+    autopsy: bool = True
+
+
+@dataclass(frozen=True)
+class Outline:
+    """An input that a project has: the "cells" of a `measure`, a "series", or what a standard analysis `gives`.
+
+    `periods` counts its periods, and `classes` are its classes of known age. `ages` are those that it is known to cover
+    if they are not all, as the setting of that name takes them.
+    """
+
+    name: str
+    kind: str
+    measure: str | None
+    periods: int
+    classes: Collection[tuple[int, int]]
+    ages: tuple[int, ...] = ()
 
 
 class Method(ABC, Generic[OptionsT]):
@@ -50,8 +80,8 @@ class Method(ABC, Generic[OptionsT]):
     def select(self, inputs: Inputs, options: OptionsT) -> Selection: ...
 
     @abstractmethod
-    def fit(self, frame: pd.DataFrame, options: OptionsT) -> Fit:
-        """Fit one stratum, or raise `FitError`.
+    def fit(self, frame: pd.DataFrame, options: OptionsT, extra: Any) -> Fit:
+        """Fit one stratum, or raise `FitError`. `extra` is the stratum's own in `Selection.extras`, or None.
 
         Strata are fitted side by side, and perhaps in other processes. So this reads nothing but its arguments, changes
         nothing, and takes and returns what can be pickled.
@@ -65,13 +95,13 @@ class Method(ABC, Generic[OptionsT]):
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         """The input of `fit` from the SQL function's arguments."""
 
-    def without_input(self, options: OptionsT) -> pd.DataFrame:
+    def without_input(self, options: OptionsT) -> Stratum:
         """The input of `fit` when the Python function is given no data, for a method that can do without."""
         raise SettingsError(f"{self.name} needs a data frame as its first argument.")
 
-    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: OptionsT) -> pd.DataFrame:
-        """`sql_frame`, for a method to replace if it needs its settings, or lists of two lengths."""
-        return self.sql_frame(frame_of_lists(self.name, lists))
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: OptionsT) -> Stratum:
+        """Call `sql_frame`. A method replaces this if it needs its settings, an extra, or lists of two lengths."""
+        return Stratum(self.sql_frame(frame_of_lists(self.name, lists)))
 
     def sql_summary(self, tables: Tables) -> pd.Series:
         """The row of the first table whose columns head the SQL function's result."""
@@ -86,6 +116,23 @@ class Method(ABC, Generic[OptionsT]):
     def references(self, name: str, options: OptionsT) -> Tables:
         """Rows for tables in `ref` that record what the analysis used."""
         return {}
+
+    # The kinds of data that other analyses may take from its results. With "series", its `main_table` has rates by
+    # `year`; with "survival", it fills lexis.survival; with "expected_incidence", it has the function of that name.
+    gives: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def main_table(self) -> str:
+        """The short name of the table that another method reads when it is given this one's result."""
+        return self.passes_on or next(iter(self.tables))
+
+    def expected_incidence(self, result: Earlier) -> ExpectedIncidence:
+        """Find the incidence without screening in one of its own results. The method also `passes_errors`."""
+        raise NotImplementedError
+
+    def standard_analysis(self, outline: Outline, taken: Collection[str]) -> dict[str, Any] | None:
+        """Offer the settings of an analysis of an input, for a project that lists none. Its `name` is not `taken`."""
+        return None
 
 
 def frame_of_lists(function: str, lists: Mapping[str, list[float | None] | None]) -> pd.DataFrame:
@@ -107,3 +154,8 @@ def cells_from_lists(lists: pd.DataFrame) -> pd.DataFrame:
 
         refuse_impossible(more_than_people(cells))
     return cells
+
+
+def first_scenario(rows: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
+    """Keep each stratum's rows of the first `scenario` that it has."""
+    return rows[rows.scenario == rows.groupby(strata).scenario.transform("first")]

@@ -78,7 +78,7 @@ class Build:
             macros = self._aggregate(context, steps, sources)
             _judge(context)
             fits = Fits(self.layout, context.strata, reuse=not self.force)
-            analyses = run_analyses(context, sources.loaded, fits.tables)
+            analyses = run_analyses(context, sources.loaded, settings.analyses, fits.tables)
             _judge(context)
             plan.files.refuse_changes()
 

@@ -98,7 +98,7 @@ def test_errors_from_deaths_add_up_to_those_of_all_ages():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({}, "result of projection, miamod or umich"),
+        ({}, "result of miamod, projection or umich"),
         ({"expected": 3}, "name of an analysis"),
         ({"expected": EXPECTED.head(1), "ages": [50, 69]}, "is for ages 50-59"),
         ({"expected": EXPECTED.assign(year="1990-1994")}, "none of those years"),

@@ -44,7 +44,7 @@ class Apc(Method[ApcOptions]):
         squares = options.triangles is None and (options.basis == "factor" or regrouped)
         return inputs.triangles(options, False if squares else options.triangles)
 
-    def fit(self, frame: pd.DataFrame, options: ApcOptions) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: ApcOptions, extra: None) -> Fit:
         shared = {field.name: getattr(options, field.name) for field in fields(Shape) if field.name != "trim"}
         table = Table(frame, Shape(**shared, trim=options.reproduce is None))
         if options.basis is None:

@@ -11,12 +11,13 @@ from lexisdb.analytics.counted_prevalence import survivors
 from lexisdb.analytics.survival.clock import calendar_time, years_between
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.inputs.base import Inputs, Selection, Stratum, Tables
 from lexisdb.methods.base import Fit, Method, frame_of_lists
 from lexisdb.transforms.partial_dates import day_number
 
 from . import tables
 from .options import CountedOptions
+from .selecting import Registry, index_date, select
 
 # Above this share of the count, the estimate for the lost is worth a warning.
 _MANY_LOST = 0.05
@@ -34,12 +35,9 @@ class CountedPrevalence(Method[CountedOptions]):
     sql_required = 4
 
     def select(self, inputs: Inputs, options: CountedOptions) -> Selection:
-        from .selecting import select
-
         return select(inputs, options)
 
-    def fit(self, frame: pd.DataFrame, options: CountedOptions) -> Fit:
-        registry = frame.registry.iloc[0]
+    def fit(self, frame: pd.DataFrame, options: CountedOptions, registry: Registry) -> Fit:
         day, notes = registry.day, [*registry.notes]
         first = registry.first_year if options.years else _full_start(frame.year, registry.first_year)
         if first > registry.first_year:
@@ -84,14 +82,12 @@ class CountedPrevalence(Method[CountedOptions]):
             f"their chance of being alive.{completed if options.completeness else ''}"
         )
 
-    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: CountedOptions) -> pd.DataFrame:
-        from .selecting import Registry, index_date
-
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: CountedOptions) -> Stratum:
         if options.completeness is not None:
             raise SettingsError("in SQL, divide by results.prevalence_completeness in place of `completeness`.")
         frame = self.sql_frame(frame_of_lists(self.name, lists))
         day = index_date(options, int(frame.year.max()), frame.exit.max())
-        return frame.assign(registry=Registry(day, int(frame.year.min()), int(frame.year.max())))
+        return Stratum(frame, Registry(day, int(frame.year.min()), int(frame.year.max())))
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         birth, diagnosis, exit_day, dead = lists.to_numpy().T

@@ -6,18 +6,14 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from ibis import _
 
 from lexisdb.analytics.survival.clock import day_numbers
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Inputs, Selection
-from lexisdb.inputs.earlier import Earlier, earlier, with_bounds
+from lexisdb.inputs.base import Earlier, Inputs, Selection
+from lexisdb.inputs.data import with_bounds
+from lexisdb.inputs.exclusions import included
 from lexisdb.inputs.options import Options
-from lexisdb.inputs.patients import included
-from lexisdb.inputs.warehouse import WarehouseInputs
-from lexisdb.quality.years import incomplete_years
 from lexisdb.transforms.partial_dates import day_number
-from lexisdb.warehouse.load.whole_years import outside_gaps
 
 from .options import CountedOptions
 
@@ -51,7 +47,7 @@ def index_date(options: CountedOptions, last_year: int, last_exit: float) -> dat
 
 
 def select(inputs: Inputs, options: CountedOptions) -> Selection:
-    """Patients with `diagnosis` and `exit` as days since 1970, and each stratum's `Registry` in `registry`."""
+    """Patients with `diagnosis` and `exit` as days since 1970, and each stratum's `Registry` as its extra."""
     selection = inputs.patients(options.model_copy(update={"ages": None}))
     if not selection.frame.attrs["dated"]:
         raise SettingsError("prevalence is counted from dates. Give the columns diagnosis_date and exit_date.")
@@ -68,11 +64,10 @@ def select(inputs: Inputs, options: CountedOptions) -> Selection:
     if spans["min"].isna().any():
         area = origins.area[spans.index[spans["min"].isna()][0]]
         raise SettingsError(f"no year of {area} is registered in full. Leave it out.")
-    given = options.completeness
-    model = None if given is None else earlier(inputs, "completeness", given, ["piamod", "miamod"])
+    model = None if options.completeness is None else inputs.result("completeness", ["piamod", "miamod"])
     people = _population(inputs, options, day.year)
-    groups, found = frame.groupby(strata), []
-    for key, rows in groups:
+    found = {}
+    for key, rows in frame.groupby(strata):
         stratum, own = dict(zip(strata, key, strict=True)), spans.loc[origin[rows.index].unique()]
         registry = Registry(day, int(own["min"].max()), int(own["max"].min()))
         if own["min"].nunique() > 1:
@@ -89,8 +84,8 @@ def select(inputs: Inputs, options: CountedOptions) -> Selection:
             registry.population = people[(people[strata] == pd.Series(stratum)).all(axis=1)]
         if model:
             _complete(registry, model, stratum)
-        found.append(registry)
-    return replace(selection, frame=frame.assign(registry=np.array(found, object)[groups.ngroup()]))
+        found[key] = registry
+    return replace(selection, frame=frame.drop(columns="origin"), extras=found)
 
 
 def _whole_years(inputs: Inputs, frame: pd.DataFrame, origins: pd.DataFrame) -> pd.DataFrame:
@@ -103,19 +98,7 @@ def _whole_years(inputs: Inputs, frame: pd.DataFrame, origins: pd.DataFrame) -> 
         [(area, year) for area, first, last in ends.itertuples() for year in range(first, last + 1)],
         columns=["area", "year"],
     )
-    years = years.merge(origins.reset_index(names="origin"))
-    if isinstance(inputs, WarehouseInputs):
-        coverage = inputs.context.store.table("lexis.coverage").filter(_.measure == "incidence")
-        spans = coverage.filter(_.source.isin(inputs.used)).select(*_REGISTERED, "year_from", "year_to").to_pandas()
-        own = pd.MultiIndex.from_frame(years[_REGISTERED]).isin(pd.MultiIndex.from_frame(spans[_REGISTERED]))
-        of_area = spans.drop(columns=["sex", "site"]).drop_duplicates()
-        whole = pd.concat([years[own].merge(spans.drop_duplicates()), years[~own].merge(of_area)])
-        whole = whole.query("year_from <= year <= year_to")
-    else:
-        days = pd.DatetimeIndex(frame.diagnosis.to_numpy().astype("datetime64[D]"))
-        tally = frame.groupby(["area", days.year.rename("year"), days.month.rename("month")]).diagnosis
-        gaps = incomplete_years(tally.agg(n="size", days="nunique").reset_index(), listing=True)
-        whole = outside_gaps(years, gaps)
+    whole = inputs.whole_years(years.merge(origins.reset_index(names="origin")), frame[["area", "diagnosis"]])
     if whole.empty:
         raise SettingsError("no year of its patients' diagnoses is registered in full, so they cannot be counted.")
     return whole
@@ -132,7 +115,7 @@ def _unbroken(years: pd.Series, index_year: int) -> pd.Series:
 
 def _population(inputs: Inputs, options: CountedOptions, year: int) -> pd.DataFrame | None:
     """Counts need no population, so a listing without one is no error."""
-    if isinstance(inputs, WarehouseInputs):
+    if inputs.has("incidence"):
         with suppress(SettingsError):
             cells = inputs.cells(Options(where=options.where, by=options.by)).frame
             return cells[(cells.year_from == year) & (cells.year_to == year) & (cells.age_from >= 0)]

@@ -11,7 +11,7 @@ from lexisdb.analytics.ages import label
 from lexisdb.analytics.cox_apc import CoxFit, Effect, effects, fit_cox
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.base import Inputs, Selection, Stratum
 from lexisdb.methods.base import Fit, Method, frame_of_lists
 from lexisdb.methods.cox_apc import exits, tables
 from lexisdb.methods.cox_apc.grid import Grid
@@ -53,7 +53,7 @@ class CoxApc(Method[CoxApcOptions]):
             selection, count = inputs.survival(options), exits.of_groups
         return replace(selection, frame=count(selection.frame, options))
 
-    def fit(self, frame: pd.DataFrame, options: CoxApcOptions) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: CoxApcOptions, extra: None) -> Fit:
         grid, alpha = Grid.of_exits(frame), options.alpha
         row, column = grid.anchor(options.anchor)
         anchor = row * len(grid.years) + column
@@ -97,7 +97,7 @@ class CoxApc(Method[CoxApcOptions]):
             f"{ASSUMPTION}"
         )
 
-    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: CoxApcOptions) -> pd.DataFrame:
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: CoxApcOptions) -> Stratum:
         if options.causes:
             raise SettingsError("in SQL, `causes` does not apply: pass as `dead` whether the patient died of them.")
         rows = frame_of_lists(self.name, lists)
@@ -108,7 +108,7 @@ class CoxApc(Method[CoxApcOptions]):
         kept = time > 0 if options.zero_follow_up == "drop" else time >= 0
         columns = age[kept], year[kept], DAYS_A_YEAR * time[kept], dead[kept], patients[kept]
         left_out = {"no follow-up": patients[~kept].sum()}
-        return exits.counted(*columns, *exits.classes(year[kept], options), options.time_unit, left_out)
+        return Stratum(exits.counted(*columns, *exits.classes(year[kept], options), options.time_unit, left_out))
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         if not (np.isfinite(lists) & (lists >= 0)).all(axis=None) or not lists.dead.isin((0, 1)).all():

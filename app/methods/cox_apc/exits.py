@@ -14,8 +14,8 @@ from lexisdb.analytics.ages import Bounds, label, merge_overlapping
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR
 from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import SettingsError, suggest
+from lexisdb.inputs.exclusions import died_of, exclusions, included
 from lexisdb.inputs.grouped_survival import END, NUMBERS, has_counts
-from lexisdb.inputs.patients import died_of, exclusions, included
 from lexisdb.methods.cox_apc.options import CoxApcOptions
 
 OUTSIDE = "outside the classes"

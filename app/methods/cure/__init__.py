@@ -11,18 +11,19 @@ from lexisdb.analytics.cure import CureFit
 from lexisdb.analytics.cure.diagnostics import misses
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.base import Inputs, Selection, Stratum
 from lexisdb.inputs.grouped_survival import END, select_survival
-from lexisdb.inputs.selection import Selector
 from lexisdb.methods.base import Fit, Method, frame_of_lists
-from lexisdb.methods.cure import counting, selecting
+from lexisdb.methods.cure import selecting
+from lexisdb.methods.cure.counting import USUAL_AGE_BREAKS, counted, select_patients
 from lexisdb.methods.cure.curves import TO_EXACT, Curves, listing
 from lexisdb.methods.cure.options import CureOptions
 from lexisdb.methods.cure.tables import model_from_tables, result_tables
 from lexisdb.warehouse.load.hierarchy import Hierarchy
+from lexisdb.warehouse.load.life_tables import Match
 from lexisdb.warehouse.load.sites import built_in_sites
 
-__all__ = ["METHOD", "model_from_tables"]
+__all__ = ["METHOD", "USUAL_AGE_BREAKS", "CureOptions", "counted", "model_from_tables", "select_patients"]
 
 _VARIANTS = {
     "power": "one curve, raised to a power for age and year",
@@ -46,12 +47,13 @@ class Cure(Method[CureOptions]):
         *("at_risk", "deaths", "withdrawn", "expected_interval_survival"),
     )
     sql_required = 3
+    gives = ("survival_model",)
 
     def select(self, inputs: Inputs, options: CureOptions) -> Selection:
         return selecting.select(inputs, options)
 
-    def fit(self, frame: pd.DataFrame, options: CureOptions) -> Fit:
-        given = counting.counted(frame, options) if "excluded" in frame else Fit({"intervals": frame})
+    def fit(self, frame: pd.DataFrame, options: CureOptions, extra: Mapping[int, Match] | None) -> Fit:
+        given = counted(frame, options, extra) if "excluded" in frame else Fit({"intervals": frame})
         curves = Curves(given.tables["intervals"], options)
         fit = cure.fit_cure(curves.form(), cure.usable(curves.points, curves.fitting), curves.fitting, options.errors)
         reasons = [cure.not_identified(fit, group, curves.points) for group in range(len(curves.groups))]
@@ -74,12 +76,15 @@ class Cure(Method[CureOptions]):
             limits += " that ignore the correlation along a curve"
         return f"{subject}: {form} mixture cure model with {_VARIANTS[options.variant]}{levels}; {limits}."
 
-    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: CureOptions) -> pd.DataFrame:
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: CureOptions) -> Stratum:
+        # Imported here, so that importing the method does not load Ibis.
+        from lexisdb.inputs.selection import Selector
+
         if options.effect_of:
             raise SettingsError("`effect_of` needs strata, which the lists of a SQL function do not have.")
         rows = self.sql_frame(frame_of_lists(self.name, lists))
         selector = Selector(["site"], Hierarchy(built_in_sites()))
-        return select_survival(rows.assign(site="all"), selector, options, False, "").frame
+        return Stratum(select_survival(rows.assign(site="all"), selector, options, False, "").frame)
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         """Without bounds, an `age` or a `period` is a class of its own."""

@@ -1,5 +1,7 @@
 """Patients counted into intervals by the method `survival`, for a cure model that is given a listing."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,7 @@ from lexisdb.methods import survival
 from lexisdb.methods.base import Fit
 from lexisdb.methods.cure.curves import LEVEL
 from lexisdb.methods.cure.options import CureOptions
-from lexisdb.methods.survival.options import SurvivalOptions
+from lexisdb.warehouse.load.life_tables import Match
 
 # Zucchetto's classes, with the first reaching down to birth.
 USUAL_AGE_BREAKS = (0, 55, 65, 75, 85)
@@ -23,7 +25,7 @@ def select_patients(inputs: Inputs, options: CureOptions) -> Selection:
     return survival.METHOD.select(inputs, _settings(options))
 
 
-def counted(patients: pd.DataFrame, options: CureOptions) -> Fit:
+def counted(patients: pd.DataFrame, options: CureOptions, life_tables: Mapping[int, Match] | None) -> Fit:
     """The tables `intervals`, in the columns of `Inputs.survival`, and `exclusions`."""
     first, last = int(patients.first_year.iloc[0]), int(patients.last_year.iloc[0])
     width = int(np.clip((last - first + 1) // _FEWEST_PERIODS, 1, _WIDEST_PERIOD))
@@ -36,7 +38,7 @@ def counted(patients: pd.DataFrame, options: CureOptions) -> Fit:
         settings = _settings(options, year_breaks=options.year_breaks or usual, follow_up_years=min(years, 100))
         named = f"{level}: " if level else ""
         try:
-            fit = survival.METHOD.fit(rows, settings)
+            fit = survival.METHOD.fit(rows, settings, life_tables)
         except FitError as error:
             raise FitError(f"{named}{error}") from None
         parts.append({name: fit.tables[name].assign(**{LEVEL: level}) for name in ("intervals", "exclusions")})
@@ -49,8 +51,8 @@ def counted(patients: pd.DataFrame, options: CureOptions) -> Fit:
     return Fit(tables, tuple(notes))
 
 
-def _settings(options: CureOptions, **more: object) -> SurvivalOptions:
+def _settings(options: CureOptions, **more: object) -> survival.SurvivalOptions:
     shared = {name: getattr(options, name) for name in (*PatientOptions.model_fields, "step", "life_table", "causes")}
     estimator = "cause_specific" if options.causes else "ederer2"
     own = {"estimator": estimator, "calculation": "ratio", "age_breaks": options.age_breaks or USUAL_AGE_BREAKS}
-    return SurvivalOptions.parse(shared | own | more)
+    return survival.SurvivalOptions.parse(shared | own | more)

@@ -1,7 +1,7 @@
 """The input of `cure`: grouped survival or patients."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.inputs.base import Inputs, Selection
@@ -24,7 +24,7 @@ _FOR_PATIENTS = (
 def select(inputs: Inputs, options: CureOptions) -> Selection:
     if (name := options.effect_of) is None:
         return _rows(inputs, options)
-    selector = cast(Any, inputs).selector
+    selector = inputs.selector
     if name not in selector.strata:
         raise SettingsError(f"'{name}' in `effect_of` is not a stratum. {suggest(name, selector.strata)}")
     apart = options if options.by is None else options.model_copy(update={"by": [*options.by, name]})
@@ -35,10 +35,13 @@ def select(inputs: Inputs, options: CureOptions) -> Selection:
     selector.hierarchy.refuse_overlap(name, levels, "Fitting together")
     joint = selector.pool_name(name, options, levels)
     notes: dict[tuple[str, ...], tuple[str, ...]] = {}
+    extras: dict[tuple[str, ...], Any] = {}
+    for key, life_tables in selection.extras.items():
+        extras.setdefault((*key[:at], joint, *key[at + 1 :]), {}).update(life_tables)
     for key, own in selection.notes.items():
         merged = (*key[:at], joint, *key[at + 1 :])
         notes[merged] = (*notes.get(merged, ()), *(f"{key[at]}: {note}" for note in own))
-    return replace(selection, frame=frame.assign(**{LEVEL: frame[name], name: joint}), notes=notes)
+    return replace(selection, frame=frame.assign(**{LEVEL: frame[name], name: joint}), notes=notes, extras=extras)
 
 
 def _rows(inputs: Inputs, options: CureOptions) -> Selection:

@@ -12,9 +12,11 @@ from lexisdb.analytics.excess_incidence import compare, measures
 from lexisdb.analytics.rates import PER
 from lexisdb.cells import AGES, OPEN, YEARS
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.inputs.base import Inputs, Selection, Stratum, Tables
 from lexisdb.methods.base import Fit, Method, frame_of_lists
 
+from . import expectations
+from .expectations import Expectation
 from .options import ExcessOptions
 
 _SUMS = ["person_years", "observed", "expected"]
@@ -45,17 +47,14 @@ class ExcessIncidence(Method[ExcessOptions]):
     sql_required = 3
 
     def select(self, inputs: Inputs, options: ExcessOptions) -> Selection:
-        from lexisdb.methods.excess_incidence import expectations
-
         return expectations.select(inputs, options)
 
-    def fit(self, frame: pd.DataFrame, options: ExcessOptions) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: ExcessOptions, extra: Expectation) -> Fit:
         if frame.empty:
             raise FitError("There are no counts.")
-        given = frame.expectation.iloc[0]
-        if given.fault:
-            raise FitError(given.fault)
-        comparison = compare(frame, given.cells, options.ages)
+        if extra.fault:
+            raise FitError(extra.fault)
+        comparison = compare(frame, extra.cells, options.ages)
         cells = comparison.cells
         by_year, by_age, whole = (_summed(cells, keys, options.alpha) for keys in (YEARS, AGES, ()))
         parts = [whole.assign(overall=True)]
@@ -64,11 +63,11 @@ class ExcessIncidence(Method[ExcessOptions]):
             "whole": whole,
             "excess_incidence": by_year,
             "by_age": _summed(cells, (*YEARS, *AGES), options.alpha),
-            "overdiagnosis": _overdiagnosis(pd.concat(parts, ignore_index=True), given.assumptions),
+            "overdiagnosis": _overdiagnosis(pd.concat(parts, ignore_index=True), extra.assumptions),
         }
-        if given.testing is not None:
-            tables["testing"] = given.testing.sort_values("year_from").rename(columns={"year_from": "year"})
-        return Fit(tables, (*given.notes, *comparison.notes))
+        if extra.testing is not None:
+            tables["testing"] = extra.testing.sort_values("year_from").rename(columns={"year_from": "year"})
+        return Fit(tables, (*extra.notes, *comparison.notes))
 
     def describe(self, subject: str, options: ExcessOptions) -> str:
         aged = f", ages {label(*options.ages)}" if options.ages else ""
@@ -77,24 +76,22 @@ class ExcessIncidence(Method[ExcessOptions]):
             "overdiagnosis: it includes diagnoses brought forward, and any error in the expectation's assumptions."
         )
 
-    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: ExcessOptions) -> pd.DataFrame:
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: ExcessOptions) -> Stratum:
         if options.expected or options.testing or options.testing_where:
             raise SettingsError(
                 "in SQL the expected cases are the third list, and there is no `expected` or `testing`."
             )
-        return self.sql_frame(frame_of_lists(self.name, lists))
+        cells = self.sql_frame(frame_of_lists(self.name, lists))
+        return Stratum(cells, Expectation(cells.assign(events=cells.expected_events, se=cells.expected_se)))
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
-        from lexisdb.methods.excess_incidence.expectations import Expectation
-
         cells = lists.assign(
             year_from=lists.year,
             year_to=lists.year_to.fillna(lists.year),
             age_from=lists.age_from.fillna(0 if lists.age_from.isna().all() else -1),
             age_to=lists.age_to.fillna(OPEN),
         )
-        cells["age_to"] = cells.age_to.mask(cells.age_from < 0, -1)
-        return cells.assign(expectation=Expectation(cells.assign(events=lists.expected_events, se=lists.expected_se)))
+        return cells.assign(age_to=cells.age_to.mask(cells.age_from < 0, -1))
 
     def sql_summary(self, tables: Tables) -> pd.Series:
         return tables["whole"].iloc[0]

@@ -1,35 +1,26 @@
 """Observed incidence by stratum, each with the incidence expected of it and its PSA testing rate."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from ibis import _
 
+from lexisdb import methods
 from lexisdb.analytics.cell_errors import CellErrors
 from lexisdb.analytics.rates import PER
 from lexisdb.cells import YEARS
-from lexisdb.errors import InputError, SettingsError
-from lexisdb.inputs.base import ERRORS, Inputs, Selection
-from lexisdb.inputs.earlier import Earlier, earlier, is_result, with_bounds
-from lexisdb.inputs.frames import FrameInputs
+from lexisdb.errors import FitError, SettingsError
+from lexisdb.inputs.base import ERRORS, Earlier, Inputs, Selection, errors_in, is_result
+from lexisdb.inputs.data import with_bounds
 from lexisdb.inputs.matching import Matcher
 from lexisdb.inputs.options import Options
-from lexisdb.inputs.warehouse import WarehouseInputs
-
-if TYPE_CHECKING:
-    from lexisdb.methods.excess_incidence.options import ExcessOptions
+from lexisdb.methods import rates
+from lexisdb.methods.excess_incidence.options import ExcessOptions
 
 _TESTING = "psa_testing"
 # From this many men tested a year per 100,000, a year counts as one with screening.
 _WIDELY_TESTED = 5000
-_ASSUMED = {
-    "projection": "It carries on the trend of the years before screening, so any other change counts as excess.",
-    "miamod": "It is worked back from deaths and survival. Survival measured during screening already holds lead time "
-    "and overdiagnosed cases, which hides excess; fatality set 10% too low raises the expectation by about 11%.",
-    "umich": "It is that model's incidence without screening, and is only as good as its fit and its testing history.",
-}
 
 
 @dataclass(eq=False)
@@ -43,26 +34,26 @@ class Expectation:
     testing: pd.DataFrame | None = None
 
 
-def select(inputs: Inputs, options: "ExcessOptions") -> Selection:
-    """Observed cells, with each stratum's `Expectation` in the column `expectation`."""
-    assert isinstance(inputs, FrameInputs | WarehouseInputs)
-    if isinstance(inputs, FrameInputs):
-        if "observed" in inputs.data and "events" not in inputs.source.columns:
-            inputs = FrameInputs(inputs.data, options, _reading(inputs, "observed"))
-        source = _of_frame(inputs, options)
-        selection = inputs.cells(options)
+def select(inputs: Inputs, options: ExcessOptions) -> Selection:
+    """Select the observed cells, with each stratum's `Expectation` as its extra."""
+    inputs = inputs.with_events("observed", unless_named=True) or inputs
+    if own := _own(inputs, options):
+        selection, trend = inputs.cells(options), False
+        selection = selection.with_extras(inputs.strata, lambda stratum: _own_expectation(own, stratum))
     else:
-        source = earlier(inputs, "expected", options.expected, list(_ASSUMED))
-        selection = _observed(inputs, options, without_autopsy=source.method == "miamod")
-    strata = list(inputs.selector.strata)
-    groups = selection.frame.groupby(strata)
-    levels = [dict(zip(strata, key, strict=True)) for key, _rows in groups]
-    found = [_expectation(source, stratum) for stratum in levels]
-    for expectation, testing in zip(found, _testing(inputs, options, levels), strict=True):
+        suppliers = [name for name in methods.names() if "expected_incidence" in methods.get(name).gives]
+        source = inputs.result("expected", suppliers)
+        expected = methods.get(source.method).expected_incidence(source)
+        source, trend = replace(source, tables=source.tables | {"expected": expected.rows}), expected.trend
+        inputs.default_measure("incidence")
+        selection = inputs.cells(options) if expected.autopsy else inputs.cells_without_autopsies(options)
+        selection = selection.with_extras(inputs.strata, lambda each: _expectation(source, expected.assumptions, each))
+    levels = [dict(zip(inputs.strata, key, strict=True)) for key in selection.extras]
+    for expectation, testing in zip(selection.extras.values(), _testing(inputs, options, levels), strict=True):
         expectation.testing = testing
-        if source.method == "projection" and testing is not None and not expectation.fault:
+        if trend and testing is not None and not expectation.fault:
             _check_base_years(expectation, testing)
-    return replace(selection, frame=selection.frame.assign(expectation=np.array(found, object)[groups.ngroup()]))
+    return selection
 
 
 def _check_base_years(expectation: Expectation, testing: pd.DataFrame) -> None:
@@ -80,77 +71,40 @@ def _check_base_years(expectation: Expectation, testing: pd.DataFrame) -> None:
         )
 
 
-def _reading(inputs: FrameInputs, events: str) -> dict[str, object]:
-    return {**inputs.reading, "columns": inputs.source.columns | {"events": events}}
-
-
-def _of_frame(inputs: FrameInputs, options: "ExcessOptions") -> Earlier:
-    """A method's result, or the user's own expected cases, which are chosen and pooled as the observed are."""
-    given = options.expected
-    if given is None and "expected" in inputs.data:
-        given = inputs.data
-    if isinstance(given, str | None) or is_result(given):
-        return earlier(inputs, "expected", given, list(_ASSUMED))
-    reading = _reading(inputs, "expected") if "expected" in given.columns else inputs.reading
-    try:
-        cells = FrameInputs(given, options, reading).cells(options).frame
-    except InputError as error:
-        raise InputError(f"In `expected`: {error}") from None
-    fits = cells[inputs.strata].drop_duplicates().assign(message=None)
-    return Earlier("own", "the expected cases", {"cells": cells.assign(se=np.nan), "fits": fits})
-
-
-def _observed(inputs: WarehouseInputs, options: Options, without_autopsy: bool) -> Selection:
-    inputs.name = inputs.analysis.input or "incidence"
-    measure, names = inputs.measure()
-    if measure.name != "incidence":
-        raise SettingsError(f"its input '{inputs.name}' is not incidence.")
-    frame, people = inputs.squares(inputs.analysis.population)
-    subject, keys = measure.title, ["source", *inputs.context.strata]
-    if without_autopsy:
-        # Tumours found only at autopsy never reach the statistics of deaths, so deaths cannot lead one to expect them.
-        for source in (each for each in inputs.sources if each.name in names and each.has("diagnosis_basis")):
-            source.require_records()
-        cases = inputs.context.store.table("records.cases")
-        cases = cases.filter(_.diagnosis_basis == "autopsy", _.source.isin(names), _.reason.isnull())
-        found = cases.group_by(*keys, "age", year=_.diagnosis_date.year()).agg(found=_.count()).to_pandas()
-        pairs = frame.reset_index().merge(found, on=keys)
-        pairs = pairs[
-            pairs.year.between(pairs.year_from, pairs.year_to) & pairs.age.between(pairs.age_from, pairs.age_to)
-        ]
-        frame = frame.assign(
-            events=frame.events - pairs.groupby("index").found.sum().reindex(frame.index, fill_value=0)
-        )
-        subject += " without cases found at autopsy" * bool(len(pairs))
-    return inputs.noted(inputs.selector.cells(frame, options, people, subject), frame)
-
-
-def _expectation(source: Earlier, stratum: dict[str, str]) -> Expectation:
-    if source.method == "own":
-        rows = source.of_stratum("cells", stratum)
-        return Expectation(rows, fault=source.absence(stratum) * rows.empty)
-    if source.method == "projection":
-        rows = source.of_stratum("by_age", stratum).query("projected")
-    elif source.method == "miamod":
-        rows = source.of_stratum("burden_by_age", stratum).query("measure == 'incidence'")
-        rows = rows[rows.scenario.isin(rows.scenario.head(1))].assign(se=lambda rows: rows.events_se)
+def _own(inputs: Inputs, options: ExcessOptions) -> Earlier | None:
+    """Read the user's own expected cases, if there are any. They are chosen and pooled as the observed are."""
+    if isinstance(options.expected, str) or is_result(options.expected):
+        return None
+    if options.expected is None:
+        own = inputs.with_events("expected")
     else:
-        rows = source.of_stratum("by_age", stratum)
-        rows = rows[rows.scenario.isin(rows.scenario.head(1))]
-        rows = rows.assign(events=rows.events_without_screening, se=rows.events_without_screening_se)
+        own = inputs.other("expected", ["incidence"], "a result or a data frame").inputs
+        own = own.with_events("expected") or own
+    if own is None:
+        return None
+    with errors_in("expected"):
+        cells = own.cells(options).frame
+    fits = cells[inputs.strata].drop_duplicates().assign(message=None)
+    return Earlier("own", "the expected cases", {"expected": cells.assign(se=np.nan), "fits": fits})
+
+
+def _own_expectation(source: Earlier, stratum: dict[str, str]) -> Expectation:
+    rows = source.of_stratum("expected", stratum)
+    return Expectation(rows, fault=source.absence(stratum) if rows.empty else "")
+
+
+def _expectation(source: Earlier, assumptions: str, stratum: dict[str, str]) -> Expectation:
+    rows = source.of_stratum("expected", stratum)
     if rows.events.isna().all():
         return Expectation(rows, fault=f"There is no expected incidence. {source.absence(stratum)}")
-    if source.method == "miamod" and not source.of_stratum("models", stratum).trusted.all():
+    if "trusted" in rows and not rows.trusted.all():
         return Expectation(rows, fault=f"The expectation cannot be trusted: see the warnings of {source.title}.")
-    warned = (source.of_stratum("fits", stratum).status == "warning").any()
-    notes = [f"The expectation comes with warnings: see those of {source.title}."] if warned else []
+    notes = [f"The expectation comes with warnings: see those of {source.title}."] if source.warned(stratum) else []
     cells = CellErrors.unpacked(source.of_stratum(ERRORS, stratum)[ERRORS].iloc[0]).joined(with_bounds(rows))
-    return Expectation(cells, f"The expectation is from {source.title}. {_ASSUMED[source.method]}", notes)
+    return Expectation(cells, f"The expectation is from {source.title}. {assumptions}", notes)
 
 
-def _testing(
-    inputs: FrameInputs | WarehouseInputs, options: "ExcessOptions", levels: list[dict[str, str]]
-) -> list[pd.DataFrame | None]:
+def _testing(inputs: Inputs, options: ExcessOptions, levels: list[dict[str, str]]) -> list[pd.DataFrame | None]:
     """Each stratum's testing rate. Unless it was asked for, it is left out where none is clearly the stratum's own."""
     rows, counted = _testing_rows(inputs, options)
     if rows is None:
@@ -175,28 +129,32 @@ def _testing(
     return found
 
 
-def _testing_rows(inputs: FrameInputs | WarehouseInputs, options: "ExcessOptions") -> tuple[pd.DataFrame | None, bool]:
-    """Rates, or else cells of men tested at the analysis's ages."""
-    given = options.testing
-    if isinstance(given, str) and given == "none":
+def _testing_rows(inputs: Inputs, options: ExcessOptions) -> tuple[pd.DataFrame | None, bool]:
+    """Read rates, or else cells of men tested at the analysis's ages. Also says whether they are cells."""
+    if options.testing is None:
+        with suppress(SettingsError):
+            return _men_tested(inputs.named(_TESTING), options), True
+    if options.testing is None or (isinstance(options.testing, str) and options.testing == "none"):
         return None, False
-    if isinstance(inputs, FrameInputs):
-        if isinstance(given, str):
-            raise SettingsError("in Python, `testing` is a result of rates, or a data frame of year and rate.")
-        given = given.main if is_result(given) else given
-        return (None if given is None else FrameInputs(given, Options(), {}).series(Options()).frame), False
-    other = replace(inputs, analysis=replace(inputs.analysis, input=given or _TESTING, population=None))
-    rates = [each.name for each in inputs.context.settings.analyses if each.method.name == "rates"]
-    if given in (*rates, *inputs.series_names):
-        return other.series(Options()).frame, False
-    if given not in (None, _TESTING):
-        choices = ", ".join([_TESTING, *rates, *inputs.series_names, "none"])
-        raise SettingsError(f"`testing` must name a rates analysis or a series. Choose from: {choices}.")
-    try:
-        cells = other.cells(Options()).frame
-    except SettingsError:
-        if given:
-            raise
-        return None, True
-    first, last = options.ages or (0, np.inf)
-    return cells[(cells.age_from >= 0) & (cells.age_to >= first) & (cells.age_from <= last)], True
+    in_python = "a result of rates, or a data frame of year and rate"
+    kind, tests, _earlier = inputs.other("testing", ["series", _TESTING], in_python, otherwise='"none"')
+    if kind == _TESTING:
+        return _men_tested(tests, options), True
+    return tests.series(Options()).frame if tests.has_series() else _standardised(tests), False
+
+
+def _men_tested(tests: Inputs, options: ExcessOptions) -> pd.DataFrame:
+    cells, (first, last) = tests.cells(Options()).frame, options.ages or (0, np.inf)
+    return cells[(cells.age_from >= 0) & (cells.age_to >= first) & (cells.age_from <= last)]
+
+
+def _standardised(tests: Inputs) -> pd.DataFrame:
+    """Turn counts by age into rates. A stratum that can have none keeps an empty row."""
+    settings, parts = rates.series_options(Options()), []
+    for key, cells in tests.cells(settings).frame.groupby(tests.strata):
+        try:
+            rows = rates.as_series(cells, settings)[0]
+        except FitError:
+            rows = pd.DataFrame(np.nan, [0], [*YEARS, "rate"])
+        parts.append(rows.assign(**dict(zip(tests.strata, key, strict=True))))
+    return pd.concat(parts, ignore_index=True)

@@ -11,7 +11,7 @@ from lexisdb.analytics.ages import label
 from lexisdb.analytics.fhcrc.batches import Run
 from lexisdb.analytics.model_error import says_nothing
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.inputs.base import Inputs, Selection, Stratum, Tables
 from lexisdb.methods.base import Fit, Method, cells_from_lists, frame_of_lists
 from lexisdb.methods.fhcrc import data
 from lexisdb.methods.fhcrc.counts import KINDS
@@ -42,16 +42,15 @@ class Fhcrc(Method[FhcrcOptions]):
     def select(self, inputs: Inputs, options: FhcrcOptions) -> Selection:
         return data.select(inputs, options)
 
-    def without_input(self, options: FhcrcOptions) -> pd.DataFrame:
+    def without_input(self, options: FhcrcOptions) -> Stratum:
         return data.without_cases(data.own_tables(options, Path()), options)
 
-    def fit(self, frame: pd.DataFrame, options: FhcrcOptions) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: FhcrcOptions, setting: data.Setting) -> Fit:
         from lexisdb.analytics.fhcrc.calibration import calibrate
         from lexisdb.analytics.fhcrc.cases import simulate_cases
         from lexisdb.analytics.fhcrc.estimates import Estimates
         from lexisdb.methods.fhcrc import history, model, policies
 
-        setting: data.Setting = frame.setting.iloc[0]
         if setting.fault:
             raise FitError(setting.fault)
         tested = setting.has_cases or any(policy.opportunistic for policy in options.policies)
@@ -118,13 +117,13 @@ class Fhcrc(Method[FhcrcOptions]):
             f"not observed, and their {100 * (1 - options.alpha):g}% limits {limits}."
         )
 
-    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: FhcrcOptions) -> pd.DataFrame:
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: FhcrcOptions) -> Stratum:
         setting, absent = data.own_tables(options, None), [name for name, each in lists.items() if each is None]
         if len(absent) == len(lists):
             return data.without_cases(setting, options)
         if absent not in ([], ["distant"]):
             raise SettingsError(f"fhcrc needs all six lists of the incidence, or none; {absent[0]} is missing.")
-        return self.sql_frame(frame_of_lists(self.name, lists)).assign(setting=setting)
+        return Stratum(self.sql_frame(frame_of_lists(self.name, lists)), setting)
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         stages = {f"{KINDS}01": lists.events - lists.distant, f"{KINDS}23": lists.distant}

@@ -1,8 +1,6 @@
 """The counts that `fhcrc` is fitted to: cases, by stage and grade where the data allow, and men tested."""
 
-from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -12,9 +10,6 @@ from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.inputs.options import Options
 from lexisdb.methods.fhcrc.options import FhcrcOptions
 from lexisdb.warehouse.spellings.text import fold
-
-if TYPE_CHECKING:
-    from lexisdb.inputs.warehouse import WarehouseInputs
 
 # A column of cases of known stage or grade is named by this and the kinds of case in it, as in 'kinds_23'.
 KINDS = "kinds_"
@@ -61,16 +56,14 @@ def cases(inputs: Inputs, strata: list[str], options: FhcrcOptions) -> Selection
     return Selection(frame, whole.subject, said)
 
 
-def psa_cells(inputs: "WarehouseInputs", options: FhcrcOptions) -> pd.DataFrame | None:
+def psa_cells(inputs: Inputs, options: FhcrcOptions) -> pd.DataFrame | None:
     """Men tested and first tested, chosen and pooled as the cases are. A rolling first test is of no use here."""
-    measures = set(inputs.covered.measure)
-    if options.testing not in (None, "psa_cells") or "psa" in options.tables or "psa_testing" not in measures:
+    if options.testing not in (None, "psa_cells") or "psa" in options.tables or not inputs.has("psa_testing"):
         return None
-    strata = inputs.context.strata
-    sources: list[Any] = [source.settings for source in inputs.sources if source.kind == "psa_tests"]
+    strata, sources = inputs.strata, inputs.source_settings("psa_tests")
 
     def cells(measure: str) -> pd.DataFrame:
-        other = replace(inputs, analysis=replace(inputs.analysis, input=measure, population=None))
+        other = inputs.named(measure)
         known = other.cells(Options()).frame
         where = {n: v for n, v in options.where.items() if n not in ("sex", "site") and set(known[n]) != {"all"}}
         return other.cells(Options(where=where, by=options.by)).frame if where or options.by is not None else known
@@ -78,7 +71,7 @@ def psa_cells(inputs: "WarehouseInputs", options: FhcrcOptions) -> pd.DataFrame 
     rows = cells("psa_testing").rename(columns={"events": "tested"})
     starts = [source.archive_start.year for source in sources if source.archive_start]
     rows = rows.assign(archive_start=min(starts, default=None), sex="all")
-    if "first_psa" not in measures or any(source.rolling_years for source in sources):
+    if not inputs.has("first_psa") or any(source.rolling_years for source in sources):
         return rows.assign(first_tested=float("nan"))
     first = cells("first_psa").rename(columns={"events": "first_tested"}).assign(sex="all")
     return rows.merge(first[[*strata, *BOUNDS, "first_tested"]], how="left")

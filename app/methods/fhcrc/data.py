@@ -5,7 +5,7 @@ import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,15 @@ from lexisdb.analytics.fhcrc import own
 from lexisdb.analytics.survival.life_table import COVERED, WIDE_CLASS
 from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.base import Inputs, Selection, Stratum
 from lexisdb.methods.fhcrc.counts import cases, psa_cells
 from lexisdb.methods.fhcrc.options import FhcrcOptions
-
-if TYPE_CHECKING:
-    from lexisdb.inputs.frames import FrameInputs
-    from lexisdb.inputs.life_tables import LifeTables
+from lexisdb.warehouse.load.life_tables import LifeTables
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """All that a stratum's fit needs besides its cases. Every row of the stratum has it in the column `setting`."""
+    """All that a stratum's fit needs besides its cases."""
 
     tables: Mapping[str, Any] = field(default_factory=dict)
     """Own tables, as the model takes them."""
@@ -39,40 +36,30 @@ class Setting:
 
 
 def select(inputs: Inputs, options: FhcrcOptions) -> Selection:
-    from lexisdb.inputs.warehouse import WarehouseInputs
-
-    if isinstance(inputs, WarehouseInputs):
-        strata, general = inputs.context.strata, inputs.context.settings.general
-        setting = replace(own_tables(options, inputs.context.root), threads=general.threads)
-        calibrates = not options.policies and "incidence" in set(inputs.covered.measure)
-        inputs.name = inputs.analysis.input or ("incidence" if calibrates else "")
-        if not inputs.name:
-            return Selection(without_cases(setting, options).assign(**dict.fromkeys(strata, "all")))
-        if inputs.measure()[0].name != "incidence":
-            raise SettingsError("its input must be incidence. Leave `input` out to compare policies without data.")
-        psa, has_table = psa_cells(inputs, options), any(source.kind == "life_table" for source in inputs.sources)
-    else:
-        frame = cast("FrameInputs", inputs)
-        strata, setting, psa = frame.strata, own_tables(options, Path()), None
-        has_table = frame.life_table_data is not None and frame.life_table_data is not False
+    """Select the cases, if there are any to calibrate to, with each stratum's `Setting` as its extra."""
+    setting = replace(own_tables(options, inputs.folder), threads=inputs.threads)
+    if inputs.given("input") is None and (options.policies or not inputs.has("incidence")):
+        return without_cases(setting, options).selection(inputs.strata)
+    inputs.default_measure("incidence", "Leave `input` out to compare policies without data.")
+    psa = psa_cells(inputs, options)
     named = options.life_table if isinstance(options.life_table, str) else None
-    wanted = named or (has_table and options.life_table and not options.sets_other_death)
+    wanted = named or (inputs.has("life_table") and options.life_table and not options.sets_other_death)
     tables = inputs.life_table(named) if wanted else None
-    selection, settings = cases(inputs, strata, options), {}
-    for key, _rows in selection.frame.groupby(strata):
-        levels = dict(zip(strata, key, strict=True)) | {"sex": "male"}
-        settings[key] = _with_life_table(_with_psa(setting, psa, levels), tables, levels)
-    keys = selection.frame[strata].itertuples(index=False, name=None)
-    return replace(selection, frame=selection.frame.assign(setting=[settings[key] for key in keys]))
+
+    def of_stratum(stratum: dict[str, str]) -> Setting:
+        levels = stratum | {"sex": "male"}
+        return _with_life_table(_with_psa(setting, psa, levels), tables, levels)
+
+    return cases(inputs, inputs.strata, options).with_extras(inputs.strata, of_stratum)
 
 
-def without_cases(setting: Setting, options: FhcrcOptions) -> pd.DataFrame:
+def without_cases(setting: Setting, options: FhcrcOptions) -> Stratum:
     if not options.policies:
         raise SettingsError('it needs incidence to calibrate to (input = "incidence"), `policies` to compare, or both.')
     idle = ("where", "by", "years", "ages", "summary_years", "period_width", "calibrate", "life_table")
     if given := [name for name in idle if name in options.model_fields_set and getattr(options, name)]:
         raise SettingsError(f"`{given[0]}` applies to incidence, and none is given. Give it, or remove the setting.")
-    return pd.DataFrame({"setting": [replace(setting, has_cases=False)]})
+    return Stratum(pd.DataFrame(index=[0]), replace(setting, has_cases=False))
 
 
 def own_tables(options: FhcrcOptions, folder: Path | None) -> Setting:
@@ -123,7 +110,7 @@ def _with_psa(setting: Setting, cells: pd.DataFrame | None, levels: Mapping[str,
     return replace(setting, psa=cells, archive_start=None if pd.isna(start) else int(start))
 
 
-def _with_life_table(setting: Setting, tables: "LifeTables | None", levels: Mapping[str, str]) -> Setting:
+def _with_life_table(setting: Setting, tables: LifeTables | None, levels: Mapping[str, str]) -> Setting:
     if tables is None:
         return setting
     match = tables.match(levels)

@@ -1,17 +1,19 @@
 """The method `joinpoint`: a trend as straight segments that meet."""
 
-from collections.abc import Iterable, Mapping
-from typing import ClassVar
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import runs
+from lexisdb.analytics.ages import runs, widest
 from lexisdb.analytics.joinpoint import fit_joinpoint
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import FitError, SettingsError, suggest
 from lexisdb.inputs.base import Inputs, Selection, Tables
-from lexisdb.methods.base import Fit, Method
+from lexisdb.methods import rates
+from lexisdb.methods.base import Fit, Method, Outline
 from lexisdb.methods.joinpoint.comparisons import Trend, against
 from lexisdb.methods.joinpoint.options import TrendOptions
 from lexisdb.methods.joinpoint.series import read_series
@@ -26,6 +28,8 @@ _INTERVALS = {
     "empirical_quantile": "empirical quantile",
 }
 _TABLES = "models segments locations averages fitted tests candidates jumps average_differences pairwise"
+# Fewer periods than this make no trend worth fitting unasked.
+_FEWEST_PERIODS = 5
 
 
 class Joinpoint(Method[TrendOptions]):
@@ -40,17 +44,33 @@ class Joinpoint(Method[TrendOptions]):
     def select(self, inputs: Inputs, options: TrendOptions) -> Selection:
         if options.pairwise and not options.compare:
             raise SettingsError('`pairwise` needs a reference, as in compare = { sex = "male" }.')
-        selection = inputs.series(options, options.standard)
+        if not inputs.has_series():
+            settings = rates.series_options(options, options.standard)
+            selection = inputs.cells(settings)
+            selection = replace(selection, subject=rates.METHOD.describe(selection.subject, settings))
+        elif options.standard is None:
+            selection = inputs.series(options)
+        else:
+            raise SettingsError(
+                "its input is already rates, so `standard` does not apply. Set it where the method `rates` makes them."
+            )
         frame = selection.frame
         for stratum, level in options.compare.items():
             if stratum in frame and _reference(stratum, level, frame[stratum]) is None:
                 known = suggest(level, map(str, set(frame[stratum])))
                 raise SettingsError(f"`compare` names the {stratum} '{level}', which is not fitted. {known}")
-        if options.covariance and frame.year_from.duplicated().any():
+        if options.covariance and frame.drop_duplicates([*inputs.strata, "year_from"]).year_from.duplicated().any():
             raise SettingsError("`covariance` belongs to one series. Pick one stratum with `where`.")
         return selection
 
-    def fit(self, frame: pd.DataFrame, options: TrendOptions) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: TrendOptions, extra: None) -> Fit:
+        if "rate" not in frame:
+            try:
+                series, notes = rates.as_series(frame, rates.series_options(options, options.standard))
+            except FitError as error:
+                raise FitError(f"No year has a rate. {error}") from None
+            fit = self.fit(series, options, None)
+            return replace(fit, notes=fit.notes + notes)
         fit = _fit(frame, options)
         if "reference_series" not in frame or frame.reference_series.isna().all():
             if options.pairwise and not options.compare:
@@ -109,6 +129,17 @@ class Joinpoint(Method[TrendOptions]):
             elif other is not fit and levels[at] != "all":
                 compared[levels] = against(fit.detail, other.detail, name, options)
         return compared
+
+    def standard_analysis(self, outline: Outline, taken: Collection[str]) -> dict[str, Any] | None:
+        """Offer a trend of a measure's rates, and of a source's series if it has rates of all its ages."""
+        if outline.kind != "series":
+            return None
+        if outline.measure:
+            return {"name": f"{outline.measure}_trend"} if outline.periods >= _FEWEST_PERIODS else None
+        if widest(outline.classes) not in outline.classes:
+            return None
+        name = f"{outline.name}_trend"
+        return {"name": f"{outline.name}_series_trend" if name in taken else name}
 
 
 def _fit(frame: pd.DataFrame, options: TrendOptions) -> Fit:

@@ -20,12 +20,11 @@ from lexisdb.analytics.cure import CureModel
 from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
-from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.base import Inputs, Selection, Stratum
 from lexisdb.methods.base import Fit, Method, cells_from_lists, frame_of_lists
 from lexisdb.methods.piamod import selecting
 from lexisdb.methods.piamod.assumptions import assumptions
 from lexisdb.methods.piamod.options import BurdenOptions
-from lexisdb.methods.piamod.selecting import COMPANIONS
 from lexisdb.methods.piamod.survival import Companions, given_survival
 
 DEFAULT_BACKTEST = 5
@@ -51,15 +50,16 @@ class Burden(Method[BurdenOptions]):
     def select(self, inputs: Inputs, options: BurdenOptions) -> Selection:
         return selecting.select(inputs, options, self.measure)
 
-    def fit(self, frame: pd.DataFrame, options: BurdenOptions) -> Fit:
-        given = frame[COMPANIONS].iloc[0] if len(frame) else Companions(fault="There are no counts to fit.")
+    def fit(self, frame: pd.DataFrame, options: BurdenOptions, given: Companions) -> Fit:
+        if frame.empty:
+            raise FitError("There are no counts to fit.")
         if given.fault:
             raise FitError(given.fault)
         prognosis = self._prognosis(given, options)
         elsewhere = given.area != given.target_area and "all" not in (given.area, given.target_area)
         data = Data(frame, prognosis, given.other, given.own, given.target, given.life_table, elsewhere, given.members)
         study = Study(replace(data, counted=given.counted), options.request(self.measure))
-        figures = self.figures(study, frame)
+        figures = given.projected.figures(study) if given.projected else Figures(study)
         if given.misfit and not figures.anchors:
             raise FitError(given.misfit)
         if options.bootstrap:
@@ -86,9 +86,6 @@ class Burden(Method[BurdenOptions]):
             "sensitivity": sensitivity.sensitivity(figures) if estimated and doubts.from_deaths else pd.DataFrame(),
         }
         return Fit(tables, tuple(notes), errors=cell_errors(figures).packed() if self.passes_errors else None)
-
-    def figures(self, study: Study, frame: pd.DataFrame) -> Figures:
-        return Figures(study)
 
     def _prognosis(self, given: Companions, options: BurdenOptions) -> Prognosis:
         model = given.survival
@@ -121,19 +118,19 @@ class Burden(Method[BurdenOptions]):
             f"{limits}."
         ).replace("  ", " ")
 
-    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: BurdenOptions) -> pd.DataFrame:
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: BurdenOptions) -> Stratum:
         cells = self.sql_frame(frame_of_lists(self.name, lists))
         other, life_table = cells.assign(events=cells.other_events), cells[cells.hazard.notna()]
         if (life_table.hazard < 0).any():
-            return cells.assign(**{COMPANIONS: Companions(fault="A hazard is negative. Correct it.")})
+            return Stratum(cells, Companions(fault="A hazard is negative. Correct it."))
         if fault := life_table_fault(life_table):
-            return cells.assign(**{COMPANIONS: Companions(fault=fault)})
+            return Stratum(cells, Companions(fault=fault))
         given = replace(
             given_survival(options),
             other=other if other.events.notna().any() else None,
             life_table=life_table if len(life_table) else None,
         )
-        return cells.assign(**{COMPANIONS: given})
+        return Stratum(cells, given)
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         return cells_from_lists(lists)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import pandas as pd
 from pydantic import field_serializer, model_validator
 
@@ -12,14 +11,13 @@ from lexisdb.analytics.burden.incidence import Form
 from lexisdb.analytics.burden.informed import Informed
 from lexisdb.analytics.burden.study import Study
 from lexisdb.errors import FitError, SettingsError, suggest
-from lexisdb.inputs.base import Inputs, Selection
-from lexisdb.inputs.earlier import Earlier, earlier, with_bounds
+from lexisdb.inputs.base import Earlier, Inputs, Selection
+from lexisdb.inputs.data import with_bounds
 from lexisdb.methods.base import Fit
 from lexisdb.methods.piamod.options import BurdenOptions
 from lexisdb.methods.projection import FutureOptions
 from lexisdb.options import Name
 
-COLUMN = "projected_incidence"
 _SAME_SURVIVAL = (
     "Survival is the same under every testing scenario, although testing lengthens it by lead time and overdiagnosis. "
     "Projected deaths would be an artefact of that, so they are left out."
@@ -83,21 +81,18 @@ class Projected:
         return replace(fit, tables=tables, notes=(*fit.notes, *notes))
 
 
-def attach(selection: Selection, inputs: Inputs, options: PiamodOptions) -> Selection:
-    """The cells, with each stratum's `Projected` in `COLUMN`."""
-    source = earlier(inputs, "incidence", options.incidence, ["umich"])
+def by_stratum(selection: Selection, inputs: Inputs, options: PiamodOptions) -> dict[tuple[str, ...], Projected]:
+    """Find the projected incidence of each of the selection's strata."""
+    source = inputs.result("incidence", ["umich"])
     known = list(dict.fromkeys(source.tables["by_age"].scenario))
     name = options.testing_scenario or next(iter(known), "")
     if known and name not in known:
         raise SettingsError(f"{source.title} has no scenario '{name}'. {suggest(name, known)}")
-    strata = list(inputs.selector.strata)  # type: ignore[attr-defined]
-    groups = selection.frame.groupby(strata)
-    found = [_projected(source, name, dict(zip(strata, key, strict=True))) for key, _rows in groups]
-    return replace(selection, frame=selection.frame.assign(**{COLUMN: np.array(found, object)[groups.ngroup()]}))
+    return {key: _projected(source, name, dict(zip(inputs.strata, key, strict=True))) for key in selection.extras}
 
 
 def _projected(source: Earlier, scenario: str, stratum: dict[str, str]) -> Projected:
     rows, title = source.of_stratum("by_age", stratum), f"{source.title} (scenario '{scenario}')"
     if (rows := rows[rows.scenario == scenario]).empty:
         return Projected(rows, title, f"There is no projected incidence. {source.absence(stratum)}")
-    return Projected(rows, title, warned=bool((source.of_stratum("fits", stratum).status == "warning").any()))
+    return Projected(rows, title, warned=source.warned(stratum))

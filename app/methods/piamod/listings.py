@@ -10,8 +10,9 @@ from lexisdb.analytics.counted_prevalence import survivors
 from lexisdb.analytics.survival.clock import day_numbers
 from lexisdb.errors import FitError
 from lexisdb.inputs.base import Inputs
+from lexisdb.inputs.exclusions import NOT_COUNTED, included
 from lexisdb.inputs.options import PatientOptions
-from lexisdb.inputs.patients import NOT_COUNTED, included
+from lexisdb.methods import cure
 from lexisdb.transforms.partial_dates import day_number
 
 # Survival is split into periods, and then into classes of age, only while each holds about this many patients.
@@ -26,39 +27,34 @@ def is_coarse(options: Any) -> bool:
 
 def by_age_and_period(inputs: Inputs, options: Any) -> pd.DataFrame:
     """The strata and intervals of the patients of a `survival` analysis, over all of their follow-up."""
-    from lexisdb.methods.cure import counting
-    from lexisdb.methods.cure.options import CureOptions
-
     shared = (*PatientOptions.model_fields, "life_table", "causes", "age_breaks", "year_breaks")
     given = {name: getattr(options, name) for name in shared}
     if options.estimator == "cause_specific":
         given["causes"] = options.causes or ["cancer"]
     # Yearly intervals would overstate survival in the first year, in which deaths come early.
-    settings = CureOptions.parse(given | {"step": "month"})
-    patients = counting.select_patients(inputs, settings).frame
-    strata, parts = list(inputs.selector.strata), []  # type: ignore[attr-defined]
-    for key, rows in patients.groupby(strata, observed=True):
+    settings = cure.CureOptions.parse(given | {"step": "month"})
+    patients = cure.select_patients(inputs, settings)
+    strata, parts = inputs.strata, []
+    for key, rows in patients.frame.groupby(strata, observed=True):
         if (own := included(rows)).empty:
             continue
         breaks = {name: given[name] or usual for name, usual in _breaks(own).items()}
         try:
-            intervals = counting.counted(rows, settings.model_copy(update=breaks)).tables["intervals"]
+            fit = cure.counted(rows, settings.model_copy(update=breaks), patients.extras.get(key))
         except FitError:
             continue
-        parts.append(intervals.assign(**dict(zip(strata, key, strict=True))))
+        parts.append(fit.tables["intervals"].assign(**dict(zip(strata, key, strict=True))))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
 def _breaks(patients: pd.DataFrame) -> dict[str, list[int] | None]:
-    from lexisdb.methods.cure.counting import USUAL_AGE_BREAKS
-
     years = None
     if patients.year.notna().any():
         first, length = int(patients.year.min()), int(patients.year.max() - patients.year.min()) + 1
         count = max(min(len(patients) // _IN_A_PERIOD, length // _SHORTEST_PERIOD), 1)
         years = [first + number * length // count for number in range(count)]
     ages, fewest = [0], min(_IN_A_CLASS, len(patients) / 3)
-    for age in USUAL_AGE_BREAKS[1:]:
+    for age in cure.USUAL_AGE_BREAKS[1:]:
         if min(patients.age.between(ages[-1], age, "left").sum(), (patients.age >= age).sum()) >= fewest:
             ages.append(age)
     return {"age_breaks": ages, "year_breaks": years}

@@ -2,56 +2,44 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.inputs.base import Selection
+from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.inputs.matching import Match, Matcher
 from lexisdb.inputs.options import Options
+from lexisdb.methods.piamod.options import BurdenOptions
+from lexisdb.methods.piamod.sources import COUNTED, OTHER, Sources, read_sources
 from lexisdb.methods.piamod.survival import Companions, cure_levels, from_cure, from_table, given_survival
 
-if TYPE_CHECKING:
-    from lexisdb.methods.piamod.options import BurdenOptions
-    from lexisdb.methods.piamod.sources import Sources
 
-# The column of a selection that holds each stratum's `Companions`.
-COMPANIONS = "companions"
+def select(inputs: Inputs, options: BurdenOptions, measure: str) -> Selection:
+    """Select the cells from the first of `years` on, with each stratum's `Companions` as its extra.
 
-
-def select(inputs: Any, options: "BurdenOptions", measure: str) -> Selection:
-    """The input's cells from the first of `years` on, since later ones are compared with the projection."""
-    from lexisdb.methods.piamod import sources as burden_sources
-
-    in_project = isinstance(inputs, burden_sources.WarehouseInputs)
-    sources = (burden_sources.from_warehouse if in_project else burden_sources.from_frames)(inputs, options, measure)
-    selector, strata = inputs.selector, list(inputs.selector.strata)
-    choosing = options if in_project else inputs.keeping_apart(options)
-    selection = selector.cells_onward(sources.cells, choosing, sources.people)
+    Cells after the last of `years` are compared with the projection.
+    """
+    sources = read_sources(inputs, options, measure)
+    selector, strata = inputs.selector, inputs.strata
+    selection = selector.cells_onward(sources.cells, inputs.keeping_apart(options), sources.people)
     cells = selection.frame
+    inputs.use(cells if "source" in cells else sources.cells)
     single = [name for name in strata if cells[name].nunique() == 1]
     # One stage or site picked out of several is still a part, whatever another input's 'all' may mean.
     single = [name for name in single if name in ("area", "sex") or sources.cells[name].nunique() == 1]
     pooled = [] if options.by is None else [name for name in strata if name not in options.by]
-    joiner = _Joiner(
-        sources, options, Matcher(selector, single, pooled), burden_sources.COUNTED[burden_sources.OTHER[measure]]
-    )
-    groups = cells.groupby(strata)
-    found = np.array([joiner.companions(dict(zip(strata, key, strict=True))) for key, _rows in groups], dtype=object)
-    subject = ""
-    if in_project:
-        inputs.used |= joiner.used | set(cells.get("source", sources.cells.source).dropna())
-        subject = f"Counts are for the population {inputs.analysis.population}." * bool(inputs.analysis.population)
-    return Selection(cells.assign(**{COMPANIONS: found[groups.ngroup()]}), subject, selection.notes)
+    joiner = _Joiner(inputs, sources, options, Matcher(selector, single, pooled), COUNTED[OTHER[measure]])
+    if isinstance(population := inputs.given("population"), str):
+        selection = replace(selection, subject=f"Counts are for the population {population}.")
+    return selection.with_extras(strata, joiner.companions)
 
 
 class _Joiner:
-    def __init__(self, sources: "Sources", options: "BurdenOptions", matcher: Matcher, other: str) -> None:
+    def __init__(self, inputs: Inputs, sources: Sources, options: BurdenOptions, matcher: Matcher, other: str) -> None:
         self.sources, self.options, self.matcher, self.other = sources, options, matcher, other
-        self.used: set[str] = set()
+        self.use = inputs.use
         survival = sources.survival
         if isinstance(survival, dict):
             survival = cure_levels(survival, list(matcher.selector.strata))
@@ -122,7 +110,7 @@ class _Joiner:
     def _match(self, setting: str, stratum: Mapping[str, str], adds: bool) -> Match:
         chosen = getattr(self.options, f"{setting}_where")
         match = self.matcher.match(self.candidates[setting], stratum, setting, chosen, adds)
-        self.used |= set(match.rows.get("source", pd.Series()).dropna())
+        self.use(match.rows)
         return match
 
     def _optional(
@@ -196,7 +184,7 @@ class _Joiner:
         match = self.matcher.match(rows, people, "population", (), True) if len(rows) else None
         if match is None or match.fault:
             return None
-        self.used |= set(match.rows.source)
+        self.use(match.rows)
         return _added(match.rows, list(people))
 
 

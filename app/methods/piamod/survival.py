@@ -1,7 +1,6 @@
 """What goes with a stratum of `piamod` or `miamod`, starting from its survival: parameters, a table or a cure model."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,11 @@ from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import FitError, InputError, SettingsError
 from lexisdb.inputs.base import Tables
 from lexisdb.inputs.grouped_survival import END, completed, without_wide_classes
+from lexisdb.inputs.literal import inputs_of
 from lexisdb.inputs.options import Options
-
-if TYPE_CHECKING:
-    from lexisdb.methods.piamod.options import BurdenOptions
-
+from lexisdb.methods.cure import model_from_tables
+from lexisdb.methods.piamod.informed import Projected
+from lexisdb.methods.piamod.options import BurdenOptions, given_model
 
 # Intervals with fewer patients are left out: one death among them would end the curve for every later period too.
 _FEWEST_AT_RISK = 10
@@ -47,26 +46,24 @@ class Companions:
     followed: tuple[float, ...] = ()
     # Why the survival will not do, unless prevalence is anchored to a listing.
     misfit: str = ""
+    # The incidence that another analysis projects, in place of the model's own.
+    projected: Projected | None = None
 
 
-def given_survival(options: "BurdenOptions") -> Companions:
+def given_survival(options: BurdenOptions) -> Companions:
     """From the setting itself: parameters, or the lists of a table."""
-    from lexisdb.methods.piamod.options import given_model
-
     if not isinstance(given := options.survival, dict):
         raise SettingsError("it needs survival := {cure_fraction: 0.4, rate: 0.2, shape: 1}, or the lists of a table.")
     if END not in given:
         return Companions(given_model(given), assumed=["Survival is from the given parameters."])
-    from lexisdb.inputs.survival_frames import GroupedFrame
-
     try:
-        rows = GroupedFrame(given, Options(), {}).select(Options(), True).frame
+        rows = inputs_of(given, Options()).table("input", "survival").frame
         return Companions(*from_table(rows, options), assumed=["Survival is from the given table."])
     except (InputError, FitError) as error:
         raise SettingsError(f"in `survival`: {error}") from None
 
 
-def from_table(rows: pd.DataFrame, options: "BurdenOptions", levelled: bool = False) -> tuple[SurvivalTable, str]:
+def from_table(rows: pd.DataFrame, options: BurdenOptions, levelled: bool = False) -> tuple[SurvivalTable, str]:
     """A table without years holds for all of them, and one without ages likewise."""
     rows = (
         rows[rows.age_from.notna() & (rows.age_from >= 0)]
@@ -107,8 +104,6 @@ def _of_model(tables: Tables, number: int) -> Tables:
 
 
 def from_cure(tables: Tables, row: pd.Series) -> Companions:
-    from lexisdb.methods.cure import model_from_tables
-
     own = _of_model(tables, row["model"])
     model = model_from_tables(own)
     model = model if pd.isna(row["effect"]) else model.at_level(row["effect"])

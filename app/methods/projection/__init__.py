@@ -1,6 +1,6 @@
 """The method `projection`: future events and rates from an age-period-cohort fit and a population."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,11 @@ from lexisdb.analytics import grid
 from lexisdb.analytics.ages import label, runs
 from lexisdb.analytics.projection.errors import cell_errors
 from lexisdb.analytics.projection.project import Outlook
-from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
-from lexisdb.inputs.base import Inputs, Selection
-from lexisdb.methods.base import Fit, Method, cells_from_lists
+from lexisdb.inputs.base import Earlier, Inputs, Selection
+from lexisdb.methods.base import ExpectedIncidence, Fit, Method, cells_from_lists
 from lexisdb.methods.projection.options import FutureOptions, ProjectionOptions
+from lexisdb.methods.projection.tables import backtest_table, result_tables
 
 __all__ = ["METHOD", "FutureOptions", "ProjectionOptions", "target_population"]
 
@@ -40,11 +40,12 @@ class Projection(Method[ProjectionOptions]):
     sql_required = 6
     projects = True
     passes_errors = True
+    gives = ("expected_incidence",)
 
     def select(self, inputs: Inputs, options: ProjectionOptions) -> Selection:
         return inputs.cells_and_future(options)
 
-    def fit(self, frame: pd.DataFrame, options: ProjectionOptions) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: ProjectionOptions, extra: None) -> Fit:
         last = frame.year_to[frame.events.notna() & (frame.year_to <= (options.years or (0, np.inf))[1])].max()
         if pd.isna(last):
             raise FitError("There are no counts to fit.")
@@ -54,19 +55,12 @@ class Projection(Method[ProjectionOptions]):
             frame[frame.future & (frame.year_to > last)], cells[cells.year_to > last], int(last), options
         )
         outlook = Outlook(base, target, options.request())
-        totals, by_age = outlook.tables(cells)
+        doubts: list[str] = []
+        tables = result_tables(outlook, cells, _backtest(base, options, doubts), options)
         notes += [*outlook.notes, *_population_step(base, target)]
-        if totals[-1]["year_to"] > last + HORIZON:
+        if tables["projections"].year_to.iloc[-1] > last + HORIZON:
             notes.append(f"The projection runs more than {HORIZON} years ahead, further than the method was tried.")
-        backtest = _backtest(base, options, notes)
-        tables = {
-            "models": pd.DataFrame([_summary(outlook, options, backtest)]),
-            "projections": pd.DataFrame(totals),
-            "by_age": pd.concat(map(pd.DataFrame, by_age), ignore_index=True),
-            "changes": pd.DataFrame(outlook.changes()),
-            "backtest": backtest,
-        }
-        return Fit(tables, tuple(notes), errors=cell_errors(outlook).packed())
+        return Fit(tables, (*notes, *doubts), errors=cell_errors(outlook).packed())
 
     def describe(self, subject: str, options: ProjectionOptions) -> str:
         fitted = f" from the years {label(*options.years)}" if options.years else ""
@@ -86,6 +80,10 @@ class Projection(Method[ProjectionOptions]):
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         return cells_from_lists(lists).assign(future=False)
+
+    def expected_incidence(self, result: Earlier) -> ExpectedIncidence:
+        assumed = "It carries on the trend of the years before screening, so any other change counts as excess."
+        return ExpectedIncidence(result.tables["by_age"].query("projected"), assumed, trend=True)
 
 
 def target_population(future: pd.DataFrame, later: pd.DataFrame, last: int, options: ProjectionOptions) -> pd.DataFrame:
@@ -136,44 +134,7 @@ def _backtest(base: pd.DataFrame, options: ProjectionOptions, notes: list[str]) 
         if options.backtest_years:
             notes.append(f"There is no back-test. {error}")
         return pd.DataFrame()
-    rows = pd.DataFrame(outlook.tables(base[~shown])[0])
-    return rows.assign(
-        model=_model(outlook),
-        base_year_to=base.year_to[shown].max(),
-        error_pct=100 * (rows.events / rows.observed_events.where(rows.observed_events > 0) - 1),
-        within_limits=rows.observed_events.between(rows.pi_lower, rows.pi_upper),
-    )
-
-
-def _model(outlook: Outlook) -> str:
-    return "age_period_cohort" if outlook.trend.cohorts else "age_drift"
-
-
-def _summary(outlook: Outlook, options: ProjectionOptions, backtest: pd.DataFrame) -> dict[str, Any]:
-    trend, classes = outlook.trend, outlook.classes
-    periods = trend.base.grid.periods[-trend.base.periods :]
-    observed = backtest.observed_events.sum() if len(backtest) else 0
-    oldest = classes[trend.projected[-1]][1]
-    return {
-        "model": _model(outlook),
-        "link": options.link,
-        "future": options.future,
-        "trend": "recent" if trend.recent else "average",
-        "base_year_from": periods[0][0],
-        "base_year_to": periods[-1][1],
-        "n_periods": len(periods),
-        "first_fitted_age": classes[trend.base.classes[0]][0],
-        "first_projected_age": classes[trend.projected[0]][0],
-        "last_projected_age": None if oldest == OPEN else oldest,
-        "residual_deviance": trend.fit.deviance,
-        "residual_df": trend.fit.residual_df,
-        "fit_p_value": trend.fit_p_value,
-        "curvature_p_value": trend.curvature_p_value,
-        "dispersion": trend.fit.dispersion,
-        "variance_scale": outlook.forecast.scale,
-        "standard": options.standard if isinstance(options.standard, str) else "own",
-        "backtest_error_pct": 100 * (backtest.events.sum() / observed - 1) if observed else None,
-    }
+    return backtest_table(outlook, base[~shown], base.year_to[shown].max())
 
 
 METHOD = Projection()

@@ -1,7 +1,8 @@
 """The method `rates`: crude, standardised and cumulative rates, and their comparison with a reference."""
 
+from collections.abc import Collection
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -11,12 +12,15 @@ from lexisdb.analytics.rates import Period
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import as_standard
-from lexisdb.methods.base import Fit, Method, cells_from_lists
+from lexisdb.methods.base import Fit, Method, Outline, cells_from_lists
 from lexisdb.methods.rates import comparisons, direct
 from lexisdb.methods.rates.options import RatesOptions
 from lexisdb.methods.rates.periods import NO_YEAR, Remarks, pool_periods, read_periods
 from lexisdb.methods.rates.reference import NAME, RELATION, SEPARATE, with_reference
+
+__all__ = ["METHOD", "as_series", "series_options"]
 
 # The column that gives all strata the same year from which to count `period_width`.
 _ORIGIN = "_origin"
@@ -32,6 +36,7 @@ class Rates(Method[RatesOptions]):
         name: f"results.rates_{name}" for name in ("by_age", "cumulative", "ratios", "sir")
     }
     bulky = ("by_age",)
+    gives = ("series",)
     sql_arguments = ("age_from", "age_to", "events", "person_years", "reference_events", "reference_person_years")
     sql_required = 4
 
@@ -42,7 +47,7 @@ class Rates(Method[RatesOptions]):
             selection = with_reference(selection, inputs, options)
         return replace(selection, frame=selection.frame.assign(**{_ORIGIN: origin}))
 
-    def fit(self, frame: pd.DataFrame, options: RatesOptions) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: RatesOptions, extra: None) -> Fit:
         remarks = Remarks()
         periods = read_periods(frame[frame[RELATION].isna()] if RELATION in frame else frame, options.ages, remarks)
         timeless = periods[0].years[0] == NO_YEAR
@@ -97,6 +102,29 @@ class Rates(Method[RatesOptions]):
             standard=f"own:{name}", age_to=rows.age_to.where(rows.age_to != OPEN), weight=standard.weights
         )
         return {"ref.standard_populations": rows}
+
+    def standard_analysis(self, outline: Outline, taken: Collection[str]) -> dict[str, Any] | None:
+        if outline.kind != "cells":
+            return None
+        settings: dict[str, Any] = {"name": f"{outline.name}_rates"}
+        if outline.ages:
+            settings["ages"] = list(outline.ages)
+        if len({first for first, _last in outline.classes}) == 1:
+            settings["standard"] = "none"
+        return settings
+
+
+def series_options(options: Options, standard: Any = None) -> RatesOptions:
+    """Make the settings for the rates of the cells that another method's `options` choose."""
+    shared = {name: getattr(options, name) for name in Options.model_fields}
+    return RatesOptions(**shared, **({} if standard is None else {"standard": standard}))
+
+
+def as_series(cells: pd.DataFrame, options: RatesOptions) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Turn one stratum's cells into the columns of `Inputs.series`, with notes. Raises `FitError`."""
+    fit = METHOD.fit(cells, options, None)
+    rows = fit.tables["rates"].rename(columns={"year": "year_from"})
+    return rows[["year_from", "year_to", "rate", "se", "events", "person_years"]].astype(float), fit.notes
 
 
 def _of_width(periods: list[Period], frame: pd.DataFrame, options: RatesOptions) -> list[Bounds]:

@@ -12,12 +12,15 @@ from lexisdb.analytics.ages import label
 from lexisdb.analytics.survival import TITLES
 from lexisdb.analytics.survival.clock import day_numbers
 from lexisdb.errors import FitError, InputError, SettingsError, suggest
-from lexisdb.inputs.base import Inputs, Selection, Tables
-from lexisdb.inputs.frames import FrameInputs
-from lexisdb.inputs.patients import died_of
+from lexisdb.inputs.base import Inputs, Selection, Stratum, Tables
+from lexisdb.inputs.exclusions import died_of
+from lexisdb.inputs.literal import inputs_of
 from lexisdb.methods.base import Fit, Method, frame_of_lists
 from lexisdb.methods.survival.grouped import fit_groups, refuse_patient_settings
 from lexisdb.methods.survival.options import SurvivalOptions
+from lexisdb.warehouse.load.life_tables import Match
+
+__all__ = ["METHOD", "SurvivalOptions"]
 
 
 class Survival(Method[SurvivalOptions]):
@@ -35,11 +38,13 @@ class Survival(Method[SurvivalOptions]):
         "intervals": "lexis.survival",
     }
     passes_on = "intervals"
+    gives = ("survival",)
     bulky = ("survival", "by_age", "conditional", "lexis", "intervals")
     sql_arguments = ("time", "status", "age", "year", "table_age", "table_year", "table_hazard", "sex", "table_sex")
     sql_required = 2
 
     def select(self, inputs: Inputs, options: SurvivalOptions) -> Selection:
+        """Select groups or patients. A stratum's extra has the life table for each number in its patients' `origin`."""
         if not inputs.has_patients():
             refuse_patient_settings(options)
             groups = inputs.survival(options, nested=True)
@@ -57,18 +62,21 @@ class Survival(Method[SurvivalOptions]):
         if options.estimator == "cause_specific" and not died_of(frame, causes := options.causes or ["cancer"]).any():
             known = suggest(causes[0], map(str, frame.cause[frame.dead].dropna().unique()))
             raise SettingsError(f"nobody died of '{', '.join(causes)}'. List the cancer's codes in `causes`. {known}")
-        frame = frame.drop(columns="days").assign(first_year=np.int16(first), last_year=np.int16(last))
+        origins, strata = frame.origin.cat, frame.attrs["strata"]
+        frame = frame.drop(columns="days")
+        frame = frame.assign(origin=origins.codes, first_year=np.int16(first), last_year=np.int16(last))
+        extras: dict[tuple[str, ...], dict[int, Match]] = {}
         if options.needs_life_table:
             tables = inputs.life_table(options.life_table)
             if not first and tables.cells.year_from.notna().any():
                 raise SettingsError("the life table is by year, so the patients need a diagnosis_date or year.")
-            strata = frame.attrs["strata"]
-            matches = [tables.match(dict(zip(strata, own, strict=True))) for own in frame.origin.cat.categories]
-            frame["life_table"] = pd.Categorical.from_codes(frame.origin.cat.codes, pd.Index(matches, dtype=object))
+            for origin, *key in frame[["origin", *strata]].drop_duplicates("origin").itertuples(index=False):
+                levels = dict(zip(strata, origins.categories[origin], strict=True))
+                extras.setdefault(tuple(key), {})[origin] = tables.match(levels)
             subject += f", against {tables.subject}"
-        return replace(patients, frame=frame, subject=subject)
+        return replace(patients, frame=frame, subject=subject, extras=extras)
 
-    def fit(self, frame: pd.DataFrame, options: SurvivalOptions) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: SurvivalOptions, extra: Mapping[int, Match] | None) -> Fit:
         if frame.empty:
             raise FitError("There are no patients.")
         if "excluded" not in frame:
@@ -76,27 +84,28 @@ class Survival(Method[SurvivalOptions]):
         # Imported here, so that registering the SQL function does not load numba.
         from lexisdb.methods.survival.listing import fit_patients
 
-        return fit_patients(frame, options)
+        return fit_patients(frame, extra or {}, options)
 
     def describe(self, subject: str, options: SurvivalOptions) -> str:
         standard = options.standard if isinstance(options.standard, str) else "the given weights"
         text = subject + f", standardised for age to {standard}" * (options.weights is not None)
         return f"{text}. Only follow-up in {label(*options.period)} counts." if options.period else f"{text}."
 
-    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: SurvivalOptions) -> pd.DataFrame:
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: SurvivalOptions) -> Stratum:
         """The patients' lists have one length, and those of the life table another."""
         given = {name: values for name, values in lists.items() if values is not None}
         patients = frame_of_lists(self.name, {n: v for n, v in given.items() if not n.startswith("table_")})
         table = frame_of_lists(self.name, {n[6:]: v for n, v in given.items() if n.startswith("table_")})
         if patients.empty:
-            return patients
+            return Stratum(patients)
         if options.needs_life_table and table.empty:
             raise SettingsError("pass table_age, table_year and table_hazard, or set estimator := 'observed'.")
         for frame in (patients, table):
             if "sex" in frame:
                 frame["sex"] = frame.sex.map(lambda code: f"code {code:g}")
         pooled = options.model_copy(update={"by": [], "status_codes": _status_codes(patients)})
-        return self.select(FrameInputs(patients, pooled, {}, life_table=table), pooled).frame
+        selection = self.select(inputs_of(patients, pooled, table), pooled)
+        return Stratum(selection.frame, *selection.extras.values())
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         return lists

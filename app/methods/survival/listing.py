@@ -1,5 +1,6 @@
 """Survival of one stratum's patients."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
 
@@ -15,12 +16,12 @@ from lexisdb.analytics.survival.estimators import in_intervals
 from lexisdb.analytics.survival.life_table import Hazards
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
-from lexisdb.inputs.life_tables import Match
-from lexisdb.inputs.patients import HARMLESS, died_of, exclusions
+from lexisdb.inputs.exclusions import HARMLESS, died_of, exclusions
 from lexisdb.methods.base import Fit
 from lexisdb.methods.survival import stretching
 from lexisdb.methods.survival.options import SurvivalOptions
 from lexisdb.methods.survival.tables import Group, result_tables
+from lexisdb.warehouse.load.life_tables import Match
 
 # Pohar Perme is erratic once one patient has this share of all the weights, and this many times the mean weight.
 _HEAVY_SHARE, _HEAVY_MULTIPLE = 0.05, 10
@@ -28,8 +29,8 @@ _HEAVY_SHARE, _HEAVY_MULTIPLE = 0.05, 10
 _ANY_YEAR = 2000
 
 
-def fit_patients(frame: pd.DataFrame, options: SurvivalOptions) -> Fit:
-    """The frame is that of `Inputs.patients`, with each patient's `life_table`, and the input's range of years."""
+def fit_patients(frame: pd.DataFrame, life_tables: Mapping[int, Match], options: SurvivalOptions) -> Fit:
+    """Fit the rows of `Inputs.patients`, with the input's range of years and the life table of each `origin`."""
     left_out, counts = exclusions(frame), frame.excluded.isna().to_numpy(copy=True)
 
     def leave_out(reason: str, kept: np.ndarray) -> None:
@@ -50,7 +51,7 @@ def fit_patients(frame: pd.DataFrame, options: SurvivalOptions) -> Fit:
     notes = _doubts(frame, counts, everyone, options)
     hazards = Hazards.zero()
     if options.needs_life_table:
-        everyone, hazards, said = _with_life_tables(everyone, frame.life_table, counts, options)
+        everyone, hazards, said = _with_life_tables(everyone, frame.origin.to_numpy(), life_tables, counts, options)
         notes += said
 
     def members(years: Bounds | None, ages: Bounds) -> np.ndarray:
@@ -101,20 +102,19 @@ def _cohort(frame: pd.DataFrame, counts: np.ndarray, options: SurvivalOptions) -
 
 
 def _with_life_tables(
-    cohort: Cohort, column: pd.Series, counts: np.ndarray, options: SurvivalOptions
+    cohort: Cohort, origin: np.ndarray, life_tables: Mapping[int, Match], counts: np.ndarray, options: SurvivalOptions
 ) -> tuple[Cohort, Hazards, list[str]]:
-    codes = column.cat.codes.to_numpy()
-    present = pd.unique(codes[counts])
-    matches: list[Match] = list(column.cat.categories[np.sort(present)])
+    present = np.sort(pd.unique(origin[counts]))
+    matches = [life_tables[each] for each in present.tolist()]
     if faults := [match.fault for match in matches if match.table is None]:
         raise FitError(faults[0])
     tables = list(dict.fromkeys(match.table for match in matches if match.table))
-    number = np.zeros(len(column.cat.categories), np.int32)
-    number[np.sort(present)] = [tables.index(match.table) for match in matches if match.table]
+    number = np.zeros(int(origin.max()) + 1, np.int32)
+    number[present] = [tables.index(match.table) for match in matches if match.table]
     diagnosed = cohort.diagnosed[counts]
     hazards = Hazards(tables, int(diagnosed.min()) - 1, int(diagnosed.max() + options.ends[-1]) + 1)
     notes = list(dict.fromkeys(note for match in matches for note in match.notes))
-    return replace(cohort, table=number[codes]), hazards, notes
+    return replace(cohort, table=number[origin]), hazards, notes
 
 
 def _periods(frame: pd.DataFrame, options: SurvivalOptions) -> list[Bounds | None]:

@@ -9,7 +9,7 @@ import pandas as pd
 from lexisdb.analytics.rates import PER
 from lexisdb.analytics.trial_excess import CatchUp, Excess, find_catch_up, verdict
 from lexisdb.errors import FitError, SettingsError
-from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.inputs.base import Inputs, Selection, Stratum, Tables
 from lexisdb.methods.base import Fit, Method, frame_of_lists
 
 from . import tables
@@ -41,11 +41,15 @@ class TrialExcess(Method[TrialOptions]):
     sql_required = 5
 
     def select(self, inputs: Inputs, options: TrialOptions) -> Selection:
-        from lexisdb.methods.trial_excess.selecting import trial_arms
+        """Select the rows of lexis.trial. `origin` numbers their own strata, which a pool never mixes."""
+        trial, strata = inputs.table("input", "trial"), inputs.strata
+        rows = trial.frame.sort_values([*strata, "arm", "years_since_entry"])
+        rows = rows.assign(origin=rows.groupby(strata).ngroup())
+        levels = rows.drop_duplicates("origin").set_index("origin")[strata]
+        pools = inputs.selector.pool_names(levels, inputs.keeping_apart(options))
+        return Selection(rows.drop(columns=strata).join(pools, on="origin", how="inner"), trial.subject)
 
-        return trial_arms(inputs, options)
-
-    def fit(self, frame: pd.DataFrame, options: TrialOptions) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: TrialOptions, extra: None) -> Fit:
         strata, notes = checked_arms(frame, options.follow_up_years)
         last_screen = last_screen_of(frame, options.screening_years, notes)
         if options.time_at_risk:
@@ -75,12 +79,12 @@ class TrialExcess(Method[TrialOptions]):
             "again, and testing among the controls makes it too small."
         )
 
-    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: TrialOptions) -> pd.DataFrame:
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: TrialOptions) -> Stratum:
         sizes = lists["randomised"] or [None, None]
         if len(sizes) != 2:
             raise SettingsError("`randomised` is a list of two numbers: the screened arm's and the controls'.")
         rows = self.sql_frame(frame_of_lists(self.name, {k: v for k, v in lists.items() if k != "randomised"}))
-        return rows.assign(randomised=np.repeat(np.array(sizes, float), len(rows) // 2))
+        return Stratum(rows.assign(randomised=np.repeat(np.array(sizes, float), len(rows) // 2)))
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         controls = lists.assign(cases=lists.control_cases, person_years=lists.control_person_years)

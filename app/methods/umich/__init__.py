@@ -13,9 +13,10 @@ from lexisdb.analytics.umich.estimates import Figures
 from lexisdb.analytics.umich.study import Study
 from lexisdb.analytics.umich.testing import AGES
 from lexisdb.errors import FitError
-from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.base import Earlier, Inputs, Selection, Stratum
+from lexisdb.inputs.exposure import COUNTS
 from lexisdb.inputs.standards import as_standard
-from lexisdb.methods.base import Fit, Method, cells_from_lists, frame_of_lists
+from lexisdb.methods.base import ExpectedIncidence, Fit, Method, cells_from_lists, first_scenario, frame_of_lists
 from lexisdb.methods.projection import ProjectionOptions, target_population
 from lexisdb.methods.umich import inputs, tables
 from lexisdb.methods.umich.history import History
@@ -32,20 +33,20 @@ class Umich(Method[UmichOptions]):
     tables: ClassVar = {name: f"results.umich_{name}" for name in _TABLES.split()} | {
         "overdiagnosis": "results.overdiagnosis"
     }
-    sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", *inputs.COUNTS, "hazard")
+    sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", *COUNTS, "hazard")
     sql_required = 6
     projects = True
     passes_on = "by_age"
     passes_errors = True
+    gives = ("expected_incidence",)
 
     def select(self, source: Inputs, options: UmichOptions) -> Selection:
         return inputs.select(source, options)
 
-    def fit(self, frame: pd.DataFrame, options: UmichOptions) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: UmichOptions, background: inputs.Background) -> Fit:
         last = frame.year_to[frame.events.notna() & (frame.year_to <= (options.years or (0, np.inf))[1])].max()
         if pd.isna(last):
             raise FitError("There are no counts to fit.")
-        background: inputs.Background = frame.background.iloc[0]
         if background.fault:
             raise FitError(background.fault)
         base, later, notes = _cells(frame, int(last), options)
@@ -84,9 +85,16 @@ class Umich(Method[UmichOptions]):
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         return cells_from_lists(lists).assign(future=False)
 
-    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: UmichOptions) -> pd.DataFrame:
+    def sql_input(self, lists: Mapping[str, list[float | None] | None], options: UmichOptions) -> Stratum:
         cells = self.sql_frame(frame_of_lists(self.name, lists))
-        return cells.assign(background=inputs.of_lists(cells, options))
+        return Stratum(cells, inputs.of_lists(cells, options))
+
+    def expected_incidence(self, result: Earlier) -> ExpectedIncidence:
+        rows = first_scenario(result.tables["by_age"], result.strata)
+        return ExpectedIncidence(
+            rows.assign(events=rows.events_without_screening, se=rows.events_without_screening_se),
+            "It is that model's incidence without screening, and is only as good as its fit and its testing history.",
+        )
 
 
 def _cells(frame: pd.DataFrame, last: int, options: UmichOptions) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:

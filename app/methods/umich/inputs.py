@@ -1,32 +1,24 @@
-"""Each stratum's testing and other-cause mortality: from the warehouse, from data frames, or from SQL's lists."""
+"""Each stratum's testing and other-cause mortality: from its inputs, or from SQL's lists."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from ibis import _
 
 from lexisdb.analytics.survival.life_table import HOLE, OTHER_AGE, LifeTable
 from lexisdb.analytics.survival.plausible import life_table_fault
-from lexisdb.analytics.umich.intensities import COLUMNS
 from lexisdb.analytics.umich.model import gompertz
 from lexisdb.analytics.umich.testing import AGES, Surface
 from lexisdb.cells import BOUNDS
-from lexisdb.errors import FitError, InputError, SettingsError, suggest
-from lexisdb.inputs.base import Inputs, Selection
-from lexisdb.inputs.frames import FrameInputs
-from lexisdb.inputs.life_tables import LifeTables
-from lexisdb.inputs.options import Options
-from lexisdb.inputs.warehouse import WarehouseInputs
+from lexisdb.errors import FitError, InputError, SettingsError
+from lexisdb.inputs.base import Inputs, NoDataError, Selection
+from lexisdb.inputs.exposure import COUNTS, checked
 from lexisdb.methods.umich.options import Gompertz, UmichOptions
-from lexisdb.transforms.classes import bounded
 from lexisdb.warehouse.load.hierarchy import Hierarchy
+from lexisdb.warehouse.load.life_tables import LifeTables
 from lexisdb.warehouse.spellings.text import fold
 
-COUNTS = tuple(name for pair in COLUMNS.values() for name in pair)
-INTENSITIES = ("first_test", "repeat_test")
 _LAST_NEEDED_AGE = 89
 _ASSUME = "Or assume the intensities with first_test and repeat_test."
 
@@ -57,17 +49,15 @@ class Background:
 
 
 def select(inputs: Inputs, options: UmichOptions) -> Selection:
-    """The cells, each with its stratum's `background`."""
-    assert isinstance(inputs, WarehouseInputs | FrameInputs)
-    if isinstance(inputs, WarehouseInputs):
-        inputs.name = inputs.analysis.input or "incidence"
-    selection, strata = inputs.cells_and_future(options), list(inputs.selector.strata)
-    if isinstance(inputs, WarehouseInputs) and inputs.measure()[0].name != "incidence":
-        raise SettingsError('it is a model of new cases. Set input = "incidence".')
-    tests, lives = None if options.first_test else _tests(inputs, options), _life_tables(inputs, options)
-    levels = selection.frame[strata].drop_duplicates()
-    found = [_background(each, tests, lives, inputs.selector.hierarchy) for each in levels.to_dict("records")]
-    return replace(selection, frame=selection.frame.merge(levels.assign(background=found)))
+    """Select the cells, with each stratum's `Background` as its extra."""
+    inputs.default_measure("incidence", "It is a model of new cases.")
+    selection = inputs.cells_and_future(options)
+    try:
+        tests = None if options.first_test else inputs.table("testing", "psa_exposure").frame
+    except NoDataError as error:
+        raise SettingsError(f"{error} {_ASSUME}") from None
+    lives, hierarchy = _life_tables(inputs, options), inputs.selector.hierarchy
+    return selection.with_extras(inputs.strata, lambda levels: _background(levels, tests, lives, hierarchy))
 
 
 def of_lists(cells: pd.DataFrame, options: UmichOptions) -> Background:
@@ -78,7 +68,7 @@ def of_lists(cells: pd.DataFrame, options: UmichOptions) -> Background:
         counted = cells[cells[list(COUNTS)].notna().any(axis=1)]
         if counted.empty == (options.first_test is None):
             raise SettingsError(f"give either the lists {', '.join(COUNTS)}, or first_test and repeat_test.")
-        tests = None if counted.empty else _checked(counted[[*BOUNDS, *COUNTS]])
+        tests = None if counted.empty else checked(counted[[*BOUNDS, *COUNTS]])
         if (cells.hazard < 0).any() or np.isinf(cells.hazard).any():
             raise FitError("A hazard is negative or infinite. Correct it.")
         if fault := life_table_fault(cells):
@@ -120,77 +110,10 @@ def _background(
     return Background(tests, match.table, (*notes, *match.notes), match.fault)
 
 
-def _life_tables(inputs: WarehouseInputs | FrameInputs, options: UmichOptions) -> LifeTables | None:
-    if isinstance(inputs, FrameInputs):
-        given = inputs.life_table_data is not None
-        if given and options.other_mortality:
-            raise SettingsError("give life_table or other_mortality, not both.")
-        return inputs.life_table() if given else None
-    deaths = inputs.context.store.table("lexis.coverage").filter(_.measure == "all_cause_mortality")
-    given = any(source.kind == "life_table" for source in inputs.sources) or deaths.count().to_pyarrow().as_py()
-    if options.other_mortality or not (given or options.life_table):
+def _life_tables(inputs: Inputs, options: UmichOptions) -> LifeTables | None:
+    given = inputs.given("life_table") is not None
+    if given and options.other_mortality:
+        raise SettingsError("give life_table or other_mortality, not both.")
+    if options.other_mortality or not (given or inputs.has("life_table") or inputs.has("all_cause_mortality")):
         return None
-    # Here `population` is the one to project onto, not the denominator of the deaths.
-    return replace(inputs, analysis=replace(inputs.analysis, population=None)).life_table(options.life_table)
-
-
-def _tests(inputs: WarehouseInputs | FrameInputs, options: UmichOptions) -> pd.DataFrame:
-    name = options.testing
-    if isinstance(inputs, FrameInputs):
-        if name is None or isinstance(name, str):
-            raise SettingsError(f"give `testing`, a data frame such as lexis.psa_exposure. {_ASSUME}")
-        try:
-            return _of_frame(name, inputs)
-        except InputError as error:
-            raise InputError(f"In `testing`: {error}") from None
-    table = bounded(inputs.context.store.table("lexis.psa_exposure"))
-    rows = table.order_by("source", *inputs.context.strata, *BOUNDS).to_pandas()
-    if rows.empty:
-        raise SettingsError(
-            "it needs lexis.psa_exposure, which is empty. That takes a listing of PSA tests and one of cases, with the "
-            "same ids, birth dates and areas, the cases' exit_date and status, and tested men's deaths (an "
-            f"exit_date in the tests, or a life table). {_ASSUME}"
-        )
-    if name is not None:
-        if not isinstance(name, str) or name not in set(rows.source):
-            raise SettingsError(f"`testing` must name a listing of PSA tests. {suggest(str(name), set(rows.source))}")
-        rows = rows[rows.source == name]
-    inputs.used |= set(rows.source)
-    return rows
-
-
-def _of_frame(data: Any, cases: FrameInputs) -> pd.DataFrame:
-    data = data.to_pandas() if hasattr(data, "to_pandas") else data
-    if not isinstance(data, pd.DataFrame):
-        raise InputError("It is not a data frame.")
-    values = next((list(names) for names in (COUNTS, INTENSITIES) if set(names) <= set(data)), None)
-    if values is None:
-        raise InputError(f"It needs the columns {', '.join(COUNTS)}; or else {' and '.join(INTENSITIES)}.")
-    reading = {name: value for name, value in cases.reading.items() if name.endswith(("_width", "_age"))}
-    reading["strata"] = [name for name in cases.strata if name in data and name not in cases.apart]
-    flags = [name for name in ("washout", "tested_deaths") if name in data]
-    frame = FrameInputs(data.drop(columns=[*values, *flags]), Options(), reading)
-    rows = frame.periods().drop(columns=[name for name in frame.strata if name not in frame.columns])
-    rows["age_from"], rows["age_to"] = frame.ages()
-    frame.refuse_repeats(rows, list(rows.columns))
-    numbers = (
-        data[values]
-        .apply(pd.to_numeric, errors="coerce")
-        .astype(float)
-        .mask(lambda n: n.isna() & data[values].notna(), -1)
-    )
-    return _checked(rows.join(numbers.join(data[flags]).reset_index(drop=True)))
-
-
-def _checked(rows: pd.DataFrame) -> pd.DataFrame:
-    for name in (name for name in (*COUNTS, *INTENSITIES) if name in rows):
-        if ((rows[name] < 0) | np.isinf(rows[name]) | (rows[name].isna() & (name in INTENSITIES))).any():
-            raise InputError(f"A value of {name} is negative or not a number. Correct it.")
-    bounds = rows[list(BOUNDS)].to_numpy(float)
-    if not (np.isfinite(bounds) & (bounds == bounds.round())).all():
-        raise InputError("Ages and years must be whole numbers.")
-    rows = rows[rows.age_from >= 0].astype(dict.fromkeys(BOUNDS, int))
-    if rows.empty:
-        raise InputError("No row of tests has a known age.")
-    washout = rows["washout"].fillna(False).astype(bool) if "washout" in rows else False
-    return rows.assign(washout=washout, tested_deaths=rows.get("tested_deaths", "records"))
+    return inputs.life_table(options.life_table)

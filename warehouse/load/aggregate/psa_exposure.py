@@ -10,7 +10,6 @@ from ibis import _
 
 from lexisdb.analytics.survival.life_table import AGES
 from lexisdb.cells import BOUNDS, UNKNOWN
-from lexisdb.inputs.life_tables import LifeTables
 from lexisdb.transforms import psa_exposure
 from lexisdb.transforms.classes import bounded, stack, stored
 from lexisdb.transforms.psa import time_in_state
@@ -19,6 +18,7 @@ from lexisdb.warehouse.load import psa
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.engines import ApartError, engine_of, fetched
 from lexisdb.warehouse.load.events import people_strata
+from lexisdb.warehouse.load.life_tables import LifeTables
 from lexisdb.warehouse.load.source import LoadedSource
 
 

@@ -1,0 +1,118 @@
+"""Cells and series from a data frame."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lexisdb.analytics.rates import PER
+from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
+from lexisdb.errors import InputError
+from lexisdb.inputs.base import errors_in
+from lexisdb.inputs.data import Selection, refuse_impossible
+from lexisdb.inputs.frame_columns import FrameColumns, as_frame
+from lexisdb.inputs.options import Options
+from lexisdb.inputs.populations import HALF, for_strata, has_triangles, is_upper
+from lexisdb.quality import plausible
+from lexisdb.warehouse.load.aggregate.denominators import without_time
+from lexisdb.warehouse.load.amounts import Z_95
+from lexisdb.warehouse.load.synonyms import header_key, tiers
+
+
+class CellFrame(FrameColumns):
+    def cells(self, options: Options) -> Selection:
+        frame = self.squares(self.counts())
+        return self.selector.cells(frame, self.keeping_apart(options), self.people(frame))
+
+    def triangles(self, options: Options, wanted: bool | None) -> Selection:
+        if wanted is None and "cohort" in self.columns:
+            # A cohort beside each square is only period less age.
+            wanted = bool(self.counts().loc[has_triangles].duplicated([*self.strata, *BOUNDS]).any())
+        if not wanted:
+            squares = self.cells(options)
+            return replace(squares, frame=squares.frame.assign(cohort=np.nan))
+        frame = self.counts().assign(cohort=self.numbers("cohort"))
+        closed, width = has_triangles(frame), frame.year_to - frame.year_from + 1
+        frame[HALF] = closed & is_upper(frame)
+        named = frame.cohort == frame.year_from - frame.age_from - width * frame[HALF]
+        if (wrong := closed & ~(named & (frame.age_to - frame.age_from + 1 == width))).any() or not frame[HALF].any():
+            raise InputError(
+                f"The cohort in row {wrong.idxmax()} of the data frame names no Lexis triangle. Give each square two "
+                "rows, with the first years of birth: year less age, and that less the width."
+            )
+        people = self.people(self.squares(frame))
+        frame = self.squares(frame.drop(columns="cohort"), HALF)
+        return self.selector.triangles(frame, self.keeping_apart(options), people)
+
+    def cells_and_future(self, options: Options, population: Any) -> Selection:
+        """Select cells, and the person-years of a second frame, which is read as this one is."""
+        frame = self.squares(self.counts())
+        people, levels, time = self.people(frame), frame[self.strata].drop_duplicates(), frame.head(0)
+        if population is not None:
+            reading = {name: value for name, value in self.reading.items() if name != "strata"}
+            header = {str(name) for name in as_frame(population).columns}
+            reading["columns"] = {k: v for k, v in self.source.columns.items() if v in header}
+            reading["strata"] = [name for name in people if name not in (*BUILT_IN_STRATA, *self.apart)]
+            with errors_in("population"):
+                future = CellFrame(population, Options(), reading)
+                rows = future.squares(future.counts(counted=False)).assign(**dict.fromkeys(self.apart, "all"))
+            divided = [name for name in people if name not in self.apart]
+            # A frame that names no sex or area is of the events' own, if they have only one.
+            rows = rows.assign(
+                **{n: levels[n].iloc[0] for n in divided if n not in future.columns and levels[n].nunique() == 1}
+            )
+            time = for_strata(rows, levels, divided, self.selector.hierarchy, BOUNDS)
+        return self.selector.cells_and_future(frame, time, self.keeping_apart(options), people)
+
+    def counts(self, counted: bool = True) -> pd.DataFrame:
+        frame = self.periods().assign(events=self.numbers("events", counted), person_years=self.time(needed=True))
+        frame["age_from"], frame["age_to"] = self.ages()
+        known = frame.events.notna().map({True: "observed", False: "missing"})
+        frame["count_status"] = self.columns.get("count_status", known)
+        self.refuse_repeats(frame.assign(cohort=self.columns.get("cohort", 0)), [*self.strata, *BOUNDS, "cohort"])
+        sites = self.selector.hierarchy.sites
+        frame = without_time(frame, sites)
+        # A column of any other name may count tests, or deaths from all causes among patients.
+        cancer = counted and any(header_key(str(self.columns["events"].name)) in tier for tier in tiers("cases")[:2])
+        refuse_impossible(plausible.frame_cells(frame, self.strata, sites.selects, cancer=cancer))
+        return frame
+
+    def squares(self, frame: pd.DataFrame, *apart: str) -> pd.DataFrame:
+        """The rows of one cell, which differ in cohort, added up."""
+        cell = [*self.strata, *BOUNDS, *apart]
+        if "cohort" in self.columns and frame.duplicated(cell).any():
+            groups = frame.groupby(cell)
+            frame = groups[["events", "person_years"]].sum(skipna=False).reset_index()
+            frame["count_status"] = frame.events.notna().map({True: "observed", False: "incomplete"})
+        return frame
+
+    def series(self, options: Options) -> Selection:
+        frame = self.periods().assign(se=self.numbers("se", needed=False))
+        if "se" not in self.columns and {"ci_lower", "ci_upper"} <= {*self.columns}:
+            frame["se"] = (self.numbers("ci_upper") - self.numbers("ci_lower")) / (2 * Z_95)
+        counted = "rate" not in self.columns
+        if counted and "events" not in self.columns:
+            self.require("rate")
+        frame = frame.assign(events=self.numbers("events", counted), person_years=self.time(needed=counted))
+        frame["rate"] = PER * frame.events / frame.person_years if counted else self.numbers("rate")
+        self.refuse_repeats(frame, [*self.strata, "year_from"])
+        refuse_impossible(plausible.more_than_people(frame, self.strata))
+        return self.selector.series(frame, self.keeping_apart(options))
+
+    def has_counts_by_age(self) -> bool:
+        """Whether a stratum's year has events and people in several age classes, not one ready-made rate."""
+        found = {*self.columns} - {*self.strata}
+        if not ("events" in found and {"person_years", "population"} & found and {"age", "age_from"} & found):
+            return False
+        periods = self.periods()
+        return len(periods.assign(age=self.ages()[0]).drop_duplicates()) > len(periods.drop_duplicates())
+
+    def people(self, frame: pd.DataFrame) -> list[str]:
+        """A stratum of the user's own divides the population if person-years differ between its levels."""
+
+        def varies(name: str) -> bool:
+            time = frame.groupby([*(other for other in self.strata if other != name), *BOUNDS]).person_years
+            return bool((time.max() > 1.001 * time.min()).any())
+
+        return ["area", "sex", *filter(varies, self.strata[len(BUILT_IN_STRATA) :])]

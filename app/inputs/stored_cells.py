@@ -1,0 +1,133 @@
+"""A measure's cells in a project, and the populations that they can be projected onto."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import ibis
+import pandas as pd
+from ibis import _
+
+from lexisdb.cells import BOUNDS, YEARS
+from lexisdb.errors import SettingsError
+from lexisdb.inputs import triangles
+from lexisdb.inputs.data import Counts, Selection
+from lexisdb.inputs.options import Options
+from lexisdb.inputs.populations import for_strata
+from lexisdb.inputs.selection import Selector
+from lexisdb.transforms.classes import bounded, total
+from lexisdb.warehouse.load.aggregate.rates import rate_cells
+from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.load.events import Measure
+from lexisdb.warehouse.load.source import LoadedSource
+
+
+@dataclass
+class StoredCells:
+    """The cells that `sources` give of the input `name`, over a named `population` or the default one.
+
+    The sources behind what is selected are added to `used`.
+    """
+
+    context: Context
+    selector: Selector
+    name: str
+    measure: Measure
+    sources: Sequence[LoadedSource]
+    population: str | None
+    used: set[str]
+
+    def __post_init__(self) -> None:
+        self.names = sorted(source.name for source in self.sources)
+
+    def cells(self, options: Options) -> Selection:
+        """Select cells. What to read is settled on an outline of the input, with a row for each stratum and period."""
+        cells, people = self._stored()
+        outline = self._read(cells.select("source", *self.context.strata, *YEARS).distinct(), YEARS)
+        chosen = self.selector.filter(outline, options)
+        pools = self.selector.pools(chosen, outline, options)
+        self.used |= set((outline if pools.adds else chosen).source.unique())
+        if options.years:
+            cells = cells.filter(_.year_to >= options.years[0], _.year_from <= options.years[1])
+        return pools.stored(self.context.store, cells, people, self.measure.title)
+
+    def without_autopsies(self, options: Options) -> Selection:
+        counts, subject, keys = self.counts(), self.measure.title, ["source", *self.context.strata]
+        for source in self.sources:
+            if source.has("diagnosis_basis"):
+                source.require_records()
+        cases = self.context.store.table("records.cases")
+        cases = cases.filter(_.diagnosis_basis == "autopsy", _.source.isin(self.names), _.reason.isnull())
+        found = cases.group_by(*keys, "age", year=_.diagnosis_date.year()).agg(found=_.count()).to_pandas()
+        pairs = counts.cells.reset_index().merge(found, on=keys)
+        pairs = pairs[
+            pairs.year.between(pairs.year_from, pairs.year_to) & pairs.age.between(pairs.age_from, pairs.age_to)
+        ]
+        autopsies = pairs.groupby("index").found.sum().reindex(counts.cells.index, fill_value=0)
+        frame = counts.cells.assign(events=counts.cells.events - autopsies)
+        if len(pairs):
+            subject += " without cases found at autopsy"
+        return self._noted(self.selector.cells(frame, options, counts.people, subject), frame)
+
+    def triangles(self, options: Options, wanted: bool | None) -> Selection:
+        own = self.population is None and all(source.has_time for source in self.sources)
+        if wanted or (wanted is None and own):
+            counted = triangles.counted_triangles(self.context, self.measure, self.names)
+            if wanted or set(counted.source) == set(self.names):
+                if not own and self.measure.name not in ("incidence", "mortality"):
+                    raise SettingsError("PSA testing has no person-years by triangle. Set triangles = false.")
+                squares = self.counts()
+                frame = triangles.cut(self.context, squares.cells, counted, squares.people, self.population)
+                return self._noted(self.selector.triangles(frame, options, squares.people, self.measure.title), frame)
+        whole = self.cells(options)
+        return replace(whole, frame=whole.frame.assign(cohort=float("nan")))
+
+    def cells_and_future(self, options: Options, target: str | None) -> Selection:
+        """Select cells with the `target` population; or else, after the events, the default one and then forecasts."""
+        counts, strata = self.counts(), self.context.strata
+        frame, people = counts.cells, counts.people
+        rows = population_cells(self.context, _.source == target if target else _.is_default | _.projected)
+        if target is None:
+            keys = self.context.population_strata
+            known = rows.year_to.where(rows.is_default).groupby([rows[key] for key in keys]).transform("max")
+            rows = rows[rows.is_default | ~(rows.year_from <= known)]
+        time = for_strata(rows, frame[strata].drop_duplicates(), people, self.context.hierarchy, BOUNDS)
+        if target is None:
+            time = time.merge(frame.groupby(strata).year_to.max().rename("observed").reset_index())
+            time = time[time.year_from > time.pop("observed")]
+        self.used |= set(rows.source[rows.year_to.isin(time.year_to)])
+        return self._noted(self.selector.cells_and_future(frame, time, options, people, self.measure.title), frame)
+
+    def counts(self) -> Counts:
+        """Read every covered cell."""
+        cells, people = self._stored()
+        return Counts(self._read(cells, BOUNDS), people)
+
+    def _stored(self) -> tuple[ibis.Table, set[str]]:
+        store = self.context.store
+        if self.population is None:
+            cells = bounded(store.table("agg.rates").filter(_.measure == self.measure.name))
+            strata = store.table("meta.strata").filter(_.measure == self.measure.name, _.splits_population)
+            people = set(strata.to_pyarrow()["stratum"].to_pylist())
+        else:
+            cells, people = rate_cells(self.context, self.sources, self.measure, self.population)
+        columns = ["source", *self.context.strata, *BOUNDS, "events", "person_years", "count_status"]
+        return cells.filter(_.source.isin(self.names)).select(columns), people
+
+    def _read(self, cells: ibis.Table, order: Sequence[str]) -> pd.DataFrame:
+        frame = cells.order_by(*self.context.strata, *order, "source").to_pandas()
+        if frame.empty:
+            raise SettingsError(
+                f"'{self.name}' has no population to divide by. Add a source with kind = \"population\"."
+            )
+        return frame
+
+    def _noted(self, selection: Selection, frame: pd.DataFrame) -> Selection:
+        self.used |= set(selection.frame.get("source", frame.source).dropna().unique())
+        return selection
+
+
+def population_cells(context: Context, *conditions: ibis.Deferred) -> pd.DataFrame:
+    """Read the person-years of lexis.population that meet the conditions, as squares."""
+    table = bounded(context.store.table("lexis.population")).filter(*conditions)
+    keys = ["source", "is_default", "projected", *context.population_strata, *BOUNDS]
+    return table.group_by(keys).agg(person_years=total(table.person_years)).order_by(keys).to_pandas()
