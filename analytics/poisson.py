@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, gammaln, logit, xlogy
 
-from lexisdb.analytics.blas import one_thread
 from lexisdb.analytics.designs import DEPENDENT, Dense, Design
 from lexisdb.analytics.intervals import Floats
 from lexisdb.errors import FitError
@@ -100,7 +99,6 @@ class PoissonFit:
 _Model = Callable[[Floats], tuple[Floats, Design, Floats]]
 
 
-@one_thread()
 def fit_poisson(
     design: Design | Floats, events: ArrayLike, exposure: ArrayLike, link: str = "log", *, binomial: bool = False
 ) -> PoissonFit:
@@ -132,7 +130,6 @@ def fit_poisson(
     raise FitError(f"The rates are outside the range of the {link} link.")
 
 
-@one_thread()
 def fit_poisson_means(
     means: Callable[[Floats], tuple[Floats, Floats]], start: ArrayLike, events: ArrayLike, *, tolerance: float = 0.0
 ) -> PoissonFit:

@@ -10,8 +10,7 @@ from importlib import import_module
 
 import pages
 from accuracy import SECTIONS, SHARED, page
-
-from lexisdb.analytics.blas import one_thread
+from threadpoolctl import threadpool_limits
 
 
 def main() -> None:
@@ -26,7 +25,7 @@ def main() -> None:
     found = {}
     for name in only or SECTIONS:
         start = time.perf_counter()
-        with one_thread():
+        with threadpool_limits(1, "blas"):
             found[name] = list(import_module(f"accuracy.{name}").findings())
         print(f"{name}: {time.perf_counter() - start:.0f} s", file=sys.stderr)
     if only:

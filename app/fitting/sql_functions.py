@@ -12,7 +12,7 @@ from duckdb.func import FunctionNullHandling, PythonUDFType
 
 from lexisdb import methods
 from lexisdb.fitting.assembling import result_columns
-from lexisdb.fitting.strata import attempt, fit_status
+from lexisdb.fitting.strata import attempt, fit_status, one_thread
 from lexisdb.methods.base import Method
 
 # Settings that choose rows or strata, which in SQL is the query's job.
@@ -69,7 +69,8 @@ def _result_type(method: Method[Any]) -> pa.DataType:
 
 def _call(method: Method[Any], result: pa.DataType, *columns: pa.ChunkedArray) -> pa.Array:
     rows = zip(*(column.to_pylist() for column in columns), strict=True)
-    return pa.array([_fit(method, lists, settings) for *lists, settings in rows], result, from_pandas=True)
+    with one_thread():
+        return pa.array([_fit(method, lists, settings) for *lists, settings in rows], result, from_pandas=True)
 
 
 def _fit(method: Method[Any], lists: list[list[float | None] | None], settings: str) -> dict[str, Any]:

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
-from lexisdb.analytics.blas import one_thread
 from lexisdb.errors import FitError
 from lexisdb.fitting import workers
 from lexisdb.fitting.assembling import Block, assembled, result_columns
@@ -29,11 +29,18 @@ _FEWEST_BATCHES, _LARGEST_BATCH = 32, 8
 _WORTH_STARTING = 5.0
 
 
+def one_thread() -> threadpool_limits:
+    """Keep the matrix routines on one thread until the block ends.
+
+    The matrices are small, so further threads mostly spin. Strata have threads of their own.
+    """
+    return threadpool_limits(1, "blas")
+
+
 def attempt(method: Method[Any], stratum: Stratum, options: Options) -> Fit | str:
     """A fit, or the reason why there is none. One stratum's failure, foreseen or not, never stops the others."""
     try:
-        with one_thread():
-            return method.fit(stratum.frame, options, stratum.extra)
+        return method.fit(stratum.frame, options, stratum.extra)
     except FitError as error:
         return str(error)
     except (ArithmeticError, LookupError, ValueError) as error:
@@ -75,12 +82,13 @@ def fit_strata(
     rows = _rows_by_stratum(selection.frame, strata)
     batches: list[_Batch] = []
     fits: dict[Key, Fit | str] = {}
-    with closing(_fit_batches(method, selection, rows, options, threads or os.cpu_count() or 1)) as done:
+    with one_thread(), closing(_fit_batches(method, selection, rows, options, threads or os.cpu_count() or 1)) as done:
         for batch in done:
             batches.append(batch)
             fits |= {key: _noted(fit, selection.notes.get(key, ())) for key, fit in batch.fits.items()}
             progress(f"{len(fits)} of {len(rows)} strata")
-    compared = method.compare({key: fit for key, fit in fits.items() if isinstance(fit, Fit)}, list(strata), options)
+        fitted = {key: fit for key, fit in fits.items() if isinstance(fit, Fit)}
+        compared = method.compare(fitted, list(strata), options)
     batches.append(_Batch.of(method, dict(compared)))
     fits |= {key: _noted(fits[key], more.notes) for key, more in compared.items()}
 

@@ -1,7 +1,8 @@
 """Processes that run pure functions beside this one, for work that threads cannot share because it holds the GIL.
 
 A worker is a fresh interpreter that never imports the user's script, so the script needs no `__main__` guard. It reads
-its calls from a pipe and ends when the pipe closes, even if its parent was killed.
+its calls from a pipe and ends when the pipe closes, even if its parent was killed. A worker of `loky` does
+not: it finishes its call, which can take minutes, and then lingers.
 """
 
 import atexit
@@ -14,6 +15,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 
@@ -147,7 +150,9 @@ def serve() -> None:
     try:
         while True:
             function, arguments = pending.get()
-            pickle.dump(function(*arguments), answers, pickle.HIGHEST_PROTOCOL)
+            # The limit is set for each call, since unpickling one may load another matrix library.
+            with threadpool_limits(1, "blas"):
+                pickle.dump(function(*arguments), answers, pickle.HIGHEST_PROTOCOL)
             answers.flush()
     finally:
         os._exit(1)

@@ -35,11 +35,11 @@ _WORDS = {
     "survival_model": "an analysis that models survival",
     "trial": "a source of kind 'trial'",
 }
-_NO_EXPOSURE = (
-    "it needs lexis.psa_exposure, which is empty. That takes a listing of PSA tests and one of cases, with the same "
-    "ids, birth dates and areas, the cases' exit_date and status, and tested men's deaths (an exit_date in the tests, "
-    "or a life table)."
-)
+# What a project must have for a table to be filled.
+_NEEDS = {
+    "psa_exposure": "That takes a listing of PSA tests and one of cases, with the same ids, birth dates and areas, the "
+    "cases' exit_date and status, and tested men's deaths (an exit_date in the tests, or a life table)."
+}
 
 
 class Analysis(Protocol):
@@ -243,27 +243,24 @@ class WarehouseInputs(Inputs):
         return self.named(self._counting(setting, measure))._cells().counts()
 
     def table(self, setting: str, kind: TableKind) -> Selection:
+        table = self._context.store.table(f"lexis.{kind}")
         name = self._settle(kind) if setting == "input" else self.given(setting)
-        table, subject = self._context.store.table(f"lexis.{kind}"), "The groups of the source"
         if name in self._giving(kind):
             self._done(name)
             return Selection(table.filter(_.analysis == name).to_pandas(), f"The groups of the analysis {name}")
-        if kind == "trial":
-            if self._population:
-                raise SettingsError("a trial has its own person-years, so `population` does not apply.")
-            subject = "The trial"
-        elif kind == "psa_exposure":
+        if kind == "trial" and self._population:
+            raise SettingsError("a trial has its own person-years, so `population` does not apply.")
+        if setting != "input":
+            known = table.filter(_.source.notnull()).select("source").distinct().to_pandas().source.tolist()
+            if not known:
+                raise NoDataError(f"it needs lexis.{kind}, which is empty. {_NEEDS.get(kind, '')}".strip())
+            if name is not None and not (isinstance(name, str) and name in known):
+                raise SettingsError(f"`{setting}` must name a source of lexis.{kind}. {suggest(str(name), known)}")
+        if kind == "psa_exposure":
             table = bounded(table).order_by("source", *self.strata, *BOUNDS)
-        rows = table.filter(_.source.notnull()).to_pandas()
-        if setting != "input" and rows.empty:
-            raise NoDataError(_NO_EXPOSURE if kind == "psa_exposure" else f"it needs lexis.{kind}, which is empty.")
-        if setting != "input" and name is not None and not (isinstance(name, str) and name in set(rows.source)):
-            raise SettingsError(
-                f"`{setting}` must name a source of lexis.{kind}. {suggest(str(name), set(rows.source))}"
-            )
-        rows = rows if name is None else rows[rows.source == name].reset_index(drop=True)
+        rows = table.filter(_.source.notnull() if name is None else _.source == name).to_pandas()
         self.use(rows)
-        return Selection(rows, f"{subject} {name}")
+        return Selection(rows, f"The trial {name}" if kind == "trial" else f"The groups of the source {name}")
 
     def populations(self, first_year: int) -> Populations:
         name = self._population

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
-from lexisdb.analytics.blas import one_thread
 from lexisdb.analytics.burden import engine
 from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.burden.incidence import Degrees
@@ -38,12 +38,12 @@ def inputs(measure: str, net: bool, small: bool) -> list[Data | int]:
     return [synthetic(measure, Prognosis(SURVIVAL, net)), 3 if small else 200]
 
 
-@one_thread()
+@threadpool_limits.wrap(1, "blas")
 def fit(data: Data, _refits: int, request: Request) -> None:
     _fit = Study(data, request).fit
 
 
-@one_thread()
+@threadpool_limits.wrap(1, "blas")
 def bootstrap(data: Data, refits: int, request: Request) -> None:
     Figures(Study(data, request)).bootstrap(refits, 1)
 

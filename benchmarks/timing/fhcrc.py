@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from lexisdb.analytics.blas import one_thread
+from threadpoolctl import threadpool_limits
+
 from lexisdb.analytics.fhcrc import US_LIKE_TESTING, Invitations, Parameters, Policy
 from lexisdb.analytics.fhcrc.batches import Run, Window
 from lexisdb.analytics.fhcrc.comparison import compare
@@ -20,7 +21,7 @@ def men(small: bool) -> list[int]:
     return [10_000 if small else 1_000_000]
 
 
-@one_thread()
+@threadpool_limits.wrap(1, "blas")
 def simulate(men: int, policy: Policy) -> None:
     compare([policy], Parameters(), (1960, 1961), Window((50, 109), (2010, 2070)), Run(men, threads=1))
 

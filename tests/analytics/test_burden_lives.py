@@ -7,8 +7,8 @@ import lives
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
-from lexisdb.analytics.blas import one_thread
 from lexisdb.analytics.burden import sensitivity
 from lexisdb.analytics.burden.diagnostics import Doubts
 from lexisdb.analytics.burden.estimates import Figures
@@ -25,7 +25,7 @@ DEGREES = Degrees(4, 0, 2)
 
 @pytest.fixture(autouse=True)
 def _one_thread():
-    with one_thread():
+    with threadpool_limits(1, "blas"):
         yield
 
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from survival_simulations import LUNG, lung_ratios, lung_table, product
+from threadpoolctl import threadpool_limits
 
-from lexisdb.analytics.blas import one_thread
 from lexisdb.analytics.cox_apc import RiskTable, effects, fit_cox
 from lexisdb.errors import FitError
 
@@ -95,7 +95,7 @@ def test_a_chain_skips_an_empty_cell_and_stops_at_an_empty_link():
 
 
 @pytest.fixture(scope="module", params=LUNG)
-@one_thread()
+@threadpool_limits.wrap(1, "blas")
 def lung(request):
     """300 runs of the paper's study, and step 2 applied to the true cells."""
     rng = np.random.default_rng(1)

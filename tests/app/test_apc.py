@@ -13,7 +13,6 @@ from lexisdb import FitError, SettingsError
 from lexisdb.analytics import apc
 from lexisdb.analytics.apc.effects import PARAMETRISATIONS
 from lexisdb.analytics.bases import natural_spline
-from lexisdb.analytics.blas import one_thread, switches
 
 FIVE = {"year_width": 5, "basis": "factor"}
 
@@ -274,13 +273,3 @@ def test_very_few_events_are_a_doubt():
 
 def test_first_years_of_periods_are_not_taken_for_single_years_unnoticed():
     assert "set year_width" in lexisdb.apc(table()).fits.message[0]
-
-
-def test_the_number_of_matrix_threads_is_put_back():
-    if switches() is None:
-        pytest.skip("NumPy does not use its own OpenBLAS")
-    threads = switches()[0]
-    before = threads()
-    with one_thread(), one_thread():
-        assert threads() == 1
-    assert threads() == before

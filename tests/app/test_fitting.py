@@ -6,15 +6,19 @@ import sys
 import threading
 import time
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from lexisdb import methods
 from lexisdb.fitting import strata as fitting
 from lexisdb.fitting import workers
+from lexisdb.fitting.sql_functions import register
 from lexisdb.fitting.strata import fit_strata
 from lexisdb.inputs.base import Selection
+from lexisdb.methods.excess_incidence.expectations import Expectation
 
 STRATA = ["area", "sex", "site"]
 
@@ -87,3 +91,37 @@ def test_a_busy_worker_of_an_unguarded_script_dies_with_it(tmp_path):
     while size != (size := beats.stat().st_size):
         time.sleep(0.3)
     assert size < 600
+
+
+def test_each_stratum_gets_its_own_extra_in_a_worker(monkeypatch):
+    method, cells = methods.get("excess_incidence"), many_strata().assign(events=100.0)
+
+    def expectation(stratum):
+        rows = cells[cells.area == stratum["area"]]
+        return Expectation(rows.assign(events=int(stratum["area"][1:]) + 1.0, se=np.nan))
+
+    monkeypatch.setattr(fitting, "_workers_for", lambda _seconds, threads: threads)
+    tables = fit_strata(method, Selection(cells).with_extras(STRATA, expectation), method.options(), STRATA, 2)
+    assert workers.waiting() == 2
+    assert tables["by_age"].groupby("area").expected.sum().tolist() == [4 * (n + 1) for n in range(70)]
+
+
+def test_matrix_routines_have_one_thread_in_every_fit_and_the_users_number_after_it(monkeypatch):
+    def threads(libraries):
+        return {library["num_threads"] for library in libraries if library["user_api"] == "blas"}
+
+    method, seen = methods.get("rates"), []
+    plain = type(method).fit
+    monkeypatch.setattr(type(method), "fit", lambda *given: seen.append(threads(threadpool_info())) or plain(*given))
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    with threadpool_limits(2, "blas"), duckdb.connect() as connection:
+        if threads(threadpool_info()) != {2}:
+            pytest.skip("the matrix library's threads cannot be set")
+        fit_strata(method, Selection(many_strata().query("area == 'a00'")), method.options(), STRATA)
+        register(connection)
+        connection.sql("SELECT rates([0], [NULL], [5], [1000], standard := 'none')").fetchall()
+        assert seen == [{1}, {1}]
+        assert threads(threadpool_info()) == {2}
+    with workers.hired(1) as call:
+        call(np.linalg.norm, [1.0])
+        assert threads(call(threadpool_info)) == {1}

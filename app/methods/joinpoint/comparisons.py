@@ -4,7 +4,6 @@ from dataclasses import asdict, dataclass
 
 import pandas as pd
 
-from lexisdb.analytics.blas import one_thread
 from lexisdb.analytics.joinpoint import JoinpointModel, Series, compare_average_changes, compare_trends
 from lexisdb.errors import FitError
 from lexisdb.methods.base import Fit
@@ -27,8 +26,7 @@ def against(own: Trend, other: Trend, name: str, options: TrendOptions) -> Fit:
             notes.append(f"The range '{average.label}' has other years for '{name}', so it is not compared.")
     if options.pairwise:
         try:
-            with one_thread():
-                found = compare_trends(own.series, other.series, max(own.model.k, other.model.k), options.for_fit())
+            found = compare_trends(own.series, other.series, max(own.model.k, other.model.k), options.for_fit())
             tests = [asdict(test) | {"n_joinpoints": test.k} for test in found]
         except FitError as error:
             notes.append(f"There are no pairwise tests against '{name}'. {error}")
