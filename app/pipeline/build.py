@@ -79,7 +79,7 @@ class Build:
             macros = self._aggregate(context, steps, sources)
             _stop_at_failed_checks(context, settings.waivers)
             fits = Fits(self.layout, context.strata, reuse=not self.force)
-            analyses = run_analyses(context, sources.loaded, fits.tables)
+            analyses = run_analyses(context, sources.loaded, settings.analyses, fits.tables)
             _stop_at_failed_checks(context, settings.waivers)
             plan.files.refuse_changes()
 
