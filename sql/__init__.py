@@ -4,12 +4,13 @@ In `tables/` and `results/`, the comment above a table and the comment after a c
 warehouse. The tags that end those comments say what may be shared and what `diff` compares.
 """
 
-from lexisdb.sql.declarations import Column, Table, quote
+from lexisdb.sql.declarations import Column, Table, column_beside, quote
 from lexisdb.sql.schema import cookbook, glossary, method_files, method_tables, script, scripts, tables
 
 __all__ = [
     "Column",
     "Table",
+    "column_beside",
     "cookbook",
     "glossary",
     "method_files",

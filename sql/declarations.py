@@ -1,9 +1,11 @@
 """A declared table and its columns, with their comments and tags."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from lexisdb.cells import BUILT_IN_STRATA
+from lexisdb.sql.tags import NAMING_COLUMNS
 
 # The text after each tag, by the tag's name without the @. `tags.py` lists them.
 Tags = Mapping[str, str]
@@ -41,20 +43,21 @@ class Table:
         return f"{stratum}_stratum" if clash else stratum
 
     def with_strata(self, strata: Sequence[str]) -> "Table":
-        """The table with a project's own strata as columns, after the built-in ones.
-
-        A stratum keeps its name, and a declared column of the same name takes a trailing underscore.
-        """
+        """Add a project's own strata as columns, after the built-in ones. See `column_beside` for a shared name."""
         names = self.column_names
         if "area" not in names or "sex" not in names:
             return self
         at = names.index("site" if "site" in names else "sex") + 1
         own = {self.stratum_column(name): f"Level of the stratum {name}, or 'all'." for name in strata}
-        added = [Column(name, "VARCHAR", comment) for name, comment in own.items()]
+        added = [Column(name, "VARCHAR", comment, {"share": "keep"}) for name, comment in own.items()]
         # A listing's stage is the stratum of that name, where there is one.
-        rest = [column for column in self.columns[at:] if not (column.name == "stage" and "stage" in own)]
-        rest = [replace(column, name=f"{column.name}_") if column.name in own else column for column in rest]
-        return replace(self, columns=(*self.columns[:at], *added, *rest))
+        same = {"stage"}.intersection(own) if self.name.startswith("records.") else ()
+        rest = [
+            replace(column, name=column_beside(own, column.name), tags=_tags_beside(own, names, column.tags))
+            for column in self.columns[at:]
+            if column.name not in same
+        ]
+        return replace(self, columns=(*self.columns[:at], *added, *rest), tags=_tags_beside(own, names, self.tags))
 
     def creation(self, name: str | None = None, fixed: Mapping[str, str] | None = None) -> str:
         """The statement that creates the table, under another name if one is given.
@@ -71,6 +74,22 @@ class Table:
         statements = [self.creation(name, fixed), f"COMMENT ON TABLE {name} IS {quote(self.comment)}"]
         statements += [f"COMMENT ON COLUMN {name}.{c.name} IS {quote(c.comment)}" for c in self.columns]
         return ";\n".join(statements)
+
+
+def column_beside(strata: Collection[str], name: str) -> str:
+    """Name a declared column in a project with these strata.
+
+    A new column must never make a project invalid, so a stratum keeps its name, and the column takes an underscore.
+    """
+    return f"{name}_" if name in strata else name
+
+
+def _tags_beside(strata: Collection[str], columns: Sequence[str], tags: Tags) -> Tags:
+    """Follow the renamed columns in the tags that name columns."""
+    if not (shared := [name for name in columns if name in strata]):
+        return tags
+    names = re.compile(rf"(?<!')\b({'|'.join(shared)})\b(?!['(])")
+    return {tag: names.sub(r"\1_", text) if tag in NAMING_COLUMNS else text for tag, text in tags.items()}
 
 
 def quote(text: object) -> str:

@@ -96,3 +96,5 @@ OF_METHOD: Vocabulary = {
     # Settings whose values are paths or the user's data, and never leave the registry.
     "private_settings": TEXT,
 }
+# The tags through which disclosure control names columns.
+NAMING_COLUMNS = ("formula", "events", "close", "main_count", "counts_where", "share_of", "only")

@@ -18,6 +18,7 @@ MODELLED = {
     ("results.burden_by_age", "events"),
     ("results.prevalence_by_age", "events"),
     ("results.umich_by_age", "events"),
+    ("results.fhcrc_incidence", "cases"),
     ("results.fhcrc_policy_cells", "cases"),
 }
 

@@ -54,7 +54,7 @@ class Tables:
             axes = self._ages, {"year": years, "projected": years > self.study.fitted.last_year}, {"measure": MEASURES}
             parts.append(_long(axes, columns).assign(scenario=scenario))
         whole, by_age = self._split(parts, ["measure"])
-        return whole, by_age.dropna(subset="events")
+        return whole, by_age.dropna(subset="events").drop(columns="crude_rate")
 
     def prevalence(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         durations, window, parts = self.study.request.durations, self.study.window, []
@@ -85,7 +85,8 @@ class Tables:
         index = ratio(counts[:, :, : len(durations)], counts[:, :, [engine.WHOLE]])
         rows = _long((self._ages, {"year": years}, {"duration": durations}), {"completeness": index})
         wanted = rows.duration <= np.maximum(rows.year - years[0], max(asked, default=0))
-        return self._shown(rows[wanted & ~rows.all_ages & rows.completeness.notna()])
+        rows = rows[wanted & ~rows.all_ages & rows.completeness.notna()]
+        return self._shown(rows).drop(columns=["all_ages", "in_open_class"])
 
     def selection(self) -> pd.DataFrame:
         rows = []
@@ -131,7 +132,8 @@ class Tables:
     def _split(self, parts: list[pd.DataFrame], keys: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
         rows = pd.concat([part.sort_values([*keys, "year"], kind="stable") for part in parts], ignore_index=True)
         rows = self._shown(rows)
-        return rows[rows.all_ages], rows[~rows.all_ages]
+        whole = rows.pop("all_ages")
+        return rows[whole].drop(columns=["age_from", "age_to", "in_open_class"]), rows[~whole]
 
     def _shown(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows[rows.year >= min(self.study.people)]

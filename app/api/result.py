@@ -66,7 +66,7 @@ class Result(Mapping[str, pd.DataFrame]):
     @property
     def main(self) -> pd.DataFrame:
         """The table that another method reads when it is given this result."""
-        return self.tables[methods.get(self.method).passes_on or next(iter(self.tables))]
+        return self.tables[methods.get(self.method).main_table]
 
     def plot(self, number: int = 1) -> "Figure":
         """The first figure that the report shows, or a later one, as a matplotlib figure."""

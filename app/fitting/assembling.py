@@ -62,9 +62,9 @@ def assembled(blocks: Sequence[Block], strata: Sequence[str], columns: Sequence[
         name: pd.array([k[at] for k in keys], "str").take(stratum) for at, name in enumerate(strata)
     }
     for column in columns:
-        parts = [block.take(column) for block in blocks]
+        name, parts = sql.column_beside(strata, column.name), [block.take(column) for block in blocks]
         if column.type in _NULLABLE:
-            data[column.name] = type(parts[0])._concat_same_type(parts)
+            data[name] = type(parts[0])._concat_same_type(parts)
         else:
-            data[column.name] = pd.Series(np.concatenate(parts), index, parts[0].dtype, copy=False)
+            data[name] = pd.Series(np.concatenate(parts), index, parts[0].dtype, copy=False)
     return pd.DataFrame(data, index, copy=False)

@@ -9,11 +9,11 @@ from typing import Any
 import duckdb
 
 from lexisdb import sql
+from lexisdb.cells import BUILT_IN_STRATA
 from lexisdb.sql import quote
 from lexisdb.warehouse import files
 
 _NOT_STRATA = ("measure", "source", "year_from", "year_to", "age_from", "age_to")
-_BUILT_IN = ("area", "sex", "site")
 
 
 def given(stratum: str) -> str:
@@ -47,7 +47,7 @@ class Side:
     def strata(self) -> list[str]:
         """As `table` names them: a project's own start with _, so that none is taken for a column of a comparison."""
         in_both = (name for name in self.columns["lexis.coverage"] if name in self.columns["results.fits"])
-        return [name if name in _BUILT_IN else f"_{name}" for name in in_both if name not in _NOT_STRATA]
+        return [name if name in BUILT_IN_STRATA else f"_{name}" for name in in_both if name not in _NOT_STRATA]
 
     @cached_property
     def release(self) -> dict[str, Any]:
@@ -56,6 +56,9 @@ class Side:
 
     def table(self, name: str) -> str:
         renamed = [f"{given(own)} AS {own}" for own in self.strata[3:] if given(own) in self.columns[name]]
+        renamed += [
+            f"{given(own)}_ AS {given(own)}" for own in self.strata[3:] if f"{given(own)}_" in self.columns[name]
+        ]
         if not renamed or name.startswith("meta."):
             return f"{self.catalog}.{name}"
         return f"(SELECT * RENAME ({', '.join(renamed)}) FROM {self.catalog}.{name})"

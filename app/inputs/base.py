@@ -67,7 +67,7 @@ class Earlier:
         rows, keys = self.tables[table], self.strata
         for name in {*keys, *stratum}:
             rows = rows[pd.Series(rows[name] if name in keys else "all", rows.index) == stratum.get(name, "all")]
-        return rows.drop(columns=keys)
+        return rows.drop(columns=keys).rename(columns={f"{key}_": key for key in keys})
 
     def warned(self, stratum: Mapping[str, str]) -> bool:
         """Say whether the stratum's fit came with warnings."""
@@ -266,11 +266,6 @@ class Inputs(ABC):
 def is_result(given: Any) -> bool:
     """Say whether it is what a method's Python function returns."""
     return isinstance(given, Mapping) and hasattr(given, "method")
-
-
-def either(names: Sequence[str]) -> str:
-    """Join names as "a, b or c"."""
-    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 @contextmanager

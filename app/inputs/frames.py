@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from lexisdb import wording
 from lexisdb.errors import InputError, SettingsError
-from lexisdb.inputs.base import Earlier, Inputs, Listing, NoDataError, Other, TableKind, either, errors_in, is_result
+from lexisdb.inputs.base import Earlier, Inputs, Listing, NoDataError, Other, TableKind, errors_in, is_result
 from lexisdb.inputs.cell_frames import CellFrame
 from lexisdb.inputs.data import Counts, Populations, Selection
 from lexisdb.inputs.exposure_frames import read_exposure
@@ -133,7 +134,7 @@ class FrameInputs(Inputs):
 
     def result(self, setting: str, methods: Sequence[str]) -> Earlier:
         if not is_result(given := self.given(setting)) or given.method not in methods:
-            raise SettingsError(f"in Python, `{setting}` is the result of {either(methods)}.")
+            raise SettingsError(f"in Python, `{setting}` is the result of {wording.listed(methods, 'or')}.")
         return _earlier(given)
 
     def keeping_apart(self, options: Options) -> Options:

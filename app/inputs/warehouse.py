@@ -8,10 +8,11 @@ from typing import Any, Protocol
 import pandas as pd
 from ibis import _
 
+from lexisdb import wording
 from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.inputs import stored_life_tables
-from lexisdb.inputs.base import Earlier, Inputs, Listing, NoDataError, Other, TableKind, either
+from lexisdb.inputs.base import Earlier, Inputs, Listing, NoDataError, Other, TableKind
 from lexisdb.inputs.data import Counts, Populations, Selection, Tables
 from lexisdb.inputs.grouped_survival import select_survival
 from lexisdb.inputs.options import Options, PatientOptions
@@ -279,7 +280,7 @@ class WarehouseInputs(Inputs):
         if not (names := [name] if name else stated or deaths):
             raise NoDataError(
                 'it needs a life table. Add a source with kind = "life_table", or one with kind = "deaths" and '
-                'cause = "all_causes" beside a population. Without either, set estimator = "observed".'
+                'cause = "all_causes" beside a population. Without set estimator = "observed".'
             )
         self.used |= set(names)
         if names[0] in stated:
@@ -290,7 +291,7 @@ class WarehouseInputs(Inputs):
     def result(self, setting: str, methods: Sequence[str]) -> Earlier:
         known = [name for name, each in self._analyses.items() if each.method.name in methods]
         if not isinstance(name := self.given(setting), str) or name not in known:
-            raise SettingsError(f"`{setting}` must name a {either(methods)} analysis. {_choices(known)}")
+            raise SettingsError(f"`{setting}` must name a {wording.listed(methods, 'or')} analysis. {_choices(known)}")
         return self._earlier(name)
 
     def _done(self, name: str) -> Done:

@@ -22,6 +22,7 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 class Fit:
     """One stratum's rows for each result table, without the strata. Any note makes its status 'warning'.
 
+    A table whose name ends in an underscore is a working one, for `sql_summary`.
     `errors` are the packed `CellErrors` of its expected incidence, if the method `passes_errors`.
     """
 
@@ -78,6 +79,9 @@ class Method(ABC, Generic[OptionsT]):
     passes_errors: ClassVar[bool] = False
     # Large tables that no other analysis reads, which a refresh forgets once they are stored.
     bulky: ClassVar[tuple[str, ...]] = ()
+    # The kinds of data that other analyses may take from its results. With "series", its `main_table` has rates by
+    # `year`; with "survival", it fills lexis.survival; with "expected_incidence", it has the function of that name.
+    gives: ClassVar[tuple[str, ...]] = ()
 
     @property
     def name(self) -> str:
@@ -88,6 +92,11 @@ class Method(ABC, Generic[OptionsT]):
     def tables(self) -> dict[str, str]:
         """Its tables by their short names, which are the attributes of a Python result and the fields of a SQL one."""
         return sql.method_tables(self.name)
+
+    @property
+    def main_table(self) -> str:
+        """The short name of the table that another method reads when it is given this one's result."""
+        return self.passes_on or next(iter(self.tables))
 
     @abstractmethod
     def select(self, inputs: Inputs, options: OptionsT) -> Selection: ...
@@ -104,9 +113,9 @@ class Method(ABC, Generic[OptionsT]):
     def describe(self, subject: str, options: OptionsT) -> str:
         """A sentence that says what the results are."""
 
-    @abstractmethod
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
-        """The input of `fit` from the SQL function's arguments."""
+        """Make the input of `fit` from the SQL function's arguments."""
+        return lists
 
     def without_input(self, options: OptionsT) -> Stratum:
         """The input of `fit` when the Python function is given no data, for a method that can do without."""
@@ -129,15 +138,6 @@ class Method(ABC, Generic[OptionsT]):
     def references(self, name: str, options: OptionsT) -> Tables:
         """Rows for tables in `ref` that record what the analysis used."""
         return {}
-
-    # The kinds of data that other analyses may take from its results. With "series", its `main_table` has rates by
-    # `year`; with "survival", it fills lexis.survival; with "expected_incidence", it has the function of that name.
-    gives: ClassVar[tuple[str, ...]] = ()
-
-    @property
-    def main_table(self) -> str:
-        """The short name of the table that another method reads when it is given this one's result."""
-        return self.passes_on or next(iter(self.tables))
 
     def expected_incidence(self, result: Earlier) -> ExpectedIncidence:
         """Find the incidence without screening in one of its own results. The method also `passes_errors`."""

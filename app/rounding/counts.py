@@ -12,7 +12,7 @@ from lexisdb.quality.disclosure import Flags, Floats, Rule, keyed, significant, 
 from lexisdb.rounding.cells import Scope
 from lexisdb.rounding.keys import Keys
 from lexisdb.rounding.original import Original, floats
-from lexisdb.rounding.policy import Policy, policies
+from lexisdb.rounding.policy import Policy
 
 # Significant digits, and the most decimals.
 _DIGITS = {"three_digits": (3, 300), "two_digits": (2, 300), "percent": (3, 1), "slope": (2, 3)}
@@ -69,7 +69,7 @@ class Rounding:
 
     def start(self, table: str) -> Rows:
         """The table with its counts and estimates rounded. The first of its counts stands behind the row."""
-        policy = policies()[table]
+        policy = self.original.policies[table]
         true = self.keys.cells.table if table == "agg.rates" else self.original.frame(table)
         found = {name: self._column(table, true, name) for name in policy.columns("count")}
         shown = {name: each.shown for name, each in found.items()}
@@ -148,11 +148,11 @@ class Rounding:
 
     def _column(self, table: str, rows: pd.DataFrame, name: str) -> Counts:
         true = floats(rows[name])
-        if where := policies()[table].counts_where:
+        if where := self.original.policies[table].counts_where:
             true = np.where(rows.eval(where, engine="python"), true, np.nan)
         if table == "agg.rates":
             return self.counts(true, self.keys.of_cells())
-        if measure := policies()[table].measures.get(name):
+        if measure := self.original.policies[table].measures.get(name):
             whole = rows.assign(measure=measure, **{own: "all" for own in self.original.strata if own not in rows})
             return self.counts(
                 true, self.keys.of(whole, true, lambda _name: Scope(measure, by=("area", "sex", "site")))

@@ -36,6 +36,7 @@ class Original:
         self.filled = {name for (name,) in connection.execute(f"{sized} AND estimated_size > 0").fetchall()}
         fits = self.present["results.fits"]
         self.strata = fits[1 : fits.index("method")]
+        self.policies = policies(*self.strata[3:])
         self.analyses = {
             row.analysis: Analysis(row.input, json.loads(row.settings or "{}"))
             for row in self.frame("meta.analyses").itertuples()
@@ -46,9 +47,9 @@ class Original:
 
     def query(self, table: str, where: str = "true") -> str:
         """A query for the table's declared columns, in the order of its rows."""
-        present, policy = self.present.get(table, []), policies()[table]
+        present, policy = self.present.get(table, []), self.policies[table]
         columns = ", ".join(
-            f'"{c.name}"' if c.name in present and policy.role(c.name, self.strata) != "never"
+            f'"{c.name}"' if c.name in present and policy.roles[c.name] != "never"
             else f'NULL::{c.type} AS "{c.name}"'
             for c in self.declared(table).columns
         )  # fmt: skip

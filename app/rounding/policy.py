@@ -1,7 +1,7 @@
 """What may be shared of each table, column and method, from the tags in the SQL files (see sql/tags.py)."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
@@ -63,9 +63,6 @@ class Policy:
     def columns(self, *roles: str) -> list[str]:
         return [name for name, role in self.roles.items() if role in roles]
 
-    def role(self, column: str, strata: Sequence[str]) -> str:
-        return self.roles.get(column, "keep" if column in strata else "never")
-
 
 @dataclass(frozen=True)
 class MethodPolicy:
@@ -77,16 +74,17 @@ class MethodPolicy:
 
 
 @cache
-def policies() -> dict[str, Policy]:
-    return {name: _policy(table) for name, table in sql.tables().items()}
+def policies(*strata: str) -> dict[str, Policy]:
+    """Return each table's policy, in a project with these strata of its own."""
+    return {name: _policy(table.with_strata(strata)) for name, table in sql.tables().items()}
 
 
 @cache
-def method_policies() -> dict[str, MethodPolicy]:
+def method_policies(*strata: str) -> dict[str, MethodPolicy]:
     """Return the policy of each method that says where the events behind its fits are. The others are withheld."""
     found = {}
     for method, file in sql.method_files().items():
-        tags = {name: sql.tables()[name].tags for name in file.tables.values()}
+        tags = {name: sql.tables()[name].with_strata(strata).tags for name in file.tables.values()}
         close = {name: own["close"] for name, own in tags.items() if "close" in own}
         if table := next((name for name, own in tags.items() if "events" in own), None):
             found[method] = MethodPolicy(table, tags[table]["events"] or "sum(_count)", close)

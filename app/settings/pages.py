@@ -8,7 +8,6 @@ from pathlib import Path
 from lexisdb import methods
 from lexisdb.inputs.options import Options, PatientOptions
 from lexisdb.options import Model
-from lexisdb.presentation.formats import listed
 from lexisdb.settings.described import Setting, as_toml, frame_keywords, introduction, settings_of
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.settings.exports import Export
@@ -18,6 +17,7 @@ from lexisdb.warehouse.load.settings.general import General
 from lexisdb.warehouse.load.settings.sources import KINDS, Source
 from lexisdb.warehouse.load.settings.spark import SparkSettings
 from lexisdb.warehouse.load.settings.waivers import Waiver
+from lexisdb.wording import listed
 
 COMMAND = "python run.py tool python -m lexisdb.settings.pages docs/reference/settings"
 _TABLES: dict[str, type[Model]] = {

@@ -34,7 +34,7 @@ class Models:
         self.rounding, self._keys = rounding, ["analysis", *rounding.original.strata]
         self._fits = fits = rounding.original.frame("results.fits")
         shown, rule = np.full(len(fits), Shown.NOTHING), rounding.rule
-        for method, policy in method_policies().items():
+        for method, policy in method_policies(*rounding.original.strata[3:]).items():
             own = ((fits.method == method) & (fits.status != "failed")).to_numpy()
             if not own.any():
                 continue

@@ -14,7 +14,6 @@ from lexisdb.quality.disclosure import Rule
 from lexisdb.rounding.counts import Rounding, Rows
 from lexisdb.rounding.keys import Keys
 from lexisdb.rounding.original import Original
-from lexisdb.rounding.policy import policies
 from lexisdb.rounding.treatment import Treatment
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.sharing.analyses import analyses
@@ -74,7 +73,7 @@ def _copied(
             cursor.execute(f'USE "{database}"')
             original = Original(cursor)
             source = source_of(original)
-            known = (name for name in original.present if name in policies())
+            known = (name for name in original.present if name in original.policies)
             tables = [name for name in known if not name.startswith("records.")]
             state(original, copy, {name: fill(original, copy, name, source, rule) for name in tables}, rule)
         yield copy.execute("COMMIT")
@@ -102,7 +101,7 @@ class _Protection:
         return self._treated[table]
 
     def rows(self, table: str) -> pd.DataFrame | str:
-        original, policy, rule = self.original, policies()[table], self.rounding.rule
+        original, policy, rule = self.original, self.original.policies[table], self.rounding.rule
         too_fine = (policy.rule == "fine" and rule.hides_zeros) or (policy.shows == "detail" and not rule.exact)
         if policy.rule == "internal" or too_fine:
             return original.query(table, "false")

@@ -8,7 +8,6 @@ import pandas as pd
 import pyarrow as pa
 
 from lexisdb.rounding.original import Original
-from lexisdb.rounding.policy import policies
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.sql import Column, Table
 from lexisdb.warehouse.exports.bundle import INTERNAL
@@ -54,7 +53,7 @@ def fill(
     rule: Disclosure | None,
 ) -> Outcome:
     """Create a table in the copy from a frame, or from a query on the original, and find what became of it."""
-    declared, policy = original.declared(name), policies()[name]
+    declared, policy = original.declared(name), original.policies[name]
     if rule is None:
         declared = replace(declared, comment=f"{INTERNAL} {declared.comment}")
     copy.execute(f"CREATE SCHEMA IF NOT EXISTS {name.split('.')[0]}")

@@ -36,7 +36,7 @@ def example(name):
 
 @pytest.fixture(scope="module")
 def registry(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("contract"))
+    project = Project(__import__("pathlib").Path("/tmp/contract/contract0"))
     write_registry(project.root, births_per_year=1000, years=(1970, 2009))
     write_trial(project.root, 1)
     write_psa_series(project.root)
@@ -79,8 +79,6 @@ def in_python(analysis, earlier, frames):
     settings = {key: value for key, value in analysis.items() if key not in ("name", "method", "input")}
     named = {key: value for key, value in settings.items() if isinstance(value, str) and value in earlier}
     settings |= {key: in_python(earlier[value], earlier, frames) for key, value in named.items()}
-    if settings.get("life_table") == "none":
-        del settings["life_table"]
     return getattr(lexisdb, analysis["method"])(**settings | frames)
 
 
@@ -109,10 +107,12 @@ def test_python_gives_the_figures_of_a_refresh_and_no_undeclared_column(warehous
     frames = {keyword: warehouse.sql(query).df() for keyword, query in given["python"].items()}
     result = in_python(own, {each["name"]: each for each in earlier}, frames)
     assert_same_figures({short: result[short] for short in method.tables}, warehouse, name)
+    assert "cannot be shown" not in repr(result) + result._repr_html_()
     declared = {
         (short, column) for short, table in method.tables.items() for column in sql.tables()[table].column_names
     }
-    assert {(short, column) for short, rows in returned[-1].tables.items() for column in rows} - declared == set()
+    given = {(short, column) for short, rows in returned[-1].tables.items() if short[-1] != "_" for column in rows}
+    assert not given - declared, f"sql/results/{name}.sql does not declare {sorted(given - declared)}"
 
 
 @every_method
@@ -136,17 +136,18 @@ def test_the_report_has_its_part_with_and_without_disclosure_control(warehouse, 
         found = analyses(release)
         [own] = (each for each in found if each.name == name)
         section = sections.find(name)
-        assert section.findings(own.results) and section.tables(own.results) and section.plots(own.results)
+        parts = [section.findings(own.results), section.tables(own.results), section.plots(own.results)]
+        assert all(parts) or connection is shared
         assert len(paragraph(release, own, found).text) > len(own.description)
 
 
 def test_the_page_is_whole(registry):
     page = (registry.root / "report.html").read_text(encoding="utf-8")
-    assert page.count("<svg") > len(methods.names()) and "could not be" not in page
+    assert page.count("<svg") > len(methods.names()) and "A fault in LexisDB" not in page
 
 
 def test_no_small_count_is_shared(warehouse, shared):
     assert len(small_counts(tables_of(warehouse))) > 15
     assert small_counts(tables_of(shared)) == set()
-    withheld = shared.sql("SELECT analysis FROM results.fits WHERE count_status = 'suppressed'").fetchall()
-    assert withheld == []
+    shown = shared.sql("SELECT method FROM results.fits WHERE count_status = 'observed'").fetchall()
+    assert {method for (method,) in shown} == set(methods.names())

@@ -56,11 +56,8 @@ def result_tables(table: Table, model: ApcModel, effects: Effects, functions: Es
             for name, (slope, weights) in slopes.items()
         ]
     )
-    drifts |= {
-        "mean_age": drifts["midpoint"],
-        "annual_ratio": drifts["estimate"],
-        "annual_change_pct": drifts["estimate"],
-    }
+    drifts["mean_age"], drifts["annual_ratio"] = drifts.pop("midpoint"), drifts.pop("estimate")
+    drifts["annual_change_pct"] = drifts["annual_ratio"]
     drifts |= {name: 100 * (drifts[name] - 1) for name in ("annual_change_pct", "ci_lower", "ci_upper")}
     last_ages = np.where(cells["age_to"] == OPEN, np.nan, cells["age_to"])
     summary = convention | {

@@ -65,4 +65,5 @@ def finished(rows: pd.DataFrame, alpha: float) -> pd.DataFrame:
         (rows.part == "complete") & (rows.events > 0)
     )
     rate = PER * rows.events / rows.people.where(rows.people > 0)
+    rows = rows.drop(columns=["variance", "heaviest"])
     return rows.assign(ci_lower=lower, ci_upper=upper, completeness=completeness, rate=rate)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from lexisdb import sql
 from lexisdb.analytics.ages import label
 from lexisdb.analytics.cell_errors import term_columns
 from lexisdb.analytics.excess_incidence import compare, measures
@@ -52,7 +53,7 @@ class ExcessIncidence(Method[ExcessOptions]):
         parts = [whole.assign(overall=True)]
         parts += [rows.assign(overall=False) for rows in (by_year, by_age) if len(rows) > 1]
         tables = {
-            "whole": whole,
+            "whole_": whole,
             "excess_incidence": by_year,
             "by_age": _summed(cells, (*YEARS, *AGES), options.alpha),
             "overdiagnosis": _overdiagnosis(pd.concat(parts, ignore_index=True), extra.assumptions),
@@ -86,7 +87,7 @@ class ExcessIncidence(Method[ExcessOptions]):
         return cells.assign(age_to=cells.age_to.mask(cells.age_from < 0, -1))
 
     def sql_summary(self, tables: Tables) -> pd.Series:
-        return tables["whole"].iloc[0]
+        return tables["whole_"].iloc[0]
 
 
 def _summed(cells: pd.DataFrame, keys: tuple[str, ...], alpha: float) -> pd.DataFrame:
@@ -120,7 +121,8 @@ def _overdiagnosis(rows: pd.DataFrame, assumptions: str) -> pd.DataFrame:
         ci_lower=rows.ratio_lower - 1,
         ci_upper=rows.ratio_upper - 1,
     )
-    return pd.concat([of_all, rise], ignore_index=True)
+    declared = sql.tables()["results.overdiagnosis"].column_names
+    return pd.concat([of_all, rise], ignore_index=True).filter(declared)
 
 
 METHOD = ExcessIncidence()

@@ -28,9 +28,11 @@ def result_tables(reading: Reading, result: JoinpointResult) -> Tables:
         fitted = pd.concat([fitted, reading.omitted.assign(zero_replaced=False)]).sort_values("year", ignore_index=True)
     return {
         "models": pd.DataFrame(models),
-        "segments": pd.DataFrame(_segments(chosen)),
+        "segments": pd.DataFrame(_segments(chosen)).drop(
+            columns=["n_joinpoints", "start_year_lower", "start_year_upper"]
+        ),
         "locations": pd.DataFrame([vars(j) | {"joinpoint": n} for n, j in enumerate(chosen.joinpoints, 1)]),
-        "averages": pd.DataFrame([vars(average) | {"span": average.label} for average in chosen.averages]),
+        "averages": pd.DataFrame(list(map(vars, chosen.averages))).rename(columns={"label": "span"}),
         "fitted": fitted,
         "tests": pd.DataFrame(tests),
         "jumps": pd.DataFrame([vars(chosen.jump)] if chosen.jump else []),

@@ -101,9 +101,6 @@ class Survival(Method[SurvivalOptions]):
         selection = self.select(inputs_of(patients, pooled, table), pooled)
         return Stratum(selection.frame, *selection.extras.values())
 
-    def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
-        return lists
-
     def sql_summary(self, tables: Tables) -> pd.Series:
         return tables["survival"].iloc[-1]
 
