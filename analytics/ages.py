@@ -13,14 +13,14 @@ Bounds = tuple[int, int]
 
 
 def label(first: int, last: int) -> str:
-    """A class, or a period, as people write it."""
+    """Word an age class or a period as people write it."""
     if last == OPEN:
         return f"{first}+"
     return str(first) if first == last else f"{first}-{last}"
 
 
 def runs(values: Iterable[float]) -> str:
-    """Whole numbers as ranges: '1999-2002, 2005'."""
+    """Word whole numbers as ranges: '1999-2002, 2005'."""
     spans: list[list[int]] = []
     for value in sorted({int(value) for value in values}):
         if spans and value == spans[-1][1] + 1:
@@ -31,13 +31,16 @@ def runs(values: Iterable[float]) -> str:
 
 
 def gaps(classes: Sequence[Bounds], first: int, last: int) -> list[Bounds]:
-    """The ages from `first` to `last` that no class holds. Past the age of 99 that means that nobody is alive."""
+    """Find the ages from `first` to `last` that no class holds.
+
+    A gap past the age of 99 only means that nobody is alive.
+    """
     edges = [(-1, first - 1), *classes, (last + 1, last + 1)]
     return [(a[1] + 1, b[0] - 1) for a, b in pairwise(edges) if a[1] + 1 < b[0] and a[1] < NEARLY_OPEN]
 
 
 def merge_overlapping(classes: Iterable[Bounds]) -> list[Bounds]:
-    """The finest classes of which each of the given ones lies in exactly one."""
+    """Merge overlapping classes into the finest ones that hold each given class whole."""
     merged: list[Bounds] = []
     for first, last in sorted(classes):
         if merged and first <= merged[-1][1]:
@@ -48,19 +51,21 @@ def merge_overlapping(classes: Iterable[Bounds]) -> list[Bounds]:
 
 
 def common_to(data: Sequence[Bounds], others: Iterable[Bounds]) -> list[Bounds]:
-    """The data's classes, in order, merged until none splits one of the others."""
+    """Merge the data's classes, in order, until none splits one of the other classes."""
     first, last = data[0][0], data[-1][1]
     held = (c for c in merge_overlapping([*data, *others]) if any(c[0] <= low <= c[1] for low, _high in data))
     return [(max(low, first), min(high, last)) for low, high in held]
 
 
 def from_breaks(breaks: Sequence[int]) -> list[Bounds]:
-    """Classes that each run to the next break; the last is open."""
+    """Build classes that each run from one break to the next. The last class is open."""
     return [(first, following - 1) for first, following in pairwise([*breaks, OPEN + 1])]
 
 
 def from_lower_bounds(bounds: Iterable[int], width: int | None = None) -> dict[int, Bounds]:
-    """The closed class that each lower bound starts. Unless it is given, the width is the step between the bounds.
+    """Work out the closed class that each lower bound starts.
+
+    Unless it is given, the width is the step between the bounds.
 
     0, 1, 5, 10, ... is the abridged layout, with classes 0 and 1-4. A larger step that is a multiple of the usual
     one means that classes are absent.

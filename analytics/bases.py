@@ -9,7 +9,9 @@ from lexisdb.analytics.intervals import Floats
 
 
 def natural_spline(values: ArrayLike, knots: ArrayLike) -> Floats:
-    """Natural cubic splines, straight beyond the outer knots. Column j is 1 at knot j and 0 at the others.
+    """Build a basis of natural cubic splines, straight beyond the outer knots.
+
+    Column j is 1 at knot j and 0 at the others.
 
     The columns add up to 1. Without the first they span the curves that are 0 at the first knot; without the first
     and the last, those with no constant and no straight line. At its knots the basis is a factor's indicators.
@@ -38,7 +40,10 @@ def natural_spline(values: ArrayLike, knots: ArrayLike) -> Floats:
 
 
 def event_knots(values: ArrayLike, events: ArrayLike, count: int) -> Floats:
-    """Knots at the quantiles (i - 1/2)/count of the values, each repeated once per event. Equal knots are merged."""
+    """Place knots at the quantiles (i - 1/2)/count of the values, each repeated once per event.
+
+    Equal knots are merged.
+    """
     levels, level = np.unique(np.asarray(values, dtype=float), return_inverse=True)
     reached = np.cumsum(np.bincount(level, np.asarray(events, dtype=float)))
     position = max(reached[-1] - 1, 0) * (np.arange(count) + 0.5) / count
@@ -50,7 +55,7 @@ def event_knots(values: ArrayLike, events: ArrayLike, count: int) -> Floats:
 
 
 def cell_knots(values: ArrayLike, count: int) -> Floats:
-    """Knots at equally spaced quantiles of the cells' values, ends included. Equal knots are merged."""
+    """Place knots at equally spaced quantiles of the cells' values, ends included. Equal knots are merged."""
     return np.unique(np.quantile(np.asarray(values, dtype=float), np.linspace(0, 1, count)).round(9))
 
 
@@ -63,6 +68,9 @@ class Legendre:
     degree: int
 
     def __call__(self, values: ArrayLike) -> Floats:
-        """A polynomial says nothing outside its range, so values there take the row of the nearer end."""
+        """Evaluate the polynomial basis at the values.
+
+        A polynomial says nothing outside its range, so values there take the row of the nearer end.
+        """
         mapped = 2 * (np.asarray(values, dtype=float) - self.low) / (self.high - self.low) - 1
         return np.polynomial.legendre.legvander(np.clip(mapped, -1, 1), self.degree)

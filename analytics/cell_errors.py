@@ -26,7 +26,7 @@ class CellErrors:
 
     @classmethod
     def of_table(cls, classes: list[tuple[int, int]], periods: list[tuple[int, int]], terms: Floats) -> Self:
-        """From terms by age class, period and error."""
+        """Build the cells' errors from terms by age class, period and error."""
         return cls(np.array([(*ages, *years) for ages in classes for years in periods]), np.vstack(list(terms)))
 
     def packed(self) -> bytes:
@@ -39,14 +39,17 @@ class CellErrors:
         return cls(values[:, : len(BOUNDS)].astype(int), values[:, len(BOUNDS) :])
 
     def joined(self, cells: pd.DataFrame) -> pd.DataFrame:
-        """The bounded cells with a column for each term."""
+        """Join a column for each term to the bounded cells."""
         names = [f"{_TERM}{number}" for number in range(self.terms.shape[1])]
         terms = pd.DataFrame(self.bounds, columns=list(BOUNDS)).join(pd.DataFrame(self.terms, columns=names))
         return cells.merge(terms, how="left", on=list(BOUNDS))
 
 
 def root(covariance: Floats) -> Floats:
-    """Gradients times this are terms. It scales first, so that parameters in unlike units lose no precision."""
+    """Take a square root of the covariance, so that gradients times it are error terms.
+
+    It scales first, so that parameters in unlike units lose no precision.
+    """
     sizes = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
     variances, axes = np.linalg.eigh(covariance / np.outer(sizes, sizes))
     return sizes[:, None] * axes * np.sqrt(np.maximum(variances, 0))
@@ -57,7 +60,7 @@ def term_columns(cells: pd.DataFrame) -> list[str]:
 
 
 def completed(cells: pd.DataFrame) -> pd.DataFrame:
-    """With one more term, which all cells share, for the part of each `se` that the others do not explain.
+    """Add one more term, which all cells share, for the part of each `se` that the others do not explain.
 
     That is all of it where only standard errors are given, and the error of survival after a bootstrap.
     """

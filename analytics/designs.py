@@ -18,13 +18,13 @@ DEPENDENT = 1e-11
 
 class Design(Protocol):
     def times(self, coefficients: Floats) -> Floats:
-        """X b"""
+        """Multiply the design by the coefficients: X b."""
 
     def transposed_times(self, values: Floats) -> Floats:
-        """X' v"""
+        """Multiply the transposed design by the values: X' v."""
 
     def gram(self, weights: Floats) -> Floats:
-        """X' diag(w) X"""
+        """Compute the weighted Gram matrix: X' diag(w) X."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Additive:
 
 
 def independent_columns(matrix: Floats) -> Sequence[int]:
-    """The columns that add something to those before them. Their number is the rank."""
+    """Find the columns that add something to those before them. Their number is the rank."""
     kept: list[int] = []
     directions = np.empty((min(matrix.shape), len(matrix)))
     # A column of rounding errors, such as a spline that is zero at every value, is no direction.

@@ -8,10 +8,10 @@ from lexisdb.analytics.intervals import Floats
 
 
 def ratio(top: Any, bottom: np.ndarray) -> np.ndarray:
-    """Over a count or a time, which must be above zero."""
+    """Divide by a count or a time, giving NaN where that is not above zero."""
     return (top / np.where(bottom > 0, bottom, np.nan))[()]
 
 
 def signed_ratio(top: Any, bottom: Floats) -> Floats:
-    """Over a difference, which may be negative."""
+    """Divide by a difference, which may be negative, giving NaN where it is zero."""
     return top / np.where(bottom == 0, np.nan, bottom)

@@ -28,17 +28,17 @@ class Grid:
 
 
 def spans(cells: pd.DataFrame, axis: str) -> list[Bounds]:
-    """The distinct classes on the axis 'age' or 'year', in order."""
+    """List the distinct classes on the axis 'age' or 'year', in order."""
     return sorted(set(zip(cells[f"{axis}_from"].tolist(), cells[f"{axis}_to"].tolist(), strict=True)))
 
 
 def periods_ending(first: int, last: int, width: int) -> list[Bounds]:
-    """Whole periods counted back from the last year, since the latest years matter most."""
+    """Count whole periods back from the last year, since the latest years matter most."""
     return [(end - width + 1, end) for end in range(last, first + width - 2, -width)][::-1]
 
 
 def locate(cells: pd.DataFrame, axis: str, classes: Sequence[Bounds]) -> np.ndarray:
-    """The number of the class that holds each cell, or -1. A cell that lies across a bound is refused."""
+    """Find the number of the class that holds each cell, or -1. A cell that lies across a bound is refused."""
     low, high = cells[f"{axis}_from"].to_numpy(), cells[f"{axis}_to"].to_numpy()
     firsts, lasts = np.array(classes).reshape(-1, 2).T
     at = np.minimum(np.searchsorted(lasts, low), len(lasts) - 1)
@@ -53,7 +53,7 @@ def locate(cells: pd.DataFrame, axis: str, classes: Sequence[Bounds]) -> np.ndar
 
 
 def tabulate(cells: pd.DataFrame, classes: Sequence[Bounds], periods: Sequence[Bounds]) -> Grid:
-    """Cells outside the classes and periods are ignored."""
+    """Add up the cells into a grid of the classes and periods. Cells outside them are ignored."""
     row, column = locate(cells, "age", classes), locate(cells, "year", periods)
     inside = (row >= 0) & (column >= 0)
     place = (row * len(periods) + column)[inside]
@@ -72,7 +72,7 @@ def tabulate(cells: pd.DataFrame, classes: Sequence[Bounds], periods: Sequence[B
 
 
 def extent(cells: pd.DataFrame) -> np.ndarray:
-    """The number of one-year squares in each cell, up to the last age that a table must list."""
+    """Count the one-year squares in each cell, up to the last age that a table must list."""
     return (
         _ages_in(cells.age_from.to_numpy(), cells.age_to.to_numpy()) * (cells.year_to - cells.year_from + 1).to_numpy()
     )
@@ -83,7 +83,10 @@ def _ages_in(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 
 def checked(cells: pd.DataFrame, limits: Bounds | None, *also: str) -> tuple[pd.DataFrame, list[str]]:
-    """The cells of known age within the limits, with whole bounds, and a note on any events of unknown age."""
+    """Check the cells, and keep those of known age within the limits.
+
+    They are returned with whole bounds, and with a note on any events of unknown age.
+    """
     columns = {name: cells[name].to_numpy(float) for name in (*BOUNDS, "events", "person_years", *also)}
     bounds, values = (
         np.array([columns[name] for name in BOUNDS]),
@@ -117,7 +120,7 @@ def checked(cells: pd.DataFrame, limits: Bounds | None, *also: str) -> tuple[pd.
 
 
 def within(cells: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
-    """The cells of a range of ages. One that ends at a great age may end inside an open class."""
+    """Select the cells of a range of ages. A range that ends at a great age may end inside an open class."""
     inside = locate(cells, "age", [(first, OPEN if last >= NEARLY_OPEN else last)]) == 0
     return cells[inside & (cells.age_from.to_numpy() <= last)]
 

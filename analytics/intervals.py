@@ -8,14 +8,14 @@ Floats = NDArray[np.float64]
 
 
 def poisson_limits(count: ArrayLike, alpha: float | Floats = 0.05) -> tuple[Floats, Floats]:
-    """Exact limits of a Poisson mean (Garwood 1936)."""
+    """Compute the exact limits of a Poisson mean (Garwood 1936)."""
     return gamma_limits(count, count, 1.0, 1.0, alpha)
 
 
 def gamma_limits(
     total: ArrayLike, variance: ArrayLike, extra: ArrayLike, extra_variance: ArrayLike, alpha: float | Floats = 0.05
 ) -> tuple[Floats, Floats]:
-    """Limits of a weighted sum of Poisson counts from a gamma distribution with its mean and variance.
+    """Compute the limits of a weighted sum of Poisson counts from a gamma distribution with its mean and variance.
 
     The upper limit allows for one more event, which adds `extra` to the sum and `extra_variance` to its variance.
     """
@@ -27,7 +27,7 @@ def gamma_limits(
 
 
 def two_sided(tail: ArrayLike) -> Floats:
-    """A p-value from the smaller tail. One too small for a float is given as its bound, 2.2e-308, never as 0."""
+    """Double the smaller tail into a p-value. One too small for a float is given as its bound, 2.2e-308, never as 0."""
     return np.clip(2 * np.asarray(tail, dtype=float), np.finfo(float).tiny, 1.0)
 
 

@@ -28,7 +28,7 @@ class ModelError:
 
 
 def rejection(deviance: float, residual_df: int, cases: float) -> str:
-    """Why a fit to this many cases is of no use, if it is not."""
+    """Say why a fit to this many cases is of no use, or nothing if it is usable."""
     misfit = math.sqrt(max(deviance - residual_df, 0) / max(cases, 1))
     if deviance <= POOR_DISPERSION * residual_df or misfit <= _MOST_MISFIT:
         return ""
@@ -39,7 +39,7 @@ def rejection(deviance: float, residual_df: int, cases: float) -> str:
 
 
 def says_nothing(shares: pd.DataFrame, alpha: float) -> str:
-    """Why rows of overdiagnosed shares are of no use, if the overall one of screen-detected cases is too vague."""
+    """Say why rows of overdiagnosed shares are of no use, if the overall one of screen-detected cases is too vague."""
     overall = shares[shares.overall & (shares.denominator == "screen_detected")] if len(shares) else shares
     for row in overall.head(1).to_dict("records"):
         reach = (logit(row["ci_upper"]) - logit(row["estimate"])) * ndtri(0.975) / ndtri(1 - alpha / 2)
@@ -53,6 +53,6 @@ def says_nothing(shares: pd.DataFrame, alpha: float) -> str:
 
 
 def without_shares(rows: pd.DataFrame) -> pd.DataFrame:
-    """The overall rows of overdiagnosed shares, without their figures."""
+    """Keep the overall rows of overdiagnosed shares, without their figures."""
     figures = ["estimate", "ci_lower", "ci_upper", "excess_cases", "denominator_cases", "uncertainty"]
     return rows[rows.overall].drop(columns=figures) if len(rows) else rows

@@ -19,7 +19,9 @@ class Tumour:
 
 
 def reported(tumours: Sequence[Tumour]) -> list[int | None]:
-    """For a person's tumours in order of diagnosis, the morphology under which each counts, or None if it does not.
+    """Find the morphology under which each of a person's tumours counts, or None for one that does not count.
+
+    The tumours are in order of diagnosis.
 
     A tumour that repeats an earlier one lends it its morphology, if that is more specific.
     """

@@ -212,7 +212,10 @@ def _deviance(events: Floats, mean: Floats, trials: Floats | None) -> float:
 
 
 def _solve(gram: Floats, target: Floats) -> Floats:
-    """Scaling to a unit diagonal removes the columns' units. Later steps correct what rounding is left."""
+    """Solve the normal equations, scaled to a unit diagonal to remove the columns' units.
+
+    Later steps correct what rounding is left.
+    """
     sizes = np.sqrt(gram.diagonal())
     try:
         return np.linalg.solve(gram / np.outer(sizes, sizes), target / sizes) / sizes
@@ -221,7 +224,7 @@ def _solve(gram: Floats, target: Floats) -> Floats:
 
 
 def _singular(gram: Floats, tolerance: float) -> bool:
-    """Whether the columns before some column leave less than this share of its sum of squares."""
+    """Say whether the columns before some column leave less than the share `tolerance` of its sum of squares."""
     try:
         return not (np.linalg.cholesky(gram).diagonal() ** 2 > tolerance * gram.diagonal()).all()
     except np.linalg.LinAlgError:

@@ -66,7 +66,10 @@ caches.provide()
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that the command line starts quickly. Each method is a function by its name."""
+    """Import a public name on first use, so that the command line starts quickly.
+
+    Each method is offered as a function under its own name.
+    """
     if name == "__version__":
         return import_module("importlib.metadata").version("lexisdb")
     if name in methods.names():

@@ -10,7 +10,9 @@ from pathlib import Path
 
 
 def provide() -> None:
-    """Point both libraries, here and in worker processes, at a folder that ends with this process.
+    """Point the caches of numba and matplotlib at a temporary folder, for an account without a home of its own.
+
+    The folder serves worker processes too, and ends with this process.
 
     numba runs what it finds in its cache. The folder is therefore new and closed to other users, and is never in the
     project, which may have come from someone else.

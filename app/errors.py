@@ -53,7 +53,7 @@ class ExportError(LexisError):
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of the known names, or else lists them."""
+    """Word a sentence that offers the nearest of the known names, or else lists them."""
     names = sorted(known)
     if nearest := get_close_matches(name.lower(), names, n=1, cutoff=0.6):
         return f"Did you mean '{nearest[0]}'?"

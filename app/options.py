@@ -79,7 +79,7 @@ Alpha = Annotated[Significance, Field(description="One minus the confidence leve
 
 
 def choice(value: Any) -> Any:
-    """A word from a fixed list, however it was capitalised or joined."""
+    """Normalise a word from a fixed list, however it was capitalised or joined."""
     return value.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(value, str) else value
 
 

@@ -6,4 +6,4 @@ Progress = Callable[[str], None]
 
 
 def silent(step: str) -> None:
-    """The progress callback that shows nothing."""
+    """Ignore a step: this is the progress callback that shows nothing."""

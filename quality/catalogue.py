@@ -385,7 +385,10 @@ CHECKS = {
 
 
 def large_revision(share: float, blocks: bool) -> Check:
-    """The one check that sets a release beside the last. It is accepted for one release, and never waived for good."""
+    """Define the one check that compares a release with the last.
+
+    It is accepted for one release, and never waived for good.
+    """
     title = f"No count or population of the last release is revised by more than {100 * share:g}%"
     if blocks:
         advice = (

@@ -21,7 +21,7 @@ SPARSE_CLASS = 95
 def grouped_rows(
     source: str, rows: ibis.Table, strata: Sequence[str], values: Sequence[str], *, may_repeat: bool = False
 ) -> list[Outcome]:
-    """The kept rows of grouped files. `strata` is everything but the bounds that tells one cell from another."""
+    """Check the kept rows of grouped files. `strata` is everything but the bounds that tells one cell from another."""
     keys = [*strata, "site_part", *(["file"] if may_repeat else [])]
     rows = rows.mutate(cohort=_.cohort.fill_null(0))
     for by, axis in ((keys, YEARS), ([*keys, *YEARS], AGES)):
@@ -49,7 +49,10 @@ def grouped_rows(
 
 
 def file_totals(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> list[Outcome]:
-    """`totals` has a row for each total and value, with `stated`, `summed` and the `excess` beyond rounding."""
+    """Check that the totals stated in a file equal the sums of their parts.
+
+    `totals` has a row for each total and value, with `stated`, `summed` and the `excess` beyond rounding.
+    """
 
     def describe(row: Any) -> str:
         return f"{place(row, strata)}: {row['name']} {number(row['stated'])}, its parts {number(row['summed'])}"
@@ -58,7 +61,10 @@ def file_totals(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> lis
 
 
 def cell_totals(source: str, totals: dict[str, tuple[float, float]]) -> list[Outcome]:
-    """`totals` gives, for each stored column, the sum over the kept rows and the sum over the cells."""
+    """Check that the stored cells add up to the kept rows.
+
+    `totals` gives, for each stored column, the sum over the kept rows and the sum over the cells.
+    """
     frame = pd.DataFrame([(name, *sums) for name, sums in totals.items()], columns=["name", "rows", "cells"])
     frame["gap"] = (frame.rows - frame.cells).abs() / frame.rows.abs().clip(lower=1)
 
@@ -69,7 +75,10 @@ def cell_totals(source: str, totals: dict[str, tuple[float, float]]) -> list[Out
 
 
 def overlapping_sources(spans: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
-    """`spans` has, for each of several sources and each stratum, the years and ages that it covers."""
+    """Check that no two sources cover the same cells.
+
+    `spans` has, for each of several sources and each stratum, the years and ages that it covers.
+    """
     other = spans.view()
     meets = [spans.source < other.source, *(spans[name] == other[name] for name in strata)]
     meets += [*overlap(spans, other, YEARS), *overlap(spans, other, AGES)]
@@ -82,7 +91,7 @@ def overlapping_sources(spans: ibis.Table, strata: Sequence[str]) -> list[Outcom
 
 
 def population_gaps(source: str, cells: ibis.Table, strata: Sequence[str], *, years: bool = True) -> list[Outcome]:
-    """Ages within a year and, unless `years` is off, years that are skipped in the cells that have a population."""
+    """Check that the population skips no ages within a year and, unless `years` is off, no years."""
     cells = cells.filter(_.age_from != UNKNOWN)
 
     def gaps(code: str, by: Sequence[str], axis: tuple[str, str], what: str, up_to: int) -> list[Outcome]:
@@ -129,7 +138,7 @@ def rate_cells(
 
 
 def sex_against_site(source: str, cells: ibis.Table, sites: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
-    """Grouped rows with `events` at a site that only one sex has. `sites` is ref.sex_specific_sites."""
+    """Check grouped rows with `events` at a site that only one sex has. `sites` is ref.sex_specific_sites."""
     cells = cells.filter(_.events > 0, _.sex != "all").join(sites.rename(possible="sex"), "site")
     batch = cells.select("file", "line", *strata, *BOUNDS, "possible").order_by("file", "line")
     rule = Rule(

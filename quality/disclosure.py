@@ -26,7 +26,10 @@ class Rule:
         return self.round_to == 1
 
     def rounded(self, counts: Floats, keys: Floats) -> Floats:
-        """A fractional count that its key would move further than any whole one goes to the nearest multiple."""
+        """Round each count up or down to a multiple of `round_to`, as its key decides.
+
+        A fractional count that its key would move further than any whole one goes to the nearest multiple.
+        """
         if self.exact:
             return counts
         counts, step = np.round(counts, 6), self.round_to
@@ -38,12 +41,15 @@ class Rule:
 
 
 def keyed(values: ArrayLike, steps: Floats, keys: Floats) -> Floats:
-    """Each value at one of the two multiples of its step around it. Over all keys it is right on average."""
+    """Round each value to one of the two multiples of its step around it, as its key decides.
+
+    Over all keys it is right on average.
+    """
     return significant(steps * np.floor(np.round(np.asarray(values, dtype=float) / steps, 9) + keys), 12)
 
 
 def step_below(sizes: ArrayLike, steps: tuple[float, ...] = WIDE_STEPS) -> Floats:
-    """The largest of the steps, times a power of ten, that does not exceed each size."""
+    """Find the largest of the steps, times a power of ten, that does not exceed each size."""
     given = np.asarray(sizes, dtype=float)
     given = np.where(np.isfinite(given) & (given > 0), given * (1 + 1e-9), np.nan)
     power = 10.0 ** np.floor(np.log10(given))
@@ -51,7 +57,10 @@ def step_below(sizes: ArrayLike, steps: tuple[float, ...] = WIDE_STEPS) -> Float
 
 
 def significant(values: ArrayLike, digits: int, most_decimals: ArrayLike = 300) -> Floats:
-    """The values to so many significant digits. One too small for that becomes the smallest that is not, never 0."""
+    """Round values to so many significant digits, with at most `most_decimals` decimals.
+
+    A size below 1e-200 is raised to that first, so only the limit on decimals can turn a value into 0.
+    """
     given = np.asarray(values, dtype=float)
     sized = np.isfinite(given) & (given != 0)
     size = np.maximum(np.abs(np.where(sized, given, 1)), 1e-200)

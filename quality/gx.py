@@ -37,7 +37,7 @@ def unique(columns: Sequence[str]) -> list[tuple[str, dict[str, Any]]]:
 def validate(
     source: str, rows: pd.DataFrame | ibis.Table, rules: Mapping[str, Rule], together: Sequence[str] = ()
 ) -> list[Outcome]:
-    """One outcome for each rule. No rows give none: nothing was checked.
+    """Validate the rows and return one outcome for each rule. No rows give no outcomes, since nothing was checked.
 
     An Ibis table is fetched in batches. If it is ordered by the columns `together`, rows that agree in them share one.
     """

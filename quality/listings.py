@@ -23,7 +23,7 @@ EXPECTED = {
 
 
 def misdated(records: ibis.Table, event_date: str, both_ages: bool) -> dict[str, ibis.Table]:
-    """The records at fault in each check of dates. With `both_ages`, they have an age beside a date of birth."""
+    """Find the records at fault in each check of dates. With `both_ages`, they have an age beside a date of birth."""
     disordered = records.stated_age < 0
     if "exit_date" in records.columns:
         disordered |= records.exit_date < records[event_date]
@@ -35,12 +35,12 @@ def misdated(records: ibis.Table, event_date: str, both_ages: bool) -> dict[str,
 
 
 def in_wrong_sex(records: ibis.Table, sites: ibis.Table) -> ibis.Table:
-    """`sites` is ref.sex_specific_sites."""
+    """Find the records at a site that their sex does not have. `sites` is ref.sex_specific_sites."""
     return records.semi_join(sites, [records.site == sites.site, records.sex != sites.sex, records.sex != "all"])
 
 
 def repeated_tests(tests: ibis.Table, content: Sequence[str], keep: Keep) -> dict[str, ibis.Table]:
-    """The tests that repeat another of the same day and `content`, and those of men whose records disagree.
+    """Find the tests that repeat another of the same day and `content`, and those of men whose records disagree.
 
     `keep` computes a table once.
     """
@@ -58,7 +58,7 @@ def repeated_tests(tests: ibis.Table, content: Sequence[str], keep: Keep) -> dic
 
 
 def lines(rows: ibis.Table) -> tuple[str, ...]:
-    """The first few rows by file and line, with their `reason` if they have one."""
+    """Name the first few rows by file and line, with their `reason` if they have one."""
     shown = rows.select([name for name in ("file", "line", "reason") if name in rows.columns])
     return tuple(
         row["file"] + f" line {row['line']}" * bool(row["line"]) + (f": {row['reason']}" if "reason" in row else "")

@@ -15,7 +15,10 @@ def number(value: float) -> str:
 
 
 def place(row: Mapping[str, Any], strata: Sequence[str]) -> str:
-    """'cases.csv line 7 (north, male, age 85+, 2019)', from whichever of those columns the row has."""
+    """Word where a row is, as in 'cases.csv line 7 (north, male, age 85+, 2019)'.
+
+    It uses whichever of those columns the row has.
+    """
     parts = [row[name] for name in strata if row.get(name, "all") != "all"]
     if "age_from" in row and (row["age_from"], row["age_to"]) != (0, OPEN):
         parts.append("unknown age" if row["age_from"] == UNKNOWN else f"age {span(row['age_from'], row['age_to'])}")

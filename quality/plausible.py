@@ -71,15 +71,20 @@ Holds = Callable[[str, str], bool]
 
 
 def beyond_chance(more: Any, less: Any, errors: float = ERRORS) -> Any:
-    """Tell whether one Poisson count or mean exceeds another. The square root of a count has an error of a half."""
+    """Say whether one Poisson count or mean exceeds another beyond chance.
+
+    The square root of a count has an error of a half.
+    """
     return more**0.5 - less**0.5 > errors / 2
 
 
 def rate_cells(
     source: str, cells: ibis.Table, strata: Sequence[str], holds: Holds, *, cancer: bool, floor: bool
 ) -> list[Outcome]:
-    """Judge the bounded cells of one source and measure. Only `cancer` is held to a site and an age, and only with
-    `floor` to the lowest rates."""
+    """Check the bounded cells of one source and measure for impossible rates.
+
+    Only `cancer` is held to a site and an age, and only with `floor` to the lowest rates.
+    """
     cells = cells.filter(_.age_from != UNKNOWN, _.events >= 0, _.person_years > 0)
     crowded = cells.filter(beyond_chance(_.events, MOST_PER_PERSON * _.person_years))
     places = more_than_people(crowded.order_by(*strata, "year_from", "age_from").to_pandas(), strata)

@@ -25,7 +25,10 @@ WHOLE = "all strata together"
 
 
 def count_trends(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> list[Outcome]:
-    """`totals` has the `amount` of events in every covered stratum and period, zeros included."""
+    """Check the counts for jumps between years and for a drop in the last period.
+
+    `totals` has the `amount` of events in every covered stratum and period, zeros included.
+    """
     steps = _steps(totals, strata)
     errors = (steps.amount / steps.width - steps.before / steps.width_before).abs() / np.sqrt(
         steps.amount / steps.width**2 + steps.before / steps.width_before**2
@@ -51,7 +54,10 @@ def empty_strata(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> li
 
 
 def expected_if_empty(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFrame:
-    """Give each stratum without events those `expected` from its area's total and its share in the other areas."""
+    """Estimate the events `expected` in each stratum that has none.
+
+    The estimate rests on its area's total and its share in the other areas.
+    """
     sums = totals.groupby(list(strata), as_index=False).agg(amount=("amount", "sum"), periods=("amount", "count"))
     if sums.area.nunique() < 2:
         return sums.head(0)
@@ -64,7 +70,7 @@ def expected_if_empty(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFra
 
 
 def sparse_years(source: str, totals: pd.DataFrame) -> list[Outcome]:
-    """Areas that are taken to start late or end early, where chance could as well have left those years empty."""
+    """Warn of areas taken to start late or end early, where chance could as well have left those years empty."""
     areas = totals.groupby("area", as_index=False).agg(
         year_from=("year_from", "min"), year_to=("year_to", "max"), amount=("amount", "sum")
     )
@@ -84,7 +90,7 @@ def population_trend(source: str, totals: pd.DataFrame, strata: Sequence[str]) -
 
 
 def _steps(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFrame:
-    """Each period beside the one before it, with the relative `move` of the yearly amount."""
+    """Set each period beside the one before it, with the relative `move` of the yearly amount."""
     steps = totals.sort_values([*strata, "year_from"], ignore_index=True)
     steps["width"] = steps.year_to - steps.year_from + 1
     groups = steps.groupby(list(strata))

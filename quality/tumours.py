@@ -37,7 +37,7 @@ _DOUBTS = {
 
 
 def expectations(outcomes: Mapping[str, str | None]) -> Iterator[tuple[object, ...]]:
-    """A row of `EXPECTATIONS` for each check whose outcome asks something of a tumour."""
+    """Yield a row of `EXPECTATIONS` for each check whose outcome asks something of a tumour."""
     for check, outcome in outcomes.items():
         if outcome in ("male", "female"):
             yield check, f"a {outcome} patient", 0, OPEN, outcome == "female", outcome == "male", False, False
@@ -52,7 +52,7 @@ def expectations(outcomes: Mapping[str, str | None]) -> Iterator[tuple[object, .
 
 
 def inconsistent(tumours: ibis.Table, expected: ibis.Table, codes: Sequence[str]) -> ibis.Table:
-    """A row for each tumour and check that it fails. A class of ages fails only if all of it does."""
+    """List each tumour with each check that it fails. A class of ages fails only if all of it does."""
     age = (_.age_from >= 0) & ((_.age_to < _.youngest_) | (_.age_from > _.oldest_))
     barred = ((_.sex == "male") & _.not_male_) | ((_.sex == "female") & _.not_female_)
     fails = _.doubtful_ | barred | age | (_.needs_microscope_ & ~_.verified_)

@@ -17,7 +17,10 @@ _FEWEST_PEOPLE = 1000
 def collapsed_last_year(
     source: str, totals: pd.DataFrame, strata: Sequence[str], complete: Sequence[int]
 ) -> list[Outcome]:
-    """Set each area's last period, and that of them all, beside the lower of the two before, in the same strata."""
+    """Check for a collapse in the last period of each area, and of all areas together.
+
+    It is compared with the lower of the two periods before, in the same strata.
+    """
     steps = totals.sort_values([*strata, "year_from"], ignore_index=True)
     width = steps.year_to - steps.year_from + 1
     yearly = (steps.amount / width).groupby([steps[name] for name in strata])

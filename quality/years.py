@@ -19,7 +19,7 @@ _AT_AN_END = _LACKING[:, 0] | _LACKING[:, -1]
 
 
 def incomplete_years(tally: pd.DataFrame, listing: bool) -> pd.DataFrame:
-    """The `area`, `year` and `why` of each year that must get no rate.
+    """Find the years that must get no rate, and give the `area`, `year` and `why` of each.
 
     `tally` has the number `n` of events by `area`, `year` and `month`, which is 0 where it is not known, and the number
     of different `days` that they are on. It has a row of no events for the ends of the years that an area should have.
@@ -38,7 +38,9 @@ def incomplete_years(tally: pd.DataFrame, listing: bool) -> pd.DataFrame:
 
 
 def absent_levels(yearly: pd.DataFrame, whole: pd.DataFrame, name: str, listing: bool, by_files: bool) -> pd.DataFrame:
-    """The `area`, level, `year` and `why` where a sex or a site is absent from a year that its area holds in full.
+    """Find where a sex or a site is absent from a year that its area holds in full.
+
+    Each row gives the `area`, level, `year` and `why`.
 
     `yearly` has the events `n` by `file`, `area`, level and `year`, and whether some rows there are `zeros`. `whole`
     has each area's full years. With `by_files`, a level that has files of its own has only the years that those reach.
@@ -67,7 +69,10 @@ def absent_levels(yearly: pd.DataFrame, whole: pd.DataFrame, name: str, listing:
 
 
 def _absent_years(rows: pd.DataFrame, years: list[int], listing: bool, chance: float) -> dict[int, str]:
-    """Runs of years without events, beside years that have many. A cancer that is truly new comes in more slowly."""
+    """Find runs of years without events, beside years that have many.
+
+    A cancer that is truly new comes in more slowly.
+    """
     at = np.searchsorted(years, rows.year.to_numpy())
     counts = np.bincount(at, rows.n.to_numpy(float), len(years))
     # A table may write zeros for the years before a level enters it, or after it leaves.
@@ -108,7 +113,7 @@ def _judge(tally: pd.DataFrame, listing: bool, chance: float, stray_share: float
 
 
 def _too_few(counts: pd.Series | np.ndarray, around: pd.Series | np.ndarray, chance: float) -> bool:
-    """Whether some years have under a fifth of the events a year of those around them, and not by chance."""
+    """Say whether some years have under a fifth of the yearly events of those around them, and not by chance."""
     share = len(counts) / (len(counts) + len(around))
     return 5 * counts.mean() < around.mean() and _at_most(counts.sum(), counts.sum() + around.sum(), share) < chance
 
@@ -120,7 +125,7 @@ def _at_most(count: float, total: float, share: float) -> float:
 
 
 def _cut_years(tally: pd.DataFrame, full: pd.Series, chance: float) -> Iterator[tuple[int, str]]:
-    """Years whose events stop early, start late or break off, as those of the other years do not."""
+    """Yield the years whose events stop early, start late or break off, as those of the other years do not."""
     months = tally.pivot_table("n", "year", "month", "sum", 0).reindex(columns=range(1, 13), fill_value=0)
     days = tally.groupby("year").days.sum()
     for year, own in zip(months.index, months.to_numpy(), strict=True):

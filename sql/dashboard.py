@@ -71,7 +71,10 @@ def definitions(strata: Sequence[str], present: Mapping[str, Table] | None = Non
 
 
 def views(strata: Sequence[str], present: Mapping[str, Table] | None = None) -> list[View]:
-    """The views of a project with these strata. `present` has the tables as they are, if not as they are declared."""
+    """Build the views of a project with these strata.
+
+    `present` has the tables as they are, if not as they are declared.
+    """
     tables = schema.tables() | dict(present or {})
     own = [name for name in strata if name not in BUILT_IN_STRATA]
     templates, labels = _templates()
@@ -139,7 +142,7 @@ def _view(
 
 
 def _columns(body: str) -> list[tuple[str, str]]:
-    """Each column's expression and comment."""
+    """Split a view's body into each column's expression and comment."""
     columns, code = [], ""
     for line in body.splitlines():
         text, _, comment = line.partition("--")

@@ -35,7 +35,7 @@ class Table:
         return {column.name: column.tags[tag] for column in self.columns if tag in column.tags}
 
     def stratum_column(self, stratum: str) -> str:
-        """The column of a stratum in this declared table.
+        """Name the column of a stratum in this declared table.
 
         Format 1 let strata have names that meta.revisions uses for columns of its own, so those get an ending there.
         """
@@ -60,7 +60,7 @@ class Table:
         return replace(self, columns=(*self.columns[:at], *added, *rest), tags=_tags_beside(own, names, self.tags))
 
     def creation(self, name: str | None = None, fixed: Mapping[str, str] | None = None) -> str:
-        """The statement that creates the table, under another name if one is given.
+        """Write the statement that creates the table, under another name if one is given.
 
         The columns in `fixed` read as that text in every row, and are not stored.
         """
@@ -69,7 +69,7 @@ class Table:
         return f"CREATE TABLE {name or self.name} ({columns})"
 
     def definition(self, name: str | None = None, fixed: Mapping[str, str] | None = None) -> str:
-        """The statements that create the table and comment on it."""
+        """Write the statements that create the table and comment on it."""
         name = name or self.name
         statements = [self.creation(name, fixed), f"COMMENT ON TABLE {name} IS {quote(self.comment)}"]
         statements += [f"COMMENT ON COLUMN {name}.{c.name} IS {quote(c.comment)}" for c in self.columns]
@@ -93,5 +93,5 @@ def _tags_beside(strata: Collection[str], columns: Sequence[str], tags: Tags) ->
 
 
 def quote(text: object) -> str:
-    """Text as an SQL string literal."""
+    """Quote text as an SQL string literal."""
     return "'" + str(text).replace("'", "''") + "'"

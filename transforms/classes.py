@@ -28,13 +28,16 @@ def stored(cells: ibis.Table) -> ibis.Table:
 
 
 def extent(cells: ibis.Table) -> ibis.Column:
-    """The number of one-year squares in each cell, up to the last required age."""
+    """Count the one-year squares in each cell, up to the last required age."""
     ages = ibis.greatest(ibis.least(cells.age_to, LAST_REQUIRED_AGE) - cells.age_from + 1, 0)
     return ages * (cells.year_to - cells.year_from + 1)
 
 
 def common_classes(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) -> ibis.Table:
-    """Each distinct class with `common_from` and `common_to`: the bounds of the classes chained to it by overlap."""
+    """Give each distinct class the bounds of all the classes that are chained to it by overlap.
+
+    They are `common_from` and `common_to`.
+    """
     low, high = axis
     classes = cells.select(*by, low, high).distinct()
     groups = list(by) or None
@@ -46,20 +49,20 @@ def common_classes(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) 
 
 
 def widen(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str], classes: ibis.Table | None = None) -> ibis.Table:
-    """The cells with their bounds on one axis replaced by those of `common_classes` (by default, their own)."""
+    """Replace the cells' bounds on one axis by those of `common_classes` (by default, of these same cells)."""
     classes = common_classes(cells, by, axis) if classes is None else classes
     joined = cells.join(classes, [*by, *axis])
     return joined.mutate(**{axis[0]: _.common_from, axis[1]: _.common_to}).select(cells.columns)
 
 
 def total(values: ibis.Column) -> ibis.Scalar:
-    """A sum that is null if any term is, and the same in whatever order threads add it."""
+    """Sum values so that the result is null if any term is, and the same in whatever order threads add it."""
     exact = values.cast("decimal(38, 12)").sum().cast("float64")
     return ibis.cases((values.isnull().any(), ibis.null("float64")), (values.count() == 1, values.max()), else_=exact)
 
 
 def status(statuses: ibis.Column) -> ibis.Scalar:
-    """The count_status of a sum."""
+    """Derive the count_status of a sum from those of its terms."""
     whole = (statuses.count() == 1) | (statuses == "observed").all()
     return whole.ifelse(statuses.max(), "incomplete")
 
@@ -69,17 +72,20 @@ def with_rate(cells: ibis.Table) -> ibis.Table:
 
 
 def stack(first: ibis.Table, *others: ibis.Table) -> ibis.Table:
-    """All the rows, in the first table's columns and types. Arithmetic widens integers, which a union refuses."""
+    """Stack all the tables' rows, in the first table's columns and types.
+
+    Arithmetic widens integers, which a union refuses.
+    """
     return ibis.union(first, *(table.select(first.columns).cast(first.schema()) for table in others))
 
 
 def spans(cells: ibis.Table, by: Sequence[str]) -> ibis.Table:
-    """The years and ages that each group's cells reach."""
+    """Find the years and ages that each group's cells reach."""
     ends = {name: cells[name].min() if name.endswith("from") else cells[name].max() for name in BOUNDS}
     return cells.group_by(list(by)).agg(**ends)
 
 
 def overlap(left: ibis.Table, right: ibis.Table, axis: tuple[str, str]) -> list[ibis.Column]:
-    """Join conditions: the two classes share at least one year."""
+    """Build the join conditions under which two classes share at least one year."""
     low, high = axis
     return [left[low] <= right[high], right[low] <= left[high]]

@@ -7,7 +7,7 @@ import ibis.expr.operations as ops
 
 
 def constants(table: ibis.Table) -> dict[str, ibis.Scalar]:
-    """The columns that can be traced to a literal through selections, filters and the left side of joins."""
+    """Find the columns that can be traced to a literal through selections, filters and the left side of joins."""
     origins = {name: _origin(table[name].op()) for name in table.columns}
     return {name: value.to_expr() for name, value in origins.items() if isinstance(value, ops.Literal)}
 
@@ -33,11 +33,11 @@ def varying(table: ibis.Table, names: Iterable[str]) -> list[str]:
 
 
 def restated(table: ibis.Table) -> ibis.Table:
-    """The same table with its constants as literals again, so that no sort or join before has to carry them."""
+    """Restate a table's constants as literals, so that no earlier sort or join has to carry them."""
     return table.mutate(**fixed) if (fixed := constants(table)) else table
 
 
 def is_empty(table: ibis.Table, name: str) -> bool:
-    """Whether a column is known to be null throughout."""
+    """Say whether a column is known to be null throughout."""
     origin = _origin(table[name].op())
     return isinstance(origin, ops.Literal) and origin.value is None

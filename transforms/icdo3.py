@@ -10,7 +10,9 @@ _ENDS = {"low": r"^(\d+)", "high": r"(\d+)$"}
 
 
 def classify(codes: ibis.Table, rules: ibis.Table, schemes: Sequence[str]) -> ibis.Table:
-    """Each distinct combination of codes with a column for each scheme: the outcome of the first rule that holds it.
+    """Classify each distinct combination of codes, in each scheme, by the first rule that holds it.
+
+    Each scheme gets a column of outcomes.
 
     The codes are whole numbers, so that C18.7 is 187. An outcome is null if no rule holds the codes.
     """
@@ -26,7 +28,7 @@ def classify(codes: ibis.Table, rules: ibis.Table, schemes: Sequence[str]) -> ib
 
 
 def _holding(codes: ibis.Table, code: str, rules: ibis.Table, listed: str) -> ibis.Table:
-    """Each distinct value of one code, with the rules whose list holds it."""
+    """Pair each distinct value of one code with the rules whose list holds it."""
     items = rules[listed].fill_null("0-9999").re_replace(r"\s+", " ").split(" ").unnest()
     ranges = rules.select("scheme", "position", item=items)
     ends = {name: _.item.re_extract(pattern, 1).cast("int32") for name, pattern in _ENDS.items()}
@@ -35,7 +37,7 @@ def _holding(codes: ibis.Table, code: str, rules: ibis.Table, listed: str) -> ib
 
 
 def _filled_in(outcome: ibis.Column, topography: ibis.Column) -> ibis.Column:
-    """The asterisks at the end of an outcome become the characters that the topography has in their places."""
+    """Replace the asterisks at the end of an outcome by the characters that the topography has in their places."""
     stated = outcome.replace("*", "")
     written = "C" + topography.cast("string").lpad(3, "0")
     return stated + written.substr(stated.length(), outcome.length() - stated.length())

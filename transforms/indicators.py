@@ -10,7 +10,9 @@ _KEYS = ["area", "sex", "site", *YEARS]
 
 
 def indicators(cases: ibis.Table, deaths: ibis.Table, coverage: ibis.Table, records: ibis.Table) -> ibis.Table:
-    """By stratum and period: the shares verified, from a death certificate only and of unknown primary site.
+    """Compute the quality indicators by stratum and period.
+
+    They include the shares verified, from a death certificate only and of unknown primary site.
 
     The ratio of deaths to cases is given only where the deaths cover the same period and ages as the cases. `records`
     are the tumours that count.

@@ -13,7 +13,10 @@ MAX_POSSIBLE_AGE = 115
 
 
 def completed_age(birth: ibis.Column, day: ibis.Column) -> ibis.Column:
-    """Whole years lived. Someone born on 29 February gains a year on 1 March, unless the year has that day."""
+    """Compute the age in whole years lived.
+
+    Someone born on 29 February gains a year on 1 March, unless the year has that day.
+    """
     before_birthday = day.month() * 100 + day.day() < birth.month() * 100 + birth.day()
     return (day.year() - birth.year() - before_birthday.cast("int32")).cast("int32")
 
@@ -25,7 +28,9 @@ def locate(records: ibis.Table, event_date: str) -> ibis.Table:
 
 
 def locate_stated(records: ibis.Table, event_date: str) -> ibis.Table:
-    """As `locate`, for records as a file states them. `age_differs_` marks an age that their dates deny.
+    """Add each record's cell, as `locate` does, for records as a file states them.
+
+    `age_differs_` marks an age that their dates deny.
 
     An age wins over dates that are partial, if they can agree. A class of ages, which ends at `oldest_`, is the
     record's cell if it has no date of birth; its age is then the middle of the class, or the start of an open one.
@@ -55,14 +60,14 @@ def _with_cells(records: ibis.Table, event_date: str) -> ibis.Table:
 
 
 def count_cells(records: ibis.Table, keys: Sequence[str], **counted: str | None) -> ibis.Table:
-    """For each name, the number of records in each cell, or of those with the named flag."""
+    """Count, for each name, the records in each cell, or those with the named flag."""
     counts = {name: records.count(where=records[flag] if flag else None) for name, flag in counted.items()}
     cells = records.group_by(list(keys)).agg(**{name: count.cast("float64") for name, count in counts.items()})
     return cells.mutate(count_status=ibis.literal("observed"))
 
 
 def censor(cases: ibis.Table, end: date) -> ibis.Table:
-    """Whoever left after the end of follow-up was alive on that day."""
+    """Censor the cases at the end of follow-up: whoever left later was alive on that day."""
     late = (cases.exit_date > end).fill_null(False)
     return cases.mutate(
         exit_date=late.ifelse(ibis.greatest(ibis.literal(end), cases.diagnosis_date), cases.exit_date),

@@ -55,5 +55,8 @@ def day_number(day: date) -> int:
 
 
 def as_date(day: ibis.Column) -> ibis.Column:
-    """Ibis takes the sum for a date and would drop a plain cast, but DuckDB makes it a timestamp."""
+    """Convert a day number to a date.
+
+    Ibis takes the sum for a date and would drop a plain cast, but DuckDB makes it a timestamp.
+    """
     return (ibis.literal(EPOCH) + day.cast("int32").as_interval("D")).cast("timestamp").cast("date")

@@ -10,20 +10,23 @@ PERSON = ["registry_", "id"]
 
 
 def shared_ids(records: ibis.Table, scope: str) -> ibis.Table:
-    """One row with the number of ids that occur under several levels of `scope`, and how many of those are `unlike`."""
+    """Count, in one row, the ids that occur under several levels of `scope`, and those that are also `unlike`."""
     ids = records.group_by(PERSON).agg(first=records[scope].min(), last=records[scope].max(), unlike=_unlike(records))
     ids = ids.filter(_["first"] != _["last"])
     return ids.agg(shared=ids.count(), unlike=ids.unlike.cast("int32").sum().fill_null(0))
 
 
 def placeholders(records: ibis.Table, most: int) -> ibis.Table:
-    """The ids, such as 0, that stand for a lack of any: they are unlike, and have over `most` records."""
+    """Find the ids, such as 0, that stand for a lack of any: they are unlike, and have over `most` records."""
     ids = records.group_by(PERSON).agg(n=_.count(), unlike=_unlike(records))
     return ids.filter(_.unlike, _.n > most).select("id").distinct()
 
 
 def _unlike(records: ibis.Table) -> ibis.Scalar:
-    """Whether a group's records differ in sex or in year of birth, or by over a year in the birth that ages imply."""
+    """Say whether a group's records seem to be of different people.
+
+    They do if they differ in sex or in year of birth, or by over a year in the birth that ages imply.
+    """
     implied = records.year_from - records.age
     # One age on all of a person's records may be that at the first.
     by_ages = (implied.max() - implied.min() > 1) & (records.age.min() != records.age.max())
@@ -33,7 +36,10 @@ def _unlike(records: ibis.Table) -> ibis.Scalar:
 
 
 def doubtful(records: ibis.Table, event_date: str) -> ibis.Table:
-    """The records of the people who may have a repeat, a conflict or two dates of birth. Sorting them all is dear."""
+    """Select the records of the people who may have a repeat, a conflict or two dates of birth.
+
+    Sorting everyone's records is slow.
+    """
     alike = records[event_date].nunique() < records.count()
     if "tumour_id" in records.columns:
         alike |= records.tumour_id.nunique() < records.tumour_id.count()

@@ -35,7 +35,10 @@ def with_eras(rows: ibis.Table, strata: Sequence[str]) -> ibis.Table:
 
 
 def squares(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
-    """The mean of a class's `population` on 1 January of a year and of the next. The last date gives no year."""
+    """Compute person-years as the mean of a class's `population` on 1 January of a year and of the next.
+
+    The last date gives no year.
+    """
     dates = counts.select(*strata, "year_from").distinct()
     years = dates.semi_join(dates.mutate(year_from=_.year_from - 1), [*strata, "year_from"])
     halves = stack(counts, counts.mutate(year_from=_.year_from - 1, year_to=_.year_to - 1))
@@ -48,7 +51,7 @@ def squares(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
 
 
 def triangles(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
-    """Person-years by Lexis triangle for single ages (Carstensen 2007), from counts N(age, year).
+    """Compute person-years by Lexis triangle for single ages (Carstensen 2007), from counts N(age, year).
 
     upper = N(a, y)/3 + N(a + 1, y + 1)/6 and lower = N(a - 1, y)/6 + N(a, y + 1)/3. Where the neighbouring single
     age is absent, a triangle is the square less the other one. An open class beside single ages stays a square.
@@ -83,7 +86,7 @@ def triangles(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
 
 
 def shared_time(cells: ibis.Table, levels: ibis.Table, people: Sequence[str], strata: Sequence[str]) -> ibis.Table:
-    """A file's own person-years for each of its `levels`, with those a site lacks taken from its other sites.
+    """Give each of a file's `levels` its own person-years, taking those a site lacks from its other sites.
 
     `people` are the strata that divide the population.
     """

@@ -31,8 +31,9 @@ def flag_tests(tests: ibis.Table, strata: Sequence[str]) -> ibis.Table:
 
 
 def flag_first(tests: ibis.Table, rules: ibis.Table) -> ibis.Table:
-    """The kept tests of `flag_tests`, with `is_first`: no earlier test (or none in `lookback` calendar years), from
-    the `first_year` on.
+    """Select the kept tests of `flag_tests`, and mark the first ones as `is_first`.
+
+    A first test has no earlier one (or none in `lookback` calendar years), and counts from the `first_year` on.
 
     `rules` has those two for each source and area. Where any earlier test counts, `lookback` is null.
     """
@@ -45,7 +46,9 @@ def flag_first(tests: ibis.Table, rules: ibis.Table) -> ibis.Table:
 def time_in_state(
     men: ibis.Table, years: ibis.Table, strata: Sequence[str], risk: ibis.Table | None = None
 ) -> ibis.Table:
-    """Person-years by age and year of men who are in some state after `entry` and up to `exit` (null: for good).
+    """Compute the person-years, by age and year, of men in some state after `entry` and up to `exit`.
+
+    A null `exit` means that they stay for good.
 
     They are counted as the population is, as the mean of two 1 January counts, so that one can be taken from the
     other. `years` has one row for each `year` wanted.

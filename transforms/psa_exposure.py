@@ -12,14 +12,14 @@ AMOUNTS = ("first_tests", "repeat_tests", "tested_person_years", "diagnosed_pers
 
 
 def until_diagnosis(tests: ibis.Table, diagnosed: ibis.Table) -> ibis.Table:
-    """The followed tests of `psa.flag_tests` up to the day of a man's `diagnosis`, one to a `day`."""
+    """Select the followed tests of `psa.flag_tests` up to the day of a man's `diagnosis`, one to a `day`."""
     tests = tests.filter(_.is_followed, _.gap.fill_null(1) > 0).mutate(day=_.test_date.epoch_days())
     joined = tests.left_join(diagnosed.select("id", diagnosis=_.entry), "id")
     return joined.filter(~(_.test_date > _.diagnosis).fill_null(False)).select(*tests.columns, "diagnosis")
 
 
 def counted(tests: ibis.Table, keep: Callable[[ibis.Table], ibis.Table]) -> ibis.Table:
-    """The tests from `until_diagnosis` that are more than `merge_days` after the last counted one.
+    """Select the tests from `until_diagnosis` that are more than `merge_days` after the last counted one.
 
     In a run of tests that each come sooner than that, which one counts depends on which counted before it. So each
     round settles one more of every run. `keep` computes a table once.
@@ -38,13 +38,13 @@ def counted(tests: ibis.Table, keep: Callable[[ibis.Table], ibis.Table]) -> ibis
 
 
 def amounts(table: ibis.Table, strata: Sequence[str], **given: ibis.Value) -> ibis.Table:
-    """Rows of cells with all the `AMOUNTS`, which are zero unless given."""
+    """Make rows of cells with all the `AMOUNTS`, which are zero unless given."""
     zero = ibis.literal(0.0, "float64")
     return table.select(*strata, *BOUNDS, **{name: given.get(name, zero).cast("float64") for name in AMOUNTS})
 
 
 def exposure(population: ibis.Table, parts: ibis.Table, people: Sequence[str], keys: Sequence[str]) -> ibis.Table:
-    """The `amounts` in `parts`, which are by single age and year, added into the cells of the population.
+    """Add the `amounts` in `parts`, which are by single age and year, into the cells of the population.
 
     That has `person_years`, and `with_diagnosed`: whether they include the time lived after a diagnosis.
     """

@@ -15,7 +15,7 @@ Keep = Callable[[ibis.Table], ibis.Table]
 def rates(
     events: ibis.Table, population: ibis.Table, coverage: ibis.Table, strata: Sequence[str], keep: Keep = lambda t: t
 ) -> ibis.Table:
-    """One row for every covered cell, in the finest classes that events and population have in common.
+    """Compute a rate for every covered cell, in the finest classes that events and population have in common.
 
     All three tables have bounded cells and a `unit`, which numbers the populations that events are divided by.
     `events` has `events`, `count_status` and `excluded_time`. `population` has `person_years` and `share`, the part
@@ -59,7 +59,7 @@ def rates(
 
 
 def among(cells: ibis.Table, pairs: Sequence[tuple[str, str]]) -> ibis.Value:
-    """Tell whether each cell is of one of the pairs of a sex and a site."""
+    """Say whether each cell is of one of the pairs of a sex and a site."""
     return ibis.or_(ibis.literal(False), *((cells.sex == sex) & (cells.site == site) for sex, site in pairs))
 
 
@@ -71,7 +71,9 @@ def without_time(cells: ibis.Table, pairs: Sequence[tuple[str, str]]) -> ibis.Ta
 
 
 def _empty_above_100(cells: ibis.Table) -> ibis.Table:
-    """Nobody is of an age above 99 that the population skips, if it goes on past 100 anywhere or no event is there.
+    """Give zero person-years to an age above 99 that the population skips, where nobody is of that age.
+
+    That is so if the population goes on past 100 anywhere, or if no event is there.
 
     Events beyond a population that always ends at 99 or 100 keep no person-years: that class is probably open.
     """
@@ -85,7 +87,7 @@ def _empty_above_100(cells: ibis.Table) -> ibis.Table:
 
 
 def _absent_classes(events: ibis.Table, population: ibis.Table) -> ibis.Table:
-    """The file's age classes in the periods where it has no row for them, so that zeros get its resolution too."""
+    """List the file's age classes in the periods where it has no row for them, so that zeros get its resolution."""
     used = events.filter(_.age_from < _.age_to).select(*AGES).distinct()
     offered = population.select("unit", *YEARS).distinct().cross_join(used).select("unit", *BOUNDS)
     same_period = [offered[name] == events[name] for name in ("unit", *YEARS)]
@@ -93,7 +95,7 @@ def _absent_classes(events: ibis.Table, population: ibis.Table) -> ibis.Table:
 
 
 def _grid(cells: ibis.Table, coverage: ibis.Table, strata: Sequence[str]) -> ibis.Table:
-    """Each stratum's cells that its coverage touches, and whether they are wholly `inside` it."""
+    """List each stratum's cells that its coverage touches, and say whether they are wholly `inside` it."""
     unknown = cells.age_from == UNKNOWN
     older, younger = overlap(cells, coverage, AGES)
     touching = [cells.unit == coverage.unit, *overlap(cells, coverage, YEARS), unknown | (older & younger)]

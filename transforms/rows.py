@@ -19,7 +19,7 @@ def as_text(column: ibis.Column) -> ibis.Column:
 
 
 def identifier(column: ibis.Column) -> ibis.Column:
-    """A person's or tumour's number as text, without the padding and '.0' that programs add; null if empty."""
+    """Read a person's or tumour's number as text, without the padding and '.0' that programs add; null if empty."""
     text = as_text(column)
     bare = text.re_replace('^[\\s\xa0]*(="|\')?|(\\.0)?"?[\\s\xa0]*$', "")
     # Searching is several times as fast as replacing, and most numbers need nothing done.
@@ -27,7 +27,7 @@ def identifier(column: ibis.Column) -> ibis.Column:
 
 
 def named_code(name: ibis.Column, code: ibis.Column) -> ibis.Column:
-    """One label from a column of names and a column of codes, such as 'Prostate (C61)'."""
+    """Join a column of names and a column of codes into one label, such as 'Prostate (C61)'."""
     name, code = name.strip(), code.strip()
     return ibis.cases((code == "", name), (name == "", code), else_=name + " (" + code + ")")
 
@@ -62,7 +62,7 @@ def kept(rows: ibis.Table) -> ibis.Table:
 
 
 def placed(rows: ibis.Table) -> ibis.Table:
-    """The kept rows of a grouped file, and as `missing` the rejected ones whose cell is known.
+    """Select the kept rows of a grouped file, and as `missing` the rejected ones whose cell is known.
 
     Where a waiver lets such a row pass, its cell must not be taken for an absent one, which is zero.
     """
@@ -80,6 +80,6 @@ def rejected(rows: ibis.Table) -> ibis.Table:
 
 
 def fates(rows: ibis.Table) -> ibis.Table:
-    """The number of rows by file, fate and reason."""
+    """Count the rows by file, fate and reason."""
     fate = ibis.cases((rows.exclusion.notnull(), "excluded"), (rows.rejection.notnull(), "rejected"), else_="kept")
     return rows.group_by("file", fate=fate, reason=_.exclusion.coalesce(_.rejection)).agg(row_count=_.count())

@@ -7,8 +7,11 @@ from ibis import _
 
 
 def compare(totals: ibis.Table, parts: ibis.Table, keys: Sequence[str], values: Sequence[str]) -> ibis.Table:
-    """Each total with `parts`, the number of rows that share its keys, and for each value `<value>_parts`, their sum,
-    and `<value>_unknown`, how many of them have none."""
+    """Set each total beside the rows that share its keys.
+
+    `parts` is their number; for each value, `<value>_parts` is their sum and `<value>_unknown` how many of them have
+    none.
+    """
     sums = {f"{name}_parts": parts[name].cast("decimal(38, 12)").sum().cast("float64") for name in values}
     sums |= {f"{name}_unknown": parts[name].isnull().sum() for name in values}
     summed = parts.group_by(list(keys)).agg(parts=parts.count(), **sums)
@@ -23,7 +26,7 @@ def exhausted(compared: ibis.Table, parts: ibis.Table, keys: Sequence[str], valu
 
 
 def excess(compared: ibis.Table, value: str, estimated: bool) -> ibis.Column:
-    """By how much a total misses its parts beyond rounding; zero if it agrees or cannot be judged.
+    """Compute by how much a total misses its parts beyond rounding; zero if it agrees or cannot be judged.
 
     Whole counts must agree exactly. Fractional counts may be off by their rounding, and `estimated` values such as
     populations by half a unit a part or 0.1%. If a part is suppressed or missing, the total may exceed the rest.

@@ -30,7 +30,7 @@ class Release:
 
 
 def history(path: Path) -> list[dict[str, Any]]:
-    """A file's rows of meta.releases, oldest first, in the present format."""
+    """Read a file's rows of meta.releases, oldest first, in the present format."""
     with closing(files.open_file(path)) as connection:
         [(version,)] = connection.execute("SELECT max(format_version) FROM meta.format").fetchall()
         return migrations.upgraded(files.rows(connection, "FROM meta.releases ORDER BY release"), version)
@@ -46,7 +46,10 @@ def history_if_readable(path: Path) -> list[dict[str, Any]]:
 
 
 def releases(layout: Layout) -> list[Release]:
-    """Oldest first. A damaged or absent warehouse leaves no release current, so that a rollback can mend it."""
+    """List the project's releases, oldest first.
+
+    A damaged or absent warehouse leaves no release current, so that a rollback can mend it.
+    """
     notes, line = register.read(layout), history_if_readable(layout.warehouse)
     current, led_here = line[-1]["release"] if line else None, {row["release"] for row in line}
     rows = {row["release"]: row for row in line}
@@ -89,7 +92,7 @@ def releases(layout: Layout) -> list[Release]:
 
 
 def find(layout: Layout, wanted: int | str, among: list[Release] | None = None) -> Release:
-    """The release of that number or name, which has a file."""
+    """Find the release of that number or name, and refuse one that was pruned."""
     known, text = releases(layout) if among is None else among, str(wanted).strip()
     numbered = text.lstrip("-").isdecimal()
     for release in known:
@@ -108,7 +111,7 @@ def path_of(layout: Layout, release: Release) -> Path:
 
 
 def highest_number(layout: Layout) -> int:
-    """The highest that a file has or had."""
+    """Find the highest release number that a file has or had."""
     return max([0, *layout.release_numbers(), *(row["release"] for row in register.read(layout).pruned)])
 
 

@@ -8,7 +8,10 @@ from lexisdb.sql import quote
 
 
 def connect() -> duckdb.DuckDBPyConnection:
-    """A fresh in-memory instance. Files are attached to it, because DuckDB serves stale data for a path it has seen."""
+    """Open a fresh in-memory DuckDB instance.
+
+    Files are attached to it, because DuckDB serves stale data for a path it has seen.
+    """
     connection = duckdb.connect(":memory:", config={"autoinstall_known_extensions": False})
     connection.execute("SET enable_progress_bar = false")
     return connection

@@ -53,7 +53,10 @@ def attach(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> None
 
 @contextmanager
 def attached(connection: duckdb.DuckDBPyConnection, path: Path) -> Iterator[str]:
-    """The name under which the connection has the release for the time being. DuckDB attaches a file only once."""
+    """Attach a release for the time being, and yield the name under which the connection has it.
+
+    DuckDB attaches a file only once, so one that is already there keeps its name.
+    """
     held = connection.execute("SELECT database_name, path FROM duckdb_databases() WHERE path IS NOT NULL").fetchall()
     if name := next((name for name, file in held if Path(file).resolve() == path.resolve()), None):
         yield name
@@ -64,7 +67,7 @@ def attached(connection: duckdb.DuckDBPyConnection, path: Path) -> Iterator[str]
 
 
 def latest(connection: duckdb.DuckDBPyConnection, column: str) -> Any:
-    """A column of the open release's own row in meta.releases."""
+    """Read a column of the open release's own row in meta.releases."""
     return connection.execute(f"SELECT {column} FROM meta.releases ORDER BY release DESC LIMIT 1").fetchall()[0][0]
 
 
@@ -75,7 +78,10 @@ def rows(connection: duckdb.DuckDBPyConnection, query: str) -> list[dict[str, An
 
 
 def copy_into_place(path: Path, target: Path, *, read_only: bool = False) -> None:
-    """The copy is made beside its target, so that it has the access rights of that folder, not of the private one."""
+    """Copy a file to its target by way of a draft.
+
+    The draft is made beside the target, so that it has the access rights of that folder, not of the private one.
+    """
     copy = target.with_name(f".next{target.suffix}.tmp")
     remove(copy)
     try:
@@ -86,7 +92,7 @@ def copy_into_place(path: Path, target: Path, *, read_only: bool = False) -> Non
 
 
 def drafts(folder: Path) -> list[Path]:
-    """The copies in a folder that never reached their place."""
+    """List the copies in a folder that never reached their place."""
     return list(folder.glob(".next.*.tmp"))
 
 

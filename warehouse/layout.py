@@ -79,7 +79,10 @@ class Layout:
         return self.releases / f"release-{number:06d}.duckdb"
 
     def pending(self, number: int) -> Path:
-        """Exists from before a release's file is in place until readers have been given the release."""
+        """Give the path of the marker that a release is pending.
+
+        It exists from before the release's file is in place until readers have been given the release.
+        """
         return self.releases / f".release-{number:06d}.pending"
 
     def release_numbers(self) -> list[int]:

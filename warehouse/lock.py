@@ -39,7 +39,7 @@ def exclusive(layout: Layout) -> Iterator[None]:
 
 
 def _restrict(folder: Path) -> None:
-    """Leave the folder to its owner. Some shared drives have no such rights, so a failure is reported and passed."""
+    """Restrict the folder to its owner. Some shared drives have no such rights, so a failure is only reported."""
     try:
         if os.name == "nt":
             _restrict_on_windows(folder)

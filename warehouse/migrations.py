@@ -14,7 +14,10 @@ History = list[dict[str, Any]]
 
 
 def _to_version_2(history: History) -> History:
-    """Version 1 had no names, fingerprints or acceptances, and each release replaced the one before it."""
+    """Upgrade the rows of meta.releases from format version 1 to 2.
+
+    Version 1 had no names, fingerprints or acceptances, and each release replaced the one before it.
+    """
     unknown = dict.fromkeys(("name", "fingerprint", "code_hash"))
     before = [None, *(row["release"] for row in history)]
     return [
@@ -28,7 +31,7 @@ STEPS: dict[int, Callable[[History], History]] = {1: _to_version_2}
 
 
 def upgraded(history: History, version: int) -> History:
-    """The rows of meta.releases in a file of that version, oldest first, as the present version declares them."""
+    """Upgrade the rows of meta.releases, oldest first, from a file's format version to the present one."""
     for step in range(version, FORMAT_VERSION):
         history = STEPS[step](history)
     return history

@@ -17,7 +17,7 @@ def tidy(pattern: str) -> str:
 
 
 def matching(root: Path, pattern: str) -> list[str]:
-    """The files that a path or pattern names, in order of name, with 9 before 10."""
+    """List the files that a path or pattern names, in order of name, with 9 before 10."""
     pattern = tidy(pattern)
     names = [pattern] if (root / pattern).is_file() else glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207
     # Spreadsheets leave ~$ files beside those that are open.
@@ -26,7 +26,7 @@ def matching(root: Path, pattern: str) -> list[str]:
 
 
 def companions(path: Path) -> list[Path]:
-    """The files beside an input that a reader may consult."""
+    """List the files beside an input that a reader may consult."""
     names = (*SITE_LISTS, *VOLUME_SITES, *VOLUME_REGISTRIES) if path.name[:1].isdigit() else SITE_LISTS
     found = [listed for name in names if (listed := path.with_name(name)).is_file()]
     if any(name.lower().endswith(".dic") for name in os.listdir(path.parent)):  # noqa: PTH208

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def predecessor(layout: Layout) -> Path | None:
-    """The file of the release that the next one replaces. Raises if the current warehouse must not be replaced."""
+    """Find the file of the release that the next one replaces. Raise if the current warehouse must not be replaced."""
     refuse_log(layout)
     if layout.warehouse.exists():
         return layout.warehouse
@@ -35,7 +35,7 @@ def predecessor(layout: Layout) -> Path | None:
 
 
 def require_replaceable(layout: Layout) -> None:
-    """Raises if the current warehouse must not be replaced, or its history cannot be continued."""
+    """Raise if the current warehouse must not be replaced, or its history cannot be continued."""
     if path := predecessor(layout):
         catalogue.history(path)
 
@@ -105,7 +105,10 @@ def place_report(layout: Layout, page: Path, number: int) -> None:
 
 
 def settle(layout: Layout) -> None:
-    """A refresh that was killed just after its swap left a published release marked as pending."""
+    """Clear the pending mark of releases that are in fact published.
+
+    A refresh that was killed just after its swap leaves one.
+    """
     if any(layout.releases.glob(".release-*.pending")):
         for row in catalogue.history_if_readable(layout.warehouse):
             files.remove(layout.pending(row["release"]))
@@ -131,7 +134,11 @@ def clear_leftovers(layout: Layout) -> None:
 def _write(
     store: "Store", path: Path, names: Mapping[str, str], order: str, macros: str, fixed: Mapping[str, dict[str, str]]
 ) -> None:
-    """`fixed` has, by table, the columns that hold one text. DuckDB takes as long to store those as any other."""
+    """Write the named tables and the macros to a new DuckDB file.
+
+    `fixed` has, by table, the columns that hold one text. They are not stored, since DuckDB takes as long to store
+    those as any other.
+    """
     connection = store.connection
     # DuckDB 1.0's storage format, for older BI drivers. No log is kept, since a file that is cut short is never used.
     options = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE no_wal_writes"

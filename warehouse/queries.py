@@ -10,7 +10,10 @@ import pyarrow as pa
 
 @lru_cache(maxsize=512)
 def compiled(operation: Any, backend: type) -> str:
-    """Merging nested selects is the slowest part, so it is left to the engine unless they nest too deeply to write."""
+    """Compile an Ibis operation to SQL.
+
+    Merging nested selects is the slowest part, so it is left to the engine unless they nest too deeply to write.
+    """
     settings, before = ibis.options.sql, ibis.options.sql.fuse_selects
     try:
         settings.fuse_selects = False
@@ -23,6 +26,6 @@ def compiled(operation: Any, backend: type) -> str:
 
 
 def small_table(rows: Iterable[Sequence[Any]], types: Mapping[str, str]) -> pa.Table:
-    """Rows with columns of the given Ibis types."""
+    """Build an Arrow table from rows, with columns of the given Ibis types."""
     schema = ibis.schema(types).to_pyarrow()
     return pa.Table.from_pylist([dict(zip(types, row, strict=True)) for row in rows], schema)

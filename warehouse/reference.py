@@ -10,7 +10,7 @@ from lexisdb.warehouse import engine
 
 @cache
 def built_in(table: str) -> list[dict[str, Any]]:
-    """The rows of a table in `ref`."""
+    """Read the built-in rows of a table in `ref`."""
     definitions = [each.creation() for name, each in sql.tables().items() if name.startswith("ref.")]
     with closing(engine.connect()) as connection:
         connection.execute(";".join(["CREATE SCHEMA ref", *definitions, *sql.scripts("data").values()]))

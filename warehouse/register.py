@@ -35,7 +35,7 @@ def read(layout: Layout) -> Register:
 
 
 def write(layout: Layout, register: Register) -> None:
-    """All or nothing. The caller holds the project's lock."""
+    """Write the register of releases, all or nothing. The caller holds the project's lock."""
     layout.releases.mkdir(exist_ok=True)
     draft = layout.releases / ".next.json.tmp"
     try:

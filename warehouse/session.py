@@ -17,7 +17,7 @@ __all__ = ["latest", "open_failed", "open_file", "open_warehouse", "spill_privat
 def open_warehouse(
     layout: Layout, release: int | str | None = None, records: bool = False
 ) -> duckdb.DuckDBPyConnection:
-    """A read-only connection to the current release, or one by number or name; `records` adds its listings."""
+    """Open the current release read-only, or one by number or name; `records` adds its listings."""
     if release is None:
         if not layout.warehouse.exists():
             raise WarehouseError(f"There is no warehouse in {layout.root.absolute()} yet. Run `lexisdb refresh`.")
@@ -43,7 +43,7 @@ def open_warehouse(
 
 
 def open_failed(layout: Layout) -> duckdb.DuckDBPyConnection:
-    """A read-only connection to what the last refresh had built, listings included, when a check stopped it."""
+    """Open, read-only, what the last refresh had built, listings included, when a check stopped it."""
     if not layout.failed.exists():
         raise WarehouseError("No check stopped the last refresh, so there is nothing for --failed to show.")
     connection = open_file(layout.failed)
@@ -52,5 +52,8 @@ def open_failed(layout: Layout) -> duckdb.DuckDBPyConnection:
 
 
 def spill_privately(connection: duckdb.DuckDBPyConnection, layout: Layout) -> None:
-    """A query that outgrows memory writes rows to disk, by default in the current folder."""
+    """Make the connection spill to the project's private folder.
+
+    A query that outgrows memory writes rows to disk, by default in the current folder.
+    """
     connection.execute(f"SET temp_directory = {quote(layout.private.absolute() / f'spill-{uuid4().hex}')}")

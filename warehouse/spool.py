@@ -28,7 +28,7 @@ def copy(connection: duckdb.DuckDBPyConnection, query: str, path: Path) -> None:
 
 
 def write(path: Path, schema: pa.Schema, batches: Iterable[pa.Table | pa.RecordBatch]) -> None:
-    """Each batch is written while the next is made.
+    """Write batches to a Parquet file, each while the next is made.
 
     A fault in getting a batch is the input's, and passes. One in writing it is the disk's.
     """
@@ -61,7 +61,7 @@ def _open(path: Path, schema: pa.Schema, coded: list[str]) -> pyarrow.parquet.Pa
 
 
 def _repetitive(rows: pa.Table | pa.RecordBatch) -> list[str]:
-    """The columns of text that have few values, as even dates have."""
+    """List the columns of text that have few values, as even dates have."""
     sample = rows.slice(0, _SAMPLE)
     texts = [field.name for field in rows.schema if field.type in (pa.string(), pa.large_string())]
     return [name for name in texts if len(sample[name].unique()) < 0.5 * _SAMPLE]

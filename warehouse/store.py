@@ -24,7 +24,10 @@ class _Backend(Backend):
     """Ibis spends longer on writing a small project's SQL than DuckDB on running it."""
 
     def compile(self, expr: ibis.Expr, /, **options: Any) -> str:
-        """The options are ignored, and with them any default row limit that the caller has set for Ibis."""
+        """Compile an expression to SQL.
+
+        The options are ignored, and with them any default row limit that the caller has set for Ibis.
+        """
         return compiled(expr.op(), Backend)
 
 
@@ -70,11 +73,11 @@ class Store:
         return self._declared[name]
 
     def own_column(self, table: str, name: str) -> str:
-        """A declared column's name here, which ends in an underscore if a stratum has the plain one."""
+        """Give a declared column's name here, which ends in an underscore if a stratum has the plain one."""
         return f"{name}_" if f"{name}_" in self.tables[table].column_names else name
 
     def stage(self, batches: Iterable[pa.Table]) -> ibis.Table:
-        """A scratch table of rows that come from outside the database."""
+        """Load rows that come from outside the database into a scratch table."""
         name = f"scratch_{next(self._numbers)}"
         for position, rows in enumerate(batches):
             self.connection.register("incoming", rows)
@@ -83,7 +86,7 @@ class Store:
         return self.table(name)
 
     def lookup(self, rows: Iterable[Sequence[Any]], **types: str) -> ibis.Table:
-        """A scratch table of a few rows, with columns of the given Ibis types."""
+        """Make a scratch table of a few rows, with columns of the given Ibis types."""
         return self.stage([small_table(rows, types)])
 
     def keep(self, expression: ibis.Table) -> ibis.Table:
@@ -98,7 +101,7 @@ class Store:
         return f"SELECT {', '.join(columns)} FROM ({self.backend.compile(expression)})"
 
     def stage_long(self, batches: Iterable[pa.Table]) -> ibis.Table:
-        """As `stage`, for millions of rows. There must be a first batch."""
+        """Load millions of rows into a scratch table, as `stage` does for fewer. There must be a first batch."""
         if self._spools is None:
             return self.stage(batches)
         first = next(rest := iter(batches))
@@ -107,7 +110,10 @@ class Store:
         return self._view(self._spools / name)
 
     def keep_long(self, expression: ibis.Table) -> ibis.Table:
-        """As `keep`, for millions of rows, in any order. Its constant columns are not stored, but stay literals."""
+        """Compute an expression once, as `keep` does, for millions of rows in any order.
+
+        Its constant columns are not stored, but stay literals.
+        """
         fixed = constants(expression)
         stored = expression.select([name for name in expression.columns if name not in fixed])
         if self._spools is None:
@@ -136,7 +142,7 @@ class Store:
         )
 
     def fixed_texts(self, name: str) -> dict[str, str]:
-        """The columns of a filled table that are known to hold one text in every row."""
+        """Find the columns of a filled table that are known to hold one text in every row."""
         found = constants(self._filled[name]) if name in self._filled else {}
         return {column: text for column, value in found.items() if isinstance(text := value.op().value, str)}
 

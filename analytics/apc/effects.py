@@ -76,7 +76,7 @@ class Decomposition:
         self.drift = model.rows.drift + self.period.slope + self.cohort.slope
 
     def age_curve(self, along: str, date: float, age: float | None = None) -> Floats:
-        """The trend in the period or cohort `date`, at every age or at one."""
+        """Build the contrast rows of the trend in the period or cohort `date`, at every age or at one."""
         model = self._model
         ages = model.age.levels if age is None else np.array([age])
         own = model.rows.age if age is None else model.rows.age_at(age)[None]
@@ -124,7 +124,7 @@ def reference_in(term: Term, given: Reference, events: Floats) -> float:
 
 
 def _sequential(model: ApcModel, main: str, reference: float) -> tuple[dict[str, Contrast], Floats]:
-    """Age and the main term first; then the third term alone, with the first fit taken as known."""
+    """Fit age and the main term first, then the third term alone, with the first fit taken as known."""
     first, third = (model.period, model.cohort) if main == "period" else (model.cohort, model.period)
     parts = "d" + main[0]
     rows, ages = model.rows_of(parts), model.age.levels

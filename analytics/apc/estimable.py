@@ -39,7 +39,10 @@ class Estimable:
 def estimable_functions(
     model: ApcModel, age: float | None = None, period: Reference = None, cohort: Reference = None
 ) -> Estimable:
-    """The references default to the central age and period, and the cohort of that age in that period."""
+    """Compute the estimable functions of the model, with their Wald tests.
+
+    The references default to the central age and period, and the cohort of that age in that period.
+    """
     unit = np.ones_like(model.cells.events)
     parts, ages, periods, cohorts = Decomposition(model, unit), model.age, model.period, model.cohort
 
@@ -94,7 +97,7 @@ def estimable_functions(
 
 
 def _slopes_by_age(model: ApcModel) -> tuple[Floats, Floats]:
-    """The ages seen in more than one cohort, and for each the weights that give a curve's slope over those cohorts."""
+    """Find the ages seen in more than one cohort, and the weights that give a curve's slope over each age's cohorts."""
     seen = np.zeros((len(model.age.levels), len(model.cohort.levels)))
     seen[model.age.level, model.cohort.level] = 1
     followed = seen.sum(axis=1) > 1
@@ -104,7 +107,10 @@ def _slopes_by_age(model: ApcModel) -> tuple[Floats, Floats]:
 
 
 def _row_space(rows: Floats) -> Floats:
-    """Independent rows that are zero together just when these are. Slopes a year are far above the rounding floor."""
+    """Reduce the rows to independent ones that are all zero exactly when the given ones are.
+
+    Slopes per year lie far above the rounding floor.
+    """
     _left, sizes, directions = np.linalg.svd(rows, full_matrices=False)
     return directions[sizes > 1e-11]
 

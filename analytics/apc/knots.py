@@ -39,7 +39,9 @@ def place_knots(cells: Cells, term: str, count: int, placement: Placement = "eve
 
 
 def close_knots(cells: Cells) -> Knots:
-    """Knots from end to end of each term, as close as the events allow: down to a year of period, and five otherwise.
+    """Place knots from end to end of each term, as close as the events allow.
+
+    They are at least a year apart for period, and five years for age and cohort.
 
     So many leave little of a real curve unfitted, which limits could not allow for.
     """
@@ -60,7 +62,9 @@ def close_knots(cells: Cells) -> Knots:
 def choose_knots(
     cells: Cells, grid: Mapping[str, Sequence[int]], placement: Placement = "events", criterion: Criterion = "aic"
 ) -> tuple[Knots, Candidate, list[Candidate]]:
-    """The best of every combination of counts, and all of them. Of equally good ones the smallest is taken.
+    """Fit every combination of knot counts, and return the best with all the candidates.
+
+    Of equally good combinations, the smallest is taken.
 
     'aic' is deviance + 2 rank. 'least_squares' is n ln(deviance/n) + 2 rank, which Zucchetto (2014) used.
     """

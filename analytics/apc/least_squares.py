@@ -10,7 +10,10 @@ _FOR_ZERO = 0.1
 
 
 def fit_log_rates(design: Additive, events: Floats, person_years: Floats) -> PoissonFit:
-    """The weighted sum of squares stands for both the deviance and Pearson's chi-square."""
+    """Fit the log rates by weighted least squares.
+
+    The weighted sum of squares stands for both the deviance and Pearson's chi-square.
+    """
     weights = np.where(events > 0, events, _FOR_ZERO)
     logs, information = np.log(weights / person_years), design.gram(weights)
     sizes = np.sqrt(information.diagonal())

@@ -71,7 +71,10 @@ class DevianceRow:
 
 
 def design(age: Term, period: Term, cohort: Term, parts: str = "dpc") -> Additive:
-    """Age with its constant, and those of the drift (d), the period's bends (p) and the cohort's (c) in `parts`."""
+    """Build the design of age, with its constant, and of the terms that `parts` names.
+
+    These are the drift (d), the period's bends (p) and the cohort's bends (c).
+    """
     drift = period.line(period.levels)[:, 1:]
     return Additive(
         (age.level, np.column_stack([age.line(age.levels), age.bends])),
@@ -92,7 +95,7 @@ class Coefficients:
         return self._placed(np.concatenate([self._age.line([value])[0], self._age.bends_at(value)])[None], 0)[0]
 
     def bends(self, term: Term, rows: Floats) -> Floats:
-        """Rows over one term's bends as rows over all the coefficients."""
+        """Widen rows over one term's bends into rows over all the coefficients."""
         start = {"age": 2, "period": self._blocks[1].start + 1, "cohort": self._blocks[2].start}[term.name]
         return self._placed(rows, start)
 
@@ -121,7 +124,7 @@ class ApcModel:
         self.scale = self.fit.variance_scale if overdispersion else 1.0
 
     def allow_for_few_df(self, alpha: float) -> None:
-        """Where the dispersion is poorly known, scale the variances so that normal limits become Student's."""
+        """Scale the variances so that normal limits become Student's, where the dispersion is poorly known."""
         if 0 < (df := self.fit.residual_df) < FEW_DF:
             self.scale = max(1.0, self.fit.dispersion * float(stdtrit(df, alpha / 2) / ndtri(alpha / 2)) ** 2)
 
@@ -146,7 +149,7 @@ class ApcModel:
         return self.estimate(np.array([np.nan]), row[None], parts)
 
     def deviance_table(self) -> list[DevianceRow]:
-        """Each model is tested against the one before it, with the change in deviance over the variance scale."""
+        """Test each submodel against the one before it, by the change in deviance over the variance scale."""
         steps = {"": "Age", "d": "Age-drift", "dc": "Age-Cohort", "dpc": "Age-Period-Cohort", "dp": "Age-Period"}
         table: list[DevianceRow] = []
         for parts in (*steps, "d"):

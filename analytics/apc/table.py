@@ -62,12 +62,15 @@ class Table:
         return Cells(*(self.frame[name].to_numpy(float) for name in names))
 
     def _drop(self, which: pd.Series | np.ndarray, what: str) -> None:
-        """Leave out cells inside the table, with a note."""
+        """Leave out cells inside the table, and add a note that says so."""
         if which.any():
             self.notes = [*self.notes, self._cut(which, what)]
 
     def _cut(self, which: pd.Series | np.ndarray, what: str) -> str:
-        """Leave out an edge of the table. That needs no note, since every result states its ages and years."""
+        """Leave out cells, and return a sentence that describes them.
+
+        An edge of the table needs no note, since every result states its ages and years.
+        """
         if not which.any():
             return ""
         gone, self.frame = self.frame[which], self.frame[~which]
@@ -107,7 +110,7 @@ class Table:
             self._cut(self.frame.age_from >= old[0], what)
 
     def _place(self, open_age_mean: float | None) -> None:
-        """A square stands at its middle, and a triangle at its centre of gravity."""
+        """Give each cell its mean age and date: the middle of a square, or the centre of gravity of a triangle."""
         age, last_age, year, last_year, cohort = (self.frame[name].to_numpy() for name in (*grid.BOUNDS, "cohort"))
         ages, years = last_age - age + 1, last_year - year + 1
         lower, upper = cohort == year - age, cohort == year - age - years
@@ -150,7 +153,10 @@ class Table:
             raise FitError(f"For factors, open_age_mean must be {classes[-1][0] + years[0] / 2:g}, or unset.")
 
     def without_empty_cohorts(self) -> Self:
-        """A cohort without events, usual in a corner of the table, is fitted by zero and says nothing of the rest."""
+        """Copy the table without the cohorts that have no events.
+
+        Such a cohort, usual in a corner of the table, is fitted by zero and says nothing of the rest.
+        """
         table, cells = copy(self), self.cells
         age, period, cohort = map(cells.term, TERMS)
         # An empty age or period is for the fit to refuse.
@@ -172,7 +178,10 @@ def _squares(frame: pd.DataFrame, classes: list[Bounds], periods: list[Bounds]) 
 
 
 def _triangles(frame: pd.DataFrame, classes: list[Bounds], periods: list[Bounds]) -> pd.DataFrame:
-    """Each small triangle lies on one side of the diagonal of its larger square."""
+    """Add up small Lexis triangles into those of the given classes and periods.
+
+    Each small triangle lies on one side of the diagonal of its larger square.
+    """
     cell, values = list(grid.BOUNDS), ["events", "person_years"]
     closed = [bounds for bounds in classes if bounds[1] != OPEN]
     if len({last - first for first, last in (*closed, *periods)}) > 1:

@@ -37,7 +37,10 @@ class Term:
         return float(self.levels[np.abs(self.levels - value).argmin()])
 
     def bends_at(self, value: float) -> Floats:
-        """The row of `bends` at a reference, which needs to be a level only if the data say nothing between them."""
+        """Evaluate the row of `bends` at a reference value.
+
+        The value needs to be a level only if the data say nothing between the levels.
+        """
         if abs(self.nearest(value) - value) < 1e-6:
             return self.bends[np.abs(self.levels - value).argmin()]
         if self._only_at_levels or self.knots is None:
@@ -51,11 +54,11 @@ class Term:
         return np.bincount(self.level, values, len(self.levels)).astype(float)
 
     def median(self, events: Floats) -> float:
-        """The first level at which the share of the events exceeds a half."""
+        """Find the first level at which the cumulative share of the events exceeds a half."""
         return float(self.levels[np.argmax(np.cumsum(self.totals(events)) > events.sum() / 2)])
 
     def trend(self, weights: Floats) -> Floats:
-        """The constant and slope of each bend, by weighted least squares over the cells."""
+        """Fit the constant and slope of each bend, by weighted least squares over the cells."""
         line = self.line(self.levels)
         weighted = line.T * self.totals(weights)
         if np.count_nonzero(weighted[0]) < 2:

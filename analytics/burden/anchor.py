@@ -18,7 +18,7 @@ _POOLED_WEIGHT = 50
 
 
 def counted_survivors(study: Study) -> pd.DataFrame:
-    """The rows of the study's `counted` that belong to its fitted cases, up to the 1 January after the fit."""
+    """Select the rows of the study's `counted` that belong to its fitted cases, up to the 1 January after the fit."""
     if (counted := study.data.counted) is None:
         return pd.DataFrame()
     listed, years = counted.groupby("diagnosed").tumours.first(), list[int]()
@@ -32,7 +32,7 @@ def counted_survivors(study: Study) -> pd.DataFrame:
 
 
 def anchoring(study: Study, counted: pd.DataFrame, incidence: Floats, survivors: Survivors, time: Floats) -> Floats:
-    """The factors for `Burden.exact` by which the survivors of each year of diagnosis become those counted.
+    """Compute the factors for `Burden.exact` that turn each year of diagnosis's survivors into those counted.
 
     After the last count, a year of diagnosis keeps its factor. The years before the first take, at each duration, the
     factor of the registry's first years. `time` is the counted population's person-years, from the window's start.

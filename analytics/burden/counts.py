@@ -25,7 +25,10 @@ class Counts:
 
     @classmethod
     def of(cls, cells: pd.DataFrame, time: Floats, window: Window) -> Self:
-        """Cells with no count or no people drop out, and so do the ages below the first with an event."""
+        """Gather the counts to fit.
+
+        Cells with no count or no people drop out, and so do the ages below the first with an event.
+        """
         if (unpeopled := cells[(cells.events > 0) & ~(cells.person_years > 0)]).size:
             raise FitError(f"There are events but no person-years in {unpeopled.year_from.iloc[0]}. Add them.")
         cells = cells[cells.events.notna() & (cells.person_years > 0)]
@@ -50,7 +53,7 @@ class Counts:
         return int(starts.max()) if len(starts) else None
 
     def expected(self, rates: Floats) -> Floats:
-        """Each cell's events at rates by age and year, which have one more axis."""
+        """Compute each cell's expected events from rates by age and year, which have one more axis."""
         return self._adding @ rates.reshape(self.time.size, -1)
 
     @cached_property
@@ -68,7 +71,7 @@ class Counts:
 
 
 def place(cells: pd.DataFrame, window: Window) -> NDArray[np.intp]:
-    """The number of the cell that holds each age and year, or -1."""
+    """Map each age and year to the number of the cell that holds it, or to -1."""
     cell_of = np.full((window.ages, len(window.years)), -1, dtype=np.intp)
     first, last = cells.year_from - window.first_year, cells.year_to - window.first_year
     for number, (low, high, start, end) in enumerate(zip(cells.age_from, cells.age_to, first, last, strict=True)):

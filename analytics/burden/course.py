@@ -39,11 +39,11 @@ class Course:
         return block_diag(self.fit.covariance, np.eye(ERRORS)) if self.restrained else self.fit.covariance
 
     def rates(self) -> Floats:
-        """By the window's cohorts and ages, with derivatives."""
+        """Compute incidence by the window's cohorts and ages, with derivatives."""
         return self._ahead(self.fit.model.rates(self.design, self.fit.poisson.coefficients))
 
     def drawn(self, coefficients: Floats, rng: np.random.Generator) -> Floats:
-        """Rates without derivatives, in a future that is drawn from its errors."""
+        """Compute rates without derivatives, in a future that is drawn from its errors."""
         rates = self._ahead(self.fit.model.rates(self.design, coefficients, slopes=False))
         value, errors = rates[..., :1], rates[..., 1:]
         shift = errors @ rng.standard_normal(errors.shape[-1])

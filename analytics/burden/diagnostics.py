@@ -153,7 +153,10 @@ class Doubts:
         return absent
 
     def _contradicted(self, absent: Absent) -> None:
-        """Prevalence stands if it was counted, or if survival that gave the observed deaths would barely move it."""
+        """Mark mortality as absent, with the parts of prevalence that the observed deaths put in doubt.
+
+        Prevalence stands if it was counted, or if survival that gave the observed deaths would barely move it.
+        """
         absent.measures.add("mortality")
         parts, survivors = set[int](), self.study.first_survivors
         if self.comparisons and not self._agrees and not self.figures.anchors:
@@ -186,7 +189,7 @@ class Doubts:
             )
 
     def _moved(self, one: Survivors, other: Survivors) -> tuple[bool, set[int]]:
-        """Whether the deaths of the last fitted year differ under the two, and which parts of its prevalence do."""
+        """Say whether two survivals give different deaths in the last fitted year, and which parts of prevalence."""
         study, last, totals = self.study, len(self.study.fitted.years) - 1, []
         for survivors in (one, other):
             burden = engine.run(study.window, self.figures.values, survivors, study.request.durations)

@@ -46,7 +46,11 @@ WHOLE = -3
 
 
 def run(window: Window, incidence: Floats, survivors: Survivors, durations: Sequence[int] = ()) -> Burden:
-    """`incidence` is by the window's cohorts and ages, per person-year of the whole population. `durations` ascend."""
+    """Derive mortality and prevalence from incidence and survival. `incidence` is by the window's cohorts and ages, per
+    person-year of the whole population.
+
+    `durations` ascend.
+    """
     mortality, bands = _follow(window, incidence, survivors, durations)
     within = np.cumsum(bands[:, :, :-1], axis=2)
     # Durations that no life reaches leave bands out.
@@ -57,7 +61,7 @@ def run(window: Window, incidence: Floats, survivors: Survivors, durations: Sequ
 
 
 def implied_mortality(window: Window, incidence: Floats, survivors: Survivors) -> Floats:
-    """The mortality of `run` alone. It is NaN if there would be more patients than people."""
+    """Compute only the mortality that `run` gives. It is NaN if there would be more patients than people."""
     mortality, bands = _follow(window, incidence, survivors, ())
     return mortality if (bands[:, :, 0, 0] < 1).all() else np.full_like(mortality, np.nan)
 

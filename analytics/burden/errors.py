@@ -5,7 +5,7 @@ from lexisdb.analytics.cell_errors import CellErrors, root
 
 
 def cell_errors(figures: Figures) -> CellErrors:
-    """Under the first scenario, with survival taken as known."""
+    """Derive the error terms of each cell's cases under the first scenario, with survival taken as known."""
     cases = figures.by_class(figures.time[figures.first], figures.burdens[figures.first].incidence)
     years = [(year, year) for year in figures.study.window.years.tolist()]
     # The first class is all ages.

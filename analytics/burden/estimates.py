@@ -72,11 +72,11 @@ class Figures:
         return self.course.covariance
 
     def incidence(self) -> Floats:
-        """By the window's cohorts and ages, with derivatives."""
+        """Return incidence by the window's cohorts and ages, with derivatives."""
         return self.course.rates()
 
     def unknown_deaths(self) -> NDArray[np.bool_]:
-        """The years of the window whose deaths do not follow from this incidence."""
+        """Flag the years of the window whose deaths do not follow from this incidence."""
         return np.zeros(len(self.study.window.years), bool)
 
     def run(self, incidence: Floats, survivors: Survivors) -> engine.Burden:
@@ -89,7 +89,7 @@ class Figures:
         return burden
 
     def by_class(self, time: Floats, rates: Floats) -> Floats:
-        """Counts from rates by age and year, which may have further axes."""
+        """Turn rates by age and year, which may have further axes, into counts by age class."""
         counts = time.reshape(time.shape + (1,) * (rates.ndim - 2)) * rates
         return np.tensordot(self.members, counts, axes=1)
 
@@ -127,13 +127,13 @@ class Figures:
                 estimates[key] = Estimate(estimates[key].value, values.std(axis=-1, ddof=1), lower, upper)
 
     def anchor(self, scenario: str, survivors: Survivors) -> Floats:
-        """The factors that tie prevalence under this survival to the counted survivors."""
+        """Compute the factors that tie prevalence under this survival to the counted survivors."""
         study = self.study
         time = study.counts.time if study.foreign else self.time[scenario]
         return anchoring(study, self.counted, self.values, survivors, time)
 
     def _chance(self, scenario: str, sums: dict[str, Floats]) -> Iterator[tuple[str, Floats]]:
-        """The Poisson variance of each figure that is still to be observed, where the limits are to hold it."""
+        """Yield the Poisson variance of each figure that is still to be observed, where the limits are to hold it."""
         burden, time = self.burdens[scenario], self.time[scenario]
         ahead = (self.study.window.years > self.study.fitted.last_year) & self.course.restrained
         rates = np.stack([burden.incidence, burden.mortality, burden.prevalence], axis=2)[..., 0]
@@ -159,7 +159,10 @@ class Figures:
         }
 
     def _delta(self, values: Floats, chance: Floats) -> Estimate:
-        """Limits are symmetric on the log scale, where the value has one."""
+        """Add standard errors and limits by the delta method.
+
+        The limits of a positive value are symmetric on the log scale.
+        """
         value, slopes = values[..., 0], values[..., 1:]
         se = np.sqrt(np.maximum((slopes @ self.covariance * slopes).sum(axis=-1), 0) + chance)
         reach = ndtri(1 - self.study.request.alpha / 2) * se
@@ -172,7 +175,7 @@ class Figures:
         return merge_overlapping(grid.spans(self.study.cells, "age"))
 
     def _classes(self) -> list[Bounds]:
-        """The data's own, unless they are single ages or a width was asked for."""
+        """Choose the age classes of the results: the data's own, unless they are single ages or a width is set."""
         (first, last), width = self.study.ages, self.study.request.class_width
         if width is None and any(low < high < OPEN for low, high in self._data_classes):
             return self._data_classes
@@ -182,7 +185,10 @@ class Figures:
         return list(zip(starts, [*(start - 1 for start in starts[1:]), last], strict=True))
 
     def _standard_weights(self, time: Floats) -> Floats:
-        """What turns rates by age and year into rates per 100,000, standardised in the classes that `rates` uses."""
+        """Compute the weights that turn rates by age and year into standardised rates per 100,000.
+
+        The classes are those that `rates` uses.
+        """
         request = self.study.request
         classes, shares = (self.study.ages,), (1.0,)
         if request.standard is not None:

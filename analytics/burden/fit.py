@@ -68,7 +68,10 @@ class Problem:
     survivors: Survivors | None = None
 
     def fit(self, degrees: Degrees, near: IncidenceFit | None = None) -> IncidenceFit:
-        """Starting from a smaller model `near`, the deviance can only fall."""
+        """Fit the incidence model of the given degrees.
+
+        When it starts from a smaller model `near`, the deviance can only fall.
+        """
         counts, model = self.counts, IncidenceModel.of(self.counts, degrees, self.form)
         design = model.design(counts.window)
         time = counts.cells.person_years.to_numpy(float)
@@ -90,7 +93,10 @@ class Problem:
         return self.refit(model, design, start, counts.events)
 
     def refit(self, model: IncidenceModel, design: Floats, start: Floats, events: Floats) -> IncidenceFit:
-        """`design` is the model's for the fitted window."""
+        """Fit the model to `events`, from the coefficients `start`.
+
+        `design` is the model's design for the fitted window.
+        """
         counts, survivors = self.counts, self.survivors
         direct = counts.window.by_year(design)
 
@@ -133,7 +139,7 @@ class Problem:
         return Step(number, degrees, fit, max(chdtrc(added, max(fall, 0)), np.finfo(float).tiny) if nested else np.nan)
 
     def _merit(self, current: IncidenceFit, step: Step, level: float) -> float:
-        """Above zero for a step worth taking, and the higher the better."""
+        """Score a step of the selection: above zero if it is worth taking, and the higher the better."""
         if step.fit is None or step.fit.poisson.residual_df < 1:
             return 0.0
         fall, added = _fall(current, step.fit)

@@ -34,7 +34,7 @@ class Degrees(NamedTuple):
     cohort: int
 
     def proper(self) -> "Degrees":
-        """A period term starts at degree 2, and needs the drift, which degree 1 is."""
+        """Adjust the degrees so that a period term starts at degree 2 and has the drift, which is degree 1."""
         return Degrees(self.age, self.period if self.period > 1 else 0, max(self.cohort, min(self.period, 1)))
 
     @property
@@ -99,7 +99,7 @@ class IncidenceModel:
         return cls(form, degrees, window, counts.youngest, int(min(form.last_cohort or firm, last)), terms)
 
     def design(self, window: Window) -> Floats:
-        """By the window's cohorts and ages."""
+        """Build the design matrix, by the window's cohorts and ages."""
         form, last, (age, period, cohort) = self.form, self.fitted.last_year, self.terms
         ages, born = np.arange(window.ages), window.cohorts
         years = np.arange(born[0], born[-1] + window.ages)
@@ -118,7 +118,10 @@ class IncidenceModel:
         )
 
     def rates(self, design: Floats, coefficients: Floats, *, by_year: bool = False, slopes: bool = True) -> Floats:
-        """Incidence and, with `slopes`, its derivatives. The design is by cohort and age, or else by age and year."""
+        """Compute incidence and, with `slopes`, its derivatives.
+
+        The design is by cohort and age or, with `by_year`, by age and year.
+        """
         link, predictor = LINKS[self.form.link], design @ coefficients
         rate = link.rate(predictor)
         (rate if by_year else rate.T)[: self.youngest] = 0
@@ -128,12 +131,15 @@ class IncidenceModel:
 
 
 def _with_events(values: np.ndarray, events: np.ndarray, few: float) -> tuple[int, int]:
-    """The range beyond either end of which there are fewer than `few` events."""
+    """Find the range of values beyond either end of which there are fewer than `few` events."""
     return int(values[np.cumsum(events) >= few][0]), int(values[np.cumsum(events[::-1])[::-1] >= few][-1])
 
 
 def _continued(basis: Basis, values: ArrayLike, edge: float, span: float) -> Floats:
-    """Past the edge, the line through the edge and the point `span` before it. A negative span looks the other way."""
+    """Continue a basis past the edge, along the line through the edge and the point `span` before it.
+
+    A negative span looks the other way.
+    """
     at, (inner, outer) = np.asarray(values, dtype=float), basis([edge - span, edge])
     beyond = np.maximum((at - edge) / span, 0)
     return basis(np.where(beyond > 0, edge, at)) + beyond[:, None] * (outer - inner)

@@ -36,7 +36,10 @@ class Informed(Figures):
         super().__init__(study)
 
     def unknown_deaths(self) -> NDArray[np.bool_]:
-        """Other incidence would bring other survival, on which deaths depend."""
+        """Flag the years after the fit, whose deaths are unknown.
+
+        Other incidence would bring other survival, on which deaths depend.
+        """
         return self.study.window.years > self.study.fitted.last_year
 
     @cached_property

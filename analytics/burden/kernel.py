@@ -12,7 +12,9 @@ Indices = NDArray[np.intp]
 def follow(
     incidence: Floats, alive: Floats, cured: Floats, row_of: Indices, band_of: Indices, net: bool
 ) -> tuple[Floats, Floats]:
-    """Mortality by age and year, and prevalence by exact age, 1 January and band of years since diagnosis.
+    """Follow each cohort through life to compute mortality and prevalence.
+
+    Mortality is by age and year, and prevalence by exact age, 1 January and band of years since diagnosis.
 
     Cohort 0 passes the oldest age on the first 1 January. The band after the last holds the cured of all bands.
     """

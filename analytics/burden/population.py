@@ -18,7 +18,7 @@ _AGES = np.arange(OLDEST + 1)
 
 
 def folded(cells: pd.DataFrame) -> pd.DataFrame:
-    """Cells above the model's last age are added to the one that holds it, which becomes open."""
+    """Add the cells above the model's last age to the one that holds that age, which becomes open."""
     top = cells.age_to >= OLDEST
     if not top.any():
         return cells
@@ -84,7 +84,7 @@ def _smooth(low: NDArray[np.int64], high: NDArray[np.int64], total: Floats, haza
 
 
 def yearly_hazards(cells: pd.DataFrame) -> ByYear:
-    """A life table's `hazard` at every age. Ages that it lacks take their neighbours'."""
+    """Expand a life table's `hazard` to every age and year. Ages that it lacks take their neighbours' hazard."""
     found: ByYear = {}
     known = cells[cells.hazard.notna() & cells.age_from.between(0, OLDEST)].sort_values("age_from")
     for (first, last), rows in known.groupby(["year_from", "year_to"]):
@@ -94,7 +94,10 @@ def yearly_hazards(cells: pd.DataFrame) -> ByYear:
 
 
 def pooled_hazard(members: Sequence[tuple[pd.DataFrame, pd.DataFrame]], year: int) -> Floats:
-    """The mean hazard of populations, weighted by their person-years. Each is `folded` cells and a life table."""
+    """Average the hazards of populations, weighted by their person-years.
+
+    Each population is given as `folded` cells and a life table.
+    """
     tables = [yearly_hazards(table) for _cells, table in members]
     people = [single_years(cells, table) for (cells, _table), table in zip(members, tables, strict=True)]
     if not all([*tables, *people]):
@@ -109,7 +112,7 @@ def nearest(by_year: ByYear, year: int) -> Floats:
 
 
 def filled(by_year: ByYear, years: NDArray[np.int64]) -> Floats:
-    """An array by age and year, straight across years that are absent and level beyond the ends."""
+    """Build an array by age and year, interpolated across absent years and level beyond the ends."""
     known = np.array(sorted(by_year))
     table = np.array([by_year[year] for year in known]).T
     seen = np.isfinite(table)
@@ -122,7 +125,9 @@ def filled(by_year: ByYear, years: NDArray[np.int64]) -> Floats:
 
 
 def projected(last: Floats, other_causes: Floats, mortality: Floats, youngest: int) -> Floats:
-    """A year for each column of `mortality`, which starts with the year of `last`. Nobody migrates.
+    """Project the population by a year for each column of `mortality`, which starts with the year of `last`.
+
+    Nobody migrates.
 
     As many enter at the `youngest` age as in that year.
     """
@@ -137,7 +142,10 @@ def projected(last: Floats, other_causes: Floats, mortality: Floats, youngest: i
 
 
 def on_january_1(time: Floats) -> Floats:
-    """The people on each 1 January, the one after the last year too: the mean of the years on either side."""
+    """Estimate the people on each 1 January as the mean of the years on either side.
+
+    The 1 January after the last year is included.
+    """
     ends = time[:, [0, -1]]
     beyond = np.maximum(2 * ends - time[:, [1, -2]], 0) if time.shape[1] > 1 else ends
     padded = np.column_stack([beyond[:, 0], time, beyond[:, 1]])

@@ -19,7 +19,7 @@ _FEWEST_YEARS = 5
 
 
 def backtest(study: Study, hidden: int) -> pd.DataFrame:
-    """The fitted measure in the last years, projected without them in its own population.
+    """Hide the last years, and project the fitted measure into them in its own population.
 
     Degrees are chosen afresh. Survival follows the first scenario from the last year that is shown.
     """
@@ -59,7 +59,7 @@ def backtest(study: Study, hidden: int) -> pd.DataFrame:
 
 
 def sensitivity(figures: Figures) -> pd.DataFrame:
-    """Yearly cases refitted to the same deaths with every share dead of the cancer a tenth lower, and higher."""
+    """Refit yearly cases to the same deaths with every share dead of the cancer a tenth lower, and a tenth higher."""
     study, fit, parts = figures.study, figures.fit, []
     years, design = study.fitted.years, fit.model.design(study.fitted)
     time = figures.time[figures.first][:, : len(years)]

@@ -95,7 +95,10 @@ class Study:
         self.survivors = self.survivors_of(data.prognosis)
 
     def survivors_of(self, prognosis: Prognosis) -> dict[str, Survivors]:
-        """By scenario. With nothing to project, scenarios that repeat the first are left out."""
+        """Tabulate survival under each scenario.
+
+        With nothing to project, scenarios that repeat the first are left out.
+        """
         scenarios = self.request.scenarios
         found = dict(zip(scenarios, prognosis.survivors(self.window, self.edges, [*scenarios.values()]), strict=True))
         first = next(iter(found.values()))
@@ -139,7 +142,7 @@ class Study:
         return self._laid_out(self.people, years[years <= max(*self.people, years[0])], "The population")
 
     def person_years(self, mortality: Floats) -> Floats:
-        """For the whole window: those supplied, then those projected with this cancer's `mortality`."""
+        """Extend the supplied person-years to the whole window, by projecting them with this cancer's `mortality`."""
         last = self.supplied.shape[1] - 1
         if last + 1 == len(self.window.years):
             return self.supplied
@@ -179,7 +182,10 @@ class Study:
         return population.single_years(population.folded(grid.checked(recent, None)[0]), self.hazards)
 
     def _people(self, finer: ByYear, target: ByYear) -> tuple[ByYear, bool]:
-        """The population of the results, and whether it is another area's, which is never mixed with the cells' own."""
+        """Choose the population of the results, and say whether it is another area's.
+
+        Another area's population is never mixed with the cells' own.
+        """
         own = self.own
         if self.data.target is None:
             later = {year: time for year, time in finer.items() if year > max(own)}

@@ -31,10 +31,10 @@ class Survival(Protocol):
     def survival(self, age: ArrayLike, year: ArrayLike, duration: ArrayLike) -> Floats: ...
 
     def cured_share(self, age: ArrayLike, year: ArrayLike) -> Floats:
-        """NaN if it is not known."""
+        """Return the share of the patients who are cured, or NaN if it is not known."""
 
     def draw(self, rng: np.random.Generator) -> Self:
-        """A copy from the sampling distribution."""
+        """Draw a copy of the model from its sampling distribution."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Survivors:
     followed: Floats | None = None
 
     def with_tail(self, tail: Tail) -> Self:
-        """After follow-up, nobody dies of the cancer, or they die as in the last quarter of it."""
+        """Extend survival past follow-up: nobody dies of the cancer, or they die as in its last quarter."""
         if self.followed is None:
             return self
         since = np.arange(self.alive.shape[2])
@@ -65,12 +65,12 @@ class Survivors:
         return replace(self, alive=np.where(since > last, later, self.alive))
 
     def with_fatality(self, factor: float) -> Self:
-        """The share dead of the cancer at every duration, multiplied."""
+        """Multiply the share dead of the cancer at every duration by `factor`."""
         alive, cured = (np.maximum(1 - factor * (1 - share), 0.0) for share in (self.alive, self.cured))
         return replace(self, alive=alive, cured=cured)
 
     def fatality(self, window: Window, years: int) -> Floats:
-        """The share dead of the cancer that many years after diagnosis, by age and year of diagnosis."""
+        """Compute the share dead of the cancer `years` after diagnosis, by age and year of diagnosis."""
         rows, age = self.row_of[window.ages : len(window.cohorts)], np.arange(window.ages)
         reach = np.minimum(years, window.oldest - age)
         return 1 - (self.alive[:, age, reach] + self.alive[:, age, np.maximum(reach - 1, 0)])[rows].T / 2
@@ -93,7 +93,7 @@ class Prognosis:
     tail: Tail | None = None
 
     def edges(self, fitted: Window) -> tuple[float, float]:
-        """The first and last dates of diagnosis with data. A model that was given holds for the fitted years."""
+        """Return the first and last dates of diagnosis with data. A model that was given holds for the fitted years."""
         first, last = self.model.years
         return (
             first if np.isfinite(first) else fitted.first_year + 0.5,
@@ -101,7 +101,7 @@ class Prognosis:
         )
 
     def survivors(self, window: Window, edges: tuple[float, float], after: Sequence[Rule]) -> list[Survivors]:
-        """One for each forward rule. Years with the same survival share a row."""
+        """Tabulate the survivors under each forward rule. Years with the same survival share a row."""
         age = np.clip(np.arange(window.ages) + 0.5, *self.model.ages)
         dates = np.concatenate([self._dates(window, age, edges, rule) for rule in after])
         _sums, first, date_of = np.unique(dates.sum(axis=1), return_index=True, return_inverse=True)
@@ -125,7 +125,7 @@ class Prognosis:
         return [replace(shared, row_of=rows) for rows in row_of.reshape(len(after), -1)]
 
     def _dates(self, window: Window, age: Floats, edges: tuple[float, float], after: Rule) -> Floats:
-        """The date whose survival applies, by year of diagnosis and age."""
+        """Choose the date whose survival applies, by year of diagnosis and age."""
         first = min(edges[0], _reach(self.before, edges[0], -np.inf))
         last = max(edges[1], _reach(after, edges[1], np.inf))
         dates = np.repeat(np.clip(window.cohorts + 0.5, first, last)[:, None], len(age), axis=1)

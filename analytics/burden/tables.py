@@ -74,7 +74,10 @@ class Tables:
         return self._split(parts, ["timing"])
 
     def completeness(self) -> pd.DataFrame:
-        """On each 1 January up to the one after the data, for every duration since they began."""
+        """Tabulate the share of complete prevalence that each limited duration holds.
+
+        The table has each 1 January up to the one after the data, and every duration since they began.
+        """
         study, asked = self.study, self.study.request.durations
         years = np.arange(study.window.first_year, min(study.cells.year_to.max(), study.window.last_year) + 2)
         durations = np.arange(1, max([*asked, len(years) - 1]) + 1)
@@ -118,7 +121,10 @@ class Tables:
         )
 
     def _observed_events(self, time: Floats) -> Floats:
-        """Observed rates times this population. A class that lacks a cell, or would cut one, has none."""
+        """Multiply the observed rates by this population.
+
+        A class that lacks a cell, or would cut one, gets no figure.
+        """
         rates, window = self.observed_rates, self.study.window
         events = self.figures.by_class(time, np.nan_to_num(rates))
         events[np.tensordot(self.figures.members, np.isnan(rates), axes=1) > 0] = np.nan
@@ -151,7 +157,7 @@ def _rates(estimate: Estimate, per: Floats) -> dict[str, Any]:
 
 
 def _long(axes: Sequence[Mapping[str, Any]], columns: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each place in arrays whose axes have these labels."""
+    """Flatten arrays whose axes have these labels into a table with a row for each place."""
     shape = [len(next(iter(labels.values()))) for labels in axes]
     places = np.indices(shape).reshape(len(shape), -1)
     keys = {

@@ -39,7 +39,7 @@ class SurvivalTable:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, tail: Tail = "no_excess") -> Self:
-        """From bounded cells with `years_since_diagnosis`, `survival` and `se`."""
+        """Build the survival model from bounded cells with `years_since_diagnosis`, `survival` and `se`."""
         rows = rows[rows.survival.notna() & (rows.years_since_diagnosis > 0)]
         if rows.empty:
             raise FitError("The survival table has no figures.")
@@ -76,12 +76,12 @@ class SurvivalTable:
         return bool((self.steps < -1e-12).any())
 
     def followed(self, age: Floats, year: Floats) -> Floats:
-        """The longest follow-up of the class, in any period."""
+        """Look up the longest follow-up of each age's class, in any period."""
         longest = np.where(np.isfinite(self.steps), self.durations[1:], 0).max(axis=(1, 2))
         return longest[np.maximum(np.searchsorted(self.starts, age, side="right") - 1, 0)]
 
     def falling(self) -> Self:
-        """The nearest curves that never rise, nor pass 1."""
+        """Replace the curves by the nearest ones that never rise, nor pass 1."""
         from scipy.optimize import isotonic_regression
 
         steps = self.steps.copy()

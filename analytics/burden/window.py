@@ -33,11 +33,11 @@ class Window:
         return np.arange(self.first_year - self.ages, self.last_year + 1)
 
     def place(self, year: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """Where the ages of a year lie in an array by cohort and age."""
+        """Locate the ages of a year in an array by cohort and age."""
         ages = np.arange(self.ages)
         return self.ages + year - self.first_year - ages, ages
 
     def by_year(self, by_cohort: Floats) -> Floats:
-        """An array by cohort and age, as one by age and year."""
+        """Rearrange an array by cohort and age into one by age and year."""
         age = np.arange(self.ages)[:, None]
         return by_cohort[self.ages + np.arange(len(self.years)) - age, age]

@@ -28,7 +28,10 @@ class Survivors:
 
 
 def survivors(diagnosis: Floats, exit: Floats, dead: NDArray[np.bool_], age: Floats, day: int) -> Survivors:
-    """At the end of `day`. Dates are days since 1970, and `age` is exact, at diagnosis."""
+    """Find the patients who are alive, or may be, at the end of `day`.
+
+    Dates are days since 1970, and `age` is the exact age at diagnosis.
+    """
     by_then = diagnosis <= day
     diagnosis, exit, dead, age = diagnosis[by_then], exit[by_then], dead[by_then], age[by_then]
     dead, lost = dead & (exit <= day), ~dead & (exit < day)
@@ -44,7 +47,7 @@ def survivors(diagnosis: Floats, exit: Floats, dead: NDArray[np.bool_], age: Flo
 
 
 def _chances(time: Floats, dead: NDArray[np.bool_], last_seen: Floats, now: Floats) -> tuple[Floats, Floats]:
-    """The lost patients' Kaplan-Meier chances of living from `last_seen` to `now`, and their shares in the variance.
+    """Estimate lost patients' Kaplan-Meier chances of living from `last_seen` to `now`, and their variance shares.
 
     That is the Poisson variance of a complete count, plus the binomial one of the unknown fates, plus Greenwood's.
     """

@@ -47,7 +47,7 @@ class _Partial:
         self.residuals = table.deaths - self.expected
 
     def information(self, weights: Floats | float = 1.0) -> Floats:
-        """The sum over times of the information, each times its weight."""
+        """Sum the information over the times, each multiplied by its weight."""
         weighted = [weights * square for square in self.squares]
         outer = (self.risk.T * weighted[0]) @ self.risk
         if self.ties == "efron":
@@ -56,7 +56,7 @@ class _Partial:
         return np.diag((self.expected.T * weights).sum(axis=1)) - outer
 
     def hazard_slopes(self) -> Floats:
-        """By how much each time's baseline hazard falls as each coefficient rises."""
+        """Compute by how much each time's baseline hazard falls as each coefficient rises."""
         slopes = self.risk * self.squares[0][:, None]
         return slopes - self.dead * self.squares[1][:, None] if self.ties == "efron" else slopes
 
@@ -80,7 +80,10 @@ class CoxFit:
     _hazard_slopes: Floats
 
     def log_cumulative_hazard(self, times: Floats) -> tuple[Floats, Floats]:
-        """Each cell's, with its standard error, by time and cell. NaN before the first death."""
+        """Compute the log cumulative hazard and its standard error, by time and cell.
+
+        Both are NaN before the first death.
+        """
         fitted = np.isfinite(self.coefficients)
         row = np.searchsorted(self.table.times, times, side="right") - 1
         hazard = np.where(row >= 0, self.cumulative_hazard[row], np.nan)[:, None]
@@ -142,7 +145,7 @@ def fit_cox(table: RiskTable, anchor: int, ties: Ties = "breslow") -> CoxFit:
 
 
 def _proportionality(table: RiskTable, partial: _Partial, free: NDArray[np.bool_], covariance: Floats) -> ChiSquare:
-    """The score test that coefficients drift with the share dead so far (Grambsch and Therneau 1994)."""
+    """Run the score test of whether coefficients drift with the share dead so far (Grambsch and Therneau 1994)."""
     deaths, inner = table.deaths.sum(axis=1), np.ix_(free, free)
     clock = 1 - np.append(1, np.cumprod(1 - deaths / table.at_risk.sum(axis=1))[:-1])
     clock -= np.average(clock, weights=deaths)

@@ -44,7 +44,10 @@ class _Chain(NamedTuple):
 def effects(
     coefficients: Floats, covariance: Floats, anchor: tuple[int, int], errors: Errors = "delta", cohorts: bool = True
 ) -> dict[str, Effect]:
-    """`coefficients` is ages by periods, and `covariance` follows it row by row. Cohort 0 is the earliest born."""
+    """Derive the effects of age, period and cohort by chaining the hazard ratios of neighbouring cells.
+
+    `coefficients` is ages by periods, and `covariance` follows it row by row. Cohort 0 is the earliest born.
+    """
     n, m = coefficients.shape
     cell, (age, period) = np.arange(n * m).reshape(n, m), np.indices((n, m))
     variance, known = covariance.diagonal(), np.isfinite(coefficients.ravel())
@@ -93,7 +96,10 @@ def _chain(
     level: Whole,
     anchor: int,
 ) -> _Chain:
-    """`neighbours` are pairs of cells, of which the second is one level above the first."""
+    """Chain the weighted mean ratios of neighbouring levels outwards from the anchor.
+
+    `neighbours` are pairs of cells, of which the second is one level above the first.
+    """
     size, (lower, upper) = level.max() + 1, neighbours
     ratio, link = np.full((2, len(values), size), np.nan, complex)
     (total, own), pairs = np.full((2, size), np.nan), np.zeros(size, np.intp)

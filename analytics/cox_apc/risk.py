@@ -20,24 +20,24 @@ class RiskTable:
 
     @classmethod
     def of_exits(cls, cell: Whole, time: Floats, deaths: Floats, exits: Floats, n_cells: int) -> Self:
-        """From rows of patients, single or grouped. `exits` counts the dead too."""
+        """Build the risk table from rows of patients, single or grouped. `exits` counts the dead too."""
         times = np.unique(time)
         place, shape = np.searchsorted(times, time) * n_cells + cell, (len(times), n_cells)
         died, left = (np.bincount(place, count, len(times) * n_cells).reshape(shape) for count in (deaths, exits))
         return cls(times, died.astype(float), np.cumsum(left[::-1], axis=0, dtype=float)[::-1])
 
     def of_cells(self, chosen: NDArray[np.bool_]) -> Self:
-        """Some of the cells, at the times of their deaths."""
+        """Keep the chosen cells, at the times of their deaths."""
         rows = self.deaths[:, chosen].any(axis=1)
         return type(self)(self.times[rows], self.deaths[rows][:, chosen], self.at_risk[rows][:, chosen])
 
     def kaplan_meier(self) -> Floats:
-        """Each cell's survival after each time."""
+        """Estimate each cell's Kaplan-Meier survival after each time."""
         hazard = np.divide(self.deaths, self.at_risk, out=np.zeros_like(self.deaths), where=self.at_risk > 0)
         return np.cumprod(1 - hazard, axis=0)
 
     def comparable(self, anchor: int) -> NDArray[np.bool_]:
-        """The cells whose hazard ratio to the anchor is neither zero nor infinite.
+        """Flag the cells whose hazard ratio to the anchor is neither zero nor infinite.
 
         Such a cell is linked to the anchor, both ways, by deaths in one cell while another has patients at risk.
         """

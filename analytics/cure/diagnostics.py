@@ -20,7 +20,7 @@ _WEIGHT_MISSED = 0.1
 
 
 def not_identified(fit: CureFit, group: int, data: Points) -> list[str]:
-    """The reasons why a group's cure fraction is not identified. `data` includes the points that were not used."""
+    """List the reasons why a group's cure fraction is not identified. `data` includes the points that were not used."""
     model, points, reasons = fit.model, fit.points.take(fit.points.group == group), []
     left = model.curve(points.age, points.year, points.group).uncured(points.end).min()
     if left > MOST_UNCURED_LEFT:
@@ -49,7 +49,10 @@ def not_identified(fit: CureFit, group: int, data: Points) -> list[str]:
 
 
 def misses(fit: CureFit) -> pd.Series:
-    """The widest clear gap between fit and data of each curve that has one: alone, or with the rest of its period."""
+    """Measure the widest clear gap between fit and data of each curve that has one.
+
+    A gap is judged alone, and with the rest of its period.
+    """
     points = fit.points
     gaps = points.survival - fit.model.curve(points.age, points.year, points.group, points.level).survival(points.end)
     table = pd.DataFrame({"curve": points.curve, "year": points.year, "end": points.end, "gap": gaps, "se": points.se})
@@ -66,7 +69,10 @@ def _clear(gaps: pd.Series, variances: pd.Series) -> NDArray[np.float64]:
 
 
 def _excess_is_small(fit: CureFit, points: Points) -> bool:
-    """Compared with the deaths that the life table expects, by the end of each curve's follow-up."""
+    """Say whether the excess deaths are small beside those that the life table expects.
+
+    Both are taken at the end of each curve's follow-up.
+    """
     last = points.take(np.array([at[-1] for at in points.curves]))
     patients = points.exposed[[at[0] for at in points.curves]]
     expected = 1 - np.array([points.expected[at].prod() for at in points.curves])
@@ -77,7 +83,7 @@ def _excess_is_small(fit: CureFit, points: Points) -> bool:
 
 
 def _stays_above_one(points: Points) -> bool:
-    """Whether curves are at or above 1 throughout the later half of their follow-up."""
+    """Say whether the curves are at or above 1 throughout the later half of their follow-up."""
     if not len(points):
         return False
     above = np.array([len(at) > 1 and (points.survival[at[(len(at) - 1) // 2 :]] >= 1).all() for at in points.curves])

@@ -57,7 +57,10 @@ def usable(points: Points, fitting: Fitting) -> Points:
 
 
 def parameters_for(points: Points, names: Collection[str], levels: Sequence[str] = ()) -> tuple[Parameter, ...]:
-    """The named parameters for each group, but for the effects of what does not vary in it, and the levels' effects."""
+    """List the named parameters for each group, and the levels' effects.
+
+    A group gets no effect of an age or year that does not vary in it.
+    """
     found = []
     for group in np.unique(points.group).tolist():
         own = points.group == group
@@ -108,7 +111,7 @@ def fit_cure(form: CureModel, points: Points, fitting: Fitting, errors: Errors =
 
 
 def _starts(parameters: Sequence[Parameter], points: Points) -> list[Floats]:
-    """Zucchetto's start, a plateau just under the data, and a slow fall with hardly any cure."""
+    """Propose three starts: Zucchetto's, a plateau just under the data, and a slow fall with hardly any cure."""
     longest = points.end.max()
     late = points.survival[(points.end >= longest / 2) & np.isfinite(points.survival)]
     plateau = float(np.clip(late.mean(), 0.05, 0.99)) if len(late) else 0.5
@@ -120,7 +123,7 @@ def _starts(parameters: Sequence[Parameter], points: Points) -> list[Floats]:
 
 
 def _covariance(loss: Loss, best: Optimum, errors: Errors) -> tuple[Floats, Flags]:
-    """The covariance of the working values, and which of them can move without changing the fit."""
+    """Estimate the covariance of the working values, and flag those that can move without changing the fit."""
     with np.errstate(all="ignore"):
         jacobian = loss(best.working)[2]
     size = np.linalg.norm(jacobian, axis=1)

@@ -45,7 +45,7 @@ class Design:
         return (self._adds_to * working) @ self.matrix
 
     def log_survival(self, working: Floats, durations: Floats) -> tuple[Floats, Floats]:
-        """Log survival and its derivatives, which add a first axis. The points lie along the last axis."""
+        """Compute log survival and its derivatives, which add a first axis. The points lie along the last axis."""
         base, shift, log_rate, log_shape, log_theta = self.predictors(working)
         odds, shape, theta = np.exp(shift), np.exp(log_shape), np.exp(log_theta)
         total = 1 - base + base * odds
@@ -75,10 +75,10 @@ class Loss(ABC):
 
     @abstractmethod
     def __call__(self, working: Floats) -> tuple[float, Floats, Floats]:
-        """The loss, the standardised residuals, and the derivatives of the fitted values on the residuals' scale."""
+        """Compute the loss, the standardised residuals, and the fitted values' derivatives on the residuals' scale."""
 
     def score_variance(self, jacobian: Floats) -> Floats:
-        """The covariance of `jacobian @ residuals`."""
+        """Compute the covariance of `jacobian @ residuals`."""
         return jacobian @ jacobian.T
 
 
@@ -93,7 +93,9 @@ class Squares(Loss):
         return float(residuals @ residuals), residuals, derivatives * (fitted / points.se)
 
     def score_variance(self, jacobian: Floats) -> Floats:
-        """Points k <= l of a curve have the correlation sqrt(G_k / G_l), with G the Greenwood sum.
+        """Compute the covariance of `jacobian @ residuals`, allowing for the correlation within each curve.
+
+        Points k <= l of a curve have the correlation sqrt(G_k / G_l), with G the Greenwood sum.
 
         So their errors are running sums of independent steps, and the correlation matrix is never formed.
         """

@@ -58,7 +58,7 @@ class Curve(NamedTuple):
     theta: Floats
 
     def uncured(self, duration: ArrayLike) -> Floats:
-        """Survival of the fatal cases where theta is 1."""
+        """Compute the survival of the fatal cases where theta is 1."""
         with np.errstate(over="ignore"):
             return np.exp(-((self.rate * np.maximum(duration, 0.0)) ** self.shape))
 
@@ -104,7 +104,10 @@ class CureModel:
         year_centre: float | None = None,
         **effects: float,
     ) -> Self:
-        """One curve, optionally with the effects `age`, `year`, `cure_fraction_year` and `rate_year`."""
+        """Build a model of one curve from given values.
+
+        The effects `age`, `year`, `cure_fraction_year` and `rate_year` are optional.
+        """
         known = [name for name in NEUTRAL if name != "level"]
         values = {"cure_fraction": cure_fraction, "rate": rate, "shape": shape} | effects
         for name, value in values.items():
@@ -121,11 +124,11 @@ class CureModel:
         return cls(parameters, numbers, np.zeros((len(values),) * 2), age_centre or 0.0, year_centre or 0.0)
 
     def survival(self, age: ArrayLike, year: ArrayLike, duration: ArrayLike) -> Floats:
-        """Survival `duration` years after a diagnosis at that age and date. The arguments broadcast."""
+        """Compute survival `duration` years after a diagnosis at that age and date. The arguments broadcast."""
         return self.curve(age, year).survival(duration)
 
     def cured_share(self, age: ArrayLike, year: ArrayLike) -> Floats:
-        """The share of those diagnosed at that age and date who never die of the cancer."""
+        """Compute the share of those diagnosed at that age and date who never die of the cancer."""
         return self.curve(age, year).cured_share
 
     def with_values(self, values: ArrayLike) -> Self:
@@ -137,7 +140,7 @@ class CureModel:
         return replace(self, level=level)
 
     def draw(self, rng: np.random.Generator) -> Self:
-        """A copy with values drawn from their sampling distribution, for a bootstrap."""
+        """Draw a copy of the model from the sampling distribution of its values, for a bootstrap."""
         # A last entry stands for the fixed shape of an exponential model.
         values, covariance = np.append(self.values, 1.0), np.pad(self.covariance, (0, 1))
         place = {parameter: at for at, parameter in enumerate(self.parameters)}
@@ -151,7 +154,10 @@ class CureModel:
     def curve(
         self, age: ArrayLike, year: ArrayLike, group: ArrayLike | None = None, level: ArrayLike | None = None
     ) -> Curve:
-        """`group` and `level` are positions in `groups` and `levels`; by default they follow from the rest."""
+        """Build the survival curve for a diagnosis at that age and date.
+
+        `group` and `level` are positions in `groups` and `levels`; by default they follow from the rest.
+        """
         group = self.group_of(age, year) if group is None else np.asarray(group)
         own = {name: values[group] for name, values in self._by_group.items()}
         older, later = np.subtract(age, self.age_centre), np.subtract(year, self.year_centre)
@@ -166,7 +172,7 @@ class CureModel:
             )
 
     def group_of(self, age: ArrayLike, year: ArrayLike) -> NDArray[np.intp]:
-        """The group with that age and date; or else, of those nearest in age, the nearest in time."""
+        """Find the group with that age and date or else, of those nearest in age, the nearest in time."""
         if len(self.groups) == 1:
             return np.zeros((), dtype=np.intp)
         by_age = _distance(age, [group.ages for group in self.groups])
@@ -188,6 +194,6 @@ class CureModel:
 
 
 def _distance(value: ArrayLike, ranges: Sequence[Range]) -> Floats:
-    """0 inside a range, and at least 1 outside it; one range along the last axis."""
+    """Measure the distance to each range: 0 inside it, and at least 1 outside. The ranges lie along the last axis."""
     at, (start, end) = np.asarray(value, dtype=float)[..., None], np.transpose(ranges)
     return np.where((start <= at) & (at < end), 0.0, 1 + np.maximum(start - at, at - end))

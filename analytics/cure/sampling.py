@@ -20,7 +20,10 @@ _MOST_DEAD = 0.9
 def draw_values(
     values: Floats, covariance: Floats, baselines: Sequence[list[int]], follow_up: float, rng: np.random.Generator
 ) -> Floats:
-    """`baselines` has the positions of each group's cure fraction, rate and shape."""
+    """Draw a cure model's values from their sampling distribution.
+
+    `baselines` has the positions of each group's cure fraction, rate and shape.
+    """
     spread, axes = np.linalg.eigh(covariance)
     shift = axes @ (np.sqrt(np.maximum(spread, 0.0)) * rng.standard_normal(len(spread))) * (covariance.diagonal() > 0)
     solved: dict[int, float] = {}
@@ -53,6 +56,6 @@ def _most_cured(dead: ArrayLike) -> Floats:
 
 
 def shift_odds(share: ArrayLike, shift: ArrayLike) -> Floats:
-    """The share whose log odds are higher by `shift`. 0 and 1 stay as they are."""
+    """Raise the log odds of a share by `shift`. Shares of 0 and 1 stay as they are."""
     raised = np.multiply(share, np.exp(np.clip(shift, -300, 300)))
     return raised / (np.subtract(1, share) + raised)

@@ -31,7 +31,10 @@ def measures(threshold: float = 0.95, conditional_years: float = 5.0) -> dict[st
 
 
 def mean_survival_fatal(curve: Curve) -> Floats:
-    """Gamma(1 + 1/shape) / rate where theta is 1. In general an integral, over the log of (rate d)^shape."""
+    """Compute the mean survival time of the fatal cases.
+
+    It is Gamma(1 + 1/shape) / rate where theta is 1, and in general an integral over the log of (rate d)^shape.
+    """
     cure, rate, shape, theta = _widened(curve)
     with np.errstate(all="ignore"):
         log_base = np.logaddexp(np.log(cure), np.log1p(-cure) - _HAZARDS)
@@ -40,18 +43,21 @@ def mean_survival_fatal(curve: Curve) -> Floats:
 
 
 def time_to_fatal_deaths(curve: Curve, share: float) -> Floats:
-    """Years until this share of the fatal cases have died."""
+    """Compute the years until this share of the fatal cases have died."""
     return _time_at(curve, 1 - share * (1 - curve.cured_share))
 
 
 def time_to_probable_cure(curve: Curve, probability: float) -> Floats:
-    """Years until a survivor is cured with this probability; NaN if nobody is cured."""
+    """Compute the years until a survivor is cured with this probability, or NaN if nobody is cured."""
     cured = curve.cured_share
     return np.where(cured >= probability, 0.0, _time_at(curve, cured / probability))
 
 
 def time_to_conditional_survival(curve: Curve, level: float, years: float) -> Floats:
-    """Years until survival for `years` more reaches `level` for good; 0 if it is never below, NaN if it stays below."""
+    """Find the years until survival for `years` more reaches `level` for good.
+
+    The result is 0 if it is never below that level, and NaN if it stays below.
+    """
 
     def short(each: Curve, duration: Floats) -> np.ndarray:
         return _log_survival(each, duration + years) - _log_survival(each, duration) < np.log(level)
@@ -97,7 +103,10 @@ class Summariser:
 
 
 def share_limits(share: Floats, se: Floats, alpha: float) -> tuple[Floats, Floats]:
-    """Limits on the logit scale; plain ones, cut to 0 and 1, for a share that is on either bound."""
+    """Compute a share's limits on the logit scale.
+
+    A share that is on either bound gets plain limits, cut to 0 and 1.
+    """
     reach, inside = ndtri(1 - alpha / 2) * se, (share > 0) & (share < 1)
     with np.errstate(all="ignore"):
         lower, upper = (
@@ -108,7 +117,7 @@ def share_limits(share: Floats, se: Floats, alpha: float) -> tuple[Floats, Float
 
 
 def positive_limits(value: Floats, se: Floats, alpha: float) -> tuple[Floats, Floats]:
-    """Limits on the log scale."""
+    """Compute a positive value's limits on the log scale."""
     with np.errstate(all="ignore"):
         factor = np.exp(ndtri(1 - alpha / 2) * se / value)
         return value / factor, np.where(np.isfinite(value * factor), value * factor, np.nan)
@@ -124,7 +133,7 @@ def _log_survival(curve: Curve, duration: Floats) -> Floats:
 
 
 def _time_at(curve: Curve, survival: Floats) -> Floats:
-    """When survival falls to a level; NaN if it never does."""
+    """Find the time at which survival falls to a level, or NaN if it never does."""
     with np.errstate(all="ignore"):
         uncured = (survival ** (1 / curve.theta) - curve.cure_fraction) / (1 - curve.cure_fraction)
         return np.where(uncured > 0, (-np.log(uncured)) ** (1 / curve.shape) / curve.rate, np.nan)

@@ -23,7 +23,9 @@ class Comparison:
 
 
 def compare(observed: pd.DataFrame, expected: pd.DataFrame, ages: Bounds | None = None) -> Comparison:
-    """Expected rates are applied to the observed person-years, since the two populations may differ.
+    """Compare observed with expected cases, cell by cell.
+
+    Expected rates are applied to the observed person-years, since the two populations may differ.
 
     Both are cells with `events` and `person_years`, and the expected have `se`, and perhaps the terms of
     `cell_errors`. Without `ages`, those of both count.
@@ -64,7 +66,7 @@ def compare(observed: pd.DataFrame, expected: pd.DataFrame, ages: Bounds | None 
 
 
 def measures(sums: pd.DataFrame, alpha: float = 0.05) -> pd.DataFrame:
-    """Rows of `observed`, `expected` and `expected_se`, with their excess and the limits of their ratio."""
+    """Add the excess and the ratio, with limits, to rows of `observed`, `expected` and `expected_se`."""
     observed, expected, error = (sums[name].to_numpy(float) for name in ("observed", "expected", "expected_se"))
     ratio = signed_ratio(observed, expected)
     spread = ndtri(1 - alpha / 2) * np.sqrt(

@@ -31,7 +31,10 @@ class Run:
     def each(
         self, parameters: Parameters, births: tuple[float, float], work: Callable[[kernel.Lives], T]
     ) -> Iterator[T]:
-        """What `work` makes of each batch of men, born evenly between two dates. Only a few are held at a time."""
+        """Yield what `work` makes of each batch of men, born evenly between two dates.
+
+        Only a few batches are held at a time.
+        """
         history, end = tables.history(parameters), self.first_man + self.men
 
         def batch(first: int) -> T:
@@ -65,11 +68,11 @@ class Window:
         return self.years[0] - self.ages[1] - 1, self.years[1] + 1 - self.ages[0]
 
     def span(self, birth: Floats) -> tuple[Floats, Floats]:
-        """The ages at which each man would enter and leave it."""
+        """Compute the ages at which each man would enter and leave the window."""
         return np.maximum(self.ages[0], self.years[0] - birth), np.minimum(self.ages[1] + 1, self.years[1] + 1 - birth)
 
     def cell(self, birth: Floats, age: Floats) -> Counts:
-        """The flat position in the grid of events inside it."""
+        """Locate events inside the window by their flat position in its grid."""
         year = np.clip((birth + age).astype(np.int64) - self.years[0], 0, self.shape[1] - 1)
         return (age.astype(np.int64) - self.ages[0]) * self.shape[1] + year
 
@@ -77,14 +80,14 @@ class Window:
         return np.bincount(self.cell(birth, age), minlength=math.prod(self.shape)).reshape(self.shape).astype(float)
 
     def time(self, birth: Floats, start: Floats, end: Floats) -> Floats:
-        """Person-years between two ages of each man."""
+        """Add up, on the window's grid, the person-years between two ages of each man."""
         enter, leave = self.span(birth)
         grid = np.zeros(self.shape)
         _add_time(birth, np.maximum(enter, start), np.minimum(leave, end), self.ages[0], self.years[0], grid)
         return grid
 
     def tests(self, birth: Floats, made: Counts, records: kernel.Records) -> tuple[Floats, Floats]:
-        """The tests and the biopsies inside it: as two rows by man, and as two grids."""
+        """Count the tests and the biopsies inside the window: as two rows by man, and as two grids."""
         by_man, grids = np.zeros((2, len(birth))), np.zeros((2, *self.shape))
         _add_tests(birth, made, records.age, records.biopsy, self.ages[0], self.years[0], by_man, grids)
         return by_man, grids

@@ -51,7 +51,7 @@ class Target:
         return (np.isfinite(self.table.events) & (self.table.person_years > 0)).ravel()
 
     def gather(self, values: np.ndarray) -> Floats:
-        """Values by cell, added over the known cells of each age class and period of the fit."""
+        """Add up values by cell over the known cells of each age class and period of the fit."""
         starts = np.array([first for first, _last in self.table.periods])
         edges = np.flatnonzero(np.diff((starts - starts[0]) // self.period_width, prepend=-1))
         kept = np.where(self.known, values.ravel(), 0).reshape(self.table.events.shape)
@@ -73,7 +73,7 @@ class Calibration:
 
 
 def scaled(parameters: Parameters, free: Sequence[str], logs: Floats) -> Parameters:
-    """Multiplies each free parameter by exp(log). A grade's two hazards of diagnosis keep their ratio."""
+    """Multiply each free parameter by exp(log). A grade's two hazards of diagnosis keep their ratio."""
     factors = dict(zip(free, np.exp(logs).tolist(), strict=True))
     factors |= {name.replace("local", "distant"): factor for name, factor in factors.items()}
     values = {name: value_of(parameters, name) * factor for name, factor in factors.items()}
@@ -81,7 +81,10 @@ def scaled(parameters: Parameters, free: Sequence[str], logs: Floats) -> Paramet
 
 
 def calibrate(target: Target, policy: Policy, start: Parameters, free: Sequence[str], run: Run) -> Calibration:
-    """Rounds use a quarter of the men until the parameters are near. With nothing free, it only measures the fit."""
+    """Fit the free parameters to the target, in rounds of simulation.
+
+    Rounds use a quarter of the men until the parameters are near. With nothing free, it only measures the fit.
+    """
     if target.gather(target.table.events).sum() < _FEWEST_CASES and free:
         raise FitError(f"Calibration needs at least {_FEWEST_CASES} cases. Pool strata, or set calibrate = false.")
     parameters, near = start, not free
@@ -133,7 +136,7 @@ def _round(target: Target, cases: Cases, parameters: Parameters, free: tuple[str
 
 
 def _residuals(observed: Floats, simulated: Floats, share: Floats) -> Floats:
-    """Deviance residuals of two counts, of whose sum the first should be this share."""
+    """Compute the deviance residuals of two counts, where the first should be `share` of their sum."""
     total = observed + simulated
     deviance = sum(
         xlogy(count, count) - xlogy(count, np.maximum(total * part, 1e-300))

@@ -82,7 +82,10 @@ class Cases:
 
 
 def simulate_cases(table: Grid, policy: Policy, parameters: Parameters, run: Run) -> Cases:
-    """Only the table's classes and periods are read. They follow each other without gaps."""
+    """Simulate the cases diagnosed in the table's cells.
+
+    Only the table's classes and periods are read. They follow each other without gaps.
+    """
     ages, years = (
         (table.classes[0][0], min(table.classes[-1][1], MAX_AGE - 1)),
         (table.periods[0][0], table.periods[-1][1]),

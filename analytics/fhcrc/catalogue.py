@@ -82,7 +82,7 @@ def value_of(parameters: Parameters, name: str) -> Any:
 
 
 def with_values(parameters: Parameters, values: Mapping[str, Value]) -> Parameters:
-    """A number in place of a curve holds everywhere."""
+    """Copy the parameters with the named values replaced. A number in place of a curve holds everywhere."""
     for name, given in values.items():
         if name not in CATALOGUE:
             raise SettingsError(f"'{name}' is not a parameter. {suggest(name, CATALOGUE)}")

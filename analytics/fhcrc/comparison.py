@@ -34,7 +34,7 @@ class Comparison:
     """Totals: policies by `OUTCOMES` by age by year."""
 
     def term(self, policy: int, outcome: str, less: int | None = None) -> Floats:
-        """Weights that pick an outcome under a policy, or its difference from that under another."""
+        """Build the weights that pick an outcome under a policy, or its difference from that under another."""
         weights = np.zeros(self.means.shape)
         weights[policy, OUTCOMES.index(outcome)] += 1
         if less is not None:
@@ -42,11 +42,11 @@ class Comparison:
         return weights.ravel()
 
     def mean(self, term: Floats) -> tuple[float, float]:
-        """With its standard error, which for a difference is that of the paired one."""
+        """Estimate a term's mean and its standard error, which for a difference is that of the paired one."""
         return float(term @ self.means.ravel()), math.sqrt(max(float(term @ self.covariance @ term), 0))
 
     def ratio(self, above: Floats, below: Floats) -> tuple[float, float]:
-        """With its standard error by the delta method."""
+        """Estimate the ratio of two terms, and its standard error by the delta method."""
         if (divisor := self.mean(below)[0]) == 0:
             return math.nan, math.nan
         ratio = self.mean(above)[0] / divisor
@@ -56,7 +56,7 @@ class Comparison:
 def compare(
     policies: Sequence[Policy], parameters: Parameters, births: tuple[float, float], window: Window, run: Run
 ) -> Comparison:
-    """Counts what happens inside the window to men born evenly between two dates."""
+    """Count what happens inside the window, under each policy, to men born evenly between two dates."""
     care, screenings = tables.care(parameters), [tables.screening(parameters, policy) for policy in policies]
 
     def work(lives: kernel.Lives) -> tuple[int, Floats, Floats]:
@@ -78,7 +78,7 @@ def compare(
 def _outcomes(
     screening: kernel.Screening, care: kernel.Care, lives: kernel.Lives, window: Window, by_man: Floats
 ) -> Floats:
-    """Fills in each man's `OUTCOMES`, and returns their grids."""
+    """Fill in each man's `OUTCOMES`, and return their grids."""
     birth, grids = lives.birth, np.zeros((len(OUTCOMES), *window.shape))
     room = room_for(_USUAL_TESTS * len(birth), values=False)
     screen_age, tests, _biopsies = screen(screening, lives, room)

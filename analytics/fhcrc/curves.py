@@ -20,7 +20,7 @@ YEARS = (1500, 2500)
 
 
 def check_range(name: str, values: ArrayLike, low: float = 0.0, high: float = math.inf) -> None:
-    """Refuses values that are not finite or lie outside `low` to `high`, inclusive."""
+    """Refuse values that are not finite or lie outside `low` to `high`, inclusive."""
     array = np.asarray(values, dtype=np.float64)
     wrong = array[~(np.isfinite(array) & (array >= low) & (array <= high))]
     if wrong.size:
@@ -53,7 +53,7 @@ class _Points:
         return cls(tuple(points), tuple(points.values()))
 
     def array(self) -> Floats:
-        """The points in the first row and their values in the second."""
+        """Return an array with the points in the first row and their values in the second."""
         return np.array([self.x, self.y], dtype=np.float64)
 
 

@@ -36,17 +36,17 @@ class Estimates:
         self._scores = np.reshape(scores, (len(fit.free), len(base)))
 
     def expected(self, which: Flags | None = None) -> Floats:
-        """Cases in the registry's population, by cell."""
+        """Scale the simulated cases to the registry's population, by cell."""
         return self.scale * np.bincount(self.cases.cell, which, len(self.scale))
 
     def overdiagnosis(self, cells: Flags) -> Iterator[tuple[str, Estimate]]:
-        """By denominator, among the cases of the chosen cells."""
+        """Yield the share overdiagnosed among the cases of the chosen cells, for each denominator."""
         among, over = cells[self.cases.cell], self.cases.overdiagnosed
         yield "screen_detected", self._mean(over, among & self.cases.screen_detected)
         yield "all_cases", self._mean(over, among)
 
     def lead_times(self, cells: Flags) -> Iterator[tuple[str, Estimate]]:
-        """By definition, among the screen-detected of the chosen cells."""
+        """Yield the mean lead time among the screen-detected cases of the chosen cells, for each definition."""
         cases, lives = self.cases, self.cases.lives
         among, lead = cells[cases.cell] & cases.screen_detected, lives.clinical - cases.age
         yield "not_overdiagnosed", self._mean(lead, among & ~cases.overdiagnosed)

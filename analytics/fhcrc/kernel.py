@@ -171,7 +171,7 @@ def fill_uniform(keys: Keys, slot: np.int64, values: Floats) -> None:
 
 @njit(nogil=True, cache=True)
 def _index(position: float, size: int) -> int:
-    """The cell that holds a position, or the nearest one."""
+    """Find the cell that holds a position, or the nearest one."""
     if position >= size:
         return size - 1
     return int(position) if position > 0.0 else 0
@@ -198,7 +198,10 @@ def _interpolate(curve: Floats, x: float) -> float:
 
 @njit(nogil=True, cache=True)
 def _invert(cumulative: Floats, target: float) -> float:
-    """When a cumulative hazard, tabulated at whole years, reaches the target; at most the table's last year."""
+    """Find when a cumulative hazard, tabulated at whole years, reaches the target.
+
+    The result is at most the table's last year.
+    """
     low, high = 0, len(cumulative) - 1
     if target >= cumulative[high]:
         return float(high)
@@ -213,13 +216,13 @@ def _invert(cumulative: Floats, target: float) -> float:
 
 @njit(nogil=True, cache=True)
 def _wait(exponential: float, hazard: float, growth: float) -> float:
-    """The time to an event whose hazard starts at `hazard` and grows exponentially."""
+    """Compute the time to an event whose hazard starts at `hazard` and grows exponentially."""
     return math.log1p(exponential * growth / hazard) / growth
 
 
 @njit(nogil=True, cache=True)
 def live(model: History, lives: Lives) -> None:
-    """Draws each man's life without screening."""
+    """Draw each man's life without screening."""
     for i in range(len(lives.key)):
         key = lives.key[i]
         cohort = _index(lives.birth[i] - model.first_cohort, len(model.other_death))
@@ -255,7 +258,10 @@ def live(model: History, lives: Lives) -> None:
 
 @njit(nogil=True, cache=True)
 def _next_test(grid: Floats, first_year: int, birth: float, age: float, end: float, exponential: float) -> float:
-    """Uses up an exponential draw cell by cell along a life line, from `age`. Infinity if it outlasts `end`."""
+    """Find the age at the next test, by using up an exponential draw cell by cell along a life line from `age`.
+
+    The result is infinity if the draw outlasts `end`.
+    """
     # Cells are counted, not found again from the age, where rounding could stall on an edge.
     row = int(age)
     year = int(birth + age)
@@ -278,7 +284,7 @@ def _next_test(grid: Floats, first_year: int, birth: float, age: float, end: flo
 
 @njit(nogil=True, cache=True)
 def screen(model: Screening, lives: Lives, detected: Floats, tests: Counts, biopsies: Counts, records: Records) -> None:
-    """Tests each man until he is diagnosed or dies."""
+    """Test each man until he is diagnosed or dies."""
     threshold_ages, thresholds = model.threshold[0], model.threshold[1]
     # A true log PSA below this is referred only if the noise is larger than `_USUAL_NOISE`.
     safe = np.log(thresholds.min()) - _USUAL_NOISE * model.noise_sd if len(records.psa) == 0 else -math.inf
@@ -342,7 +348,7 @@ def screen(model: Screening, lives: Lives, detected: Floats, tests: Counts, biop
 
 @njit(nogil=True, cache=True)
 def _hazard_ratio(model: Care, key: np.uint64, slot: np.int64, grade: int, age: float, date: float) -> float:
-    """Draws the treatment of a local tumour."""
+    """Draw the treatment of a local tumour, and return its hazard ratio."""
     row = _index(age, model.surgery.shape[1])
     column = _index(date - model.first_year, model.surgery.shape[2])
     radiation = model.radiation[grade, row, column]
@@ -375,7 +381,7 @@ def _survival_time(
 
 @njit(nogil=True, cache=True)
 def survive(model: Care, lives: Lives, detected: Floats, unscreened: Floats, screened: Floats) -> None:
-    """Draws the age at cancer death without screening and with it, even where another death comes first."""
+    """Draw the age at cancer death without screening and with it, even where another death comes first."""
     for i in range(len(lives.key)):
         key, birth, high, clinical = lives.key[i], lives.birth[i], lives.high_grade[i], lives.clinical[i]
         unscreened[i] = screened[i] = math.inf

@@ -30,7 +30,10 @@ class OwnTables:
 
 
 def other_death(table: pd.DataFrame) -> tuple[int, Floats]:
-    """From `birth_year`, `age` and `hazard`. Between cohorts the logarithm is interpolated."""
+    """Build each cohort's cumulative hazard of other deaths from a table of `birth_year`, `age` and `hazard`.
+
+    Between cohorts the logarithm is interpolated.
+    """
     (born, ages), hazard = _spread(table, ("birth_year", "age"), "hazard", 20)
     check_range("birth_year", born, *YEARS)
     if ages[0] > 50 or ages[-1] < 80:
@@ -41,7 +44,10 @@ def other_death(table: pd.DataFrame) -> tuple[int, Floats]:
 
 
 def period_life_table(years: np.ndarray, hazard: Floats) -> tuple[int, Floats]:
-    """From hazards by calendar year and single age, read along each cohort's life line. No years stands for all."""
+    """Accumulate hazards by calendar year and single age along each cohort's life line.
+
+    With no years, the hazards hold for all.
+    """
     years = years if len(years) else np.array([2000])
     cohorts, ages = np.arange(years[0] - MAX_AGE, years[-1] + 1), np.arange(MAX_AGE)
     # Each year of age is lived half in one calendar year and half in the next.
@@ -70,7 +76,7 @@ def treatment(table: pd.DataFrame) -> tuple[int, Floats, Floats]:
 
 
 def survival(table: pd.DataFrame) -> Floats:
-    """From `grade`, `years`, `survival` and, if it has one, `age_from`."""
+    """Read cumulative hazards from a table of `grade`, `years`, `survival` and, if it has one, `age_from`."""
     table = _graded(table).assign(age_from=table.get("age_from", 0))
     (_grades, ages, years), share = _spread(table, ("grade", "age_from", "years"), "survival", 1)
     if years[0] != 0 or years[-1] < _FOLLOW_UP[-1] or (share[..., 0] != 1).any():
@@ -94,7 +100,7 @@ READERS: dict[str, Callable[[pd.DataFrame], object]] = {
 
 
 def numbers(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """The named columns, with NaN for what is not a number."""
+    """Read the named columns as numbers, with NaN for what is not a number."""
     if lacking := [name for name in names if name not in table]:
         raise SettingsError(f"it has no column {lacking[0]}. Its columns are: {', '.join(map(str, table.columns))}.")
     if table.empty:
@@ -103,7 +109,7 @@ def numbers(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
 
 
 def _spread(table: pd.DataFrame, keys: Sequence[str], value: str, most: float) -> tuple[list[Floats], Floats]:
-    """The levels of each key, and the values as an array with an axis for each."""
+    """Spread the values into an array with an axis for each key, and return the keys' levels with it."""
     rows = numbers(table, [*keys, value]).sort_values(list(keys))
     for name in rows:
         check_range(name, rows[name], 0, most if name == value else np.inf)

@@ -93,7 +93,7 @@ class Treatment:
             check_positive("A treatment's hazard ratio", ratio)
 
     def shares(self, ages: Floats, years: Floats) -> tuple[Floats, Floats]:
-        """The shares given surgery and radiation, each as an array of ages by years."""
+        """Interpolate the shares given surgery and radiation, each as an array of ages by years."""
 
         def spread(rows: tuple[tuple[float, ...], ...]) -> Floats:
             by_age = np.array([np.interp(ages, self.ages, row) for row in rows])
@@ -163,7 +163,7 @@ class Parameters:
             raise SettingsError(f"benefit must be 0 or more, not {self.benefit:g}.")
 
     def other_death_cumulative_hazard(self, age: ArrayLike, birth_year: ArrayLike) -> Floats:
-        """Of death from other causes, from birth to `age`."""
+        """Compute the cumulative hazard of death from other causes, from birth to `age`."""
         cohort = np.clip(np.asarray(birth_year, dtype=np.float64), 1900, 2000) - 1930
         level = self.other_death_level * np.exp(-self.other_death_decline * cohort)
         slope = self.other_death_age_slope

@@ -26,7 +26,7 @@ class Intensity:
         check_range("A testing intensity", max(self.by_age.y) * max(self.by_year.y), 0, _MAX_TESTS_A_YEAR)
 
     def grid(self, ages: Floats, years: Floats) -> Floats:
-        """The value at the midpoint of each cell, as an array of completed ages by calendar years."""
+        """Evaluate the intensity at the midpoint of each cell, as an array of completed ages by calendar years."""
 
         def factor(curve: Curve, midpoints: Floats) -> Floats:
             return np.where(midpoints < curve.x[0], 0.0, curve(midpoints))
@@ -60,7 +60,7 @@ class Opportunistic:
         return (*self.first_test.by_year.x, *self.later_tests.by_year.x, *limits)
 
     def grids(self, ages: Floats, years: Floats) -> tuple[Floats, Floats]:
-        """The intensities of first and of later tests, each as an array of completed ages by calendar years."""
+        """Tabulate the intensities of first and of later tests, each by completed age and calendar year."""
         allowed = np.ones((len(ages), len(years)), dtype=np.bool_)
         if self.upper_age is not None:
             allowed = (years < self.upper_age.x[0]) | (ages[:, None] < self.upper_age(years))

@@ -120,7 +120,7 @@ def simulate(
     first_man: int = 0,
     records: bool = False,
 ) -> Simulation:
-    """Simulates one man for each date of birth, a decimal year. `records` also lists every test.
+    """Simulate one man for each date of birth, a decimal year. `records` also lists every test.
 
     The men are numbered from `first_man`. The seed and a man's number fix his random numbers, so a population can be
     split into batches, on any threads, and two policies run with one seed meet the same men.
@@ -167,7 +167,7 @@ def simulate(
 
 
 def uniform_births(men: int, start: float, end: float, *, seed: int, first_man: int = 0) -> Floats:
-    """Dates of birth drawn evenly between two decimal years, from the men's own random numbers."""
+    """Draw dates of birth evenly between two decimal years, from the men's own random numbers."""
     check_range("The start of the births", start, *YEARS)
     check_range("The end of the births", end, start, YEARS[1])
     keys = _keys(seed, first_man, men)
@@ -198,7 +198,7 @@ def only(lives: kernel.Lives, which: Flags) -> kernel.Lives:
 
 
 def screen(screening: kernel.Screening, lives: kernel.Lives, room: kernel.Records) -> tuple[Floats, Counts, Counts]:
-    """Each man's age at diagnosis by screening, and his numbers of tests and of biopsies."""
+    """Screen the men, and return each one's age at diagnosis by screening and his numbers of tests and biopsies."""
     men = len(lives.key)
     screen_age, tests, biopsies = np.empty(men), np.empty(men, np.int64), np.empty(men, np.int64)
     kernel.screen(screening, lives, screen_age, tests, biopsies, room)
@@ -206,13 +206,16 @@ def screen(screening: kernel.Screening, lives: kernel.Lives, room: kernel.Record
 
 
 def survive(care: kernel.Care, lives: kernel.Lives, screen_age: Floats) -> tuple[Floats, Floats]:
-    """Each man's age at cancer death without screening and with it."""
+    """Draw each man's age at cancer death without screening and with it."""
     unscreened, screened = np.empty((2, len(screen_age)))
     kernel.survive(care, lives, screen_age, unscreened, screened)
     return unscreened, screened
 
 
 def room_for(tests: int, values: bool = True) -> kernel.Records:
-    """Without room for the PSA values, the kernel skips those that cannot lead to a referral."""
+    """Allocate the records for this many tests.
+
+    Without room for the PSA values, the kernel skips those that cannot lead to a referral.
+    """
     flags = np.empty((2, tests), np.bool_)
     return kernel.Records(np.empty(tests), np.empty(tests if values else 0), flags[0], flags[1])

@@ -21,7 +21,7 @@ def _floats(*values: float) -> tuple[float, ...]:
 
 
 def _years_around(*points: float) -> Floats:
-    """Calendar years from before the first point to after the last, so that the end values can be held."""
+    """List the calendar years from before the first point to after the last, so that the end values can be held."""
     return np.arange(math.floor(min(points)) - 1.0, math.ceil(max(points)) + 1.0)
 
 

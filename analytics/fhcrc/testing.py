@@ -39,7 +39,9 @@ class FittedTesting:
 
 
 def fit_testing(cells: pd.DataFrame, start: int, archive_start: int | None = None) -> FittedTesting:
-    """From bounded cells of `tested`, `first_tested` (NaN if unknown) and `person_years`.
+    """Fit the intensities of testing to bounded cells of `tested`, `first_tested` and `person_years`.
+
+    `first_tested` is NaN if it is unknown.
 
     First tests rise in a straight line from none in `start` to the first year of the cells. After the last, nothing
     changes.
@@ -59,7 +61,7 @@ def fit_testing(cells: pd.DataFrame, start: int, archive_start: int | None = Non
     deviation = np.sqrt(observed + 1 + (_ROUGHNESS * observed) ** 2)
 
     def curves(logs: Floats) -> list[tuple[Floats, Floats]]:
-        """For first tests and for later ones: the logarithms at the knots of age, and of year."""
+        """Unpack the logarithms at the knots of age and of year, for first tests and for later ones."""
         ages = len(_AGE_KNOTS) - 1
         found = [(np.insert(half[:ages], _REFERENCE, 0), half[ages:]) for half in logs.reshape(1 + split, -1)]
         return found if split else [(found[0][0], found[0][1] + np.log(FIRST_TO_LATER)), found[0]]
@@ -90,7 +92,9 @@ def fit_testing(cells: pd.DataFrame, start: int, archive_start: int | None = Non
 
 
 def expected_shares(testing: Opportunistic, years: Floats, archive_start: int) -> Floats:
-    """Men tested, and men new to the archive, per undiagnosed man: two arrays of ages from 35 by years.
+    """Compute the men tested, and the men new to the archive, per undiagnosed man.
+
+    Each is an array of ages from 35 by years.
 
     Testing starts with `years`. A man aged `a` on 1 January spends half the year at that age and half at the next.
     """
@@ -106,7 +110,10 @@ def expected_shares(testing: Opportunistic, years: Floats, archive_start: int) -
 
 
 def _spread(cells: pd.DataFrame, years: Floats) -> Floats:
-    """For each cell, weights that average the flattened grid over it. An open class stands for its first ten years."""
+    """Build, for each cell, weights that average the flattened grid over it.
+
+    An open class stands for its first ten years.
+    """
     low, high, start, end = (cells[name].to_numpy()[:, None] for name in ("age_from", "age_to", "year_from", "year_to"))
     ages = (low <= _AGES) & (np.where(high >= MAX_AGE, low + 9, high) >= _AGES)
     inside = (ages[:, :, None] & ((years >= start) & (years <= end))[:, None, :]).reshape(len(cells), -1)

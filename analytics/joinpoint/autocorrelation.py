@@ -13,7 +13,10 @@ from lexisdb.analytics.joinpoint.series import Floats, Indices, refuse_where
 def with_autocorrelation(
     regression: Regression, options: JoinpointOptions, most_joinpoints: int
 ) -> tuple[Regression, float, tuple[str, ...]]:
-    """The regression with the correlation that the options give or ask to estimate, that correlation, and any doubt."""
+    """Give the regression the autocorrelation that the options state or ask to estimate.
+
+    The correlation and a note on any doubt are returned with it.
+    """
     if options.autocorrelation == 0:
         return regression, 0.0, ()
     ticks, rho, notes = _ticks(regression.x), options.autocorrelation, []
@@ -32,7 +35,7 @@ def with_autocorrelation(
 
 
 def _ticks(x: Floats) -> Indices:
-    """Times in units of the smallest gap, so that a missing year counts as a step."""
+    """Express the times in units of the smallest gap, so that a missing year counts as a step."""
     ticks = (x - x[0]) / np.diff(x).min()
     refuse_where(
         np.abs(ticks - np.round(ticks)) > 0.01,

@@ -22,7 +22,7 @@ class Span(NamedTuple):
 
 
 def requested_spans(x: Floats, options: JoinpointOptions, omitted: Sequence[float]) -> tuple[list[Span], list[str]]:
-    """The ranges to average over, and a note for each that the series does not cover."""
+    """List the ranges to average over, with a note for each that the series does not cover."""
     first, last = float(x[0]), float(x[-1])
     x = np.union1d(x, [year for year in omitted if first < year < last])
     spans, notes = [Span("full", first, last)], []
@@ -43,12 +43,15 @@ def requested_spans(x: Floats, options: JoinpointOptions, omitted: Sequence[floa
 
 
 def segment_shares(knots: Floats, start: float, end: float) -> Floats:
-    """The share of a range that each segment covers, along the last axis of `knots`."""
+    """Compute the share of a range that each segment covers, along the last axis of `knots`."""
     return np.diff(np.clip(knots, start, end)) / (end - start)
 
 
 def average_change(span: Span, curve: Curve, variances: Variances, log: bool, alpha: float) -> AverageChange:
-    """The time-weighted mean slope. Its interval is normal, except within one segment, where it is that segment's."""
+    """Average the slopes over a span, weighted by time.
+
+    The interval is normal, except within one segment, where it is that segment's.
+    """
     shares = segment_shares(curve.knots, span.start, span.end)
     slope = Estimate(
         float(np.sum(shares * curve.slopes)),
@@ -64,7 +67,7 @@ def average_change(span: Span, curve: Curve, variances: Variances, log: bool, al
 def compare_average_changes(
     first: AverageChange, second: AverageChange, alpha: float = DEFAULT_ALPHA
 ) -> AverageComparison:
-    """The z test of equal average slopes in two independent groups over the same years."""
+    """Test whether two independent groups have equal average slopes over the same years, by a z test."""
     if (first.start_year, first.end_year) != (second.start_year, second.end_year):
         raise FitError(
             f"One average change covers {name_range(first.start_year, first.end_year)} and the other "

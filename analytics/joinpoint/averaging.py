@@ -47,14 +47,14 @@ class _Room(NamedTuple):
         return math.lgamma(k + 1) - k * math.log(free) - _COST * k * math.log(n)
 
     def admitted(self, places: Floats) -> Floats:
-        """The places, moved as far as the rules demand. Only those of a finer grid can break them."""
+        """Move the places as far as the rules demand. Only those of a finer grid can break the rules."""
         spacing = (self.gap + 1e-9) * np.arange(len(places))
         latest = self.high - 1e-9 - spacing.max(initial=0)
         return np.clip(np.maximum.accumulate(places - spacing), self.low, latest) + spacing
 
 
 def _room(regression: Regression, chosen: Floats, options: JoinpointOptions, poisson: bool) -> _Room:
-    """Up to half a step outside the places that the search allows."""
+    """Work out where joinpoints may lie: up to half a step outside the places that the search allows."""
     last, ends = len(regression.x) - 1, np.full(2, options.min_end - 0.5)
     if poisson:
         sparse = [np.searchsorted(np.cumsum(regression.weights[::way]), _END_EVENTS) + 0.5 for way in (1, -1)]
@@ -69,7 +69,10 @@ class Models:
     def __init__(
         self, regression: Regression, counts: range, start: Floats, options: JoinpointOptions, poisson: bool
     ) -> None:
-        """With `poisson` the weights are expected counts, and the scatter is known to be 1."""
+        """Sample the models to average over.
+
+        With `poisson` the weights are expected counts, and the scatter is known to be 1.
+        """
         x, most = regression.x, counts[-1]
         n, fixed = len(x), 2 + (regression.step is not None)
         hinges = np.maximum(x - x[: n if most else 0, None], 0)
@@ -107,7 +110,7 @@ class Models:
         self._taken = [np.interp(places, np.arange(n), each) if most else places for each in taken]
 
     def slope(self, value: float, start: Floats | float, end: Floats | float) -> Mixture:
-        """The mean slope between two years, which may differ from model to model."""
+        """Build the distribution of the mean slope between two years, which may differ from model to model."""
         first, last = np.reshape(start, (-1, 1)), np.reshape(end, (-1, 1))
         return self._mixture(value, 0, np.clip((last - self._years) / (last - first), 0, 1))
 
@@ -115,7 +118,7 @@ class Models:
         return self._mixture(value, 1, 0.0)
 
     def ends(self, knots: Floats) -> list[Floats]:
-        """For each knot of the chosen model, the year that stands for it in each of these.
+        """Find, for each knot of the chosen model, the year that stands for it in each sampled model.
 
         A segment's slope is read as the mean over its years, and as the slope between two bends, wherever they are. The
         limits serve both: every second model measures from its own nearest joinpoint, if it has one within half a
@@ -142,7 +145,7 @@ class Models:
 def with_averaged_limits(
     model: JoinpointModel, regression: Regression, counts: range, options: JoinpointOptions, poisson: bool = False
 ) -> JoinpointModel:
-    """The model with the errors, limits and p-values of its segments, averages and jump replaced.
+    """Replace the errors, limits and p-values of the model's segments, averages and jump by model-averaged ones.
 
     It comes back as it was if the fit is so nearly exact, or the weights so unequal, that rounding would decide.
     """

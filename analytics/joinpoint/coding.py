@@ -15,7 +15,7 @@ from lexisdb.errors import FitError
 
 
 def jump_year(x: Floats, options: JoinpointOptions) -> float:
-    """Midway between the last observation under the old coding and the first under the new."""
+    """Date the jump midway between the last observation under the old coding and the first under the new."""
     assert options.jump_after is not None
     before, needed = int(np.sum(x <= options.jump_after)), 2 if options.estimates_jump else 1
     if min(before, len(x) - before) < needed:
@@ -40,7 +40,7 @@ def describe_jump(year: float, step: float, se: float, p_value: float, limits: S
 
 
 def on_new_coding(series: Series, options: JoinpointOptions) -> Series:
-    """The series with its earlier rates multiplied by a known ratio, whose error adds to theirs."""
+    """Multiply the series' earlier rates by the known comparability ratio, whose error adds to theirs."""
     if options.comparability_ratio is None:
         return series
     old = series.x < jump_year(series.x, options)
@@ -51,7 +51,7 @@ def on_new_coding(series: Series, options: JoinpointOptions) -> Series:
 
 
 def on_own_coding(model: JoinpointModel, x: Floats, options: JoinpointOptions) -> JoinpointModel:
-    """The model with its fitted rates divided back by a known ratio."""
+    """Divide the model's earlier fitted rates back by the known comparability ratio."""
     ratio = options.comparability_ratio
     if ratio is None:
         return model

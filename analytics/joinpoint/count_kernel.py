@@ -103,7 +103,9 @@ def search(
     work: Floats,
     chosen: Indices,
 ) -> tuple[float, int]:
-    """The least deviance within `cutoff` (or infinity), with its joinpoints in `chosen`, and the steps or a failure.
+    """Search for the least deviance within `cutoff`, and put its joinpoints in `chosen`.
+
+    Return that deviance (or infinity), and the steps taken or a failure.
 
     `earliest` and `latest` end with the last observation. `bounds[m, i]` is the least deviance of `m` unjoined lines
     through the observations from `i` onwards. `knots`, `values`, `costs` and `work` are working space.

@@ -10,13 +10,16 @@ from lexisdb.analytics.joinpoint.results import JoinpointModel
 
 
 def criterion(regression: Regression, curve: Curve, cost: float) -> float:
-    """BIC with `cost` parameters for each joinpoint. Exact fits all count as having the same tiny sum of squares."""
+    """Compute the BIC with `cost` parameters for each joinpoint.
+
+    Exact fits all count as having the same tiny sum of squares.
+    """
     n = len(regression.x)
     return math.log(max(curve.sse, regression.sse_floor) / n) + (cost * curve.k + 2) * math.log(n) / n
 
 
 def wbic_weight(regression: Regression, curve: Curve) -> float:
-    """The largest share of the scatter about a straight line that a joinpoint explains in its two segments."""
+    """Find the largest share of the scatter about a straight line that a joinpoint explains in its two segments."""
     largest = 0.0
     for j, joinpoint in enumerate(curve.joinpoints):
         near = regression.subset(
@@ -31,6 +34,6 @@ def wbic_weight(regression: Regression, curve: Curve) -> float:
 
 
 def select_by_criterion(models: dict[int, JoinpointModel], selection: Selection) -> int:
-    """The smallest exact fit if there is one, or else the smallest number with the lowest criterion."""
+    """Choose the fewest joinpoints that fit exactly or, failing that, the fewest with the lowest criterion."""
     exact = [k for k, model in models.items() if model.exact]
     return min(exact) if exact else min(models, key=lambda k: getattr(models[k], selection))

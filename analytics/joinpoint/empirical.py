@@ -18,7 +18,7 @@ from lexisdb.analytics.joinpoint.series import Floats
 def with_empirical_limits(
     model: JoinpointModel, regression: Regression, search: Search, curve: Curve, options: JoinpointOptions
 ) -> JoinpointModel:
-    """The model with the limits of its joinpoints, segments, averages and jump replaced, and their p-values."""
+    """Replace the limits and p-values of the model's joinpoints, segments, averages and jump by resampled ones."""
     joinpoints, coefficients = _refit_resamples(regression, search, curve, options)
     slopes, jump = coefficients[:, : curve.k + 1], model.jump
     if jump is not None:
@@ -44,7 +44,7 @@ def with_empirical_limits(
 def _refit_resamples(
     regression: Regression, search: Search, curve: Curve, options: JoinpointOptions
 ) -> tuple[Floats, Floats]:
-    """The joinpoints, and the slopes and any step, of each resample, one to a row."""
+    """Refit each resample, and return its joinpoints, and its slopes and any step, one resample to a row."""
     residuals = np.sort(regression.scaled_residuals(curve))
     n = len(residuals)
     first_quartile, third_quartile = np.quantile(residuals, [0.25, 0.75])
@@ -65,7 +65,10 @@ def _with_limits(change: Change, slopes: Floats, options: JoinpointOptions) -> C
 
 
 def _limits_and_p_value(values: Floats, alpha: float) -> tuple[tuple[float, float], float]:
-    """The p-value is the least alpha at which the limits leave out zero, as far as the resamples can tell."""
+    """Read limits and a p-value from resampled values.
+
+    The p-value is the least alpha at which the limits leave out zero, as far as the resamples can tell.
+    """
     lower, upper = np.quantile(values, [alpha / 2, 1 - alpha / 2]).tolist()
     below = float(np.interp(0, np.sort(values), np.linspace(0, 1, len(values))))
     return (lower, upper), 2 * max(min(below, 1 - below), 1 / (len(values) + 1))

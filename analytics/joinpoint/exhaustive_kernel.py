@@ -24,7 +24,9 @@ def search(
     sse: Floats,
     chosen: Indices,
 ) -> int:
-    """Lower each response's `sse` to that of its best placement, and fill `chosen`. Returns the placements tried.
+    """Lower each response's `sse` to that of its best placement, and fill `chosen`.
+
+    Return the number of placements tried.
 
     `gram` (level, place, place), `cross` (level, place, response) and `left` (level, response; the sum of squares
     still unexplained) are given at level 0. The search stops once every response is `good_enough`.
@@ -67,7 +69,7 @@ def _eliminate(
 def _finish(
     gram: Floats, cross: Floats, left: Floats, path: Indices, latest: int, enough: Floats, sse: Floats, chosen: Indices
 ) -> int:
-    """Try each place for the last joinpoint. Returns how many responses became good enough."""
+    """Try each place for the last joinpoint, and return how many responses became good enough."""
     level, settled = len(path) - 1, 0
     gains = left[level + 1]
     for row in range(len(sse)):

@@ -47,7 +47,7 @@ def fit_joinpoint(
 
 
 def error_features(series: Series) -> list[str]:
-    """What the series' errors add to the settings, for `JoinpointOptions.refuse_unsupported`."""
+    """List what the series' errors add to the settings, for `JoinpointOptions.refuse_unsupported`."""
     if series.exposure is not None:
         return [LIKELIHOOD]
     return [COVARIANCE] if series.correlation is not None else [CONSTANT] if series.se is None else []

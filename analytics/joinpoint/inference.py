@@ -49,7 +49,7 @@ class Variances:
 
     @classmethod
     def of(cls, regression: Regression, curve: Curve, with_step: bool = False, scatter: float | None = None) -> Self:
-        """As in NCI's program: from unjoined lines, without the observations that lie on a joinpoint.
+        """Estimate the variances as NCI's program does: from unjoined lines, without observations on a joinpoint.
 
         They are NaN for a segment left with under 2 observations, and throughout if no scatter is left to measure.
         The step has one only `with_step`, and only if it lies inside a segment that keeps 3 observations.
@@ -80,7 +80,7 @@ class Variances:
         return cls(scatter * slopes, scatter * intercepts, scatter * of_step, df)
 
     def se(self, shares: Floats) -> float:
-        """The standard error of a weighted sum of the slopes."""
+        """Compute the standard error of a weighted sum of the slopes."""
         used = np.flatnonzero(shares)
         return math.sqrt(shares[used] @ self.slopes[used[:, None], used] @ shares[used])
 
@@ -93,7 +93,7 @@ def percent_change(slope: float, log: bool) -> float:
 
 
 def slope_fields(slope: Estimate, log: bool, alpha: float) -> dict[str, Any]:
-    """What a segment and an average change both say of their slope."""
+    """Build the fields in which a segment and an average change both describe their slope."""
     lower, upper = slope.limits(alpha)
     return {
         "slope": slope.value,
@@ -110,7 +110,7 @@ def slope_fields(slope: Estimate, log: bool, alpha: float) -> dict[str, Any]:
 def with_limits(
     change: Change, limits: tuple[float, float], p_value: float, log: bool, se: float | None = None
 ) -> Change:
-    """A segment or an average with other limits, the p-value that goes with them, and perhaps another error."""
+    """Give a segment or an average other limits, the p-value that goes with them, and perhaps another error."""
     fields: dict[str, Any] = {"slope_lower": limits[0], "slope_upper": limits[1], "p_value": p_value}
     fields |= {"ci_lower": percent_change(limits[0], log), "ci_upper": percent_change(limits[1], log)}
     if se is not None:
@@ -119,7 +119,7 @@ def with_limits(
 
 
 def lerman_cutoff(curve: Curve, residual_df: int, alpha: float) -> float:
-    """The largest sum of squares inside the confidence region for the joinpoints (Lerman 1980)."""
+    """Compute the largest sum of squares inside the confidence region for the joinpoints (Lerman 1980)."""
     return curve.sse * (1 + curve.k * float(special.fdtri(curve.k, residual_df, 1 - alpha)) / residual_df)
 
 

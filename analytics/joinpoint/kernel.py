@@ -35,7 +35,7 @@ _PLACE, _PARENT = range(2)
 
 
 def run_tables(x: Floats, weights: Floats) -> Floats:
-    """The moments of every run, and the gains that update its line when its last observation is added."""
+    """Tabulate the moments of every run, and the gains that update its line when its last observation is added."""
     n = len(x)
     tables = np.zeros((6, n, n))
     mean_x, sxx, total = x.copy(), np.zeros(n), weights.copy()
@@ -174,7 +174,7 @@ def _sweep(
     parabolas: Floats,
     links: Indices,
 ) -> tuple[int, int]:
-    """Extend parabola 0 knot by knot to the last year. Returns the best final parabola (0 if none) and the steps."""
+    """Extend parabola 0 knot by knot to the last year. Return the best final parabola (0 if none) and the steps."""
     k, end = len(earliest), len(places) - 1
     parents_start, top, steps = 0, 1, 0
     for j in range(k + 1):

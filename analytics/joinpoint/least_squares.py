@@ -15,7 +15,7 @@ _LARGEST_WEIGHT_RATIO = 1e6
 
 
 def search_for(regression: Regression, options: JoinpointOptions, most_joinpoints: int) -> Search:
-    """The fastest search that is exact for the regression."""
+    """Choose the fastest search that is exact for the regression."""
     plain = regression.correlation is None and regression.step is None and bool(np.all(np.diff(regression.x) > 0))
     return (PrunedSearch if plain else ExhaustiveSearch)(regression, options, most_joinpoints)
 

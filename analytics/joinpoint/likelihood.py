@@ -49,7 +49,10 @@ class CountSearch(Search):
             self._bounds[m, :n] = np.where(long_enough, self._lines + self._bounds[m - 1, 1:], np.inf).min(axis=1)
 
     def fit(self, joinpoints: Floats) -> tuple[Curve, Regression, float]:
-        """The curve, the weighted regression that it solves (the last step of Newton's method), and its deviance."""
+        """Fit the curve with these joinpoints by Poisson likelihood.
+
+        Return it with the weighted regression that it solves (the last step of Newton's method), and its deviance.
+        """
         knots = np.array([self._x[0], *joinpoints, self._x[-1]])
         values = np.full(len(knots), math.log(self._y.sum() / self._exposure.sum()))
         places = np.searchsorted(self._x, knots)
@@ -92,7 +95,7 @@ class CountSearch(Search):
 
 
 def fit_counts(series: Series, counts: range, spans: list[Span], options: JoinpointOptions) -> JoinpointResult:
-    """The best model for each number of joinpoints that the events can support, and the choice among them.
+    """Fit the best model for each number of joinpoints that the events can support, and choose among them.
 
     Limits of joinpoints take most of the work, so only the chosen model has them.
     """

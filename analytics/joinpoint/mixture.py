@@ -26,7 +26,7 @@ class Mixture:
         return math.sqrt(np.mean(self.scales**2 + (self.centres - self.value) ** 2))
 
     def limits(self, alpha: float) -> tuple[float, float]:
-        """The quantiles, moved if need be to take in the estimate."""
+        """Take the mixture's quantiles as limits, moved if need be to take in the estimate."""
         kinds, kind = np.unique(self.df, return_inverse=True)
         reach = -np.where(kinds, special.stdtrit(kinds, alpha / 2), special.ndtri(alpha / 2))[kind] * self.scales
         lower, upper = (

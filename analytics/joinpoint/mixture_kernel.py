@@ -9,7 +9,10 @@ from lexisdb.analytics.joinpoint.series import Floats, Indices
 
 @njit(nogil=True, cache=True, error_model="numpy")
 def quantile(centres: Floats, scales: Floats, df: Indices, share: float, low: float, high: float) -> float:
-    """The quantile, known to lie between `low` and `high`, of an equal mixture of t distributions (normal for df 0)."""
+    """Find a quantile of an equal mixture of t distributions (normal for df 0).
+
+    It is known to lie between `low` and `high`.
+    """
     at, below, above, side = low, 0.0, 0.0, 0
     tolerance = 1e-7 * min(share, 1 - share)
     for iteration in range(200):
@@ -30,7 +33,7 @@ def quantile(centres: Floats, scales: Floats, df: Indices, share: float, low: fl
 
 @njit(nogil=True, error_model="numpy", inline="always")
 def _distribution(t: float, df: int) -> float:
-    """Student's distribution function by its finite series."""
+    """Evaluate Student's distribution function by its finite series."""
     if df == 0:
         return math.erfc(-t / math.sqrt(2)) / 2
     cosine2, odd = df / (df + t * t), df % 2

@@ -73,7 +73,7 @@ def _test(hypothesis: str, pair: list[Regression], k: int, options: JoinpointOpt
 
 
 def _select(joint: Regression, search: Search, curves: dict[int, Curve], options: JoinpointOptions) -> int:
-    """The number of joinpoints of the two series together, chosen as that of each was."""
+    """Choose the number of joinpoints of the two series together, in the way that each one's was chosen."""
     if options.selection == "permutation":
         return select_by_permutation(joint, search, curves, options)[0]
 

@@ -56,7 +56,7 @@ def _test(
 
 
 def _count(regression: Regression, search: Search, null: Curve, k: int, ratio: float, options: JoinpointOptions) -> int:
-    """In how many shuffles of the null's residuals `k` joinpoints improve on the null by `ratio` or more."""
+    """Count the shuffles of the null's residuals in which `k` joinpoints improve on the null by `ratio` or more."""
     random = np.random.default_rng([options.seed, null.k, k])
     residuals, floor = regression.scaled_residuals(null), regression.sse_floor
     count = 0

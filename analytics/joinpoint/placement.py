@@ -34,11 +34,11 @@ class Grid:
         self._last = int(np.searchsorted(self.passed, len(x) - options.min_end, side="right")) - 1
 
     def limits(self, k: int) -> tuple[Indices, Indices]:
-        """The earliest and the latest place of each of `k` joinpoints. All places between them are allowed."""
+        """Find the earliest and the latest place of each of `k` joinpoints. All places between them are allowed."""
         return self.tightened(np.full(k, self._first), np.full(k, self._last))
 
     def tightened(self, earliest: Indices, latest: Indices) -> tuple[Indices, Indices]:
-        """The limits without the places that leave no room for the other joinpoints."""
+        """Narrow the limits to the places that leave room for the other joinpoints."""
         low, high = earliest.tolist(), latest.tolist()
         for j in range(1, len(low)):
             low[j] = max(low[j], bisect_left(self._previous, low[j - 1]))
@@ -46,7 +46,7 @@ class Grid:
         return np.array(low, np.int64), np.array(high, np.int64)
 
     def count(self, earliest: Indices, latest: Indices) -> float:
-        """The number of placements of one or more joinpoints between the limits."""
+        """Count the placements of one or more joinpoints between the limits."""
         places = np.arange(len(self.years))
         ways = np.ones(len(places))
         for low, high in zip(earliest, latest, strict=True):
@@ -56,13 +56,16 @@ class Grid:
 
 
 def observations_needed(k: int, options: JoinpointOptions) -> int:
-    """Enough to keep the placement rules with joinpoints on observations, and to leave a degree of freedom."""
+    """Count the observations needed to keep the placement rules and to leave a degree of freedom.
+
+    The `k` joinpoints are taken to lie on observations.
+    """
     placed = 2 * options.min_end + (k - 1) * options.min_between + k if k else 0
     return max(placed, 2 * k + 3 + options.estimates_jump)
 
 
 def joinpoint_counts(x: Floats, options: JoinpointOptions) -> range:
-    """The numbers of joinpoints to try: those asked for that the length of the series allows."""
+    """List the numbers of joinpoints to try: those asked for that the length of the series allows."""
     n, fewest = len(x), options.min_joinpoints
     if n < (needed := observations_needed(0, options)):
         raise FitError(
@@ -80,5 +83,5 @@ def joinpoint_counts(x: Floats, options: JoinpointOptions) -> range:
 
 
 def most_by_length(n: int, cap: int) -> int:
-    """One joinpoint from 7 observations, and one more for every further 5."""
+    """Allow one joinpoint from 7 observations, and one more for every further 5, up to `cap`."""
     return min(cap, (n - 2) // 5)

@@ -101,20 +101,20 @@ class Regression:
         return (values if self.correlation is None else values @ self._roots[0]) / np.sqrt(self.weights)
 
     def subset(self, kept: NDArray[np.bool_]) -> "Regression":
-        """Some of the observations. The step goes if they all lie on one side of it."""
+        """Keep some of the observations. The step is dropped if they all lie on one side of it."""
         correlation = None if self.correlation is None else self.correlation[np.ix_(kept, kept)]
         step = self.step[kept] if self.step is not None and len(set(self.step[kept])) > 1 else None
         return Regression(self.x[kept], self.y[kept], self.weights[kept], self.log, correlation, step)
 
     def off_line(self, values: Floats) -> Floats:
-        """Whitened residuals from a straight line, with the step if there is one, along the last axis."""
+        """Compute whitened residuals from a straight line, with the step if there is one, along the last axis."""
         if self.correlation is None and self.step is None:
             return line_residuals(self.x, values, self.weights)
         white = self.whiten(values - values[..., :1])
         return white - white @ self._line[0] @ self._line[0].T
 
     def line_terms(self, values: Floats) -> tuple[Floats, Floats]:
-        """The slope and any step of that line, along the last axis, and their variances for a scatter of 1."""
+        """Estimate the straight line's slope and any step, along the last axis, with variances for a scatter of 1."""
         q, r = self._line
         inverse = np.linalg.inv(r)[1:]
         return self.whiten(values - values[..., :1]) @ q @ inverse.T, np.sum(inverse**2, axis=1)
@@ -134,7 +134,10 @@ class Regression:
         return Curve(self.knots(joinpoints[None])[0], slopes, fitted[0], sse, float(step.sum()))
 
     def fit_many(self, joinpoints: Floats, responses: Floats) -> tuple[Floats, Floats]:
-        """Slopes followed by any step, and fitted values, for each row of `responses` and of `joinpoints`."""
+        """Fit each row of `responses` with its row of `joinpoints`.
+
+        Return the slopes followed by any step, and the fitted values.
+        """
         terms = self._terms(self.knots(joinpoints))
         level = responses[:, :1]
         # Householder QR stays accurate under very unequal weights if the heaviest rows come first.
@@ -144,19 +147,22 @@ class Regression:
         return coefficients[:, 1:, 0], level + np.sum(coefficients * terms, axis=1)
 
     def knots(self, joinpoints: Floats) -> Floats:
-        """Each row of joinpoints between the first and the last year."""
+        """Put the first and the last year around each row of joinpoints."""
         ones = np.ones((len(joinpoints), 1))
         return np.hstack([ones * self.x[0], joinpoints, ones * self.x[-1]])
 
     def _terms(self, knots: Floats) -> Floats:
-        """A constant, the time spent in each segment, and any step: (fits, terms, years)."""
+        """Build the terms: a constant, the time spent in each segment, and any step.
+
+        The shape is (fits, terms, years).
+        """
         ramps = np.clip(self.x - knots[:, :-1, None], 0, np.diff(knots)[..., None])
         ones = np.ones_like(ramps[:, :1])
         return np.concatenate([ones, ramps, *([] if self.step is None else [ones * self.step])], axis=1)
 
 
 def line_residuals(x: Floats, y: Floats, weights: Floats) -> Floats:
-    """Scaled residuals from a weighted straight line through two or more points, along the last axis of `y`."""
+    """Compute scaled residuals from a weighted straight line through two or more points, along the last axis of `y`."""
     total = weights.sum()
     dx = x - (x * weights).sum() / total
     dy = y - (y * weights).sum(axis=-1, keepdims=True) / total

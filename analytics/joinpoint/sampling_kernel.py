@@ -110,7 +110,10 @@ def _in_order(places: Floats, k: int, low: float, high: float, gap: float) -> bo
 
 @njit(nogil=True, error_model="numpy")
 def _factorise(gram: Floats, cross: Floats, total: float, places: Floats, k: int, factor: Floats) -> float:
-    """The residual sum of squares, or NaN if the hinges are not independent."""
+    """Fill `factor` with the hinges' Cholesky factor, and return the residual sum of squares.
+
+    That is NaN if the hinges are not independent.
+    """
     last = len(factor) - 1
     for i in range(k):
         a = int(places[i])

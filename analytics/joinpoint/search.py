@@ -34,7 +34,7 @@ class Search(ABC):
     """Finds joinpoints for one series and for responses simulated from it. Not to be shared between threads."""
 
     def __init__(self, x: Floats, y: Floats, floor: float, options: JoinpointOptions, most_joinpoints: int) -> None:
-        """`floor` is the loss at or below which a fit is exact."""
+        """Set up the grid of places for a joinpoint. `floor` is the loss at or below which a fit is exact."""
         self._y, self._floor, self._span = y, floor, name_range(x[0], x[-1])
         self._grid = Grid(np.unique(x), options)
         self._fine = options.grid > 0
@@ -46,7 +46,7 @@ class Search(ABC):
             )
 
     def best(self, k: int) -> Floats:
-        """The best joinpoints of the observed series; among equals, the earliest."""
+        """Find the best `k` joinpoints of the observed series; among equals, the earliest."""
         earliest, latest = self._grid.limits(k)
         sse, chosen = self._run(self._y[None], earliest, latest)
         if not np.isfinite(sse[0]):
@@ -59,7 +59,7 @@ class Search(ABC):
         return self._grid.years[placement]
 
     def joinpoint_limits(self, joinpoints: Floats, cutoff: float) -> Floats:
-        """For each joinpoint, the places one step beyond the outermost at which some fit is within `cutoff`.
+        """Find each joinpoint's limits: one step beyond the outermost places at which some fit is within `cutoff`.
 
         The limits are Lerman's (1980). The step outward, where the rules allow it, is what NCI's program does.
         """
@@ -73,16 +73,16 @@ class Search(ABC):
         return self._grid.years[limits]
 
     def minimise(self, responses: Floats, k: int) -> tuple[Floats, Floats]:
-        """The least sum of squares of each row of `responses`, and the joinpoints that give it."""
+        """Find the least sum of squares of each row of `responses`, and the joinpoints that give it."""
         sse, chosen = self._run(responses, *self._grid.limits(k))
         return sse, self._grid.years[chosen]
 
     def reaches(self, responses: Floats, k: int, cutoffs: Floats) -> NDArray[np.bool_]:
-        """Whether `k` joinpoints can bring each row's sum of squares down to its cutoff."""
+        """Say whether `k` joinpoints can bring each row's sum of squares down to its cutoff."""
         return np.isfinite(self._run(responses, *self._grid.limits(k), cutoffs)[0])
 
     def batches(self, total: int, setting: str, rounds: int = 1) -> Iterator[int]:
-        """Batch sizes that add up to `total`. Refuses as soon as `rounds` such jobs look like too much."""
+        """Yield batch sizes that add up to `total`, and refuse as soon as `rounds` such jobs look like too much."""
         self._allowance = _MOST_STEPS
         steps_before, done = self._steps, 0
         while done < total:
@@ -95,7 +95,7 @@ class Search(ABC):
     def _furthest(
         self, placement: Indices, j: int, goal: int, cutoff: float, earliest: Indices, latest: Indices
     ) -> Indices:
-        """From a placement within `cutoff`, the one within it whose joinpoint `j` is nearest to `goal`."""
+        """Find, from a placement within `cutoff`, the one within it whose joinpoint `j` is nearest to `goal`."""
         direction = 1 if goal > placement[j] else -1
         # Try the next place first, which usually settles a question of ties, and then bisect.
         probe = placement[j] + direction
@@ -114,7 +114,10 @@ class Search(ABC):
     def _run(
         self, responses: Floats, earliest: Indices, latest: Indices, cutoffs: Floats | None = None
     ) -> tuple[Floats, Indices]:
-        """Each row's best placement between the limits; given `cutoffs`, any within them, or else an infinite sum."""
+        """Find each row's best placement between the limits.
+
+        Given `cutoffs`, any placement within them will do, and a row with none gets an infinite sum.
+        """
 
     def _too_long(self, *settings: str) -> FitError:
         names = ["grid"] * self._fine + ["max_joinpoints", *settings]

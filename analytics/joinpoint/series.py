@@ -31,7 +31,7 @@ class Series:
 
     @classmethod
     def with_se(cls, x: ArrayLike, rate: ArrayLike, se: ArrayLike) -> Self:
-        """Rates with their standard errors."""
+        """Build a series from rates and their standard errors."""
         years, rates, errors = _sorted_columns(x, {"rate": rate, "standard error": se})
         refuse_where(
             errors <= 0,
@@ -43,7 +43,7 @@ class Series:
 
     @classmethod
     def poisson(cls, x: ArrayLike, counts: ArrayLike, person_years: ArrayLike, per: float = 100_000) -> Self:
-        """Crude rates from counts. A count of zero becomes 0.5, in the rate and in its variance."""
+        """Build a series of crude rates from counts. A count of zero becomes 0.5, in the rate and in its variance."""
         years, events, exposure = _counts(x, counts, person_years, per)
         zero = events == 0
         events = np.where(zero, 0.5, events)
@@ -51,13 +51,13 @@ class Series:
 
     @classmethod
     def counts(cls, x: ArrayLike, counts: ArrayLike, person_years: ArrayLike, per: float = 100_000) -> Self:
-        """Counts for a fit by Poisson likelihood, which takes zeros as they are."""
+        """Build a series of counts for a fit by Poisson likelihood, which takes zeros as they are."""
         years, events, exposure = _counts(x, counts, person_years, per)
         return cls(years, per * events / exposure, None, np.zeros(len(years), dtype=bool), exposure=exposure / per)
 
     @classmethod
     def with_covariance(cls, x: ArrayLike, rate: ArrayLike, covariance: ArrayLike) -> Self:
-        """Rates with their covariance matrix, whose rows and columns are in order of time."""
+        """Build a series from rates and their covariance matrix, whose rows and columns are in order of time."""
         years, rates = _sorted_columns(x, {"rate": rate})
         matrix = np.asarray(covariance, dtype=float)
         if matrix.shape != (len(years), len(years)):
@@ -71,12 +71,12 @@ class Series:
 
     @classmethod
     def constant(cls, x: ArrayLike, values: ArrayLike) -> Self:
-        """Values that all carry the same weight."""
+        """Build a series of values that all carry the same weight."""
         years, rates = _sorted_columns(x, {"value": values})
         return cls(years, rates, None, np.zeros(len(years), dtype=bool))
 
     def without(self, years: Floats) -> "Series":
-        """The series less some years."""
+        """Copy the series without the given years."""
         kept = ~np.isin(self.x, years)
         se, exposure = (None if column is None else column[kept] for column in (self.se, self.exposure))
         correlation = None if self.correlation is None else self.correlation[np.ix_(kept, kept)]
@@ -92,7 +92,7 @@ class Series:
 
 
 def name_years(years: Floats) -> str:
-    """Years for a message, with runs shortened: "1998-2001, 2005"."""
+    """Word years for a message, with runs shortened: '1998-2001, 2005'."""
     distinct = np.unique(years)
     runs = np.split(distinct, np.flatnonzero(np.diff(distinct) != 1) + 1)
     names = [f"{run[0]:.10g}" if len(run) == 1 else name_range(run[0], run[-1]) for run in runs]
@@ -122,7 +122,7 @@ def _counts(x: ArrayLike, counts: ArrayLike, person_years: ArrayLike, per: float
 
 
 def _sorted_columns(x: ArrayLike, columns: dict[str, ArrayLike]) -> list[Floats]:
-    """Finite copies of `x` and the columns, in order of distinct `x`."""
+    """Copy `x` and the columns in order of `x`, refusing a repeated `x` and any value that is not finite."""
     years = _numbers("year", x)
     if len(years) == 0:
         raise FitError("The series is empty. A trend needs at least 3 observations.")
@@ -152,7 +152,7 @@ def _sorted_columns(x: ArrayLike, columns: dict[str, ArrayLike]) -> list[Floats]
 
 
 def _numbers(name: str, column: ArrayLike) -> Floats:
-    """A column as floats. Masked entries, which is how databases hand over nulls, become NaN."""
+    """Convert a column to floats. Masked entries, which is how databases hand over nulls, become NaN."""
     refusal = f"The {name} must be one column of plain numbers. Convert any dates or labels first."
     try:
         values = np.asarray(column)

@@ -34,7 +34,10 @@ class Plan:
 
 
 def choose_trend(grid: Grid, plan: Plan) -> Trend:
-    """The cohort model if the table can bear it. Otherwise 'auto' takes the age-drift model."""
+    """Fit the trend that the plan asks for.
+
+    'auto' takes the cohort model if the table can bear it, and otherwise the age-drift model.
+    """
     for name in ("first_fitted_age", "first_projected_age"):
         if (age := getattr(plan, name)) is not None and age not in [first for first, _last in grid.classes]:
             starts = ", ".join(str(first) for first, _last in grid.classes)
@@ -79,7 +82,10 @@ def _old_enough(grid: Grid, plan: Plan) -> np.ndarray:
 
 
 def _cohort_classes(grid: Grid, plan: Plan, periods: int) -> Indices:
-    """From the given age on; or the run of classes with enough events that holds the most."""
+    """Choose the age classes of the cohort model.
+
+    They are those from the given age on, or else the run of classes with enough events that holds the most.
+    """
     events, classes = grid.events[:, -periods:], np.flatnonzero(_old_enough(grid, plan))
     if plan.first_fitted_age is None:
         ample = np.flatnonzero((events >= FEWEST_EVENTS).all(axis=1))
@@ -100,7 +106,10 @@ def _cohort_classes(grid: Grid, plan: Plan, periods: int) -> Indices:
 
 
 def _drift_classes(grid: Grid, plan: Plan, periods: int) -> Indices:
-    """All but the classes whose events are both few and rare, which the power link could take below zero."""
+    """Choose the age classes of the drift model: all but those whose events are both few and rare.
+
+    The power link could take those below zero.
+    """
     events, time = grid.events[:, -periods:].sum(axis=1), grid.person_years[:, -periods:].sum(axis=1)
     common = (events > 0) & (events * time.sum() >= RARE * events.sum() * time)
     classes = np.flatnonzero(_old_enough(grid, plan) & (common | (events >= FEWEST_EVENTS)))

@@ -46,13 +46,16 @@ class Forecast:
         self._root = axes * np.sqrt(np.maximum(variances, 0))
 
     def rates(self, date: float) -> tuple[Floats, Floats]:
-        """Rates per person-year, straight between the middles of periods, and their derivatives by the coefficients."""
+        """Project the rates per person-year at a date, with their derivatives by the coefficients.
+
+        Rates run straight between the middles of periods.
+        """
         ahead, part = divmod((date - self.origin) / self.step, 1)
         (rates, gradient), (later, later_gradient) = self._at(int(ahead)), self._at(int(ahead) + 1)
         return rates + part * (later - rates), gradient + part * (later_gradient - gradient)
 
     def with_errors(self, date: float) -> Floats:
-        """Each class's rate, followed by its derivatives by independent errors of variance 1."""
+        """Project each class's rate at a date, followed by its derivatives by independent errors of variance 1."""
         rates, gradient = self.rates(date)
         held = np.eye(len(rates))[:, self.held] * np.sqrt(self._held_variance)
         return np.column_stack([rates, np.sqrt(self.scale) * np.hstack([gradient @ self._root, held])])
@@ -71,7 +74,7 @@ class Forecast:
 
 
 def predict(rates: Floats, person_years: Floats, weights: Floats, scale: float, alpha: float) -> Prediction:
-    """Sums of the classes' events, one for each row of `weights`, from rates that are followed by their errors.
+    """Predict sums of the classes' events, one for each row of `weights`, from rates followed by their errors.
 
     Confidence limits are symmetric in the log. Prediction limits add the Poisson variance times `scale`. They are
     symmetric in the power that removes the skewness: 2/3 for a count, and nearer the log as its share in the variance
@@ -90,7 +93,7 @@ def predict(rates: Floats, person_years: Floats, weights: Floats, scale: float, 
 
 
 def split_change(old_rates: Floats, old_time: Floats, rates: Floats, time: Floats) -> tuple[float, float, float]:
-    """The change in events that is due to risk, to the age structure and to the population's size. They add up.
+    """Split the change in events into parts due to risk, the age structure and the population's size. They add up.
 
     Size scales the old events; the age structure is what else the new population changes at the old rates.
     """

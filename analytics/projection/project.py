@@ -61,12 +61,12 @@ class Outlook:
             self.notes.append('The trend takes some rates down to zero. Damp it more, or set link = "log".')
 
     def rates(self, period: Bounds) -> Floats:
-        """Each class's projected rate per person-year, followed by its derivatives by independent unit errors."""
+        """Project each class's rate per person-year, followed by its derivatives by independent unit errors."""
         rates, people = self.forecast.with_errors(_middle(period)), self.trend.base.grid.person_years[:, -1]
         return rates if self.recent is None else self.recent.restrain(self._last, rates, people, _middle(period))
 
     def _recent(self, base: pd.DataFrame) -> Recent:
-        """From every cell that lies within one of the classes, in the data's own periods."""
+        """Estimate the recent level and slope from every cell within one of the classes, in the data's own periods."""
         low, high = np.array(self.classes).T
         number = np.maximum(np.searchsorted(low, base.age_from, side="right") - 1, 0)
         cells = base.assign(expected=base.person_years * self._last[number, 0])
@@ -74,7 +74,7 @@ class Outlook:
         return Recent.of_cells(cells[inside].dropna(subset=["events", "expected"]))
 
     def observed(self, cells: pd.DataFrame) -> dict[Bounds, tuple[Floats, Floats]]:
-        """Events and person-years in the projection's classes, for the periods whose own classes fit into them."""
+        """Add up events and person-years in the projection's classes, for the periods whose classes fit into them."""
         found = {}
         for period in grid.spans(cells, "year"):
             try:
@@ -85,7 +85,7 @@ class Outlook:
         return found
 
     def tables(self, cells: pd.DataFrame) -> tuple[list[Row], list[Row]]:
-        """Totals and rows by age: observed in each period of `cells`, and projected in each of the target's."""
+        """Build the totals and the rows by age: observed in each period of `cells`, projected in the target's."""
         seen, first = self.observed(cells), self.target.periods[0][0]
         totals, by_age = [], []
         for period in [*(period for period in seen if period[1] < first), *self.target.periods]:
@@ -105,7 +105,7 @@ class Outlook:
         return totals, by_age
 
     def changes(self) -> list[Row]:
-        """Events a year in each projected period, against those a year in the last fitted one."""
+        """Compare the events a year in each projected period with those a year in the last fitted one."""
         table, rows = self.trend.base.grid, []
         old_time, old_events = table.person_years[:, -1], table.events[:, -1]
         old_rates = np.divide(old_events, old_time, out=np.zeros_like(old_time), where=old_time > 0)
@@ -133,7 +133,7 @@ class Outlook:
             row["observed_to_expected"] = row["observed_events"] / np.where(row["events"] > 0, row["events"], np.nan)
 
     def _rate_weights(self, time: Floats) -> Floats:
-        """What one event in each class adds to the standardised rate or, with no standard, to the crude one."""
+        """Compute what one event in each class adds to the standardised rate or, with no standard, to the crude one."""
         if self.request.standard is None:
             return np.full_like(time, PER) / time.sum()
         group = np.searchsorted([last for _first, last in self._grouping.classes], [c[0] for c in self.classes])
@@ -141,7 +141,10 @@ class Outlook:
         return (PER * np.array(self._grouping.weights) / np.where(pooled > 0, pooled, np.nan))[group]
 
     def _periods(self, base: pd.DataFrame) -> tuple[list[Bounds], Plan]:
-        """Periods of the model's width that end with the data. A shorter series gets a drift over its own periods."""
+        """Choose periods of the model's width that end with the data.
+
+        A shorter series gets a drift over its own periods.
+        """
         own, plan, width = grid.spans(base, "year"), self.request.plan, self.request.width
         if absent := set(range(own[0][0], own[-1][1])) - grid.years_in(own):
             start = own[-1][1] + 1 - plan.base_periods[1] * width
@@ -165,7 +168,7 @@ def _middle(period: Bounds) -> float:
 
 
 def _same_ages(target: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
-    """The target at the ages that the events cover."""
+    """Restrict the target to the ages that the events cover."""
     kept = grid.within(target, first, last)
     if lacking := set(grid.spans(target, "year")) - set(grid.spans(kept, "year")):
         raise FitError(f"There is no population at ages {label(first, last)} in {runs(grid.years_in(lacking))}.")
@@ -173,7 +176,7 @@ def _same_ages(target: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
 
 
 def _classes(base: pd.DataFrame, target: pd.DataFrame, request: Request) -> list[Bounds]:
-    """Classes of the model's width up to the open one, joined where the data or the target are coarser."""
+    """Form age classes of the model's width up to the open one, joined where the data or the target are coarser."""
     data = ages.merge_overlapping([*grid.spans(base, "age"), *grid.spans(target, "age")])
     # Classes start at multiples of the width, unless the data's own start elsewhere.
     shifts = [sum((first - shift) % request.width == 0 for first, _last in data) for shift in range(request.width)]

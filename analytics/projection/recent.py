@@ -32,7 +32,10 @@ class Recent:
 
     @classmethod
     def of_cells(cls, cells: pd.DataFrame) -> Self:
-        """From bounded cells with their `events`, and those that are `expected` at the model's last rates."""
+        """Estimate the recent level and slope from bounded cells.
+
+        The cells have their `events`, and those that are `expected` at the model's last rates.
+        """
         sums = cells.groupby((cells.year_from + cells.year_to + 1) / 2)[["events", "expected"]].sum()
         sums = sums[sums.expected > 0]
         dates, events, expected = (each.to_numpy(float) for each in (sums.index, sums.events, sums.expected))
@@ -63,7 +66,9 @@ class Recent:
         return cls(*map(float, (dates[-1], level, level_se, slope, slope_se, spread)))
 
     def restrain(self, last: Floats, later: Floats, people: Floats, date: float) -> Floats:
-        """Rates by age at a date, from the model's `last` rates and its `later` ones, with `people` as the standard.
+        """Restrain the model's rates by age at a date by the recent level and slope.
+
+        The result is made from the model's `last` rates and its `later` ones, with `people` as the standard.
 
         Each rate is followed by its derivatives. The result has `ERRORS` more, by independent errors of variance 1.
         The standardised rate is the median of the model's, the recent level, and that level with its slope fading.
@@ -82,7 +87,7 @@ class Recent:
 
 
 def _pattern(rates: Floats, people: Floats) -> Floats:
-    """Rates over their standardised rate, with the derivatives of that ratio."""
+    """Divide rates by their standardised rate, and give the derivatives of that ratio."""
     total = people @ rates
     shares = rates / total[0]
     shares[:, 1:] -= np.outer(shares[:, 0], total[1:] / total[0])

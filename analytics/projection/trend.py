@@ -38,15 +38,15 @@ class Base:
         return fit_poisson(columns, self.events.ravel()[lived], time.ravel()[lived], link)
 
     def drift_column(self) -> Floats:
-        """Periods since the last one."""
+        """Build the drift's column, which counts periods since the last one."""
         return np.arange(1.0 - self.periods, 1)[:, None]
 
     def period_columns(self, bends: bool) -> Floats:
-        """The drift, then bends that are zero in the first and the last period."""
+        """Build the period's columns: the drift, then any bends, which are zero in the first and the last period."""
         return np.hstack([self.drift_column(), np.eye(self.periods)[:, 1 : -1 if bends else 1]])
 
     def cohort_columns(self) -> Floats:
-        """Bends that are zero in the first and the last cohort."""
+        """Build the cohort's columns: bends that are zero in the first and the last cohort."""
         return np.eye(len(self.classes) + self.periods - 1)[:, 1:-1]
 
 
@@ -71,7 +71,7 @@ class Trend:
         return self.base.classes[self.skipped :]
 
     def rows(self, ahead: int, drifted: float) -> Floats:
-        """The predictor of each projected class `ahead` periods on, when `drifted` periods of the trend have acted.
+        """Build each projected class's design row `ahead` periods on, after `drifted` periods of the trend.
 
         Cohorts born after the youngest projected class's last one take its effect.
         """

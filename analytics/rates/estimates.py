@@ -22,7 +22,7 @@ class Estimate:
 
 
 def crude_rate(events: ArrayLike, person_years: ArrayLike, alpha: float | Floats = 0.05) -> Estimate:
-    """One rate for each count, with exact Poisson limits."""
+    """Compute a crude rate for each count, with exact Poisson limits."""
     count, scale = np.asarray(events, dtype=float), _scale(person_years)
     lower, upper = poisson_limits(count, alpha)
     return Estimate(count * scale, np.sqrt(count) * scale, lower * scale, upper * scale)
@@ -43,7 +43,7 @@ class WeightedSum:
 
     @classmethod
     def of(cls, events: ArrayLike, person_years: ArrayLike, weights: ArrayLike, interval: Interval = "gamma") -> Self:
-        """Age classes run along the last axis.
+        """Sum the weighted rates of the age classes, which run along the last axis.
 
         A class without events adds nothing even if its population is unknown. Only the upper limit needs that.
         """
@@ -62,7 +62,7 @@ class WeightedSum:
 def standardised_rate(
     events: ArrayLike, person_years: ArrayLike, weights: ArrayLike, interval: Interval = "gamma", alpha: float = 0.05
 ) -> Estimate:
-    """The weighted mean of age-specific rates. Age classes run along the last axis."""
+    """Compute the weighted mean of age-specific rates. Age classes run along the last axis."""
     share = np.asarray(weights, dtype=float)
     return WeightedSum.of(events, person_years, share / share.sum(), interval).estimate(alpha)
 

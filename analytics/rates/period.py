@@ -43,7 +43,7 @@ class Period:
         return np.nan if share > _MOST else 1 / (1 - share) if material else 1.0
 
     def with_missing(self, absent: Sequence[Bounds]) -> "Period":
-        """The period with further classes, of which nothing is known."""
+        """Copy the period with further classes, of which nothing is known."""
         classes = [*self.classes, *absent]
         order, blank = sorted(range(len(classes)), key=classes.__getitem__), np.full(len(absent), np.nan)
         return replace(
@@ -55,7 +55,7 @@ class Period:
         )
 
     def regroup(self, classes: Sequence[Bounds]) -> "Period":
-        """Sums in classes that split none of this period's. Ages outside them are left out."""
+        """Sum the period into classes that split none of its own. Ages outside them are left out."""
         inside, target, several = _targets(self.classes, tuple(classes))
 
         def add(values: Floats) -> Floats:
@@ -71,7 +71,7 @@ class Period:
 
 @lru_cache(maxsize=256)
 def _targets(own: tuple[Bounds, ...], classes: tuple[Bounds, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which of `own` lie in the classes, the class of each of those, and whether a class holds more than one."""
+    """Find which of `own` lie in the classes, the class of each of those, and whether a class holds more than one."""
     starts, (firsts, lasts) = np.array([first for first, _last in own]), np.array(classes).T
     target = np.searchsorted(firsts, starts, side="right") - 1
     inside = (target >= 0) & (starts <= lasts[target])
@@ -79,7 +79,10 @@ def _targets(own: tuple[Bounds, ...], classes: tuple[Bounds, ...]) -> tuple[np.n
 
 
 def pool(periods: Sequence[Period]) -> Period:
-    """The sum of periods that are in order, in the finest classes that all can form. A gap leaves nothing known."""
+    """Sum periods that are in order, in the finest classes that all can form.
+
+    A gap between them leaves nothing known.
+    """
     if len(periods) == 1:
         return periods[0]
     classes = merge_overlapping({bounds for period in periods for bounds in period.classes})

@@ -23,7 +23,7 @@ class Ratio:
 
 
 def rate_ratio(rate: WeightedSum, reference: WeightedSum, alpha: float = 0.05) -> Ratio:
-    """The ratio of two independent rates, with the F interval (Fay 1999; Tiwari, Clegg and Zou 2006).
+    """Compute the ratio of two independent rates, with the F interval (Fay 1999; Tiwari, Clegg and Zou 2006).
 
     The p-value is the level at which a limit reaches 1. For crude rates both are the exact conditional ones.
     """
@@ -36,7 +36,7 @@ def rate_ratio(rate: WeightedSum, reference: WeightedSum, alpha: float = 0.05) -
 
 
 def _lower_limit(top: WeightedSum, bottom: WeightedSum, alpha: float) -> tuple[float, float]:
-    """The lower limit of top over bottom, and the chance of so high a ratio if the rates are equal."""
+    """Compute the lower limit of top over bottom, and the chance of so high a ratio if the rates are equal."""
     if top.total == 0:
         return 0.0, 1.0
     mean, variance = bottom.total + bottom.extra, bottom.variance + bottom.extra_variance
@@ -45,7 +45,10 @@ def _lower_limit(top: WeightedSum, bottom: WeightedSum, alpha: float) -> tuple[f
 
 
 def expected_events(period: Period, classes: Sequence[Bounds], rates: Floats) -> float:
-    """The period's events if each of its classes had the rate per 100,000 of the one of `classes` that holds it."""
+    """Compute the events that the period would have at the `rates` per 100,000 of `classes`.
+
+    Each of its own classes takes the rate of the one that holds it.
+    """
     own, theirs = np.minimum(period.classes, [math.inf, NEARLY_OPEN]), np.array(classes)
     holder = np.maximum(np.searchsorted(theirs[:, 0], own[:, 0], side="right") - 1, 0)
     at_risk = period.person_years > 0
@@ -57,7 +60,7 @@ def expected_events(period: Period, classes: Sequence[Bounds], rates: Floats) ->
 
 
 def incidence_ratio(observed: float, expected: float, alpha: float = 0.05) -> Ratio:
-    """Observed over expected events with exact Poisson limits, the expected number being free of error."""
+    """Divide observed by expected events, with exact Poisson limits. The expected number is taken as free of error."""
     if not (expected > 0 and observed >= 0):
         return Ratio()
     lower, upper = poisson_limits(observed, alpha)

@@ -48,7 +48,10 @@ class Standard:
         )
 
     def weight(self, first: int, last: int) -> float:
-        """The weight of a range of ages. A closed class is shared evenly among its ages; an open one is not split."""
+        """Sum the standard's weight over a range of ages.
+
+        A closed class is shared evenly among its ages; an open one is not split.
+        """
         total = 0.0
         for (low, high), weight in zip(self.classes, self.weights, strict=True):
             shared = min(high, last) - max(low, first) + 1
@@ -67,7 +70,7 @@ class Grouping:
 
 
 def group_ages(data: Sequence[Bounds], standard: Standard, joined: Sequence[Bounds], truncated: bool) -> Grouping:
-    """The finest classes that both the data and the standard can form, with each range in `joined` kept whole.
+    """Find the finest classes that both the data and the standard can form, with each range in `joined` kept whole.
 
     The oldest class takes the standard's remaining weight, unless the rate is `truncated` or the data end young.
     """

@@ -6,7 +6,10 @@ from lexisdb.analytics.division import ratio
 
 
 def actuarial(effective: np.ndarray, deaths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cumulative survival and Greenwood's standard error. Both are NaN from the first interval with nobody in it."""
+    """Compute cumulative survival and Greenwood's standard error.
+
+    Both are NaN from the first interval with nobody in it.
+    """
     survival = np.cumprod(1 - ratio(deaths, effective))
     # Once all have died the sum is infinite, and the error of a survival of 0 is 0.
     terms = np.where(deaths >= effective, 0, ratio(deaths, effective * (effective - deaths)))

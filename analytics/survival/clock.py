@@ -12,7 +12,10 @@ _YEARS = np.arange(_FIRST_YEAR, 2401, dtype=float)
 
 
 def calendar_time(days: np.ndarray, scale: TimeScale) -> np.ndarray:
-    """Days since 1 January 1970 as decimal years. Only on the calendar scale is every 1 January a whole number."""
+    """Convert days since 1 January 1970 to decimal years.
+
+    Only on the calendar scale is every 1 January a whole number.
+    """
     if scale == "calendar":
         return np.interp(days, _NEW_YEARS, _YEARS)
     return 1970 + np.asarray(days, float) / DAYS_A_YEAR
@@ -25,5 +28,5 @@ def years_between(first: np.ndarray, last: np.ndarray, scale: TimeScale) -> np.n
 
 
 def day_numbers(time: np.ndarray, scale: TimeScale) -> np.ndarray:
-    """The inverse of `calendar_time`."""
+    """Convert decimal years to days since 1 January 1970, the inverse of `calendar_time`."""
     return np.interp(time, _YEARS, _NEW_YEARS) if scale == "calendar" else (time - 1970) * DAYS_A_YEAR

@@ -35,7 +35,7 @@ class Cohort:
         return self if chosen.all() else Cohort(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def within(self, start: float, end: float) -> "Cohort":
-        """The follow-up between two calendar times. See `followed` for who has any."""
+        """Restrict the follow-up to that between two calendar times. See `followed` for who has any."""
         closes = end - self.diagnosed
         inside = self.leave <= closes + EPSILON
         return replace(
@@ -52,7 +52,7 @@ class Cohort:
         return self.leave > self.entry + EPSILON
 
     def lexis_triangles(self, width: int) -> pd.DataFrame:
-        """Deaths and person-years by attained age, calendar time and birth, in classes aligned on multiples."""
+        """Sum deaths and person-years by attained age, calendar time and birth, in classes aligned on multiples."""
         age, year, time = self.age + self.entry, self.diagnosed + self.entry, self.leave - self.entry
         first = int(year.min() // width) * width
         periods, classes = (int((start + time).max() // width) + 2 for start in (year - first, age))

@@ -39,7 +39,7 @@ class Curve:
 
     @classmethod
     def of(cls, end: np.ndarray, median: float = np.nan, **columns: np.ndarray) -> "Curve":
-        """The curve as far as anyone is at risk without a gap. Columns that are not given are NaN."""
+        """Build the curve as far as anyone is at risk without a gap. Columns that are not given are NaN."""
         empty = columns["at_risk"] == 0
         size = int(empty.argmax()) if empty.any() else len(end)
         unknown = {field.name: np.full(len(end), np.nan) for field in fields(cls)[1:-1]}
@@ -58,7 +58,7 @@ class Curve:
         return Curve(median=self.median, **{f.name: getattr(self, f.name)[:size] for f in fields(self)[:-1]})
 
     def then_zero(self, end: np.ndarray) -> "Curve":
-        """An extinct curve carried on over all the intervals in `end`, with nobody at risk and nobody alive.
+        """Carry an extinct curve on over all the intervals in `end`, with nobody at risk and nobody alive.
 
         An estimate from the hazard never reaches zero by itself.
         """
@@ -68,7 +68,7 @@ class Curve:
         return Curve(end, median=self.median, **{name: np.append(getattr(self, name), more[name]) for name in names})
 
     def conditional(self, at: int) -> Columns:
-        """Survival to each later time, of those who lived to the end of the interval `at`."""
+        """Compute survival to each later time, of those who lived to the end of the interval `at`."""
         estimate = ratio(self.estimate[at + 1 :], self.estimate[at])
         return {
             "estimate": estimate,
@@ -76,7 +76,9 @@ class Curve:
         }
 
     def crude(self, cancer_share: np.ndarray | None = None) -> Columns:
-        """Probabilities of having died of the cancer and of other causes, which add up to one less observed survival.
+        """Compute the crude probabilities of having died of the cancer and of other causes.
+
+        They add up to one less observed survival.
 
         From expected survival (Cronin and Feuer 2000), or from the cancer's share of each interval's deaths.
         """
@@ -100,7 +102,7 @@ class Curve:
 def limits(
     estimate: np.ndarray, se: np.ndarray, scale: Literal["log_log", "log"], alpha: float, relative: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Confidence limits. Where `relative` survival could be 1 or more, they are on the log scale.
+    """Compute confidence limits. Where `relative` survival could be 1 or more, they are on the log scale.
 
     There log(-log) is undefined, or gives a lower limit near 0 however precise the estimate is.
     """
@@ -113,7 +115,7 @@ def limits(
 
 
 def standardised(classes: Sequence[Columns], weights: Sequence[float]) -> Columns:
-    """Weighted means over age classes, as far as every class is followed. Counts are added.
+    """Take weighted means over age classes, as far as every class is followed. Counts are added.
 
     A class whose patients have all died goes on as it ended, with nobody at risk.
     """
@@ -136,7 +138,7 @@ def standardised(classes: Sequence[Columns], weights: Sequence[float]) -> Column
 
 
 def median(end: np.ndarray, survival: np.ndarray) -> float:
-    """When survival first falls to a half, by a straight line inside the interval; NaN if it does not."""
+    """Find when survival first falls to a half, by a straight line inside the interval, or NaN if it never does."""
     if not (below := survival <= 0.5).any():
         return np.nan
     at = int(below.argmax())

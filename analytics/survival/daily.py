@@ -16,12 +16,15 @@ _ROUNDING = 1e-6
 
 
 def by_day(cohort: Cohort, hazards: Hazards, breaks: np.ndarray, estimator: Estimator, scale: TimeScale) -> Curve:
-    """Products over the days on which anyone leaves, read off at `breaks`. Part of a day counts as a day."""
+    """Estimate survival as a product over the days on which anyone leaves, read off at `breaks`.
+
+    Part of a day counts as a day.
+    """
     ends = np.floor(breaks * DAYS_A_YEAR + _ROUNDING).astype(int)
     days, last = ends[-1], ends[1:] - 1
 
     def in_days(time: np.ndarray) -> np.ndarray:
-        """Whole days; those beyond the last break are all one."""
+        """Convert times to whole days, with all those beyond the last break as one."""
         if scale == "calendar":
             whole = day_numbers(cohort.diagnosed + time, scale) - day_numbers(cohort.diagnosed, scale)
             time = np.where(np.isfinite(time) & (cohort.diagnosed > 0), whole / DAYS_A_YEAR, time)
@@ -72,14 +75,14 @@ def by_day(cohort: Cohort, hazards: Hazards, breaks: np.ndarray, estimator: Esti
 
 
 def _weighted_hazard(sums: np.ndarray, exits: np.ndarray) -> np.ndarray:
-    """Each day's expected hazard as relsurv takes it: weighted over the days since the last exit, at both ends."""
+    """Compute each day's expected hazard as relsurv does: weighted over the days since the last exit, at both ends."""
     columns = sums[[k.V_EXPECTED, k.W_EXPECTED, k.V_AT_RISK, k.W_AT_RISK]].T
     since = pd.DataFrame(columns).groupby(np.cumsum(exits) - exits).cumsum().to_numpy()
     return (since[:, :2] / np.maximum(since[:, 2:], 1)).mean(axis=1) * (columns[:, 2] > 0)
 
 
 def _product(excess: np.ndarray, exits: np.ndarray) -> np.ndarray:
-    """On each day, the product over the exit days so far of one less the excess hazard since the one before."""
+    """Compute, for each day, the product of one less the excess hazard between successive exit days so far."""
     total, passed = np.cumsum(excess), np.cumsum(exits)
     at_exits = np.append(0, total[exits])
     product = np.append(1, np.cumprod(np.maximum(1 - np.diff(at_exits), 0)))
@@ -87,7 +90,7 @@ def _product(excess: np.ndarray, exits: np.ndarray) -> np.ndarray:
 
 
 def _median(survival: np.ndarray) -> float:
-    """The day on which survival falls to a half; if it rests at just a half, the middle of that stretch."""
+    """Find the years until survival falls to a half or, if it rests at just a half, the middle of that stretch."""
     reached, passed = np.flatnonzero(survival <= 0.5 + 1e-12), np.flatnonzero(survival < 0.5 - 1e-12)
     if not len(reached):
         return np.nan

@@ -27,7 +27,9 @@ def daily_sums(
     used: np.ndarray,
     days: int,
 ) -> np.ndarray:
-    """A row for each day since diagnosis. Patients are at risk from `entry` to `leave`, and in S until `horizon`.
+    """Sum the patients' follow-up into a row for each day since diagnosis.
+
+    Patients are at risk from `entry` to `leave`, and in S until `horizon`.
 
     All times are in days; `day` is that of diagnosis, on the scale of `new_years`, which start the years of `hazards`.
     """

@@ -12,7 +12,7 @@ from lexisdb.analytics.survival.life_table import Hazards
 
 
 def in_intervals(cohort: Cohort, hazards: Hazards, breaks: np.ndarray, estimator: Estimator, calculation: str) -> Curve:
-    """Survival from the deaths that `cohort.event` marks. The first of `breaks` is 0."""
+    """Estimate survival in intervals, from the deaths that `cohort.event` marks. The first of `breaks` is 0."""
     width, year = np.diff(breaks).round(14), cohort.diagnosed - hazards.first_year
     whole_years = bool(year[0] % 1 == 0.5 and (year % 1 == 0.5).all())
     where = cohort.age, year, cohort.whole_age, whole_years, cohort.table, hazards.values, hazards.used, breaks
@@ -47,7 +47,7 @@ def in_intervals(cohort: Cohort, hazards: Hazards, breaks: np.ndarray, estimator
 
 
 def _pohar_perme(sums: np.ndarray, width: np.ndarray, calculation: str) -> tuple[np.ndarray, np.ndarray]:
-    """Net survival, and the variance of its log."""
+    """Estimate Pohar Perme net survival, and the variance of its log."""
     deaths, squares, time, expected = sums[[k.W_DEATHS, k.W_DEATHS_SQUARED, k.W_TIME, k.W_EXPECTED]]
     effective = sums[k.W_AT_RISK] - sums[k.W_WITHDRAWN] / 2
     if calculation == "hazard":

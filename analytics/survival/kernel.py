@@ -43,7 +43,10 @@ def interval_sums(
     breaks: np.ndarray,
     widths: np.ndarray,
 ) -> np.ndarray:
-    """Each piece of follow-up takes the hazard at its own middle. `year` counts from the first of `hazards`."""
+    """Sum the patients' follow-up by interval, each piece taking the hazard at its own middle.
+
+    `year` counts from the first year of `hazards`.
+    """
     sums = np.zeros((len(widths), W_LARGEST + 1))
     year_blur = _QUARTER * whole_years
     for i in range(len(leave)):
@@ -101,7 +104,7 @@ def expected_survivors(
     used: np.ndarray,
     breaks: np.ndarray,
 ) -> np.ndarray:
-    """Like people of the general population alive at the start and at the end of each interval.
+    """Sum the matched people of the general population alive at the start and at the end of each interval.
 
     Each counts by the share of the interval in which the patient could have been followed.
     """

@@ -10,7 +10,9 @@ _EPSILON = 1e-9
 def triangle_sums(
     time: np.ndarray, dead: np.ndarray, age: np.ndarray, year: np.ndarray, width: int, periods: int, classes: int
 ) -> np.ndarray:
-    """Deaths and person-years by period, age class, and lower or upper triangle. `year` counts from the first period.
+    """Sum deaths and person-years by period, age class, and lower or upper triangle.
+
+    `year` counts from the first period.
 
     A death on a boundary falls in the piece of follow-up that ends there.
     """

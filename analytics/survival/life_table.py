@@ -39,7 +39,10 @@ class LifeTable:
 
     @classmethod
     def from_cells(cls, cells: pd.DataFrame) -> "LifeTable":
-        """From bounded cells with a `hazard`, which is constant inside a cell. At least one must be known."""
+        """Build a life table from bounded cells with a `hazard`, which is constant inside a cell.
+
+        At least one hazard must be known.
+        """
         cells = cells[np.isfinite(cells.hazard) & (cells.age_from >= 0)]
         dated = cells.year_from.notna().all()
         bounds = cells[["year_from", "year_to", "age_from", "age_to"]].fillna(0).to_numpy(int)
@@ -71,7 +74,7 @@ class LifeTable:
         return cls(years, hazard[rows], quality[rows], away[rows])
 
     def rows(self, years: np.ndarray) -> np.ndarray:
-        """The row for each year: its own, or else the latest before it, or else the first."""
+        """Find the row for each year: its own, or else the latest before it, or else the first."""
         return np.maximum(np.searchsorted(self.years, years, "right") - 1, 0)
 
     def years_away(self, years: np.ndarray) -> np.ndarray:
@@ -147,7 +150,7 @@ class Hazards:
 
 
 def _ages(time: np.ndarray) -> str:
-    """The ages with any time. The oldest is not named, since it is one person's."""
+    """Word the ages that have any time. The oldest is not named, since it is one person's."""
     ages = np.flatnonzero(time.any(axis=(0, 1)))
     old = ages[ages >= THIN_FROM]
     return ", ".join(filter(None, [runs(ages[ages < THIN_FROM]), label(old[0], OPEN) if len(old) else ""]))

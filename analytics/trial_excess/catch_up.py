@@ -30,7 +30,10 @@ class Verdict:
 
 
 def verdict(excess: Excess, years: int, last_screen: int | None, window: int = 4, margin: float = 0.2) -> Verdict:
-    """An equivalence test on the last `window` of the first `years`. A flat slope is no test: a trough has one too."""
+    """Judge whether the arms' rates have met, by an equivalence test on the last `window` of the first `years`.
+
+    A flat slope is no test, since a trough has one too.
+    """
     if last_screen is None:
         return Verdict("undetermined", "The year of the last screen is not known; set screening_years.")
     if years <= last_screen:
@@ -86,7 +89,10 @@ def find_catch_up(
     seed: int = 1,
     alpha: float = 0.05,
 ) -> CatchUp:
-    """The last knot of the annual excess, which starts in the year of the last screen. Weights are 1/variance."""
+    """Estimate the catch-up time as the last knot of a segmented fit to the annual excess.
+
+    The excess starts in the year of the last screen. Weights are 1/variance.
+    """
     y, weights, zero_tail = annual[:LONGEST_SERIES], weights[:LONGEST_SERIES], form == "zero_tail"
     n, used = len(y), weights if zero_tail else 1.0
     parameters = {k: 2 * k + 2 * (not zero_tail) for k in knots or ((2, 3) if zero_tail else (1, 2, 3))}
@@ -110,5 +116,5 @@ def find_catch_up(
 
 
 def aic(rss: float, points: int, knots: int) -> float:
-    """R's AIC of an unweighted free fit."""
+    """Compute the AIC of an unweighted free fit, as R does."""
     return points * np.log(2 * np.pi * rss / points) + points + 2 * (2 * knots + 3) if rss > 0 else -np.inf

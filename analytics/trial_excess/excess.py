@@ -24,7 +24,7 @@ class Arms:
     control_randomised: float = np.nan
 
     def followed_past_diagnosis(self) -> "Arms":
-        """From time at risk to all the time lived, if the diagnosed die at the same rate as the others."""
+        """Convert time at risk to all the time lived, supposing that the diagnosed die at the others' rate."""
         return replace(
             self,
             person_years=_time_lived(self.cases, self.person_years),
@@ -33,7 +33,7 @@ class Arms:
 
 
 def _time_lived(cases: Floats, at_risk: Floats) -> Floats:
-    """The time of those who start each year undiagnosed, over their share of the living."""
+    """Estimate the time lived: that of those who start each year undiagnosed, over their share of the living."""
     starting = at_risk + cases / 2
     undiagnosed = np.cumprod(1 - cases / np.maximum(starting, cases + 0.5))
     return starting / np.append(1, undiagnosed[:-1])
@@ -76,11 +76,11 @@ class Excess:
         self.weights = self.person_years**2 / floored.sum(0)
 
     def annual(self) -> Estimate:
-        """The difference in rates, per person-year."""
+        """Estimate each year's difference in rates, per person-year."""
         return self._normal((self.cases - self.expected) / self.person_years, self.variance / self.person_years**2)
 
     def cumulative(self) -> Estimate:
-        """The excess in cases."""
+        """Estimate the cumulative excess in cases."""
         excess = self.cumulative_cases - self.cumulative_expected
         return self._normal(excess, self._cases_variance + self._expected_variance)
 
@@ -92,7 +92,7 @@ class Excess:
         }
 
     def shares(self, last_screen: int | None) -> dict[str, Estimate]:
-        """The cumulative excess over each denominator. `last_screen` is None if it is not known."""
+        """Divide the cumulative excess by each denominator. `last_screen` is None if it is not known."""
         cases, expected = self.cumulative_cases, self.cumulative_expected
         spread = self._z * _root(
             signed_ratio(self._cases_variance, cases**2) + signed_ratio(self._expected_variance, expected**2)
@@ -111,7 +111,10 @@ class Excess:
         return {"screening_period_cases": period, "screen_detected": self._screen_detected}
 
     def _share_of_part(self, part: Floats) -> Estimate:
-        """The delta method, allowing for the denominator's being part of the screened arm's cases."""
+        """Divide the cumulative excess by a part of the screened arm's cases, with limits by the delta method.
+
+        The limits allow for the denominator's being part of those cases.
+        """
         total = part.sum(0)
         share = signed_ratio(self.cumulative_cases - self.cumulative_expected, total)
         own = self._cases - part + (1 - share) ** 2 * part - (self._cases - share * part) ** 2 * self._per_person
@@ -123,5 +126,5 @@ class Excess:
 
 
 def _root(variance: Floats) -> Floats:
-    """Rounding can take a variance of zero below it."""
+    """Take the square root of a variance, which rounding may have taken just below zero."""
     return np.sqrt(np.maximum(variance, 0))

@@ -30,7 +30,10 @@ class Segmented:
 
 
 def placements(points: int, knots: int) -> NDArray[np.int64]:
-    """The choices that leave two points in each segment, earliest first. Place 2i is point i, and 2i + 1 its gap."""
+    """List the placements of knots that leave two points in each segment, earliest first.
+
+    Place 2i is point i, and 2i + 1 its gap.
+    """
     places = np.arange(2, 2 * points - 3)
     chosen = places[:, None]
     for _ in range(knots - 1):
@@ -80,7 +83,10 @@ def fit_segmented(series: ArrayLike, knots: int, weights: ArrayLike = 1.0, *, ze
 
 
 def _design(choices: NDArray[np.int64], points: int, zero_tail: bool) -> Floats:
-    """Columns: a bend for each knot; a step for each, which is zero unless it is in a gap; then the last segment."""
+    """Build each placement's design: a bend for each knot, a step for each, then the last segment.
+
+    A step is zero unless its knot is in a gap.
+    """
     x = np.arange(points, dtype=float)[None, :, None]
     before = choices[:, None, :] // 2 - x
     columns = [np.maximum(before, 0), (before >= 0) * (choices[:, None, :] % 2)]
@@ -89,7 +95,10 @@ def _design(choices: NDArray[np.int64], points: int, zero_tail: bool) -> Floats:
 
 
 def _factors(choices: NDArray[np.int64], root: Floats, zero_tail: bool) -> tuple[Floats, Floats]:
-    """Q transposed and the inverse of R. An added row for each unused step gives every design the same full rank."""
+    """Factorise each design into Q transposed and the inverse of R.
+
+    An added row for each unused step gives every design the same full rank.
+    """
     design, knots = _design(choices, len(root), zero_tail) * root[:, None], choices.shape[1]
     padding = np.eye(knots, design.shape[2], knots) * (choices % 2 == 0)[:, :, None] * root.max()
     q, r = np.linalg.qr(np.concatenate([design, padding], axis=1))
@@ -97,7 +106,7 @@ def _factors(choices: NDArray[np.int64], root: Floats, zero_tail: bool) -> tuple
 
 
 def _inside_gaps(choices: NDArray[np.int64], coefficients: Floats) -> NDArray[np.bool_]:
-    """Whether the lines cross strictly inside each gap. Its ends are the placements on a point."""
+    """Say whether the lines cross strictly inside each gap. A gap's ends are the placements on a point."""
     knots = choices.shape[1]
     bends, steps = coefficients[:, :knots], coefficients[:, knots : 2 * knots]
     return np.all((choices % 2 == 0) | ((steps * bends > 0) & (np.abs(steps) < np.abs(bends))), axis=1)

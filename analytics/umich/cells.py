@@ -38,7 +38,10 @@ class Cells:
         self._time = csr_array((time, (cell, cohort * width + age - onset_from)), (len(table), len(self._born) * width))
 
     def expected(self, testing: Testing, fates: bool = True) -> Expected:
-        """Without `fates` there are only the kinds CLINICAL and SCREEN."""
+        """Build the function that gives the cells' expected counts under this testing.
+
+        Without `fates` there are only the kinds CLINICAL and SCREEN.
+        """
         cohorts = Cohorts(self._born, testing, self.mortality, self._last_age, *self._steps)
 
         def counts(models: Sequence[Parameters]) -> Floats:

@@ -52,11 +52,14 @@ class Figures:
         self.baseline = self._drifting(Testing.none(), self.model_error.unscreened_drift * tested_for)
 
     def under(self, testing: Testing) -> Floats:
-        """By cell and kind."""
+        """Compute the expected counts under this testing, by cell and kind, followed by their errors."""
         return self._drifting(testing, self._drift)
 
     def _drifting(self, testing: Testing, drift: Floats) -> Floats:
-        """With a last error that all cells share, each in its own proportion."""
+        """Compute the expected counts and their errors, with a last error that all cells share.
+
+        Each cell shares it in its own proportion.
+        """
         kinds = self.estimates.with_errors(self.cells.expected(testing))
         return np.concatenate([kinds, kinds[..., :1] * drift[:, None, None]], axis=-1)
 
@@ -97,7 +100,7 @@ class Figures:
         }
 
     def overdiagnosis(self, kinds: Floats, years: Bounds) -> pd.DataFrame:
-        """Over all the ages and years, and then for each period and each age class, under two denominators."""
+        """Estimate the share overdiagnosed under two denominators: overall, by period and by age class."""
         table, ages = self.table, (self.classes[0][0], self.classes[-1][1])
         periods = [period for period in self.periods if years[0] <= period[0] <= years[1]]
         spans = np.array(
@@ -119,7 +122,7 @@ class Figures:
         return pd.concat(parts, ignore_index=True)
 
     def lead_time(self, kinds: Floats, years: Bounds) -> tuple[float, float, float]:
-        """The mean in men who are not overdiagnosed, and its limits."""
+        """Estimate the mean lead time in men who are not overdiagnosed, and its limits."""
         sums = kinds[self.table.year_from.between(*years).to_numpy()].sum(axis=0, keepdims=True)
         mean, se = self._ratio(sums[:, LEAD], sums[:, SCREEN] - sums[:, OVERDIAGNOSED])
         lower, upper = self._limits(mean, np.hypot(se, self.model_error.lead_time * mean))
@@ -159,7 +162,10 @@ class Figures:
         return value / factor, value * factor
 
     def _weights(self, classes: Sequence[Bounds], shares: Sequence[float]) -> Floats:
-        """By period and cell: what turns counts into a rate, which is NaN if a class has no people in the period."""
+        """Compute the weights, by period and cell, that turn counts into a rate.
+
+        The rate is NaN if a class has no people in the period.
+        """
         at = grid.locate(self.table, "age", classes)
         time = (self.in_period * self.time) @ _members(at, len(classes)).T
         return ratio(PER * np.array(shares), time * (time > 0).all(axis=1, keepdims=True))[:, at]

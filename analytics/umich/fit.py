@@ -65,7 +65,7 @@ class Estimates:
         return [(a, b, float(matrix[i, j])) for (i, a), (j, b) in combinations(enumerate(self.free), 2)]
 
     def with_errors(self, function: Expected) -> Floats:
-        """A function's value at the estimates, followed on a new last axis by its independent errors."""
+        """Evaluate a function at the estimates, followed on a new last axis by its independent errors."""
         values = _with_slopes(function, self.parameters, self.free)
         parts = [values[..., :1], values[..., 1:] @ root(self.covariance)]
         if self.rival is not None:
@@ -74,7 +74,7 @@ class Estimates:
 
 
 def standard_errors(values: Floats) -> Floats:
-    """Of values that are followed by their independent errors."""
+    """Compute the standard errors of values that are followed by their independent errors."""
     return np.linalg.norm(values[..., 1:], axis=-1)
 
 
@@ -108,7 +108,10 @@ def fit(
 
 
 def _elsewhere(start: Parameters, free: Sequence[str]) -> Parameters:
-    """A short sojourn time with sensitive tests or, if its shape is fitted, a long and even one with a slow start."""
+    """Choose a second starting point, well away from the first.
+
+    It has a short sojourn time with sensitive tests or, if the shape is fitted, a long and even one with a slow start.
+    """
     long = "sojourn_shape" in free
     moved = {
         "onset_shape": start.onset_shape * 2 / 3,
@@ -123,7 +126,10 @@ def _elsewhere(start: Parameters, free: Sequence[str]) -> Parameters:
 def _maximum(
     cases: Expected, start: Parameters, free: tuple[str, ...], ranges: Ranges, events: Floats
 ) -> Estimates | None:
-    """By least squares on the deviance residuals. None if the cases do not determine a maximum."""
+    """Maximise the likelihood by least squares on the deviance residuals.
+
+    Return None if the cases do not determine a maximum.
+    """
     from scipy.optimize import least_squares
 
     low, high = (start.having({name: ranges[name][end] for name in free}).coefficients(free) for end in (0, 1))

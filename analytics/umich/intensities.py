@@ -28,7 +28,7 @@ class Exposure:
 
     @classmethod
     def of(cls, cells: pd.DataFrame, age_width: int) -> "Exposure":
-        """From bounded cells, which are added up where they repeat."""
+        """Tabulate tests and person-years from bounded cells, which are added up where they repeat."""
         cells = cells[cells.age_from.between(0, AGES - 1)]
         low, high = cells.age_from.min(), cells.age_to.max()
         widths = [(max(age, low), min(age + age_width - 1, high)) for age in range(0, _OLDEST_CLASS, age_width)]
@@ -47,11 +47,17 @@ class Exposure:
         return cls(classes, periods, tests, time)
 
     def testing(self, start: int) -> Testing:
-        """Before the first period, intensities rise in a straight line from zero in the year `start`."""
+        """Estimate the testing intensities.
+
+        Before the first period, they rise in a straight line from zero in the year `start`.
+        """
         return Testing.since(start, *(self._surface(kind) for kind in COLUMNS))
 
     def _surface(self, kind: str) -> Surface:
-        """A class without time in some year takes the nearest year's value."""
+        """Estimate one kind of test's intensity by age and year.
+
+        A class without time in some year takes the nearest year's value.
+        """
         first, last = np.array(self.periods).T
         years = np.arange(first[0], last[-1] + 1)
         distance = np.maximum(np.maximum(first - years[:, None], years[:, None] - last), 0)
@@ -62,7 +68,10 @@ class Exposure:
         return Surface(int(years[0]), values)
 
     def series(self, kind: str, ages: Bounds) -> tuple[Floats, Floats, Floats]:
-        """Years, the mean intensity over the ages and its standard error, where every class has time and some tests."""
+        """Average the intensity over the ages, and return the years, the means and their standard errors.
+
+        Only years in which every class has time, and there are some tests, are kept.
+        """
         low, high = np.array(self.classes).T
         weights = np.maximum(np.minimum(high, min(ages[1], _OLDEST_CLASS)) - np.maximum(low, ages[0]) + 1, 0)
         tests, time = self.tests[kind][weights > 0], self.time[kind][weights > 0]

@@ -28,7 +28,9 @@ def diagnoses(
     h: float,
     fates: bool,
 ) -> Floats:
-    """By cohort, model, kind and step, per man alive. A cohort is followed for its number of steps in `ends`.
+    """Compute the diagnoses per man alive, by cohort, model, kind and step.
+
+    A cohort is followed for its number of steps in `ends`.
 
     The first two arrays start with an axis of models, which share the costly part: the chance of detection.
     LEAD is the lead time summed over the men who are not overdiagnosed. It and OVERDIAGNOSED are zero without `fates`.
@@ -75,7 +77,7 @@ def _fates(
 def undetected(
     unfound: Floats, onset: int, end: int, never: float, new: Floats, repeat: Floats, sensitivity: Floats, h: float
 ) -> None:
-    """Fills in the chance that no test has found the tumour by the end of each step since onset.
+    """Fill in the chance that no test has found the tumour by the end of each step since onset.
 
     `never` is the share never tested when the step of onset starts, and `new` the chance of a first test in a step.
     """

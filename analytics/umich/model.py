@@ -50,7 +50,7 @@ class Parameters:
 
 
 def gompertz(level: float = 5e-5, slope: float = 0.09) -> Surface:
-    """Other-cause mortality whose hazard at an exact age is level x exp(slope x age), in every year."""
+    """Build other-cause mortality whose hazard at an exact age is level x exp(slope x age), in every year."""
     return Surface(0, np.diff(level / slope * np.exp(slope * np.arange(AGES + 1)))[:, None])
 
 
@@ -83,7 +83,10 @@ class Cohorts:
         self.ends = np.maximum(last + 1 - onset_from, 0).astype(np.int64) * steps_per_year
 
     def curves(self, p: Parameters, trend: bool) -> tuple[Floats, Floats, Floats]:
-        """The kernel's `onset`, `silent` and `sensitivity`. Without `trend`, `silent` has one row for all dates."""
+        """Build the kernel's `onset`, `silent` and `sensitivity`.
+
+        Without `trend`, `silent` has one row for all dates.
+        """
         edges = np.arange(len(self.steps) + 1)
         free_of_it = np.exp(-math.log(2) * (edges * self.h / p.onset_median) ** p.onset_shape)
         scale = p.sojourn_mean / math.gamma(1 + 1 / p.sojourn_shape)
@@ -96,11 +99,14 @@ class Cohorts:
         )
 
     def histories(self, p: Parameters) -> tuple[np.ndarray, Floats, Floats, Floats, np.ndarray]:
-        """The kernel's `dates`, `first`, `repeat`, `alive` and `ends`."""
+        """Build the kernel's `dates`, `first`, `repeat`, `alive` and `ends`."""
         return self.dates, self.first * self.risen ** (p.testing_ramp - 1), self.repeat, self.alive, self.ends
 
     def by_step(self, models: Sequence[Parameters], fates: bool = True) -> Floats:
-        """By cohort, step, the kernel's kinds and model, per man alive. Times `alive` it is per man born."""
+        """Compute the diagnoses per man alive, by cohort, step, the kernel's kinds and model.
+
+        Multiplied by `alive`, they are per man born.
+        """
         trend = any(each.clinical_trend for each in models)
         alike = defaultdict(list)
         for at, each in enumerate(models):
@@ -115,6 +121,9 @@ class Cohorts:
         return found.transpose(0, 3, 2, 1)
 
     def by_age(self, models: Sequence[Parameters], fates: bool = True) -> Floats:
-        """By cohort, completed age from `onset_from`, kind and model, per person-year of the whole population."""
+        """Compute the diagnoses by cohort, completed age from `onset_from`, kind and model.
+
+        They are per person-year of the whole population.
+        """
         steps, m = self.by_step(models, fates), self.steps_per_year
         return sum((steps[:, step::m] for step in range(1, m)), steps[:, ::m])

@@ -69,7 +69,7 @@ class Outcomes:
         self.replaced = ((np.cumsum(caught, axis=1) - caught / 2) * (before - after)[..., None]).sum(axis=0)
 
     def dead_by(self, age: float) -> float:
-        """The share dead of the cancer. Nobody dies of it during his lead time."""
+        """Compute the share dead of the cancer by this age. Nobody dies of it during his lead time."""
         course, treated = self.course, np.array(self.course.treated)
         wear = (np.maximum(age - self.ages, 0)[:, None] / course.survival_scale) ** np.array(course.survival_shape)
         cared = self.clinical * treated + (self.replaced * treated) @ course.progression_if_treated()
@@ -78,7 +78,10 @@ class Outcomes:
 
 
 def estimate_progression(unscreened: Floats, clinical: Floats, replaced: Floats, rounds: int = 100_000) -> Floats:
-    """The matrix under which ignoring every test's result gives the `unscreened` cases. Each is by cell and state."""
+    """Estimate the progression matrix under which ignoring every test's result gives the `unscreened` cases.
+
+    Each argument is by cell and state.
+    """
     matrix = _POSSIBLE
     for _round in range(rounds):
         matrix = matrix / matrix.sum(axis=1, keepdims=True)

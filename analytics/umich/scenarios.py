@@ -44,7 +44,10 @@ class Scenario:
 
 
 def last_segments(known: Testing, exposure: Exposure | None, ages: Bounds) -> tuple[Segment, Segment]:
-    """The last joinpoint segment of each intensity's mean over the ages: in the estimated years, if there are any."""
+    """Fit a joinpoint trend to each intensity's mean over the ages, and return its last segment.
+
+    The fit is to the estimated years, if there are any.
+    """
     segments = []
     for kind in COLUMNS:
         if exposure is None:

@@ -87,7 +87,10 @@ class Study:
             self._try_trend()
 
     def _try_trend(self) -> None:
-        """A trend is seen before testing, but nothing shows whether it went on. So the fit not taken is the rival."""
+        """Fit a trend in clinical diagnosis, and take it if it is significantly better.
+
+        A trend is seen before testing, but nothing shows whether it went on. So the fit not taken is the rival.
+        """
         level = self.estimates
         with suppress(FitError):
             trend = self._fit(self.testing, level.parameters, (*level.free, *level.bounded, "clinical_trend"), 1)
@@ -110,7 +113,7 @@ class Study:
         return float(self.estimates.poisson.events[recent].sum() / self.estimates.poisson.fitted[recent].sum())
 
     def refits(self) -> list[dict[str, Any]]:
-        """The fit, and the same with one assumption changed at a time."""
+        """Summarise the fit, and refits with one assumption changed at a time."""
         at, testing = self.estimates.parameters, self.testing
         free = (*self.estimates.free, *self.estimates.bounded)
 
@@ -149,7 +152,7 @@ class Study:
         }
 
     def unidentified(self) -> str:
-        """Why the fit says nothing about overdiagnosis, lead time and incidence without testing, if it does not."""
+        """Say why the fit cannot identify overdiagnosis, lead time and incidence without testing, if it cannot."""
         fit, first = self.estimates.poisson, self.testing.first.over(self.years[0] - 1, self.years[1])
         uptake = first[self.ages[0] : min(self.ages[1], AGES) + 1].mean(axis=0)
         if uptake[0] >= _EARLY_UPTAKE * uptake.max():
@@ -157,7 +160,7 @@ class Study:
         return rejection(fit.deviance, fit.residual_df, fit.events.sum())
 
     def unfit_to_project(self) -> str:
-        """Why a projection would start far from the cases, if it would."""
+        """Say why a projection would start far from the cases, if it would."""
         fit, recent = self.estimates.poisson, (self.counted.year_to > self.years[1] - RECENT_YEARS).to_numpy()
         if abs(self.recent_ratio - 1) <= max(_RECENT_MISS, 3 / np.sqrt(fit.fitted[recent].sum())):
             return ""

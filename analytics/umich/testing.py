@@ -40,14 +40,20 @@ class Surface:
         return Surface(first, self.over(first, last))
 
     def started(self, start: int | None = None) -> "Surface":
-        """With none before `start`, and a straight line from the beginning of that year to the middle of the first."""
+        """Extend the surface back to zero before `start`.
+
+        It rises in a straight line from the beginning of that year to the middle of its own first year.
+        """
         start = self.first_year if start is None else min(start, self.first_year)
         rise = np.maximum(np.arange(start - 1, self.first_year) + 0.5 - start, 0) / (self.first_year + 0.5 - start)
         return Surface(start - 1, np.column_stack([self.values[:, :1] * rise, self.values]))
 
     @classmethod
     def product(cls, by_age: Points, by_year: Points) -> "Surface":
-        """A factor is a broken line, read at the cells' middles: zero before its first point, level after its last."""
+        """Build a surface as the product of a factor by age and one by year.
+
+        A factor is a broken line, read at the cells' middles: zero before its first point, level after its last.
+        """
         years = np.arange(int(by_year[0][0]), int(by_year[-1][0]) + 2)
         values = np.outer(_read(by_age, np.arange(AGES) + 0.5), _read(by_year, years + 0.5))
         while values.shape[1] > 1 and (values[:, -1] == values[:, -2]).all():
@@ -56,7 +62,7 @@ class Surface:
 
     @classmethod
     def of_cells(cls, cells: pd.DataFrame, column: str) -> Self:
-        """From bounded cells that do not overlap. What they leave out is NaN."""
+        """Build a surface from bounded cells that do not overlap. What they leave out is NaN."""
         first = int(cells.year_from.min())
         values = np.full((AGES, int(cells.year_to.max()) - first + 1), np.nan)
         bounds = cells[["age_from", "age_to", "year_from", "year_to"]].to_numpy(int).tolist()
@@ -83,7 +89,7 @@ class Testing:
 
     @classmethod
     def since(cls, start: int | None, first: Surface, repeat: Surface) -> Self:
-        """With none before `start`, and a straight line from then to the first year that is known."""
+        """Build testing that is zero before `start`, and rises in a straight line to the first year that is known."""
         ramp = (start, first.first_year) if start is not None and start < first.first_year else None
         return cls(first.started(start), repeat.started(start), ramp)
 
@@ -94,7 +100,7 @@ class Testing:
 
     @classmethod
     def given(cls, cells: pd.DataFrame, start: int | None) -> Self:
-        """From cells with `first_test` and `repeat_test`. Ages that they leave out have no testing."""
+        """Build testing from cells with `first_test` and `repeat_test`. Ages that they leave out have no testing."""
         surfaces = [Surface.of_cells(cells, name) for name in ("first_test", "repeat_test")]
         for surface in surfaces:
             if len(gaps := np.flatnonzero(np.isnan(surface.values).all(axis=0))):
@@ -112,14 +118,14 @@ class Testing:
         return self.first.first_year + int(years[0]) if len(years) else None
 
     def risen(self, years: np.ndarray) -> Floats:
-        """How far along the ramp the middle of each year is; 1 outside it."""
+        """Measure how far along the ramp the middle of each year is. Years outside the ramp get 1."""
         if self.ramp is None:
             return np.ones(years.shape)
         start, known = self.ramp
         return np.where((start <= years) & (years < known), (years + 0.5 - start) / (known + 0.5 - start), 1)
 
     def bent(self, power: float) -> "Testing":
-        """With first tests that rise along the ramp as this power of the time since its start."""
+        """Bend the ramp, so that first tests rise along it as this power of the time since its start."""
         years = np.arange(self.first.first_year, self.first.last_year + 1)
         return Testing(replace(self.first, values=self.first.values * self.risen(years) ** (power - 1)), self.repeat)
 

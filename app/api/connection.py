@@ -13,7 +13,7 @@ from lexisdb.warehouse.session import open_warehouse
 def connect(
     project: str | os.PathLike[str] = ".", *, release: int | str | None = None, records: bool = False
 ) -> ibis.BaseBackend:
-    """A read-only Ibis back end on the project's current release, with the methods registered as SQL functions.
+    """Open the project's current release as a read-only Ibis back end, with the methods as SQL functions.
 
     It keeps showing that release through later refreshes. `records` attaches the private listings.
     """

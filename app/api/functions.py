@@ -22,7 +22,7 @@ from lexisdb.warehouse.store import transform
 
 @cache
 def function(name: str) -> Callable[..., Result]:
-    """A method's Python function, which `lexisdb` offers under the method's name."""
+    """Build a method's Python function, which `lexisdb` offers under the method's name."""
     method = methods.get(name)
 
     def run(data: Any = None, **settings: Any) -> Result:

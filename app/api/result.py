@@ -69,7 +69,7 @@ class Result(Mapping[str, pd.DataFrame]):
         return self.tables[methods.get(self.method).main_table]
 
     def plot(self, number: int = 1) -> "Figure":
-        """The first figure that the report shows, or a later one, as a matplotlib figure."""
+        """Draw the first figure that the report shows, or a later one, as a matplotlib figure."""
         from lexisdb.report import figure
 
         return figure(self.method, self.tables, self.strata, self.settings, number)

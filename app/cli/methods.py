@@ -43,7 +43,7 @@ def run(
 
 
 def _text(title: str, own: "Paragraph") -> str:
-    """A paragraph is one line, so that it can be pasted."""
+    """Write each paragraph as one line, so that it can be pasted."""
     references = ["\n".join(["References", *own.references])] * bool(own.references)
     return "\n\n".join([f"{title}\n{'=' * len(title)}", own.text, *references])
 

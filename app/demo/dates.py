@@ -8,7 +8,7 @@ Integers = NDArray[np.int64]
 
 
 def to_dates(times: NDArray[np.float64]) -> Dates:
-    """The day in which each decimal year falls, by its share of that year's days."""
+    """Find the day in which each decimal year falls, by its share of that year's days."""
     years = np.floor(times)
     since_1970 = (years - 1970).astype(np.int64).astype("datetime64[Y]")
     start = since_1970.astype("datetime64[D]")
@@ -21,7 +21,7 @@ def year_of(dates: Dates) -> Integers:
 
 
 def completed_age(births: Dates, dates: Dates) -> Integers:
-    """Birthdays passed. One on 29 February falls on 1 March in other years."""
+    """Count the birthdays passed by each date. A birthday on 29 February falls on 1 March in other years."""
     birth_month, month = births.astype("datetime64[M]"), dates.astype("datetime64[M]")
     earlier_in_month = (dates - month) < (births - birth_month)
     return ((month - birth_month).astype(np.int64) - earlier_in_month) // 12

@@ -20,7 +20,7 @@ class Cohorts:
         self._birth_year, self._age = np.meshgrid(np.arange(first, last + 1), np.arange(MAX_AGE + 1), indexing="ij")
 
     def outliving(self, ages: NDArray[np.int64], years: range, *, delay: int, weights: Floats | None = None) -> Floats:
-        """Adds each man in at every age below his entry in `ages`, in the year `delay` after he reaches that age."""
+        """Count each man at every age below his entry in `ages`, in the year `delay` after he reaches that age."""
         cohorts, width = self._age.shape
         ending = np.bincount(self._row * (width + 1) + ages, weights, cohorts * (width + 1)).reshape(cohorts, -1)
         beyond = np.cumsum(ending[:, :0:-1], axis=1, dtype=np.float64)[:, ::-1]
@@ -28,21 +28,24 @@ class Cohorts:
 
 
 def population(men: Simulation, years: range) -> NDArray[np.int64]:
-    """Men alive at the midnight that starts each year. Those born in the year before are aged 0."""
+    """Count the men alive at the midnight that starts each year. Those born in the year before are aged 0."""
     cohorts = Cohorts(men)
     new_years_seen = np.floor(men.birth + men.death_age).astype(np.int64) - cohorts.born
     return cohorts.outliving(new_years_seen, years, delay=1).astype(np.int64)
 
 
 def projected_population(men: Simulation, years: range) -> NDArray[np.int64]:
-    """A forecast that comes true: the men live on, and each later cohort starts as the last simulated ones did."""
+    """Build a population forecast that comes true.
+
+    The men live on, and each later cohort starts as the last simulated ones did.
+    """
     first_unborn = Cohorts(men).born.max() + 1
     unborn = np.array(years)[:, None] - 1 - np.arange(OPEN_AGE + 1) >= first_unborn
     return np.where(unborn, population(men, range(first_unborn, first_unborn + 1)), population(men, years))
 
 
 def person_years(men: Simulation, years: range) -> Floats:
-    """Exact time lived. Each year of age is split by a New Year into two Lexis triangles."""
+    """Sum the exact time lived, by year and age. Each year of age is split by a New Year into two Lexis triangles."""
     cohorts = Cohorts(men)
     last_age = np.floor(men.death_age).astype(np.int64)
     after_new_year = men.birth - cohorts.born
@@ -58,7 +61,7 @@ def person_years(men: Simulation, years: range) -> Floats:
 
 
 def death_hazard(men: Simulation, years: range) -> Floats:
-    """Deaths from all causes over exact person-years.
+    """Divide the deaths from all causes by the exact person-years.
 
     A cell in which nobody lived, as happens at the oldest ages of a small registry, takes the model's hazard of death
     from other causes. Zero would make its men immortal, and a gap would stop the estimators of expected survival

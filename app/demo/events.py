@@ -25,7 +25,7 @@ class Events:
 
     @classmethod
     def of(cls, men: Simulation, man: Integers, age: NDArray[np.float64], years: range) -> "Events":
-        """Those of the events, each a man and his exact age, that fall in `years`."""
+        """Collect the events, each a man and his exact age, that fall in `years`."""
         birth = men.birth[man]
         time = birth + age
         seen = (time >= years.start) & (time < years.stop)
@@ -33,7 +33,7 @@ class Events:
 
     @classmethod
     def at(cls, men: Simulation, age: NDArray[np.float64], years: range) -> "Events":
-        """The same, from one age for each man: infinite if he has no such event."""
+        """Collect the events in `years` from one age for each man, which is infinite if he has no such event."""
         return cls.of(men, np.arange(len(age)), age, years)
 
     def __getitem__(self, which: NDArray[np.bool_] | Integers) -> "Events":
@@ -54,7 +54,7 @@ class Events:
 def tally(
     year: Integers, age: Integers, years: range, weights: NDArray[np.float64] | None = None
 ) -> NDArray[np.float64]:
-    """Counts, or sums of weights, as an array of `years` by age classes. Other years are left out."""
+    """Count events, or sum their weights, into an array of `years` by age classes. Other years are left out."""
     seen = (year >= years.start) & (year < years.stop)
     cell = (year[seen] - years.start) * len(AGE_LABELS) + np.minimum(age[seen], OPEN_AGE)
     sums = np.bincount(cell, None if weights is None else weights[seen], len(years) * len(AGE_LABELS))
@@ -62,6 +62,6 @@ def tally(
 
 
 def cell_table(years: range, **values: np.ndarray) -> pa.Table:
-    """Arrays of years by age classes as a table with a row for every cell. Masked cells are null."""
+    """Turn arrays of years by age classes into a table with a row for every cell. Masked cells are null."""
     cells = {"age": AGE_LABELS * len(years), "year": np.repeat(years, len(AGE_LABELS))}
     return pa.table(cells | {name: pa.array(grid.ravel()) for name, grid in values.items()})

@@ -13,14 +13,14 @@ def constant(value: str, rows: int) -> pa.Array:
 
 
 def labelled(table: pa.Table, **labels: str) -> pa.Table:
-    """Adds columns that hold one value throughout: at the front, or after `id` if there is one."""
+    """Add columns that hold one value throughout: at the front, or after `id` if there is one."""
     for position, (name, value) in enumerate(labels.items(), start=int("id" in table.column_names)):
         table = table.add_column(position, name, constant(value, table.num_rows))
     return table
 
 
 def write(table: pa.Table, path: Path) -> None:
-    """As Parquet or as CSV, by the file's suffix. No value may need quoting."""
+    """Write a table as Parquet or as CSV, by the file's suffix. No value may need quoting."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         if path.suffix == ".parquet":

@@ -30,7 +30,7 @@ TESTING = fhcrc.Opportunistic(
 
 
 def simulate_men(births_per_year: int, seed: int) -> fhcrc.Simulation:
-    """Everyone born from 1865 to 2020, with his tests. Nobody migrates."""
+    """Simulate every man born from 1865 to 2020, with his tests. Nobody migrates."""
     end = LAST_YEAR + 1
     births = fhcrc.uniform_births(births_per_year * (end - FIRST_BIRTH_YEAR), FIRST_BIRTH_YEAR, end, seed=seed)
     return fhcrc.simulate(births, fhcrc.Policy(TESTING), PARAMETERS, seed=seed, records=True)

@@ -10,11 +10,17 @@ _EARLY = re.compile(
 
 
 def settings_text(short: bool) -> str:
-    """The short registry starts after screening did, so it goes without the analyses that need the years before."""
+    """Read the text of the demo's lexisdb.toml.
+
+    The short registry starts after screening did, so it goes without the analyses that need the years before.
+    """
     blocks = files("lexisdb.demo").joinpath("lexisdb.toml").read_text(encoding="utf-8").split("\n\n")
     return "\n\n".join(block for block in blocks if not (short and _EARLY.search(block)))
 
 
 def all_sites_settings_text() -> str:
-    """It names no years, so it suits the long and the short registry."""
+    """Read the text of the all-sites demo's lexisdb.toml.
+
+    It names no years, so it suits the long and the short registry.
+    """
     return files("lexisdb.demo.all_sites").joinpath("lexisdb.toml").read_text(encoding="utf-8")

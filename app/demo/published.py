@@ -31,7 +31,7 @@ _PSA_TESTING = (
 
 
 def write_psa_series(folder: Path) -> None:
-    """Writes `data/published_fvg_psa_testing.csv` in `folder`."""
+    """Write the published series of PSA testing to `data/published_fvg_psa_testing.csv` in `folder`."""
     year, tested, person_years = zip(*_PSA_TESTING, strict=True)
     table = pa.table({"year": year, "tested": tested, "person_years": person_years})
     table = files.labelled(table, area="Friuli Venezia Giulia", sex="male")

@@ -23,7 +23,7 @@ _TOTAL_PSA_CODE = "90.56.5"
 def write_registry(
     folder: Path, *, births_per_year: int = 8300, seed: int = 1, years: tuple[int, int] = (FIRST_YEAR, LAST_YEAR)
 ) -> None:
-    """Writes the registry's input files to `folder/data`, and the truth about its men to `folder/truth`.
+    """Write the registry's input files to `folder/data`, and the truth about its men to `folder/truth`.
 
     `years` are the first and last that the registry observes; follow-up ends with the last. They do not change the
     men. Fewer births scale the counts and leave the rates. Files of the same names are replaced.
@@ -62,7 +62,10 @@ def write_registry(
 
 
 def _case_listing(men: Simulation, cases: Events, observed: range) -> pa.Table:
-    """Nobody is lost: a case leaves at his death, or alive on 31 December of the last year."""
+    """Build the listing of cases.
+
+    Nobody is lost: a case leaves at his death, or alive on 31 December of the last year.
+    """
     death = (men.birth + men.death_age)[cases.man]
     dead = death < observed.stop
     return pa.table(

@@ -14,7 +14,7 @@ _WASHOUT_YEARS = 3
 
 
 def men_table(men: Simulation) -> pa.Table:
-    """Each man's exact ages, with `birth` as a decimal year.
+    """Tabulate each man's exact ages, with `birth` as a decimal year.
 
     The cancer's course is given, even past his death, if its onset comes in his life. Otherwise it is null, which
     halves the file. `screen_age` is null unless a test up to the end of 2020 finds the tumour.
@@ -40,14 +40,17 @@ def men_table(men: Simulation) -> pa.Table:
 
 
 def tests_table(men: Simulation) -> pa.Table:
-    """Every test up to the end of 2020, inside the archive or not."""
+    """List every test up to the end of 2020, inside the archive or not."""
     tests = men.records
     assert tests is not None
     return pa.table({"id": tests.man, "test_date": to_dates(men.birth[tests.man] + tests.age), "biopsy": tests.biopsy})
 
 
 def intensities_table() -> pa.Table:
-    """Tests per man-year, by single age and year: the first among men never tested, later ones among the rest."""
+    """Tabulate tests per man-year, by single age and year.
+
+    First tests are among men never tested, and later ones among the rest.
+    """
     ages, years = np.arange(MAX_AGE), np.arange(FIRST_YEAR, LAST_YEAR + 1)
     first, later = TESTING.grids(ages.astype(np.float64), years.astype(np.float64))
     return pa.table(
@@ -63,7 +66,7 @@ def intensities_table() -> pa.Table:
 def counts_table(
     men: Simulation, years: range, *, cases: Events, deaths: Events, tests: Events, archive: range
 ) -> pa.Table:
-    """Direct counts by age and year. `tests` are those of the `archive` years, in order of man and date.
+    """Count the events directly, by age and year. `tests` are those of the `archive` years, in order of man and date.
 
     As in Zucchetto (2014), a man aged 40 or more is counted once in each year he is tested, and first tests are
     counted only after a washout. We class him by his age at the first such test of the year, and look for his first

@@ -74,7 +74,7 @@ class Guess:
 
 
 def guess(root: Path, name: str, given: Mapping[str, Any], levels: Mapping[str, str] | None = None) -> Guess:
-    """Settings for a file, keeping those that are given. `strata` among them names the user's own.
+    """Guess the settings for a file, keeping those that are given. `strata` among them names the user's own strata.
 
     `levels` are the sex or site that its name gives.
     """
@@ -218,7 +218,7 @@ def _from_name(found: Guess, raw: RawTable, levels: Mapping[str, str]) -> None:
 
 
 def _add_strata(found: Guess, raw: RawTable) -> None:
-    """If rows repeat a cell, the columns of labels that tell them apart are strata."""
+    """Take as strata the columns of labels that tell apart rows that repeat a cell."""
     strata = [*BUILT_IN_STRATA, *found.strata]
     match = fields.match(raw.header, effective(found.source, raw), strata)
     if match.listing or raw.reading:
@@ -251,7 +251,7 @@ def _add_strata(found: Guess, raw: RawTable) -> None:
 
 
 def _is_labels(column: pd.Series) -> bool | None:
-    """True for words, False for a few numeric codes, None for measurements and remarks."""
+    """Classify a column: True for words, False for a few numeric codes, None for measurements and remarks."""
     values = column.unique()
     if len(values) < 2 or 2 * len(values) > len(column) or any(not text.strip() for text in values):
         return None

@@ -10,7 +10,10 @@ from lexisdb.warehouse.spellings.text import key
 
 
 def levels_in_names(names: Sequence[str]) -> dict[str, dict[str, str]]:
-    """The sex or site in each file's name, where the names differ in it, as lung_men.csv and lung_women.csv do."""
+    """Read the sex or site from each file's name, where the names differ in it.
+
+    An example is lung_men.csv and lung_women.csv.
+    """
     readers: dict[str, Callable[[str], str | None]] = {
         "sex": lambda word: SEXES.get(key(word)),
         "site": built_in_sites().name,

@@ -173,7 +173,7 @@ def _try(root: Path, found: Guess, progress: Progress) -> Planned:
 
 
 def _drop_repeats(planned: list[Planned]) -> None:
-    """Of two files for the same cells, the one that reaches later stays."""
+    """Set aside any file that repeats another's cells. Of two such files, the one that reaches later stays."""
     used: list[Planned] = []
     for each in sorted(planned, key=lambda each: (-each.years[1], each.years[0], not each.listing)):
         if each.problem or each.kind in ("series", "survival", "trial") or "projected" in each.guess.settings:
@@ -188,7 +188,7 @@ def _drop_repeats(planned: list[Planned]) -> None:
 
 
 def _as_patterns(planned: list[Planned], names: Sequence[str]) -> list[Planned]:
-    """Files that differ only in a year become one source, which picks up next year's file."""
+    """Merge files whose names differ only in a year into one source, which picks up next year's file."""
     groups: dict[tuple[str, str], list[Planned]] = {}
     for each in planned:
         pattern = re.sub(r"(19|20)\d\d(?=[^/]*$)", "*", each.path)

@@ -47,7 +47,7 @@ _READABLE_ROWS = 5000
 def everything(
     layout: Layout, rule: Disclosure | None, release: int | str | None, threads: int | None = None
 ) -> Iterator[Bundle]:
-    """All of a release that may leave under the rule, or with none all but its listings."""
+    """Bundle all of a release that may leave under the rule or, with no rule, all but its listings."""
     private = layout.private if access(layout.private, W_OK) else None
     with (
         closing(_opened(layout, release, threads)) as source,
@@ -80,7 +80,7 @@ def everything(
 
 
 def select(bundle: Bundle, patterns: Sequence[str] | None) -> Bundle:
-    """The tables that the patterns name, and those that describe them."""
+    """Keep the tables that the patterns name, and those that describe them."""
     if patterns is None:
         return bundle
     names = [table.name for table in bundle.tables]
@@ -93,14 +93,20 @@ def select(bundle: Bundle, patterns: Sequence[str] | None) -> Bundle:
 
 
 def for_people(bundle: Bundle) -> Bundle:
-    """What a workbook holds unless its tables are chosen: the views, and the results that are short enough to read."""
+    """Keep the views, and the results that are short enough to read.
+
+    That is what a workbook holds unless its tables are chosen.
+    """
     results = [table.name for table in bundle.tables if table.name.startswith("results.")]
     long = tuple(name for name in results if len(bundle.connection.sql(f"FROM {name}")) > _READABLE_ROWS)
     return replace(select(bundle, ["dashboard", *(name for name in results if name not in long)]), too_long=long)
 
 
 def matching(pattern: str, names: Sequence[str]) -> list[str]:
-    """A pattern is a schema, a table with or without its schema, or either with * for any text."""
+    """Find the tables that a pattern names.
+
+    A pattern is a schema, a table with or without its schema, or either with * for any text.
+    """
     wanted = pattern.strip().lower()
     found = [name for name in names if any(fnmatchcase(part, wanted) for part in (name, *name.split(".")))]
     if found:
@@ -129,7 +135,10 @@ def _complete(copy: duckdb.DuckDBPyConnection, present: dict[str, Table], needed
 
 
 def _apc_macro(source: duckdb.DuckDBPyConnection) -> str:
-    """The release's own macro, which is written for its strata. In an export it reads the protected agg.rates."""
+    """Write out the release's own `apc_cells` macro, which is made for its strata.
+
+    In an export it reads the protected agg.rates.
+    """
     found = source.execute(
         "SELECT macro_definition FROM duckdb_functions() "
         "WHERE function_name = 'apc_cells' AND database_name = current_database()"

@@ -26,7 +26,7 @@ BUILT_IN_NOTE = (
 
 
 def built_in() -> list[Table]:
-    """The tables and views of this version, for a project without strata of its own."""
+    """Describe the tables and views of this version, for a project without strata of its own."""
     tables = {table.name: table for table in (*sql.tables().values(), statement.STATEMENT, contents.STATEMENT)}
     schemas = sorted({f"CREATE SCHEMA {name.partition('.')[0]}" for name in tables})
     with closing(engine.connect()) as connection:
@@ -50,7 +50,7 @@ def render(tables: Sequence[Table], form: str, note: str) -> str:
 
 
 def is_one(path: Path) -> bool:
-    """Whether a file starts as a dictionary does."""
+    """Say whether a file starts as a data dictionary does."""
     with path.open("rb") as file:
         start = b"".join(file.read(100).split())
     return start.startswith((b"#Datadictionary", b"table_name,position,", b'[{"table_name"'))

@@ -101,7 +101,10 @@ def sentence(done: Exported) -> str:
 
 
 def _absolute(target: str) -> str:
-    """Anything that may be a URL or a connection string is left for the settings to judge."""
+    """Make a target's path absolute.
+
+    Anything that may be a URL or a connection string is left for the settings to judge.
+    """
     return target if "://" in target or "password=" in target or target[:1] == "~" else str(Path(target).absolute())
 
 

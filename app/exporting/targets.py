@@ -21,7 +21,7 @@ def shown(layout: Layout, export: Export) -> str:
 
 
 def path_of(layout: Layout, export: Export) -> Path:
-    """A format of one file that is given a folder puts its file there."""
+    """Work out the path that an export writes to. A format of one file that is given a folder puts its file there."""
     name = Path(_FILES.get(export.format, export.format))
     if export.internal:
         name = name.with_stem(f"{name.stem}-internal")
@@ -55,7 +55,7 @@ def allowed_path(layout: Layout, settings: Settings, export: Export) -> Path:
 
 
 def _reads(pattern: Path, path: Path, form: str) -> bool:
-    """Whether a source's path or pattern would take in what an export writes."""
+    """Say whether a source's path or pattern would take in what an export writes."""
     written = path if form in _FILES else path / f"results.rates.{form}"
     if pattern.is_relative_to(path):
         return True

@@ -53,7 +53,7 @@ def _typed(values: Any, column: sql.Column) -> Any:
 
 
 def assembled(blocks: Sequence[Block], strata: Sequence[str], columns: Sequence[sql.Column]) -> pd.DataFrame:
-    """The blocks, which are emptied, one after another. The table starts with the strata."""
+    """Join the blocks one after another into a table that starts with the strata. The blocks are emptied."""
     blocks = [block for block in blocks if block.sizes] or [Block({}, {})]
     keys = [key for block in blocks for key in block.sizes]
     stratum = np.repeat(np.arange(len(keys)), [size for block in blocks for size in block.sizes.values()])

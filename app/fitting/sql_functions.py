@@ -19,7 +19,10 @@ _ARROW = {"INTEGER": pa.int32(), "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_(), 
 
 
 def register(connection: duckdb.DuckDBPyConnection) -> None:
-    """A temporary macro gives each function named settings with defaults, which a Python function cannot have."""
+    """Register each method as an SQL function.
+
+    A temporary macro gives each function named settings with defaults, which a Python function cannot have.
+    """
     for method in map(methods.get, methods.names()):
         arguments = method.sql_arguments
         settings = [name for name in method.options.model_fields if method.options.in_sql(name)]

@@ -38,7 +38,10 @@ def one_thread() -> threadpool_limits:
 
 
 def attempt(method: Method[Any], stratum: Stratum, options: Options) -> Fit | str:
-    """A fit, or the reason why there is none. One stratum's failure, foreseen or not, never stops the others."""
+    """Fit one stratum, or return the reason why it cannot be fitted.
+
+    One stratum's failure, foreseen or not, never stops the others.
+    """
     try:
         return method.fit(stratum.frame, options, stratum.extra)
     except FitError as error:
@@ -78,7 +81,7 @@ def fit_strata(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Tables:
-    """The method's tables by short name, and `fits`, each starting with the strata."""
+    """Fit every stratum, and return the method's tables by short name, and `fits`, each starting with the strata."""
     rows = _rows_by_stratum(selection.frame, strata)
     batches: list[_Batch] = []
     fits: dict[Key, Fit | str] = {}
@@ -104,7 +107,7 @@ def fit_strata(
 
 
 def _rows_by_stratum(frame: pd.DataFrame, strata: Sequence[str]) -> dict[Key, np.ndarray]:
-    """The positions of each stratum's rows, with the strata in order."""
+    """Find the positions of each stratum's rows, with the strata in order."""
     if frame.empty:
         return {}
     number = frame.groupby(list(strata), sort=True).ngroup().to_numpy()
@@ -118,7 +121,10 @@ def _rows_by_stratum(frame: pd.DataFrame, strata: Sequence[str]) -> dict[Key, np
 def _fit_batches(
     method: Method[Any], selection: Selection, rows: dict[Key, np.ndarray], options: Options, threads: int
 ) -> Generator[_Batch, None, None]:
-    """Each batch in turn. Only the strata being fitted are copied out of the frame."""
+    """Fit the strata in batches, and yield each batch in turn.
+
+    Only the strata being fitted are copied out of the frame.
+    """
     keys, size = list(rows), min(max(len(rows) // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
     batches = [keys[start : start + size] for start in range(0, len(keys), size)]
 
@@ -146,7 +152,10 @@ def _fit_batches(
 
 
 def _workers_for(seconds: float, threads: int) -> int:
-    """None, or at least two. Each costs memory and seconds to start, so their number grows slowly with the work."""
+    """Choose how many workers to use: none, or at least two.
+
+    Each costs memory and seconds to start, so their number grows slowly with the work.
+    """
     worthwhile = int(math.sqrt(seconds)) if seconds >= _WORTH_STARTING else 0
     count = min(threads, max(worthwhile, workers.waiting()))
     return count if count > 1 else 0

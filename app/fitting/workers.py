@@ -39,7 +39,10 @@ class Worker:
                 )
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
-        """Whatever goes wrong in the worker, the call is made here instead, where any error has its traceback."""
+        """Call a function in the worker.
+
+        Whatever goes wrong there, the call is made here instead, where any error has its traceback.
+        """
         if (process := self.process) and process.stdin and process.stdout:
             try:
                 pickle.dump((function, arguments), process.stdin, pickle.HIGHEST_PROTOCOL)
@@ -95,7 +98,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def waiting() -> int:
-    """The number of workers that have started and have nothing to do."""
+    """Count the workers that have started and have nothing to do."""
     return len(_idle.timers)
 
 
@@ -108,7 +111,7 @@ def dismiss() -> None:
 
 @contextmanager
 def hired(count: int) -> Iterator[Callable[..., Any]]:
-    """A function like `Worker.call`, which that many threads may use at once."""
+    """Take `count` workers, and yield a function like `Worker.call` that so many threads may use at once."""
     team = [_idle.take() or Worker() for _number in range(count)]
     free: SimpleQueue[Worker] = SimpleQueue()
     for worker in team:
@@ -133,7 +136,10 @@ def hired(count: int) -> Iterator[Callable[..., Any]]:
 
 
 def serve() -> None:
-    """A worker's life. The pipes are moved off the standard streams, so that nothing else can read or write them."""
+    """Answer calls as a worker, until the pipe closes.
+
+    The pipes are moved off the standard streams, so that nothing else can read or write them.
+    """
     calls, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     for stream in (0, 1):
         os.dup2(os.open(os.devnull, os.O_RDWR), stream)

@@ -36,7 +36,7 @@ class Diff:
 
 
 def releases(project: Folder = ".") -> list[Release]:
-    """Every release that the project has had, oldest first."""
+    """List every release that the project has had, oldest first."""
     layout = Layout(Path(project))
     if not (found := catalogue.releases(layout)):
         if layout.warehouse.exists():
@@ -53,7 +53,7 @@ def diff(
     failed: bool = False,
     by_age: bool = False,
 ) -> Diff:
-    """What moved from `old` to `new`: by default the current release and the one that it replaced.
+    """Report what moved from release `old` to `new`: by default the current one and the one that it replaced.
 
     With `failed`, the new side is the refresh that large revisions blocked.
     """
@@ -81,7 +81,7 @@ def prune(project: Folder = ".", *, keep: int | None = None, dry_run: bool = Fal
 
 
 def name_release(project: Folder, name: str, release: int | str | None = None, *, remove: bool = False) -> int:
-    """Name a release (default: the current one), or take the name away. Returns the release's number."""
+    """Name a release (default: the current one), or take the name away. Return the release's number."""
     with _locked(project) as layout:
         if remove:
             if release is not None:

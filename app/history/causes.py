@@ -55,7 +55,10 @@ class Causes:
         self.sources = self._sources()
 
     def _sources(self) -> dict[str, Changes]:
-        """By name. A source that was renamed has the same changes under both names."""
+        """Work out the changes to each source, by name.
+
+        A source that was renamed has the same changes under both names.
+        """
         old, new = ({each["name"] or each["kind"]: each for each in given["source"]} for given in self.settings)
         read = [side.rows("meta.sources") for side in (self.pair.old, self.pair.new)]
         gone, found = [name for name in old if name not in new], dict[str, Changes]()
@@ -103,7 +106,10 @@ class Causes:
         return _distinct([*of_sources, *self.other_files.values(), *self.general, *of_analyses, *self.software])
 
     def of_cells(self, sources: Iterable[str], had_events: bool) -> list[str]:
-        """The causes in the sources of some cells. Where events were, a new file that may not overlap them is none."""
+        """List the causes of change in the sources of some cells.
+
+        Where the cells had events, a new file that may not overlap them is no cause.
+        """
         found = []
         for changes in (self.sources[name] for name in sources if name in self.sources):
             found += changes.added * (not (had_events and changes.separate and changes.changed)) + changes.changed
@@ -112,7 +118,10 @@ class Causes:
         return found
 
     def of_analysis(self, name: str, moved: Mapping[str, list[str]]) -> list[str]:
-        """`moved` has the causes of the counts and person-years that moved, by source: the rest reach no rate."""
+        """List the causes of change in an analysis's results.
+
+        `moved` has the causes of the counts and person-years that moved, by source; the rest reach no rate.
+        """
         found, sources, narrow = [], set[str](), True
         for each in self._chain(name):
             found += self.of_settings(each)
@@ -125,7 +134,10 @@ class Causes:
         return [text for source in sorted(sources) for text in moved.get(source, ())] + found or every
 
     def worded(self, found: Iterable[str]) -> str:
-        """With what reaches every figure; and if nothing is known to reach this one, with all that differs."""
+        """Word the causes found, together with those that reach every figure.
+
+        If nothing is known to reach this figure, name all that differs.
+        """
         texts = _distinct([*found, *self.general]) or ([] if self.software else self.everything())
         more = [f"and {len(texts) - _SHOWN} more"] * (len(texts) > _SHOWN)
         return "; ".join([*texts[:_SHOWN], *more, *self.software]) or "no file, setting or version differs"
@@ -145,7 +157,7 @@ class Causes:
         return [*self.other_files.values()] * from_file + found
 
     def _chain(self, name: str) -> list[str]:
-        """The analysis and those that it reads."""
+        """List the analysis and those that it reads."""
         chain = [name]
         for each in chain:
             words = (word for given in self.analyses for word in _words(given.get(each, {})))
@@ -174,7 +186,7 @@ def _distinct(texts: Iterable[str]) -> list[str]:
 
 
 def _words(settings: Any) -> Iterator[str]:
-    """The values that could name a source or an analysis."""
+    """Yield the settings' values that could name a source or an analysis."""
     if isinstance(settings, str):
         yield settings
     elif isinstance(settings, list):
@@ -188,7 +200,7 @@ def _hashes(rows: Iterable[Mapping[str, Any]]) -> dict[str, str]:
 
 
 def _files(old: Mapping[str, str], new: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
-    """What happened to each file whose content differs, and the files that only have another name."""
+    """Say what happened to each file whose content differs, and list the files that only have another name."""
     gone = {name: digest for name, digest in old.items() if name not in new}
     moved, renamed = dict[str, str](), []
     for name, digest in sorted(new.items()):
@@ -203,7 +215,10 @@ def _files(old: Mapping[str, str], new: Mapping[str, str]) -> tuple[dict[str, st
 
 
 def _settings(where: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """A setting that only one release knows came with another version of LexisDB, which is named anyway."""
+    """Describe the settings whose values differ.
+
+    A setting that only one release knows came with another version of LexisDB, which is named anyway.
+    """
     found = []
     for key in new:
         # Where a later file replaces an earlier, the order of the paths matters.

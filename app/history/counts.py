@@ -63,7 +63,11 @@ def compare(pair: Pair) -> None:
 
 
 def _cells(pair: Pair, name: str, count: Count) -> str:
-    """A stratum that only one release has is summed over. Decimals add up alike on any number of threads."""
+    """Write the SQL for one release's cells of a count.
+
+    A stratum that only one release has is summed over. The amounts are decimals, which add up alike on any number of
+    threads.
+    """
     side, shared = pair.sides[name], pair.shared_strata
     bounds = f"""year_from, year_to, coalesce(age_from, -1) AS age_from,
         if(age_from IS NULL, -1, coalesce(age_to, {_OLDEST})) AS age_to"""
@@ -84,7 +88,10 @@ def _cells(pair: Pair, name: str, count: Count) -> str:
 
 
 def _repeats_over(side: Side, count: Count, shared: list[str]) -> list[str]:
-    """A file's own person-years repeat for each level of a tumour stratum, such as stage, and must not be added."""
+    """List the strata over which a file's own person-years repeat, and so must not be added.
+
+    They repeat for each level of a tumour stratum, such as stage.
+    """
     alone = [name for name in side.strata if name not in shared]
     if not alone or count.quantity != "person_years" or count.table == "lexis.population":
         return []
@@ -93,7 +100,7 @@ def _repeats_over(side: Side, count: Count, shared: list[str]) -> list[str]:
 
 
 def _merged(rows: str, key: str, first: str, last: str) -> str:
-    """The rows with `merged_from` and `merged_to`: the narrowest class that cuts none of the overlapping ones."""
+    """Write SQL that adds `merged_from` and `merged_to`: the narrowest class that cuts none of the overlapping ones."""
     order = f"PARTITION BY {key} ORDER BY {first}, {last}"
     return f"""
         SELECT *, min({first}) OVER run AS merged_from, max({last}) OVER run AS merged_to FROM (
@@ -106,7 +113,7 @@ def _merged(rows: str, key: str, first: str, last: str) -> str:
 
 
 def _differ(old: str, new: str) -> str:
-    """By more than the rounding of each cell to six decimals can explain."""
+    """Write the SQL test that two amounts differ by more than rounding each cell to six decimals can explain."""
     return f"abs({new} - {old}) > 1e-4 + 1e-9 * abs({old})"
 
 

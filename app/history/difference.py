@@ -49,7 +49,7 @@ class Comparison:
         return "\n".join([*lines, *["", "Every row: add --format csv."] * bool(groups)])
 
     def _groups(self) -> list[dict[str, Any]]:
-        """Each analysis and each count, with its largest revisions."""
+        """Summarise each analysis and each count, with its largest revisions."""
         of_counts = ", ".join(f"if(analysis IS NULL, {name}, NULL)" for name in ("measure", "quantity", "table_name"))
         statuses = ", ".join(f"count(*) FILTER (status = '{status}') AS {status}" for status in _STATUSES)
         groups = files.rows(
@@ -91,7 +91,10 @@ class Comparison:
 def compared(
     layout: Layout, old: int | str | None, new: int | str | None, failed: bool = False, by_age: bool = False
 ) -> Iterator[Comparison]:
-    """By default the current release and the one that it replaced. With `failed`, a blocked refresh is the new."""
+    """Open a comparison of two releases: by default the current one and the one that it replaced.
+
+    With `failed`, a blocked refresh is the new side.
+    """
     if failed and new is not None:
         raise WarehouseError("--failed compares the blocked refresh with one release. Give no second one.")
     known = catalogue.releases(layout)

@@ -20,7 +20,9 @@ class Limit:
 
 
 def judge(pair: Pair, limit: Limit) -> Outcome:
-    """A revision's size is what its cells gained or what they lost, whichever is more, so that shifts do not cancel.
+    """Check the revisions of the counts against the limit.
+
+    A revision's size is what its cells gained or what they lost, whichever is more, so that shifts do not cancel.
 
     Sums are judged too, so that a loss spread thinly over small strata or many years is not under the floor. A sum is
     named only if none of its parts is. Additions and forecast populations are not judged.

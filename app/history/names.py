@@ -11,7 +11,7 @@ _USABLE = re.compile(r"\w([\w .-]{0,58}\w)?")
 
 
 def check(layout: Layout, name: str, number: int | None = None) -> None:
-    """Raises unless the name can be given to a new release, or to the one with that number."""
+    """Refuse a name that cannot be given to a new release, or to the one with that number."""
     if name.isdecimal():
         raise SettingsError(f"'{name}' would be taken for a release's number. Add a word, as in 'report-{name}'.")
     if not _USABLE.fullmatch(name):
@@ -40,7 +40,7 @@ def give(layout: Layout, number: int, name: str) -> None:
 
 
 def take_away(layout: Layout, name: str) -> int:
-    """Returns the number of the release that had the name. The caller holds the lock."""
+    """Remove a name, and return the number of the release that had it. The caller holds the lock."""
     if name.strip().isdecimal():
         raise SettingsError("Give the name to remove, not the release's number. `lexisdb releases` shows the names.")
     release, notes = catalogue.find(layout, name), register.read(layout)

@@ -17,12 +17,12 @@ _NOT_STRATA = ("measure", "source", "year_from", "year_to", "age_from", "age_to"
 
 
 def given(stratum: str) -> str:
-    """The name that the project gave to one of `Side.strata`."""
+    """Return the name that the project gave to one of `Side.strata`."""
     return stratum.removeprefix("_")
 
 
 def stored(stratum: str) -> str:
-    """Its column in meta.revisions."""
+    """Name the column of meta.revisions that holds one of `Side.strata`."""
     return sql.tables()["meta.revisions"].stratum_column(given(stratum))
 
 
@@ -70,7 +70,7 @@ class Side:
         return bool(self.rows(table, f"WHERE {condition} LIMIT 1"))
 
     def levels(self, table: str, strata: Iterable[str]) -> str:
-        """A select list of the strata, with 'all' for those that the table lacks."""
+        """Write a select list of the strata, with 'all' for those that the table lacks."""
         return ", ".join(name if given(name) in self.columns[table] else f"'all' AS {name}" for name in strata)
 
 
@@ -102,7 +102,7 @@ class Pair:
 
 
 def values(rows: Iterable[Iterable[object]]) -> str:
-    """Rows as a VALUES list. Binding them as parameters would import pandas."""
+    """Write rows as a VALUES list. Binding them as parameters would import pandas."""
 
     def literal(value: object) -> str:
         return "NULL" if value is None else quote(value) if isinstance(value, str) else repr(value)

@@ -26,7 +26,10 @@ def write(store: Store, other_files: Mapping[str, str]) -> None:
 
 
 def _standard(name: str, analyses: Mapping[str, Mapping[str, Any]], series: set[str]) -> str | dict[str, float]:
-    """A trend of cells is standardised by default; one of rates has their standard, which for a series is unknown."""
+    """Find the standard population that an analysis used.
+
+    A trend of cells is standardised by default; one of rates has their standard, which for a series is unknown.
+    """
     settings = analyses[name]
     if (given := settings.get("standard", "none")) is not None:
         return given

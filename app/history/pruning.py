@@ -73,7 +73,7 @@ def prune(layout: Layout, keep: int | None, dry_run: bool = False) -> Pruning:
 
 
 def _note(layout: Layout, going: list[Release]) -> None:
-    """The register keeps the numbers, so that none is used again."""
+    """Record the releases being pruned in the register, which keeps their numbers so that none is used again."""
     notes = register.read(layout)
     noted = {row["release"] for row in notes.pruned}
     notes.pruned += [

@@ -35,7 +35,7 @@ def write(
     code_hash: str = "",
     other_files: Mapping[str, str] = MappingProxyType({}),
 ) -> tuple[int, Path]:
-    """Write what was built as the next release, in the work folder. Returns its number and its file.
+    """Write what was built as the next release, in the work folder. Return its number and its file.
 
     Raises `CheckError`, with the working database saved for `--failed`, if revisions exceed the project's limit.
     """
@@ -69,13 +69,13 @@ def write(
 
 
 def _history(layout: Layout, previous: Path) -> list[dict[str, Any]]:
-    """With the names that the releases have now."""
+    """Read the history of releases, with the names that they have now."""
     names = {release.release: release.names for release in catalogue.releases(layout)}
     return [row | {"name": next(iter(names.get(row["release"], ())), None)} for row in catalogue.history(previous)]
 
 
 def _record_revisions(context: Context, settings: ReleaseSettings, previous: Path, accept: bool) -> bool:
-    """Returns whether there were large revisions, and they were accepted."""
+    """Record and check the revisions since the last release, and say whether large ones were accepted."""
     store, connection = context.store, context.store.connection
     context.progress("Comparing with the last release")
     blocks = settings.max_revision is not None

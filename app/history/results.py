@@ -28,12 +28,15 @@ def compare(pair: Pair) -> None:
 
 
 def _strata(pair: Pair) -> list[str]:
-    """A stratum that a release lacks is 'all' there."""
+    """List the strata of either release. A stratum that a release lacks is 'all' there."""
     return [*pair.new.strata, *pair.old_strata]
 
 
 def _old_levels(pair: Pair) -> list[str]:
-    """The new release has no column for these, so they go into the item."""
+    """Write SQL that labels the levels of the strata that only the old release has.
+
+    The new release has no column for these, so they go into the item.
+    """
     return [f"'{given(name)}=' || nullif({name}, 'all')" for name in pair.old_strata]
 
 
@@ -42,7 +45,10 @@ def _item(parts: list[str]) -> str:
 
 
 def _compare_fits(pair: Pair) -> None:
-    """An analysis, or a stratum's fit, that came or went is one row. `fitted` lists the fits that both have."""
+    """Record one row for each analysis, or stratum's fit, that came or went.
+
+    The table `fitted` lists the fits that both releases have.
+    """
     key = ", ".join(["analysis", "method", *_strata(pair)])
     old, new = (
         f"""(SELECT analysis, method, {side.levels("results.fits", _strata(pair))}, bool_or(status <> 'failed') AS ok
@@ -69,14 +75,14 @@ def _compare_fits(pair: Pair) -> None:
 
 
 def _widths(side: Side) -> str:
-    """How many standard errors lie between each analysis's confidence limits."""
+    """Write an SQL table of how many standard errors lie between each analysis's confidence limits."""
     alphas = {row["analysis"]: json.loads(row["settings"]).get("alpha") or 0.05 for row in side.rows("meta.analyses")}
     rows = [("", 0.0), *((name, -2 * NormalDist().inv_cdf(alpha / 2)) for name, alpha in alphas.items())]
     return f"({values(rows)}) AS widths(analysis, limits_width)"
 
 
 def _long(pair: Pair, side: Side, figures: Figures, owner: str) -> str | None:
-    """A row for each figure, or None if this release lacks the table or one of its columns."""
+    """Write a query with a row for each figure, or None if this release lacks the table or one of its columns."""
     strata = ", ".join(_strata(pair))
     rows = figures.rows.format(table=side.table(figures.table), owner=", ".join([owner, *side.strata]))
     # As text, the keys join whether they are null, whole or fractional.
@@ -104,7 +110,7 @@ def _long(pair: Pair, side: Side, figures: Figures, owner: str) -> str | None:
 
 
 def _paired(own: str, other: str, key: str, ends: tuple[str, ...]) -> str:
-    """The rows of `own` with `pairing`, which tells apart the ranges that share a start.
+    """Write a query for the rows of `own` with `pairing`, which tells apart the ranges that share a start.
 
     A range pairs with its equal if the other release has one. The rest pair in the order of their ends.
     """

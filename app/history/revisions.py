@@ -19,7 +19,7 @@ Reason = tuple[str, Sequence[str], bool, int, int, bool]
 
 
 def compare(pair: Pair, causes: Causes) -> None:
-    """Leaves the temporary table `revisions`, beside those that `counts.compare` leaves."""
+    """Compare two releases into the temporary table `revisions`, beside those that `counts.compare` leaves."""
     counts.compare(pair)
     results.compare(pair)
     connection = pair.connection

@@ -36,7 +36,7 @@ class Rollback:
 
 
 def withdrawn(layout: Layout) -> list[int]:
-    """The releases that rollbacks have displaced since the last publication, and whose files remain."""
+    """List the releases that rollbacks have displaced since the last publication, and whose files remain."""
     rollbacks = register.read(layout).rollbacks
     if not rollbacks:
         return []

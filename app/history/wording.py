@@ -9,7 +9,7 @@ def number(value: float) -> str:
 
 
 def place(row: Mapping[str, Any], strata: Sequence[str]) -> str:
-    """The levels, years and item of a row."""
+    """Word the levels, years and item of a row."""
     first, last = row.get("year_from"), row.get("year_to")
     years = None if first is None else str(first) if last in (None, first) else f"{first}-{last}"
     levels = (row.get(name) for name in strata if row.get(name) != "all")

@@ -79,7 +79,7 @@ class CellFrame(FrameColumns):
         return frame
 
     def squares(self, frame: pd.DataFrame, *apart: str) -> pd.DataFrame:
-        """The rows of one cell, which differ in cohort, added up."""
+        """Add up the rows of each cell that differ in cohort."""
         cell = [*self.strata, *BOUNDS, *apart]
         if "cohort" in self.columns and frame.duplicated(cell).any():
             groups = frame.groupby(cell)
@@ -101,7 +101,7 @@ class CellFrame(FrameColumns):
         return self.selector.series(frame, self.keeping_apart(options))
 
     def has_counts_by_age(self) -> bool:
-        """Whether a stratum's year has events and people in several age classes, not one ready-made rate."""
+        """Say whether a stratum's year has events and people in several age classes, not one ready-made rate."""
         found = {*self.columns} - {*self.strata}
         if not ("events" in found and {"person_years", "population"} & found and {"age", "age_from"} & found):
             return False
@@ -109,7 +109,10 @@ class CellFrame(FrameColumns):
         return len(periods.assign(age=self.ages()[0]).drop_duplicates()) > len(periods.drop_duplicates())
 
     def people(self, frame: pd.DataFrame) -> list[str]:
-        """A stratum of the user's own divides the population if person-years differ between its levels."""
+        """List the strata that divide the population.
+
+        One of the user's own does so if person-years differ between its levels.
+        """
 
         def varies(name: str) -> bool:
             time = frame.groupby([*(other for other in self.strata if other != name), *BOUNDS]).person_years

@@ -8,7 +8,7 @@ _CHANCE = 0.001
 
 
 def closing_day(diagnosis: np.ndarray, exit_day: np.ndarray, alive: np.ndarray, dead: np.ndarray) -> float | None:
-    """The day after which one registry's deaths must not count, or None if they all may. Days are numbers.
+    """Find the day after which one registry's deaths must not count, or None if they all may. Days are numbers.
 
     Past that day the dead would be the only patients at risk. It is the day on which the exits of the living are
     heaped, or else the last of them if most lie within the year before it. If others are followed past a heap, it
@@ -31,7 +31,7 @@ def closing_day(diagnosis: np.ndarray, exit_day: np.ndarray, alive: np.ndarray, 
 
 
 def _deaths_go_on(day: float, diagnosis: np.ndarray, exit_day: np.ndarray, dead: np.ndarray) -> bool:
-    """Whether the death rate leaps on the day, as it does if deaths come from more patients than remain at risk.
+    """Say whether the death rate leaps on the day, as it does if deaths come from more patients than remain at risk.
 
     It is judged in the year on each side, among those diagnosed before both. Their true rate seldom rises.
     """

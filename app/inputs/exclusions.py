@@ -17,20 +17,23 @@ REASONS = (NOT_COUNTED, *BY_RULE, *FAULTS, "no follow-up")
 
 
 def included(frame: pd.DataFrame) -> pd.DataFrame:
-    """The patients who count."""
+    """Keep the patients who count."""
     counts = frame.excluded.isna()
     return frame if counts.all() else frame[counts]
 
 
 def exclusions(frame: pd.DataFrame) -> dict[str, int]:
-    """The number left out for each reason that occurs."""
+    """Count the patients left out for each reason that occurs."""
     reasons = frame.excluded.array
     counts = np.bincount(reasons.codes + 1, minlength=len(reasons.categories) + 1)[1:]
     return {str(reason): int(count) for reason, count in zip(reasons.categories, counts, strict=True) if count}
 
 
 def died_of(frame: pd.DataFrame, causes: Sequence[str]) -> np.ndarray:
-    """Who died of one of the causes. A code such as C61 also stands for its parts, such as C61.9 and C619."""
+    """Flag the patients who died of one of the causes.
+
+    A code such as C61 also stands for its parts, such as C61.9 and C619.
+    """
     wanted = [fold(cause) for cause in causes]
     stems = tuple(cause for cause in wanted if cause[:1].isalpha() and cause[1:2].isdigit())
     found = [cause for cause in frame.cause.cat.categories if fold(cause) in wanted or fold(cause).startswith(stems)]

@@ -93,7 +93,10 @@ class FrameColumns:
         return self.numbers("population")
 
     def _labels(self, name: str, parse: Callable[[str], labels.Span | None], what: str) -> tuple[list[Any], np.ndarray]:
-        """The distinct labels of a column, or of bounds with or without a second column, and each row's number."""
+        """Parse the distinct labels of a column, and give each row's number among them.
+
+        The labels may also be bounds, with or without a second column.
+        """
         first = self.columns[f"{name}_from"] if f"{name}_from" in self.columns else self.require(name)
         texts = [first, *([self.columns[f"{name}_to"]] if f"{name}_to" in self.columns else [])]
         codes = np.ravel_multi_index(
@@ -148,7 +151,7 @@ class FrameColumns:
             )
 
     def keeping_apart(self, options: Options) -> Options:
-        """Different measures or analyses are never pooled."""
+        """Extend `by` so that different measures or analyses are never pooled."""
         return options if options.by is None else options.model_copy(update={"by": [*{*options.by, *self.apart}]})
 
     def class_reading(self) -> dict[str, Any]:

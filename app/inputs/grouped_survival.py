@@ -30,7 +30,7 @@ _PARTIAL = "Not all the pooled groups have every class of age and period; the re
 def select_survival(
     frame: pd.DataFrame, selector: "Selector", options: Options, nested: bool, subject: str
 ) -> Selection:
-    """See `Inputs.survival`. The frame has the columns of lexis.survival."""
+    """Select and pool grouped survival, as `Inputs.survival` describes. The frame has the columns of lexis.survival."""
     strata = list(selector.strata)
     frame = frame.reindex(columns=[*strata, *BOUNDS, *NUMBERS]).astype(dict.fromkeys([*BOUNDS, *NUMBERS], float))
     frame["age_to"] = frame.age_to.fillna(OPEN).where(frame.age_from.notna(), UNKNOWN)
@@ -88,7 +88,7 @@ def _within_ages(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
 
 
 def without_wide_classes(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the cells that hold no other cell, so that no patient is in two."""
+    """Keep the rows of the cells that hold no other cell, so that no patient is in two."""
     cells = rows[list(BOUNDS)].drop_duplicates()
     low, high = (cells[[f"year_{end}", f"age_{end}"]].to_numpy() for end in ("from", "to"))
     holds = ((low[:, None] <= low) & (high[:, None] >= high)).all(axis=2)
@@ -96,19 +96,20 @@ def without_wide_classes(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def has_counts(curve: Any) -> bool:
-    """Whether the counts follow the patients through every interval, as those of a summary at 5 and 10 years do not."""
+    """Say whether the counts follow the patients through every interval. Those of a summary at 5 and 10 years do not.
+    """
     at_risk, deaths, withdrawn = (np.asarray(curve[name]) for name in COUNTS)
     left = (at_risk - deaths - withdrawn)[:-1]
     return bool(np.isfinite(at_risk + deaths + withdrawn).all() and (abs(left - at_risk[1:]) < 0.51).all())
 
 
 def arrays(curve: pd.DataFrame) -> Columns:
-    """A curve's numbers. There can be thousands of curves, and a data frame for each would be slow."""
+    """Take a curve's numbers as arrays. There can be thousands of curves, and a data frame for each would be slow."""
     return dict(zip(NUMBERS, curve[list(NUMBERS)].to_numpy(float).T, strict=True))
 
 
 def completed(curve: pd.DataFrame) -> pd.DataFrame:
-    """One curve, with each figure that it lacks worked out from the others."""
+    """Work out each figure that a curve lacks from its other figures."""
     names = [name for name in NUMBERS if name in curve]
     return curve.assign(**_filled({name: curve[name].to_numpy(float) for name in names}))
 
@@ -138,7 +139,10 @@ def _filled(curve: Columns) -> Columns:
 
 
 def added(curves: list[Columns]) -> Columns:
-    """Groups of patients as one: counts are added, and expected survival is the mean over those at risk (Ederer II)."""
+    """Pool groups of patients into one curve.
+
+    Counts are added, and expected survival is the mean over those at risk (Ederer II).
+    """
     if len(curves) == 1:
         return curves[0]
     ends = max((curve[END] for curve in curves), key=len)

@@ -35,7 +35,7 @@ class Matcher:
     pooled: Collection[str]
 
     def candidates(self, rows: pd.DataFrame, setting: str, where: Mapping[str, list[str]]) -> pd.DataFrame:
-        """The rows that the setting `<setting>_where` leaves."""
+        """Keep the rows that the setting `<setting>_where` chooses."""
         try:
             if absent := [name for name in where if name not in rows]:
                 raise SettingsError(f"'{absent[0]}' is not one of its strata.")
@@ -46,7 +46,10 @@ class Matcher:
     def match(
         self, rows: pd.DataFrame, stratum: Mapping[str, str], setting: str, chosen: Collection[str], adds: bool
     ) -> Match:
-        """Several levels are found only if their figures can be added. `chosen` are the strata that the user picked."""
+        """Find the rows of the second input that serve a stratum.
+
+        Several levels are found only if their figures can be added. `chosen` are the strata that the user picked.
+        """
         borrowed = {}
         for name in sorted(
             (name for name in stratum if name in rows), key=lambda name: (name == "area", name != "site")
@@ -69,7 +72,7 @@ class Matcher:
         return Match(rows, borrowed)
 
     def _others(self, name: str, wanted: str, known: list[str], chosen: bool, adds: bool) -> list[str] | None:
-        """The levels that stand in for one that the second input lacks; None if the user must choose."""
+        """Find the levels that stand in for one that the second input lacks, or None if the user must choose."""
         if chosen:
             return known
         if adds and set(parts := wanted.split(" + ")) <= set(known):

@@ -31,7 +31,7 @@ _REMEDY = 'Set status_codes, as in status_codes={"alive": [1], "dead": [0], "los
 
 
 def _spelled(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """Each row's number among the column's distinct values, and those as text."""
+    """Number each row among the column's distinct values, and give those values as text."""
     codes, values = pd.factorize(column, use_na_sentinel=False)
     texts = ["" if pd.isna(value) else str(value).removesuffix(".0") for value in values]
     return codes.astype(np.min_scalar_type(len(texts))), texts
@@ -50,7 +50,7 @@ def _years_of_birth(records: Records) -> np.ndarray | float:
 
 
 def _likeness(rows: pd.DataFrame, by: str) -> pd.DataFrame:
-    """The number of records and areas of each group, and whether its records differ in sex or in year of birth."""
+    """Count the records and areas of each group, and say whether its records differ in sex or in year of birth."""
     groups = rows.groupby(by)
     born = (groups.born.max() - groups.born.min() > 1.01) & (groups.age.nunique() != 1)
     unlike = (groups.sex.nunique() > 1) | born
@@ -84,7 +84,10 @@ class PatientFrame(FrameColumns):
         return select_patients(records, self.selector, options)
 
     def _people(self, records: Records) -> np.ndarray:
-        """An id in two areas is two people if most such ids differ in sex or year of birth."""
+        """Number the people who have several records, and give the other rows -1.
+
+        An id in two areas is two people if most such ids differ in sex or year of birth.
+        """
         rows = pd.DataFrame({"id": self.columns["id"], "area": records.levels.area.to_numpy()[records.level]})
         rows["sex"] = pd.factorize(records.levels.sex)[0][records.level]
         rows["born"] = _years_of_birth(records)
@@ -104,7 +107,10 @@ class PatientFrame(FrameColumns):
         return person
 
     def _levels(self) -> tuple[pd.DataFrame, np.ndarray]:
-        """Levels are read from one row of each combination, since there may be millions of rows."""
+        """Read the distinct combinations of levels, and each row's number among them.
+
+        Levels are read from one row of each combination, since there may be millions of rows.
+        """
         combination = np.zeros(len(self.data), np.int32)
         for name in filter(self.columns.__contains__, self.strata):
             codes, texts = _spelled(self.columns[name])
@@ -177,7 +183,10 @@ class PatientFrame(FrameColumns):
         return found
 
     def _dates(self) -> dict[str, np.ndarray]:
-        """Day numbers. A date of death is the exit, and partial dates are placed as those of a listing are."""
+        """Read the dates as day numbers.
+
+        A date of death is the exit, and partial dates are placed as those of a listing are.
+        """
         names = _DATES | {"death": "death_date"}
         columns = {short: self.columns[name] for short, name in names.items() if name in self.columns}
         typed = {short for short, column in columns.items() if pd.api.types.is_datetime64_any_dtype(column)}

@@ -51,7 +51,7 @@ class Records:
 
 
 def select_patients(records: Records, selector: Selector, options: PatientOptions) -> Selection:
-    """See `Inputs.patients`."""
+    """Select the patients of an analysis, as `Inputs.patients` describes."""
     pools = selector.pool_names(records.levels, options)
     closed = _close_follow_up(records, options)
     frame, flags = _follow_up(records, options)
@@ -92,7 +92,7 @@ def select_patients(records: Records, selector: Selector, options: PatientOption
 
 
 def _close_follow_up(records: Records, options: PatientOptions) -> set[tuple[int, date]]:
-    """Censor each listing's areas on their closing days. Returns the levels that lose deaths, each with the day."""
+    """Censor each listing's areas on their closing days. Return the levels that lose deaths, each with the day."""
     if records.diagnosis is None or records.exit is None or not records.dated:
         return set()
     registry = pd.factorize(records.levels.area)[0].astype(np.int32)[records.level]
@@ -163,7 +163,7 @@ def _follow_up(records: Records, options: PatientOptions) -> tuple[pd.DataFrame,
 
 
 def _middle(values: np.ndarray) -> np.ndarray:
-    """Whole numbers are completed years, which stand at their middle."""
+    """Move values to the middle of their year if all are whole numbers, and so completed years."""
     return values.astype(float) + (0 if (values % 1 > 0).any() else 0.5)
 
 
@@ -184,7 +184,10 @@ def _ages(records: Records, scale: TimeScale) -> tuple[np.ndarray, np.ndarray]:
 def _later_tumours(
     records: Records, person: np.ndarray, frame: pd.DataFrame, pools: pd.DataFrame, options: PatientOptions
 ) -> np.ndarray:
-    """All but a person's first tumour of each site, or of the sites that are pooled, whatever its year or stage."""
+    """Flag all but a person's first tumour of each site, or of the sites that are pooled.
+
+    The first tumour's year or stage does not matter.
+    """
     sites = records.levels.site
     if options.by is not None and "site" not in options.by:
         sites = sites.mask(sites.isin(sites[pools.index]), "")
@@ -200,7 +203,10 @@ def _later_tumours(
 
 
 def _refuse_gaps(frame: pd.DataFrame, strata: list[str]) -> None:
-    """Many registries give an exit date, or a status, only to the dead. Leaving out the living ruins every figure."""
+    """Refuse a listing in which many patients lack an exit date or a vital status.
+
+    Many registries give these only to the dead, and leaving out the living ruins every figure.
+    """
     counts, unknown = frame.excluded.isna(), frame.excluded == "no vital status"
     if not counts.any() and unknown.any():
         raise SettingsError("no patient has both an exit date and a vital status. Name their columns with `columns`.")

@@ -37,18 +37,18 @@ class Pools:
         return list(self.names.itertuples(index=False, name=None))
 
     def noting(self, stratum: str, note: str) -> "Pools":
-        """With a note on each pool that adds levels of the stratum."""
+        """Copy the pools, with a note on each one that adds up levels of the stratum."""
         counts = self.levels.groupby("pool")[stratum].nunique()
         noted = {key: (*self.notes[key], note) for key, count in zip(self.keys, counts, strict=True) if count > 1}
         return replace(self, notes={**self.notes, **noted})
 
     def added(self, cells: ibis.Table, people: Collection[str]) -> ibis.Table:
-        """From cells with their `pool`. Person-years are added over the strata in `people` only."""
+        """Add up cells by their `pool`. Person-years are added only over the strata in `people`."""
         strata = list(self.names.columns)
         return pool(cells, strata, [name for name in strata if name in people], self.recoded).order_by("pool", *BOUNDS)
 
     def named(self, cells: pd.DataFrame, subject: str, dtype: str = "str") -> Selection:
-        """The cells with the strata of their pool in place of its number."""
+        """Replace each cell's pool number by the strata of that pool."""
         number, notes = cells.pop("pool"), dict(self.notes)
         if "areas" in cells:
             areas, held, aged = cells.pop("areas"), cells.pop("held"), cells.age_from.between(0, NEARLY_OPEN)
@@ -75,7 +75,10 @@ class Pools:
         return Selection(cells.assign(**strata)[[*strata, *cells.columns]], subject, notes)
 
     def stored(self, store: Store, cells: ibis.Table, people: Collection[str], subject: str) -> Selection:
-        """The database chooses, adds and sorts the cells, and text arrives as categories: there may be millions."""
+        """Choose, add up and sort the cells in the database.
+
+        Text arrives as categories, since there may be millions of cells.
+        """
         levels = store.stage([pa.Table.from_pandas(self.levels, preserve_index=False)])
         strata = list(self.names.columns)
         cells = cells.join(levels, strata)

@@ -17,7 +17,7 @@ HALF = "upper"
 def for_strata(
     population: pd.DataFrame, levels: pd.DataFrame, people: Collection[str], hierarchy: Hierarchy, cell: Sequence[str]
 ) -> pd.DataFrame:
-    """The population's `person_years` in each `cell`, for each row of `levels` that it covers.
+    """Look up the population's `person_years` in each `cell`, for each row of `levels` that it covers.
 
     Only the strata in `people` divide it. A level 'all' that it lacks is the sum of those it has, if all have the cell.
     """
@@ -46,7 +46,7 @@ def for_strata(
 
 
 def as_future(time: pd.DataFrame, levels: pd.DataFrame) -> pd.DataFrame:
-    """Person-years as cells to be pooled, and then passed to `only_whole`.
+    """Turn person-years into cells to be pooled, and then passed to `only_whole`.
 
     A stratum that lacks a period has one unknown cell there, and `events` counts the squares that a cell covers.
     """
@@ -58,17 +58,17 @@ def as_future(time: pd.DataFrame, levels: pd.DataFrame) -> pd.DataFrame:
 
 
 def only_whole(pooled: pd.DataFrame, strata: Sequence[str]) -> pd.DataFrame:
-    """Future cells, with unknown person-years where some of a pool's populations lack the cell."""
+    """Mark pooled cells as future, with unknown person-years where some of a pool's populations lack the cell."""
     members = pooled.events / pd.Series(extent(pooled), pooled.index).replace(0, np.nan)
     short = members < members.groupby([pooled[name] for name in strata]).transform("max") - 1e-9
     return pooled.assign(person_years=pooled.person_years.mask(short), events=np.nan, future=True)
 
 
 def is_upper(cells: pd.DataFrame) -> pd.Series:
-    """Whether each cell is the triangle before the birthday, whose people were born earlier."""
+    """Say whether each cell is the triangle before the birthday, whose people were born earlier."""
     return cells.cohort < cells.year_from - cells.age_from
 
 
 def has_triangles(cells: pd.DataFrame) -> pd.Series:
-    """An open class and unknown age have none."""
+    """Say whether each cell can be cut into triangles. An open class and unknown age cannot."""
     return (cells.age_from != UNKNOWN) & (cells.age_to != OPEN)

@@ -33,7 +33,7 @@ class Selector:
     unsure: Collection[str] = ()
 
     def cells(self, frame: pd.DataFrame, options: Options, people: Collection[str], subject: str = "") -> Selection:
-        """Pooling adds events, and person-years over the strata in `people` only."""
+        """Choose and pool the cells. Pooling adds events, and adds person-years only over the strata in `people`."""
         chosen = self.filter(frame, options)
         if options.by is None:
             return Selection(chosen, subject)
@@ -48,7 +48,7 @@ class Selector:
         return pools.named(transform(lambda table: pools.added(table, people), chosen.merge(pools.levels)), subject)
 
     def pools(self, chosen: pd.DataFrame, frame: pd.DataFrame, options: Options) -> Pools:
-        """What `by` makes of the rows that were chosen from the frame."""
+        """Work out the pools that `by` makes of the rows that were chosen from the frame."""
         strata = list(self.strata)
         levels = chosen[strata].drop_duplicates().sort_values(strata, ignore_index=True)
         named = self._renamed(levels, frame, options)
@@ -73,12 +73,12 @@ class Selector:
         )
 
     def pool_names(self, rows: pd.DataFrame, options: Options) -> pd.DataFrame:
-        """For rows that are counted, not added: those that `where` keeps, with the strata of their pool."""
+        """Give each row that `where` keeps the strata of its pool. This is for rows that are counted, not added."""
         levels = rows[list(self.strata)]
         return self._renamed(self.filter(levels, options.model_copy(update={"years": None})), levels, options)
 
     def _renamed(self, chosen: pd.DataFrame, frame: pd.DataFrame, options: Options) -> pd.DataFrame:
-        """The chosen levels with the names of their pools, which do not depend on the levels that happen to occur."""
+        """Rename the chosen levels after their pools, whose names do not depend on the levels that happen to occur."""
         pooled, named = self._pooled(chosen, options), chosen.copy()
         kept = [name for name in self.strata if name not in pooled]
         pool = chosen.groupby(kept).ngroup() if pooled and kept else pd.Series(0, chosen.index)
@@ -94,14 +94,14 @@ class Selector:
         return named
 
     def pool_name(self, stratum: str, options: Options, levels: Sequence[str]) -> str:
-        """What `where` asks for, or else 'all'."""
+        """Name a pool's level in one stratum: what `where` asks for, or else 'all'."""
         spelled = {fold(level): level for level in levels}
         asked = self.hierarchy.sites.asked_name if stratum == "site" else clean
         names = {spelled.get(fold(text)) or asked(text) for text in options.where.get(stratum, ())}
         return " + ".join(sorted(names)) or "all"
 
     def triangles(self, frame: pd.DataFrame, options: Options, people: Collection[str], subject: str = "") -> Selection:
-        """Each half of the squares is pooled as a table of its own."""
+        """Choose and pool Lexis triangles, with each half of the squares as a table of its own."""
         halves = {
             upper: self.cells(rows.drop(columns=HALF), options, people, subject) for upper, rows in frame.groupby(HALF)
         }
@@ -114,7 +114,7 @@ class Selector:
     def cells_onward(
         self, frame: pd.DataFrame, options: Options, people: Collection[str], subject: str = ""
     ) -> Selection:
-        """The cells from the first of `years` on. The last of them must still end a period of the data."""
+        """Select the cells from the first of `years` on. The last of `years` must still end a period of the data."""
         self.filter(frame, options)
         onward = options.model_copy(update={"years": options.years and (options.years[0], _NO_END)})
         return self.cells(frame, onward, people, subject)
@@ -122,7 +122,10 @@ class Selector:
     def cells_and_future(
         self, frame: pd.DataFrame, time: pd.DataFrame, options: Options, people: Collection[str], subject: str = ""
     ) -> Selection:
-        """`time` has the future person-years of the frame's strata, which are chosen and pooled as its events are."""
+        """Select the observed cells, followed by future ones.
+
+        `time` has the future person-years of the frame's strata, which are chosen and pooled as its events are.
+        """
         observed = self.cells_onward(frame, options, people, subject)
         parts = [observed.frame.assign(future=False)]
         if not time.empty:
@@ -138,7 +141,7 @@ class Selector:
         return self._unpooled(self.filter(frame, options), options, subject)
 
     def stated_series(self, frame: pd.DataFrame, options: Options, subject: str) -> Selection:
-        """A source's own rates, in the age class that `ages` names, or else in the one that holds all the others."""
+        """Select a source's own rates, in the age class that `ages` names or else the one that holds all the others."""
         chosen = self.filter(frame, options)
         classes = sorted({(int(a), int(b)) for a, b in zip(chosen.age_from, chosen.age_to, strict=True) if a >= 0})
         if classes == [(0, OPEN)] and options.ages:
@@ -159,7 +162,7 @@ class Selector:
         return Selection(rates, subject)
 
     def filter(self, frame: pd.DataFrame, options: Options) -> pd.DataFrame:
-        """The rows that `where` and `years` choose."""
+        """Keep the rows that `where` and `years` choose."""
         chosen = frame
         for name, wanted in options.where.items():
             self._require_stratum(name, "where")
@@ -176,7 +179,7 @@ class Selector:
         return chosen
 
     def _levels(self, stratum: str, wanted: Sequence[str], levels: list[str]) -> list[str]:
-        """The levels that the values in `where` stand for."""
+        """Find the levels that the values in `where` stand for."""
         if stratum == "site":
             return self.sites(wanted, levels)
         found = []
@@ -189,7 +192,10 @@ class Selector:
         return found
 
     def sites(self, wanted: Sequence[str], levels: list[str]) -> list[str]:
-        """A name that is one of the levels stands for that level, and a group or a range for the levels in it."""
+        """Find the levels that the wanted sites stand for.
+
+        A name that is one of the levels stands for that level, and a group or a range for the levels in it.
+        """
         model, named = self.hierarchy.sites, {fold(level): level for level in levels}
         exact = {text: named.get(fold(text)) or named.get(fold(model.asked_name(text))) for text in wanted}
         found = [level for level in exact.values() if level]
@@ -206,7 +212,7 @@ class Selector:
         return [*found, *chosen]
 
     def _pooled(self, frame: pd.DataFrame, options: Options) -> list[str]:
-        """The strata whose levels `by` really adds together."""
+        """List the strata whose levels `by` really adds together."""
         if options.by is None:
             return []
         for name in options.by:

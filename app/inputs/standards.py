@@ -42,14 +42,17 @@ def _built_in() -> dict[str, Standard]:
 
 
 def as_standard(setting: str | Mapping[str, float]) -> Standard | None:
-    """The weights behind a validated setting; None for 'none'."""
+    """Turn a validated setting into a standard population's weights, or None for 'none'."""
     if isinstance(setting, str):
         return _built_in().get(setting)
     return Standard(*by_class(setting))
 
 
 def by_class(setting: Mapping[str, float]) -> tuple[tuple[ages.Bounds, ...], tuple[float, ...]]:
-    """The classes in order, and their numbers. A lower bound runs to the next; the last is open."""
+    """Parse numbers by age class into the classes, in order, and their numbers.
+
+    A lower bound runs to the next; the last is open.
+    """
     spans = {text: labels.parse_age(text) for text in setting}
     starts = sorted(span.first for span in spans.values() if span and span.first is not None)
     if len(set(starts)) != len(setting):
@@ -68,7 +71,7 @@ def _last_age(span: labels.Span) -> int:
 
 
 def _numbers_by_age(value: Any, column: tuple[str, ...]) -> dict[str, float] | None:
-    """From a file, a data frame or a mapping; None if the value is none of these."""
+    """Read numbers by age class from a file, a data frame or a mapping. Return None if the value is none of these."""
     if isinstance(value, Path) or (isinstance(value, str) and value.lower().endswith((".csv", ".txt", ".parquet"))):
         value = _from_file(FOLDER.get() / value, column)
     if isinstance(value, pd.DataFrame):

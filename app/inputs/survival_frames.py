@@ -78,7 +78,7 @@ class LifeTableFrame(FrameColumns):
 
 
 def life_tables(patients: FrameColumns, data: Any) -> LifeTables:
-    """A second frame, whose strata are those of the patients that it has columns for."""
+    """Read life tables from a second frame, whose strata are those of the patients that it has columns for."""
     if data is None or isinstance(data, str):
         raise SettingsError(
             'give `life_table`, a data frame of sex, age, year and hazard. Without one, set estimator="observed".'

@@ -16,7 +16,7 @@ from lexisdb.warehouse.load.events import Measure
 
 
 def counted_triangles(context: Context, measure: Measure, sources: Sequence[str]) -> pd.DataFrame:
-    """The events, and any person-years of their own, that the sources have by triangle."""
+    """Read the events, and any person-years of their own, that the sources have by triangle."""
     table = bounded(measure.cells(context.store.table(measure.table)))
     table = table.filter(_.source.isin(sources), _.cohort.notnull())
     rows = table.select("source", *context.strata, *BOUNDS, "cohort", "person_years", events=_[measure.column])
@@ -27,7 +27,7 @@ def counted_triangles(context: Context, measure: Measure, sources: Sequence[str]
 def cut(
     context: Context, squares: pd.DataFrame, counted: pd.DataFrame, people: Collection[str], population: str | None
 ) -> pd.DataFrame:
-    """Both triangles of each square. The squares say which cells are covered, and which counts are known."""
+    """Cut each square into its two triangles. The squares say which cells are covered, and which counts are known."""
     strata, cell = context.strata, [*BOUNDS, HALF]
     closed, whole = squares[has_triangles(squares)], squares[~has_triangles(squares)]
     halves = closed.drop(columns="person_years").merge(pd.DataFrame({HALF: [False, True]}), how="cross")
@@ -56,7 +56,7 @@ def cut(
 
 
 def _population(context: Context, name: str | None) -> pd.DataFrame:
-    """Triangles that a population file gave, and those worked out from counts on 1 January."""
+    """Read person-years by triangle: those that a population file gave, and those from counts on 1 January."""
     given = context.store.table("lexis.population")
     sources = given.filter(_.is_default if name is None else _.source == name).select("source").distinct()
     columns = [*context.population_strata, *BOUNDS, "cohort", "person_years"]

@@ -111,14 +111,14 @@ class Method(ABC, Generic[OptionsT]):
 
     @abstractmethod
     def describe(self, subject: str, options: OptionsT) -> str:
-        """A sentence that says what the results are."""
+        """Say in a sentence what the results are."""
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         """Make the input of `fit` from the SQL function's arguments."""
         return lists
 
     def without_input(self, options: OptionsT) -> Stratum:
-        """The input of `fit` when the Python function is given no data, for a method that can do without."""
+        """Build the input of `fit` when the Python function is given no data, for a method that can do without."""
         raise SettingsError(f"{self.name} needs a data frame as its first argument.")
 
     def sql_input(self, lists: Mapping[str, list[float | None] | None], options: OptionsT) -> Stratum:
@@ -126,17 +126,17 @@ class Method(ABC, Generic[OptionsT]):
         return Stratum(self.sql_frame(frame_of_lists(self.name, lists)))
 
     def sql_summary(self, tables: Tables) -> pd.Series:
-        """The row of the first table whose columns head the SQL function's result."""
+        """Pick the row of the first table whose columns head the SQL function's result."""
         return next(iter(tables.values())).iloc[0]
 
     def compare(
         self, fits: Mapping[tuple[str, ...], Fit], strata: list[str], options: OptionsT
     ) -> dict[tuple[str, ...], Fit]:
-        """Further rows and notes for strata, from setting them beside others. The fits come without their tables."""
+        """Compare strata with others, to give them further rows and notes. The fits come without their tables."""
         return {}
 
     def references(self, name: str, options: OptionsT) -> Tables:
-        """Rows for tables in `ref` that record what the analysis used."""
+        """Build the rows for tables in `ref` that record what the analysis used."""
         return {}
 
     def expected_incidence(self, result: Earlier) -> ExpectedIncidence:
@@ -149,7 +149,7 @@ class Method(ABC, Generic[OptionsT]):
 
 
 def frame_of_lists(function: str, lists: Mapping[str, list[float | None] | None]) -> pd.DataFrame:
-    """A SQL function's arguments as columns. One that was left out is all NaN."""
+    """Turn a SQL function's arguments into columns. One that was left out is all NaN."""
     lengths = {len(values) for values in lists.values() if values is not None}
     if len(lengths) > 1:
         raise SettingsError(f"the lists given to {function} differ in length.")
@@ -158,7 +158,7 @@ def frame_of_lists(function: str, lists: Mapping[str, list[float | None] | None]
 
 
 def cells_from_lists(lists: pd.DataFrame) -> pd.DataFrame:
-    """Bounded cells from SQL's lists, where a null `age_to` is an open class and a null `age_from` is unknown age."""
+    """Turn SQL's lists into bounded cells. A null `age_to` is an open class, and a null `age_from` is unknown age."""
     age_to = lists.age_to.fillna(OPEN).where(lists.age_from.notna(), UNKNOWN)
     cells = lists.assign(age_from=lists.age_from.fillna(UNKNOWN), age_to=age_to)
     if {"events", "person_years"} <= {*cells}:

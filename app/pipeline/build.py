@@ -102,7 +102,7 @@ class Build:
         return Built(number, built, steps.notes, reused, fits)
 
     def _aggregate(self, context: Context, steps: Steps, sources: Sources) -> str:
-        """Returns the macros that belong with the aggregates."""
+        """Build the rates and the other aggregates, and return the macros that belong with them."""
         for step in self.plan.rates():
             steps.run(step, partial(rates.build_rates, context, sources.of(step)))
         work: dict[str, Callable[[], str | None]] = {

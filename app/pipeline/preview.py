@@ -81,7 +81,10 @@ def _changes(before: dict[str, str], now: dict[str, str], has_database: bool) ->
 
 
 def _analyses(plan: Plan, cache: RefreshCache, moved: bool) -> dict[str, str]:
-    """`moved` says that the cells, or a file named in an analysis, may have changed."""
+    """Say of each analysis whether a refresh would run it, may run it or would keep it.
+
+    `moved` says that the cells, or a file named in an analysis, may have changed.
+    """
     keys = {f"analysis {each.name}": plan.analysis(each) for each in plan.settings.analyses}
     if not keys:
         return {"the standard analyses": "run" if not cache.steps else "maybe" if moved else "keep"}

@@ -60,6 +60,6 @@ def refresh(
 
 
 def _is_unchanged(layout: Layout, cache: RefreshCache, files: Files) -> bool:
-    """Whether all is as the last refresh left it, when it had nothing more to do."""
+    """Say whether all is as the last refresh left it, when it had nothing more to do."""
     last = cache.unchanged
     return bool(last and last.settings_hash == stamp(layout.settings).hash and last.state == last.seen(layout, files))

@@ -35,7 +35,7 @@ class RunLog:
         return self
 
     def step(self, text: str) -> None:
-        """The progress callback. Of the steps that count strata, the log has the first."""
+        """Log a step and pass it to the progress callback. Of the steps that count strata, only the first is logged."""
         if (head := text.partition(": ")[0]) != self.last:
             self.write(text)
         self.last = head

@@ -53,7 +53,10 @@ class Update:
         return summary
 
     def _wanted(self, plan: Plan) -> bool:
-        """Whether a release is needed, or may be. Until a database is read, the current one's name may be given."""
+        """Say whether a release is needed, or may be, and check the name given for it.
+
+        Until a database is read, the current release's name may be given.
+        """
         wanted = self.force or release_status(self.layout, plan) is None
         if wanted and self.name is not None:
             certain = self.force or plan.fingerprint() is not None
@@ -112,11 +115,11 @@ class Update:
         return fingerprint(own_row(self.layout.warehouse))
 
     def _targets(self, plan: Plan) -> list[str]:
-        """The files and folders that the listed exports write."""
+        """List the files and folders that the listed exports write."""
         return [str(path_of(self.layout, each)) for each in plan.settings.exports if each.format != "postgres"]
 
     def _export(self, plan: Plan) -> list[dict[str, str | None]]:
-        """The listed exports, unless they already hold this release under these settings."""
+        """Run the listed exports, unless they already hold this release under these settings."""
         settings = plan.settings
         if not settings.exports:
             return []

@@ -62,16 +62,16 @@ class Account:
         return f"({'; '.join(work.short for work in works)})"
 
     def used(self, table: str, column: str) -> list[Any]:
-        """The distinct values in a column of the results, in order."""
+        """List the distinct values in a column of the results, in order."""
         return sorted(self.results[table][column].dropna().unique().tolist())
 
     def either(self, table: str, column: str, words: Mapping[Any, str], otherwise: str = "") -> str:
-        """The words for what the strata used."""
+        """Word the values that the strata used in a column, joined by 'or'."""
         found = [words[value] for value in self.used(table, column) if value in words]
         return wording.listed(found, "or") + " (by stratum)" * (len(found) > 1) if found else otherwise
 
     def reach(self, table: str, first: str, last: str | None = None) -> str:
-        """From the least of one column to the most of another, or nothing."""
+        """Word the range from the least of one column to the most of another, or return nothing if either is empty."""
         low, high = self.used(table, first), self.used(table, last or first)
         return formats.period(low[0], high[-1]) if low and high else ""
 
@@ -81,7 +81,7 @@ class Account:
         return _MEASURES.get(name, f"the events in the source '{name}'" if name else "events")
 
     def extent(self, table: str, first: str = "year", last: str = "year_to") -> str:
-        """' at ages 40-84 in 1970-2020', from the results or else the settings."""
+        """Word the ages and years, as in ' at ages 40-84 in 1970-2020', from the results or else the settings."""
         rows, ages = self.results[table], self["ages"] and age_range(self["ages"])
         if "age_from" in rows and len(known := rows[rows.age_from.notna()]):
             ages = formats.ages(known.age_from.min(), known.age_to.max(skipna=False))
@@ -90,7 +90,7 @@ class Account:
         return aged + f" in {years}" * bool(years)
 
     def standard(self) -> str:
-        """The standard population in words; nothing for crude rates."""
+        """Name the standard population in words, or return nothing for crude rates."""
         standard = self["standard"]
         if isinstance(standard, Mapping):
             return f"the project's own weights ({', '.join(f'{age}: {w:g}' for age, w in standard.items())})"
@@ -103,7 +103,7 @@ class Account:
         return f"Rates were standardised for age to {standard}." if (standard := self.standard()) else ""
 
     def strata(self) -> Iterator[str]:
-        """What was chosen, pooled and fitted apart."""
+        """Yield sentences that say which strata were chosen, pooled and fitted apart."""
         fits, keys = self.results.fits, self.results.keys
         if self["where"]:
             yield f"The data were restricted to {levels(self['where'])}."
@@ -127,7 +127,7 @@ def age_range(ages: Sequence[Any]) -> str:
 
 
 def levels(chosen: Mapping[str, Any]) -> str:
-    """'area North or South and sex male'."""
+    """Word the chosen levels, as in 'area North or South and sex male'."""
 
     def some(values: list[str]) -> str:
         return wording.listed(values, "or") if len(values) <= _MOST_LISTED else f"in a list of {len(values)}"

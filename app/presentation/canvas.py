@@ -77,7 +77,7 @@ class ShownFigure(Figure):
 
 
 def compose(plot: Plot, heading: Sequence[str] = (), footing: Sequence[str] = ()) -> Figure:
-    """The panels two abreast with their titles, then the key, and the caption or note.
+    """Lay out a plot as a figure: the panels two abreast with their titles, the key, and the caption or note.
 
     The first line of `heading` is the figure's title. `footing` comes last, in bold.
     """
@@ -127,7 +127,7 @@ def compose(plot: Plot, heading: Sequence[str] = (), footing: Sequence[str] = ()
 def _lines(
     paragraphs: Sequence[str], width: float, size: float, colour: str, weight: str = "normal"
 ) -> Iterator[tuple[str, float, dict[str, Any]]]:
-    """Each paragraph wrapped to the figure, with its height in inches and its font."""
+    """Wrap each paragraph to the figure's width, and yield it with its height in inches and its font."""
     letters = int((width - 2 * _MARGIN) * 72 / (size * (0.66 if weight == "bold" else 0.56)))
     for paragraph in paragraphs:
         if lines := textwrap.wrap(formats.printable(paragraph), formats.room(paragraph, letters)):
@@ -140,7 +140,7 @@ def _lines(
 
 @contextmanager
 def style(more: Mapping[Any, Any] | None = None) -> Iterator[None]:
-    """The house style, whatever the user's own settings are. Theirs are put back afterwards."""
+    """Apply the house style, whatever the user's own settings are, and put theirs back afterwards."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         # In SVG the viewer sets the text, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -149,7 +149,7 @@ def style(more: Mapping[Any, Any] | None = None) -> Iterator[None]:
 
 
 def _families() -> list[str]:
-    """matplotlib's own font, then any installed ones for the scripts that it lacks."""
+    """List the fonts to use: matplotlib's own, then any installed ones for the scripts that it lacks."""
     installed = {font.name for font in fontManager.ttflist}
     return ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed), "sans-serif"]
 
@@ -185,7 +185,7 @@ def draw(axes: Axes, panel: Panel, marks: Marks, blank: str, x: float = 0, y: fl
 
 
 def _plain_ticks(axis: Any, separator: str) -> None:
-    """Ordinary numbers on an axis, a logarithmic one too, unless the section has chosen its own."""
+    """Label an axis, even a logarithmic one, with ordinary numbers, unless the section has chosen its own."""
     if axis.get_scale() == "log":
         axis.set_minor_locator(NullLocator())
         if isinstance(axis.get_major_locator(), LogLocator):
@@ -203,6 +203,6 @@ def _tick(value: float, separator: str) -> str:
 
 
 def labelled(axes: Axes) -> dict[str, Artist]:
-    """What the key names."""
+    """Collect the artists that the key names, by label."""
     artists: list[Artist] = [*axes.lines, *axes.collections, *axes.patches]
     return {label: artist for artist in artists if (label := label_of(artist))}

@@ -17,5 +17,5 @@ def denominator(name: str) -> str:
 
 
 def share(value: Any) -> str:
-    """A fraction as a percentage."""
+    """Format a fraction as a percentage."""
     return formats.percent(100 * value)

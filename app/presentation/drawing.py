@@ -28,13 +28,13 @@ _UNLABELLED = re.compile(r"(_(child\d+|container\d+|nolegend_))?")
 
 
 def label_of(artist: Artist) -> str:
-    """Its name in the key, or nothing."""
+    """Return an artist's name in the key, or an empty text if it has none."""
     label = str(artist.get_label() or "")
     return "" if _UNLABELLED.fullmatch(label) else label
 
 
 def colour(results: Results, stratum: str) -> str:
-    """A stratum's colour, the same in every figure of the analysis."""
+    """Choose a stratum's colour, which is the same in every figure of the analysis."""
     return COLOURS[results.strata.index(stratum) % len(COLOURS)]
 
 
@@ -49,7 +49,7 @@ def curve(
     color: str = BLUE,
     **style: Any,
 ) -> None:
-    """A line with a band for its limits. It is broken at nulls and before each point where `breaks` is true.
+    """Draw a line with a band for its limits. It is broken at nulls and before each point where `breaks` is true.
 
     A point that stands alone is a dot with a bar. `style` is for the line: `label`, `linestyle` and so on.
     """
@@ -73,12 +73,12 @@ def curve(
 def over_time(
     axes: Axes, first: pd.Series, last: pd.Series, y: Any, lower: Any = None, upper: Any = None, **style: Any
 ) -> None:
-    """A `curve` through the middles of periods, which are in order, broken where a period is absent."""
+    """Draw a `curve` through the middles of periods, which are in order, broken where a period is absent."""
     curve(axes, (first + last) / 2, y, lower, upper, breaks=first > last.shift() + 1, **style)
 
 
 def suppressed(axes: Axes, x: Any, rows: pd.DataFrame, column: str) -> None:
-    """A cross along the top for each row whose value is suppressed. The bottom would mean zero."""
+    """Draw a cross along the top for each row whose value is suppressed. A cross at the bottom would mean zero."""
     x = np.asarray(x, float)[((rows.count_status == "suppressed") & rows[column].isna()).to_numpy(bool)]
     if len(x):
         style: dict[str, Any] = {"color": INK, "markersize": 4, "markeredgewidth": 0.9, "clip_on": False}
@@ -88,12 +88,12 @@ def suppressed(axes: Axes, x: Any, rows: pd.DataFrame, column: str) -> None:
 
 
 def age_middles(rows: pd.DataFrame) -> pd.Series:
-    """The middle of each age class in exact years. An open class is drawn as if five years wide."""
+    """Compute the middle of each age class in exact years. An open class is drawn as if five years wide."""
     return (rows.age_from + rows.age_to.fillna(rows.age_from + 4) + 1) / 2
 
 
 def year_axis(axes: Axes, label: str = "Year") -> None:
-    """Whole years along the bottom. Call it after drawing."""
+    """Mark whole years along the bottom axis. Call it after drawing."""
     low, high = axes.dataLim.intervalx
     if 0 <= high - low < 2:
         axes.set_xlim(low - 1.2, high + 1.2)
@@ -102,7 +102,7 @@ def year_axis(axes: Axes, label: str = "Year") -> None:
 
 
 def from_zero(axes: Axes, label: str, headroom: float = 0.05) -> None:
-    """A vertical axis that includes zero. Call it after drawing."""
+    """Make the vertical axis include zero, and label it. Call it after drawing."""
     low, high = axes.dataLim.intervaly
     low, high = min(low, 0), max(high, 0)
     axes.set_ylim(1.05 * low, high + headroom * (high - low) if high > low else 1)
@@ -110,7 +110,7 @@ def from_zero(axes: Axes, label: str, headroom: float = 0.05) -> None:
 
 
 def period_axes(axes: Axes, rows: pd.DataFrame, label: str) -> None:
-    """Axes for values by `year` and `year_to`. Periods without a value keep their place."""
+    """Set up the axes for values by `year` and `year_to`. Periods without a value keep their place."""
     middles = (rows.year + rows.year_to) / 2
     axes.update_datalim([(middles.min(), 0), (middles.max(), 0)])
     year_axis(axes, "Year" if (rows.year == rows.year_to).all() else "Middle of the period")
@@ -120,7 +120,7 @@ def period_axes(axes: Axes, rows: pd.DataFrame, label: str) -> None:
 def small_multiples(
     results: Results, table: str, draw: Callable[[Axes, str, pd.DataFrame], None], caption: str
 ) -> Plot:
-    """A panel for each shown stratum. `draw` is given the axes, the stratum and its rows of the table."""
+    """Lay out a panel for each shown stratum. `draw` is given the axes, the stratum and its rows of the table."""
 
     def panel(stratum: str, rows: pd.DataFrame) -> Panel:
         return Panel(stratum if results.several else "", lambda axes: draw(axes, stratum, rows))
@@ -132,7 +132,7 @@ def small_multiples(
 def forest(
     axes: Axes, names: Any, values: Any, lower: Any, upper: Any, label: str, reference: float | None = None
 ) -> None:
-    """Named estimates with their limits, from the top down. Its panel needs a `left` margin of 1.6."""
+    """Draw named estimates with their limits, from the top down. The panel needs a `left` margin of 1.6."""
     rows = np.arange(len(values))
     if reference is not None:
         axes.axvline(reference, color=GREY, linewidth=0.8)
@@ -147,7 +147,7 @@ def forest(
 
 
 def ranking(rows: pd.DataFrame, column: str, label: str, caption: str, reference: float | None = None) -> Plot:
-    """All strata in one figure, from one row each with `stratum`, the column, `ci_lower` and `ci_upper`."""
+    """Rank all strata in one figure, from one row each with `stratum`, the column, `ci_lower` and `ci_upper`."""
     known = rows[np.isfinite(rows[column].astype(float))].sort_values(column, ascending=False, kind="stable")
     absent = len(rows) - len(known)
     note = f"Not drawn, with no estimate to show: {formats.plural(absent, 'stratum', 'strata')}." if absent else ""

@@ -14,7 +14,10 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
 def number(value: Any, decimals: int | None = None) -> str:
-    """By default with one decimal, two below 10, three figures below 1, and none from 1,000."""
+    """Format a number.
+
+    By default it has one decimal, two below 10, three figures below 1, and no decimal from 1,000.
+    """
     if pd.isna(value):
         return NULL
     size = abs(value)
@@ -33,7 +36,7 @@ def number(value: Any, decimals: int | None = None) -> str:
 
 
 def count(value: Any) -> str:
-    """A whole number, or one decimal for a small count that is not whole."""
+    """Format a count as a whole number, or with one decimal if it is small and not whole."""
     return NULL if pd.isna(value) else number(value, 0 if abs(value) >= 100 or value == round(value) else 1)
 
 
@@ -42,12 +45,12 @@ def signed(value: Any, decimals: int | None = 1) -> str:
 
 
 def percent(value: Any, decimals: int = 1) -> str:
-    """A value that is already in percent."""
+    """Format a value that is already in percent."""
     return NULL if pd.isna(value) else f"{number(value, decimals)}%"
 
 
 def change(value: Any) -> str:
-    """A change in percent, with its sign."""
+    """Format a change in percent, with its sign."""
     return NULL if pd.isna(value) else f"{signed(value)}%"
 
 
@@ -60,12 +63,12 @@ def interval(lower: Any, upper: Any, write: Callable[[Any], str] = number) -> st
 
 
 def limits(row: Any, write: Callable[[Any], str] = number) -> str:
-    """A row's `ci_lower` and `ci_upper`."""
+    """Format a row's `ci_lower` and `ci_upper` as an interval."""
     return interval(row.ci_lower, row.ci_upper, write)
 
 
 def estimate(row: Any, column: str, level: str, write: Callable[[Any], str] = number) -> str:
-    """For a sentence: '12.3 (95% limits 11.0 to 13.7)'."""
+    """Word an estimate for a sentence, as in '12.3 (95% limits 11.0 to 13.7)'."""
     bounded = known(row.ci_lower, row.ci_upper)
     return write(getattr(row, column)) + (f" ({level} limits {limits(row, write)})" if bounded else "")
 
@@ -79,7 +82,7 @@ def period(first: Any, last: Any) -> str:
 
 
 def ages(first: Any, last: Any) -> str:
-    """An age class; one with no last age is open."""
+    """Format an age class. One with no last age is open."""
     return "unknown" if pd.isna(first) else f"{year(first)}+" if pd.isna(last) else period(first, last)
 
 
@@ -88,7 +91,7 @@ def plural(n: float, one: str, many: str | None = None) -> str:
 
 
 def cell(column: str, value: Any) -> str:
-    """Any value of a result table, in the way that its column's name suggests."""
+    """Format any value of a result table, in the way that its column's name suggests."""
     if pd.isna(value):
         return NULL
     if pd.api.types.is_bool(value):
@@ -106,28 +109,28 @@ def cell(column: str, value: Any) -> str:
 
 
 def shorten(text: str, width: int) -> str:
-    """At most `width` letters on one line, cut in the middle since labels often differ at the end."""
+    """Shorten a text to `width` letters on one line. It is cut in the middle, since labels often differ at the end."""
     text = printable(text)
     width = room(text, width)
     return text if len(text) <= width else f"{text[: width // 2]}…{text[-((width - 1) // 2) :]}"
 
 
 def printable(text: str) -> str:
-    """On one line, and without the control characters that XML forbids."""
+    """Put a text on one line, without the control characters that XML forbids."""
     return " ".join(_CONTROLS.sub(" ", text).split())
 
 
 def room(text: str, width: int) -> int:
-    """How many of a text's letters fit where `width` Latin ones do."""
+    """Estimate how many of a text's letters fit where `width` Latin ones do."""
     wide = not text.isascii() and any(unicodedata.east_asian_width(letter) in "WF" for letter in text)
     return width * 3 // 5 if wide else width
 
 
 def known(*values: Any) -> bool:
-    """Whether none is null."""
+    """Say whether none of the values is null."""
     return not any(map(pd.isna, values))
 
 
 def words(value: Any) -> str:
-    """A text of the results, or nothing if it is null."""
+    """Return a text of the results, or an empty one if it is null."""
     return value if isinstance(value, str) else ""

@@ -36,7 +36,7 @@ class Marks:
 
 
 def look(line: Line2D) -> tuple[str, str]:
-    """A line's dashes and marker. The dot of a point that stands alone is no part of its look."""
+    """Return a line's dashes and marker. The dot of a point that stands alone is no part of its look."""
     marker = str(line.get_marker())
     plain = marker == "None" or (marker == "o" and line.get_markevery() is not None)
     return str(line.get_linestyle()), "" if plain else marker
@@ -54,7 +54,10 @@ def _mark(line: Line2D, marker: str, turn: int) -> None:
 
 
 def is_blank(axes: Axes) -> bool:
-    """Whether no value is drawn. Guide lines, and the point at which every survival curve starts, are not values."""
+    """Say whether the axes show no value.
+
+    Guide lines, and the point at which every survival curve starts, are not values.
+    """
     lines = (line for line in axes.lines if line.get_transform() is axes.transData)
     points = (np.asarray(line.get_xydata(), float) for line in lines)
     drawn = any((np.isfinite(xy).all(axis=1) & (xy != (0, 100)).any(axis=1)).any() for xy in points)
@@ -64,7 +67,10 @@ def is_blank(axes: Axes) -> bool:
 
 
 def say_blank(axes: Axes, words: str) -> None:
-    """An invented scale from 0 to 1 would read as values near zero, so a blank panel has none."""
+    """Write `words` across a blank panel and remove its scale.
+
+    An invented scale from 0 to 1 would read as values near zero.
+    """
     axes.set_yscale("linear")
     axes.set_yticks([])
     if not np.isfinite(axes.dataLim.intervalx).all() or axes.dataLim.x1 <= 1:

@@ -8,12 +8,12 @@ from lexisdb.presentation.account import Account, age_range
 
 
 def from_listing(account: Account) -> bool:
-    """Whether the input was patients. The description starts otherwise for grouped survival."""
+    """Say whether the analysis read patients. The description of grouped survival starts otherwise."""
     return not account.chained and bool(re.match(r"Patients\b|[^:]*? of patients\b", account.analysis.description))
 
 
 def whom(account: Account) -> str:
-    """The patients with their ages, years of diagnosis and end of follow-up."""
+    """Describe the patients by their ages, years of diagnosis and end of follow-up."""
     found = re.search(
         r"of patients diagnosed in (\d+)(?:-(\d+))?(?: and followed to ([\d-]{4,10}))?", account.analysis.description
     )

@@ -84,7 +84,7 @@ class Results:
         return cls(lambda name, _strata: tables[name], sql.method_tables(method), tables["fits"], keys, settings)
 
     def only(self, fits: pd.DataFrame) -> "Results":
-        """The results of some rows of `fits`, as if no other strata had been analysed."""
+        """Narrow the results to some rows of `fits`, as if no other strata had been analysed."""
 
         def read(name: str, strata: pd.DataFrame | None) -> pd.DataFrame:
             return self._read(name, fits[self.keys] if strata is None else strata)
@@ -92,22 +92,22 @@ class Results:
         return Results(read, self.sources, fits.drop(columns="stratum"), self.keys, self.settings, self.origin)
 
     def itemised(self) -> Self:
-        """The same results with every stratum shown, so that there is a finding for each. Too many to draw."""
+        """Copy the results with every stratum shown, so that there is a finding for each. That is too many to draw."""
         every = copy(self)
         every.shown = self.strata
         return every
 
     def has(self, name: str, *columns: str) -> bool:
-        """Whether a shown stratum has a row in which none of the columns is null."""
+        """Say whether a shown stratum has a row in which none of the columns is null."""
         return any(rows[list(columns)].notna().all(axis=1).any() for _stratum, rows in self.each(name))
 
     def row(self, name: str, stratum: str | None = None) -> pd.Series:
-        """The first row of a table, or of a stratum in it; all null if there is none."""
+        """Return the first row of a table, or of a stratum in it; a row of nulls if there is none."""
         rows = self[name] if stratum is None else self.of(name, stratum)
         return rows.iloc[0] if len(rows) else pd.Series(np.nan, rows.columns)
 
     def of(self, name: str, stratum: str) -> pd.DataFrame:
-        """A stratum's rows of a table."""
+        """Return a stratum's rows of a table."""
         if name not in self._places:
             self._places[name] = self[name].groupby("stratum", sort=False).indices
         places = self._places[name].get(stratum, ())
@@ -119,7 +119,10 @@ class Results:
         return self._tables[name]
 
     def each(self, name: str, strata: Sequence[str] | None = None) -> Iterator[tuple[str, pd.DataFrame]]:
-        """Each shown stratum, or each of those given, that has rows in a table. The other strata are not read."""
+        """Yield each shown stratum, or each of those given, with its rows of a table, if it has any.
+
+        The other strata are not read.
+        """
         request = name, tuple(self.shown if strata is None else strata)
         if request not in self._groups:
             self._groups[request] = self._grouped(*request)
@@ -157,13 +160,13 @@ class Results:
         return f"{drawn} To draw others, choose them with {self.origin.chooser}."
 
     def about(self, stratum: str, sentence: str) -> str:
-        """A sentence, headed by its stratum if there are several."""
+        """Head a sentence with its stratum's name, if there are several strata."""
         finding = About(f"{stratum}: {sentence}" if self.several else sentence)
         finding.stratum, finding.sentence = stratum, sentence
         return finding
 
     def _named(self, rows: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
-        """The rows of the strata in `fits`, in their order and with their names."""
+        """Keep the rows of the strata in `fits`, put them in that order, and add the strata's names."""
         keys = [key for key in self.keys if key in rows]
         places = {levels: at for at, levels in enumerate(_levels(fits, keys))}
         place = np.array([places.get(levels, -1) for levels in _levels(rows, keys)], int)
@@ -186,7 +189,10 @@ def _is_masked(dtype: Any) -> bool:
 
 
 def _plain(column: pd.Series) -> np.ndarray:
-    """Flags or whole numbers without pandas' own null: a null number is NaN, and a null flag is false."""
+    """Convert flags or whole numbers to an array without pandas' own null.
+
+    A null number becomes NaN, and a null flag false.
+    """
     if column.dtype.kind == "b":
         return column.to_numpy(bool, na_value=False)
     return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy("int64")

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def render(connection: "duckdb.DuckDBPyConnection") -> str:
-    """One self-contained page about the open release. It reads that release's tables and never its listings."""
+    """Render the open release as one self-contained page. It reads that release's tables and never its listings."""
     from lexisdb.report.page import page
 
     return page(connection)
@@ -23,7 +23,7 @@ def figure(
     settings: Mapping[str, Any],
     number: int = 1,
 ) -> "Figure":
-    """The first figure of a method's section, or a later one, from the tables of a Python result."""
+    """Draw the first figure of a method's section, or a later one, from the tables of a Python result."""
     from lexisdb.errors import SettingsError
     from lexisdb.presentation import canvas
     from lexisdb.presentation.results import Results

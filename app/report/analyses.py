@@ -79,13 +79,13 @@ class Analysis:
 
 
 def analyses(release: Release) -> list[Analysis]:
-    """In the order in which they ran, with nothing yet drawn."""
+    """List the release's analyses in the order in which they ran, with nothing yet drawn."""
     rows = sorted(release.rows("meta.analyses"), key=lambda row: row["position"] or 0)
     return [_analysis(release, row, f"analysis-{number}") for number, row in enumerate(rows, 1)]
 
 
 def chosen(found: list[Analysis], names: Sequence[str]) -> list[Analysis]:
-    """The analyses with these names, or all if none is given."""
+    """Pick the analyses with these names, or all if no name is given."""
     known = [analysis.name for analysis in found]
     if not known:
         raise SettingsError("This release has no analyses. Add an [[analysis]] and run `lexisdb refresh`.")
@@ -96,7 +96,7 @@ def chosen(found: list[Analysis], names: Sequence[str]) -> list[Analysis]:
 
 
 def fill(analysis: Analysis) -> None:
-    """Add the findings, tables and figures of its section."""
+    """Add to an analysis the findings, tables and figures of its section."""
     results = analysis.results
     with owning_up(analysis):
         analysis.findings = sections.find(analysis.method).findings(results)[:_MAX_FINDINGS]
@@ -110,7 +110,10 @@ def fill(analysis: Analysis) -> None:
 
 @contextmanager
 def owning_up(analysis: Analysis) -> Iterator[None]:
-    """The results are sound, so a part that cannot be made must not hold back their release."""
+    """Record an error in making part of a section as the analysis's fault, instead of raising it.
+
+    The results are sound, so a part that cannot be made must not hold back their release.
+    """
     try:
         yield
     except Exception as error:
@@ -135,7 +138,7 @@ def _where(name: str) -> str:
 
 
 def message_of(results: Results) -> pd.Series:
-    """What each stratum's fit said."""
+    """Return the message of each stratum's fit."""
     return results.fits.message.astype(object).fillna(_UNSAID * results.origin.protected)
 
 

@@ -23,7 +23,10 @@ class Changes:
 
 
 def changes(release: Release) -> Changes | None:
-    """None for a first release, or one that does not record its revisions."""
+    """Summarise what changed since the previous release.
+
+    Return None for a first release, or one that does not record its revisions.
+    """
     if "meta.revisions" not in release.columns or release.treatment("meta.revisions") == "withheld":
         return None
     revisions = f"({release.select('meta.revisions')})"

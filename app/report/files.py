@@ -33,7 +33,7 @@ class Picture:
     footing: list[str]
 
     def images(self, formats: Sequence[str]) -> Iterator[tuple[str, bytes]]:
-        """Each file's name and content."""
+        """Render the picture in each format, and yield each file's name and content."""
         figure = canvas.compose(self.plot, [self.title, self.subject], self.footing)
         for suffix in formats:
             image, plain = io.BytesIO(), {"Date": None, "Creator": None} if suffix == "svg" else {"Software": None}
@@ -45,7 +45,7 @@ class Picture:
 def pictures(
     release: Release, names: Sequence[str], where: Mapping[str, Sequence[str]], each: bool
 ) -> tuple[list[Picture], list[str]]:
-    """The figures of the chosen analyses and strata, and a sentence for each choice that has none."""
+    """Gather the figures of the chosen analyses and strata, and a sentence for each choice that has none."""
     found = chosen(analyses(release), names)
     _check(found, where, release.strata)
     drawn, absent = [], []
@@ -68,7 +68,7 @@ def pictures(
 
 
 def file_stem(*parts: str) -> str:
-    """Small ASCII letters, digits and underscores, with hyphens between the parts.
+    """Make a file's stem of small ASCII letters, digits and underscores, with hyphens between the parts.
 
     Where that loses anything, as it does of capitals or of other scripts, a hash of the exact parts keeps it unique.
     """
@@ -83,7 +83,7 @@ def file_stem(*parts: str) -> str:
 def _selections(
     results: Results, where: Mapping[str, Sequence[str]], each: bool
 ) -> Iterator[tuple[list[str], Results]]:
-    """Each set of strata to draw, with the levels that name its files."""
+    """Yield each set of strata to draw, with the levels that name its files."""
     fits = results.fits
     varying = [key for key in results.keys if fits[key].nunique() > 1]
     for key, levels in where.items():
@@ -108,7 +108,10 @@ def _check(found: Sequence[Analysis], where: Mapping[str, Sequence[str]], keys: 
 
 
 def _troubles(results: Results) -> list[str]:
-    """A figure is read without the report, so it says that there is more to read."""
+    """Word a footnote on fits that had trouble.
+
+    A figure is read without the report, so it says that there is more to read.
+    """
     counts = results.fits.status.value_counts()
     found = [
         words + f" in {counts[status]:,} of {len(results.fits):,} strata" * results.several

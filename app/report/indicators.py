@@ -35,7 +35,10 @@ _INDICATORS = {
 
 
 def indicators(release: Release) -> tuple[str, list[FigureBlock], list[TableBlock]] | None:
-    """What the strata share, the figure and the table; None if the sources give no indicator."""
+    """Build the section on quality indicators: what the strata share, the figure and the table.
+
+    Return None if the sources give no indicator.
+    """
     frame = release.frame(_TABLE).dropna(subset=list(_INDICATORS), how="all").sort_values("year_from")
     if frame.empty:
         return None

@@ -38,7 +38,10 @@ class Key:
 
 
 def inline(plot: Plot, name: str) -> tuple[list[str], list[Key]]:
-    """`name` keeps the panels' ids apart from others on the page."""
+    """Render a plot's panels as inline SVG, with the entries of its key.
+
+    `name` keeps the panels' ids apart from others on the page.
+    """
     images, marks = [], Marks()
     labelled: dict[str, Artist] = {}
     with canvas.style():
@@ -58,14 +61,14 @@ def inline(plot: Plot, name: str) -> tuple[list[str], list[Key]]:
 
 @cache
 def _blank() -> bytes:
-    """A figure with empty axes, made in the house style. Copying one takes a third of the time of making it."""
+    """Pickle a figure with empty axes, made in the house style. Copying one takes a third of the time of making it."""
     figure = Figure(dpi=_POINTS, frameon=False)
     figure.add_axes((0, 0, 1, 1))
     return pickle.dumps(figure)
 
 
 def _frame(axes: Axes, height: float) -> Iterator[str]:
-    """The grid, the bottom axis, the ticks' labels and the axes' names, in points from the top left."""
+    """Write SVG for the grid, bottom axis, tick labels and axis names, in points from the top left."""
     left, right, bottom, top = axes.bbox.x0, axes.bbox.x1, height - axes.bbox.y0, height - axes.bbox.y1
     across = list(_ticks(axes.xaxis, left, right))
     up = list(_ticks(axes.yaxis, bottom, top))
@@ -112,7 +115,10 @@ def _marker(name: str, colour: str) -> str:
 
 
 def _tidy(svg: str, frame: str) -> str:
-    """The <svg> element alone, sized and set in type by the page, without needless ids, digits and spaces."""
+    """Reduce an SVG file to its <svg> element, without needless ids, digits and spaces.
+
+    The page sets its size and its type.
+    """
 
     def tag(match: re.Match[str]) -> str:
         text = re.sub(r"font-family: [^;\"]*;? ?", "", " ".join(match[0].split()))

@@ -31,7 +31,10 @@ class Overview:
 
 
 def overview(analyses: Sequence[Analysis]) -> Overview | None:
-    """The overall estimates for the screening that took place. One analysis alone has its own section."""
+    """Set side by side the analyses' overall estimates of overdiagnosis for the screening that took place.
+
+    One analysis alone gets no overview, since it has its own section.
+    """
     if not (gathered := _gathered(analyses)):
         return None
     found, rows, cut = gathered
@@ -46,13 +49,13 @@ def overview(analyses: Sequence[Analysis]) -> Overview | None:
 
 
 def overview_plot(analyses: Sequence[Analysis]) -> tuple[Plot, bool] | None:
-    """The overview's figure, and whether it has synthetic data."""
+    """Make the overview's figure, and say whether it has synthetic data."""
     gathered = _gathered(analyses)
     return gathered and (_plot(*gathered[1:]), any(each.synthetic for each in gathered[0]))
 
 
 def _gathered(analyses: Sequence[Analysis]) -> tuple[list[Analysis], pd.DataFrame, str] | None:
-    """The analyses that have estimates, those estimates, and a sentence about any that are left out."""
+    """Gather the analyses that have estimates, those estimates, and a sentence about any that are left out."""
     found = [(each, _estimates(each)) for each in analyses if _TABLE in each.results.sources and each.results.strata]
     found = [(each, rows) for each, rows in found if len(rows)]
     if len(found) < 2:
@@ -127,7 +130,7 @@ def _words(name: str) -> str:
 
 
 def _basis(row: Any) -> tuple[str, str]:
-    """An analysis with what it covers, and what it rests on."""
+    """Word an analysis's name with what it covers, and what it rests on."""
     years = [formats.period(row.year, row.year_to)] if pd.notna(row.year) else []
     ages = [f"ages {formats.ages(row.age_from, row.age_to)}"] if pd.notna(row.age_from) else []
     marks = ["synthetic data"] * row.synthetic + ["with warnings"] * row.warned

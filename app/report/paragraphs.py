@@ -32,7 +32,10 @@ def find(method: str) -> Callable[[Account], Iterator[str]] | None:
 
 
 def paragraph(release: Release, analysis: Analysis, others: Sequence[Analysis]) -> Paragraph:
-    """The paragraph starts with that of the analysis which this one read, if there is one."""
+    """Write an analysis's methods paragraph.
+
+    It starts with that of the analysis which this one read, if there is one.
+    """
     cited: set[Work] = set()
     parts = ["The data are synthetic, wholly or in part, and describe no real population."] * analysis.synthetic
     parts += own_sentences(analysis, others, cited)
@@ -46,7 +49,10 @@ def paragraph(release: Release, analysis: Analysis, others: Sequence[Analysis]) 
 
 
 def own_sentences(analysis: Analysis, others: Sequence[Analysis], cited: set[Work]) -> list[str]:
-    """What the analysis did, and before that what its input did. The works that they cite are added to `cited`."""
+    """Word what the analysis did, and before that what its input did.
+
+    The works that the sentences cite are added to `cited`.
+    """
     known = {other.name: other for other in others if other is not analysis}
     earlier = own_sentences(known[analysis.input], list(known.values()), cited) if analysis.input in known else []
     write = find(analysis.method)

@@ -38,7 +38,7 @@ class Release:
         return f"release {self.own['release']}" + (f" ({self.own['name']})" if self.own["name"] else "")
 
     def treatment(self, table: str) -> str:
-        """What disclosure control did to a table: it is 'whole', 'protected' or 'withheld'."""
+        """Say what disclosure control did to a table: it is 'whole', 'protected' or 'withheld'."""
         stated = (row["treatment"] for row in self.statement if row["table_name"] == table)
         return next(stated, "withheld" if self.protected else "whole")
 
@@ -49,7 +49,7 @@ class Release:
         return self.query(self.select(table))
 
     def frame(self, table: str, where: Mapping[str, Sequence[str]] | None = None) -> pd.DataFrame:
-        """The rows that have one of the given values in each of the given columns."""
+        """Fetch the rows of a table that have one of the given values in each of the given columns."""
         return self.connection.execute(self.select(table, where)).df()
 
     def results(
@@ -65,7 +65,7 @@ class Release:
         return Results(read, sources, fits, self.strata, settings, origin)
 
     def select(self, table: str, where: Mapping[str, Sequence[str]] | None = None, without: str = "") -> str:
-        """A query for a table with all the columns that this version declares."""
+        """Write a query for a table, with all the columns that this version declares."""
         present = self.columns.get(table, [])
         declared = [c for c in sql.tables()[table].with_strata(self.strata[3:]).columns if c.name != without]
         columns = ", ".join(f'{"" if c.name in present else f"NULL::{c.type} AS "}"{c.name}"' for c in declared)

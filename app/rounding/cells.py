@@ -35,7 +35,10 @@ class Scope:
 
 
 def bounds_of(rows: pd.DataFrame, scope: Scope | None = None) -> Integers:
-    """Each row's first and last year and age. Those that the table does not state are the scope's, or all."""
+    """Find each row's first and last year and age.
+
+    Those that the table does not state are the scope's, or else cover everything.
+    """
     years, ages = (scope and scope.years) or (0, _YEARS - 1), [*((scope and scope.ages) or [0]), OPEN]
     given = rows if "year_from" in rows else rows.rename(columns={"year": "year_from"})
 
@@ -68,7 +71,10 @@ class Cells:
         self._listings = set(sources.source[sources.layout == "listing"])
 
     def scope(self, analysis: str) -> Scope:
-        """An analysis that reads another counts what that one does, and one that names no input counts cases."""
+        """Find which cells an analysis counts.
+
+        One that reads another counts what that one does, and one that names no input counts cases.
+        """
         if (found := self.original.analyses.get(analysis)) is None:
             return Scope(None)
         named = found.input or "incidence"
@@ -77,20 +83,20 @@ class Cells:
         return Scope(named, *map(found.settings.get, ("where", "by", "years", "ages")))
 
     def measures(self, rows: pd.DataFrame) -> pd.Series:
-        """What each row counts, if that is known."""
+        """Find the measure that each row counts, if that is known."""
         if "analysis" not in rows:
             return rows.measure.astype(object) if "measure" in rows else pd.Series(None, rows.index, object)
         read = {name: self._measures.get(self.scope(name).input) for name in rows.analysis.dropna().unique()}
         return rows.analysis.astype(object).map(read).astype(object)
 
     def totals(self, keys: Integers) -> pd.DataFrame:
-        """The levels with their events and keys. A level is `telling` if only an event could have put it there."""
+        """Sum the events and keys of each level. A level is `telling` if only an event could have put it there."""
         totals = pd.DataFrame({"events": self._events, "key": keys}).groupby(self._level).sum()
         telling = self.levels.source.isin(self._listings) | (self.levels.area == "unknown")
         return self.levels.join(totals).assign(telling=telling)
 
     def with_parts(self, keys: Integers) -> Integers:
-        """A cell that the data give beside its parts, as a country beside its regions, takes the sum of their keys."""
+        """Give a cell that the data hold beside its parts the sum of their keys, as for a country and its regions."""
         bounds = dict(zip(("year_from", "year_to", "age_from", "age_to"), self._bounds.T, strict=True))
         cells, keys = self.table[["measure", *self.strata]].assign(**bounds), keys.copy()
         for stratum in self.strata:
@@ -105,7 +111,7 @@ class Cells:
         return keys
 
     def sums(self, rows: pd.DataFrame, keys: Integers, scope_of: Callable[[str], Scope] | None) -> tuple[Sums, Sums]:
-        """What the cells inside each row add up to: those of its ages, and those of unknown age."""
+        """Sum the events and keys of the cells inside each row: those of its ages, and those of unknown age."""
         events, added = np.zeros((2, len(rows))), np.zeros((2, len(rows)), np.int64)
         names = [name for name in ("analysis", "measure") if name in rows]
         for at in rows.groupby(names).indices.values() if names else ():
@@ -121,7 +127,7 @@ class Cells:
         return (events[0], added[0]), (events[1], added[1])
 
     def _pools(self, scope: Scope, strata: pd.DataFrame) -> sparse.csr_array:
-        """The levels that each row pools."""
+        """Mark, in a sparse matrix, the levels that each row pools."""
         measure = self._measures.get(scope.input)
         levels = self.levels[self.levels.measure == measure]
         levels = levels if scope.input == measure else levels[levels.source == scope.input]
@@ -144,7 +150,7 @@ class Cells:
         )
 
     def _inside(self, levels: sparse.csr_array, bounds: Integers) -> sparse.csr_array:
-        """For each row of levels and of bounds, the cells of those levels that lie within those bounds."""
+        """Mark, for each row of levels and of bounds, the cells of those levels that lie within those bounds."""
         row, level = np.repeat(np.arange(len(bounds)), np.diff(levels.indptr)), levels.indices.astype(int)
         years = np.unique(self._bounds[:, 0])
         pair, at = _ranges(np.searchsorted(years, bounds[row, 0]), np.searchsorted(years, bounds[row, 1], "right"))
@@ -162,7 +168,7 @@ def _place(level: Integers, year: Integers, age: Integers) -> Integers:
 
 
 def _ranges(starts: Integers, stops: Integers) -> tuple[Integers, Integers]:
-    """Every number in each of the ranges, beside the number of its range."""
+    """List every number in each of the ranges, beside the number of its range."""
     sizes = np.maximum(stops - starts, 0)
     which = np.repeat(np.arange(len(sizes)), sizes)
     return which, starts[which] + np.arange(len(which)) - (np.cumsum(sizes) - sizes)[which]

@@ -68,7 +68,7 @@ class Rounding:
         return Counts(true, keys, rounded, self.rule.hides(rounded))
 
     def start(self, table: str) -> Rows:
-        """The table with its counts and estimates rounded. The first of its counts stands behind the row."""
+        """Round a table's counts and estimates. The first of its counts stands behind the row."""
         policy = self.original.policies[table]
         true = self.keys.cells.table if table == "agg.rates" else self.original.frame(table)
         found = {name: self._column(table, true, name) for name in policy.columns("count")}
@@ -82,7 +82,7 @@ class Rounding:
         return Rows(policy, true, true.assign(**shown), next(iter(found.values()), nothing))
 
     def finish(self, rows: Rows) -> pd.DataFrame:
-        """The rows that may leave, with their places in the table as the index."""
+        """Apply suppression and return the rows that may leave, with their places in the table as the index."""
         policy, true, hidden = rows.policy, rows.true, rows.counts.hidden
         shown = self._exact(rows) if self.rule.exact else self._rounded(rows)
         # A model's estimates stay beside a hidden count, unless they repeat the data.
@@ -116,7 +116,10 @@ class Rounding:
         return rows.shown
 
     def rate(self, rows: Rows, name: str, counts: Counts, error: str | None = None) -> tuple[Floats, Floats]:
-        """A rate with its error, where its weights are not at hand. One that is shared already is shown as there."""
+        """Round a rate and its error where its weights are not at hand.
+
+        A rate that is shared already is shown as it was there.
+        """
         true = floats(rows.true[name])
         se = np.full(len(true), np.nan) if error is None else floats(rows.true[error])
         scaled = true * counts.moved
@@ -160,14 +163,14 @@ class Rounding:
         return self.counts(true, self.keys.of(rows, true))
 
     def _time(self, rows: pd.DataFrame, always: bool) -> Floats:
-        """Person-years that are built from records are rounded: the population less them is a count of people."""
+        """Round the person-years that are built from records, since the population less them counts people."""
         time = floats(rows.person_years).copy()
         at = np.flatnonzero(always | self.keys.cells.measures(rows).isin(self._net_of_people).to_numpy())
         time[at] = self.rule.rounded(time[at], self.keys.of_labels(rows.iloc[at], time[at]))
         return time
 
     def _shares(self, rows: Rows) -> None:
-        """A share goes in steps of a few cases, and of no less than its third digit."""
+        """Round each share to steps of a few cases, and of no less than its third digit."""
         if not rows.policy.columns("share"):
             return
         cases = floats(rows.true.eval(rows.policy.share_of, engine="python"))

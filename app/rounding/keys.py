@@ -28,11 +28,11 @@ class Keys:
         self._levels = cells.totals(self._of_cells)
 
     def of_cells(self) -> Floats:
-        """The keys of the rows of agg.rates."""
+        """Return the keys of the rows of agg.rates."""
         return self._of_cells / _WHOLE
 
     def of(self, rows: pd.DataFrame, counts: Floats, scope: Callable[[str], Scope] | None = None) -> Floats:
-        """The keys of the rows' counts. One may be of the cases of known age, of unknown age, or of both."""
+        """Find the key of each row's count. A count may be of the cases of known age, of unknown age, or of both."""
         keys, found = np.zeros(len(rows), np.int64), ~(counts > 0)
         if not found.all():
             known, unknown = self.cells.sums(rows, self._of_cells, scope)
@@ -45,21 +45,24 @@ class Keys:
         return keys % _WHOLE / _WHOLE
 
     def in_order(self, rows: pd.DataFrame, counts: Floats, step: int) -> Floats:
-        """Keys that keep a stratum's counts in their order: those between two multiples of the step share one."""
+        """Make keys that keep a stratum's counts in order: those between two multiples of the step share one."""
         return self.of_labels(rows.drop(columns=_YEARS, errors="ignore"), counts // step + 1)
 
     def of_labels(self, rows: pd.DataFrame, values: Floats) -> Floats:
-        """The keys of figures that are no sum of cells."""
+        """Make keys, from their labels and values, for figures that are no sum of cells."""
         return self._hashed(rows, self._labels(rows), values) / _WHOLE
 
     def summed(self, rows: pd.DataFrame, scope: Callable[[str], Scope] | None = None) -> tuple[Floats, Floats]:
-        """The events behind rows that do not state them, and their keys. Unknown ages count unless `ages` is set."""
+        """Sum the events and keys behind rows that do not state them. Unknown ages count unless `ages` is set."""
         known, unknown = self.cells.sums(rows, self._of_cells, scope)
         all_ages = self.original.setting(rows, "ages").isna().to_numpy()
         return known[0] + all_ages * unknown[0], (known[1] + all_ages * unknown[1]) % _WHOLE / _WHOLE
 
     def too_rare(self, rows: pd.DataFrame, rule: Rule) -> Flags:
-        """The rows of the unknown area, or of a listing's kind of tumour, if so rare that its name tells of a case."""
+        """Flag the rows of a level so rare that its name tells of a case.
+
+        Such a level is the unknown area, or a listing's kind of tumour.
+        """
         kinds, levels = [name for name in self.original.strata if name in rows], self._levels
         if not rule.hides_zeros or "site" not in kinds or not levels.telling.any():
             return np.zeros(len(rows), bool)
@@ -78,7 +81,10 @@ class Keys:
         return [name for name in (*self.original.strata, "arm", "years_since_entry") if name in rows]
 
     def _hashed(self, rows: pd.DataFrame, labels: Sequence[str], values: Floats) -> Integers:
-        """Whole numbers, so that no order of adding changes a sum. Zero needs no key, and adds nothing to one."""
+        """Hash each row's labels, bounds and value with the secret into a key.
+
+        Keys are whole numbers, so that no order of adding changes a sum. Zero needs no key, and adds nothing to one.
+        """
         keys, at = np.zeros(len(rows), np.int64), np.flatnonzero(values > 0)
         rows = rows.iloc[at]
         parts = [*(rows[name].tolist() for name in labels), bounds_of(rows).tolist(), values[at].round(6).tolist()]

@@ -46,7 +46,7 @@ class Original:
         return sql.tables()[table].with_strata(self.strata[3:])
 
     def query(self, table: str, where: str = "true") -> str:
-        """A query for the table's declared columns, in the order of its rows."""
+        """Write a query for the table's declared columns, in the order of its rows."""
         present, policy = self.present.get(table, []), self.policies[table]
         columns = ", ".join(
             f'"{c.name}"' if c.name in present and policy.roles[c.name] != "never"
@@ -59,7 +59,7 @@ class Original:
         return self.connection.execute(self.query(table, where)).to_arrow_table().to_pandas()
 
     def setting(self, rows: pd.DataFrame, name: str, default: Any = None) -> pd.Series:
-        """For each row, a setting of its analysis."""
+        """Look up, for each row, a setting of its analysis."""
         given = {key: analysis.settings.get(name) for key, analysis in self.analyses.items()}
         return pd.Series([given.get(key) or default for key in rows.analysis.tolist()], rows.index, object)
 

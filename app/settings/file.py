@@ -37,7 +37,7 @@ def read_settings(path: Path) -> Settings:
 
 
 def words_of_analyses(path: Path) -> list[str]:
-    """Every text among the analyses' settings as they are written, and so the name of every file that they read."""
+    """List every text in the analyses' settings as written, and so the name of every file that they read."""
 
     def words(value: Any) -> list[str]:
         inside = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
@@ -135,7 +135,7 @@ class _Document:
 
     @staticmethod
     def _named(sources: list[Source]) -> list[Source]:
-        """A source without a name takes its kind's, with a number if that is taken."""
+        """Name each unnamed source after its kind, with a number if that name is taken."""
         taken, named = {source.name for source in sources}, []
         for source in sources:
             free = (

@@ -72,7 +72,7 @@ class Settings(LoadSettings):
         return {analysis.population for analysis in self.analyses if analysis.population}
 
     def described(self) -> dict[str, Any]:
-        """Every setting that shapes a release, defaults included, as JSON holds it."""
+        """Dump every setting that shapes a release, defaults included, as JSON holds it."""
         return self.general.model_dump(mode="json") | {
             "source": [source.model_dump(mode="json") for source in self.sources],
             "analysis": [analysis.described() for analysis in self.analyses],

@@ -20,7 +20,10 @@ def analyses(original: Original) -> pd.DataFrame:
 
 
 def _description(text: str, settings: str) -> str:
-    """Unless follow-up was closed on a set day, its end may be the day on which one patient died."""
+    """Cut the last day of follow-up in a description to its year, since one patient may have died on it.
+
+    The day stays if follow-up was closed on that set day, or if it is 31 December.
+    """
     closing = json.loads(settings).get("follow_up_end")
     return _LAST_EXIT.sub(lambda day: day[0] if day[0] == closing or day[0].endswith("-12-31") else day[1], text)
 

@@ -51,7 +51,7 @@ class Models:
         self._levels = fits[self._keys].assign(_shown=shown)
 
     def _of_each(self, fits: pd.DataFrame, rows: Rows, aggregate: str) -> Floats:
-        """For each fit, the value of some SQL over its rows; NaN if it has none."""
+        """Compute a SQL aggregate over each fit's rows, or NaN for a fit that has none."""
         counts, keys = rows.counts, ", ".join(f'"{name}"' for name in self._keys)
         frame = rows.true.assign(_count=counts.true, _rounded=counts.rounded, _hidden=counts.hidden)
         found = self.rounding.original.connection.from_df(frame).aggregate(
@@ -60,7 +60,7 @@ class Models:
         return floats(fits[self._keys].merge(found.df(), how="left")._value)
 
     def allowed(self, rows: pd.DataFrame, policy: Policy) -> pd.DataFrame:
-        """The rows of a table of results whose fits may show that table."""
+        """Keep the rows of a table of results whose fits may show that table."""
         shown = floats(rows[self._keys].merge(self._levels, how="left")._shown)
         if "reference" in rows and policy.rule == "model":
             # A comparison tells as much of its reference as of its own stratum.
@@ -73,7 +73,10 @@ class Models:
         return rows[kept]
 
     def fits(self) -> pd.DataFrame:
-        """A fit that failed reads like one that is withheld, since many fail for want of events."""
+        """Prepare the table of fits for sharing.
+
+        A fit that failed reads like one that is withheld, since many fail for want of events.
+        """
         fits, exact = self._fits, self.rounding.rule.exact
         withheld = (self._levels._shown == Shown.NOTHING) & ~(exact & (fits.status == "failed"))
         message = masked(fits.message)
@@ -88,5 +91,5 @@ class Models:
 
 
 def masked(messages: pd.Series) -> pd.Series:
-    """The messages without their numbers, which may be counts."""
+    """Mask the numbers in messages, since they may be counts."""
     return messages.astype("string").str.replace(_NUMBERS, "#", regex=True)

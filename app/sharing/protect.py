@@ -35,7 +35,7 @@ def protected(
     scratch: Path | None = None,
     project: str | os.PathLike[str] | None = None,
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A connection of its own to what may leave the registry; meta.disclosure says what that is.
+    """Open a separate connection to a copy of what may leave the registry; meta.disclosure says what that is.
 
     A withheld table is there without rows. What outgrows memory goes to the folder `scratch`. The counts are rounded
     with the secret of `project`, which by default is the one whose release the connection has open.
@@ -47,7 +47,10 @@ def protected(
 
 @contextmanager
 def internal(connection: duckdb.DuckDBPyConnection, scratch: Path | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
-    """The same copy with exact figures. It still has no listing, path or message that could quote one."""
+    """Open a copy like that of `protected`, but with exact figures.
+
+    It still has no listing, path or message that could quote one.
+    """
 
     def exact(original: Original) -> Source:
         return lambda table: analyses(original) if table == "meta.analyses" else original.query(table)

@@ -15,7 +15,7 @@ _BYTES = 32
 
 
 def project_of(connection: duckdb.DuckDBPyConnection) -> Layout:
-    """The project whose warehouse or release the connection has open."""
+    """Find the project whose warehouse or release the connection has open."""
     [(path,)] = connection.execute(
         "SELECT path FROM duckdb_databases() WHERE database_name = current_database()"
     ).fetchall()

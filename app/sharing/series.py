@@ -10,7 +10,10 @@ class Series(Treatment):
     first = ("lexis.series",)
 
     def series(self, rows: Rows) -> None:
-        """Where a row has no count, its rate and person-years imply one, or else its rate and standard error."""
+        """Round the counts, rates and errors of a series.
+
+        Where a row has no count, its rate and person-years imply one, or else its rate and standard error.
+        """
         true = rows.true
         implied = (true.rate * true.person_years / PER).fillna((true.rate / true.se.where(true.se > 0)) ** 2)
         counts = floats(true.events.fillna(implied).mask(true.events.isna() & (true.rate == 0), 0)).round(6)

@@ -35,7 +35,10 @@ class Bundle:
         return f"SELECT * FROM {self.rows(table)} ORDER BY ALL"
 
     def rows(self, table: Table) -> str:
-        """What follows FROM in a query of the table. The dictionary describes only the tables that are written."""
+        """Write what follows FROM in a query of the table.
+
+        The dictionary describes only the tables that are written.
+        """
         only = ", ".join(quote(other.name) for other in self.tables)
         return f"{DICTIONARY} WHERE table_name IN ({only})" if table.name == DICTIONARY else table.name
 
@@ -43,7 +46,7 @@ class Bundle:
         return self.connection.execute(self.query(table)).to_arrow_reader(100_000)
 
     def headline(self) -> list[str]:
-        """Which release and rule this is, in sentences."""
+        """Say in sentences which release this is, and under which rule."""
         about = self.about
         name = f" ({about['name']})" if about["name"] else ""
         return [
@@ -55,7 +58,7 @@ class Bundle:
 
 
 def described(connection: duckdb.DuckDBPyConnection) -> list[Table]:
-    """The tables and views of the connection's own database, with their comments."""
+    """List the tables and views of the connection's own database, with their comments."""
     rows = connection.execute("""
         SELECT schema_name || '.' || table_name, o.comment, c.column_name, c.data_type, c.comment
         FROM duckdb_columns() AS c JOIN (

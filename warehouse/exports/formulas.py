@@ -13,6 +13,6 @@ def inert(text: str) -> str:
 
 
 def inert_sql(column: str) -> str:
-    """The same, as an expression in DuckDB."""
+    """Write a DuckDB expression that puts an apostrophe before text a spreadsheet would take for a formula."""
     risky = f"regexp_full_match({column}, {quote(_FORMULA)}) AND NOT regexp_full_match({column}, {quote(_NUMBER)})"
     return f"CASE WHEN {risky} THEN '''' || {column} ELSE {column} END"

@@ -21,7 +21,7 @@ _PAUSES = (0.1, 0.5, 2.0)
 
 @contextmanager
 def replacing(target: Path, check: Callable[[Path], None]) -> Iterator[Path]:
-    """A path to write to, in a scratch folder beside the target. If all goes well, it takes the target's place.
+    """Yield a path in a scratch folder beside the target; what is written there replaces it if all goes well.
 
     `check` raises if what stands at the target is not an earlier export.
     """
@@ -62,7 +62,7 @@ def _sweep(target: Path) -> None:
 
 
 def _keep_rights(old: Path, new: Path) -> None:
-    """Whoever could read the earlier export, and nobody else, can read this one."""
+    """Copy the earlier export's group and permissions, so that the same people and no others can read this one."""
     if hasattr(os, "chown"):
         rights = old.stat()
         with suppress(PermissionError):

@@ -45,7 +45,7 @@ class Server:
         return (self.schema, f"{schema}_{name}") if self.schema else (schema, name)
 
     def mark(self, place: Place) -> str:
-        """The constraint that marks a table as an export's. It survives a dump, but not a copy or renaming."""
+        """Name the constraint that marks a table as an export's. It survives a dump, but not a copy or renaming."""
         return "lexisdb_" + hashlib.sha256(repr((self.schema, *place)).encode()).hexdigest()[:16]
 
 
@@ -115,7 +115,7 @@ class _Writer:
         self.at = "the commit"
 
     def _prepare(self, place: Place, table: Table, had: dict[str, list[str]] | None) -> list[str]:
-        """The statements that leave the table empty, with every column and comment."""
+        """Write the statements that leave the table empty, with every column and comment."""
         name = _name(*place)
         types = {column.name: _TYPES.get(column.type, column.type.lower()) for column in table.columns}
         if had is None:

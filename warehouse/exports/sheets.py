@@ -43,7 +43,10 @@ class Book:
         return self._styles[key]
 
     def header(self, of_text: bool) -> Format:
-        """On the right, the indent keeps a heading clear of the filter's button."""
+        """Make the style of a column's heading.
+
+        On the right, the indent keeps a heading clear of the filter's button.
+        """
         place = {"align": "left", "indent": 1} if of_text else {"align": "right", "indent": 2}
         return self.style(bold=True, font_color="white", bg_color="#1F3864", **place)
 
@@ -60,7 +63,7 @@ class Book:
         return self.file.add_worksheet(next(name for name in names if name.lower() not in taken))
 
     def add_table(self, bundle: Bundle, table: Table) -> list[Sheet]:
-        """A table that is longer than a sheet continues on further sheets."""
+        """Add a table to the workbook. One that is longer than a sheet continues on further sheets."""
         # Most tables are empty, and the first query is much the quicker to plan.
         has_rows = bundle.connection.execute(f"SELECT 1 FROM {table.name} LIMIT 1").fetchall()
         total, looks = _looks(bundle, table) if has_rows else (0, [])
@@ -79,7 +82,10 @@ class Book:
         return sheets
 
     def _head(self, page: Worksheet, table: Table, looks: list["_Look"], size: int, internal: bool) -> None:
-        """An internal sheet starts with a column that says so, which goes along when rows are copied."""
+        """Write a sheet's headings and set up its columns.
+
+        An internal sheet starts with a column that says so, which goes along when rows are copied.
+        """
         columns = list(zip(table.column_names, looks, strict=True))
         if internal:
             columns.insert(0, ("sharing", _Look("@", len(INTERNAL) + 4)))
@@ -100,7 +106,7 @@ class Book:
         return Styles(usual, self._number(num_format="0.0E+00"), hidden, look.least)
 
     def _number(self, **properties: Any) -> int:
-        """A style's number in the file."""
+        """Return a style's number in the file."""
         return int(self.style(**properties)._get_xf_index())
 
 
@@ -114,7 +120,7 @@ class _Look:
 
 
 def _looks(bundle: Bundle, table: Table) -> tuple[int, list[_Look]]:
-    """The number of rows, and how each column should look."""
+    """Count a table's rows, and choose how each column should look."""
     measures = (
         f"[max(length({c.name}::VARCHAR)), NULL, NULL]"
         if c.type != "DOUBLE"
@@ -127,7 +133,7 @@ def _looks(bundle: Bundle, table: Table) -> tuple[int, list[_Look]]:
 
 
 def _look(column: Column, largest: float | None, whole: float | None, typical: float | None) -> _Look:
-    """`largest` is a number's size, or the length of anything else."""
+    """Choose a column's format and width. `largest` is a number's size, or the length of anything else."""
     narrowest = len(column.name) + 6  # with room for the filter's button
     if column.type != "DOUBLE":
         formats = {"VARCHAR": "@", "DATE": "yyyy-mm-dd", "TIMESTAMP": "yyyy-mm-dd hh:mm:ss"}

@@ -46,7 +46,7 @@ def check(target: Path) -> None:
 
 
 def _order(table: Table) -> tuple[int, int, str]:
-    """The labelled figures come first, and what describes the workbook comes last."""
+    """Give a table's sort key: the labelled figures come first, and what describes the workbook comes last."""
     schema, _, name = table.name.partition(".")
     group = 3 if table.name == DICTIONARY else {"dashboard": 0, "meta": 2}.get(schema, 1)
     return group, _FIRST.index(name) if group == 0 and name in _FIRST else len(_FIRST), table.name

@@ -17,7 +17,7 @@ _INDEXED = 18
 
 
 def age_classes(spans: Iterable[Span | None], source: Source) -> dict[Span, ages.Bounds]:
-    """The bounds of every label that names ages. Bare numbers are lower bounds, whose step gives the width."""
+    """Work out the bounds of every label that names ages. Bare numbers are lower bounds, whose step gives the width."""
     known = {span: span.first for span in spans if span and span.first is not None}
     bare = bare_bounds(known)
     if source.age_index:
@@ -57,7 +57,10 @@ def _indexed(known: Mapping[Span, int]) -> dict[Span, ages.Bounds]:
 
 
 def _without_shared_ends(classes: Mapping[Span, ages.Bounds]) -> dict[Span, ages.Bounds]:
-    """0-5, 5-10, 10-15 leave out their upper bounds, and so does 0-1 before 1-4. One odd label stays a fault."""
+    """Shorten the age classes that share their upper bound with the next.
+
+    So 0-5, 5-10, 10-15 leave out their upper bounds, and so does 0-1 before 1-4. One odd label stays a fault.
+    """
     ordered = sorted(classes, key=classes.__getitem__)
     touching = [span for span, after in pairwise(ordered) if span.first != span.last == after.first]
     every = len(touching) == len(ordered) - 1 > 1
@@ -68,7 +71,7 @@ def _without_shared_ends(classes: Mapping[Span, ages.Bounds]) -> dict[Span, ages
 
 
 def remarks(classes: Mapping[Span, ages.Bounds]) -> list[str]:
-    """What was settled that the labels do not say."""
+    """Note what was settled about the age classes that their labels do not say."""
     notes = []
     if any(span.kind == "bound" and first < last != OPEN for span, (first, last) in classes.items()):
         notes.append(f"Ages are lower bounds or codes: the last class is {ages.label(*max(classes.values()))}.")

@@ -81,7 +81,7 @@ def _number(text: str, name: str, decimal: str) -> tuple[float | None, str]:
 
 
 def _split_limits(decoder: Decoder, name: str) -> None:
-    """Cells such as '53.0 [51.1-55.0]' hold three fields."""
+    """Split cells such as '53.0 [51.1-55.0]' into three fields: the value and its limits."""
     if "ci_lower" in decoder or not any(re.match(numbers.WITH_LIMITS, text) for text in decoder.spellings(name)):
         return
     text = _[f"{name}_text"]
@@ -143,7 +143,10 @@ def in_units(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
 
 
 def _person_years(decoder: Decoder, rows: ibis.Table, widths: set[int]) -> ibis.Table:
-    """A mid-year population stands for each year of its period. Counts on 1 January are converted later."""
+    """Turn a file's population into person-years, by its `basis`.
+
+    A mid-year population stands for each year of its period. Counts on 1 January are converted later.
+    """
     source, basis = decoder.source, decoder.source.basis
     if basis != "january_1" and {"old", "new"} & {*map(fold, decoder.spellings("territory"))}:
         raise InputError('it has two counts for a change of territory, which needs basis = "january_1".')

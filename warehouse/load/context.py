@@ -61,7 +61,7 @@ class Context:
         )
 
     def level(self, stratum: str, label: str) -> str:
-        """One spelling for a level, whatever its case in each file: the first that is met."""
+        """Give a level one spelling, whatever its case in each file: the first that is met."""
         return self._spellings.setdefault(
             (stratum, fold(label)), fold(label) if fold(label).isdigit() else clean(label)
         )

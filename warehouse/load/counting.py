@@ -35,12 +35,12 @@ def settle_counting(context: Context, source: LoadedSource) -> None:
 
 
 def tumours(rows: ibis.Table) -> ibis.Table:
-    """The valid tumours that the source selects, whether they count or not."""
+    """Keep the valid tumours that the source selects, whether they count or not."""
     return rows.filter(_.rejection.isnull(), _.exclusion.isnull() | (_.exclusion == _.uncounted_))
 
 
 def selected(records: ibis.Table) -> ibis.Table:
-    """Of valid records whose counting is not settled yet, those that `where`, `years` and `ages` select."""
+    """Keep, of valid records whose counting is not settled yet, those that `where`, `years` and `ages` select."""
     return records.filter(_.exclusion.isnull(), *([_.unlisted_.isnull()] if "unlisted_" in records.columns else []))
 
 

@@ -24,7 +24,9 @@ def covered(
     ages: tuple[int, int] | None = None,
     events: str | None = None,
 ) -> pd.DataFrame:
-    """Each area, from its first year to its last, crossed with the other levels that occur anywhere in the source.
+    """Work out which strata, years and ages a source covers.
+
+    Each area, from its first year to its last, is crossed with the other levels that occur anywhere in the source.
 
     So a small area keeps its person-years for a site that it never saw. But a site is crossed only with the sexes
     that have it, unless it is too rare to tell: a file of female breast cancer says nothing about men. And rows that
@@ -49,7 +51,7 @@ def covered(
 
 
 def _tumours(seen: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
-    """The combinations of tumour strata that occur, each with the sexes of its site."""
+    """List the combinations of tumour strata that occur, each with the sexes of its site."""
     kinds = [name for name in strata if name != "sex"]
     # Files that are divided by different strata say nothing of each other's sexes.
     seen = seen.assign(divided_=(seen[kinds] == "all").astype(str).agg("".join, axis=1))

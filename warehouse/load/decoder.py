@@ -37,12 +37,12 @@ class InvalidError(Exception):
 
 
 def unlisted(name: str) -> str:
-    """The reason for which a name in `where` excludes a row."""
+    """Word the reason for which a name in `where` excludes a row."""
     return f"`where` does not list its {name}"
 
 
 def coded(codes: Mapping[Any, Sequence[str]] | None, default: Mapping[str, str]) -> Callable[[str], str | None]:
-    """The meaning of a spelling, by the user's codes or else by the usual words."""
+    """Make a function that gives the meaning of a spelling, by the user's codes or else by the usual words."""
     own = {fold(code): meaning for meaning, listed in (codes or {}).items() for code in listed}
     words = {word: meaning for word, meaning in default.items() if not (codes and word.isdigit())}
     return lambda text: own.get(fold(text)) or (None if fold(text).startswith("-") else words.get(key(text)))
@@ -89,7 +89,10 @@ class Decoder:
         return name in ("site", *icd.CODES) and "morphology" in self.match and not own_column
 
     def _filter_columns(self, name: str) -> list[int]:
-        """A name in `where` is a field or a header. If it is both, either may hold the value."""
+        """Find the columns that a name in `where` refers to.
+
+        The name is a field or a header; if it is both, either may hold the value.
+        """
         by_field = [self.match.columns[name]] if name in self.match.columns else []
         if by_field and key(name) not in map(key, self.raw.header):
             return by_field
@@ -108,7 +111,10 @@ class Decoder:
         return self.raw.stage(sorted(self._used))
 
     def _wanted_columns(self) -> Iterator[pa.Table]:
-        """`row` tells apart the rows that one line of a wide table gives."""
+        """Yield the file's rows in batches, with only the columns that are used.
+
+        The added column `row` tells apart the rows that one line of a wide table gives.
+        """
         count = 0
         named = [i for name, i in self.match.columns.items() if name in (*self.context.strata, "year", "age")]
         batches = self.raw.batches()
@@ -213,14 +219,14 @@ class Decoder:
         return field in self.match or f"{field}_text" in self.text.columns
 
     def reads(self, field: str) -> bool:
-        """Whether the file has a field, unless the project has a stratum of that name and so another use for it."""
+        """Say whether the file has a field, and the project no stratum of that name and so no other use for it."""
         return field in self and field not in self.context.strata
 
     def header_of(self, field: str) -> str:
         return self.raw.header[self.match.columns[field]] if field in self.match.columns else ""
 
     def is_numeric(self, field: str) -> bool:
-        """Whether the file stores the field as numbers, which leaves no doubt about a decimal mark."""
+        """Say whether the file stores the field as numbers, which leaves no doubt about a decimal mark."""
         position = self.match.columns.get(field)
         return position is not None and self.staged[f"c{position}"].type().is_numeric()
 
@@ -235,11 +241,14 @@ class Decoder:
         self._counts.clear()
 
     def spellings(self, field: str) -> list[str]:
-        """A field's distinct spellings, commonest first. In a grouped file, rows that `where` drops have no say."""
+        """List a field's distinct spellings, commonest first.
+
+        In a grouped file, rows that `where` drops have no say.
+        """
         return list(self.counts(field))
 
     def counts(self, field: str) -> dict[str, int]:
-        """The number of rows that have each of `spellings`."""
+        """Count the rows that have each of a field's `spellings`."""
         if f"{field}_text" not in self.text.columns:
             return {}
         if field not in self._counts:
@@ -249,7 +258,7 @@ class Decoder:
         return self._counts[field]
 
     def tally(self, *names: str) -> dict[tuple[str, ...], int]:
-        """The number of rows with each combination of the fields' spellings. An absent field is empty."""
+        """Count the rows with each combination of the fields' spellings. An absent field is empty."""
         present = [f"{name}_text" for name in names if f"{name}_text" in self.text.columns]
         counted = self.text.filter(_.flaw.isnull()).group_by(present).agg(n=_.count()).to_pyarrow().to_pylist()
         return {tuple(row.get(f"{name}_text", "") for name in names): row["n"] for row in counted}

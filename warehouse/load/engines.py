@@ -34,17 +34,20 @@ def cluster_of(context: Context) -> "Cluster":
 
 
 def fetched(context: Context, source: Source, cells: ibis.Table) -> ibis.Table:
-    """Cells that are counted from a source's rows, in the store. Never pass it rows about people."""
+    """Bring into the store the cells that are counted from a source's rows. Never pass it rows about people."""
     return context.store.stage([cells.to_pyarrow()]) if source.on_spark else cells
 
 
 def sent(context: Context, source: Source, table: ibis.Table) -> ibis.Table:
-    """A table of the store, where the source's rows are."""
+    """Send a table of the store to where the source's rows are."""
     return cluster_of(context).stage([table.to_pyarrow()]) if source.on_spark else table
 
 
 def linked(context: Context, tests: Source, other: Source, records: ibis.Table) -> ibis.Table:
-    """Records of another listing, where the tests are. They go to a cluster only if asked, and never come from one."""
+    """Bring the records of another listing to where the tests are.
+
+    They go to a cluster only if asked, and never come from one.
+    """
     if tests.on_spark == other.on_spark:
         return records
     if other.on_spark:

@@ -48,7 +48,7 @@ OF_KIND = {"cases": ["incidence"], "deaths": ["mortality"], "psa_tests": ["psa_t
 
 
 def people_strata(context: Context, source: LoadedSource) -> list[str]:
-    """The strata that divide the population behind a source's events. The others divide only its tumours."""
+    """List the strata that divide the population behind a source's events. The others divide only its tumours."""
     own = context.settings.general.strata
     if not source.has_time:
         population = context.store.table("lexis.population")
@@ -93,7 +93,10 @@ def store_grouped(context: Context, source: LoadedSource) -> None:
 
 
 def _by_completed_age(source: LoadedSource, cells: ibis.Table, counts: Sequence[str]) -> ibis.Table:
-    """Of those who reach an age during a year, half have their event before that birthday."""
+    """Convert counts by age reached to counts by completed age.
+
+    Of those who reach an age during a year, half have their event before that birthday.
+    """
     wide = cells.filter((_.year_to > _.year_from) | ((_.age_to > _.age_from) & (_.age_to != OPEN)) | _.cohort.notnull())
     if source.has_time or wide.count().to_pyarrow().as_py():
         raise InputError(f"age_reached on '{source.name}' needs counts alone, by single years of age and of time.")
@@ -102,7 +105,7 @@ def _by_completed_age(source: LoadedSource, cells: ibis.Table, counts: Sequence[
 
 
 def store_listing(context: Context, source: LoadedSource) -> None:
-    """Cases or deaths, one record each."""
+    """Store the records, cells and coverage of a listing of cases or deaths, which has one record for each."""
     [measure] = (MEASURES[name] for name in OF_KIND[source.kind])
     records = kept(source.rows)
     if not source.settings.on_spark:

@@ -87,7 +87,7 @@ def fields_of(kind: Kind, strata: Sequence[str], listing: bool) -> list[str]:
 
 
 def find_column(header: Sequence[str], name: str) -> int:
-    """The position of the column that a setting names."""
+    """Find the position of the column that a setting names."""
     for same in (clean, header_key):
         found = [i for i, text in enumerate(header) if same(text) == same(name)]
         if len(found) > 1:
@@ -159,7 +159,10 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
 
 
 def unnamed_morphologies(raw: RawTable, source: Source, found: Match) -> dict[str, str]:
-    """The setting `columns` for a listing of cases whose morphologies have a header that is not known."""
+    """Find a column of morphologies under an unknown header in a listing of cases.
+
+    The result is the setting `columns` that names it.
+    """
     if not (found.listing and source.kind == "cases") or "morphology" in found or found.layout:
         return {}
     ignored = set(map(header_key, source.ignore))
@@ -180,7 +183,10 @@ def unnamed_morphologies(raw: RawTable, source: Source, found: Match) -> dict[st
 
 
 def _refuse_age_at_diagnosis(header: Sequence[str], columns: dict[str, int]) -> None:
-    """In a file that also tells of the diagnosis, a plain age is usually the age then."""
+    """Refuse a plain age as the age at death in a file that also tells of the diagnosis.
+
+    Such an age is usually that at diagnosis. If the file has dates of birth, the column is ignored instead.
+    """
     diagnosed = {"yearofdiagnosis", "diagnosisyear"}.union(*tiers("diagnosis_date"))
     name = clean(header[columns["age"]])
     if header_key(name) == "ageatdeath" or not diagnosed & set(map(header_key, header)):
@@ -206,7 +212,7 @@ def _other_way(field: str, header: Sequence[str]) -> str:
 
 
 def find_fields(header: Sequence[str], source: Source, fields: Sequence[str]) -> dict[str, int]:
-    """The position of each of the fields that has a column."""
+    """Find the position of each of the fields that has a column."""
     for name in source.columns:
         if name not in fields:
             raise InputError(f"'{name}' in `columns` is not a field. {suggest(name, fields)}")

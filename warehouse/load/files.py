@@ -34,7 +34,7 @@ from lexisdb.warehouse.spellings.text import key
 
 
 def find_files(root: Path, source: Source) -> list[str]:
-    """The source's files: in the order of its paths, and within a pattern by name, with 9 before 10."""
+    """List the source's files in the order of its paths, and within a pattern by name, with 9 before 10."""
     if source.on_spark:  # which finds the files itself, perhaps where this machine cannot look
         return list(dict.fromkeys(source.path)) or [str(source.table)]
     found: list[str] = []
@@ -56,7 +56,10 @@ def find_files(root: Path, source: Source) -> list[str]:
 
 
 def is_dictionary_of(path: Path, others: set[Path]) -> bool:
-    """A SEER*Stat export is read once, even if both its files are named."""
+    """Say whether a file is the SEER*Stat dictionary of one of the others.
+
+    An export is read once, even if both its files are named.
+    """
     with about(path.name):
         return path.suffix.lower() == ".dic" and (seerstat.pair(path) or [None])[0] in others
 
@@ -117,7 +120,7 @@ def _read_on_spark(context: Context, source: Source, name: str) -> readers.RawTa
 
 
 def effective(source: Source, raw: readers.RawTable) -> Source:
-    """The source's settings with those that the file implies, as far as its kind has such fields."""
+    """Merge into the source's settings those that the file implies, as far as its kind has such fields."""
     usable = fields.fields_of(fields.KINDS[source.kind], ["area", "sex", "site"], listing=False)
     defaults = {
         name: {field: text for field, text in value.items() if field in usable} if isinstance(value, dict) else value
@@ -200,7 +203,7 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
 
 
 def _content_digest(decoder: Decoder) -> str:
-    """Of the rows that a database gave, in whatever order, and of the names that say what their columns are."""
+    """Hash the rows that a database gave, in whatever order, and the names that say what their columns are."""
     names = [name for name in decoder.staged.columns if re.fullmatch(r"c\d+", name)]
     header = [decoder.raw.header[int(name[1:])] for name in names]
     if decoder.source.on_spark:

@@ -56,7 +56,10 @@ def with_follow_up(decoder: Decoder, dates: ListingDates, rows: ibis.Table) -> i
 def _status_reader(
     decoder: Decoder, source: CasesSource, tallied: Callable[[], pd.DataFrame]
 ) -> Callable[[str], str | None]:
-    """The user's codes; or else words, and the meanings that the layout or the dates give to codes."""
+    """Make a function that reads vital status.
+
+    It uses the user's codes; or else words, and the meanings that the layout or the dates give to codes.
+    """
     given = source.status_codes or {}
     found = vital_status.stated_codes(given)
     if not given and any(map(vital_status.needs_evidence, decoder.spellings("status"))):
@@ -117,7 +120,10 @@ def _tally(decoder: Decoder, dates: ListingDates) -> pd.DataFrame:
 
 
 def basis_reader(header: str, codes: Mapping[Any, Sequence[str]] | None) -> Callable[[str], str | None]:
-    """The basis of diagnosis by the user's codes, or else by NAACCR's under its header and IARC's under any other."""
+    """Make a function that reads the basis of diagnosis.
+
+    It uses the user's codes, or else NAACCR's under its header and IARC's under any other.
+    """
     confirmation = header_key(header) == "diagnosticconfirmation"
     usual = {word: basis for word, basis in labels.DIAGNOSIS_BASES.items() if not (confirmation and word.isdigit())}
     meaning = coded(codes, usual | (layouts.CONFIRMATIONS if confirmation else {}))

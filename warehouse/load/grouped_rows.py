@@ -29,7 +29,10 @@ _AS_DATE = re.compile(r"\d\d?[-. ]+[a-z]{3}\.?|[a-z]{3}[-. ]+\d\d|\d+[-/.]\d+[-/
 
 
 def decode_grouped(decoder: Decoder) -> ibis.Table:
-    """Rows with strata, bounds, `cohort`, the kind's numbers and `count_status`. Totals are marked, not yet removed."""
+    """Decode a grouped file into rows with strata, bounds, `cohort`, the kind's numbers and `count_status`.
+
+    Totals are marked, not yet removed.
+    """
     kind = KINDS[decoder.source.kind]
     settle_use_of_rates(decoder)
     _spread_totals(decoder)
@@ -58,7 +61,7 @@ def decode_grouped(decoder: Decoder) -> ibis.Table:
 
 
 def decode_cause(decoder: Decoder) -> None:
-    """Whether deaths are from cancer or from all causes."""
+    """Decode whether deaths are from cancer or from all causes."""
     given = getattr(decoder.source, "cause", None)
     meaning = coded(None, labels.CAUSES)
     found = {meaning(text) for text in decoder.spellings("cause")}
@@ -96,7 +99,7 @@ def _refuse_other_causes(decoder: Decoder, stated: bool) -> None:
 
 
 def _spread_totals(decoder: Decoder) -> None:
-    """In a row such as 'Total,,,1234' the empty labels are totals too."""
+    """Mark the empty labels as totals too, in a row such as 'Total,,,1234'."""
     keys = [name for name in (*decoder.context.strata, "age", "year") if name in decoder.match.columns]
     text = decoder.text
     marked = [text[f"{name}_text"].strip().lower().isin(["total", "totals", "grand total"]) for name in keys]
@@ -109,7 +112,7 @@ def _spread_totals(decoder: Decoder) -> None:
 
 
 def _spans(decoder: Decoder, field: str, parse: Callable[[str], Span | None]) -> dict[str, Span | None]:
-    """The label of each spelling. Two columns of bounds are read as one label."""
+    """Parse each spelling of a field as a label of a span. Two columns of bounds are read as one label."""
     if f"{field}_from" in decoder:
         paired = f"{field}_to" in decoder
         decoder.reshape(
@@ -183,7 +186,7 @@ def _ages(decoder: Decoder) -> None:
 
 
 def _territory(text: str) -> tuple[str]:
-    """On the 1 January of a change of territory, a count is of the old one or the new."""
+    """Read whether a count, on the 1 January of a change of territory, is of the old territory or the new."""
     if fold(text) not in ("", "old", "new"):
         raise InvalidError("is not 'old', 'new' or empty; if it is an area, say so with `columns`")
     return (fold(text) or "all",)
@@ -198,7 +201,10 @@ def _cohort(text: str) -> tuple[int | None]:
 
 
 def _triangles(rows: ibis.Table) -> ibis.Table:
-    """A cohort marks a triangle if the file has upper ones; otherwise it is only period less age."""
+    """Keep each row's cohort as the mark of a Lexis triangle, if the file has upper triangles.
+
+    Otherwise the cohort is only period less age, and is cleared.
+    """
     width, lower = rows.year_to - rows.year_from + 1, rows.year_from - rows.age_from
     square = (rows.age_to == OPEN) | (rows.age_from == UNKNOWN) | rows.year_total
     fits = (rows.age_to - rows.age_from + 1 == width) & ((rows.cohort == lower) | (rows.cohort == lower - width))

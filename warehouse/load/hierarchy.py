@@ -10,7 +10,7 @@ from lexisdb.warehouse.load.sites import Sites
 
 class Hierarchy:
     def __init__(self, sites: Sites, areas: Iterable[Mapping[str, str]] = ()) -> None:
-        """`areas` are the rows of ref.area_hierarchy."""
+        """Work out which areas lie inside which, from `areas`, the rows of ref.area_hierarchy."""
         self.sites = sites
         self._sites_overlap = cache(sites.overlap)
         self._inside: dict[str, set[str]] = {}
@@ -28,12 +28,12 @@ class Hierarchy:
         return "all" in (first, second) or bool(inside.get(first, {first}) & inside.get(second, {second}))
 
     def holding(self, stratum: str, level: str, others: Collection[str]) -> str | None:
-        """The smallest of the other levels that holds this one: an area around it, or else 'all'."""
+        """Find the smallest of the other levels that holds this one: an area around it, or else 'all'."""
         around = [name for name in others if stratum == "area" and level in self._inside.get(name, ())]
         return min(around, key=lambda name: len(self._inside[name]), default="all" if "all" in others else None)
 
     def parts(self, stratum: str, levels: Iterable[str]) -> list[tuple[str, list[str]]]:
-        """Each level that holds others, with the largest of those. A level comes after all that it holds."""
+        """List each level that holds others, with the largest of those. A level comes after all that it holds."""
         inside: dict[str, set[str]] = {}
         for pair in self.overlapping(stratum, levels):
             for outer, inner in (pair, pair[::-1]):
@@ -50,7 +50,7 @@ class Hierarchy:
         return self.holding(stratum, inner, [outer]) == outer
 
     def doubts(self, sites: Iterable[str]) -> tuple[str, ...]:
-        """What to say of pooled sites whose overlap cannot be ruled out."""
+        """Word a warning about pooled sites whose overlap cannot be ruled out."""
         names = sorted(set(sites) - {"unknown"})
         unplaced = [name for name in names if not self.sites.codes(name) and not name.lower().startswith("other")]
         if len(names) < 2 or not unplaced:
@@ -59,7 +59,7 @@ class Hierarchy:
         return (f"The pooled sites may overlap: the codes of {listed} are not known. Give them in `sites`.",)
 
     def overlapping(self, stratum: str, levels: Iterable[str]) -> Iterator[tuple[str, str]]:
-        """The pairs of the levels that overlap."""
+        """Yield the pairs of the levels that overlap."""
         names = sorted(set(levels))
         # Apart from sites, only 'all' and the areas that hold others can overlap anything.
         wide = names if stratum == "site" else [name for name in names if name == "all" or name in self._inside]

@@ -23,7 +23,7 @@ class Layout:
     fills_dates: bool = False
 
     def columns(self, header: Sequence[str]) -> dict[str, int]:
-        """The position of each field that the header has one of the layout's names for."""
+        """Find the position of each field that the header has one of the layout's names for."""
         found = {name: _positions(header, names) for name, names in self.headers.items()}
         return {name: positions[0] for name, positions in found.items() if positions}
 
@@ -142,7 +142,7 @@ NO_CAUSE = ("0000", "0", "7777", "7797")
 
 
 def recognise(header: Sequence[str], stated: str | None) -> Layout | None:
-    """The layout that a source states, or else the first whose marks the header has."""
+    """Choose the layout that a source states, or else the first whose marks the header has."""
     if stated:
         return LAYOUTS.get(stated)
     return next((each for each in LAYOUTS.values() if len({*_positions(header, each.marks)}) >= 2), None)
@@ -150,5 +150,5 @@ def recognise(header: Sequence[str], stated: str | None) -> Layout | None:
 
 @lru_cache(maxsize=4096)
 def field_of(text: str) -> str | None:
-    """The field that a header is for in some layout."""
+    """Find the field that a header is for in some layout."""
     return next((name for layout in LAYOUTS.values() for name in layout.columns([text])), None)

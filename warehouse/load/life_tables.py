@@ -36,7 +36,7 @@ class LifeTables:
         self._groups = dict(iter(self.cells.groupby(list(self.strata))))
 
     def match(self, levels: Mapping[str, str]) -> Match:
-        """In each stratum the table of the people's own level, or else of the smallest one that holds it."""
+        """Choose the life table of the people's own level in each stratum, or of the smallest one that holds it."""
         keys, notes = list(self._groups), tuple[str, ...]()
         try:
             if not keys:

@@ -31,7 +31,10 @@ def _number(text: str) -> int | None:
 
 
 def _age(text: str, unknown: set[int], needed: bool) -> tuple[int | None, int | None]:
-    """Beside a column of birth dates, an age serves only the rows that lack one."""
+    """Read an age, or the first and last age of a class.
+
+    Beside a column of birth dates, an age serves only the rows that lack one.
+    """
     if (age := _number(text)) is not None:
         return None if age in unknown else age, None
     if (span := labels.parse_age(text)) and span.first is not None:
@@ -43,7 +46,10 @@ def _age(text: str, unknown: set[int], needed: bool) -> tuple[int | None, int | 
 
 
 def _unknown_ages(decoder: Decoder) -> set[int]:
-    """999 is always unknown. So is 99 where ages have two digits, if the layout or a heap of them says so."""
+    """Find the codes that stand for an unknown age. 999 always does.
+
+    So does 99 where ages have two digits, if the layout or a heap of them says so.
+    """
     if (stated := getattr(decoder.source, "unknown_ages", None)) is not None:
         return {999, *stated}
     if 99 not in map(_number, decoder.spellings("age")):

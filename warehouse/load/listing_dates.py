@@ -61,7 +61,10 @@ class ListingDates:
         return window and window.usual, *([] if self.exact else days)
 
     def _follow_up(self, text: str) -> tuple[int | None]:
-        """Whole months are completed ones, so the exit stands in the middle of the next."""
+        """Read a length of follow-up as days.
+
+        Whole months are completed ones, so the exit stands in the middle of the next.
+        """
         days, unknown = _FOLLOW_UP[str(self.duration)]
         length = numbers.parse_number(text.replace(",", "."))
         if is_missing(text) or length == unknown:
@@ -75,7 +78,7 @@ class ListingDates:
         return all(fold(text).isdecimal() or is_missing(text) for text in self.decoder.spellings(str(self.duration)))
 
     def day(self, name: str, text: str) -> float:
-        """The day number on which a spelling stands by itself, or NaN."""
+        """Give the day number on which a spelling stands by itself, or NaN."""
         window = self.windows.get(name, {}).get(text)
         return day_number(window.usual) if window else math.nan
 
@@ -119,7 +122,10 @@ class ListingDates:
 
 
 def _unfilled(rows: ibis.Table, event: str) -> ibis.Table:
-    """Where an exit comes before the event, the first of a month stands for the month, and 1 July for the year."""
+    """Widen the dates that seem to have been filled in, where an exit comes before the event.
+
+    The first of a month then stands for the month, and 1 July for the year.
+    """
     for role, day in (("event", event), ("exit", "exit_date")):
         filled = ((rows.exit_day_ < rows.event_day_) & (rows[day].day() == 1)).fill_null(False)
         before, after = (filled.ifelse((rows[day].month() == 7).ifelse(*days), 0) for days in ((181, 0), (183, 27)))
@@ -130,14 +136,14 @@ def _unfilled(rows: ibis.Table, event: str) -> ibis.Table:
 
 
 def _with_month(table: ibis.Table, name: str, month: bool) -> ibis.Column:
-    """A date's text without any time of day, and with that of its month if the month has a column of its own."""
+    """Strip any time of day from a date's text, and append its month if the month has a column of its own."""
     text = table[f"{name}_text"]
     text = text.contains(":").ifelse(text.re_replace(dates.TIME_OF_DAY, ""), text)
     return text + MONTH_APART + table[f"{name[:-4]}month_text"] if month else text
 
 
 def _joined(text: str) -> str:
-    """One spelling from a year and its month. A whole date needs no month beside it."""
+    """Join a year and its month into one spelling. A whole date needs no month beside it."""
     year, _mark, month = text.partition(MONTH_APART)
     if is_missing(month) or not (len(fold(year)) == 4 and fold(year).isdecimal()):
         return year

@@ -65,7 +65,7 @@ def _case_fields(decoder: Decoder) -> None:
 
 
 def _sequence(text: str) -> int | None:
-    """The first number, as in '02' and '2nd of 2 or more primaries'."""
+    """Read a sequence number as the first number in the text, as in '02' and '2nd of 2 or more primaries'."""
     return int(number[0]) if (number := re.search(r"\d{1,6}", text)) else None
 
 
@@ -76,7 +76,10 @@ def _unconfirmed(text: str) -> str | None:
 
 
 def _with_children(decoder: Decoder, source: CasesSource, rows: ibis.Table) -> ibis.Table:
-    """The childhood classification holds tumours of the brain that are not malignant, so its groups count them."""
+    """Count children's brain tumours that are not malignant, where iccc_group is a stratum.
+
+    The childhood classification holds them, so its groups count them.
+    """
     if "iccc_group" not in decoder.found or source.benign_brain is not None:
         return rows
     decoder.notes.append(

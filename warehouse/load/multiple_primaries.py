@@ -18,7 +18,9 @@ _JUDGED = (*ROW, *PERSON, *CODE_COLUMNS, "diagnosis_date", "sequence_", "tumour_
 
 
 def judge(context: Context, engine: Engine, several: ibis.Table) -> ibis.Table | None:
-    """The tumours that the rules change, with the morphology that is `reported_`; it is null for a duplicate.
+    """Find the tumours that the rules for multiple primaries change, with the morphology that is `reported_`.
+
+    It is null for a duplicate.
 
     `several` holds all the records of people who have more than one.
     """
@@ -42,12 +44,12 @@ def judge(context: Context, engine: Engine, several: ibis.Table) -> ibis.Table |
 
 
 def _places(site: str, group: str | None) -> list[str]:
-    """Where a tumour can meet one that it repeats."""
+    """List the places where a tumour can meet one that it repeats."""
     return [site, "systemic"] if int(group or 0) in SYSTEMIC else [site]
 
 
 def _changes(history: str) -> list[tuple[int, int | None]]:
-    """The place of each tumour that is a duplicate or takes another morphology, and that morphology."""
+    """List the place of each tumour that is a duplicate or takes another morphology, with that morphology."""
     entries = (entry.split(":") for entry in history.split())
     tumours = [Tumour(site, int(group) if group else None, int(code)) for _place, site, group, code in entries]
     return [(place, code) for place, code in enumerate(reported(tumours)) if code != tumours[place].morphology]

@@ -17,7 +17,7 @@ _WORDS = re.compile(
 
 
 def has_other_code(label: str) -> bool:
-    """Whether a label has an ICD-10 code outside the neoplasms."""
+    """Say whether a label has an ICD-10 code outside the neoplasms."""
     return bool(_OTHER_CHAPTER.search(_MORPHOLOGY.sub("", fold(label))))
 
 
@@ -35,7 +35,9 @@ def _outside_icd9_neoplasms(label: str) -> bool:
 
 
 def coded_otherwise(labels: Collection[str], in_icd: bool) -> list[str]:
-    """The labels whose codes are of other causes. `in_icd` says that the column is of ICD codes, whatever they are.
+    """List the labels whose codes are of causes other than neoplasms.
+
+    `in_icd` says that the column is of ICD codes, whatever they are.
 
     A number is such a code only there or beside neoplasms in ICD-9, since a registry may number its own sites.
     """

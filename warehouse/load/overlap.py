@@ -56,7 +56,7 @@ def settle_overlap(
 
 
 def uneven_files(settings: Source, rows: ibis.Table) -> Outcome:
-    """A sex or site that has files of its own, for fewer years than its area is covered."""
+    """Check for a sex or site that has files of its own, for fewer years than its area is covered."""
     ends = {"year_from": _.year_from.min(), "year_to": _.year_to.max()}
     seen = kept(rows).group_by("file", "area", "sex", "site").agg(**ends).to_pandas()
     areas = seen.groupby("area").agg(first=("year_from", "min"), last=("year_to", "max"))
@@ -80,7 +80,7 @@ def _without(old: pd.DataFrame, lost: pd.DataFrame) -> pd.DataFrame:
 
 
 def _thin_years(lost: pd.DataFrame, new: pd.DataFrame, keys: Sequence[str]) -> list[int]:
-    """The years in which the later file has under half the events or rows of some stratum that is not tiny."""
+    """List the years in which the later file has under half the events or rows of some stratum that is not tiny."""
     both = lost.merge(new, how="left", on=[*keys, "year_from"], suffixes=("", "_new")).fillna({"n_new": 0})
     thin = both[(2 * both.n_new < both.n) & (both.n >= 10)]
     totals = both.groupby("year_from")[["n", "n_new"]].sum()

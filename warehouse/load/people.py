@@ -39,7 +39,7 @@ class People:
 
 
 def registered(rows: ibis.Table) -> ibis.Table:
-    """The valid records, with those outside the source's years and ages: they are still a person's history."""
+    """Keep the valid records, even those outside the source's years and ages: they are still a person's history."""
     return rows.filter(_.rejection.isnull(), _.exclusion.isnull() | _.exclusion.startswith("outside"))
 
 
@@ -85,7 +85,7 @@ def identify(context: Context, source: LoadedSource) -> People:
 
 
 def _identified(source: LoadedSource) -> ibis.Table | None:
-    """The records that have an id. Without a column of them, numbers that are each tumour's own can stand in."""
+    """Select the records that have an id. Without a column of ids, numbers that are each tumour's own can stand in."""
     records = registered(source.rows)
     if source.has("id"):
         return records.filter(_.id.notnull())
@@ -97,12 +97,15 @@ def _identified(source: LoadedSource) -> ibis.Table | None:
 
 
 def numbers_apart(shared: int, unlike: int, ids: float) -> bool:
-    """Whether several registries each number their own patients, from how many of all ids they share."""
+    """Say whether several registries each number their own patients, from how many of all ids they share."""
     return 2 * unlike > shared or (shared >= MANY_IDS and shared > _MANY_SHARED * ids)
 
 
 def _mark_tumours(context: Context, several: ibis.Table) -> ibis.Table:
-    """Of the records of one tumour, the one with the latest follow-up counts."""
+    """Mark the repeats and conflicts among records of tumours.
+
+    Of the records of one tumour, the one with the latest follow-up counts.
+    """
     code = _.icd10_.coalesce(_.site_label)
     tumour: list[Any] = ["tumour_id", "sequence_", "laterality_", "born_", "age", "diagnosis_date", code]
     tumour += ["topography_", "morphology_", "behaviour_", "area", "sex"]
@@ -125,14 +128,17 @@ def _mark_tumours(context: Context, several: ibis.Table) -> ibis.Table:
 
 
 def _mark_deaths(several: ibis.Table) -> ibis.Table:
-    """A person dies once, although a file may have a row for each cause."""
+    """Mark the repeats and conflicts among records of deaths.
+
+    A person dies once, although a file may have a row for each cause.
+    """
     identity = ["born_", "sex", "site_label", "cause"]
     several = people.with_repeats(several, [*identity, "death_date"], [])
     return people.with_conflicts(several, identity, _.id.notnull())
 
 
 def with_marks(rows: ibis.Table, marks: ibis.Table) -> ibis.Table:
-    """The rows with the values of `marks` in the columns of the same names, for those rows that it has."""
+    """Overwrite, in the rows that `marks` has, the columns of the same names with its values."""
     names = [name for name in marks.columns if name not in ROW]
     marks = marks.select(*ROW, marked_=ibis.literal(True), **{f"new_{name}_": name for name in names})
     joined = rows.left_join(marks, ROW)

@@ -64,7 +64,7 @@ def _person_years(context: Context, source: LoadedSource, rows: ibis.Table) -> i
 
 
 def _meet(first: ibis.Table, second: ibis.Table, strata: Sequence[str]) -> bool:
-    """Whether the first offers a population for cells that the second has, or could add up."""
+    """Say whether the first offers a population for cells that the second has, or could add up."""
     same = [(first[n] == second[n]) | (first[n] == "all") for n in strata]
     shared = first.semi_join(second, [*same, *overlap(first, second, YEARS), *overlap(first, second, AGES)])
     return bool(shared.count().to_pyarrow().as_py())

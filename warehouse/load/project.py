@@ -23,7 +23,7 @@ def apply_rules(context: Context, source: LoadedSource, sources: Sequence[Loaded
 
 
 def check_source(context: Context, source: LoadedSource, sources: Sequence[LoadedSource]) -> None:
-    """Give every row its fate, and check the rows."""
+    """Load each source, or recall it if it is unchanged, so that every row has its fate; then check the rows."""
     apply_rules(context, source, sources)
     context.progress(f"Checking {source.name}")
     account(context, source)
@@ -67,7 +67,10 @@ def check_between_sources(context: Context, sources: Sequence[LoadedSource]) -> 
 
 
 def _refuse_divided_histories(context: Context, sources: Sequence[LoadedSource]) -> None:
-    """The IARC rules see one source at a time, and would miss a person's earlier tumour in another."""
+    """Refuse listings of cases that share patients, where the IARC rules apply to one of them.
+
+    The rules see one source at a time, and would miss a person's earlier tumour in another.
+    """
     listings = [source for source in sources if source.kind == "cases" and source.listing]
     ruled = [source.name for source in listings if getattr(source.settings, "multiple_primaries", None) == "iarc"]
     if len(listings) < 2 or not ruled:

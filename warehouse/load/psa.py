@@ -31,7 +31,7 @@ def settings_of(source: LoadedSource) -> PsaSource:
 
 
 def _whole_years(settings: PsaSource) -> tuple[int | None, int | None]:
-    """The first and last calendar year that the archive's stated dates cover in full."""
+    """Find the first and last calendar year that the archive's stated dates cover in full."""
     start, end, day = settings.archive_start, settings.archive_end, timedelta(days=1)
     return (start - day).year + 1 if start else None, (end + day).year - 1 if end else None
 
@@ -60,12 +60,12 @@ def apply_rules(context: Context, source: LoadedSource, cases: Sequence[LoadedSo
 
 
 def followed_cases(sources: Sequence[LoadedSource]) -> list[LoadedSource]:
-    """The listings of cases that say who is diagnosed, and until when they live."""
+    """Pick the listings of cases that say who is diagnosed, and until when they live."""
     return [each for each in sources if each.kind == "cases" and each.listing and all(map(each.has, _FOLLOWED))]
 
 
 def diagnosed_men(context: Context, source: LoadedSource, cases: Sequence[LoadedSource]) -> ibis.Table:
-    """Each man's first prostate cancer, from its diagnosis (`entry`) to his death or loss (`exit`).
+    """Find each man's first prostate cancer, from its diagnosis (`entry`) to his death or loss (`exit`).
 
     A diagnosis that `years` or `ages` leaves out of the incidence still counts here.
     """
@@ -92,7 +92,10 @@ def diagnosed_men(context: Context, source: LoadedSource, cases: Sequence[Loaded
 
 
 def store_tests(context: Context, sources: Sequence[LoadedSource], others: Sequence[LoadedSource]) -> None:
-    """Flags are found over all listings together, because an id is the same man in each."""
+    """Store the cells and coverage of the listings of PSA tests.
+
+    Flags are found over all listings together, because an id is the same man in each.
+    """
     if len({source.settings.engine for source in sources}) > 1:
         raise SettingsError(
             "A man's first test is sought in all the listings of PSA tests, so they must have the same `engine`: "
@@ -129,12 +132,12 @@ def store_tests(context: Context, sources: Sequence[LoadedSource], others: Seque
 
 
 def archive(source: LoadedSource) -> ibis.Table:
-    """Every valid PSA test, counted or not."""
+    """Select every valid PSA test, counted or not."""
     return source.rows.filter(_.rejection.isnull(), ~_.exclusion.fill_null("").isin([NOT_PSA, REPLACED]), _.is_psa)
 
 
 def in_order(context: Context, sources: Sequence[LoadedSource]) -> ibis.Table:
-    """`psa.flag_tests` of all the project's listings of tests. The sort is dear, so a refresh does it once.
+    """Apply `psa.flag_tests` to all the project's listings of tests. The sort is slow, so a refresh does it once.
 
     A test `is_followed` in lexis.psa_exposure if it is of a resident man whose birth date is known.
     """
@@ -149,7 +152,10 @@ def in_order(context: Context, sources: Sequence[LoadedSource]) -> ibis.Table:
 
 
 def _coverage(context: Context, source: LoadedSource) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """What is covered for men tested, and for first tests. The archive's years are by default those of its tests."""
+    """Work out the coverage for men tested, and for first tests.
+
+    The archive's years are by default those of its tests.
+    """
     settings = settings_of(source)
     first, last = _whole_years(settings)
     youngest, oldest = settings.ages or (0, OPEN)
@@ -213,7 +219,7 @@ def _store_excluded_time(
 def exits(
     context: Context, source: LoadedSource, tests: ibis.Table, others: Sequence[LoadedSource]
 ) -> ibis.Table | None:
-    """Each tested man's death or departure (`exit`); None if the listings do not say."""
+    """Find each tested man's death or departure (`exit`), or return None if the listings do not say."""
     deaths = []
     for other in (other for other in others if other.kind == "deaths" and other.listing and other.has("id")):
         rows = kept(other.rows).filter(_.cause == "all_causes").select("id", exit=_.death_date)
@@ -229,7 +235,7 @@ def _is_resident_man(tests: ibis.Table) -> ibis.Column:
 
 
 def _tested(context: Context, source: LoadedSource, tests: ibis.Table, others: Sequence[LoadedSource]) -> ibis.Table:
-    """Each resident man from his earliest test (`entry`) to his death or departure (`exit`)."""
+    """Follow each resident man from his earliest test (`entry`) to his death or departure (`exit`)."""
     if (left := exits(context, source, tests, others)) is None:
         raise SettingsError(
             f"first_test_denominator = \"never_tested\" on '{source.name}' needs to know when tested men die or "

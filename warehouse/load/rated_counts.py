@@ -10,7 +10,10 @@ from lexisdb.warehouse.load.decoder import Decoder
 
 
 def settle_use_of_rates(decoder: Decoder) -> None:
-    """A file's counts and rates give its person-years, unless a population source has its areas."""
+    """Decide whether a file's counts and rates give its person-years.
+
+    They do, unless a population source has its areas.
+    """
     if "crude_rate" not in decoder:
         return
     populated = decoder.context.populated_areas
@@ -24,7 +27,10 @@ def settle_use_of_rates(decoder: Decoder) -> None:
 
 
 def person_years_from_rates(decoder: Decoder, rows: ibis.Table, count: str) -> ibis.Table:
-    """A cell with no event says nothing of its people, so it takes them from the site with most events there."""
+    """Derive person-years from a file's counts and crude rates.
+
+    A cell with no event says nothing of its people, so it takes them from the site with most events there.
+    """
     store = decoder.context.store
     own = decoder.source.rate_per * rows[count] / rows.crude_rate.nullif(0)
     rows = store.keep(rows.mutate(own=ibis.cases((rows[count] > 0, own))))
@@ -57,7 +63,7 @@ def _start_at_known_people(decoder: Decoder, cells: pd.DataFrame) -> None:
 
 
 def _from_other_sexes(frame: pd.DataFrame, cell: list[str]) -> pd.Series:
-    """The people of both sexes, less those of the other."""
+    """Derive one sex's person-years as those of both sexes, less those of the other."""
     groups = [frame[name] for name in cell if name != "sex"]
     both, one = (
         frame.time.where(rows).groupby(groups, dropna=False).transform("max")

@@ -84,7 +84,7 @@ def _with_site_parts(context: Context, source: LoadedSource) -> ibis.Table:
 
 
 def _remainders(context: Context, source: LoadedSource, groups: Iterable[list[str]]) -> set[str]:
-    """The codes that cannot be totals of the finer ones beside them, because those sometimes have more events.
+    """Find the codes that cannot be totals of the finer ones beside them, which sometimes have more events.
 
     A row C34 beside C34.9 then holds the tumours that were coded to three characters.
     """
@@ -108,7 +108,10 @@ def _remainders(context: Context, source: LoadedSource, groups: Iterable[list[st
 
 
 def _without_impossible_zeros(context: Context, source: LoadedSource) -> ibis.Table:
-    """A full table lists women with no prostate cancer. They are not at risk, so those rows go."""
+    """Exclude the rows without events at a site that their sex does not have.
+
+    A full table lists women with no prostate cancer, but they are not at risk.
+    """
     rows = source.rows
     if source.kind not in ("cases", "deaths") or not source.has("site"):
         return rows

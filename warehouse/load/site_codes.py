@@ -25,7 +25,7 @@ Codes = frozenset[int]
 
 @lru_cache(maxsize=4096)
 def parse_codes(label: str) -> Codes:
-    """The four-character codes that a label such as 'C61', 'C18-20', '185' or 'Prostate (C61)' names."""
+    """Parse a label such as 'C61', 'C18-20', '185' or 'Prostate (C61)' into the four-character codes it names."""
     text = clean(label).casefold()
     if not (found := list(_ICD10_IN_TEXT.finditer(text))):
         named = _ICD9_IN_TEXT.search(text)
@@ -57,12 +57,12 @@ def _listed(text: str) -> Codes:
 
 
 def name_key(label: str) -> str:
-    """The form in which the names of sites are compared, so that 'Cancer of the prostate' is 'prostate'."""
+    """Reduce a site's name to the form in which names are compared: 'Cancer of the prostate' is 'prostate'."""
     return key(_FILLERS.sub("", fold(label).replace("_", " ")))
 
 
 def words_of(label: str) -> str:
-    """A label without its codes, in the form of `name_key`."""
+    """Strip a label of its codes, and put the rest in the form of `name_key`."""
     bracketed = r"\([^()]*\b([cd]\d\d|\d{3})[^()]*\)|\bicd.?(10|9)\b"
     text = re.sub(bracketed, "", fold(label)) if "(" in label else _ICD10_IN_TEXT.sub("", fold(label))
     return name_key(re.sub(rf"^{_ICD9_LIST}", "", text))
@@ -73,14 +73,14 @@ def is_icd9(codes: Codes) -> bool:
 
 
 def alike(codes: Codes, others: Codes) -> Codes:
-    """The codes of the kinds that the others are of: ICD-10's C codes, its D codes, or ICD-9's."""
+    """Keep the codes of the kinds that the others are of: ICD-10's C codes, its D codes, or ICD-9's."""
     kinds = {min(code // 1000, 2) for code in others}
     return frozenset(code for code in codes if min(code // 1000, 2) in kinds)
 
 
 @cache
 def _successors() -> dict[int, Codes]:
-    """The ICD-10 codes of each ICD-9 code. The narrowest row that holds a code is its own."""
+    """Map each ICD-9 code to its ICD-10 codes. The narrowest row that holds a code is its own."""
     rows = [(parse_codes(row["icd9"]), parse_codes(row["icd10"])) for row in built_in("ref.icd9_codes")]
     return {code: new for old, new in sorted(rows, key=lambda row: -len(row[0])) for code in old}
 
@@ -93,13 +93,13 @@ def in_icd10(codes: Codes) -> Codes:
 
 @lru_cache(maxsize=4096)
 def in_both(codes: Codes) -> Codes:
-    """A site's codes, with those of the other revision that lie wholly inside it."""
+    """Add to a site's codes those of the other ICD revision that lie wholly inside it."""
     new = in_icd10(codes) if is_icd9(codes) else codes
     return codes | new | {old for old, successors in _successors().items() if successors <= new and not is_icd9(codes)}
 
 
 def by_custom(codes: Codes) -> Codes:
-    """The codes of a label in the data, without the small parts of a three-digit category that its site lacks."""
+    """Drop from the codes of a label in the data the small parts of a three-digit category that its site lacks."""
     for category, kept in _BY_CUSTOM.items():
         whole = frozenset(range(_ICD9 + 10 * category, _ICD9 + 10 * category + 10))
         if len(codes) <= 30 and whole <= codes:
@@ -108,14 +108,17 @@ def by_custom(codes: Codes) -> Codes:
 
 
 def category(codes: Codes) -> str | None:
-    """The one ICD-10 category that holds the codes, such as 'C80'. Soft tissue is C49, as few such tumours are C47."""
+    """Name the one ICD-10 category that holds the codes, such as 'C80'.
+
+    Soft tissue is C49, as few such tumours are C47.
+    """
     categories = {code // 10 for code in in_icd10(codes)}
     categories = {49} if is_icd9(codes) and categories == {47, 49} else categories
     return f"{'CD'[min(categories) // 100]}{min(categories) % 100:02}" if len(categories) == 1 else None
 
 
 def code_is_among(code: str, wanted: str) -> bool:
-    """Whether a tumour's code is the wanted one, or lies in it: C187 in C18, or 8140/3 in 8140-8389."""
+    """Say whether a tumour's code is the wanted one, or lies in it: C187 in C18, or 8140/3 in 8140-8389."""
     if morphologies := icd.morphologies(wanted):
         return (icd.morphology(code) or [None])[0] in morphologies
     inner = parse_codes(code) if icd.is_code_range(wanted) else None

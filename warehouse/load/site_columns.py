@@ -24,14 +24,14 @@ _STRAYS = 2
 
 @cache
 def topographies() -> frozenset[int]:
-    """Those of ICD-O-3, as numbers."""
+    """List the topographies of ICD-O-3, as numbers."""
     [listed] = (rule["topographies"] for rule in built_in("ref.icdo3_rules") if rule["scheme"] == "topography")
     ends = (item.split("-") for item in listed.split())
     return frozenset(code for each in ends for code in range(int(each[0]), int(each[-1]) + 1))
 
 
 def mostly(counts: Mapping[str, int], read: Callable[[str], object]) -> bool:
-    """Whether most of the records that have a value have one that can be read."""
+    """Say whether most of the records that have a value have one that can be read."""
     given = {text: count for text, count in counts.items() if not is_missing(text)}
     return 2 * sum(count for text, count in given.items() if read(text) is not None) > sum(given.values())
 
@@ -45,20 +45,22 @@ def is_seer_recode(decoder: Decoder) -> bool:
 
 
 def has_icd_column(decoder: Decoder) -> bool:
-    """Whether the file has a column that is named for ICD-10 or ICD-9."""
+    """Say whether the file has a column that is named for ICD-10 or ICD-9."""
     named = header_key(decoder.header_of("site")) in {*tiers("site_code")[0], *tiers("site_code")[1], "i10"}
     return named or "site_code" in decoder.match.columns or "site_code" in decoder.source.columns
 
 
 def site_is_given(decoder: Decoder) -> bool:
-    """Whether the settings say what the site is, or which column has it, apart from a column of topographies."""
+    """Say whether the settings give the site, or the column that has it, apart from a column of topographies."""
     source = decoder.source
     chosen = "site_code" in source.columns or ("site" in source.columns and not _is_named_topography(decoder))
     return "site" in source.set or (chosen and "topography" in decoder.match.columns)
 
 
 def settle_site_columns(decoder: Decoder) -> bool:
-    """Whether the file's tumours are to be converted from ICD-O-3; if not, the field `site` is left with their sites.
+    """Decide whether the file's tumours are to be converted from ICD-O-3.
+
+    If not, the field `site` is left with their sites.
 
     Stops where the codes could be either.
     """
@@ -108,7 +110,9 @@ def _icd10_codes(texts: Iterable[str]) -> set[str]:
 
 
 def _site_is_topography(decoder: Decoder, coding: str | None) -> bool:
-    """Codes beside a morphology are topographies, unless they are those that ICD-10 gives it.
+    """Say whether the site column holds ICD-O topographies.
+
+    Codes beside a morphology are topographies, unless they are those that ICD-10 gives it.
 
     Where the two agree it does not matter, so a file without behaviours is left as it is unless they would differ.
     """
@@ -124,7 +128,10 @@ def _site_is_topography(decoder: Decoder, coding: str | None) -> bool:
 
 
 def _is_icd10(decoder: Decoder, codes: set[str]) -> bool:
-    """Judge by the tumours that the two classifications code differently. A few of them may be miscoded."""
+    """Say whether the site codes are ICD-10, judging by the tumours that ICD-10 and ICD-O code differently.
+
+    A few of them may be miscoded.
+    """
     if not any(map(icd.only_in_icd10, codes)):
         return False
     icd10 = topography = 0
@@ -145,7 +152,7 @@ def _is_icd10(decoder: Decoder, codes: set[str]) -> bool:
 
 
 def _lettered_or_pointed(text: str) -> str | None:
-    """A topography that cannot be an ICD-9 code."""
+    """Read a topography, but only one that cannot be an ICD-9 code."""
     bare = _ICD9.fullmatch(fold(text))
     return None if bare and (bare[2] or 140 <= int(bare[1]) <= 239) else icd.topography(text, pointed=True)
 
@@ -165,7 +172,10 @@ def _refuse_topography(decoder: Decoder, field: str, coding: str | None) -> None
 
 
 def _refuse_bare_numbers(decoder: Decoder, field: str) -> None:
-    """187 is the penis in ICD-9, and the sigmoid colon in ICD-O."""
+    """Refuse sites that are bare numbers which may be ICD-9 or ICD-O.
+
+    For example, 187 is the penis in ICD-9, and the sigmoid colon in ICD-O.
+    """
     if not any(fold(text).isdecimal() and len(fold(text)) == 3 and parse_codes(text) for text in decoder.counts(field)):
         return
     if "icd9" in header_key(decoder.header_of(field)):

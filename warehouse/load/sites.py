@@ -80,7 +80,7 @@ class Sites:
                     )
 
     def name(self, label: str, enclosing: bool = True) -> str | None:
-        """The site that a label belongs to, or None if it is not known.
+        """Name the site that a label belongs to, or return None if it is not known.
 
         A bare code belongs to the site that holds it, or else to its ICD-10 category. A part with a name of its own,
         such as 'Tongue (C01-C02)', does so only if `enclosing`, or if the site is one of the project's.
@@ -101,19 +101,19 @@ class Sites:
         return category(codes) if codes and (is_bare or enclosing) else None
 
     def codes(self, label: str) -> Codes:
-        """The codes that a label stands for. A name has those of its own site, not of a group it is put in."""
+        """Find the codes that a label stands for. A name has those of its own site, not of a group it is put in."""
         name = name_key(label) or key(label)
         named = (site for site in reversed(self.sites) if name in site.names)
         own = (site for site in self.sites if key(label) == key(site.name))
         return parse_codes(label) or next((site.codes for site in (*own, *named)), frozenset())
 
     def _held(self, label: str) -> Codes:
-        """The codes of a label in the data, in the revision that it is written in; a name's are in ICD-10."""
+        """Find the codes of a label in the data, in the revision that it is written in; a name's are in ICD-10."""
         codes = by_custom(parse_codes(label)) or self.codes(label)
         return codes if parse_codes(label) else alike(codes, _ALL)
 
     def overlap(self, first: str, second: str) -> bool:
-        """Whether two labels can hold the same tumour."""
+        """Say whether two labels can hold the same tumour."""
         if key(first) == key(second) or _is_every_site(first) or _is_every_site(second):
             return True
         if {name_key(first), name_key(second)} <= self._seer_names:
@@ -127,7 +127,7 @@ class Sites:
         )
 
     def selects(self, wanted: str, label: str) -> bool:
-        """Whether a label lies wholly inside a wanted site, group or range of codes."""
+        """Say whether a label lies wholly inside a wanted site, group or range of codes."""
         if (name_key(wanted) or key(wanted)) in (name_key(label) or key(label), words_of(label)) and not parse_codes(
             wanted
         ):
@@ -145,7 +145,7 @@ class Sites:
         return (inner if parse_codes(label) or len(inner) < _WIDE else alike(inner, codes & _ALL)) <= codes
 
     def choose(self, wanted: Sequence[str], labels: Collection[str]) -> list[str]:
-        """The labels that make up the wanted sites. Raises if those codes cannot be had exactly."""
+        """Choose the labels that make up the wanted sites, and refuse if those codes cannot be had exactly."""
         together = frozenset().union(*(in_both(self.codes(each)) for each in wanted))
         chosen = [
             label
@@ -188,7 +188,7 @@ class Sites:
             )
 
     def own_groups_in(self, site: str, levels: Collection[str]) -> list[str]:
-        """Those of the project's groups among the levels that have taken codes from a built-in site."""
+        """List those of the project's groups among the levels that have taken codes from a built-in site."""
         codes = frozenset().union(
             *(each.codes for each in self.sites if each.priority == _BUILT_IN and each.name == site)
         )
@@ -197,18 +197,18 @@ class Sites:
         ]
 
     def asked_name(self, wanted: str) -> str:
-        """What a pool is called that `where` chose by this text: the site's own name if it is one, or else the text."""
+        """Name a pool that `where` chose by this text: by the site's own name if it is one, or else by the text."""
         site = self.name(wanted)
         codes = parse_codes(wanted)
         is_site = site and (not codes or (self._is_whole(wanted, site) and codes <= in_both(self.codes(site))))
         return str(site) if is_site else clean(wanted)
 
     def is_total(self, wanted: Sequence[str]) -> bool:
-        """Whether the wanted sites are all sites, or nearly."""
+        """Say whether the wanted sites are all sites, or nearly."""
         return not wanted or any(len(alike(in_both(self.codes(each)), _ALL)) > _WIDE for each in wanted)
 
     def changes_with_revision(self, level: str, levels: Collection[str]) -> bool:
-        """Whether a site's tumours are in other sites, or in none, in years that are coded in the other revision."""
+        """Say whether a site's tumours are in other sites, or in none, in years coded in the other ICD revision."""
         codes = self._held(level)
         old = (in_icd10(other) for other in map(self._held, levels) if is_icd9(other))
         return is_icd9(codes) or bool(codes and (codes <= _NEW_IN_ICD10 or any(codes & other for other in old)))
@@ -216,7 +216,7 @@ class Sites:
     def parts(
         self, site: str, labels: list[str], adds: bool, remainders: Collection[str] = ()
     ) -> list[tuple[str, str, int]]:
-        """For each of a file's labels that were put in one site: the site that it keeps, and its part's number.
+        """Give each of a file's labels that were put in one site the site that it keeps, and its part's number.
 
         `remainders` are labels that hold only the tumours which no finer code beside them has.
         """
@@ -236,14 +236,14 @@ class Sites:
         return [*((label, label, 0) for label in apart), *numbered]
 
     def _share_rows(self, first: str, second: str) -> bool:
-        """Whether two labels of one site are the same tumours. Codes of two revisions are not."""
+        """Say whether two labels of one site are the same tumours. Codes of two revisions are not."""
         codes = parse_codes(first), parse_codes(second)
         if _is_bare(first) and _is_bare(second) and min(len(key(first)), len(key(second))) > 4 and len(codes[0]) == 1:
             return key(first) == key(second)  # as C50.911 and C50.912
         return bool(codes[0] & codes[1]) if all(codes) else self.overlap(first, second)
 
     def _is_whole(self, label: str, site: str) -> bool:
-        """Whether a label stands for all of a site. C61.9 does, being the only code of C61 that is used."""
+        """Say whether a label stands for all of a site. C61.9 does, being the only code of C61 that is used."""
         own = parse_codes(label)
         return own >= alike(in_both(self.codes(site)), own) or own <= _ONLY_CODES
 
@@ -253,7 +253,7 @@ def _is_bare(label: str) -> bool:
 
 
 def _is_unplaced(label: str) -> bool:
-    """Whether a label is the name of some cancer, if its codes are not known."""
+    """Say whether a label whose codes are not known is the name of some cancer."""
     return bool(re.search(r"[^\W\d]{3}", label)) and not (
         is_missing(label) or is_other_cause(label) or _is_every_site(label) or key(label) == "total"
     )

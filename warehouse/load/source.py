@@ -74,7 +74,7 @@ class LoadedSource:
         return self.has("person_years") or self.has("population")
 
     def require_records(self) -> None:
-        """For an analysis that reads this listing in the schema `records`."""
+        """Refuse an analysis that reads this listing in the schema `records`, if its records stay on Spark."""
         if self.settings.on_spark:
             raise SettingsError(
                 f"it needs single records, and those of '{self.name}' stay on Spark: only their cells come back. "
@@ -82,7 +82,7 @@ class LoadedSource:
             )
 
     def require_status(self) -> None:
-        """For what needs to know who has died."""
+        """Refuse work that needs to know who has died, if a file's vital status is unclear."""
         if file := next((file for file in self.files if file.unclear_status), None):
             raise InputError(f"{file.name}: {file.unclear_status}")
 
@@ -90,5 +90,5 @@ class LoadedSource:
         return any(field in file.fields for file in self.files)
 
     def keys(self, context: Context) -> list[str]:
-        """What tells one cell from another, beside its bounds."""
+        """List the columns that tell one cell from another, beside its bounds."""
         return [*context.strata, *_OWN_KEYS.get(self.kind, ())]

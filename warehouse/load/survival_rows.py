@@ -17,7 +17,10 @@ _HIGHEST_SHARE = 3
 
 
 def before_classes(decoder: Decoder) -> None:
-    """Beside the bounds of a class, its `age` or `period` is the value that stands for it."""
+    """Decode the columns of a survival table that must be read before its classes of age and period.
+
+    Beside the bounds of a class, its `age` or `period` is the value that stands for it.
+    """
     for field, name in (("age", "age"), ("year", "period")):
         if field in decoder and f"{field}_from" in decoder:
             decoder.reshape(f"{name}_value", _[f"{field}_text"].resolve)
@@ -31,7 +34,7 @@ def before_classes(decoder: Decoder) -> None:
 
 
 def _counts_patients(decoder: Decoder) -> bool:
-    """Tell whether the column that would be the deaths is just 'N', which beside survival is the number of patients."""
+    """Say whether the column that would be the deaths is just 'N', which beside survival counts the patients."""
     unnamed = header_key(decoder.header_of("deaths")) in ("n", "number", "count")
     return unnamed and "at_risk" not in decoder and "deaths" not in decoder.source.columns
 

@@ -108,6 +108,6 @@ def header_key(header: str) -> str:
 
 @cache
 def tiers(field: str) -> list[set[str]]:
-    """The field's own name, then its other headers from the surest to the least sure."""
+    """List a field's headers in tiers: its own name, then the others from the surest to the least sure."""
     others = ({header_key(name) for name in tier.split(",")} - {""} for tier in NAMES.get(field, "").split("|"))
     return [{key(field)}, *others]

@@ -26,7 +26,7 @@ _COLUMNS = {"age": [*AGES, "cohort"], "year": [*YEARS, "cohort"], "site": ["site
 
 
 def remove_totals(context: Context, source: LoadedSource) -> ibis.Table:
-    """A total is reconciled and excluded if it has parts, and is a level of its own ('all') if it has none.
+    """Reconcile and exclude each total that has parts. A total that has none is a level of its own ('all').
 
     'All sites' need not be the sum of the sites beside it, so it is a total only if it is that sum everywhere.
     Rates, hazards and survival do not add up, so their files keep every level.
@@ -75,7 +75,7 @@ def _without(context: Context, name: str, rows: ibis.Table, found: Found, compar
 def _find_subtotals(
     context: Context, rows: ibis.Table, keys: Sequence[str], values: Sequence[str], axis: tuple[str, str]
 ) -> tuple[Found, pd.DataFrame | None]:
-    """Classes that others fill exactly, as 85-89 and 90+ fill 85+."""
+    """Find the classes that others fill exactly, as 85-89 and 90+ fill 85+."""
     low, high = axis
     rows = kept(rows).filter(_[low] != UNKNOWN)
     if axis == AGES:
@@ -102,7 +102,11 @@ def _find_subtotals(
 
 
 def _judged(context: Context, compared: ibis.Table, values: Sequence[str], over_sites: bool) -> list[pd.DataFrame]:
-    """Time at risk repeats for every site, and a table of events may skip the cells that have none."""
+    """Tabulate, for each value, by how much the totals miss their parts.
+
+    Time at risk is judged only if it is the first value: it repeats for every site, and a table of events may skip the
+    cells that have none.
+    """
     return [
         compared.select(
             *("file", "line", "row", *context.strata, *BOUNDS),

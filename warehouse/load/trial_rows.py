@@ -30,7 +30,7 @@ def read_arm(text: str) -> str:
 
 
 def read_year(text: str) -> int:
-    """An interval such as '4-<5' is the year that it ends."""
+    """Read a year of follow-up. An interval such as '4-<5' is the year that it ends."""
     years = labels.parse_duration(text)
     if years is None or years % 1 or not 1 <= years <= labels.MAX_AGE:
         raise InvalidError("is not a year of follow-up, counted from 1 for the first twelve months")
@@ -38,7 +38,9 @@ def read_year(text: str) -> int:
 
 
 def decode_trial(decoder: Decoder) -> ibis.Table:
-    """The year of follow-up stands in the place of a calendar year, for the checks on totals and repeated cells."""
+    """Decode the rows of a trial. The year of follow-up stands in the place of a calendar year, for the checks on
+    totals and repeated cells.
+    """
 
     def year(text: str) -> tuple[int, bool]:
         return (UNKNOWN, True) if labels.is_total(text) else (read_year(text), False)

@@ -37,7 +37,10 @@ class Tumour:
 
 
 def subsite(topography: str) -> int | None:
-    """A topography as a number of ICD-O-3. One whose last digit is absent or unused is the unspecified part."""
+    """Convert a topography to its number in ICD-O-3.
+
+    One whose last digit is absent or unused is the unspecified part.
+    """
     organ = 10 * int(topography[1:3])
     stated = [int(topography[1:])] if len(topography) == 4 else []
     return next((code for code in (*stated, organ + 9, organ) if code in site_columns.topographies()), None)
@@ -49,7 +52,7 @@ def distinct_codes(rows: ibis.Table) -> list[tuple[str, int, int]]:
 
 
 def classes(context: Context, codes: Iterable[tuple[str, int, int]], schemes: Sequence[str]) -> dict[Any, list[Any]]:
-    """The outcome in each scheme, for each topography, morphology and behaviour."""
+    """Classify each combination of topography, morphology and behaviour in each scheme."""
     numbers = {each: (subsite(each[0]), *each[1:]) for each in codes}
     if not numbers:
         return {}
@@ -61,7 +64,7 @@ def classes(context: Context, codes: Iterable[tuple[str, int, int]], schemes: Se
 
 
 def converted(context: Context, tumours: Iterable[Tumour]) -> list[Tumour]:
-    """The tumours with the classes that their ICD-O-3 codes give. A file's own ICD-10 code is kept."""
+    """Give the tumours the classes that follow from their ICD-O-3 codes. A file's own ICD-10 code is kept."""
     tumours = list(tumours)
     codes = [(each.topography, each.morphology, each.behaviour) for each in tumours]
     found = classes(context, (each for each in codes if None not in each), _SCHEMES)  # type: ignore[misc]
@@ -76,6 +79,6 @@ def converted(context: Context, tumours: Iterable[Tumour]) -> list[Tumour]:
 
 @cache
 def seer_sites() -> tuple[dict[str, str], dict[str, dict[str, str]]]:
-    """The site of each of SEER's codes, and each group by its name."""
+    """Map each of SEER's codes to its site, and each group's name to its row."""
     rows = built_in("ref.seer_sites")
     return {row["seer_code"]: row["site"] for row in rows}, {key(row["label"]): row for row in rows}

@@ -93,7 +93,7 @@ class _Reader:
             _refuse_organs_without_letter(decoder.counts("topography"))
 
     def serves(self, stratum: str) -> bool:
-        """Whether the file has the codes that a stratum of `tumour_groups` needs."""
+        """Say whether the file has the codes that a stratum of `tumour_groups` needs."""
         members = [
             each for listed in self.decoder.context.settings.general.tumour_groups[stratum].values() for each in listed
         ]
@@ -135,7 +135,7 @@ class _Reader:
 
 
 def _successor(label: str) -> str | None:
-    """The ICD-10 code of a neoplasm that ICD-9 does not hold malignant, so that it counts as it would there."""
+    """Find the ICD-10 code of a neoplasm that ICD-9 does not hold malignant, so that it counts as it would there."""
     codes = parse_codes(label)
     first = min(in_icd10(codes), default=0)
     if not is_icd9(codes) or len(codes) > 10 or first < 1000:
@@ -144,7 +144,10 @@ def _successor(label: str) -> str | None:
 
 
 def _refuse_organs_without_letter(counts: Mapping[str, int]) -> None:
-    """19 is C01.9, but a column of nothing but two digits holds organs, and its 50 is the breast."""
+    """Refuse a column of topographies that have two digits at most.
+
+    Although 19 is C01.9, a column of nothing but two digits holds organs, and its 50 is the breast.
+    """
     given = {clean(text): count for text, count in counts.items() if not is_missing(text)}
     if sum(given.values()) > 20 and all(text.isdecimal() and len(text) < 3 for text in given):
         raise InputError(

@@ -41,7 +41,10 @@ class Coder:
         self.types |= dict.fromkeys(("uncounted_", "unlisted_", *derived), "string")
 
     def columns(self, tumour: Tumour, written: Mapping[str, str]) -> tuple[Any, ...]:
-        """The values of `types`. `written` has the file's text for the fields that it has."""
+        """Compute a tumour's values for the columns in `types`.
+
+        `written` has the file's text for the fields that it has.
+        """
         uncounted, organ = self._counting(tumour)
         label = tumour.label if tumour.label is not None and not organ else self._label(tumour, organ, bool(uncounted))
         levels = {name: self._level(name, tumour) for name in (*icd.CODES, *self.groups)}
@@ -51,7 +54,7 @@ class Coder:
         return self._site(label), label, *codes, uncounted, reason, *(levels[name] for name in self.derived)
 
     def _counting(self, tumour: Tumour) -> tuple[str | None, str | None]:
-        """Why the tumour does not count; or else the organ that a tumour which is not malignant counts under."""
+        """Say why the tumour does not count, or else under which organ one that is not malignant counts."""
         source, code = self.source, tumour.icd10 or ""
         if tumour.behaviour in (None, 3) or self._is_asked_for(tumour):
             return None, None
@@ -70,7 +73,7 @@ class Coder:
         return (BENIGN_BRAIN if is_brain else BENIGN), None
 
     def _is_asked_for(self, tumour: Tumour) -> bool:
-        """Whether the settings name a tumour that is not malignant, by its behaviour or its own code."""
+        """Say whether the settings name a tumour that is not malignant, by its behaviour or its own code."""
         if str(tumour.behaviour) in self.source.where.get("behaviour", ()):
             return True
         code, where = tumour.icd10 or "", self.source.where
@@ -79,7 +82,7 @@ class Coder:
         return code.startswith("D") and not "D45" <= code < "D48" and any(code_is_among(code, each) for each in named)
 
     def _label(self, tumour: Tumour, organ: str | None, uncounted: bool) -> str:
-        """The code or name that gives the tumour its site."""
+        """Choose the code or name that gives the tumour its site."""
         code = organ or self._finest_code(tumour)
         own = self.context.settings.general.sites
         self._refuse_cut(tumour, (member for members in own.values() for member in members), "sites")
@@ -91,7 +94,7 @@ class Coder:
 
     @staticmethod
     def _finest_code(tumour: Tumour) -> str:
-        """The ICD-10 code, with the topography's last digit where it is the same organ."""
+        """Give the tumour's ICD-10 code, with the topography's last digit where it is the same organ."""
         code, topography = tumour.icd10 or "", tumour.topography or ""
         return topography if len(code) == 3 and topography.startswith(code) else code[:4]
 
@@ -122,7 +125,10 @@ class Coder:
         return held[0] if held else "other"
 
     def _holds(self, members: Sequence[str], tumour: Tumour) -> bool:
-        """A group that lists both morphologies and ICD-10 codes holds the tumours that have one of each."""
+        """Say whether a group's members hold the tumour.
+
+        A group that lists both morphologies and ICD-10 codes holds the tumours that have one of each.
+        """
         morphologies = list(filter(None, map(icd.morphologies, members)))
         codes = [member for member in members if not icd.morphologies(member)]
         self._refuse_cut(tumour, codes, "tumour_groups")
@@ -141,7 +147,10 @@ class Coder:
 
 
 def recoded(context: Context, source: LoadedSource, tumours: ibis.Table) -> ibis.Table | None:
-    """The file, row and new columns of tumours that count under another morphology, which is `reported_`."""
+    """Recode the tumours that count under another morphology, which is `reported_`.
+
+    The result has their file, row and new columns.
+    """
     files = [file for file in source.files if file.derived is not None]
     tumours = tumours.filter(tumours.file.isin([file.name for file in files]))
     if not isinstance(source.settings, CasesSource) or not files:

@@ -135,7 +135,7 @@ def _beside_the_rest(
 
 
 def _is_sum(table: pd.DataFrame, slack: float) -> bool:
-    """Tell whether the level is the sum in every cell. In fixed proportions, one coincidence would do that."""
+    """Say whether the level is the sum in every cell. In fixed proportions, one coincidence would do that."""
     known = table[table.known]
     if len(known) < 3 or not known.whole.sum() > 0 or (table.summed - table.whole).max() > slack:
         return False
@@ -144,7 +144,7 @@ def _is_sum(table: pd.DataFrame, slack: float) -> bool:
 
 
 def _is_near(tables: Sequence[pd.DataFrame], times: int, near: float) -> bool:
-    """Tell whether the rest add up to about `times` the level in some measure, and clearly exceed that in none."""
+    """Say whether the rest add up to about `times` the level in some measure, and clearly exceed that in none."""
     close = False
     for table in tables:
         whole = times * table.whole

@@ -28,25 +28,25 @@ def code_of(text: str) -> str:
 
 
 def stated_codes(status_codes: Mapping[Any, Sequence[str]]) -> dict[str, str]:
-    """The status of each code, from the setting."""
+    """Map each code in the setting `status_codes` to its status."""
     return {code_of(code): status for status, codes in status_codes.items() for code in codes}
 
 
 def in_words(text: str) -> str | None:
-    """The status that a text spells out. A label such as 'Dead: cancer' is told by its first word."""
+    """Read the status that a text spells out. A label such as 'Dead: cancer' is told by its first word."""
     if fold(text).startswith("-"):
         return None
     return labels.STATUSES.get(key(text)) or labels.STATUSES.get(re.split(r"\W", fold(text))[0])
 
 
 def needs_evidence(text: str) -> bool:
-    """Whether a text is a code, which means nothing by itself."""
+    """Say whether a text is a code, which means nothing by itself."""
     code = code_of(text)
     return code.isdecimal() or code in _FLAGS or (len(code) == 1 and code.isalpha())
 
 
 def meanings(tally: pd.DataFrame, header: str, layout: Mapping[str, str], assume: bool = False) -> dict[str, str]:
-    """The status of each code in a listing, or an `UnclearStatusError`.
+    """Work out the status of each code in a listing, or raise an `UnclearStatusError`.
 
     `tally` has the number `n` of records by `code`, day of `exit` (NaN if there is none) and whether they have a date
     of death (`died`). `layout` has the codes of the file's layout. With `assume`, 0 is alive unless the exits deny it.
@@ -90,7 +90,7 @@ def meanings(tally: pd.DataFrame, header: str, layout: Mapping[str, str], assume
 
 
 def _stated(codes: list[str], header: str, layout: Mapping[str, str]) -> Mapping[str, str]:
-    """The meanings that the layout, the letters or the column's name give to all the codes."""
+    """Find the meanings that the layout, the letters or the column's name give to all the codes."""
     if key(header) in ("dead", "died", "death", "event", "alive") and set(codes) <= set(_FLAGS):
         return {code: "dead" if _FLAGS[code] != (key(header) == "alive") else "alive" for code in codes}
     letters = _LETTERS if "a" in codes else _LETTERS | {"l": "alive"}
@@ -98,18 +98,24 @@ def _stated(codes: list[str], header: str, layout: Mapping[str, str]) -> Mapping
 
 
 def _with_dates_of_death(tally: pd.DataFrame) -> list[str]:
-    """The codes most of whose records have a date of death. If all have, it may be the date of censoring too."""
+    """List the codes most of whose records have a date of death.
+
+    If that is true of all of several codes, none is listed, since the date may be that of censoring too.
+    """
     dated = tally.n.where(tally.died, 0).groupby(tally.code).sum() > tally.groupby("code").n.sum() / 2
     return [] if dated.all() and len(dated) > 1 else [*dated.index[dated]]
 
 
 def dates_the_living(alive: pd.Series, died: pd.Series, n: pd.Series | int = 1) -> bool:
-    """Whether the dates of death are dates of death or censoring, as they are if most of the living have one."""
+    """Say whether the dates of death are dates of death or censoring, as they are if most of the living have one."""
     return bool(2 * (n * (alive & died)).sum() > (n * alive).sum())
 
 
 def refuse_deaths_without_dates(spellings: Collection[str]) -> None:
-    """Where dates of death stand in for the status, one that is written as unknown may be a death or not."""
+    """Refuse dates of death that stand in for the status, if some are empty and others written as unknown.
+
+    An unknown one may be a death or not.
+    """
     empty = [text for text in spellings if is_missing(text)]
     if empty and (filled := [text for text in spellings if dates.is_unknown(text) and text not in empty]):
         raise UnclearStatusError(
@@ -119,7 +125,7 @@ def refuse_deaths_without_dates(spellings: Collection[str]) -> None:
 
 
 def _living(tally: pd.DataFrame) -> tuple[str | None, bool]:
-    """The code whose exits gather at the close of follow-up, if one does, and whether that is beyond doubt."""
+    """Find the code whose exits gather at the close of follow-up, if any, and say whether that is beyond doubt."""
     totals = tally.groupby("code").n.sum()
     by_day = tally.groupby("exit").n.sum()
     if by_day.empty:

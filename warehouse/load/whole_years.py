@@ -17,7 +17,7 @@ _BY_CHANCE = 4.6
 
 
 def complete(context: Context, source: LoadedSource, rows: ibis.Table, grid: pd.DataFrame) -> pd.DataFrame:
-    """The coverage without the years that the source does not hold in full. A check says which those are."""
+    """Remove from the coverage the years that the source does not hold in full. A check says which those are."""
     settings = source.settings
     if grid.empty or not isinstance(settings, EventSource) or (yearly := _yearly(source, rows)) is None:
         return grid
@@ -39,7 +39,10 @@ def complete(context: Context, source: LoadedSource, rows: ibis.Table, grid: pd.
 
 
 def _yearly(source: LoadedSource, rows: ibis.Table) -> pd.DataFrame | None:
-    """The events `n` by file, level and year, and the rows that are `zeros`; None if periods are longer than a year."""
+    """Count the events `n` by file, level and year, and mark where rows are `zeros`.
+
+    Return None if periods are longer than a year.
+    """
     rows = rows.mutate(events_=ibis.literal(1) if source.listing else rows[source.kind])
     sums = {"n": _.events_.sum().fill_null(0), "zeros": (_.events_ == 0).any().fill_null(False)}
     yearly = rows.group_by("file", *_LEVELS, "year_to", year=_.year_from).agg(**sums).to_pandas()
@@ -68,7 +71,10 @@ def _with_empty_ends(grid: pd.DataFrame, yearly: pd.DataFrame) -> pd.DataFrame:
 
 
 def _without_file(source: LoadedSource, yearly: pd.DataFrame) -> pd.DataFrame:
-    """Where each file is one year's, a year that has no file is absent, however few events it would have."""
+    """List the years that have no file, where each file is one year's.
+
+    Such a year is absent, however few events it would have.
+    """
     spans = yearly.groupby("file").year.agg(["min", "max"])
     by_year = source.settings.years is None and len(spans) == len(source.files) and (spans["min"] == spans["max"]).all()
     absent = set(range(yearly.year.min(), yearly.year.max())) - set(spans["min"]) if by_year else set()
@@ -77,7 +83,7 @@ def _without_file(source: LoadedSource, yearly: pd.DataFrame) -> pd.DataFrame:
 
 
 def _places(gaps: pd.DataFrame, years: pd.DataFrame) -> list[str]:
-    """One line for each run of years and reason. What holds in every area is said once."""
+    """Word the gaps, in one line for each run of years and reason. What holds in every area is said once."""
     gaps, level = gaps.merge(years), [name for name in ("sex", "site") if name in gaps]
     everywhere = gaps.groupby(["year", *level]).area.transform("count") == gaps.year.map(years.year.value_counts())
     said = pd.concat([gaps[everywhere].drop_duplicates(["year", *level]).assign(area=""), gaps[~everywhere]])
@@ -93,13 +99,13 @@ def _each_year(spans: pd.DataFrame) -> pd.DataFrame:
 
 
 def outside_gaps(rows: pd.DataFrame, gaps: pd.DataFrame) -> pd.DataFrame:
-    """The rows whose year and levels are not among the gaps. A gap without a sex or a site holds for them all."""
+    """Keep the rows whose year and levels are not among the gaps. A gap without a sex or a site holds for them all."""
     keys = [name for name in (*_LEVELS, "year") if name in gaps]
     return rows[~pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(gaps[keys]))]
 
 
 def _without(grid: pd.DataFrame, gaps: list[pd.DataFrame]) -> pd.DataFrame:
-    """Each row of the coverage as the runs of years that are left of it."""
+    """Cut the gaps out of the coverage, splitting each row into the runs of years that are left of it."""
     years = _each_year(grid)
     for each in gaps:
         years = outside_gaps(years, each)

@@ -17,7 +17,7 @@ _FIGURE = re.compile(r"(?!(19|20)\d\d$)\d.{0,18}")
 
 
 def read(path: Path | str, request: Request) -> RawTable:
-    """A file, or the PostgreSQL database at a URL."""
+    """Read a file, or the PostgreSQL database at a URL, as a raw table."""
     if isinstance(path, str):
         return make_long(database.read_postgres(path, request), request)
     with path.open("rb") as file:
@@ -52,7 +52,10 @@ def _from_grid(grid: Grid, path: Path, request: Request) -> RawTable:
 
 
 def _from_sheets(grids: list[Grid], path: Path, request: Request) -> RawTable:
-    """Sheets of notes are left out. A sheet with many numbers is data, and must be read or refused."""
+    """Read a workbook's sheets as one table, leaving out sheets of notes.
+
+    A sheet with many numbers is data, and must be read or refused.
+    """
     tables, skipped = {}, []
     for grid in grids:
         numeric = sum(any(_FIGURE.fullmatch(cell) for cell in row.filled[1:]) for row in grid.head)

@@ -28,7 +28,7 @@ def is_url(path: str) -> bool:
 
 
 def without_password(path: str) -> str:
-    """A path or URL as it may be shown and stored."""
+    """Remove any password from a path or URL, so that it may be shown and stored."""
     if "://" not in path:
         return path
     return re.sub(r"(?i)(password=)[^&]*", r"\1...", re.sub(r"(://[^:/@]*):.*@", r"\1@", path.strip()))
@@ -112,7 +112,7 @@ def read_postgres(url: str, request: Request) -> RawTable:
 
 
 def _copy(connection: Any, statement: str, options: str) -> Iterator[bytes]:
-    """The result as blocks of whole CSV rows: the server sends one row in each message."""
+    """Stream a statement's result as blocks of whole CSV rows. The server sends one row in each message."""
     block = bytearray()
     with connection.cursor().copy(f"COPY ({statement}\n) TO STDOUT ({options})") as copy:
         for row in copy:

@@ -55,7 +55,7 @@ def _head(lines: list[str], separator: str) -> list[Row]:
 
 
 def _merit(rows: list[Row], separator: str, request: Request) -> tuple[int, ...]:
-    """How well a separator explains the first lines."""
+    """Score how well a separator explains the first lines."""
     try:
         index, known = find_header(rows, request)
     except InputError:
@@ -93,7 +93,7 @@ def _rows(lines: Iterable[str], first_line: int, separator: str) -> Iterator[Row
 
 
 def _quick_batch(text: str, first_line: int, header: Sequence[str], separator: str) -> pa.Table | None:
-    """The rows of a stretch in which every line is one full row of data; otherwise None."""
+    """Parse a stretch of text quickly if every line is one full row of data; otherwise return None."""
     if separator == " " or len(header) < 2 or f'{separator} "' in text:
         return None
     names = [f"c{i}" for i in range(len(header))]
@@ -113,7 +113,7 @@ def _quick_batch(text: str, first_line: int, header: Sequence[str], separator: s
 
 
 def _mostly_filled(table: pa.Table) -> bool:
-    """Whether over half of the fields of every row hold something."""
+    """Say whether over half of the fields of every row hold something."""
     filled = np.zeros(len(table), np.int32)
     for column in table.columns:
         filled += pc.binary_length(pc.utf8_trim_whitespace(column)).to_numpy() > 0

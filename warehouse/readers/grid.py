@@ -44,7 +44,7 @@ class Grid:
 
 
 def find_header(rows: Sequence[Row], request: Request) -> tuple[int, int]:
-    """The index of the row most like a header, and how many of its cells are known names."""
+    """Find the row most like a header, and return its index and how many of its cells are known names."""
     known = [len({cell for cell in row.filled if request.role(cell)}) for row in rows]
     # A title can use the names too, but the rows below it have another width.
     fits = [
@@ -94,7 +94,7 @@ def find_table(grid: Grid, request: Request) -> RawTable:
 
 
 def _spans(upper: Row, lower: Row) -> bool:
-    """Whether the row above a header tells its repeated names apart, or supplies those that it lacks."""
+    """Say whether the row above a header tells its repeated names apart, or supplies those that it lacks."""
     if upper.end + 1 != lower.line or not any(map(clean, upper.cells[1:])):
         return False
     supplies = any(clean(above) and not clean(name) for above, name in zip(upper.cells, lower.cells, strict=False))
@@ -102,7 +102,7 @@ def _spans(upper: Row, lower: Row) -> bool:
 
 
 def _continues(upper: Row, lower: Row) -> bool:
-    """Whether the row below a header is its second row, and not the first of the data."""
+    """Say whether the row below a header is its second row, and not the first of the data."""
     pairs = list(zip([*map(clean, upper.cells), *[""] * len(lower.cells)], map(clean, lower.cells), strict=False))
     spread = len(set(upper.filled)) < len(upper.filled) or any(below and not above for above, below in pairs[1:])
     labelled = sum(bool(split_header(cell).labels) or not _NUMBER.fullmatch(cell) for cell in lower.filled)
@@ -110,7 +110,7 @@ def _continues(upper: Row, lower: Row) -> bool:
 
 
 def _fitted(header: list[str], rows: Sequence[Row]) -> list[str]:
-    """The header, lengthened if the rows end in a separator or start with R's row names."""
+    """Lengthen the header if the rows end in a separator or start with R's row names."""
     longer = [row.cells for row in rows if len(row.cells) == len(header) + 1]
     if 2 * len(longer) <= len(rows):
         return header

@@ -31,7 +31,10 @@ def recognise(path: Path) -> bool:
 
 
 def read(path: Path, request: Request) -> RawTable:
-    """Only the items that the request knows are read, out of the hundreds that a record may have."""
+    """Read a NAACCR XML file as a table of tumours.
+
+    Only the items that the request knows are read, out of the hundreds that a record may have.
+    """
     first_pass = _Walker(frozenset())
     tumours = sum(map(len, first_pass.walk(path)))
     if not tumours:
@@ -63,7 +66,7 @@ class _Walker:
         self._foreign, self._item = 0, ""
 
     def walk(self, path: Path) -> Iterator[list[tuple[int, Items]]]:
-        """The tumours with their lines, a piece of the file at a time."""
+        """Yield the tumours with their lines, a piece of the file at a time."""
         with open_bytes(path) as file:
             while True:
                 piece = file.read(_CHUNK)

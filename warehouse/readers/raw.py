@@ -97,7 +97,7 @@ class RawTable:
             raise InputError(f"it has {len(self.header):,} columns; the limit is {MAX_COLUMNS:,}.")
 
     def sample(self, size: int = 1000) -> list[list[str]]:
-        """Each column's first values, as text."""
+        """Read each column's first values, as text."""
         for rows in self.batches():
             if len(rows := rows.filter(rows["flaw"].is_null()).slice(0, size)):
                 columns = rows.columns[len(BOOKKEEPING) :]
@@ -105,7 +105,10 @@ class RawTable:
         return [[] for _name in self.header]
 
     def frame(self) -> pd.DataFrame:
-        """All the rows under their headers, after the columns `_line`, `_flaw`, `_text` and `_place`."""
+        """Load all the rows into a frame, under their headers.
+
+        The columns `_line`, `_flaw`, `_text` and `_place` come first.
+        """
         parts, cells = [], 0
         for rows in self.batches():
             cells += len(rows) * len(self.header)
@@ -117,7 +120,7 @@ class RawTable:
         return pa.concat_tables(parts).rename_columns([*(f"_{n}" for n in BOOKKEEPING), *names]).to_pandas()
 
     def holding(self, frame: pd.DataFrame, *notes: str, **changes: Any) -> "RawTable":
-        """The table with the rows of an edited `frame`."""
+        """Copy the table, with the rows of an edited `frame` in place of its own."""
         names = [name for name in frame.columns if name not in [f"_{n}" for n in BOOKKEEPING]]
         text = {name: pa.array(frame[name], pa.string(), from_pandas=True) for name in frame.columns if name != "_line"}
         rows = batch(frame["_line"], [text[name].fill_null("") for name in names])
@@ -146,5 +149,5 @@ def constant(text: str, rows: pa.Table) -> pa.Array:
 
 
 def mapped(column: pd.Series, function: Callable[[str], str]) -> pd.Series:
-    """A function of text, called once for each distinct value."""
+    """Apply a function of text to a column, calling it once for each distinct value."""
     return column.map({text: function(text) for text in column.unique()})

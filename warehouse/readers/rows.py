@@ -53,7 +53,7 @@ def _runs_on(filled: Sequence[str]) -> bool:
 
 
 def text_batch(rows: Iterable[tuple[int, Sequence[str]]], header: Sequence[str], separator: str = ",") -> pa.Table:
-    """Numbered rows of text as a batch. Blank rows go; notes and rows of the wrong length are marked."""
+    """Turn numbered rows of text into a batch. Blank rows go; notes and rows of the wrong length are marked."""
     width = len(header)
     needed = max((i + 1 for i, name in enumerate(header) if name.strip()), default=0)
     lines, flaws, texts, table = [], [], [], []
@@ -75,7 +75,7 @@ def text_batch(rows: Iterable[tuple[int, Sequence[str]]], header: Sequence[str],
 
 
 def filled_down(batches: Iterable[pa.Table], positions: Sequence[int]) -> Iterator[pa.Table]:
-    """Empty labels take the one above, as in a pivot table."""
+    """Fill each empty label with the one above, as in a pivot table."""
     last = dict.fromkeys(positions, "")
     for rows in batches:
         for position in positions:

@@ -49,18 +49,18 @@ class TextFile:
 
     @contextmanager
     def open(self) -> Iterator[TextIO]:
-        """The text, with every kind of line end read as a line feed."""
+        """Open the file as text, with every kind of line end read as a line feed."""
         with open_bytes(self.path) as file:
             yield io.TextIOWrapper(file, self.encoding)
 
     def head(self, count: int) -> list[str]:
-        """The first lines."""
+        """Read the first `count` lines."""
         with self.open() as file:
             lines = (self._line(file, number) for number in range(1, count + 1))
             return list(takewhile(bool, lines))
 
     def chunks(self, skip: int) -> Iterator[tuple[int, str]]:
-        """The text after `skip` lines, in pieces of whole rows, each with the number of its first line."""
+        """Yield the text after `skip` lines, in pieces of whole rows, each with the number of its first line."""
         with self.open() as file:
             for number in range(1, skip + 1):
                 self._line(file, number)
@@ -92,7 +92,7 @@ class TextFile:
 
 @contextmanager
 def open_bytes(path: Path) -> Iterator[IO[bytes]]:
-    """A file's bytes, unpacked if it is gzipped."""
+    """Open a file's bytes, unpacking them if it is gzipped."""
     with path.open("rb") as file:
         try:
             yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if file.peek(2)[:2] == b"\x1f\x8b" else file

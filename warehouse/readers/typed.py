@@ -22,7 +22,7 @@ def typed_table(name: str, schema: pa.Schema, parts: Callable[[], Iterable[pa.Re
 
 
 def _plain(column: pa.Array) -> pa.Array:
-    """A column in a type that needs no further thought: a timestamp is its date in its own time zone."""
+    """Cast a column to a plain type. A timestamp becomes its date in its own time zone."""
     if pa.types.is_timestamp(column.type):
         return column.cast(pa.date32(), safe=False)
     if pa.types.is_dictionary(column.type):

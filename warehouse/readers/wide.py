@@ -55,7 +55,10 @@ def make_long(table: RawTable, request: Request) -> RawTable:
 
 
 def _columns(table: RawTable, request: Request) -> tuple[list[str], list[Header]]:
-    """Each column's name and what it says. An upper header holds for the columns to its right, up to the next."""
+    """Work out each column's name and what it says.
+
+    An upper header holds for the columns to its right, up to the next.
+    """
     names, parts, above = [], [], ""
     for position, text in enumerate(map(clean, table.header)):
         own = clean(table.upper[position]) if table.upper else ""
@@ -83,7 +86,7 @@ def _columns(table: RawTable, request: Request) -> tuple[list[str], list[Header]
 
 
 def _axes(parts: list[Header], roles: list, request: Request) -> list[str]:
-    """What the columns run over. A table that has a column for the year cannot also be wide by year."""
+    """Find the axes that the columns run over. A table that has a column for the year cannot also be wide by year."""
     if "chosen" in roles:
         return []
     axes = []
@@ -108,7 +111,10 @@ def _of_unknown_sex(part: Header) -> Header:
 
 
 def _believable(part: Header, axis: str, request: Request) -> bool:
-    """q1, q2 and q3 are not ages, but age1 and cases_1 are."""
+    """Say whether a header's label can be taken as a level of the axis.
+
+    For example, q1, q2 and q3 are not ages, but age1 and cases_1 are.
+    """
     return (
         axis != "age"
         or not part.labels[axis].isdigit()
@@ -119,7 +125,7 @@ def _believable(part: Header, axis: str, request: Request) -> bool:
 
 
 def _layout(names: list[str], parts: list[Header], roles: list, axes: list[str], request: Request) -> Layout:
-    """For each combination of levels, the position of each of its numbers."""
+    """Find, for each combination of levels, the position of each of its numbers."""
     stubs: dict[str, str] = {}
     for part in parts:
         if all(axis in part.labels and _believable(part, axis, request) for axis in axes):
@@ -142,7 +148,7 @@ def _layout(names: list[str], parts: list[Header], roles: list, axes: list[str],
 
 
 def _melt(rows: pa.Table, names: list[str], fixed: list[int], stubs: list[str], layout: Layout) -> pa.Table:
-    """A line that is no row of data stays one row."""
+    """Melt wide rows into one row for each combination of levels. A line that is no row of data stays one row."""
     sound, parts = rows.filter(rows["flaw"].is_null()), []
     for number, (levels, columns) in enumerate(layout.items()):
         lines = sound if number else rows
@@ -155,7 +161,10 @@ def _melt(rows: pa.Table, names: list[str], fixed: list[int], stubs: list[str], 
 
 
 def _name_first_column(table: RawTable, request: Request) -> RawTable:
-    """The corner of a table often holds its title or nothing. The column below is then told by its values."""
+    """Name the first column as the year or the age by its values, if its header is not known.
+
+    The corner of a table often holds its title or nothing.
+    """
     roles = [request.role(name) for name in table.header]
     if roles[0] or {"age", "year"} <= {*roles}:
         return table

@@ -28,7 +28,7 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br=["\']([A-Z]+)(\d+)["\'][^<>]
 
 
 def sheets(path: Path, request: Request) -> list[Grid]:
-    """The sheets that `sheet` names, or else the visible ones that are not empty."""
+    """Read the sheets that `sheet` names, or else the visible ones that are not empty."""
     _check_size(path)
     try:
         with path.open("rb") as file:
@@ -50,7 +50,10 @@ def sheets(path: Path, request: Request) -> list[Grid]:
 
 
 def _check_size(path: Path) -> None:
-    """A sheet is loaded as a full rectangle, so one stray far cell can cost as much as a full sheet."""
+    """Refuse a workbook that is too large to load.
+
+    A sheet is loaded as a full rectangle, so one stray far cell can cost as much as a full sheet.
+    """
     too_large = f"it expands to over {MAX_WORKBOOK_BYTES // 10**6:,} MB. Save its table as CSV, which has no limit."
     with path.open("rb") as file:
         zipped = file.read(2) == b"PK"
@@ -123,7 +126,7 @@ def _text(value: Any) -> str:
 
 
 def stack(tables: dict[str, RawTable], request: Request) -> RawTable:
-    """Sheets with the same columns as one table, with each sheet's name in the column `sheet`."""
+    """Stack sheets with the same columns into one table, with each sheet's name in the column `sheet`."""
     (first_name, first), *_rest = tables.items()
     names = [key(name) for name in first.header if key(name)]
     positions = {sheet: {key(name): i for i, name in enumerate(table.header)} for sheet, table in tables.items()}

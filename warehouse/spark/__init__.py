@@ -17,7 +17,10 @@ _INSTALL = 'In the LexisDB folder, install it with: pip install ".[spark]"'
 
 
 def connect(master: str | None, remote: str | None, config: Mapping[str, str]) -> "Cluster":
-    """A cluster by its master or its Spark Connect address. With neither, this process's running session."""
+    """Connect to a cluster by its master or its Spark Connect address.
+
+    With neither, use this process's running Spark session.
+    """
     try:
         found = version("pyspark")
     except PackageNotFoundError:

@@ -90,14 +90,17 @@ class Cluster:
         self._views.remove(name)
 
     def digest(self, table: ibis.Table, header: Sequence[str]) -> str:
-        """A hash of a header and its rows, in whatever order and partitions they are. Only two numbers come back."""
+        """Hash a header and its rows, in whatever order and partitions they are. Only two numbers come back."""
         with failures():
             number = "CAST(conv(left(sha2(to_json(struct(*)), 256), 16), 16, 10) AS DECIMAL(38, 0))"
             [row] = self.backend.frame(table).selectExpr("count(*)", f"sum({number})").collect()
         return hashlib.sha256(f"{list(header)} {row[0]} {row[1]}".encode()).hexdigest()
 
     def close(self) -> None:
-        """A cluster that has gone must not hide the error that said so."""
+        """Stop Spark if it was started here, or else drop the temporary views.
+
+        Failures are ignored, since a cluster that has gone must not hide the error that said so.
+        """
         with suppress(LexisError, OSError), failures():
             if self._owned:
                 self.session.stop()

@@ -22,7 +22,7 @@ def read_table(cluster: Cluster, name: str) -> RawTable:
 
 
 def read_parquet(cluster: Cluster, root: Path, path: str) -> RawTable:
-    """A file, a folder of parts or a pattern. A path that is no URI starts from `root`."""
+    """Read Parquet from a file, a folder of parts or a pattern. A path that is no URI starts from `root`."""
     with failures(f"{_UNREADABLE} as Parquet", reading=True):
         # Without merging, a column that only some parts have could be lost.
         frame = cluster.session.read.option("mergeSchema", True).parquet(_uri(root, path))
@@ -30,7 +30,7 @@ def read_parquet(cluster: Cluster, root: Path, path: str) -> RawTable:
 
 
 def _raw(cluster: Cluster, name: str, frame: DataFrame, *, numbered: bool) -> RawTable:
-    """A row has a `line` only if it is `numbered`, being in a single file."""
+    """Wrap a Spark frame as a raw table. A row has a `line` only if it is `numbered`, being in a single file."""
     fields, notes = frame.schema.fields, []
 
     def stage(positions: Sequence[int]) -> ibis.Table:
@@ -48,7 +48,7 @@ def _raw(cluster: Cluster, name: str, frame: DataFrame, *, numbered: bool) -> Ra
 
 
 def _text(field: types.StructField) -> str:
-    """SQL for a value as DuckDB spells it."""
+    """Write Spark SQL that spells a field's value as DuckDB does."""
     value, kind = "`" + field.name.replace("`", "``") + "`", field.dataType
     if isinstance(kind, (types.TimestampType, types.TimestampNTZType)):
         value = f"date({value})"

@@ -19,7 +19,7 @@ _RETRIES = 5
 
 
 def start(master: str | None, remote: str | None, config: Mapping[str, str]) -> tuple[SparkSession, bool]:
-    """The session, and whether it was started here and so is ours to stop."""
+    """Start or join a Spark session, and say whether it was started here and so is ours to stop."""
     if remote:
         with failures("Spark Connect could not be reached"):
             return _connect(remote, _DEFAULTS | dict(config)), True
@@ -53,7 +53,7 @@ def _connect(remote: str, config: Mapping[str, str]) -> SparkSession:
 
 @contextmanager
 def failures(what: str = "Spark could not finish", *, reading: bool = False) -> Iterator[None]:
-    """While `reading`, a failure is put down to the input."""
+    """Turn Spark's exceptions into LexisDB's errors. While `reading`, a failure is put down to the input."""
     try:
         yield
     except (PySparkException, Py4JError) as error:
@@ -61,7 +61,7 @@ def failures(what: str = "Spark could not finish", *, reading: bool = False) -> 
 
 
 def _cause(error: Exception) -> str:
-    """The line of a Java stack trace that says what went wrong, without any password or token."""
+    """Pick the line of a Java stack trace that says what went wrong, without any password or token."""
     lines = [line.strip(": \t") for line in str(error).splitlines() if line.strip()]
     line = next((line for line in lines if not line.startswith(("An error occurred", "<"))), "no reason is given")
     if details := next((line for line in lines if line.startswith("details = ")), None):

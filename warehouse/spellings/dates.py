@@ -53,7 +53,7 @@ class Window(NamedTuple):
 
 
 def is_unknown(text: str) -> bool:
-    """Whether a text stands for no date, as an empty one, 99999999 and 0000-00-00 do."""
+    """Say whether a text stands for no date, as an empty one, 99999999 and 0000-00-00 do."""
     return is_missing(text) or bool(_UNKNOWN.fullmatch(fold(text)))
 
 
@@ -110,7 +110,7 @@ class DateReader:
         return window.usual if (window := self.window(spelling)) else None
 
     def window(self, spelling: str) -> Window | None:
-        """The days that a spelling can mean; None if it is no date."""
+        """Find the days that a spelling can mean, or return None if it is no date."""
         try:
             window = self._read(fold(spelling))
         except (ValueError, KeyError):

@@ -23,7 +23,7 @@ class Header:
     says_age: bool = False
 
     def label(self, axis: str) -> str | None:
-        """The label, if the header holds nothing that could be another table's name."""
+        """Return the header's label on an axis, if it holds nothing that could be another table's name."""
         return None if self.stub else self.labels.get(axis)
 
 
@@ -55,7 +55,10 @@ def split_header(text: str) -> Header:
 
 
 def _joined(words: list[str]) -> str:
-    """Variable names cannot hold a dash or a plus: '0_4' is 0-4, and '85p' is 85+."""
+    """Join a header's words into a label: '0_4' is 0-4, and '85p' is 85+.
+
+    Variable names cannot hold a dash or a plus.
+    """
     return re.sub(r"^(\d+) (?:p|pl|up|over)$", r"\1+", re.sub(r"(?<=\d) (?=\d)", "-", " ".join(words)), flags=re.I)
 
 

@@ -30,12 +30,15 @@ _MORPHOLOGY_RANGE = re.compile(r"([89]\d{3})(?: ?- ?([89]\d{3}))?")
 
 
 def has_points(texts: list[str]) -> bool:
-    """Whether a column writes C50.9 as 50.9. Its 50 is then C50.0, which a spreadsheet has shortened, and not C05.0."""
+    """Say whether a column writes C50.9 as 50.9.
+
+    Its 50 is then C50.0, which a spreadsheet has shortened, and not C05.0.
+    """
     return any(re.fullmatch(r"\d\d?[.,][1-9]", clean(text)) for text in texts)
 
 
 def topography(text: str, pointed: bool = False) -> str | None:
-    """A topography as 'C509', or as 'C50' if it lacks the last digit."""
+    """Read a topography as 'C509', or as 'C50' if it lacks the last digit."""
     text = clean(text).casefold()
     if match := _LETTERED.fullmatch(text):
         return f"C{match[1]}{(match[2] or '').strip('x-')}"
@@ -45,7 +48,7 @@ def topography(text: str, pointed: bool = False) -> str | None:
 
 
 def morphology(text: str) -> tuple[int, int | None] | None:
-    """A morphology, and the behaviour if it is written with it. A sixth digit is the grade."""
+    """Read a morphology, and the behaviour if it is written with it. A sixth digit is the grade."""
     match = _MORPHOLOGY.fullmatch(fold(text))
     return (int(match[1]), int(match[2]) if match[2] else None) if match else None
 
@@ -56,26 +59,26 @@ def behaviour(text: str) -> int | None:
 
 
 def icd10(label: str) -> str | None:
-    """The one ICD-10 code of a neoplasm that a label holds, as 'C187'; None if it has none, several or a range."""
+    """Read the one ICD-10 code of a neoplasm in a label, as 'C187'; None if it has none, several or a range."""
     found = {"".join(parts).upper() for parts in _ICD10.findall(clean(label).casefold())}
     ranged = re.search(r"\d ?- ?[cd]?\d", fold(label))
     return code if len(found) == 1 and not ranged and (code := found.pop()) < "D49" else None
 
 
 def only_in_icd10(code: str) -> bool:
-    """Whether a code is of a category that ICD-10 has and ICD-O lacks."""
+    """Say whether a code is of a category that ICD-10 has and ICD-O lacks."""
     return code[:3] in ("C43", "C45", "C46", "C78", "C79") or code >= "C81"
 
 
 def behaviour_of_icd10(code: str) -> int:
-    """The behaviour that an ICD-10 code stands for. D45 to D47 are malignant, apart from a few parts of D47."""
+    """Give the behaviour that an ICD-10 code stands for. D45 to D47 are malignant, apart from a few parts of D47."""
     if code < "D" or ("D45" <= code < "D48" and code[:4] not in ("D470", "D472", "D477", "D479")):
         return 3
     return 2 if code < "D10" else 0 if code < "D37" else 1
 
 
 def morphologies(text: str) -> range:
-    """The morphologies that '8140' or '8140-8389' lists; none if the text is something else."""
+    """Read the morphologies that '8140' or '8140-8389' lists; none if the text is something else."""
     match = _MORPHOLOGY_RANGE.fullmatch(fold(text))
     return range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
 

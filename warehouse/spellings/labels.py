@@ -23,7 +23,7 @@ class Span:
 
 
 def words(**meanings: str) -> dict[str, str]:
-    """Each comma-separated word, in the form of `key`, mapped to its meaning."""
+    """Map each comma-separated word, in the form of `key`, to its meaning."""
     return {key(word): meaning for meaning, listed in meanings.items() for word in listed.split(",")}
 
 
@@ -86,7 +86,10 @@ _PERIOD = re.compile(r"(\d{4}) ?(?:-+|to|/|_) ?(\d{4}|\d\d)", re.ASCII)
 
 
 def letters_of_sex(texts: Iterable[str], header: str) -> dict[str, str]:
-    """What a column's letters mean, where that is not as in `SEXES`. M is male, but also mujer and mulher."""
+    """Work out what a column's letters for sex mean, where that is not as in `SEXES`.
+
+    M is male, but also mujer and mulher.
+    """
     codes = set(map(fold, texts))
     iberian, female = key(header) in ("sexo", "genero"), any(SEXES.get(key(code)) == "female" for code in codes)
     if "m" not in codes:
@@ -106,18 +109,18 @@ def is_total(text: str) -> bool:
 
 
 def says_unknown(text: str) -> bool:
-    """Tell whether a label plainly says unknown: 'Unknown race' does, but 'No/Unknown' holds known values too."""
+    """Say whether a label plainly says unknown: 'Unknown race' does, but 'No/Unknown' holds known values too."""
     rest, found = _UNKNOWN.subn("", fold(text).replace("_", " "))
     return found == 1 and len(rest.split()) <= 3 and not _ALTERNATIVE.search(rest)
 
 
 def is_partial(text: str) -> bool:
-    """Tell whether a year's label says that it is not a whole year, as '2026 (provisional and partial)' does."""
+    """Say whether a year's label marks it as less than a whole year, as '2026 (provisional and partial)' does."""
     return bool(re.search(_PARTIAL, fold(text)))
 
 
 def parse_bounds(parse: Callable[[str], Span | None], low: str, high: str | None = None) -> Span | None:
-    """One label, or two columns of bounds as one label. An empty upper bound leaves the class open."""
+    """Parse one label, or two columns of bounds as one label. An empty upper bound leaves the class open."""
     if high is None:
         return parse(low) if fold(low) else None
     first = parse(low)
@@ -205,6 +208,6 @@ def parse_period(text: str) -> Span | None:
 
 
 def parse_duration(text: str) -> float | None:
-    """Years to the end of an interval such as '5', '60 mo' or '4-<5 yr'."""
+    """Parse an interval such as '5', '60 mo' or '4-<5 yr' into the years to its end."""
     match = _DURATION.fullmatch(fold(text).replace(",", "."))
     return match and float(match[1]) / (12 if (match[2] or "").startswith("m") else 1)

@@ -33,7 +33,7 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
 
 
 def absence(text: str) -> str | None:
-    """'missing' or 'suppressed' if the text marks a value as such."""
+    """Return 'missing' or 'suppressed' if the text marks a value as such."""
     if is_missing(text):
         return "missing"
     return "suppressed" if _SUPPRESSED.fullmatch(fold(text)) else None
@@ -54,7 +54,7 @@ def refuse_stray_thousands(counts: Iterable[str], decimal: str) -> None:
 
 
 def decimal_mark(counts: Iterable[str], others: Iterable[str], separator: str | None) -> str:
-    """The decimal mark of a file, from the spellings in its columns of counts and its other numeric columns."""
+    """Decide a file's decimal mark, from the spellings in its columns of counts and its other numeric columns."""
     evidence: dict[str, str] = {}
     unclear: list[tuple[str, str, bool]] = []
     for texts, is_count in ((counts, True), (others, False)):

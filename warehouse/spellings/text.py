@@ -16,7 +16,7 @@ _MISSING |= {":", "?", "missing", "unknown", "not available", "not applicable", 
 
 
 def clean(text: str) -> str:
-    """Without stray spaces, typographic dashes, or the quotes with which spreadsheets mark text."""
+    """Tidy a text's stray spaces, typographic dashes, and the quotes with which spreadsheets mark text."""
     text = " ".join((text if text.isascii() else unicodedata.normalize("NFC", text).translate(_MARKS)).split())
     if text[:1] in "=\"'" and (wrapped := _WRAPPED.fullmatch(text)):
         return (wrapped[1] or wrapped[2] or "").strip()
@@ -24,7 +24,9 @@ def clean(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """The form in which values are compared. A whole number loses the '.0' or the exponent that some programs give it.
+    """Reduce a text to the form in which values are compared.
+
+    A whole number loses the '.0' or the exponent that some programs give it.
 
     2.019E+03 is 2019, but 2.02E+03 stays as it is, because it has lost a digit.
     """
@@ -37,7 +39,7 @@ def fold(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def key(text: str) -> str:
-    """The form in which names are compared: letters and digits only, without accents."""
+    """Reduce a text to the form in which names are compared: letters and digits only, without accents."""
     return "".join(c for c in unicodedata.normalize("NFKD", fold(text)) if c.isalnum())
 
 

@@ -40,7 +40,7 @@ def _rows(result: duckdb.DuckDBPyRelation) -> Iterator[tuple[Any, ...]]:
 
 
 def _plain(value: Any) -> Any:
-    """A value in JSON's types. A whole number has no '.0', and a number that JSON lacks is null."""
+    """Convert a value to JSON's types. A whole number has no '.0', and a number that JSON lacks is null."""
     if isinstance(value, float | Decimal):
         number = float(value)
         return (

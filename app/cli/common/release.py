@@ -11,13 +11,13 @@ from lexisdb.warehouse.session import open_warehouse
 
 
 def numbered(layout: Layout, release: int | str | None) -> str:
-    """The part of a file's name that says its release. A name such as 'shared' would say something else."""
+    """Number a file by its release, since a name such as 'shared' would say something else."""
     return "" if release is None else f"-{catalogue.find(layout, release).release}"
 
 
 @contextmanager
 def opened(layout: Layout, release: int | str | None, share: bool) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A release, or what of it may leave the registry under the rule that lexisdb.toml has today."""
+    """Open a release, or what of it may leave the registry under the rule that lexisdb.toml has today."""
     with closing(open_warehouse(layout, release)) as connection:
         if not share:
             yield connection

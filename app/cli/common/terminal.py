@@ -16,7 +16,7 @@ def say(text: object) -> None:
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """A spinner on a terminal; in a log, a line now and then."""
+    """Show a spinner on a terminal; in a log, write a line now and then."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text

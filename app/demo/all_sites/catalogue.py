@@ -43,5 +43,5 @@ NUMBER = {cancer.name: number for number, cancer in enumerate(CANCERS)}
 
 
 def look_up(field: str, cancer: Integers) -> np.ndarray:
-    """A field of the catalogue for each of these numbers of cancers."""
+    """Look up a field of the catalogue for each of these numbers of cancers."""
     return np.array([getattr(each, field) for each in CANCERS])[cancer]

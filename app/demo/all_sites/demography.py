@@ -18,7 +18,10 @@ _SHARE_OF_SEX = np.array([0.512, 0.488])
 
 
 def hazard(sex: Integers, age: Integers, year: Integers | int) -> Floats:
-    """Gompertz and Makeham's law, falling by 1.5% a year. It is constant within a year of age and a calendar year."""
+    """Compute the hazard of death by Gompertz and Makeham's law, falling by 1.5% a year.
+
+    It is constant within a year of age and a calendar year.
+    """
     age = np.minimum(age, OPEN_AGE)
     ageing = np.array([1.9e-5, 6.5e-6])[sex] * np.exp(np.array([0.1, 0.108])[sex] * (age + 0.5))
     level = np.where(age == 0, 0.0035, 0.0002) + ageing
@@ -26,12 +29,15 @@ def hazard(sex: Integers, age: Integers, year: Integers | int) -> Floats:
 
 
 def life_table(years: range) -> Floats:
-    """Hazards by sex, year and age."""
+    """Tabulate the hazards by sex, year and age."""
     return hazard(np.arange(len(SEXES))[:, None, None], AGES, np.array(years)[:, None])
 
 
 def population(births: int, years: range) -> Integers:
-    """People at mid-year by area, sex, year and age: the births, with a boom about 1960, thinned by the life table."""
+    """Count the people at mid-year by area, sex, year and age.
+
+    They are the births, with a boom about 1960, thinned by the life table.
+    """
     hazards = life_table(years)
     surviving = np.exp(hazards / 2 - hazards.cumsum(axis=-1))
     surviving[..., OPEN_AGE] /= -np.expm1(-hazards[..., OPEN_AGE])
@@ -42,7 +48,7 @@ def population(births: int, years: range) -> Integers:
 
 
 def other_death(rng: np.random.Generator, sex: Integers, birth: Floats, start: Floats, years: range) -> Floats:
-    """When people alive at `start` would die by the life table; infinite if they outlive `years`."""
+    """Draw when people alive at `start` would die by the life table. The time is infinite if they outlive `years`."""
     death = np.full(len(sex), np.inf)
     hazard_left = rng.exponential(size=len(sex))
     born = np.floor(birth).astype(np.int64)

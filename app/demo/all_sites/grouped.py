@@ -29,7 +29,10 @@ def life_table(years: range) -> pa.Table:
 
 
 def deaths(lives: Lives, years: range) -> pa.Table:
-    """Also of people whom the listing lacks or has lost. Cells without a death are left out."""
+    """Count the cancer deaths by cell, with those of people whom the listing lacks or has lost.
+
+    Cells without a death are left out.
+    """
     dead = (lives.cause != NO_CANCER) & (lives.death >= years.start) & (lives.death < years.stop)
     date = to_dates(lives.death[dead])
     age_class = np.minimum(completed_age(to_dates(lives.birth[dead]), date) // 5, len(_AGE_CLASSES) - 1)
@@ -46,7 +49,7 @@ def deaths(lives: Lives, years: range) -> pa.Table:
 
 
 def true_counts(truth: pa.Table) -> pa.Table:
-    """From the truth about each tumour. Cells without a case are left out."""
+    """Count the cases by cell, from the truth about each tumour. Cells without a case are left out."""
     counted = truth.filter(truth["counted"])
     cells = {name: counted[name] for name in ("area", "sex", "site")} | {"year": pc.year(counted["diagnosis_date"])}
     return _sums(cells, cases=counted["counted"], cases_iarc=counted["counted_iarc"])

@@ -15,7 +15,7 @@ _PLANTED_YEARS = range(2013, 2023)
 def first_diagnoses(
     rng: np.random.Generator, cancer: Cancer, people: Integers, years: range
 ) -> tuple[Integers, Integers, Floats, Floats]:
-    """The area, sex, time of birth and time of diagnosis of everyone whose first tumour is this cancer."""
+    """Draw the area, sex, time of birth and time of diagnosis of everyone whose first tumour is this cancer."""
     expected = _expected(cancer, people, years)
     if cancer.planted:
         expected *= np.isin(years, _PLANTED_YEARS)[:, None]
@@ -28,7 +28,7 @@ def first_diagnoses(
 
 
 def _expected(cancer: Cancer, people: Integers, years: range) -> Floats:
-    """Tumours by area, sex, year and age."""
+    """Compute the expected tumours by area, sex, year and age."""
     (youngest, oldest), (top, spread) = cancer.ages, cancer.peak
     curve = np.exp(-(((AGES - top) / spread) ** 2) / 2) * np.isin(AGES, range(youngest, oldest + 1))
     reference = people[:, :, years.index(REFERENCE_YEAR)].sum(axis=0)
@@ -38,7 +38,7 @@ def _expected(cancer: Cancer, people: Integers, years: range) -> Floats:
 
 
 def _trend(cancer: Cancer, years: range) -> Floats:
-    """Each year's rate over that of the reference year."""
+    """Compute each year's rate relative to that of the reference year."""
     turn, later = cancer.turn or (np.inf, 0)
     growth = np.cumprod(1 + np.where(np.array(years) > turn, later, cancer.trend) / 100)
     return growth / growth[years.index(REFERENCE_YEAR)]

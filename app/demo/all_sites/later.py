@@ -56,7 +56,10 @@ _YEARLY_CHANCE = 0.25
 
 
 def later_tumours(rng: np.random.Generator, first: Tumours, sex: Integers, birth: Floats) -> Iterator[Tumours]:
-    """Those that people would get if they lived on. Each falls in a later calendar year than the one before it."""
+    """Draw the later tumours that people would get if they lived on.
+
+    Each falls in a later calendar year than the one before it.
+    """
     lot = np.where(np.isin(first.basis, (CYTOLOGY, HISTOLOGY)), rng.random(len(first)), np.inf)
     for scenario in SCENARIOS:
         # The scenarios of one cancer take their shares of the lots in turn.

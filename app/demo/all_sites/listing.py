@@ -17,7 +17,7 @@ _LENGTHS, _SHARES = (_FULL, 7, 4), (0.97, 0.02, 0.01)
 
 
 def tables(rng: np.random.Generator, lives: Lives, years: range) -> tuple[pa.Table, pa.Table]:
-    """The listing and its truth, row for row."""
+    """Build the listing and its truth, row for row."""
     tumours = _registered(lives, years)
     person = tumours.person
     end = np.nextafter(LAST_FOLLOWED_YEAR + 1, 0)
@@ -65,7 +65,10 @@ def tables(rng: np.random.Generator, lives: Lives, years: range) -> tuple[pa.Tab
 
 
 def _registered(lives: Lives, years: range) -> Tumours:
-    """A repeat of a tumour from before these years is left out: nothing in the listing could show it to be one."""
+    """Select the tumours that are registered in these years.
+
+    A repeat of a tumour from before them is left out, since nothing in the listing could show it to be one.
+    """
     tumours = lives.tumours
     since = np.where(tumours.repeat, lives.first_diagnosis[tumours.person], tumours.diagnosis)
     return tumours[(since >= years.start) & (tumours.diagnosis < years.stop)]

@@ -11,7 +11,7 @@ from .lives import YEARS, simulate
 
 
 def write_registry(folder: Path, *, births_per_year: int = 8300, seed: int = 1, short: bool = False) -> None:
-    """Writes the registry's input files to `folder/data`, and the truth about its tumours to `folder/truth`.
+    """Write the registry's input files to `folder/data`, and the truth about its tumours to `folder/truth`.
 
     The short registry observes the same people for fewer years. Files of the same names are replaced.
     """

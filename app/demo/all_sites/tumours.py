@@ -48,7 +48,7 @@ class Tumours:
 def draw(
     rng: np.random.Generator, cancer: Cancer, person: Integers, birth: Floats, diagnosis: Floats, *, verified: bool
 ) -> Tumours:
-    """Tumours of one cancer. If `verified`, all were seen under the microscope."""
+    """Draw tumours of one cancer. If `verified`, all were seen under the microscope."""
     size, age = len(person), diagnosis - birth
     stage = _pick(rng, cancer.stages, size) if cancer.stages else np.full(size, _UNKNOWN_STAGE)
     survival = np.resize(cancer.survival, len(STAGES))[stage] / 100
@@ -85,7 +85,9 @@ def _pick(rng: np.random.Generator, weights: Iterable[float], size: int) -> Inte
 
 
 def _time_to_death(rng: np.random.Generator, survival: Floats, age: Floats, diagnosis: Floats) -> Floats:
-    """From five-year net survival. The excess hazard rises by 1.5% a year of age from 45, and falls by 1.5% a year."""
+    """Draw the time to death from the cancer, given its five-year net survival. The excess hazard rises by 1.5% a year
+    of age from 45, and falls by 1.5% a calendar year.
+    """
     risk = np.exp(0.015 * (np.maximum(age, 45) - 65) - 0.015 * (diagnosis - REFERENCE_YEAR))
     lifetime_hazard = np.log(survival) * risk / np.expm1(-5 / _FADING)
     fatal_hazard = rng.exponential(size=len(age))

@@ -68,7 +68,7 @@ class Apc(Method[ApcOptions]):
 
 
 def _richest(table: Table, options: ApcOptions) -> Fit:
-    """The first that the table supports of factors, splines with close knots, and splines with five."""
+    """Fit the first model that the table supports: factors, splines with close knots, or splines with five."""
     cells = table.cells
     events, levels = cells.events.sum(), sum(len(cells.term(name).levels) for name in apc.TERMS)
     with suppress(FitError):

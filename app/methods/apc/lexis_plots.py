@@ -14,7 +14,7 @@ from lexisdb.presentation import drawing
 
 
 def coarsened(cells: pd.DataFrame) -> pd.DataFrame:
-    """Events and person-years by `age`, `period` and `cohort`, in classes wide enough to draw a line for each."""
+    """Sum events and person-years by `age`, `period` and `cohort`, in classes wide enough to draw a line for each."""
     ages, years = (cells.age_to - cells.age_from + 1).max(), (cells.year_to - cells.year_from + 1).max()
     span = cells.year_to.max() - cells.year_from.min() + 1
     tall, wide = max(ages, 5), years if span < 15 else max(years, 5)
@@ -30,7 +30,7 @@ def coarsened(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def family(axes: Axes, table: pd.DataFrame, x: str, by: str, label: str) -> None:
-    """A line of `rate` against `x` for each value of `by`, which a scale of colours names."""
+    """Draw a line of `rate` against `x` for each value of `by`, which a scale of colours names."""
     lines = list(table.groupby("cohort_line" if by == "cohort" else by))
     scale = ScalarMappable(Normalize(lines[0][0] - 1, lines[-1][0] + 1), "viridis")
     for key, rows in lines:
@@ -40,7 +40,7 @@ def family(axes: Axes, table: pd.DataFrame, x: str, by: str, label: str) -> None
 
 
 def heat_map(axes: Axes, squares: pd.DataFrame, values: pd.Series, signed: bool) -> None:
-    """Each square in the colour of its value: around zero if `signed`, else on a log scale, where zero is grey."""
+    """Colour each square by its value: around zero if `signed`, else on a log scale, where zero is grey."""
     age, year = int(squares.age_from.min()), int(squares.year_from.min())
     image = np.full((int(squares.age_to.max()) + 1 - age, int(squares.year_to.max()) + 1 - year), np.nan)
     bounds = squares[["age_from", "age_to", "year_from", "year_to"]].to_numpy(int) - [age, age, year, year]
@@ -59,7 +59,7 @@ def heat_map(axes: Axes, squares: pd.DataFrame, values: pd.Series, signed: bool)
 
 
 def _colour_bar(axes: Axes, scale: ScalarMappable, ticks: Any, label: str) -> None:
-    """Its panel needs a `right` margin of 0.8."""
+    """Draw a colour bar beside the axes. Its panel needs a `right` margin of 0.8."""
     bar = axes.figure.colorbar(scale, cax=axes.inset_axes((1.03, 0, 0.03, 1)), ticks=ticks)
     bar.set_label(label, size=drawing.SMALLEST, labelpad=2)
     bar.ax.yaxis.set_minor_locator(NullLocator())

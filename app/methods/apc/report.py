@@ -114,7 +114,10 @@ def _band(axes: Axes, rows: pd.DataFrame, **style: Any) -> None:
 
 
 def _log_axis(axes: Axes, values: pd.Series, x: str, y: str) -> None:
-    """Scaled to the estimates, since the limits of a corner cohort can span many powers of ten."""
+    """Label the axes, and scale a log axis to the estimates alone.
+
+    The limits of a corner cohort can span many powers of ten.
+    """
     axes.set(xlabel=x, ylabel=y)
     if (values > 0).any():
         axes.set_yscale("log")

@@ -19,7 +19,7 @@ _ALPHA_OF_1_96 = 2 * float(ndtr(-1.96))
 
 
 def _columns(contrast: Contrast, alpha: float, per: float | None = 1.0) -> dict[str, Any]:
-    """Rates or ratios with limits; on the log scale if `per` is None."""
+    """Turn a contrast into columns of rates or ratios with limits, on the log scale if `per` is None."""
     logs = dict(zip(("estimate", "ci_lower", "ci_upper"), (contrast.log, *contrast.limits(alpha)), strict=True))
     with np.errstate(over="ignore"):
         values = {name: log if per is None else per * np.exp(log) for name, log in logs.items()}

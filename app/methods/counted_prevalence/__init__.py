@@ -106,7 +106,10 @@ class CountedPrevalence(Method[CountedOptions]):
 
 
 def _full_start(years: pd.Series, first: int) -> int:
-    """The first year of full registration. A few old diagnoses in a listing would pass for years of it."""
+    """Find the first year of full registration.
+
+    A few old diagnoses in a listing would otherwise pass for years of it.
+    """
     counts = np.bincount((years[years >= first] - first).astype(int), minlength=1)
     start = int(np.argmax(counts >= np.median(counts[counts > 0]) / 10)) if counts.any() else 0
     later = counts[start + 1 : start + 4]

@@ -11,7 +11,10 @@ from lexisdb.warehouse.load.settings.sources import Day
 
 
 def _ending(day: date) -> date:
-    """Prevalence on 1 January is that at its start, which is the end of 31 December."""
+    """Check an index date, and move 1 January to the day before.
+
+    Prevalence on 1 January is that at its start, which is the end of 31 December.
+    """
     if not 1900 <= day.year <= 2200:
         raise ValueError("give a day from 1900 to 2200")
     return day - timedelta(days=(day.month, day.day) == (1, 1))

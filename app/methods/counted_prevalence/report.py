@@ -51,7 +51,7 @@ def tables(results: Results) -> Iterator[Table]:
 
 
 def _ordered(rows: pd.DataFrame) -> pd.DataFrame:
-    """Within each stratum, from the shortest duration to complete prevalence."""
+    """Sort each stratum's rows from the shortest duration to complete prevalence."""
     rows = rows.assign(place=pd.factorize(rows.stratum)[0], complete=rows.part == "complete")
     return rows.sort_values(["place", "complete", "duration"], kind="stable")
 

@@ -37,7 +37,7 @@ def as_date(day: float) -> date:
 
 
 def index_date(options: CountedOptions, last_year: int, last_exit: float) -> date:
-    """By default the last 31 December that both registration and follow-up reach."""
+    """Choose the index date: by default the last 31 December that both registration and follow-up reach."""
     day = options.index_date or date(min(last_year, as_date(last_exit + 1).year - 1), 12, 31)
     if day_number(day) > last_exit:
         raise SettingsError(
@@ -89,7 +89,7 @@ def select(inputs: Inputs, options: CountedOptions) -> Selection:
 
 
 def _whole_years(inputs: Inputs, frame: pd.DataFrame, origins: pd.DataFrame) -> pd.DataFrame:
-    """Each `origin` and `year` in which all diagnoses were registered.
+    """List each `origin` and `year` in which all diagnoses were registered.
 
     They run from the first patient of the origin's area to its last, since a small stratum can have years without any.
     """
@@ -105,7 +105,7 @@ def _whole_years(inputs: Inputs, frame: pd.DataFrame, origins: pd.DataFrame) -> 
 
 
 def _unbroken(years: pd.Series, index_year: int) -> pd.Series:
-    """The first and last of the years without a gap that lead up to the index year."""
+    """Find the first and last of the years without a gap that lead up to the index year."""
     known = set(years)
     first = last = max((year for year in known if year <= index_year), default=min(known))
     while first - 1 in known:
@@ -114,7 +114,7 @@ def _unbroken(years: pd.Series, index_year: int) -> pd.Series:
 
 
 def _population(inputs: Inputs, options: CountedOptions, year: int) -> pd.DataFrame | None:
-    """Counts need no population, so a listing without one is no error."""
+    """Read the year's population, or return None. Counts need no population, so a listing without one is no error."""
     if inputs.has("incidence"):
         with suppress(SettingsError):
             cells = inputs.cells(Options(where=options.where, by=options.by)).frame

@@ -11,7 +11,7 @@ from lexisdb.rounding.treatment import Treatment
 
 class Counted(Treatment):
     def counted_prevalence(self, rows: Rows) -> None:
-        """Complete prevalence is the count over an index, and moves as the count does."""
+        """Round counted prevalence. Complete prevalence is the count over an index, and moves as the count does."""
         true, step = rows.true, np.full(len(rows.true), float(self.rounding.rule.round_to))
         index = floats(true.completeness.fillna(1))
         alive = floats(true.events) * index

@@ -23,7 +23,7 @@ def age_classes(options: CountedOptions) -> list[Bounds]:
 
 
 def sums(living: Survivors, classes: list[Bounds], duration: int, factor: Floats) -> pd.DataFrame:
-    """Each patient stands for his chance of being alive times `factor`."""
+    """Sum the survivors by age class. Each patient stands for his chance of being alive times `factor`."""
     firsts, lasts = np.array(classes).T
     counted = (
         (living.years_since_diagnosis <= duration + 1e-9) & (living.age >= firsts[0]) & (living.age < lasts[-1] + 1)
@@ -38,7 +38,10 @@ def sums(living: Survivors, classes: list[Bounds], duration: int, factor: Floats
 
 
 def completed(living: Survivors, classes: list[Bounds], index: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Each patient is divided by the index of the model's own class, whatever classes are shown."""
+    """Estimate complete prevalence, by dividing each patient by the completeness index of the model's own class.
+
+    That holds whatever classes are shown.
+    """
     by_age = np.full(OPEN + 1, np.nan)
     for first, last, value in index.query("completeness > 0")[["age_from", "age_to", "completeness"]].to_numpy(float):
         by_age[int(first) : None if last >= NEARLY_OPEN else int(last) + 1] = value

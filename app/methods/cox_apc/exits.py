@@ -28,7 +28,7 @@ _SLACK = 1e-4
 
 
 def of_patients(frame: pd.DataFrame, options: CoxApcOptions) -> pd.DataFrame:
-    """From the rows of `Inputs.patients`. All strata get the same classes."""
+    """Count deaths and exits by cell from the rows of `Inputs.patients`. All strata get the same classes."""
     if options.causes and not died_of(frame, options.causes).any():
         known = suggest(options.causes[0], map(str, frame.cause[frame.dead].dropna().unique()))
         raise SettingsError(f"nobody died of the `causes` {', '.join(options.causes)}. {known}")
@@ -46,7 +46,10 @@ def of_patients(frame: pd.DataFrame, options: CoxApcOptions) -> pd.DataFrame:
 
 
 def classes(year: np.ndarray, options: CoxApcOptions) -> tuple[list[Bounds], list[Bounds]]:
-    """By default five-year classes of the ages 40-84, and whole five-year periods that end with the last year."""
+    """Choose the age classes and the periods.
+
+    By default they are five-year classes of the ages 40-84, and whole five-year periods that end with the last year.
+    """
     first_age, last_age = options.ages or _PAPER_AGES
     end = max(first_age, _PAPER_AGES[1] + 1) if last_age == OPEN else last_age + 1
     age_breaks = options.age_breaks or [*range(first_age, end, _WIDTH), end, *[OPEN + 1] * (last_age == OPEN)]
@@ -71,7 +74,10 @@ def counted(
     unit: str,
     left_out: Mapping[str, float],
 ) -> pd.DataFrame:
-    """Follow-up counts in the unit of time in which it ends. `patients` weights the rows."""
+    """Count deaths and exits by cell and time.
+
+    Follow-up counts in the unit of time in which it ends. `patients` weights the rows.
+    """
     cells, row, column = _cells(ages, years), _place(age, ages), _place(year, years)
     inside = (row >= 0) & (column >= 0)
     steps = days[inside].astype(float) * (_UNITS_A_YEAR[unit] / DAYS_A_YEAR)
@@ -90,7 +96,10 @@ def counted(
 
 
 def of_groups(frame: pd.DataFrame, options: CoxApcOptions) -> pd.DataFrame:
-    """From the rows of `Inputs.survival`, in their own intervals. Breaks may merge their classes."""
+    """Count deaths and exits from the rows of `Inputs.survival`, in their own intervals.
+
+    Breaks may merge their classes.
+    """
     if given := {"causes", "time_unit"} & options.model_fields_set:
         raise SettingsError(f"`{min(given)}` needs patients, and its input is grouped survival.")
     if frame.year_from.isna().any():
@@ -140,7 +149,7 @@ def _cells(ages: list[Bounds], years: list[Bounds]) -> pd.DataFrame:
 
 
 def _place(values: np.ndarray, ranges: list[Bounds]) -> np.ndarray:
-    """The class of each value, or -1."""
+    """Find the class of each value, or -1."""
     edges = np.ravel([(first, last + 1) for first, last in ranges])
     after = np.searchsorted(edges, values, side="right").astype(np.int16)
     return np.where(after & 1, after >> 1, np.int16(-1))

@@ -48,7 +48,7 @@ class Grid:
         return np.column_stack([first, first + width - 1])
 
     def anchor(self, wanted: tuple[float, float] | None) -> tuple[int, int]:
-        """The cell with that age and year; by default the middle one, or the one before the middle."""
+        """Find the cell with that age and year; by default the middle one, or the one before the middle."""
         if wanted is None:
             return (len(self.ages) - 1) // 2, (len(self.years) - 1) // 2
         found = []

@@ -112,7 +112,10 @@ def _effects(results: Results, term: str, axes: Axes) -> None:
 
 
 def _lines(rows: pd.DataFrame, scale: str, predicted: bool, axes: Axes) -> None:
-    """Ages are drawn solid and periods dashed, so that one key serves both."""
+    """Draw survival curves by age or by period.
+
+    Ages are drawn solid and periods dashed, so that one key serves both.
+    """
     cells = [cell for _first, cell in rows.groupby(f"{scale}_from")]
     places = np.linspace(0, len(cells) - 1, min(len(cells), _MOST_LINES)).round().astype(int)
     for colour, cell in zip(drawing.COLOURS, (cells[at] for at in places), strict=False):

@@ -71,7 +71,7 @@ def baseline(fit: CoxFit) -> pd.DataFrame:
 
 
 def survival(grid: Grid, fit: CoxFit, alpha: float, daily: bool) -> pd.DataFrame:
-    """Kaplan-Meier and predicted survival, at those of the usual times at which an interval ends."""
+    """Tabulate Kaplan-Meier and predicted survival, at those of the usual times at which an interval ends."""
     table = grid.table
     times = np.union1d(_EARLY, np.arange(1, table.times[-1] + 1))
     times = times[times <= table.times[-1] + _SLACK]
@@ -101,7 +101,10 @@ def survival(grid: Grid, fit: CoxFit, alpha: float, daily: bool) -> pd.DataFrame
 
 
 def _on_grid(times: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """Intervals end at the times of exits, and at all multiples of a month or a year if those times are such."""
+    """Say whether an interval ends at each time.
+
+    Intervals end at the times of exits, and at all multiples of a month or a year if those times are such.
+    """
     step = next((step for step in (1, 1 / 12) if np.allclose(ends / step, np.round(ends / step))), None)
     if step is None or np.diff(ends, prepend=0).min() > step + _SLACK:
         return np.isclose(times[:, None], ends).any(axis=1)

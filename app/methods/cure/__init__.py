@@ -82,7 +82,10 @@ class Cure(Method[CureOptions]):
         return Stratum(select_survival(rows.assign(site="all"), selector, options, False, "").frame)
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
-        """Without bounds, an `age` or a `period` is a class of its own."""
+        """Check the SQL function's lists, and fill in their bounds.
+
+        Without bounds, an `age` or a `period` is a class of its own.
+        """
         for scale, value in (("age", lists.age), ("year", lists.period)):
             if lists[f"{scale}_from"].isna().all():
                 lists = lists.assign(**{f"{scale}_{end}": np.floor(value) for end in ("from", "to")})

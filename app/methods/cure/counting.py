@@ -26,7 +26,7 @@ def select_patients(inputs: Inputs, options: CureOptions) -> Selection:
 
 
 def counted(patients: pd.DataFrame, options: CureOptions, life_tables: Mapping[int, Match] | None) -> Fit:
-    """The tables `intervals`, in the columns of `Inputs.survival`, and `exclusions`."""
+    """Count the patients into the tables `intervals`, in the columns of `Inputs.survival`, and `exclusions`."""
     first, last = int(patients.first_year.iloc[0]), int(patients.last_year.iloc[0])
     width = int(np.clip((last - first + 1) // _FEWEST_PERIODS, 1, _WIDEST_PERIOD))
     # Periods are counted back from the last year; the years left over join the first.

@@ -27,14 +27,14 @@ _NAMED = 4
 
 
 def exact(first: float, last: float) -> Range:
-    """Inclusive bounds, of which the last may be open or both null, on the model's scale."""
+    """Convert inclusive bounds, of which the last may be open or both null, to a range on the model's scale."""
     if pd.isna(first):
         return EVERYTHING
     return float(first), np.inf if pd.isna(last) or last == OPEN else float(last) + 1
 
 
 def bounds(ages: Range, years: Range) -> dict[str, float]:
-    """The reverse of `exact`, for a table."""
+    """Convert ranges on the model's scale to a table's inclusive bounds, the reverse of `exact`."""
     values = (ages[0], ages[1] - 1, years[0], years[1] - 1)
     return {name: value if np.isfinite(value) else np.nan for name, value in zip((*AGES, *YEARS), values, strict=True)}
 
@@ -74,7 +74,7 @@ class Curves:
             self._use(rows[~np.isin(self.points.group, left_out)].reset_index(drop=True))
 
     def form(self) -> CureModel:
-        """The model to be fitted, without its values."""
+        """Build the model to be fitted, without its values."""
         used, options = cure.usable(self.points, self.fitting), self.options
         parameters = cure.parameters_for(self._by_class(used), options.parameters, self.levels)
         first = [at[0] for at in used.curves]
@@ -109,7 +109,7 @@ class Curves:
         return " in ".join(named[scale] for scale in scales)
 
     def centres(self, model: CureModel) -> Points:
-        """A point for each group and level, at the model's centres."""
+        """Build a point for each group and level, at the model's centres."""
         group, level = (each.ravel() for each in np.indices((len(self.groups), max(len(self.levels), 1))))
         age, year = np.full(len(group), model.age_centre), np.full(len(group), model.year_centre)
         return replace(self.points.take(np.zeros(len(group), np.intp)), group=group, level=level, age=age, year=year)
@@ -159,7 +159,10 @@ class Curves:
         return (reference, *(level for level in levels if level != reference))
 
     def _by_class(self, points: Points) -> Points:
-        """The points at their classes' lower bounds. Inside one class, the curves' means differ too little to fit."""
+        """Move the points to their classes' lower bounds.
+
+        Inside one class, the curves' means differ too little to fit.
+        """
         rows = self.first.iloc[np.searchsorted(self.first.curve, points.curve)]
         age, year = rows.age_from.fillna(rows.age), rows.year_from.fillna(rows.period)
         return replace(points, age=age.fillna(0).to_numpy(float), year=year.fillna(0).to_numpy(float))

@@ -127,7 +127,7 @@ def tables(results: Results) -> Iterator[Table]:
 
 
 def _centres(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
-    """The summaries at the model's centres. A protected copy names those centres only in the table of models."""
+    """Select the summaries at the model's centres. A protected copy names those centres only in the table of models."""
     centres = rows[rows.scope == "centre"]
     if not results.origin.protected:
         return centres
@@ -170,7 +170,7 @@ def _centre(row: Any) -> str:
 
 
 def _spread(items: list[Any], most: int) -> list[Any]:
-    """At most so many, evenly spaced; the middle one if there is room for only one."""
+    """Pick at most `most` items, evenly spaced, or the middle one if there is room for only one."""
     places = np.linspace(0, len(items) - 1, min(most, len(items))).round() if most > 1 else [len(items) // 2]
     return [items[int(at)] for at in places]
 

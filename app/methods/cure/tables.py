@@ -22,7 +22,10 @@ _ON_HAZARD = ("age", "year", "level")
 
 
 def result_tables(curves: Curves, fit: CureFit, identified: np.ndarray, missed: np.ndarray) -> Tables:
-    """`identified` follows the model's groups. `missed` are the numbers of the curves that the model does not fit."""
+    """Build the result tables of a cure fit.
+
+    `identified` follows the model's groups. `missed` are the numbers of the curves that the model does not fit.
+    """
     model, options, points = fit.model, curves.options, curves.points
     known = identified[points.group] & ~np.isin(points.curve, missed)
     summaries = _summaries(curves, fit, identified, known)
@@ -70,7 +73,7 @@ def result_tables(curves: Curves, fit: CureFit, identified: np.ndarray, missed: 
 
 
 def model_from_tables(tables: Mapping[str, pd.DataFrame]) -> CureModel:
-    """The fitted model, from one stratum's rows of `models`, `parameters` and `covariances`."""
+    """Rebuild the fitted model from one stratum's rows of `models`, `parameters` and `covariances`."""
     if len(tables["models"]) != 1 or tables["parameters"].position.duplicated().any():
         raise InputError(f"A cure model is rebuilt from the rows of one stratum, not of {len(tables['models'])}.")
     summary, rows = tables["models"].iloc[0], tables["parameters"].sort_values("position")
@@ -109,7 +112,10 @@ def _classes(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _fit_p_value(fit: CureFit) -> float:
-    """A weighted sum of squares of correlated points has no chi-square distribution."""
+    """Compute the p-value of the goodness of fit, for a fit by likelihood only.
+
+    A weighted sum of squares of correlated points has no chi-square distribution.
+    """
     if fit.fitting != "likelihood" or not fit.residual_df:
         return np.nan
     return max(float(chdtrc(fit.residual_df, max(fit.loss, 0))), float(np.finfo(float).tiny))
@@ -138,7 +144,10 @@ def _parameters(fit: CureFit, identified: np.ndarray, alpha: float) -> pd.DataFr
 
 
 def _summaries(curves: Curves, fit: CureFit, identified: np.ndarray, known: np.ndarray) -> pd.DataFrame:
-    """`identified` follows the model's groups, and `known` the points."""
+    """Tabulate the summary measures at the model's centres and in each class.
+
+    `identified` follows the model's groups, and `known` the points.
+    """
     model, options, centres = fit.model, curves.options, curves.centres(fit.model)
     names = {parameter.name for parameter in model.parameters}
     at_centres = pd.DataFrame(bounds(*model.groups[group]) for group in centres.group).assign(

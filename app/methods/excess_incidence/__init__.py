@@ -91,7 +91,10 @@ class ExcessIncidence(Method[ExcessOptions]):
 
 
 def _summed(cells: pd.DataFrame, keys: tuple[str, ...], alpha: float) -> pd.DataFrame:
-    """Counts are added before they are divided, and the terms of their errors before they are squared."""
+    """Sum the cells by `keys`, and compute their excess.
+
+    Counts are added before they are divided, and the terms of their errors before they are squared.
+    """
     groups = cells.groupby(list(keys) or np.zeros(len(cells)))
     bounds = groups.agg(
         year=("year_from", "min"), year_to=("year_to", "max"), age_from=("age_from", "min"), age_to=("age_to", "max")

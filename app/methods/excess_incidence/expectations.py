@@ -57,7 +57,10 @@ def select(inputs: Inputs, options: ExcessOptions) -> Selection:
 
 
 def _check_base_years(expectation: Expectation, testing: pd.DataFrame) -> None:
-    """A trend through years with testing carries that testing forward, so it is not incidence without it."""
+    """Record a fault or a note if men were tested before the projection starts.
+
+    A trend through years with testing carries that testing forward, so it is not incidence without it.
+    """
     before = testing[(testing.rate > 0) & (testing.year_to < expectation.cells.year_from.min())]
     if len(wide := before[before.rate >= _WIDELY_TESTED].sort_values("year_to")):
         expectation.fault = (
@@ -105,7 +108,10 @@ def _expectation(source: Earlier, assumptions: str, stratum: dict[str, str]) -> 
 
 
 def _testing(inputs: Inputs, options: ExcessOptions, levels: list[dict[str, str]]) -> list[pd.DataFrame | None]:
-    """Each stratum's testing rate. Unless it was asked for, it is left out where none is clearly the stratum's own."""
+    """Find each stratum's testing rate.
+
+    Unless it was asked for, it is left out where none is clearly the stratum's own.
+    """
     rows, counted = _testing_rows(inputs, options)
     if rows is None:
         return [None] * len(levels)

@@ -85,7 +85,7 @@ def _period(row: Any) -> str:
 
 
 def _years(axes: Axes, *parts: pd.DataFrame | None) -> None:
-    """The same years on panels that stand side by side."""
+    """Set the same years on panels that stand side by side."""
     rows = pd.concat(parts)
     drawing.year_axis(axes)
     axes.set_xlim(rows.year.min() - 1, rows.year_to.max() + 1)

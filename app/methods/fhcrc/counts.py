@@ -17,7 +17,7 @@ _KINDS = {"local": {0, 1}, "distant": {2, 3}, "low": {0, 2}, "high": {1, 3}}
 
 
 def cases(inputs: Inputs, strata: list[str], options: FhcrcOptions) -> Selection:
-    """Stage and grade are pooled, and come back as columns."""
+    """Select the cases with stage and grade pooled, and bring those back as columns."""
     dividing = [name for name in ("stage", "grade") if name in strata]
     if not dividing:
         return inputs.cells(options)
@@ -57,7 +57,10 @@ def cases(inputs: Inputs, strata: list[str], options: FhcrcOptions) -> Selection
 
 
 def psa_cells(inputs: Inputs, options: FhcrcOptions) -> pd.DataFrame | None:
-    """Men tested and first tested, chosen and pooled as the cases are. A rolling first test is of no use here."""
+    """Read the men tested and first tested, chosen and pooled as the cases are.
+
+    A rolling first test is of no use here.
+    """
     if options.testing not in (None, "psa_cells") or "psa" in options.tables or not inputs.has("psa_testing"):
         return None
     strata, sources = inputs.strata, inputs.source_settings("psa_tests")

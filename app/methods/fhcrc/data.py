@@ -63,7 +63,7 @@ def without_cases(setting: Setting, options: FhcrcOptions) -> Stratum:
 
 
 def own_tables(options: FhcrcOptions, folder: Path | None) -> Setting:
-    """Files are looked for from the folder, or refused if there is none."""
+    """Read the user's own tables. Files are looked for from the folder, or refused if there is none."""
     tables: dict[str, Any] = {}
     origins = {}
     for name, given in options.tables.items():
@@ -98,7 +98,7 @@ def _psa_table(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_psa(setting: Setting, cells: pd.DataFrame | None, levels: Mapping[str, str]) -> Setting:
-    """The counts of a stratum's own levels, or else of 'all'."""
+    """Add to the setting the PSA counts of a stratum's own levels, or else those of 'all'."""
     if cells is None:
         return setting
     for name, level in levels.items():

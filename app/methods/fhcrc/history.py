@@ -26,7 +26,7 @@ _MODEL_ERROR = ModelError(all_cases=0.25, screen_detected=0.25, lead_time=0.15)
 
 
 def limits(value: float, se: float, alpha: float, share: bool = False) -> dict[str, float]:
-    """A share's limits are taken on the logit scale."""
+    """Compute normal confidence limits, on the logit scale for a share."""
     z = ndtri(1 - alpha / 2)
     if not share:
         return {"ci_lower": value - z * se, "ci_upper": value + z * se}
@@ -60,7 +60,7 @@ def tables(target: Target, found: Estimates, tests: Testing, options: FhcrcOptio
 
 
 def without_overdiagnosis(found: Tables) -> Tables:
-    """Only the model's cases beside the observed, for data that do not identify what testing did."""
+    """Keep only the model's cases beside the observed, for data that do not identify what testing did."""
     of_screening = ["cases_without_screening", "screen_detected_cases", "overdiagnosed_cases"]
     return {
         "incidence": found["incidence"].drop(columns=of_screening),
@@ -69,7 +69,7 @@ def without_overdiagnosis(found: Tables) -> Tables:
 
 
 def summary_periods(target: Target, tests: Testing, options: FhcrcOptions) -> np.ndarray:
-    """Which periods the overall figures cover: by default, those with testing."""
+    """Flag the periods that the overall figures cover: by default, those with testing."""
     starts, ends = np.array(target.table.periods).T
     known = target.known.reshape(target.table.events.shape).any(axis=0)
     if options.summary_years is None:
@@ -81,7 +81,10 @@ def summary_periods(target: Target, tests: Testing, options: FhcrcOptions) -> np
 
 
 def _groups(target: Target, tests: Testing, options: FhcrcOptions) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
-    """All ages in the summary's years, each age class in those years, and all ages in each period with testing."""
+    """Yield the groups of cells to report on.
+
+    They are all ages in the summary's years, each age class in those years, and all ages in each period with testing.
+    """
     classes, periods = target.table.classes, np.array(target.table.periods)
     summary, ages = summary_periods(target, tests, options), np.ones(len(classes), bool)
     if not summary.any():
@@ -114,7 +117,7 @@ def _incidence(target: Target, found: Estimates) -> pd.DataFrame:
 
 
 def testing(tests: Testing) -> pd.DataFrame:
-    """The PSA counts by five-year class, beside what the fitted intensities lead one to expect."""
+    """Tabulate the PSA counts by five-year class, beside what the fitted intensities lead one to expect."""
     if tests.fitted is None:
         return pd.DataFrame()
     counts = ["person_years", "tested", "expected_tested", "first_tested", "expected_first_tested"]
@@ -132,7 +135,7 @@ def testing(tests: Testing) -> pd.DataFrame:
 def parameters(
     used: fhcrc.Parameters, fit: Calibration | None, setting: Setting, options: FhcrcOptions
 ) -> pd.DataFrame:
-    """Every parameter that was used, with where its value came from."""
+    """List every parameter that was used, with where its value came from."""
     errors = dict(zip(fit.free, np.sqrt(fit.covariance.diagonal()), strict=True)) if fit else {}
     errors |= {name.replace("local", "distant"): error for name, error in errors.items()}
     rows, defaults = [], fhcrc.Parameters()

@@ -72,7 +72,7 @@ def parameters(setting: Setting, options: FhcrcOptions) -> fhcrc.Parameters:
 
 
 def target(frame: pd.DataFrame, options: FhcrcOptions) -> tuple[Target, list[str]]:
-    """The cases in age classes at least five years wide, by the data's own periods."""
+    """Tabulate the cases in age classes at least five years wide, by the data's own periods."""
     if "sex" in frame and (frame.sex.iloc[0] == "female" or frame.site.iloc[0] not in ("prostate", "all")):
         raise FitError("The model is of prostate cancer. Choose it with `where`.")
     columns = [name for name in frame.columns if name.startswith(KINDS)]
@@ -103,13 +103,16 @@ def target(frame: pd.DataFrame, options: FhcrcOptions) -> tuple[Target, list[str
 
 
 def divided_by(target: Target) -> list[str]:
-    """Whether the cases are told apart by stage, by grade, or by both."""
+    """List which of stage and grade tell the cases apart."""
     kinds = next(iter(target.parts), (0, 1, 2, 3))
     return [name for name, of in (("stage", 2), ("grade", 1)) if len({kind & of for kind in kinds}) == 1]
 
 
 def free(target: Target, options: FhcrcOptions) -> list[str]:
-    """Unless they are listed: those that the data can tell apart, and that the settings do not fix."""
+    """Choose the parameters to calibrate.
+
+    Unless they are listed, they are those that the data can tell apart and that the settings do not fix.
+    """
     if not isinstance(options.calibrate, bool):
         return list(dict.fromkeys(options.calibrate))
     fixed = {name.replace("distant", "local") for name in options.parameters}
@@ -118,7 +121,7 @@ def free(target: Target, options: FhcrcOptions) -> list[str]:
 
 
 def unidentified(fit: Calibration, target: Target, tests: Testing) -> str:
-    """Why the calibrated model says nothing about this population's overdiagnosis, if it does not."""
+    """Say why the calibrated model cannot identify this population's overdiagnosis, if it cannot."""
     known = target.known.reshape(target.table.events.shape).any(axis=0)
     start = target.table.periods[int(known.argmax())][0]
     if fit.free and tests.first_year and start > tests.first_year:

@@ -51,7 +51,7 @@ class _Part(Model):
 
 
 def _without_nulls(given: Any) -> Any:
-    """SQL gives every struct of a list the keys of all the others."""
+    """Drop the keys whose values are null, since SQL gives every struct of a list the keys of all the others."""
     if not isinstance(given, Mapping):
         return given
     return {key: _without_nulls(value) for key, value in given.items() if value is not None}
@@ -132,7 +132,7 @@ class PolicySetting(_Part):
 
 
 def _columns(table: Any) -> Any:
-    """A data frame as lists, so that it is stored with the settings."""
+    """Turn a data frame into lists, so that it is stored with the settings."""
     if isinstance(table, pd.DataFrame):
         return table.astype(object).where(table.notna(), None).rename(columns=str).to_dict("list")
     if isinstance(table, Mapping) and len({len(listed(column)) for column in table.values()}) > 1:
@@ -248,5 +248,5 @@ class FhcrcOptions(Options):
         return any(name.startswith("other_death") for name in (*self.parameters, *self.tables))
 
     def observed(self, testing: fhcrc.Opportunistic | None) -> fhcrc.Policy:
-        """The screening that took place."""
+        """Build the policy of the screening that took place."""
         return fhcrc.Policy(testing, threshold=_threshold(self.threshold))

@@ -25,7 +25,7 @@ def tables(
     run: Run,
     labels: dict[str, str],
 ) -> Fit:
-    """`detail` is the number of men counted."""
+    """Simulate the policies, and tabulate their outcomes. The fit's `detail` is the number of men counted."""
     if testing is None and any(each.opportunistic for each in options.policies):
         raise FitError('A policy has opportunistic = true, but testing = "none". Change one of them.')
     names = [NO_SCREENING, *(each.name for each in options.policies)]
@@ -94,7 +94,7 @@ def _overdiagnosis(found: Comparison, policy: int, alpha: float) -> Iterator[dic
 
 
 def _cells(found: Comparison, names: list[str], window: Window) -> pd.DataFrame:
-    """By five-year age class and single year."""
+    """Tabulate each policy's outcomes by five-year age class and single year."""
     ages, years = (np.arange(first, last + 1) for first, last in (window.ages, window.years))
     edges = np.flatnonzero(np.diff(ages // 5, prepend=-1))
     grids = np.add.reduceat(found.grids, edges, axis=2) * PER / found.men

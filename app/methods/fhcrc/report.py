@@ -118,7 +118,7 @@ def _observed(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _wide(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row for each policy, with each outcome and its standard error."""
+    """Pivot the rows into one for each policy, with each outcome and its standard error."""
     wide = rows[["stratum", "policy"]].drop_duplicates()
     wide = wide.iloc[np.lexsort((wide.policy != "no_screening", pd.factorize(wide.stratum)[0]))]
     for name in _OUTCOMES:

@@ -151,7 +151,7 @@ def _fit(frame: pd.DataFrame, options: TrendOptions) -> Fit:
 
 
 def _reference(stratum: str, text: str, levels: Iterable[str]) -> str | None:
-    """The level that `compare` names, however it is spelt."""
+    """Find the level that `compare` names, however it is spelt."""
     meant = fold(SEXES.get(key(text), text) if stratum == "sex" else text)
     return next((level for level in levels if fold(str(level)) == meant), None)
 

@@ -104,7 +104,7 @@ def sentences(account: Account) -> Iterator[str]:
 
 
 def _omitted(account: Account) -> str:
-    """The years or periods of `omit_years`, as far as the series had them."""
+    """Word the years or periods of `omit_years`, as far as the series had them."""
     years, rows = account["omit_years"], account.results["fitted"]
     left_out = set(rows.year[rows.fitted.isna()])
     if not years or (len(rows) and not left_out):

@@ -150,7 +150,7 @@ def _years(row: Any) -> str:
 
 
 def _changes(results: Results, table: str) -> pd.DataFrame:
-    """Segments or averages with `change` and its limits: in percent, or on the linear scale in the rate's units."""
+    """Add `change` and its limits to segments or averages: in percent, or on the linear scale in the rate's units."""
     rows = results[table]
     if _log(results):
         return rows.assign(change=rows.annual_change_pct)
@@ -226,7 +226,7 @@ def _line(results: Results, segments: list[Any], years: np.ndarray, step: float 
 
 
 def _label_segments(results: Results, axes: Axes, segments: list[Any]) -> int:
-    """Write each change above its segment, lower down where it would touch another. Returns the lines used."""
+    """Write each change above its segment, lower down where it would touch another. Return the number of lines used."""
     left, right = axes.get_xlim()
     ends: dict[int, float] = {}
     for segment in (segment for segment in segments if formats.known(segment.change)):

@@ -53,7 +53,10 @@ class _Rows:
             raise FitError(f'errors = "{errors}" needs {needs} for {years}. Supply that, or set errors = "constant".')
 
     def as_counts(self) -> tuple[Floats, Floats] | None:
-        """Counts and person-years that give the rates, with their variance on average; None if that is unknown."""
+        """Find counts and person-years that give the rates, with their variance on average.
+
+        Return None if that variance is unknown.
+        """
         if self.crude:
             return self.events, self.time
         own = ~self.zero
@@ -67,7 +70,7 @@ class _Rows:
 
 
 def read_series(frame: pd.DataFrame, options: TrendOptions) -> Reading:
-    """The years that have a rate, weighted by standard errors if there are any, else by counts, else equally."""
+    """Read the years that have a rate, weighted by standard errors if there are any, else by counts, else equally."""
     first, last, rate = (frame[name].to_numpy(float, na_value=np.nan) for name in ("year_from", "year_to", "rate"))
     named = ((first[:, None] <= options.omit_years) & (last[:, None] >= options.omit_years)).any(axis=1)
     omitted, notes = pd.DataFrame({"year": (first + last)[named] / 2, "observed": rate[named]}), []
@@ -100,7 +103,7 @@ def read_series(frame: pd.DataFrame, options: TrendOptions) -> Reading:
 
 
 def _has_empty_years(rows: _Rows, errors: str, options: TrendOptions) -> bool:
-    """Whether a rate of zero stands in the way of least squares."""
+    """Say whether a rate of zero stands in the way of least squares."""
     weighable = errors == "constant" or (errors == "se" and np.all(rows.se[rows.zero] > 0))
     if not rows.zero.any() or (rows.rate < 0).any() or (options.scale == "linear" and weighable):
         return False
@@ -118,7 +121,10 @@ def _likelihood_suits(options: TrendOptions, observations: int) -> bool:
 
 
 def _with_half_events(rows: _Rows, errors: str, counts: tuple[Floats, Floats] | None) -> Series:
-    """Half an event in each year without any. With nothing else to go by, the least rate is taken for one event."""
+    """Build the series with half an event in each year without any.
+
+    With nothing else to go by, the least rate is taken for one event.
+    """
     if errors == "poisson":
         return _series(rows, errors)
     event = PER / counts[1] if counts else rows.rate[~rows.zero].min()
@@ -148,6 +154,6 @@ def _series(rows: _Rows, errors: str) -> Series:
 
 
 def _rounding(values: np.ndarray) -> float:
-    """Half a unit in the last decimal place that the values use."""
+    """Estimate the rounding error: half a unit in the last decimal place that the values use."""
     places = next((n for n in range(9) if np.allclose(values, values.round(n), rtol=1e-13, atol=0)), 9)
     return 0.51 * 10.0**-places

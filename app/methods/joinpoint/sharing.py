@@ -9,7 +9,10 @@ from lexisdb.rounding.treatment import Treatment
 
 class ObservedRates(Treatment):
     def joinpoint_fitted(self, rows: Rows) -> None:
-        """A year's count is that of the rate or series that the trend read, or else the sum of its cells."""
+        """Round a trend's observed rates and errors by each year's count.
+
+        That count is the one of the rate or series that the trend read, or else the sum of its cells.
+        """
         true, keys = rows.true, self.rounding.keys
         read = {name: analysis.input for name, analysis in self.original.analyses.items()}
         wanted = true[[*self.original.strata, "year"]].assign(_input=true.analysis.map(read), _row=np.arange(len(true)))

@@ -130,7 +130,10 @@ class Burden(Method[BurdenOptions]):
 
 
 def _backtest(study: Study, options: BurdenOptions, notes: list[str]) -> pd.DataFrame:
-    """Unless it was asked for, it is skipped if it cannot run."""
+    """Run the back-test, and note a poor result.
+
+    One that cannot run is skipped, with a note only if it was asked for.
+    """
     hidden = DEFAULT_BACKTEST if options.backtest_years is None else options.backtest_years
     try:
         rows = sensitivity.backtest(study, hidden) if hidden else pd.DataFrame()

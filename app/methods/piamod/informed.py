@@ -78,7 +78,7 @@ class Projected:
         return Informed(study, with_bounds(self.rows).assign(rate=self.rows.events / time, se=self.rows.se / time))
 
     def explained(self, fit: Fit) -> Fit:
-        """The fit, saying where its future incidence comes from."""
+        """Add to the fit a statement of where its future incidence comes from."""
         models, cells = fit.tables["models"], with_bounds(self.rows)
         last, seen = models.base_year_to.iloc[0], cells.year_to[~cells.projected.astype(bool)].max()
         words = (

@@ -21,12 +21,12 @@ _SHORTEST_PERIOD = 3
 
 
 def is_coarse(options: Any) -> bool:
-    """Whether a `survival` analysis gives one curve for all ages, or one for all years."""
+    """Say whether a `survival` analysis gives one curve for all ages, or one for all years."""
     return not (options.age_breaks and options.year_breaks) and not options.period and options.estimator != "observed"
 
 
 def by_age_and_period(inputs: Inputs, options: Any) -> pd.DataFrame:
-    """The strata and intervals of the patients of a `survival` analysis, over all of their follow-up."""
+    """Count a `survival` analysis's patients into intervals by stratum, age and period, over all their follow-up."""
     shared = (*PatientOptions.model_fields, "life_table", "causes", "age_breaks", "year_breaks")
     given = {name: getattr(options, name) for name in shared}
     if options.estimator == "cause_specific":
@@ -61,7 +61,7 @@ def _breaks(patients: pd.DataFrame) -> dict[str, list[int] | None]:
 
 
 def counted(inputs: Inputs, options: PatientOptions) -> pd.DataFrame | None:
-    """By stratum, the patients `alive` on 1 January of each `year` and the `tumours` of the year of their diagnosis.
+    """Count, by stratum, the patients `alive` on 1 January of each `year` and the `tumours` of their diagnosis year.
 
     They were diagnosed at `ages`, and are no older. `alive` is NaN once follow-up has ended.
     """

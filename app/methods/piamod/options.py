@@ -58,7 +58,10 @@ def _scenarios(value: Any) -> Any:
 
 
 def _survival(value: Any) -> Any:
-    """Parameters are checked at once. A table, a frame or a result is checked when it is read."""
+    """Check the setting `survival`.
+
+    Parameters are checked at once; a table, a frame or a result is checked when it is read.
+    """
     if isinstance(value, dict) and DURATION in value:
         if not all(
             isinstance(each, list | tuple) and len(each) == len(listed(value[DURATION])) for each in value.values()
@@ -72,7 +75,10 @@ def _survival(value: Any) -> Any:
 
 
 def given_model(parameters: Mapping[str, Any]) -> CureModel:
-    """Centres are a completed age and a calendar year, as in the method `cure`."""
+    """Build a cure model from given parameters.
+
+    Centres are a completed age and a calendar year, as in the method `cure`.
+    """
     if not {"cure_fraction", "rate"} <= set(parameters):
         raise SettingsError(f"give cure_fraction, rate and shape, or lists of {DURATION} and relative_survival.")
     try:

@@ -75,7 +75,10 @@ class _Joiner:
         return found
 
     def _counted(self, stratum: Mapping[str, str]) -> pd.DataFrame | None:
-        """Whether they are the patients of the stratum's cases is left to the fit, which compares their numbers."""
+        """Find the stratum's counted survivors.
+
+        Whether they are the patients of the stratum's cases is left to the fit, which compares their numbers.
+        """
         if self.sources.counted is not None:
             with suppress(SettingsError):
                 rows = self.matcher.match(self.sources.counted, stratum, "survival", (), True).rows
@@ -86,7 +89,7 @@ class _Joiner:
     def _members(
         self, stratum: Mapping[str, str], people: Mapping[str, str]
     ) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
-        """The cells and life table of each population in a pool that has no life table as a whole."""
+        """List the cells and life table of each population in a pool that has no life table as a whole."""
         pooled = [name for name in self.matcher.pooled if name in self.sources.people]
         if not pooled or "life_table" not in self.candidates:
             return []
@@ -177,7 +180,7 @@ class _Joiner:
                 found.assumed.append(f"The named population is that of {_levels(match.borrowed)}.")
 
     def _own(self, rows: pd.DataFrame, people: Mapping[str, str]) -> pd.DataFrame | None:
-        """A population that nobody named is used only if it is the stratum's own, or does not say whose it is."""
+        """Match a population that nobody named, but only if it is the stratum's own or does not say whose it is."""
         for name, level in people.items():
             if level != "all":
                 rows = rows[rows[name].isin([*level.split(" + "), "all"])]
@@ -189,7 +192,7 @@ class _Joiner:
 
 
 def _added(rows: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
-    """The person-years of each cell that all the levels have."""
+    """Add up the person-years of each cell that all the levels have."""
     if rows.duplicated([*strata, *BOUNDS]).any():
         raise SettingsError('two populations cover the same years. Pick one with population = "NAME".')
     cells = rows.groupby(list(BOUNDS)).person_years

@@ -17,7 +17,10 @@ class Burden(Treatment):
         self._fit = ["analysis", *self.original.strata]
 
     def burden(self, rows: Rows) -> None:
-        """Anchored prevalence is a count, as are the cases of a year in which the model keeps the observed total."""
+        """Round modelled prevalence and cases, moving those that are tied to a count along with that count.
+
+        Anchored prevalence is a count, as are the cases of a year in which the model keeps the observed total.
+        """
         true = rows.true.assign(measure=rows.true.get("measure", "prevalence"))
         tied = _among(true, self._anchored) | _among(true, self._kept_years)
         events = np.where(tied, floats(true.events).round(), np.nan)

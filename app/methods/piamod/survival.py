@@ -51,7 +51,7 @@ class Companions:
 
 
 def given_survival(options: BurdenOptions) -> Companions:
-    """From the setting itself: parameters, or the lists of a table."""
+    """Read survival from the setting itself: parameters, or the lists of a table."""
     if not isinstance(given := options.survival, dict):
         raise SettingsError("it needs survival := {cure_fraction: 0.4, rate: 0.2, shape: 1}, or the lists of a table.")
     if END not in given:
@@ -64,7 +64,9 @@ def given_survival(options: BurdenOptions) -> Companions:
 
 
 def from_table(rows: pd.DataFrame, options: BurdenOptions, levelled: bool = False) -> tuple[SurvivalTable, str]:
-    """A table without years holds for all of them, and one without ages likewise."""
+    """Build a survival table from rows, and name its kind of survival. A table without years holds for all of them, and
+    one without ages likewise.
+    """
     rows = (
         rows[rows.age_from.notna() & (rows.age_from >= 0)]
         if (rows.age_from >= 0).any()
@@ -84,7 +86,10 @@ def from_table(rows: pd.DataFrame, options: BurdenOptions, levelled: bool = Fals
 
 
 def cure_levels(tables: Tables, strata: list[str]) -> pd.DataFrame:
-    """A row for each fitted model, or for each level of one with an effect. `model` is its row in `models`."""
+    """List a row for each fitted cure model, or for each level of one with an effect.
+
+    `model` is its row in `models`.
+    """
     models, rows = tables["models"], []
     keys = [name for name in strata if name in models]
     for number, model in enumerate(models.to_dict("records")):

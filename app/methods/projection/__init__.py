@@ -78,7 +78,7 @@ class Projection(Method[ProjectionOptions]):
 
 
 def target_population(future: pd.DataFrame, later: pd.DataFrame, last: int, options: ProjectionOptions) -> pd.DataFrame:
-    """The person-years after the fit: the future population's and, where that has none, the input's own."""
+    """Assemble the person-years after the fit: the future population's and, where that has none, the input's own."""
     future = future[future.person_years.notna().groupby(future.year_from).transform("any")]
     if len(future := future[future.year_from > last]):
         future = grid.checked(future, options.ages)[0]
@@ -112,7 +112,10 @@ def _population_step(base: pd.DataFrame, target: pd.DataFrame) -> list[str]:
 
 
 def _backtest(base: pd.DataFrame, options: ProjectionOptions, notes: list[str]) -> pd.DataFrame:
-    """Every choice is made afresh without the last years. Unless it was asked for, it is skipped if it cannot run."""
+    """Project the last years without their data, making every choice afresh.
+
+    A back-test that cannot run is skipped, with a note only if it was asked for.
+    """
     hidden = DEFAULT_BACKTEST if options.backtest_years is None else options.backtest_years
     if not hidden:
         return pd.DataFrame()

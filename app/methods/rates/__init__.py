@@ -125,7 +125,7 @@ def as_series(cells: pd.DataFrame, options: RatesOptions) -> tuple[pd.DataFrame,
 
 
 def _of_width(periods: list[Period], frame: pd.DataFrame, options: RatesOptions) -> list[Bounds]:
-    """The periods of `period_width` in which the stratum has data."""
+    """List the periods of `period_width` in which the stratum has data."""
     assert options.period_width is not None
     origin, width = int(frame[_ORIGIN].iloc[0]), options.period_width
     starts = {period.years[0] - (period.years[0] - origin) % width for period in periods}

@@ -20,7 +20,7 @@ from lexisdb.methods.rates.reference import CONTAINING, NAME, RELATION, SAME, SE
 
 
 def against_rates(rated: Sequence[Rated], options: RatesOptions, remarks: Remarks) -> Tables:
-    """Against the rates that the settings give."""
+    """Compare each period with the reference rates that the settings give."""
     assert options.reference_rates is not None
     classes, rates = by_class(options.reference_rates)
     rows = [_sir(each.given, classes, np.array(rates), options.alpha, remarks) for each in rated]
@@ -28,7 +28,7 @@ def against_rates(rated: Sequence[Rated], options: RatesOptions, remarks: Remark
 
 
 def against_cells(rated: Sequence[Rated], cells: pd.DataFrame, options: RatesOptions, remarks: Remarks) -> Tables:
-    """Against the reference's cells: those of the same period, or of `reference_years`."""
+    """Compare each period with the reference's cells: those of the same period, or of `reference_years`."""
     if cells.empty:
         remarks.add("The reference has no data for this stratum, so it is not compared")
         return {}
@@ -66,7 +66,7 @@ def against_cells(rated: Sequence[Rated], cells: pd.DataFrame, options: RatesOpt
 def _references(
     cells: pd.DataFrame, spans: Sequence[Bounds], options: RatesOptions, remarks: Remarks
 ) -> list[Rated | None]:
-    """The reference of each of the stratum's periods. Its doubts become the stratum's."""
+    """Find the reference of each of the stratum's periods. The reference's doubts become the stratum's."""
     doubts = Remarks()
     periods = read_periods(cells, options.ages, doubts)
     wanted = [options.reference_years] if options.reference_years else spans
@@ -104,5 +104,8 @@ def _age_range(period: Period) -> Bounds:
 
 
 def _same_people(period: Period, other: Period) -> bool:
-    """True of sites, stages and other strata that divide tumours, not people."""
+    """Say whether two periods have the same person-years.
+
+    That is true of sites, stages and other strata that divide tumours, not people.
+    """
     return bool(np.isclose(period.person_years.sum(), other.person_years.sum(), rtol=1e-9))

@@ -110,7 +110,7 @@ def by_age_table(rated: Sequence[Rated], alpha: float) -> pd.DataFrame:
 
 
 def cumulative_table(periods: Sequence[Period], options: RatesOptions, remarks: Remarks) -> pd.DataFrame:
-    """The sum of the rates over single years of age, and the risk that it gives if nobody dies of anything else."""
+    """Sum the rates over single years of age, and give the risk that follows if nobody dies of anything else."""
     assert options.cumulative_ages is not None
     (first, last), rows = options.cumulative_ages, []
     for period in periods:
@@ -139,7 +139,10 @@ def cumulative_table(periods: Sequence[Period], options: RatesOptions, remarks: 
 def _group(
     period: Period, standard: Standard | None, options: RatesOptions, remarks: Remarks
 ) -> tuple[Period, tuple[float, ...]]:
-    """The period in the classes to standardise, and their weights. A class in which nobody lives joins a neighbour."""
+    """Regroup the period into the classes to standardise, and give their weights.
+
+    A class in which nobody lives joins a neighbour.
+    """
     data, breaks = period.classes, options.age_breaks or []
     joined = ages.from_breaks(breaks) if breaks else []
     # The US standard keeps infants apart. That is followed only if the data have the class 1-4, as SEER's do.

@@ -30,7 +30,10 @@ class Remarks:
 
 
 def read_periods(cells: pd.DataFrame, ages: Bounds | None, remarks: Remarks) -> list[Period]:
-    """The periods in order. Each has all the stratum's ages, those that it lacks being missing."""
+    """Read a stratum's cells into periods, in order.
+
+    Each has all the stratum's ages, those that it lacks being missing.
+    """
     events, time = cells.events.to_numpy(float), cells.person_years.to_numpy(float)
     if any(((values < 0) | np.isinf(values)).any() for values in (events, time)):
         raise FitError("A count or a number of person-years is negative or infinite. Correct it.")
@@ -81,7 +84,10 @@ def read_periods(cells: pd.DataFrame, ages: Bounds | None, remarks: Remarks) -> 
 
 
 def pool_periods(periods: Sequence[Period], wanted: Sequence[Bounds], remarks: Remarks) -> list[Period]:
-    """One period for each of those wanted that has data. It is named by the years that it really covers."""
+    """Pool the data's periods into each wanted period that has data.
+
+    A pooled period is named by the years that it really covers.
+    """
     pooled = []
     for first, last in wanted:
         parts = [period for period in periods if period.years[1] >= first and period.years[0] <= last]
@@ -104,7 +110,7 @@ def pool_periods(periods: Sequence[Period], wanted: Sequence[Bounds], remarks: R
 
 
 def _within(low: np.ndarray, high: np.ndarray, limits: Bounds | None) -> np.ndarray:
-    """The positions of the classes of known age within the limits."""
+    """Find the positions of the classes of known age within the limits."""
     first, last = limits or (0, OPEN)
     inside = (low != UNKNOWN) & (high >= first) & (low <= last)
     if not inside.any():

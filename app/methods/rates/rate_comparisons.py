@@ -63,7 +63,7 @@ def tables(results: Results) -> Iterator[Table]:
 
 
 def _comparison(results: Results) -> tuple[str, str, str]:
-    """The table, column and name of the comparison to lead with. Ratios to other years leave those years out."""
+    """Choose the table, column and name of the comparison to lead with. Ratios to other years leave those years out."""
     if len(results["ratios"]) and len(results["ratios"]) == len(results["sir"]):
         return "ratios", "rate_ratio", "rate ratio"
     return "sir", "sir", "ratio of observed to expected"

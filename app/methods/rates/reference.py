@@ -17,7 +17,7 @@ _NEVER_POOLED = ("analysis", "measure")
 
 
 def with_reference(selection: Selection, inputs: Inputs, options: RatesOptions) -> Selection:
-    """The selection with a copy of the reference's cells in each stratum. `where` need not include the reference."""
+    """Add a copy of the reference's cells to each stratum of the selection. `where` need not include the reference."""
     own = selection.frame
     strata = [str(name) for name in own if name not in _NOT_STRATA and not pd.api.types.is_numeric_dtype(own[name])]
     levels = own[strata].drop_duplicates()

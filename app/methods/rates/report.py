@@ -123,7 +123,7 @@ def _period(row: Any) -> str:
 
 
 def _latest(results: Results) -> pd.DataFrame:
-    """Each stratum's last period with a rate, or its last period if none has one."""
+    """Pick each stratum's last period with a rate, or its last period if none has one."""
     rates = results["rates"]
     rated = rates.rate.notna()
     return rates[rated | ~rated.groupby(rates.stratum).transform("any")].groupby("stratum").tail(1)
@@ -141,7 +141,7 @@ def _sentence(row: Any, kind: str, level: str) -> str:
 
 
 def _age_curves(results: Results) -> list[pd.DataFrame]:
-    """The age-specific rates of each shown stratum's latest period, where it has more than one age class."""
+    """Collect the age-specific rates of each shown stratum's latest period, if it has several age classes."""
     years = _latest(results).set_index("stratum").year
     curves = [rows[rows.year == years.get(stratum)] for stratum, rows in results.each("by_age")]
     return [rows for rows in curves if len(rows) > 1 and rows.rate.notna().any()]

@@ -57,7 +57,7 @@ class Rates(Treatment):
         rows.fill(rounded_to=step)
 
     def rates_ratios(self, rows: Rows) -> None:
-        """The ratio and its limits are worked out from the two rates as they are shown."""
+        """Work out each rate ratio and its limits from the two rates as they are shown."""
         rates = self._rates
         places = rates.true[self._period].assign(_place=np.arange(len(rates.true)))
         at = rows.true[self._period].merge(places, how="left")._place.to_numpy()
@@ -75,7 +75,10 @@ class Rates(Treatment):
         rows.counts = replace(own, hidden=own.hidden | theirs.hidden)
 
     def rates_sir(self, rows: Rows) -> None:
-        """The expected number is a weighted sum of the reference's counts, unless the settings give its rates."""
+        """Round the expected number, and work out the ratio of observed to expected from the shown figures.
+
+        The expected number is a weighted sum of the reference's counts, unless the settings give its rates.
+        """
         true, theirs = floats(rows.true.expected), self._reference(rows)
         scaled = true * theirs.moved
         step = np.fmax(step_below(2 * scaled / theirs.shown), step_below(scaled / 1000))
@@ -89,7 +92,7 @@ class Rates(Treatment):
         return [getattr(rate, name) for name in _ESTIMATE]
 
     def _weighted(self, rows: Rows, name: str, classes: pd.DataFrame) -> list[Floats]:
-        """A weighted rate, its error and limits, and its step.
+        """Round a weighted rate, and return it with its error, its limits and its step.
 
         The rate moves in proportion to its count, so that it tells no more of the total. It is then rounded to about
         the weight of a case in the heaviest class, so that it does not tell in which class a case lies. The step, the
@@ -121,7 +124,7 @@ class Rates(Treatment):
         return [rate, se, *(_cut(limit, step) for limit in limits), step]
 
     def _reference(self, rows: Rows) -> Counts:
-        """The events of each row's reference, in the ages of its stratum's rate."""
+        """Sum and round the events of each row's reference, in the ages of its stratum's rate."""
         cells, true = self.rounding.keys.cells, rows.true
 
         def scope(analysis: str) -> Scope:
@@ -144,7 +147,7 @@ def _sum(rate: float, se: float) -> WeightedSum:
 
 
 def _cut(values: Floats, steps: Floats) -> Floats:
-    """The values to one decimal more than their steps have."""
+    """Round the values to one decimal more than their steps have."""
     return significant(values, 12, 1 - np.floor(np.log10(steps)))
 
 

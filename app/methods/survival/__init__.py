@@ -86,7 +86,10 @@ class Survival(Method[SurvivalOptions]):
         return f"{text}. Only follow-up in {label(*options.period)} counts." if options.period else f"{text}."
 
     def sql_input(self, lists: Mapping[str, list[float | None] | None], options: SurvivalOptions) -> Stratum:
-        """The patients' lists have one length, and those of the life table another."""
+        """Build the frame of patients and their life table from the lists of a SQL call.
+
+        The patients' lists have one length, and those of the life table another.
+        """
         given = {name: values for name, values in lists.items() if values is not None}
         patients = frame_of_lists(self.name, {n: v for n, v in given.items() if not n.startswith("table_")})
         table = frame_of_lists(self.name, {n[6:]: v for n, v in given.items() if n.startswith("table_")})
@@ -106,7 +109,10 @@ class Survival(Method[SurvivalOptions]):
 
 
 def _status_codes(patients: pd.DataFrame) -> dict[str, list[str]]:
-    """In SQL 0 is alive and above 0 dead, even in a group in which all have died."""
+    """Sort the status codes of a SQL call into alive and dead.
+
+    In SQL 0 is alive and above 0 dead, even in a group in which all have died.
+    """
     if "status" not in patients or (patients.status < 0).any():
         raise InputError("in SQL, status is 0 for the living and above 0 for the dead.")
     return {"alive": ["0"], "dead": [f"{code:g}" for code in patients.status[patients.status > 0].unique()]}

@@ -58,7 +58,7 @@ def fit_groups(frame: pd.DataFrame, options: SurvivalOptions) -> Fit:
 
 
 def _curves(frame: pd.DataFrame, options: SurvivalOptions) -> list[tuple[Bounds | None, Bounds, Columns]]:
-    """The input's own cells, or their counts added up in the classes that the settings ask for."""
+    """Make a curve of each cell of the input, or add up their counts in the classes that the settings ask for."""
     by_age, by_year = bool(options.age_breaks or options.weights), options.year_breaks
     if by_age or by_year:
         frame = without_wide_classes(frame)

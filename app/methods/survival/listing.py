@@ -118,7 +118,10 @@ def _with_life_tables(
 
 
 def _periods(frame: pd.DataFrame, options: SurvivalOptions) -> list[Bounds | None]:
-    """The same bounds in every stratum, so that their counts can be pooled later."""
+    """Choose the periods for which curves are estimated.
+
+    Their bounds are the same in every stratum, so that their counts can be pooled later.
+    """
     first, last = int(frame.first_year.iloc[0]), int(frame.last_year.iloc[0])
     if options.year_breaks:
         periods = from_breaks([year - options.year_breaks[0] for year in options.year_breaks])
@@ -176,7 +179,10 @@ def _erratic(groups: list[Group]) -> list[str]:
 
 
 def _short(groups: list[Group], options: SurvivalOptions) -> list[str]:
-    """Late periods and old classes are expected to end early; all of a stratum is not."""
+    """Note where even a stratum's longest curve ends before the follow-up that was asked for.
+
+    Late periods and old classes are expected to end early, but a whole stratum is not.
+    """
     curve = max((group.curve for group in groups), key=len)
     if not options.follow_up_years and not options.breaks:
         return []

@@ -98,7 +98,10 @@ def tables(results: Results) -> Iterator[Table]:
 def _panels(
     results: Results, table: str, draw: Callable[..., None], caption: str, split: list[str] | None = None
 ) -> Plot:
-    """A panel for each shown stratum. Where curves differ in both age and period, one for each age class too."""
+    """Lay out a panel for each shown stratum.
+
+    Where curves differ in both age and period, each age class gets its own.
+    """
     panels = []
     for stratum, rows in results.each(table):
         both = split or (_AGES if rows.year_from.nunique() > 1 else [])
@@ -136,7 +139,10 @@ def _together(results: Results, axes: Axes) -> None:
 
 
 def _classes(axes: Axes, part: pd.DataFrame, rows: pd.DataFrame) -> None:
-    """A curve for each period, or else for each age class, in colours that run in order. A few are named."""
+    """Draw a curve for each period, or else for each age class, in colours that run in order.
+
+    A few are named in the key.
+    """
     by_year = part.year_from.nunique() > 1 or rows.age_from.nunique() == 1
     keys = _YEARS if by_year else _AGES
     order = rows[keys].fillna(np.inf).drop_duplicates().sort_values(keys).to_numpy().tolist()
@@ -179,7 +185,10 @@ def _headlines(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _milestones(rows: pd.DataFrame, also: list[str] | None = None) -> pd.DataFrame:
-    """Each curve at the milestones; and at its end, where there are few curves or it has no milestone."""
+    """Pick the rows of each curve at the milestones.
+
+    A curve's last row is kept too, where there are few curves or it has no milestone.
+    """
     keys = [*_CURVE, *(also or ())]
     usual, last = (
         rows[_END].round(6).isin(_MILESTONES),

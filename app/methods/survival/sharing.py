@@ -76,7 +76,7 @@ class Survival(Treatment):
         self._classes = points.groupby([*self._curve[:-2], "_time"], as_index=False)._most.max()
 
     def _heaviest(self, rows: pd.DataFrame) -> Floats:
-        """What one patient is worth to a standardised curve, in the age class where that is most."""
+        """Find what one patient is worth to a standardised curve, in the age class where that is most."""
         if self._classes is None:
             return np.full(len(rows), np.nan)
         return floats(rows[self._curve[:-2]].assign(_time=rows[_TIME].round(6)).merge(self._classes, how="left")._most)
@@ -92,7 +92,7 @@ class Survival(Treatment):
         self._curves(rows, curve, floats(found._case * gain), floats(found._heavy * gain), {"estimate": "se"})
 
     def survival_groups(self, rows: Rows) -> None:
-        """Whether a median is given rests on the curve as it is shown, which must have fallen clearly below a half."""
+        """Show a group's median only if it has enough patients and its shown curve fell clearly below a half."""
         lowest = pd.concat(self._points).groupby(self._curve, dropna=False, as_index=False)._observed.min()
         fallen = floats(rows.true[self._curve].merge(lowest, how="left")._observed) <= 0.5
         enough = rows.counts.shown >= _MEDIAN_NEEDS * self.rule.least

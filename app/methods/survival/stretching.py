@@ -14,7 +14,10 @@ _OFF, _WRONG = (0.005, 1 / 3), (0.03, 2)
 def judge(
     groups: Sequence[Group], extrapolated: Sequence[np.ndarray], gaps: Sequence[str], reuse: bool
 ) -> tuple[list[Group], list[str]]:
-    """Set each group beside its estimates under extrapolated hazards. Unless `reuse`, end it where it is wrong."""
+    """Compare each group with its estimates under extrapolated hazards.
+
+    Unless `reuse` is set, end its curve where it is wrong.
+    """
     kept, off, wrong = [], [], []
     for group, estimate in zip(groups, extrapolated, strict=True):
         curve = group.curve

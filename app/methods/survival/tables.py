@@ -45,7 +45,10 @@ class Group:
         return replace(self, curve=self.curve.head(size), crude=crude)
 
     def carried_to(self, end: np.ndarray) -> "Group":
-        """A class whose patients have all died adds zero to standardised survival from then on."""
+        """Extend with zeros, over the intervals of `end`, the curve of a class whose patients have all died.
+
+        Such a class adds zero to standardised survival from then on.
+        """
         if not self.curve.extinct or (more := len(end) - len(self.curve)) == 0:
             return self
         # The causes share the last deaths as they shared the others.
@@ -59,7 +62,10 @@ class Group:
 
 
 def result_tables(groups: Sequence[Group], options: SurvivalOptions) -> tuple[Tables, list[str]]:
-    """With a standard, `survival` has the standardised curves and `by_age` their classes."""
+    """Build the result tables and notes from the groups' curves.
+
+    With a standard, `survival` has the standardised curves and `by_age` their classes.
+    """
     groups, cut = _within_range(groups)
     curves = [_rows([group], group.curve.end, group.columns(), options) for group in groups]
     tables = {"intervals": _stack(_intervals(group, options) for group in groups)}
@@ -113,7 +119,7 @@ def _within_range(groups: Sequence[Group]) -> tuple[list[Group], list[str]]:
 def _to_standardise(
     groups: Sequence[Group], standard: Standard, options: SurvivalOptions
 ) -> tuple[list[tuple[list[Group], list[float]]], list[str]]:
-    """Each period's age classes with their weights."""
+    """Gather each period's age classes with their weights in the standard."""
     sets, faults, notes, wanted = [], [], [], options.age_classes
     weights = [standard.weight(*ages) for ages in wanted]
     for years, members in groupby(groups, lambda group: group.years):
@@ -165,7 +171,9 @@ def _rows(groups: Sequence[Group], ends: np.ndarray, columns: Columns, options: 
 
 
 def _intervals(group: Group, options: SurvivalOptions) -> pd.DataFrame:
-    """Rows for lexis.survival. With late entry the counts follow no cohort, so models are given only the figures."""
+    """Build a group's rows for lexis.survival. With late entry the counts follow no cohort, so models are given only
+    the figures.
+    """
     curve = group.curve
     rows = {**_cell([group]), "age": group.age, "period": group.period, END: curve.end, "se": curve.se}
     if not options.period:

@@ -9,7 +9,7 @@ from lexisdb.errors import FitError
 
 
 def checked_arms(frame: pd.DataFrame, until: int | None) -> tuple[list[Arms], list[str]]:
-    """The strata of one pool, over the years that all of them have, and notes."""
+    """Check the arms of one pool's strata, and return them over the years that all have, with notes."""
     if frame.empty:
         raise FitError("There are no rows.")
     ends, notes = frame.groupby("origin").years_since_entry.max(), []
@@ -56,7 +56,7 @@ def _arm(rows: pd.DataFrame, name: str, last: int) -> tuple[pd.DataFrame, float]
 
 
 def last_screen_of(frame: pd.DataFrame, given: int | None, notes: list[str]) -> int | None:
-    """The year of the last screen: as set, or the last in which screening found a case if that is later."""
+    """Find the year of the last screen: as set, or the last in which screening found a case if that is later."""
     found = frame.years_since_entry[(frame.arm == "screened") & (frame.screen_detected > 0)]
     if found.empty:
         return given

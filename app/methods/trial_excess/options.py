@@ -10,7 +10,7 @@ from lexisdb.options import DEFAULT_ALPHA, Ages, Positive, Share, Significance, 
 
 
 def _last(years: Any) -> Any:
-    """A list of the years that hold a screen stands for its last."""
+    """Reduce a list of the years that hold a screen to its last year."""
     if not isinstance(years, list | tuple):
         return years
     if not years or not all(isinstance(year, int) and year >= 1 for year in years):

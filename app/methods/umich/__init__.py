@@ -91,7 +91,7 @@ class Umich(Method[UmichOptions]):
 
 
 def _cells(frame: pd.DataFrame, last: int, options: UmichOptions) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The cells of the fitted years and of the projected ones, with any counts that were observed there."""
+    """Split the cells into the fitted years and the projected ones, with any counts that were observed there."""
     own = frame[~frame.future]
     cells, _notes = grid.checked(own, options.ages)
     base, notes = grid.checked(own[own.year_to <= last], options.ages)

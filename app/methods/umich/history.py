@@ -101,7 +101,10 @@ class History:
         return max(self.fitted[1], self.known.last_year) + 1
 
     def futures(self, until: int) -> dict[str, Future]:
-        """With nothing to project there is only the first. One that cannot be made is left out, with a note."""
+        """Build each scenario's future up to the year `until`.
+
+        With nothing to project there is only the first. One that cannot be made is left out, with a note.
+        """
         chosen = self.options.scenarios or {name: each for name, each in BUILT_IN.items() if name != "recorded"}
         if self.options.scenarios is None and self.recorded.last_year > self.known.last_year:
             chosen["recorded"] = BUILT_IN["recorded"]

@@ -33,7 +33,7 @@ class Background:
     fault: str = ""
 
     def mortality(self, options: UmichOptions) -> tuple[Surface, str, list[str]]:
-        """Other-cause mortality, a sentence that says what it is, and notes."""
+        """Choose other-cause mortality, and return it with a sentence that says what it is and with notes."""
         if (table := self.life_table) is None:
             curve = options.other_mortality or Gompertz()
             words = f"Other-cause mortality is assumed: a hazard of {curve.level:g} x exp({curve.slope:g} x age)."
@@ -61,7 +61,10 @@ def select(inputs: Inputs, options: UmichOptions) -> Selection:
 
 
 def of_lists(cells: pd.DataFrame, options: UmichOptions) -> Background:
-    """From the optional lists, which are null in the cells that they do not cover."""
+    """Build the background of tests and life table from the optional lists of a SQL call.
+
+    The lists are null in the cells that they do not cover.
+    """
     try:
         if options.testing is not None:
             raise SettingsError("in SQL, testing is given as lists beside the cases, or by first_test and repeat_test.")

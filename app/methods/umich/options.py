@@ -117,7 +117,7 @@ BUILT_IN = {
 
 
 def _scenarios(given: Any) -> Any:
-    """Names of built-in scenarios, or a table of scenarios by name."""
+    """Parse the scenarios, given as names of built-in ones or as a table of scenarios by name."""
     if not isinstance(given, Mapping):
         given = {choice(str(name)): None for name in listed(given)}
     found = {}
@@ -148,7 +148,7 @@ def _within(name: str) -> Any:
 
 
 def _unless_fitted(name: str) -> Any:
-    """A parameter that is held if it is given, unless `free` names it."""
+    """Declare a parameter that is held fixed if it is given, unless `free` names it."""
     return Field(None, ge=RANGES[name][0], le=RANGES[name][1])
 
 

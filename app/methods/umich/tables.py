@@ -62,7 +62,7 @@ def result_tables(
 
 
 def without_overdiagnosis(tables: Tables) -> Tables:
-    """Only the fit and its projections, for data that do not identify what testing did."""
+    """Keep only the fit and its projections, for data that do not identify what testing did."""
     kept = {name: rows.drop(columns=_OF_SCREENING, errors="ignore") for name, rows in tables.items()}
     kept |= {name: kept[name][kept[name].scenario != BASELINE] for name in ("incidence", "by_age")}
     return kept | {"overdiagnosis": without_shares(kept["overdiagnosis"])}

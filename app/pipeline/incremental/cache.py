@@ -14,7 +14,10 @@ _FILE = "last-refresh"
 
 
 def export_state(layout: Layout, targets: Iterable[str]) -> str:
-    """What a refresh made the listed exports from; empty if one has since been deleted or written by hand."""
+    """Read what a refresh made the listed exports from.
+
+    The result is empty if one has since been deleted or written by hand.
+    """
     try:
         return layout.exported.read_text(encoding="utf-8") if all(Path(each).exists() for each in targets) else ""
     except (OSError, UnicodeError):
@@ -62,7 +65,7 @@ class RefreshCache:
 
     @classmethod
     def load(cls, layout: Layout) -> "RefreshCache":
-        """Empty if the file is absent, damaged, or from other code."""
+        """Load the cache of the last refresh, or an empty one if its file is absent, damaged or from other code."""
         try:
             seal, _, text = (layout.cache / _FILE).read_text(encoding="utf-8").partition("\n")
         except (OSError, UnicodeError):

@@ -24,7 +24,7 @@ def fingerprint(*parts: Any) -> str:
 
 @cache
 def code_hash() -> str:
-    """Of the package's files, whatever their line endings, and the versions of Python and the libraries."""
+    """Hash the package's files, whatever their line endings, and the versions of Python and the libraries."""
     files: dict[str, Path] = {}
     for package in _PACKAGES:
         spec = find_spec(f"lexisdb{package}")

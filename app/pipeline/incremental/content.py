@@ -10,7 +10,7 @@ import pandas as pd
 
 
 def content_hash(value: Any) -> str | None:
-    """None for a value that cannot be pickled, of which nothing can be known."""
+    """Hash a value's content, or return None if it cannot be pickled and so nothing can be known of it."""
     try:
         return _hash(value)
     except (pickle.PicklingError, AttributeError, RecursionError, TypeError, ValueError):

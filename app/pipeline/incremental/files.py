@@ -36,7 +36,7 @@ def signature(path: Path) -> list[int]:
 
 
 def stamp(path: Path) -> Stamp:
-    """A file that cannot be read has no hash; its reader says why."""
+    """Record a file's hash and signature. A file that cannot be read gets no hash; its reader says why."""
     before = signature(path)
     # On Windows no time shows a change that restores the time of writing.
     settled = os.name != "nt" and bool(before) and time.time_ns() - before[-1] > _SETTLED_NS
@@ -59,13 +59,13 @@ class Files:
     _hashed: int = 0
 
     def matching(self, pattern: str) -> list[str]:
-        """The files of a source's path, and those that are read with them."""
+        """List and stamp the files that match a source's path, and those that are read with them."""
         if pattern not in self.found:
             self.found[pattern] = self._stamped(self._names(pattern))
         return self.found[pattern]
 
     def named(self, words: Iterable[str]) -> list[str]:
-        """Those of the settings' words that are the name of a file, as a standard's may be."""
+        """List and stamp those of the settings' words that name a file, as a standard's name may."""
         return self._stamped([word for word in words if os.path.isfile(self.root / word)])  # noqa: PTH113
 
     def hashes(self, names: Iterable[str]) -> dict[str, str]:

@@ -36,7 +36,10 @@ class Step:
 
 
 def stated(settings: BaseModel, without: Iterable[str] = ()) -> Any:
-    """A default that is written out can differ in effect from one that is not."""
+    """Dump the settings together with the names of those that the user stated.
+
+    A default that is written out can differ in effect from one that is not.
+    """
     return settings.model_dump(mode="json", exclude={*without}), sorted(settings.model_fields_set - {*without})
 
 
@@ -52,7 +55,10 @@ class Plan:
 
     @classmethod
     def read(cls, layout: Layout, files: Files, grouped: Iterable[str]) -> "Plan":
-        """The files that analyses name are stamped before the settings are validated, which reads some of them."""
+        """Read the settings into a plan.
+
+        The files that analyses name are stamped first, because validating the settings reads some of them.
+        """
         words = words_of_analyses(layout.settings)
         files.named(words)
         return cls(read_settings(layout.settings), files, words, grouped)
@@ -62,12 +68,12 @@ class Plan:
             find_files(self.files.root, source)
 
     def other_files(self) -> dict[str, str]:
-        """The hashes of the files that are read besides the sources' own."""
+        """Return the hashes of the files that are read besides the sources' own."""
         own = {name for pattern in self.patterns for name in paths.matching(self.files.root, pattern)}
         return self.files.hashes(name for name in self.files.stamps if name not in own)
 
     def source_hashes(self) -> set[str]:
-        """Those of the sources' files, and of the databases that have been read."""
+        """Collect the hashes of the sources' files, and of the databases that have been read."""
         found = (each.values() if isinstance(each, dict) else each or () for each in self.contents.values())
         return {digest for each in found for digest in each}
 
@@ -79,13 +85,13 @@ class Plan:
         return None if any(self.files.stamps[name].database for name in names) else self.files.hashes(names)
 
     def learn(self, source: str, hashes: Sequence[str], listing: bool) -> None:
-        """Take in what reading a source has shown: for a database, the hash of its rows."""
+        """Record what reading a source has shown: whether it is a listing and, for a database, its rows' hash."""
         self.grouped = self.grouped - {source} if listing else self.grouped | {source}
         if self.contents[source] is None:
             self.contents[source] = list(hashes)
 
     def fingerprint(self) -> str | None:
-        """Of all the files and settings that shape a release."""
+        """Hash all the files and settings that shape a release."""
         settings = self.settings
         return self._key(
             settings.sources,
@@ -100,7 +106,7 @@ class Plan:
         return fingerprint(analysis.described(), sorted(analysis.options.model_fields_set))
 
     def cells(self) -> list[Step]:
-        """Populations come first."""
+        """Plan the steps that build the sources' cells, populations first."""
         groups: dict[str, list[Source]] = {}
         for source in sorted(self.settings.sources, key=lambda source: source.kind != "population"):
             groups.setdefault(_TOGETHER.get(source.kind, repr(source.label)), []).append(source)
@@ -119,7 +125,7 @@ class Plan:
         return Step(name, self._key([*group, *linked]), rows, labels)
 
     def rates(self) -> list[Step]:
-        """One step for each kind of event, and one for the checks on the population's trend."""
+        """Plan a step of rates for each kind of event, and one for the checks on the population's trend."""
         return [
             Step(
                 f"rates of {kind}" if measures else "trend of the population",
@@ -145,7 +151,7 @@ class Plan:
         return [source for source in self.settings.sources if source.kind in kinds]
 
     def _linked(self, kind: str) -> list[Source]:
-        """Tested men are looked for in the listings of cases and deaths."""
+        """List the listings of cases and deaths in which tested men are looked for, if `kind` is PSA tests."""
         return [each for each in self._of("cases", "deaths") if kind == "psa_tests" and each.label not in self.grouped]
 
     def _key(self, sources: Sequence[Source], *more: Any) -> str | None:

@@ -44,7 +44,7 @@ class Sources:
         self.loaded: list[LoadedSource] = []
 
     def read(self) -> None:
-        """Give every row its fate, and check the rows."""
+        """Load each source, or recall it if it is unchanged, so that every row has its fate; then check the rows."""
         step_of = {label: step for step in self.plan.cells() for label in step.sources}
         # Populations first: their spelling of an area is the one that is kept.
         for settings in sorted(self.context.settings.sources, key=lambda source: source.kind != "population"):

@@ -16,7 +16,10 @@ from lexisdb.warehouse.load.settings.general import MACHINE_SETTINGS
 
 
 def release_status(layout: Layout, plan: Plan) -> Literal["unchanged", "held"] | None:
-    """'unchanged' if the current release was built from them, 'held' if one that was rolled back was, else None."""
+    """Say whether a release was already built from these inputs.
+
+    The answer is 'unchanged' if the current release was, 'held' if one that was rolled back was, and otherwise None.
+    """
     current, fingerprint = own_row(layout.warehouse), plan.fingerprint()
     if not current or fingerprint is None:
         return None
@@ -35,7 +38,10 @@ def _same_code(row: dict[str, Any]) -> bool:
 
 
 def _built_from(plan: Plan, path: Path, row: dict[str, Any]) -> bool:
-    """Other code takes other fingerprints, so its release is judged by the files and settings that it records."""
+    """Say whether the release at `path` was built from the plan's inputs.
+
+    Other code takes other fingerprints, so its release is judged by the files and settings that it records.
+    """
     if (same := row.get("fingerprint") == plan.fingerprint()) or not row or _same_code(row):
         return same
     with closing(files.open_file(path)) as connection:
@@ -49,7 +55,10 @@ def _built_from(plan: Plan, path: Path, row: dict[str, Any]) -> bool:
 
 
 def _agree(old: Any, new: Any) -> bool:
-    """In the settings that both versions know: the top-level ones, and those of each source, analysis and waiver."""
+    """Say whether two sets of settings agree in all that both versions know.
+
+    The top-level settings are compared, and those of each source, analysis and waiver.
+    """
 
     def in_common(first: dict[str, Any], second: dict[str, Any], *without: str) -> bool:
         return all(first[key] == second[key] for key in first.keys() & second.keys() - {*without})
@@ -61,12 +70,12 @@ def _agree(old: Any, new: Any) -> bool:
 
 
 def own_row(path: Path) -> dict[str, Any]:
-    """A release's row of meta.releases; empty if its file cannot be read."""
+    """Read a release's own row of meta.releases, or an empty one if its file cannot be read."""
     return (history_if_readable(path) or [{}])[-1]
 
 
 def _whole(layout: Layout, current: dict[str, Any]) -> bool:
-    """Whether its listings are there, and nobody has edited the warehouse."""
+    """Say whether the current release's listings are there and nobody has edited the warehouse."""
     own = layout.release(current["release"])
     filecmp.clear_cache()
     listings = layout.private / current["records_file"]

@@ -22,7 +22,7 @@ class StaleError(Exception):
 
 
 def earlier_files(layout: Layout, cache: RefreshCache) -> tuple[Path, Path] | None:
-    """The release that the cache describes and its listings, if both are still there."""
+    """Find the files of the release that the cache describes and of its listings, if both are still there."""
     path = layout.release(cache.release)
     try:
         with closing(session.open_file(path)) as connection:
@@ -44,12 +44,15 @@ class Steps:
         self.reused: set[str] = set()
 
     def note(self, step: Step) -> dict[str, Any] | None:
-        """What the step left, if nothing that it depends on has changed."""
+        """Return the note that the step left last time, if nothing that it depends on has changed."""
         note = self.earlier.get(step.name)
         return note if note and step.key is not None and note["key"] == step.key else None
 
     def run(self, step: Step, work: Callable[[], Any]) -> Any:
-        """The result of `work`, which JSON must be able to hold."""
+        """Run a step's `work`, or restore the step if it is unchanged, and return the result.
+
+        JSON must be able to hold the result.
+        """
         if self.note(step):
             self.restore(step)
         else:

@@ -80,7 +80,7 @@ def without_time(frame: pd.DataFrame, sites: Sites) -> pd.DataFrame:
 
 
 def own(context: Context, source: LoadedSource, events: ibis.Table, levels: pd.DataFrame) -> Denominator:
-    """The person-years that a grouped file carries itself."""
+    """Build a denominator from the person-years that a grouped file carries itself."""
     strata, people = context.strata, people_strata(context, source)
     units = _table(context, levels.assign(unit=range(len(levels))))
     cells = population_rules.shared_time(events, units.drop("unit"), people, strata).join(units, strata)
@@ -92,7 +92,7 @@ def own(context: Context, source: LoadedSource, events: ibis.Table, levels: pd.D
 def from_population(
     context: Context, source: LoadedSource, levels: pd.DataFrame, name: str | None
 ) -> Denominator | None:
-    """The named population source, or the default ones; None if there are none.
+    """Build a denominator from the named population source, or the default ones; None if there are none.
 
     Events that are not divided by a stratum get the sum of the population's levels, unless it has a level 'all'.
     """
@@ -125,7 +125,7 @@ def from_population(
 
 
 def _served(context: Context, source: LoadedSource) -> set[str]:
-    """The areas that any source of the same measures covers."""
+    """Find the areas that any source of the same measures covers."""
     coverage = context.store.table("lexis.coverage").select("source", "measure", "area").distinct().to_pandas()
     return set(coverage.area[coverage.measure.isin(coverage.measure[coverage.source == source.name])])
 
@@ -133,7 +133,10 @@ def _served(context: Context, source: LoadedSource) -> set[str]:
 def _parts(
     context: Context, available: pd.DataFrame, unit: dict, people: Sequence[str], unpeopled: Sequence[str]
 ) -> pd.DataFrame:
-    """The levels of the population that make up a unit. An unknown level has another's cells, with nobody in them."""
+    """Find the levels of the population that make up a unit.
+
+    An unknown level has another's cells, with nobody in them.
+    """
     parts, peopled = available, 1
     for name in people:
         same = parts[parts[name] == unit[name]]

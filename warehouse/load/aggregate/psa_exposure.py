@@ -23,7 +23,10 @@ from lexisdb.warehouse.load.source import LoadedSource
 
 
 def build(context: Context, sources: Sequence[LoadedSource]) -> None:
-    """Tests are followed over all the listings together, because an id is the same man in each."""
+    """Build lexis.psa_exposure, if the listings allow it.
+
+    Tests are followed over all the listings together, because an id is the same man in each.
+    """
     listings = [source for source in sources if source.kind == "psa_tests" and source.listing]
     dated = [source for source in listings if source.has("birth_date")]
     if not dated or not psa.followed_cases(sources):
@@ -108,7 +111,7 @@ def _store(
 
 
 def _risk(context: Context, spans: pd.DataFrame, people: Sequence[str], men: ibis.Table) -> pa.Table | None:
-    """The `risk` of `time_in_state`, from the project's life tables; None unless every stratum has one."""
+    """Compute the `risk` of `time_in_state` from the project's life tables; None unless every stratum has one."""
     cells = bounded(context.store.table("lexis.life_table")).to_pandas()
     if cells.empty:
         return None

@@ -53,7 +53,10 @@ def _check_populations(context: Context, names: Sequence[str]) -> None:
 def rate_cells(
     context: Context, sources: Sequence[LoadedSource], measure: Measure, population: str | None = None
 ) -> tuple[ibis.Table | None, set[str]]:
-    """A measure's bounded cells over the default denominators or a named one, and the strata that divide its people."""
+    """Build a measure's bounded cells over the default denominators or a named one.
+
+    The strata that divide its people are returned too.
+    """
     coverage = bounded(context.store.table("lexis.coverage")).filter(_.measure == measure.name)
     names = set(coverage.select("source").distinct().to_pyarrow()["source"].to_pylist())
     tables, people = [], set()
@@ -114,7 +117,7 @@ def _join(
 
 
 def _check_counts(context: Context, source: LoadedSource, events: ibis.Table, covered: ibis.Table) -> None:
-    """Yearly totals, with a zero for each covered year that has no row."""
+    """Check a source's yearly totals, with a zero for each covered year that has no row."""
     strata = context.strata
     yearly = events.group_by(*strata, *YEARS).agg(amount=total(events.events)).to_pandas().assign(seen=True)
     if (yearly.year_from == yearly.year_to).all():

@@ -29,5 +29,5 @@ def check_stated(context: Context, sources: Sequence[LoadedSource]) -> None:
 
 
 def holds_whole_sites(source: LoadedSource) -> bool:
-    """Tell whether a source names its sites and keeps all their tumours, so that its rates cannot be very low."""
+    """Say whether a source names its sites and keeps all their tumours, so that its rates cannot be very low."""
     return source.has("site") and set(source.settings.where) <= {"area", "sex", "site"}

@@ -37,7 +37,7 @@ def _encoding(name: str) -> str:
 
 
 def _day(value: Any, info: ValidationInfo) -> Any:
-    """A year stands for its first day where something starts, and otherwise for its last."""
+    """Read a bare year as its first day where something starts, and otherwise as its last."""
     if isinstance(value, int) or (isinstance(value, str) and value.isdigit()):
         return date(int(value), 1, 1) if str(info.field_name).endswith("start") else date(int(value), 12, 31)
     return value
@@ -170,7 +170,7 @@ class Source(Model):
         return list(map(without_password, paths))
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> Self:
-        """These settings, with those that a file's format implies where the user gave none."""
+        """Copy these settings, adding those that a file's format implies where the user gave none."""
         update = {
             name: value | getattr(self, name) if isinstance(value, dict) else value
             for name, value in defaults.items()

@@ -8,7 +8,10 @@ from lexisdb.options import Model, Name
 
 
 def _flat(given: Any, prefix: str = "") -> Any:
-    """TOML reads spark.executor.memory without quotes as tables inside each other."""
+    """Flatten nested settings into dotted keys.
+
+    TOML reads spark.executor.memory without quotes as tables inside each other.
+    """
     if not isinstance(given, dict):
         return given
     flat: dict[str, str] = {}

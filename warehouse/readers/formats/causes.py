@@ -14,7 +14,7 @@ _BENIGN = re.compile(r"benign|non-malignant|in situ")
 
 
 def cause_by_name(text: str) -> Cause:
-    """Tell what sort of cause an English name stands for."""
+    """Say what sort of cause an English name stands for."""
     name = fold(text)
     if name.startswith("all causes") or name == "total":
         return "all_causes"

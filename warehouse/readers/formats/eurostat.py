@@ -162,7 +162,7 @@ def _cause(text: str) -> causes.Cause:
 
 
 def _kind(dataset: str) -> str | None:
-    """Tell the population on 1 January, and deaths from all causes, by the code of their dataset."""
+    """Recognise the population on 1 January, and deaths from all causes, by the code of their dataset."""
     if re.search(r"(p|d2)jan", dataset):
         return "population"
     return "deaths" if re.search(r"demo_(r_)?magec", dataset) else None

@@ -108,7 +108,10 @@ def _tell_namesakes_apart(download: Download, area: str) -> None:
 
 
 def _refuse_provinces_beside_countries(download: Download, area: str) -> None:
-    """Only their numbers tell provinces from countries. The loader finds a country beside all its provinces."""
+    """Refuse a download that has both provinces and countries that IHME divides, unless `where` picks areas.
+
+    Only their numbers tell provinces from countries. The loader finds a country beside all its provinces.
+    """
     if not (number := download.header("location_id")) or download.is_picked("area"):
         return
     countries = download.values(area, download.test(area, lambda text: re.fullmatch(_DIVIDED, fold(text))))
@@ -122,7 +125,10 @@ def _refuse_provinces_beside_countries(download: Download, area: str) -> None:
 
 
 def _is_province(number: int) -> bool:
-    """Countries are numbered up to 435, and Sudan is 522. Northern Ireland and Scotland are 433 and 434."""
+    """Say whether a location's number is that of a province.
+
+    Countries are numbered up to 435, and Sudan is 522. Northern Ireland and Scotland are 433 and 434.
+    """
     return number >= 433 and number not in (435, 522)
 
 

@@ -50,7 +50,10 @@ def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
 
 
 def _spreadsheet(grid: Grid, request: Request) -> RawTable | None:
-    """The tool's other layout has ages down the side, under headers such as '1935 - 1939 events' and '... offset'."""
+    """Read the tool's spreadsheet layout, or return None if the grid is not in it.
+
+    That layout has ages down the side, under headers such as '1935 - 1939 events' and '... offset'.
+    """
     for row in grid.head[:5]:
         if [key(cell)[-6:] for cell in row.filled[-2:]] == ["events", "offset"] and row.filled[-1][:4].isdigit():
             table = find_table(grid, replace(request, header=row.line))

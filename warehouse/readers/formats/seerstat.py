@@ -140,7 +140,10 @@ def _statistics(names: list[str]) -> dict[str, str]:
 
 
 def _labelled(listing: RawTable, sections: Sections) -> Iterator[pa.Table]:
-    """A case listing's rows with labels for codes. A number that has no label, such as an id, stands for itself."""
+    """Yield a case listing's rows with labels for codes.
+
+    A number that has no label, such as an id, stands for itself.
+    """
     for rows in listing.batches():
         for position, name in enumerate(listing.header):
             if codes := sections.get(f"Format={name}"):
@@ -154,7 +157,7 @@ def _labelled(listing: RawTable, sections: Sections) -> Iterator[pa.Table]:
 
 
 def pair(path: Path) -> tuple[Path, Path] | None:
-    """An export's data and dictionary, from either of them."""
+    """Find an export's data file and dictionary, given either of them."""
     siblings = {entry.name.lower(): entry for entry in path.parent.iterdir()}
     name = path.name.lower()
     if name.endswith(".dic"):
@@ -184,7 +187,7 @@ def _sections(path: Path) -> Sections:
 
 
 def _lists(sections: Sections) -> list[list[tuple[str, str]]]:
-    """Each column's name and base variable. A survival export has a list for each kind of page."""
+    """List each column's name and base variable. A survival export has a list for each kind of page."""
     return [
         [(name, entries.get(f"{entry[:-4]}Base", "")) for entry, name in entries.items() if entry.endswith("Name")]
         for title, entries in sections.items()
@@ -224,6 +227,9 @@ def _label(frame: pd.DataFrame, name: str, codes: dict[str, str], dictionary: Pa
 
 
 def _without_flags(text: str) -> str:
-    """A flag beside a number is a footnote. Alone, ^ marks a hidden value and the rest one that was not computed."""
+    """Strip SEER*Stat's flags from a cell.
+
+    A flag beside a number is a footnote. Alone, ^ marks a hidden value and the rest one that was not computed.
+    """
     number = clean(text).strip("~^*#+@&$! ")
     return number or ("suppressed" if "^" in text else "")

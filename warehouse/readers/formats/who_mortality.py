@@ -100,7 +100,10 @@ def _keep_whole_countries(download: Download, country: str) -> None:
 
 
 def _keep_cancers(download: Download, cause: str, listed: str) -> None:
-    """Sort the causes. A code means something only within its list: B08 is a cancer in ICD-9 and a virus in ICD-10."""
+    """Keep the rows whose cause is a cancer, unless the source asks for all causes.
+
+    A code means something only within its list: B08 is a cancer in ICD-9 and a virus in ICD-10.
+    """
     family = mapped(download.frame[listed], lambda text: "104" if fold(text) in _DETAILED else fold(text).zfill(3))
     own = download.test(cause, lambda text: download.own_code("site", text) or fold(text) in _ALL_CAUSES)
     known = family.isin(["104", "101", "09a", "09b", "09n"])

@@ -123,7 +123,7 @@ def _by_finest_variables(
 
 
 def _parameters(footer: list[str]) -> dict[str, str]:
-    """The footer's first block. A long value runs on over several lines."""
+    """Read the query's parameters from the footer's first block. A long value runs on over several lines."""
     query: dict[str, str] = {}
     name = ""
     for line in footer[1:]:

@@ -96,7 +96,10 @@ def _by_sex(download: Download, sexes: dict[str, dict[str, str]]) -> None:
 
 
 def _sex_from_name(download: Download, path: Path) -> None:
-    """Tell popM from popF where one source names both. One file alone may serve events that state no sex."""
+    """Take the sex from a file's name, popM or popF, where one source names both.
+
+    One file alone may serve events that state no sex.
+    """
     if found := re.match(r"pop[MF](?![A-Z])", path.name):
         table, paths, sex = download.table, download.request.path, _SEXES[found[0]]
         several = len(paths) > 1 or any(re.search(r"[*?[]", pattern) for pattern in paths)
