@@ -43,7 +43,7 @@ def audit(folder: Path, registries: int, secrets: int) -> None:
         exports = [to_nearest_five(exported(project.root, release, internal=True)) for release in (1, 2, 3)]
         control = Auditor(exports, truth, reach=2)
         found = len(control.determined(control.small(), ENOUGH))
-        print(f"Registry {seed}, rounded to the nearest 5: {'at least ' * (found == ENOUGH)}{found} determined.")
+        print(f"Registry {seed}, rounded to the nearest 5: {'at least ' if found == ENOUGH else ''}{found} determined.")
     figures, determined, counts, guessed, expected = totals
     print(f"Keyed rounding: {determined} of {figures:,} counts and differences of 1-4 determined.")
     print(f"Of {counts:,} counts of 1-4, {guessed / counts:.1%} are guessed right from the exports and the expected")

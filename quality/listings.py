@@ -61,6 +61,8 @@ def lines(rows: ibis.Table) -> tuple[str, ...]:
     """Name the first few rows by file and line, with their `reason` if they have one."""
     shown = rows.select([name for name in ("file", "line", "reason") if name in rows.columns])
     return tuple(
-        row["file"] + f" line {row['line']}" * bool(row["line"]) + (f": {row['reason']}" if "reason" in row else "")
+        row["file"]
+        + (f" line {row['line']}" if row["line"] else "")
+        + (f": {row['reason']}" if "reason" in row else "")
         for row in shown.order_by("file", "line").limit(_SHOWN).to_pyarrow().to_pylist()
     )

@@ -119,7 +119,7 @@ def _view(
     for group, lines in _GROUPS.items():
         body = re.sub(re.escape(group) + ",?", lines, body)
     taken = {_name(code) for code, _ in _columns(body.replace("{own}", ""))}
-    added = (f"t.{s} AS {s}{'_stratum' * (s in taken)}, -- Level of the stratum {s}, or 'all'." for s in own)
+    added = (f"t.{s} AS {s}{'_stratum' if s in taken else ''}, -- Level of the stratum {s}, or 'all'." for s in own)
     columns = _columns(body.replace("{own}", "\n".join(added)))
 
     reads = tuple(table for table in dict.fromkeys(re.findall(r"\w+\.\w+", rest + body)) if table in schema.tables())

@@ -97,7 +97,9 @@ class Store:
 
     def _query(self, expression: ibis.Table) -> str:
         # DuckDB would make a column of constants such as 0.5 a decimal that holds one digit.
-        columns = (f'"{n}"{"::DOUBLE" * kind.is_floating()} AS "{n}"' for n, kind in expression.schema().items())
+        columns = (
+            f'"{n}"{"::DOUBLE" if kind.is_floating() else ""} AS "{n}"' for n, kind in expression.schema().items()
+        )
         return f"SELECT {', '.join(columns)} FROM ({self.backend.compile(expression)})"
 
     def stage_long(self, batches: Iterable[pa.Table]) -> ibis.Table:

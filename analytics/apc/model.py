@@ -171,7 +171,7 @@ def fit_apc(
             raise FitError(f"There is a single {term.name}, and an age-period-cohort model needs at least two.")
         empty = term.levels[term.totals(cells.events) == 0]
         if knots is None and fitter is fit_poisson and len(empty) and cells.events.any():
-            shown = ", ".join(f"{level:g}" for level in empty[:6]) + ", ..." * (len(empty) > 6)
+            shown = ", ".join(f"{level:g}" for level in empty[:6]) + (", ..." if len(empty) > 6 else "")
             raise FitError(
                 f"There are no events at the {term.name} {shown}, so a factor has no finite estimate there. Use "
                 'basis = "spline", wider classes, or narrower `ages` and `years`.'

@@ -120,7 +120,7 @@ class Search(ABC):
         """
 
     def _too_long(self, *settings: str) -> FitError:
-        names = ["grid"] * self._fine + ["max_joinpoints", *settings]
+        names = (["grid"] if self._fine else []) + ["max_joinpoints", *settings]
         return FitError(
             f"The search for joinpoints in {self._span} would take too long. "
             f"Lower {' or '.join(names)}, or fit fewer years."

@@ -48,7 +48,7 @@ def run(
 
     layout, levels = Layout(project), _levels(where or [])
     formats = [suffix for suffix in ("svg", "png") if not format or suffix in format]
-    folder = output or layout.root / ("figures" + numbered(layout, release) + "-internal" * (not share))
+    folder = output or layout.root / ("figures" + numbered(layout, release) + ("-internal" if not share else ""))
     with opened(layout, release, share) as connection, progress() as step:
         shown = Release(connection)
         found, absent = pictures(shown, analysis or [], levels, each)

@@ -44,12 +44,12 @@ def run(
 
 def _text(title: str, own: "Paragraph") -> str:
     """Write each paragraph as one line, so that it can be pasted."""
-    references = ["\n".join(["References", *own.references])] * bool(own.references)
+    references = ["\n".join(["References", *own.references])] if own.references else []
     return "\n\n".join([f"{title}\n{'=' * len(title)}", own.text, *references])
 
 
 def _markdown(title: str, own: "Paragraph") -> str:
-    references = ["**References**", "\n".join(f"- {_plain(text)}" for text in own.references)] * bool(own.references)
+    references = ["**References**", "\n".join(f"- {_plain(text)}" for text in own.references)] if own.references else []
     return "\n\n".join([f"## {_plain(title)}", _plain(own.text), *references])
 
 

@@ -22,7 +22,7 @@ def run(
     done = api.prune(project, keep=keep, dry_run=dry_run)
     verb = "Would remove" if dry_run else "Removed"
     if done.releases:
-        say(f"{verb} release{'s' * (len(done.releases) > 1)} {', '.join(map(str, done.releases))}.")
+        say(f"{verb} release{'s' if len(done.releases) > 1 else ''} {', '.join(map(str, done.releases))}.")
     for path in done.listings:
         say(f"{verb} {path}, which no remaining release names.")
     for path in done.in_use:
@@ -30,5 +30,7 @@ def run(
     if done.releases or done.listings:
         say(f"That frees {done.freed_bytes / 1e6:,.1f} MB.")
     elif not done.in_use:
-        hint = " Every release is kept unless --keep, or `keep` under [releases], says how many." * (keep is None)
+        hint = (
+            " Every release is kept unless --keep, or `keep` under [releases], says how many." if keep is None else ""
+        )
         say(f"There is nothing to remove.{hint}")

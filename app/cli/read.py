@@ -62,8 +62,10 @@ def run(
             for n, why in found.reasons.items()
             if why or n != "kind"
         ]
-        lines += [f"A project needs strata = {toml_value(found.strata)}."] * bool(found.strata)
-        lines += [f"For person-years: {loaded.basis_needed}"] * bool(loaded.basis_needed)
+        if found.strata:
+            lines.append(f"A project needs strata = {toml_value(found.strata)}.")
+        if loaded.basis_needed:
+            lines.append(f"For person-years: {loaded.basis_needed}")
         for fate in store.table("meta.row_fates").filter(lambda t: t.fate == "excluded").to_pyarrow().to_pylist():
             lines.append(f"{fate['row_count']:,} excluded: {fate['reason']}.")
         for line in lines:

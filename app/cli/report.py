@@ -25,11 +25,11 @@ def run(
     from lexisdb.report import render
 
     layout = Layout(project)
-    name = "report" + numbered(layout, release) + "-shared" * share
+    name = "report" + numbered(layout, release) + ("-shared" if share else "")
     target = output or layout.root / f"{name}.html"
     if share and target.resolve() == layout.report.resolve():
         raise SettingsError(f"Each refresh writes the internal report to {target}. Give the shared one another name.")
     with opened(layout, release, share) as connection:
         page = render(connection)
     target.write_text(page, encoding="utf-8")
-    say(f"Report{' for sharing' * share}: {target}")
+    say(f"Report{' for sharing' if share else ''}: {target}")

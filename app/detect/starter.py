@@ -58,7 +58,7 @@ def starter(planned: Sequence[Planned]) -> str:
         _source(each, taken)
         for each in sorted(planned, key=lambda each: (bool(each.problem), each.kind != "population"))
     ]
-    return "\n".join([*blocks, *[_NO_SOURCE] * (not planned), _RELEASES, _ANALYSES])
+    return "\n".join([*blocks, *([_NO_SOURCE] if not planned else []), _RELEASES, _ANALYSES])
 
 
 def _source(each: Planned, taken: set[str]) -> str:

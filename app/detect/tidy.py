@@ -39,9 +39,11 @@ def tidy_rows(loaded: LoadedAlone) -> ibis.Table:
         own = [name for name in ("arm", "years_since_entry", "cases", *kind.grouped) if source.has(name)]
         return rows.order_by("file", "row").select("line", *strata, *dict.fromkeys(own), "count_status")
     labels = [name for name in ("cohort", "territory", "years_since_diagnosis") if source.has(name)]
-    labels += ["cause"] * (source.kind == "deaths")
+    if source.kind == "deaths":
+        labels.append("cause")
     values = [name for name in (*kind.counts, *kind.grouped) if name in NUMBERS and name != "crude_rate"]
-    values += ["age", "period"] * (source.kind == "survival")
+    if source.kind == "survival":
+        values += ["age", "period"]
     values = [
         name
         for name in values

@@ -95,7 +95,7 @@ def run_listed(layout: Layout, settings: Settings, progress: Progress = silent) 
 def sentence(done: Exported) -> str:
     if done.error:
         return f"The {done.format} export failed. {done.error}"
-    place = "the folder " * (done.format in ("parquet", "csv")) + done.target
+    place = ("the folder " if done.format in ("parquet", "csv") else "") + done.target
     caution = f"\n{INTERNAL} It holds exact figures, small counts included." if done.internal else ""
     return f"Exported release {done.release} as {done.format} to {place}{caution}"
 

@@ -112,7 +112,9 @@ class Causes:
         """
         found = []
         for changes in (self.sources[name] for name in sources if name in self.sources):
-            found += changes.added * (not (had_events and changes.separate and changes.changed)) + changes.changed
+            if not (had_events and changes.separate and changes.changed):
+                found += changes.added
+            found += changes.changed
             if changes.kind == "psa_tests":  # tests after a diagnosis are left out
                 found += self.of_cells(self._of_kind("cases"), False)
         return found
@@ -139,7 +141,7 @@ class Causes:
         If nothing is known to reach this figure, name all that differs.
         """
         texts = _distinct([*found, *self.general]) or ([] if self.software else self.everything())
-        more = [f"and {len(texts) - _SHOWN} more"] * (len(texts) > _SHOWN)
+        more = [f"and {len(texts) - _SHOWN} more"] if len(texts) > _SHOWN else []
         return "; ".join([*texts[:_SHOWN], *more, *self.software]) or "no file, setting or version differs"
 
     def _of_kind(self, *kinds: str) -> list[str]:
@@ -154,7 +156,7 @@ class Causes:
         from_file = any(
             isinstance(new.get(key), dict) and old.get(key) != new[key] for key in ("standard", "reference_rates")
         )
-        return [*self.other_files.values()] * from_file + found
+        return ([*self.other_files.values()] if from_file else []) + found
 
     def _chain(self, name: str) -> list[str]:
         """List the analysis and those that it reads."""
@@ -240,4 +242,4 @@ def _software(old: Side, new: Side) -> list[str]:
         f"{name} {after[name]} (was {before[name]})" for name in after if before.get(name, after[name]) != after[name]
     ]
     differs = old.release.get("code_hash") != new.release.get("code_hash")
-    return found or ["LexisDB's code changed"] * differs
+    return found or (["LexisDB's code changed"] if differs else [])

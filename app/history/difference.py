@@ -43,10 +43,11 @@ class Comparison:
         for heading, results in (("Counts and person-years", False), ("Results", True)):
             shown = [group for group in groups if (group["analysis"] is not None) == results]
             lines += ["", heading, *(line for group in shown for line in self._lines(group))]
-            lines += ["  None moved."] * (not shown)
+            if not shown:
+                lines.append("  None moved.")
         if any(group["beyond"] for group in groups):
             lines += ["", "* The change exceeds the figure's own 95% margin of error."]
-        return "\n".join([*lines, *["", "Every row: add --format csv."] * bool(groups)])
+        return "\n".join([*lines, *(["", "Every row: add --format csv."] if groups else [])])
 
     def _groups(self) -> list[dict[str, Any]]:
         """Summarise each analysis and each count, with its largest revisions."""
@@ -78,11 +79,11 @@ class Comparison:
         tally = [f"{group[status]:,} {status.replace('_', ' ')}" for status in _STATUSES if group[status]]
         if group["added"] and group["year_from"] is not None:
             tally[-1] += f" ({wording.place(group, [])})"
-        lines = [f"  {name}: {', '.join(tally)}" + f"; {group['beyond']:,} beyond chance" * bool(group["beyond"])]
+        lines = [f"  {name}: {', '.join(tally)}" + (f"; {group['beyond']:,} beyond chance" if group["beyond"] else "")]
         for row in (row for row in group["largest"] if row["status"] != "added"):
             what = f"{row['table_name'].removeprefix('results.')}.{row['quantity']}" if row["quantity"] else "the fit"
-            where = ", ".join(filter(None, [what * bool(row["analysis"]), wording.place(row, self.strata)]))
-            lines.append(f"    {where}: {wording.movement(row)}{' *' * bool(row['beyond_chance'])}")
+            where = ", ".join(filter(None, [what if row["analysis"] else "", wording.place(row, self.strata)]))
+            lines.append(f"    {where}: {wording.movement(row)}{' *' if row['beyond_chance'] else ''}")
         causes = sorted({text for cause in group["causes"] for text in cause.split("; ")})
         return [*lines, f"    Cause: {'; '.join(causes)}"]
 

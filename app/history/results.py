@@ -100,7 +100,7 @@ def _long(pair: Pair, side: Side, figures: Figures, owner: str) -> str | None:
     query = f"""
         SELECT {", ".join([owner, side.levels(figures.table, _strata(pair)), *texts])},
             unnest([{", ".join(each)}], recursive := true)
-        FROM ({rows}) {f"JOIN {_widths(side)} USING (analysis)" * (owner == "analysis")}
+        FROM ({rows}) {f"JOIN {_widths(side)} USING (analysis)" if owner == "analysis" else ""}
     """
     try:
         side.connection.sql(query)
@@ -132,7 +132,7 @@ def _compare(pair: Pair, figures: Figures, owner: str) -> None:
     if figures.ends:
         old, new = _paired(old, new, key, figures.ends), _paired(new, old, key, figures.ends)
         key += ", pairing"
-    parts = [f"'source=' || {owner}"] * (owner == "source") + _old_levels(pair)
+    parts = ([f"'source=' || {owner}"] if owner == "source" else []) + _old_levels(pair)
     parts += [f"'{name}=' || nullif(key_{name}, '')" for name in figures.keys if name not in _YEARS]
     for name in figures.ends:
         before, after = (f"coalesce(nullif({side}.key_{name}, ''), 'open')" for side in "on")

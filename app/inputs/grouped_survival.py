@@ -96,8 +96,7 @@ def without_wide_classes(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def has_counts(curve: Any) -> bool:
-    """Say whether the counts follow the patients through every interval. Those of a summary at 5 and 10 years do not.
-    """
+    """Say whether the counts follow the patients through every interval. A summary at 5 and 10 years does not."""
     at_risk, deaths, withdrawn = (np.asarray(curve[name]) for name in COUNTS)
     left = (at_risk - deaths - withdrawn)[:-1]
     return bool(np.isfinite(at_risk + deaths + withdrawn).all() and (abs(left - at_risk[1:]) < 0.51).all())

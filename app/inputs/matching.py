@@ -57,7 +57,7 @@ class Matcher:
             wanted, known = stratum[name], sorted(rows[name].unique())
             own = [level for level in known if fold(level) == fold(wanted)]
             found = own or self._others(name, wanted, known, name in chosen, adds)
-            listed = ", ".join(known[:_MAX_LISTED]) + ", ..." * (len(known) > _MAX_LISTED)
+            listed = ", ".join(known[:_MAX_LISTED]) + (", ..." if len(known) > _MAX_LISTED else "")
             remedy = f'Choose with {setting}_where = {{ {name} = "{known[0] if known else ""}" }}'
             if found is None or (found[1:] and not adds):
                 raise SettingsError(f"`{setting}` is by {name} ({listed}), and none is '{wanted}'. {remedy}.")

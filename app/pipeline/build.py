@@ -120,7 +120,7 @@ def _stop_at_failed_checks(context: Context, waivers: Sequence[Waiver]) -> None:
         raise CheckError(
             "\n\n".join(
                 [
-                    f"{len(failed)} blocking check{'s' * (len(failed) > 1)} failed, so nothing was published.",
+                    f"{len(failed)} blocking check{'s' if len(failed) > 1 else ''} failed, so nothing was published.",
                     *map(explain, failed),
                     "To publish regardless, add a [[waive]] to lexisdb.toml with the check's code and your reason.",
                 ]

@@ -37,7 +37,7 @@ class Preview:
             return HELD.format(self.release) if self.status == "held" else same
         width = max(len(step["step"]) for step in self.steps)
         steps = [f"  {step['step']:<{width}}  {_WORDS[step['action']]}" for step in self.steps]
-        then = f", then run {self.exports} export{'s' * (self.exports > 1)}" if self.exports else ""
+        then = f", then run {self.exports} export{'s' if self.exports > 1 else ''}" if self.exports else ""
         ending = f"If its checks pass, a refresh would publish a new release{then}."
         return "\n".join(["Changes", *(f"  {each}" for each in self.changes), "", "Steps", *steps, "", ending])
 
@@ -76,7 +76,8 @@ def _changes(before: dict[str, str], now: dict[str, str], has_database: bool) ->
         f"{name} {'has changed' if name in before else 'is new'}" for name in now if before.get(name) != now[name]
     ]
     changes += [f"{name} is no longer read" for name in before if name not in now]
-    changes += ["A database is read each time; if its rows are the same, the release stands"] * has_database
+    if has_database:
+        changes.append("A database is read each time; if its rows are the same, the release stands")
     return changes or ["The settings have changed, or the current release is not the last that was built"]
 
 

@@ -66,7 +66,8 @@ class Summary:
             lines = [*self._work(), "", f"Published release {release}: {self.warehouse}", f"Report: {self.report}"]
         else:
             lines = [HELD.format(release) if self.status == "held" else f"Nothing changed. Release {release} stands."]
-        lines += [f"Pruned releases: {', '.join(map(str, self.pruned))}"] * bool(self.pruned)
+        if self.pruned:
+            lines.append(f"Pruned releases: {', '.join(map(str, self.pruned))}")
         return "\n".join(lines + [f"Exported: {each['target']}" for each in self.exports if not each["error"]])
 
     def _work(self) -> list[str]:
@@ -91,7 +92,7 @@ class Summary:
         lines += ["", "Analyses" if self.fits else "No analysis ran: rates need events and a population."]
         for fit in self.fits:
             strata = f"{fit['strata']} {'stratum' if fit['strata'] == 1 else 'strata'}"
-            example = f": {'for example: ' * (fit['messages'] > 1)}{fit['message']}" if fit["message"] else ""
+            example = f": {'for example: ' if fit['messages'] > 1 else ''}{fit['message']}" if fit["message"] else ""
             lines.append(f"  {fit['analysis']} ({fit['method']}), {strata} {fit['status']}{example}")
         if any(fit["message"] for fit in self.fits):
             lines.append("  All messages: lexisdb sql \"FROM results.fits WHERE status <> 'ok'\"")

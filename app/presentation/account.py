@@ -68,7 +68,7 @@ class Account:
     def either(self, table: str, column: str, words: Mapping[Any, str], otherwise: str = "") -> str:
         """Word the values that the strata used in a column, joined by 'or'."""
         found = [words[value] for value in self.used(table, column) if value in words]
-        return wording.listed(found, "or") + " (by stratum)" * (len(found) > 1) if found else otherwise
+        return wording.listed(found, "or") + (" (by stratum)" if len(found) > 1 else "") if found else otherwise
 
     def reach(self, table: str, first: str, last: str | None = None) -> str:
         """Word the range from the least of one column to the most of another, or return nothing if either is empty."""
@@ -87,7 +87,7 @@ class Account:
             ages = formats.ages(known.age_from.min(), known.age_to.max(skipna=False))
         years = self.reach(table, first, last) or (self["years"] and formats.period(*self["years"]))
         aged = " at all ages" if ages == "0+" else f" at ages {ages}" if ages else ""
-        return aged + f" in {years}" * bool(years)
+        return aged + (f" in {years}" if years else "")
 
     def standard(self) -> str:
         """Name the standard population in words, or return nothing for crude rates."""
@@ -95,7 +95,7 @@ class Account:
         if isinstance(standard, Mapping):
             return f"the project's own weights ({', '.join(f'{age}: {w:g}' for age, w in standard.items())})"
         if standard and standard.startswith("icss"):
-            fine = ", in five-year classes" * standard.endswith("5year")
+            fine = ", in five-year classes" if standard.endswith("5year") else ""
             return f"International Cancer Survival Standard {standard[4]}{fine} {self.cite(CORAZZIARI_2004)}"
         return "" if standard in (None, "none") else _STANDARDS.get(standard, f"the standard '{standard}'")
 
@@ -114,8 +114,10 @@ class Account:
                 f"Strata other than {wording.listed(self['by'])} were pooled." if self["by"] else "Strata were pooled."
             )
         if varying := [key for key in keys if fits[key].nunique() > 1]:
-            failed = f", of which {(fits.status == 'failed').sum():,} gave no result" * bool(
-                (fits.status == "failed").any()
+            failed = (
+                f", of which {(fits.status == 'failed').sum():,} gave no result"
+                if (fits.status == "failed").any()
+                else ""
             )
             yield f"The analysis was run by {wording.listed(varying)} ({len(fits):,} strata{failed})."
         elif (fits.status == "failed").all():
@@ -140,4 +142,4 @@ def numbers(values: Any) -> str:
 
 
 def years(value: float) -> str:
-    return f"{value:g} year{'s' * bool(value != 1)}"
+    return f"{value:g} year{'s' if value != 1 else ''}"

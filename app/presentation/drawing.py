@@ -126,7 +126,7 @@ def small_multiples(
         return Panel(stratum if results.several else "", lambda axes: draw(axes, stratum, rows))
 
     panels = [panel(stratum, rows) for stratum, rows in results.each(table)]
-    return Plot(caption + " Each panel has its own scale." * (len(panels) > 1), panels, results.left_out)
+    return Plot(caption + (" Each panel has its own scale." if len(panels) > 1 else ""), panels, results.left_out)
 
 
 def forest(

@@ -41,7 +41,7 @@ def count(value: Any) -> str:
 
 
 def signed(value: Any, decimals: int | None = 1) -> str:
-    return "+" * bool(pd.notna(value) and value > 0) + number(value, decimals)
+    return ("+" if pd.notna(value) and value > 0 else "") + number(value, decimals)
 
 
 def percent(value: Any, decimals: int = 1) -> str:

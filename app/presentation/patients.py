@@ -20,8 +20,8 @@ def whom(account: Account) -> str:
     start, last, end = found.groups() if found else (*(account["years"] or (None, None)), account["follow_up_end"])
     span = formats.period(int(start), int(last or start)) if start else ""
     ages = f" at ages {age_range(account['ages'])}" if account["ages"] else ""
-    diagnosed = f" diagnosed{ages}{f' in {span}' * bool(span)}" * bool(ages or span)
-    return f"patients{diagnosed}{' and' * bool(diagnosed and end)}{f' followed to {end}' * bool(end)}"
+    diagnosed = f" diagnosed{ages}{f' in {span}' if span else ''}" if ages or span else ""
+    return f"patients{diagnosed}{' and' if diagnosed and end else ''}{f' followed to {end}' if end else ''}"
 
 
 def who_counted(account: Account) -> str:

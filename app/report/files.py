@@ -51,7 +51,7 @@ def pictures(
     drawn, absent = [], []
     for analysis in found:
         for levels, results in _selections(analysis.results, where, each):
-            title = analysis.title + f": {results.scope}" * bool(results.scope)
+            title = analysis.title + (f": {results.scope}" if results.scope else "")
             stem = file_stem(analysis.name, *levels)
             plots = sections.find(analysis.method).plots(results)
             footing = [*_troubles(results), *_footing(release, analysis.synthetic)]
@@ -114,13 +114,13 @@ def _troubles(results: Results) -> list[str]:
     """
     counts = results.fits.status.value_counts()
     found = [
-        words + f" in {counts[status]:,} of {len(results.fits):,} strata" * results.several
+        words + (f" in {counts[status]:,} of {len(results.fits):,} strata" if results.several else "")
         for status, words in STATUSES.items()
         if status in counts
     ]
-    return [f"{'. '.join(found)}: see the report."] * bool(found)
+    return [f"{'. '.join(found)}: see the report."] if found else []
 
 
 def _footing(release: Release, synthetic: bool) -> list[str]:
     status = f"Disclosure-controlled, and so perhaps rounded. {release.rule}" if release.protected else INTERNAL
-    return [SYNTHETIC] * synthetic + [f"LexisDB, {release.name}. {status}"]
+    return ([SYNTHETIC] if synthetic else []) + [f"LexisDB, {release.name}. {status}"]

@@ -73,7 +73,9 @@ def _findings(analysis: Analysis) -> dict[str, str]:
             if isinstance(finding, About):
                 said.setdefault(finding.stratum, []).append(finding.sentence)
     more = " Further findings are in the analysis's tables."
-    return {name: " ".join(own[:_MAX_SENTENCES]) + more * (len(own) > _MAX_SENTENCES) for name, own in said.items()}
+    return {
+        name: " ".join(own[:_MAX_SENTENCES]) + (more if len(own) > _MAX_SENTENCES else "") for name, own in said.items()
+    }
 
 
 def _order(level: str) -> tuple[bool, str]:

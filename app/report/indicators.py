@@ -58,7 +58,7 @@ def indicators(release: Release) -> tuple[str, list[FigureBlock], list[TableBloc
         results["indicators"].groupby("stratum").tail(_RECENT if few else 1),
         columns,
         source="indicators",
-        note=" ".join(_INDICATORS[name][2] for name in present) + _SHARES * ("dco_pct" in present),
+        note=" ".join(_INDICATORS[name][2] for name in present) + (_SHARES if "dco_pct" in present else ""),
     )
     figures = []
     if frame.year_from.nunique() > 1:

@@ -74,7 +74,7 @@ def _frame(axes: Axes, height: float) -> Iterator[str]:
     up = list(_ticks(axes.yaxis, bottom, top))
     grid = [f"M{x:.1f} {top:.1f}V{bottom:.1f}" for x, _label in across if axes.xaxis.get_tick_params()["gridOn"]]
     grid += [f"M{left:.1f} {y:.1f}H{right:.1f}" for y, _label in up if axes.yaxis.get_tick_params()["gridOn"]]
-    yield f'<path class="grid" d="{"".join(grid)}"/>' * bool(grid)
+    yield f'<path class="grid" d="{"".join(grid)}"/>' if grid else ""
     notches = "".join(f"M{x:.1f} {bottom:.1f}v3" for x, _label in across)
     yield f'<path class="axis" d="M{left:.1f} {bottom:.1f}H{right:.1f}{notches}"/>'
     yield from (f'<text class="x" x="{x:.1f}" y="{bottom + 13.5:.1f}">{label}</text>' for x, label in across)
@@ -97,7 +97,7 @@ def _sample(artist: Any) -> str:
     if isinstance(artist, Line2D):
         colour, (dashes, marker) = to_hex(artist.get_color()), look(artist)
         line = f'<path d="M-12 0H12" stroke="{colour}" stroke-width="2" stroke-dasharray="{_DASHES.get(dashes)}"/>'
-        body = line * (dashes in _DASHES) + (_marker(marker, colour) if marker else "")
+        body = (line if dashes in _DASHES else "") + (_marker(marker, colour) if marker else "")
     else:
         face = artist.get_facecolor() if len(artist.get_facecolor()) else artist.get_edgecolor()
         colour = to_hex(face if isinstance(face, tuple) else face[0], keep_alpha=True)

@@ -65,11 +65,15 @@ def _gathered(analyses: Sequence[Analysis]) -> tuple[list[Analysis], pd.DataFram
     rows = rows.assign(order=rows.denominator.map(order)).sort_values(["site", "order"], kind="stable")
     sites = rows.site.nunique() > 1
     groups = [
-        (f"{site}: of " * sites or "Of ") + denominator(str(name))
+        ((f"{site}: of " if sites else "") or "Of ") + denominator(str(name))
         for site, name in zip(rows.site, rows.denominator, strict=True)
     ]
     rows = rows.assign(group=groups)
-    cut = f"Only the first {MAX_SHOWN} strata of each analysis are shown. " * any(a.results.left_out for a, _ in found)
+    cut = (
+        f"Only the first {MAX_SHOWN} strata of each analysis are shown. "
+        if any(a.results.left_out for a, _ in found)
+        else ""
+    )
     return [each for each, _rows in found], rows, cut
 
 
@@ -78,7 +82,7 @@ def _estimates(analysis: Analysis) -> pd.DataFrame:
     status = results.fits.set_index("stratum").status
     for stratum, rows in results.each(_TABLE):
         rows = rows[rows.overall & (rows.scenario == "observed") & rows.estimate.notna()].drop(columns="stratum")
-        name = analysis.title + f", {stratum}" * results.several
+        name = analysis.title + (f", {stratum}" if results.several else "")
         parts.append(rows.assign(name=name, warned=status[stratum] == "warning", synthetic=analysis.synthetic))
     return pd.concat(parts) if parts else pd.DataFrame()
 
@@ -110,7 +114,7 @@ def _plot(rows: pd.DataFrame, cut: str) -> Plot:
         "Each analysis's estimate with its limits. Compare only within a panel. The approaches rest on different "
         "assumptions, and what each one's limits allow for is listed with them."
     )
-    return Plot(caption, panels, cut + "The table has further estimates." * crowded)
+    return Plot(caption, panels, cut + ("The table has further estimates." if crowded else ""))
 
 
 def _draw(rows: pd.DataFrame, reach: np.ndarray, axes: Axes) -> None:
@@ -133,7 +137,7 @@ def _basis(row: Any) -> tuple[str, str]:
     """Word an analysis's name with what it covers, and what it rests on."""
     years = [formats.period(row.year, row.year_to)] if pd.notna(row.year) else []
     ages = [f"ages {formats.ages(row.age_from, row.age_to)}"] if pd.notna(row.age_from) else []
-    marks = ["synthetic data"] * row.synthetic + ["with warnings"] * row.warned
+    marks = (["synthetic data"] if row.synthetic else []) + (["with warnings"] if row.warned else [])
     limits = f" The limits allow for: {row.uncertainty.rstrip('.')}." if pd.notna(row.uncertainty) else ""
     return f"{row.name} ({', '.join([row.method, *years, *ages, *marks])})", f"{formats.words(row.assumptions)}{limits}"
 

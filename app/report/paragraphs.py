@@ -37,12 +37,14 @@ def paragraph(release: Release, analysis: Analysis, others: Sequence[Analysis]) 
     It starts with that of the analysis which this one read, if there is one.
     """
     cited: set[Work] = set()
-    parts = ["The data are synthetic, wholly or in part, and describe no real population."] * analysis.synthetic
+    parts = (
+        ["The data are synthetic, wholly or in part, and describe no real population."] if analysis.synthetic else []
+    )
     parts += own_sentences(analysis, others, cited)
     if release.protected:
         parts.append(f"Disclosure control was applied after the analysis. {release.rule}")
     version, built = release.own["lexisdb_version"], release.own["created_at"]
-    software = "LexisDB" + f" version {version}" * bool(version)
+    software = "LexisDB" + (f" version {version}" if version else "")
     date = f", built on {built:%Y-%m-%d}" if built else ""
     parts.append(f"The analysis ('{analysis.name}') was run with {software}; its results are in {release.name}{date}.")
     return Paragraph(formats.printable(" ".join(parts)), sorted(work.reference for work in cited))

@@ -38,7 +38,11 @@ def in_r() -> Iterator[Finding]:
         expected, curves = json.loads(stem.with_suffix(".json").read_text()), pd.read_csv(f"{stem}_effects.csv")
         for key, case in expected["cases"].items():
             given = case["reference"] == "given"
-            chosen = ["parametrisation", "drift_weights", *(["reference_period", "reference_cohort", "knots"] * given)]
+            chosen = [
+                "parametrisation",
+                "drift_weights",
+                *(["reference_period", "reference_cohort", "knots"] if given else []),
+            ]
             result = lexisdb.apc(
                 data, reproduce="epi", **settings, **{setting: case[setting] for setting in chosen if setting in case}
             )

@@ -36,7 +36,7 @@ def example(name):
 
 @pytest.fixture(scope="module")
 def registry(tmp_path_factory):
-    project = Project(__import__("pathlib").Path("/tmp/contract/contract0"))
+    project = Project(tmp_path_factory.mktemp("contract"))
     write_registry(project.root, births_per_year=1000, years=(1970, 2009))
     write_trial(project.root, 1)
     write_psa_series(project.root)

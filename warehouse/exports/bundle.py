@@ -53,7 +53,7 @@ class Bundle:
             f"Release {about['release']}{name}, built {about['created_at']:%Y-%m-%d %H:%M} UTC "
             f"by LexisDB {about['lexisdb_version']}.",
             about["rule"] if about["internal"] else f"Disclosure control: {about['rule']}",
-            *["SYNTHETIC: some or all of these figures come from invented data."] * bool(about["synthetic"]),
+            *(["SYNTHETIC: some or all of these figures come from invented data."] if about["synthetic"] else []),
         ]
 
 

@@ -42,7 +42,7 @@ def check(target: Path) -> None:
     others = sorted(p.name for p in target.iterdir() if p.is_dir() or p.name not in (*own, *_LEFT_BY_FILE_BROWSERS))
     if others:
         raise WarehouseError(
-            f"{target} holds files that no export made: {', '.join(others[:5])}{', ...' * (len(others) > 5)}. "
+            f"{target} holds files that no export made: {', '.join(others[:5])}{', ...' if len(others) > 5 else ''}. "
             "An export replaces its whole folder. Move them away, or name a new folder."
         )
 

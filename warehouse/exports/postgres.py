@@ -78,7 +78,7 @@ def write_postgres(bundle: Bundle, server: Server) -> None:
     except psycopg.Error as error:
         cause = " ".join(filter(None, (error.diag.message_primary or str(error), error.diag.message_detail)))
         outcome = "Nothing was changed in" if error.sqlstate else "The connection broke during the export to"
-        advice = " Ask for that right, or set `schema` to a schema of your own." * (error.sqlstate == "42501")
+        advice = " Ask for that right, or set `schema` to a schema of your own." if error.sqlstate == "42501" else ""
         raise WarehouseError(f"{outcome} {server.url}. At {writer.at}: {cause.rstrip('.')}.{advice}") from None
 
 

@@ -77,7 +77,7 @@ class Book:
             self._head(page, table, looks, size, bundle.about["internal"])
             styles = [self._styles_of(look) for look in looks]
             self.bodies[page.index + 1] = Body(bundle, table, styles, size, mark, first if size < total else None)
-            part = f", rows {first + 1:,} to {first + size:,} of {total:,}" * (size < total)
+            part = f", rows {first + 1:,} to {first + size:,} of {total:,}" if size < total else ""
             sheets.append(Sheet(table, page.name, size, part))
         return sheets
 
@@ -143,5 +143,5 @@ def _look(column: Column, largest: float | None, whole: float | None, typical: f
     size = 0.0 if column.name.endswith("p_value") else typical or 0.0
     decimals = 0 if whole else 1 if size >= 100 else 2 if size >= 1 else 4
     width = max(narrowest, 12, min(len(f"{largest or 0:,.{decimals}f}") + 3, 30))
-    pattern = "#,##0" + "." * bool(decimals) + "0" * decimals
+    pattern = "#,##0" + ("." if decimals else "") + "0" * decimals
     return _Look(pattern, width, 0.5 * 10.0**-decimals, not _NEVER_SUPPRESSED.fullmatch(column.name))

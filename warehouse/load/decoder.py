@@ -301,7 +301,7 @@ class Decoder:
 
     def _empty(self, field: str) -> str:
         is_label = field in (*self.context.strata, "year", "age") and not self.match.listing
-        return "is empty" + "; if that means the same as above, set fill_down = true" * is_label
+        return "is empty" + ("; if that means the same as above, set fill_down = true" if is_label else "")
 
     def add(self, **columns: Any) -> None:
         """Add columns that need no lookup."""

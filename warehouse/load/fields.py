@@ -83,7 +83,7 @@ class Match:
 def fields_of(kind: Kind, strata: Sequence[str], listing: bool) -> list[str]:
     levels = [name for name in strata if name != "site" or kind.has_site]
     own = (str(kind.event_date), *kind.listing) if listing else (*kind.counts, *kind.grouped)
-    return list(dict.fromkeys([*levels, *["site_code"] * kind.has_site, *own]))
+    return list(dict.fromkeys([*levels, *(["site_code"] if kind.has_site else []), *own]))
 
 
 def find_column(header: Sequence[str], name: str) -> int:
@@ -147,7 +147,8 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
         needs = [("arm",), ("years_since_entry",), ("cases",), ("person_years",)]
     else:
         needs = [(*kind.counts, *filter(None, [kind.event_date])), ("year", "year_from")]
-        needs += [("years_since_diagnosis",)] * (source.kind == "survival")
+        if source.kind == "survival":
+            needs.append(("years_since_diagnosis",))
     for options in needs:
         if not any(name in found for name in options):
             listed = ", ".join(filter(None, map(clean, header[:40])))
@@ -208,7 +209,7 @@ def _other_way(field: str, header: Sequence[str]) -> str:
         return f'. For a listing, name its date or year: columns = {{ {KINDS[field].event_date} = "HEADER" }}'
     if field in ("cases", "deaths") and "rate" in header:
         return '. A file with only rates is of kind "series"'
-    return '. If each column is an area, set wide = "area"' * (field in ("rate", "relative_survival"))
+    return '. If each column is an area, set wide = "area"' if field in ("rate", "relative_survival") else ""
 
 
 def find_fields(header: Sequence[str], source: Source, fields: Sequence[str]) -> dict[str, int]:

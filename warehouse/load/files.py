@@ -99,7 +99,8 @@ def read_table(
     roles |= {key(field): _role(field) for field in NAMES}
     roles |= dict.fromkeys(map(header_key, source.ignore), "other")
     chosen = [source.columns[field] for field in source.columns if field in fields.KINDS[source.kind].counts]
-    chosen += [header for tier in tiers("rate") for header in tier] * (source.kind == "series")
+    if source.kind == "series":
+        chosen += [header for tier in tiers("rate") for header in tier]
     roles |= {header_key(header): _role(field) for field, header in source.columns.items()}
     roles |= dict.fromkeys(map(header_key, chosen), "chosen")
     options: dict[str, Any] = {

@@ -55,7 +55,7 @@ class Hierarchy:
         unplaced = [name for name in names if not self.sites.codes(name) and not name.lower().startswith("other")]
         if len(names) < 2 or not unplaced:
             return ()
-        listed = ", ".join(f"'{name}'" for name in unplaced[:5]) + ", ..." * (len(unplaced) > 5)
+        listed = ", ".join(f"'{name}'" for name in unplaced[:5]) + (", ..." if len(unplaced) > 5 else "")
         return (f"The pooled sites may overlap: the codes of {listed} are not known. Give them in `sites`.",)
 
     def overlapping(self, stratum: str, levels: Iterable[str]) -> Iterator[tuple[str, str]]:

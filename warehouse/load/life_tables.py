@@ -54,10 +54,10 @@ class LifeTables:
         if own := [level for level in known if fold(level) == fold(wanted)]:
             return own[0], []
         if holding := self.hierarchy.holding(name, wanted, known):
-            return holding, [f"The life table is of both sexes together, but is used for sex '{wanted}'."] * (
+            return holding, [f"The life table is of both sexes together, but is used for sex '{wanted}'."] if (
                 name == "sex"
-            )
-        listed = ", ".join(known[:8]) + ", ..." * (len(known) > 8)
+            ) else []
+        listed = ", ".join(known[:8]) + (", ..." if len(known) > 8 else "")
         if wanted != "all":
             raise FitError(f"The life table has no rows for {name} '{wanted}', only for: {listed}. Add them.")
         if len(known) == 1 and name != "sex":

@@ -70,7 +70,7 @@ def identify(context: Context, source: LoadedSource) -> People:
             found.notes.append(
                 f"Each {name} is taken to number its own "
                 + ("patients, so an id in two of them is two people." if kind == "cases" else "records.")
-                + ' If it is one person, write set = { registry_id = "NAME" }.' * (kind == "cases")
+                + (' If it is one person, write set = { registry_id = "NAME" }.' if kind == "cases" else "")
             )
     if sizes["most"] > MANY_RECORDS:
         listed = people.placeholders(several.mutate(registry_=registry), MANY_RECORDS).to_pyarrow()["id"].to_pylist()

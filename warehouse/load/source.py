@@ -67,7 +67,7 @@ class LoadedSource:
         names = ("cases", "deaths", "tested", "first_tested", "tests", "events", "rate", "se", "at_risk", "withdrawn")
         values = [name for name in (*names, "screen_detected") if self.has(name) and name in self.rows.columns]
         on_1_january = self.settings.basis == "january_1" and self.has("population")
-        return values + ["population" if on_1_january else "person_years"] * self.has_time
+        return values + (["population" if on_1_january else "person_years"] if self.has_time else [])
 
     @property
     def has_time(self) -> bool:

@@ -32,7 +32,7 @@ def remove_totals(context: Context, source: LoadedSource) -> ibis.Table:
     Rates, hazards and survival do not add up, so their files keep every level.
     """
     rows = source.rows
-    keys = [*source.keys(context), *["file"] * (source.settings.overlap != "error")]
+    keys = [*source.keys(context), *(["file"] if source.settings.overlap != "error" else [])]
     if source.kind in ("series", "life_table"):
         rows = _without(context, source.name, rows, *_find_subtotals(context, rows, keys, [], YEARS))
     elif source.kind != "survival":

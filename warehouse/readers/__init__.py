@@ -74,5 +74,6 @@ def _from_sheets(grids: list[Grid], path: Path, request: Request) -> RawTable:
     if not tables:
         raise InputError(f"none of its sheets ({', '.join(skipped[:12])}) has a table of known columns. Set `sheet`.")
     table = workbook.stack(tables, request)
-    table.notes += [f"Sheets without a table are left out: {', '.join(skipped)}."] * bool(skipped)
+    if skipped:
+        table.notes.append(f"Sheets without a table are left out: {', '.join(skipped)}.")
     return table

@@ -41,7 +41,11 @@ def read(path: Path, request: Request) -> Grid:
             arguments = (text, first_line, header, separator)
             yield _quick_batch(*arguments) or _careful_batch(*arguments)
 
-    notes = [f"It is not UTF-8, and is read as {file.encoding}; set `encoding` if names look wrong."] * file.guessed
+    notes = (
+        [f"It is not UTF-8, and is read as {file.encoding}; set `encoding` if names look wrong."]
+        if file.guessed
+        else []
+    )
     return Grid("csv", heads[separator], body, separator, notes)
 
 

@@ -18,7 +18,7 @@ TABLE_ROWS = 200
 
 def show(result: duckdb.DuckDBPyRelation, output: str) -> None:
     # Fetching a timestamp with a time zone needs a library that is not otherwise used.
-    casts = (f"#{i}{'::VARCHAR' * ('TIME ZONE' in str(kind))}" for i, kind in enumerate(result.types, 1))
+    casts = (f"#{i}{'::VARCHAR' if 'TIME ZONE' in str(kind) else ''}" for i, kind in enumerate(result.types, 1))
     names, zoned = result.columns, any("TIME ZONE" in str(kind) for kind in result.types)
     if output == "table":
         width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
@@ -72,6 +72,6 @@ def _json(names: list[str], rows: Iterator[tuple[Any, ...]]) -> None:
     sys.stdout.write("[")
     for number, row in enumerate(rows):
         sys.stdout.write(
-            ",\n " * (number > 0) + json.dumps(_plain(dict(zip(keys, row, strict=True))), ensure_ascii=False)
+            (",\n " if number > 0 else "") + json.dumps(_plain(dict(zip(keys, row, strict=True))), ensure_ascii=False)
         )
     sys.stdout.write("]\n")

@@ -47,7 +47,7 @@ def sentences(account: Account) -> Iterator[str]:
         fitted = f"an age-period-cohort model {account.cite(HOLFORD_1983)}, with least squares on the log rates "
         fitted += "weighted by the counts (0.1 for a count of zero)"
     yield (
-        f"Counts of {account.events}{account.extent('models', 'year_from')}{f', in {shape},' * bool(shape)} were "
+        f"Counts of {account.events}{account.extent('models', 'year_from')}{f', in {shape},' if shape else ''} were "
         f"fitted by {fitted} and {terms} for each term."
     )
     yield _left_out(account)
@@ -107,5 +107,5 @@ def _knots(account: Account) -> str:
         if value
     ]
     placed = not all(isinstance(value, list) for value in own.values())
-    placement = f" Those given by number were placed at {where}." * placed
+    placement = f" Those given by number were placed at {where}." if placed else ""
     return f"The splines were given these knots, the outer ones included: {'; '.join(parts)}.{placement}"

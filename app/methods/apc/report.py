@@ -32,7 +32,7 @@ def findings(results: Results) -> Iterator[str]:
         p_values = {name: tests.get((row.stratum, step)) for name, step in (("period", 4), ("cohort", 5))}
         curved = " and ".join(name for name, p_value in p_values.items() if p_value is not None and p_value < 0.05)
         effects = f"significant {curved} effects" if curved else "no significant period or cohort effects"
-        beyond = f", with {effects} beyond it" * formats.known(*p_values.values())
+        beyond = f", with {effects} beyond it" if formats.known(*p_values.values()) else ""
         drift = formats.estimate(row, "annual_change_pct", results.level, formats.change)
         scope = f"At ages {formats.ages(row.age_from, row.age_to)} in {formats.period(row.year_from, row.year_to)}"
         yield results.about(row.stratum, f"{scope} the drift was {drift} a year{beyond}.")
@@ -42,7 +42,8 @@ def plots(results: Results) -> Iterator[Plot]:
     models, bands = results["models"], f"Bands are {results.level} limits."
     panels = [Panel(f"{term.capitalize()} effect", partial(_effect, results, term)) for term in _AXES]
     panels *= results.has("effects", "estimate")
-    panels += [Panel("Local drifts", partial(_local_drifts, results))] * results.has("drifts", "annual_change_pct")
+    if results.has("drifts", "annual_change_pct"):
+        panels.append(Panel("Local drifts", partial(_local_drifts, results)))
     convention = formats.words(results.row("models").convention)
     if results.several or not convention:
         name, weights = results.settings.get("parametrisation"), results.settings.get("drift_weights")
@@ -51,7 +52,7 @@ def plots(results: Results) -> Iterator[Plot]:
     yield Plot(caption, panels, f"{convention} {results.left_out}".strip())
 
     [stratum] = first = results.shown[:1]
-    only = f"Only {stratum} is drawn; choose another with {results.origin.chooser}." * (len(results.strata) > 1)
+    only = f"Only {stratum} is drawn; choose another with {results.origin.chooser}." if len(results.strata) > 1 else ""
     for _stratum, cells in results.each("fitted", first):
         # A hidden cell would be added up as if it were zero.
         if cells[["events", "fitted_events", "person_years", "mean_age", "mean_year"]].notna().all(axis=None):

@@ -26,5 +26,5 @@ def sentences(account: Account) -> Iterator[str]:
             "Complete prevalence was estimated by dividing the count in each age class by the completeness index of "
             f"the model '{account['completeness']}'."
         )
-    known = "; they take the index as known" * bool(account["completeness"])
+    known = "; they take the index as known" if account["completeness"] else ""
     yield f"The {account.level} confidence limits allow for chance in the count and in the survival of the lost{known}."

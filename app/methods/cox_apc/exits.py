@@ -52,7 +52,7 @@ def classes(year: np.ndarray, options: CoxApcOptions) -> tuple[list[Bounds], lis
     """
     first_age, last_age = options.ages or _PAPER_AGES
     end = max(first_age, _PAPER_AGES[1] + 1) if last_age == OPEN else last_age + 1
-    age_breaks = options.age_breaks or [*range(first_age, end, _WIDTH), end, *[OPEN + 1] * (last_age == OPEN)]
+    age_breaks = options.age_breaks or [*range(first_age, end, _WIDTH), end, *([OPEN + 1] if last_age == OPEN else [])]
     if not np.isfinite(year).any():
         raise SettingsError(
             "no patient is left whose year of diagnosis is known. Give a column diagnosis_date or year."

@@ -51,7 +51,7 @@ def plots(results: Results) -> Iterator[Plot]:
         of_period, of_age = rows[rows.year_from == model.anchor_year], rows[rows.age_from == model.anchor_age]
         for part, scale, name in ((of_period, "age", _period), (of_age, "year", _ages)):
             if part[f"{scale}_from"].nunique() > 1:
-                title = ", ".join([stratum] * results.several + [name(part.iloc[0])])
+                title = ", ".join(([stratum] if results.several else []) + [name(part.iloc[0])])
                 checks.append(Panel(title, partial(_lines, part, scale, False), 2.5))
                 predictions.append(Panel(title, partial(_lines, part, scale, True), 2.5))
     caption = "Proportional hazards make these Kaplan-Meier curves parallel. They are of cells in line with the anchor."

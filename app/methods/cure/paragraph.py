@@ -44,7 +44,7 @@ def sentences(account: Account) -> Iterator[str]:
         against = f", against {account['reference_level']}" if account["reference_level"] else ""
         yield f"The levels of {account['effect_of']} were fitted together, each with an effect on that power{against}."
     errors = account.either("models", "errors", _ERRORS)
-    variances = f", with variances from {errors}" * bool(errors)
+    variances = f", with variances from {errors}" if errors else ""
     yield f"The {account.level} confidence limits come from the delta method{variances}."
     share = f"{100 * account['cure_threshold']:g}%"
     yield (
@@ -52,7 +52,7 @@ def sentences(account: Account) -> Iterator[str]:
         f"be cured, and until {account['conditional_years']:g}-year conditional survival reaches {share}."
     )
     if False in account.used("models", "identified"):
-        yield f"The data did not identify the cured share{' in every stratum' * account.results.several}."
+        yield f"The data did not identify the cured share{' in every stratum' if account.results.several else ''}."
 
 
 def _form(account: Account) -> str:

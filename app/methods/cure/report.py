@@ -39,7 +39,11 @@ def findings(results: Results) -> Iterator[str]:
             text = "The cured share is not identified: these data cannot tell the cured from those who die late."
         elif len(shares) == 1:
             share = shares.iloc[0]
-            when = " at age " * pd.notna(share.age) + _value(share.age) + " in " * pd.notna(share.period)
+            when = (
+                (" at age " if pd.notna(share.age) else "")
+                + _value(share.age)
+                + (" in " if pd.notna(share.period) else "")
+            )
             text = (
                 f"Of those diagnosed{when}{_value(share.period)}, "
                 f"{formats.estimate(share, 'estimate', results.level, _percent)} are cured."
@@ -65,11 +69,13 @@ def plots(results: Results) -> Iterator[Plot]:
         periods = _spread(sorted(rows.year_from.fillna(0).unique()), _MOST_CURVES)
         thinned |= len(chosen) < len(parts) or len(periods) < rows.year_from.nunique()
         for _key, part in chosen:
-            title = ", ".join([stratum] * results.several + [_class(part.iloc[0], years=False)])
+            title = ", ".join(([stratum] if results.several else []) + [_class(part.iloc[0], years=False)])
             panels.append(Panel(title[:1].upper() + title[1:], partial(_fit, results, stratum, part, periods), 2.5))
     caption = "Survival in the data (dots) and in the model (lines). Where cure is identified, dashes mark its level."
     high = any((rows.observed > _HIGHEST).any() for _stratum, rows in results.each("fitted"))
-    note = "Only some of the classes are drawn. " * thinned + f"Dots above {_HIGHEST:.0%} are left out. " * high
+    note = ("Only some of the classes are drawn. " if thinned else "") + (
+        f"Dots above {_HIGHEST:.0%} are left out. " if high else ""
+    )
     note += results.left_out
     yield Plot(caption, panels, note.strip())
     panels = []
@@ -157,16 +163,18 @@ def _value(value: float) -> str:
 
 def _class(row: Any, years: bool = True) -> str:
     every = row.age_from == 0 and pd.isna(row.age_to)
-    parts = [row.level] * bool(pd.notna(row.level))
+    parts = [row.level] if pd.notna(row.level) else []
     parts.append("all ages" if every else f"ages {formats.ages(row.age_from, row.age_to)}")
-    return ", ".join(parts + [formats.period(row.year_from, row.year_to)] * bool(years and pd.notna(row.year_from)))
+    return ", ".join(
+        parts + ([formats.period(row.year_from, row.year_to)] if years and pd.notna(row.year_from) else [])
+    )
 
 
 def _centre(row: Any) -> str:
     who = _class(row, years=pd.isna(row.period))
     if pd.notna(row.age):
-        who = ", ".join([row.level] * bool(pd.notna(row.level)) + [f"age {_value(row.age)}"])
-    return who + f", {_value(row.period)}" * bool(pd.notna(row.period))
+        who = ", ".join(([row.level] if pd.notna(row.level) else []) + [f"age {_value(row.age)}"])
+    return who + (f", {_value(row.period)}" if pd.notna(row.period) else "")
 
 
 def _spread(items: list[Any], most: int) -> list[Any]:

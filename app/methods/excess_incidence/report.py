@@ -40,7 +40,7 @@ def plots(results: Results) -> Iterator[Plot]:
         if stratum in testing:
             panels.append(Panel(results.about(stratum, "PSA testing"), partial(_testing, rows, testing[stratum])))
     yield Plot(
-        "Observed and expected incidence" + ", beside PSA testing" * bool(testing) + ".", panels, results.left_out
+        "Observed and expected incidence" + (", beside PSA testing" if testing else "") + ".", panels, results.left_out
     )
     panels = []
     for stratum, rows in results.each("excess_incidence"):

@@ -47,7 +47,10 @@ def testing(setting: Setting, options: FhcrcOptions) -> Testing:
             raise FitError("There are no PSA counts to fit the testing to. Add them, or set `testing` to another.")
         note = "There are no PSA counts, so testing is assumed to be US-like. Give counts, or set `testing`."
         return Testing(
-            fhcrc.US_LIKE_TESTING, "us_like", "Testing is assumed to be US-like.", (note,) * (options.testing is None)
+            fhcrc.US_LIKE_TESTING,
+            "us_like",
+            "Testing is assumed to be US-like.",
+            (note,) if options.testing is None else (),
         )
     fitted = fit_testing(setting.psa, start := options.testing_start or TESTING_START, setting.archive_start)
     first, last = int(fitted.cells.year_from.min()), int(fitted.cells.year_to.max())
@@ -80,7 +83,7 @@ def target(frame: pd.DataFrame, options: FhcrcOptions) -> tuple[Target, list[str
     ages, years = grid.spans(cells, "age"), grid.spans(cells, "year")
     first, last = ages[0][0], max(end for _start, end in ages)
     fives = [(max(age, first), min(age + 4, last)) for age in range(first // 5 * 5, min(last + 1, 95), 5)]
-    classes = merge_overlapping([*ages, *fives, *[(max(first, 95), last)] * (last >= 95)])
+    classes = merge_overlapping([*ages, *fives, *([(max(first, 95), last)] if last >= 95 else [])])
     if years[0][0] < 1800 or years[-1][1] > 2300:
         raise FitError(f"The years {label(years[0][0], years[-1][1])} are not calendar years. Correct them.")
     gaps = set(range(years[0][0], years[-1][1])) - grid.years_in(years)

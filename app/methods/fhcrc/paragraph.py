@@ -43,7 +43,7 @@ def sentences(account: Account) -> Iterator[str]:
             f"These policies were laid over the same men, born in {formats.period(*account['births'])}, and compared "
             f"with '{account['reference']}': {'; '.join(map(_policy, account['policies']))}."
         )
-    also = ", and for the registry's cases also for that of the calibrated parameters" * bool(calibrated)
+    also = ", and for the registry's cases also for that of the calibrated parameters" if calibrated else ""
     if account.results.settings.get("model_error") and len(account.results["incidence"]):
         yield (
             f"The {account.level} limits allow for Monte Carlo error{also}. Those of the registry's overdiagnosis and "

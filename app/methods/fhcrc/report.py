@@ -46,7 +46,7 @@ def findings(results: Results) -> Iterator[str]:
             averted, over = (_range(wide[name]) for name in ("deaths_averted", "overdiagnoses"))
             yield results.about(
                 stratum,
-                f"In the {'uncalibrated ' * (stratum in uncalibrated)}model, per 1,000 men, the policies lead "
+                f"In the {'uncalibrated ' if stratum in uncalibrated else ''}model, per 1,000 men, the policies lead "
                 f"to {over} overdiagnoses. Against {_words(rows.reference.iloc[0])}, they avert {averted} deaths.",
             )
 
@@ -66,7 +66,7 @@ def plots(results: Results) -> Iterator[Plot]:
             for by, part in _margins(_observed(rows)):
                 shares.append(Panel(results.about(stratum, f"{what} by {by}"), partial(_margin, part, by, kinds)))
     caption = f"Modelled overdiagnosis and mean lead time, with {results.level} limits."
-    yield Plot(caption, shares, "Only the first two strata are drawn." * (len(results.strata) > 2))
+    yield Plot(caption, shares, "Only the first two strata are drawn." if len(results.strata) > 2 else "")
     views = [(f"Benefit against {name}", partial(_trade, name)) for name in ("overdiagnoses", "biopsies")]
     caption = f"Modelled benefit and harm of each policy, on the same men, with {results.level} Monte Carlo limits."
     yield Plot(caption, panels("policies", *views), results.left_out)

@@ -87,7 +87,8 @@ class Joinpoint(Method[TrendOptions]):
 
     def describe(self, subject: str, options: TrendOptions) -> str:
         parts = [
-            f"Trend on the {options.scale} scale" + " by Poisson likelihood" * (options.errors == "poisson_likelihood")
+            f"Trend on the {options.scale} scale"
+            + (" by Poisson likelihood" if options.errors == "poisson_likelihood" else "")
         ]
         if options.omit_years:
             parts.append(f"without {runs(options.omit_years)}")

@@ -59,7 +59,7 @@ def sentences(account: Account) -> Iterator[str]:
     span = account.reach("segments", "start_year", "end_year")
     fitted = account.either("models", "errors", _ERRORS, _ERRORS.get(errors, _AUTOMATIC))
     yield (
-        f"Trends in {_series(account)}{f' over {span}' * bool(span)} were described by joinpoint regression "
+        f"Trends in {_series(account)}{f' over {span}' if span else ''} were described by joinpoint regression "
         f"{account.cite(KIM_2000)} on the {'logarithmic' if log else 'linear'} scale, fitted {fitted}."
     )
     if not errors and "poisson_likelihood" in account.used("models", "errors"):
@@ -136,10 +136,10 @@ def _search(account: Account) -> Iterator[str]:
         yield f"The model had {formats.plural(least, 'joinpoint')}."
     else:
         reach = f"{least} to {most} joinpoints" if most is not None else f"{least} or more joinpoints"
-        shorter = " (fewer in short or sparse series)" * bool(tried.nunique() > 1 or tried.empty)
+        shorter = " (fewer in short or sparse series)" if tried.nunique() > 1 or tried.empty else ""
         yield f"Models with {reach}{shorter} were compared by {_selection(account)}."
     if most != 0:
-        grid = f" and at {formats.plural(account['grid'], 'further place')} between each two" * bool(account["grid"])
+        grid = f" and at {formats.plural(account['grid'], 'further place')} between each two" if account["grid"] else ""
         yield (
             f"Joinpoints were sought at the observed years{grid}, with at least {account['min_end']} observations "
             f"beyond the outer ones and {account['min_between']} between any two."
@@ -161,7 +161,9 @@ def _adjustments(account: Account) -> Iterator[str]:
     if account["jump_after"] is not None:
         how = "an estimated step"
         if (ratio := account["comparability_ratio"]) is not None:
-            error = f" (standard error {account['comparability_ratio_se']:g})" * bool(account["comparability_ratio_se"])
+            error = (
+                f" (standard error {account['comparability_ratio_se']:g})" if account["comparability_ratio_se"] else ""
+            )
             how = f"multiplying the earlier rates by a comparability ratio of {ratio:g}{error}"
         yield f"A change of coding after {account['jump_after']:g} was allowed for by {how} {account.cite(CHEN_2020)}."
     if account["autocorrelation"] == "estimate":

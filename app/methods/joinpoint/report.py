@@ -129,7 +129,7 @@ def _jump_sentence(results: Results, jump: Any) -> str:
 
 def _pair_sentence(_results: Results, test: Any) -> str:
     verdict = "is not parallel to" if test.rejected else "does not clearly differ in shape from"
-    p_value = "= " * (test.p_value >= 0.001) + formats.p_value(test.p_value)
+    p_value = ("= " if test.p_value >= 0.001 else "") + formats.p_value(test.p_value)
     return f"The trend {verdict} that of {test.reference} (p {p_value})."
 
 
@@ -230,7 +230,7 @@ def _label_segments(results: Results, axes: Axes, segments: list[Any]) -> int:
     left, right = axes.get_xlim()
     ends: dict[int, float] = {}
     for segment in (segment for segment in segments if formats.known(segment.change)):
-        text = _write(results, segment.change) + "*" * (_reading(segment) in ("rising", "falling"))
+        text = _write(results, segment.change) + ("*" if _reading(segment) in ("rising", "falling") else "")
         half = _LETTER * len(text) / 2
         x = min(max(((segment.start_year + segment.end_year) / 2 - left) / (right - left), half), 1.03 - half)
         line = next(n for n in range(len(segments)) if ends.get(n, -1) < x - half)

@@ -138,7 +138,8 @@ def _backtest(study: Study, options: BurdenOptions, notes: list[str]) -> pd.Data
     try:
         rows = sensitivity.backtest(study, hidden) if hidden else pd.DataFrame()
     except FitError as error:
-        notes += [f"There is no back-test. {error}"] * bool(options.backtest_years)
+        if options.backtest_years:
+            notes.append(f"There is no back-test. {error}")
         return pd.DataFrame()
     error_pct = _error_pct(rows)
     if abs(error_pct) > _POOR_BACKTEST and not rows.within_limits.all() and study.window != study.fitted:

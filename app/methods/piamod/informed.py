@@ -86,7 +86,8 @@ class Projected:
             f"{self.title}."
         )
         notes = [_SAME_SURVIVAL]
-        notes += [f"The projected incidence comes with warnings: see those of {self.title}."] * self.warned
+        if self.warned:
+            notes.append(f"The projected incidence comes with warnings: see those of {self.title}.")
         if seen > last:
             notes.append(f"The incidence after {last} was fitted to cases up to {seen}, so this is no back-test.")
         tables = fit.tables | {"models": models.assign(assumptions=models.assumptions + words)}

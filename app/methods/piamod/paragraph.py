@@ -51,8 +51,8 @@ def _model(account: Account) -> str:
     rule = "by AIC" if spline else f"at a significance level of {account['selection_level']:g}"
     return (
         f"The model had a {'logit' if account['link'] == 'logit' else 'logarithmic'} link and {terms}"
-        + f" {size} {sizes}" * ("" not in degrees)
-        + f", chosen stepwise {rule}" * (not account["degrees"])
+        + (f" {size} {sizes}" if "" not in degrees else "")
+        + (f", chosen stepwise {rule}" if not account["degrees"] else "")
         + "."
     )
 
@@ -88,7 +88,9 @@ def _projection(account: Account) -> Iterator[str]:
     if last is None:
         return
     if account.analysis.method == "piamod" and account["incidence"]:
-        scenario = f", under the testing scenario '{account['testing_scenario']}'" * bool(account["testing_scenario"])
+        scenario = (
+            f", under the testing scenario '{account['testing_scenario']}'" if account["testing_scenario"] else ""
+        )
         yield f"Incidence was projected to {last:g} from the natural-history model '{account['incidence']}'{scenario}."
     else:
         linear = f"continued with its slope over the last {account['slope_years']} years"
@@ -105,4 +107,6 @@ def _projection(account: Account) -> Iterator[str]:
 
 
 def _rule(rule: Any) -> str:
-    return "stayed constant" if rule == "constant" else "followed its trend" + f" to {rule}" * (rule != "trend")
+    return (
+        "stayed constant" if rule == "constant" else "followed its trend" + (f" to {rule}" if rule != "trend" else "")
+    )

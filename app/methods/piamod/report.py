@@ -192,6 +192,6 @@ def _limits(row: Any) -> str:
 
 
 def _counted(row: Any, results: Results) -> str:
-    return _whole(row) + f" ({results.level} limits {_limits(row)})" * formats.known(
-        row.events_ci_lower, row.events_ci_upper
+    return _whole(row) + (
+        f" ({results.level} limits {_limits(row)})" if formats.known(row.events_ci_lower, row.events_ci_upper) else ""
     )

@@ -26,8 +26,9 @@ def sentences(account: Account) -> Iterator[str]:
     last = account["until"] or next(reversed(account.used("projections", "year_to")), None)
     base = account.reach("models", "base_year_from", "base_year_to")
     yield (
-        f"Rates of {account.events}{ages} were projected{f' to {last}' * bool(last)} in the manner of Nordpred "
-        f"{account.cite(MOLLER_2003)}, by a Poisson {model} model with {link}{f', fitted within {base}' * bool(base)}."
+        f"Rates of {account.events}{ages} were projected{f' to {last}' if last else ''} in the manner of Nordpred "
+        f"{account.cite(MOLLER_2003)}, by a Poisson {model} model with {link}"
+        f"{f', fitted within {base}' if base else ''}."
     )
     trend = account.either("models", "trend", _TRENDS, _TRENDS.get(account["trend"], _AUTOMATIC))
     cuts = wording.listed(f"{100 * cut:g}%" for cut in account["damping"])
@@ -45,7 +46,9 @@ def sentences(account: Account) -> Iterator[str]:
     population = f"the population '{account['population']}'" if account["population"] else "the project's population"
     yield f"The projected rates were applied to {population}."
     yield account.standardised()
-    spread = ", with variances multiplied by Pearson's dispersion where that exceeded 1" * account["overdispersion"]
+    spread = (
+        ", with variances multiplied by Pearson's dispersion where that exceeded 1" if account["overdispersion"] else ""
+    )
     yield (
         f"The {account.level} confidence limits come from the delta method{spread}, and prediction limits add Poisson "
         f"variation. {limits}"

@@ -34,12 +34,16 @@ def findings(results: Results) -> Iterator[str]:
             )
         else:
             last = next(ahead.tail(1).itertuples())
-            limits = f" ({results.level} prediction limits {_limits(last)})" * formats.known(
-                last.pi_lower, last.pi_upper
+            limits = (
+                f" ({results.level} prediction limits {_limits(last)})"
+                if formats.known(last.pi_lower, last.pi_upper)
+                else ""
             )
             change = _change(changes.get(stratum))
             text = f"For {_period(last)}, {_whole(last.events)} events are projected{limits}{change}."
-        yield results.about(stratum, text + f" The back-test was out by {formats.change(error)}." * pd.notna(error))
+        yield results.about(
+            stratum, text + (f" The back-test was out by {formats.change(error)}." if pd.notna(error) else "")
+        )
 
 
 def _change(row: Any) -> str:

@@ -32,13 +32,13 @@ def _rate_findings(results: Results) -> Iterator[str]:
             if pd.isna(row.rate) and row.stratum in hidden:
                 yield results.about(row.stratum, "The rates are suppressed.")
                 continue
-            later = " Later periods have no rate." * bool(row.year < last_years[row.stratum])
+            later = " Later periods have no rate." if row.year < last_years[row.stratum] else ""
             later = " Later rates are suppressed." if hidden.get(row.stratum, 0) > row.year else later
             yield results.about(row.stratum, _sentence(row, kind, results.level) + later)
         return
     known = latest.dropna(subset="rate").sort_values("rate", kind="stable")
     if known.empty:
-        yield f"No stratum has a rate{' that can be shown' * results.origin.protected}."
+        yield f"No stratum has a rate{' that can be shown' if results.origin.protected else ''}."
         return
     low, high = (
         f"{formats.estimate(row, 'rate', results.level)} for {row.stratum} in {_period(row)}"
@@ -62,11 +62,12 @@ def _rate_plots(results: Results) -> Iterator[Plot]:
     by_age = [Panel("By age", partial(_by_age, results, rows)) for rows in [_age_curves(results)] if rows]
     if not results.several:
         over_time = Panel("Over time", lambda axes: _one_stratum(results, axes, "", results["rates"]))
-        yield Plot(f"{kind} rate over time{', and rates by age' * len(by_age)}. {bands}", [over_time, *by_age])
+        yield Plot(f"{kind} rate over time{', and rates by age' if by_age else ''}. {bands}", [over_time, *by_age])
     elif not results.crowded:
         panels = [Panel(f"{kind} rate", partial(_together, results, ""))]
-        panels += [Panel("Crude rate", partial(_together, results, "crude_"))] * _also_crude(results)
-        ages = ", and by age in each stratum's latest period" * len(by_age)
+        if _also_crude(results):
+            panels.append(Panel("Crude rate", partial(_together, results, "crude_")))
+        ages = ", and by age in each stratum's latest period" if by_age else ""
         yield Plot(f"Rates over time{ages}. {bands}", panels + by_age)
     else:
         latest = _latest(results)
@@ -87,7 +88,7 @@ def tables(results: Results) -> Iterator[Table]:
     columns |= {"Crude rate": "crude_rate"} if _standardised(results) else {}
     columns |= {f"{_kind(results).capitalize()} rate": "rate", f"{results.level} limits": formats.limits}
     dashes = rates.rate.hasnans and not results.origin.protected
-    note = "A dash is a figure that is missing, suppressed or incomplete; it is not zero." * dashes
+    note = "A dash is a figure that is missing, suppressed or incomplete; it is not zero." if dashes else ""
     recent = _latest(results) if results.several else rates.tail(_RECENT)
     whole = len(recent) == len(rates)
     which = "" if whole else ", latest period of each stratum" if results.several else f", latest {_RECENT} periods"
@@ -134,9 +135,9 @@ def _sentence(row: Any, kind: str, level: str) -> str:
         return "No period has a rate."
     ages = formats.ages(row.age_from, row.age_to)
     aged = "" if ages in ("0+", "unknown") else f" at ages {ages}"
-    limits = f" ({level} limits {formats.limits(row)})" * formats.known(row.ci_lower, row.ci_upper)
-    events = "" if pd.isna(row.events) else f", from {formats.count(row.events)} event{'s' * (row.events != 1)}"
-    about = "about " * bool(getattr(row, "rounded_to", 0) > 0)
+    limits = f" ({level} limits {formats.limits(row)})" if formats.known(row.ci_lower, row.ci_upper) else ""
+    events = "" if pd.isna(row.events) else f", from {formats.count(row.events)} event{'s' if row.events != 1 else ''}"
+    about = "about " if getattr(row, "rounded_to", 0) > 0 else ""
     return f"In {_period(row)} the {kind} rate{aged} was {about}{formats.number(row.rate)} per 100,000{limits}{events}."
 
 

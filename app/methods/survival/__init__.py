@@ -52,7 +52,9 @@ class Survival(Method[SurvivalOptions]):
             first, last = int(year.min()), int(year.max())
             end = day_numbers((frame.diagnosed + frame.time)[counts].max(), options.time_scale)
             closed = date(1970, 1, 1) + timedelta(days=int(end + 0.01))
-            subject += f" diagnosed in {label(first, last)}" + f" and followed to {closed}" * frame.attrs["dated"]
+            subject += f" diagnosed in {label(first, last)}" + (
+                f" and followed to {closed}" if frame.attrs["dated"] else ""
+            )
         if options.estimator == "cause_specific" and not died_of(frame, causes := options.causes or ["cancer"]).any():
             known = suggest(causes[0], map(str, frame.cause[frame.dead].dropna().unique()))
             raise SettingsError(f"nobody died of '{', '.join(causes)}'. List the cancer's codes in `causes`. {known}")
@@ -82,7 +84,7 @@ class Survival(Method[SurvivalOptions]):
 
     def describe(self, subject: str, options: SurvivalOptions) -> str:
         standard = options.standard if isinstance(options.standard, str) else "the given weights"
-        text = subject + f", standardised for age to {standard}" * (options.weights is not None)
+        text = subject + (f", standardised for age to {standard}" if options.weights is not None else "")
         return f"{text}. Only follow-up in {label(*options.period)} counts." if options.period else f"{text}."
 
     def sql_input(self, lists: Mapping[str, list[float | None] | None], options: SurvivalOptions) -> Stratum:

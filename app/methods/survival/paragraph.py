@@ -49,7 +49,7 @@ def sentences(account: Account) -> Iterator[str]:
     }
     scale = "logarithmic scale"
     if account["interval"] == "log_log":
-        scale = "log-log scale" + ", or the logarithmic scale where they would reach 100%" * relative
+        scale = "log-log scale" + (", or the logarithmic scale where they would reach 100%" if relative else "")
     yield f"The {account.level} confidence limits were calculated on the {scale}."
 
 

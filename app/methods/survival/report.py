@@ -31,7 +31,7 @@ def findings(results: Results) -> Iterator[str]:
     else:
         rows = rows[rows[_END] == rows[_END].mode().max()].sort_values("estimate", kind="stable")
         low, high = (
-            f"{_share(row.estimate)}{f' ({row.stratum})' * results.several}{_whose(row, results)}"
+            f"{_share(row.estimate)}{f' ({row.stratum})' if results.several else ''}{_whose(row, results)}"
             for row in rows.iloc[[0, -1]].itertuples()
         )
         what = f"{name[0].lower()}{name[1:]} {_after(rows.iloc[0])}"
@@ -57,7 +57,8 @@ def plots(results: Results) -> Iterator[Plot]:
         yield Plot(f"{name}. {bands}", [Panel("", partial(_together, results))], results.left_out)
     elif one_curve:
         panels = [Panel("Survival", lambda axes: _alone(axes, rows, name))]
-        panels += [Panel("Probability of death", lambda axes: _crude(axes, "", rows))] * _has_crude(rows)
+        if _has_crude(rows):
+            panels.append(Panel("Probability of death", lambda axes: _crude(axes, "", rows)))
         yield Plot(f"{name} by years since diagnosis. {bands}", panels)
     else:
         draw = partial(_classes, rows=rows)
@@ -84,7 +85,7 @@ def tables(results: Results) -> Iterator[Table]:
         more = {"Observed": "observed", "Died of the cancer": "crude_cancer", "Died of other causes": "crude_other"}
         columns = cell | estimate | {head: _column(c) for head, c in more.items() if rows[c].notna().any()}
         columns |= {"At risk": lambda row: formats.count(row.at_risk)} if rows.at_risk.notna().any() else {}
-        note = "Those at risk entered the interval that ends there." * ("At risk" in columns)
+        note = "Those at risk entered the interval that ends there." if "At risk" in columns else ""
         yield Table(caption, rows, columns, table, note, folded=table == "by_age" or len(rows) > 24)
     given: dict[str, Any] = {"Years survived": lambda row: f"{row.years_survived:.3g}"}
     rows = _milestones(results["conditional"], ["years_survived"])
@@ -107,7 +108,7 @@ def _panels(
         both = split or (_AGES if rows.year_from.nunique() > 1 else [])
         parts = [part for _key, part in rows.groupby(both, dropna=False)] if both else [rows]
         for part in parts:
-            title = [stratum] * results.several + [f"Age {_ages(part.iloc[0])}"] * (len(parts) > 1)
+            title = ([stratum] if results.several else []) + ([f"Age {_ages(part.iloc[0])}"] if len(parts) > 1 else [])
             panels.append(Panel(", ".join(title), partial(draw, part=part)))
     most = len(drawing.COLOURS)
     note = f"Only the first {most} panels are drawn." if len(panels) > most else results.left_out
@@ -205,14 +206,14 @@ def _title(results: Results) -> str:
 
 
 def _whose(row: Any, results: Results) -> str:
-    aged = f" aged {_ages(row)}" * bool(row.age_from != 0 or pd.notna(row.age_to))
+    aged = f" aged {_ages(row)}" if row.age_from != 0 or pd.notna(row.age_to) else ""
     verb = "followed" if results.settings.get("period") else "diagnosed"
-    when = f" {verb} in {formats.period(row.year_from, row.year_to)}" * bool(pd.notna(row.year_from))
-    return f" for patients{aged}{',' * bool(aged and when)}{when}" if aged or when else ""
+    when = f" {verb} in {formats.period(row.year_from, row.year_to)}" if pd.notna(row.year_from) else ""
+    return f" for patients{aged}{',' if aged and when else ''}{when}" if aged or when else ""
 
 
 def _after(row: Any) -> str:
-    return f"at {_years(row)} year{'s' * (_years(row) != '1')}"
+    return f"at {_years(row)} year{'s' if _years(row) != '1' else ''}"
 
 
 def _years(row: Any) -> str:

@@ -39,7 +39,8 @@ def judge(
         subject = "It" if off else f"{cause}, so survival"
         notes.append(f"{subject} is left out where it would be clearly wrong, first at {min(wrong):.3g} years.")
         remedy += ', or set beyond_life_table = "reuse"'
-    notes += [f"{remedy}."] if notes else []
+    if notes:
+        notes.append(f"{remedy}.")
     if not kept:
         raise FitError(" ".join(notes))
     return kept, notes

@@ -17,7 +17,9 @@ def checked_arms(frame: pd.DataFrame, until: int | None) -> tuple[list[Arms], li
         raise FitError("Years since entry must be whole numbers, from 1 for the first twelve months.")
     last = int(min(ends.min(), until or np.inf))
     if last < (until or ends.max()):
-        notes.append(f"Follow-up ends with year {last}{', the last that every pooled stratum has' * (len(ends) > 1)}.")
+        notes.append(
+            f"Follow-up ends with year {last}{', the last that every pooled stratum has' if len(ends) > 1 else ''}."
+        )
     strata = []
     for _origin, rows in frame.groupby("origin"):
         (screened, size), (controls, control_size) = (_arm(rows, name, last) for name in ("screened", "control"))

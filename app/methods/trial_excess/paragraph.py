@@ -20,8 +20,8 @@ def sentences(account: Account) -> Iterator[str]:
     yield (
         f"In the trial '{account.analysis.input}', cases in the screened arm were compared with those expected at the "
         f"controls' rates in each year since entry {account.cite(HU_2018)}"
-        + f", over {followed} years" * bool(followed)
-        + f", with the last screen in year {last}" * bool(last)
+        + (f", over {followed} years" if followed else "")
+        + (f", with the last screen in year {last}" if last else "")
         + "."
     )
     yield f"The cumulative excess is given as a share of several denominators, with {account.level} confidence limits."
@@ -34,10 +34,10 @@ def sentences(account: Account) -> Iterator[str]:
     hu = account["form"] == "hu"
     knots = account["knots"] or ([1, 2, 3] if hu else [2, 3])
     line = "unweighted least squares" if hu else "inverse-variance weighted least squares, and zero after its last knot"
-    choice = f", the number chosen by {'AIC' if hu else 'a penalised sum of squares'}" * (len(knots) > 1)
+    choice = f", the number chosen by {'AIC' if hu else 'a penalised sum of squares'}" if len(knots) > 1 else ""
     yield (
         f"In that case the catch-up point was the last knot of a broken line through the yearly excess, with "
-        f"{wording.listed(knots, 'or')} knot{'s' * (knots != [1])}{choice}, fitted exactly "
+        f"{wording.listed(knots, 'or')} knot{'s' if knots != [1] else ''}{choice}, fitted exactly "
         f"{account.cite(HUDSON_1966)} by {line}."
     )
     if account["draws"]:

@@ -25,12 +25,16 @@ def findings(results: Results) -> Iterator[str]:
             ending = "The arms' rates have met again, so this estimates overdiagnosis."
             if pd.notna(verdict.catch_up_years):
                 when = formats.estimate(verdict, "catch_up_years", results.level, _years)
-                ending += f" Years from the last screen to catch-up: {when}{', or later' * bool(verdict.open_ended)}."
+                ending += (
+                    f" Years from the last screen to catch-up: {when}{', or later' if verdict.open_ended else ''}."
+                )
         else:
             ending = f"This is excess incidence, not overdiagnosis. {formats.words(verdict.reason)}".strip()
         followed, cases = verdict.follow_up_years, rows.excess_cases.iloc[0]
         excess = f"After {followed:g} years the excess is" if pd.notna(followed) else "The excess is"
-        yield results.about(stratum, f"{excess}{f' {_whole(cases)} cases:' * formats.known(cases)} {shares}. {ending}")
+        yield results.about(
+            stratum, f"{excess}{f' {_whole(cases)} cases:' if formats.known(cases) else ''} {shares}. {ending}"
+        )
 
 
 def plots(results: Results) -> Iterator[Plot]:
@@ -63,7 +67,7 @@ def tables(results: Results) -> Iterator[Table]:
     yield Table("The excess at the end of follow-up", results["overdiagnosis"], columns, "overdiagnosis", note)
     columns = {"Catch-up": _verdict, "Recent excess rate": "difference", "Standard error": "se", "Margin": "margin"}
     columns["Years after the last screen"] = lambda row: _years(row.catch_up_years)
-    columns[limits] = lambda row: formats.limits(row, _years) + " or later" * row.open_ended
+    columns[limits] = lambda row: formats.limits(row, _years) + (" or later" if row.open_ended else "")
     note = f"Rates are per 100,000, over the last {results.settings.get('window')} years."
     yield Table("Is follow-up long enough?", results["catch_up"], columns, "catch_up", note)
     columns = {"Year": "years_since_entry", "Rate": "rate", "Controls' rate": "control_rate"}

@@ -40,9 +40,11 @@ class Background:
             notes = [] if options.other_mortality else [f"There is no life table. {words} Overdiagnosis depends on it."]
             return gompertz(curve.level, curve.slope), words, notes
         lacking = np.isin(table.quality[:, options.ages[0] : _LAST_NEEDED_AGE + 1], (HOLE, OTHER_AGE)).any()
-        notes = [
-            f"The life table lacks ages between {options.ages[0]} and {_LAST_NEEDED_AGE}: the nearest is reused."
-        ] * bool(lacking)
+        notes = (
+            [f"The life table lacks ages between {options.ages[0]} and {_LAST_NEEDED_AGE}: the nearest is reused."]
+            if lacking
+            else []
+        )
         years = np.arange(table.years[0], table.years[-1] + 1) if len(table.years) else np.array([0])
         words = "Other-cause mortality is that of the life table, whose last year is held."
         return Surface(int(years[0]), table.hazard[table.rows(years), :AGES].T), words, notes
@@ -103,7 +105,8 @@ def _background(
             if not (holding := hierarchy.holding(name, level, known)):
                 return Background(fault=f"There are no PSA tests for {name} '{level}'. Leave it out with `where`.")
             chosen = [holding]
-            notes += [f"The PSA tests are those of {name} '{holding}', not of '{level}' alone."] * (name != "sex")
+            if name != "sex":
+                notes.append(f"The PSA tests are those of {name} '{holding}', not of '{level}' alone.")
         elif level.count(" + ") >= len(chosen) and fold(level) != fold(chosen[0]):
             notes.append(f"Of {name} '{level}', there are PSA tests only for {', '.join(chosen)}.")
         tests = tests[tests[name].isin(chosen)]

@@ -51,8 +51,8 @@ def sentences(account: Account) -> Iterator[str]:
     yield _mortality(account)
     span = account.reach("models", "overdiagnosis_year_from", "overdiagnosis_year_to")
     yield (
-        f"A man{f' diagnosed in {span}' * bool(span)} was overdiagnosed if he would have died of another cause before "
-        "clinical diagnosis; lead time is of the other screen-detected men."
+        f"A man{f' diagnosed in {span}' if span else ''} was overdiagnosed if he would have died of another cause "
+        "before clinical diagnosis; lead time is of the other screen-detected men."
     )
     rows = account.results["incidence"]
     if len(ahead := rows[rows.projected & (rows.scenario != "no_testing")]):
@@ -66,7 +66,7 @@ def sentences(account: Account) -> Iterator[str]:
     if account["refits"]:
         yield "The model was refitted under other assumptions about sojourn time, testing and clinical diagnosis."
     if True in account.used("models", "poor_fit"):
-        yield f"The fit was poor{' in some strata' * account.results.several}."
+        yield f"The fit was poor{' in some strata' if account.results.several else ''}."
 
 
 def _mortality(account: Account) -> str:

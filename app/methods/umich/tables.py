@@ -35,7 +35,7 @@ def result_tables(
 ) -> Tables:
     kinds = {name: figures.under(future.testing) for name, future in futures.items()}
     fitted, ahead = next(iter(kinds.values())), (study.years[1] + 1, figures.periods[-1][1])
-    poor = " The fit is poor." * bool(study.estimates.poisson.dispersion > POOR_DISPERSION)
+    poor = " The fit is poor." if study.estimates.poisson.dispersion > POOR_DISPERSION else ""
     assumptions = f"{_MODEL} {history.words} {mortality}{poor}"
     shares = [figures.overdiagnosis(fitted, study.summed_years).assign(scenario=OBSERVED, assumptions=assumptions)]
     for name, future in futures.items() if ahead[0] <= ahead[1] else ():

@@ -115,7 +115,7 @@ class Plan:
     def _cells(self, name: str, group: Sequence[Source]) -> Step:
         kind, labels = group[0].kind, [source.label for source in group]
         # The population says which of the project's own strata divide people.
-        linked = self._linked(kind) + self._of("population") * bool(self.settings.general.strata)
+        linked = self._linked(kind) + (self._of("population") if self.settings.general.strata else [])
         rows = {
             table.name: _one_of("source", labels)
             for table in sql.tables().values()

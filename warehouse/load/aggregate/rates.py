@@ -76,7 +76,8 @@ def rate_cells(
         if denominator is not None:
             if not source.listing and not source.has_time:
                 covered, outcomes = _within_its_ages(source, events, covered, denominator.cells)
-                context.outcomes += outcomes if population is None else []
+                if population is None:
+                    context.outcomes += outcomes
             not_at_risk = denominators.not_at_risk(context.sites, levels)
             not_at_risk += [("all", site) for site in denominator.over_both]
             cells = rates.without_time(_join(context, source, measure, events, covered, denominator), not_at_risk)

@@ -150,7 +150,7 @@ class Source(Model):
         if self.table and self.query:
             raise ValueError("give `table` or `query`, not both")
         if not self.path and not (self.on_spark and self.table):
-            raise ValueError("'path' is needed" + ", or the `table` in Spark's catalog" * self.on_spark)
+            raise ValueError("'path' is needed" + (", or the `table` in Spark's catalog" if self.on_spark else ""))
         return self
 
     @model_validator(mode="after")
