@@ -18,7 +18,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from pages import ROOT
 
-sys.path.append(str(ROOT / "tests"))
+sys.path.append(str(ROOT / "tests" / "helpers"))
 
 from audited import releases
 from auditor import Auditor

@@ -24,7 +24,7 @@ RECENT_YEARS, _RECENT_MISS = 5, 0.1
 _EARLY_UPTAKE = 0.1
 # Chi-square on one degree of freedom at 5%.
 _SIGNIFICANT = 3.84
-# Chosen so that the limits hold the truth in the registries of tests/screened_registries.py with seeds under 200.
+# Chosen so that the limits hold the truth in tests/helpers/screened_registries.py with seeds under 200.
 MODEL_ERROR = ModelError(
     all_cases=0.15, screen_detected=0.25, lead_time=0.2, unscreened_drift=0.002, projected_drift=0.006
 )

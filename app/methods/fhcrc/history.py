@@ -21,7 +21,7 @@ from lexisdb.methods.fhcrc.options import OBSERVED, FhcrcOptions
 
 # A mean of fewer simulated cases has no trustworthy standard error.
 FEWEST_SIMULATED = 20
-# Chosen so that the limits hold the truth in the registries of tests/screened_registries.py with seeds up to 10.
+# Chosen so that the limits hold the truth in tests/helpers/screened_registries.py with seeds up to 10.
 _MODEL_ERROR = ModelError(all_cases=0.25, screen_detected=0.25, lead_time=0.15)
 
 

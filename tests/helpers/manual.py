@@ -12,7 +12,7 @@ import typer.main
 
 from lexisdb.cli import app
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 COMMAND = typer.main.get_command(app)
 

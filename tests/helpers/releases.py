@@ -15,7 +15,7 @@ from lexisdb.history.pair import Pair
 from lexisdb.warehouse import catalogue, engine, files, publish
 from lexisdb.warehouse.layout import Layout
 
-SAMPLES = Path(__file__).parent / "warehouse" / "formats"
+SAMPLES = Path(__file__).parents[1] / "warehouse" / "formats"
 _ALWAYS = ("meta.releases", "meta.analyses", "meta.sources", "lexis.coverage", "results.fits")
 _COUNTS = ("lexis.cases", "lexis.deaths", "lexis.psa_tests", "lexis.first_psa", "lexis.population")
 _DEFAULTS = {"area": "all", "sex": "all", "site": "all", "source": "cases", "measure": "incidence", "is_default": True}

@@ -1,4 +1,4 @@
-"""Observed against expected incidence, from data frames. The refresh is in test_excess_refresh.py."""
+"""Observed against expected incidence, from data frames. The refresh is in test_refresh.py."""
 
 import numpy as np
 import pandas as pd

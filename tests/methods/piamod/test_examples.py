@@ -12,7 +12,7 @@ import lexisdb
 from lexisdb.demo.registry import write_registry
 from lexisdb.pipeline import update
 
-PAGE = (Path(__file__).parents[2] / "docs/how-to/example-us-prostate.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/how-to/example-us-prostate.md").read_text(encoding="utf-8")
 
 
 def block(language):

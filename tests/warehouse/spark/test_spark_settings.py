@@ -1,4 +1,4 @@
-"""What can be said about Spark without starting it. tests/app/test_spark.py runs it."""
+"""What can be said about Spark without starting it. test_spark.py runs it."""
 
 import re
 import tomllib
@@ -14,7 +14,7 @@ from lexisdb.warehouse import spark
 from lexisdb.warehouse.load.engines import ApartError, linked
 from lexisdb.warehouse.load.settings.sources import parse_source
 
-MANUAL = (Path(__file__).resolve().parents[2] / "docs" / "how-to/spark.md").read_text("utf-8")
+MANUAL = (Path(__file__).resolve().parents[3] / "docs" / "how-to/spark.md").read_text("utf-8")
 TESTS = '[[source]]\nkind = "psa_tests"\nengine = "spark"\n'
 
 

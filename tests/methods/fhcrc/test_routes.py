@@ -241,7 +241,7 @@ def test_data_that_cannot_be_fitted(incidence, columns, settings, message):
 
 
 def test_the_manual_lists_every_setting_and_default():
-    docs = Path(__file__).parents[2] / "docs"
+    docs = Path(__file__).parents[3] / "docs"
     assert all(
         f"`{name}`" in (docs / "methods/fhcrc.md").read_text(encoding="utf-8") for name in FhcrcOptions.model_fields
     )

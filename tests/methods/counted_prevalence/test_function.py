@@ -1,4 +1,4 @@
-"""Prevalence counted in synthetic listings. The refresh and the completeness index are in test_excess_refresh.py."""
+"""Prevalence counted in synthetic listings. ../excess_incidence/test_refresh.py has the refresh and the index."""
 
 import numpy as np
 import pandas as pd
