@@ -1,8 +1,9 @@
 """Run LexisDB or its tests from this folder, on a machine that has only Python.
 
-    python run.py demo         any lexisdb command
-    python run.py test         the tests; further arguments go to pytest
-    python run.py tool ruff    any other program of the development environment
+    python run.py demo            any lexisdb command
+    python run.py test            the tests; further arguments go to pytest
+    python run.py test --quick    the tests that neither refresh a project nor take long
+    python run.py tool ruff       any other program of the development environment
 
 The first run installs uv into .bootstrap and the locked dependencies into .venv. Nothing else on the machine changes,
 except that uv keeps a cache, and fetches a Python if this one is not a version that LexisDB runs on.
@@ -35,7 +36,7 @@ def uv() -> str:
 
 def main(arguments: "list[str]") -> int:
     first, rest = arguments[:1], arguments[1:]
-    commands = {"test": ["pytest", "-n", "auto", "--dist", "loadfile", *rest], "tool": rest}
+    commands = {"test": ["pytest", "-n", "auto", "--dist", "loadfile", "--no-loadscope-reorder", *rest], "tool": rest}
     command = commands.get("".join(first), ["--no-dev", "lexisdb", *arguments])
     if not (ROOT / ".venv").exists():
         print("Installing the dependencies, once.", file=sys.stderr)

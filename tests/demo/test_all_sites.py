@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 from listings import load
 from manual import command
-from projects import Project
 from pytest import approx
 
 from lexisdb.commands import demo as demo_command
@@ -47,8 +46,8 @@ def truth(full):
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("demo"))
+def demo(new_project):
+    project = new_project("demo")
     project.printed = command("demo", "--all-sites", project.root, "--births", 2000, "--short")
     return project
 

@@ -15,6 +15,7 @@ def sources(project):
     }
 
 
+@pytest.mark.refresh
 def test_a_folder_becomes_a_working_project(project):
     people = grid(sex=["M", "F"], year=range(2000, 2004), age=range(91)).assign(population=1000)
     project.write("data/residents.csv", people)

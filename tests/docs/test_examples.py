@@ -73,6 +73,7 @@ def test_settings_are_valid(block):
             TABLES[table](entry)
 
 
+@pytest.mark.refresh
 def test_the_tutorial_and_the_readme(tmp_path, monkeypatch):
     (folder := tmp_path / "my-registry").mkdir()
     monkeypatch.chdir(folder)
@@ -103,9 +104,9 @@ def analyses_of(page):
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
+def demo(new_project):
     """The full demo, with every analysis of the manual added, in its third release."""
-    project = Project(tmp_path_factory.mktemp("manual") / "lexisdb-demo")
+    project = Project(new_project("manual").root / "lexisdb-demo")
     command("demo", project.root)
     settings = (project.root / "lexisdb.toml").read_text(encoding="utf-8")
     settings = "\n".join([settings, *map(analyses_of, ON_THE_DEMO)])

@@ -42,8 +42,8 @@ VIEWS = [view.name for view in dashboard.views([])]
 
 
 @pytest.fixture(scope="module")
-def registry(tmp_path_factory):
-    return exported.build(tmp_path_factory.mktemp("registry"))
+def registry(new_project):
+    return exported.build(new_project("registry"))
 
 
 @pytest.fixture(scope="module")

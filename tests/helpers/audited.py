@@ -6,7 +6,7 @@ year of their diagnosis, and everyone is born on 1 January, so every published c
 
 import numpy as np
 import pandas as pd
-from projects import Project, grid
+from projects import Project, bare_releases, grid
 
 import lexisdb
 
@@ -89,7 +89,8 @@ def releases(root, seed):
         project.write("tests.csv", pd.concat([earlier, tests])[[*keys, "date"]].rename(columns={"date": "test_date"}))
         project.write("population.csv", _classes(population[population.year <= last]))
         project.configure(SETTINGS.replace("LAST", str(last)))
-        lexisdb.refresh(root, accept_revisions=True)
+        with bare_releases():
+            lexisdb.refresh(root, accept_revisions=True)
     return project, truth
 
 

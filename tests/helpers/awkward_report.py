@@ -2,14 +2,13 @@
 
 import shutil
 from contextlib import closing
-from functools import cache
 from html.parser import HTMLParser
 
 import duckdb
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project, grid
+from projects import grid
 
 from lexisdb.report import render
 from lexisdb.warehouse.session import open_file
@@ -80,10 +79,8 @@ input = "made"
 """
 
 
-@cache
-def awkward_project(base):
-    """Refreshed once for all the test files that a process runs. They must not change its release."""
-    project, random = Project(base / "awkward-report"), np.random.default_rng(1)
+def write_awkward_project(project):
+    random = np.random.default_rng(1)
     cells = grid(area=ODD, race=["a", "b"], year=range(2000, 2012), age=["0-39", "40-59", "60-79", "80+"])
     mean = 30 * (1 + np.arange(len(cells)) % 4) ** 2 * (1 + cells.index // 96 / 4)
     cells = cells.assign(person_years=1e5, cases=random.poisson(mean).astype(str))
@@ -108,7 +105,6 @@ def awkward_project(base):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LEXISDB_DEBUG", "1")
         project.refresh(SETTINGS)
-    return project
 
 
 class Page(HTMLParser):

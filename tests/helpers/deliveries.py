@@ -4,7 +4,7 @@ from contextlib import closing
 
 from lexisdb.warehouse import engine
 
-SETTINGS = '[[source]]\nkind = "cases"\npath = "cases.csv"\n'
+SETTINGS = '[[source]]\nkind = "cases"\npath = "cases*.csv"\n'
 COUNTS = "SELECT (SELECT sum(cases) FROM lexis.cases), (SELECT sum(rows_kept) FROM meta.sources)"
 
 

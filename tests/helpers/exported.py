@@ -42,7 +42,7 @@ class Registry:
     deaths: pd.DataFrame
 
 
-def build(root):
+def build(project):
     """Two areas, two sites and 20 years. The young have so few cases that many of their counts are small."""
     random = np.random.default_rng(8)
     population = grid(area=[FORMULA, QUOTED], year=range(FIRST, LAST + 1), age=range(0, 90, 5))
@@ -65,12 +65,11 @@ def build(root):
         status=(died <= end).astype(int),
         diagnosis_basis=random.choice([7, 2], size, p=[0.9, 0.1]),
     )
-    project = Project(root)
     project.write("population.csv", population)
     project.write("deaths.csv", deaths)
     project.write("cases.csv", cases.drop(columns=["year", "age"]))
     project.refresh(SETTINGS)
-    with_secret(root, 1)
+    with_secret(project.root, 1)
     return Registry(project, population, cases, deaths)
 
 

@@ -3,14 +3,17 @@
 import io
 import subprocess
 import sys
-from contextlib import closing, redirect_stderr, redirect_stdout
+from contextlib import closing, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from textwrap import dedent
 
 import pandas as pd
+import pytest
+from tiers import require_refresh_mark
 
 import lexisdb
 from lexisdb.commands import read as read_command
+from lexisdb.pipeline.incremental.files import signature
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.session import open_failed, open_warehouse
 
@@ -39,6 +42,10 @@ class Project:
             self.configure(toml)
         return lexisdb.refresh(self.root)
 
+    def refresh_bare(self, toml=None):
+        with bare_releases():
+            return self.refresh(toml)
+
     def query(self, sql, failed=False):
         """A data frame from the warehouse with its listings, or from the refresh that a check stopped."""
         layout = Layout(self.root)
@@ -62,7 +69,32 @@ class Project:
         return cli(*arguments, "--project", self.root, **options)
 
 
+class ConnectedProject(Project):
+    """A project that many tests query. Opening a release takes 0.1 s, so it stays open until there is another."""
+
+    _opened = None
+
+    def query(self, sql, failed=False):
+        if failed:
+            return super().query(sql, failed)
+        layout = Layout(self.root)
+        if self._opened != (current := signature(layout.warehouse)):
+            self._connection, self._opened = open_warehouse(layout, records=True), current
+        return self._connection.sql(sql).df()
+
+
+@contextmanager
+def bare_releases():
+    """Leave out the report and the tables' comments, which are a fifth of a small refresh, where no test reads them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("lexisdb.report.page.page", lambda _connection: "")
+        patch.setattr("lexisdb.sql.Table.definition", lambda table, *arguments: table.creation(*arguments))
+        yield
+
+
 def cli(*arguments, **options):
+    if arguments[0] in ("refresh", "demo"):
+        require_refresh_mark()
     command = [sys.executable, "-m", "lexisdb", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, encoding="utf-8", check=False, **options)
 

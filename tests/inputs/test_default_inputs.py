@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from projects import Project, grid
+from projects import grid
 
 import lexisdb
 
@@ -43,13 +43,13 @@ KEYS = ["sex", "age", "year"]
 
 
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("defaults"))
+def project(new_project):
+    project = new_project("defaults")
     project.write("population.csv", CELLS[[*KEYS, "person_years"]])
     project.write("cases.csv", CELLS[[*KEYS, "cases"]])
     project.write("cancer.csv", CELLS[KEYS].assign(deaths=CELLS.cases // 2))
     project.write("all_causes.csv", CELLS[[*KEYS, "deaths"]])
-    project.refresh(SETTINGS)
+    project.refresh_bare(SETTINGS)
     return project
 
 

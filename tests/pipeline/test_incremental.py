@@ -10,7 +10,6 @@ from projects import Project
 from registry import FILES, contents
 
 import lexisdb
-from lexisdb.pipeline import update
 from lexisdb.pipeline.incremental.content import content_hash
 
 OUTPUTS = shutil.ignore_patterns("private", "releases", "warehouse.duckdb", "report.html")
@@ -68,17 +67,10 @@ EDITS = {name: rewritten(name) for name in FILES} | {
 }
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _no_report():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(update, "render", lambda _connection: "")
-        yield
-
-
 @pytest.fixture(scope="module")
-def first(tmp_path_factory):
-    project = registry.registry(tmp_path_factory.mktemp("registry"))
-    project.refresh()
+def first(new_project):
+    project = registry.registry(new_project("registry").root)
+    project.refresh_bare()
     return project.root
 
 
@@ -93,7 +85,7 @@ def ran(summary):
 
 def assert_equals_a_rebuild(project, folder):
     fresh = shutil.copytree(project.root, folder, ignore=OUTPUTS)
-    lexisdb.refresh(fresh)
+    Project(fresh).refresh_bare()
     found, expected = contents(project.root), contents(fresh)
     assert [name for name in expected if found[name] != expected[name]] == []
     assert all(expected[f"warehouse.{name}"] for name in ("lexis.psa_exposure", "results.survival", "meta.checks"))
@@ -113,7 +105,7 @@ def test_each_change_runs_what_depends_on_it_as_the_dry_run_says(copy, tmp_path)
         EDITS[name](copy, random)
         planned = lexisdb.preview(copy.root)
         assert planned.changes == [f"{name} has changed"]
-        assert ran(copy.refresh()) == steps
+        assert ran(copy.refresh_bare()) == steps
         actions = {each["step"]: each["action"] for each in planned.steps}
         assert {step for step in actions if actions[step] == "run"} <= steps
         assert not {step for step in actions if actions[step] == "keep"} & steps
@@ -126,7 +118,7 @@ def test_random_changes_give_the_tables_of_a_rebuild(copy, tmp_path, seed):
     for name in random.choice(list(EDITS), 8 if seed else 2, replace=False):
         print(name)
         EDITS[name](copy, random)
-        assert copy.refresh().published
+        assert copy.refresh_bare().published
         assert_equals_a_rebuild(copy, tmp_path / "fresh")
 
 
@@ -134,7 +126,7 @@ def test_random_changes_give_the_tables_of_a_rebuild(copy, tmp_path, seed):
 @pytest.mark.parametrize("name", EDITS)
 def test_every_change_alone_gives_the_tables_of_a_rebuild(copy, tmp_path, name):
     EDITS[name](copy, np.random.default_rng(3))
-    assert copy.refresh().published
+    assert copy.refresh_bare().published
     assert_equals_a_rebuild(copy, tmp_path / "fresh")
 
 

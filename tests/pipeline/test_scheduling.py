@@ -8,6 +8,7 @@ import sys
 from contextlib import closing
 
 import pytest
+from deliveries import SETTINGS
 from projects import Project
 
 import lexisdb
@@ -15,23 +16,14 @@ from lexisdb.commands import refresh as command
 from lexisdb.pipeline.incremental import code, files
 from lexisdb.warehouse import engine
 
-SETTINGS = '[[source]]\nkind = "cases"\npath = "cases*.csv"\n'
 HEADER = "id,birth_date,diagnosis_date\n"
 ROW = "1,1940-01-25,2000-03-04\n"
 YEARS = "SELECT list(year_from ORDER BY 1)::VARCHAR FROM lexis.cases"
 
 
-@pytest.fixture(scope="module")
-def first(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("scheduled"))
-    project.write("cases.csv", HEADER + ROW)
-    project.refresh(SETTINGS)
-    return project.root
-
-
 @pytest.fixture
-def published(first, tmp_path):
-    return Project(shutil.copytree(first, tmp_path / "project"))
+def published(one_case, tmp_path):
+    return Project(shutil.copytree(one_case.root, tmp_path / "project"))
 
 
 def everything(project):
@@ -60,25 +52,25 @@ def test_a_change_that_keeps_size_and_time_is_seen(published, monkeypatch, large
     if large:
         monkeypatch.setattr(files, "_ALWAYS_HASHED", 0)
         monkeypatch.setattr(files, "_SETTLED_NS", 0)
-    assert not published.refresh().published
+    assert not published.refresh_bare().published
     path = published.root / "cases.csv"
     before = path.stat()
     published.write(path.name, HEADER + ROW.replace("2000", "2001"))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert (published.refresh().release, published.value(YEARS)) == (2, "[2001]")
+    assert (published.refresh_bare().release, published.value(YEARS)) == (2, "[2001]")
 
 
 def test_other_code_or_lost_listings_make_a_new_release(published, monkeypatch):
     for path in published.root.glob("private/records-*"):
         path.chmod(0o600)
         path.unlink()
-    assert published.refresh().release == 2
+    assert published.refresh_bare().release == 2
     assert published.value("SELECT count(*) FROM records.cases") == 1
 
     monkeypatch.setattr(code, "_ENDINGS", (".py",))
     code.code_hash.cache_clear()
     try:
-        summary = published.refresh()
+        summary = published.refresh_bare()
     finally:
         code.code_hash.cache_clear()
     assert (summary.release, any(step["reused"] for step in summary.steps)) == (3, False)
@@ -127,6 +119,7 @@ def test_json_says_what_would_happen_and_what_did(published, capsys):
     assert os.path.exists(failed["log"])  # noqa: PTH110
 
 
+@pytest.mark.refresh
 def test_a_database_is_read_each_time_and_published_when_its_rows_change(project):
     def execute(statement):
         with closing(engine.connect()) as connection:
@@ -134,14 +127,14 @@ def test_a_database_is_read_each_time_and_published_when_its_rows_change(project
             connection.execute(f"USE own; {statement}")
 
     execute("CREATE TABLE cases AS SELECT 1 AS id, DATE '1940-01-25' AS birth_date, DATE '2000-03-04' diagnosis_date")
-    project.refresh('[[source]]\nkind = "cases"\npath = "registry.duckdb"\ntable = "cases"\n')
+    project.refresh_bare('[[source]]\nkind = "cases"\npath = "registry.duckdb"\ntable = "cases"\n')
     execute("CREATE TABLE other AS SELECT 1")
     lexisdb.name_release(project.root, "annual")
     assert lexisdb.refresh(project.root, name="annual").status == "unchanged"
     execute("UPDATE cases SET diagnosis_date = '2002-01-01'")
-    assert (project.refresh().release, project.value(YEARS)) == (2, "[2002]")
+    assert (project.refresh_bare().release, project.value(YEARS)) == (2, "[2002]")
     execute("ALTER TABLE cases RENAME id TO area")
-    assert (project.refresh().release, project.value("SELECT area FROM lexis.cases")) == (3, "1")
+    assert (project.refresh_bare().release, project.value("SELECT area FROM lexis.cases")) == (3, "1")
 
 
 def test_a_dictionary_beside_a_file_is_part_of_its_fingerprint(project):

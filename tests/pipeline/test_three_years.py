@@ -61,6 +61,7 @@ print(json.dumps([states, faults]))
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot replace a file that another program has open")
+@pytest.mark.refresh
 def test_a_new_year_a_revision_a_corrupt_delivery_and_a_rollback(project):
     cells = grid(year=range(2015, 2023), age=["50-59", "60-69"]).assign(person_years=1e5)
     cells["cases"] = np.random.default_rng(1).poisson(300, len(cells))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from projects import Project, grid
+from projects import grid
 
 from lexisdb import CheckError, SettingsError
 from lexisdb.quality.catalogue import CHECKS
@@ -34,8 +34,8 @@ def stopped(project, toml):
 
 
 @pytest.fixture(scope="module")
-def bad_rows(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("rows"))
+def bad_rows(new_project):
+    project = new_project("rows")
     grouped = """
         age,year,deaths
         0-49,2000,lots
@@ -58,8 +58,8 @@ def bad_rows(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def bad_cells(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("cells"))
+def bad_cells(new_project):
+    project = new_project("cells")
     people = grid(age=range(3), year=[2000, 2001, 2003]).assign(person_years=9).query("age != 1 or year != 2001")
     toml = source(project, "population", "people", people)
     toml += source(project, "cases", "one", records(3)) + source(project, "cases", "two", records(3))
@@ -71,16 +71,16 @@ def bad_cells(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def no_population(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("rates"))
+def no_population(new_project):
+    project = new_project("rates")
     toml = source(project, "population", "people", grid(age=AGES, year=[2000, 2001]).assign(population=900), JANUARY)
     cases = grid(age=AGES, year=[2000, 2001]).assign(cases=[1, 0, 2, 412])
     return stopped(project, toml + source(project, "cases", "counts", cases))
 
 
 @pytest.fixture(scope="module")
-def wrong_totals(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("totals"))
+def wrong_totals(new_project):
+    project = new_project("totals")
     people = grid(area=["a", "b"], age=AGES, year=[2000, 2001]).assign(person_years=1e5)
     toml = source(project, "population", "people", people)
     forecast = grid(area=["a"], age=AGES, year=[2002]).assign(person_years=100)
@@ -95,8 +95,8 @@ def wrong_totals(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def undivided(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("undivided"))
+def undivided(new_project):
+    project = new_project("undivided")
     toml = source(project, "population", "people", grid(age=["0-74", "75+"], year=[2000]).assign(person_years=1e5))
     toml += source(project, "cases", "counts", grid(race=["a", "b"], age=["0-74"], year=[2000]).assign(cases=90))
     return stopped(project, 'strata = ["race"]\n' + toml)
@@ -119,8 +119,8 @@ input = "incidence"
 
 
 @pytest.fixture(scope="module")
-def doubtful(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("warnings"))
+def doubtful(new_project):
+    project = new_project("warnings")
     people = grid(area=["a", "b", "c"], sex=["male", "female"], age=AGES, year=range(2000, 2004))
     people["person_years"] = 1e5 + 2e4 * ((people.area == "c") & (people.sex == "male") & (people.year == 2003))
     toml = source(project, "population", "people", people)
@@ -147,8 +147,8 @@ def doubtful(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def miscoded(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("codes"))
+def miscoded(new_project):
+    project = new_project("codes")
     tumours = """
         sex,birth_date,age,diagnosis_date,topography,morphology,behaviour,basis
         1,1940-01-01,60,2000-05-17,C48.1,8610,3,7
@@ -223,6 +223,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("code", CHECKS)
+@pytest.mark.refresh
 def test_a_failure_says_how_many_where_and_what_to_do(request, code):
     fixture, name, count, where = FAULTS[code]
     (project, printed), blocking = request.getfixturevalue(fixture), CHECKS[code].severity == "blocking"

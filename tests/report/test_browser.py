@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 
 import pytest
-from awkward_report import IMAGE, ODD, SCRIPT, altered_report, awkward_project, multiplied
+from awkward_report import IMAGE, ODD, SCRIPT, altered_report, multiplied
 from browser import chromium
 
 from lexisdb.commands import figures
@@ -24,11 +24,6 @@ SIZE = """parseFloat(getComputedStyle(e).fontSize)
 def tab(tmp_path_factory):
     with chromium(tmp_path_factory.mktemp("profile")) as tab:
         yield tab
-
-
-@pytest.fixture(scope="module")
-def awkward(tab, tmp_path_factory):
-    return awkward_project(tmp_path_factory.getbasetemp())
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from awkward_report import ODD, SCRIPT, awkward_project
+from awkward_report import ODD, SCRIPT
 from hypothesis import example, given
 from hypothesis import strategies as st
 from PIL import Image
@@ -15,11 +15,6 @@ from lexisdb.cli import app
 from lexisdb.errors import SettingsError
 from lexisdb.report.files import file_stem
 from lexisdb.report.folder import LEDGER, replace_contents
-
-
-@pytest.fixture(scope="module")
-def awkward(tmp_path_factory):
-    return awkward_project(tmp_path_factory.getbasetemp())
 
 
 @pytest.fixture

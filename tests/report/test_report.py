@@ -17,7 +17,6 @@ from awkward_report import (
     WIDE,
     Page,
     altered_report,
-    awkward_project,
     multiplied,
 )
 
@@ -27,11 +26,6 @@ from lexisdb.errors import SettingsError
 from lexisdb.report import finder, render, sections
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.session import open_file, open_warehouse
-
-
-@pytest.fixture(scope="module")
-def awkward(tmp_path_factory):
-    return awkward_project(tmp_path_factory.getbasetemp())
 
 
 @pytest.fixture(autouse=True)

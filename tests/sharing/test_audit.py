@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from audited import releases
 from auditor import Auditor
+from projects import bare_releases
 from protecting import exported, tables_of, to_nearest_five, with_secret
 from typer.testing import CliRunner
 
@@ -21,8 +22,8 @@ from lexisdb.warehouse.session import open_warehouse
 
 
 @pytest.fixture(scope="module")
-def registry(tmp_path_factory):
-    project, truth = releases(tmp_path_factory.mktemp("audited"), seed=1)
+def registry(new_project):
+    project, truth = releases(new_project("audited").root, seed=1)
     with_secret(project.root, 1)
     return project, truth
 
@@ -80,7 +81,8 @@ def test_the_secret_is_made_once_and_outlasts_a_rollback_and_pruning(copy):
     first, secret = counts(copy), copy.secret.read_bytes()
     assert first != seeded and len(secret) == 64
     for command in (["rollback", "2"], ["rollback", "3"], ["prune", "--keep", "1"]):
-        assert CliRunner().invoke(app, [*command, "--project", str(copy.root)]).exit_code == 0
+        with bare_releases():
+            assert CliRunner().invoke(app, [*command, "--project", str(copy.root)]).exit_code == 0
     assert len(copy.release_numbers()) < 3
     assert copy.secret.read_bytes() == secret and counts(copy) == first
 

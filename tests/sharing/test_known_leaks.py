@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook
 
 import lexisdb
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.refresh]
 
 
 def refreshed(shared, tmp_path, name, later=None):

@@ -67,8 +67,8 @@ def opened(project, settings):
 
 
 @pytest.fixture(scope="module")
-def root(tmp_path_factory):
-    return tmp_path_factory.mktemp("demo")
+def root(new_project):
+    return new_project("demo").root
 
 
 @pytest.fixture(scope="module")
@@ -266,6 +266,7 @@ def test_unknown_tables_and_columns_are_withheld_and_absent_ones_are_no_fault(tr
     assert all(again[name].equals(shown[name]) for name in again if name != "meta.disclosure")
 
 
+@pytest.mark.refresh
 def test_the_same_cases_are_shown_alike_under_any_label_and_comparisons_follow(project):
     cases = grid(area=["A", "B"], year=range(2000, 2008), age=range(45, 75, 5)).assign(person_years=40_000)
     cases["cases"] = np.random.default_rng(2).poisson(cases.age * (cases.age >= 50))

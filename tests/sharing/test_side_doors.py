@@ -47,6 +47,7 @@ def shared(tmp_path):
     return tables
 
 
+@pytest.mark.refresh
 def test_a_trend_over_a_finer_population_gives_no_count_back(project):
     years = grid(year=range(2001, 2011), age=["0+"])
     project.write("periods.csv", grid(year=["2001-2005", "2006-2010"], age=["0+"]).assign(person_years=50_000))
@@ -57,6 +58,7 @@ def test_a_trend_over_a_finer_population_gives_no_count_back(project):
     assert exported(project.root)["results.joinpoint_fitted"].empty
 
 
+@pytest.mark.refresh
 def test_one_case_of_unknown_age_or_of_a_rare_site_leaves_no_row_or_warning(project):
     project.write("population.csv", grid(year=[2011], age=["0-49", "50+"]).assign(person_years=90_000))
     cases = pd.DataFrame({"site": ["C34"] * 60 + ["C18"] * 40 + ["C69"], "age": [None] + [45, 70] * 50})
@@ -134,6 +136,7 @@ def test_a_description_keeps_no_patient_s_date_and_settings_no_path(shared):
     assert json.loads(shown.settings[1]) == {"tables": {"other_death": "withheld"}}
 
 
+@pytest.mark.refresh
 def test_a_thin_age_class_an_unknown_area_and_unknown_ages_give_nothing_away(project):
     random = np.random.default_rng(3)
     people = grid(area=["A", "B"], year=range(2000, 2020), age=["0-49", "50-84", "85+"])

@@ -34,6 +34,7 @@ def assert_recovers(project, new):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kills", [3, 100])
+@pytest.mark.refresh
 def test_refreshes_killed_at_random_moments(project, kills):
     """A third of the moments are spread over the whole refresh, and the rest over its writing and publishing."""
     deliver(project, 1)
@@ -62,11 +63,9 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", tmp_path], check=True)
 
 
-def test_a_full_disk_leaves_the_old_release(small_disk):
+def test_a_full_disk_leaves_the_old_release(one_case, small_disk):
     """The free space grows until the refresh fits, so that it runs out at one stage after another."""
-    project, ballast = Project(small_disk / "project"), small_disk / "ballast"
-    deliver(project, 1)
-    project.refresh(SETTINGS)
+    project, ballast = Project(shutil.copytree(one_case.root, small_disk / "project")), small_disk / "ballast"
     deliver(project, 2)
     before, failures = (project.root / "warehouse.duckdb").read_bytes(), 0
     for releases_of_room in (0, 0.5, 1.5, 2.5, 3.5, 9):

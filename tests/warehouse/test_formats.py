@@ -8,6 +8,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from projects import bare_releases
 from releases import SAMPLES, linked_copy, sample
 
 import lexisdb
@@ -78,6 +79,7 @@ def test_a_sample_opens_whole_and_can_be_compared(samples, version):
     assert (set(moved.year_from), set(moved.cause)) == ({2003}, {"cases_a.csv changed"})
 
 
+@pytest.mark.refresh
 def test_the_oldest_format_is_refreshed_with_a_warning_and_rolled_back_to(samples, tmp_path):
     project = linked_copy(samples[1], tmp_path / "project")
     with pytest.raises(lexisdb.InputError, match="Set status_codes"):
@@ -113,8 +115,8 @@ def test_a_rollback_holds_after_an_upgrade(samples, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def blocked(samples, tmp_path_factory):
-    project = linked_copy(samples[FORMAT_VERSION], tmp_path_factory.mktemp("blocked") / "project")
+def blocked(samples, new_project):
+    project = linked_copy(samples[FORMAT_VERSION], new_project("blocked").root / "project")
     lose_half_of_2007(upgraded(project))
     project.write("weights.csv", "age,weight\n0-49,3\n50+,1\n")
     settings = (project.root / "lexisdb.toml").read_text()
@@ -140,10 +142,11 @@ def test_a_large_revision_blocks_and_can_be_examined(blocked):
     assert api.diff(project.root, 1, failed=True).revisions.query("quantity == 'cases'").change.sum() == 3
 
 
-def test_an_accepted_release_records_how_it_was_made(blocked, tmp_path, monkeypatch):
-    monkeypatch.setattr("lexisdb.pipeline.update.render", lambda connection: "")  # the slowest step, and tested above
+@pytest.mark.refresh
+def test_an_accepted_release_records_how_it_was_made(blocked, tmp_path):
     project = linked_copy(blocked[0], tmp_path / "project")
-    lexisdb.refresh(project.root, accept_revisions=True, name="annual")
+    with bare_releases():
+        lexisdb.refresh(project.root, accept_revisions=True, name="annual")
     [(name, accepted, settings)] = project.rows("SELECT name, revisions_accepted, settings FROM meta.releases OFFSET 2")
     assert (name, accepted, json.loads(settings)["releases"]["max_revision"]) == ("annual", True, 0.05)
     assert project.troubled()["large_revision"]["status"] == "waived"

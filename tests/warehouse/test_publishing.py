@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
-from deliveries import COUNTS, SETTINGS, deliver, seen
+from deliveries import COUNTS, deliver, seen
 from interruptions import halted_refresh
 from projects import Project
 
@@ -40,18 +40,10 @@ def change(path, statement):
         connection.execute(f"USE changed; {statement}")
 
 
-@pytest.fixture(scope="module")
-def first_release(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("published"))
-    deliver(project, 1)
-    project.refresh(SETTINGS)
-    return project.root
-
-
 @pytest.fixture
-def published(first_release, tmp_path):
+def published(one_case, tmp_path):
     """A project with one case in its warehouse and two in its file, in a folder with an awkward name."""
-    project = Project(shutil.copytree(first_release, tmp_path / "l'été [2] %s"))
+    project = Project(shutil.copytree(one_case.root, tmp_path / "l'été [2] %s"))
     deliver(project, 2)
     return project
 
@@ -133,13 +125,13 @@ def test_a_failed_rename_on_windows_blocks_no_later_refresh_and_leaves_nothing_w
 ):
     held_on_windows.append(name)
     with pytest.raises(lexisdb.WarehouseError):
-        published.refresh()
+        published.refresh_bare()
     assert seen(published) == 1
     assert not (published.root / "private/work").exists()
     assert not any(path.stat().st_mode & 0o222 for path in published.root.rglob("*.duckdb"))
 
     held_on_windows.clear()
-    published.refresh()
+    published.refresh_bare()
     assert seen(published) == 2
 
 
@@ -181,7 +173,7 @@ def test_open_readers_keep_their_release_and_block_nothing(published):
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as reader:
         assert reader.stdout.readline() == "open\n"
         backend = lexisdb.connect(published.root, records=True)
-        published.refresh()
+        published.refresh_bare()
         assert reader.communicate("\n")[0] == "1.0 1\n"
     assert backend.raw_sql(f"{COUNTS}, (SELECT count(*) FROM records.cases)").fetchall() == [(1, 1, 1)]
     assert seen(published) == 2
@@ -200,7 +192,7 @@ def test_a_swap_that_is_refused_leaves_the_release_and_says_so(published, monkey
     monkeypatch.setattr(path_type, "replace", replace)
     monkeypatch.setattr("lexisdb.warehouse.files.time.sleep", lambda seconds: None)
     with pytest.raises(lexisdb.WarehouseError, match=r"Release 2 is complete.*--release 2"):
-        published.refresh()
+        published.refresh_bare()
     assert seen(published) == 1
     assert lexisdb.connect(published.root, release=2).raw_sql(COUNTS).fetchall() == [(2, 2)]
 
@@ -250,16 +242,16 @@ def test_a_warehouse_copied_in_is_read_rather_than_a_release_of_the_same_number(
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no such permission bits")
-def test_published_files_are_read_only_and_listings_private(first_release):
-    layout = Layout(first_release)
+def test_published_files_are_read_only_and_listings_private(one_case):
+    layout = Layout(one_case.root)
     assert [path.stat().st_mode & 0o222 for path in (layout.warehouse, layout.release(1))] == [0, 0]
     assert layout.private.stat().st_mode & 0o077 == 0
-    spill = Project(first_release).value("SELECT current_setting('temp_directory')")
+    spill = one_case.value("SELECT current_setting('temp_directory')")
     assert spill.startswith(str(layout.private))
 
 
-def test_the_file_is_in_the_storage_format_of_duckdb_1_0(first_release):
-    header = (first_release / "warehouse.duckdb").read_bytes()[:20]
+def test_the_file_is_in_the_storage_format_of_duckdb_1_0(one_case):
+    header = (one_case.root / "warehouse.duckdb").read_bytes()[:20]
     assert (header[8:12], int.from_bytes(header[12:], "little")) == (b"DUCK", 64)
 
 

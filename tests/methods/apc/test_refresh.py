@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project, grid
+from projects import grid
 from pytest import approx
 
 import lexisdb
@@ -33,8 +33,8 @@ def people(years):
 
 
 @pytest.fixture(scope="module")
-def registry(tmp_path_factory):
-    project, rng = Project(tmp_path_factory.mktemp("apc")), np.random.default_rng(1)
+def registry(new_project):
+    project, rng = new_project("apc"), np.random.default_rng(1)
     halves = grid(area=AREAS, sex=["male"], year=range(1995, 2015), age=range(50, 70), upper=[0, 1])
     mean = halves.area.map(AREAS) * np.exp(1 + 0.07 * (halves.age - 50) + 0.02 * (halves.year - 1995))
     cases = halves.assign(cohort=halves.year - halves.age - halves.upper, cases=rng.poisson(mean)).drop(columns="upper")

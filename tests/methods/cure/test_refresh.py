@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project, grid
+from projects import grid
 from references import cansurv
 from survival_simulations import mixture
 
@@ -90,19 +90,19 @@ def synthetic_cases(size=16_000):
     return pd.DataFrame(columns)
 
 
-def refreshed(root, settings):
+def refreshed(project, settings):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LEXISDB_DEBUG", "1")
-        (project := Project(root)).refresh(settings)
+        project.refresh(settings)
     return project
 
 
 @pytest.fixture(scope="module")
-def registry(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("listing"))
+def registry(new_project):
+    project = new_project("listing")
     project.write("synthetic_cases.csv", synthetic_cases())
     project.write("synthetic_life_table.csv", LIFE_TABLE)
-    refreshed(project.root, SETTINGS)
+    refreshed(project, SETTINGS)
     backend = lexisdb.connect(project.root)
     project.sql = lambda query: backend.raw_sql(query).df()
     yield project
@@ -191,7 +191,7 @@ def test_the_report_has_both_sections(registry):
 
 
 @pytest.fixture(scope="module")
-def seer(shared, tmp_path_factory):
+def seer(shared, new_project):
     folder = (shared / "files" / "seerstat").as_posix()
     settings = f"""
         strata = ["stage"]
@@ -222,7 +222,7 @@ def seer(shared, tmp_path_factory):
         years = [1998, 2007]
         fitting = "{fitting}"
         """
-    return refreshed(tmp_path_factory.mktemp("seer"), settings)
+    return refreshed(new_project("seer"), settings)
 
 
 def test_recent_prostate_cancer_is_not_identified(seer):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project, grid
+from projects import grid
 from pytest import approx
 
 import lexisdb
@@ -76,8 +76,8 @@ def lives():
 
 
 @pytest.fixture(scope="module")
-def refreshed(tmp_path_factory, lives):
-    project = Project(tmp_path_factory.mktemp("excess"))
+def refreshed(new_project, lives):
+    project = new_project("excess")
     seen = lives[lives.diagnosis.between(1990, 2010)]
     end = np.minimum(seen.death, seen.birth + 100)
     moments = {"birth_date": seen.birth, "diagnosis_date": seen.diagnosis, "exit_date": np.minimum(end, 2009.9999)}

@@ -18,6 +18,8 @@ from lexisdb.analytics.fhcrc import (
     simulate,
 )
 
+pytestmark = pytest.mark.long
+
 
 def test_an_unscreened_cohort():
     men = simulate(np.full(MILLION, 1930.5), seed=1)

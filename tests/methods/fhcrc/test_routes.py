@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project
 from pytest import approx
 from scipy.special import logit
 
@@ -52,9 +51,9 @@ policies = [
 
 
 @pytest.fixture(scope="module")
-def registry(tmp_path_factory):
+def registry(new_project):
     """Cases by stage and grade, a fifth of them unstaged, and grouped PSA counts."""
-    project = Project(tmp_path_factory.mktemp("fhcrc"))
+    project = new_project("fhcrc")
     write_registry(project.root, births_per_year=2000, years=(1980, 2012))
     cases = pd.read_csv(project.root / "data/synthetic_cases.csv", parse_dates=["birth_date", "diagnosis_date"])
     age = (cases.diagnosis_date - cases.birth_date).dt.days // 365.25 // 5 * 5

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from projects import Project
 from references import nci_table, rectal_cells
 
 import lexisdb
@@ -53,10 +52,10 @@ selection = "permutation"
 
 
 @pytest.fixture(scope="module")
-def built(shared, tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("references"))
+def built(shared, new_project):
+    project = new_project("references")
     block = '\n[[analysis]]\nname = "{0}"\nmethod = "rates"\ninput = "incidence"\nstandard = "{0}"\n'
-    project.refresh(SETTINGS.format(shared=shared.as_posix()) + "".join(map(block.format, STANDARDS)))
+    project.refresh_bare(SETTINGS.format(shared=shared.as_posix()) + "".join(map(block.format, STANDARDS)))
     return project
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from projects import Project, grid
+from projects import grid
 from pytest import approx
 
 import lexisdb
@@ -58,8 +58,8 @@ def cases():
 
 
 @pytest.fixture(scope="module")
-def built(tmp_path_factory, cases):
-    project = Project(tmp_path_factory.mktemp("routes"))
+def built(new_project, cases):
+    project = new_project("routes")
     rows = cases.astype({"cases": str, "age": str, "person_years": object})
     rows.loc[(rows.area == "south") & (rows.year == 2003) & (rows.age == "30"), "cases"] = "suppressed"
     rows.loc[len(rows)] = {"area": "north", "year": 2001, "age": "unknown", "cases": "7"}

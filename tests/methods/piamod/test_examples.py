@@ -6,11 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project
 
 import lexisdb
 from lexisdb.demo.registry import write_registry
-from lexisdb.pipeline import update
 
 PAGE = (Path(__file__).parents[3] / "docs/how-to/example-us-prostate.md").read_text(encoding="utf-8")
 
@@ -20,13 +18,11 @@ def block(language):
 
 
 @pytest.fixture(scope="module")
-def us(shared, tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("us"))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(update, "render", lambda _connection: "")
-        # The back-tests change no estimate, and would double the time of the fits.
-        settings = block("toml").replace("[[analysis]]", "[[analysis]]\nbacktest_years = 0")
-        project.refresh(settings.replace('"files/', f'"{shared.as_posix()}/files/'))
+def us(shared, new_project):
+    project = new_project("us")
+    # The back-tests change no estimate, and would double the time of the fits.
+    settings = block("toml").replace("[[analysis]]", "[[analysis]]\nbacktest_years = 0")
+    project.refresh_bare(settings.replace('"files/', f'"{shared.as_posix()}/files/'))
     return project
 
 
@@ -52,6 +48,7 @@ def test_us_deaths_are_the_nations_and_both_methods_say_what_is_wrong(us):
     assert not us.value("SELECT bool_or(trusted) FROM results.burden_models")
 
 
+@pytest.mark.long
 def test_the_synthetic_registry_meets_its_truth(tmp_path):
     write_registry(tmp_path, births_per_year=2000, seed=1, years=(1970, 2009))
     names = ("data/synthetic_cases", "data/synthetic_life_table", "data/synthetic_population", "truth/synthetic_counts")

@@ -8,7 +8,6 @@ from projects import Project
 from references import finnish_listing, slovene_listing
 
 import lexisdb
-from lexisdb.pipeline import update
 
 SETTINGS = """
 source = [
@@ -16,7 +15,11 @@ source = [
   { kind = "population", path = "population.csv" },
   { kind = "life_table", path = "life_table.csv" },
 ]
-analysis = [{ method = "survival" }, { method = "piamod" }, { method = "piamod", name = "free", anchor = false }]
+analysis = [
+  { method = "survival" },
+  { method = "piamod", backtest_years = 0 },
+  { method = "piamod", name = "free", anchor = false, backtest_years = 0 },
+]
 """
 
 
@@ -31,13 +34,13 @@ def within(rows, year):
     return rows.set_index("duration").events.sort_index()
 
 
-def test_a_refresh_with_default_survival_meets_the_finnish_counts(shared, tmp_path, monkeypatch):
+@pytest.mark.refresh
+def test_a_refresh_with_default_survival_meets_the_finnish_counts(shared, tmp_path):
     (patients, life_table, _cells), project = finnish_listing(shared), Project(tmp_path)
     project.write("cases.csv", patients)
     project.write("life_table.csv", life_table)
     project.write("population.csv", (shared / "reference/data/person_years_fi.csv").read_text())
-    monkeypatch.setattr(update, "render", lambda _connection: "")
-    project.refresh(SETTINGS)
+    project.refresh_bare(SETTINGS)
     anchored, free = (project.query(f"FROM results.prevalence WHERE analysis = '{n}'") for n in ("piamod", "free"))
     counts = [alive(patients, 2013, duration) for duration in (1, 5, 10, 15, 20)]
     assert within(anchored, 2013).tolist() == pytest.approx(counts)
@@ -47,6 +50,7 @@ def test_a_refresh_with_default_survival_meets_the_finnish_counts(shared, tmp_pa
     assert project.rows("SELECT analysis FROM results.burden_models WHERE anchored") == [("piamod",)]
 
 
+@pytest.mark.long
 def test_the_patients_before_the_registry_are_scaled_by_duration(shared):
     """Survival that is right for three years and too high afterwards must lower only the longer durations."""
     patients, life_table, cells = finnish_listing(shared)
@@ -57,6 +61,7 @@ def test_the_patients_before_the_registry_are_scaled_by_duration(shared):
     assert anchored[1] == pytest.approx(free[1], rel=0.03) and anchored[20] < 0.93 * free[20]
 
 
+@pytest.mark.long
 def test_in_python_the_patients_come_with_the_survival_and_only_the_same_ones_anchor(shared):
     patients, life_table, cells = slovene_listing(shared)
     survival, quick = lexisdb.survival(patients, life_table=life_table), {"degrees": [3, 0, 1], "backtest_years": 0}

@@ -4,11 +4,9 @@ import lives
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project
 
 import lexisdb
 from lexisdb import FitError, InputError, SettingsError
-from lexisdb.pipeline import update
 from lexisdb.presentation.results import Results
 from lexisdb.report import sections
 from lexisdb.report.blocks import table_block
@@ -315,9 +313,9 @@ analysis = [
 
 
 @pytest.fixture(scope="module")
-def registry(tmp_path_factory, cells, single):
+def registry(new_project, cells, single):
     """Two like areas, of which only the north has survival."""
-    project = Project(tmp_path_factory.mktemp("burden"))
+    project = new_project("burden")
 
     def write(name, rows, *columns, areas=("north", "south")):
         project.write(f"{name}.csv", pd.concat([rows[["year", *columns]].assign(area=area) for area in areas]))
@@ -328,9 +326,7 @@ def registry(tmp_path_factory, cells, single):
     write("forecast", cells.query("year > 2006").eval("year = year + 3"), "age", "person_years")
     write("survival", survival_table(), "years_since_diagnosis", "relative_survival", "se", areas=["north"])
     project.write("life_table.csv", life_table(single))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(update, "render", lambda _connection: "")
-        project.refresh(SETTINGS)
+    project.refresh_bare(SETTINGS)
     return project
 
 

@@ -114,6 +114,7 @@ def test_lexis_splitting_matches_epi_and_popepi(read, name):
     assert apart.person_years.max() < 1e-6
 
 
+@pytest.mark.refresh
 def test_seerstat_export_through_a_refresh(shared, project):
     export = shared / "files/seerstat/SEER9_Survival_6CancerSitesByStage_1975_2007.txt"
     project.refresh(f"""

@@ -3,7 +3,6 @@
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from projects import Project
 from survival_data import END, life_table, listing
 
 import lexisdb
@@ -33,8 +32,8 @@ CASES = """
 
 
 @pytest.fixture(scope="module")
-def built(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("survival"))
+def built(new_project):
+    project = new_project("survival")
     project.write("cases.csv", PATIENTS)
     project.write("table.csv", TABLE.assign(area="country"))
     people = TABLE.assign(area="north", person_years=1e6)
@@ -144,6 +143,7 @@ def test_the_sql_function_gives_what_python_gives(built):
     assert (dead["estimate"], empty["status"]) == (0.5, "failed")
 
 
+@pytest.mark.refresh
 def test_with_no_life_table_one_is_built_with_a_warning(project):
     """The listing has ages in place of dates of birth."""
     patients = CLEAN.assign(age=(CLEAN.diagnosis_date - CLEAN.birth_date).dt.days // 365.25).drop(columns="birth_date")

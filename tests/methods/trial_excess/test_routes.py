@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project, read
+from projects import read
 from pytest import approx
 from trials import as_frame, at_risk, expected_trial
 
@@ -33,8 +33,8 @@ draws = 0
 
 
 @pytest.fixture(scope="module")
-def refreshed(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("trial"))
+def refreshed(new_project):
+    project = new_project("trial")
     parts = [TRIAL.assign(born="early"), SMALL.assign(born="late"), SMALL.drop(index=24).assign(born="gap")]
     project.write("trial.csv", pd.concat(parts).sample(frac=1, random_state=1))
     with pytest.MonkeyPatch.context() as patch:

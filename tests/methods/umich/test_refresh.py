@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from projects import Project
 from umich_lives import alive, people, registry
 
 from lexisdb.transforms import psa, psa_exposure
@@ -62,8 +61,8 @@ INTENSITIES = """SELECT sum(first_tests) / sum(never_tested_person_years), sum(r
     sum(first_tests), sum(repeat_tests) FROM lexis.psa_exposure WHERE year_from >= {}"""
 
 
-def refreshed(root, n, followed):
-    project, (men, population, cases, tests) = Project(root), registry(n, seed=1)
+def refreshed(project, n, followed):
+    men, population, cases, tests = registry(n, seed=1)
     ages = np.arange(110)
     table = pd.DataFrame({"age": ages, "year": 2000, "hazard": np.log(alive(ages) / alive(ages + 1))})
     future = people(range(2010, 2016)).assign(person_years=lambda rows: rows.person_years * n / 72 / 8800)
@@ -76,10 +75,10 @@ def refreshed(root, n, followed):
 
 
 @pytest.fixture(scope="module")
-def lives(tmp_path_factory):
+def lives(new_project):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LEXISDB_DEBUG", "1")
-        return refreshed(tmp_path_factory.mktemp("umich"), 60_000, followed=False)
+        return refreshed(new_project("umich"), 60_000, followed=False)
 
 
 @pytest.mark.parametrize("since", [1990, 2005])
@@ -105,6 +104,7 @@ def test_piamod_reads_the_scenario(lives):
     assert taken == pytest.approx(expected)
 
 
+@pytest.mark.refresh
 def test_men_counted_by_hand(project):
     tests = {
         # The second and the last are merged. The third counts, although it is only 60 days after the second.
@@ -125,7 +125,7 @@ def test_men_counted_by_hand(project):
             for age in ("0-39", "40+")
         ),
     )
-    project.refresh("""
+    project.refresh_bare("""
         source = [
             { kind = "population", path = "population.csv" },
             { kind = "cases", path = "cases.csv", years = [2000, 2002], set = { sex = "male", site = "C61" } },

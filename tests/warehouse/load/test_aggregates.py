@@ -57,19 +57,19 @@ def files():
     return people, cases, deaths
 
 
-def load(folder, files, threads=1, order=lambda frame: frame):
-    project, (people, cases, deaths) = Project(folder), map(order, files)
+def load(project, files, threads=1, order=lambda frame: frame):
+    people, cases, deaths = map(order, files)
     labels = people.age.map(lambda age: "85+" if age == 85 else f"{age}-{age + 4}")
     project.write("people.csv", people.assign(age=labels))
     project.write("cases.csv", cases.drop(columns=["age", "year"]))
     project.write("deaths.csv", deaths)
-    project.refresh(REGISTRY.format(threads=threads))
+    project.refresh_bare(REGISTRY.format(threads=threads))
     return project
 
 
 @pytest.fixture(scope="module")
-def registry(tmp_path_factory, files):
-    return load(tmp_path_factory.mktemp("registry"), files)
+def registry(new_project, files):
+    return load(new_project("registry"), files)
 
 
 @pytest.fixture(scope="module")
@@ -134,7 +134,7 @@ def test_the_macro_adds_cells_at_any_width_and_origin(registry, files):
 
 
 def test_row_order_and_threads_change_no_table(registry, files, tmp_path):
-    other = load(tmp_path, files, threads=4, order=lambda frame: frame.sample(frac=1, random_state=1))
+    other = load(Project(tmp_path), files, threads=4, order=lambda frame: frame.sample(frac=1, random_state=1))
     tables = registry.rows(
         "SELECT schema_name || '.' || table_name FROM duckdb_tables() WHERE database_name = 'warehouse' "
         "AND table_name NOT IN ('releases', 'sources') AND estimated_size > 0"
@@ -144,9 +144,10 @@ def test_row_order_and_threads_change_no_table(registry, files, tmp_path):
         pd.testing.assert_frame_equal(other.query(f"FROM {table}"), registry.query(f"FROM {table}"), check_exact=True)
 
 
+@pytest.mark.refresh
 def test_age_period_cohort_cells_equal_the_danish_five_year_table(shared, project):
     data = shared / "reference/data"
-    project.refresh(
+    project.refresh_bare(
         f'[[source]]\nkind = "cases"\npath = "{(data / "testis_dk.csv").as_posix()}"\n[[analysis]]\nmethod = "rates"'
     )
     expected = pd.read_csv(data / "testis_dk_5x5.csv").sort_values(["year", "age"])
@@ -200,8 +201,8 @@ standard = "none"
 
 
 @pytest.fixture(scope="module")
-def grouped(tmp_path_factory):
-    project, ages = Project(tmp_path_factory.mktemp("grouped")), ["0-39", "40-59", "60+"]
+def grouped(new_project):
+    project, ages = new_project("grouped"), ["0-39", "40-59", "60+"]
     project.write("census.csv", grid(area=["a", "b"], age=ages, year=range(2000, 2004)).assign(person_years=100))
     project.write("forecast.csv", grid(area=["a", "b"], age=ages, year=[2003, 2010]).assign(person_years=7))
     project.write("insured.csv", grid(age=ages, year=[2001]).assign(person_years=50))
@@ -221,7 +222,7 @@ def grouped(tmp_path_factory):
     project.write("cases_2.csv", "area,age,year,cases\na,60+,2002,6\na,0-39,2002,2\na,60+,2003,7\n")
     for number in (1, 2):
         project.write(f"deaths_{number}.csv", grid(age=ages, year=[2000, 2001]).assign(deaths=number))
-    project.refresh(GROUPED)
+    project.refresh_bare(GROUPED)
     return project
 
 
@@ -263,6 +264,7 @@ def test_files_that_add_up_are_divided_by_the_default_population_or_a_named_one(
     ]
 
 
+@pytest.mark.refresh
 def test_a_small_population_may_skip_the_old_ages_that_nobody_has(project):
     people = grid(sex=["male", "female"], year=range(2000, 2003), age=range(99)).assign(population=5)
     people = people[(people.age <= 96 + people.year % 3) & ((people.age != 93) | (people.sex == "female"))]
@@ -271,36 +273,39 @@ def test_a_small_population_may_skip_the_old_ages_that_nobody_has(project):
         "cases.csv", "sex,birth_date,diagnosis_date\nmale,1907-01-15,2000-03-15\nmale,1940-01-15,2001-03-15\n"
     )
     toml = '[[source]]\nkind = "population"\npath = "people.csv"\nbasis = "january_1"\n'
-    project.refresh(toml + '[[source]]\nkind = "cases"\npath = "cases.csv"')
+    project.refresh_bare(toml + '[[source]]\nkind = "cases"\npath = "cases.csv"')
     men = people[people.sex == "male"].groupby("year").population.sum()
     assert project.rows("SELECT year, events, person_years, rate > 0 FROM results.rates") == [
         (year, 1, (men[year] + men[year + 1]) / 2, True) for year in (2000, 2001)
     ]
 
 
+@pytest.mark.refresh
 def test_a_files_own_person_years_serve_the_sites_that_have_no_row(project):
     cases = grid(race=["x", "y"], season=["wet", "dry"], site=["lung", "colon"], age=["0-49", "50+"], year=[2000])
     project.write("cases.csv", cases.assign(cases=1, person_years=cases.race.map({"x": 100, "y": 300})).drop([0, 5]))
     toml = 'strata = ["race", "season"]\n[[source]]\nkind = "cases"\npath = "cases.csv"\n'
-    project.refresh(toml + '[[analysis]]\nmethod = "rates"\nby = []\nstandard = "none"')
+    project.refresh_bare(toml + '[[analysis]]\nmethod = "rates"\nby = []\nstandard = "none"')
     assert project.rows("SELECT events, person_years FROM results.rates") == [(14, 800)]
     assert project.rows("SELECT count(*), count(rate) FROM agg.rates") == [(16, 16)]
     assert "not divided by season" in project.troubled()["shared_population"]["message"]
 
 
+@pytest.mark.refresh
 def test_pooling_a_country_with_its_region_is_refused(project):
     project.write("cases.csv", grid(area=["country", "town"], age=["0+"], year=[2000]).assign(cases=1, person_years=9))
     toml = '[areas]\ncountry = ["region"]\nregion = ["town"]\n[[source]]\nkind = "cases"\npath = "cases.csv"\n'
     with pytest.raises(SettingsError, match="count twice what is in both area 'country' and area 'town'"):
-        project.refresh(toml + '[[analysis]]\nmethod = "rates"\nby = []')
+        project.refresh_bare(toml + '[[analysis]]\nmethod = "rates"\nby = []')
 
 
 @pytest.mark.parametrize(
     ("years", "message"), [([2000, 2001], "has no sex, but the population is by sex"), ([2000], "two years in a row")]
 )
+@pytest.mark.refresh
 def test_a_denominator_is_never_guessed(project, years, message):
     project.write("people.csv", grid(sex=["male", "female"], age=["0+"], year=years).assign(population=9))
     project.write("cases.csv", "age,year,cases\n0+,2000,1\n")
     toml = '[[source]]\nkind = "population"\npath = "people.csv"\nbasis = "january_1"\n'
     with pytest.raises(InputError, match=message):
-        project.refresh(toml + '[[source]]\nkind = "cases"\npath = "cases.csv"')
+        project.refresh_bare(toml + '[[source]]\nkind = "cases"\npath = "cases.csv"')

@@ -5,7 +5,7 @@ from datetime import date
 import pandas as pd
 import pytest
 import xlsxwriter
-from projects import Project, grid, read
+from projects import grid, read
 
 import lexisdb
 from lexisdb import InputError
@@ -40,8 +40,8 @@ input = "incidence"
 
 
 @pytest.fixture(scope="module")
-def registry(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("awkward"))
+def registry(new_project):
+    project = new_project("awkward")
     cell = {"year": [2000, 2001], "age": AGES}
     project.write("people.csv", grid(area=["a", "b"], race=["white", "black"], **cell).assign(person_years=1000))
     cases = grid(area=["a"], race=["white", "black"], **cell).assign(cases=4)

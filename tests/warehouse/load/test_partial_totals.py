@@ -37,6 +37,7 @@ def test_every_sum_of_some_levels_is_found(seed, unplaced):
     assert {name: sorted(own) for name, own in holders(table, 0.05).items()} == parts
 
 
+@pytest.mark.refresh
 def test_a_country_beside_its_provinces_and_other_countries_stops_until_it_is_declared(project):
     table = counts(1, 4, 24, 100).assign(land=lambda t: t.a0 + t.a1)
     rows = grid(year=range(2000, 2008), age=["0-49", "50-69", "70+"]).join(table)
@@ -44,5 +45,5 @@ def test_a_country_beside_its_provinces_and_other_countries_stops_until_it_is_de
     with pytest.raises(InputError, match=r"'land' is the sum of 2 others \(a0, a1\).*totals = \{ area = \[\"land"):
         read(path)
     assert read(path, "totals.area=land").cases.sum() == table.drop(columns="land").sum().sum()
-    project.refresh('areas = { land = ["a0", "a1"] }\n[[source]]\nkind = "cases"\npath = "cases.csv"')
+    project.refresh_bare('areas = { land = ["a0", "a1"] }\n[[source]]\nkind = "cases"\npath = "cases.csv"')
     assert project.value("SELECT sum(cases) FROM lexis.cases WHERE area = 'land'") == table.land.sum()

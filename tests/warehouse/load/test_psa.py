@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from projects import Project, grid
+from projects import grid
 
 from lexisdb import SettingsError
 
@@ -41,8 +41,8 @@ def listing(option):
 
 
 @pytest.fixture(scope="module")
-def archive(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("psa"))
+def archive(new_project):
+    project = new_project("psa")
     areas = [f"{option} {name}" for option in OPTIONS for name in (*MEN, "origin")]
     people = grid(
         area=areas, sex=["male"], age=[*(f"{a}-{a + 4}" for a in range(0, 85, 5)), "85+"], year=range(1998, 2008)
@@ -57,7 +57,9 @@ def archive(tmp_path_factory):
         project.write(f"{option}.csv", listing(option))
         toml += f'[[source]]\nkind = "psa_tests"\nname = "{option}"\npath = "{option}.csv"\n{settings}\n'
         toml += "archive_start = 1998\narchive_end = 2006\n"
-    project.refresh(toml + '[[analysis]]\nmethod = "rates"\ninput = "psa_testing"\nwhere = { area = "plain thrice" }')
+    project.refresh_bare(
+        toml + '[[analysis]]\nmethod = "rates"\ninput = "psa_testing"\nwhere = { area = "plain thrice" }'
+    )
     return project
 
 
@@ -142,8 +144,9 @@ def small_archive(project):
     return '[[source]]\nkind = "psa_tests"\npath = "tests.csv"\n'
 
 
+@pytest.mark.refresh
 def test_an_archive_starts_with_each_areas_tests_and_counts_whole_years_only(project):
-    project.refresh(small_archive(project) + "archive_end = 2006-09-30")
+    project.refresh_bare(small_archive(project) + "archive_end = 2006-09-30")
     assert project.rows("SELECT measure, area, year_from, year_to FROM lexis.coverage ORDER BY ALL") == [
         ("first_psa", "early", 2001, 2005),
         ("first_psa", "late", 2005, 2005),
@@ -161,14 +164,18 @@ def test_an_archive_starts_with_each_areas_tests_and_counts_whole_years_only(pro
         ("exclude_diagnosed = true", {"exit_date": "2003-01-01", "status": "dead"}, "by area and the cases are not"),
     ],
 )
+@pytest.mark.refresh
 def test_a_denominator_that_cannot_be_known_is_refused(project, setting, columns, message):
     case = {"id": 1, "birth_date": "1940-01-15", "diagnosis_date": "2000-01-01"}
     project.write("cases.csv", pd.DataFrame([case | columns]))
     with pytest.raises(SettingsError, match=message):
-        project.refresh(f'{small_archive(project)}{setting}\n[[source]]\nkind = "cases"\npath = "cases.csv"')
+        project.refresh_bare(f'{small_archive(project)}{setting}\n[[source]]\nkind = "cases"\npath = "cases.csv"')
 
 
+@pytest.mark.refresh
 def test_a_test_whose_date_lacks_its_day_counts(project):
     project.write("tests.csv", "id,birth_date,test_date\n1,1940,2001-03\n1,1940,2001-09-10\n2,1935-02-01,2001-12-30\n")
-    project.refresh('[[source]]\nkind = "psa_tests"\npath = "tests.csv"\narchive_start = 2001\nyears = [2001, 2001]')
+    project.refresh_bare(
+        '[[source]]\nkind = "psa_tests"\npath = "tests.csv"\narchive_start = 2001\nyears = [2001, 2001]'
+    )
     assert project.rows("SELECT sum(tests), sum(tested) FROM lexis.psa_tests") == [(3, 2)]

@@ -17,13 +17,14 @@ def table(**levels):
     return grid(**{"year": [2000], "age": list(HALVES)} | levels).assign(cases=40.0, person_years=1e5)
 
 
+@pytest.mark.refresh
 def test_a_refresh_divides_by_the_people_at_risk(project):
     people = grid(area=["a", "b"], sex=["male", "female"], year=[2000, 2001], age=["0-49", "50-79", "80+"])
     project.write("people.csv", people.assign(person_years=1e5))
     men = people.query("sex == 'male' and age != '0-49' and (area == 'a' or year == 2001)")
     stray = men.tail(1).assign(sex="female", cases=1)
     project.write("cases.csv", pd.concat([men.assign(cases=150), stray]).assign(site="prostate"))
-    project.refresh("""
+    project.refresh_bare("""
         [[source]]
         kind = "population"
         path = "people.csv"
@@ -117,35 +118,40 @@ def test_a_pool_that_lacks_a_sex_has_no_rate_but_one_that_lacks_an_area_has():
     assert found[["events", "rate"]].fillna(-1).to_numpy().tolist() == [[40, 100], [-1, -1], [80, 100]]
 
 
+@pytest.mark.refresh
 def test_a_file_of_some_ages_has_rates_for_those_ages(project):
     project.write("people.csv", grid(age=["0-49", "50-64", "65+"], year=[2000]).assign(person_years=1e5))
     project.write("cases.csv", grid(age=["50-64"], year=[2000]).assign(cases=80))
-    project.refresh('source = [{ kind = "population", path = "people.csv" }, { kind = "cases", path = "cases.csv" }]')
+    project.refresh_bare(
+        'source = [{ kind = "population", path = "people.csv" }, { kind = "cases", path = "cases.csv" }]'
+    )
     assert project.rows("SELECT age_from, age_to, events, rate FROM results.rates") == [(50, 64, 80, pytest.approx(80))]
 
 
+@pytest.mark.refresh
 def test_the_demo_s_published_rates_of_psa_testing_pass_but_not_as_cases(project):
     published.write_psa_series(project.root)
     source = '[[source]]\nkind = "series"\nname = "psa"\npath = "{}"\n'
-    project.refresh(source.format("data/published_fvg_psa_testing.csv"))
+    project.refresh_bare(source.format("data/published_fvg_psa_testing.csv"))
     assert project.value("SELECT max(rate) FROM lexis.series") > 30_000
     rows = pd.read_csv(project.root / "data/published_fvg_psa_testing.csv")
     project.write("cases.csv", rows.rename(columns={"tested": "cases"}))
     with pytest.raises(lexisdb.CheckError, match="impossible_rates"):
-        project.refresh(source.format("cases.csv"))
+        project.refresh_bare(source.format("cases.csv"))
 
 
+@pytest.mark.refresh
 def test_events_of_both_sexes_at_a_site_of_one_are_divided_by_that_sex(project):
     project.write("cases.csv", "year,sex,site,cases\n2010,Both,prostate,100\n2010,Both,cervix,30\n2010,Both,lung,270\n")
     project.write("people.csv", "year,sex,py\n2010,male,100000\n2010,female,300000\n")
     toml = '[[source]]\nkind = "population"\npath = "people.csv"\n[[source]]\nkind = "cases"\npath = "cases.csv"\n'
     toml += '[[analysis]]\nmethod = "rates"\n[[analysis]]\nname = "pooled"\nmethod = "rates"\nby = []\n'
     found = "SELECT site, crude_rate FROM results.rates ORDER BY site"
-    project.refresh(toml)
+    project.refresh_bare(toml)
     assert project.rows(found) == [("all", 100), ("cervix", 10), ("lung", 67.5), ("prostate", 100)]
     with pytest.raises(lexisdb.SettingsError, match="some of men and some of women"):
-        project.refresh(toml + 'where = { site = ["cervix", "prostate"] }')
+        project.refresh_bare(toml + 'where = { site = ["cervix", "prostate"] }')
     project.write("people.csv", "year,py\n2010,400000\n")
-    project.refresh(toml)
+    project.refresh_bare(toml)
     assert project.rows(found) == [("all", 100), ("cervix", None), ("lung", 67.5), ("prostate", None)]
     assert "only one sex can have cervix" in project.troubled()["shared_population"]["message"]

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from listings import load, patients
-from projects import Project, grid
+from projects import grid
 
 import lexisdb
 from lexisdb import InputError, LexisError, SettingsError
@@ -150,9 +150,9 @@ def test_deaths_from_other_causes_are_never_cancer_deaths(project, causes):
 
 
 @pytest.fixture(scope="module")
-def revised(tmp_path_factory):
+def revised(new_project):
     """Deaths in ICD-9 to 1999 and then in ICD-10. Those of the stomach are lacking for 2002."""
-    project = Project(tmp_path_factory.mktemp("revised"))
+    project = new_project("revised")
     old = grid(icd=["162", "151", "189", "199"], year=range(1996, 2000)).assign(
         deaths=lambda t: 50 + 50 * (t.icd == "189")
     )
@@ -204,12 +204,13 @@ def test_chance_does_not_narrow_what_is_covered(project):
     assert set(zip(coverage.year_from, coverage.year_to, strict=True)) == {(2000, 2004)}
 
 
+@pytest.mark.refresh
 def test_prevalence_counts_a_site_from_the_year_in_which_it_enters(project):
     rows = patients(3000).assign(site=lambda t: np.where(t.id % 2, "lung", "stomach"))
     rows = rows[(rows.site == "lung") | (rows.diagnosis_date >= "2017")]
     project.write("cases.csv", rows)
     analysis = '[[analysis]]\nmethod = "counted_prevalence"\n'
-    project.refresh(
+    project.refresh_bare(
         f'[[source]]\nkind = "cases"\npath = "cases.csv"\n'
         f'{analysis}name = "each"\nby = ["site"]\n{analysis}name = "total"\nby = []\n'
     )

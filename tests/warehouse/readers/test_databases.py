@@ -31,6 +31,7 @@ def database(request, tmp_path):
     return (tmp_path / "registry.duckdb").as_posix()
 
 
+@pytest.mark.refresh
 def test_a_table_and_a_query_load_without_storing_the_password(project, database):
     project.refresh(f"""
         [[source]]

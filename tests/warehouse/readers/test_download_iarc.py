@@ -58,9 +58,12 @@ def test_only_a_class_with_many_people_is_opened_by_the_zeros_above_it(tmp_path,
     assert read(path).age_from.tolist() == starts
 
 
+@pytest.mark.refresh
 def test_events_of_another_source_join_the_population_s_open_class(tmp_path):
     project = Project(tmp_path)
     project.write("pop.csv", "year,age,py\n2010,0-74,90000\n2010,75-79,10000\n2010,80+,0\n")
     project.write("cases.csv", "year,age,cases\n2010,0-74,9\n2010,75-79,4\n2010,80+,6\n")
-    project.refresh('[[source]]\nkind = "population"\npath = "pop.csv"\n[[source]]\nkind = "cases"\npath = "cases.csv"')
+    project.refresh_bare(
+        '[[source]]\nkind = "population"\npath = "pop.csv"\n[[source]]\nkind = "cases"\npath = "cases.csv"'
+    )
     assert project.rows("SELECT events, person_years FROM agg.rates WHERE age_from = 75") == [(10, 10000)]

@@ -284,9 +284,10 @@ def test_survival_in_per_cent_with_values_for_its_classes(project):
     ]
 
 
+@pytest.mark.refresh
 def test_age_reached_is_shared_between_two_completed_ages(project):
     project.write("d.csv", "year,age,deaths\n2000,0,10\n2000,1,4\n2000,2,6\n")
-    project.refresh('[[source]]\nkind = "deaths"\npath = "d.csv"\nage_reached = true\nopen_last_age = true')
+    project.refresh_bare('[[source]]\nkind = "deaths"\npath = "d.csv"\nage_reached = true\nopen_last_age = true')
     assert project.rows("SELECT age_from, age_to, deaths FROM lexis.deaths ORDER BY 1") == [
         (0, 0, 12),
         (1, 1, 5),

@@ -58,6 +58,7 @@ def test_wonder_s_deaths_from_injury_are_not_cancer_deaths(project):
     assert list(read(project.write("w.txt", text)).cause) == ["all_causes"]
 
 
+@pytest.mark.refresh
 def test_wonder_s_hidden_zeros_and_partial_year_give_no_wrong_rate(project):
     cells = [("A", 2020, "0-49", 10), ("A", 2020, "50-84", 30), ("A", 2021, "50-84", 40), ("A", 2022, "50-84", 11)]
     cells += [("B", 2020, "0-49", 20), ("B", 2020, "50-84", 60), ("B", 2021, "0-49", 10), ("B", 2021, "50-84", 50)]
@@ -66,7 +67,7 @@ def test_wonder_s_hidden_zeros_and_partial_year_give_no_wrong_rate(project):
     footer = ("ICD-10 Codes: C34 (Malignant neoplasm of bronchus and lung)", "Show Zero Values: False")
     project.write("w.txt", wonder(["State", "Year", "Age Groups"], rows, *footer))
     analysis = '[[analysis]]\nname = "{}"\nmethod = "rates"\nstandard = "none"\nby = []\n'
-    project.refresh(
+    project.refresh_bare(
         '[[source]]\nkind = "deaths"\npath = "w.txt"\n'
         + analysis.format("every")
         + analysis.format("shown")
@@ -172,12 +173,13 @@ def test_tabnet_s_nested_causes_give_each_cancer_once(project, variable, rows, s
     assert dict(zip(found.site, found.deaths, strict=True)) == sites and set(found.cause) == {"cancer"}
 
 
+@pytest.mark.refresh
 def test_tabnet_s_unknown_municipalities_count_in_the_pool(project):
     title = ["Óbitos p/Residênc por Município", "Categoria CID-10: C34   Neopl malig dos bronquios", "Período:2020"]
     rows = ['"Município";"Óbitos p/Residênc"', '"1 ALFA";30', '" MUNICIPIO IGNORADO - AA";1', '"2 BETA";17']
     project.write("a.csv", tabnet(title, *rows, '"200000 Município ignorado - BB";2', '"Total";50'))
     project.write("people.csv", "area,year,py\n1 ALFA,2020,60000\n2 BETA,2020,40000\n")
-    project.refresh(
+    project.refresh_bare(
         '[[source]]\nkind = "population"\npath = "people.csv"\n[[source]]\nkind = "deaths"\npath = "a.csv"\n'
         '[[analysis]]\nmethod = "rates"\nby = []\n'
     )

@@ -139,6 +139,7 @@ TOTALS = {
 
 
 @pytest.mark.parametrize("name", TOTALS)
+@pytest.mark.long
 def test_check_totals(shared, name):
     rows = read(shared / "files" / name)
     for condition, column, expected in TOTALS[name]:
@@ -149,9 +150,10 @@ def test_check_totals(shared, name):
         )
 
 
+@pytest.mark.refresh
 def test_published_rates_from_untouched_files(shared, project):
     files = (shared / "files").as_posix()
-    project.refresh(f"""
+    project.refresh_bare(f"""
         [[source]]
         name = "scotland"
         kind = "cases"
@@ -213,9 +215,10 @@ def test_published_rates_from_untouched_files(shared, project):
     assert project.value("SELECT observed FROM results.joinpoint_fitted WHERE year = 2005") == 1054.42
 
 
+@pytest.mark.refresh
 def test_a_change_of_territory_is_not_averaged_over(shared, project):
     path = (shared / "files/hmd/USA.Population.txt").as_posix()
-    project.refresh(f'[[source]]\nkind = "population"\npath = "{path}"\nyears = [1957, 1960]')
+    project.refresh_bare(f'[[source]]\nkind = "population"\npath = "{path}"\nyears = [1957, 1960]')
     counts = read(path).query("sex == 'male'").fillna({"territory": ""}).groupby(["year_from", "territory"]).population
     time = "SELECT sum(person_years) FROM lexis.population WHERE sex = 'male' AND year_from = {}".format
     assert project.value(time(1958)) == pytest.approx((counts.sum()[1958, ""] + 86_123_633.11) / 2, rel=1e-12)

@@ -16,7 +16,11 @@ from lexisdb.demo.all_sites.registry import write_registry
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.transforms import psa
 
-pytestmark = [pytest.mark.spark, pytest.mark.filterwarnings("ignore:PySpark does not yet fully support pandas")]
+pytestmark = [
+    pytest.mark.spark,
+    pytest.mark.refresh,
+    pytest.mark.filterwarnings("ignore:PySpark does not yet fully support pandas"),
+]
 
 MEN, AREAS = 400, ["north", "süd's ${end}"]
 LOCAL = {"spark.driver.bindAddress": "127.0.0.1", "spark.driver.host": "127.0.0.1", "spark.ui.enabled": "false"}

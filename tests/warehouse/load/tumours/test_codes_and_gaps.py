@@ -16,6 +16,8 @@ from lexisdb.quality.years import incomplete_years
 from lexisdb.transforms import partial_dates
 from lexisdb.warehouse.store import transform
 
+pytestmark = pytest.mark.long
+
 PATIENTS = patients()
 DEAD = PATIENTS.status == "dead"
 SURVIVAL = """[[source]]\nkind = "cases"\npath = "cases.csv"\n{}\n[[analysis]]\nmethod = "survival"
@@ -40,13 +42,14 @@ def test_status_9_is_censored(project):
     assert five_years(coded) == pytest.approx(kaplan_meier(PATIENTS.assign(status=coded.status.map({1: "dead"})), 5))
 
 
+@pytest.mark.refresh
 def test_without_evidence_only_survival_stops(project):
     scattered = PATIENTS.assign(exit_date=PATIENTS.diagnosis_date + pd.Timedelta(days=400), status=(~DEAD).astype(int))
     loaded = load(project, scattered)
     assert loaded.counts() == {"all": 300}
     assert loaded.cases.status.isna().all()
     with pytest.raises(InputError, match=r"listing\.csv: its vital status is coded 0, 1.*status_codes"):
-        project.refresh((project.root / "lexisdb.toml").read_text() + '[[analysis]]\nmethod = "survival"')
+        project.refresh_bare((project.root / "lexisdb.toml").read_text() + '[[analysis]]\nmethod = "survival"')
     with pytest.raises(InputError, match="status_codes"):
         five_years(scattered.rename(columns={"status": "Vital status"}))
 
@@ -99,18 +102,20 @@ DIED = PATIENTS.exit_date.dt.strftime("%Y%m%d").where(DEAD, "")
     ],
     ids=["undated code", "unknown date", "dead without exits", "living never seen"],
 )
+@pytest.mark.refresh
 def test_gaps_that_would_bias_survival_stop_it(project, rows, said):
     with pytest.raises(LexisError, match=said):
         five_years(rows)
     project.write("cases.csv", rows)
     with pytest.raises(LexisError, match=said):
-        project.refresh(SURVIVAL.format(""))
+        project.refresh_bare(SURVIVAL.format(""))
 
 
+@pytest.mark.refresh
 def test_the_living_who_were_never_seen_again_live_until_follow_up_ends(project):
     rows = PATIENTS.assign(exit_date=PATIENTS.exit_date.where(DEAD, PATIENTS.diagnosis_date))
     project.write("cases.csv", rows)
-    project.refresh(SURVIVAL.format(f"follow_up_end = {CLOSING}"))
+    project.refresh_bare(SURVIVAL.format(f"follow_up_end = {CLOSING}"))
     [(stored,)] = project.rows("SELECT estimate FROM results.survival WHERE years_since_diagnosis = 5")
     assert [stored, five_years(rows, follow_up_end=CLOSING)] == pytest.approx([kaplan_meier(PATIENTS, 5)] * 2)
 

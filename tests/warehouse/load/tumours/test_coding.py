@@ -9,6 +9,8 @@ from lexisdb import InputError, SettingsError
 from lexisdb.analytics.multiple_primaries import Tumour, reported
 from lexisdb.warehouse.spellings import icd
 
+pytestmark = pytest.mark.long
+
 # Each with its ICD-10 code and site, its site under SEER's recode, and its childhood group.
 TRAPS = {
     ("C44.5", 8720, 3): ("C435", "melanoma", "melanoma", "114"),

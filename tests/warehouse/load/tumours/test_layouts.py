@@ -117,6 +117,7 @@ def test_a_seerstat_listing_of_codes_and_age_classes(project):
     ]
 
 
+@pytest.mark.refresh
 def test_the_encr_s_area_is_the_whole_of_a_population_without_areas(project):
     project.write(
         "tumours.csv", FILES["encr.csv"].rstrip(" ").replace("PAT;", "Geo_code;PAT;").replace("0000000", "X1;0")
@@ -127,7 +128,7 @@ def test_the_encr_s_area_is_the_whole_of_a_population_without_areas(project):
     settings = (
         '[[source]]\nkind = "population"\npath = "population.csv"\n[[source]]\nkind = "cases"\npath = "tumours.csv"'
     )
-    project.refresh(f'{settings}\n[[analysis]]\nmethod = "rates"\nstandard = "none"\nby = []')
+    project.refresh_bare(f'{settings}\n[[analysis]]\nmethod = "rates"\nstandard = "none"\nby = []')
     assert project.rows("SELECT year, crude_rate FROM results.rates ORDER BY year") == [(2015, 0.5), (2016, 0.5)]
 
 

@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 from listings import load
 
+pytestmark = pytest.mark.long
+
 IARC = 'multiple_primaries = "iarc"'
 CHECKS = {
     "sex_site": "sex_against_site",
