@@ -16,7 +16,7 @@ from lexisdb.warehouse.layout import Layout
 # A kernel's cache would go beside this file, were that place not taken by a file.
 ACCOUNT = """
 import json, os, numba, lexisdb, matplotlib
-from lexisdb.analyse.workers import Worker
+from lexisdb.fitting.workers import Worker
 
 @numba.njit(cache=True)
 def kernel():

@@ -208,6 +208,7 @@ def test_wrong_settings_write_nothing(tmp_path, settings):
 # standard deviations of one run.
 
 
+@pytest.mark.long
 def test_totals_at_full_size(full):
     population, cases = grid(full, "population", "population"), grid(full, "counts", "cases")
     mean = (population + population.shift(-1)) / 2

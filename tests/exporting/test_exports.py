@@ -383,6 +383,7 @@ def test_a_workbook_names_the_results_that_are_too_long_for_it(sent):
     assert re.search(r"Left out for their length.*results\.rates_by_age", said)
 
 
+@pytest.mark.long
 def test_the_command_sends_an_earlier_release_of_format_1_to_postgres(tmp_path, postgres_server, monkeypatch):
     old, database = sample(1, tmp_path), postgres_server.new_database()
     (path := Layout(old.root).release(1)).chmod(0o644)

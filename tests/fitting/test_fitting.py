@@ -35,6 +35,7 @@ def many_strata():
     return cells.sample(frac=1, random_state=1)
 
 
+@pytest.mark.long
 def test_workers_give_the_tables_of_one_thread(monkeypatch):
     method, cells = methods.get("rates"), many_strata()
     selection, options = Selection(cells, notes={("a40", "all", "all"): ("Noted.",)}), method.options()

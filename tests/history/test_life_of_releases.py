@@ -19,6 +19,8 @@ from lexisdb.warehouse import files, publish, session
 from lexisdb.warehouse.layout import FORMAT_VERSION, Layout
 from lexisdb.warehouse.lock import exclusive
 
+pytestmark = pytest.mark.long
+
 
 class Killed(BaseException):
     pass

@@ -12,6 +12,8 @@ from protecting import exported, shared_tables, with_secret
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.warehouse.store import Store
 
+pytestmark = pytest.mark.long
+
 SETTINGS = """
 source = [
     { kind = "population", name = "official", path = "periods.csv" },

@@ -103,6 +103,7 @@ def test_the_oldest_format_is_refreshed_with_a_warning_and_rolled_back_to(sample
     assert ("cases_b.csv" in report, "cases_b.csv" in older, "cases_a.csv" in older) == (True, False, True)
 
 
+@pytest.mark.long
 def test_a_rollback_holds_after_an_upgrade(samples, tmp_path):
     project = linked_copy(samples[1], tmp_path / "project")
     api.rollback(project.root, 1)

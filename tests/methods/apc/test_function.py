@@ -124,6 +124,7 @@ def test_the_estimable_functions_follow_the_papers_least_squares():
 
 
 @pytest.mark.parametrize(("basis", "dispersion"), [("factor", 1), ("spline", 1), ("factor", 3)])
+@pytest.mark.long
 def test_net_and_local_drifts_cover_the_truth(basis, dispersion):
     data = table(time=1e5, years=(1960, 2010) if dispersion > 1 else (1980, 2010))
     cells, rng, runs = as_cells(data), np.random.default_rng(4), 1200

@@ -21,6 +21,7 @@ LIMITS = ["ci_lower", "ci_upper"]
         ("lung_triangles_spline", "lung_dk_triangles", {"year_width": 5}),
     ],
 )
+@pytest.mark.long
 def test_every_convention_matches_epi(shared, name, file, settings):
     data, stem = pd.read_csv(shared / f"reference/data/{file}.csv"), shared / f"reference/expected/apc_{name}"
     expected, curves = json.loads(stem.with_suffix(".json").read_text()), pd.read_csv(f"{stem}_effects.csv")

@@ -107,6 +107,7 @@ def lung(request):
 
 
 @pytest.mark.parametrize(("term", "from_print"), [("age", 0.13), ("period", 0.05), ("cohort", 0.18)])
+@pytest.mark.long
 def test_simulated_lung_cancer(lung, term, from_print):
     sex, runs, true = lung
     free = np.arange(len(LUNG[sex][term])) != true["delta"][term].anchor

@@ -90,6 +90,7 @@ def test_the_sandwich_equals_its_formula_with_the_whole_correlation_matrix():
 
 
 @pytest.mark.parametrize("fitting", ["least_squares", "likelihood"])
+@pytest.mark.long
 def test_limits_cover_the_truth_where_there_is_a_plateau(fitting):
     rng, truth = np.random.default_rng(3), summaries(*PLATEAU, 1)
     fits = [fit_one_curve(cure_points(rng, PLATEAU, 15), fitting) for _run in range(300)]

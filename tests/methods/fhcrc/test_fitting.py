@@ -41,6 +41,7 @@ def target(men):
     return Target(table, {(each,): count(case & (kind == each)) for each in range(4)})
 
 
+@pytest.mark.long
 def test_calibration_recovers_the_truth_from_a_wrong_start(men, target):
     wrong = {"onset_constant": 1.6, "onset_power": 0.95, "high_grade_constant": 1.5, "high_grade_quadratic": 0.7}
     wrong |= {"metastasis": 1.5, "low_local_diagnosis": 0.6, "high_local_diagnosis": 1.5}

@@ -84,6 +84,7 @@ def test_p_values_agree_with_the_limits(interval):
 
 
 @pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.long
 def test_the_limits_hold_the_truth_when_the_bend_falls_between_two_years(counts):
     random, hits, widths = np.random.default_rng(2), [], []
     for _run in range(100):

@@ -98,6 +98,7 @@ class TestInvariance:
 
 
 class TestSelection:
+    @pytest.mark.long
     def test_the_permutation_test_keeps_its_size_on_straight_lines(self):
         random, x = np.random.default_rng(5), np.arange(15)
         person_years, found = np.linspace(2e5, 6e5, 15), []

@@ -89,6 +89,7 @@ def test_batches_of_responses_match_brute_force(problem):
 
 
 @pytest.mark.parametrize(("n", "k", "grid"), [(45, 3, 0), (30, 5, 0), (29, 7, 0), (14, 2, 9)])
+@pytest.mark.long
 def test_deep_searches_through_pure_noise_match_brute_force(n, k, grid):
     """Noise leaves many placements nearly equal, so this is where a faulty pruning rule would show."""
     random = np.random.default_rng(n)

@@ -18,6 +18,8 @@ from lexisdb.analytics.burden.survival import Prognosis
 from lexisdb.analytics.cure import CureModel
 from lexisdb.cells import OPEN
 
+pytestmark = pytest.mark.long
+
 CANCERS = {"lung": lives.LUNG, "colon": lives.COLON, "prostate": lives.PROSTATE}
 COUNTED = {"incidence": "cases", "mortality": "deaths"}
 DEGREES = Degrees(4, 0, 2)

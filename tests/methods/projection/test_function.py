@@ -109,6 +109,7 @@ def test_rates_are_standardised_as_the_method_rates_does():
 
 
 @pytest.mark.parametrize("link", LINKS)
+@pytest.mark.long
 def test_limits_cover_the_expected_and_the_observed(link):
     means = table((1980, 2025), link).cases.to_numpy(copy=True).reshape(9, 9).T
     classes, periods = [(a, a + 4) for a in range(40, 85, 5)], [(y, y + 4) for y in range(1980, 2010, 5)]

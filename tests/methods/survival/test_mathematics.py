@@ -109,6 +109,7 @@ def test_completed_ages_expect_as_many_deaths_as_exact_ones(many):
 
 @pytest.mark.parametrize("estimator", RELATIVE)
 @pytest.mark.parametrize("period", [None, [2005, 2009]])
+@pytest.mark.long
 def test_days_and_months_agree(estimator, period):
     settings = {"life_table": TABLE, "by": [], "estimator": estimator, "period": period, "follow_up_years": 5}
     monthly, daily = (

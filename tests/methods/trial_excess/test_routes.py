@@ -119,6 +119,7 @@ def test_bad_input_is_refused(change, settings, words):
         lexisdb.trial_excess(SMALL.assign(**change), **settings)
 
 
+@pytest.mark.long
 def test_read_and_init_recognise_a_trial(project):
     text = "Group;Years since randomisation;Cases;Person-years\n"
     text += "Invited;1;30;990,5\nInvited;2;8;970\nInvited;Total;38;1960,5\n"

@@ -149,6 +149,7 @@ def test_a_slow_start_of_testing_and_a_clinical_trend_are_found():
     assert found.overdiagnosis.estimate[0] + 0.05 < level < found.overdiagnosis.ci_upper[0]
 
 
+@pytest.mark.long
 def test_men_of_another_natural_history():
     registry = screened_registries.microsimulated(201)
     found, fixed = (

@@ -74,6 +74,7 @@ def test_exact_counts_give_back_the_parameters():
     assert not found.held and not found.bounded
 
 
+@pytest.mark.long
 def test_a_hundred_poisson_tables():
     rng, cohort, rows = np.random.default_rng(1), cells_of(range(1975, 2010)), []
     for _table in range(100):

@@ -10,6 +10,8 @@ from lexisdb.warehouse.readers.rows import text_batch
 from lexisdb.warehouse.spellings import labels
 from lexisdb.warehouse.spellings.labels import Span
 
+pytestmark = pytest.mark.long
+
 
 def by_year(header, **levels):
     lines = [f"{level},{2000 + i},{n}" for level, counts in levels.items() for i, n in enumerate(counts)]

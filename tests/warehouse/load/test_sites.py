@@ -140,6 +140,7 @@ def test_a_code_beside_its_parts_is_their_total_only_if_it_can_be(project, cases
 @pytest.mark.parametrize(
     "causes", [["162.9", "410.0"], ["C61", "I21.9"], ["C61", "D50"], ["185", "E812"], ["Lung", "Stroke"]]
 )
+@pytest.mark.long
 def test_deaths_from_other_causes_are_never_cancer_deaths(project, causes):
     rows = pd.DataFrame({"year": 2000, "site": causes, "deaths": [40, 200]})
     with pytest.raises(InputError, match="not cancer deaths"):

@@ -62,6 +62,7 @@ def test_prevalence_is_never_deaths(tmp_path):
         read(results(tmp_path, measure=["Prevalence"]), kind="deaths")
 
 
+@pytest.mark.long
 def test_groups_of_causes_and_places_are_not_read_beside_their_parts(tmp_path):
     causes = ["All causes", "Neoplasms", "Other neoplasms", "Leukemia", "Acute myeloid leukemia"]
     path = results(tmp_path, cause=causes, location=["Global", "High SDI", "Ruritania"])
@@ -78,6 +79,7 @@ def test_a_wide_class_gives_way_to_the_classes_that_hold_all_its_events(tmp_path
     assert rows.count_status.tolist() == ["observed", "observed", "missing", "observed"]
 
 
+@pytest.mark.long
 def test_init_offers_each_measure_s_counts_and_series(tmp_path):
     results(tmp_path, measure=["Deaths", "Incidence"], people={"50+ years": 1e5})
     planned = plan(Layout(tmp_path), [tmp_path], silent)
@@ -89,6 +91,7 @@ def test_init_offers_each_measure_s_counts_and_series(tmp_path):
     ]
 
 
+@pytest.mark.long
 def test_a_source_covers_the_ages_of_its_files_that_have_person_years(tmp_path):
     young = results(tmp_path, "gbd_1.csv", people={"45-49 years": 0, "50-59 years": 1e5}, cause=["Total cancers"])
     results(tmp_path, "gbd_2.csv", people={"60-69 years": 1e5}, cause=["Total cancers"])

@@ -115,6 +115,7 @@ def test_an_abs_workbook_gives_the_june_populations_of_all_its_sheets(tmp_path):
     ],
     ids=["tsv", "sdmx", "sdmx with labels", "abs"],
 )
+@pytest.mark.long
 def test_columns_may_come_in_another_order(tmp_path, text, separator, amount):
     lines = (separator.join(reversed(line.split(separator))) + "\n" for line in text.splitlines())
     rows = read(Project(tmp_path).write("a.csv", "".join(lines)))

@@ -45,6 +45,7 @@ def save(project, rng, table, separator):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.long
 def test_a_grouped_table_reads_back_whatever_its_shape_and_spelling(project, seed):
     rng = random.Random(seed)
     separator = rng.choice(",;\t|")
@@ -81,6 +82,7 @@ def test_a_grouped_table_reads_back_whatever_its_shape_and_spelling(project, see
 
 
 @pytest.mark.parametrize("spelling", [*DATES, "serial"])
+@pytest.mark.long
 def test_a_listing_reads_back_whatever_its_dates_look_like(project, spelling):
     rng = random.Random(spelling)
     people = [[date(y, 1, 1) + timedelta(rng.randrange(5000)) for y in (1925, 1995)] for _ in range(30)]
@@ -157,6 +159,7 @@ AMBIGUOUS = [
 
 
 @pytest.mark.parametrize(("text", "setting", "column", "last"), AMBIGUOUS, ids=[case[1] for case in AMBIGUOUS])
+@pytest.mark.long
 def test_an_ambiguous_file_names_the_setting_that_settles_it(project, text, setting, column, last):
     path, kind = project.write("a.csv", text), "cases" if "antal" in text else None
     with pytest.raises(InputError, match=setting.replace(".", "=").partition("=")[0]):

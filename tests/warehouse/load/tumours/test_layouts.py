@@ -62,6 +62,7 @@ ICD-O-3 Hist/behav,Diagnostic Confirmation,Survival months,Vital status recode (
 
 
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.long
 def test_each_layout_with_its_own_codes(project, name):
     content = FILES[name] if isinstance(FILES[name], bytes) else FILES[name].rstrip(" ")
     loaded = load(project, content, name=name)
