@@ -42,6 +42,8 @@ def main(arguments: "list[str]") -> int:
         print("Installing the dependencies, once.", file=sys.stderr)
     # The demo prints its next steps with this command.
     environment = dict(os.environ, LEXISDB_COMMAND=f"python {sys.argv[0]}")
+    # Any edit rebuilds the installed package, and the compiled kernels would be lost with it.
+    environment.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".venv" / "numba"))
     run = [uv(), "run", "--quiet", "--frozen", "--project", str(ROOT), *command]
     try:
         return subprocess.call(run, env=environment, cwd=ROOT if first == ["test"] else None)

@@ -38,7 +38,7 @@ def rejection(deviance: float, residual_df: int, cases: float) -> str:
     )
 
 
-def says_nothing(shares: pd.DataFrame, alpha: float) -> str:
+def why_too_imprecise(shares: pd.DataFrame, alpha: float) -> str:
     """Say why rows of overdiagnosed shares are of no use, if the overall one of screen-detected cases is too vague."""
     overall = shares[shares.overall & (shares.denominator == "screen_detected")] if len(shares) else shares
     for row in overall.head(1).to_dict("records"):

@@ -62,7 +62,7 @@ _MODULES = {
     "pipeline.preview": ("preview",),
 }
 
-caches.provide()
+caches.use_temporary_caches()
 
 
 def __getattr__(name: str) -> Any:

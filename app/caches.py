@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 
-def provide() -> None:
+def use_temporary_caches() -> None:
     """Point the caches of numba and matplotlib at a temporary folder, for an account without a home of its own.
 
     The folder serves worker processes too, and ends with this process.

@@ -74,7 +74,7 @@ def write_records(store: "Store", layout: Layout) -> str:
 def publish(layout: Layout, built: Path, number: int) -> None:
     layout.releases.mkdir(exist_ok=True)
     refuse_log(layout)
-    settle(layout)
+    clear_pending_marks(layout)
     layout.pending(number).touch()
     try:
         copy_into_place(built, layout.release(number), read_only=True)
@@ -104,7 +104,7 @@ def place_report(layout: Layout, page: Path, number: int) -> None:
         ) from None
 
 
-def settle(layout: Layout) -> None:
+def clear_pending_marks(layout: Layout) -> None:
     """Clear the pending mark of releases that are in fact published.
 
     A refresh that was killed just after its swap leaves one.

@@ -56,7 +56,7 @@ class Comparison:
         return bool(beyond_chance and self.gap > np.log(_APART))
 
 
-class Doubts:
+class Diagnostics:
     """About the first scenario."""
 
     def __init__(self, figures: Figures) -> None:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from lexisdb.analytics.cell_errors import CellErrors
-from lexisdb.analytics.projection.project import Outlook
+from lexisdb.analytics.projection.project import Projector
 
 
-def cell_errors(outlook: Outlook) -> CellErrors:
-    target = outlook.target
-    terms = np.stack([outlook.rates(period)[:, 1:] for period in target.periods], axis=1)
+def cell_errors(projector: Projector) -> CellErrors:
+    target = projector.target
+    terms = np.stack([projector.rates(period)[:, 1:] for period in target.periods], axis=1)
     return CellErrors.of_table(list(target.classes), list(target.periods), terms * target.person_years[..., None])

@@ -33,7 +33,7 @@ class Request:
     future: Future = "median"
 
 
-class Outlook:
+class Projector:
     """A fit to `base`, carried over the periods of `target`. Both are cells; only the target's person-years count."""
 
     def __init__(self, base: pd.DataFrame, target: pd.DataFrame, request: Request) -> None:

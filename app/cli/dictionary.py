@@ -53,7 +53,7 @@ def run(
     if output is None:
         sys.stdout.write(text)
         return
-    if output.exists() and output.stat().st_size and not dictionary.is_one(output):
+    if output.exists() and output.stat().st_size and not dictionary.is_dictionary_file(output):
         raise SettingsError(f"{output} is not a data dictionary, so it is not replaced. Name another file.")
     output.write_text(text, encoding="utf-8", newline="\n")
     say(f"Dictionary: {output}")

@@ -49,7 +49,7 @@ def render(tables: Sequence[Table], form: str, note: str) -> str:
     return text.getvalue()
 
 
-def is_one(path: Path) -> bool:
+def is_dictionary_file(path: Path) -> bool:
     """Say whether a file starts as a data dictionary does."""
     with path.open("rb") as file:
         start = b"".join(file.read(100).split())

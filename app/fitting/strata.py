@@ -143,7 +143,7 @@ def _fit_batches(
             start = time.thread_time()
             tried[number] = fit(number)
         hands = _workers_for((time.thread_time() - start) * len(batches), threads)
-    with workers.hired(hands) if hands else nullcontext(operator.call) as call:
+    with workers.worker_pool(hands) if hands else nullcontext(operator.call) as call:
         pool = ThreadPoolExecutor(hands or threads)
         try:
             yield from pool.map(lambda number: tried.get(number) or fit(number, call), range(len(batches)))

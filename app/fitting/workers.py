@@ -110,7 +110,7 @@ def dismiss() -> None:
 
 
 @contextmanager
-def hired(count: int) -> Iterator[Callable[..., Any]]:
+def worker_pool(count: int) -> Iterator[Callable[..., Any]]:
     """Take `count` workers, and yield a function like `Worker.call` that so many threads may use at once."""
     team = [_idle.take() or Worker() for _number in range(count)]
     free: SimpleQueue[Worker] = SimpleQueue()

@@ -72,7 +72,7 @@ def restore(layout: Layout, wanted: int | str) -> Rollback:
 
 
 def _swap(layout: Layout, path: Path, number: int, current: int | None, known: list[catalogue.Release]) -> None:
-    publish.settle(layout)
+    publish.clear_pending_marks(layout)
     if current is not None and not layout.release(current).exists():
         files.copy_into_place(layout.warehouse, layout.release(current), read_only=True)
     left = [row["release"] for row in catalogue.history_if_readable(layout.warehouse)]

@@ -49,7 +49,7 @@ def select_survival(
     for key, rows in chosen.groupby([pools[name][chosen.index] for name in strata]):
         if not nested and len(finest := without_wide_classes(rows)) < len(rows):
             rows, notes[key] = finest, ("Classes of age or period that hold other classes are left out.",)
-        if doubts := selector.hierarchy.doubts(rows.site):
+        if doubts := selector.hierarchy.overlap_warnings(rows.site):
             notes[key] = (*notes.get(key, ()), *doubts)
         members = len(rows[strata].drop_duplicates())
         for bounds, cell in rows.groupby(list(BOUNDS), dropna=False):

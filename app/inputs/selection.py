@@ -64,7 +64,7 @@ class Selector:
                 "the pooled sites are some of men and some of women, and no site among them is of both. Give the "
                 "events by sex, or keep the sites apart by listing site in `by`."
             )
-        notes = {key: self.hierarchy.doubts(each) for key, each in sites}
+        notes = {key: self.hierarchy.overlap_warnings(each) for key, each in sites}
         model, present = self.hierarchy.sites, set(levels.site)
         if "site" in (options.by or ()) or not model.is_total(options.where.get("site", ())):
             return replace(pools, notes=notes)

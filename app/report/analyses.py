@@ -98,18 +98,18 @@ def chosen(found: list[Analysis], names: Sequence[str]) -> list[Analysis]:
 def fill(analysis: Analysis) -> None:
     """Add to an analysis the findings, tables and figures of its section."""
     results = analysis.results
-    with owning_up(analysis):
+    with recording_faults(analysis):
         analysis.findings = sections.find(analysis.method).findings(results)[:_MAX_FINDINGS]
-    with owning_up(analysis):
+    with recording_faults(analysis):
         tables = sections.find(analysis.method).tables(results)
         analysis.tables = [table_block(table, results, _where(analysis.name)) for table in tables]
-    with owning_up(analysis):
+    with recording_faults(analysis):
         for number, plot in enumerate(sections.find(analysis.method).plots(results)):
             analysis.figures.append(figure_block(plot, f"{analysis.anchor}-{number}"))
 
 
 @contextmanager
-def owning_up(analysis: Analysis) -> Iterator[None]:
+def recording_faults(analysis: Analysis) -> Iterator[None]:
     """Record an error in making part of a section as the analysis's fault, instead of raising it.
 
     The results are sound, so a part that cannot be made must not hold back their release.

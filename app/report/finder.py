@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lexisdb.presentation.results import MAX_SHOWN, About, level_name
 from lexisdb.report import sections
-from lexisdb.report.analyses import Analysis, message_of, owning_up
+from lexisdb.report.analyses import Analysis, message_of, recording_faults
 
 # Letters of findings and messages, which keep the page to a few megabytes.
 MAX_LETTERS = 3_000_000
@@ -68,7 +68,7 @@ def finder(analyses: Sequence[Analysis]) -> Finder | None:
 
 def _findings(analysis: Analysis) -> dict[str, str]:
     said: dict[str, list[str]] = {}
-    with owning_up(analysis):
+    with recording_faults(analysis):
         for finding in sections.find(analysis.method).findings(analysis.results.itemised()):
             if isinstance(finding, About):
                 said.setdefault(finding.stratum, []).append(finding.sentence)

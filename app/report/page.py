@@ -7,7 +7,7 @@ import duckdb
 import jinja2
 
 from lexisdb.presentation import formats
-from lexisdb.report.analyses import STATUSES, analyses, fill, owning_up
+from lexisdb.report.analyses import STATUSES, analyses, fill, recording_faults
 from lexisdb.report.changes import changes
 from lexisdb.report.finder import finder
 from lexisdb.report.indicators import indicators
@@ -28,7 +28,7 @@ def page(connection: duckdb.DuckDBPyConnection) -> str:
     paragraphs: dict[str, Paragraph] = {}
     for analysis in sections:
         fill(analysis)
-        with owning_up(analysis):
+        with recording_faults(analysis):
             paragraphs[analysis.name] = paragraph(release, analysis, sections)
     return template("report.html").render(
         release=release.own,

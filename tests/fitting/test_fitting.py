@@ -66,10 +66,10 @@ def test_only_long_work_starts_workers(seconds, threads, expected):
 
 def test_a_call_that_a_worker_cannot_make_is_made_here():
     lock = threading.Lock()
-    with workers.hired(1) as call:
+    with workers.worker_pool(1) as call:
         assert call(os.getpid) != os.getpid()
         assert call(id, lock) == id(lock)  # it cannot be pickled
-    with workers.hired(1) as call, pytest.raises(ZeroDivisionError):
+    with workers.worker_pool(1) as call, pytest.raises(ZeroDivisionError):
         call(divmod, 1, 0)
     worker = workers.Worker()
     worker.process.kill()
@@ -123,6 +123,6 @@ def test_matrix_routines_have_one_thread_in_every_fit_and_the_users_number_after
         connection.sql("SELECT rates([0], [NULL], [5], [1000], standard := 'none')").fetchall()
         assert seen == [{1}, {1}]
         assert threads(threadpool_info()) == {2}
-    with workers.hired(1) as call:
+    with workers.worker_pool(1) as call:
         call(np.linalg.norm, [1.0])
         assert threads(call(threadpool_info)) == {1}

@@ -10,7 +10,6 @@ from importlib.resources import files
 
 import pandas as pd
 import pytest
-from projects import Project
 from protecting import small_counts, tables_of
 
 import lexisdb
@@ -35,8 +34,8 @@ def example(name):
 
 
 @pytest.fixture(scope="module")
-def registry(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("contract"))
+def registry(new_project):
+    project = new_project("contract")
     write_registry(project.root, births_per_year=1000, years=(1970, 2009))
     write_trial(project.root, 1)
     write_psa_series(project.root)

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 from projects import Project, grid
 
+pytestmark = pytest.mark.refresh
 HERE = Path(__file__).parent
 FOLDERS = ("app", "analytics", "quality", "sql", "transforms", "warehouse")
 # The project has a stratum that is named as a column of the new method, which then gives way.

@@ -49,7 +49,7 @@ class Hierarchy:
             return self.sites.selects(outer, inner)
         return self.holding(stratum, inner, [outer]) == outer
 
-    def doubts(self, sites: Iterable[str]) -> tuple[str, ...]:
+    def overlap_warnings(self, sites: Iterable[str]) -> tuple[str, ...]:
         """Word a warning about pooled sites whose overlap cannot be ruled out."""
         names = sorted(set(sites) - {"unknown"})
         unplaced = [name for name in names if not self.sites.codes(name) and not name.lower().startswith("other")]

@@ -13,7 +13,7 @@ from lexisdb.warehouse.load.site_codes import (
     alike,
     by_custom,
     category,
-    in_both,
+    in_both_revisions,
     in_icd10,
     is_icd9,
     name_key,
@@ -65,7 +65,7 @@ class Sites:
                     site.names |= inner.names
                     site.codes |= frozenset() if inner.priority == _SEER else inner.codes
         for site in sites.values():
-            site.codes = in_both(site.codes)
+            site.codes = in_both_revisions(site.codes)
         self.sites = sorted(sites.values(), key=lambda site: (-site.priority, len(site.codes), site.name))
         self._seer_names = {name_key(site.name) for site in self.sites if site.priority == _SEER}
         # Comparing labels in pairs asks these of each label many times.
@@ -121,7 +121,7 @@ class Sites:
         old, new = sorted(map(self._held, (first, second)), key=is_icd9, reverse=True)
         if is_icd9(old) and not is_icd9(new):
             # A category of ICD-9 that spans sites is of other years than they are, unless it lies in a group.
-            return bool(in_icd10(old) & new) if len(old) > 10 else old <= in_both(new)
+            return bool(in_icd10(old) & new) if len(old) > 10 else old <= in_both_revisions(new)
         return (
             bool(old & new) or key(self.name(first) or "") == key(second) or key(self.name(second) or "") == key(first)
         )
@@ -134,7 +134,7 @@ class Sites:
             return True
         inner, outer = self._held(label), self.codes(wanted)
         if inner and outer:
-            return self._lies_in(label, in_both(outer))
+            return self._lies_in(label, in_both_revisions(outer))
         if len(outer) > _WIDE and (is_missing(label) or re.fullmatch(r"other(?!.*skin)\D*", fold(label))):
             return not is_other_cause(label)
         return key(wanted) in (key(label), key(self.name(label) or label)) or all(map(_is_every_site, (wanted, label)))
@@ -146,7 +146,7 @@ class Sites:
 
     def choose(self, wanted: Sequence[str], labels: Collection[str]) -> list[str]:
         """Choose the labels that make up the wanted sites, and refuse if those codes cannot be had exactly."""
-        together = frozenset().union(*(in_both(self.codes(each)) for each in wanted))
+        together = frozenset().union(*(in_both_revisions(self.codes(each)) for each in wanted))
         chosen = [
             label
             for label in labels
@@ -158,7 +158,7 @@ class Sites:
         for each in wanted:
             # A label that is the wanted site itself is all of it, by the file's own definition.
             if not any(self._is_named(label, each) for label in chosen):
-                self._refuse_cut(each, in_both(self.codes(each)) - held, others, bool(chosen))
+                self._refuse_cut(each, in_both_revisions(self.codes(each)) - held, others, bool(chosen))
         return chosen
 
     def _is_named(self, label: str, wanted: str) -> bool:
@@ -200,12 +200,14 @@ class Sites:
         """Name a pool that `where` chose by this text: by the site's own name if it is one, or else by the text."""
         site = self.name(wanted)
         codes = parse_codes(wanted)
-        is_site = site and (not codes or (self._is_whole(wanted, site) and codes <= in_both(self.codes(site))))
+        is_site = site and (
+            not codes or (self._is_whole(wanted, site) and codes <= in_both_revisions(self.codes(site)))
+        )
         return str(site) if is_site else clean(wanted)
 
     def is_total(self, wanted: Sequence[str]) -> bool:
         """Say whether the wanted sites are all sites, or nearly."""
-        return not wanted or any(len(alike(in_both(self.codes(each)), _ALL)) > _WIDE for each in wanted)
+        return not wanted or any(len(alike(in_both_revisions(self.codes(each)), _ALL)) > _WIDE for each in wanted)
 
     def changes_with_revision(self, level: str, levels: Collection[str]) -> bool:
         """Say whether a site's tumours are in other sites, or in none, in years coded in the other ICD revision."""
@@ -245,7 +247,7 @@ class Sites:
     def _is_whole(self, label: str, site: str) -> bool:
         """Say whether a label stands for all of a site. C61.9 does, being the only code of C61 that is used."""
         own = parse_codes(label)
-        return own >= alike(in_both(self.codes(site)), own) or own <= _ONLY_CODES
+        return own >= alike(in_both_revisions(self.codes(site)), own) or own <= _ONLY_CODES
 
 
 def _is_bare(label: str) -> bool:

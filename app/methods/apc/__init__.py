@@ -95,7 +95,7 @@ def _fit(table: Table, knots: apc.Knots | None, options: ApcOptions, saturated: 
     functions = apc.estimable_functions(model, options.reference_age, *references)
     tables = result_tables(table, model, effects, functions, options)
     tables["knots"] = pd.DataFrame([{"term": n, "knot": k} for n, each in (knots or {}).items() for k in each])
-    return Fit(tables, (*table.notes, *_doubts(model, options)))
+    return Fit(tables, (*table.notes, *_warnings(model, options)))
 
 
 def _place(cells: apc.Cells, options: ApcOptions) -> tuple[apc.Knots, list[dict[str, Any]]]:
@@ -109,7 +109,7 @@ def _place(cells: apc.Cells, options: ApcOptions) -> tuple[apc.Knots, list[dict[
     }, []
 
 
-def _doubts(model: ApcModel, options: ApcOptions) -> list[str]:
+def _warnings(model: ApcModel, options: ApcOptions) -> list[str]:
     fit, notes = model.fit, []
     if fit.dispersion > 1.5 and chdtrc(fit.residual_df, fit.deviance) < 0.001 and options.overdispersion is False:
         more = "" if model.age.knots is None else ', or allow more knots with knots = "aic"'

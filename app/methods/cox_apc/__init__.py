@@ -71,7 +71,7 @@ class CoxApc(Method[CoxApcOptions]):
             "covariances": tables.covariances(grid, fit),
             "exclusions": pd.DataFrame({"reason": left_out.excluded, "patients": left_out.exits}),
         }
-        return Fit(results, tuple(_doubts(grid, fit, terms)), fit)
+        return Fit(results, tuple(_warnings(grid, fit, terms)), fit)
 
     def describe(self, subject: str, options: CoxApcOptions) -> str:
         event = f"death from {', '.join(options.causes)}" if options.causes else "death"
@@ -103,7 +103,7 @@ class CoxApc(Method[CoxApcOptions]):
         return lists
 
 
-def _doubts(grid: Grid, fit: CoxFit, terms: Mapping[str, Effect]) -> Iterator[str]:
+def _warnings(grid: Grid, fit: CoxFit, terms: Mapping[str, Effect]) -> Iterator[str]:
     if not grid.has_cohorts:
         reason = "are not all equally wide" if min(grid.shape) > 1 else "do not both number two or more"
         yield f"Cohort effects are left out, since the age classes and periods {reason}."

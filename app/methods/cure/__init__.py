@@ -54,7 +54,7 @@ class Cure(Method[CureOptions]):
         reasons = [cure.not_identified(fit, group, curves.points) for group in range(len(curves.groups))]
         identified, missed = np.array([not each for each in reasons]), misses(fit)
         tables = result_tables(curves, fit, identified, missed.index.to_numpy())
-        notes = (*_unidentified(curves, reasons), *curves.notes, *_doubts(curves, fit), *given.notes)
+        notes = (*_unidentified(curves, reasons), *curves.notes, *_warnings(curves, fit), *given.notes)
         if len(missed := missed[missed.index.isin(fit.points.curve[identified[fit.points.group]])]):
             notes += (
                 f"The model misses {len(missed)} of the {len(fit.points.curves)} curves by up to "
@@ -112,7 +112,7 @@ def _unidentified(curves: Curves, reasons: list[list[str]]) -> Iterator[str]:
     )
 
 
-def _doubts(curves: Curves, fit: CureFit) -> Iterator[str]:
+def _warnings(curves: Curves, fit: CureFit) -> Iterator[str]:
     model, options = fit.model, curves.options
     fitted = {"year" if parameter.name.endswith("year") else parameter.name for parameter in model.parameters}
     asked = {"year" if name.endswith("year") else name for name in options.parameters}

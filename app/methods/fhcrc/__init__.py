@@ -9,7 +9,7 @@ import pandas as pd
 
 from lexisdb.analytics.ages import label
 from lexisdb.analytics.fhcrc.batches import Run
-from lexisdb.analytics.model_error import says_nothing
+from lexisdb.analytics.model_error import why_too_imprecise
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Stratum, Tables
 from lexisdb.methods.base import Fit, Method, cells_from_lists, frame_of_lists
@@ -80,7 +80,9 @@ class Fhcrc(Method[FhcrcOptions]):
             errors = "Monte Carlo and calibration error" if fit.free else _MONTE_CARLO
             errors = f"{errors.removesuffix(' only')}, and error in the model" if options.model_error else errors
             past = history.tables(target, found, tests, options, labels | {"uncertainty": errors})
-            if reason := model.unidentified(fit, target, tests) or says_nothing(past["overdiagnosis"], options.alpha):
+            if reason := model.unidentified(fit, target, tests) or why_too_imprecise(
+                past["overdiagnosis"], options.alpha
+            ):
                 # Policies are laid over the calibrated model, so they fall with it.
                 what = ", lead time and the policies" if compares and fit.free else " and lead time"
                 notes.insert(0, f"Overdiagnosis{what} are not given, because {reason}")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lexisdb.analytics.ages import label
 from lexisdb.analytics.burden import sensitivity
-from lexisdb.analytics.burden.diagnostics import Doubts
+from lexisdb.analytics.burden.diagnostics import Diagnostics
 from lexisdb.analytics.burden.errors import cell_errors
 from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.burden.study import Data, Study
@@ -57,26 +57,28 @@ class Burden(Method[BurdenOptions]):
             raise FitError(given.misfit)
         if options.bootstrap:
             figures.bootstrap(options.bootstrap, options.seed)
-        doubts, made = Doubts(figures), Tables(figures)
-        notes = [*doubts.notes(), *given.notes, *study.notes, *figures.notes]
-        doubts.withhold()
+        diagnostics, made = Diagnostics(figures), Tables(figures)
+        notes = [*diagnostics.notes(), *given.notes, *study.notes, *figures.notes]
+        diagnostics.withhold()
         estimated, people = (
-            "incidence" not in doubts.absent.measures,
+            "incidence" not in diagnostics.absent.measures,
             given.target_area if study.foreign else given.area,
         )
         backtest = _backtest(study, options, notes) if estimated else pd.DataFrame()
         counted = zip(("burden", "burden_by_age"), made.burden(), strict=True)
         prevalent = zip(("prevalence", "prevalence_by_age"), made.prevalence(), strict=True)
         tables = {name: rows.assign(population_area=people) for name, rows in (*counted, *prevalent)}
-        summary = _summary(doubts, backtest) | {"method": self.name, "population_area": people}
+        summary = _summary(diagnostics, backtest) | {"method": self.name, "population_area": people}
         tables |= {
             "models": pd.DataFrame([summary | {"assumptions": " ".join(assumptions(given, figures, options))}]),
-            "completeness": pd.DataFrame() if "prevalence" in doubts.absent.measures else made.completeness(),
+            "completeness": pd.DataFrame() if "prevalence" in diagnostics.absent.measures else made.completeness(),
             "selection": made.selection(),
             "coefficients": made.coefficients() if estimated else pd.DataFrame(),
             "residuals": made.residuals(),
             "backtest": backtest,
-            "sensitivity": sensitivity.sensitivity(figures) if estimated and doubts.from_deaths else pd.DataFrame(),
+            "sensitivity": sensitivity.sensitivity(figures)
+            if estimated and diagnostics.from_deaths
+            else pd.DataFrame(),
         }
         return Fit(tables, tuple(notes), errors=cell_errors(figures).packed() if self.passes_errors else None)
 
@@ -155,8 +157,8 @@ def _error_pct(backtest: pd.DataFrame) -> float:
     return 100 * (backtest.events.sum() / observed - 1) if observed else np.nan
 
 
-def _summary(doubts: Doubts, backtest: pd.DataFrame) -> dict[str, Any]:
-    study, fit, figures = doubts.study, doubts.fit, doubts.figures
+def _summary(diagnostics: Diagnostics, backtest: pd.DataFrame) -> dict[str, Any]:
+    study, fit, figures = diagnostics.study, diagnostics.fit, diagnostics.figures
     return {f"{name}_degree": degree for name, degree in fit.model.degrees._asdict().items()} | {
         "basis": fit.model.form.basis,
         "link": fit.model.form.link,
@@ -171,12 +173,12 @@ def _summary(doubts: Doubts, backtest: pd.DataFrame) -> dict[str, Any]:
         "dispersion": fit.dispersion,
         "variance_scale": fit.scale,
         "survival_type": "net" if study.data.prognosis.net else "relative",
-        "least_fatality_pct": 100 * doubts.fatality.min(),
-        "implied_to_observed": doubts.comparisons[0].ratio if doubts.comparisons else None,
-        "extrapolated_pct": 100 * doubts.extrapolated_share,
+        "least_fatality_pct": 100 * diagnostics.fatality.min(),
+        "implied_to_observed": diagnostics.comparisons[0].ratio if diagnostics.comparisons else None,
+        "extrapolated_pct": 100 * diagnostics.extrapolated_share,
         "backtest_error_pct": _error_pct(backtest),
         "interval_method": "bootstrap" if figures.replicates else "delta",
-        "trusted": not doubts.grave,
+        "trusted": not diagnostics.grave,
         "future": fit.model.form.future,
         "anchored": bool(figures.anchors),
     }

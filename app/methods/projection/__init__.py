@@ -6,7 +6,7 @@ import pandas as pd
 from lexisdb.analytics import grid
 from lexisdb.analytics.ages import label, runs
 from lexisdb.analytics.projection.errors import cell_errors
-from lexisdb.analytics.projection.project import Outlook
+from lexisdb.analytics.projection.project import Projector
 from lexisdb.errors import FitError
 from lexisdb.inputs.base import Earlier, Inputs, Selection
 from lexisdb.methods.base import ExpectedIncidence, Fit, Method, cells_from_lists
@@ -45,13 +45,13 @@ class Projection(Method[ProjectionOptions]):
         target = target_population(
             frame[frame.future & (frame.year_to > last)], cells[cells.year_to > last], int(last), options
         )
-        outlook = Outlook(base, target, options.request())
+        projector = Projector(base, target, options.request())
         doubts: list[str] = []
-        tables = result_tables(outlook, cells, _backtest(base, options, doubts), options)
-        notes += [*outlook.notes, *_population_step(base, target)]
+        tables = result_tables(projector, cells, _backtest(base, options, doubts), options)
+        notes += [*projector.notes, *_population_step(base, target)]
         if tables["projections"].year_to.iloc[-1] > last + HORIZON:
             notes.append(f"The projection runs more than {HORIZON} years ahead, further than the method was tried.")
-        return Fit(tables, (*notes, *doubts), errors=cell_errors(outlook).packed())
+        return Fit(tables, (*notes, *doubts), errors=cell_errors(projector).packed())
 
     def describe(self, subject: str, options: ProjectionOptions) -> str:
         fitted = f" from the years {label(*options.years)}" if options.years else ""
@@ -123,12 +123,12 @@ def _backtest(base: pd.DataFrame, options: ProjectionOptions, notes: list[str]) 
     try:
         if not shown.any():
             raise FitError(f"Hiding {hidden} years leaves none.")
-        outlook = Outlook(base[shown], base[~shown], options.request())
+        projector = Projector(base[shown], base[~shown], options.request())
     except FitError as error:
         if options.backtest_years:
             notes.append(f"There is no back-test. {error}")
         return pd.DataFrame()
-    return backtest_table(outlook, base[~shown], base.year_to[shown].max())
+    return backtest_table(projector, base[~shown], base.year_to[shown].max())
 
 
 METHOD = Projection()

@@ -18,7 +18,7 @@ from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 from lexisdb.inputs.exclusions import HARMLESS, died_of, exclusions
 from lexisdb.methods.base import Fit
-from lexisdb.methods.survival import stretching
+from lexisdb.methods.survival import life_table_gaps
 from lexisdb.methods.survival.options import SurvivalOptions
 from lexisdb.methods.survival.tables import Group, result_tables
 from lexisdb.warehouse.load.life_tables import Match
@@ -48,7 +48,7 @@ def fit_patients(frame: pd.DataFrame, life_tables: Mapping[int, Match], options:
     if not counts.any():
         reasons = ", ".join(f"{reason} ({number:,})" for reason, number in left_out.items())
         raise FitError(f"No patient is left. Left out: {reasons or 'none'}.")
-    notes = _doubts(frame, counts, everyone, options)
+    notes = _warnings(frame, counts, everyone, options)
     hazards = Hazards.zero()
     if options.needs_life_table:
         everyone, hazards, said = _with_life_tables(everyone, frame.origin.to_numpy(), life_tables, counts, options)
@@ -71,7 +71,7 @@ def fit_patients(frame: pd.DataFrame, life_tables: Mapping[int, Match], options:
     if gaps := hazards.stretched(options.beyond_life_table if asked else "near"):
         better = hazards.extrapolated()
         estimates = [_curve(everyone.take(members(g.years, g.ages)), better, options).estimate for g in groups]
-        groups, said = stretching.judge(groups, estimates, gaps, reuse=asked)
+        groups, said = life_table_gaps.judge(groups, estimates, gaps, reuse=asked)
         notes += said
     tables, said = result_tables(groups, options)
     notes += [*said, *_erratic(groups), *short]
@@ -151,7 +151,7 @@ def _group(
     return Group(years, ages, options.estimator, curve, len(cohort), age, period, crude)
 
 
-def _doubts(frame: pd.DataFrame, counts: np.ndarray, cohort: Cohort, options: SurvivalOptions) -> list[str]:
+def _warnings(frame: pd.DataFrame, counts: np.ndarray, cohort: Cohort, options: SurvivalOptions) -> list[str]:
     notes = []
     number = (cohort.dead & counts & frame.cause.isna()).sum() if options.estimator == "cause_specific" else 0
     if number > HARMLESS * counts.sum():

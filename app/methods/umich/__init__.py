@@ -7,7 +7,7 @@ import pandas as pd
 
 from lexisdb.analytics import grid
 from lexisdb.analytics.ages import label, runs
-from lexisdb.analytics.model_error import says_nothing
+from lexisdb.analytics.model_error import why_too_imprecise
 from lexisdb.analytics.umich.estimates import Figures
 from lexisdb.analytics.umich.study import Study
 from lexisdb.analytics.umich.testing import AGES
@@ -56,7 +56,7 @@ class Umich(Method[UmichOptions]):
         found = tables.result_tables(study, figures, history, futures, words)
         found["parameters"] = tables.parameters(study, history, options, figures.z, background.life_table is not None)
         notes = [*study.doubts(history.exposure is None), *history.notes, *doubts, *background.notes, *notes]
-        if reason := history.fault or study.unidentified() or says_nothing(found["overdiagnosis"], options.alpha):
+        if reason := history.fault or study.unidentified() or why_too_imprecise(found["overdiagnosis"], options.alpha):
             notes.insert(0, f"Overdiagnosis, lead time and incidence without testing are not given, because {reason}")
             return Fit(tables.without_overdiagnosis(found), (*notes, *figures.notes))
         found["refits"] = pd.DataFrame(study.refits() if options.refits else [])

@@ -10,7 +10,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from lexisdb.analytics.burden import sensitivity
-from lexisdb.analytics.burden.diagnostics import Doubts
+from lexisdb.analytics.burden.diagnostics import Diagnostics
 from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.burden.incidence import Degrees, Form
 from lexisdb.analytics.burden.study import Data, Request, Study
@@ -138,7 +138,7 @@ def test_delta_limits_cover_overdispersed_counts_and_the_bootstrap_adds_the_erro
         covered.append(events.lower[0, -1, 2] < true < events.upper[0, -1, 2])
     assert np.mean(covered) >= 0.88
     assert found.fit.dispersion == pytest.approx(2.5, rel=0.15)
-    assert not list(Doubts(found).notes())
+    assert not list(Diagnostics(found).notes())
 
     found.bootstrap(60, seed=1)
     assert found.estimates["cautious"]["events"].se[0, -1, 2] == pytest.approx(events.se[0, -1, 2], rel=0.25)
