@@ -73,7 +73,7 @@ def tables(results: Results) -> Iterator[Table]:
     columns = {"Refit": lambda row: _name(row.variant), "Deviance": "deviance"}
     for key, name in _DENOMINATORS.items():
         columns[name] = lambda row, key=key: _share(getattr(row, f"share_of_{key}"))
-    columns |= {"Lead time, years": "mean_lead_time", "Diagnostics": "message"}
+    columns |= {"Lead time, years": "mean_lead_time", "Doubts": "message"}
     note = "The cases speak against a fit with a far higher deviance. Lead time is of men who are not overdiagnosed."
     yield Table("Overdiagnosis under other assumptions", results["refits"], columns, "refits", note, results.several)
     ahead = results["incidence"].query("projected")
