@@ -228,6 +228,7 @@ def test_totals_at_full_size(full):
     assert first[[2001, 2012]].tolist() == approx([7800, 2840], abs=210)
 
 
+@pytest.mark.long
 def test_truths_at_full_size(full):
     cases, unscreened, overdiagnosed = (
         grid(full, "counts", column).loc[1996:2007, 50:84].sum().sum()

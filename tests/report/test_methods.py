@@ -72,6 +72,7 @@ def test_every_method_has_a_section_and_a_paragraph(name):
 
 
 @pytest.mark.parametrize("name", methods.names())
+@pytest.mark.long
 def test_a_hidden_figure_is_neither_quoted_nor_drawn(name):
     def blank(panel, axes):
         assert is_blank(axes), panel.title

@@ -83,6 +83,7 @@ def test_the_error_of_a_sum_is_that_of_its_summed_gradient():
     assert (np.log1p(rows.ci_upper) / 1.959964).tolist() == approx([relative_error(each) for each in sums], rel=1e-4)
 
 
+@pytest.mark.long
 def test_errors_from_deaths_add_up_to_those_of_all_ages():
     cells = grid(year=range(1985, 2005), age=range(0, 85, 5)).assign(person_years=1e5)
     deaths = cells.assign(deaths=np.random.default_rng(1).poisson(np.exp(cells.age / 20)))

@@ -167,6 +167,7 @@ def test_a_jump_on_a_joinpoint_has_no_parametric_limits():
         assert 1 < jump.ci_lower < np.exp(0.5) < jump.ci_upper
 
 
+@pytest.mark.long
 def test_limits_of_the_jump_cover_it():
     random = np.random.default_rng(5)
     jumps = [fit(noisy(random, 0.1 * (X > 2007)), jump_after=2007, max_joinpoints=0).selected.jump for _ in range(400)]

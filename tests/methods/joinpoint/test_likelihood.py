@@ -73,6 +73,7 @@ def test_zeros_are_taken_as_they_are():
     assert result.notes == ()
 
 
+@pytest.mark.long
 def test_small_counts_give_an_unbiased_slope_with_honest_limits():
     random, means = np.random.default_rng(1), 0.6 * np.exp(0.06 * np.arange(25))
     segments = [fit(random.poisson(means), max_joinpoints=0).selected.segments[0] for _ in range(500)]

@@ -259,6 +259,7 @@ def test_negative_deaths_are_absent(cells):
 
 
 @pytest.mark.parametrize("modelled", [False, True])
+@pytest.mark.long
 def test_what_depends_on_deaths_after_the_follow_up_is_absent_until_they_are_stated(cells, modelled):
     cases, slow = cells.drop(columns="deaths"), {"cure_fraction": 0.3, "rate": 0.1, "shape": 1}
 

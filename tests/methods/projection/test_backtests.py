@@ -24,6 +24,7 @@ def projected(method, cells, cut):
 
 
 @pytest.mark.parametrize("method", ["projection", "piamod"])
+@pytest.mark.long
 def test_real_series_stay_near_their_projection_and_inside_its_limits(shared, method):
     """The model's own trend overshoots SEER's prostate cancer by about 100%."""
     series = [(SEER, PROSTATE, 1), (SEER, LUNG, 2), (NORWAY, STOMACH, 1)]

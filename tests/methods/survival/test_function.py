@@ -59,6 +59,7 @@ def test_row_order_and_the_spelling_of_dates_do_not_matter():
         ({"exit_date": pd.Timestamp("1999-01-01")}, "exit before diagnosis", True),
     ],
 )
+@pytest.mark.long
 def test_a_patient_who_is_left_out_is_counted(values, reason, warns):
     result = run(changed(3, **values), by=[])
     assert result.exclusions[["reason", "patients"]].to_numpy().tolist() == [[reason, 1]]

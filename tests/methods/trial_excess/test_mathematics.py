@@ -161,6 +161,7 @@ def test_hu_s_artificial_curves(cohort, zero_tail):
     assert fit.knots[1:, -1].std() == approx(known[zero_tail][1], rel=0.15)
 
 
+@pytest.mark.long
 def test_the_limits_of_the_catch_up_point_cover_it():
     knots, slopes, points, rate, size, control_size, *_ = CURVES["1933-36"]
     y, random = curve(knots, slopes, points), np.random.default_rng(1)

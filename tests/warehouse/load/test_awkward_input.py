@@ -12,6 +12,8 @@ from lexisdb import InputError
 from lexisdb.detect.names import levels_in_names
 from lexisdb.warehouse.spellings.dates import DateReader
 
+pytestmark = pytest.mark.long
+
 AGES = ["0-49", "50+"]
 SETTINGS = """
 strata = ["race"]

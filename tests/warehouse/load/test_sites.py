@@ -13,6 +13,8 @@ from lexisdb import InputError, LexisError, SettingsError
 from lexisdb.warehouse.load.site_codes import in_icd10, parse_codes
 from lexisdb.warehouse.load.sites import built_in_sites
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize(
     ("site", "labels"),

@@ -44,6 +44,7 @@ def test_counts_are_of_one_measure_at_the_finest_ages_with_person_years(tmp_path
     assert "ci_lower" not in rows
 
 
+@pytest.mark.long
 def test_a_series_is_standardised_unless_where_picks_all_ages(tmp_path):
     path = results(tmp_path, named=True, people={"All ages": 2e6})
     assert read(path)[["rate", "ci_lower", "ci_upper"]].to_numpy().tolist() == [[5, 3.75, 6.25]]
@@ -103,6 +104,7 @@ def test_a_source_covers_the_ages_of_its_files_that_have_person_years(tmp_path):
         assert kept(loaded.source.rows).person_years.sum().execute() == pytest.approx(2e5)
 
 
+@pytest.mark.long
 def test_a_province_beside_its_country_is_known_by_its_number(tmp_path):
     path = results(tmp_path, named=True, location=["Brazil", "Ruritania", "São Paulo"])
     rows = pd.read_csv(path)

@@ -63,6 +63,7 @@ def test_eurostat_s_tsv_gives_the_cancer_deaths_of_residents_once(tmp_path):
     ]
 
 
+@pytest.mark.long
 def test_eurostat_s_rates_are_not_deaths_and_its_confidential_cells_are_suppressed(tmp_path):
     path = Project(tmp_path).write(
         "a.tsv", f"{PACKED}A,RT,M,TOTAL,C61,TOT_IN,NO\t45.5 e\nA,RT,M,TOTAL,C61,TOT_IN,SE\t: c\n"
