@@ -15,6 +15,8 @@ from lexisdb.warehouse.load.site_codes import in_icd10, parse_codes
 from lexisdb.warehouse.load.sites import built_in_sites
 from lexisdb.warehouse.reference import built_in
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize(
     ("site", "labels"),
