@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project, grid
+from projects import grid
 
 import lexisdb
 from lexisdb.pipeline import update
@@ -30,8 +30,8 @@ TESTED = pd.DataFrame({"year": range(2010, 2015), "rate": [1000, 2000, 3000, 400
 
 
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("requests"))
+def project(new_project):
+    project = new_project("requests")
     project.write("population.csv", CELLS[["age", "year", "person_years"]])
     project.write("cases.csv", CELLS[["age", "year", "cases"]])
     project.write("deaths.csv", CELLS[["age", "year"]].assign(deaths=CELLS.cases // 2))

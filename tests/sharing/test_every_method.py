@@ -10,6 +10,7 @@ from lexisdb.rounding.policy import method_policies, policies
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.warehouse.store import Store
 
+pytestmark = pytest.mark.long
 # The area says how many events stand behind a row. Any other figure is one that no rounding leaves as it is.
 COUNTS, FIGURE = {"few": 3.0, "many": 123_457.0}, 0.123456789
 LABELS = {"year": 2000, "year_from": 2000, "year_to": 2000, "age_from": 50, "age_to": 54, "years_since_diagnosis": 1}
