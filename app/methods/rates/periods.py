@@ -23,8 +23,7 @@ class Remarks:
         self._years: dict[str, list[int]] = defaultdict(list)
 
     def add(self, text: str, years: Bounds | None = None) -> None:
-        if years and years[0] != NO_YEAR:
-            self._years[text.rstrip(".")] += range(years[0], years[1] + 1)
+        self._years[text.rstrip(".")] += range(years[0], years[1] + 1) if years and years[0] != NO_YEAR else []
 
     def notes(self) -> tuple[str, ...]:
         return tuple(f"{text} ({runs(years)})." if years else f"{text}." for text, years in self._years.items())
