@@ -31,3 +31,21 @@ CREATE TABLE results.overdiagnosis (
     denominator_cases DOUBLE,  -- The cases that it is divided by. @share derived
     assumptions VARCHAR        -- What the figure rests on, in sentences. @share keep
 );
+
+-- What the models of natural history expect under each policy of PSA testing, in the registry's own population, summed
+-- over the projected years. Compare only rows with the same ages and years. The models rest on different assumptions,
+-- so quote their range.
+-- @shows summary  @key policy outcome  @ends year_to
+CREATE TABLE results.testing_policies (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
+    method VARCHAR,    -- The model. @share keep
+    policy VARCHAR,    -- 'continues', 'stops_at_70', 'stops', or the name of a scenario of the analysis. @share keep
+    age_from INTEGER,  -- First completed year of age at diagnosis or death that is counted.
+    age_to INTEGER,    -- Last such age, inclusive.
+    year INTEGER,      -- First projected year, in which the policy starts.
+    year_to INTEGER,   -- Last projected year.
+    outcome VARCHAR,   -- cases, distant_cases, overdiagnoses, cancer_deaths, deaths_averted or overdiagnoses_per_death_averted. @share keep
+    estimate DOUBLE,   -- The expected number, or ratio. Deaths averted are against the policy 'stops'. @share three_digits @diff limits
+    ci_lower DOUBLE, ci_upper DOUBLE,  -- @share three_digits
+    uncertainty VARCHAR  -- What the limits allow for, in a few words; null without limits. @share keep
+);
