@@ -13,7 +13,7 @@ from lexisdb.presentation.parts import Plot
 from lexisdb.presentation.results import Results
 from lexisdb.report import sections
 from lexisdb.report.analyses import STATUSES, Analysis, analyses, chosen
-from lexisdb.report.overdiagnosis import overview_plot
+from lexisdb.report.overviews import overviews
 from lexisdb.report.release import Release
 
 PRINT_DPI = 300
@@ -60,10 +60,9 @@ def pictures(
             if not plots:
                 why = "its results are suppressed or withheld" if release.protected else "it has nothing to draw"
                 absent.append(f"{title}: {'it has no result' if (results.fits.status == 'failed').all() else why}.")
-    if not (names or where or each) and (both := overview_plot(found)):
+    for own in () if names or where or each else overviews(found):
         # No analysis's stem has a double hyphen.
-        title = "Overdiagnosis by every approach"
-        drawn.append(Picture("overdiagnosis--all", title, "", both[0], _footing(release, both[1])))
+        drawn.append(Picture(f"{own.anchor}--all", own.title, "", own.plot, _footing(release, own.synthetic)))
     return drawn, absent
 
 

@@ -1,7 +1,6 @@
 """Every approach to overdiagnosis side by side: a range for each denominator, never one number."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,79 +11,44 @@ from matplotlib.axes import Axes
 from lexisdb.presentation import drawing, formats
 from lexisdb.presentation.denominators import DENOMINATORS, denominator, share
 from lexisdb.presentation.parts import Panel, Plot, Table
-from lexisdb.presentation.results import MAX_SHOWN
 from lexisdb.report.analyses import Analysis
-from lexisdb.report.blocks import MAX_ROWS, FigureBlock, TableBlock, figure_block, table_block
+from lexisdb.report.blocks import MAX_ROWS
+from lexisdb.report.overview import Overview, gathered
 
 _TABLE = "overdiagnosis"
 _QUANTITIES = {"overdiagnosis": drawing.BLUE, "excess_incidence": drawing.ORANGE}
 _MAX_PANELS, _MAX_DRAWN = 8, 30
-
-
-@dataclass(frozen=True)
-class Overview:
-    findings: list[str]
-    figure: FigureBlock
-    table: TableBlock
-    assumptions: list[tuple[str, str]]
-    synthetic: bool
+_LEAD = (
+    "Overdiagnosis cannot be observed. Its estimates depend on the approach, the follow-up and the denominator, and"
+    " those here may differ in their people, ages and years too. Quote a range with its denominator, not one "
+    "number. Excess incidence also counts diagnoses that were only brought forward."
+)
 
 
 def overview(analyses: Sequence[Analysis]) -> Overview | None:
-    """Set side by side the analyses' overall estimates of overdiagnosis for the screening that took place.
-
-    One analysis alone gets no overview, since it has its own section.
-    """
-    if not (gathered := _gathered(analyses)):
+    """Set side by side the overall estimates for the screening that took place."""
+    if not (given := gathered(analyses, _TABLE, lambda rows: rows.overall & (rows.scenario == "observed"))):
         return None
-    found, rows, cut = gathered
-    table = Table("Every approach", rows, _COLUMNS, _TABLE, f"{cut}Each analysis's section gives its warnings.")
-    return Overview(
-        list(_findings(rows))[: 2 * _MAX_PANELS],
-        figure_block(_plot(rows, cut), _TABLE),
-        table_block(table, found[0].results, "WHERE overall AND scenario = 'observed'"),
-        list(dict.fromkeys(map(_basis, rows.sort_index().head(MAX_ROWS).itertuples()))),
-        any(each.synthetic for each in found),
-    )
-
-
-def overview_plot(analyses: Sequence[Analysis]) -> tuple[Plot, bool] | None:
-    """Make the overview's figure, and say whether it has synthetic data."""
-    gathered = _gathered(analyses)
-    return gathered and (_plot(*gathered[1:]), any(each.synthetic for each in gathered[0]))
-
-
-def _gathered(analyses: Sequence[Analysis]) -> tuple[list[Analysis], pd.DataFrame, str] | None:
-    """Gather the analyses that have estimates, those estimates, and a sentence about any that are left out."""
-    found = [(each, _estimates(each)) for each in analyses if _TABLE in each.results.sources and each.results.strata]
-    found = [(each, rows) for each, rows in found if len(rows)]
-    if len(found) < 2:
-        return None
-    rows = pd.concat([rows for _each, rows in found], ignore_index=True)
+    found, rows, cut = given
     order = {name: at for at, name in enumerate(DENOMINATORS)}
     rows = rows.assign(order=rows.denominator.map(order)).sort_values(["site", "order"], kind="stable")
     sites = rows.site.nunique() > 1
     groups = [
-        ((f"{site}: of " if sites else "") or "Of ") + denominator(str(name))
+        (f"{site}: of " if sites else "Of ") + denominator(str(name))
         for site, name in zip(rows.site, rows.denominator, strict=True)
     ]
     rows = rows.assign(group=groups)
-    cut = (
-        f"Only the first {MAX_SHOWN} strata of each analysis are shown. "
-        if any(a.results.left_out for a, _ in found)
-        else ""
+    return Overview(
+        _TABLE,
+        "Overdiagnosis by every approach",
+        _LEAD,
+        found,
+        list(_findings(rows))[: 2 * _MAX_PANELS],
+        _plot(rows, cut),
+        Table("Every approach", rows, _COLUMNS, _TABLE, f"{cut}Each analysis's section gives its warnings."),
+        "WHERE overall AND scenario = 'observed'",
+        list(dict.fromkeys(map(_basis, rows.sort_index().head(MAX_ROWS).itertuples()))),
     )
-    return [each for each, _rows in found], rows, cut
-
-
-def _estimates(analysis: Analysis) -> pd.DataFrame:
-    results, parts = analysis.results, []
-    status = results.fits.set_index("stratum").status
-    for stratum, rows in results.each(_TABLE):
-        rows = rows[rows.overall & (rows.scenario == "observed") & rows.estimate.notna()].drop(columns="stratum")
-        name = analysis.title + (f", {stratum}" if results.several else "")
-        parts.append(rows.assign(name=name, warned=status[stratum] == "warning", synthetic=analysis.synthetic))
-    return pd.concat(parts) if parts else pd.DataFrame()
 
 
 def _findings(rows: pd.DataFrame) -> Iterator[str]:

@@ -11,7 +11,7 @@ from lexisdb.report.analyses import STATUSES, analyses, fill, recording_faults
 from lexisdb.report.changes import changes
 from lexisdb.report.finder import finder
 from lexisdb.report.indicators import indicators
-from lexisdb.report.overdiagnosis import overview
+from lexisdb.report.overviews import overviews
 from lexisdb.report.paragraphs import Paragraph, paragraph
 from lexisdb.report.release import Release, Row
 
@@ -45,7 +45,7 @@ def page(connection: duckdb.DuckDBPyConnection) -> str:
         passed=[check for check in checks if check["status"] == "passed"],
         indicators=indicators(release),
         analyses=sections,
-        overview=overview(sections),
+        overviews=overviews(sections),
         max_files=_MAX_FILES,
         max_reasons=_MAX_REASONS,
     )
