@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from lexisdb.sql.reasons import REASONS
+
 # Each tag takes one of the listed words, any text (TEXT), nothing (FLAG), or either (OPTIONAL).
 Vocabulary = Mapping[str, str | tuple[str, ...]]
 TEXT, FLAG, OPTIONAL = "text", "flag", "optional"
@@ -14,7 +16,7 @@ ROLES = (
     "weighted",  # A weighted sum of the cases in the row's count: moved with that count, and rounded.
     "share",  # A share or percentage of the table's @share_of cases: rounded to a step of a few of them.
     "derived",  # It follows from counts: withheld, unless the table is @treated and the treatment works it out again.
-    "three_digits",  # An estimate, cut to three significant digits.
+    "three_digits",  # A fitted estimate, never plain arithmetic on counts. It is cut to three significant digits.
     "two_digits",  # An estimate, cut to two.
     "percent",  # An estimate, cut to three digits and one decimal.
     "slope",  # An estimate, cut to two digits and three decimals.
@@ -71,7 +73,7 @@ OF_TABLE: Vocabulary = {
     # The `Treatment` in its method's sharing.py works out its derived columns.
     "treated": FLAG,
     # The name of the reason that meta.disclosure gives, if it is not that of the rule.
-    "reason": TEXT,
+    "reason": tuple(REASONS),
     # The columns that identify a row within an analysis and stratum, for `diff`.
     "key": TEXT,
     # The ends of the ranges that start in the key. A range that a new year has lengthened is still compared.

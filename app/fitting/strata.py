@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from lexisdb.errors import FitError
+from lexisdb.errors import FitError, LexisError, suggest
 from lexisdb.fitting import workers
 from lexisdb.fitting.assembling import Block, assembled, result_columns
 from lexisdb.inputs.base import ERRORS, Selection, Stratum, Tables
@@ -66,6 +66,9 @@ class _Batch:
     @classmethod
     def of(cls, method: Method[Any], fits: dict[Key, Fit | str]) -> "_Batch":
         fitted = {key: fit for key, fit in fits.items() if isinstance(fit, Fit)}
+        if unknown := {name for fit in fitted.values() for name in fit.tables if name[-1] != "_"} - {*method.tables}:
+            name = min(unknown)
+            raise LexisError(f"sql/results/{method.name}.sql has no table '{name}'. {suggest(name, method.tables)}")
         blocks = {
             name: Block.of({key: fit.tables.get(name, ()) for key, fit in fitted.items()}, result_columns(table))
             for name, table in method.tables.items()

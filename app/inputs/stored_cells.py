@@ -104,6 +104,7 @@ class StoredCells:
 
     def _stored(self) -> tuple[ibis.Table, set[str]]:
         store = self.context.store
+        self.used |= denominator_sources(self.context, self.sources, self.population)
         if self.population is None:
             cells = bounded(store.table("agg.rates").filter(_.measure == self.measure.name))
             strata = store.table("meta.strata").filter(_.measure == self.measure.name, _.splits_population)
@@ -124,6 +125,16 @@ class StoredCells:
     def _noted(self, selection: Selection, frame: pd.DataFrame) -> Selection:
         self.used |= set(selection.frame.get("source", frame.source).dropna().unique())
         return selection
+
+
+def denominator_sources(context: Context, sources: Sequence[LoadedSource], population: str | None) -> set[str]:
+    """Name the sources of population that the events of these sources are divided by."""
+    if population is not None:
+        return {population}
+    if all(source.has_time for source in sources):
+        return set()
+    query = "SELECT DISTINCT source FROM lexis.population WHERE is_default"
+    return {name for (name,) in context.store.connection.execute(query).fetchall()}
 
 
 def population_cells(context: Context, *conditions: ibis.Deferred) -> pd.DataFrame:

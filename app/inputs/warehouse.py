@@ -18,7 +18,7 @@ from lexisdb.inputs.grouped_survival import select_survival
 from lexisdb.inputs.options import Options, PatientOptions
 from lexisdb.inputs.patients import select_patients
 from lexisdb.inputs.selection import Selector
-from lexisdb.inputs.stored_cells import StoredCells, population_cells
+from lexisdb.inputs.stored_cells import StoredCells, denominator_sources, population_cells
 from lexisdb.inputs.stored_patients import read_records
 from lexisdb.transforms.classes import bounded
 from lexisdb.warehouse.load.context import Context
@@ -280,12 +280,13 @@ class WarehouseInputs(Inputs):
         if not (names := [name] if name else stated or deaths):
             raise NoDataError(
                 'it needs a life table. Add a source with kind = "life_table", or one with kind = "deaths" and '
-                'cause = "all_causes" beside a population. Without set estimator = "observed".'
+                'cause = "all_causes" beside a population. Without either, set estimator = "observed".'
             )
         self.used |= set(names)
         if names[0] in stated:
             return stored_life_tables.stated(self._context, names)
         sources = [source for source in self._sources if source.name in names]
+        self.used |= denominator_sources(self._context, sources, self._denominator)
         return stored_life_tables.from_deaths(self._context, sources, self._denominator)
 
     def result(self, setting: str, methods: Sequence[str]) -> Earlier:

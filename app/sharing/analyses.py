@@ -15,7 +15,7 @@ def analyses(original: Original) -> pd.DataFrame:
     rows = original.frame("meta.analyses")
     return rows.assign(
         description=list(map(_description, rows.description, rows.settings)),
-        settings=list(map(_settings, rows.method, rows.settings)),
+        settings=list(map(_settings, rows.settings)),
     )
 
 
@@ -28,12 +28,13 @@ def _description(text: str, settings: str) -> str:
     return _LAST_EXIT.sub(lambda day: day[0] if day[0] == closing or day[0].endswith("-12-31") else day[1], text)
 
 
-def _settings(method: str, text: str) -> str:
+def _settings(text: str) -> str:
     """Withhold the settings that hold paths or the user's data. The names of their entries are still given."""
-    given, file = json.loads(text), sql.method_files().get(method)
+    given = json.loads(text)
     private = {
         name: dict.fromkeys(value, "withheld") if isinstance(value, dict) else "withheld"
-        for name in (file.tags.get("private_settings", "") if file else "").split()
+        for file in sql.method_files().values()
+        for name in file.tags.get("private_settings", "").split()
         if (value := given.get(name))
     }
     return json.dumps(given | private, ensure_ascii=False) if private else text

@@ -99,3 +99,22 @@ def test_counts_by_age_stand_for_their_standardised_rates():
 def test_reading_a_cure_model_loads_neither_ibis_nor_the_checks():
     code = "import sys, lexisdb.methods.cure; print(sorted({'ibis', 'great_expectations'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+@pytest.mark.parametrize("default_is_synthetic", [False, True])
+def test_an_analysis_over_a_synthetic_population_is_marked_synthetic(project, default_is_synthetic):
+    project.write("other.csv", CELLS[["age", "year"]].assign(person_years=2 * CELLS.person_years))
+    first, second = ("true", "false") if default_is_synthetic else ("false", "true")
+    project.refresh(f"""
+        source = [
+            {{ kind = "population", path = "population.csv", synthetic = {first} }},
+            {{ kind = "population", name = "other", path = "other.csv", synthetic = {second} }},
+            {{ kind = "cases", path = "cases.csv" }},
+        ]
+        analysis = [
+            {{ name = "default", method = "rates", standard = "none" }},
+            {{ name = "named", method = "rates", standard = "none", population = "other" }},
+        ]
+    """)
+    marked = project.rows("SELECT analysis FROM meta.analyses WHERE synthetic")
+    assert marked == [("default" if default_is_synthetic else "named",)]

@@ -7,7 +7,9 @@ data frame of the Python function, and `[sql]` the query that calls the SQL func
 import tomllib
 from contextlib import closing
 from importlib.resources import files
+from itertools import product
 
+import numpy as np
 import pandas as pd
 import pytest
 from protecting import small_counts, tables_of
@@ -22,6 +24,7 @@ from lexisdb.report import sections
 from lexisdb.report.analyses import analyses
 from lexisdb.report.paragraphs import paragraph
 from lexisdb.report.release import Release
+from lexisdb.rounding.policy import policies
 from lexisdb.settings.disclosure import Disclosure
 from lexisdb.sharing.protect import protected
 
@@ -150,3 +153,18 @@ def test_no_small_count_is_shared(warehouse, shared):
     assert small_counts(tables_of(shared)) == set()
     shown = shared.sql("SELECT method FROM results.fits WHERE count_status = 'observed'").fetchall()
     assert {method for (method,) in shown} == set(methods.names())
+
+
+@every_method
+def test_no_figure_that_is_shared_as_an_estimate_is_a_count_over_another_column(warehouse, name):
+    """An estimate stays beside a hidden count, so a rate or share must be worked out from the rounded count."""
+    for table in methods.get(name).tables.values():
+        policy, rows = policies()[table], warehouse.sql(f"FROM {table} WHERE analysis = '{name}'").df()
+        if policy.rule != "model" or policy.shows == "detail":
+            continue
+        estimates, others = policy.columns("three_digits", "two_digits", "percent"), rows.select_dtypes("number")
+        for count, estimate, other in product(policy.columns("count"), estimates, others):
+            with np.errstate(all="ignore"):
+                power = np.log10((rows[estimate] * rows[other] / rows[count]).astype(float))
+            power = power[np.isfinite(power) & (rows[estimate] != 1)]
+            assert other == count or power.empty or not np.allclose(power, power.round(), atol=1e-9), (table, estimate)

@@ -87,4 +87,6 @@ def test_diff_follows_it_and_gives_the_cause(found):
 
 
 def test_an_export_rounds_it_and_withholds_a_fit_on_few_events(found):
-    assert found["export"] in ([["tall", 2002, events, 2.7]] for events in (535, 540))
+    [(stratum, year, events, rate)] = found["export"]
+    assert (stratum, year) == ("tall", 2002) and events in (535, 540)
+    assert rate == pytest.approx(events / 200, abs=0.011) and rate != 2.685

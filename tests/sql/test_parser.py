@@ -71,6 +71,7 @@ def test_tables_need_no_blank_line_between_them():
         ("@share count", "@share count @share keep", 5, "@share is given twice"),
         ("@share count", "@share share", 3, "needs @share_of"),
         ("@shows summary  ", "", 3, "needs @shows or @rule"),
+        ("@key year", "@reason rate", 3, "Did you mean 'rates'?"),
         ("@key year", "@key", 3, "@key needs a value"),
         ("@key year", "@sparse yes", 3, "@sparse takes no value"),
         ("@key year", "@key years", 3, "needs the column years"),

@@ -23,7 +23,9 @@ _UNICODE = (*_MARKED, "ascii", "utf-8", "utf-16-le", "utf-16-be")
 # A table may have one accented letter, too few to tell Latin code pages apart. Given any second one to choose from,
 # chardet misreads some names in Windows-1252, such as Málaga or Liège, so the others need `encoding`.
 _LATIN = ("cp1252",)
-_OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gb18030", "big5hkscs")
+_OTHER_SCRIPTS = ("cp1251", "koi8-r", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gb18030", "big5hkscs")
+# Bytes that are not ASCII, two or more in a row, other than the spaces and dashes of Windows-1252.
+_RUN_OF_LETTERS = rb"(?![\x85\x95-\x97\xa0]{2})[\x80-\xff]{2,}"
 
 
 @dataclass(frozen=True)
@@ -101,15 +103,18 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _sample(path: Path) -> tuple[bytes, tuple[str, ...]]:
-    """Read the first stretch of a file that is not ASCII, or else its start, with the code pages that it may be in."""
+    """Read the first fields of a file that are not ASCII, or else its start, with the code pages that it may be in."""
     with open_bytes(path) as file:
         while block := file.read(_CHUNK):
+            if b"\0" in block:
+                return block, _LATIN
             if not block.isascii():
                 block += file.read(4)  # the rest of a letter that begins at its end
-                if b"\0" in block or not re.search(rb"[\x80-\xff]{3}", block):
-                    return block, _LATIN
-                # Words of another script, which the table's numbers would drown.
-                fields = dict.fromkeys(re.split(rb"[,;\t\r\n]", block))
-                return b" ".join(field for field in fields if not field.isascii()), _OTHER_SCRIPTS
+                # The table's numbers would drown its words.
+                words = b" ".join(
+                    word for word in dict.fromkeys(re.split(rb"[,;|\t\r\n]", block)) if not word.isascii()
+                )
+                foreign = sum(map(len, re.findall(_RUN_OF_LETTERS, words)))
+                return words, _OTHER_SCRIPTS if 2 * foreign > len(words) else _LATIN
         file.seek(0)
         return file.read(4096), _LATIN

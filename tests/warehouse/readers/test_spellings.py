@@ -148,6 +148,14 @@ def test_legacy_encodings(project, encoding, area):
     assert list(rows.area) == [area] and "not UTF-8" not in rows.attrs["said"]
 
 
+@pytest.mark.parametrize(
+    "area", ["\xa0\xa0\xa0Andalucía", "\xa0" * 12 + "León", "———", "Ääönen", "Ñuñoa", "ÅÄÖ county"]
+)
+def test_several_western_signs_in_a_row_are_no_other_script(project, area):
+    text = f"BMI,area\n25,{area}\n26,Málaga\n"
+    assert "".join(TextFile.detect(project.write("a.csv", text.encode("cp1252")), None).head(3)) == text
+
+
 def test_a_mark_overrules_the_stated_encoding(project):
     path = project.write("a.csv", "area,year,cases\nLiège,2000,1\n".encode("utf-8-sig"))
     assert list(read(path, "encoding=cp1250").area) == ["Liège"]

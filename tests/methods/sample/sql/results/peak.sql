@@ -3,6 +3,6 @@
 CREATE TABLE results.peak (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR, year INTEGER,
     events DOUBLE,  -- @share count
-    height DOUBLE,  -- That year's crude rate. @share two_digits @diff se
-    se DOUBLE       -- @share two_digits
+    height DOUBLE,  -- That year's crude rate. @share weighted @diff se
+    se DOUBLE       -- @share derived
 );
