@@ -13,6 +13,7 @@ from .excess import Excess
 from .segmented import Segmented, fit_segmented
 
 Form = Literal["zero_tail", "hu"]
+DEFAULT_KNOTS = {"zero_tail": (2, 3), "hu": (1, 2, 3)}
 # Years from the last screen that are fitted. The work grows with their fourth power, and no lead time is so long.
 LONGEST_SERIES = 40
 _ONE_SIDED, _TWO_SIDED = 1.645, 1.96
@@ -61,14 +62,19 @@ def verdict(excess: Excess, years: int, last_screen: int | None, window: int = 4
 
 @dataclass(frozen=True)
 class Candidate:
+    """The lines with one number of knots. `criterion` has an entry for each series."""
+
     knots: int
     fit: Segmented
-    criterion: float
+    criterion: Floats
 
 
 @dataclass(frozen=True)
 class CatchUp:
-    """Times are in years after that of the last screen. `levels_off` is false if the last slope differs from zero."""
+    """Times are in years after that of the last screen. `levels_off` is false if the last slope differs from zero.
+
+    `resamples` has the lines through the resampled series, from which the limits come.
+    """
 
     candidates: tuple[Candidate, ...]
     chosen: Candidate
@@ -77,6 +83,21 @@ class CatchUp:
     upper: float
     open_ended: bool
     levels_off: bool
+    resamples: Segmented | None
+
+
+def fit_candidates(series: Floats, weights: Floats, form: Form, knots: Sequence[int] | None) -> list[Candidate]:
+    """Fit each row of `series` with each number of knots that its length allows, fewest first."""
+    y, zero_tail = series[..., :LONGEST_SERIES], form == "zero_tail"
+    n = y.shape[-1]
+    parameters = {k: 2 * k + 2 * (not zero_tail) for k in knots or DEFAULT_KNOTS[form]}
+    candidates = []
+    for k in sorted(k for k, p in parameters.items() if n >= p + 2):
+        fit = fit_segmented(y, k, weights[:n] if zero_tail else 1.0, zero_tail=zero_tail)
+        candidates.append(Candidate(k, fit, fit.rss + 2 * parameters[k] if zero_tail else aic(fit.rss, n, k)))
+    if not candidates:
+        raise FitError(f"It needs {min(parameters.values()) + 2} years from that of the last screen; there are {n}.")
+    return candidates
 
 
 def find_catch_up(
@@ -95,26 +116,21 @@ def find_catch_up(
     """
     y, weights, zero_tail = annual[:LONGEST_SERIES], weights[:LONGEST_SERIES], form == "zero_tail"
     n, used = len(y), weights if zero_tail else 1.0
-    parameters = {k: 2 * k + 2 * (not zero_tail) for k in knots or ((2, 3) if zero_tail else (1, 2, 3))}
-    candidates = []
-    for k in sorted(k for k, p in parameters.items() if n >= p + 2):
-        fit = fit_segmented(y, k, used, zero_tail=zero_tail)
-        rss = float(fit.rss[0])
-        candidates.append(Candidate(k, fit, rss + 2 * parameters[k] if zero_tail else aic(rss, n, k)))
-    if not candidates:
-        raise FitError(f"It needs {min(parameters.values()) + 2} years from that of the last screen; there are {n}.")
-    chosen = min(candidates, key=lambda candidate: candidate.criterion)
+    candidates = fit_candidates(y, weights, form, knots)
+    chosen = min(candidates, key=lambda candidate: candidate.criterion[0])
     lower = upper = np.nan
-    levels_off = True
+    levels_off, drawn = True, None
     if draws:
         noise = np.random.default_rng(seed).standard_normal((draws, n)) / np.sqrt(weights)
         drawn = fit_segmented((chosen.fit.fitted if zero_tail else y) + noise, chosen.knots, used, zero_tail=zero_tail)
         lower, upper = np.quantile(drawn.knots[:, -1] - 1, [alpha / 2, 1 - alpha / 2])
         levels_off = bool(np.quantile(drawn.slopes[:, -1], [alpha / 2, 1 - alpha / 2]).prod() <= 0)
     years = float(chosen.fit.knots[0, -1] - 1)
-    return CatchUp(tuple(candidates), chosen, years, lower, upper, bool(np.fmax(years, upper) >= n - 2), levels_off)
+    open_ended = bool(np.fmax(years, upper) >= n - 2)
+    return CatchUp(tuple(candidates), chosen, years, lower, upper, open_ended, levels_off, drawn)
 
 
-def aic(rss: float, points: int, knots: int) -> float:
-    """Compute the AIC of an unweighted free fit, as R does."""
-    return points * np.log(2 * np.pi * rss / points) + points + 2 * (2 * knots + 3) if rss > 0 else -np.inf
+def aic(rss: Floats, points: int, knots: int) -> Floats:
+    """Compute the AIC of an unweighted free fit, as R does. That of a perfect fit is minus infinity."""
+    with np.errstate(divide="ignore"):
+        return points * np.log(2 * np.pi * rss / points) + points + 2 * (2 * knots + 3)

@@ -68,4 +68,30 @@ CREATE TABLE results.trial_excess_segments (
     criterion DOUBLE     -- rss plus twice the parameters, or for the form 'hu' the AIC. @share derived
 );
 
+-- The chosen line fitted again to each resampled series, with the same number of knots: a row for each segment.
+-- The limits in results.catch_up are percentiles of the last knot here.
+-- @shows detail
+CREATE TABLE results.trial_excess_resamples (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
+    resample INTEGER,   -- The number of the series, from 1 to `draws`. @share keep
+    segment INTEGER,    -- @share keep
+    knot_years DOUBLE,  -- The knot that ends the segment, in years after that of the last screen; null for the last segment. @share three_digits
+    slope DOUBLE        -- Change a year in the excess rate per 100,000. @share slope
+);
+
+-- How each knot and slope of the chosen line is spread over the resamples.
+-- @shows detail
+CREATE TABLE results.trial_excess_resample_summary (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
+    quantity VARCHAR,  -- The column of results.trial_excess_resamples: 'knot_years' or 'slope'. @share keep
+    segment INTEGER,   -- @share keep
+    estimate DOUBLE,   -- Its value in the line through the trial's own counts. @share three_digits
+    mean DOUBLE,       -- Its mean over the resamples. @share three_digits
+    sd DOUBLE,         -- Its standard deviation. @share three_digits
+    p25 DOUBLE,        -- Its lower quartile. @share three_digits
+    median DOUBLE,     -- Its median. @share three_digits
+    p75 DOUBLE,        -- Its upper quartile. @share three_digits
+    ci_lower DOUBLE, ci_upper DOUBLE  -- @share three_digits
+);
+
 -- @also results.overdiagnosis

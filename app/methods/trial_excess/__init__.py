@@ -13,7 +13,10 @@ from lexisdb.methods.base import Fit, Method, frame_of_lists
 
 from . import tables
 from .arms import checked_arms, last_screen_of
-from .options import TrialOptions
+from .options import CatchUpOptions, TrialOptions
+from .paragraph import HU_2018, line_in_words, verdict_in_words
+
+__all__ = ["HU_2018", "METHOD", "CatchUpOptions", "line_in_words", "verdict_in_words"]
 
 
 class TrialExcess(Method[TrialOptions]):
@@ -32,6 +35,7 @@ class TrialExcess(Method[TrialOptions]):
         "randomised",
     )
     sql_required = 5
+    bulky = ("resamples",)
 
     def select(self, inputs: Inputs, options: TrialOptions) -> Selection:
         """Select the rows of lexis.trial. `origin` numbers their own strata, which a pool never mixes."""
@@ -61,6 +65,8 @@ class TrialExcess(Method[TrialOptions]):
             "trial_excess": by_year,
             "catch_up": tables.catch_up(final, len(years), last_screen, line),
             "segments": tables.segments(line),
+            "resamples": tables.resamples(line),
+            "resample_summary": tables.resample_summary(line, options.form == "zero_tail", options.alpha),
             "overdiagnosis": tables.overdiagnosis(excess, last_screen, final, options.time_at_risk),
         }
         return Fit(found, tuple(notes))

@@ -12,6 +12,8 @@ from lexisdb.presentation.denominators import DENOMINATORS, denominator, share
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 
+from . import resample_report
+
 _AXIS = "Year since entry"
 
 
@@ -52,6 +54,7 @@ def plots(results: Results) -> Iterator[Plot]:
     yield Plot(caption, panels({"Each year": _annual, "Cumulative": _cumulative}), results.left_out)
     caption = "The same excess under each denominator, had follow-up ended in each year. Quote a share with its name."
     yield Plot(caption, panels({"Share by denominator": _shares}), results.left_out)
+    yield resample_report.plot(results)
 
 
 def tables(results: Results) -> Iterator[Table]:
@@ -76,6 +79,7 @@ def tables(results: Results) -> Iterator[Table]:
     columns = {"Knots": "n_knots", "Chosen": "chosen", "From": "start_years", "To": "end_years", "Slope": "slope"}
     note = "In years after the last screen."
     yield Table("Segmented lines", results["segments"], columns | {"Criterion": "criterion"}, "segments", note, True)
+    yield resample_report.table(results)
 
 
 def _verdict(row: Any) -> str:

@@ -69,8 +69,36 @@ def segments(line: CatchUp | None) -> pd.DataFrame:
         whole = {"n_knots": each.knots, "chosen": each is line.chosen, "rss": each.fit.rss[0]}
         for at, slope in enumerate(each.fit.slopes[0]):
             part = {"segment": at + 1, "start_years": ends[at], "end_years": ends[at + 1], "slope": slope}
-            rows.append(whole | part | {"criterion": each.criterion})
+            rows.append(whole | part | {"criterion": each.criterion[0]})
     return pd.DataFrame(rows)
+
+
+def resamples(line: CatchUp | None) -> pd.DataFrame:
+    if line is None or line.resamples is None:
+        return pd.DataFrame()
+    slopes = line.resamples.slopes
+    resample, segment = np.indices(slopes.shape) + 1
+    knots = np.pad(line.resamples.knots - 1, ((0, 0), (0, 1)), constant_values=np.nan)
+    columns = {"resample": resample, "segment": segment, "knot_years": knots, "slope": slopes}
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
+def resample_summary(line: CatchUp | None, zero_tail: bool, alpha: float) -> pd.DataFrame:
+    """Summarise each knot and slope over the resamples. A zero tail's slope is no estimate, so it is left out."""
+    if line is None or line.resamples is None:
+        return pd.DataFrame()
+    fit, drawn, sloping = line.chosen.fit, line.resamples, slice(-1 if zero_tail else None)
+    quantities = {
+        "knot_years": (fit.knots[0] - 1, drawn.knots - 1),
+        "slope": (fit.slopes[0, sloping], drawn.slopes[:, sloping]),
+    }
+    levels = {"ci_lower": alpha / 2, "p25": 0.25, "median": 0.5, "p75": 0.75, "ci_upper": 1 - alpha / 2}
+    parts = []
+    for quantity, (estimate, values) in quantities.items():
+        columns = {"quantity": quantity, "segment": np.arange(len(estimate)) + 1, "estimate": estimate}
+        columns |= {"mean": values.mean(0), "sd": values.std(0, ddof=1)}
+        parts.append(pd.DataFrame(columns | {name: np.quantile(values, p, axis=0) for name, p in levels.items()}))
+    return pd.concat(parts, ignore_index=True)
 
 
 def overdiagnosis(excess: Excess, last_screen: int | None, verdict: Verdict, time_at_risk: bool) -> pd.DataFrame:
