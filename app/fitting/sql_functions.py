@@ -40,10 +40,9 @@ def register(connection: duckdb.DuckDBPyConnection) -> None:
         optional = [*arguments[method.sql_required :], *settings]
         parameters = [*(f'"{n}"' for n in arguments[: method.sql_required]), *(f'"{n}" := NULL' for n in optional)]
         packed = ", ".join(f"'{name}', \"{name}\"" for name in settings)
-        passed = ", ".join(f'"{name}"::DOUBLE[]' for name in arguments)
+        passed = [*(f'"{name}"::DOUBLE[]' for name in arguments), f"json_object({packed})::VARCHAR"]
         connection.execute(
-            f"CREATE TEMP MACRO {method.name}({', '.join(parameters)}) AS "
-            f"lexisdb_{method.name}({passed}, json_object({packed})::VARCHAR)"
+            f"CREATE TEMP MACRO {method.name}({', '.join(parameters)}) AS lexisdb_{method.name}({', '.join(passed)})"
         )
 
 

@@ -9,6 +9,7 @@ import pytest
 import survival_data
 import trials
 from hiding import analysis_of, hidden_ways, protected, written
+from planned_trials import ONE_SCREEN
 from projects import grid
 from umich_lives import TESTING
 
@@ -47,6 +48,7 @@ def fitted(name):
         "piamod": lambda: run(cells(), **burden),
         "miamod": lambda: run(cells().rename(columns={"cases": "deaths"}), **burden),
         "trial_excess": lambda: run(trials.as_frame(trials.expected_trial(25, 1e5)), draws=100),
+        "trial_planning": lambda: run(**ONE_SCREEN, invited=[5000, 20_000], follow_up_years=[8, 12], simulations=100),
         "umich": lambda: run(cells(), **TESTING, refits=False, steps_per_year=1),
         "fhcrc": lambda: run(policies=[{"name": "biennial", "ages": [50, 74], "interval": 2}], men=20_000),
     }
@@ -55,7 +57,9 @@ def fitted(name):
 
 def paragraph(result, description=LISTED, **changed):
     """The text and the works that it cites, had the settings been changed."""
-    settings = methods.get(result.method).options.parse(changed).model_dump(mode="json", include=set(changed))
+    model = methods.get(result.method).options
+    given = result.settings if any(field.is_required() for field in model.model_fields.values()) else {}
+    settings = model.parse(given | changed).model_dump(mode="json", include=set(changed))
     results, cited = protected(result.method, result.tables, result.strata, result.settings | settings), set()
     return " ".join(paragraphs.own_sentences(analysis_of(result.method, results, description), [], cited)), cited
 
@@ -113,6 +117,7 @@ def test_a_hidden_figure_is_neither_quoted_nor_drawn(name):
         ("piamod", {"bootstrap": 200, "seed": 3}, "(200 refits, seed 3)", "delta"),
         ("miamod", {}, "polynomials of degree 2 for age, 0 for period and 1 for cohort.", "PIAMOD"),
         ("trial_excess", {"form": "hu", "draws": 0}, "1, 2 or 3 knots, the number chosen by AIC", "seed"),
+        ("trial_planning", {}, "Nobody died or was lost", "of those followed"),
         ("umich", {}, "were assumed, not estimated", "refitted"),
         ("fhcrc", {}, "20,000 men (seed 1)", "were calibrated"),
     ],

@@ -1,15 +1,19 @@
 """Trials from files, data frames and SQL. All are synthetic."""
 
+from contextlib import closing
+
 import numpy as np
 import pandas as pd
 import pytest
 from projects import read
+from protecting import shared_tables
 from pytest import approx
 from trials import as_frame, at_risk, expected_trial
 
 import lexisdb
 from lexisdb.analytics.trial_excess.simulator import simulate_trial
 from lexisdb.cli import init
+from lexisdb.settings.disclosure import Disclosure
 
 SIMULATED = simulate_trial(80_000, 120_000, 22, np.random.default_rng(1))
 TRIAL = as_frame(SIMULATED.arms)
@@ -145,3 +149,36 @@ def test_time_at_risk_gives_the_same_excess_as_all_time():
 def test_the_last_screen_is_no_earlier_than_the_last_case_that_one_found():
     result = lexisdb.trial_excess(TRIAL, screening_years=5, draws=0)
     assert result.catch_up.screening_years[0] == 9 and "in year 9, after screening_years = 5" in result.fits.message[0]
+
+
+def test_the_limits_and_the_summary_follow_from_the_resamples(refreshed):
+    own = "WHERE analysis = 'each' AND born = 'early'"
+    point = refreshed.query(f"FROM results.catch_up {own}").iloc[0]
+    summary = refreshed.query(f"FROM results.trial_excess_resample_summary {own}").set_index(["quantity", "segment"])
+    assert len(summary) == 2 * point.n_knots
+    assert summary.estimate["knot_years", point.n_knots] == point.catch_up_years
+    for (quantity, segment), row in summary.iterrows():
+        [(count, mean, sd, quantiles)] = refreshed.rows(
+            f"SELECT count({quantity}), avg({quantity}), stddev({quantity}), "
+            f"quantile_cont({quantity}, [0.025, 0.25, 0.5, 0.75, 0.975]) "
+            f"FROM results.trial_excess_resamples {own} AND segment = {segment}"
+        )
+        stated = row[["mean", "sd", "ci_lower", "p25", "median", "p75", "ci_upper"]].tolist()
+        assert [count, mean, sd, *quantiles] == approx([200, *stated])
+    limits = ["ci_lower", "ci_upper"]
+    assert summary.loc["knot_years", point.n_knots][limits].tolist() == point[limits].tolist()
+    assert refreshed.value("SELECT count(*) FROM results.trial_excess_resamples WHERE born <> 'early'") == 0
+
+
+def test_resamples_are_not_shared(refreshed):
+    with closing(lexisdb.connect(refreshed.root).con) as connection:
+        shared = shared_tables(connection, Disclosure(), refreshed.root)
+    assert shared["results.trial_excess_resamples"].empty and shared["results.trial_excess_resample_summary"].empty
+    assert shared["results.catch_up"].ci_upper.notna().any()
+
+
+def test_hu_s_form_resamples_its_last_slope_and_draws_every_knot_and_slope():
+    result = lexisdb.trial_excess(TRIAL, form="hu", knots=2, draws=100)
+    assert result.resample_summary.query("quantity == 'slope'").sd.gt(0).tolist() == [True] * 3
+    titles = [axes.get_title("left") for axes in result.plot(3).axes]
+    assert titles == ["Earlier knots", "Last knot", "First slope", "Later slopes"]
