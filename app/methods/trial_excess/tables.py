@@ -79,8 +79,8 @@ def resamples(line: CatchUp | None) -> pd.DataFrame:
     slopes = line.resamples.slopes
     resample, segment = np.indices(slopes.shape) + 1
     knots = np.pad(line.resamples.knots - 1, ((0, 0), (0, 1)), constant_values=np.nan)
-    columns = {"resample": resample, "segment": segment, "knot_years": knots, "slope": slopes}
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    columns = {"resample": resample.ravel(), "segment": segment.ravel()}
+    return pd.DataFrame(columns | {"knot_years": knots.ravel(), "slope": slopes.ravel()})
 
 
 def resample_summary(line: CatchUp | None, zero_tail: bool, alpha: float) -> pd.DataFrame:

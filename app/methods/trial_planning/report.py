@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator
 
 from lexisdb.analytics.trial_planning import FEWEST
 from lexisdb.presentation import drawing, formats
@@ -49,9 +50,8 @@ def plots(results: Results) -> Iterator[Plot]:
     for quantity, (title, label) in _QUANTITIES.items():
         panels.append(Panel(title, partial(_estimates, estimates[estimates.quantity == quantity], colours, label)))
     caption = (
-        "Simulated trials. A verdict of 'reached' before the true catch-up is too early; bands are 95% Monte Carlo "
-        "limits. The estimates are those of all trials, whatever their verdict: the median, with bars that hold the "
-        "middle 50% and 90%."
+        "A verdict of 'reached' before the true catch-up is too early; bands are 95% Monte Carlo limits. The estimates "
+        "are those of all trials, whatever their verdict: the median, with bars that hold the middle 50% and 90%."
     )
     cut = f" Only the {len(colours)} smallest sizes are drawn." if len(plan) > len(colours) else ""
     yield Plot(caption, panels, f"The trials are simulated from an assumed curve.{cut}")
@@ -129,5 +129,5 @@ def _estimates(rows: pd.DataFrame, colours: dict[int, str], label: str, axes: Ax
         axes.plot(x, own["median"], "o", color=colour, markerfacecolor="white", markersize=4.5)
     for truth in rows.truth.dropna().head(1):
         axes.axhline(truth, color=drawing.INK, linestyle="--", linewidth=1, label="Truth")
-    drawing.year_axis(axes, _AXIS)
-    axes.set_ylabel(label)
+    axes.xaxis.set_major_locator(FixedLocator(lengths.dropna().tolist(), nbins=8))
+    axes.set(xlabel=_AXIS, ylabel=label)
