@@ -8,3 +8,5 @@ OPEN, UNKNOWN = 999, -1
 YEARS, AGES = ("year_from", "year_to"), ("age_from", "age_to")
 BOUNDS = (*YEARS, *AGES)
 BUILT_IN_STRATA = ("area", "sex", "site")
+# The columns of a case listing that are kept as the file has them. A stratum of the same name takes their place.
+CASE_LABELS = ("stage", "grade", "treatment")

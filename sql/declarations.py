@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from lexisdb.cells import BUILT_IN_STRATA
+from lexisdb.cells import BUILT_IN_STRATA, CASE_LABELS
 from lexisdb.sql.tags import NAMING_COLUMNS
 
 # The text after each tag, by the tag's name without the @. `tags.py` lists them.
@@ -50,8 +50,7 @@ class Table:
         at = names.index("site" if "site" in names else "sex") + 1
         own = {self.stratum_column(name): f"Level of the stratum {name}, or 'all'." for name in strata}
         added = [Column(name, "VARCHAR", comment, {"share": "keep"}) for name, comment in own.items()]
-        # A listing's stage is the stratum of that name, where there is one.
-        same = {"stage"}.intersection(own) if self.name.startswith("records.") else ()
+        same = set(CASE_LABELS).intersection(own) if self.name.startswith("records.") else ()
         rest = [
             replace(column, name=column_beside(own, column.name), tags=_tags_beside(own, names, column.tags))
             for column in self.columns[at:]

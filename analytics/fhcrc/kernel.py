@@ -347,15 +347,32 @@ def screen(model: Screening, lives: Lives, detected: Floats, tests: Counts, biop
 
 
 @njit(nogil=True, cache=True)
-def _hazard_ratio(model: Care, key: np.uint64, slot: np.int64, grade: int, age: float, date: float) -> float:
-    """Draw the treatment of a local tumour, and return its hazard ratio."""
+def _treatment(model: Care, key: np.uint64, slot: np.int64, grade: int, age: float, date: float) -> int:
+    """Draw the treatment of a local tumour: 0 is conservative care, 1 surgery and 2 radiation."""
     row = _index(age, model.surgery.shape[1])
     column = _index(date - model.first_year, model.surgery.shape[2])
     radiation = model.radiation[grade, row, column]
     choice = _uniform(key, slot)
     if choice < 1.0 - radiation - model.surgery[grade, row, column]:
+        return 0
+    return 1 if choice < 1.0 - radiation else 2
+
+
+@njit(nogil=True, cache=True)
+def treat(model: Care, keys: Keys, birth: Floats, age: Floats, high: Flags, screened: Flags, out: Counts) -> None:
+    """Repeat the draws of treatment that `survive` makes for local tumours diagnosed at these ages."""
+    for i in range(len(keys)):
+        slot = _SCREEN_TREATMENT if screened[i] else _CLINICAL_TREATMENT
+        out[i] = _treatment(model, keys[i], slot, 1 if high[i] else 0, age[i], birth[i] + age[i])
+
+
+@njit(nogil=True, cache=True)
+def _hazard_ratio(model: Care, key: np.uint64, slot: np.int64, grade: int, age: float, date: float) -> float:
+    """Draw the treatment of a local tumour, and return its hazard ratio."""
+    treatment = _treatment(model, key, slot, grade, age, date)
+    if treatment == 0:
         return 1.0
-    if choice < 1.0 - radiation:
+    if treatment == 1:
         return model.surgery_ratio
     if _uniform(key, slot + 1) < _interpolate(model.hormones, date):
         return model.radiation_with_hormones_ratio

@@ -89,6 +89,17 @@ class Simulation(_ReadOnlyArrays):
         return np.isfinite(age) & (age >= self.metastasis_age)
 
     @property
+    def treatment(self) -> Counts:
+        """1 for surgery and 2 for radiation. It is 0 for conservative care, for a distant tumour, and for none."""
+        local = np.isfinite(self.diagnosis_age) & ~self.distant
+        keys = _keys(self.seed, self.first_man, len(local))
+        men = (keys, self.birth, self.diagnosis_age, self.high_grade, self.screen_detected)
+        given, found = np.empty(local.sum(), np.int64), np.zeros(len(local), np.int64)
+        kernel.treat(tables.care(self.parameters), *(column[local] for column in men), given)
+        found[local] = given
+        return found
+
+    @property
     def screen_detected(self) -> Flags:
         return np.isfinite(self.screen_age)
 

@@ -28,7 +28,7 @@ class Events:
         """Collect the events, each a man and his exact age, that fall in `years`."""
         birth = men.birth[man]
         time = birth + age
-        seen = (time >= years.start) & (time < years.stop)
+        seen = within(time, years)
         return cls(man[seen], to_dates(birth[seen]), to_dates(time[seen]))
 
     @classmethod
@@ -51,11 +51,15 @@ class Events:
         return tally(self.year, self.age, years).astype(np.int64)
 
 
+def within(times: np.ndarray, years: range) -> NDArray[np.bool_]:
+    return (times >= years.start) & (times < years.stop)
+
+
 def tally(
     year: Integers, age: Integers, years: range, weights: NDArray[np.float64] | None = None
 ) -> NDArray[np.float64]:
     """Count events, or sum their weights, into an array of `years` by age classes. Other years are left out."""
-    seen = (year >= years.start) & (year < years.stop)
+    seen = within(year, years)
     cell = (year[seen] - years.start) * len(AGE_LABELS) + np.minimum(age[seen], OPEN_AGE)
     sums = np.bincount(cell, None if weights is None else weights[seen], len(years) * len(AGE_LABELS))
     return sums.reshape(len(years), len(AGE_LABELS)).astype(np.float64)

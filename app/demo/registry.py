@@ -11,13 +11,14 @@ from lexisdb.errors import SettingsError
 
 from . import demography, files, truth
 from .dates import to_dates
-from .events import Events, cell_table
+from .events import Events, cell_table, within
 from .lives import FIRST_YEAR, LAST_YEAR, simulate_men
 
 # Men are tested before and after these years too, unseen, as with a real archive.
 _ARCHIVE = range(1998, 2013)
 _FORECAST_YEARS = 20
 _TOTAL_PSA_CODE = "90.56.5"
+_TREATMENTS = ("conservative", "surgery", "radiation")
 
 
 def write_registry(
@@ -52,7 +53,7 @@ def write_registry(
     write("data", "life_table.csv", cell_table(observed, hazard=demography.death_hazard(men, observed).round(9)))
     write("data", "deaths.csv", cell_table(observed, deaths=deaths.count(observed)), site="prostate")
     write("data", "cases.csv", _case_listing(men, cases, observed), site="prostate")
-    write("data", "psa_tests.parquet", _test_listing(tests))
+    write("data", "psa_tests.parquet", _test_listing(men, tests, archive))
 
     counts = truth.counts_table(men, observed, cases=cases, deaths=deaths, tests=tests, archive=archive)
     write("truth", "counts.csv", counts)
@@ -78,10 +79,16 @@ def _case_listing(men: Simulation, cases: Events, observed: range) -> pa.Table:
             "cause": pa.array(np.where(men.dies_of_cancer[cases.man], "cancer", "other"), mask=~dead),
             "stage": np.where(men.distant[cases.man], "distant", "local"),
             "grade": np.where(men.high_grade[cases.man], "high", "low"),
+            "treatment": np.array(_TREATMENTS)[men.treatment[cases.man]],
         }
     )
 
 
-def _test_listing(tests: Events) -> pa.Table:
+def _test_listing(men: Simulation, tests: Events, archive: range) -> pa.Table:
+    """Build the listing of tests. Values have two decimals, as a laboratory reports them, and none is zero."""
+    assert men.records is not None
+    value = men.records.psa[within(men.birth[men.records.man] + men.records.age, archive)].round(2).clip(0.01)
     code = files.constant(_TOTAL_PSA_CODE, len(tests.man))
-    return pa.table({"id": tests.man, "birth_date": tests.birth_date, "test_date": tests.date, "code": code})
+    return pa.table(
+        {"id": tests.man, "birth_date": tests.birth_date, "test_date": tests.date, "code": code, "value": value}
+    )

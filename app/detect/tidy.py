@@ -30,6 +30,7 @@ def tidy_rows(loaded: LoadedAlone) -> ibis.Table:
     if source.listing:
         own = [name for name in (source.event_date, *kind.listing) if source.has(name) and name != "age"]
         own = [name for name in own if name in rows.columns]
+        rows = rows.mutate(value=_.psa_) if source.kind == "psa_tests" else rows
         if source.kind == "cases":
             codes = [name for name in icd.CODES if name not in strata]
             codes = [name for name in codes if rows[f"{name}_"].notnull().any().to_pyarrow().as_py()]

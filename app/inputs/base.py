@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -33,6 +33,7 @@ __all__ = [
 ]
 
 TableKind = Literal["survival", "psa_exposure", "trial"]
+_Options = TypeVar("_Options", bound=Options)
 
 
 class NoDataError(SettingsError):
@@ -143,6 +144,24 @@ class Inputs(ABC):
     def cells(self, options: Options) -> Selection:
         """Select strata, bounded cells, `events`, `person_years` and `count_status`. Text may be categorical."""
 
+    def pooling(self, options: _Options, columns: Sequence[str]) -> _Options:
+        """Change `by` so that those of the columns that are strata are pooled."""
+        if not set(columns) & {*self.strata, *(options.by or ())}:
+            return options
+        apart = self.strata if options.by is None else options.by
+        return options.model_copy(update={"by": [name for name in apart if name not in columns]})
+
+    @abstractmethod
+    def cases_by(self, options: Options, columns: Sequence[str]) -> Selection:
+        """Divide the `events` of `cells(pooling(options, columns))` by columns such as stage, grade and treatment.
+
+        A column may be a stratum, or one of `CASE_LABELS` in the listings. One that is not known of any selected case
+        is absent from the frame, and otherwise a missing value is 'unknown'. The frame has the strata that are not
+        among the columns, the bounds, the columns found and `events`, and no person-years. Each cell has a row for
+        every combination that occurs in its stratum. These add up to its events, or are NaN if those are. The keys of
+        `notes` are those of the pooled cells.
+        """
+
     def cells_without_autopsies(self, options: Options) -> Selection:
         """Select cells less the cases found at autopsy, where a listing tells which those are."""
         return self.cells(options)
@@ -171,7 +190,7 @@ class Inputs(ABC):
         """Say whether the input is patients, one to a row, rather than grouped survival."""
 
     @abstractmethod
-    def patients(self, options: PatientOptions) -> Selection:
+    def patients(self, options: PatientOptions, columns: Sequence[str] = ()) -> Selection:
         """Select a row for each tumour that `where`, `years` and `ages` choose, with the strata of its pool.
 
         `excluded` is the reason why a row does not count, or null: see `included`, `exclusions` and `died_of` in
@@ -180,6 +199,9 @@ class Inputs(ABC):
         at diagnosis; completed years plus a half where `age_estimated`), `year` (calendar year of diagnosis),
         `diagnosed` (the date as a decimal year) and `origin` (the row's own strata, as a tuple). The frame's
         `attrs` name those `strata`, and say whether follow-up is `dated`.
+
+        The `columns` are added, as categories, and pooled as in `cases_by`. So one that is a stratum holds each
+        patient's own level, or is absent, and the keys of `notes` have its pool's name.
         """
 
     @abstractmethod
@@ -213,6 +235,16 @@ class Inputs(ABC):
 
         Unless it is named, the input is the only source of its kind, and another setting stands for all of them.
         Raises `NoDataError` if there is nothing to read.
+        """
+
+    @abstractmethod
+    def psa_values(self, setting: str) -> Selection:
+        """Read a row for each kept PSA test that has a value and an age, in order of man and date.
+
+        The columns are the test's own strata (categories, none chosen or pooled), `man` (a number), `age` (exact),
+        `year` (decimal), `value` (ng/mL, which may be 0) and `diagnosis_age` (exact, or NaN). Tests after a diagnosis
+        are there unless their source excludes them. In a project the setting names a listing of tests, and by default
+        stands for all. Raises `NoDataError` if there are no values.
         """
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """Cells and series from a data frame."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
 from lexisdb.errors import InputError
 from lexisdb.inputs.base import errors_in
 from lexisdb.inputs.data import Selection, refuse_impossible
+from lexisdb.inputs.divided import divide
 from lexisdb.inputs.frame_columns import FrameColumns, as_frame
 from lexisdb.inputs.options import Options
 from lexisdb.inputs.populations import HALF, for_strata, has_triangles, is_upper
@@ -24,6 +26,10 @@ class CellFrame(FrameColumns):
     def cells(self, options: Options) -> Selection:
         frame = self.squares(self.counts())
         return self.selector.cells(frame, self.keeping_apart(options), self.people(frame))
+
+    def divided(self, options: Options, columns: Sequence[str]) -> Selection:
+        parts = self.squares(self.counts())
+        return divide(self.cells(options), parts, self.selector, self.keeping_apart(options), columns)
 
     def triangles(self, options: Options, wanted: bool | None) -> Selection:
         if wanted is None and "cohort" in self.columns:

@@ -15,6 +15,7 @@ from lexisdb.inputs.exposure_frames import read_exposure
 from lexisdb.inputs.frame_columns import as_frame
 from lexisdb.inputs.options import Options, PatientOptions
 from lexisdb.inputs.patient_frames import PatientFrame
+from lexisdb.inputs.psa_values import frame_values
 from lexisdb.inputs.survival_frames import GroupedFrame, life_tables
 from lexisdb.inputs.trial_frames import TrialFrame
 from lexisdb.quality.years import incomplete_years
@@ -49,6 +50,9 @@ class FrameInputs(Inputs):
     def cells(self, options: Options) -> Selection:
         return self._frame.cells(options)
 
+    def cases_by(self, options: Options, columns: Sequence[str]) -> Selection:
+        return self._frame.divided(self.pooling(options, columns), columns)
+
     def triangles(self, options: Options, wanted: bool | None) -> Selection:
         return self._frame.triangles(options, wanted)
 
@@ -65,8 +69,8 @@ class FrameInputs(Inputs):
         named = {*self._frame.source.columns, *map(str, self._data.columns)}
         return not any(tier & set(map(header_key, named)) for tier in tiers("years_since_diagnosis"))
 
-    def patients(self, options: PatientOptions) -> Selection:
-        return PatientFrame(self._data, options, self._reading).select(options)
+    def patients(self, options: PatientOptions, columns: Sequence[str] = ()) -> Selection:
+        return PatientFrame(self._data, options, self._reading, columns).select(self.pooling(options, columns))
 
     def whole_years(self, years: pd.DataFrame, diagnoses: pd.DataFrame) -> pd.DataFrame:
         days = pd.DatetimeIndex(diagnoses.diagnosis.to_numpy().astype("datetime64[D]"))
@@ -123,6 +127,12 @@ class FrameInputs(Inputs):
             if kind == "trial":
                 return Selection(TrialFrame(own._data, own.options, own._reading).rows())
             return own.survival(Options(), nested=True)
+
+    def psa_values(self, setting: str) -> Selection:
+        if isinstance(given := self.given(setting), str | None):
+            raise NoDataError(f"give `{setting}`, a data frame of PSA tests with id, age, year and value.")
+        with errors_in(setting):
+            return frame_values(given, self._frame)
 
     def populations(self, first_year: int) -> Populations:
         if (given := self.given("population")) is None:

@@ -1,22 +1,24 @@
 """Patients from a data frame."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR
+from lexisdb.cells import CASE_LABELS
 from lexisdb.errors import InputError
 from lexisdb.inputs.data import Selection
+from lexisdb.inputs.divided import levels_of
 from lexisdb.inputs.exclusions import NOT_COUNTED
 from lexisdb.inputs.frame_columns import FrameColumns
-from lexisdb.inputs.options import PatientOptions
+from lexisdb.inputs.options import Options, PatientOptions
 from lexisdb.inputs.patients import STATUSES, Records, select_patients
 from lexisdb.transforms import partial_dates
 from lexisdb.transforms.partial_dates import PARTS, day_number
-from lexisdb.warehouse.load import vital_status
+from lexisdb.warehouse.load import fields, vital_status
 from lexisdb.warehouse.load.follow_up import basis_reader
 from lexisdb.warehouse.load.people import MANY_IDS, MANY_RECORDS, numbers_apart
 from lexisdb.warehouse.spellings import labels
@@ -58,10 +60,16 @@ def _likeness(rows: pd.DataFrame, by: str) -> pd.DataFrame:
 
 
 class PatientFrame(FrameColumns):
-    fields = (
+    fields: tuple[str, ...] = (
         *(*_DATES.values(), "death_date", *_UNITS_A_YEAR, "survival_months"),
         *("id", "registry_id", "age", "year", "status", "cause", "diagnosis_basis", "counted"),
     )
+
+    def __init__(self, data: Any, options: Options, reading: Mapping[str, Any], wanted: Sequence[str] = ()) -> None:
+        """Open a frame, of which the `wanted` further columns are read too."""
+        super().__init__(data, options, reading)
+        self.wanted = wanted
+        self.fields += tuple(name for name in self.source.columns if name in CASE_LABELS)
 
     def select(self, options: PatientOptions) -> Selection:
         times = self._times()
@@ -81,7 +89,13 @@ class PatientFrame(FrameColumns):
             records.flags[NOT_COUNTED] = _decoded(
                 self.columns["counted"], lambda t: labels.YES_NO.get(key(t)) == "no", bool
             )
-        return select_patients(records, self.selector, options)
+        header, taken = list(map(str, self.data.columns)), [str(column.name) for column in self.columns.values()]
+        for name in (name for name in self.wanted if name not in self.strata):
+            if name in self.columns:
+                records.labels[name] = levels_of(self.columns[name])
+            elif len(found := fields.further_column(header, name, taken)) == 1:
+                records.labels[name] = levels_of(self.data.iloc[:, found[0]])
+        return select_patients(records, self.selector, options, self.wanted)
 
     def _people(self, records: Records) -> np.ndarray:
         """Number the people who have several records, and give the other rows -1.

@@ -11,6 +11,7 @@ from lexisdb.analytics.survival.clock import DAYS_A_YEAR, TimeScale, calendar_ti
 from lexisdb.errors import SettingsError
 from lexisdb.inputs.closing import closing_day
 from lexisdb.inputs.data import Selection
+from lexisdb.inputs.divided import UNKNOWN_LEVEL
 from lexisdb.inputs.exclusions import BY_RULE, FAULTS, HARMLESS, NOT_COUNTED, REASONS, exclusions
 from lexisdb.inputs.options import PatientOptions
 from lexisdb.inputs.selection import Selector
@@ -48,9 +49,12 @@ class Records:
     source: np.ndarray | None = None  # a number for each listing
     closings: Sequence[float] = ()  # the last day of follow-up that each listing's source states, or NaN
     dated: bool = True  # false if the dates of exit only stand for lengths of follow-up
+    labels: dict[str, pd.Categorical] = field(default_factory=dict)  # further columns that are no strata
 
 
-def select_patients(records: Records, selector: Selector, options: PatientOptions) -> Selection:
+def select_patients(
+    records: Records, selector: Selector, options: PatientOptions, columns: Sequence[str] = ()
+) -> Selection:
     """Select the patients of an analysis, as `Inputs.patients` describes."""
     pools = selector.pool_names(records.levels, options)
     closed = _close_follow_up(records, options)
@@ -88,6 +92,13 @@ def select_patients(records: Records, selector: Selector, options: PatientOption
             key = tuple(pools.loc[level, strata])
             note = f"Follow-up of the living ends on {day}, so later deaths do not count; see follow_up_end."
             notes[key] = tuple(dict.fromkeys([*notes.get(key, ()), note]))
+    for name in columns:
+        levels = records.labels.get(name)
+        if name in strata:
+            frame = frame.drop(columns=name)
+            levels = pd.Categorical(records.levels[name].replace("all", UNKNOWN_LEVEL)).take(records.level)
+        if levels is not None and (levels[wanted] != UNKNOWN_LEVEL).any():
+            frame = frame.assign(**{name: levels[wanted].remove_unused_categories()})
     return Selection(frame, "Patients", notes)
 
 

@@ -7,10 +7,11 @@ import ibis
 import pandas as pd
 from ibis import _
 
-from lexisdb.cells import BOUNDS, YEARS
+from lexisdb.cells import BOUNDS, CASE_LABELS, UNKNOWN, YEARS
 from lexisdb.errors import SettingsError
 from lexisdb.inputs import triangles
 from lexisdb.inputs.data import Counts, Selection
+from lexisdb.inputs.divided import UNKNOWN_LEVEL, cell_of, divide, levels_of
 from lexisdb.inputs.options import Options
 from lexisdb.inputs.populations import for_strata
 from lexisdb.inputs.selection import Selector
@@ -49,6 +50,32 @@ class StoredCells:
         if options.years:
             cells = cells.filter(_.year_to >= options.years[0], _.year_from <= options.years[1])
         return pools.stored(self.context.store, cells, people, self.measure.title)
+
+    def divided(self, options: Options, columns: Sequence[str]) -> Selection:
+        """Select cells, and divide them by strata and by the columns of the listings whose records are at hand."""
+        whole, parts = self.cells(options), self.counts().cells
+        own = [name for name in columns if name in CASE_LABELS and name not in self.context.strata]
+        listings = [each for each in self.sources if each.kind == "cases" and each.listing]
+        if listed := [name for name in own if any(each.has(name) for each in listings)]:
+            parts = self._by_records(parts, listed)
+        if away := [each.name for each in listings if each.settings.on_spark and any(map(each.has, listed))]:
+            note = f"The records of {', '.join(away)} stay on Spark, so list {', '.join(listed)} in `strata`."
+            keys = whole.keys(self.context.strata)
+            whole = replace(whole, notes={key: (*whole.notes.get(key, ()), note) for key in keys})
+        return divide(whole, parts, self.selector, options, columns)
+
+    def _by_records(self, cells: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+        """Give each cell a row for each kind of record in it, and one of unknown kind for its other events."""
+        keys = ["source", *self.context.strata]
+        cases = self.context.store.table("records.cases").filter(_.source.isin(self.names), _.reason.isnull())
+        found = cases.group_by(*keys, *columns, year_from=_.diagnosis_date.year(), age_from=_.age.fill_null(UNKNOWN))
+        found = found.agg(events=_.count()).to_pandas()
+        found = found.assign(**{name: levels_of(found[name]).astype(str) for name in columns})
+        cell = cell_of(found, cells, keys)
+        known = found.loc[cell.index, [*columns, "events"]].set_axis(cell.to_numpy())
+        rest = cells.events - known.events.groupby(level=0).sum().reindex(cells.index, fill_value=0)
+        others = cells.assign(events=rest, **dict.fromkeys(columns, UNKNOWN_LEVEL))
+        return pd.concat([others, known.join(cells.drop(columns="events"))], ignore_index=True)
 
     def without_autopsies(self, options: Options) -> Selection:
         counts, subject, keys = self.counts(), self.measure.title, ["source", *self.context.strata]

@@ -1,5 +1,6 @@
 """The patients of a project's case listings."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from lexisdb import sql
+from lexisdb.cells import CASE_LABELS
+from lexisdb.inputs.divided import levels_of
 from lexisdb.inputs.exclusions import BY_RULE
 from lexisdb.inputs.options import PatientOptions
 from lexisdb.inputs.patients import STATUSES, Records
@@ -18,11 +21,12 @@ _BATCH = 500_000
 
 
 def read_records(
-    context: Context, sources: list[LoadedSource], listings: list[str], options: PatientOptions
+    context: Context, sources: list[LoadedSource], listings: list[str], options: PatientOptions, labels: Sequence[str]
 ) -> Records:
     """Read sources as narrow arrays, in an order that does not depend on that of the files' rows.
 
-    `listings` names all the project's case listings, since any of them may hold a patient's first tumour.
+    `listings` names all the project's case listings, since any of them may hold a patient's first tumour. `labels`
+    are the further columns that are wanted.
     """
     connection, strata = context.store.connection, ", ".join(context.strata)
     own = f"source IN ({', '.join(sql.quote(source.name) for source in sources)})"
@@ -41,6 +45,7 @@ def read_records(
         WHERE {repeated} AND {options.tumours == "first"} GROUP BY {registry}, id HAVING count(*) > 1"""
     rows = f"FROM counted LEFT JOIN people USING ({registry}, id) WHERE {own} OR people.n NOTNULL"
     listing = f"(list_position([{', '.join(map(sql.quote, listings))}], source) - 1)"
+    labels = [name for name in labels if name in CASE_LABELS and name not in context.strata]
     lookups = {
         "people": (f"{registry}, id", people),
         "levels": (strata, f"SELECT DISTINCT {strata} {rows}"),
@@ -64,14 +69,15 @@ def read_records(
             CASE WHEN diagnosis_basis = 'death_certificate_only' THEN 1 WHEN diagnosis_basis = 'autopsy' THEN 2
                  WHEN diagnosis_date > {closing} THEN 3 ELSE 0 END::TINYINT AS rule,
             (NOT {own})::TINYINT AS outside,
-            {listing}::SMALLINT AS source
+            {listing}::SMALLINT AS source{"".join(f", tumours.{name}" for name in labels)}
         FROM (SELECT counted.*, people.n * {len(listings)} + if(apart_, {listing}, 0) AS person_ {rows}) tumours
             JOIN levels USING ({strata})
             LEFT JOIN causes ON causes.name = tumours.{cause}
         ORDER BY ALL"""
     table = pa.table(connection.sql(query).to_arrow_reader(_BATCH))
     connection.execute(";".join(f"DROP TABLE {name}" for name in lookups) + "; DROP VIEW counted")
-    columns = {}
+    found = {name: levels_of(table[name].dictionary_encode().to_pandas()) for name in labels}
+    columns, table = {}, table.drop_columns(labels)
     for name in table.column_names:
         columns[name], table = table[name].to_numpy(), table.drop_columns(name)
     rule, codes, outside = columns.pop("rule"), columns.pop("cause"), columns.pop("outside")
@@ -82,5 +88,6 @@ def read_records(
         cause=pd.Categorical.from_codes(codes, pd.Index(causes)),
         flags={BY_RULE[code]: rule == code for code in (1, 2, 3)},
         outside=outside.astype(np.bool_),
+        labels=found,
         dated=all(file.dated for source in sources for file in source.files),
     )

@@ -17,6 +17,7 @@ from lexisdb.inputs.data import Counts, Populations, Selection, Tables
 from lexisdb.inputs.grouped_survival import select_survival
 from lexisdb.inputs.options import Options, PatientOptions
 from lexisdb.inputs.patients import select_patients
+from lexisdb.inputs.psa_values import stored_values
 from lexisdb.inputs.selection import Selector
 from lexisdb.inputs.stored_cells import StoredCells, population_cells
 from lexisdb.inputs.stored_patients import read_records
@@ -170,6 +171,9 @@ class WarehouseInputs(Inputs):
     def cells(self, options: Options) -> Selection:
         return self._cells().cells(options)
 
+    def cases_by(self, options: Options, columns: Sequence[str]) -> Selection:
+        return self._cells().divided(self.pooling(options, columns), columns)
+
     def cells_without_autopsies(self, options: Options) -> Selection:
         return self._cells().without_autopsies(options)
 
@@ -209,7 +213,7 @@ class WarehouseInputs(Inputs):
         sources = [*self.names("patients")[:1], *(settings.label for settings in self.source_settings("survival"))]
         return self._settle("patients", "survival", unnamed=sources) in self.names("patients")
 
-    def patients(self, options: PatientOptions) -> Selection:
+    def patients(self, options: PatientOptions, columns: Sequence[str] = ()) -> Selection:
         name = self._settle("patients", unnamed=self.names("patients")[:1])
         if options.status_codes:
             raise SettingsError("`status_codes` belongs on the source that has the vital status.")
@@ -218,8 +222,8 @@ class WarehouseInputs(Inputs):
             source.require_records()
             source.require_status()
         self.used |= {source.name for source in sources}
-        records = read_records(self._context, sources, [source.name for source in self._listings()], options)
-        return select_patients(records, self.selector, options)
+        records = read_records(self._context, sources, [source.name for source in self._listings()], options, columns)
+        return select_patients(records, self.selector, self.pooling(options, columns), columns)
 
     def whole_years(self, years: pd.DataFrame, diagnoses: pd.DataFrame) -> pd.DataFrame:
         keys = list(BUILT_IN_STRATA)
@@ -262,6 +266,23 @@ class WarehouseInputs(Inputs):
         rows = table.filter(_.source.notnull() if name is None else _.source == name).to_pandas()
         self.use(rows)
         return Selection(rows, f"The trial {name}" if kind == "trial" else f"The groups of the source {name}")
+
+    def psa_values(self, setting: str) -> Selection:
+        listings = {each.name: each for each in self._sources if each.kind == "psa_tests" and each.listing}
+        if (name := self.given(setting)) is not None and not (isinstance(name, str) and name in listings):
+            raise SettingsError(f"`{setting}` must name a listing of PSA tests. {_choices(list(listings))}")
+        sources = [each for each in listings.values() if name in (None, each.name) and each.has("value")]
+        if not sources:
+            raise NoDataError("it needs a listing of PSA tests with a column `value`, in ng/mL.")
+        cases = [each for each in self._listings() if each.has("id")]
+        try:
+            for source in (*sources, *cases):
+                source.require_records()
+        except SettingsError as error:
+            raise NoDataError(str(error)) from None
+        selection = stored_values(self._context, sources)
+        self.used |= {source.name for source in (*sources, *cases)}
+        return selection
 
     def populations(self, first_year: int) -> Populations:
         name = self._population

@@ -11,6 +11,8 @@ CREATE TABLE records.cases (
     status_code VARCHAR,          -- The status as the file has it.
     cause VARCHAR,                -- Cause of death as the file has it; null if the death is after follow_up_end.
     stage VARCHAR,                -- Stage as the file has it.
+    grade VARCHAR,                -- Grade as the file has it.
+    treatment VARCHAR,            -- Treatment as the file has it.
     diagnosis_basis VARCHAR,      -- 'microscopic', 'clinical', 'death_certificate_only', 'autopsy' or 'unknown'.
     verified BOOLEAN,             -- True if the tumour was seen under a microscope, in life or at autopsy.
     registry VARCHAR,             -- The registry that gave the id. A person is one id of one registry.
@@ -44,6 +46,7 @@ CREATE TABLE records.psa_tests (
     test_date DATE,           -- Date of the test.
     age INTEGER,
     code VARCHAR,             -- Procedure code.
+    value DOUBLE,             -- PSA in ng/mL. One below a limit is half that limit, and one above it is the limit.
     is_earliest BOOLEAN,      -- The man has no earlier test in the archive, kept or excluded.
     is_first BOOLEAN,         -- Counts in lexis.first_psa: first by the source's rule, and after the washout.
     is_first_in_year BOOLEAN  -- The man's first kept test of the calendar year.

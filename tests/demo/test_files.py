@@ -82,8 +82,8 @@ def test_columns_and_labels(small):
         "projected_population": "area sex age year population",
         "life_table": "area sex age year hazard",
         "deaths": "area sex site age year deaths",
-        "cases": "id area sex site birth_date diagnosis_date exit_date status cause stage grade",
-        "psa_tests": "id area sex birth_date test_date code",
+        "cases": "id area sex site birth_date diagnosis_date exit_date status cause stage grade treatment",
+        "psa_tests": "id area sex birth_date test_date code value",
     }
     assert {name: " ".join(read(small, name)) for name in columns} == columns
     assert len(list(small.glob("data/*"))) == len(columns)

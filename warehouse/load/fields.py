@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from lexisdb import wording
+from lexisdb.cells import CASE_LABELS
 from lexisdb.errors import InputError, suggest
 from lexisdb.warehouse.load import layouts
 from lexisdb.warehouse.load.settings.sources import CasesSource, Source
-from lexisdb.warehouse.load.synonyms import OTHER_AGES, header_key, tiers
+from lexisdb.warehouse.load.synonyms import FURTHER, OTHER_AGES, header_key, tiers
 from lexisdb.warehouse.readers import RawTable
 from lexisdb.warehouse.spellings import icd
 from lexisdb.warehouse.spellings.text import clean, is_missing, key
@@ -19,7 +20,7 @@ LIMITS = ("se", "ci_lower", "ci_upper")
 SURVIVALS = ("relative_survival", "cause_specific_survival", "observed_survival")
 _INTERVALS = ("years_since_diagnosis", "deaths", "withdrawn", "expected_survival", "expected_interval_survival")
 ICDO3 = ("topography", "morphology", "behaviour")
-_OF_PATIENTS = ("id", "tumour_id", "birth_date", "age", "exit_date", "status", "cause", "stage", "diagnosis_basis")
+_OF_PATIENTS = ("id", "tumour_id", "birth_date", "age", "exit_date", "status", "cause", *CASE_LABELS, "diagnosis_basis")
 _COMMONEST = (8010, 8070, 8090, 8130, 8140, 8500, 8720, 9680)
 _DATE_PARTS = ("death_date", "birth_month", "diagnosis_month", "exit_month", "survival_months", "survival_days")
 # The header of a standardised rate, in the form of `header_key`, perhaps with the name of its standard.
@@ -58,7 +59,7 @@ KINDS = {
         ("tested", "first_tested"),
         (*_CELL, "cohort", "tests", *TIME, "crude_rate"),
         "test_date",
-        ("id", "birth_date", "age", "code", "resident", "exit_date"),
+        ("id", "birth_date", "age", "code", "value", "resident", "exit_date"),
     ),
     "life_table": Kind(("hazard", "death_probability", "survival_probability", "survivors"), _CELL, has_site=False),
     "survival": Kind((*SURVIVALS, "at_risk"), (*_CELL, *_INTERVALS, *LIMITS)),
@@ -126,10 +127,17 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
     if counts[:1] != ["survivors"] and "survivors" not in source.columns:
         # A full life table has both lx and Lx, and needs neither.
         fields = [name for name in fields if name != "survivors" or name in strata]
-    columns = matcher.all(name for name in fields if name != "crude_rate")
+    further = [name for name in fields if name in FURTHER and name not in (*strata, *source.columns, *source.set)]
+    columns = matcher.all(name for name in fields if name not in ("crude_rate", *further))
+    for name in further:
+        taken = [*(header[position] for position in columns.values()), *source.ignore]
+        # Of two columns that could be it, neither is read.
+        if len(positions := further_column(header, name, taken)) == 1:
+            columns[name] = positions[0]
     if listing and source.kind == "deaths" and "age" in columns and "age" not in source.columns:
         _refuse_age_at_diagnosis(header, columns)
-    if not listing and not counts and source.kind != "life_table" and (unnamed := matcher.find("value")) is not None:
+    uncounted = not listing and not counts and source.kind != "life_table" and "value" not in source.columns
+    if uncounted and (unnamed := matcher.find("value")) is not None:
         columns[kind.counts[0]] = unnamed
     if "site" in source.set:
         columns.pop("site_code", None)
@@ -157,6 +165,15 @@ def match(header: Sequence[str], source: Source, strata: Sequence[str]) -> Match
                 f'Name the right one, as in columns = {{ {options[0]} = "HEADER" }}{_other_way(options[0], header)}.'
             )
     return found
+
+
+def further_column(header: Sequence[str], field: str, taken: Iterable[str]) -> list[int]:
+    """Find the columns that are likeliest to hold one of the `FURTHER` fields, among those that are not taken."""
+    spoken_for = set(map(header_key, taken))
+    found = (
+        [i for i, text in enumerate(header) if header_key(text) in tier - spoken_for] for tier in tiers(field, True)
+    )
+    return next(filter(None, found), [])
 
 
 def unnamed_morphologies(raw: RawTable, source: Source, found: Match) -> dict[str, str]:

@@ -5,6 +5,7 @@ import re
 import ibis
 from ibis import _
 
+from lexisdb.cells import CASE_LABELS
 from lexisdb.errors import InputError
 from lexisdb.transforms import listings
 from lexisdb.transforms.rows import exclude, identifier, reject
@@ -14,6 +15,7 @@ from lexisdb.warehouse.load.fields import KINDS
 from lexisdb.warehouse.load.grouped_rows import decode_cause
 from lexisdb.warehouse.load.listing_ages import decode_age
 from lexisdb.warehouse.load.listing_dates import ListingDates
+from lexisdb.warehouse.load.psa_values import FREE_PSA, TOTAL_PSA, decode_value
 from lexisdb.warehouse.load.settings.sources import CasesSource, PsaSource
 from lexisdb.warehouse.load.strata import decode_strata
 from lexisdb.warehouse.load.tumour_rows import decode_tumours
@@ -21,8 +23,7 @@ from lexisdb.warehouse.load.tumour_sites import BENIGN_BRAIN, LAST_CHILD_AGE, NO
 from lexisdb.warehouse.spellings import labels
 from lexisdb.warehouse.spellings.text import clean, fold, key
 
-# Total and free PSA in the Italian tariff of outpatient services.
-PSA_CODES = ("90.56.5", "90.56.6")
+PSA_CODES = (TOTAL_PSA, FREE_PSA)
 NOT_PSA = "its code is not among `codes`"
 
 
@@ -46,7 +47,7 @@ def decode_listing(decoder: Decoder) -> ibis.Table:
     rows = listings.locate_stated(dates.placed(decoder.rows()), str(kind.event_date))
     if isinstance(source, PsaSource):
         rows = reject(rows, rows.id.isnull(), "id is empty")
-        rows = exclude(rows, ~rows.is_psa, NOT_PSA)
+        rows = exclude(rows, ~rows.is_psa, NOT_PSA).drop(*{"plain_", "spelled_"}.intersection(rows.columns))
     if isinstance(source, CasesSource):
         rows = _with_children(decoder, source, follow_up.with_follow_up(decoder, dates, rows))
         # A record that the registry has not confirmed is no tumour, whatever else would have left it out.
@@ -55,13 +56,18 @@ def decode_listing(decoder: Decoder) -> ibis.Table:
 
 
 def _case_fields(decoder: Decoder) -> None:
-    if "stage" not in decoder.context.strata:
-        decoder.decode("stage", follow_up.label, stage="string")
+    for name in (name for name in CASE_LABELS if name not in decoder.context.strata):
+        decoder.decode(name, _treatment if name == "treatment" else follow_up.label, **{name: "string"})
     for name in ("laterality", "registry_id"):
         decoder.decode_own(name, lambda text: follow_up.label(text)[0], "string")
     decoder.decode_own("sequence", _sequence, "int32")
     decoder.decode_own("record_status", _unconfirmed, "string")
     decoder.decode_own("international_primary", lambda text: {"yes": True, "no": False}.get(fold(text)), "boolean")
+
+
+def _treatment(text: str) -> tuple[str | None]:
+    """Read a treatment, of which 'none' is one."""
+    return (clean(text),) if fold(text) == "none" else follow_up.label(text)
 
 
 def _sequence(text: str) -> int | None:
@@ -109,3 +115,4 @@ def _test_fields(decoder: Decoder, source: PsaSource) -> None:
 
     decoder.decode("code", read_code, (None, True), code="string", is_psa="boolean")
     decoder.decode("resident", read_resident, (True,), resident="boolean")
+    decode_value(decoder)

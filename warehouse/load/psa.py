@@ -114,7 +114,7 @@ def store_tests(context: Context, sources: Sequence[LoadedSource], others: Seque
     rules = engine.lookup(starts, source="string", area="string", first_year="int32", lookback="int32")
     records = psa.flag_first(in_order(context, sources), rules)
     if not sources[0].settings.on_spark:
-        context.store.fill("records.psa_tests", records)
+        context.store.fill("records.psa_tests", records.rename(value="psa_"))
     for source, (testing, first) in zip(sources, grids, strict=True):
         own = listings.locate(records.filter(_.source == source.name), "test_date")
         keys = [*strata, *BOUNDS, "cohort"]
@@ -145,7 +145,7 @@ def in_order(context: Context, sources: Sequence[LoadedSource]) -> ibis.Table:
         tests = stack(*(archive(each).mutate(merge_days=settings_of(each).merge_days) for each in sources))
         tests = tests.mutate(is_followed=_is_resident_man(tests) & tests.birth_date.notnull())
         columns = ["source", "file", "line", "id", *context.strata, "birth_date", "test_date", "age", "code"]
-        columns += ["merge_days", "is_kept", "is_followed", "previous_year", "is_first_in_year", "gap"]
+        columns += ["psa_", "merge_days", "is_kept", "is_followed", "previous_year", "is_first_in_year", "gap"]
         flagged = psa.flag_tests(tests, context.strata).select(columns)
         context.ordered_tests = engine_of(context, sources[0].settings).keep_long(flagged)
     return context.ordered_tests

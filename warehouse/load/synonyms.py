@@ -89,6 +89,15 @@ NAMES = {
     "code": "procedure code, test code, procedure",
     "resident": "is resident",
 }
+# The fields of a listing that decide no count, and their other headers. They take only columns that no other field has.
+FURTHER = {
+    "grade": "tumour grade, tumor grade, histological grade, histologic grade, grading, grado "
+    "| grade group, isup grade, isup grade group, gleason grade group | gleason, gleason score",
+    "treatment": "primary treatment, initial treatment, first treatment, therapy, trattamento, tratamiento, "
+    "traitement, therapie",
+    "value": "psa value, psa level, psa result, total psa, psa ng/ml, psa ug/l, psa µg/l, value ng/ml, result ng/ml "
+    "| psa | result, test result, valore, risultato",
+}
 # Headers that are for another event than a listing's own, and must not be taken for its age.
 OTHER_AGES = {
     "cases": ("age at death",),
@@ -107,7 +116,8 @@ def header_key(header: str) -> str:
 
 
 @cache
-def tiers(field: str) -> list[set[str]]:
+def tiers(field: str, further: bool = False) -> list[set[str]]:
     """List a field's headers in tiers: its own name, then the others from the surest to the least sure."""
-    others = ({header_key(name) for name in tier.split(",")} - {""} for tier in NAMES.get(field, "").split("|"))
+    names = (FURTHER if further else NAMES).get(field, "")
+    others = ({header_key(name) for name in tier.split(",")} - {""} for tier in names.split("|"))
     return [{key(field)}, *others]
