@@ -29,6 +29,8 @@ def settle_counting(context: Context, source: LoadedSource) -> None:
     if repeats is not None:
         marks = repeats.select(*ROW, uncounted_=ibis.literal(REPEAT))
         rows, several = with_marks(rows, marks), with_marks(several, marks)
+        if found.marked is not None and (further := people.further_labels(context, source)):
+            rows = with_marks(rows, found.marked.filter(~_.repeats_).select(*ROW, *further))
     rows = _under_iarc_rules(context, source, rows, several)
     valid = ibis.cases((rows.rejection.isnull(), rows.uncounted_))
     source.rows = rows.mutate(exclusion=_.exclusion.coalesce(_.unlisted_, valid))

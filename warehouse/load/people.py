@@ -8,11 +8,13 @@ from typing import Any
 import ibis
 from ibis import _
 
+from lexisdb.cells import CASE_LABELS
 from lexisdb.transforms import people
 from lexisdb.transforms.people import ROW
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.engines import engine_of
 from lexisdb.warehouse.load.source import LoadedSource
+from lexisdb.warehouse.load.synonyms import FURTHER
 
 REPEAT = "repeats another record"
 # Registries that number their patients from 1 share far more ids than patients who move could explain.
@@ -78,7 +80,7 @@ def identify(context: Context, source: LoadedSource) -> People:
             rows = rows.mutate(id=_.id.isin(listed).ifelse(ibis.null("string"), _.id))
             several = several.filter(~_.id.isin(listed))
             found.notes.append(f"Ids that many different people share ({len(listed):,}) are read as empty.")
-    mark = partial(_mark_tumours, context) if kind == "cases" else _mark_deaths
+    mark = partial(_mark_tumours, context, further_labels(context, source)) if kind == "cases" else _mark_deaths
     found.rows, found.several = rows.mutate(registry_=registry), several.mutate(registry_=registry)
     found.marked = engine.keep(mark(people.doubtful(found.several, source.event_date)))
     return found
@@ -101,7 +103,12 @@ def numbers_apart(shared: int, unlike: int, ids: float) -> bool:
     return 2 * unlike > shared or (shared >= MANY_IDS and shared > _MANY_SHARED * ids)
 
 
-def _mark_tumours(context: Context, several: ibis.Table) -> ibis.Table:
+def further_labels(context: Context, source: LoadedSource) -> list[str]:
+    """List the columns of a case listing that describe a tumour, but have no say in which records are repeats."""
+    return [name for name in CASE_LABELS if name in FURTHER and source.has(name) and name not in context.strata]
+
+
+def _mark_tumours(context: Context, further: list[str], several: ibis.Table) -> ibis.Table:
     """Mark the repeats and conflicts among records of tumours.
 
     Of the records of one tumour, the one with the latest follow-up counts.
@@ -120,7 +127,12 @@ def _mark_tumours(context: Context, several: ibis.Table) -> ibis.Table:
         resent_=_.file.min().over(alike) != _.file.max().over(alike),
     )
     order = [*(value.isnull().asc() for value in known), _.exit_date.desc(), _.status.desc()]
-    several = people.with_repeats(several, [*tumour, *(f"filled_{name}_" for name in own)], order)
+    content = [*tumour, *(f"filled_{name}_" for name in own)]
+    several = people.with_repeats(several, content, order)
+    for name in further:
+        # These tell no records apart. The latest that is known stands for all, whatever the order of the rows.
+        versions = ibis.window(group_by=[*people.PERSON, *content], order_by=[_[name].isnull(), *order, name])
+        several = several.mutate(**{name: _[name].first().over(versions)})
     # Without a number, records of one date and code are versions of one tumour if they come in different files.
     resent = _.resent_ & (_.open_days_ == 0)
     number = _.tumour_id.coalesce(ibis.cases((resent, _.diagnosis_date.cast("string") + _.laterality_.fill_null(""))))

@@ -8,12 +8,11 @@ from ibis import _
 
 from lexisdb.warehouse.load.decoder import Decoder
 from lexisdb.warehouse.spellings.numbers import parse_number
-from lexisdb.warehouse.spellings.text import fold, is_missing, key
+from lexisdb.warehouse.spellings.text import clean, fold, is_missing, key
 
 # Total and free PSA in the Italian tariff of outpatient services.
 TOTAL_PSA, FREE_PSA = "90.56.5", "90.56.6"
 _MEASURED = re.compile(r"(?P<sign>[<>≤≥]?)=? ?(?P<number>[\d.,][\d.,' e+-]*?) ?(ng ?/ ?ml|[uμ]g ?/ ?l)?")
-_BELOW = ("<", "≤")
 # In 1,234 the mark may be a decimal one or set off the thousands. In any other plain number it is a decimal one.
 _EITHER = r"[1-9]\d{0,2}[.,]\d{3}"
 _PLAIN = r"\d{1,6}([.,]\d+)?"
@@ -27,12 +26,15 @@ def read_value(text: str, decimal: str | None) -> tuple[float | None, bool]:
     """
     if not (found := _MEASURED.fullmatch(fold(text))):
         return None, False
-    number = found["number"]
+    number, below = found["number"], found["sign"] in ("<", "≤")
     first = decimal or ("," if number.rfind(",") > number.rfind(".") else ".")
+    if found["sign"] and not below and re.fullmatch(_EITHER, number):
+        # No assay stops at a little over 1.
+        number = re.sub("[.,]", "", number)
     values = (parse_number(number, mark) for mark in (first, *{".", ","} - {first}))
     if (value := next((value for value in values if value is not None), None)) is None:
         return None, False
-    return value / 2 if found["sign"] in _BELOW else value, bool(found["sign"])
+    return value / 2 if below else value, bool(found["sign"])
 
 
 def usual_mark(texts: Iterable[str]) -> str | None:
@@ -49,8 +51,8 @@ def decode_value(decoder: Decoder) -> None:
         return
     text = decoder.text.value_text
     is_plain = text.re_search(rf"\A{_PLAIN}\z")
-    stated = decoder.is_numeric("value") and "value" not in decoder.source.recode
-    if not stated:
+    typed = decoder.is_numeric("value") and "value" not in decoder.source.recode
+    if not typed:
         is_plain &= ~text.re_search(rf"\A{_EITHER}\z")
     decoder.text = decoder.text.mutate(
         plain_=ibis.cases((is_plain, text)), value_text=is_plain.ifelse("", text.substr(0, _LONGEST))
@@ -58,9 +60,9 @@ def decode_value(decoder: Decoder) -> None:
     # One example of each kind of plain number is enough to show the decimal mark, and whether they are only codes.
     kind = ibis.cases((_.plain_.contains(","), ","), (_.plain_.contains("."), "."), else_="")
     kinds = decoder.text.filter(_.plain_.notnull()).group_by(kind=kind)
-    plain = _.plain_.replace(",", ".").try_cast("float64")
+    plain = _.plain_.replace(",", ".").cast("float64")
     seen = kinds.agg(example=_.plain_.min(), most=plain.max(), fraction=(plain % 1).max()).to_pyarrow().to_pylist()
-    mark = "." if stated else decoder.source.decimal or usual_mark(row["example"] for row in seen)
+    mark = "." if typed else decoder.source.decimal or usual_mark(row["example"] for row in seen)
     read = {spelling: read_value(spelling, mark) for spelling in decoder.spellings("value")}
     decoder.decode("value", lambda spelling: read[spelling][:1], spelled_="float64")
     only_codes = seen and all(row["most"] <= 2 and not row["fraction"] for row in seen)
@@ -72,9 +74,9 @@ def decode_value(decoder: Decoder) -> None:
         decoder.add(psa_=ibis.null("float64"))
         return
     psa = plain.coalesce(_.spelled_)
-    if free := [code for code in decoder.spellings("code") if key(code) == key(FREE_PSA)]:
+    if free := [clean(code) for code in decoder.spellings("code") if key(code) == key(FREE_PSA)]:
         decoder.notes.append(f"The values of free PSA ({FREE_PSA}) are left empty. Its tests still count.")
-        psa = ibis.cases((_.code.re_replace(r"\D", "").fill_null("") != key(free[0]), psa))
+        psa = ibis.cases((_.code.fill_null("").notin(free), psa))
     decoder.add(psa_=psa)
     counts = decoder.counts("value")
     if censored := sum(counts[spelling] for spelling, (_value, limit) in read.items() if limit):
