@@ -1,5 +1,7 @@
 """Requests for stage, grade, treatment and PSA values, in a project and in Python. All data are synthetic."""
 
+from contextlib import closing
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +9,17 @@ from projects import grid
 
 import lexisdb
 from lexisdb.cells import BOUNDS
-from lexisdb.fitting import run
 from lexisdb.inputs.base import NoDataError
 from lexisdb.inputs.frames import FrameInputs
 from lexisdb.inputs.options import Options, PatientOptions
+from lexisdb.inputs.warehouse import WarehouseInputs
+from lexisdb.progress import silent
+from lexisdb.settings.file import read_settings
+from lexisdb.warehouse.load.aggregate.rates import build_rates
+from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.load.project import apply_rules, build_cells
+from lexisdb.warehouse.load.read_source import load_source
+from lexisdb.warehouse.store import Store
 
 COLUMNS = ["stage", "grade", "treatment"]
 CLASSES = {"0-59": 0, "60-69": 60, "70+": 70}
@@ -78,23 +87,22 @@ def answers(inputs, options):
 
 @pytest.fixture(scope="module")
 def stored(new_project):
-    """What a project's inputs answer while its one analysis is being fitted."""
-    project, found = new_project("further"), {}
+    """The inputs of a project's one analysis, loaded as a refresh would load them but without its checks."""
+    project = new_project("further")
     project.write("people.csv", PEOPLE)
     # The last record repeats another, so it does not count.
     project.write("cases.csv", pd.concat([CASES, CASES.tail(1)]))
     project.write("tests.csv", TESTS)
 
-    def ask(context, analysis, inputs, fitter, plain=run._fit):
-        found.update({name: answers(inputs, Options(**choice)) for name, choice in CHOICES.items()})
-        found["patients"] = inputs.patients(PatientOptions(by=[]), COLUMNS).frame
-        found["values"] = inputs.psa_values("population").frame
-        return plain(context, analysis, inputs, fitter)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(run, "_fit", ask)
-        project.refresh_bare(SETTINGS)
-    return found
+    settings = read_settings(project.configure(SETTINGS).root / "lexisdb.toml")
+    with closing(Store(settings.general.strata)) as store:
+        context = Context(project.root, settings, store, silent)
+        sources = [load_source(context, source) for source in settings.sources]
+        for source in sources:
+            apply_rules(context, source, sources)
+            build_cells(context, [source], sources)
+        build_rates(context, sources[:2])
+        yield WarehouseInputs(context, sources, {"rates": settings.analyses[0]}, "rates", run=None)
 
 
 def counted():
@@ -113,19 +121,23 @@ def tidy(frame, keys):
     return sums[sums > 0].to_dict()
 
 
-@pytest.mark.parametrize("choice", CHOICES)
+@pytest.mark.parametrize(
+    "choice",
+    ["pooled", "chosen", *(pytest.param(name, marks=pytest.mark.slow) for name in ("apart", "by stage", "one stage"))],
+)
 def test_divided_cases_add_up_to_the_cells_and_agree_with_a_direct_count(stored, choice):
     options, keys = Options(**CHOICES[choice]), ["area", "sex", "site", *BOUNDS]
     direct = answers(FrameInputs(counted(), options, {"strata": COLUMNS}), options)
-    for divided, cells in (stored[choice], direct):
+    listed = answers(stored, options)
+    for divided, cells in (listed, direct):
         assert tidy(divided, keys) == tidy(cells, keys)
         assert len(divided.drop_duplicates(keys)) == len(cells)
         assert not divided.duplicated([*keys, *COLUMNS]).any()
-    assert tidy(stored[choice][0], [*keys, *COLUMNS]) == tidy(direct[0], [*keys, *COLUMNS])
+    assert tidy(listed[0], [*keys, *COLUMNS]) == tidy(direct[0], [*keys, *COLUMNS])
 
 
 def test_every_counted_tumour_is_in_the_divided_cases_once(stored):
-    divided = stored["pooled"][0]
+    divided = stored.cases_by(Options(by=[]), COLUMNS).frame
     assert tidy(divided, COLUMNS) == CASES[COLUMNS].fillna("unknown").value_counts().to_dict()
     assert divided.events[divided.age_from < 0].sum() == 3
 
@@ -138,7 +150,7 @@ def test_patients_have_their_own_stage_grade_and_treatment(stored):
         FrameInputs(data, options, {"columns": {"treatment": "rx"}, "strata": strata}).patients(options, COLUMNS).frame
         for strata in ([], ["stage"])
     ]
-    for frame in (stored["patients"], *frames):
+    for frame in (stored.patients(options, COLUMNS).frame, *frames):
         assert sorted(frame[own.columns].to_numpy().tolist()) == sorted(own.to_numpy().tolist())
 
 
@@ -161,7 +173,7 @@ def values_of(tests):
 
 
 def test_psa_values_come_with_exact_ages_and_the_age_at_diagnosis(stored):
-    found = stored["values"]
+    found = stored.psa_values("population").frame
     assert (found.man.tolist(), found.value.tolist()) == ([0, 0, 0, 1], [0.05, 4.5, 1000, 1234])
     assert found.year.tolist() == pytest.approx([2000, 2001, 2002.5, 2000], abs=0.002)
     assert found.age.iloc[-1] == pytest.approx(59.5, abs=0.002)

@@ -99,7 +99,7 @@ def test_a_test_counts_whatever_its_value(project):
     assert all(words in said for words in ("beyond a limit (1)", "no number in ng/mL (1)", "free PSA"))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_stored_numbers_are_taken_as_they_are_unless_they_are_codes(project):
     numbers = read(project.write("a.parquet", listing_of([1.234, 0, -1, np.nan])), kind="psa_tests")
     assert numbers.value.tolist() == pytest.approx([1.234, 0, np.nan, np.nan], nan_ok=True)
