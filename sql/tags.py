@@ -66,6 +66,8 @@ OF_TABLE: Vocabulary = {
     "only": TEXT,
     # It has rows only where there are events, so it loses the rows that are hidden.
     "sparse": FLAG,
+    # A row without ages is of all that the analysis uses, and not of unknown age, so it stays if its count is hidden.
+    "all_ages": FLAG,
     # It lists strata, so it loses those that are rare enough to tell of a case.
     "lists_strata": FLAG,
     # The `Treatment` in its method's sharing.py works out its derived columns.

@@ -33,14 +33,15 @@ def function(name: str) -> Callable[..., Result]:
             options, strata = method.options.parse(settings), list(BUILT_IN_STRATA)
             selection = method.without_input(options).selection(strata)
         else:
-            data = data.main if isinstance(data, Result) else data
-            inputs, options = _inputs(data, method.options, settings, population)
+            given = data if isinstance(data, Result) else None
+            inputs, options = _inputs(data if given is None else given.main, method.options, settings, population)
+            inputs.result_given = given
             selection, strata = method.select(inputs, options), inputs.strata
         tables = fit_strata(method, selection, options, strata)
         if (tables["fits"].status == "failed").all():
             raise FitError(tables["fits"].message.iloc[0])
         result = Result(name, tables, strata, options.model_dump(mode="json"))
-        if data is not None and isinstance(options, PatientOptions):
+        if data is not None and (isinstance(options, PatientOptions) or "series" in method.gives):
             result._origin = inputs, options
         return result
 

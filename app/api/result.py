@@ -21,7 +21,7 @@ class Result(Mapping[str, pd.DataFrame]):
     Printed, in a terminal or in a notebook, it shows its main figures.
     """
 
-    # The input and settings of a method that reads patients, for `piamod` to count them. They are never pickled.
+    # The input and settings, for a later method that goes back to the patients or the cells. They are never pickled.
     _origin: tuple[FrameInputs, Options] | None = None
 
     def __init__(self, method: str, tables: Tables, strata: list[str], settings: dict[str, Any]) -> None:

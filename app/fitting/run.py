@@ -9,6 +9,7 @@ from lexisdb.errors import SettingsError
 from lexisdb.fitting.standard import standard_analyses
 from lexisdb.fitting.strata import fit_strata
 from lexisdb.inputs.base import Selection, Tables
+from lexisdb.inputs.data import AGE_CLASS
 from lexisdb.inputs.warehouse import Done, WarehouseInputs
 from lexisdb.settings.project import Analysis
 from lexisdb.warehouse.load.context import Context
@@ -68,13 +69,16 @@ def _fit(context: Context, analysis: Analysis, inputs: WarehouseInputs, fitter: 
         raise
     except SettingsError as error:
         raise AnalysisError(f"The analysis '{analysis.name}': {error}") from None
-    return Done(tables, method.describe(selection.subject, options), frozenset(inputs.used))
+    return Done(tables, method.describe(selection.subject, options), frozenset(inputs.used), options)
 
 
 def _store(context: Context, analysis: Analysis, done: Done, position: int) -> None:
     store = context.store
     for short, table in (analysis.method.tables | {"fits": "results.fits"}).items():
-        store.insert(table, done.tables[short].assign(analysis=analysis.name))
+        rows = done.tables[short]
+        if AGE_CLASS not in store.tables[table].column_names:
+            rows = rows.drop(columns=AGE_CLASS, errors="ignore")
+        store.insert(table, rows.assign(analysis=analysis.name))
     for table, rows in analysis.method.references(analysis.name, analysis.options).items():
         store.insert(table, rows)
     row = {

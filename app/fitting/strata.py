@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 from lexisdb.fitting import workers
 from lexisdb.fitting.assembling import Block, assembled, result_columns
 from lexisdb.inputs.base import ERRORS, Selection, Stratum, Tables
-from lexisdb.inputs.data import Key
+from lexisdb.inputs.data import AGE_CLASS, Key
 from lexisdb.inputs.options import Options
 from lexisdb.methods.base import Fit, Method
 from lexisdb.progress import Progress, silent
@@ -82,6 +83,7 @@ def fit_strata(
     progress: Progress = silent,
 ) -> Tables:
     """Fit every stratum, and return the method's tables by short name, and `fits`, each starting with the strata."""
+    strata = [*strata, AGE_CLASS] if selection.age_classes else strata
     rows = _rows_by_stratum(selection.frame, strata)
     batches: list[_Batch] = []
     fits: dict[Key, Fit | str] = {}
@@ -103,7 +105,18 @@ def fit_strata(
         errors = [(*key, fit.errors) for key, fit in fits.items() if isinstance(fit, Fit) and fit.errors]
         tables[ERRORS] = pd.DataFrame(errors, columns=[*strata, ERRORS])
     statuses = [dict(zip(strata, key, strict=True)) | fit_status(fit) for key, fit in fits.items()]
-    return tables | {"fits": pd.DataFrame(statuses, columns=[*strata, "status", "message"]).assign(method=method.name)}
+    tables["fits"] = pd.DataFrame(statuses, columns=[*strata, "status", "message"]).assign(method=method.name)
+    if selection.age_classes:
+        return {name: _with_ages(table, selection) for name, table in tables.items()}
+    return tables
+
+
+def _with_ages(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+    """Give each row the bounds of its age class."""
+    firsts = {name: first for name, (first, _last) in selection.age_classes.items()}
+    lasts = {name: last for name, (_first, last) in selection.age_classes.items() if last != OPEN}
+    names = table[AGE_CLASS]
+    return table.assign(age_from=names.map(firsts).astype("Int64"), age_to=names.map(lasts).astype("Int64"))
 
 
 def _rows_by_stratum(frame: pd.DataFrame, strata: Sequence[str]) -> dict[Key, np.ndarray]:

@@ -69,6 +69,20 @@ class Side:
     def has(self, table: str, condition: str) -> bool:
         return bool(self.rows(table, f"WHERE {condition} LIMIT 1"))
 
+    def with_age_class(self, table: str) -> str:
+        """Write a query for a table with `age_class_`, which names the class of a row's fit.
+
+        It is empty unless the row's analysis fits each age class apart.
+        """
+        name = "''"
+        if "age_from" in self.columns["results.fits"] and {"analysis", "age_from"} <= {*self.columns[table]}:
+            by_age = f"analysis IN (SELECT analysis FROM {self.catalog}.results.fits WHERE age_from IS NOT NULL)"
+            bounds = (
+                "age_from || CASE WHEN age_to IS NULL THEN '+' WHEN age_to = age_from THEN '' ELSE '-' || age_to END"
+            )
+            name = f"if({by_age}, {bounds}, '')"
+        return f"(SELECT *, {name} AS age_class_ FROM {self.table(table)})"
+
     def levels(self, table: str, strata: Iterable[str]) -> str:
         """Write a select list of the strata, with 'all' for those that the table lacks."""
         return ", ".join(name if given(name) in self.columns[table] else f"'all' AS {name}" for name in strata)

@@ -11,6 +11,7 @@ from lexisdb.history.pair import Pair, Side, given, values
 from lexisdb.sql import quote
 
 _YEARS = ("year", "year_from", "year_to")
+_CLASS = "age_class_"
 
 
 def compare(pair: Pair) -> None:
@@ -33,11 +34,12 @@ def _strata(pair: Pair) -> list[str]:
 
 
 def _old_levels(pair: Pair) -> list[str]:
-    """Write SQL that labels the levels of the strata that only the old release has.
+    """Write SQL that labels a fit's age class, and the levels of the strata that only the old release has.
 
     The new release has no column for these, so they go into the item.
     """
-    return [f"'{given(name)}=' || nullif({name}, 'all')" for name in pair.old_strata]
+    levels = [f"'{given(name)}=' || nullif({name}, 'all')" for name in pair.old_strata]
+    return [*levels, f"'age=' || nullif({_CLASS}, '')"]
 
 
 def _item(parts: list[str]) -> str:
@@ -49,10 +51,11 @@ def _compare_fits(pair: Pair) -> None:
 
     The table `fitted` lists the fits that both releases have.
     """
-    key = ", ".join(["analysis", "method", *_strata(pair)])
+    key = ", ".join(["analysis", "method", *_strata(pair), _CLASS])
     old, new = (
-        f"""(SELECT analysis, method, {side.levels("results.fits", _strata(pair))}, bool_or(status <> 'failed') AS ok
-        FROM {side.table("results.fits")} GROUP BY ALL)"""
+        f"""(SELECT analysis, method, {side.levels("results.fits", _strata(pair))}, {_CLASS},
+            bool_or(status <> 'failed') AS ok
+        FROM {side.with_age_class("results.fits")} GROUP BY ALL)"""
         for side in pair.sides.values()
     )
     before, after = (f"(SELECT analysis, method FROM {side.table('meta.analyses')})" for side in pair.sides.values())
@@ -83,8 +86,8 @@ def _widths(side: Side) -> str:
 
 def _long(pair: Pair, side: Side, figures: Figures, owner: str) -> str | None:
     """Write a query with a row for each figure, or None if this release lacks the table or one of its columns."""
-    strata = ", ".join(_strata(pair))
-    rows = figures.rows.format(table=side.table(figures.table), owner=", ".join([owner, *side.strata]))
+    strata = ", ".join([*_strata(pair), _CLASS])
+    rows = figures.rows.format(table=side.with_age_class(figures.table), owner=", ".join([owner, *side.strata, _CLASS]))
     # As text, the keys join whether they are null, whole or fractional.
     texts = [
         rf"coalesce(regexp_replace(if(typeof({name}) = 'DOUBLE', round(TRY_CAST({name} AS DOUBLE), 4)::VARCHAR, "
@@ -98,7 +101,7 @@ def _long(pair: Pair, side: Side, figures: Figures, owner: str) -> str | None:
         for name, error in figures.values.items()
     )
     query = f"""
-        SELECT {", ".join([owner, side.levels(figures.table, _strata(pair)), *texts])},
+        SELECT {", ".join([owner, side.levels(figures.table, _strata(pair)), _CLASS, *texts])},
             unnest([{", ".join(each)}], recursive := true)
         FROM ({rows}) {f"JOIN {_widths(side)} USING (analysis)" if owner == "analysis" else ""}
     """
@@ -128,7 +131,7 @@ def _compare(pair: Pair, figures: Figures, owner: str) -> None:
     old, new = (_long(pair, side, figures, owner) for side in pair.sides.values())
     if old is None or new is None:
         return
-    key = ", ".join([owner, *_strata(pair), *(f"key_{name}" for name in figures.keys), "quantity"])
+    key = ", ".join([owner, *_strata(pair), _CLASS, *(f"key_{name}" for name in figures.keys), "quantity"])
     if figures.ends:
         old, new = _paired(old, new, key, figures.ends), _paired(new, old, key, figures.ends)
         key += ", pairing"

@@ -167,6 +167,14 @@ class Inputs(ABC):
         """Select strata, `year_from`, `year_to`, `rate`, `se`, `events` and `person_years`."""
 
     @abstractmethod
+    def series_by_age(self, options: Options) -> Selection:
+        """Select the same of a source or a data frame in all its age classes, with `age_from` and `age_to`."""
+
+    @abstractmethod
+    def origin(self) -> Listing | None:
+        """Return the inputs and the settings of the analysis that the input is, or None if it is none."""
+
+    @abstractmethod
     def has_patients(self) -> bool:
         """Say whether the input is patients, one to a row, rather than grouped survival."""
 

@@ -88,6 +88,24 @@ class CellFrame(FrameColumns):
         return frame
 
     def series(self, options: Options) -> Selection:
+        frame = self._rates()
+        if frame.duplicated([*self.strata, "year_from"]).any() and self._has_ages():
+            return self.selector.stated_series(self._aged(frame), self.keeping_apart(options), "")
+        self.refuse_repeats(frame, [*self.strata, "year_from"])
+        return self.selector.series(frame, self.keeping_apart(options))
+
+    def series_by_age(self, options: Options) -> Selection:
+        return self.selector.series_by_age(self._aged(self._rates()), self.keeping_apart(options))
+
+    def _has_ages(self) -> bool:
+        return bool({"age", "age_from"} & ({*self.columns} - {*self.strata}))
+
+    def _aged(self, frame: pd.DataFrame) -> pd.DataFrame:
+        frame["age_from"], frame["age_to"] = self.ages()
+        self.refuse_repeats(frame, [*self.strata, *BOUNDS])
+        return frame
+
+    def _rates(self) -> pd.DataFrame:
         frame = self.periods().assign(se=self.numbers("se", needed=False))
         if "se" not in self.columns and {"ci_lower", "ci_upper"} <= {*self.columns}:
             frame["se"] = (self.numbers("ci_upper") - self.numbers("ci_lower")) / (2 * Z_95)
@@ -96,14 +114,13 @@ class CellFrame(FrameColumns):
             self.require("rate")
         frame = frame.assign(events=self.numbers("events", counted), person_years=self.time(needed=counted))
         frame["rate"] = PER * frame.events / frame.person_years if counted else self.numbers("rate")
-        self.refuse_repeats(frame, [*self.strata, "year_from"])
         refuse_impossible(plausible.more_than_people(frame, self.strata))
-        return self.selector.series(frame, self.keeping_apart(options))
+        return frame
 
     def has_counts_by_age(self) -> bool:
         """Say whether a stratum's year has events and people in several age classes, not one ready-made rate."""
         found = {*self.columns} - {*self.strata}
-        if not ("events" in found and {"person_years", "population"} & found and {"age", "age_from"} & found):
+        if not ("events" in found and {"person_years", "population"} & found and self._has_ages()):
             return False
         periods = self.periods()
         return len(periods.assign(age=self.ages()[0]).drop_duplicates()) > len(periods.drop_duplicates())

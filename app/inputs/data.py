@@ -14,6 +14,8 @@ Tables = dict[str, pd.DataFrame]
 Key = tuple[str, ...]
 # The working table of each stratum's `Fit.errors`, and its column. Later analyses read it, and it is never published.
 ERRORS = "errors_"
+# The column of a selection that names the age class whose fit a row is for. No stratum of a project has this name.
+AGE_CLASS = "age"
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,16 @@ class Selection:
     `subject` says what the rows are, and `notes` holds warnings about single strata. `extras` holds what a stratum's
     fit needs beside its rows, such as a life table. A refresh fits again only if a selection differs from the last one,
     and sends it to other processes, so an extra is anything that can be pickled.
+
+    With `age_classes`, which has the bounds of each name in the column `AGE_CLASS`, every class is fitted apart: it is
+    one more stratum, and the last of each key. The method's tables then need the columns `age_from` and `age_to`.
     """
 
     frame: pd.DataFrame
     subject: str = ""
     notes: Mapping[Key, tuple[str, ...]] = field(default_factory=dict)
     extras: Mapping[Key, Any] = field(default_factory=dict)
+    age_classes: Mapping[str, tuple[int, int]] = field(default_factory=dict)
 
     def keys(self, strata: Sequence[str]) -> list[Key]:
         """List the strata that have rows, in order."""

@@ -43,7 +43,7 @@ class FrameColumns:
         self.source = Source.parse({"kind": "series", "path": "data frame", **given})
         header = [str(name) for name in self.data.columns]
         own = reading.get("strata", ())
-        named = [*([own] if isinstance(own, str) else own), *(options.by or ()), *options.where]
+        named = [*([own] if isinstance(own, str) else own), *(options.kept_strata or ()), *options.where]
         marks = [name for name in ("analysis", "measure") if name in header and self.data[name].nunique() > 1]
         self.strata = list(dict.fromkeys([*BUILT_IN_STRATA, *named, *marks]))
         self.apart, self.named, self.options = marks, named, options

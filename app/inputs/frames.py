@@ -33,6 +33,8 @@ class FrameInputs(Inputs):
         self, data: Any, options: Options, reading: Mapping[str, Any], population: Any = None, life_table: Any = None
     ) -> None:
         self._frame = CellFrame(data, options, reading)
+        # The result that `data` is a table of, if any.
+        self.result_given: Any = None
         self._data, self._reading = self._frame.data, reading
         self._given = {"input": self._data, "population": population, "life_table": life_table}
         self.options, self.selector, self.used = options, self._frame.selector, set()
@@ -60,6 +62,16 @@ class FrameInputs(Inputs):
 
     def series(self, options: Options) -> Selection:
         return self._frame.series(options)
+
+    def series_by_age(self, options: Options) -> Selection:
+        return self._frame.series_by_age(options)
+
+    def origin(self) -> Listing | None:
+        if self.result_given is None:
+            return None
+        if (origin := _earlier(self.result_given).origin) is None:
+            raise SettingsError(f"this {self.result_given.method} result no longer has its data. Give those instead.")
+        return origin
 
     def has_patients(self) -> bool:
         named = {*self._frame.source.columns, *map(str, self._data.columns)}

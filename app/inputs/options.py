@@ -23,6 +23,11 @@ class Options(Model):
     ages: Ages | None = None
     """The ages to use, inclusive and in whole classes. `[40]` is 40 and over. By default all are used."""
 
+    @property
+    def kept_strata(self) -> list[str] | None:
+        """The strata in `by`, which in some methods may also list age."""
+        return self.by
+
 
 class PatientOptions(Options):
     """These settings say how a listing's follow-up is read. `years` and `ages` are those at diagnosis, unless the

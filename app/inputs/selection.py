@@ -153,6 +153,9 @@ class Selector:
         subject += "" if wanted == (0, OPEN) else f", ages {label(*wanted)}"
         return self._unpooled(chosen, options, subject)
 
+    def series_by_age(self, frame: pd.DataFrame, options: Options, subject: str = "") -> Selection:
+        return self._unpooled(self.filter(frame, options), options, subject)
+
     def _unpooled(self, rates: pd.DataFrame, options: Options, subject: str) -> Selection:
         if pooled := self._pooled(rates, options):
             raise SettingsError(

@@ -65,6 +65,7 @@ class Done:
     tables: Tables
     description: str
     sources: frozenset[str]
+    options: Options
 
 
 class WarehouseInputs(Inputs):
@@ -186,16 +187,28 @@ class WarehouseInputs(Inputs):
     def _names_analysis(self) -> bool:
         return self.name in self._analyses and self.name != self._analysis.name
 
-    def series(self, options: Options) -> Selection:
+    def _require_series(self) -> None:
         self._settle_events()
         if self._population:
             raise SettingsError("its input is already rates, so `population` does not apply.")
         if self.name not in (self._giving("series") if self._names_analysis() else self.names("series")):
             raise SettingsError(f"its input '{self.name}' is not an analysis of rates, a measure or a series.")
+
+    def _stated_series(self) -> pd.DataFrame:
+        self.used.add(self.name)
+        return bounded(self._context.store.table("lexis.series")).filter(_.source == self.name).to_pandas()
+
+    def series_by_age(self, options: Options) -> Selection:
+        self._require_series()
+        return self.selector.series_by_age(self._stated_series(), options, f"The series {self.name}")
+
+    def origin(self) -> Listing | None:
+        return self._earlier(self.name).origin if self._names_analysis() else None
+
+    def series(self, options: Options) -> Selection:
+        self._require_series()
         if not self._names_analysis():
-            self.used.add(self.name)
-            frame = bounded(self._context.store.table("lexis.series")).filter(_.source == self.name).to_pandas()
-            return self.selector.stated_series(frame, options, f"The series {self.name}")
+            return self.selector.stated_series(self._stated_series(), options, f"The series {self.name}")
         done = self._done(self.name)
         # A stratum that failed keeps one empty row, so that it is reported again.
         rows = done.tables["fits"][self.strata].merge(
@@ -300,12 +313,10 @@ class WarehouseInputs(Inputs):
         return done
 
     def _earlier(self, name: str) -> Earlier:
-        analysis, theirs = self._analyses[name], copy(self)
+        analysis, theirs, done = self._analyses[name], copy(self), self._done(name)
         theirs._become(analysis)
         method = analysis.method.name
-        return Earlier(
-            method, f"the {method} analysis {name}", self._done(name).tables, Listing(theirs, theirs.options)
-        )
+        return Earlier(method, f"the {method} analysis {name}", done.tables, Listing(theirs, done.options))
 
     def other(
         self, setting: str, kinds: Sequence[str], in_python: str, default: str | None = None, otherwise: str = ""

@@ -10,12 +10,16 @@ import numpy as np
 import pandas as pd
 
 from lexisdb import sql
+from lexisdb.analytics.ages import label
+from lexisdb.cells import OPEN
 from lexisdb.presentation.formats import shorten
 
 # Strata that are drawn and described one by one. There is a colour for each.
 MAX_SHOWN = 6
 _LONGEST_LEVEL = 80
 _TOTALS = {"area": "all areas", "sex": "both sexes", "site": "all sites"}
+# The key of the age class, in an analysis that fits each class apart.
+AGE = "age"
 
 # Reads a table by its short name. It may leave out rows that are not in the given strata, if any are given.
 Reader = Callable[[str, pd.DataFrame | None], pd.DataFrame]
@@ -43,7 +47,7 @@ class Results:
     strata    the names of the strata that were fitted, totals first; they say only what tells the strata apart
     shown     the first few of them, to be drawn and described one by one
     scope     what all the strata share, such as 'male, prostate'
-    keys      the names of the strata's own columns
+    keys      the names of the strata's own columns, and `AGE` if each age class has its own fit
     fits      every stratum, failed and suppressed ones too, with its `status` and `message`
     settings  the analysis's settings; read them with `get`, since an old release lacks the newer ones
     sources   each table's name in the warehouse
@@ -64,7 +68,12 @@ class Results:
         self._tables: dict[str, pd.DataFrame] = {}
         self._places: dict[str, dict[str, Any]] = {}
         self._groups: dict[tuple[str, tuple[str, ...]], list[tuple[str, pd.DataFrame]]] = {}
+        self._by_age = "age_from" in fits and bool(fits.age_from.notna().any())
         levels = list(_levels(fits, self.keys))
+        if self._by_age:
+            fits, strata = fits.assign(**{AGE: class_names(fits)}), [key for key in keys if key != AGE]
+            levels = [(*own, f"{age:03.0f}") for own, age in zip(_levels(fits, strata), fits.age_from, strict=True)]
+            self.keys = [*strata, AGE]
         order = sorted(range(len(levels)), key=lambda at: [(level != "all", str(level)) for level in levels[at]])
         fits = fits.iloc[order].reset_index(drop=True)
         varying = [key for key in self.keys if fits[key].nunique() > 1]
@@ -137,6 +146,11 @@ class Results:
         return list(rows.groupby("stratum", sort=False))
 
     @property
+    def age_classes(self) -> list[str]:
+        """The age classes that were fitted apart, youngest first; none if the analysis has no such classes."""
+        return self.fits.sort_values("age_from")[AGE].unique().tolist() if self._by_age else []
+
+    @property
     def several(self) -> bool:
         """Whether a figure must be told apart from another stratum's, fitted or failed."""
         return len(self.fits) > 1
@@ -167,6 +181,8 @@ class Results:
 
     def _named(self, rows: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
         """Keep the rows of the strata in `fits`, put them in that order, and add the strata's names."""
+        if self._by_age:
+            rows = rows.assign(**{AGE: class_names(rows)})
         keys = [key for key in self.keys if key in rows]
         places = {levels: at for at, levels in enumerate(_levels(fits, keys))}
         place = np.array([places.get(levels, -1) for levels in _levels(rows, keys)], int)
@@ -178,6 +194,11 @@ class Results:
         rows = rows.drop(columns=list(shared.values())).rename(columns=shared)
         plain = {name: _plain(rows[name]) for name, dtype in rows.dtypes.items() if _is_masked(dtype)}
         return rows.assign(**plain, stratum=fits.stratum.array[place[order]])
+
+
+def class_names(rows: pd.DataFrame) -> list[str]:
+    """Name each row's age class as a setting would, as in '50-59' or '80+'."""
+    return list(map(label, rows.age_from.astype(int).tolist(), rows.age_to.fillna(OPEN).astype(int).tolist()))
 
 
 def _levels(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, ...]]:

@@ -47,7 +47,7 @@ def pictures(
 ) -> tuple[list[Picture], list[str]]:
     """Gather the figures of the chosen analyses and strata, and a sentence for each choice that has none."""
     found = chosen(analyses(release), names)
-    _check(found, where, release.strata)
+    _check(found, where, list(dict.fromkeys(key for analysis in found for key in analysis.results.keys)))
     drawn, absent = [], []
     for analysis in found:
         for levels, results in _selections(analysis.results, where, each):
@@ -87,7 +87,7 @@ def _selections(
     fits = results.fits
     varying = [key for key in results.keys if fits[key].nunique() > 1]
     for key, levels in where.items():
-        fits = fits[fits[key].isin(levels)]
+        fits = fits[fits[key].isin(levels)] if key in results.keys else fits.head(0)
     if each:
         for at in range(len(fits)):
             yield fits[varying].iloc[at].tolist(), results.only(fits.iloc[[at]])
@@ -100,7 +100,7 @@ def _check(found: Sequence[Analysis], where: Mapping[str, Sequence[str]], keys: 
     for key, levels in where.items():
         if key not in keys:
             raise SettingsError(f"--where: '{key}' is not a stratum. {suggest(key, keys)}")
-        known = {level for analysis in found for level in analysis.results.fits[key]}
+        known = {level for analysis in found for level in analysis.results.fits.get(key, ())}
         for level in (level for level in levels if level not in known):
             raise SettingsError(f"--where: no result has {key} '{level}'. {suggest(level, known)}")
     if where and not any(next(_selections(analysis.results, where, False), None) for analysis in found):

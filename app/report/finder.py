@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lexisdb.presentation.results import MAX_SHOWN, About, level_name
+from lexisdb.presentation.results import AGE, MAX_SHOWN, About, level_name
 from lexisdb.report import sections
 from lexisdb.report.analyses import Analysis, message_of, recording_faults
 
@@ -42,15 +42,17 @@ class Finder:
 def finder(analyses: Sequence[Analysis]) -> Finder | None:
     if all(len(analysis.results.fits) <= MAX_SHOWN for analysis in analyses):
         return None
+    keys = [key for key in analyses[0].results.keys if key != AGE]
     lines: dict[tuple[str, ...], list[Line]] = {}
     for analysis in analyses:
         results, said = analysis.results, _findings(analysis)
         absent = "Suppressed, or no figure to quote." if results.origin.protected else ""
-        levels = results.fits[results.keys].itertuples(index=False, name=None)
+        levels = results.fits[keys].itertuples(index=False, name=None)
         for own, fit, message in zip(levels, results.fits.itertuples(), message_of(results), strict=True):
             text = said.get(fit.stratum, absent if fit.status in ("ok", "warning") else "")
+            if results.age_classes:
+                text = f"Age {getattr(fit, AGE)}: {text}".removesuffix(": ")
             lines.setdefault(own, []).append(Line(analysis, text, fit.status, "" if fit.status == "ok" else message))
-    keys = analyses[0].results.keys
     found = {at: sorted({own[at] for own in lines}, key=_order) for at in range(len(keys))}
     places = {at: {level: n for n, level in enumerate(levels)} for at, levels in found.items() if len(levels) > 1}
     entries, letters = [], 0

@@ -141,7 +141,7 @@ class Cells:
             # An analysis of patients may choose levels that have no cells.
             with suppress(SettingsError):
                 levels = Selector(self.strata, self.hierarchy).filter(given, options)
-        by = [*(self.strata if scope.by is None else scope.by), "_all"]
+        by = [*(name for name in self.strata if scope.by is None or name in scope.by), "_all"]
         pairs = strata.assign(_all=0, _row=np.arange(len(strata))).merge(
             levels.assign(_all=0, _level=levels.index), on=by
         )

@@ -94,7 +94,7 @@ class Rounding:
             status = true.get("count_status", pd.Series("observed", true.index)).astype(object)
             shown["count_status"] = status.mask(hidden, "suppressed")
         # A row that is there only if it has events would tell of them.
-        telling = policy.sparse | true.filter(["age_from"]).isna().any(axis=1)
+        telling = policy.sparse | (true.filter(["age_from"]).isna().any(axis=1) & policy.null_age_is_unknown)
         telling |= (true.filter(["area", "sex"]) == "unknown").any(axis=1)
         small = self.rule.hides(rows.counts.rounded) & self.rule.hides_zeros
         return shown[~(telling & small) & ~self.keys.too_rare(true, self.rule)]
@@ -144,7 +144,8 @@ class Rounding:
     def remember_series(self, rows: Rows, names: pd.Series, first_year: pd.Series) -> None:
         given = {"_input": names.astype(object), "year": floats((first_year + rows.true.year_to) / 2)}
         behind = {"_rate": rows.true.rate, "_count": rows.counts.true, "_key": rows.counts.keys}
-        self.series.append(rows.true[self.original.strata].assign(**given, **behind))
+        labels = rows.true[[*self.original.strata, "age_from", "age_to"]]
+        self.series.append(labels.assign(**given, **behind, _last=floats(rows.true.year_to)))
 
     def alpha(self, rows: pd.DataFrame) -> Floats:
         return floats(self.original.setting(rows, "alpha", 0.05)) if "analysis" in rows else np.full(len(rows), 0.05)

@@ -53,9 +53,12 @@ class Keys:
         return self._hashed(rows, self._labels(rows), values) / _WHOLE
 
     def summed(self, rows: pd.DataFrame, scope: Callable[[str], Scope] | None = None) -> tuple[Floats, Floats]:
-        """Sum the events and keys behind rows that do not state them. Unknown ages count unless `ages` is set."""
+        """Sum the events and keys behind rows that do not state them.
+
+        Unknown ages count, unless `ages` is set or the rows state their ages.
+        """
         known, unknown = self.cells.sums(rows, self._of_cells, scope)
-        all_ages = self.original.setting(rows, "ages").isna().to_numpy()
+        all_ages = self.original.setting(rows, "ages").isna().to_numpy() & ("age_from" not in rows)
         return known[0] + all_ages * unknown[0], (known[1] + all_ages * unknown[1]) % _WHOLE / _WHOLE
 
     def too_rare(self, rows: pd.DataFrame, rule: Rule) -> Flags:

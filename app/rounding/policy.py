@@ -59,6 +59,7 @@ class Policy:
     sparse: bool
     lists_strata: bool
     treated: bool
+    null_age_is_unknown: bool
 
     def columns(self, *roles: str) -> list[str]:
         return [name for name, role in self.roles.items() if role in roles]
@@ -107,4 +108,5 @@ def _policy(table: sql.Table) -> Policy:
         sparse="sparse" in tags,
         lists_strata="lists_strata" in tags,
         treated="treated" in tags,
+        null_age_is_unknown="all_ages" not in tags,
     )

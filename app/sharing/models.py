@@ -7,6 +7,8 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
+from lexisdb.inputs.data import AGE_CLASS
+from lexisdb.presentation.results import class_names
 from lexisdb.quality.disclosure import Floats
 from lexisdb.rounding.counts import Rounding, Rows
 from lexisdb.rounding.original import floats
@@ -31,8 +33,11 @@ class Shown(IntEnum):
 
 class Models:
     def __init__(self, rounding: Rounding, threshold: int, treated: Callable[[str], Rows]) -> None:
-        self.rounding, self._keys = rounding, ["analysis", *rounding.original.strata]
-        self._fits = fits = rounding.original.frame("results.fits")
+        self.rounding, self._keys = rounding, ["analysis", *rounding.original.strata, AGE_CLASS]
+        self._fits = rounding.original.frame("results.fits")
+        self._by_age = set(self._fits.analysis[self._fits.age_from.notna()])
+        # A fit that is of no class is keyed as one of all ages.
+        fits = self._classed(self._fits).fillna({"age_from": 0})
         shown, rule = np.full(len(fits), Shown.NOTHING), rounding.rule
         for method, policy in method_policies(*rounding.original.strata[3:]).items():
             own = ((fits.method == method) & (fits.status != "failed")).to_numpy()
@@ -50,10 +55,17 @@ class Models:
             shown[own] = np.select([~enough, close], [Shown.NOTHING, Shown.SUMMARY], Shown.CURVES)
         self._levels = fits[self._keys].assign(_shown=shown)
 
+    def _classed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Name the age class of each row's fit, which is 'all' unless its analysis fits each class apart."""
+        names, own = pd.Series("all", rows.index, "str"), rows.analysis.isin(self._by_age)
+        if own.any():
+            names[own] = class_names(rows[own])
+        return rows.assign(**{AGE_CLASS: names})
+
     def _of_each(self, fits: pd.DataFrame, rows: Rows, aggregate: str) -> Floats:
         """Compute a SQL aggregate over each fit's rows, or NaN for a fit that has none."""
         counts, keys = rows.counts, ", ".join(f'"{name}"' for name in self._keys)
-        frame = rows.true.assign(_count=counts.true, _rounded=counts.rounded, _hidden=counts.hidden)
+        frame = self._classed(rows.true).assign(_count=counts.true, _rounded=counts.rounded, _hidden=counts.hidden)
         found = self.rounding.original.connection.from_df(frame).aggregate(
             f"{keys}, ({aggregate})::DOUBLE AS _value", keys
         )
@@ -61,11 +73,12 @@ class Models:
 
     def allowed(self, rows: pd.DataFrame, policy: Policy) -> pd.DataFrame:
         """Keep the rows of a table of results whose fits may show that table."""
-        shown = floats(rows[self._keys].merge(self._levels, how="left")._shown)
+        fits = self._classed(rows)[self._keys]
+        shown = floats(fits.merge(self._levels, how="left")._shown)
         if "reference" in rows and policy.rule == "model":
             # A comparison tells as much of its reference as of its own stratum.
             for stratum in self._keys[1:]:
-                theirs = rows[self._keys].assign(**{stratum: rows.reference}).merge(self._levels, how="left")
+                theirs = fits.assign(**{stratum: rows.reference}).merge(self._levels, how="left")
                 shown = np.where(floats(theirs._shown) > shown, floats(theirs._shown), shown)
         kept = shown <= Shown[policy.shows.upper()]
         if policy.only:

@@ -17,7 +17,9 @@ CREATE TABLE results.joinpoint_models (
     wbic DOUBLE,             -- Weighted BIC. @share three_digits
     wbic_weight DOUBLE,      -- Where wbic lies between bic (0) and bic3 (1). @share two_digits
     deviance DOUBLE,         -- Poisson deviance; null unless the fit is by Poisson likelihood. @share three_digits
-    autocorrelation DOUBLE   -- Correlation of the errors of neighbouring years, as given or estimated. @share two_digits
+    autocorrelation DOUBLE,  -- Correlation of the errors of neighbouring years, as given or estimated. @share two_digits
+    age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- The segments of the chosen model, with their annual percent changes.
@@ -34,7 +36,9 @@ CREATE TABLE results.joinpoint_segments (
     slope_t DOUBLE,            -- @share two_digits
     intercept DOUBLE, intercept_se DOUBLE, intercept_t DOUBLE, intercept_p_value DOUBLE,  -- @share derived
     slope_change DOUBLE,       -- @share slope
-    slope_change_se DOUBLE, slope_change_t DOUBLE, slope_change_p_value DOUBLE  -- @share two_digits
+    slope_change_se DOUBLE, slope_change_t DOUBLE, slope_change_p_value DOUBLE,  -- @share two_digits
+    age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- The joinpoints of the chosen model.
@@ -45,7 +49,9 @@ CREATE TABLE results.joinpoint_locations (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
     joinpoint INTEGER,  -- Number of the joinpoint, from 1. @share keep
     year DOUBLE,        -- Year in which the trend changes. @diff limits
-    ci_lower DOUBLE, ci_upper DOUBLE  -- @share keep
+    ci_lower DOUBLE, ci_upper DOUBLE,  -- @share keep
+    age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- Average annual percent changes of the chosen model.
@@ -59,11 +65,13 @@ CREATE TABLE results.joinpoint_averages (
     slope DOUBLE,              -- @share slope
     slope_se DOUBLE,           -- @share two_digits
     slope_lower DOUBLE, slope_upper DOUBLE,  -- @share slope
-    statistic DOUBLE           -- The slope over slope_se. @share two_digits
+    statistic DOUBLE,          -- The slope over slope_se. @share two_digits
+    age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- The series that was fitted, beside the chosen model.
--- @shows curves  @treated
+-- @shows curves  @treated  @all_ages
 -- @events if(bool_or(_hidden AND fitted IS NOT NULL), 0, coalesce(sum(_count), 'infinity'))
 CREATE TABLE results.joinpoint_fitted (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
@@ -71,7 +79,9 @@ CREATE TABLE results.joinpoint_fitted (
     observed DOUBLE,       -- The rate. @share derived
     se DOUBLE,             -- The rate's standard error; null with constant errors or the Poisson likelihood. @share derived
     fitted DOUBLE,         -- The model's rate; null for a year in omit_years, which the fit leaves out. @share three_digits
-    zero_replaced BOOLEAN  -- True if a count of zero was fitted as 0.5. @share keep
+    zero_replaced BOOLEAN,  -- True if a count of zero was fitted as 0.5. @share keep
+    age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- The permutation tests, in the order in which they were made.
@@ -87,7 +97,9 @@ CREATE TABLE results.joinpoint_tests (
     permutations INTEGER,            -- Shuffles, not counting the data themselves. @share keep
     p_value DOUBLE,                  -- Share of the shuffles and the data with a ratio at least as large. @share two_digits
     significance_level DOUBLE,       -- The level that the p-value is compared with. @share keep
-    rejected BOOLEAN                 -- True if the null hypothesis is rejected. @share keep
+    rejected BOOLEAN,                -- True if the null hypothesis is rejected. @share keep
+    age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- The segments of every model that was tried, chosen or not.
@@ -106,7 +118,9 @@ CREATE TABLE results.joinpoint_candidates (
     slope_t DOUBLE,           -- @share two_digits
     intercept DOUBLE, intercept_se DOUBLE, intercept_t DOUBLE, intercept_p_value DOUBLE,  -- @share derived
     slope_change DOUBLE,      -- @share slope
-    slope_change_se DOUBLE, slope_change_t DOUBLE, slope_change_p_value DOUBLE  -- @share two_digits
+    slope_change_se DOUBLE, slope_change_t DOUBLE, slope_change_p_value DOUBLE,  -- @share two_digits
+    age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- The step at a change of coding in the chosen model. After it, a segment's line is its intercept, its slope and an
@@ -122,7 +136,9 @@ CREATE TABLE results.joinpoint_jumps (
     step DOUBLE,                 -- The jump in the log rate, or in the rate if the scale is linear. @share three_digits
     step_se DOUBLE,              -- Standard error of the step. @share two_digits
     step_lower DOUBLE,           -- Lower confidence limit of the step. @share three_digits
-    step_upper DOUBLE            -- Upper confidence limit of the step. @share three_digits
+    step_upper DOUBLE,           -- Upper confidence limit of the step. @share three_digits
+    age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- Each stratum's average change against that of the stratum named in `compare`, the two taken as independent.
@@ -135,7 +151,9 @@ CREATE TABLE results.joinpoint_average_differences (
     se DOUBLE,                -- @share two_digits
     ci_lower DOUBLE, ci_upper DOUBLE,  -- @share slope
     z DOUBLE,                 -- The difference over its standard error. @share two_digits
-    p_value DOUBLE            -- @share two_digits
+    p_value DOUBLE,           -- @share two_digits
+    age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- Permutation tests of each stratum's trend against that of the stratum named in `compare`.
@@ -152,7 +170,9 @@ CREATE TABLE results.joinpoint_pairwise (
     statistic DOUBLE,        -- The F ratio. @share two_digits
     permutations INTEGER,    -- Shuffles, not counting the data themselves. @share keep
     p_value DOUBLE,          -- Share of the shuffles and the data with a ratio at least as large. @share two_digits
-    rejected BOOLEAN         -- True if the p-value is below alpha. @share keep
+    rejected BOOLEAN,        -- True if the p-value is below alpha. @share keep
+    age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- Annual percent changes from joinpoint regression: each segment's, and the averages over them. Pick one kind.
@@ -173,16 +193,22 @@ CREATE VIEW dashboard.trends AS SELECT
     CASE WHEN t.ci_lower > 0 THEN 'Rising' WHEN t.ci_upper < 0 THEN 'Falling'
         WHEN t.ci_lower < 0 AND t.ci_upper > 0 THEN 'No clear change'
         END AS direction,  -- 'Rising', 'Falling' or 'No clear change', by the limits; null if one is absent or rounded to 0.
+    t.age_from,
+    t.age_to,
+    CASE WHEN t.age_from IS NOT NULL THEN ages(t.age_from, t.age_to)
+        END AS age_label,  -- The age class as text, in a trend for each class; otherwise null. Sort it by age_from.
     {fit},
     a.description
 FROM (
     SELECT {keys}, 'segment' AS kind, segment, NULL AS span,
-        start_year, end_year, annual_change_pct, ci_lower, ci_upper, p_value
+        start_year, end_year, annual_change_pct, ci_lower, ci_upper, p_value,
+        age_from, age_to
     FROM results.joinpoint_segments
     UNION ALL
-    SELECT {keys}, 'average', NULL, span, start_year, end_year, annual_change_pct, ci_lower, ci_upper, p_value
+    SELECT {keys}, 'average', NULL, span, start_year, end_year, annual_change_pct, ci_lower, ci_upper, p_value,
+        age_from, age_to
     FROM results.joinpoint_averages
-) AS t {joins};
+) AS t {joins} AND f.age_from IS NOT DISTINCT FROM t.age_from;
 
 -- The points and the line of a chart of a joinpoint trend.
 CREATE VIEW dashboard.trend_lines AS SELECT
@@ -192,6 +218,10 @@ CREATE VIEW dashboard.trend_lines AS SELECT
     t.year,
     t.observed AS observed_rate,  -- The rate that was fitted.
     t.fitted AS fitted_rate,      -- The model's rate.
+    t.age_from,
+    t.age_to,
+    CASE WHEN t.age_from IS NOT NULL THEN ages(t.age_from, t.age_to)
+        END AS age_label,  -- The age class as text, in a trend for each class; otherwise null. Sort it by age_from.
     {fit},
     a.description
-FROM results.joinpoint_fitted AS t {joins};
+FROM results.joinpoint_fitted AS t {joins} AND f.age_from IS NOT DISTINCT FROM t.age_from;

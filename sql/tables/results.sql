@@ -4,7 +4,9 @@ CREATE TABLE results.fits (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
     method VARCHAR,  -- The analysis's method. @share keep
     status VARCHAR,  -- 'ok', 'warning' or 'failed'. @share keep
-    message VARCHAR  -- The warnings, or why it failed; null if it is ok. @share text
+    message VARCHAR,  -- The warnings, or why it failed; null if it is ok. @share text
+    age_from INTEGER,  -- First age of the class, if the analysis fits each age class apart; otherwise null.
+    age_to INTEGER     -- Its last age; null also for an open class.
 );
 
 -- Overdiagnosis and excess incidence by every approach. Compare only rows with the same denominator, and never add

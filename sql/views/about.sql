@@ -39,6 +39,8 @@ CREATE VIEW dashboard.fits AS SELECT
     t.method,
     t.status AS fit_status,    -- 'ok', 'warning' or 'failed'.
     t.message AS fit_message,  -- The warnings, or why it failed; null if it is ok.
+    t.age_from,
+    t.age_to,
     {hidden},
     a.synthetic
 FROM results.fits AS t LEFT JOIN meta.analyses AS a ON a.analysis = t.analysis;

@@ -12,8 +12,10 @@ from lexisdb.analytics.joinpoint import fit_joinpoint
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import FitError, SettingsError, suggest
 from lexisdb.inputs.base import Inputs, Selection, Tables
+from lexisdb.inputs.data import AGE_CLASS
 from lexisdb.methods import rates
 from lexisdb.methods.base import Fit, Method, Outline
+from lexisdb.methods.joinpoint.classes import AgeClass, select_classes
 from lexisdb.methods.joinpoint.comparisons import Trend, against
 from lexisdb.methods.joinpoint.options import TrendOptions
 from lexisdb.methods.joinpoint.series import read_series
@@ -42,31 +44,38 @@ class Joinpoint(Method[TrendOptions]):
     def select(self, inputs: Inputs, options: TrendOptions) -> Selection:
         if options.pairwise and not options.compare:
             raise SettingsError('`pairwise` needs a reference, as in compare = { sex = "male" }.')
-        if not inputs.has_series():
-            settings = rates.series_options(options, options.standard)
-            selection = inputs.cells(settings)
-            selection = replace(selection, subject=rates.METHOD.describe(selection.subject, settings))
-        elif options.standard is None:
-            selection = inputs.series(options)
-        else:
+        if options.standard is not None and inputs.has_series():
             raise SettingsError(
                 "its input is already rates, so `standard` does not apply. Set it where the method `rates` makes them."
             )
+        # In Python, `strata` can make the ages a stratum like any other.
+        if options.by_age and AGE_CLASS not in inputs.strata:
+            selection = select_classes(inputs, options)
+        elif inputs.has_series():
+            selection = inputs.series(options)
+        else:
+            settings = rates.series_options(options, options.standard)
+            selection = inputs.cells(settings)
+            selection = replace(selection, subject=rates.METHOD.describe(selection.subject, settings))
         frame = selection.frame
         for stratum, level in options.compare.items():
             if stratum in frame and _reference(stratum, level, frame[stratum]) is None:
                 known = suggest(level, map(str, set(frame[stratum])))
                 raise SettingsError(f"`compare` names the {stratum} '{level}', which is not fitted. {known}")
-        if options.covariance and frame.drop_duplicates([*inputs.strata, "year_from"]).year_from.duplicated().any():
+        keys = [name for name in dict.fromkeys([*inputs.strata, AGE_CLASS]) if name in frame]
+        if options.covariance and frame.drop_duplicates([*keys, "year_from"]).year_from.duplicated().any():
             raise SettingsError("`covariance` belongs to one series. Pick one stratum with `where`.")
         return selection
 
-    def fit(self, frame: pd.DataFrame, options: TrendOptions, extra: None) -> Fit:
+    def fit(self, frame: pd.DataFrame, options: TrendOptions, own: AgeClass | None) -> Fit:
         if "rate" not in frame:
+            settings = own.settings(options) if own else rates.series_options(options, options.standard)
             try:
-                series, notes = rates.as_series(frame, rates.series_options(options, options.standard))
+                series, notes = rates.as_series(frame, settings)
             except FitError as error:
                 raise FitError(f"No year has a rate. {error}") from None
+            if options.years:
+                series = series[series.year_from.between(*options.years)]
             fit = self.fit(series, options, None)
             return replace(fit, notes=fit.notes + notes)
         fit = _fit(frame, options)
@@ -90,6 +99,8 @@ class Joinpoint(Method[TrendOptions]):
             f"Trend on the {options.scale} scale"
             + (" by Poisson likelihood" if options.errors == "poisson_likelihood" else "")
         ]
+        if options.by_age:
+            parts.append("for each age class")
         if options.omit_years:
             parts.append(f"without {runs(options.omit_years)}")
         if options.jump_after is not None:

@@ -62,6 +62,8 @@ def sentences(account: Account) -> Iterator[str]:
         f"Trends in {_series(account)}{f' over {span}' if span else ''} were described by joinpoint regression "
         f"{account.cite(KIM_2000)} on the {'logarithmic' if log else 'linear'} scale, fitted {fitted}."
     )
+    if classes := account.results.age_classes:
+        yield f"Each age class ({wording.listed(classes)}) had its own rates and its own trend."
     if not errors and "poisson_likelihood" in account.used("models", "errors"):
         yield "The likelihood was used for sparse series that had a year without events."
     if omitted := _omitted(account):

@@ -16,11 +16,11 @@ from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import as_standard
 from lexisdb.methods.base import Fit, Method, Outline, cells_from_lists
 from lexisdb.methods.rates import comparisons, direct
-from lexisdb.methods.rates.options import RatesOptions
+from lexisdb.methods.rates.options import AgeBreaks, RatesOptions
 from lexisdb.methods.rates.periods import NO_YEAR, Remarks, pool_periods, read_periods
 from lexisdb.methods.rates.reference import NAME, RELATION, SEPARATE, with_reference
 
-__all__ = ["METHOD", "as_series", "series_options"]
+__all__ = ["METHOD", "AgeBreaks", "RatesOptions", "as_series", "series_options"]
 
 # The column that gives all strata the same year from which to count `period_width`.
 _ORIGIN = "_origin"
@@ -113,7 +113,7 @@ class Rates(Method[RatesOptions]):
 
 def series_options(options: Options, standard: Any = None) -> RatesOptions:
     """Make the settings for the rates of the cells that another method's `options` choose."""
-    shared = {name: getattr(options, name) for name in Options.model_fields}
+    shared = {name: getattr(options, name) for name in Options.model_fields} | {"by": options.kept_strata}
     return RatesOptions(**shared, **({} if standard is None else {"standard": standard}))
 
 

@@ -30,13 +30,16 @@ def _closed(limits: Bounds) -> Bounds:
     return limits
 
 
+AgeBreaks = Annotated[list[int], AfterValidator(_ascending)]
+
+
 class RatesOptions(Options):
     """`input` is a measure or a source of events. `ages` truncates the standardised rate, as in `[40, 84]`."""
 
     standard: RateStandard = DEFAULT_STANDARD
     interval: Interval = "gamma"
     """The limits of Fay and Feuer (1997), or the narrower ones of Tiwari, Clegg and Zou (2006)."""
-    age_breaks: Annotated[list[int], AfterValidator(_ascending)] | None = None
+    age_breaks: AgeBreaks | None = None
     """The lower bounds of coarser age classes. Each must be a bound of both the data and the standard. By default the
     classes are the standard's."""
     alpha: Alpha = DEFAULT_ALPHA
