@@ -35,14 +35,18 @@ class Overview:
 
 
 def overview(
-    method: str, frames: Mapping[str, pd.DataFrame], strata: Sequence[str], settings: Mapping[str, Any]
+    method: str,
+    frames: Mapping[str, pd.DataFrame],
+    strata: Sequence[str],
+    settings: Mapping[str, Any],
+    subject: str = "",
 ) -> Overview:
     """Gather what the report would show first. This never raises, since printing must not fail."""
     names = ", ".join(name for name, rows in frames.items() if len(rows))
     empty = ", ".join(name for name, rows in frames.items() if not len(rows))
     shown = Overview(f"lexisdb.{method}", f"Tables: {names}." + (f" Empty: {empty}." if empty else ""))
     try:
-        results = Results.of_frames(method, frames, strata, settings)
+        results = Results.of_frames(method, frames, strata, settings, subject)
         shown.title += f": {_scope(results)}"
         shown.troubles = [line for status in _TROUBLES for line in _troubles(results, status)]
         section = sections.find(method)

@@ -15,8 +15,11 @@ from lexisdb.fitting.strata import fit_strata
 from lexisdb.inputs.frame_columns import READING
 from lexisdb.inputs.frames import FrameInputs
 from lexisdb.inputs.options import Options, PatientOptions
+from lexisdb.inputs.year_standard import with_weights
+from lexisdb.presentation.units import PSA_TESTING
 from lexisdb.transforms import apc
 from lexisdb.transforms.classes import stored
+from lexisdb.warehouse.load.events import MEASURES, OF_KIND
 from lexisdb.warehouse.store import transform
 
 
@@ -37,16 +40,27 @@ def function(name: str) -> Callable[..., Result]:
             inputs, options = _inputs(data if given is None else given.main, method.options, settings, population)
             inputs.result_given = given
             selection, strata = method.select(inputs, options), inputs.strata
+            options = with_weights(options, inputs)
         tables = fit_strata(method, selection, options, strata)
         if (tables["fits"].status == "failed").all():
             raise FitError(tables["fits"].message.iloc[0])
         result = Result(name, tables, strata, options.model_dump(mode="json"))
+        if data is not None:
+            result._subject = given._subject if given is not None else _subject(inputs)
         if data is not None and (isinstance(options, PatientOptions) or "series" in method.gives):
             result._origin = inputs, options
         return result
 
     describe_method(run, method)
     return run
+
+
+def _subject(inputs: FrameInputs) -> str:
+    """Say that a data frame counts men tested for PSA, if its column `measure` or the header of its counts does."""
+    data, tests = inputs.given("input"), [MEASURES[name] for name in OF_KIND["psa_tests"]]
+    if "measure" in data:
+        return PSA_TESTING if data.measure.isin([each.name for each in tests]).all() else ""
+    return PSA_TESTING if inputs.events_header() in [each.column for each in tests] else ""
 
 
 @with_selecting_keywords

@@ -23,6 +23,8 @@ class Result(Mapping[str, pd.DataFrame]):
 
     # The input and settings, for a later method that goes back to the patients or the cells. They are never pickled.
     _origin: tuple[FrameInputs, Options] | None = None
+    # What is counted, where that decides the unit in which rates are shown.
+    _subject = ""
 
     def __init__(self, method: str, tables: Tables, strata: list[str], settings: dict[str, Any]) -> None:
         self.method, self.strata, self.settings = method, strata, settings
@@ -56,12 +58,12 @@ class Result(Mapping[str, pd.DataFrame]):
         # Imported here, since the report's parts load matplotlib.
         from lexisdb.api import display
 
-        return display.as_text(display.overview(self.method, self.tables, self.strata, self.settings))
+        return display.as_text(display.overview(self.method, self.tables, self.strata, self.settings, self._subject))
 
     def _repr_html_(self) -> str:
         from lexisdb.api import display
 
-        return display.as_html(display.overview(self.method, self.tables, self.strata, self.settings))
+        return display.as_html(display.overview(self.method, self.tables, self.strata, self.settings, self._subject))
 
     @property
     def main(self) -> pd.DataFrame:
@@ -72,4 +74,4 @@ class Result(Mapping[str, pd.DataFrame]):
         """Draw the first figure that the report shows, or a later one, as a matplotlib figure."""
         from lexisdb.report import figure
 
-        return figure(self.method, self.tables, self.strata, self.settings, number)
+        return figure(self.method, self.tables, self.strata, self.settings, number, self._subject)

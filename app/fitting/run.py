@@ -10,7 +10,9 @@ from lexisdb.fitting.standard import standard_analyses
 from lexisdb.fitting.strata import fit_strata
 from lexisdb.inputs.base import Selection, Tables
 from lexisdb.inputs.data import AGE_CLASS
+from lexisdb.inputs.standards import YearStandard, weight_rows
 from lexisdb.inputs.warehouse import Done, WarehouseInputs
+from lexisdb.inputs.year_standard import with_weights
 from lexisdb.settings.project import Analysis
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.source import LoadedSource
@@ -43,7 +45,7 @@ def run_analyses(
             analysis, reads[name] = analyses[name], []
             inputs = WarehouseInputs(context, sources, analyses, name, partial(run, reader=name))
             result = _fit(context, analysis, inputs, fitter)
-            _store(context, replace(analysis, input=inputs.name), result, len(done) + 1)
+            _store(context, replace(analysis, input=inputs.name, options=result.options), result, len(done) + 1)
             kept = {short: table for short, table in result.tables.items() if short not in analysis.method.bulky}
             done[name] = replace(result, tables=kept)
         return done[name]
@@ -62,9 +64,10 @@ def _fit(context: Context, analysis: Analysis, inputs: WarehouseInputs, fitter: 
     try:
         progress("selecting")
         selection = method.select(inputs, options)
+        options = with_weights(options, inputs)
         progress("fitting")
         fit = partial(fit_strata, method, selection, options, context.strata, inputs.threads, progress)
-        tables = fitter(analysis, selection, fit)
+        tables = fitter(replace(analysis, options=options), selection, fit)
     except AnalysisError:
         raise
     except SettingsError as error:
@@ -81,6 +84,9 @@ def _store(context: Context, analysis: Analysis, done: Done, position: int) -> N
         store.insert(table, rows.assign(analysis=analysis.name))
     for table, rows in analysis.method.references(analysis.name, analysis.options).items():
         store.insert(table, rows)
+    # The weights of any other standard follow from the settings, and are recorded with the release.
+    if isinstance(standard := getattr(analysis.options, "standard", None), YearStandard):
+        store.insert("meta.standards", weight_rows(analysis.name, standard))
     row = {
         "analysis": analysis.name,
         "position": position,

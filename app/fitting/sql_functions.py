@@ -13,6 +13,7 @@ from duckdb.func import FunctionNullHandling, PythonUDFType
 from lexisdb import methods
 from lexisdb.fitting.assembling import result_columns
 from lexisdb.fitting.strata import attempt, fit_status, one_thread
+from lexisdb.inputs.year_standard import with_weights_of
 from lexisdb.methods.base import Method
 
 _ARROW = {"INTEGER": pa.int32(), "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_(), "VARCHAR": pa.string()}
@@ -65,7 +66,8 @@ def _call(method: Method[Any], result: pa.DataType, *columns: pa.ChunkedArray) -
 
 def _fit(method: Method[Any], lists: list[list[float | None] | None], settings: str) -> dict[str, Any]:
     options = method.options.parse({name: value for name, value in json.loads(settings).items() if value is not None})
-    fit = attempt(method, method.sql_input(dict(zip(method.sql_arguments, lists, strict=True)), options), options)
+    stratum = method.sql_input(dict(zip(method.sql_arguments, lists, strict=True)), options)
+    fit = attempt(method, stratum, with_weights_of(options, stratum.frame))
     if isinstance(fit, str):
         return fit_status(fit)
     tables = {name: fit.tables.get(name, pd.DataFrame()).to_dict("records") for name in method.tables}

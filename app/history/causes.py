@@ -154,7 +154,8 @@ class Causes:
         found = _settings(f"analysis {name}: ", old, new)
         # The settings hold a file's weights or rates, and not its name.
         from_file = any(
-            isinstance(new.get(key), dict) and old.get(key) != new[key] for key in ("standard", "reference_rates")
+            isinstance(new.get(key), dict) and "year" not in new[key] and old.get(key) != new[key]
+            for key in ("standard", "reference_rates")
         )
         return ([*self.other_files.values()] if from_file else []) + found
 

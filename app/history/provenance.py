@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-from lexisdb.cells import OPEN
-from lexisdb.inputs.standards import DEFAULT_STANDARD, as_standard
+from lexisdb.inputs.standards import DEFAULT_STANDARD, Setting, weight_rows, year_of
 from lexisdb.warehouse import files
 from lexisdb.warehouse.store import Store
 
@@ -21,28 +20,23 @@ def write(store: Store, other_files: Mapping[str, str]) -> None:
     store.insert("meta.versions", [{"package": name, "version": number} for name, number in versions.items()])
     store.insert("meta.other_files", [{"file": name, "hash": digest} for name, digest in other_files.items()])
     store.insert("meta.seeds", [{"analysis": n, "seed": str(s["seed"])} for n, s in analyses.items() if "seed" in s])
-    standards = {name: _standard(name, analyses, series) for name in analyses}
-    store.insert("meta.standards", [row for name, standard in standards.items() for row in _weights(name, standard)])
+    of_years = files.rows(store.connection, "FROM meta.standards")
+    for name in analyses:
+        owner, standard = _standard(name, analyses, series)
+        if year_of(standard) is None:
+            store.insert("meta.standards", weight_rows(name, standard))
+        elif not any(row["analysis"] == name for row in of_years):
+            store.insert("meta.standards", [row | {"analysis": name} for row in of_years if row["analysis"] == owner])
 
 
-def _standard(name: str, analyses: Mapping[str, Mapping[str, Any]], series: set[str]) -> str | dict[str, float]:
-    """Find the standard population that an analysis used.
+def _standard(name: str, analyses: Mapping[str, Mapping[str, Any]], series: set[str]) -> tuple[str, Setting]:
+    """Find the standard population that an analysis used, after the name of the analysis that has the setting.
 
     A trend of cells is standardised by default; one of rates has their standard, which for a series is unknown.
     """
     settings = analyses[name]
     if (given := settings.get("standard", "none")) is not None:
-        return given
+        return name, given
     if settings["input"] != name and settings["input"] in analyses:
         return _standard(settings["input"], analyses, series)
-    return "none" if settings["input"] in series else DEFAULT_STANDARD
-
-
-def _weights(analysis: str, setting: str | dict[str, float]) -> list[dict[str, Any]]:
-    if (standard := as_standard(setting)) is None:
-        return []
-    head = {"analysis": analysis, "standard": setting if isinstance(setting, str) else "own"}
-    return [
-        head | {"age_from": first, "age_to": None if last == OPEN else last, "weight": weight}
-        for (first, last), weight in zip(standard.classes, standard.weights, strict=True)
-    ]
+    return name, "none" if settings["input"] in series else DEFAULT_STANDARD

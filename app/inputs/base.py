@@ -216,6 +216,10 @@ class Inputs(ABC):
         """
 
     @abstractmethod
+    def people_behind(self) -> Counts:
+        """Read the population of all the input's cells, with nobody taken out for having had a cancer or a test."""
+
+    @abstractmethod
     def table(self, setting: str, kind: TableKind) -> Selection:
         """Read all the rows that a setting gives, with the columns of lexis.KIND.
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lexisdb import wording
+from lexisdb.cells import BOUNDS
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.inputs.base import Earlier, Inputs, Listing, NoDataError, Other, TableKind, errors_in, is_result
 from lexisdb.inputs.cell_frames import CellFrame
@@ -41,6 +42,11 @@ class FrameInputs(Inputs):
 
     def given(self, setting: str) -> Any:
         return self._given[setting] if setting in self._given else getattr(self.options, setting)
+
+    def events_header(self) -> str | None:
+        """Return the header of the column that was read as the events, if cells or a series were read."""
+        events = vars(self._frame).get("columns", {}).get("events")
+        return None if events is None else str(events.name)
 
     def has(self, kind: str) -> bool:
         return (given := self._given.get(kind)) is not None and given is not False
@@ -110,6 +116,15 @@ class FrameInputs(Inputs):
             if _column(data, measure) in (None, named):
                 raise NoDataError(f"it needs `{setting}`, a data frame of {_COUNTED[measure]} and person_years.")
         return self._counts(setting, data, _column(data, measure))
+
+    def people_behind(self) -> Counts:
+        cells = self._frame.periods().assign(events=0.0, person_years=self._frame.time(needed=True))
+        cells["age_from"], cells["age_to"] = self._frame.ages()
+        if "cohort" in self._frame.columns:
+            cells = self._frame.squares(cells)
+        # Rows that differ in what no stratum says, such as the measure, repeat their people.
+        cells = cells.drop_duplicates([*self.strata, *BOUNDS])
+        return Counts(cells, set(self._frame.people(cells)) - set(self._frame.apart))
 
     def _rows_of(self, measure: str) -> pd.DataFrame:
         data = self._data

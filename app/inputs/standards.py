@@ -1,14 +1,17 @@
 """The settings `standard` and `reference_rates`: a number for each age class, as a table or in a file."""
 
 import math
+import re
 from collections.abc import Mapping
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from lexisdb.analytics import ages
 from lexisdb.analytics.rates import Standard
@@ -30,6 +33,38 @@ _AGE, _WEIGHT = ("agefrom", "age", "agegroup"), ("weight", "weights", "populatio
 _RATE = ("rate", "referencerate", "rateper100000")
 
 
+@dataclass(frozen=True)
+class YearStandard:
+    """The data's own population in a year. It gets its `weights` when the input has been selected."""
+
+    year: int
+    weights: Standard | None = None
+
+
+Setting = str | Mapping[str, float] | YearStandard
+
+
+def year_of(setting: Any) -> int | None:
+    """Find the year whose population a setting names, as it was validated or as a release stores it."""
+    if isinstance(setting, YearStandard):
+        return setting.year
+    return setting["year"] if isinstance(setting, Mapping) and "year" in setting else None
+
+
+def standard_name(setting: Setting) -> str:
+    """Name a standard as the result tables do."""
+    if year := year_of(setting):
+        return f"population_{year}"
+    return setting if isinstance(setting, str) else "own"
+
+
+def standard_words(setting: Setting) -> str:
+    """Name a standard in the description of an analysis."""
+    if year := year_of(setting):
+        return f"the population of {year}"
+    return setting if isinstance(setting, str) else "the project's own weights"
+
+
 @cache
 def _built_in() -> dict[str, Standard]:
     table = pd.DataFrame(built_in("ref.standard_populations")).fillna({"age_to": OPEN})
@@ -41,11 +76,25 @@ def _built_in() -> dict[str, Standard]:
     }
 
 
-def as_standard(setting: str | Mapping[str, float]) -> Standard | None:
+def as_standard(setting: Setting) -> Standard | None:
     """Turn a validated setting into a standard population's weights, or None for 'none'."""
+    if isinstance(setting, YearStandard):
+        assert setting.weights is not None
+        return setting.weights
     if isinstance(setting, str):
         return _built_in().get(setting)
     return Standard(*by_class(setting))
+
+
+def weight_rows(analysis: str, setting: Setting) -> list[dict[str, Any]]:
+    """Lay out an analysis's standard as rows of meta.standards."""
+    if (standard := as_standard(setting)) is None:
+        return []
+    head = {"analysis": analysis, "standard": standard_name(setting)}
+    return [
+        head | {"age_from": first, "age_to": None if last == OPEN else last, "weight": weight}
+        for (first, last), weight in zip(standard.classes, standard.weights, strict=True)
+    ]
 
 
 def by_class(setting: Mapping[str, float]) -> tuple[tuple[ages.Bounds, ...], tuple[float, ...]]:
@@ -105,6 +154,24 @@ def _validate(value: Any) -> Any:
     return name
 
 
+def _validate_for_rates(value: Any) -> Any:
+    if isinstance(value, YearStandard):
+        return value
+    if isinstance(value, Mapping) and "year" in value:
+        year = str(value["year"]) if len(value) == 1 else ""
+    elif isinstance(value, Real) or (isinstance(value, str) and value.strip().isdecimal()):
+        year = str(value).strip()
+    else:
+        return _validate(value)
+    if not re.fullmatch(r"[12]\d{3}(\.0)?", year):
+        raise ValueError("give one calendar year and nothing else, as in { year = 1992 }")
+    return YearStandard(int(year[:4]))
+
+
+def _stored(setting: Setting) -> Any:
+    return {"year": setting.year} if isinstance(setting, YearStandard) else setting
+
+
 def _from_file(path: Path, column: tuple[str, ...]) -> pd.DataFrame:
     try:
         raw = readers.read(path, readers.Request(lambda text: key(text) in (*_AGE, "ageto", *column)))
@@ -137,12 +204,20 @@ def _from_table(table: pd.DataFrame, column: tuple[str, ...]) -> dict[str, float
 
 StandardSetting = Annotated[str | dict[str, float], BeforeValidator(_validate), Takes("name, table or file")]
 RatesSetting = Annotated[dict[str, float], BeforeValidator(_validate_rates), Takes("table or file")]
+StandardOrYear = Annotated[
+    str | dict[str, float] | YearStandard,
+    PlainValidator(_validate_for_rates),
+    PlainSerializer(_stored),
+    Takes("name, year, table or file"),
+]
 RateStandard = Annotated[
-    StandardSetting,
+    StandardOrYear,
     Field(
         description='The standard population for rates: `"world_segi"` (or `"world"`), `"european_1976"`, '
         '`"european_2013"`, `"nordic_2000"` (`"nordic"`), `"who_2000_2025"` (`"who"`), `"us_2000"`, or `"none"` for '
         'crude rates. Your own weights are a table such as `{ "0-39" = 50, "40-64" = 30, "65+" = 20 }`, a CSV file '
-        "with the columns `age` and `weight`, or in Python a data frame."
+        "with the columns `age` and `weight`, or in Python a data frame. A year, as `1992` or `{ year = 1992 }`, takes "
+        "the input's own population in that year, or in the period that holds it. That is the sum of all the "
+        "strata that `where` keeps, so they have the same weights."
     ),
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import ibis
 import pandas as pd
@@ -39,6 +40,14 @@ class StoredCells:
     def __post_init__(self) -> None:
         self.names = sorted(source.name for source in self.sources)
 
+    @property
+    def title(self) -> str:
+        """What is counted. First tests mean nothing without the washout and the look-back, so those are stated."""
+        if self.measure.name != "first_psa":
+            return self.measure.title
+        rules = sorted({_first_test_rule(source.settings) for source in self.sources})
+        return f"{self.measure.title} ({'; or '.join(rules)})"
+
     def cells(self, options: Options) -> Selection:
         """Select cells. What to read is settled on an outline of the input, with a row for each stratum and period."""
         cells, people = self._stored()
@@ -48,10 +57,10 @@ class StoredCells:
         self.used |= set((outline if pools.adds else chosen).source.unique())
         if options.years:
             cells = cells.filter(_.year_to >= options.years[0], _.year_from <= options.years[1])
-        return pools.stored(self.context.store, cells, people, self.measure.title)
+        return pools.stored(self.context.store, cells, people, self.title)
 
     def without_autopsies(self, options: Options) -> Selection:
-        counts, subject, keys = self.counts(), self.measure.title, ["source", *self.context.strata]
+        counts, subject, keys = self.counts(), self.title, ["source", *self.context.strata]
         for source in self.sources:
             if source.has("diagnosis_basis"):
                 source.require_records()
@@ -77,7 +86,7 @@ class StoredCells:
                     raise SettingsError("PSA testing has no person-years by triangle. Set triangles = false.")
                 squares = self.counts()
                 frame = triangles.cut(self.context, squares.cells, counted, squares.people, self.population)
-                return self._noted(self.selector.triangles(frame, options, squares.people, self.measure.title), frame)
+                return self._noted(self.selector.triangles(frame, options, squares.people, self.title), frame)
         whole = self.cells(options)
         return replace(whole, frame=whole.frame.assign(cohort=float("nan")))
 
@@ -95,12 +104,26 @@ class StoredCells:
             time = time.merge(frame.groupby(strata).year_to.max().rename("observed").reset_index())
             time = time[time.year_from > time.pop("observed")]
         self.used |= set(rows.source[rows.year_to.isin(time.year_to)])
-        return self._noted(self.selector.cells_and_future(frame, time, options, people, self.measure.title), frame)
+        return self._noted(self.selector.cells_and_future(frame, time, options, people, self.title), frame)
 
     def counts(self) -> Counts:
         """Read every covered cell."""
         cells, people = self._stored()
         return Counts(self._read(cells, BOUNDS), people)
+
+    def whole_population(self) -> Counts:
+        """Read every covered cell's population.
+
+        Where person-years leave out men with cancer or a test, they would tell how many those are, so they are not used.
+        """
+        counts, store = self.counts(), self.context.store
+        left_out = store.table("lexis.excluded_time").filter(_.measure == self.measure.name)
+        if not left_out.count().to_pyarrow().as_py():
+            return counts
+        rows = population_cells(self.context, _.source == self.population if self.population else _.is_default)
+        levels = counts.cells[self.context.strata].drop_duplicates()
+        cells = for_strata(rows, levels, counts.people, self.context.hierarchy, BOUNDS)
+        return Counts(cells[cells.age_to >= counts.cells.age_from[counts.cells.age_from >= 0].min()], counts.people)
 
     def _stored(self) -> tuple[ibis.Table, set[str]]:
         store = self.context.store
@@ -124,6 +147,18 @@ class StoredCells:
     def _noted(self, selection: Selection, frame: pd.DataFrame) -> Selection:
         self.used |= set(selection.frame.get("source", frame.source).dropna().unique())
         return selection
+
+
+def _first_test_rule(settings: Any) -> str:
+    """Word the rule of a source of PSA tests. `presentation.units` finds it again in a description."""
+    rolling = settings.rolling_years
+    washout = max(settings.washout, rolling or 0)
+    look_back = _years(rolling) if rolling else "to the start of the archive"
+    return f"washout {_years(washout)}, look-back {look_back}"
+
+
+def _years(count: int) -> str:
+    return "1 year" if count == 1 else f"{count} years"
 
 
 def population_cells(context: Context, *conditions: ibis.Deferred) -> pd.DataFrame:

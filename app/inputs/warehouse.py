@@ -256,6 +256,9 @@ class WarehouseInputs(Inputs):
                 raise NoDataError(f"it needs `{setting}`, and the project has no rates of {measure}.")
         return self.named(self._counting(setting, measure))._cells().counts()
 
+    def people_behind(self) -> Counts:
+        return self._cells().whole_population()
+
     def table(self, setting: str, kind: TableKind) -> Selection:
         table = self._context.store.table(f"lexis.{kind}")
         name = self._settle(kind) if setting == "input" else self.given(setting)

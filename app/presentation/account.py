@@ -11,6 +11,7 @@ from lexisdb.cells import OPEN
 from lexisdb.presentation import formats
 from lexisdb.presentation.citations import CORAZZIARI_2004, Work
 from lexisdb.presentation.results import Results
+from lexisdb.presentation.units import first_test_rule
 
 _MEASURES = {
     "incidence": "new cases",
@@ -92,6 +93,9 @@ class Account:
     def standard(self) -> str:
         """Name the standard population in words, or return nothing for crude rates."""
         standard = self["standard"]
+        if isinstance(standard, Mapping) and "year" in standard:
+            together = ", of all strata together" if self.results.several else ""
+            return f"the study's own population in {standard['year']}{together}"
         if isinstance(standard, Mapping):
             return f"the project's own weights ({', '.join(f'{age}: {w:g}' for age, w in standard.items())})"
         if standard and standard.startswith("icss"):
@@ -101,6 +105,14 @@ class Account:
 
     def standardised(self) -> str:
         return f"Rates were standardised for age to {standard}." if (standard := self.standard()) else ""
+
+    def first_tests(self) -> Iterator[str]:
+        """Yield a sentence on what counted as a first test, in an analysis that read the tests itself."""
+        if not self.chained and (rule := first_test_rule(self.analysis.description)):
+            yield (
+                "A test counted as a man's first if he had none in the look-back before it, and none counted in the "
+                f"washout years at the start of the archive ({rule})."
+            )
 
     def strata(self) -> Iterator[str]:
         """Yield sentences that say which strata were chosen, pooled and fitted apart."""

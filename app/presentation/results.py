@@ -13,6 +13,7 @@ from lexisdb import sql
 from lexisdb.analytics.ages import label
 from lexisdb.cells import OPEN
 from lexisdb.presentation.formats import shorten
+from lexisdb.presentation.units import Unit, unit_of
 
 # Strata that are drawn and described one by one. There is a colour for each.
 MAX_SHOWN = 6
@@ -88,9 +89,22 @@ class Results:
 
     @classmethod
     def of_frames(
-        cls, method: str, tables: Mapping[str, pd.DataFrame], keys: Sequence[str], settings: Mapping[str, Any]
+        cls,
+        method: str,
+        tables: Mapping[str, pd.DataFrame],
+        keys: Sequence[str],
+        settings: Mapping[str, Any],
+        subject: str = "",
     ) -> Self:
-        return cls(lambda name, _strata: tables[name], sql.method_tables(method), tables["fits"], keys, settings)
+        sources, origin = sql.method_tables(method), Origin(description=subject)
+        return cls(lambda name, _strata: tables[name], sources, tables["fits"], keys, settings, origin)
+
+    def converted(self, convert: Callable[["Results", str, pd.DataFrame], pd.DataFrame]) -> Self:
+        """Copy the results, with each table passed through a function, which is also given the table's short name."""
+        other = copy(self)
+        other._read = lambda name, strata: convert(self, name, self._read(name, strata))
+        other._tables, other._places, other._groups = {}, {}, {}
+        return other
 
     def only(self, fits: pd.DataFrame) -> "Results":
         """Narrow the results to some rows of `fits`, as if no other strata had been analysed."""
@@ -159,6 +173,11 @@ class Results:
     def crowded(self) -> bool:
         """Whether there are more strata than are described one by one."""
         return len(self.strata) > len(self.shown)
+
+    @property
+    def unit(self) -> Unit:
+        """The unit in which rates are shown."""
+        return unit_of(self.origin.description)
 
     @property
     def level(self) -> str:

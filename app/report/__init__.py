@@ -22,6 +22,7 @@ def figure(
     strata: Sequence[str],
     settings: Mapping[str, Any],
     number: int = 1,
+    subject: str = "",
 ) -> "Figure":
     """Draw the first figure of a method's section, or a later one, from the tables of a Python result."""
     from lexisdb.errors import SettingsError
@@ -29,7 +30,7 @@ def figure(
     from lexisdb.presentation.results import Results
     from lexisdb.report import sections
 
-    results = Results.of_frames(method, tables, strata, settings)
+    results = Results.of_frames(method, tables, strata, settings, subject)
     plots = sections.find(method).plots(results)
     if not plots:
         raise SettingsError(f"This {method} result has nothing to draw. Look at its tables, and at `fits`.")

@@ -62,4 +62,9 @@ def own_sentences(analysis: Analysis, others: Sequence[Analysis], cited: set[Wor
         # The defaults may not be what was used.
         return [*earlier, analysis.description]
     account = Account(analysis, known, methods.get(analysis.method).options.model_fields, cited)
-    return [*earlier, *filter(None, write(account)), *(s for s in account.strata() if s not in earlier)]
+    return [
+        *earlier,
+        *filter(None, write(account)),
+        *account.first_tests(),
+        *(s for s in account.strata() if s not in earlier),
+    ]

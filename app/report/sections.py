@@ -36,6 +36,8 @@ That file has any of these three functions, and what they use is in `presentatio
   and use `drawing.ranking` for a view of all of them.
 - A `Table` is cut to a bounded number of rows, and the page says so and gives the SQL for the rest.
 - drawing.py has colours, curves, axes and small multiples; formats.py has numbers, limits, periods and p-values.
+- A method that can read PSA testing words its rates with `results.unit`. Its file also has `in_unit(results, name,
+  rows)`, which puts a table's rates into that unit before the three functions see them.
 - All text is plain: it is escaped for HTML, and never read as TeX.
 - The page itself adds the description, the synthetic label, warnings, failed strata and settings. If a section
   raises, the page says so and the release is still published; with LEXISDB_DEBUG=1 the error is raised.
@@ -49,6 +51,7 @@ from typing import Any
 from lexisdb import methods
 from lexisdb.presentation.parts import Plot, Table
 from lexisdb.presentation.results import Results
+from lexisdb.presentation.units import PER_100_000
 
 _GAPS = "A value that is not drawn may be suppressed; it is not zero."
 
@@ -74,6 +77,8 @@ class Section:
     def _call(
         self, name: str, results: Results, default: Callable[[Results], Iterable[Any]] = lambda _results: ()
     ) -> list[Any]:
+        if results.unit is not PER_100_000 and (in_unit := getattr(self.module, "in_unit", None)):
+            results = results.converted(in_unit)
         return list(getattr(self.module, name, default)(results)) if results.strata else []
 
 

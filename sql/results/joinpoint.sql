@@ -218,6 +218,10 @@ CREATE VIEW dashboard.trend_lines AS SELECT
     t.year,
     t.observed AS observed_rate,  -- The rate that was fitted.
     t.fitted AS fitted_rate,      -- The model's rate.
+    CASE WHEN a.measure IN ('psa_testing', 'first_psa') THEN t.observed / 1000
+        END AS observed_pct,  -- For PSA testing, the observed rate in per cent of men a year; otherwise null.
+    CASE WHEN a.measure IN ('psa_testing', 'first_psa') THEN t.fitted / 1000
+        END AS fitted_pct,  -- For PSA testing, the model's rate in per cent of men a year; otherwise null.
     t.age_from,
     t.age_to,
     CASE WHEN t.age_from IS NOT NULL THEN ages(t.age_from, t.age_to)

@@ -17,7 +17,7 @@ CREATE TABLE results.projection_models (
     curvature_p_value DOUBLE,     -- Test of a squared period term; below 0.05 a cohort model takes the recent trend. @share two_digits
     dispersion DOUBLE,            -- Pearson's chi-square over residual_df. @share two_digits
     variance_scale DOUBLE,        -- What variances were multiplied by. @share two_digits
-    standard VARCHAR,             -- The standard population of the rates: a built-in one's name, 'own' or 'none'. @share keep
+    standard VARCHAR,             -- The standard population of the rates: a built-in one's name, 'own', 'none', or such as 'population_1992'. @share keep
     backtest_error_pct DOUBLE,    -- Percent by which the back-test's total exceeded the observed; null if none ran. @share two_digits
     future VARCHAR                -- 'median', whose limits let the trend change, or 'model', whose limits take it as true. @share keep
 );

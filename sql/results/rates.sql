@@ -14,7 +14,7 @@ CREATE TABLE results.rates (
     crude_ci_upper DOUBLE,      -- Exact Poisson upper limit of the crude rate. @share derived
     rate DOUBLE,                -- Directly standardised rate per 100,000; the crude rate if standard is 'none'. @share derived @diff se
     se DOUBLE, ci_lower DOUBLE, ci_upper DOUBLE,  -- @share derived
-    standard VARCHAR,           -- The standard population: a built-in one's name, 'own' or 'none'. @share keep
+    standard VARCHAR,           -- The standard population: a built-in one's name, 'own', 'none', or such as 'population_1992'. @share keep
     count_status VARCHAR
 );
 
@@ -94,7 +94,14 @@ CREATE VIEW dashboard.rates AS SELECT
     t.crude_ci_upper,
     t.count_status,
     t.rounded_to,
-    {fit}
+    {fit},
+    CASE WHEN a.measure IN ('psa_testing', 'first_psa') THEN t.rate / 1000
+        END AS rate_pct,  -- For PSA testing, the rate in per cent of men a year; otherwise null.
+    CASE WHEN a.measure IN ('psa_testing', 'first_psa') THEN t.ci_lower / 1000
+        END AS ci_lower_pct,  -- For PSA testing, the lower limit in per cent of men a year; otherwise null.
+    CASE WHEN a.measure IN ('psa_testing', 'first_psa') THEN t.ci_upper / 1000
+        END AS ci_upper_pct,  -- For PSA testing, the upper limit in per cent of men a year; otherwise null.
+    a.first_test_rule  -- For first PSA tests, the washout and the look-back; otherwise null.
 FROM results.rates AS t {joins};
 
 -- Age-specific rates with exact Poisson limits. Pick one analysis, and sort age_label by age_from.
@@ -114,5 +121,12 @@ CREATE VIEW dashboard.rates_by_age AS SELECT
     t.ci_lower,
     t.ci_upper,
     t.count_status,
-    {fit}
+    {fit},
+    CASE WHEN a.measure IN ('psa_testing', 'first_psa') THEN t.rate / 1000
+        END AS rate_pct,  -- For PSA testing, the rate in per cent of men a year; otherwise null.
+    CASE WHEN a.measure IN ('psa_testing', 'first_psa') THEN t.ci_lower / 1000
+        END AS ci_lower_pct,  -- For PSA testing, the lower limit in per cent of men a year; otherwise null.
+    CASE WHEN a.measure IN ('psa_testing', 'first_psa') THEN t.ci_upper / 1000
+        END AS ci_upper_pct,  -- For PSA testing, the upper limit in per cent of men a year; otherwise null.
+    a.first_test_rule  -- For first PSA tests, the washout and the look-back; otherwise null.
 FROM results.rates_by_age AS t {joins};

@@ -56,7 +56,7 @@ CREATE TABLE meta.other_files (
 -- @rule whole
 CREATE TABLE meta.standards (
     analysis VARCHAR,
-    standard VARCHAR,  -- Name of the standard, or 'own' for weights from the settings or a file. @share keep
+    standard VARCHAR,  -- Name of the standard; 'own' for given weights, or such as 'population_1992' for a year's. @share keep
     age_from INTEGER, age_to INTEGER,
     weight DOUBLE      -- Size of the class in the standard. @share keep
 );

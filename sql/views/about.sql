@@ -20,7 +20,9 @@ CREATE VIEW dashboard.analyses AS SELECT
     CASE WHEN t.settings IS NOT NULL THEN round(100 - 100 * coalesce(
         try_cast(regexp_extract(t.settings, '"alpha": ?([0-9.e-]+)', 1) AS DOUBLE), 0.05), 6)
         END AS confidence_pct,  -- Level of the confidence limits, in percent.
-    t.synthetic
+    t.synthetic,
+    nullif(regexp_extract(t.description, '[(](washout [^)]*)[)]', 1), '')
+        AS first_test_rule  -- For first PSA tests, the washout and the look-back; otherwise null.
 FROM (
     SELECT a.*, coalesce(
         (SELECT min(c.measure) FROM lexis.coverage AS c WHERE c.measure = coalesce(b.input, a.input)),

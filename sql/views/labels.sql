@@ -35,5 +35,5 @@ WHEN 'european_2013' THEN 'European 2013'
 WHEN 'nordic_2000' THEN 'Nordic 2000'
 WHEN 'who_2000_2025' THEN 'WHO 2000-2025'
 WHEN 'us_2000' THEN 'US 2000'
-ELSE replace(replace($1, 'icss', 'ICSS '), '_5year', ', five-year classes')
+ELSE replace(replace(replace($1, 'icss', 'ICSS '), '_5year', ', five-year classes'), 'population_', 'Population of ')
 END;

@@ -13,10 +13,18 @@ from lexisdb.methods.apc import lexis_plots
 from lexisdb.presentation import drawing, formats
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
+from lexisdb.presentation.units import Unit
 
-_UNIT = "Per 100,000 person-years"
+_RATE_CURVES = ("longitudinal_age", "cross_sectional_age")
 _AXES = {"age": "Age", "period": "Year", "cohort": "Year of birth"}
 _DRIFTS = {"full_model": "Full model", "age_drift_model": "Age-drift model", "net": "Net drift"}
+
+
+def in_unit(results: Results, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    if name not in ("effects", "curves"):
+        return rows
+    rates = rows.term == "age" if name == "effects" else rows.curve.isin(_RATE_CURVES)
+    return results.unit.scaled(rows, "estimate", "ci_lower", "ci_upper", where=rates)
 
 
 def findings(results: Results) -> Iterator[str]:
@@ -56,26 +64,29 @@ def plots(results: Results) -> Iterator[Plot]:
     for _stratum, cells in results.each("fitted", first):
         # A hidden cell would be added up as if it were zero.
         if cells[["events", "fitted_events", "person_years", "mean_age", "mean_year"]].notna().all(axis=None):
-            yield from _cell_plots(cells, only)
+            yield from _cell_plots(results.unit, cells, only)
     for _stratum, curves in results.each("curves", first):
-        panels = [Panel("Age curves", partial(_age_curves, curves)), Panel("Rate ratios", partial(_ratios, curves))]
+        panels = [
+            Panel("Age curves", partial(_age_curves, results.unit, curves)),
+            Panel("Rate ratios", partial(_ratios, curves)),
+        ]
         yield Plot(f"Estimable functions. Each rate ratio includes the whole net drift. {bands}", panels, only)
     if results.crowded:
         yield drawing.ranking(models, "annual_change_pct", "Change a year, %", "The full model's drift.", reference=0)
 
 
-def _cell_plots(cells: pd.DataFrame, only: str) -> Iterator[Plot]:
+def _cell_plots(unit: Unit, cells: pd.DataFrame, only: str) -> Iterator[Plot]:
     table = lexis_plots.coarsened(cells)
     views = [("period", "age"), ("cohort", "age"), ("age", "period"), ("age", "cohort")]
     panels = [
-        Panel(f"By {_AXES[x].lower()}, a line for each {by}", partial(_observed, table, x, by), right=0.8)
+        Panel(f"By {_AXES[x].lower()}, a line for each {by}", partial(_observed, unit, table, x, by), right=0.8)
         for x, by in views
     ]
     caption = "Observed rates. Parallel lines by year suggest period effects, and by year of birth cohort effects."
     yield Plot(caption, panels, f"Classes without events are not drawn. {only}".strip())
 
-    surfaces = {"Observed rate per 100,000": "rate", "Pearson residual": "residual"}
-    panels = [Panel(title, partial(_surface, cells, column), right=0.8) for title, column in surfaces.items()]
+    surfaces = {f"Observed rate {unit.per}": "rate", "Pearson residual": "residual"}
+    panels = [Panel(title, partial(_surface, unit, cells, column), right=0.8) for title, column in surfaces.items()]
     caption = "The Lexis surface, where cohorts run up the diagonals. A patch of like residuals is a lack of fit."
     yield Plot(caption, panels, f"Grey cells have no events. {only}".strip())
 
@@ -98,9 +109,7 @@ def tables(results: Results) -> Iterator[Table]:
     columns = {"Age": lambda row: formats.year(row.mean_age)} | change
     yield Table("Local drifts", drifts[drifts.drift == "local"], columns, "drifts", folded=True)
     columns = {"Term": "term", "At": lambda row: formats.year(row.midpoint), "Estimate": "estimate"}
-    note = (
-        f"Rates per 100,000 for age, otherwise rate ratios; parametrisation {results.settings.get('parametrisation')}."
-    )
+    note = f"Rates {results.unit.per} for age, otherwise rate ratios; parametrisation {results.settings.get('parametrisation')}."
     yield Table("Effects", results["effects"], columns | {limits: formats.limits}, "effects", note, folded=True)
     columns = {"Term": "term", "Knot": lambda row: formats.year(row.knot)}
     yield Table("Knots", results["knots"], columns, "knots", folded=True)
@@ -133,7 +142,7 @@ def _effect(results: Results, term: str, axes: Axes) -> None:
         _band(axes, drawn[-1], **_style(results, stratum))
     if term != "age":
         axes.axhline(1, color=drawing.GREY, linewidth=0.8)
-    _log_axis(axes, pd.concat(drawn).estimate, _AXES[term], _UNIT if term == "age" else "Rate ratio")
+    _log_axis(axes, pd.concat(drawn).estimate, _AXES[term], results.unit.axis if term == "age" else "Rate ratio")
 
 
 def _local_drifts(results: Results, axes: Axes) -> None:
@@ -147,24 +156,24 @@ def _local_drifts(results: Results, axes: Axes) -> None:
     axes.set(xlabel="Age", ylabel="Change a year, %")
 
 
-def _observed(table: pd.DataFrame, x: str, by: str, axes: Axes) -> None:
-    table = table.assign(rate=(PER * table.events / table.person_years).where(table.events > 0))
+def _observed(unit: Unit, table: pd.DataFrame, x: str, by: str, axes: Axes) -> None:
+    table = table.assign(rate=(PER / unit.divisor * table.events / table.person_years).where(table.events > 0))
     lexis_plots.family(axes, table.sort_values(x), x, by, _AXES[by])
-    _log_axis(axes, table.rate, _AXES[x], _UNIT)
+    _log_axis(axes, table.rate, _AXES[x], unit.axis)
 
 
-def _surface(cells: pd.DataFrame, column: str, axes: Axes) -> None:
+def _surface(unit: Unit, cells: pd.DataFrame, column: str, axes: Axes) -> None:
     sums = ["events", "fitted_events", "person_years"]
     bounds = [cells[name].fillna(cells.age_from + 4) for name in ("age_from", "age_to", "year_from", "year_to")]
     squares = cells[sums].groupby(bounds).sum().reset_index()
     if column == "rate":
-        lexis_plots.heat_map(axes, squares, PER * squares.events / squares.person_years, signed=False)
+        lexis_plots.heat_map(axes, squares, PER / unit.divisor * squares.events / squares.person_years, signed=False)
     else:
         residual = (squares.events - squares.fitted_events) / np.sqrt(squares.fitted_events)
         lexis_plots.heat_map(axes, squares, residual, signed=True)
 
 
-def _age_curves(curves: pd.DataFrame, axes: Axes) -> None:
+def _age_curves(unit: Unit, curves: pd.DataFrame, axes: Axes) -> None:
     first = curves.iloc[0]
     names = {
         "longitudinal_age": f"Longitudinal, born {formats.year(first.reference_cohort)}",
@@ -172,7 +181,7 @@ def _age_curves(curves: pd.DataFrame, axes: Axes) -> None:
     }
     for (name, label), colour in zip(names.items(), drawing.COLOURS, strict=False):
         _band(axes, curves[curves.curve == name], color=colour, label=label)
-    _log_axis(axes, curves.estimate[curves.curve.isin(names)], "Age", _UNIT)
+    _log_axis(axes, curves.estimate[curves.curve.isin(names)], "Age", unit.axis)
 
 
 def _ratios(curves: pd.DataFrame, axes: Axes) -> None:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from lexisdb.analytics.joinpoint.options import PAIRWISE, JoinpointOptions
 from lexisdb.inputs.data import AGE_CLASS
 from lexisdb.inputs.options import Options
-from lexisdb.inputs.standards import StandardSetting
+from lexisdb.inputs.standards import StandardOrYear
 from lexisdb.methods.rates import AgeBreaks
 from lexisdb.options import NOT_IN_SQL, Text
 
@@ -25,7 +25,7 @@ class TrendOptions(JoinpointOptions, Options):
     pairwise: bool = False
     """Also test parallelism and coincidence with the level in `compare`. It does not go with an estimated jump or
     `autocorrelation`."""
-    standard: StandardSetting | None = None
+    standard: StandardOrYear | None = None
     """The standard population, if the input is a measure or a data frame of events by age. Its values and its default
     are those of `rates`."""
 

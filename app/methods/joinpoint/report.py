@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from lexisdb.presentation import drawing, formats
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
+from lexisdb.presentation.units import PER_CENT
 
 _STAR = "* marks a change whose limits exclude zero."
 # The share of a panel's width that one letter of a segment's label takes.
@@ -21,7 +22,18 @@ _LIMITS = {
     "parametric": "The limits are parametric: they take the joinpoints as known.",
     "empirical_quantile": "The limits are empirical quantiles: they take the number of joinpoints as known.",
 }
+# The columns that are shown, and are in the units of the rate if the scale is linear.
+_LINEAR = ("intercept", "slope", "slope_lower", "slope_upper", "slope_difference", "step", "step_lower", "step_upper")
 _HYPOTHESES = {"parallelism": "The trends are parallel", "coincidence": "The trends are identical"}
+
+
+def in_unit(results: Results, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    if name == "fitted":
+        return results.unit.scaled(rows, "observed", "se", "fitted")
+    if _log(results):
+        return rows.assign(intercept=rows.intercept - np.log(results.unit.divisor)) if name == "segments" else rows
+    limits = ("ci_lower", "ci_upper") if name == "average_differences" else ()
+    return results.unit.scaled(rows, *_LINEAR, *limits)
 
 
 def findings(results: Results) -> Iterator[str]:
@@ -142,7 +154,9 @@ def _unit(results: Results) -> str:
 
 
 def _write(results: Results, change: float) -> str:
-    return formats.change(change) if _log(results) else formats.signed(change, None)
+    if _log(results):
+        return formats.change(change)
+    return formats.signed(change, None) + (" points" if results.unit is PER_CENT and pd.notna(change) else "")
 
 
 def _years(row: Any) -> str:
@@ -214,7 +228,8 @@ def _trend(results: Results, segments: pd.DataFrame, axes: Axes, stratum: str, r
     for segment in own[1:]:
         axes.axvline(segment.start_year, color=drawing.ORANGE, linestyle=":", linewidth=0.9, label="Joinpoint")
     drawing.year_axis(axes)
-    unit = "Per 100,000 person-years" if "per 100,000 person-years" in results.origin.description else "Rate"
+    known = results.unit is PER_CENT or "per 100,000 person-years" in results.origin.description
+    unit = results.unit.axis if known else "Rate"
     drawing.from_zero(axes, unit, headroom=0.08 + 0.1 * _label_segments(results, axes, own))
 
 

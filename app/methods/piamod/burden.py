@@ -21,6 +21,7 @@ from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 from lexisdb.inputs.base import Inputs, Selection, Stratum
+from lexisdb.inputs.standards import standard_words
 from lexisdb.methods.base import Fit, Method, cells_from_lists, frame_of_lists
 from lexisdb.methods.piamod import selecting
 from lexisdb.methods.piamod.assumptions import assumptions
@@ -102,7 +103,7 @@ class Burden(Method[BurdenOptions]):
         aged = f", ages {label(*options.ages)}" if options.ages else ""
         derived = "Prevalence and mortality" if self.measure == "incidence" else "Incidence and prevalence"
         fitted = f" of {label(*options.years)}" if options.years else ""
-        standard = options.standard if isinstance(options.standard, str) else "the project's own weights"
+        standard = standard_words(options.standard)
         rates = "crude" if standard == "none" else f"standardised to {standard}"
         limits = "come from a bootstrap of counts and survival" if options.bootstrap else "take survival as known"
         if options.form().future == "median":

@@ -9,6 +9,7 @@ from lexisdb.analytics.projection.errors import cell_errors
 from lexisdb.analytics.projection.project import Projector
 from lexisdb.errors import FitError
 from lexisdb.inputs.base import Earlier, Inputs, Selection
+from lexisdb.inputs.standards import standard_words
 from lexisdb.methods.base import ExpectedIncidence, Fit, Method, cells_from_lists
 from lexisdb.methods.projection.options import FutureOptions, ProjectionOptions
 from lexisdb.methods.projection.tables import backtest_table, result_tables
@@ -57,7 +58,7 @@ class Projection(Method[ProjectionOptions]):
         fitted = f" from the years {label(*options.years)}" if options.years else ""
         aged = f", ages {label(*options.ages)}" if options.ages else ""
         cuts = ", ".join(f"{100 * cut:g}" for cut in options.damping)
-        standard = options.standard if isinstance(options.standard, str) else "the project's own weights"
+        standard = standard_words(options.standard)
         rates = "crude" if standard == "none" else f"standardised to {standard}"
         rule, limits = "", "take these assumptions as true"
         if options.future == "median":

@@ -14,6 +14,10 @@ from lexisdb.presentation.results import Results
 _PARTS = {"risk": "Risk", "ageing": "Ageing", "size": "Population size"}
 
 
+def in_unit(results: Results, _name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    return results.unit.scaled(rows, "rate", "observed_rate", "rate_pi_lower", "rate_pi_upper")
+
+
 def findings(results: Results) -> Iterator[str]:
     if results.crowded:
         if len(changes := _last(results, "changes").change_pct.dropna()):
@@ -59,7 +63,9 @@ def plots(results: Results) -> Iterator[Plot]:
     for stratum, rows in results.each("projections"):
         for column, title in (("events", "Events a year"), ("rate", _rate_name(results))):
             tested = results["backtest"][results["backtest"].stratum == stratum]
-            panels.append(Panel(results.about(stratum, title), partial(_over_time, rows, tested, column), left=0.85))
+            panels.append(
+                Panel(results.about(stratum, title), partial(_over_time, results, rows, tested, column), left=0.85)
+            )
     allowed = "for chance, not for a change in the trend or an error in the population"
     if results.settings.get("future") == "median":
         allowed = "for chance and for the trend to change as it has before, not for an error in the population"
@@ -70,7 +76,7 @@ def plots(results: Results) -> Iterator[Plot]:
     yield Plot(caption, panels, results.left_out)
     panels = [Panel(results.about(s, "Causes of the change"), partial(_causes, r)) for s, r in results.each("changes")]
     if not results.several and len(results["by_age"]):
-        panels.append(Panel("Rates by age", partial(_by_age, results["by_age"])))
+        panels.append(Panel("Rates by age", partial(_by_age, results, results["by_age"])))
     yield Plot(
         "The change in events a year since the last fitted period, and its three parts.", panels, results.left_out
     )
@@ -79,7 +85,7 @@ def plots(results: Results) -> Iterator[Plot]:
 def tables(results: Results) -> Iterator[Table]:
     ahead, limits = results["projections"][lambda rows: rows.projected], f"{results.level} prediction limits"
     columns: dict[str, Any] = {"Period": _period, "Projected events": lambda row: _whole(row.events), limits: _limits}
-    columns[_rate_name(results)] = "rate"
+    columns[f"{_rate_name(results)} {results.unit.per}"] = "rate"
     if ahead.observed_events.notna().any():
         columns |= {"Observed events": "observed_events", "Observed / expected": "observed_to_expected"}
     left = ahead.groupby("stratum").year_to.transform("max") - ahead.year_to
@@ -125,7 +131,7 @@ def _rate_name(results: Results) -> str:
     return "Crude rate" if results.settings.get("standard") == "none" else "Age-standardised rate"
 
 
-def _over_time(rows: pd.DataFrame, tested: pd.DataFrame, column: str, axes: Axes) -> None:
+def _over_time(results: Results, rows: pd.DataFrame, tested: pd.DataFrame, column: str, axes: Axes) -> None:
     def yearly(part: pd.DataFrame, name: str) -> pd.Series:
         return part[name] / (part.year_to - part.year + 1 if column == "events" else 1)
 
@@ -138,7 +144,7 @@ def _over_time(rows: pd.DataFrame, tested: pd.DataFrame, column: str, axes: Axes
         style = {"color": drawing.ORANGE, "linestyle": "--", "label": "Back-test"}
         drawing.over_time(axes, tested.year, tested.year_to, yearly(tested, column), **style)
     drawing.year_axis(axes)
-    drawing.from_zero(axes, "Events" if column == "events" else "Per 100,000 person-years")
+    drawing.from_zero(axes, "Events" if column == "events" else results.unit.axis)
 
 
 def _causes(rows: pd.DataFrame, axes: Axes) -> None:
@@ -150,7 +156,7 @@ def _causes(rows: pd.DataFrame, axes: Axes) -> None:
     axes.set_ylabel("Change, %")
 
 
-def _by_age(rows: pd.DataFrame, axes: Axes) -> None:
+def _by_age(results: Results, rows: pd.DataFrame, axes: Axes) -> None:
     for projected, column, colour in ((False, "observed_rate", drawing.GREY), (True, "rate", drawing.BLUE)):
         last = rows[rows.year == rows.year[rows.projected == projected].max()]
         if last[column].isna().all():
@@ -158,4 +164,4 @@ def _by_age(rows: pd.DataFrame, axes: Axes) -> None:
         label = f"{'Projected' if projected else 'Observed'}, {_period(last.iloc[0])}"
         drawing.curve(axes, drawing.age_middles(last), last[column], color=colour, label=label)
     axes.set_xlabel("Age")
-    drawing.from_zero(axes, "Per 100,000 person-years")
+    drawing.from_zero(axes, results.unit.axis)

@@ -7,6 +7,7 @@ import pandas as pd
 from lexisdb.analytics.projection.project import Projector
 from lexisdb.cells import OPEN
 from lexisdb.inputs.base import Tables
+from lexisdb.inputs.standards import standard_name
 from lexisdb.methods.projection.options import ProjectionOptions
 
 
@@ -61,6 +62,6 @@ def _summary(projector: Projector, options: ProjectionOptions, backtest: pd.Data
         "curvature_p_value": trend.curvature_p_value,
         "dispersion": trend.fit.dispersion,
         "variance_scale": projector.forecast.scale,
-        "standard": options.standard if isinstance(options.standard, str) else "own",
+        "standard": standard_name(options.standard),
         "backtest_error_pct": 100 * (backtest.events.sum() / observed - 1) if observed else None,
     }

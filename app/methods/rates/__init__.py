@@ -13,12 +13,13 @@ from lexisdb.cells import OPEN
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Tables
 from lexisdb.inputs.options import Options
-from lexisdb.inputs.standards import as_standard
+from lexisdb.inputs.standards import as_standard, standard_words
 from lexisdb.methods.base import Fit, Method, Outline, cells_from_lists
 from lexisdb.methods.rates import comparisons, direct
 from lexisdb.methods.rates.options import AgeBreaks, RatesOptions
 from lexisdb.methods.rates.periods import NO_YEAR, Remarks, pool_periods, read_periods
 from lexisdb.methods.rates.reference import NAME, RELATION, SEPARATE, with_reference
+from lexisdb.presentation.units import PER_100_000, unit_of
 
 __all__ = ["METHOD", "AgeBreaks", "RatesOptions", "as_series", "series_options"]
 
@@ -71,13 +72,13 @@ class Rates(Method[RatesOptions]):
     def describe(self, subject: str, options: RatesOptions) -> str:
         aged = f", ages {ages.label(*options.ages)}" if options.ages else ""
         level = f"{100 * (1 - options.alpha):g}%"
+        unit = unit_of(subject)
+        rates = f"{subject} {unit.in_full}" + ("" if unit is PER_100_000 else f" (stored {PER_100_000.in_full})")
         if options.standard == "none":
-            return f"{subject} per 100,000 person-years{aged}, crude, with exact {level} limits."
-        standard = (
-            f"the standard {options.standard}" if isinstance(options.standard, str) else "the project's own weights"
-        )
+            return f"{rates}{aged}, crude, with exact {level} limits."
+        standard = ("the standard " if isinstance(options.standard, str) else "") + standard_words(options.standard)
         limits = options.interval.replace("tiwari", "Tiwari")
-        return f"{subject} per 100,000 person-years{aged}, standardised to {standard}, with {level} {limits} limits."
+        return f"{rates}{aged}, standardised to {standard}, with {level} {limits} limits."
 
     def sql_frame(self, lists: pd.DataFrame) -> pd.DataFrame:
         cells = cells_from_lists(lists).assign(year_from=NO_YEAR, year_to=NO_YEAR, count_status="observed")

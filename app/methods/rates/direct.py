@@ -13,7 +13,7 @@ from lexisdb.analytics.ages import Bounds
 from lexisdb.analytics.rates import PER, Grouping, Period, Standard, WeightedSum, crude_rate, group_ages
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
-from lexisdb.inputs.standards import as_standard
+from lexisdb.inputs.standards import as_standard, standard_name
 from lexisdb.methods.rates.options import RatesOptions
 from lexisdb.methods.rates.periods import Remarks
 
@@ -92,7 +92,7 @@ def rates_table(rated: Sequence[Rated], options: RatesOptions) -> pd.DataFrame:
     table: dict[str, Any] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     crude = vars(crude_rate(table["events"], table["person_years"], options.alpha))
     rates = WeightedSum(*np.array([list(vars(each.rate).values()) for each in rated]).T).estimate(options.alpha)
-    names = ["none" if each.is_crude else options.standard_name for each in rated]
+    names = ["none" if each.is_crude else standard_name(options.standard) for each in rated]
     table |= {f"crude_{name}": values for name, values in crude.items()} | {"standard": names}
     return _with_open_ages(table | (crude if options.standard == "none" else vars(rates)))
 

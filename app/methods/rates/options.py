@@ -71,7 +71,3 @@ class RatesOptions(Options):
         if wanted and ages and not ages[0] <= wanted[0] <= wanted[1] <= ages[1]:
             raise ValueError("cumulative_ages must lie within `ages`")
         return self
-
-    @property
-    def standard_name(self) -> str:
-        return self.standard if isinstance(self.standard, str) else "own"

@@ -28,7 +28,7 @@ TIWARI_2006 = Work(
 
 
 def sentences(account: Account) -> Iterator[str]:
-    standard, rates = account.standard(), f"of {account.events} per 100,000 person-years{account.extent('rates')}"
+    standard, rates = account.standard(), f"of {account.events} {account.results.unit.in_full}{account.extent('rates')}"
     exact = f"exact Poisson limits {account.cite(GARWOOD_1936)}"
     if standard:
         classes = f", in age classes that start at {numbers(account['age_breaks'])}" if account["age_breaks"] else ""

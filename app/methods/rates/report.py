@@ -12,9 +12,15 @@ from lexisdb.presentation import drawing, formats
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 
-_UNIT = "Per 100,000 person-years"
+_RATES = ("rate", "se", "ci_lower", "ci_upper")
 # Periods in the open table of a single stratum.
 _RECENT = 10
+
+
+def in_unit(results: Results, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    if name in ("rates", "by_age"):
+        return results.unit.scaled(rows, *_RATES, *(f"crude_{column}" for column in _RATES), "rounded_to")
+    return results.unit.scaled(rows, "rate", "reference_rate") if name == "ratios" else rows
 
 
 def findings(results: Results) -> Iterator[str]:
@@ -34,7 +40,7 @@ def _rate_findings(results: Results) -> Iterator[str]:
                 continue
             later = " Later periods have no rate." if row.year < last_years[row.stratum] else ""
             later = " Later rates are suppressed." if hidden.get(row.stratum, 0) > row.year else later
-            yield results.about(row.stratum, _sentence(row, kind, results.level) + later)
+            yield results.about(row.stratum, _sentence(results, row, kind) + later)
         return
     known = latest.dropna(subset="rate").sort_values("rate", kind="stable")
     if known.empty:
@@ -45,7 +51,7 @@ def _rate_findings(results: Results) -> Iterator[str]:
         for row in known.iloc[[0, -1]].itertuples()
     )
     yield (
-        f"Across {formats.plural(len(known), 'stratum', 'strata')} with a rate, the latest {kind} rate per 100,000 "
+        f"Across {formats.plural(len(known), 'stratum', 'strata')} with a rate, the latest {kind} rate {results.unit.per} "
         f"ran from {low} to {high}. The median was {formats.number(known.rate.median())}."
     )
 
@@ -75,7 +81,7 @@ def _rate_plots(results: Results) -> Iterator[Plot]:
         usual = periods.mode()[0]
         named = latest.assign(stratum=latest.stratum.where(periods == usual, latest.stratum + " (" + periods + ")"))
         others = "" if (periods == usual).all() else ", or in a stratum's own latest period"
-        yield drawing.ranking(named, "rate", _UNIT, f"{kind} rate in {usual}{others}.")
+        yield drawing.ranking(named, "rate", results.unit.axis, f"{kind} rate in {usual}{others}.")
         if results["rates"].year.nunique() > 1:
             draw = partial(_one_stratum, results)
             yield drawing.small_multiples(results, "rates", draw, f"{kind} rate over time. {bands}")
@@ -92,14 +98,16 @@ def tables(results: Results) -> Iterator[Table]:
     recent = _latest(results) if results.several else rates.tail(_RECENT)
     whole = len(recent) == len(rates)
     which = "" if whole else ", latest period of each stratum" if results.several else f", latest {_RECENT} periods"
-    yield Table(f"Rates per 100,000{which}", recent, columns, "rates", note)
+    yield Table(f"Rates {results.unit.per}{which}", recent, columns, "rates", note)
     if not whole:
-        yield Table("Rates per 100,000, all periods", rates, columns, "rates", note, folded=True)
+        yield Table(f"Rates {results.unit.per}, all periods", rates, columns, "rates", note, folded=True)
     if curves := _age_curves(results):
         columns = {"Period": _period, "Age": _ages, "Events": "events"}
         columns |= {"Person-years": "person_years", "Rate": "rate", f"{results.level} limits": formats.limits}
         note = f"Only the first {len(results.shown)} strata are listed." if results.left_out else ""
-        yield Table("Rates per 100,000 by age, latest period", pd.concat(curves), columns, "by_age", note, folded=True)
+        yield Table(
+            f"Rates {results.unit.per} by age, latest period", pd.concat(curves), columns, "by_age", note, folded=True
+        )
     yield from rate_comparisons.tables(results)
 
 
@@ -130,15 +138,15 @@ def _latest(results: Results) -> pd.DataFrame:
     return rates[rated | ~rated.groupby(rates.stratum).transform("any")].groupby("stratum").tail(1)
 
 
-def _sentence(row: Any, kind: str, level: str) -> str:
+def _sentence(results: Results, row: Any, kind: str) -> str:
     if pd.isna(row.rate):
         return "No period has a rate."
     ages = formats.ages(row.age_from, row.age_to)
     aged = "" if ages in ("0+", "unknown") else f" at ages {ages}"
-    limits = f" ({level} limits {formats.limits(row)})" if formats.known(row.ci_lower, row.ci_upper) else ""
+    limits = f" ({results.level} limits {formats.limits(row)})" if formats.known(row.ci_lower, row.ci_upper) else ""
     events = "" if pd.isna(row.events) else f", from {formats.count(row.events)} event{'s' if row.events != 1 else ''}"
     about = "about " if getattr(row, "rounded_to", 0) > 0 else ""
-    return f"In {_period(row)} the {kind} rate{aged} was {about}{formats.number(row.rate)} per 100,000{limits}{events}."
+    return f"In {_period(row)} the {kind} rate{aged} was {about}{results.unit.write(row.rate)}{limits}{events}."
 
 
 def _age_curves(results: Results) -> list[pd.DataFrame]:
@@ -155,7 +163,7 @@ def _one_stratum(results: Results, axes: Axes, _stratum: str, rows: pd.DataFrame
     if _also_crude(results):
         style = {"color": drawing.GREY, "linestyle": "--", "linewidth": 1.1, "label": "Crude rate"}
         drawing.over_time(axes, rows.year, rows.year_to, rows.crude_rate, **style)
-    drawing.period_axes(axes, rows, _UNIT)
+    drawing.period_axes(axes, rows, results.unit.axis)
 
 
 def _together(results: Results, prefix: str, axes: Axes) -> None:
@@ -163,7 +171,7 @@ def _together(results: Results, prefix: str, axes: Axes) -> None:
         values = (rows[prefix + name] for name in ("rate", "ci_lower", "ci_upper"))
         drawing.over_time(axes, rows.year, rows.year_to, *values, color=drawing.colour(results, stratum), label=stratum)
         drawing.suppressed(axes, (rows.year + rows.year_to) / 2, rows, prefix + "rate")
-    drawing.period_axes(axes, results["rates"], _UNIT)
+    drawing.period_axes(axes, results["rates"], results.unit.axis)
 
 
 def _by_age(results: Results, curves: list[pd.DataFrame], axes: Axes) -> None:
@@ -175,7 +183,7 @@ def _by_age(results: Results, curves: list[pd.DataFrame], axes: Axes) -> None:
         drawing.curve(axes, middles, rows.rate, rows.ci_lower, rows.ci_upper, color=colour, label=label)
         drawing.suppressed(axes, middles, rows, "rate")
     axes.set_xlabel("Age")
-    drawing.from_zero(axes, _UNIT)
+    drawing.from_zero(axes, results.unit.axis)
     # The limits of a class with almost nobody in it would flatten the curve.
     if highest := max(rows.rate.max() for rows in curves):
         axes.set_ylim(top=min(axes.get_ylim()[1], 1.6 * highest))

@@ -14,7 +14,7 @@ from lexisdb.analytics.umich.testing import AGES
 from lexisdb.errors import FitError
 from lexisdb.inputs.base import Earlier, Inputs, Selection, Stratum
 from lexisdb.inputs.exposure import COUNTS
-from lexisdb.inputs.standards import as_standard
+from lexisdb.inputs.standards import as_standard, standard_words
 from lexisdb.methods.base import ExpectedIncidence, Fit, Method, cells_from_lists, first_scenario, frame_of_lists
 from lexisdb.methods.projection import ProjectionOptions, target_population
 from lexisdb.methods.umich import inputs, tables
@@ -64,7 +64,7 @@ class Umich(Method[UmichOptions]):
 
     def describe(self, subject: str, options: UmichOptions) -> str:
         fitted = f" in {label(*options.years)}" if options.years else ""
-        standard = options.standard if isinstance(options.standard, str) else "the project's own weights"
+        standard = standard_words(options.standard)
         limits = (
             "allow for error in the model" if options.model_error else "take testing and those distributions as known"
         )
