@@ -37,7 +37,8 @@ def function(name: str) -> Callable[..., Result]:
             selection = method.without_input(options).selection(strata)
         else:
             given = data if isinstance(data, Result) else None
-            inputs, options = _inputs(data if given is None else given.main, method.options, settings, population)
+            frame = data if given is None else given.tables.get(method.takes, given.main)
+            inputs, options = _inputs(frame, method.options, settings, population)
             inputs.result_given = given
             selection, strata = method.select(inputs, options), inputs.strata
             options = with_weights(options, inputs)

@@ -155,8 +155,11 @@ class Inputs(ABC):
         """
 
     @abstractmethod
-    def cells_and_future(self, options: Options) -> Selection:
-        """Select cells from the first of `years` on, and rows marked `future` that have only person-years."""
+    def cells_and_future(self, options: Options, gaps: bool = False) -> Selection:
+        """Select cells from the first of `years` on, and rows marked `future` that have only person-years.
+
+        With `gaps` such rows may also be of earlier years, so that they cover those which the cells skip.
+        """
 
     @abstractmethod
     def has_series(self) -> bool:
@@ -212,6 +215,7 @@ class Inputs(ABC):
     def counts(self, setting: str, measure: str) -> Counts:
         """Read all the cells of "incidence" or "mortality" that a setting gives, or else those that are at hand.
 
+        The input may be an analysis that `gives` the measure. Its modelled cells have the `count_status` 'modelled'.
         Raises `NoDataError` if there are none. Ask for `input` first: that may change the `strata`.
         """
 

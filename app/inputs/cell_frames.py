@@ -115,7 +115,7 @@ class CellFrame(FrameColumns):
         frame = frame.assign(events=self.numbers("events", counted), person_years=self.time(needed=counted))
         frame["rate"] = PER * frame.events / frame.person_years if counted else self.numbers("rate")
         refuse_impossible(plausible.more_than_people(frame, self.strata))
-        return frame
+        return frame.assign(modelled=self.data.modelled) if "modelled" in self.data else frame
 
     def has_counts_by_age(self) -> bool:
         """Say whether a stratum's year has events and people in several age classes, not one ready-made rate."""

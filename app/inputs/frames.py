@@ -60,7 +60,7 @@ class FrameInputs(Inputs):
     def triangles(self, options: Options, wanted: bool | None) -> Selection:
         return self._frame.triangles(options, wanted)
 
-    def cells_and_future(self, options: Options) -> Selection:
+    def cells_and_future(self, options: Options, gaps: bool = False) -> Selection:
         return self._frame.cells_and_future(options, self.given("population"))
 
     def has_series(self) -> bool:

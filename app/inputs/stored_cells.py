@@ -90,7 +90,7 @@ class StoredCells:
         whole = self.cells(options)
         return replace(whole, frame=whole.frame.assign(cohort=float("nan")))
 
-    def cells_and_future(self, options: Options, target: str | None) -> Selection:
+    def cells_and_future(self, options: Options, target: str | None, gaps: bool) -> Selection:
         """Select cells with the `target` population; or else, after the events, the default one and then forecasts."""
         counts, strata = self.counts(), self.context.strata
         frame, people = counts.cells, counts.people
@@ -100,7 +100,7 @@ class StoredCells:
             known = rows.year_to.where(rows.is_default).groupby([rows[key] for key in keys]).transform("max")
             rows = rows[rows.is_default | ~(rows.year_from <= known)]
         time = for_strata(rows, frame[strata].drop_duplicates(), people, self.context.hierarchy, BOUNDS)
-        if target is None:
+        if target is None and not gaps:
             time = time.merge(frame.groupby(strata).year_to.max().rename("observed").reset_index())
             time = time[time.year_from > time.pop("observed")]
         self.used |= set(rows.source[rows.year_to.isin(time.year_to)])

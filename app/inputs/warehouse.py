@@ -9,7 +9,7 @@ import pandas as pd
 from ibis import _
 
 from lexisdb import wording
-from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
+from lexisdb.cells import BOUNDS, BUILT_IN_STRATA, OPEN
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.inputs import stored_life_tables
 from lexisdb.inputs.base import Earlier, Inputs, Listing, NoDataError, Other, TableKind
@@ -105,7 +105,7 @@ class WarehouseInputs(Inputs):
             followed = [source.name for source in self._listings() if source.has("exit_date") and source.has("status")]
             return [_EVERY_LISTING, *followed] if followed else []
         if covering := sorted(self._covered.source[self._covered.measure == kind]):
-            return [kind, *covering]
+            return [kind, *covering, *self._giving(kind)]
         return [*(source.name for source in self._sources if source.kind == kind), *self._giving(kind)]
 
     def _listings(self) -> list[LoadedSource]:
@@ -177,8 +177,8 @@ class WarehouseInputs(Inputs):
     def triangles(self, options: Options, wanted: bool | None) -> Selection:
         return self._cells().triangles(options, wanted)
 
-    def cells_and_future(self, options: Options) -> Selection:
-        return self._cells().cells_and_future(options, self._population)
+    def cells_and_future(self, options: Options, gaps: bool = False) -> Selection:
+        return self._cells().cells_and_future(options, self._population, gaps)
 
     def has_series(self) -> bool:
         self._settle_events()
@@ -250,6 +250,8 @@ class WarehouseInputs(Inputs):
     def counts(self, setting: str, measure: str) -> Counts:
         if setting == "input":
             self.default_measure(measure)
+            if self.name in self._giving(measure):
+                return self._completed()
         elif self.given(setting) is None:
             rates = self._context.store.table("agg.rates").filter(_.measure == measure)
             if not rates.count().to_pyarrow().as_py():
@@ -257,7 +259,17 @@ class WarehouseInputs(Inputs):
         return self.named(self._counting(setting, measure))._cells().counts()
 
     def people_behind(self) -> Counts:
-        return self._cells().whole_population()
+        return self._completed() if self._names_analysis() else self._cells().whole_population()
+
+    def _completed(self) -> Counts:
+        """Read the cells of the analysis that the input is."""
+        earlier = self._earlier(self.name)
+        assert earlier.origin is not None
+        if (cells := earlier.tables["cells"]).empty:
+            raise SettingsError(f"its input '{self.name}' has no result. results.fits says why.")
+        cells = cells.fillna({"age_to": OPEN}).astype(dict.fromkeys(BOUNDS, int))
+        people = earlier.origin.inputs.counts("input", "mortality").people
+        return Counts(cells[[*self.strata, *BOUNDS, "events", "person_years", "count_status"]], people)
 
     def table(self, setting: str, kind: TableKind) -> Selection:
         table = self._context.store.table(f"lexis.{kind}")

@@ -75,12 +75,15 @@ class Method(ABC, Generic[OptionsT]):
     projects: ClassVar[bool] = False
     # The table that another method reads when it is given this one's result in Python, if not the first.
     passes_on: ClassVar[str | None] = None
+    # The table that it reads of a result in Python, where that has one of this name, instead of the one passed on.
+    takes: ClassVar[str] = ""
     # Whether its fits come with `errors`, for a method that adds up its expected incidence.
     passes_errors: ClassVar[bool] = False
     # Large tables that no other analysis reads, which a refresh forgets once they are stored.
     bulky: ClassVar[tuple[str, ...]] = ()
     # The kinds of data that other analyses may take from its results. With "series", its `main_table` has rates by
-    # `year`; with "survival", it fills lexis.survival; with "expected_incidence", it has the function of that name.
+    # `year`; with "survival", it fills lexis.survival; with "expected_incidence", it has the function of that name;
+    # with "mortality", it has the table `cells`.
     gives: ClassVar[tuple[str, ...]] = ()
 
     @property

@@ -87,6 +87,11 @@ def suppressed(axes: Axes, x: Any, rows: pd.DataFrame, column: str) -> None:
         axes.plot(x, top, "x", transform=axes.get_xaxis_transform(), label="Suppressed (not a value)", **style)
 
 
+def modelled(axes: Axes, x: Any, y: Any) -> None:
+    """Draw hollow points for values that a model gave in place of observed ones."""
+    axes.plot(x, y, "o", color=BLUE, markerfacecolor="white", markersize=4, label="Modelled, not observed")
+
+
 def age_middles(rows: pd.DataFrame) -> pd.Series:
     """Compute the middle of each age class in exact years. An open class is drawn as if five years wide."""
     return (rows.age_from + rows.age_to.fillna(rows.age_from + 4) + 1) / 2

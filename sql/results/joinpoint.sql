@@ -80,6 +80,7 @@ CREATE TABLE results.joinpoint_fitted (
     se DOUBLE,             -- The rate's standard error; null with constant errors or the Poisson likelihood. @share derived
     fitted DOUBLE,         -- The model's rate; null for a year in omit_years, which the fit leaves out. @share three_digits
     zero_replaced BOOLEAN,  -- True if a count of zero was fitted as 0.5. @share keep
+    modelled BOOLEAN,  -- True if the rate in `observed` was not observed, but given by a `completion` analysis. @share keep
     age_from INTEGER,  -- First age of the class, in a trend for each age class; otherwise null.
     age_to INTEGER     -- Its last age; null also for an open class.
 );
@@ -218,6 +219,7 @@ CREATE VIEW dashboard.trend_lines AS SELECT
     t.year,
     t.observed AS observed_rate,  -- The rate that was fitted.
     t.fitted AS fitted_rate,      -- The model's rate.
+    t.modelled,                   -- True if observed_rate was not observed, but given by a completion analysis.
     CASE WHEN a.measure IN ('psa_testing', 'first_psa') THEN t.observed / 1000
         END AS observed_pct,  -- For PSA testing, the observed rate in per cent of men a year; otherwise null.
     CASE WHEN a.measure IN ('psa_testing', 'first_psa') THEN t.fitted / 1000

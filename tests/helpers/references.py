@@ -67,6 +67,15 @@ def cansurv(shared, rows):
     return mixture(rows.years_since_diagnosis, cured, 1 / scale, np.exp(-own[:, 10])), cured
 
 
+def us_prostate_deaths(shared):
+    """Real deaths of US men at ages 40-84 in 1979-2018, with their person-years."""
+    deaths = pd.read_csv(shared / "files/hcd/USA_d_interm_idr.causes_0_25.csv").query("sex == 1 and cause == 25")
+    deaths = deaths.melt("year", [f"d{age}" for age in range(40, 85, 5)], "age", "deaths")
+    people = pd.read_csv(shared / "files/hmd/USA.Exposures_1x1.txt", sep=r"\s+", skiprows=2).query("Age != '110+'")
+    time = people.groupby([people.Year.rename("year"), (people.Age.astype(int) // 5 * 5).rename("age")]).Male.sum()
+    return deaths.assign(age=deaths.age.str[1:].astype(int)).merge(time.rename("person_years").reset_index())
+
+
 def seer_9_prostate(shared):
     """Real cases at ages 50-84, and assumed intensities of testing."""
     rows = pd.read_csv(shared / "files/ci5plus/edition2024_data.prostate.csv")

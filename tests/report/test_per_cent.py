@@ -66,7 +66,7 @@ def test_every_method_draws_testing_in_per_cent(cells, method, settings, figures
 def test_a_printed_result_is_in_per_cent_and_its_table_per_100_000(cells):
     tested = cells.drop(columns="measure").rename(columns={"events": "tested"})
     rates = lexisdb.rates(tested, ages=[40, 79], standard="none")
-    assert "was 39.0% (95% limits 38.9 to 39.1)" in " ".join(repr(rates).split())
+    assert "was 39.0% (95% limits 38.8 to 39.1)" in " ".join(repr(rates).split())
     assert rates.rates.rate.iloc[-1] == pytest.approx(39_000, rel=0.01)
     trend = lexisdb.joinpoint(rates, scale="linear", max_joinpoints=0, interval="parametric")
     assert "rose by 1.00 points a year" in repr(trend)

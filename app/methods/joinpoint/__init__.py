@@ -159,7 +159,16 @@ def _fit(frame: pd.DataFrame, options: TrendOptions) -> Fit:
     except SettingsError as error:
         # The settings were valid, but not with the errors that this series turned out to have.
         raise FitError(str(error)) from None
-    return Fit(result_tables(reading, result), (*reading.notes, *result.notes), Trend(reading.series, result.selected))
+    tables, notes = result_tables(reading, result), [*reading.notes, *result.notes]
+    modelled = frame[frame.modelled.isin([True])] if "modelled" in frame else frame.head(0)
+    fitted = tables["fitted"]
+    fitted["modelled"] = fitted.year.isin((modelled.year_from + modelled.year_to) / 2)
+    if (fitted.modelled & fitted.fitted.notna()).any():
+        notes.append(
+            f"The rates of {runs(modelled.year_from)} are modelled, not observed. They repeat the trend of the other "
+            "years, so they cannot show a change in it, and they make its limits too narrow."
+        )
+    return Fit(tables, tuple(notes), Trend(reading.series, result.selected))
 
 
 def _reference(stratum: str, text: str, levels: Iterable[str]) -> str | None:

@@ -68,6 +68,8 @@ def sentences(account: Account) -> Iterator[str]:
         yield "The likelihood was used for sparse series that had a year without events."
     if omitted := _omitted(account):
         yield f"The fit left out {omitted}."
+    if account.results["fitted"].modelled.any():
+        yield "The modelled rates entered the fit beside the observed ones, as if they were independent of them."
     if account.results["fitted"].zero_replaced.eq(True).any():
         yield "Counts of zero were fitted as 0.5."
     yield from _search(account)

@@ -54,6 +54,8 @@ def findings(results: Results) -> Iterator[str]:
         text = _sentence(results, row, "From {} to {}")
         if row.stratum in bent and row.stratum in whole and len(results.strata) <= 2:
             text += " " + _sentence(results, whole[row.stratum], "On average over {}–{}")
+        if results.of("fitted", row.stratum).modelled.any():
+            text += " Some of its rates are modelled, not observed."
         yield results.about(row.stratum, " ".join([text, *more.get(row.stratum, ())]))
 
 
@@ -206,8 +208,11 @@ def _trend(results: Results, segments: pd.DataFrame, axes: Axes, stratum: str, r
     left_out, rows = rows[omitted].dropna(subset="observed"), rows[~omitted]
     if len(left_out):
         axes.plot(left_out.year, left_out.observed, "x", color="black", markersize=4, label="Left out of the fit")
-    if rows.observed.notna().any():
-        axes.plot(rows.year, rows.observed, "o", color=drawing.GREY, markersize=3, markeredgewidth=0, label="Observed")
+    seen, modelled = rows[~rows.modelled], rows[rows.modelled]
+    if len(modelled):
+        drawing.modelled(axes, modelled.year, modelled.observed)
+    if seen.observed.notna().any():
+        axes.plot(seen.year, seen.observed, "o", color=drawing.GREY, markersize=3, markeredgewidth=0, label="Observed")
     jump = next(results.of("jumps", stratum).itertuples(), None)
     years = np.ravel([np.linspace(segment.start_year, segment.end_year, 20) for segment in own])
     if not own or not all(formats.known(segment.intercept, segment.slope) for segment in own):

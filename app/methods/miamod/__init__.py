@@ -10,6 +10,7 @@ class Miamod(Burden):
 
     measure = "mortality"
     options = MiamodOptions
+    takes = "cells"
     passes_errors = True
     gives = ("expected_incidence",)
 

@@ -7,10 +7,10 @@ from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.methods.base import Fit
 from lexisdb.methods.piamod import informed
 from lexisdb.methods.piamod.burden import Burden
-from lexisdb.methods.piamod.options import BurdenOptions, MiamodOptions
+from lexisdb.methods.piamod.options import BurdenOptions, DegreesSetting, MiamodOptions
 from lexisdb.methods.piamod.survival import Companions
 
-__all__ = ["METHOD", "Burden", "MiamodOptions"]
+__all__ = ["METHOD", "Burden", "DegreesSetting", "MiamodOptions"]
 
 
 class Piamod(Burden):

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import label
+from lexisdb.analytics.ages import label, runs
 from lexisdb.analytics.burden import sensitivity
 from lexisdb.analytics.burden.diagnostics import Diagnostics
 from lexisdb.analytics.burden.errors import cell_errors
@@ -26,6 +26,7 @@ from lexisdb.methods.base import Fit, Method, cells_from_lists, frame_of_lists
 from lexisdb.methods.piamod import selecting
 from lexisdb.methods.piamod.assumptions import assumptions
 from lexisdb.methods.piamod.options import BurdenOptions
+from lexisdb.methods.piamod.sources import COUNTED
 from lexisdb.methods.piamod.survival import Companions, given_survival
 
 DEFAULT_BACKTEST = 5
@@ -65,7 +66,7 @@ class Burden(Method[BurdenOptions]):
             "incidence" not in diagnostics.absent.measures,
             given.target_area if study.foreign else given.area,
         )
-        backtest = _backtest(study, options, notes) if estimated else pd.DataFrame()
+        backtest = _backtest(study, options, given.modelled, notes) if estimated else pd.DataFrame()
         counted = zip(("burden", "burden_by_age"), made.burden(), strict=True)
         prevalent = zip(("prevalence", "prevalence_by_age"), made.prevalence(), strict=True)
         tables = {name: rows.assign(population_area=people) for name, rows in (*counted, *prevalent)}
@@ -81,6 +82,13 @@ class Burden(Method[BurdenOptions]):
             if estimated and diagnostics.from_deaths
             else pd.DataFrame(),
         }
+        if given.modelled:
+            tables |= _without_modelled(tables, given.modelled, self.measure)
+        if fitted := [year for year in given.modelled if year <= study.fitted.last_year]:
+            notes.append(
+                f"The {COUNTED[self.measure]} of {runs(fitted)} are modelled, not observed. The fit takes them as data, so "
+                "its limits are too narrow near those years."
+            )
         return Fit(tables, tuple(notes), errors=cell_errors(figures).packed() if self.passes_errors else None)
 
     def _prognosis(self, given: Companions, options: BurdenOptions) -> Prognosis:
@@ -132,7 +140,21 @@ class Burden(Method[BurdenOptions]):
         return cells_from_lists(lists)
 
 
-def _backtest(study: Study, options: BurdenOptions, notes: list[str]) -> pd.DataFrame:
+def _without_modelled(tables: dict[str, pd.DataFrame], years: tuple[int, ...], measure: str) -> dict[str, pd.DataFrame]:
+    """Blank the observed figures of the years whose counts another model gave."""
+    blanked = {}
+    for name in ("burden", "burden_by_age", "residuals"):
+        if len(rows := tables[name]):
+            own = (
+                rows.year_from.isin(years) if name == "residuals" else rows.year.isin(years) & (rows.measure == measure)
+            )
+            blanked[name] = rows.assign(
+                **{c: rows[c].mask(own) for c in rows if c.startswith(("observed_", "residual"))}
+            )
+    return blanked
+
+
+def _backtest(study: Study, options: BurdenOptions, modelled: tuple[int, ...], notes: list[str]) -> pd.DataFrame:
     """Run the back-test, and note a poor result.
 
     One that cannot run is skipped, with a note only if it was asked for.
@@ -144,6 +166,7 @@ def _backtest(study: Study, options: BurdenOptions, notes: list[str]) -> pd.Data
         if options.backtest_years:
             notes.append(f"There is no back-test. {error}")
         return pd.DataFrame()
+    rows = rows[~rows.year.isin(modelled)] if len(rows) else rows
     error_pct = _error_pct(rows)
     if abs(error_pct) > _POOR_BACKTEST and not rows.within_limits.all() and study.window != study.fitted:
         years = label(rows.year.min(), rows.year_to.max())

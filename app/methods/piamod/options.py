@@ -88,7 +88,7 @@ def given_model(parameters: Mapping[str, Any]) -> CureModel:
     return CureModel.given(**numbers)
 
 
-_Degrees = Annotated[tuple[int, int, int], BeforeValidator(_degrees)]
+DegreesSetting = Annotated[tuple[int, int, int], BeforeValidator(_degrees)]
 _Rule = Annotated[Rule, BeforeValidator(_rule), Takes('`"constant"`, `"trend"` or a year')]
 _Durations = Annotated[
     tuple[Annotated[int, Field(ge=1, le=100)], ...],
@@ -149,10 +149,10 @@ class BurdenOptions(Options):
     """Legendre polynomials, or natural cubic splines with one more knot than the degree."""
     link: Literal["log", "logit"] = Form.link
     """The link of the model of incidence. `"logit"` bounds long projections."""
-    degrees: _Degrees | None = None
+    degrees: DegreesSetting | None = None
     """The degrees of age, period and cohort, as in `[6, 0, 2]`. The drift lies in the cohort term, so period starts at
     2. By default they are chosen stepwise."""
-    max_degrees: _Degrees = (_USUAL.most.age, _USUAL.most.period, _USUAL.most.cohort)
+    max_degrees: DegreesSetting = (_USUAL.most.age, _USUAL.most.period, _USUAL.most.cohort)
     """The limits of the stepwise search. Each step raises one degree by 1 or 2."""
     selection_level: Significance = _USUAL.level
     """A step of the search needs this significance, after allowing for overdispersion. Splines go by AIC."""
@@ -223,9 +223,9 @@ class BurdenOptions(Options):
 
 
 class MiamodOptions(BurdenOptions):
-    """`input` is `mortality` by default, or a source of cancer deaths. A data frame needs the column `deaths`.
-    `population` is the one to which the rates are applied, as in `piamod`."""
+    """`input` is `mortality` by default, a source of cancer deaths, or a `completion` analysis. A data frame needs
+    the column `deaths`. `population` is the one to which the rates are applied, as in `piamod`."""
 
-    max_degrees: _Degrees = (8, 4, 4)
+    max_degrees: DegreesSetting = (8, 4, 4)
     """The limits of the stepwise search. They are lower than in `piamod`, since deaths say less about incidence than
     cases do."""

@@ -17,7 +17,7 @@ def sentences(account: Account) -> Iterator[str]:
         yield (
             f"Incidence and complete prevalence were estimated from {data} by the MIAMOD method {source}: an "
             "age-period-cohort model of incidence was fitted so that the deaths which it implies, given the patients' "
-            "survival, best matched those observed."
+            f"survival, best matched those {'of the completed series' if account.chained else 'observed'}."
         )
     else:
         yield (

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from lexisdb.cells import BOUNDS
+from lexisdb.analytics import grid
+from lexisdb.cells import BOUNDS, YEARS
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.inputs.matching import Match, Matcher
@@ -61,7 +62,7 @@ class _Joiner:
         if match := self._optional("observed", stratum, found, f"The observed {self.other} are", adds=True):
             selector = self.matcher.selector
             found.other = selector.cells(match.rows, Options(by=[]), self.sources.other_people).frame
-        found.counted = self._counted(stratum)
+        found.counted, found.modelled = self._counted(stratum), self._modelled(stratum)
         if self.sources.uncounted:
             found.notes.append(self.sources.uncounted)
         people = {name: level for name, level in stratum.items() if name != "site"}
@@ -73,6 +74,16 @@ class _Joiner:
         elif match := self._optional("life_table", people, found, "The life table is", adds=False):
             found.life_table = match.rows
         return found
+
+    def _modelled(self, stratum: Mapping[str, str]) -> tuple[int, ...]:
+        """List the years in which a model gave any of the stratum's counts."""
+        if (cells := self.sources.modelled) is None:
+            return ()
+        chosen = self.matcher.selector.filter(self.sources.cells, Options(where=self.options.where))
+        cells = cells[cells.index.isin(chosen.index)]
+        for name in set(stratum) - set(self.matcher.pooled):
+            cells = cells[cells[name] == stratum[name]]
+        return tuple(sorted(grid.years_in(grid.spans(cells[list(YEARS)].astype(int), "year"))))
 
     def _counted(self, stratum: Mapping[str, str]) -> pd.DataFrame | None:
         """Find the stratum's counted survivors.

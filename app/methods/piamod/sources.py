@@ -46,11 +46,15 @@ class Sources:
     regrouped: bool = False
     counted: pd.DataFrame | None = None
     uncounted: str = ""
+    # Those of the cells whose counts a model gave.
+    modelled: pd.DataFrame | None = None
 
 
 def read_sources(inputs: Inputs, options: BurdenOptions, measure: str) -> Sources:
     own = inputs.counts("input", measure)
-    found = Sources(own.cells, own.people)
+    modelled = own.cells.count_status == "modelled"
+    found = Sources(own.cells.assign(count_status=own.cells.count_status.mask(modelled, "observed")), own.people)
+    found.modelled = own.cells[modelled] if modelled.any() else None
     if not _is_none(options.observed):
         with suppress(NoDataError):
             other = inputs.counts("observed", OTHER[measure])

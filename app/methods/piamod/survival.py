@@ -48,6 +48,8 @@ class Companions:
     misfit: str = ""
     # The incidence that another analysis projects, in place of the model's own.
     projected: Projected | None = None
+    # The years in which some of the counts to fit are a model's, and were not observed.
+    modelled: tuple[int, ...] = ()
 
 
 def given_survival(options: BurdenOptions) -> Companions:
