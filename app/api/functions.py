@@ -61,7 +61,7 @@ def _subject(inputs: FrameInputs) -> str:
     data, tests = inputs.given("input"), [MEASURES[name] for name in OF_KIND["psa_tests"]]
     if "measure" in data:
         return PSA_TESTING if data.measure.isin([each.name for each in tests]).all() else ""
-    return PSA_TESTING if inputs.events_header() in [each.column for each in tests] else ""
+    return PSA_TESTING if inputs.counted_header() in [each.column for each in tests] else ""
 
 
 @with_selecting_keywords

@@ -43,10 +43,10 @@ class FrameInputs(Inputs):
     def given(self, setting: str) -> Any:
         return self._given[setting] if setting in self._given else getattr(self.options, setting)
 
-    def events_header(self) -> str | None:
-        """Return the header of the column that was read as the events, if cells or a series were read."""
-        events = vars(self._frame).get("columns", {}).get("events")
-        return None if events is None else str(events.name)
+    def counted_header(self) -> str | None:
+        """Return the header of the counts from which rates were worked out. Ready-made rates may be in any unit."""
+        columns = vars(self._frame).get("columns", {})
+        return str(columns["events"].name) if "events" in columns and "rate" not in columns else None
 
     def has(self, kind: str) -> bool:
         return (given := self._given.get(kind)) is not None and given is not False

@@ -45,7 +45,7 @@ class StoredCells:
         """What is counted. First tests mean nothing without the washout and the look-back, so those are stated."""
         if self.measure.name != "first_psa":
             return self.measure.title
-        rules = sorted({_first_test_rule(source.settings) for source in self.sources})
+        rules = sorted({_first_test_rule(source) for source in self.sources})
         return f"{self.measure.title} ({'; or '.join(rules)})"
 
     def cells(self, options: Options) -> Selection:
@@ -114,7 +114,7 @@ class StoredCells:
     def whole_population(self) -> Counts:
         """Read every covered cell's population.
 
-        Where person-years leave out men with cancer or a test, they would tell how many those are, so they are not used.
+        Where person-years leave out men with cancer or a test, they would tell their number, so they are not used.
         """
         counts, store = self.counts(), self.context.store
         left_out = store.table("lexis.excluded_time").filter(_.measure == self.measure.name)
@@ -149,8 +149,11 @@ class StoredCells:
         return selection
 
 
-def _first_test_rule(settings: Any) -> str:
+def _first_test_rule(source: LoadedSource) -> str:
     """Word the rule of a source of PSA tests. `presentation.units` finds it again in a description."""
+    if not source.listing:
+        return "washout and look-back not known, since the counts came grouped"
+    settings: Any = source.settings
     rolling = settings.rolling_years
     washout = max(settings.washout, rolling or 0)
     look_back = _years(rolling) if rolling else "to the start of the archive"

@@ -110,8 +110,8 @@ class Account:
         """Yield a sentence on what counted as a first test, in an analysis that read the tests itself."""
         if not self.chained and (rule := first_test_rule(self.analysis.description)):
             yield (
-                "A test counted as a man's first if he had none in the look-back before it, and none counted in the "
-                f"washout years at the start of the archive ({rule})."
+                "A first test is one with no other in the look-back before it, outside the washout years at the start "
+                f"of the archive ({rule})."
             )
 
     def strata(self) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The unit in which rates are shown. They are stored per 100,000, but a test that a third of men have is in per cent."""
+"""The unit in which rates are shown. All are stored per 100,000, but PSA testing is shown in per cent."""
 
 import re
 from dataclasses import dataclass

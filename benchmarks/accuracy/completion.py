@@ -54,8 +54,8 @@ def hidden_years() -> Iterator[Finding]:
     inner = pd.concat(modelled(omit_years=[year, year + 1]) for year in range(1984, 2014, 4))
     ends = pd.concat(modelled(years=[1979, cut]).eval(f"ahead = year - {cut}") for cut in range(1990, 2014))
     yield Table(
-        "US deaths from prostate cancer at ages 40-84, with years hidden. The series was cut in each year of 1990-2013. "
-        "The misses come from cuts just before the rates turned down in the early 1990s.",
+        "US deaths from prostate cancer at ages 40-84, with years hidden. The series was cut in each year of "
+        "1990-2013, which includes the years in which its rates turned down.",
         ["Hidden", "Median error", "Largest error", "Within the prediction limits"],
         [
             row("Two years in the middle", inner),

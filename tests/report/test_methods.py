@@ -39,6 +39,7 @@ def fitted(name):
         "joinpoint": lambda: run(cells(), max_joinpoints=1),
         "apc": lambda: run(cells()),
         "projection": lambda: run(cells(), years=[1980, 2004]),
+        "completion": lambda: run(cells().rename(columns={"cases": "deaths"}), years=[1980, 2006], degrees=[2, 0, 1]),
         "excess_incidence": lambda: run(cells(), expected=fitted("projection")),
         "survival": lambda: run(patients, step="year", **life),
         "cure": lambda: run(patients, age_breaks=[0, 70], year_breaks=[2000], **life),

@@ -34,7 +34,9 @@ def release():
     with closing(Store()) as store:
         for name in methods.names():
             fits = [invented("results.fits", name, area) | {"method": name, "status": "ok"} for area in COUNTS]
-            store.insert("results.fits", fits)
+            # Only a trend can be of an age class.
+            ages = {} if name == "joinpoint" else {"age_from": None, "age_to": None}
+            store.insert("results.fits", [row | ages for row in fits])
             store.insert("meta.analyses", [{"analysis": name, "method": name, "description": "", "settings": "{}"}])
             for table in filter(lambda table: table.startswith("results."), methods.get(name).tables.values()):
                 store.insert(table, [invented(table, name, area) for area in COUNTS])

@@ -18,12 +18,12 @@ def sentences(account: Account) -> Iterator[str]:
         f"out{which}, so those figures are modelled and not observed."
     )
     yield (
-        f"They are the deaths expected under the Poisson age-period-cohort model of PIAMOD {account.cite(VERDECCHIA_2002, ZUCCHETTO_2014)}"
-        f", fitted to the known deaths{f' of {base}' if base else ''} on the {account['link']} link, with polynomials "
-        f"whose degrees were {degrees}."
+        "They are the deaths expected under the Poisson age-period-cohort model of PIAMOD "
+        f"{account.cite(VERDECCHIA_2002, ZUCCHETTO_2014)}, fitted to the known deaths{f' of {base}' if base else ''} "
+        f"on the {account['link']} link, with polynomials whose degrees were {degrees}."
     )
     if account["period_rule"] == "linear":
-        yield f"After the fit, the period effect continued with its slope over the last {years(account['slope_years'])}."
+        yield f"After the fit, the period effect went on with its slope over the last {years(account['slope_years'])}."
     else:
         yield "After the fit, the period effect was held and the drift went on."
     yield account.standardised()

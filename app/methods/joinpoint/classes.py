@@ -40,7 +40,12 @@ def select_classes(inputs: Inputs, options: TrendOptions) -> Selection:
         return _of_series(inputs.series_by_age(whole), inputs.strata, options)
     if not isinstance(origin.options, rates.RatesOptions):
         raise SettingsError("a trend by age reads a measure, a `rates` analysis or a series with ages.")
-    alone = {"compare": {}, "reference_years": None, "reference_rates": None, "cumulative_ages": None}
+    alone: dict[str, object] = {
+        "compare": {},
+        "reference_years": None,
+        "reference_rates": None,
+        "cumulative_ages": None,
+    }
     theirs = origin.options.model_copy(update=alone)
     totals, cells = inputs.series(whole), rates.METHOD.select(origin.inputs, theirs)
     strata = [name for name in inputs.strata if name in cells.frame]
@@ -52,7 +57,7 @@ def _of_cells(
     cells: Selection, strata: list[str], options: TrendOptions, theirs: rates.RatesOptions | None
 ) -> Selection:
     frame = cells.frame
-    data = ages.merge_overlapping(_within(frame, options.ages, theirs and theirs.ages))
+    data = ages.merge_overlapping(_within(frame, options.ages, theirs.ages if theirs else None))
     if options.age_breaks:
         classes = _from_breaks(options.age_breaks, data)
     else:

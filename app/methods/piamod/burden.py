@@ -86,8 +86,8 @@ class Burden(Method[BurdenOptions]):
             tables |= _without_modelled(tables, given.modelled, self.measure)
         if fitted := [year for year in given.modelled if year <= study.fitted.last_year]:
             notes.append(
-                f"The {COUNTED[self.measure]} of {runs(fitted)} are modelled, not observed. The fit takes them as data, so "
-                "its limits are too narrow near those years."
+                f"The {COUNTED[self.measure]} of {runs(fitted)} are modelled, not observed. The fit takes them as "
+                "data, so its limits are too narrow near those years."
             )
         return Fit(tables, tuple(notes), errors=cell_errors(figures).packed() if self.passes_errors else None)
 

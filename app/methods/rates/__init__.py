@@ -114,7 +114,8 @@ class Rates(Method[RatesOptions]):
 
 def series_options(options: Options, standard: Any = None) -> RatesOptions:
     """Make the settings for the rates of the cells that another method's `options` choose."""
-    shared = {name: getattr(options, name) for name in Options.model_fields} | {"by": options.kept_strata}
+    shared = {name: getattr(options, name) for name in Options.model_fields}
+    shared["by"] = options.kept_strata
     return RatesOptions(**shared, **({} if standard is None else {"standard": standard}))
 
 

@@ -51,8 +51,8 @@ def _rate_findings(results: Results) -> Iterator[str]:
         for row in known.iloc[[0, -1]].itertuples()
     )
     yield (
-        f"Across {formats.plural(len(known), 'stratum', 'strata')} with a rate, the latest {kind} rate {results.unit.per} "
-        f"ran from {low} to {high}. The median was {formats.number(known.rate.median())}."
+        f"Across {formats.plural(len(known), 'stratum', 'strata')} with a rate, the latest {kind} rate "
+        f"{results.unit.per} ran from {low} to {high}. The median was {formats.number(known.rate.median())}."
     )
 
 

@@ -87,7 +87,7 @@ def test_every_method_with_a_standard_takes_a_year(one, method, table, column, s
 
 
 def test_a_year_that_cannot_be_used_is_refused(one):
-    with pytest.raises(SettingsError, match="the year 1980, for which its input has no population.*1990-2004"):
+    with pytest.raises(SettingsError, match=r"the year 1980, for which its input has no population.*1990-2004"):
         lexisdb.rates(one, standard=1980)
     for wrong in (92, 1992.5, {"year": 1992, "0-39": 1}, {"year": "soon"}):
         with pytest.raises(SettingsError, match="give one calendar year"):
@@ -95,7 +95,7 @@ def test_a_year_that_cannot_be_used_is_refused(one):
 
 
 @pytest.mark.refresh
-def test_a_refresh_records_words_and_protects_it_and_follows_a_revised_population(project, cases):
+def test_a_refresh_records_words_and_protects_it(project, cases):
     project.write("cases.csv", cases)
     project.refresh_bare(SETTINGS)
     with_secret(project.root, 1)
@@ -124,6 +124,13 @@ def test_a_refresh_records_words_and_protects_it_and_follows_a_revised_populatio
     assert (rates.events % 5 == 0).all() and (rates.rate != true.rate).all()
     assert rates.rate.tolist() == pytest.approx(true.rate.tolist(), rel=0.02)
 
-    project.write("cases.csv", cases.assign(person_years=cases.person_years + 1e4 * (cases.year == 1992)))
-    project.refresh_bare()
-    assert project.query("FROM results.rates").rate[0] > 1.01 * true.rate[0]
+
+@pytest.mark.slow
+@pytest.mark.refresh
+def test_a_revised_population_of_that_year_moves_the_rates_of_other_years(project, cases):
+    rates = []
+    for added in (0, 1e4):
+        project.write("cases.csv", cases.assign(person_years=cases.person_years + added * (cases.year == 1992)))
+        project.refresh_bare(SETTINGS)
+        rates.append(project.query("FROM results.rates").rate[0])
+    assert rates[1] > 1.01 * rates[0]
