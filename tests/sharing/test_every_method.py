@@ -21,7 +21,7 @@ def invented(table, method, area):
     policy, declared = policies()[table], sql.tables()[table]
     row = {column.name: OTHERS.get(column.type) for column in declared.columns}
     row |= dict.fromkeys(policy.columns("count"), COUNTS[area]) | LABELS | {"analysis": method, "area": area}
-    row |= {"population_area": area, "person_years": 1e6, "count_status": "observed"}
+    row |= {"population_area": area, "person_years": 1e6, "count_status": "observed", "modelled": False}
     if table == "results.cure_fitted":
         row["se"] = FIGURE * (1 - FIGURE) / (FIGURE * COUNTS[area]) ** 0.5
     elif table.startswith("results.counted_prevalence"):

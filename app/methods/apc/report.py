@@ -109,8 +109,8 @@ def tables(results: Results) -> Iterator[Table]:
     columns = {"Age": lambda row: formats.year(row.mean_age)} | change
     yield Table("Local drifts", drifts[drifts.drift == "local"], columns, "drifts", folded=True)
     columns = {"Term": "term", "At": lambda row: formats.year(row.midpoint), "Estimate": "estimate"}
-    note = f"Rates {results.unit.per} for age, otherwise rate ratios; parametrisation "
-        f"{results.settings.get('parametrisation')}."
+    name = results.settings.get("parametrisation")
+    note = f"Rates {results.unit.per} for age, otherwise rate ratios; parametrisation {name}."
     yield Table("Effects", results["effects"], columns | {limits: formats.limits}, "effects", note, folded=True)
     columns = {"Term": "term", "Knot": lambda row: formats.year(row.knot)}
     yield Table("Knots", results["knots"], columns, "knots", folded=True)

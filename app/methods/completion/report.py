@@ -18,6 +18,8 @@ def findings(results: Results) -> Iterator[str]:
         yield f"The model gave missing deaths in {completed.sum():,} of {len(completed):,} strata."
         return
     for stratum, rows in results.each("series"):
+        if rows.events.isna().all():
+            continue
         years = formats.words(results.row("models", stratum).modelled_years)
         text = f"The deaths of {years} are modelled, not observed." if years else "No deaths were missing."
         for last in rows[rows.modelled].dropna(subset="events").tail(1).itertuples():

@@ -134,3 +134,20 @@ def test_a_revised_population_of_that_year_moves_the_rates_of_other_years(projec
         project.refresh_bare(SETTINGS)
         rates.append(project.query("FROM results.rates").rate[0])
     assert rates[1] > 1.01 * rates[0]
+
+
+@pytest.mark.slow
+@pytest.mark.refresh
+def test_the_weights_do_not_tell_how_many_men_were_taken_out_of_the_person_years(project):
+    men = grid(id=range(200)).assign(birth_date="1945-01-01", exit_date="2012-01-01")
+    project.write("tests.csv", men.assign(test_date=(2000 + men.id % 10).astype(str) + "-06-01"))
+    project.write("people.csv", grid(year=range(2000, 2010), age=range(40, 80, 5)).assign(sex="male", population=500))
+    project.refresh_bare("""
+        source = [
+            { kind = "population", path = "people.csv", basis = "mid_year" },
+            { kind = "psa_tests", path = "tests.csv", first_test_denominator = "never_tested" },
+        ]
+        analysis = [{ method = "rates", input = "first_psa", ages = [40, 79], standard = 2005 }]
+    """)
+    assert project.value("SELECT min(person_years) FROM results.rates_by_age WHERE year = 2005") < 450
+    assert project.query("FROM meta.standards").weight.tolist() == [500] * 8
