@@ -69,10 +69,12 @@ def test_a_printed_result_is_in_per_cent_and_its_table_per_100_000(cells):
     assert "was 39.0% (95% limits 38.8 to 39.1)" in " ".join(repr(rates).split())
     assert rates.rates.rate.iloc[-1] == pytest.approx(39_000, rel=0.01)
     trend = lexisdb.joinpoint(rates, scale="linear", max_joinpoints=0, interval="parametric")
-    assert "rose by 1.00 points a year" in repr(trend)
+    assert (slope := trend.segments.slope[0]) == pytest.approx(1000, rel=0.01)
+    assert f"rose by {slope / 1000:.3f} points a year" in repr(trend)
     assert "per 100,000" in repr(lexisdb.rates(cells.assign(measure="other"), ages=[40, 79]))
 
 
+@pytest.mark.slow
 @pytest.mark.refresh
 def test_a_release_states_the_unit_and_the_rule_of_first_tests(project):
     men = grid(id=range(400), year=range(2000, 2010))

@@ -140,6 +140,7 @@ def test_hidden_years_of_real_deaths_are_recovered(shared):
     assert rows.events.tolist() == pytest.approx(rows.left_out_events.tolist(), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.refresh
 def test_a_refresh_completes_the_years_that_a_file_skips_and_shares_them_marked(project, gapped, completed):
     project.write("population.csv", gapped.drop(columns="deaths").rename(columns={"person_years": "population"}))

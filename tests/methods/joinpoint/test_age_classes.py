@@ -33,14 +33,17 @@ source = [
 analysis = [
     { name = "classes", input = "incidence", age_breaks = [0, 20, 40, 60, 80], compare = { age = "20-39" }, TREND },
     { name = "alone", input = "incidence", ages = [40, 59], TREND },
-    { name = "pairs", method = "rates", by = [], period_width = 2, standard = "world" },
+    { name = "pairs", RATES },
     { name = "chained", input = "pairs", by = ["age"], age_breaks = [20, 40, 60], years = [2002, 2015], TREND },
-    { name = "own", method = "rates", by = [], period_width = 2, standard = "world", ages = [40, 59] },
+    { name = "own", RATES, ages = [40, 59] },
     { name = "chained_alone", input = "own", years = [2002, 2015], TREND },
     { name = "series", input = "stated", by = ["age"], TREND },
     { name = "series_alone", input = "stated", ages = [40, 59], TREND },
 ]
 """.replace("TREND", 'method = "joinpoint", max_joinpoints = 1, interval = "parametric"')
+SETTINGS = SETTINGS.replace(
+    "RATES", 'method = "rates", input = "incidence", by = [], period_width = 2, standard = "world"'
+)
 
 
 @pytest.fixture(scope="module")

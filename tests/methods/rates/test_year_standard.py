@@ -94,6 +94,7 @@ def test_a_year_that_cannot_be_used_is_refused(one):
             lexisdb.rates(one, standard=wrong)
 
 
+@pytest.mark.slow
 @pytest.mark.refresh
 def test_a_refresh_records_words_and_protects_it(project, cases):
     project.write("cases.csv", cases)
