@@ -174,8 +174,11 @@ class Inputs(ABC):
         """
 
     @abstractmethod
-    def cells_and_future(self, options: Options) -> Selection:
-        """Select cells from the first of `years` on, and rows marked `future` that have only person-years."""
+    def cells_and_future(self, options: Options, gaps: bool = False) -> Selection:
+        """Select cells from the first of `years` on, and rows marked `future` that have only person-years.
+
+        With `gaps` such rows may also be of earlier years, so that they cover those which the cells skip.
+        """
 
     @abstractmethod
     def has_series(self) -> bool:
@@ -184,6 +187,14 @@ class Inputs(ABC):
     @abstractmethod
     def series(self, options: Options) -> Selection:
         """Select strata, `year_from`, `year_to`, `rate`, `se`, `events` and `person_years`."""
+
+    @abstractmethod
+    def series_by_age(self, options: Options) -> Selection:
+        """Select the same of a source or a data frame in all its age classes, with `age_from` and `age_to`."""
+
+    @abstractmethod
+    def origin(self) -> Listing | None:
+        """Return the inputs and the settings of the analysis that the input is, or None if it is none."""
 
     @abstractmethod
     def has_patients(self) -> bool:
@@ -226,8 +237,13 @@ class Inputs(ABC):
     def counts(self, setting: str, measure: str) -> Counts:
         """Read all the cells of "incidence" or "mortality" that a setting gives, or else those that are at hand.
 
+        The input may be an analysis that `gives` the measure. Its modelled cells have the `count_status` 'modelled'.
         Raises `NoDataError` if there are none. Ask for `input` first: that may change the `strata`.
         """
+
+    @abstractmethod
+    def people_behind(self) -> Counts:
+        """Read the population of all the input's cells, with nobody taken out for having had a cancer or a test."""
 
     @abstractmethod
     def table(self, setting: str, kind: TableKind) -> Selection:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lexisdb import wording
+from lexisdb.cells import BOUNDS
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.inputs.base import Earlier, Inputs, Listing, NoDataError, Other, TableKind, errors_in, is_result
 from lexisdb.inputs.cell_frames import CellFrame
@@ -34,12 +35,19 @@ class FrameInputs(Inputs):
         self, data: Any, options: Options, reading: Mapping[str, Any], population: Any = None, life_table: Any = None
     ) -> None:
         self._frame = CellFrame(data, options, reading)
+        # The result that `data` is a table of, if any.
+        self.result_given: Any = None
         self._data, self._reading = self._frame.data, reading
         self._given = {"input": self._data, "population": population, "life_table": life_table}
         self.options, self.selector, self.used = options, self._frame.selector, set()
 
     def given(self, setting: str) -> Any:
         return self._given[setting] if setting in self._given else getattr(self.options, setting)
+
+    def counted_header(self) -> str | None:
+        """Return the header of the counts from which rates were worked out. Ready-made rates may be in any unit."""
+        columns = vars(self._frame).get("columns", {})
+        return str(columns["events"].name) if "events" in columns and "rate" not in columns else None
 
     def has(self, kind: str) -> bool:
         return (given := self._given.get(kind)) is not None and given is not False
@@ -56,7 +64,7 @@ class FrameInputs(Inputs):
     def triangles(self, options: Options, wanted: bool | None) -> Selection:
         return self._frame.triangles(options, wanted)
 
-    def cells_and_future(self, options: Options) -> Selection:
+    def cells_and_future(self, options: Options, gaps: bool = False) -> Selection:
         return self._frame.cells_and_future(options, self.given("population"))
 
     def has_series(self) -> bool:
@@ -64,6 +72,16 @@ class FrameInputs(Inputs):
 
     def series(self, options: Options) -> Selection:
         return self._frame.series(options)
+
+    def series_by_age(self, options: Options) -> Selection:
+        return self._frame.series_by_age(options)
+
+    def origin(self) -> Listing | None:
+        if self.result_given is None:
+            return None
+        if (origin := _earlier(self.result_given).origin) is None:
+            raise SettingsError(f"this {self.result_given.method} result no longer has its data. Give those instead.")
+        return origin
 
     def has_patients(self) -> bool:
         named = {*self._frame.source.columns, *map(str, self._data.columns)}
@@ -102,6 +120,15 @@ class FrameInputs(Inputs):
             if _column(data, measure) in (None, named):
                 raise NoDataError(f"it needs `{setting}`, a data frame of {_COUNTED[measure]} and person_years.")
         return self._counts(setting, data, _column(data, measure))
+
+    def people_behind(self) -> Counts:
+        cells = self._frame.periods().assign(events=0.0, person_years=self._frame.time(needed=True))
+        cells["age_from"], cells["age_to"] = self._frame.ages()
+        if "cohort" in self._frame.columns:
+            cells = self._frame.squares(cells)
+        # Rows that differ in what no stratum says, such as the measure, repeat their people.
+        cells = cells.drop_duplicates([*self.strata, *BOUNDS])
+        return Counts(cells, set(self._frame.people(cells)) - set(self._frame.apart))
 
     def _rows_of(self, measure: str) -> pd.DataFrame:
         data = self._data

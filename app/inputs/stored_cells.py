@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import ibis
 import pandas as pd
@@ -40,6 +41,14 @@ class StoredCells:
     def __post_init__(self) -> None:
         self.names = sorted(source.name for source in self.sources)
 
+    @property
+    def title(self) -> str:
+        """What is counted. First tests mean nothing without the washout and the look-back, so those are stated."""
+        if self.measure.name != "first_psa":
+            return self.measure.title
+        rules = sorted({_first_test_rule(source) for source in self.sources})
+        return f"{self.measure.title} ({'; or '.join(rules)})"
+
     def cells(self, options: Options) -> Selection:
         """Select cells. What to read is settled on an outline of the input, with a row for each stratum and period."""
         cells, people = self._stored()
@@ -49,7 +58,7 @@ class StoredCells:
         self.used |= set((outline if pools.adds else chosen).source.unique())
         if options.years:
             cells = cells.filter(_.year_to >= options.years[0], _.year_from <= options.years[1])
-        return pools.stored(self.context.store, cells, people, self.measure.title)
+        return pools.stored(self.context.store, cells, people, self.title)
 
     def divided(self, options: Options, columns: Sequence[str]) -> Selection:
         """Select cells, and divide them by strata and by the columns of the listings whose records are at hand."""
@@ -78,7 +87,7 @@ class StoredCells:
         return pd.concat([others, known.join(cells.drop(columns="events"))], ignore_index=True)
 
     def without_autopsies(self, options: Options) -> Selection:
-        counts, subject, keys = self.counts(), self.measure.title, ["source", *self.context.strata]
+        counts, subject, keys = self.counts(), self.title, ["source", *self.context.strata]
         for source in self.sources:
             if source.has("diagnosis_basis"):
                 source.require_records()
@@ -104,11 +113,11 @@ class StoredCells:
                     raise SettingsError("PSA testing has no person-years by triangle. Set triangles = false.")
                 squares = self.counts()
                 frame = triangles.cut(self.context, squares.cells, counted, squares.people, self.population)
-                return self._noted(self.selector.triangles(frame, options, squares.people, self.measure.title), frame)
+                return self._noted(self.selector.triangles(frame, options, squares.people, self.title), frame)
         whole = self.cells(options)
         return replace(whole, frame=whole.frame.assign(cohort=float("nan")))
 
-    def cells_and_future(self, options: Options, target: str | None) -> Selection:
+    def cells_and_future(self, options: Options, target: str | None, gaps: bool) -> Selection:
         """Select cells with the `target` population; or else, after the events, the default one and then forecasts."""
         counts, strata = self.counts(), self.context.strata
         frame, people = counts.cells, counts.people
@@ -118,16 +127,30 @@ class StoredCells:
             known = rows.year_to.where(rows.is_default).groupby([rows[key] for key in keys]).transform("max")
             rows = rows[rows.is_default | ~(rows.year_from <= known)]
         time = for_strata(rows, frame[strata].drop_duplicates(), people, self.context.hierarchy, BOUNDS)
-        if target is None:
+        if target is None and not gaps:
             time = time.merge(frame.groupby(strata).year_to.max().rename("observed").reset_index())
             time = time[time.year_from > time.pop("observed")]
         self.used |= set(rows.source[rows.year_to.isin(time.year_to)])
-        return self._noted(self.selector.cells_and_future(frame, time, options, people, self.measure.title), frame)
+        return self._noted(self.selector.cells_and_future(frame, time, options, people, self.title), frame)
 
     def counts(self) -> Counts:
         """Read every covered cell."""
         cells, people = self._stored()
         return Counts(self._read(cells, BOUNDS), people)
+
+    def whole_population(self) -> Counts:
+        """Read every covered cell's population.
+
+        Where person-years leave out men with cancer or a test, they would tell their number, so they are not used.
+        """
+        counts, store = self.counts(), self.context.store
+        left_out = store.table("lexis.excluded_time").filter(_.measure == self.measure.name)
+        if not left_out.count().to_pyarrow().as_py():
+            return counts
+        rows = population_cells(self.context, _.source == self.population if self.population else _.is_default)
+        levels = counts.cells[self.context.strata].drop_duplicates()
+        cells = for_strata(rows, levels, counts.people, self.context.hierarchy, BOUNDS)
+        return Counts(cells[cells.age_to >= counts.cells.age_from[counts.cells.age_from >= 0].min()], counts.people)
 
     def _stored(self) -> tuple[ibis.Table, set[str]]:
         store = self.context.store
@@ -162,6 +185,21 @@ def denominator_sources(context: Context, sources: Sequence[LoadedSource], popul
         return set()
     query = "SELECT DISTINCT source FROM lexis.population WHERE is_default"
     return {name for (name,) in context.store.connection.execute(query).fetchall()}
+
+
+def _first_test_rule(source: LoadedSource) -> str:
+    """Word the rule of a source of PSA tests. `presentation.units` finds it again in a description."""
+    if not source.listing:
+        return "washout and look-back not known, since the counts came grouped"
+    settings: Any = source.settings
+    rolling = settings.rolling_years
+    washout = max(settings.washout, rolling or 0)
+    look_back = _years(rolling) if rolling else "to the start of the archive"
+    return f"washout {_years(washout)}, look-back {look_back}"
+
+
+def _years(count: int) -> str:
+    return "1 year" if count == 1 else f"{count} years"
 
 
 def population_cells(context: Context, *conditions: ibis.Deferred) -> pd.DataFrame:

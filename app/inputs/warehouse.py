@@ -9,7 +9,7 @@ import pandas as pd
 from ibis import _
 
 from lexisdb import wording
-from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
+from lexisdb.cells import BOUNDS, BUILT_IN_STRATA, OPEN
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.inputs import stored_life_tables
 from lexisdb.inputs.base import Earlier, Inputs, Listing, NoDataError, Other, TableKind
@@ -66,6 +66,7 @@ class Done:
     tables: Tables
     description: str
     sources: frozenset[str]
+    options: Options
 
 
 class WarehouseInputs(Inputs):
@@ -105,7 +106,7 @@ class WarehouseInputs(Inputs):
             followed = [source.name for source in self._listings() if source.has("exit_date") and source.has("status")]
             return [_EVERY_LISTING, *followed] if followed else []
         if covering := sorted(self._covered.source[self._covered.measure == kind]):
-            return [kind, *covering]
+            return [kind, *covering, *self._giving(kind)]
         return [*(source.name for source in self._sources if source.kind == kind), *self._giving(kind)]
 
     def _listings(self) -> list[LoadedSource]:
@@ -180,8 +181,8 @@ class WarehouseInputs(Inputs):
     def triangles(self, options: Options, wanted: bool | None) -> Selection:
         return self._cells().triangles(options, wanted)
 
-    def cells_and_future(self, options: Options) -> Selection:
-        return self._cells().cells_and_future(options, self._population)
+    def cells_and_future(self, options: Options, gaps: bool = False) -> Selection:
+        return self._cells().cells_and_future(options, self._population, gaps)
 
     def has_series(self) -> bool:
         self._settle_events()
@@ -190,16 +191,28 @@ class WarehouseInputs(Inputs):
     def _names_analysis(self) -> bool:
         return self.name in self._analyses and self.name != self._analysis.name
 
-    def series(self, options: Options) -> Selection:
+    def _require_series(self) -> None:
         self._settle_events()
         if self._population:
             raise SettingsError("its input is already rates, so `population` does not apply.")
         if self.name not in (self._giving("series") if self._names_analysis() else self.names("series")):
             raise SettingsError(f"its input '{self.name}' is not an analysis of rates, a measure or a series.")
+
+    def _stated_series(self) -> pd.DataFrame:
+        self.used.add(self.name)
+        return bounded(self._context.store.table("lexis.series")).filter(_.source == self.name).to_pandas()
+
+    def series_by_age(self, options: Options) -> Selection:
+        self._require_series()
+        return self.selector.series_by_age(self._stated_series(), options, f"The series {self.name}")
+
+    def origin(self) -> Listing | None:
+        return self._earlier(self.name).origin if self._names_analysis() else None
+
+    def series(self, options: Options) -> Selection:
+        self._require_series()
         if not self._names_analysis():
-            self.used.add(self.name)
-            frame = bounded(self._context.store.table("lexis.series")).filter(_.source == self.name).to_pandas()
-            return self.selector.stated_series(frame, options, f"The series {self.name}")
+            return self.selector.stated_series(self._stated_series(), options, f"The series {self.name}")
         done = self._done(self.name)
         # A stratum that failed keeps one empty row, so that it is reported again.
         rows = done.tables["fits"][self.strata].merge(
@@ -241,11 +254,26 @@ class WarehouseInputs(Inputs):
     def counts(self, setting: str, measure: str) -> Counts:
         if setting == "input":
             self.default_measure(measure)
+            if self.name in self._giving(measure):
+                return self._completed()
         elif self.given(setting) is None:
             rates = self._context.store.table("agg.rates").filter(_.measure == measure)
             if not rates.count().to_pyarrow().as_py():
                 raise NoDataError(f"it needs `{setting}`, and the project has no rates of {measure}.")
         return self.named(self._counting(setting, measure))._cells().counts()
+
+    def people_behind(self) -> Counts:
+        return self._completed() if self._names_analysis() else self._cells().whole_population()
+
+    def _completed(self) -> Counts:
+        """Read the cells of the analysis that the input is."""
+        earlier = self._earlier(self.name)
+        assert earlier.origin is not None
+        if (cells := earlier.tables["cells"]).empty:
+            raise SettingsError(f"its input '{self.name}' has no result. results.fits says why.")
+        cells = cells.fillna({"age_to": OPEN}).astype(dict.fromkeys(BOUNDS, int))
+        people = earlier.origin.inputs.counts("input", "mortality").people
+        return Counts(cells[[*self.strata, *BOUNDS, "events", "person_years", "count_status"]], people)
 
     def table(self, setting: str, kind: TableKind) -> Selection:
         table = self._context.store.table(f"lexis.{kind}")
@@ -322,12 +350,10 @@ class WarehouseInputs(Inputs):
         return done
 
     def _earlier(self, name: str) -> Earlier:
-        analysis, theirs = self._analyses[name], copy(self)
+        analysis, theirs, done = self._analyses[name], copy(self), self._done(name)
         theirs._become(analysis)
         method = analysis.method.name
-        return Earlier(
-            method, f"the {method} analysis {name}", self._done(name).tables, Listing(theirs, theirs.options)
-        )
+        return Earlier(method, f"the {method} analysis {name}", done.tables, Listing(theirs, done.options))
 
     def other(
         self, setting: str, kinds: Sequence[str], in_python: str, default: str | None = None, otherwise: str = ""

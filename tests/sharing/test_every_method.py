@@ -21,7 +21,7 @@ def invented(table, method, area):
     policy, declared = policies()[table], sql.tables()[table]
     row = {column.name: OTHERS.get(column.type) for column in declared.columns}
     row |= dict.fromkeys(policy.columns("count"), COUNTS[area]) | LABELS | {"analysis": method, "area": area}
-    row |= {"population_area": area, "person_years": 1e6, "count_status": "observed"}
+    row |= {"population_area": area, "person_years": 1e6, "count_status": "observed", "modelled": False}
     if table == "results.cure_fitted":
         row["se"] = FIGURE * (1 - FIGURE) / (FIGURE * COUNTS[area]) ** 0.5
     elif table.startswith("results.counted_prevalence"):
@@ -34,7 +34,9 @@ def release():
     with closing(Store()) as store:
         for name in methods.names():
             fits = [invented("results.fits", name, area) | {"method": name, "status": "ok"} for area in COUNTS]
-            store.insert("results.fits", fits)
+            # Only a trend can be of an age class.
+            ages = {} if name == "joinpoint" else {"age_from": None, "age_to": None}
+            store.insert("results.fits", [row | ages for row in fits])
             store.insert("meta.analyses", [{"analysis": name, "method": name, "description": "", "settings": "{}"}])
             for table in filter(lambda table: table.startswith("results."), methods.get(name).tables.values()):
                 store.insert(table, [invented(table, name, area) for area in COUNTS])

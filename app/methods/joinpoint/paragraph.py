@@ -62,10 +62,14 @@ def sentences(account: Account) -> Iterator[str]:
         f"Trends in {_series(account)}{f' over {span}' if span else ''} were described by joinpoint regression "
         f"{account.cite(KIM_2000)} on the {'logarithmic' if log else 'linear'} scale, fitted {fitted}."
     )
+    if classes := account.results.age_classes:
+        yield f"Each age class ({wording.listed(classes)}) had its own rates and its own trend."
     if not errors and "poisson_likelihood" in account.used("models", "errors"):
         yield "The likelihood was used for sparse series that had a year without events."
     if omitted := _omitted(account):
         yield f"The fit left out {omitted}."
+    if account.results["fitted"].modelled.any():
+        yield "The modelled rates entered the fit beside the observed ones, as if they were independent of them."
     if account.results["fitted"].zero_replaced.eq(True).any():
         yield "Counts of zero were fitted as 0.5."
     yield from _search(account)

@@ -30,13 +30,16 @@ def _closed(limits: Bounds) -> Bounds:
     return limits
 
 
+AgeBreaks = Annotated[list[int], AfterValidator(_ascending)]
+
+
 class RatesOptions(Options):
     """`input` is a measure or a source of events. `ages` truncates the standardised rate, as in `[40, 84]`."""
 
     standard: RateStandard = DEFAULT_STANDARD
     interval: Interval = "gamma"
     """The limits of Fay and Feuer (1997), or the narrower ones of Tiwari, Clegg and Zou (2006)."""
-    age_breaks: Annotated[list[int], AfterValidator(_ascending)] | None = None
+    age_breaks: AgeBreaks | None = None
     """The lower bounds of coarser age classes. Each must be a bound of both the data and the standard. By default the
     classes are the standard's."""
     alpha: Alpha = DEFAULT_ALPHA
@@ -68,7 +71,3 @@ class RatesOptions(Options):
         if wanted and ages and not ages[0] <= wanted[0] <= wanted[1] <= ages[1]:
             raise ValueError("cumulative_ages must lie within `ages`")
         return self
-
-    @property
-    def standard_name(self) -> str:
-        return self.standard if isinstance(self.standard, str) else "own"
