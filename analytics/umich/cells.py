@@ -37,12 +37,22 @@ class Cells:
         width = AGES - onset_from
         self._time = csr_array((time, (cell, cohort * width + age - onset_from)), (len(table), len(self._born) * width))
 
+    def cohorts(self, testing: Testing) -> Cohorts:
+        """Build the cohorts that pass through the cells."""
+        return Cohorts(self._born, testing, self.mortality, self._last_age, *self._steps)
+
+    def counts(self, rates: Floats) -> Floats:
+        """Turn rates by cohort and completed age from `onset_from` into counts by cell. Further axes are kept."""
+        width = self._time.shape[1] // len(rates)
+        columns = (width * np.arange(len(rates))[:, None] + np.arange(rates.shape[1])).ravel()
+        return (self._time[:, columns] @ rates.reshape(len(columns), -1)).reshape(-1, *rates.shape[2:])
+
     def expected(self, testing: Testing, fates: bool = True) -> Expected:
         """Build the function that gives the cells' expected counts under this testing.
 
         Without `fates` there are only the kinds CLINICAL and SCREEN.
         """
-        cohorts = Cohorts(self._born, testing, self.mortality, self._last_age, *self._steps)
+        cohorts = self.cohorts(testing)
 
         def counts(models: Sequence[Parameters]) -> Floats:
             rates = cohorts.by_age(models, fates)[:, :, : None if fates else SCREEN + 1]

@@ -12,7 +12,7 @@ from numba import njit
 
 from lexisdb.analytics.intervals import Floats
 
-CLINICAL, SCREEN, OVERDIAGNOSED, LEAD = range(4)
+CLINICAL, SCREEN, OVERDIAGNOSED, LEAD, REPLACED, TREATED = range(6)
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
@@ -52,6 +52,62 @@ def diagnoses(
                     screen[n] += share * (unfound[n] - unfound[n + 1]) * (quiet[n] + quiet[n + 1]) / 2
                 if fates and unfound[end - j] < 1:
                     _fates(found[c, model], j, end, share, quiet, unfound, alive[c], h)
+            never *= 1 - new[j]
+    return found
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def by_state(
+    onset: Floats,
+    silent: Floats,
+    sensitivity: Floats,
+    dates: np.ndarray,
+    first: Floats,
+    repeat: Floats,
+    alive: Floats,
+    ends: np.ndarray,
+    h: float,
+    fates: bool,
+    shares: Floats,
+    treated: Floats,
+) -> Floats:
+    """Compute one model's diagnoses per man alive, by cohort, step, kind and state.
+
+    `shares` divide the diagnoses, by CLINICAL or SCREEN, step of onset, steps since onset and state. `treated` is the
+    share treated by cohort, step and state. REPLACED are the screen diagnoses in their state at the test, but in the
+    step of the clinical diagnosis that they replaced, and TREATED are those of them that were treated.
+    """
+    (cohorts, steps), states = first.shape, shares.shape[3]
+    found = np.zeros((cohorts, treated.shape[1], 6, states))
+    unfound, new, fate = np.ones(steps + 1), np.empty(steps), np.zeros((4, steps))
+    for c in range(cohorts):
+        end, never = ends[c], 1.0
+        for k in range(end):
+            new[k] = -math.expm1(-first[c, k] * h)
+        for j in range(end):
+            undetected(unfound, j, end, never, new, repeat[c], sensitivity, h)
+            quiet, tested = silent[min(dates[c] + j, len(silent) - 1)], unfound[end - j] < 1
+            if fates and tested:
+                _fates(fate, j, end, onset[j], quiet, unfound, alive[c], h)
+            waiting, cared = np.zeros(states), np.zeros(states)
+            for n in range(end - j):
+                k, due = j + n, quiet[n] - quiet[n + 1]
+                clinical = onset[j] * due * (unfound[n] + unfound[n + 1]) / 2
+                for z in range(states):
+                    found[c, k, CLINICAL, z] += clinical * shares[CLINICAL, j, n, z]
+                if unfound[n + 1] == 1:
+                    continue
+                for z in range(states):
+                    share = shares[SCREEN, j, n, z]
+                    caught = onset[j] * (unfound[n] - unfound[n + 1]) * share
+                    found[c, k, SCREEN, z] += caught * (quiet[n] + quiet[n + 1]) / 2
+                    found[c, k, OVERDIAGNOSED, z] += fate[OVERDIAGNOSED, k] * share
+                    found[c, k, LEAD, z] += fate[LEAD, k] * share
+                    found[c, k, REPLACED, z] += (waiting[z] + caught / 2) * due
+                    found[c, k, TREATED, z] += (cared[z] + caught * treated[c, k, z] / 2) * due
+                    waiting[z] += caught
+                    cared[z] += caught * treated[c, k, z]
+                fate[OVERDIAGNOSED, k] = fate[LEAD, k] = 0
             never *= 1 - new[j]
     return found
 

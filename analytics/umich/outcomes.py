@@ -1,4 +1,4 @@
-"""Stage, grade and deaths in one birth cohort. They rest on assumed values, so they are illustrations.
+"""Stage, grade and deaths in birth cohorts, for a given course of the disease.
 
 The states are local-regional or distant, of low or high grade, in the order of `STATES`.
 """
@@ -6,16 +6,14 @@ The states are local-regional or distant, of low or high grade, in the order of 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
-from lexisdb.analytics.division import ratio
 from lexisdb.analytics.intervals import Floats
-from lexisdb.analytics.umich import kernel
+from lexisdb.analytics.umich import kernel, progression
 from lexisdb.analytics.umich.model import Cohorts, Parameters
 
 STATES = ("local_low", "local_high", "distant_low", "distant_high")
 # Neither stage nor grade may go down.
-_POSSIBLE = np.array([[1, 1, 1, 1], [0, 1, 0, 1], [0, 0, 1, 1], [0, 0, 0, 1]], float)
+POSSIBLE = np.array([[1, 1, 1, 1], [0, 1, 0, 1], [0, 0, 1, 1], [0, 0, 0, 1]], bool)
 Rows = tuple[tuple[float, ...], ...]
 
 
@@ -25,7 +23,8 @@ class Course:
 
     `log_odds` of each state has a constant and terms in (age - 70)/10, years since onset and detection by a test.
     `progression` is from the state at a test to that at the clinical diagnosis it replaced. From then on survival is
-    Weibull, raised to `hazard_ratio` in the `treated` share of the men found in each state.
+    Weibull, raised to `hazard_ratio` in the `treated` share of the men found in each state. Its log hazard rises by
+    `survival_age` for each ten years of age at that diagnosis after 70.
     """
 
     log_odds: Rows = ((0, 0, 0, 0), (-1.3, 0.2, 0.02, -0.3), (-2.2, 0.1, 0.04, -2), (-2.4, 0.2, 0.04, -2.3))
@@ -35,10 +34,50 @@ class Course:
     treated: tuple[float, ...] = (0.6, 0.6, 0, 0)
     survival_scale: tuple[float, ...] = (46.5, 10.7, 8, 4.95)
     survival_shape: tuple[float, ...] = (1.23, 1.08, 0.87, 0.87)
+    survival_age: tuple[float, ...] = (0, 0, 0, 0)
 
     def progression_if_treated(self) -> Floats:
         so_far = np.cumsum(self.progression, axis=1)
         return np.diff(so_far / (so_far + self.treatment_effect * (1 - so_far)), axis=1, prepend=0)
+
+    def dying(self, diagnosed: Floats, ages: Floats) -> Floats:
+        """Compute the chance of dying of the cancer, by age at diagnosis, treatment (none first), state and `ages`."""
+        scale, shape, by_age = (
+            np.array(each)[:, None] for each in (self.survival_scale, self.survival_shape, self.survival_age)
+        )
+        diagnosed = diagnosed[:, None, None]
+        wear = (np.maximum(ages - diagnosed, 0) / scale) ** shape * np.exp(by_age * (diagnosed - 70) / 10)
+        return -np.expm1(-np.stack([wear, self.hazard_ratio * wear], axis=1))
+
+    def patients(self, clinical: Floats, treated: Floats, replaced: Floats, replaced_treated: Floats) -> Floats:
+        """Add up the real and would-be clinical diagnoses, by treatment (none first) and their state at that date."""
+        others = clinical * (1 - treated) + (replaced - replaced_treated) @ np.array(self.progression)
+        return np.stack([others, clinical * treated + replaced_treated @ self.progression_if_treated()], axis=-2)
+
+
+def state_shares(cohorts: Cohorts, log_odds: Floats) -> Floats:
+    """Compute the kernel's `shares`, from log odds by model, state and term. Each model's states follow the last's."""
+    steps, terms = cohorts.steps[: cohorts.ends.max()], np.moveaxis(log_odds, -1, 0)
+    by_age = np.exp(terms[0] + terms[1] * ((cohorts.ages[steps] - 70) / 10)[:, None, None])
+    since = np.exp(terms[2] * (np.maximum(steps, 0.25) * cohorts.h)[:, None, None])
+    clinical = by_age[np.minimum(steps + steps[:, None], steps[-1])] * since
+    odds = np.stack([clinical, clinical * np.exp(terms[3])])
+    return (odds / np.einsum("...z->...", odds)[..., None]).reshape(2, len(steps), len(steps), -1)
+
+
+def by_state(
+    cohorts: Cohorts, parameters: Parameters, log_odds: Floats, treated: Floats | float = 0.0, fates: bool = False
+) -> Floats:
+    """Compute the diagnoses per man alive, by cohort, step, the kernel's kinds, set of log odds and state.
+
+    `treated` is the share treated, by cohort, step and state. The steps end with the oldest cohort's last.
+    """
+    shares = state_shares(cohorts, log_odds)
+    shape = len(cohorts.born), shares.shape[1]
+    treated = np.tile(np.broadcast_to(np.asarray(treated, float), (*shape, log_odds.shape[1])), len(log_odds))
+    curves = cohorts.curves(parameters, trend=bool(parameters.clinical_trend))
+    found = kernel.by_state(*curves, *cohorts.histories(parameters), cohorts.h, fates, shares, treated)
+    return found.reshape(*shape, -1, *log_odds.shape[:2])
 
 
 class Outcomes:
@@ -48,42 +87,22 @@ class Outcomes:
     """
 
     def __init__(self, cohorts: Cohorts, parameters: Parameters, course: Course | None = None) -> None:
-        self.course, self.ages, steps = course or Course(), cohorts.ages, cohorts.steps
-        onset, silent, sensitivity = cohorts.curves(parameters, trend=bool(parameters.clinical_trend))
-        each = np.repeat(silent[None], len(steps), axis=0), sensitivity
-        histories = (values[:1] for values in cohorts.histories(parameters))
-        # One model for each step of onset.
-        found = kernel.diagnoses(np.diag(onset), *each, *histories, cohorts.h, False)[0]
-        since, date = steps - steps[:, None], np.minimum(cohorts.dates[0] + steps, len(silent) - 1)[:, None]
-        before, after = (np.where(since >= 0, silent[date, np.maximum(since, 0) + end], 0) for end in (0, 1))
-
-        def by_state(kind: int) -> Floats:
-            terms = np.broadcast_arrays(
-                1.0, (self.ages - 70) / 10, np.maximum(since, 0.25) * cohorts.h, kind == kernel.SCREEN
-            )
-            return found[:, kind, :, None] * softmax(np.stack(terms, -1) @ np.array(self.course.log_odds).T, axis=-1)
-
-        screen = by_state(kernel.SCREEN)
-        self.clinical, self.screen = by_state(kernel.CLINICAL).sum(axis=0), screen.sum(axis=0)
-        caught = np.nan_to_num(ratio(screen, (before + after)[..., None] / 2))
-        self.replaced = ((np.cumsum(caught, axis=1) - caught / 2) * (before - after)[..., None]).sum(axis=0)
+        self.course, self.ages = course or Course(), cohorts.ages
+        found = by_state(cohorts, parameters, np.array([self.course.log_odds], float))[0, :, :, 0]
+        found = np.pad(found, [(0, len(self.ages) - len(found)), (0, 0), (0, 0)])
+        self.clinical, self.screen = found[:, kernel.CLINICAL], found[:, kernel.SCREEN]
+        self.replaced = found[:, kernel.REPLACED]
 
     def dead_by(self, age: float) -> float:
         """Compute the share dead of the cancer by this age. Nobody dies of it during his lead time."""
-        course, treated = self.course, np.array(self.course.treated)
-        wear = (np.maximum(age - self.ages, 0)[:, None] / course.survival_scale) ** np.array(course.survival_shape)
-        cared = self.clinical * treated + (self.replaced * treated) @ course.progression_if_treated()
-        others = self.clinical * (1 - treated) + (self.replaced * (1 - treated)) @ np.array(course.progression)
-        return float(-(cared * np.expm1(-course.hazard_ratio * wear) + others * np.expm1(-wear)).sum())
+        treated = np.array(self.course.treated)
+        patients = self.course.patients(self.clinical, treated, self.replaced, self.replaced * treated)
+        return float((patients * self.course.dying(self.ages, np.array([age]))[..., 0]).sum())
 
 
-def estimate_progression(unscreened: Floats, clinical: Floats, replaced: Floats, rounds: int = 100_000) -> Floats:
+def estimate_progression(unscreened: Floats, clinical: Floats, replaced: Floats, rounds: int = 100) -> Floats:
     """Estimate the progression matrix under which ignoring every test's result gives the `unscreened` cases.
 
-    Each argument is by cell and state.
+    Each argument is by cell and state. The search takes at most `rounds` steps.
     """
-    matrix = _POSSIBLE
-    for _round in range(rounds):
-        matrix = matrix / matrix.sum(axis=1, keepdims=True)
-        matrix = matrix * (replaced.T @ (unscreened / (clinical + replaced @ matrix)))
-    return matrix / matrix.sum(axis=1, keepdims=True)
+    return progression.Balance(unscreened, clinical, replaced, POSSIBLE).solved(rounds=rounds)
