@@ -41,19 +41,22 @@ class Figures:
         fives = [(max(age, first), min(age + _CLASS_WIDTH - 1, last)) for age in range(0, AGES, _CLASS_WIDTH)]
         self.classes = merge_overlapping([*own, *(each for each in fives if each[0] <= each[1])])
         self.notes: tuple[str, ...] = ()
+        self._under: dict[Testing, Floats] = {}
         classes, shares = ((first, last),), (1.0,)
         if standard is not None:
             grouping = group_ages(own, standard, (), last != OPEN)
             classes, shares, self.notes = grouping.classes, grouping.weights, grouping.notes  # type: ignore[assignment]
         self.weights = self._weights(classes, shares)
         self.model_error, middle = study.model_error, (table.year_from + table.year_to).to_numpy() / 2
-        self._drift = self.model_error.projected_drift * np.maximum(middle - self.last, 0)
+        self.drift = self.model_error.projected_drift * np.maximum(middle - self.last, 0)
         tested_for = np.maximum(middle + 0.5 - (study.testing.start or 0), 0)
         self.baseline = self._drifting(Testing.none(), self.model_error.unscreened_drift * tested_for)
 
     def under(self, testing: Testing) -> Floats:
         """Compute the expected counts under this testing, by cell and kind, followed by their errors."""
-        return self._drifting(testing, self._drift)
+        if testing not in self._under:
+            self._under[testing] = self._drifting(testing, self.drift)
+        return self._under[testing]
 
     def _drifting(self, testing: Testing, drift: Floats) -> Floats:
         """Compute the expected counts and their errors, with a last error that all cells share.

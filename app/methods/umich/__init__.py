@@ -9,6 +9,7 @@ from lexisdb.analytics import grid
 from lexisdb.analytics.ages import label, runs
 from lexisdb.analytics.model_error import why_too_imprecise
 from lexisdb.analytics.umich.estimates import Figures
+from lexisdb.analytics.umich.outcomes import STATES
 from lexisdb.analytics.umich.study import Study
 from lexisdb.analytics.umich.testing import AGES
 from lexisdb.errors import FitError
@@ -20,13 +21,14 @@ from lexisdb.methods.projection import ProjectionOptions, target_population
 from lexisdb.methods.umich import inputs, tables
 from lexisdb.methods.umich.history import History
 from lexisdb.methods.umich.options import UmichOptions
+from lexisdb.methods.umich.outcomes import Outcomes
 
 
 class Umich(Method[UmichOptions]):
     """Fits a table of `age`, `year`, `cases` and `person_years`, given `testing`, and projects it onto `population`."""
 
     options = UmichOptions
-    sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", *COUNTS, "hazard")
+    sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", *COUNTS, "hazard", *STATES)
     sql_required = 6
     projects = True
     passes_on = "by_age"
@@ -58,9 +60,15 @@ class Umich(Method[UmichOptions]):
         notes = [*study.doubts(history.exposure is None), *history.notes, *doubts, *background.notes, *notes]
         if reason := history.fault or study.unidentified() or why_too_imprecise(found["overdiagnosis"], options.alpha):
             notes.insert(0, f"Overdiagnosis, lead time and incidence without testing are not given, because {reason}")
+            found["models"]["left_out"] = "Stage, grade and deaths were not modelled, since lead time is not known."
             return Fit(tables.without_overdiagnosis(found), (*notes, *figures.notes))
         found["refits"] = pd.DataFrame(study.refits() if options.refits else [])
-        return Fit(found, (*notes, *figures.notes), errors=figures.baseline_errors().packed())
+        policies = history.policies(futures, figures.periods[-1][1])
+        outcomes = Outcomes(study, figures, futures, policies, background, options)
+        found |= tables.open_ended(outcomes.tables)
+        found["models"] = found["models"].assign(**outcomes.summary)
+        found["parameters"] = pd.DataFrame([*found["parameters"].to_dict("records"), *outcomes.parameters])
+        return Fit(found, (*notes, *outcomes.notes, *figures.notes), errors=figures.baseline_errors().packed())
 
     def describe(self, subject: str, options: UmichOptions) -> str:
         fitted = f" in {label(*options.years)}" if options.years else ""

@@ -13,7 +13,7 @@ from lexisdb.analytics.umich import Testing
 from lexisdb.analytics.umich.intensities import Exposure
 from lexisdb.analytics.umich.scenarios import Scenario, last_segments
 from lexisdb.errors import FitError
-from lexisdb.methods.umich.options import BUILT_IN, MOST_TESTS, TESTING_START, ScenarioSettings, UmichOptions, assumed
+from lexisdb.methods.umich.options import BUILT_IN, MOST_TESTS, POLICIES, TESTING_START, ScenarioSettings, UmichOptions, assumed
 
 # More first tests than this per year lived never tested, in a cell with more than a few, mean a wrong population.
 _MOST_FIRST_TESTS, _FEW_TESTS = 2, 20
@@ -126,6 +126,12 @@ class History:
         if not found:
             raise FitError(self.notes[-1])
         return found
+
+    def policies(self, futures: dict[str, Future], until: int) -> dict[str, Future]:
+        """Add to the analysis's futures those under which the models are compared, if anything is projected."""
+        if until <= self.fitted[1]:
+            return {}
+        return futures | {name: self._future(BUILT_IN[name], until) for name in POLICIES if name not in futures}
 
     def _future(self, settings: ScenarioSettings, until: int) -> Future:
         scenario = Scenario(settings.from_year or self.first_open_year, settings.factor, settings.stop_age)

@@ -1,7 +1,7 @@
 """Each stratum's testing and other-cause mortality: from its inputs, or from SQL's lists."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from lexisdb.cells import BOUNDS
 from lexisdb.errors import FitError, InputError, SettingsError
 from lexisdb.inputs.base import Inputs, NoDataError, Selection
 from lexisdb.inputs.exposure import COUNTS, checked
+from lexisdb.methods.umich import registry
 from lexisdb.methods.umich.options import Gompertz, UmichOptions
 from lexisdb.warehouse.load.hierarchy import Hierarchy
 from lexisdb.warehouse.load.life_tables import LifeTables
@@ -31,6 +32,7 @@ class Background:
     life_table: LifeTable | None = None
     notes: tuple[str, ...] = ()
     fault: str = ""
+    records: registry.Records = field(default_factory=registry.Records)
 
     def mortality(self, options: UmichOptions) -> tuple[Surface, str, list[str]]:
         """Choose other-cause mortality, and return it with a sentence that says what it is and with notes."""
@@ -53,13 +55,16 @@ class Background:
 def select(inputs: Inputs, options: UmichOptions) -> Selection:
     """Select the cells, with each stratum's `Background` as its extra."""
     inputs.default_measure("incidence", "It is a model of new cases.")
-    selection = inputs.cells_and_future(options)
+    selection = inputs.cells_and_future(registry.pooled(inputs, options))
     try:
         tests = None if options.first_test else inputs.table("testing", "psa_exposure").frame
     except NoDataError as error:
         raise SettingsError(f"{error} {_ASSUME}") from None
     lives, hierarchy = _life_tables(inputs, options), inputs.selector.hierarchy
-    return selection.with_extras(inputs.strata, lambda levels: _background(levels, tests, lives, hierarchy))
+    records = registry.reader(inputs, options)
+    return selection.with_extras(
+        inputs.strata, lambda levels: replace(_background(levels, tests, lives, hierarchy), records=records(levels))
+    )
 
 
 def of_lists(cells: pd.DataFrame, options: UmichOptions) -> Background:
@@ -79,7 +84,7 @@ def of_lists(cells: pd.DataFrame, options: UmichOptions) -> Background:
         if fault := life_table_fault(cells):
             raise FitError(fault)
         given = cells.hazard[cells.age_from >= 0].notna().any() and not options.other_mortality
-        return Background(tests, LifeTable.from_cells(cells) if given else None)
+        return Background(tests, LifeTable.from_cells(cells) if given else None, records=registry.of_lists(cells))
     except (FitError, InputError) as error:
         return Background(fault=str(error))
 

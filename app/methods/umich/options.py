@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 
 from lexisdb.analytics.umich import Parameters, Testing
 from lexisdb.analytics.umich.fit import FREE, RANGES
+from lexisdb.analytics.umich.outcomes import Course
 from lexisdb.analytics.umich.scenarios import Scenario
 from lexisdb.analytics.umich.study import Request
 from lexisdb.analytics.umich.testing import Surface
@@ -23,10 +24,12 @@ from lexisdb.options import (
     Name,
     NameOrData,
     Takes,
+    Texts,
     Years,
     choice,
     listed,
 )
+from lexisdb.warehouse.spellings.text import fold
 
 BASELINE, OBSERVED = "no_testing", "observed"
 # PSA testing began to spread in the United States at about this time, and later elsewhere.
@@ -114,6 +117,8 @@ BUILT_IN = {
     "stops_at_70": ScenarioSettings(stop_age=70),
     "recorded": ScenarioSettings(follow="recorded"),
 }
+# The models of natural history are compared under these, and the last is what the others are set against.
+POLICIES = ("continues", "stops_at_70", "stops")
 
 
 def _scenarios(given: Any) -> Any:
@@ -161,6 +166,21 @@ class Gompertz(Model):
     """The rise in the log hazard for each year of age."""
 
 
+class Treated(Model):
+    """A row of the table `treated`. A later row overrides an earlier one, and where none holds the share is 0."""
+
+    share: Annotated[float, Field(ge=0, le=1)]
+    """The share of the men with local cancer who have radical treatment, as in 0.6. It is needed."""
+    from_age: Annotated[int, Field(ge=0, le=110)] = 0
+    """The row holds from this age at diagnosis on."""
+    from_year: _Year = 1900
+    """The row holds from this year of diagnosis on."""
+    grade: Literal["low", "high"] | None = None
+    """The row holds for this grade. By default it holds for both."""
+
+
+_Data = Annotated[NameOrData, PlainSerializer(lambda v: v if v is None or isinstance(v, str) else "a data frame")]
+_Labels = Annotated[Texts, NOT_IN_SQL]
 _Scenarios = Annotated[
     dict[Name, ScenarioSettings], BeforeValidator(_scenarios), Field(min_length=1), Takes("list of names, or table")
 ]
@@ -173,9 +193,7 @@ class UmichOptions(Options):
 
     ages: Ages = (50, 84)
     """The fitted and projected ages. The default is sourced."""
-    testing: Annotated[
-        NameOrData, PlainSerializer(lambda v: v if v is None or isinstance(v, str) else "a data frame")
-    ] = None
+    testing: _Data = None
     """The name of one source of tests. By default every listing in `lexis.psa_exposure` is used. In Python it is a data
     frame like that table, or one of `age`, `year`, `first_test` and `repeat_test`."""
     testing_start: _Year | None = None
@@ -237,6 +255,42 @@ class UmichOptions(Options):
     `stops_at_70`, and `recorded` if the records go further than the fit. The baseline `no_testing` is always there."""
     until: _Year | None = None
     """The last year to project. By default it is the population's last year, at most 25 years ahead."""
+    outcomes: bool = True
+    """Whether stage, grade, progression and deaths are modelled, as far as the data allow."""
+    local_stages: _Labels = Field(default=["local", "localized", "localised", "regional", "localized/regional"])
+    """The labels of `stage` that are local. Stage, grade and treatment are pooled unless `by` or `where` names them.
+    For counts in Python, add `strata=["stage", "grade"]`."""
+    distant_stages: _Labels = Field(default=["distant", "metastatic"])
+    """The labels of `stage` that are distant. A label in neither list counts as unknown."""
+    low_grades: _Labels = Field(default=["low", "2-7"])
+    """The labels of `grade` that are low."""
+    high_grades: _Labels = Field(default=["high", "8-10"])
+    """The labels of `grade` that are high."""
+    patients: Annotated[_Data, NOT_IN_SQL] = None
+    """The case listing that gives survival and treatment. By default it is the input's. In Python it is a data frame
+    such as `survival` takes, with `stage`, and perhaps `grade` and `treatment`."""
+    causes: _Labels = Field(default=["cancer", "prostate", "prostate cancer", "C61", "185"])
+    """The causes of death that are this cancer. If no patient died of one, or over 5% of the deaths have no cause,
+    relative survival is used."""
+    radical_treatments: _Labels = Field(
+        default=["radical", "surgery", "prostatectomy", "radiation", "radiotherapy", "brachytherapy"]
+    )
+    """The labels of `treatment` that aim to cure local cancer."""
+    conservative_treatments: _Labels = Field(
+        default=["conservative", "none", "watchful waiting", "active surveillance", "hormones"]
+    )
+    """The labels of `treatment` that do not."""
+    treated: Annotated[list[Treated], Field(min_length=1), NOT_IN_SQL] | None = None
+    """A table of treatment in place of the listing's, as in `[{ share = 0.3 }, { from_year = 1990, share = 0.6 }]`.
+    With neither, 60% of the men with local cancer are assumed to have radical treatment."""
+    treatment_hazard_ratio: Annotated[float, Field(gt=0, le=1), NOT_IN_SQL] = Course.hazard_ratio
+    """Radical treatment multiplies the hazard of death from the cancer by this. The default is sourced."""
+    treatment_effect: Annotated[float, Field(gt=0, le=1), NOT_IN_SQL] = Course.treatment_effect
+    """Radical treatment after a test multiplies the odds of progression during the lead time by this, so 1 is no
+    effect. The default is sourced: it gives a benefit the size of the European trial's."""
+    mortality: Annotated[_Data, NOT_IN_SQL] = None
+    """The source of the observed deaths from the cancer. By default it is the project's mortality. In Python it is a
+    data frame of `age`, `year`, `deaths` and `person_years`."""
     standard: RateStandard = DEFAULT_STANDARD
     alpha: Alpha = DEFAULT_ALPHA
 
@@ -250,7 +304,16 @@ class UmichOptions(Options):
             raise ValueError(
                 f"the model has no tumours before onset_from = {self.onset_from}; start `ages` there or later"
             )
+        for name in ("stage", "grade", "treatment"):
+            (one, first), (other, second) = self.labels(name).items()
+            if both := first & second:
+                raise ValueError(f"the {name} '{min(both)}' is listed as both {one} and {other}; keep it in one list")
         return self
+
+    def labels(self, column: str) -> dict[str, set[str]]:
+        """List the folded labels of each of the two kinds of stage, of grade or of treatment."""
+        kinds = {"stage": ("local", "distant"), "grade": ("low", "high"), "treatment": ("conservative", "radical")}
+        return {kind: set(map(fold, getattr(self, f"{kind}_{column}s"))) for kind in kinds[column]}
 
     def request(self) -> Request:
         values = {field.name: getattr(self, field.name) for field in fields(Parameters)}

@@ -15,6 +15,7 @@ from lexisdb.analytics.umich.testing import AGES
 from lexisdb.cells import OPEN
 from lexisdb.inputs.base import Tables
 from lexisdb.methods.umich.history import Future, History
+from lexisdb.methods.umich.limits import fitted_parameter, given_parameter
 from lexisdb.methods.umich.options import BASELINE, OBSERVED, TESTING_START, Gompertz, UmichOptions
 
 _UNCERTAINTY = {
@@ -56,6 +57,11 @@ def result_tables(
             method="umich", quantity="overdiagnosis", uncertainty=_UNCERTAINTY[study.request.model_error]
         ),
     }
+    return open_ended(tables)
+
+
+def open_ended(tables: Tables) -> Tables:
+    """Make the last age of an open class null."""
     for table in (table for table in tables.values() if "age_to" in table):
         table["age_to"] = table.age_to.astype("Int64").mask(table.age_to == OPEN)
     return tables
@@ -114,28 +120,23 @@ def parameters(study: Study, history: History, options: UmichOptions, z: float, 
     estimates = study.estimates
     errors, rows = dict(zip(estimates.free, estimates.se, strict=True)), []
 
-    def given(name: str, value: float, default: float, basis: str = "assumed") -> dict[str, Any]:
-        return {"parameter": name, "estimate": value, "basis": basis if value == default else "set"}
-
     for field in fields(Parameters):
         if field.name == "testing_ramp" and not history.known.ramp:
             continue
         value = getattr(estimates.parameters, field.name)
-        rows.append(given(field.name, value, getattr(Parameters, field.name)))
+        rows.append(given_parameter(field.name, value, getattr(Parameters, field.name)))
         if field.name in estimates.bounded:
             rows[-1]["basis"] = "bound"
         if (se := errors.get(field.name)) is not None:
-            reach, positive = z * se * np.array([-1, 1]), field.name in POSITIVE
-            lower, upper = value * np.exp(reach.clip(-50, 50)) if positive else value + reach
-            rows[-1] |= {"basis": "fitted", "se": se * value if positive else se, "ci_lower": lower, "ci_upper": upper}
+            rows[-1] = fitted_parameter(field.name, value, se, z, field.name in POSITIVE)
     defaults = UmichOptions()
     rows += [
-        given(f"ages.{end}", study.ages[at], defaults.ages[at], "sourced") for at, end in enumerate(("first", "last"))
+        given_parameter(f"ages.{end}", study.ages[at], defaults.ages[at], "sourced") for at, end in enumerate(("first", "last"))
     ]
     if history.exposure is not None:
-        rows.append(given("testing_start", options.testing_start or TESTING_START, TESTING_START))
-        rows.append(given("testing_age_width", options.testing_age_width, defaults.testing_age_width))
+        rows.append(given_parameter("testing_start", options.testing_start or TESTING_START, TESTING_START))
+        rows.append(given_parameter("testing_age_width", options.testing_age_width, defaults.testing_age_width))
     if not life_table:
         curve = options.other_mortality or Gompertz()
-        rows += [given(f"other_mortality.{name}", getattr(curve, name), usual) for name, usual in Gompertz()]
+        rows += [given_parameter(f"other_mortality.{name}", getattr(curve, name), usual) for name, usual in Gompertz()]
     return pd.DataFrame(rows)
