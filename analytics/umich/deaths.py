@@ -80,8 +80,7 @@ class Deaths:
             return course.dying(diagnosed, ages).reshape(-1, len(ages))
 
         def course(change: Floats) -> Course:
-            moved = np.maximum(matrix[..., 0] + change, 0)
-            return replace(given, progression=tuple(map(tuple, moved / moved.sum(axis=1, keepdims=True))))
+            return replace(given, progression=tuple(map(tuple, matrix[..., 0] + change)))
 
         shared, usual = len(fit.variants[1]), dying(centre)
         steps = np.append(fit.variants[1], [STEP] * (matrix.shape[-1] - 1 - shared))

@@ -73,7 +73,8 @@ class Progression:
     """`estimate` and its limits take no row as known.
 
     `used` has the given rows in place of those that are not `identified`, and the others fitted again. It is followed
-    on its last axis by its errors: first those of the fit that it rests on, and then its own.
+    on its last axis by its errors: first those of the fit that it rests on, and then its own. They cover
+    all the matrices that the data allow, so a given row is not taken as known.
     """
 
     estimate: Floats
@@ -92,19 +93,15 @@ def estimate(balances: list[Balance], steps: Floats, given: Floats, alpha: float
     first, states = balances[0], len(given)
     normal = np.random.default_rng(_SEED).standard_normal((_DRAWS // 2, len(steps) + given.size))
     normal = np.vstack([normal, -normal])
-
-    def drawn(held: Floats | None) -> tuple[Floats, Floats]:
-        matrix = first.solved(held)
-        scores = np.array([first.score(matrix, each.gap(matrix)).ravel() for each in balances])
-        values, axes = np.linalg.eigh(first.information(matrix))
-        chance = axes * np.sqrt(np.maximum(values, 0)) @ axes.T
-        errors = np.vstack([(scores[1:] - scores[0]) / steps[:, None], chance])
-        return matrix, first.stepped(matrix, (scores[0] + normal @ errors).reshape(-1, states, states), held)
-
-    matrix, draws = drawn(None)
+    matrix = first.solved()
+    scores = np.array([first.score(matrix, each.gap(matrix)).ravel() for each in balances])
+    values, axes = np.linalg.eigh(first.information(matrix))
+    chance = axes * np.sqrt(np.maximum(values, 0)) @ axes.T
+    errors = np.vstack([(scores[1:] - scores[0]) / steps[:, None], chance])
+    draws = first.stepped(matrix, (scores[0] + normal @ errors).reshape(-1, states, states), None)
     lower, upper, low, high = np.quantile(draws, [alpha / 2, 1 - alpha / 2, 0.025, 0.975], axis=0)
     identified = (high - low).max(axis=1) <= WIDEST_LIMITS
-    used, draws = (matrix, draws) if identified.all() else drawn(np.where(identified[:, None], np.nan, given))
+    used = first.solved(np.where(identified[:, None], np.nan, given))
     # The part of the draws that follows the fit's errors, and the main axes of the rest.
     spread, shared = (draws - used).reshape(_DRAWS, -1), normal[:, : len(steps)]
     slopes = np.linalg.lstsq(shared, spread, rcond=None)[0]

@@ -212,4 +212,5 @@ CREATE TABLE results.umich_benefits (
 );
 
 -- @also results.overdiagnosis
+
 -- @also results.testing_policies

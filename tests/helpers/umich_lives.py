@@ -21,8 +21,11 @@ def people(years):
     return pd.DataFrame({"age": age, "year": year, "person_years": 8800 * alive(age)})
 
 
-def lives(birth, seed):
-    """Each man's ages at death and at clinical and screen diagnosis, and his tests, which go on after a diagnosis."""
+def lives(birth, seed, until=np.inf):
+    """Each man's ages at death and at clinical and screen diagnosis, and his tests, which go on after a diagnosis.
+
+    Tests from the year `until` on find nothing. They leave all else as it was.
+    """
     rng, n = np.random.default_rng(seed), len(birth)
     death = np.log1p(rng.exponential(size=n) * 0.09 / 5e-5) / 0.09
     onset = 35 + 55 * (rng.exponential(size=n) / math.log(2)) ** (1 / 3)
@@ -34,9 +37,11 @@ def lives(birth, seed):
         tests.append(pd.DataFrame({"id": man, "age": age}))
         found = (age > onset[man]) & (age < np.minimum(clinical[man], screen[man]))
         found &= rng.random(len(man)) < 1 / (1 + np.exp(1 - 0.3 * (age - onset[man])))
+        found &= birth[man] + age < until
         screen[man[found]] = age[found]
         age = age + rng.exponential(1 / 0.5, len(man))
-    return pd.DataFrame({"birth": birth, "death": death, "clinical": clinical, "screen": screen}), pd.concat(tests)
+    men = {"birth": birth, "death": death, "onset": onset, "clinical": clinical, "screen": screen}
+    return pd.DataFrame(men), pd.concat(tests)
 
 
 def dates(years):

@@ -108,6 +108,8 @@ class Outcomes:
             care = Care(fit, self._background, self._options)
         except FitError as error:
             self.summary["left_out"] = f"Deaths were not modelled, because {error}"
+            if self._options.patients is not None:
+                self.notes.append(self.summary["left_out"])
             return None
         self.summary |= {"survival_basis": care.survival_basis, "treatment_basis": care.treatment_basis}
         self.parameters += care.parameters(self._figures.z)

@@ -51,29 +51,29 @@ def reader(inputs: Inputs, options: UmichOptions) -> Callable[[Mapping[str, str]
     if not options.outcomes or _named(options):
         reason = "the cases are chosen by stage, grade or treatment." if options.outcomes else "`outcomes` is false."
         return lambda _levels: Records(lacking=reason)
-    options = pooled(inputs, options)
-    cases = inputs.cases_by(options, list(LEVELS)).frame
+    cases = inputs.cases_by(pooled(inputs, options), list(LEVELS)).frame
     if not set(LEVELS) & set(cases):
         if inputs.given("patients") is not None:
             raise SettingsError('`patients` is of use only if the cases have a stage. In Python, add strata=["stage"].')
         return lambda _levels: Records()
-    (patients, lacking), deaths = _patients(inputs, options), _deaths(inputs, options)
+    (patients, lacking), deaths = _patients(inputs, options), _deaths(inputs, pooled(inputs, options))
     strata = [name for name in inputs.strata if name not in _COLUMNS]
+    single = [name for name in strata if cases[name].nunique() == 1]
 
     def of_stratum(levels: Mapping[str, str]) -> Records:
-        def own(rows: pd.DataFrame | None, columns: Sequence[str]) -> pd.DataFrame | None:
+        def own(rows: pd.DataFrame | None, columns: Sequence[str], setting: str) -> pd.DataFrame | None:
             if rows is None:
                 return None
             for name in (name for name in strata if name in rows):
-                # A frame that does not say which sex or site it is of is taken to be of the cases' own.
-                unstated = name in ("sex", "site") and (rows[name] == "all").all() and not inputs.has("incidence")
+                # Data that the user gave, and that name no level, are of the only level that the cases have.
+                unstated = name in single and inputs.given(setting) is not None and (rows[name] == "all").all()
                 rows = rows if unstated else rows[rows[name] == levels[name]]
             return rows.reindex(columns=columns, fill_value=UNKNOWN).reset_index(drop=True) if len(rows) else None
 
-        counts = own(cases, [*BOUNDS, *LEVELS, "events"])
-        men = own(patients, ["time", "dead", "of_cancer", "no_cause", "age", "year", "diagnosed", *_COLUMNS])
+        counts = own(cases, [*BOUNDS, *LEVELS, "events"], "input")
+        men = own(patients, ["time", "dead", "of_cancer", "no_cause", "age", "year", "diagnosed", *_COLUMNS], "patients")
         unnamed = {pair for rows in (counts, men) if rows is not None for pair in _relabel(rows, options)}
-        died = own(deaths, [*BOUNDS, "events", "person_years"])
+        died = own(deaths, [*BOUNDS, "events", "person_years"], "mortality")
         return Records(counts, men, died, lacking, tuple(sorted(unnamed)))
 
     return of_stratum
