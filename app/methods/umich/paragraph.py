@@ -17,6 +17,12 @@ _PARAMETERS = {
     "clinical_trend": "the trend in clinical diagnosis",
     "testing_ramp": "the power of time by which first tests rose before the records",
 }
+_SURVIVAL = {"cause_specific": "cause-specific", "relative": "relative"}
+_TREATMENT = {
+    "fitted": "fitted to the listing by a multinomial logit in age, year and grade",
+    "set": "taken from a table by age, year and grade",
+    "assumed": "assumed to be radical in 60% of the men",
+}
 
 
 def sentences(account: Account) -> Iterator[str]:
@@ -63,10 +69,39 @@ def sentences(account: Account) -> Iterator[str]:
     if account.results.settings.get("model_error"):
         allowance = "include an allowance for error in the model and its testing, which was set by simulation"
     yield f"The {account.level} limits come from the delta method, scaled by the dispersion, and {allowance}."
+    yield from _outcomes(account)
     if account["refits"]:
         yield "The model was refitted under other assumptions about sojourn time, testing and clinical diagnosis."
     if True in account.used("models", "poor_fit"):
         yield f"The fit was poor{' in some strata' if account.results.several else ''}."
+
+
+def _outcomes(account: Account) -> Iterator[str]:
+    """Describe the parts on stage, grade and deaths, and say which of them were left out."""
+    if len(states := account.results["states"]):
+        known = wording.listed(name for name in ("stage", "grade") if (states[name] != "all").any())
+        yield (
+            f"With that fit held fixed, a multinomial logit in age, detection by a test and time since onset (whose "
+            f"effect was assumed) was fitted to the cases' {known}. Where these were unknown, they were taken to be "
+            "missing at random within an age and year. Progression during the lead time was estimated so that ignoring "
+            "every test gives the incidence without testing, with limits by a parametric bootstrap."
+        )
+    if vague := sorted(set(account.results["progression"].query("basis == 'sourced'").at_screen)):
+        names = wording.listed(f"'{name.replace('_', ' ')}'" for name in vague)
+        yield f"The data did not identify progression from {names}, so the published values stood in for it."
+    if survival := account.either("models", "survival_basis", _SURVIVAL):
+        yield (
+            f"Survival without radical treatment was Weibull in each state, with an effect of age, and was fitted to "
+            f"the {survival} survival of the men diagnosed before testing, allowing for their own treatment. Treatment "
+            f"of local cancer was {account.either('models', 'treatment_basis', _TREATMENT)}. Radical treatment "
+            f"multiplied the hazard of death from the cancer by {account['treatment_hazard_ratio']:g}, and the odds of "
+            f"progression during the lead time by {account['treatment_effect']:g}. Nobody died of the cancer during "
+            "his lead time."
+        )
+        checked = account.used("models", "deaths_observed_to_expected")
+        yield f"Expected deaths were {'compared with, but not fitted to,' if checked else 'not compared with'} observed ones."
+    some = "In some strata: " if account.results.several else ""
+    yield from (f"{some}{sentence}" for sentence in account.used("models", "left_out"))
 
 
 def _mortality(account: Account) -> str:

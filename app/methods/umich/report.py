@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
+from lexisdb.methods.umich import report_outcomes
 from lexisdb.presentation import drawing, formats
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
@@ -25,6 +26,7 @@ def findings(results: Results) -> Iterator[str]:
         if not results.several and len(last := ahead[ahead.year == ahead.year.max()].dropna(subset="events")):
             cases = "; ".join(f"{formats.number(row.events, 0)} ({_name(row.scenario)})" for row in last.itertuples())
             yield f"Cases projected for {_period(last.iloc[0])}, by testing scenario: {cases}."
+        yield from report_outcomes.findings(results, stratum, fit)
 
 
 def _overdiagnosis(results: Results, stratum: str, fit: pd.Series) -> str:
@@ -61,6 +63,7 @@ def plots(results: Results) -> Iterator[Plot]:
         del views["overdiagnosis"]
     panels = [Panel(title, partial(draw, results[name])) for name, (title, draw) in views.items() if len(results[name])]
     yield Plot("Overdiagnosis under two denominators, and the testing that it rests on: dotted where assumed.", panels)
+    yield from report_outcomes.plots(results)
 
 
 def tables(results: Results) -> Iterator[Table]:
@@ -70,6 +73,7 @@ def tables(results: Results) -> Iterator[Table]:
     columns[f"{results.level} limits"] = lambda row: formats.limits(row, _share)
     note = " ".join(f"The limits allow for {each}." for each in shares.uncertainty.dropna().unique())
     yield Table("Overdiagnosis", shares, columns, "overdiagnosis", note)
+    yield from report_outcomes.tables(results)
     columns = {"Refit": lambda row: _name(row.variant), "Deviance": "deviance"}
     for key, name in _DENOMINATORS.items():
         columns[name] = lambda row, key=key: _share(getattr(row, f"share_of_{key}"))
