@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax, xlogy
+from scipy.special import chdtri, softmax, xlogy
 
 from lexisdb.analytics import grid
 from lexisdb.analytics.cell_errors import root
@@ -20,14 +20,15 @@ from lexisdb.errors import FitError
 LEVELS = {"stage": ("local", "distant"), "grade": ("low", "high")}
 UNKNOWN, ALL = "unknown", "all"
 TERMS = ("constant", "age", "since_onset", "screen")
-# The cases hardly tell the time since onset from age, so that term is not fitted.
-FITTED = [0, 1, 3]
+# The fit counts the time since onset in tens of years, as it does age.
+_UNITS = np.array([1, 1, 0.1, 1])
 FEWEST_CASES = 10
 # A weak normal prior on each coefficient keeps it finite if, say, tests find no distant cancer.
 _PRIOR_SD = 5
 # The share of a standard error by which a value is moved to find a slope.
 STEP = 1e-4
-_MOST_ROUNDS = 50
+# The search ends within a tenth of a standard error, squared, of the maximum.
+_MOST_ROUNDS, _CLOSE = 100, 0.01
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,12 @@ class StageFit:
     A case of unknown stage or grade counts by the chance of all the states that he may be in. That is right if, within
     a cell, being unknown does not depend on the state. `kinds` are the pairs of stage and grade that are recorded, and
     `counts` are by fitted cell and kind.
+
+    The cases seldom tell the time since onset from age. So unless `since_onset` says whether to fit that term, it keeps
+    its assumed values if a score test at 1% allows. `free` flags the fitted terms, by state after the first.
     """
 
-    def __init__(self, study: Study, cases: pd.DataFrame) -> None:
+    def __init__(self, study: Study, cases: pd.DataFrame, since_onset: bool | None = None) -> None:
         self.study, self._cohorts = study, study.cells.cohorts(study.testing)
         cells = study.counted[list(grid.BOUNDS)].assign(cell=np.arange(len(study.counted)))
         cases = cases[cases.events > 0].merge(cells)
@@ -112,7 +116,7 @@ class StageFit:
         np.add.at(self.counts, (cases.cell.to_numpy(), cases.kind.to_numpy()), cases.events.to_numpy(float))
         self._alike = self.counts @ (self.kinds.way.to_numpy()[:, None] == self.kinds.way.to_numpy())
         self._allowed = self.states.allowed(self.kinds).T.astype(float)
-        self._maximise()
+        self._maximise(since_onset)
 
     def _chances(self, parameters: Parameters, log_odds: Floats) -> Floats:
         """Compute each kind's chance among the cases that are unknown in its way, by set of log odds, cell and kind."""
@@ -120,42 +124,55 @@ class StageFit:
         cases = np.maximum(in_cells(self.study.cells, self._cohorts, found[:, :, CLINICAL] + found[:, :, SCREEN]), 1e-99)
         return (cases / cases.sum(axis=2, keepdims=True)).transpose(1, 0, 2) @ self._allowed
 
-    def _moved(self, log_odds: Floats, changes: Floats) -> Floats:
-        """Move the fitted coefficients by each row of changes."""
-        moved = np.tile(log_odds, (len(changes), 1, 1))
-        moved[:, 1:, FITTED] += changes.reshape(len(changes), -1, len(FITTED))
-        return moved
+    def _moved(self, log_odds: Floats, changes: Floats, which: np.ndarray) -> Floats:
+        """Move the flagged coefficients by each row of changes."""
+        moves = np.zeros((len(changes), *log_odds.shape))
+        moves[:, 1:][:, which] = changes
+        return log_odds + moves * _UNITS
 
-    def _maximise(self) -> None:
+    def _maximise(self, since_onset: bool | None) -> None:
         """Maximise the multinomial likelihood by scoring, halving a step that lowers it."""
         at, log_odds = self.study.estimates.parameters, np.array(Course.log_odds, float)[self.states.labels.index]
-        size = (len(log_odds) - 1) * len(FITTED)
+        every = np.ones(log_odds[1:].shape, bool)
+        self.free = every if since_onset else every & (np.array(TERMS) != "since_onset")
 
         def merit(log_odds: Floats, chances: Floats) -> float:
-            return xlogy(self.counts, chances).sum() - (log_odds[1:, FITTED] ** 2).sum() / (2 * _PRIOR_SD**2)
+            return xlogy(self.counts, chances).sum() - ((log_odds / _UNITS) ** 2).sum() / (2 * _PRIOR_SD**2)
 
         for _round in range(_MOST_ROUNDS):
-            every = self._chances(at, self._moved(log_odds, 1e-6 * np.eye(size + 1, size, -1)))
-            self._fitted, self._slopes = every[0], (np.log(every[1:] / every[0]) / 1e-6).reshape(size, -1)
-            expected = (self._alike * self._fitted).ravel()
-            self._inverse = np.linalg.inv(self._slopes * expected @ self._slopes.T + np.eye(size) / _PRIOR_SD**2)
-            score = self._slopes @ (self.counts.ravel() - expected) - log_odds[1:, FITTED].ravel() / _PRIOR_SD**2
-            step = self._inverse @ score
-            if step @ score < 1e-3:
-                break
-            step, now = step / max(abs(step).max() / 2, 1), merit(log_odds, self._fitted)
-            while merit((moved := self._moved(log_odds, step[None]))[0], self._chances(at, moved)[0]) < now - 1e-6:
+            found = self._chances(at, self._moved(log_odds, 1e-6 * np.eye(every.size + 1, every.size, -1), every))
+            self._fitted, slopes = found[0], (np.log(found[1:] / found[0]) / 1e-6).reshape(every.size, -1)
+            expected, free = (self._alike * self._fitted).ravel(), self.free.ravel()
+            information = slopes * expected @ slopes.T + np.eye(every.size) / _PRIOR_SD**2
+            score = slopes @ (self.counts.ravel() - expected)
+            # If tests hardly ever find a state, its chance is exponential in that term, whose curvature is its slope.
+            information += np.diag(np.maximum(-score, 0) * np.tile(np.array(TERMS) == "screen", len(every)))
+            score -= (log_odds[1:] / _UNITS).ravel() / _PRIOR_SD**2
+            self._slopes, self._inverse = slopes[free], np.linalg.inv(information[np.ix_(free, free)])
+            step = self._inverse @ score[free]
+            gain = step @ score[free]
+            if since_onset is None and gain < len(step):
+                since_onset, more = False, score @ np.linalg.solve(information, score) - gain
+                if more > chdtri(len(every), 0.01) * np.fmax(self.dispersion, 1):
+                    self.free = every
+                    continue
+            if gain < _CLOSE:
+                self.log_odds = log_odds
+                return
+            step, now = step / max(abs(step).max() / 2, 1), merit(log_odds, self._fitted) - 1e-6
+            while merit((moved := self._moved(log_odds, step[None], self.free))[0], self._chances(at, moved)[0]) < now:
                 step = step / 2
             log_odds = moved[0]
-        else:
-            raise FitError("their fit does not converge.")
-        # Kinds with hardly any expected cases would make Pearson's statistic erratic, so ages are pooled.
-        expected, years = self._alike * self._fitted, self.study.counted.year_from.to_numpy()
+        raise FitError("their fit does not converge.")
+
+    @property
+    def dispersion(self) -> float:
+        """Pearson's chi-square over its degrees of freedom. Ages are pooled, since rare kinds would make it erratic."""
+        years, expected = self.study.counted.year_from.to_numpy(), self._alike * self._fitted
         seen, due = (pd.DataFrame(each).groupby(years).sum().to_numpy() for each in (self.counts, expected))
         ways = pd.DataFrame(due.T).groupby(self.kinds.way).sum().to_numpy()
-        df = (due > 0).sum() - (ways > 0).sum() - size
-        pearson = ((seen - due)[due > 0] ** 2 / due[due > 0]).sum()
-        self.log_odds, self.dispersion = log_odds, float(pearson / df) if df > 0 else np.nan
+        df = (due > 0).sum() - (ways > 0).sum() - self.free.sum()
+        return float(((seen - due)[due > 0] ** 2 / due[due > 0]).sum() / df) if df > 0 else np.nan
 
     @cached_property
     def variants(self) -> tuple[list[tuple[Parameters, Floats]], Floats]:
@@ -173,9 +190,9 @@ class StageFit:
         found = [(fit.parameters, self.log_odds[None])]
         for each in others:
             lost = self._alike * (self._fitted - self._chances(each, self.log_odds[None])[0])
-            found.append((each, self._moved(self.log_odds, (self._inverse @ self._slopes @ lost.ravel())[None])))
+            found.append((each, self._moved(self.log_odds, (self._inverse @ self._slopes @ lost.ravel())[None], self.free)))
         own = STEP * root(self._inverse * np.fmax(self.dispersion, 1)).T
-        return [*found, (fit.parameters, self._moved(self.log_odds, own))], np.array(steps + [STEP] * len(own))
+        return [*found, (fit.parameters, self._moved(self.log_odds, own, self.free))], np.array(steps + [STEP] * len(own))
 
     def with_errors(self, values: Floats) -> Floats:
         """Turn values that have the variants on their last axis into values followed by their errors."""

@@ -26,7 +26,7 @@ _MOST_MISS = 0.2
 _SAME_PEOPLE = 0.05
 # Assumed standard deviations of the logs: of deaths averted, which rest on effects of treatment that the data cannot
 # check; of all deaths; and of distant cases.
-_AVERTED_ERROR, _DEATHS_ERROR, _DISTANT_ERROR = 0.3, 0.05, 0.1
+_AVERTED_ERROR, _DEATHS_ERROR, _DISTANT_ERROR = 0.3, 0.05, 0.15
 _UNCERTAINTY = {
     True: "chance in the data, and error in the model, its testing and the effects of treatment",
     False: "chance in the data, with testing, treatment and the model's forms taken as known",

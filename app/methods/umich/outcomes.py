@@ -61,7 +61,7 @@ class Outcomes:
         try:
             if records.cases is None:
                 raise FitError(records.lacking)
-            fit = StageFit(study, records.cases)
+            fit = StageFit(study, records.cases, self._options.stage_by_time_since_onset)
         except FitError as error:
             self.summary["left_out"] = f"Stage, grade and deaths were not modelled, because {error}"
             return None

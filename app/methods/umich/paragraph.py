@@ -69,20 +69,22 @@ def sentences(account: Account) -> Iterator[str]:
     if account.results.settings.get("model_error"):
         allowance = "include an allowance for error in the model and its testing, which was set by simulation"
     yield f"The {account.level} limits come from the delta method, scaled by the dispersion, and {allowance}."
-    yield from _outcomes(account)
     if account["refits"]:
         yield "The model was refitted under other assumptions about sojourn time, testing and clinical diagnosis."
     if True in account.used("models", "poor_fit"):
         yield f"The fit was poor{' in some strata' if account.results.several else ''}."
+    yield from _outcomes(account)
 
 
 def _outcomes(account: Account) -> Iterator[str]:
     """Describe the parts on stage, grade and deaths, and say which of them were left out."""
     if len(states := account.results["states"]):
         known = wording.listed(name for name in ("stage", "grade") if (states[name] != "all").any())
+        rows = account.results["parameters"]
+        since = wording.listed(sorted(set(rows.basis[rows.parameter.str.endswith(".since_onset")].dropna())), "or")
         yield (
-            f"With that fit held fixed, a multinomial logit in age, detection by a test and time since onset (whose "
-            f"effect was assumed) was fitted to the cases' {known}. Where these were unknown, they were taken to be "
+            f"With the fit of incidence held fixed, a multinomial logit in age, detection by a test and time since onset (whose "
+            f"effect was {since}) was fitted to the cases' {known}. Where these were unknown, they were taken to be "
             "missing at random within an age and year. Progression during the lead time was estimated so that ignoring "
             "every test gives the incidence without testing, with limits by a parametric bootstrap."
         )

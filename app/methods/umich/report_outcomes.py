@@ -54,7 +54,7 @@ def plots(results: Results) -> Iterator[Plot]:
         )
         panels = [Panel("Cancer deaths", partial(_deaths, results["mortality"]))]
         if results.has("mortality", "expected_without_testing"):
-            panels.append(Panel("Deaths averted, against no testing ever", partial(_averted, results["mortality"])))
+            panels.append(Panel("Deaths averted by testing", partial(_averted, results["mortality"])))
         yield Plot(caption, panels)
 
 

@@ -12,21 +12,21 @@ from lexisdb.analytics.umich.estimates import Figures
 from lexisdb.analytics.umich.fit import standard_errors
 from lexisdb.analytics.umich.kernel import CLINICAL, LEAD, OVERDIAGNOSED, SCREEN
 from lexisdb.analytics.umich.progression import Progression
-from lexisdb.analytics.umich.stages import FITTED, TERMS, StageFit
+from lexisdb.analytics.umich.stages import TERMS, StageFit
 from lexisdb.methods.umich.limits import fitted_parameter, given_parameter, limits, quotient, widened
 
 
 def by_stage(fit: StageFit, figures: Figures, tested: Diagnoses) -> pd.DataFrame:
     """Set the observed beside the expected cases of each period, stage and grade, with the lead time."""
-    counted, state, parts = fit.study.counted, fit.states.numbers(fit.kinds), []
-    expected, sums = fit.expected(), fit.with_errors(np.tensordot(figures.in_period, tested.cases, axes=1))
-    for (first, last), cases in zip(figures.periods, sums, strict=True):
-        if (own := (counted.year_from == first).to_numpy()).any():
-            rows = fit.kinds[["stage", "grade"]].assign(year=first, year_to=last)
-            rows = rows.assign(observed=fit.counts[own].sum(axis=0), expected=expected[own].sum(axis=0))
-            found = _of_screening(cases, figures)
-            parts.append(rows.assign(**{name: np.append(each, np.nan)[state] for name, each in found.items()}))
-    return pd.concat(parts, ignore_index=True)
+    first, last = np.array(figures.periods).T
+    counted = first[:, None] == fit.study.counted.year_from.to_numpy()
+    kept, state = counted.any(axis=1), fit.states.numbers(fit.kinds)
+    cases = fit.with_errors(np.tensordot(figures.in_period[kept], tested.cases, axes=1)).swapaxes(0, 1)
+    columns = {"observed": counted[kept] @ fit.counts, "expected": counted[kept] @ fit.expected()}
+    for name, values in _of_screening(cases, figures).items():
+        columns[name] = np.where(state < 0, np.nan, values[:, state])
+    rows = pd.DataFrame({"year": first[kept], "year_to": last[kept]}).merge(fit.kinds[["stage", "grade"]], how="cross")
+    return rows.assign(**{name: values.ravel() for name, values in columns.items()})
 
 
 def summary(fit: StageFit, figures: Figures, tested: Diagnoses) -> pd.DataFrame:
@@ -39,7 +39,7 @@ def summary(fit: StageFit, figures: Figures, tested: Diagnoses) -> pd.DataFrame:
 
 def _of_screening(cases: Floats, figures: Figures) -> dict[str, Any]:
     lead = widened(quotient(cases[LEAD], cases[SCREEN] - cases[OVERDIAGNOSED]), figures.model_error.lead_time)
-    share = ratio(cases[SCREEN, :, 0], cases[SCREEN, :, 0] + cases[CLINICAL, :, 0])
+    share = ratio(cases[SCREEN], cases[SCREEN] + cases[CLINICAL])[..., 0]
     names = "mean_lead_time", "lead_time_lower", "lead_time_upper"
     return {"screen_detected_share": share, **limits(lead, figures.z, names)}
 
@@ -58,12 +58,12 @@ def progression(fit: StageFit, found: Progression) -> pd.DataFrame:
 
 def parameters(fit: StageFit, z: float) -> list[dict[str, Any]]:
     rows = []
-    for state, terms in zip(fit.states.names[1:], fit.coefficients()[1:], strict=True):
-        for at, (term, values) in enumerate(zip(TERMS, terms, strict=True)):
+    for state, terms, free in zip(fit.states.names[1:], fit.coefficients()[1:], fit.free, strict=True):
+        for term, values, fitted in zip(TERMS, terms, free, strict=True):
             name, value = f"log_odds.{state}.{term}", values[0]
             rows.append(
                 fitted_parameter(name, value, float(standard_errors(values)), z, logged=False)
-                if at in FITTED
+                if fitted
                 else given_parameter(name, value, value)
             )
     return rows
