@@ -45,8 +45,8 @@ class States:
             if (np.bincount(states.numbers(cases) + 1, cases.events, len(states.labels) + 1)[1:] >= FEWEST_CASES).all():
                 return states
         raise FitError(
-            f"it takes {FEWEST_CASES} cases of each stage or of each grade. If the data have them, name their labels "
-            "in local_stages, distant_stages, low_grades and high_grades."
+            f"it takes {FEWEST_CASES} cases of each stage or of each grade since testing began. If the data have them, "
+            "name their labels in local_stages, distant_stages, low_grades and high_grades."
         )
 
     @cached_property
@@ -104,7 +104,8 @@ class StageFit:
         self.study, self._cohorts = study, study.cells.cohorts(study.testing)
         cells = study.counted[list(grid.BOUNDS)].assign(cell=np.arange(len(study.counted)))
         cases = cases[cases.events > 0].merge(cells)
-        self.states = States.of(cases)
+        # Only the cases since testing began can tell what tests find.
+        self.states = States.of(cases[cases.year_to >= (study.testing.start or 0)])
         cases = cases.assign(**{name: ALL for name in LEVELS if name not in self.states.known})
         # Each way of being unknown that occurs brings all its kinds, so that their chances add up to 1.
         ways = (cases[list(LEVELS)] == UNKNOWN).drop_duplicates().sort_values(list(LEVELS)).to_numpy()
@@ -121,7 +122,9 @@ class StageFit:
     def _chances(self, parameters: Parameters, log_odds: Floats) -> Floats:
         """Compute each kind's chance among the cases that are unknown in its way, by set of log odds, cell and kind."""
         found = by_state(self._cohorts, parameters, log_odds)
-        cases = np.maximum(in_cells(self.study.cells, self._cohorts, found[:, :, CLINICAL] + found[:, :, SCREEN]), 1e-99)
+        cases = np.maximum(
+            in_cells(self.study.cells, self._cohorts, found[:, :, CLINICAL] + found[:, :, SCREEN]), 1e-99
+        )
         return (cases / cases.sum(axis=2, keepdims=True)).transpose(1, 0, 2) @ self._allowed
 
     def _moved(self, log_odds: Floats, changes: Floats, which: np.ndarray) -> Floats:
@@ -190,9 +193,13 @@ class StageFit:
         found = [(fit.parameters, self.log_odds[None])]
         for each in others:
             lost = self._alike * (self._fitted - self._chances(each, self.log_odds[None])[0])
-            found.append((each, self._moved(self.log_odds, (self._inverse @ self._slopes @ lost.ravel())[None], self.free)))
+            found.append(
+                (each, self._moved(self.log_odds, (self._inverse @ self._slopes @ lost.ravel())[None], self.free))
+            )
         own = STEP * root(self._inverse * np.fmax(self.dispersion, 1)).T
-        return [*found, (fit.parameters, self._moved(self.log_odds, own, self.free))], np.array(steps + [STEP] * len(own))
+        return [*found, (fit.parameters, self._moved(self.log_odds, own, self.free))], np.array(
+            steps + [STEP] * len(own)
+        )
 
     def with_errors(self, values: Floats) -> Floats:
         """Turn values that have the variants on their last axis into values followed by their errors."""

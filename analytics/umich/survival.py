@@ -62,4 +62,4 @@ def fit_weibull(patients: pd.DataFrame, hazard_ratio: float, name: str) -> Weibu
     scores = terms(found.x)[1]
     if ((found.x <= _LOW) | (found.x >= _HIGH)).any() or np.linalg.cond(scores @ scores.T) > 1e10:
         raise FitError(f"the men diagnosed before testing do not determine survival in the state {name}.")
-    return Weibull(found.x, root(np.linalg.inv(scores @ scores.T)))
+    return Weibull(found.x, root(np.linalg.inv(scores @ scores.T).astype(float)))

@@ -59,7 +59,10 @@ class Fitted:
     def __init__(self, counts: pd.DataFrame) -> None:
         self.names: tuple[str, ...] = (CONSERVATIVE, *sorted(set(counts.treatment) - {CONSERVATIVE}))
         wide = counts.pivot_table("events", ["age", "year", "high"], "treatment", "sum", fill_value=0)
-        seen, (age, year, high) = wide.reindex(columns=self.names, fill_value=0), wide.index.to_frame().to_numpy(float).T
+        seen, (age, year, high) = (
+            wide.reindex(columns=self.names, fill_value=0),
+            wide.index.to_frame().to_numpy(float).T,
+        )
         self._ages = age.min(), age.max()
         self._knots = np.unique(np.linspace(year.min(), year.max(), int(np.ptp(year)) // _KNOT_YEARS + 2))
         design, total, others = self._design(age, year, high), seen.to_numpy(float).sum(axis=1), len(self.names) - 1

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import umich_courses
 import umich_lives
 from references import seer_9_prostate
 from screened_registries import Registry
@@ -17,7 +18,7 @@ from lexisdb.analytics.umich.fit import FREE
 from lexisdb.analytics.umich.testing import Surface
 
 from . import SHARED, registries, unseen
-from .findings import PERCENT, POINTS, Basis, Finding, Replicates, Table, compared
+from .findings import PERCENT, POINTS, Basis, Finding, Replicates, Table, compared, covered
 
 NOT_REPRODUCED = [
     "The incidence curves, lead times and national totals of the UMICH model in Gulati et al. (2014), which prints no "
@@ -44,7 +45,7 @@ def findings() -> Iterator[Finding]:
     pairs = [(per_man_born(), [(~screen & surfaces).mean(), screen.mean(), (screen & ~surfaces).mean(), lead])]
     what = "1.5 million lives drawn from its assumptions: cases of each kind, and lead time"
     yield compared(Basis.SIMULATION, what, pairs, PERCENT, 1)
-    for part in (poisson_tables, seer_9, in_the_demo):
+    for part in (poisson_tables, seer_9, in_the_demo, stages_and_deaths, deaths_in_the_demo):
         yield from part()
     yield from unseen.findings(estimated, 15)
 
@@ -76,6 +77,76 @@ def poisson_tables() -> Iterator[Finding]:
     yield runs.coverage(f"{what}: overdiagnosed share of the screen-detected", rows, truth.share_of_screen_detected)
     yield runs.coverage(
         "The same: lead time", found.models, truth.mean_lead_time, ["lead_time_lower", "lead_time_upper"]
+    )
+
+
+def stages_and_deaths(runs: int = 24, men: int = 450_000) -> Iterator[Finding]:
+    """Fit registries of about 35,000 cases with the default settings. The truth is counted in 4 million other lives."""
+    truth, names = umich_courses.truth(4_000_000, 1000), umich_courses.NAMES
+    outcomes = ["distant_cases", "overdiagnoses", "cancer_deaths", "deaths_averted"]
+    curves = np.column_stack([umich_courses.SCALE, umich_courses.SHAPE, [umich_courses.BY_AGE] * 4])
+    true = {
+        "log odds of stage and grade": umich_courses.LOG_ODDS[1:, [0, 1, 3]].ravel(),
+        "survival before testing": curves.ravel(),
+        "progression from local, low grade": truth["progression"][0],
+        "lead time by state": truth["lead_time"],
+        **{f"projected {name.replace('_', ' ')}": men * np.array([truth[name]]) for name in outcomes},
+        "overdiagnoses per death averted": np.array([truth["overdiagnoses"] / truth["deaths_averted"]]),
+    }
+    found, identified, columns = [], [], ["estimate", "ci_lower", "ci_upper"]
+    for seed in range(0, 3 * runs, 3):
+        given = umich_courses.registry(umich_courses.courses(umich_courses.births(men, seed), seed))
+        result = lexisdb.umich(**given, **umich_lives.TESTING, **ASSUMED, scenarios="continues")
+        rows, moves = result.parameters, result.progression
+        policy = result.testing_policies.query("policy == 'continues'").set_index("outcome")[columns]
+        parts = [
+            rows[rows.parameter.str.match(r"log_odds.*(constant|age|screen)")][columns],
+            rows[rows.parameter.str.startswith("survival")][columns],
+            moves[moves.at_screen == names[0]][columns],
+            result.states[["mean_lead_time", "lead_time_lower", "lead_time_upper"]],
+            *(policy.reindex([name]) for name in (*outcomes, "overdiagnoses_per_death_averted")),
+        ]
+        found.append([part.to_numpy(float) for part in parts])
+        identified.append(moves.groupby("at_screen").identified.all()[names[:3]])
+    means = []
+    for (what, values), each in zip(true.items(), zip(*found, strict=True), strict=True):
+        estimate, lower, upper = np.moveaxis(np.array(each), -1, 0)
+        yield covered(f"Lives with stages, treatment and deaths: {what}", (lower <= values) & (values <= upper))
+        if len(values) <= len(names):
+            means.append(
+                [what.capitalize(), *(", ".join(f"{x:.4g}" for x in row) for row in (values, np.nanmean(estimate, 0)))]
+            )
+    counts = ", ".join(f"{name.replace('_', ' ')} in {count}" for name, count in sum(identified).items())
+    yield Table(
+        f"Mean estimates in {runs} such registries, if testing continues. Progression was identified from {counts}.",
+        ["Figure", "Truth", "Mean estimate"],
+        means,
+    )
+
+
+def deaths_in_the_demo() -> Iterator[Finding]:
+    demo = registries.demo()
+    men = pd.read_parquet(demo.root / "truth/synthetic_men.parquet")
+    rows = demo.query("FROM results.umich_benefits WHERE scenario = 'observed'").set_index("outcome")
+
+    def counted(age: pd.Series) -> pd.Series:
+        return (age < men.other_death_age) & age.between(50, 85) & (men.birth + age < rows.year_to.max() + 1)
+
+    truth = {"overdiagnoses": (counted(men.screen_age) & (men.clinical_age > men.other_death_age)).sum()}
+    truth["deaths_averted"] = counted(men.unscreened_cancer_death_age).sum() - counted(men.cancer_death_age).sum()
+    truth["overdiagnoses_per_death_averted"] = truth["overdiagnoses"] / truth["deaths_averted"]
+    table = [
+        [name.replace("_", " ").capitalize(), f"{truth[name]:,.0f}", f"{value:,.0f} ({lower:,.0f}-{upper:,.0f})"]
+        for name, value, lower, upper in rows.loc[list(truth), ["estimate", "ci_lower", "ci_upper"]].itertuples()
+    ]
+    deaths = demo.query("FROM results.umich_mortality WHERE scenario = 'continues' AND NOT projected")
+    for first, last in ((1970, 1989), (1990, 2004), (2005, 2020)):
+        sums = deaths[deaths.year.between(first, last)][["observed", "expected"]].sum()
+        table.append([f"Cancer deaths, {first}-{last}", *(f"{each:,.0f}" for each in sums)])
+    yield Table(
+        "The demo at ages 50-84. In the model that made it, early detection saves lives in another way.",
+        ["Figure", "Truth", "`umich`"],
+        table,
     )
 
 

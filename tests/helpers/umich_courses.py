@@ -123,7 +123,7 @@ def counted(cases, cells):
 
 
 def truth(n, seed):
-    """Count what `umich` estimates, per man, by living the same lives with testing, with testing stopped and without."""
+    """Count what `umich` estimates, per man, in the same lives with testing, with testing stopped and without."""
     birth = births(n, seed)
     tested, stopped, never = (courses(birth, seed, until) for until in (np.inf, LAST + 1, 0))
 

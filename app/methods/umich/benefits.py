@@ -56,7 +56,7 @@ class Benefits:
         found, time = np.full(len(figures.periods), np.nan), figures.in_period @ figures.time
         for at, period in enumerate(figures.periods if deaths is not None else ()):
             with suppress(FitError):
-                sums = grid.tabulate(deaths, [self._study.ages], [period])  # type: ignore[arg-type]
+                sums = grid.tabulate(deaths, [self._study.ages], [period])
                 if abs(sums.person_years.item() / time[at] - 1) <= _SAME_PEOPLE:
                     found[at] = sums.events.item()
         return found

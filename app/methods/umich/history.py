@@ -13,7 +13,15 @@ from lexisdb.analytics.umich import Testing
 from lexisdb.analytics.umich.intensities import Exposure
 from lexisdb.analytics.umich.scenarios import Scenario, last_segments
 from lexisdb.errors import FitError
-from lexisdb.methods.umich.options import BUILT_IN, MOST_TESTS, POLICIES, TESTING_START, ScenarioSettings, UmichOptions, assumed
+from lexisdb.methods.umich.options import (
+    BUILT_IN,
+    MOST_TESTS,
+    POLICIES,
+    TESTING_START,
+    ScenarioSettings,
+    UmichOptions,
+    assumed,
+)
 
 # More first tests than this per year lived never tested, in a cell with more than a few, mean a wrong population.
 _MOST_FIRST_TESTS, _FEW_TESTS = 2, 20

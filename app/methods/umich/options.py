@@ -267,8 +267,8 @@ class UmichOptions(Options):
     high_grades: _Labels = Field(default=["high", "8-10"])
     """The labels of `grade` that are high."""
     stage_by_time_since_onset: bool | None = None
-    """Whether the effect of the time since onset on stage and grade is fitted. By default it is if that is better at the
-    1% level, and otherwise it keeps assumed values."""
+    """Whether the effect of the time since onset on stage and grade is fitted. By default it is if that is better at
+    the 1% level, and otherwise it keeps assumed values."""
     patients: Annotated[_Data, NOT_IN_SQL] = None
     """The case listing that gives survival and treatment. By default it is the input's. In Python it is a data frame
     such as `survival` takes, with `stage`, and perhaps `grade` and `treatment`."""

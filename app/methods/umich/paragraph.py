@@ -83,8 +83,8 @@ def _outcomes(account: Account) -> Iterator[str]:
         rows = account.results["parameters"]
         since = wording.listed(sorted(set(rows.basis[rows.parameter.str.endswith(".since_onset")].dropna())), "or")
         yield (
-            f"With the fit of incidence held fixed, a multinomial logit in age, detection by a test and time since onset (whose "
-            f"effect was {since}) was fitted to the cases' {known}. Where these were unknown, they were taken to be "
+            f"With the fit of incidence held fixed, a multinomial logit in age, detection by a test and time since "
+            f"onset (whose effect was {since}) was fitted to the cases' {known}. Unknown values were taken to be "
             "missing at random within an age and year. Progression during the lead time was estimated so that ignoring "
             "every test gives the incidence without testing, with limits by a parametric bootstrap."
         )
@@ -100,8 +100,12 @@ def _outcomes(account: Account) -> Iterator[str]:
             f"progression during the lead time by {account['treatment_effect']:g}. Nobody died of the cancer during "
             "his lead time."
         )
-        checked = account.used("models", "deaths_observed_to_expected")
-        yield f"Expected deaths were {'compared with, but not fitted to,' if checked else 'not compared with'} observed ones."
+        if account.used("models", "deaths_observed_to_expected"):
+            yield "The expected deaths were compared with the observed ones, but not fitted to them."
+        else:
+            yield "There were no observed deaths of the same men with which to compare the expected ones."
+        if account["model_error"]:
+            yield "The limits of deaths and of deaths averted include an assumed allowance for error in the model."
     some = "In some strata: " if account.results.several else ""
     yield from (f"{some}{sentence}" for sentence in account.used("models", "left_out"))
 

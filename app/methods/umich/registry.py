@@ -71,7 +71,9 @@ def reader(inputs: Inputs, options: UmichOptions) -> Callable[[Mapping[str, str]
             return rows.reindex(columns=columns, fill_value=UNKNOWN).reset_index(drop=True) if len(rows) else None
 
         counts = own(cases, [*BOUNDS, *LEVELS, "events"], "input")
-        men = own(patients, ["time", "dead", "of_cancer", "no_cause", "age", "year", "diagnosed", *_COLUMNS], "patients")
+        men = own(
+            patients, ["time", "dead", "of_cancer", "no_cause", "age", "year", "diagnosed", *_COLUMNS], "patients"
+        )
         unnamed = {pair for rows in (counts, men) if rows is not None for pair in _relabel(rows, options)}
         died = own(deaths, [*BOUNDS, "events", "person_years"], "mortality")
         return Records(counts, men, died, lacking, tuple(sorted(unnamed)))

@@ -20,10 +20,14 @@ _whole = partial(formats.number, decimals=0)
 def findings(results: Results, stratum: str, fit: pd.Series) -> Iterator[str]:
     if formats.known(fit.deaths_observed_to_expected):
         times = formats.number(fit.deaths_observed_to_expected, 2)
-        yield results.about(stratum, f"There were {times} times the cancer deaths that the model expects from the cases.")
+        yield results.about(
+            stratum, f"There were {times} times the cancer deaths that the model expects from the cases."
+        )
     rows = results.of("benefits", stratum).query("scenario == 'observed'").dropna(subset="estimate")
     if _RATIO in (found := {row.outcome: row for row in rows.itertuples()}):
-        averted, ratio = (formats.estimate(found[name], "estimate", results.level, _whole) for name in ("deaths_averted", _RATIO))
+        averted, ratio = (
+            formats.estimate(found[name], "estimate", results.level, _whole) for name in ("deaths_averted", _RATIO)
+        )
         text = (
             f"By {formats.year(found[_RATIO].year_to)} testing had averted {averted} deaths at the fitted ages, with "
             f"{ratio} overdiagnoses for each. This rests on effects of treatment that the registry cannot check."
@@ -44,13 +48,15 @@ def plots(results: Results) -> Iterator[Plot]:
     if results.has("treatment", "share"):
         panels.append(Panel("Treatment of local cancer", partial(_treatment, results["treatment"])))
     if panels:
-        caption = f"Lead time of men who are not overdiagnosed, by their state at the test, with {results.level} limits."
+        caption = (
+            f"Lead time of men who are not overdiagnosed, by their state at the test, with {results.level} limits."
+        )
         more = " Treatment is the model's, as a mean over the ages and grades." if len(results["treatment"]) else ""
         yield Plot(caption + more, panels)
     if results.has("mortality", "expected"):
         caption = (
-            f"Cancer deaths at the fitted ages, as observed and as expected from the cases, with {results.level} limits. "
-            "The model is not fitted to the observed deaths."
+            f"Cancer deaths at the fitted ages, as observed and as expected from the cases, with {results.level} "
+            "limits. The model is not fitted to the observed deaths."
         )
         panels = [Panel("Cancer deaths", partial(_deaths, results["mortality"]))]
         if results.has("mortality", "expected_without_testing"):
@@ -65,7 +71,9 @@ def tables(results: Results) -> Iterator[Table]:
     outcome[limits] = lambda row: formats.limits(row, _whole)
     note = "Deaths averted and the ratio are against stopping. Deaths at later ages or in later years are not counted."
     rows, columns = results["testing_policies"].dropna(subset="estimate"), {"Testing": lambda row: _words(row.policy)}
-    yield Table("Policies of testing, over the projected years", rows, columns | outcome, "testing_policies", note, True)
+    yield Table(
+        "Policies of testing, over the projected years", rows, columns | outcome, "testing_policies", note, True
+    )
     rows, columns = results["benefits"].dropna(subset="estimate"), {"Testing": lambda row: _words(row.scenario)}
     yield Table("Harm and benefit since testing began, against none", rows, columns | outcome, "benefits", folded=True)
     moves: dict[str, Any] = {"At the test": lambda row: _words(row.at_screen)}

@@ -131,7 +131,8 @@ def parameters(study: Study, history: History, options: UmichOptions, z: float, 
             rows[-1] = fitted_parameter(field.name, value, se, z, field.name in POSITIVE)
     defaults = UmichOptions()
     rows += [
-        given_parameter(f"ages.{end}", study.ages[at], defaults.ages[at], "sourced") for at, end in enumerate(("first", "last"))
+        given_parameter(f"ages.{end}", study.ages[at], defaults.ages[at], "sourced")
+        for at, end in enumerate(("first", "last"))
     ]
     if history.exposure is not None:
         rows.append(given_parameter("testing_start", options.testing_start or TESTING_START, TESTING_START))

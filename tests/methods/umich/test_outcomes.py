@@ -94,7 +94,7 @@ def test_treatment_is_fitted_and_then_held_level_or_is_read_from_a_table():
     fitted = Fitted(pd.concat(cells.assign(treatment=name, events=100 * each) for name, each in kinds.items()))
     age, year, high = np.array([(55, 1960, 0), (70, 1992, 1), (80, 2030, 0)]).T
     share = known.treated_share(age, year, high)
-    assert fitted.shares(age, year, high) == pytest.approx(np.outer(share, [-1, 0.75, 0.25]) + [1, 0, 0], abs=1e-3)
+    assert fitted.shares(age, year, high) == pytest.approx(np.outer(share, [-1, 0.75, 0.25]) + np.eye(3)[0], abs=1e-3)
     rules = Rules([Rule(0.3, from_year=1970), Rule(0.7, from_age=65, high=True)])
     assert rules.shares(age, year, high)[:, 1].tolist() == [0, 0.7, 0.3]
 
@@ -176,9 +176,13 @@ def only(given, column, **more):
 def test_stage_alone_with_other_labels_and_no_cause_or_treatment(given):
     settings = only(given, "stage", distant_stages="M1")
     settings["patients"] = given["patients"].drop(columns=["cause", "treatment", "grade"])
-    result = lexisdb.umich(**settings | {n: settings[n].replace({"stage": {"distant": "M1"}}) for n in ("data", "patients")})
+    result = lexisdb.umich(
+        **settings | {n: settings[n].replace({"stage": {"distant": "M1"}}) for n in ("data", "patients")}
+    )
     [fit] = result.models.itertuples()
-    assert (fit.survival_basis, fit.treatment_basis) == ("relative", "assumed") and set(result.by_stage.grade) == {"all"}
+    assert (fit.survival_basis, fit.treatment_basis) == ("relative", "assumed") and set(result.by_stage.grade) == {
+        "all"
+    }
     assert fit.deaths_observed_to_expected == pytest.approx(1, abs=0.1)
     assert result.progression.identified.all() and result.fits.status[0] == "ok"
 
@@ -200,7 +204,8 @@ def test_sql_takes_the_cases_of_each_state(given, result):
     lists = ", ".join(f"{name} := list({name})" for name in known.NAMES)
     lines = {"first_test": 0.15, "repeat_test": 0.5}
     testing = "".join(
-        f"{name} := {{by_age: [[50, 1], [85, 1], [85.5, 0]], by_year: [[1990, {value}]]}}, " for name, value in lines.items()
+        f"{name} := {{by_age: [[50, 1], [85, 1], [85.5, 0]], by_year: [[1990, {value}]]}}, "
+        for name, value in lines.items()
     )
     [(fit,)] = connection.sql(
         f"""SELECT umich(list(age), list(age), list(year), list(year), list(cases), list(person_years), {lists},
