@@ -92,6 +92,11 @@ class Deaths:
             moved = (dying(centre + STEP * np.outer(state, error)) for error in each.errors.T)
             self._variants += [(0, self._variants[0][1], chances) for chances in moved]
         self._steps = np.append(steps, [STEP] * centre.size)
+        # Incidence was fitted per man alive, so it is scaled by the share whom the cancer has not yet killed.
+        nobody = np.zeros_like(self._unscreened[0])
+        patients = self._variants[0][1].patients(self._unscreened[0], treated, nobody, nobody)
+        dead = patients.reshape(len(patients), -1) @ usual
+        self._alive = np.array([np.interp(diagnosed, ages, 1 / (1 + each)) for each in dead])[..., None, None]
 
     def under(self, diagnoses: Diagnoses) -> Floats:
         """Compute the expected deaths by cell, followed by their errors.
@@ -103,7 +108,7 @@ class Deaths:
         for at, course, dying in self._variants:
             _clinical, replaced, treated = diagnoses.steps[:, at]
             clinical = self._unscreened[at] - replaced @ np.array(course.progression)
-            patients = course.patients(clinical, self._treated, replaced, treated)
+            patients = self._alive * course.patients(clinical, self._treated, replaced, treated)
             rates.append(-np.diff(np.log1p(-patients.reshape(len(patients), -1) @ dying)))
         deaths = self._cells.counts(np.stack(rates, axis=-1))
         return np.column_stack([deaths[:, 0], (deaths[:, 1:] - deaths[:, :1]) / self._steps])
