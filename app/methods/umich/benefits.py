@@ -131,7 +131,8 @@ class Benefits:
         found["overdiagnoses"] = widened(kinds[OVERDIAGNOSED], figures.model_error.all_cases)
         if world.deaths is None or other.deaths is None:
             return found
-        averted = widened(own @ (other.deaths - world.deaths), self._allows * _AVERTED_ERROR)
+        # Rounding keeps the arithmetic's noise from passing for a benefit.
+        averted = widened((own @ (other.deaths - world.deaths)).round(9), self._allows * _AVERTED_ERROR)
         more = widened(kinds[OVERDIAGNOSED] - own @ other.kinds[:, OVERDIAGNOSED], figures.model_error.all_cases)
         # The two share the errors of the fit of incidence, and no others.
         at = 1 + self._shared
