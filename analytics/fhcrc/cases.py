@@ -81,8 +81,8 @@ class Cases:
         return 2 * (self.age >= self.lives.metastasis) + self.lives.high_grade.astype(np.int64)
 
 
-def simulate_cases(table: Grid, policy: Policy, parameters: Parameters, run: Run) -> Cases:
-    """Simulate the cases diagnosed in the table's cells.
+def layout(table: Grid) -> tuple[Window, Counts]:
+    """Find the window that a table covers, and the table's cell for each of the window's.
 
     Only the table's classes and periods are read. They follow each other without gaps.
     """
@@ -90,10 +90,14 @@ def simulate_cases(table: Grid, policy: Policy, parameters: Parameters, run: Run
         (table.classes[0][0], min(table.classes[-1][1], MAX_AGE - 1)),
         (table.periods[0][0], table.periods[-1][1]),
     )
-    window, size = Window(ages, years), table.events.size
     row = np.searchsorted([last for _first, last in table.classes], np.arange(ages[0], ages[1] + 1))
     column = np.searchsorted([last for _first, last in table.periods], np.arange(years[0], years[1] + 1))
-    cell_of = (row[:, None] * len(table.periods) + column).ravel()
+    return Window(ages, years), (row[:, None] * len(table.periods) + column).ravel()
+
+
+def simulate_cases(table: Grid, policy: Policy, parameters: Parameters, run: Run) -> Cases:
+    """Simulate the cases diagnosed in the table's cells."""
+    (window, cell_of), size = layout(table), table.events.size
     screening, care = tables.screening(parameters, policy), tables.care(parameters)
 
     def work(everyone: kernel.Lives) -> tuple[kernel.Lives, Floats, Floats, Floats]:

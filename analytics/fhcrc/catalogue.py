@@ -73,6 +73,12 @@ CATALOGUE = {
     ),
 }
 
+# The parameters of PSA growth, in the order in which its likelihood takes them.
+GROWTH = (
+    *("log_psa_mean", "log_psa_sd", "slope_mean", "slope_sd", "test_noise_sd"),
+    *("low_added_slope_mean", "low_added_slope_sd", "high_added_slope_mean", "high_added_slope_sd"),
+)
+
 
 def value_of(parameters: Parameters, name: str) -> Any:
     found: Any = parameters

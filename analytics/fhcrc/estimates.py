@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .calibration import Calibration, Target, scaled
+from .calibration import Calibration, Target
 from .cases import Cases, Paths
 from .kernel import Flags, Floats
-
-_NUDGE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -29,11 +27,7 @@ class Estimates:
         self.cases, self._covariance = cases, fit.covariance
         self.scale = np.where(target.known, target.table.person_years.ravel() / cases.person_years, 0)
         """What a simulated case counts for in each cell."""
-        paths = Paths.until(cases.lives, cases.lives.clinical)
-        base = paths.log_density(fit.parameters)
-        nudged = (scaled(fit.parameters, fit.free, step) for step in _NUDGE * np.eye(len(fit.free)))
-        scores = [(paths.log_density(each) - base) / _NUDGE for each in nudged]
-        self._scores = np.reshape(scores, (len(fit.free), len(base)))
+        self._scores = fit.scores(Paths.until(cases.lives, cases.lives.clinical))
 
     def expected(self, which: Flags | None = None) -> Floats:
         """Scale the simulated cases to the registry's population, by cell."""

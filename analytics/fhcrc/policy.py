@@ -33,6 +33,11 @@ class Intensity:
 
         return np.outer(factor(self.by_age, ages + 0.5), factor(self.by_year, years + 0.5))
 
+    def held(self, year: int) -> "Intensity":
+        """Copy the intensity, but keep it after a calendar year as it is in that year."""
+        points = {x: y for x, y in zip(self.by_year.x, self.by_year.y, strict=True) if x <= year + 0.5}
+        return Intensity(self.by_age, Curve.of(points | {year + 0.5: float(self.by_year(year + 0.5)) if points else 0}))
+
 
 @dataclass(frozen=True)
 class Opportunistic:
