@@ -52,7 +52,10 @@ _FEWEST_CASES = 100
 
 @dataclass(frozen=True)
 class Target:
-    """`parts` divides the cases whose stage or grade is known. Each key lists the `Cases.kind` that its counts hold."""
+    """`parts` divides the cases whose stage or grade is known. Each key lists the `Cases.kind` that its counts hold.
+
+    A part may be divided further, as a stage is by the grades that are known.
+    """
 
     table: Grid
     parts: Mapping[tuple[int, ...], Floats] = field(default_factory=dict)
@@ -61,6 +64,13 @@ class Target:
     @property
     def known(self) -> np.ndarray:
         return (np.isfinite(self.table.events) & (self.table.person_years > 0)).ravel()
+
+    @property
+    def splits(self) -> list[list[tuple[int, ...]]]:
+        """The sets of parts that each divide one whole: the widest parts, and then the parts inside each of those."""
+        inside = {key: [part for part in self.parts if set(part) < set(key)] for key in self.parts}
+        widest = [key for key in self.parts if not any(key in parts for parts in inside.values())]
+        return [split for split in (widest, *inside.values()) if split]
 
     def gather(self, values: np.ndarray) -> Floats:
         """Add up values by cell over the known cells of each age class and period of the fit."""
@@ -144,19 +154,22 @@ class _Misfit:
         self._used = used = time > 0
         self._observed = target.gather(target.table.events)[used]
         self._share = time[used] / (time + target.gather(cases.person_years))[used]
-        self._parts = parts = np.array([target.gather(np.nan_to_num(each))[used] for each in target.parts.values()])
-        self.cells = int(used.sum()) + (int((parts.sum(axis=0) > 0).sum()) * (len(parts) - 1) if len(parts) else 0)
+        self._splits = [
+            (keys, np.array([target.gather(np.nan_to_num(target.parts[key]))[used] for key in keys]))
+            for keys in target.splits
+        ]
+        self.cells = int(used.sum() + sum(parts.any(axis=0).sum() * (len(parts) - 1) for _keys, parts in self._splits))
 
     def __call__(self, weights: Floats) -> Floats:
-        target, parts = self._target, self._parts
+        target = self._target
         by_kind = np.bincount(self._place, weights, 4 * target.table.events.size).reshape(4, -1)
         simulated = np.array([target.gather(counts)[self._used] for counts in by_kind])
         found = [_residuals(self._observed, simulated.sum(axis=0), self._share)]
-        if len(parts):
+        for keys, parts in self._splits:
+            modelled = np.array([simulated[list(kinds)].sum(axis=0) for kinds in keys])
             # Given how many are known, so that an unknown stage or grade is taken as missing at random.
-            known = parts.sum(axis=0) / np.maximum(parts.sum(axis=0) + simulated.sum(axis=0), 1e-300)
-            for kinds, counts in zip(target.parts, parts, strict=True):
-                found.append(_residuals(counts, simulated[list(kinds)].sum(axis=0), known))
+            known = parts.sum(axis=0) / np.maximum(parts.sum(axis=0) + modelled.sum(axis=0), 1e-300)
+            found.append(_residuals(parts, modelled, known).ravel())
         return np.concatenate(found)
 
 

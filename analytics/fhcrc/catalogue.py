@@ -79,6 +79,18 @@ GROWTH = (
     *("low_added_slope_mean", "low_added_slope_sd", "high_added_slope_mean", "high_added_slope_sd"),
 )
 
+# Named values that take the place of some defaults. benchmarks/accuracy/fhcrc.py repeats their calibration to SEER 9
+# at ages 50-84, as given in Cancer Incidence in Five Continents, CI5plus (International Agency for Research on Cancer).
+SETS: dict[str, dict[str, float]] = {
+    "published": {},
+    "seer9": {
+        "onset_constant": 0.000922,
+        "onset_power": 1.575,
+        "low_local_diagnosis": 0.00261,
+        "low_distant_diagnosis": 0.315,
+    },
+}
+
 
 def value_of(parameters: Parameters, name: str) -> Any:
     found: Any = parameters

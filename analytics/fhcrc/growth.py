@@ -35,9 +35,7 @@ class Growth:
     errors: dict[str, float]
     """Of their logarithms, but of `log_psa_mean` itself."""
     men: int
-    tests: int
-    diagnosed: int
-    """These three count the sample that was fitted."""
+    """The size of the sample that was fitted."""
 
     @property
     def identified(self) -> dict[str, float]:
@@ -99,7 +97,7 @@ def fit_growth(
     errors = np.sqrt((bread @ (slopes.T * weights**2 @ slopes + prior) @ bread).diagonal())
     names = [name for name in GROWTH if name not in held]
     found = (dict(zip(names, each.tolist(), strict=False)) for each in (values(steps)[free], errors))
-    return Growth(*found, men=len(men), tests=len(tests), diagnosed=int(men.diagnosis.count()))
+    return Growth(*found, men=len(men))
 
 
 def _sample(telling: np.ndarray, size: int, seed: int) -> Floats:

@@ -28,8 +28,6 @@ class Benefit:
     value: float
     reduction_se: float
     """The Monte Carlo error of the trial's reduction at that value."""
-    most: float
-    """The reduction under the full stage shift."""
 
 
 def fit_benefit(parameters: Parameters, reduction: float, run: Run) -> Benefit:
@@ -65,4 +63,4 @@ def fit_benefit(parameters: Parameters, reduction: float, run: Run) -> Benefit:
         )
     value = -math.log(brentq(lambda weight: fall(weight) - reduction, 1e-300, 1, xtol=1e-5))
     spread: Floats = deaths(value) - (1 - reduction) * unscreened
-    return Benefit(value, math.sqrt(spread @ spread) / total, most)
+    return Benefit(value, math.sqrt(spread @ spread) / total)

@@ -130,6 +130,10 @@ class Inputs(ABC):
         """Say whether data of a kind can be had without being named."""
         return bool(self.names(kind))
 
+    def projected_onto(self) -> Any:
+        """Return what `population` gives if it is a population to project onto, or None."""
+        return self.given("population")
+
     def source_settings(self, kind: str) -> list[Any]:
         """List the settings of each source of a kind, such as "psa_tests"."""
         return []

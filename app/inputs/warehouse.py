@@ -94,7 +94,11 @@ class WarehouseInputs(Inputs):
 
     @property
     def _denominator(self) -> str | None:
-        return None if self._analysis.method.projects else self._population
+        forecast = any(each.projected and each.label == self._population for each in self.source_settings("population"))
+        return None if self._analysis.method.projects_onto(self.options, forecast) else self._population
+
+    def projected_onto(self) -> str | None:
+        return None if self._denominator else self._population
 
     def given(self, setting: str) -> Any:
         head = {"input": self.name or None, "population": self._population}

@@ -98,6 +98,10 @@ class Method(ABC, Generic[OptionsT]):
         """The short name of the table that another method reads when it is given this one's result."""
         return self.passes_on or next(iter(self.tables))
 
+    def projects_onto(self, options: OptionsT, forecast: bool) -> bool:
+        """Say whether an analysis's `population`, which may be a `forecast`, is one to project onto."""
+        return self.projects
+
     @abstractmethod
     def select(self, inputs: Inputs, options: OptionsT) -> Selection: ...
 

@@ -24,9 +24,9 @@ CREATE TABLE results.fhcrc_parameters (
     analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
     parameter VARCHAR,       -- Its name in the setting `parameters` or `tables`. @share keep
     estimate DOUBLE,         -- The value used; null for a curve or a table. @share three_digits @diff se
-    se DOUBLE,               -- Standard error of a calibrated value, with the simulation's noise. @share two_digits
+    se DOUBLE,               -- Standard error of a value fitted to cases or PSA values, with the simulation's noise. @share two_digits
     detail VARCHAR,          -- A curve's points, or where a table came from. @share never
-    origin VARCHAR,          -- 'sourced' (Gulati et al. 2014), 'assumed', 'set' by the user, 'calibrated' or 'table'. @share keep
+    origin VARCHAR,          -- 'sourced', 'assumed', 'seer9', 'set', 'table', 'calibrated', or fitted to 'psa_values' or a 'trial'. @share keep
     default_value DOUBLE,    -- The default, if it is one number. @share keep
     default_origin VARCHAR,  -- Whether the default is 'sourced' or 'assumed'. @share keep
     meaning VARCHAR          -- What the parameter is. @share keep
@@ -49,6 +49,34 @@ CREATE TABLE results.fhcrc_incidence (
     simulated_cases INTEGER          -- Simulated men behind cases, whose relative Monte Carlo error is 1 over the root of this. @share keep
 );
 
+-- Observed cases beside the model's by stage and grade, at all the fitted ages. With both, a stage also has a row of
+-- all grades, which holds its cases of unknown grade too.
+-- @shows detail
+CREATE TABLE results.fhcrc_by_stage (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR, year INTEGER, year_to INTEGER,
+    age_from INTEGER, age_to INTEGER,
+    stage VARCHAR,          -- 'local', 'distant' or 'all'. @share keep
+    grade VARCHAR,          -- 'low', 'high' or 'all'. @share keep
+    person_years DOUBLE,    -- @share keep
+    observed_cases DOUBLE,  -- The registry's cases that are known to be of this kind. @share count
+    cases DOUBLE,           -- The model's cases of this kind, times known_share. @share three_digits
+    known_share DOUBLE      -- The share of such cases whose stage and grade are known, if missing at random. @share derived
+);
+
+-- The growth of PSA, fitted to the values of the tests. The figures are null where the values do not identify them.
+-- @shows summary  @key parameter
+CREATE TABLE results.fhcrc_psa_growth (
+    analysis VARCHAR, area VARCHAR, sex VARCHAR, site VARCHAR,
+    parameter VARCHAR,     -- Its name in the setting `parameters`. @share keep
+    estimate DOUBLE,       -- The value of greatest likelihood. @share three_digits @diff se
+    se DOUBLE,             -- Standard error, with the chance in the sample of men. @share two_digits
+    ci_lower DOUBLE, ci_upper DOUBLE,  -- @share three_digits
+    default_value DOUBLE,  -- The published value (Gulati et al. 2014, Table 1.1). @share keep
+    used BOOLEAN,          -- Whether the simulation uses the estimate. @share keep
+    men DOUBLE,            -- The tested men who were fitted. @share two_digits
+    meaning VARCHAR        -- What the parameter is. @share keep
+);
+
 -- The PSA counts to which testing was fitted, with the fitted intensities.
 -- @shows detail
 CREATE TABLE results.fhcrc_psa_counts (
@@ -64,6 +92,8 @@ CREATE TABLE results.fhcrc_psa_counts (
 );
 
 -- @also results.overdiagnosis
+
+-- @also results.testing_policies
 
 -- Modelled mean lead time of the screen-detected: overall, by age and by year of diagnosis.
 -- @shows summary

@@ -63,9 +63,9 @@ def diagnosed_by(age):
     return total
 
 
-def early_incidence():
+def early_incidence(parameters=None):
     """Standardised incidence in 1975-1986, without screening: at all ages, under 65, and from 65."""
-    men = simulate(uniform_births(MILLION, 1870, 1952, seed=1), seed=1)
+    men = simulate(uniform_births(MILLION, 1870, 1952, seed=1), parameters=parameters, seed=1)
     # The US 2000 standard million from age 35, below which there are no cases.
     weights = np.array([80762, 81851, 72118, 62716, 48454, 38793, 34264, 31773, 26999, 17842, 15508])
     edges = [*range(35, 90, 5), 111]
@@ -79,11 +79,11 @@ def early_incidence():
     return weighted.sum() / MILLION, weighted[:6].sum() / (MILLION - old), weighted[6:].sum() / old
 
 
-def us_like_cases():
+def us_like_cases(parameters=None):
     """Men under US-like testing, and which of them are cases of 1985-2000."""
     # Tests after the years studied cannot matter, and take time.
     testing = replace(US_LIKE_TESTING, upper_age=Steps.of({2001: 0}))
-    men = simulate(uniform_births(MILLION, 1895, 1960, seed=1), Policy(testing), seed=1)
+    men = simulate(uniform_births(MILLION, 1895, 1960, seed=1), Policy(testing), parameters, seed=1)
     return men, within(men, men.diagnosis_age, 1985, 2000)
 
 
@@ -100,13 +100,13 @@ def like_erspc(benefit):
     return 100 * (1 - deaths[0] / deaths[1]), men, entered, end
 
 
-def limited_from_2013():
+def limited_from_2013(parameters=None):
     """Testing that goes on in 2013-2025, beside testing only under 70 and none."""
     births = uniform_births(2 * MILLION, 1928, 1976, seed=1)
 
     def outcomes(upper_age):
         testing = replace(US_LIKE_TESTING, upper_age=Steps.of({2013: upper_age, 2026: 0}))
-        men = simulate(births, Policy(testing), seed=1)
+        men = simulate(births, Policy(testing), parameters, seed=1)
         cases = within(men, men.diagnosis_age, 2013, 2025)
         return {
             "cases": cases.sum(),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lexisdb.analytics.ages import label
 from lexisdb.analytics.fhcrc.batches import Run
+from lexisdb.analytics.fhcrc.catalogue import with_values
 from lexisdb.analytics.model_error import why_too_imprecise
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Stratum, Tables
@@ -30,6 +31,10 @@ class Fhcrc(Method[FhcrcOptions]):
     options = FhcrcOptions
     sql_arguments = ("age_from", "age_to", "year_from", "year_to", "events", "person_years", "distant")
     sql_required = 0
+    projects = True
+
+    def projects_onto(self, options: FhcrcOptions, forecast: bool) -> bool:
+        return forecast or options.until is not None
 
     def select(self, inputs: Inputs, options: FhcrcOptions) -> Selection:
         return data.select(inputs, options)
@@ -41,7 +46,8 @@ class Fhcrc(Method[FhcrcOptions]):
         from lexisdb.analytics.fhcrc.calibration import calibrate
         from lexisdb.analytics.fhcrc.cases import simulate_cases
         from lexisdb.analytics.fhcrc.estimates import Estimates
-        from lexisdb.methods.fhcrc import history, model, policies
+        from lexisdb.analytics.fhcrc.trial import fit_benefit
+        from lexisdb.methods.fhcrc import growth, history, model, outlook, policies
 
         if setting.fault:
             raise FitError(setting.fault)
@@ -52,11 +58,17 @@ class Fhcrc(Method[FhcrcOptions]):
         run = Run(options.men, options.seed, setting.threads)
         notes, tables = [*setting.notes, *tests.notes], {"psa_counts": history.testing(tests)}
         summary: dict[str, Any] = {"men": options.men, "seed": str(options.seed), "testing": tests.origin}
-        basis = UNCALIBRATED
+        basis, grown = UNCALIBRATED, False
+        estimated: dict[str, tuple[str, float | None]] = {}
         if setting.has_cases:
             target, left_out = model.target(frame, options)
             history.summary_periods(target, tests, options)
             observed, free = options.observed(tests.intensities), model.free(target, options)
+            if setting.values is not None:
+                psa = growth.tables(setting.values, target, parameters, observed, options)
+                tables, notes = tables | psa.tables, [*notes, *psa.notes]
+                parameters = with_values(parameters, {name: value for name, (value, _se) in psa.detail.items()})
+                estimated, grown = {name: ("psa_values", se) for name, (_value, se) in psa.detail.items()}, bool(psa.detail)
             fit = calibrate(target, observed, parameters, free, replace(run, first_man=options.men))
             if not fit.settled:
                 raise FitError(
@@ -66,13 +78,28 @@ class Fhcrc(Method[FhcrcOptions]):
             parameters, notes = fit.parameters, [*notes, *left_out, *model.doubts(fit)]
             by = ", ".join(["age", "period", *model.divided_by(target)])
             years = label(target.table.periods[0][0], target.table.periods[-1][1])
-            basis = f"{len(free)} parameters are calibrated to the incidence of {years} by {by}."
-            basis = basis if free else "It is not calibrated."
+            basis = f"{len(fit.free)} parameters are calibrated to the incidence of {years} by {by}."
+            basis = basis if fit.free else "It is not calibrated."
+            estimated |= {name: ("calibrated", se) for name, se in fit.errors().items()}
+            if held := ", ".join(name for name in free if name not in fit.free):
+                basis += f" The cases do not identify {held}."
+                if not isinstance(options.calibrate, bool):
+                    notes.append(
+                        f"Not calibrated, since the cases do not identify them: {held}. Add cases with stage and grade "
+                        "and raise `men`, or set them in `parameters`."
+                    )
             summary |= {name: getattr(fit, name) for name in ("deviance", "residual_df", "rounds", "effective_share")}
-            summary["calibrated_by"] = by if free else None
+            summary["calibrated_by"] = by if fit.free else None
         else:
             notes.insert(0, UNCALIBRATED)
-        assumptions = _assumptions(basis, tests.sentence, setting, options)
+        if options.trial_reduction:
+            benefit = fit_benefit(parameters, options.trial_reduction, replace(run, men=2 * run.men, first_man=2 * run.men))
+            parameters, estimated["benefit"] = replace(parameters, benefit=benefit.value), ("trial", None)
+            basis += (
+                f" The benefit gives {100 * options.trial_reduction:g}% fewer deaths in a simulated trial like ERSPC, "
+                f"with a Monte Carlo error of {100 * benefit.reduction_se:.1f} points."
+            )
+        assumptions = _assumptions(basis, tests.sentence, grown, setting, options)
         labels = {"method": self.name, "quantity": "overdiagnosis", "assumptions": assumptions}
         compares = bool(options.policies)
         if fit is not None:
@@ -84,10 +111,14 @@ class Fhcrc(Method[FhcrcOptions]):
                 past["overdiagnosis"], options.alpha
             ):
                 # Policies are laid over the calibrated model, so they fall with it.
-                what = ", lead time and the policies" if compares and fit.free else " and lead time"
+                asked = compares or setting.future is not None
+                what = ", lead time and the policies" if asked and fit.free else " and lead time"
                 notes.insert(0, f"Overdiagnosis{what} are not given, because {reason}")
                 past, compares = history.without_overdiagnosis(past), compares and not fit.free
             tables |= past
+            if setting.future is not None and not (reason and fit.free):
+                ahead = outlook.tables(setting.future, target, tests, parameters, fit, options, run)
+                tables, notes = tables | ahead.tables, [*notes, *ahead.notes]
         if compares:
             cohort = (
                 f" A policy for men born in {label(*options.births)}, with cases per 1,000 men; not what took place."
@@ -98,7 +129,7 @@ class Fhcrc(Method[FhcrcOptions]):
             summary["policy_men"] = compared.detail
         summary |= {"calibrated": bool(fit and fit.free), "assumptions": assumptions}
         summary["testing_error_pct"] = 100 * tests.fitted.error if tests.fitted else None
-        tables |= {"parameters": history.parameters(parameters, fit, setting, options)}
+        tables |= {"parameters": history.parameters(parameters, estimated, setting, options)}
         return Fit({"models": pd.DataFrame([summary]), **tables}, tuple(notes))
 
     def describe(self, subject: str, options: FhcrcOptions) -> str:
@@ -124,7 +155,7 @@ class Fhcrc(Method[FhcrcOptions]):
         return cells_from_lists(lists).assign(**stages)
 
 
-def _assumptions(basis: str, testing: str, setting: data.Setting, options: FhcrcOptions) -> str:
+def _assumptions(basis: str, testing: str, grown: bool, setting: data.Setting, options: FhcrcOptions) -> str:
     # This text is shared, so it names no file.
     deaths = "the user's table" if "other_death" in options.tables else setting.origins.get("other_death")
     deaths = deaths or "an assumed curve"
@@ -132,6 +163,8 @@ def _assumptions(basis: str, testing: str, setting: data.Setting, options: Fhcrc
     return (
         f"Modelled by the FHCRC microsimulation. {basis} {testing} Deaths from other causes: {deaths}. "
         + (f"The user gives {', '.join(own)}. " if own else "")
+        + ("Onset and diagnosis start from values calibrated to SEER 9. " if options.parameter_set == "seer9" else "")
+        + ("PSA growth is fitted to the values of the tests, where they identify it. " if grown else "")
         + "Otherwise PSA growth is as published, and biopsy, treatment and survival are assumed, for US men. "
         "Every tumour would be diagnosed if its bearer lived long enough."
     )

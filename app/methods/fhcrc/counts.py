@@ -1,58 +1,58 @@
-"""The counts that `fhcrc` is fitted to: cases, by stage and grade where the data allow, and men tested."""
-
-from itertools import product
+"""What `fhcrc` is fitted to: cases, by stage and grade where the data allow, men tested and their values."""
 
 import pandas as pd
 
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.inputs.base import Inputs, NoDataError, Selection, errors_in
 from lexisdb.inputs.options import Options
 from lexisdb.methods.fhcrc.options import FhcrcOptions
 from lexisdb.warehouse.spellings.text import fold
 
 # A column of cases of known stage or grade is named by this and the kinds of case in it, as in 'kinds_23'.
 KINDS = "kinds_"
-_KINDS = {"local": {0, 1}, "distant": {2, 3}, "low": {0, 2}, "high": {1, 3}}
+LEVELS = {"stage": {"local": {0, 1}, "distant": {2, 3}}, "grade": {"low": {0, 2}, "high": {1, 3}}}
+_UNKNOWN = ("unknown", "unstaged")
 
 
-def cases(inputs: Inputs, strata: list[str], options: FhcrcOptions) -> Selection:
-    """Select the cases with stage and grade pooled, and bring those back as columns."""
-    dividing = [name for name in ("stage", "grade") if name in strata]
-    if not dividing:
-        return inputs.cells(options)
-    if any(name in options.where or name in (options.by or ()) for name in dividing):
+def pooled(inputs: Inputs, options: FhcrcOptions) -> FhcrcOptions:
+    """Change the settings so that they select all stages and grades together."""
+    if any(name in options.where or name in (options.by or ()) for name in LEVELS if name in inputs.strata):
         raise SettingsError("the model is of all stages and grades together. Take them out of `where` and `by`.")
-    apart = inputs.cells(options.model_copy(update={"by": None})).frame
-    others = [name for name in strata if name not in dividing]
-    pooled = options.model_copy(update={"by": others if options.by is None else options.by})
-    whole, choices = inputs.cells(pooled), []
-    named = {
-        "stage": {"local": options.local_stages, "distant": options.distant_stages},
-        "grade": {"low": options.low_grades, "high": options.high_grades},
-    }
-    notes = []
-    for name in dividing:
-        levels = sorted(set(apart[name]) - {"all"})
-        found = {k: [x for x in levels if fold(x) in map(fold, texts)] for k, texts in named[name].items()}
-        first, second = found.values()
+    return inputs.pooling(options, list(LEVELS))
+
+
+def cases(inputs: Inputs, options: FhcrcOptions) -> Selection:
+    """Select the cases of pooled settings, with a further column for each stage, and each grade within it."""
+    whole, dividing = inputs.cells(options), [name for name in LEVELS if name in options.calibrate_by]
+    if not dividing:
+        return whole
+    found, notes = inputs.cases_by(options, dividing), []
+    parts, keys = found.frame, [*(name for name in inputs.strata if name not in LEVELS), *BOUNDS]
+    frame, wholes = whole.frame, [({0, 1, 2, 3}, pd.Series(True, parts.index))]
+    for name in (name for name in dividing if name in parts):
+        named = {level: set(map(fold, getattr(options, f"{level}_{name}s"))) for level in LEVELS[name]}
+        spelt = {level: [x for x in parts[name].unique() if fold(x) in texts] for level, texts in named.items()}
+        first, second = spelt.values()
         if set(first) & set(second):
-            raise SettingsError(f"a {name} is listed as both {' and '.join(found)}. Keep it in one list.")
-        if first and second:
-            choices.append([(name, kind, texts) for kind, texts in found.items()])
-            levels = [x for x in levels if x not in first + second and fold(x) not in ("unknown", "unstaged")]
-        if levels:
-            lists = " and ".join(f"{kind}_{name}s" for kind in found)
-            notes.append(f"These are taken as of unknown {name}: {', '.join(levels)}. Name them in {lists}.")
-    frame, keys = whole.frame, [*others, *BOUNDS]
-    for choice in product(*choices) if choices else ():
-        where = options.where | {name: texts for name, _kind, texts in choice}
-        column = KINDS + "".join(map(str, sorted(set.intersection(*(_KINDS[kind] for _name, kind, _texts in choice)))))
-        frame = frame.assign(**{column: 0.0})
-        if apart[[name for name, *_rest in choice]].isin(where).all(axis=1).any():
-            part = inputs.cells(pooled.model_copy(update={"where": where})).frame
-            frame[column] = frame[keys].merge(part[[*keys, "events"]], how="left").events.fillna(0).to_numpy()
-    said = {key: (*whole.notes.get(key, ()), *notes) for key, _rows in frame.groupby(strata)}
+            raise SettingsError(f"a {name} is listed as both {' and '.join(named)}. Keep it in one list.")
+        used = first + second if first and second else []
+        if others := sorted(x for x in parts[name].unique() if x not in used and fold(x) not in _UNKNOWN):
+            lists = " and ".join(f"{level}_{name}s" for level in named)
+            notes.append(
+                f"These are taken as of unknown {name}: {', '.join(others)}. Name them in {lists}, or take {name} out "
+                "of calibrate_by."
+            )
+        if used:
+            wholes = [
+                (kinds & LEVELS[name][level], rows & parts[name].isin(texts))
+                for kinds, rows in wholes
+                for level, texts in spelt.items()
+            ]
+            counts = {KINDS + "".join(map(str, sorted(kinds))): parts.events.where(rows, 0) for kinds, rows in wholes}
+            sums = parts[keys].assign(**counts).groupby(keys, as_index=False).sum()
+            frame = frame.merge(sums, how="left")
+    said = {key: (*found.notes.get(key, ()), *notes) for key in whole.keys(inputs.strata)}
     return Selection(frame, whole.subject, said)
 
 
@@ -78,3 +78,19 @@ def psa_cells(inputs: Inputs, options: FhcrcOptions) -> pd.DataFrame | None:
         return rows.assign(first_tested=float("nan"))
     first = cells("first_psa").rename(columns={"events": "first_tested"}).assign(sex="all")
     return rows.merge(first[[*strata, *BOUNDS, "first_tested"]], how="left")
+
+
+def psa_values(inputs: Inputs, options: FhcrcOptions) -> pd.DataFrame | None:
+    """Read the tests with values that `where` chooses, with those strata in which they differ and are kept apart."""
+    if options.psa_growth == "published":
+        return None
+    try:
+        with errors_in("psa_values"):
+            tests = inputs.psa_values("psa_values").frame
+    except NoDataError as error:
+        raise SettingsError(f"{error} Or remove psa_growth.") from None
+    own = [name for name in inputs.strata if name not in ("sex", "site") and (tests[name] != "all").any()]
+    if where := {name: levels for name, levels in options.where.items() if name in own}:
+        tests = inputs.selector.filter(tests, Options(where=where))
+    apart = own if options.by is None else [name for name in own if name in options.by]
+    return tests.drop(columns=[name for name in inputs.strata if name not in apart])

@@ -15,7 +15,7 @@ from lexisdb.analytics.survival.life_table import COVERED, WIDE_CLASS
 from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Stratum
-from lexisdb.methods.fhcrc.counts import cases, psa_cells
+from lexisdb.methods.fhcrc.counts import cases, pooled, psa_cells, psa_values
 from lexisdb.methods.fhcrc.options import FhcrcOptions
 from lexisdb.warehouse.load.life_tables import LifeTables
 
@@ -29,6 +29,10 @@ class Setting:
     origins: Mapping[str, str] = field(default_factory=dict)
     psa: pd.DataFrame | None = None
     archive_start: int | None = None
+    values: pd.DataFrame | None = None
+    """The tests to which PSA growth is fitted."""
+    future: pd.DataFrame | None = None
+    """The cells from which a projection takes its person-years, if there is to be one."""
     threads: int | None = None
     has_cases: bool = True
     notes: tuple[str, ...] = ()
@@ -41,22 +45,26 @@ def select(inputs: Inputs, options: FhcrcOptions) -> Selection:
     if inputs.given("input") is None and (options.policies or not inputs.has("incidence")):
         return without_cases(setting, options).selection(inputs.strata)
     inputs.default_measure("incidence", "Leave `input` out to compare policies without data.")
-    psa = psa_cells(inputs, options)
+    psa, chosen = psa_cells(inputs, options), pooled(inputs, options)
+    values, projects = psa_values(inputs, chosen), options.until or inputs.projected_onto() is not None
+    future = inputs.cells_and_future(chosen).frame if projects else None
     named = options.life_table if isinstance(options.life_table, str) else None
     wanted = named or (inputs.has("life_table") and options.life_table and not options.sets_other_death)
     tables = inputs.life_table(named) if wanted else None
 
     def of_stratum(stratum: dict[str, str]) -> Setting:
         levels = stratum | {"sex": "male"}
-        return _with_life_table(_with_psa(setting, psa, levels), tables, levels)
+        found = replace(setting, values=_rows_of(values, stratum), future=_rows_of(future, stratum))
+        return _with_life_table(_with_psa(found, psa, levels), tables, levels)
 
-    return cases(inputs, inputs.strata, options).with_extras(inputs.strata, of_stratum)
+    return cases(inputs, chosen).with_extras(inputs.strata, of_stratum)
 
 
 def without_cases(setting: Setting, options: FhcrcOptions) -> Stratum:
     if not options.policies:
         raise SettingsError('it needs incidence to calibrate to (input = "incidence"), `policies` to compare, or both.')
-    idle = ("where", "by", "years", "ages", "summary_years", "period_width", "calibrate", "life_table")
+    idle: tuple[str, ...] = ("where", "by", "years", "ages", "summary_years", "period_width", "calibrate", "life_table")
+    idle += ("calibrate_by", "until", "psa_values", *(["psa_growth"] if options.psa_growth != "published" else []))
     if given := [name for name in idle if name in options.model_fields_set and getattr(options, name)]:
         raise SettingsError(f"`{given[0]}` applies to incidence, and none is given. Give it, or remove the setting.")
     return Stratum(pd.DataFrame(index=[0]), replace(setting, has_cases=False))
@@ -94,6 +102,14 @@ def _psa_table(rows: pd.DataFrame) -> pd.DataFrame:
     wrong = rows[list(BOUNDS)].isna().any(axis=1) | (rows < 0).any(axis=1) | (rows.age_to < rows.age_from)
     if wrong.any() or rows.duplicated(["age_from", "year"]).any() or (rows.first_tested > rows.tested).any():
         raise SettingsError("it needs one row for each age and year, nothing negative, and first_tested within tested.")
+    return rows
+
+
+def _rows_of(rows: pd.DataFrame | None, stratum: Mapping[str, str]) -> pd.DataFrame | None:
+    """Keep the rows that have the stratum's levels, in those of its strata that they have."""
+    for name, level in stratum.items():
+        if rows is not None and name in rows:
+            rows = rows[rows[name] == level].drop(columns=name)
     return rows
 
 

@@ -1,6 +1,6 @@
 """The tables about the screening that took place."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,14 @@ from scipy.special import ndtri
 
 from lexisdb.analytics import fhcrc
 from lexisdb.analytics.ages import label
-from lexisdb.analytics.fhcrc.calibration import Calibration, Target
-from lexisdb.analytics.fhcrc.catalogue import ASSUMED, CATALOGUE, SOURCED, value_of
+from lexisdb.analytics.fhcrc.calibration import Target
+from lexisdb.analytics.fhcrc.catalogue import ASSUMED, CATALOGUE, SETS, SOURCED, value_of
 from lexisdb.analytics.fhcrc.estimates import Estimates
 from lexisdb.analytics.model_error import ModelError, without_shares
 from lexisdb.errors import FitError
 from lexisdb.inputs.base import Tables
 from lexisdb.methods.fhcrc.data import Setting
-from lexisdb.methods.fhcrc.model import Testing, age_bounds
+from lexisdb.methods.fhcrc.model import Testing, age_bounds, level_of
 from lexisdb.methods.fhcrc.options import OBSERVED, FhcrcOptions
 
 # A mean of fewer simulated cases has no trustworthy standard error.
@@ -54,6 +54,7 @@ def tables(target: Target, found: Estimates, tests: Testing, options: FhcrcOptio
                 )
     return {
         "incidence": _incidence(target, found),
+        "by_stage": _by_stage(target, found),
         "overdiagnosis": pd.DataFrame(shares),
         "lead_times": pd.DataFrame(leads),
     }
@@ -64,6 +65,7 @@ def without_overdiagnosis(found: Tables) -> Tables:
     of_screening = ["cases_without_screening", "screen_detected_cases", "overdiagnosed_cases"]
     return {
         "incidence": found["incidence"].drop(columns=of_screening),
+        "by_stage": found["by_stage"],
         "overdiagnosis": without_shares(found["overdiagnosis"]),
     }
 
@@ -116,6 +118,35 @@ def _incidence(target: Target, found: Estimates) -> pd.DataFrame:
     return rows[target.known].sort_values(["year", "age_from"])
 
 
+def _by_stage(target: Target, found: Estimates) -> pd.DataFrame:
+    """Tabulate each period's cases by stage and grade. The model's are cut to the share in which those are known."""
+    years, shape = np.array(target.table.periods), target.table.events.shape
+
+    def by_period(values: np.ndarray) -> np.ndarray:
+        return np.where(target.known, np.nan_to_num(values.ravel()), 0).reshape(shape).sum(axis=0)
+
+    observed = {kinds: by_period(counts) for kinds, counts in target.parts.items()}
+    every, time = by_period(target.table.events), by_period(target.table.person_years)
+    shares: dict[tuple[int, ...], np.ndarray] = {}
+    for split in target.splits:
+        whole = tuple(sorted(kind for kinds in split for kind in kinds))
+        known, among = sum(observed[kinds] for kinds in split), observed.get(whole, every)
+        share = np.divide(known, among, out=np.ones(len(years)), where=among > 0) * shares.get(whole, 1)
+        shares |= dict.fromkeys(split, share)
+    rows = [
+        pd.DataFrame({"year": years[:, 0], "year_to": years[:, 1], "person_years": time}).assign(
+            **age_bounds(target.table.classes[0][0], target.table.classes[-1][1]),
+            stage=level_of("stage", kinds),
+            grade=level_of("grade", kinds),
+            observed_cases=observed[kinds],
+            cases=share * by_period(found.expected(np.isin(found.cases.kind, kinds))),
+            known_share=share,
+        )[time > 0]
+        for kinds, share in shares.items()
+    ]
+    return pd.concat(rows, ignore_index=True) if rows else pd.DataFrame()
+
+
 def testing(tests: Testing) -> pd.DataFrame:
     """Tabulate the PSA counts by five-year class, beside what the fitted intensities lead one to expect."""
     if tests.fitted is None:
@@ -133,18 +164,19 @@ def testing(tests: Testing) -> pd.DataFrame:
 
 
 def parameters(
-    used: fhcrc.Parameters, fit: Calibration | None, setting: Setting, options: FhcrcOptions
+    used: fhcrc.Parameters, estimated: Mapping[str, tuple[str, float | None]], setting: Setting, options: FhcrcOptions
 ) -> pd.DataFrame:
-    """List every parameter that was used, with where its value came from."""
-    errors = dict(zip(fit.free, np.sqrt(fit.covariance.diagonal()), strict=True)) if fit else {}
-    errors |= {name.replace("local", "distant"): error for name, error in errors.items()}
+    """List every parameter that was used, with where its value came from.
+
+    `estimated` has the origin and the standard error of each that this run has estimated.
+    """
+    given = dict.fromkeys(SETS[options.parameter_set], options.parameter_set) | dict.fromkeys(options.parameters, "set")
     rows, defaults = [], fhcrc.Parameters()
     for name, entry in CATALOGUE.items():
         if entry.table not in setting.tables:
             value, default = value_of(used, name), value_of(defaults, name)
-            origin = "calibrated" if name in errors else "set" if name in options.parameters else entry.origin
-            row = {"parameter": name, "origin": origin, "meaning": entry.meaning, **_shown(value)}
-            row["se"] = value * errors[name] if name in errors else None
+            origin, se = estimated.get(name, (given.get(name, entry.origin), None))
+            row = {"parameter": name, "origin": origin, "meaning": entry.meaning, "se": se, **_shown(value)}
             rows.append(row | {"default_origin": entry.origin, "default_value": _shown(default).get("estimate")})
     origin = "set" if "threshold" in options.model_fields_set else SOURCED
     row = {"parameter": "threshold", "origin": origin, "default_origin": SOURCED, "default_value": 4}

@@ -8,20 +8,20 @@ import pandas as pd
 
 from lexisdb.analytics import fhcrc, grid
 from lexisdb.analytics.ages import label, merge_overlapping
-from lexisdb.analytics.fhcrc.calibration import FREE, Calibration, Target
-from lexisdb.analytics.fhcrc.catalogue import with_values
+from lexisdb.analytics.fhcrc.calibration import ELUSIVE, FREE, UNIDENTIFIED, Calibration, Target
+from lexisdb.analytics.fhcrc.catalogue import SETS, with_values
 from lexisdb.analytics.fhcrc.own import OwnTables
 from lexisdb.analytics.fhcrc.testing import FIRST_TO_LATER, FittedTesting, fit_testing
 from lexisdb.analytics.model_error import POOR_DISPERSION, rejection
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
-from lexisdb.methods.fhcrc.counts import KINDS
+from lexisdb.methods.fhcrc.counts import KINDS, LEVELS
 from lexisdb.methods.fhcrc.data import Setting
 from lexisdb.methods.fhcrc.options import FhcrcOptions, TestingSetting
 
 # Assumed: when PSA testing began in the US.
 TESTING_START = 1987
-_POOR_TESTING, _UNIDENTIFIED = 0.15, 0.5
+_POOR_TESTING = 0.15
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,8 @@ def testing(setting: Setting, options: FhcrcOptions) -> Testing:
 
 
 def parameters(setting: Setting, options: FhcrcOptions) -> fhcrc.Parameters:
-    tables, given = dict(setting.tables), with_values(fhcrc.Parameters(), options.parameters)
+    tables = dict(setting.tables)
+    given = with_values(fhcrc.Parameters(), {**SETS[options.parameter_set], **options.parameters})
     sensitivity = tables.pop("biopsy_sensitivity", given.biopsy_sensitivity)
     return replace(given, biopsy_sensitivity=sensitivity, own=OwnTables(**tables))
 
@@ -95,9 +96,11 @@ def target(frame: pd.DataFrame, options: FhcrcOptions) -> tuple[Target, list[str
         ).events
         for name in columns
     }
-    if (sum(map(np.nan_to_num, parts.values())) > table.events + 1e-6).any():
+    # A stratum may know the stages of its cases and none of their grades.
+    sizes = {len(kinds) for kinds, part in parts.items() if np.nansum(part)}
+    found = Target(table, {kinds: part for kinds, part in parts.items() if len(kinds) in sizes}, options.period_width)
+    if any((sum(np.nan_to_num(parts[kinds]) for kinds in split) > table.events + 1e-6).any() for split in found.splits):
         raise FitError("The distant cases of a cell are negative, or more than all its cases. Correct them.")
-    found = Target(table, parts if any(np.nansum(part) for part in parts.values()) else {}, options.period_width)
     if not found.known.any():
         raise FitError("No age class has both cases and person-years in any year.")
     if lacking := int((~found.known).sum()) - len(gaps) * len(classes):
@@ -107,8 +110,12 @@ def target(frame: pd.DataFrame, options: FhcrcOptions) -> tuple[Target, list[str
 
 def divided_by(target: Target) -> list[str]:
     """List which of stage and grade tell the cases apart."""
-    kinds = next(iter(target.parts), (0, 1, 2, 3))
-    return [name for name, of in (("stage", 2), ("grade", 1)) if len({kind & of for kind in kinds}) == 1]
+    return [name for name in LEVELS if any(level_of(name, kinds) != "all" for kinds in target.parts)]
+
+
+def level_of(name: str, kinds: tuple[int, ...]) -> str:
+    """Name the stage or the grade that these kinds of case share."""
+    return next((level for level, its in LEVELS[name].items() if its >= set(kinds)), "all")
 
 
 def free(target: Target, options: FhcrcOptions) -> list[str]:
@@ -118,8 +125,10 @@ def free(target: Target, options: FhcrcOptions) -> list[str]:
     """
     if not isinstance(options.calibrate, bool):
         return list(dict.fromkeys(options.calibrate))
-    fixed = {name.replace("distant", "local") for name in options.parameters}
-    possible = [name for name, needs in FREE.items() if {*needs} <= {*divided_by(target)} and name not in fixed]
+    fixed = {*options.parameters, *(name.replace("distant", "local") for name in options.parameters)}
+    fixed |= {name.replace("local", "distant") for name in fixed}
+    known = {*divided_by(target)}
+    possible = [name for name, needs in (FREE | ELUSIVE).items() if {*needs} <= known and name not in fixed]
     return possible if options.calibrate else []
 
 
@@ -141,7 +150,7 @@ def doubts(fit: Calibration) -> Iterator[str]:
             "freedom). Check the testing and the biopsy parameters."
         )
     if loose := [
-        n for n, variance in zip(fit.free, fit.covariance.diagonal(), strict=True) if variance > _UNIDENTIFIED**2
+        n for n, variance in zip(fit.free, fit.covariance.diagonal(), strict=True) if variance > UNIDENTIFIED**2
     ]:
         yield f"The data hardly identify {', '.join(loose)}. Add years, stage or grade, or name fewer in `calibrate`."
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, PlainSerializer, model_validator
 
 from lexisdb.analytics import fhcrc
 from lexisdb.analytics.fhcrc import catalogue, own
-from lexisdb.analytics.fhcrc.calibration import FREE
+from lexisdb.analytics.fhcrc.calibration import ELUSIVE, FREE
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.inputs.options import Options
 from lexisdb.options import (
@@ -20,6 +20,7 @@ from lexisdb.options import (
     Alpha,
     Model,
     Name,
+    NameOrData,
     Positive,
     Share,
     Takes,
@@ -31,6 +32,7 @@ from lexisdb.options import (
 NO_SCREENING = "no_screening"
 OBSERVED = "observed"
 TABLES = (*own.READERS, "psa")
+_PSA_MEN = 10_000
 _Year = Annotated[int, Field(ge=1800, le=2300)]
 _Points = Annotated[dict[FiniteFloat, FiniteFloat], Field(min_length=1)]
 
@@ -159,7 +161,8 @@ def _testing(value: Any) -> Any:
 
 class FhcrcOptions(Options):
     """`input` is the incidence to calibrate to. It is `incidence` by default, but with `policies` and no `input` the
-    run uses no registry data. `years`, `where` and `by` choose the cases, while all years of PSA counts are used."""
+    run uses no registry data. `years`, `where` and `by` choose the cases, while all years of PSA counts are used.
+    `population` is the one to project onto if it is a projected source or `until` is set, and else the denominator."""
 
     ages: Ages = (50, 84)
     """The ages of the incidence to calibrate to."""
@@ -168,6 +171,9 @@ class FhcrcOptions(Options):
     seed: Annotated[int, Field(ge=0, lt=2**63), Takes("whole number of at least 0")] = 1
     """The random seed. The same seed and `men` give the same result."""
     alpha: Alpha = DEFAULT_ALPHA
+    parameter_set: Literal["published", "seer9"] = "published"
+    """The [values](../fhcrc-parameters.md#a-set-calibrated-to-seer-9) that the parameters have unless they are set or
+    fitted."""
     parameters: dict[str, FiniteFloat | _Points] = Field(default_factory=dict)
     """Your own values of the model's [parameters](../fhcrc-parameters.md), as in `{ benefit = 0.068 }`. A parameter
     that is set is not calibrated, unless `calibrate` lists it."""
@@ -190,21 +196,40 @@ class FhcrcOptions(Options):
     threshold: FiniteFloat | _Points = 4.0
     """The measured PSA above which a man is referred. Give one number, or one from each age, as in
     `{ 50 = 3.5, 60 = 4.5 }`."""
-    calibrate: Annotated[bool | Texts, _among(FREE, "a parameter that can be calibrated")] = True
-    """`true` fits the usual parameters, and a list names those to fit. `false` sets the model beside the cases
-    unfitted."""
+    calibrate: Annotated[bool | Texts, _among(FREE | ELUSIVE, "a parameter that can be calibrated")] = True
+    """`true` fits the parameters that the cases identify, and a list names those to fit. `false` sets the model beside
+    the cases unfitted."""
+    calibrate_by: Annotated[Texts, _among(("stage", "grade"), "stage or grade")] = Field(default=["stage", "grade"])
+    """What divides the cases beside age and period, where it is a stratum or a column of the listing. `[]` uses
+    neither."""
+    psa_growth: Annotated[Literal["published", "compared", "fitted"], NOT_IN_SQL] = "published"
+    """`"fitted"` fits PSA growth to the values of the tests, and simulates with what they identify. `"compared"` fits
+    it, but simulates with the published growth."""
+    psa_values: Annotated[
+        NameOrData, PlainSerializer(lambda v: v if v is None or isinstance(v, str) else "a data frame"), NOT_IN_SQL
+    ] = None
+    """The listing of tests to which PSA growth is fitted. By default all are used. In Python it is a data frame of
+    `man`, `age`, `year`, `value` and `diagnosis_age`, with exact ages and decimal years."""
+    psa_men: Annotated[int, Field(ge=1000), NOT_IN_SQL] = _PSA_MEN
+    """The most tested men to whom PSA growth is fitted. They are drawn with `seed`."""
+    trial_reduction: Annotated[Share, Field(gt=0, lt=1)] | None = None
+    """Calibrate `benefit` so that a trial like ERSPC shows this share fewer cancer deaths, as in `0.29`. By default
+    `benefit` is as published."""
+    until: Annotated[_Year | None, NOT_IN_SQL] = None
+    """The last year to which the registry's testing is projected as continuing, stopping at 70 and stopping. By default
+    it is the last year of a projected `population`, at most 25 years ahead. With neither, nothing is projected."""
     period_width: Positive = 5
     """The years that are pooled in the calibration."""
     model_error: bool = True
     """Whether the limits of the registry's overdiagnosis and lead time allow for error in the model."""
     local_stages: Texts = Field(default=["local", "localized", "localised", "regional", "localized/regional"])
-    """The levels of the stratum `stage` that are local. In Python, add `strata=["stage"]`."""
+    """The levels of `stage` that are local. In Python, add `strata=["stage"]`."""
     distant_stages: Texts = Field(default=["distant", "metastatic"])
-    """The levels of the stratum `stage` that are distant."""
+    """The levels of `stage` that are distant."""
     low_grades: Texts = Field(default=["low", "2-7"])
-    """The levels of the stratum `grade` that are low."""
+    """The levels of `grade` that are low."""
     high_grades: Texts = Field(default=["high", "8-10"])
-    """The levels of the stratum `grade` that are high."""
+    """The levels of `grade` that are high."""
     summary_years: Years | None = None
     """The years of the overall figures and of those by age. By default they are the years with testing."""
     policies: Annotated[list[PolicySetting], BeforeValidator(listed), Field(max_length=30)] = Field(default=[])
@@ -237,6 +262,10 @@ class FhcrcOptions(Options):
         for name in self.parameters:
             if (table := catalogue.CATALOGUE[name].table) in self.tables:
                 raise SettingsError(f"the table {table} takes the place of the parameter {name}. Remove one of them")
+        if self.trial_reduction and "benefit" in self.parameters:
+            raise ValueError("trial_reduction and the parameter benefit say the same. Remove one of them")
+        if self.psa_growth == "published" and (self.psa_values is not None or self.psa_men != _PSA_MEN):
+            raise ValueError('psa_values and psa_men apply only with psa_growth = "fitted" or "compared"')
         if isinstance(self.life_table, str) and self.sets_other_death:
             raise ValueError("deaths from other causes are given twice. Remove `life_table`, or the other")
         if self.testing not in (None, "psa_cells") and (self.testing_start or "psa" in self.tables):

@@ -23,12 +23,27 @@ def sentences(account: Account) -> Iterator[str]:
         "treatment and survival. It is an independent implementation that assumes values which the source omits."
     )
     rows, cases = account.results["parameters"], f"{account.events}{account.extent('incidence')}"
+    if account["parameter_set"] == "seer9":
+        yield "Onset and clinical diagnosis started from values calibrated to the SEER 9 incidence of 1978-2000."
+    if len(growth := account.results["psa_growth"]):
+        use = "replaced the published ones" if growth.used.any() else "were only compared with the published ones"
+        yield (
+            f"PSA growth was fitted by maximum likelihood to the values of up to {account['psa_men']:,} tested men, "
+            f"allowing for unseen onset and for their leaving at diagnosis. The estimates that the data identified {use}."
+        )
     if calibrated := rows.parameter[rows.origin == "calibrated"].unique().tolist():
         yield f"The parameters {wording.listed(calibrated)} were calibrated to {cases}."
+        if by := [name for name in ("stage", "grade") if name in str(account.used("models", "calibrated_by"))]:
+            yield f"The cases were divided by {wording.listed(by)}, with unknown values taken as missing at random."
     elif account.used("models", "calibrated") == [False] or not account["calibrate"]:
         yield "The model was not calibrated to the registry's cases."
     if given := [f"{name} = {value}" for name, value in account["parameters"].items() if name not in calibrated]:
         yield f"These parameters were set: {', '.join(given)}."
+    if account["trial_reduction"]:
+        yield (
+            f"The benefit of early diagnosis was calibrated to {100 * account['trial_reduction']:g}% fewer cancer "
+            "deaths in a simulated trial like ERSPC, with tests every four years and 11 years of follow-up."
+        )
     if account["tables"]:
         yield f"These of the model's tables were replaced: {wording.listed(account['tables'])}."
     if testing := account.either("models", "testing", _TESTING):
@@ -42,6 +57,11 @@ def sentences(account: Account) -> Iterator[str]:
         yield (
             f"These policies were laid over the same men, born in {formats.period(*account['births'])}, and compared "
             f"with '{account['reference']}': {'; '.join(map(_policy, account['policies']))}."
+        )
+    if len(account.results["testing_policies"]):
+        yield (
+            f"For {account.reach('testing_policies', 'year', 'year_to')}, simulated rates were applied to the projected "
+            "population, with testing held as in the last year of the cases, stopped at age 70, or stopped."
         )
     also = ", and for the registry's cases also for that of the calibrated parameters" if calibrated else ""
     if account.results.settings.get("model_error") and len(account.results["incidence"]):

@@ -24,6 +24,9 @@ _OUTCOMES = {
     "life_years_gained": "Life-years gained",
     "overdiagnoses_per_death_averted": "Overdiagnoses per death averted",
 }
+_PROJECTED = {"cases": "Cases", "distant_cases": "Distant cases"} | {
+    name: title for name, title in _OUTCOMES.items() if "death" in name or name == "overdiagnoses"
+}
 _DOTS: dict[str, Any] = {"color": drawing.GREY, "markersize": 3, "markeredgewidth": 0, "label": "Observed"}
 
 
@@ -38,6 +41,14 @@ def findings(results: Results) -> Iterator[str]:
                 f"cases of {formats.period(found.year, found.year_to)} were overdiagnosed, or {_share(every.estimate)} "
                 "of all cases.",
             )
+    for stratum, rows in results.each("testing_policies"):
+        going_on = rows[rows.policy == "continues"].set_index("outcome")
+        harm, gain = (formats.number(going_on.estimate[name], 0) for name in ("overdiagnoses", "deaths_averted"))
+        yield results.about(
+            stratum,
+            f"In the model, testing that continues in {formats.period(rows.year.iloc[0], rows.year_to.iloc[0])} leads "
+            f"to {harm} overdiagnoses, and averts {gain} deaths in those years.",
+        )
     uncalibrated = set(results["models"].stratum[~results["models"].calibrated])
     for stratum, rows in results.each("policies"):
         wide = _wide(rows).dropna(subset=["deaths_averted", "overdiagnoses"])
@@ -57,6 +68,14 @@ def plots(results: Results) -> Iterator[Plot]:
 
     fit = panels("incidence", ("Incidence", _incidence)) + panels("psa_counts", ("PSA testing", _testing))
     yield Plot("The model beside the counts that it was given, as crude rates.", fit, results.left_out)
+    stages = [
+        Panel(results.about(stratum, "All stages" if stage == "all" else f"{stage.title()} stage"), partial(_kinds, part))
+        for stratum, rows in results.each("by_stage", results.shown[:2])
+        for stage, part in rows.groupby("stage", sort=False)
+    ]
+    first_two = "Only the first two strata are drawn." if len(results.strata) > 2 else ""
+    caption = "Crude incidence by stage and grade, where those are known. Dots are observed, and lines are modelled."
+    yield Plot(caption, stages, first_two)
     shares = []
     for table, what, kinds in (
         ("overdiagnosis", "Overdiagnosis", _DENOMINATORS),
@@ -66,7 +85,7 @@ def plots(results: Results) -> Iterator[Plot]:
             for by, part in _margins(_observed(rows)):
                 shares.append(Panel(results.about(stratum, f"{what} by {by}"), partial(_margin, part, by, kinds)))
     caption = f"Modelled overdiagnosis and mean lead time, with {results.level} limits."
-    yield Plot(caption, shares, "Only the first two strata are drawn." if len(results.strata) > 2 else "")
+    yield Plot(caption, shares, first_two)
     views = [(f"Benefit against {name}", partial(_trade, name)) for name in ("overdiagnoses", "biopsies")]
     caption = f"Modelled benefit and harm of each policy, on the same men, with {results.level} Monte Carlo limits."
     yield Plot(caption, panels("policies", *views), results.left_out)
@@ -89,6 +108,21 @@ def tables(results: Results) -> Iterator[Table]:
         note = f"Men born in {born}. Gains are against {_words(rows.reference.iloc[0])}."
         note += " After ± stands one Monte Carlo standard error."
         yield Table("Modelled outcomes per 1,000 men", _wide(rows), columns, "policies", note)
+    if len(rows := results["testing_policies"]):
+        columns = {"Policy": lambda row: _words(row.policy), "Outcome": lambda row: _PROJECTED[row.outcome], **place}
+        columns |= {"Estimate": lambda row: _whole(row.estimate), limits: lambda row: formats.limits(row, _whole)}
+        note = "Deaths averted are against the policy 'stops'. Those after the last year are not counted."
+        yield Table("The registry's testing, projected", rows, columns, "testing_policies", note, folded=True)
+    if len(rows := results["by_stage"]):
+        sums = rows.groupby(["stratum", "stage", "grade"], sort=False)[["observed_cases", "cases"]].sum(skipna=False)
+        columns = {"Stage": "stage", "Grade": "grade", "Observed": lambda row: _whole(row.observed_cases)}
+        columns["Modelled"] = lambda row: _whole(row.cases)
+        yield Table("Cases by stage and grade", sums.reset_index(), columns, "by_stage", folded=True)
+    columns = {"Parameter": "parameter", "Estimate": lambda row: _digits(row.estimate)}
+    columns |= {limits: lambda row: formats.limits(row, _digits), "Published": lambda row: _digits(row.default_value)}
+    columns["Simulated with"] = lambda row: "the estimate" if row.used else "the published value"
+    note = "A parameter that the values do not identify has no estimate."
+    yield Table("PSA growth", results["psa_growth"], columns, "psa_growth", note)
     columns = {"Deviance": "deviance", "df": "residual_df", "Rounds": "rounds", "Assumptions": "assumptions"}
     yield Table("The run", results["models"], columns, "models", folded=True)
     columns = {
@@ -107,6 +141,14 @@ def _words(name: str) -> str:
 
 def _share(value: float) -> str:
     return formats.percent(100 * value)
+
+
+def _whole(value: float) -> str:
+    return formats.number(value, 0)
+
+
+def _digits(value: float) -> str:
+    return formats.number(value, 4)
 
 
 def _range(values: pd.Series) -> str:
@@ -152,6 +194,18 @@ def _incidence(rows: pd.DataFrame, axes: Axes) -> None:
     drawing.over_time(axes, rates.year, rates.year_to, rates.cases, label="Model")
     style = {"color": drawing.GREEN, "linestyle": "--", "label": "Model without screening"}
     drawing.over_time(axes, rates.year, rates.year_to, rates.cases_without_screening, **style)
+    drawing.year_axis(axes)
+    drawing.from_zero(axes, "Per 100,000 person-years")
+
+
+def _kinds(rows: pd.DataFrame, axes: Axes) -> None:
+    grades = [grade for grade in ("low", "high") if (rows.grade == grade).any()] or ["all"]
+    for grade, colour in zip(grades, drawing.COLOURS, strict=False):
+        rates = _yearly(rows[rows.grade == grade], 100_000)
+        dots = _DOTS | {"color": colour, "label": None}
+        axes.plot((rates.year + rates.year_to) / 2, rates.observed_cases, "o", **dots)
+        label = "All grades" if grade == "all" else f"{grade.title()} grade"
+        drawing.over_time(axes, rates.year, rates.year_to, rates.cases, color=colour, label=label)
     drawing.year_axis(axes)
     drawing.from_zero(axes, "Per 100,000 person-years")
 

@@ -13,7 +13,7 @@ from lexisdb.methods.base import ExpectedIncidence, Fit, Method, cells_from_list
 from lexisdb.methods.projection.options import FutureOptions, ProjectionOptions
 from lexisdb.methods.projection.tables import backtest_table, result_tables
 
-__all__ = ["METHOD", "FutureOptions", "ProjectionOptions", "target_population"]
+__all__ = ["METHOD", "FutureOptions", "ProjectionOptions", "population_step", "target_population"]
 
 # nordpred's limit: five periods of five years.
 HORIZON = 25
@@ -48,7 +48,7 @@ class Projection(Method[ProjectionOptions]):
         projector = Projector(base, target, options.request())
         doubts: list[str] = []
         tables = result_tables(projector, cells, _backtest(base, options, doubts), options)
-        notes += [*projector.notes, *_population_step(base, target)]
+        notes += [*projector.notes, *population_step(base, target)]
         if tables["projections"].year_to.iloc[-1] > last + HORIZON:
             notes.append(f"The projection runs more than {HORIZON} years ahead, further than the method was tried.")
         return Fit(tables, (*notes, *doubts), errors=cell_errors(projector).packed())
@@ -97,7 +97,7 @@ def target_population(future: pd.DataFrame, later: pd.DataFrame, last: int, opti
     return later[later.year_to <= until]
 
 
-def _population_step(base: pd.DataFrame, target: pd.DataFrame) -> list[str]:
+def population_step(base: pd.DataFrame, target: pd.DataFrame) -> list[str]:
     """Refuse a forecast in another unit, and note one of other people."""
     before, after = (
         (cells.person_years / (cells.year_to - cells.year_from + 1)).sum()
