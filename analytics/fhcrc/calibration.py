@@ -139,7 +139,8 @@ def calibrate(target: Target, policy: Policy, start: Parameters, free: Sequence[
         result = replace(_round(target, cases, parameters, tuple(free)), rounds=rounds)
         parameters, near = result.parameters, near or result.effective_share > _NEAR
         if full and result.settled and (joining := _identified(target, cases, result, waiting)):
-            free, waiting, most = [*free, *joining], [], rounds + _MOST_ROUNDS
+            free, most = [*free, *joining], rounds + _MOST_ROUNDS
+            waiting = [name for name in waiting if name not in joining]
         elif (full and result.settled) or rounds == most:
             break
     return result

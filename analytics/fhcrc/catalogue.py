@@ -83,12 +83,15 @@ GROWTH = (
 # at ages 50-84, as given in Cancer Incidence in Five Continents, CI5plus (International Agency for Research on Cancer).
 SETS: dict[str, dict[str, float]] = {
     "published": {},
+    # 1978-2000, under US-like testing.
     "seer9": {
         "onset_constant": 0.000922,
         "onset_power": 1.575,
         "low_local_diagnosis": 0.00261,
         "low_distant_diagnosis": 0.315,
     },
+    # 1978-1986, which need no assumption about testing, and do not identify the hazard of diagnosis.
+    "seer9_before_testing": {"onset_constant": 0.000142, "onset_power": 2.112},
 }
 
 

@@ -26,7 +26,7 @@ CREATE TABLE results.fhcrc_parameters (
     estimate DOUBLE,         -- The value used; null for a curve or a table. @share three_digits @diff se
     se DOUBLE,               -- Standard error of a value fitted to cases or PSA values, with the simulation's noise. @share two_digits
     detail VARCHAR,          -- A curve's points, or where a table came from. @share never
-    origin VARCHAR,          -- 'sourced', 'assumed', 'seer9', 'set', 'table', 'calibrated', or fitted to 'psa_values' or a 'trial'. @share keep
+    origin VARCHAR,          -- 'sourced', 'assumed', a parameter_set, 'set', 'table', 'calibrated', or fitted to 'psa_values' or a 'trial'. @share keep
     default_value DOUBLE,    -- The default, if it is one number. @share keep
     default_origin VARCHAR,  -- Whether the default is 'sourced' or 'assumed'. @share keep
     meaning VARCHAR          -- What the parameter is. @share keep

@@ -163,7 +163,7 @@ def _assumptions(basis: str, testing: str, grown: bool, setting: data.Setting, o
     return (
         f"Modelled by the FHCRC microsimulation. {basis} {testing} Deaths from other causes: {deaths}. "
         + (f"The user gives {', '.join(own)}. " if own else "")
-        + ("Onset and diagnosis start from values calibrated to SEER 9. " if options.parameter_set == "seer9" else "")
+        + ("" if options.parameter_set == "published" else f"The parameters start from the set {options.parameter_set}. ")
         + ("PSA growth is fitted to the values of the tests, where they identify it. " if grown else "")
         + "Otherwise PSA growth is as published, and biopsy, treatment and survival are assumed, for US men. "
         "Every tumour would be diagnosed if its bearer lived long enough."

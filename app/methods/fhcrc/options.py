@@ -171,8 +171,8 @@ class FhcrcOptions(Options):
     seed: Annotated[int, Field(ge=0, lt=2**63), Takes("whole number of at least 0")] = 1
     """The random seed. The same seed and `men` give the same result."""
     alpha: Alpha = DEFAULT_ALPHA
-    parameter_set: Literal["published", "seer9"] = "published"
-    """The [values](../fhcrc-parameters.md#a-set-calibrated-to-seer-9) that the parameters have unless they are set or
+    parameter_set: Literal["published", "seer9", "seer9_before_testing"] = "published"
+    """The [values](../fhcrc-parameters.md#sets-calibrated-to-seer-9) that the parameters have unless they are set or
     fitted."""
     parameters: dict[str, FiniteFloat | _Points] = Field(default_factory=dict)
     """Your own values of the model's [parameters](../fhcrc-parameters.md), as in `{ benefit = 0.068 }`. A parameter

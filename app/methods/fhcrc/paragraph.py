@@ -14,6 +14,10 @@ _TESTING = {
     "set": "followed given intensities",
     "none": "was assumed not to occur",
 }
+_SETS = {
+    "seer9": "onset and clinical diagnosis had been calibrated to the SEER 9 incidence of 1978-2000",
+    "seer9_before_testing": "onset had been calibrated to the SEER 9 incidence of 1978-1986",
+}
 
 
 def sentences(account: Account) -> Iterator[str]:
@@ -23,8 +27,8 @@ def sentences(account: Account) -> Iterator[str]:
         "treatment and survival. It is an independent implementation that assumes values which the source omits."
     )
     rows, cases = account.results["parameters"], f"{account.events}{account.extent('incidence')}"
-    if account["parameter_set"] == "seer9":
-        yield "Onset and clinical diagnosis started from values calibrated to the SEER 9 incidence of 1978-2000."
+    if origin := _SETS.get(account["parameter_set"]):
+        yield f"The starting values of {origin}, as given in CI5plus."
     if len(growth := account.results["psa_growth"]):
         use = "replaced the published ones" if growth.used.any() else "were only compared with the published ones"
         yield (
