@@ -85,7 +85,7 @@ class Calibration:
     parameters: Parameters
     free: tuple[str, ...]
     covariance: Floats
-    """Of the steps of `scaled` for the free parameters, widened by the deviance per degree of freedom if that is above 1."""
+    """Of the free parameters' steps in `scaled`, widened by the deviance per degree of freedom if that is above 1."""
     deviance: float
     residual_df: int
     rounds: int

@@ -66,7 +66,9 @@ def fit_growth(
     Diagnoses must be complete in `years`, and only their tests are used. The parameters in `held` stay as in `start`.
     """
     dates, tests = tests.year, usable(tests, years)
-    men = tests.groupby("man").agg(highest=("value", "max"), diagnosis=("diagnosis_age", "first"), tests=("age", "size"))
+    men = tests.groupby("man").agg(
+        highest=("value", "max"), diagnosis=("diagnosis_age", "first"), tests=("age", "size")
+    )
     if (men.tests > 1).sum() < _FEWEST_MEN or men.diagnosis.count() < _FEWEST_DIAGNOSED:
         raise FitError(
             f"it needs {_FEWEST_MEN} men with two or more values in the years of the cases, and {_FEWEST_DIAGNOSED} "

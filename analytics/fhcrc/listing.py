@@ -22,13 +22,15 @@ _HOUR, _STEPS_BEFORE = 1e-4, 6
 def usable(tests: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
     """Keep, in order, each man's tests of these years from age 35 until his diagnosis or his first long gap.
 
-    Of several on one day, the first is kept.
+    Ages are worked out again from the dates, since a listing may have only completed years. A repeated row counts once.
     """
+    age = tests.year - (tests.year - tests.age).groupby(tests.man).transform("mean")
+    tests = tests.assign(age=age, diagnosis_age=tests.diagnosis_age + age - tests.age)
     inside = (tests.year >= years[0]) & (tests.year < years[1] + 1) & (tests.age > 35) & (tests.age < 100)
     kept = tests[inside & ~(tests.age > tests.diagnosis_age + _HOUR) & (tests.value > 0)]
     kept = kept.iloc[np.lexsort((kept.value, kept.age, kept.man))]
     gap = kept.age.diff().where(kept.man.diff() == 0)
-    return kept[~(gap > LONGEST_GAP).groupby(kept.man).cummax() & ~(gap < _HOUR)]
+    return kept[~(gap > LONGEST_GAP).groupby(kept.man).cummax() & ~((gap == 0) & (kept.value.diff() == 0))]
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ class Archive:
 
     def men(self, tests: pd.DataFrame) -> Men:
         """Lay out usable tests, with what followed each man's last."""
-        age, year, value, diagnosis = (tests[name].to_numpy(float) for name in ("age", "year", "value", "diagnosis_age"))
+        age, year, value, diagnosis = (
+            tests[name].to_numpy(float) for name in ("age", "year", "value", "diagnosis_age")
+        )
         first = np.r_[np.flatnonzero(np.diff(tests.man, prepend=np.nan)), len(tests)]
         screening, last = tables.screening(self.parameters, self.policy), first[1:] - 1
         uptake = screening.biopsy_uptake[age.astype(int), np.maximum(np.digitize(value, screening.uptake_psa) - 1, 0)]

@@ -58,8 +58,8 @@ def fit_benefit(parameters: Parameters, reduction: float, run: Run) -> Benefit:
 
     if reduction >= (most := fall(1e-300)):
         raise FitError(
-            f"No benefit gives trial_reduction = {reduction:g}: even the full stage shift gives {most:.1%} fewer deaths "
-            "in the simulated trial. Lower it, or remove it and set the parameter benefit = 1000."
+            f"No benefit gives trial_reduction = {reduction:g}: even the full stage shift gives {most:.1%} fewer "
+            "deaths in the simulated trial. Lower it, or remove it and set the parameter benefit = 1000."
         )
     value = -math.log(brentq(lambda weight: fall(weight) - reduction, 1e-300, 1, xtol=1e-5))
     spread: Floats = deaths(value) - (1 - reduction) * unscreened

@@ -23,8 +23,8 @@ from lexisdb.analytics.fhcrc import Parameters, Policy, simulate, uniform_births
 from lexisdb.analytics.fhcrc.batches import Run, Window
 from lexisdb.analytics.fhcrc.calibration import Target, calibrate
 from lexisdb.analytics.fhcrc.cases import simulate_cases
-from lexisdb.analytics.fhcrc.estimates import Estimates
 from lexisdb.analytics.fhcrc.catalogue import GROWTH, SETS, with_values
+from lexisdb.analytics.fhcrc.estimates import Estimates
 from lexisdb.analytics.fhcrc.growth import fit_growth
 from lexisdb.analytics.fhcrc.trial import fit_benefit
 from lexisdb.analytics.grid import Grid
@@ -102,14 +102,20 @@ def published() -> Iterator[Finding]:
     pairs = [([like_erspc(benefit)[0] for benefit in (0.068, 0.55)], [15, 29])]
     what = "Gulati et al. (2014): the fall in deaths in a trial like ERSPC, at two values of `benefit`"
     yield compared(Basis.PUBLISHED, what, pairs, POINTS, 2)
-    pairs = [([like_erspc(fit_benefit(Parameters(), each, Run(2 * MILLION, 2)).value)[0]], [100 * each]) for each in FALLS]
-    yield compared(Basis.SIMULATION, "That fall among other men, after calibrating `benefit` to 15% and 29%", pairs, POINTS, 2)
+    pairs = [
+        ([like_erspc(fit_benefit(Parameters(), each, Run(2 * MILLION, 2)).value)[0]], [100 * each]) for each in FALLS
+    ]
+    yield compared(
+        Basis.SIMULATION, "That fall among other men, after calibrating `benefit` to 15% and 29%", pairs, POINTS, 2
+    )
 
     cases, pairs = seer_9_prostate(SHARED)[0], []
     for name, settings in SEER_9.items():
         fitted = lexisdb.fhcrc(cases, men=2 * MILLION, **settings).parameters.set_index("parameter").estimate
         pairs.append((list(SETS[name].values()), fitted[list(SETS[name])]))
-    yield compared(Basis.SIMULATION, "The values of each `parameter_set`, calibrated to SEER 9 again", pairs, PERCENT, 1)
+    yield compared(
+        Basis.SIMULATION, "The values of each `parameter_set`, calibrated to SEER 9 again", pairs, PERCENT, 1
+    )
 
     sets = {name: with_values(Parameters(), values) for name, values in SETS.items()}
     seer = pd.read_csv(SHARED / "published/screening/seer9_prostate_incidence.csv").query("year <= 1986").mean()
@@ -163,7 +169,14 @@ def psa_growth() -> Iterator[Finding]:
         "means. The mixed model has a level and a slope for each man who was never diagnosed.",
         ["Parameter", "Truth", "Identified", "Estimate", "Held", "Mixed model"],
         [
-            [f"`{name}`", f"{TRUE_GROWTH[name]:g}", str(given.count()), _shown(given.mean()), str(held[name].sum()), _shown(means.get(name))]
+            [
+                f"`{name}`",
+                f"{TRUE_GROWTH[name]:g}",
+                str(given.count()),
+                _shown(given.mean()),
+                str(held[name].sum()),
+                _shown(means.get(name)),
+            ]
             for name, given in estimates.items()
         ],
     )

@@ -41,7 +41,9 @@ def mixed_model(tests):
         det = a * c - b * b
         u0, u1 = (c * r0 - b * r1) / det, (a * r1 - b * r0) / det
         cut = log_ndtr((slope + u1) / np.sqrt(a / det)) - log_ndtr(slope / slope_sd)
-        return np.mean(r2 - u0 * r0 - u1 * r1 + 2 * n * np.log(noise) + np.log(det * (level_sd * slope_sd) ** 2) - 2 * cut)
+        return np.mean(
+            r2 - u0 * r0 - u1 * r1 + 2 * n * np.log(noise) + np.log(det * (level_sd * slope_sd) ** 2) - 2 * cut
+        )
 
     point = minimize(deviance, [-1.6, *np.log([0.24, 0.04, 0.04, 0.27])]).x
     return dict(zip(TRUE_GROWTH, [point[0], *np.exp(point[1:])], strict=False))

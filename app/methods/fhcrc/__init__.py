@@ -68,32 +68,28 @@ class Fhcrc(Method[FhcrcOptions]):
                 psa = growth.tables(setting.values, target, parameters, observed, options)
                 tables, notes = tables | psa.tables, [*notes, *psa.notes]
                 parameters = with_values(parameters, {name: value for name, (value, _se) in psa.detail.items()})
-                estimated, grown = {name: ("psa_values", se) for name, (_value, se) in psa.detail.items()}, bool(psa.detail)
+                estimated, grown = (
+                    {name: ("psa_values", se) for name, (_value, se) in psa.detail.items()},
+                    bool(psa.detail),
+                )
             fit = calibrate(target, observed, parameters, free, replace(run, first_man=options.men))
             if not fit.settled:
                 raise FitError(
                     f"The calibration had not settled after {fit.rounds} rounds. Raise `men`, check the history of "
                     "testing, or name fewer parameters in `calibrate`."
                 )
-            parameters, notes = fit.parameters, [*notes, *left_out, *model.doubts(fit)]
+            parameters, notes = fit.parameters, [*notes, *left_out, *model.doubts(fit, options)]
             by = ", ".join(["age", "period", *model.divided_by(target)])
-            years = label(target.table.periods[0][0], target.table.periods[-1][1])
-            basis = f"{len(fit.free)} parameters are calibrated to the incidence of {years} by {by}."
-            basis = basis if fit.free else "It is not calibrated."
+            basis = model.basis(fit, free, target, by)
             estimated |= {name: ("calibrated", se) for name, se in fit.errors().items()}
-            if held := ", ".join(name for name in free if name not in fit.free):
-                basis += f" The cases do not identify {held}."
-                if not isinstance(options.calibrate, bool):
-                    notes.append(
-                        f"Not calibrated, since the cases do not identify them: {held}. Add cases with stage and grade "
-                        "and raise `men`, or set them in `parameters`."
-                    )
             summary |= {name: getattr(fit, name) for name in ("deviance", "residual_df", "rounds", "effective_share")}
             summary["calibrated_by"] = by if fit.free else None
         else:
             notes.insert(0, UNCALIBRATED)
         if options.trial_reduction:
-            benefit = fit_benefit(parameters, options.trial_reduction, replace(run, men=2 * run.men, first_man=2 * run.men))
+            benefit = fit_benefit(
+                parameters, options.trial_reduction, replace(run, men=2 * run.men, first_man=2 * run.men)
+            )
             parameters, estimated["benefit"] = replace(parameters, benefit=benefit.value), ("trial", None)
             basis += (
                 f" The benefit gives {100 * options.trial_reduction:g}% fewer deaths in a simulated trial like ERSPC, "
@@ -163,7 +159,11 @@ def _assumptions(basis: str, testing: str, grown: bool, setting: data.Setting, o
     return (
         f"Modelled by the FHCRC microsimulation. {basis} {testing} Deaths from other causes: {deaths}. "
         + (f"The user gives {', '.join(own)}. " if own else "")
-        + ("" if options.parameter_set == "published" else f"The parameters start from the set {options.parameter_set}. ")
+        + (
+            ""
+            if options.parameter_set == "published"
+            else f"The parameters start from the set {options.parameter_set}. "
+        )
         + ("PSA growth is fitted to the values of the tests, where they identify it. " if grown else "")
         + "Otherwise PSA growth is as published, and biopsy, treatment and survival are assumed, for US men. "
         "Every tumour would be diagnosed if its bearer lived long enough."

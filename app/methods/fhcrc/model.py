@@ -141,7 +141,23 @@ def unidentified(fit: Calibration, target: Target, tests: Testing) -> str:
     return rejection(fit.deviance, fit.residual_df, target.gather(target.table.events).sum())
 
 
-def doubts(fit: Calibration) -> Iterator[str]:
+def basis(fit: Calibration, wanted: list[str], target: Target, by: str) -> str:
+    """Say what was calibrated to which cases, and which of the wanted parameters were not."""
+    years = label(target.table.periods[0][0], target.table.periods[-1][1])
+    words = f"{len(fit.free)} parameters are calibrated to the incidence of {years} by {by}."
+    words = words if fit.free else "It is not calibrated."
+    if held := [name for name in wanted if name not in fit.free]:
+        return f"{words} The cases do not identify {', '.join(held)}."
+    return words
+
+
+def doubts(fit: Calibration, options: FhcrcOptions) -> Iterator[str]:
+    listed = [] if isinstance(options.calibrate, bool) else options.calibrate
+    if held := [name for name in listed if name not in fit.free]:
+        yield (
+            f"Not calibrated, since the cases do not identify them: {', '.join(held)}. Add cases with stage and grade "
+            "and raise `men`, or set them in `parameters`."
+        )
     if not fit.free:
         yield "The model is not calibrated to these cases, only set beside them."
     if fit.deviance > POOR_DISPERSION * fit.residual_df:

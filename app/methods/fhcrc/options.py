@@ -199,7 +199,9 @@ class FhcrcOptions(Options):
     calibrate: Annotated[bool | Texts, _among(FREE | ELUSIVE, "a parameter that can be calibrated")] = True
     """`true` fits the parameters that the cases identify, and a list names those to fit. `false` sets the model beside
     the cases unfitted."""
-    calibrate_by: Annotated[Texts, _among(("stage", "grade"), "stage or grade")] = Field(default=["stage", "grade"])
+    calibrate_by: Annotated[Texts, _among(("stage", "grade"), "stage or grade"), NOT_IN_SQL] = Field(
+        default=["stage", "grade"]
+    )
     """What divides the cases beside age and period, where it is a stratum or a column of the listing. `[]` uses
     neither."""
     psa_growth: Annotated[Literal["published", "compared", "fitted"], NOT_IN_SQL] = "published"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,16 +73,15 @@ def _population(cells: pd.DataFrame, target: Target, options: FhcrcOptions) -> t
     return table, population_step(own[own.year_to <= last], later)
 
 
-def _rows(found: Outlook, alpha: float) -> Iterator[dict[str, object]]:
-    def row(outcome: str, value: float, se: float) -> dict[str, object]:
+def _rows(found: Outlook, alpha: float) -> Iterator[dict[str, Any]]:
+    def row(policy: str, outcome: str, value: float, se: float) -> dict[str, Any]:
         return {"policy": policy, "outcome": outcome, "estimate": value} | limits(value, se, alpha)
 
     stops = found.added[-1]
     for policy, added in zip(_ENDS, found.added, strict=True):
-        yield from (row(outcome, *found.total(each)) for outcome, each in added.items())
+        yield from (row(policy, outcome, *found.total(each)) for outcome, each in added.items())
+        averted = stops["cancer_deaths"] - added["cancer_deaths"]
+        yield (deaths := row(policy, "deaths_averted", *found.total(averted)))
         if added is not stops:
-            averted, harm = stops["cancer_deaths"] - added["cancer_deaths"], added["overdiagnoses"] - stops["overdiagnoses"]
-            deaths = found.total(averted)
-            yield row("deaths_averted", *deaths)
-            sure = limits(*deaths, alpha)["ci_lower"] > 0
-            yield row(_RATIO, *(found.ratio(harm, averted) if sure else (np.nan, np.nan)))
+            harm, sure = added["overdiagnoses"] - stops["overdiagnoses"], deaths["ci_lower"] > 0
+            yield row(policy, _RATIO, *(found.ratio(harm, averted) if sure else (np.nan, np.nan)))

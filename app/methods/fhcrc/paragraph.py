@@ -33,7 +33,7 @@ def sentences(account: Account) -> Iterator[str]:
         use = "replaced the published ones" if growth.used.any() else "were only compared with the published ones"
         yield (
             f"PSA growth was fitted by maximum likelihood to the values of up to {account['psa_men']:,} tested men, "
-            f"allowing for unseen onset and for their leaving at diagnosis. The estimates that the data identified {use}."
+            f"allowing for unseen onset and for their leaving at diagnosis. The identified estimates {use}."
         )
     if calibrated := rows.parameter[rows.origin == "calibrated"].unique().tolist():
         yield f"The parameters {wording.listed(calibrated)} were calibrated to {cases}."
@@ -64,8 +64,8 @@ def sentences(account: Account) -> Iterator[str]:
         )
     if len(account.results["testing_policies"]):
         yield (
-            f"For {account.reach('testing_policies', 'year', 'year_to')}, simulated rates were applied to the projected "
-            "population, with testing held as in the last year of the cases, stopped at age 70, or stopped."
+            f"For {account.reach('testing_policies', 'year', 'year_to')}, simulated rates were applied to the "
+            "projected population, with testing held as in the last year of the cases, stopped at age 70, or stopped."
         )
     also = ", and for the registry's cases also for that of the calibrated parameters" if calibrated else ""
     if account.results.settings.get("model_error") and len(account.results["incidence"]):

@@ -69,7 +69,9 @@ def plots(results: Results) -> Iterator[Plot]:
     fit = panels("incidence", ("Incidence", _incidence)) + panels("psa_counts", ("PSA testing", _testing))
     yield Plot("The model beside the counts that it was given, as crude rates.", fit, results.left_out)
     stages = [
-        Panel(results.about(stratum, "All stages" if stage == "all" else f"{stage.title()} stage"), partial(_kinds, part))
+        Panel(
+            results.about(stratum, "All stages" if stage == "all" else f"{stage.title()} stage"), partial(_kinds, part)
+        )
         for stratum, rows in results.each("by_stage", results.shown[:2])
         for stage, part in rows.groupby("stage", sort=False)
     ]

@@ -26,9 +26,10 @@ def test_the_likelihood_recovers_what_a_mixed_model_misses():
 def test_a_man_is_followed_until_his_diagnosis_or_a_long_gap():
     rows = [(1, 60, 1, 62), (1, 62, 5, 62), (1, 63, 0.1, 62), (2, 50, 1, np.nan), (2, 56, 1, np.nan)]
     rows += [(2, 57, 1, np.nan), (3, 30, 1, np.nan), (3, 40, 0, np.nan), (3, 41, 2, np.nan), (3, 41, 2, np.nan)]
-    tests = pd.DataFrame(rows, columns=["man", "age", "value", "diagnosis_age"]).assign(year=2000.5)
-    assert usable(tests[::-1], (2000, 2000))[["man", "age"]].to_numpy().tolist() == [[1, 60], [1, 62], [2, 50], [3, 41]]
-    assert usable(tests, (1990, 1999)).empty
+    tests = pd.DataFrame(rows, columns=["man", "age", "value", "diagnosis_age"])
+    tests["year"] = 1950.0 + tests.age
+    assert usable(tests[::-1], (1970, 2020))[["man", "age"]].to_numpy().tolist() == [[1, 60], [1, 62], [2, 50], [3, 41]]
+    assert usable(tests, (1950, 1979)).empty
 
 
 def test_an_added_slope_is_identified_whole_or_not_at_all():

@@ -68,7 +68,9 @@ def test_a_stage_counts_where_its_grade_is_unknown(men, result):
     totals = result.by_stage.groupby(["stage_", "grade_"])[["observed_cases", "cases"]].sum()
     assert totals.observed_cases["distant", "all"] == registry(men).query("stage == 'distant'").cases.sum()
     assert totals.observed_cases["distant", "low"] < 0.5 * totals.observed_cases["distant", "all"]
-    assert len(totals) == 6 and totals.cases.tolist() == approx(totals.observed_cases.tolist(), rel=0.12)
+    # Chance is in the registry, and in two simulations of half its size: the calibration's, and the results'.
+    error = np.sqrt((1 + 2 + 2) * totals.observed_cases)
+    assert len(totals) == 6 and (abs(totals.cases - totals.observed_cases) < 3 * error).all()
     assert result.parameters.set_index("parameter").estimate["metastasis"] == approx(0.00029, rel=0.2)
     assert f"do not identify {', '.join(ELUSIVE)}" in result.models.assumptions[0]
     assert result.fits.status[0] == "ok"
@@ -85,7 +87,9 @@ def test_projected_policies_match_what_happens_to_the_registrys_men(men, result)
         return found | {"cancer_deaths": count(men.death_age, men.dies_of_cancer)}
 
     rows = result.testing_policies.set_index(["policy", "outcome"])
-    assert rows[["age_from", "age_to", "year", "year_to"]].drop_duplicates().to_numpy().tolist() == [[50, 84, 2013, 2025]]
+    assert rows[["age_from", "age_to", "year", "year_to"]].drop_duplicates().to_numpy().tolist() == [
+        [50, 84, 2013, 2025]
+    ]
     truth = {"continues": outcomes(men)}
     for name, age in (("stops_at_70", 70), ("stops", 0)):
         truth[name] = outcomes(lives(300_000, policy=Policy(replace(US_LIKE_TESTING, upper_age=Steps.of({2013: age})))))
@@ -150,7 +154,9 @@ def test_the_simulation_takes_the_fitted_growth_only_if_asked(psa_growth):
     settings = {"psa_values": listing(12_000, seed=2), "psa_men": 3000, "parameters": {"test_noise_sd": 0.22}}
     found = fitted(registry(lives(300_000, TRUTH)), psa_growth=psa_growth, calibrate=False, **settings)
     growth, used = (rows.set_index("parameter") for rows in (found.psa_growth, found.parameters))
-    assert growth.estimate["slope_sd"] == approx(TRUE_GROWTH["slope_sd"], rel=0.12) and "test_noise_sd" not in growth.index
+    assert (
+        growth.estimate["slope_sd"] == approx(TRUE_GROWTH["slope_sd"], rel=0.12) and "test_noise_sd" not in growth.index
+    )
     assert used.estimate["slope_sd"] == (growth.estimate["slope_sd"] if psa_growth == "fitted" else 0.043)
     assert np.isnan(growth.estimate["high_added_slope_sd"]) and used.estimate["high_added_slope_sd"] == 0.3968
     assert "The PSA values do not identify" in found.fits.message[0]
@@ -194,6 +200,8 @@ def test_a_project_uses_its_listings_and_keeps_a_named_denominator(new_project):
     assert models == {"whole": "age, period, stage, grade", "plain": "age, period"}
     time = dict(project.rows("SELECT analysis, sum(person_years) FROM results.fhcrc_incidence GROUP BY ALL"))
     assert time["plain"] == approx(2 * time["whole"])
-    assert project.rows("SELECT DISTINCT analysis, year, year_to FROM results.testing_policies") == [("whole", 2008, 2012)]
+    assert project.rows("SELECT DISTINCT analysis, year, year_to FROM results.testing_policies") == [
+        ("whole", 2008, 2012)
+    ]
     noise = project.value("SELECT estimate FROM results.fhcrc_psa_growth WHERE parameter = 'test_noise_sd' AND used")
     assert noise == approx(0.2737, rel=0.04)
