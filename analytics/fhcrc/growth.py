@@ -98,8 +98,8 @@ def fit_growth(
     bread = np.linalg.inv(slopes.T * weights @ slopes + prior)
     errors = np.sqrt((bread @ (slopes.T * weights**2 @ slopes + prior) @ bread).diagonal())
     names = [name for name in GROWTH if name not in held]
-    found = (dict(zip(names, each.tolist(), strict=False)) for each in (values(steps)[free], errors))
-    return Growth(*found, men=len(men))
+    estimates, by_name = (dict(zip(names, each.tolist(), strict=False)) for each in (values(steps)[free], errors))
+    return Growth(estimates, by_name, len(men))
 
 
 def _sample(telling: np.ndarray, size: int, seed: int) -> Floats:
@@ -151,7 +151,7 @@ def _climb(slopes_at: Callable[[Floats], Floats], weights: Floats, prior: Floats
         direction = np.linalg.solve(centred.T * weights @ centred + prior, gradient)
         if gradient @ direction < _SETTLED * weights.mean():
             return at + direction, slopes
-        length = min(length, _LONGEST_STEP / np.abs(direction).max())
+        length = min(length, _LONGEST_STEP / float(np.abs(direction).max()))
         step = length * direction
         rise, at = gradient @ step, at + step
         slopes = slopes_at(at)

@@ -56,13 +56,14 @@ def project(table: Grid, policies: Sequence[Policy], parameters: Parameters, fit
         for screening, rows in zip(screenings, cells, strict=True):
             screen_age = screen(screening, lives, room_for(0))[0]
             age, death = np.minimum(screen_age, lives.clinical), survive(care, lives, screen_age)[1]
-            distant, over = age >= lives.metastasis, lives.clinical > lives.other_death
-            for row, (at, happens) in zip(rows, ((age, True), (age, distant), (age, over), (death, True)), strict=True):
-                counted = happens & (at >= enter) & (at < leave)
+            distant = np.where(age >= lives.metastasis, age, np.inf)
+            overdiagnosed = np.where(lives.clinical > lives.other_death, age, np.inf)
+            for row, at in zip(rows, (age, distant, overdiagnosed, death), strict=True):
+                counted = (at >= enter) & (at < leave)
                 row[counted] = cell_of[window.cell(lives.birth[counted], at[counted])]
             times.append(np.bincount(cell_of, (whole - window.time(lives.birth, death, leave)).ravel(), size))
-        counted = (cells < size).any(axis=(0, 1))
-        return only(lives, counted), cells[..., counted], np.array(times)
+        kept = cells.min(axis=(0, 1)) < size
+        return only(lives, kept), cells[..., kept], np.array(times)
 
     batches, cells, times = zip(*run.each(parameters, window.births, work), strict=True)
     lives, time = kernel.Lives._make(map(np.concatenate, zip(*batches, strict=True))), np.sum(times, axis=0)

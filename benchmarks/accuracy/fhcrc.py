@@ -67,10 +67,12 @@ def findings() -> Iterator[Finding]:
     yield from psa_growth()
     yield from unseen.findings(estimated, 8)
     yield (
-        "The published figures that are missed are those of the uncalibrated defaults. Incidence under 65 is too high "
-        "under the nearest reading of a misprinted hazard of onset; an analysis with cases calibrates that hazard. The "
-        "published ranges rest on the real US population and its testing, which are only sketched here, and the last "
-        "is derived from rounded totals, so it has almost no width."
+        "Calibration to SEER 9 does not bring the simulator into the published ranges. Over 1978-2000 it hardly moves "
+        "the defaults, and incidence under 65 stays too high: under the assumed testing, no hazard of onset gives "
+        "both the few young cases before testing and the many after it. The years before testing alone remove that "
+        "gap. The study also had stage, grade and a reconstruction of US testing, and its ranges rest on the real US "
+        "population, where cohorts here are equal in size. The last range is derived from rounded totals, so it has "
+        "almost no width."
     )
 
 

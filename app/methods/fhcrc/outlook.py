@@ -52,7 +52,7 @@ def tables(
         method="fhcrc", **age_bounds(table.classes[0][0], table.classes[-1][1]), year=last + 1, year_to=until
     )
     errors = "Monte Carlo and calibration error" if fit.free else "Monte Carlo error"
-    rows["uncertainty"] = np.where(rows.ci_lower.notna(), f"{errors}, paired between policies", None)
+    rows["uncertainty"] = pd.Series(f"{errors}, paired between policies", rows.index).where(rows.ci_lower.notna())
     if unsure := rows.policy[(rows.outcome == _RATIO) & rows.estimate.isna()].tolist():
         notes.append(
             f"The projected deaths averted by {', '.join(unsure)} may be none, so there is no ratio to them. Raise "

@@ -68,16 +68,7 @@ def plots(results: Results) -> Iterator[Plot]:
 
     fit = panels("incidence", ("Incidence", _incidence)) + panels("psa_counts", ("PSA testing", _testing))
     yield Plot("The model beside the counts that it was given, as crude rates.", fit, results.left_out)
-    stages = [
-        Panel(
-            results.about(stratum, "All stages" if stage == "all" else f"{stage.title()} stage"), partial(_kinds, part)
-        )
-        for stratum, rows in results.each("by_stage", results.shown[:2])
-        for stage, part in rows.groupby("stage", sort=False)
-    ]
     first_two = "Only the first two strata are drawn." if len(results.strata) > 2 else ""
-    caption = "Crude incidence by stage and grade, where those are known. Dots are observed, and lines are modelled."
-    yield Plot(caption, stages, first_two)
     shares = []
     for table, what, kinds in (
         ("overdiagnosis", "Overdiagnosis", _DENOMINATORS),
@@ -91,6 +82,15 @@ def plots(results: Results) -> Iterator[Plot]:
     views = [(f"Benefit against {name}", partial(_trade, name)) for name in ("overdiagnoses", "biopsies")]
     caption = f"Modelled benefit and harm of each policy, on the same men, with {results.level} Monte Carlo limits."
     yield Plot(caption, panels("policies", *views), results.left_out)
+    stages = [
+        Panel(
+            results.about(stratum, "All stages" if stage == "all" else f"{stage.title()} stage"), partial(_kinds, part)
+        )
+        for stratum, rows in results.each("by_stage", results.shown[:2])
+        for stage, part in rows.groupby("stage", sort=False)
+    ]
+    caption = "Crude incidence of known stage and grade. Dots are observed, and lines modelled, with Monte Carlo error."
+    yield Plot(caption, stages, first_two)
 
 
 def tables(results: Results) -> Iterator[Table]:
@@ -202,12 +202,12 @@ def _incidence(rows: pd.DataFrame, axes: Axes) -> None:
 
 def _kinds(rows: pd.DataFrame, axes: Axes) -> None:
     grades = [grade for grade in ("low", "high") if (rows.grade == grade).any()] or ["all"]
-    for grade, colour in zip(grades, drawing.COLOURS, strict=False):
+    for grade, colour, line in zip(grades, drawing.COLOURS, ("-", "--"), strict=False):
         rates = _yearly(rows[rows.grade == grade], 100_000)
-        dots = _DOTS | {"color": colour, "label": None}
+        dots: dict[str, Any] = _DOTS | {"color": colour, "label": None}
         axes.plot((rates.year + rates.year_to) / 2, rates.observed_cases, "o", **dots)
         label = "All grades" if grade == "all" else f"{grade.title()} grade"
-        drawing.over_time(axes, rates.year, rates.year_to, rates.cases, color=colour, label=label)
+        drawing.over_time(axes, rates.year, rates.year_to, rates.cases, color=colour, linestyle=line, label=label)
     drawing.year_axis(axes)
     drawing.from_zero(axes, "Per 100,000 person-years")
 
