@@ -21,8 +21,11 @@ from .listing import Archive, usable
 from .parameters import Parameters
 from .policy import Policy
 
-UNIDENTIFIED = 0.35
+UNIDENTIFIED = 0.2
 """A parameter is not identified if the standard error of its logarithm, or of the mean of log PSA, is above this."""
+OF_HIGH_GRADE = ("high_added_slope_mean", "high_added_slope_sd")
+"""These are fitted, but never identified. The tests do not say which tumours are of high grade, and in simulations
+the errors of these came out small only when the estimates were far off."""
 _FEWEST_MEN, _FEWEST_DIAGNOSED = 200, 20
 _MOST_STEPS, _SETTLED, _LONGEST_STEP = 40, 0.05, 0.5
 _LOG_PSA = np.arange(-4.0, 8.0, 0.35)
@@ -40,7 +43,7 @@ class Growth:
     @property
     def identified(self) -> dict[str, float]:
         """The estimates that can be used. An added slope's mean and spread trade off, so they fall together."""
-        loose = {name for name, error in self.errors.items() if not error <= UNIDENTIFIED}
+        loose = {name for name, error in self.errors.items() if name in OF_HIGH_GRADE or not error <= UNIDENTIFIED}
         loose |= {f"{name.rpartition('_')[0]}_{part}" for name in loose if "added" in name for part in ("mean", "sd")}
         return {name: value for name, value in self.estimates.items() if name not in loose}
 

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from lexisdb.analytics import fhcrc
 from lexisdb.analytics.fhcrc.calibration import Target
 from lexisdb.analytics.fhcrc.catalogue import CATALOGUE, value_of
-from lexisdb.analytics.fhcrc.growth import fit_growth
+from lexisdb.analytics.fhcrc.growth import OF_HIGH_GRADE, fit_growth
 from lexisdb.errors import FitError
 from lexisdb.methods.base import Fit
 from lexisdb.methods.fhcrc.options import FhcrcOptions
@@ -36,11 +36,15 @@ def tables(
             row |= {"estimate": identified[name], "se": found.se(name), "ci_lower": lower, "ci_upper": upper}
         rows.append(row | {"used": feeds and name in identified, "meaning": CATALOGUE[name].meaning})
     notes = []
-    if loose := [name for name in found.estimates if name not in identified]:
+    if loose := [name for name in found.estimates if name not in identified and name not in OF_HIGH_GRADE]:
         remedy = "Raise `psa_men`" if found.men == options.psa_men else "Add tests"
         notes.append(
             f"The PSA values do not identify {', '.join(loose)}, so the published values stay in use. {remedy}, or set "
             "them in `parameters`."
+        )
+    if ungraded := [name for name in OF_HIGH_GRADE if name in found.estimates]:
+        notes.append(
+            f"Tests do not show grade, so these stay as published unless `parameters` sets them: {', '.join(ungraded)}."
         )
     used = {name: (value, found.se(name)) for name, value in identified.items() if feeds}
     return Fit({"psa_growth": pd.DataFrame(rows)}, tuple(notes), used)

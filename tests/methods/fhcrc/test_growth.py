@@ -32,8 +32,9 @@ def test_a_man_is_followed_until_his_diagnosis_or_a_long_gap():
     assert usable(tests, (1950, 1979)).empty
 
 
-def test_an_added_slope_is_identified_whole_or_not_at_all():
+def test_an_added_slope_is_identified_whole_or_not_at_all_and_never_for_high_grade():
     errors = {"slope_mean": 0.1, "slope_sd": 0.4, "low_added_slope_mean": 0.4, "low_added_slope_sd": 0.1}
+    errors |= {"high_added_slope_mean": 0.1, "high_added_slope_sd": 0.1}
     assert list(Growth(dict.fromkeys(errors, 0.05), errors, 1000).identified) == ["slope_mean"]
 
 

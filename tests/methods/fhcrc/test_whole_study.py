@@ -159,7 +159,7 @@ def test_the_simulation_takes_the_fitted_growth_only_if_asked(psa_growth):
     )
     assert used.estimate["slope_sd"] == (growth.estimate["slope_sd"] if psa_growth == "fitted" else 0.043)
     assert np.isnan(growth.estimate["high_added_slope_sd"]) and used.estimate["high_added_slope_sd"] == 0.3968
-    assert "The PSA values do not identify" in found.fits.message[0]
+    assert "Tests do not show grade" in found.fits.message[0]
 
 
 @pytest.mark.parametrize(
