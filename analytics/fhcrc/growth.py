@@ -160,5 +160,5 @@ def _climb(slopes_at: Callable[[Floats], Floats], weights: Floats, prior: Floats
         slopes = slopes_at(at)
         gradient = weights @ slopes - prior @ at
         # The secant along this step says how long the next should be.
-        length = float(np.clip(length * rise / max(rise - gradient @ step, 1e-9), 0.1, 1.5))
+        length = float(np.clip(length * rise / max(float(rise - gradient @ step), 1e-9), 0.1, 1.5))
     raise FitError("its fit did not settle. Check that the values are in ng/mL, or raise `psa_men`.")
