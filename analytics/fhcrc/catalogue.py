@@ -73,6 +73,27 @@ CATALOGUE = {
     ),
 }
 
+# The parameters of PSA growth, in the order in which its likelihood takes them.
+GROWTH = (
+    *("log_psa_mean", "log_psa_sd", "slope_mean", "slope_sd", "test_noise_sd"),
+    *("low_added_slope_mean", "low_added_slope_sd", "high_added_slope_mean", "high_added_slope_sd"),
+)
+
+# Named values that take the place of some defaults. benchmarks/accuracy/fhcrc.py repeats their calibration to SEER 9
+# at ages 50-84, as given in Cancer Incidence in Five Continents, CI5plus (International Agency for Research on Cancer).
+SETS: dict[str, dict[str, float]] = {
+    "published": {},
+    # 1978-2000, under US-like testing.
+    "seer9": {
+        "onset_constant": 0.000922,
+        "onset_power": 1.575,
+        "low_local_diagnosis": 0.00261,
+        "low_distant_diagnosis": 0.315,
+    },
+    # 1978-1986, which need no assumption about testing, and do not identify the hazard of diagnosis.
+    "seer9_before_testing": {"onset_constant": 0.000142, "onset_power": 2.112},
+}
+
 
 def value_of(parameters: Parameters, name: str) -> Any:
     found: Any = parameters
