@@ -61,8 +61,8 @@ def overview(analyses: Sequence[Analysis]) -> Overview | None:
 
 
 def _is_compared(rows: pd.DataFrame) -> pd.Series:
-    """Find the rows of the standard policies. Stopping averts no deaths, by definition."""
-    against_itself = (rows.policy == "stops") & rows.outcome.str.contains("averted")
+    """Find the rows of the standard policies. Stopping averts and overdiagnoses none, by definition."""
+    against_itself = (rows.policy == "stops") & (rows.outcome != "cancer_deaths")
     return rows.policy.isin(_POLICIES) & rows.outcome.isin(_OUTCOMES) & ~against_itself
 
 
