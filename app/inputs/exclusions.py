@@ -1,5 +1,6 @@
 """Which of the rows of `Inputs.patients` count, and why the others do not."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -32,9 +33,10 @@ def exclusions(frame: pd.DataFrame) -> dict[str, int]:
 def died_of(frame: pd.DataFrame, causes: Sequence[str]) -> np.ndarray:
     """Flag the patients who died of one of the causes.
 
-    A code such as C61 also stands for its parts, such as C61.9 and C619.
+    A code such as C61 also stands for its parts, such as C61.9 and C619, and so does an ICD-9 code of a
+    neoplasm, such as 185.
     """
     wanted = [fold(cause) for cause in causes]
-    stems = tuple(cause for cause in wanted if cause[:1].isalpha() and cause[1:2].isdigit())
+    stems = tuple(cause for cause in wanted if re.match(r"[a-z]\d|(1[4-9]|2[0-3])\d$", cause))
     found = [cause for cause in frame.cause.cat.categories if fold(cause) in wanted or fold(cause).startswith(stems)]
     return (frame.dead & frame.cause.isin(found)).to_numpy()

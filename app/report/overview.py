@@ -43,7 +43,7 @@ def gathered(
 
     Returns those analyses, the rows with each one's `name`, and a sentence about any strata that are left out.
     """
-    found, parts = [], []
+    found, parts = list[Analysis](), list[pd.DataFrame]()
     for analysis in (each for each in analyses if table in each.results.sources and each.results.strata):
         results, count = analysis.results, len(parts)
         status = results.fits.set_index("stratum").status

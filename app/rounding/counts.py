@@ -157,6 +157,8 @@ class Rounding:
         if table == "agg.rates":
             return self.counts(true, self.keys.of_cells())
         if measure := self.original.policies[table].measures.get(name):
+            if "analysis" in rows:
+                return self.counts(true, self.keys.of(rows.assign(measure=measure), true))
             whole = rows.assign(measure=measure, **{own: "all" for own in self.original.strata if own not in rows})
             return self.counts(
                 true, self.keys.of(whole, true, lambda _name: Scope(measure, by=("area", "sex", "site")))

@@ -32,7 +32,8 @@ CREATE TABLE results.completion_series (
     se DOUBLE,               -- Standard error of the rate: from chance, and if it is modelled also from the model. @share derived
     rate_pi_lower DOUBLE,    -- Lower prediction limit of the missing rate; null if it was observed. @share derived
     rate_pi_upper DOUBLE,    -- Upper prediction limit of the missing rate; null if it was observed. @share derived
-    left_out_events DOUBLE   -- Deaths that the input has for a year which `years` or `omit_years` kept out of the fit. @share count
+    left_out_events DOUBLE,  -- Deaths that the input has for a year which `years` or `omit_years` kept out of the fit. @share count
+    count_status VARCHAR     -- 'observed', or 'modelled' as in the column of that name.
 );
 
 -- The completed deaths and rates by age, which `miamod` reads.
@@ -63,7 +64,7 @@ CREATE VIEW dashboard.completed_mortality AS SELECT
     t.rate,
     t.rate_pi_lower,
     t.rate_pi_upper,
-    {hidden},
+    t.count_status,  -- 'observed', 'modelled', or 'suppressed' if disclosure control hid figures of the row.
     {fit},
     a.description
 FROM results.completion_series AS t {joins};

@@ -79,15 +79,13 @@ def _absent_years(
 
 
 def _require_same_people(cells: pd.DataFrame) -> None:
-    periods = cells.groupby(["year_from", "year_to"], as_index=False).agg(
-        people=("person_years", "sum"), known=("events", "count")
-    )
+    periods = cells.groupby(["year_from", "year_to"], as_index=False).agg(people=("person_years", "sum"))
     yearly = (periods.people / (periods.year_to - periods.year_from + 1)).to_numpy()
     for at in range(1, len(periods)):
         before, after = yearly[at - 1 : at + 1]
-        if not periods.known[at - 1 : at + 1].all() and max(before, after) > _POPULATION_STEP * min(before, after):
+        if max(before, after) > _POPULATION_STEP * min(before, after):
             raise FitError(
                 f"The population steps from {before:,.0f} to {after:,.0f} in "
-                f"{label(periods.year_from[at], periods.year_to[at])}. Give the missing years the same people, in the "
-                "same unit."
+                f"{label(periods.year_from[at], periods.year_to[at])}. Give every year the same people, in the same "
+                "unit. If a pooled area has no rows in some years, complete the areas apart with `by`."
             )

@@ -38,7 +38,7 @@ def result_tables(model: Completion, options: CompletionOptions) -> tuple[Tables
             row |= {"pi_lower": lower[0], "pi_upper": upper[0], "rate_pi_lower": lower[1], "rate_pi_upper": upper[1]}
             row["left_out_events"] = cells.left_out.iloc[at].sum(skipna=False)
             limits[:, own], variance = bounds[:, 2:], variance + found.se[1] ** 2
-        series.append(row | {"se": np.sqrt(variance)})
+        series.append(row | {"se": np.sqrt(variance), "count_status": "modelled" if gaps.any() else "observed"})
     completed = cells.drop(columns="left_out").assign(
         events=events,
         pi_lower=limits[0],

@@ -37,11 +37,12 @@ def cases(inputs: Inputs, options: FhcrcOptions) -> Selection:
         if set(first) & set(second):
             raise SettingsError(f"a {name} is listed as both {' and '.join(named)}. Keep it in one list.")
         used = first + second if first and second else []
-        if others := sorted(x for x in parts[name].unique() if x not in used and fold(x) not in _UNKNOWN):
+        # A label may be a patient's free text, so none is quoted.
+        unnamed = any(x not in used and fold(x) not in _UNKNOWN for x in parts[name].unique())
+        if unnamed and (first or second or name in inputs.strata or "calibrate_by" in options.model_fields_set):
             lists = " and ".join(f"{level}_{name}s" for level in named)
             notes.append(
-                f"These are taken as of unknown {name}: {', '.join(others)}. Name them in {lists}, or take {name} out "
-                "of calibrate_by."
+                f"Some values of {name} are taken as unknown. Name them in {lists}, or take {name} out of calibrate_by."
             )
         if used:
             wholes = [

@@ -13,6 +13,7 @@ from lexisdb.analytics.umich.testing import AGES
 from lexisdb.analytics.umich.treatment import (
     CONSERVATIVE,
     FEWEST_TREATED,
+    RADICAL,
     Fitted,
     Rule,
     Rules,
@@ -26,6 +27,8 @@ from lexisdb.methods.umich.options import UmichOptions
 
 # With more deaths of unknown cause than this share, cause-specific survival would be too high.
 _MOST_WITHOUT_CAUSE = 0.05
+# Treatment is fitted only if it is known for this share of the men in every five years that have enough of them.
+_LEAST_KNOWN, _FEWEST_IN_A_PERIOD = 0.5, 20
 
 
 class Care:
@@ -33,6 +36,7 @@ class Care:
 
     def __init__(self, fit: StageFit, background: Background, options: UmichOptions) -> None:
         self._states, self._years, self._options = fit.states, fit.study.years, options
+        self.notes: list[str] = []
         if "stage" not in fit.states.known:
             raise FitError("too few of the cases have a known stage.")
         if (men := background.records.patients) is None:
@@ -68,9 +72,24 @@ class Care:
                 raise FitError("`treated` is by grade, and too few of the cases have a known grade.")
             grades = {None: None, "low": False, "high": True}
             return Rules([Rule(row.share, row.from_age, row.from_year, grades[row.grade]) for row in rows]), "set"
-        men = men[(men.stage == "local") & (men.treatment != UNKNOWN)]
-        if len(men) < FEWEST_TREATED:
+        men = men[men.stage == "local"]
+        known = men.treatment != UNKNOWN
+        periods = known.groupby(men.year // 5).agg(["mean", "size"])
+        partial = (periods["mean"][periods["size"] >= _FEWEST_IN_A_PERIOD] < _LEAST_KNOWN).any()
+        men = men[known]
+        conservative = men.treatment == CONSERVATIVE
+        if partial or min(conservative.sum(), (~conservative).sum()) < FEWEST_TREATED:
+            if len(men) >= FEWEST_TREATED:
+                self.notes.append(
+                    "The listing's treatment is not used, because it is mostly unknown in some years, or few men have "
+                    'one of its kinds. If a blank means no treatment, add "unknown" to conservative_treatments. '
+                    "Otherwise give the shares in `treated`."
+                )
             return Rules([Rule(Course.treated[0])]), "assumed"
+        # The fitted shares of a rare treatment would tell of the few men who had it.
+        rare = men.treatment.map(men.treatment.value_counts()) < FEWEST_TREATED
+        pooled = rare if rare.sum() == 0 or rare.sum() >= FEWEST_TREATED else ~conservative
+        men = men.assign(treatment=men.treatment.mask(pooled, RADICAL))
         return Fitted(men.assign(age=men.age // 1 + 0.5, high=(men.grade == "high") & graded, events=1)), "fitted"
 
     def _treated(self, men: pd.DataFrame) -> np.ndarray:

@@ -77,9 +77,11 @@ class Outcomes:
 
     def _note_labels(self, *columns: str) -> None:
         for name in columns:
-            if labels := [label for column, label in self._background.records.unnamed if column == name]:
+            if name in self._background.records.unnamed:
                 lists = " or ".join(f"{kind}_{name}s" for kind in self._options.labels(name))
-                self.notes.append(f"These are taken as of unknown {name}: {', '.join(labels)}. Name them in {lists}.")
+                self.notes.append(
+                    f"Some values of {name} are not in {lists}, so they count as unknown. Add them there."
+                )
 
     def _follow(self, fit: StageFit) -> None:
         """Follow the cases of each state under each history of testing, to their deaths if survival is known."""
@@ -114,6 +116,7 @@ class Outcomes:
         self.summary |= {"survival_basis": care.survival_basis, "treatment_basis": care.treatment_basis}
         self.parameters += care.parameters(self._figures.z)
         self.tables["treatment"] = care.shares(self._figures.classes)
+        self.notes += care.notes
         if care.treatment_basis != "set":
             self._note_labels("treatment")
         return care

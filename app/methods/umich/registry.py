@@ -27,14 +27,15 @@ class Records:
     """`cases` are bounded cells by stage and grade, and `deaths` bounded cells of cancer deaths.
 
     `patients` have `time`, `dead`, `of_cancer`, `no_cause`, `age`, `year`, `diagnosed`, stage, grade and treatment.
-    `lacking` says why there are no cases, or else no patients. `unnamed` has the labels that no setting lists.
+    `lacking` says why there are no cases, or else no patients. `unnamed` has the columns with labels that no setting
+    lists. The labels themselves may be a patient's free text, so no message quotes them.
     """
 
     cases: pd.DataFrame | None = None
     patients: pd.DataFrame | None = None
     deaths: pd.DataFrame | None = None
     lacking: str = _NO_STAGE
-    unnamed: tuple[tuple[str, str], ...] = ()
+    unnamed: tuple[str, ...] = ()
 
 
 def pooled(inputs: Inputs, options: UmichOptions) -> UmichOptions:
@@ -74,22 +75,23 @@ def reader(inputs: Inputs, options: UmichOptions) -> Callable[[Mapping[str, str]
         men = own(
             patients, ["time", "dead", "of_cancer", "no_cause", "age", "year", "diagnosed", *_COLUMNS], "patients"
         )
-        unnamed = {pair for rows in (counts, men) if rows is not None for pair in _relabel(rows, options)}
+        unnamed = {name for rows in (counts, men) if rows is not None for name in _relabel(rows, options)}
         died = own(deaths, [*BOUNDS, "events", "person_years"], "mortality")
         return Records(counts, men, died, lacking, tuple(sorted(unnamed)))
 
     return of_stratum
 
 
-def _relabel(rows: pd.DataFrame, options: UmichOptions) -> list[tuple[str, str]]:
-    """Turn the labels into the model's, and list those that no setting has. Each radical treatment keeps its name."""
+def _relabel(rows: pd.DataFrame, options: UmichOptions) -> list[str]:
+    """Turn the labels into the model's, and list the columns that have others. A radical treatment keeps its name."""
     unnamed = []
     for name in (name for name in _COLUMNS if name in rows):
         kinds = {label: kind for kind, labels in options.labels(name).items() for label in labels}
         if name == "treatment":
             kinds = {label: kind if kind == CONSERVATIVE else label for label, kind in kinds.items()}
         found = {label: fold(label) for label in rows[name].unique()}
-        unnamed += [(name, label) for label, folded in found.items() if folded not in (*kinds, *_NOT_KNOWN)]
+        if set(found.values()) - {*kinds, *_NOT_KNOWN}:
+            unnamed.append(name)
         rows[name] = rows[name].astype(str).map({label: kinds.get(folded, UNKNOWN) for label, folded in found.items()})
     return unnamed
 

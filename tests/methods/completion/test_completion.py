@@ -105,6 +105,13 @@ def test_what_cannot_be_completed_is_refused(truth, gapped):
 
 
 @pytest.mark.long
+def test_a_pool_that_loses_an_area_is_not_passed_off_as_complete(truth, completed):
+    both = pd.concat([truth.assign(area="a"), truth[truth.year < 2012].assign(area="b")])
+    with pytest.raises(FitError, match="complete the areas apart"):
+        lexisdb.completion(both, by=[], **FIXED)
+    assert completed.series.year[completed.series.count_status == "modelled"].tolist() == GAPS
+
+
 def test_a_trend_and_miamod_read_it_and_say_what_was_modelled(completed):
     trend = lexisdb.joinpoint(completed, **QUICK)
     assert (

@@ -167,6 +167,24 @@ def test_deaths_that_are_badly_missed_give_no_deaths_averted(given):
     assert set(result.benefits.outcome) == {"overdiagnoses"}
 
 
+@pytest.mark.long
+def test_a_rare_label_is_in_no_message_and_no_table(given):
+    men = given["patients"].reset_index(drop=True)
+    few = men.index.isin(men.index[men.stage == "local"][:4])
+    men = men.assign(treatment=men.treatment.mask(few, np.where(men.index % 2, "brachytherapy", "see the letter")))
+    result = lexisdb.umich(**given | NO_FUTURE | {"patients": men})
+    assert "Some values of treatment" in result.fits.message[0] and "letter" not in result.fits.message[0]
+    assert set(result.treatment.treatment) == {"conservative", "radical"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lost", ["treatment == 'conservative'", "year < 2000"])
+def test_treatment_that_is_recorded_in_part_is_not_fitted(given, lost):
+    men = given["patients"]
+    result = lexisdb.umich(**given | NO_FUTURE | {"patients": men.assign(treatment=men.treatment.mask(men.eval(lost)))})
+    assert result.models.treatment_basis[0] == "assumed" and "treatment is not used" in result.fits.message[0]
+
+
 def only(given, column, **more):
     data = given["data"].groupby(["age", "year", "person_years", column], as_index=False).cases.sum()
     return given | {"data": data, "strata": [column]} | NO_FUTURE | more
@@ -249,7 +267,7 @@ def test_a_project_gives_what_python_does_and_shares_no_small_count(project, giv
     project.write("cases.csv", listing.assign(id=men.index, **labels))
     project.write("population.csv", given["mortality"].drop(columns="deaths").assign(sex="male"))
     project.write("deaths.csv", given["mortality"].drop(columns="person_years").assign(**labels))
-    project.refresh(strata + PROJECT)
+    project.refresh(f'{strata}{PROJECT}[[analysis]]\nmethod = "rates"\ninput = "mortality"\nages = [50, 84]\n')
     found = project.rows("SELECT sum(observed), sum(expected) FROM results.umich_mortality")
     assert found[0] == pytest.approx(result.mortality.query("not projected")[["observed", "expected"]].sum(), rel=2e-3)
     page = (project.root / "report.html").read_text("utf-8")
@@ -257,4 +275,6 @@ def test_a_project_gives_what_python_does_and_shares_no_small_count(project, giv
     warehouse = lexisdb.connect(project.root, records=True).con
     with protected(warehouse, Disclosure(), project=project.root) as copy:
         assert small_counts(tables_of(copy)) == set() and len(copy.sql("FROM results.umich_mortality").df()) == 35
+        both = copy.sql("SELECT observed, events FROM results.umich_mortality JOIN results.rates USING (year)").df()
+        assert len(both) == 35 and both.observed.equals(both.events)
     warehouse.close()
