@@ -27,7 +27,7 @@ def test_every_setting_is_in_the_manual():
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.settings["path"])
-@pytest.mark.long
+@pytest.mark.slow
 def test_each_format_s_example_loads_its_file(shared, example):
     with load_alone(shared / "files", example, silent) as loaded:
         assert loaded.basis_needed is None

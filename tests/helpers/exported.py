@@ -29,6 +29,7 @@ analysis = [
     { name = "survival", method = "survival", estimator = "observed", calculation = "kaplan_meier", step = "year" },
     { name = "prevalence", method = "counted_prevalence", durations = [1, 5] },
     { name = "projection", method = "projection", input = "incidence", years = [2000, 2014], backtest_years = 15 },
+    { name = "completed", method = "completion", degrees = [1, 0, 1], omit_years = [2010] },
     { name = "excess", method = "excess_incidence", expected = "projection", years = [2015, 2019] },
 ]
 """

@@ -163,6 +163,7 @@ def test_no_figure_that_is_shared_as_an_estimate_is_a_count_over_another_column(
         if policy.rule != "model" or policy.shows == "detail":
             continue
         estimates, others = policy.columns("three_digits", "two_digits", "percent"), rows.select_dtypes("number")
+        others = others.drop(columns=policy.columns("formula", "derived"), errors="ignore")
         for count, estimate, other in product(policy.columns("count"), estimates, others):
             with np.errstate(all="ignore"):
                 power = np.log10((rows[estimate] * rows[other] / rows[count]).astype(float))

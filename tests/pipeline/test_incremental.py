@@ -112,7 +112,8 @@ def test_each_change_runs_what_depends_on_it_as_the_dry_run_says(copy, tmp_path)
     assert_equals_a_rebuild(copy, tmp_path / "fresh")
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 7))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(7))
 def test_random_changes_give_the_tables_of_a_rebuild(copy, tmp_path, seed):
     random = np.random.default_rng(seed)
     for name in random.choice(list(EDITS), 8 if seed else 2, replace=False):

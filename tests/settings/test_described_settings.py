@@ -85,7 +85,7 @@ def test_a_shared_setting_is_stated_once():
 
     assert stating("zero_follow_up") == ["analyses.md"]
     assert stating("survival_floor") == ["piamod.md"]
-    assert stating("max_degrees") == ["miamod.md", "piamod.md"]
+    assert stating("max_degrees") == ["completion.md", "miamod.md", "piamod.md"]
 
 
 def test_each_default_as_it_is_shown_is_valid_toml_for_that_default():

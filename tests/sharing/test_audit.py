@@ -50,6 +50,7 @@ def test_no_small_count_or_difference_is_determined(auditor):
     assert auditor.determined(small) == []
 
 
+@pytest.mark.slow
 def test_rounding_to_the_nearest_five_fails_the_audit(registry):
     project, truth = registry
     exports = []

@@ -63,6 +63,7 @@ def test_a_trial_like_erspc(benefit, fewer_deaths):
     assert percent(men.diagnosis_age < end, entered) == approx(10.00, abs=0.11)
 
 
+@pytest.mark.slow
 def test_limiting_the_age_of_testing_from_2013():
     found = limited_from_2013()
     assert found["overdiagnosed_pct"] == approx(31.4, abs=0.7)

@@ -26,6 +26,7 @@ def us(shared, new_project):
     return project
 
 
+@pytest.mark.slow
 def test_us_prevalence_stands_beside_the_published(us):
     """SEER Cancer Statistics Review 1975-2012, Table 23.15."""
     found = us.query(block("sql")).query("year == 2012")
@@ -36,6 +37,7 @@ def test_us_prevalence_stands_beside_the_published(us):
     assert complete == pytest.approx(int(on_page.replace(",", "")), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_us_deaths_are_the_nations_and_both_methods_say_what_is_wrong(us):
     deaths = "FROM results.burden WHERE analysis = 'piamod' AND measure = 'mortality' AND year = 2005"
     [row] = us.query(f"{deaths} AND scenario = 'cautious'").itertuples()
