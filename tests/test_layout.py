@@ -24,7 +24,12 @@ def modules():
     }
 
 
+@cache
 def imports(name):
+    return list(_imports(name))
+
+
+def _imports(name):
     """The modules of LexisDB that one imports, inside functions and for types too."""
     package = name if any(other.startswith(f"{name}.") for other in modules()) else name.rpartition(".")[0]
     for node in ast.walk(modules()[name]):

@@ -94,6 +94,7 @@ def test_a_busy_worker_of_an_unguarded_script_dies_with_it(tmp_path):
     assert size < 600
 
 
+@pytest.mark.long
 def test_each_stratum_gets_its_own_extra_in_a_worker(monkeypatch):
     method, cells = methods.get("excess_incidence"), many_strata().assign(events=100.0)
 

@@ -89,6 +89,7 @@ def test_a_bad_choice_is_explained_and_writes_nothing(figures, tmp_path, argumen
 PARTS = st.lists(st.text(max_size=50) | st.text("aA_-/ .é", max_size=3), min_size=1, max_size=4).map(tuple)
 
 
+@pytest.mark.long
 @given(st.lists(PARTS, unique=True, max_size=12))
 @example([("North",), ("north",), ("a", "b"), ("a-b",), ("a b",), ("a_b",), ("東",), ("西",), ("..",), ("",), ("x",)])
 @example(

@@ -75,6 +75,7 @@ def test_derivatives_match_central_differences(net):
             assert np.abs(slope - difference).max() < 1e-7 * np.abs(slope).max()
 
 
+@pytest.mark.long
 @settings(max_examples=15)
 @given(st.floats(0, 1), st.floats(0.02, 3), st.floats(0.5, 2), st.booleans(), st.integers(0, 99))
 def test_the_parts_of_prevalence_are_ordered_and_deaths_never_negative(cure_fraction, rate, shape, net, seed):

@@ -12,6 +12,8 @@ from lexisdb.progress import silent
 from lexisdb.transforms.rows import kept
 from lexisdb.warehouse.layout import Layout
 
+pytestmark = pytest.mark.long
+
 RATES = {"Deaths": 10, "Incidence": 30, "Prevalence": 200, "DALYs (Disability-Adjusted Life Years)": 400}
 PEOPLE = {"50-54 years": 3e5, "55-59 years": 2e5, "60+ years": 1e5, "55+ years": 3e5, "All ages": 2e6}
 
@@ -44,7 +46,6 @@ def test_counts_are_of_one_measure_at_the_finest_ages_with_person_years(tmp_path
     assert "ci_lower" not in rows
 
 
-@pytest.mark.long
 def test_a_series_is_standardised_unless_where_picks_all_ages(tmp_path):
     path = results(tmp_path, named=True, people={"All ages": 2e6})
     assert read(path)[["rate", "ci_lower", "ci_upper"]].to_numpy().tolist() == [[5, 3.75, 6.25]]
@@ -63,7 +64,6 @@ def test_prevalence_is_never_deaths(tmp_path):
         read(results(tmp_path, measure=["Prevalence"]), kind="deaths")
 
 
-@pytest.mark.long
 def test_groups_of_causes_and_places_are_not_read_beside_their_parts(tmp_path):
     causes = ["All causes", "Neoplasms", "Other neoplasms", "Leukemia", "Acute myeloid leukemia"]
     path = results(tmp_path, cause=causes, location=["Global", "High SDI", "Ruritania"])
@@ -80,7 +80,6 @@ def test_a_wide_class_gives_way_to_the_classes_that_hold_all_its_events(tmp_path
     assert rows.count_status.tolist() == ["observed", "observed", "missing", "observed"]
 
 
-@pytest.mark.long
 def test_init_offers_each_measure_s_counts_and_series(tmp_path):
     results(tmp_path, measure=["Deaths", "Incidence"], people={"50+ years": 1e5})
     planned = plan(Layout(tmp_path), [tmp_path], silent)
@@ -92,7 +91,6 @@ def test_init_offers_each_measure_s_counts_and_series(tmp_path):
     ]
 
 
-@pytest.mark.long
 def test_a_source_covers_the_ages_of_its_files_that_have_person_years(tmp_path):
     young = results(tmp_path, "gbd_1.csv", people={"45-49 years": 0, "50-59 years": 1e5}, cause=["Total cancers"])
     results(tmp_path, "gbd_2.csv", people={"60-69 years": 1e5}, cause=["Total cancers"])
@@ -104,7 +102,6 @@ def test_a_source_covers_the_ages_of_its_files_that_have_person_years(tmp_path):
         assert kept(loaded.source.rows).person_years.sum().execute() == pytest.approx(2e5)
 
 
-@pytest.mark.long
 def test_a_province_beside_its_country_is_known_by_its_number(tmp_path):
     path = results(tmp_path, named=True, location=["Brazil", "Ruritania", "São Paulo"])
     rows = pd.read_csv(path)

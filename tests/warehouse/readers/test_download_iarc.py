@@ -5,6 +5,8 @@ from projects import Project, read
 
 from lexisdb.errors import InputError
 
+pytestmark = pytest.mark.long
+
 OVER_TIME = """
     Cancer id,Cancer label,Population id,Country label,Sex,Type,Year,ASR (World),Crude rate,Cumulative risk,Total
     11,Lung,9990,Ruritania,0,0,2010,40.5,60,4.5,1200
@@ -53,7 +55,6 @@ def test_a_volume_s_file_is_named_by_its_lists_and_opens_its_last_peopled_class(
 
 
 @pytest.mark.parametrize(("people", "starts"), [(900, [0, 75]), (3, [0, 75, 80])])
-@pytest.mark.long
 def test_only_a_class_with_many_people_is_opened_by_the_zeros_above_it(tmp_path, people, starts):
     path = Project(tmp_path).write("pop.csv", f"year,age,py\n2010,0-74,9000\n2010,75-79,{people}\n2010,80+,0\n")
     assert read(path).age_from.tolist() == starts

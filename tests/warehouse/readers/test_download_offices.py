@@ -6,6 +6,8 @@ from projects import Project, read
 
 from lexisdb.errors import InputError
 
+pytestmark = pytest.mark.long
+
 WPP = """
     LocID,Location,VarID,Variant,Time,MidPeriod,AgeGrp,AgeGrpStart,AgeGrpSpan,PopMale,PopFemale,PopTotal
     900,World,2,Medium,2020,2020.5,0+,0,-1,900.125,900.125,1800.25
@@ -63,7 +65,6 @@ def test_eurostat_s_tsv_gives_the_cancer_deaths_of_residents_once(tmp_path):
     ]
 
 
-@pytest.mark.long
 def test_eurostat_s_rates_are_not_deaths_and_its_confidential_cells_are_suppressed(tmp_path):
     path = Project(tmp_path).write(
         "a.tsv", f"{PACKED}A,RT,M,TOTAL,C61,TOT_IN,NO\t45.5 e\nA,RT,M,TOTAL,C61,TOT_IN,SE\t: c\n"
@@ -116,7 +117,6 @@ def test_an_abs_workbook_gives_the_june_populations_of_all_its_sheets(tmp_path):
     ],
     ids=["tsv", "sdmx", "sdmx with labels", "abs"],
 )
-@pytest.mark.long
 def test_columns_may_come_in_another_order(tmp_path, text, separator, amount):
     lines = (separator.join(reversed(line.split(separator))) + "\n" for line in text.splitlines())
     rows = read(Project(tmp_path).write("a.csv", "".join(lines)))

@@ -8,6 +8,8 @@ from lexisdb.errors import InputError, LexisError
 from lexisdb.progress import silent
 from lexisdb.warehouse.layout import Layout
 
+pytestmark = pytest.mark.long
+
 # The columns that each format fills, between the total and the unknown age.
 COLUMNS = {"00": range(2, 26), "02": [2, 3, *range(7, 24)], "07": [2, 3, *range(7, 22, 2)], "09": []}
 
@@ -36,7 +38,6 @@ def test_each_line_has_the_ages_of_its_format(tmp_path):
     assert rows.deaths.sum() == 24 + 19 + 10 + 1
 
 
-@pytest.mark.long
 def test_other_causes_and_parts_of_a_country_are_not_cancer_deaths(tmp_path):
     causes = [("104", c) for c in ("AAA", "C61", "I219", "B08", "D075")] + [("09C", "C001")]
     lines = [("9990,", *cause, "09") for cause in causes] + [("9990,901", "104", "C61", "09")]
@@ -66,7 +67,6 @@ def test_lists_that_divide_the_cancers_differently_are_not_mixed(tmp_path):
         read(deaths(tmp_path, ("9990,", "104", "C189", "09"), ("9991,", "101", "1030", "09")))
 
 
-@pytest.mark.long
 def test_init_finds_both_files_although_they_have_no_ending(tmp_path):
     deaths(tmp_path, ("9990,", "104", "C61", "02"))
     header = ",".join(f"Pop{n}" for n in range(1, 27))
@@ -86,7 +86,6 @@ def test_a_list_of_icd8_names_the_setting_and_is_not_read_as_all_causes(tmp_path
     assert read(path, "recode.site.A057=prostate").site.tolist() == ["prostate"]
 
 
-@pytest.mark.long
 def test_a_country_with_an_exponent_is_read_only_if_it_has_all_its_digits(tmp_path):
     assert read(deaths(tmp_path, ("4.308E+03,", "104", "C61", "09"))).area.tolist() == ["4308"]
     with pytest.raises(LexisError, match="line 3: Country is not a code"):

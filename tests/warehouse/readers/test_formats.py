@@ -102,6 +102,7 @@ def test_seerstat_refuses_another_export_s_dictionary(project, data, message):
         read(project.write("x.txt", data))
 
 
+@pytest.mark.long
 def test_wonder_takes_its_footer_and_does_not_read_hidden_rows_as_zero(project):
     cause = '"ICD-10 Codes: C50 (Malignant neoplasm of breast)"\n    '
     rows = read(project.write("w.txt", WONDER.format(cause=cause)))

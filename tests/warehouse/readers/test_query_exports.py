@@ -7,6 +7,8 @@ from projects import read
 import lexisdb
 from lexisdb.errors import InputError
 
+pytestmark = pytest.mark.long
+
 
 def wonder(variables, rows, *footer):
     """An export whose rows have a note, a label and a code for each variable, the deaths and the population."""
@@ -46,7 +48,6 @@ def test_wonder_s_finest_place_is_the_area(project):
         ),
     ],
 )
-@pytest.mark.long
 def test_wonder_s_causes_are_icd_codes(project, variable, causes):
     path = project.write("w.txt", wonder([variable], [("", *cause, 20, 1000) for cause in causes], "Sex: Male"))
     assert list(read(path, "where.site=C00-C97").site) == ["prostate", "lung"]
@@ -123,7 +124,6 @@ def test_tabnet_s_title_gives_what_was_selected(project):
     assert list(found.deaths) == [2, 0, 4, 0, 9, 8, 0, 1]
 
 
-@pytest.mark.long
 def test_tabnet_s_regions_sexes_and_chapters(project):
     title = ["Óbitos p/Residênc por Sexo segundo Região/Unidade da Federação", "Período: 2020"]
     rows = ['"Região/Unidade da Federação";"Masc";"Fem";"Ign";"Total"', '"Região Norte";30;20;1;51']
@@ -169,7 +169,6 @@ def test_tabnet_s_regions_sexes_and_chapters(project):
     ],
     ids=["groups", "list"],
 )
-@pytest.mark.long
 def test_tabnet_s_nested_causes_give_each_cancer_once(project, variable, rows, sites):
     lines = [f'"{variable}";"Óbitos p/Residênc"', *(f'"{name}";{n}' for name, n in rows.items()), '"Total";15']
     found = read(project.write("a.csv", tabnet([f"Óbitos p/Residênc por {variable}", "Período:2020"], *lines)))

@@ -98,6 +98,7 @@ def test_a_name_cannot_be_read_from_xml_even_by_asking(project):
         load(project, XML, 'columns = { stage = "nameLast" }', name="naaccr.xml")
 
 
+@pytest.mark.long
 def test_a_seerstat_listing_of_codes_and_age_classes(project):
     names = ["Patient ID", "Year of diagnosis", "Age recode with <1 year olds", "Site recode ICD-O-3/WHO 2008"]
     project.write(
