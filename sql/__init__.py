@@ -4,7 +4,7 @@ In `tables/` and `results/`, the comment above a table and the comment after a c
 warehouse. The tags that end those comments say what may be shared and what `diff` compares.
 """
 
-from lexisdb.sql.declarations import Column, Table, column_beside, quote
+from lexisdb.sql.declarations import Column, Table, column_beside, declared_names, quote
 from lexisdb.sql.schema import cookbook, glossary, method_files, method_tables, script, scripts, tables
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Table",
     "column_beside",
     "cookbook",
+    "declared_names",
     "glossary",
     "method_files",
     "method_tables",

@@ -83,6 +83,11 @@ def column_beside(strata: Collection[str], name: str) -> str:
     return f"{name}_" if name in strata else name
 
 
+def declared_names(strata: Collection[str], columns: Collection[str]) -> dict[str, str]:
+    """Undo `column_beside`: give the declared name of each of the columns that took an underscore."""
+    return {own: name for name in strata if (own := column_beside(strata, name)) in columns}
+
+
 def _tags_beside(strata: Collection[str], columns: Sequence[str], tags: Tags) -> Tags:
     """Follow the renamed columns in the tags that name columns."""
     if not (shared := [name for name in columns if name in strata]):

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lexisdb import sql
+from lexisdb.cells import BUILT_IN_STRATA
 from lexisdb.inputs.data import Key
 
-_NOT_A_RESULT = ("analysis", "area", "sex", "site")
+_NOT_A_RESULT = ("analysis", *BUILT_IN_STRATA)
 _NULLABLE = {"INTEGER": "Int64", "BIGINT": "Int64", "BOOLEAN": "boolean"}
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from lexisdb.errors import InputError, SettingsError
 from lexisdb.inputs.data import ERRORS, Counts, Populations, Selection, Stratum, Tables
 from lexisdb.inputs.options import Options, PatientOptions
+from lexisdb.sql import declared_names
 
 if TYPE_CHECKING:
     from lexisdb.inputs.selection import Selector
@@ -68,7 +69,7 @@ class Earlier:
         rows, keys = self.tables[table], self.strata
         for name in {*keys, *stratum}:
             rows = rows[pd.Series(rows[name] if name in keys else "all", rows.index) == stratum.get(name, "all")]
-        return rows.drop(columns=keys).rename(columns={f"{key}_": key for key in keys})
+        return rows.drop(columns=keys).rename(columns=declared_names(keys, rows.columns))
 
     def warned(self, stratum: Mapping[str, str]) -> bool:
         """Say whether the stratum's fit came with warnings."""

@@ -209,7 +209,7 @@ class Results:
         in_order = np.array_equal(order, np.arange(len(rows)))
         rows = (rows if in_order else rows.take(order)).reset_index(drop=True)
         # A method finds its columns under their declared names, even if a stratum has one of them.
-        shared = {f"{key}_": key for key in keys if f"{key}_" in rows}
+        shared = sql.declared_names(keys, rows.columns)
         rows = rows.drop(columns=list(shared.values())).rename(columns=shared)
         plain = {name: _plain(rows[name]) for name, dtype in rows.dtypes.items() if _is_masked(dtype)}
         return rows.assign(**plain, stratum=fits.stratum.array[place[order]])
