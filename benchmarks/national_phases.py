@@ -33,7 +33,7 @@ PHASES = {
     "aggregates": ["lexisdb.pipeline.build:Build._aggregate"],
     "models": ["lexisdb.pipeline.build:run_analyses"],
     "writing": ["lexisdb.history.record:write", "lexisdb.warehouse.publish:publish"],
-    "report": ["lexisdb.pipeline.update:Update._report"],
+    "report": ["lexisdb.pipeline.publishing:write_report"],
 }
 
 

@@ -45,6 +45,11 @@ def history_if_readable(path: Path) -> list[dict[str, Any]]:
         return []
 
 
+def own_row(path: Path) -> dict[str, Any]:
+    """Read a release's own row of meta.releases, or an empty one if its file cannot be read."""
+    return (history_if_readable(path) or [{}])[-1]
+
+
 def releases(layout: Layout) -> list[Release]:
     """List the project's releases, oldest first.
 

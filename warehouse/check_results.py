@@ -1,6 +1,6 @@
-"""The checks' outcomes as rows of meta.checks: judged, waived where the user said so, and put in words."""
+"""The checks' outcomes as rows of meta.checks: judged, and waived where the user said so."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -31,8 +31,10 @@ def record_checks(store: Store, outcomes: Iterable[Outcome], waivers: Sequence[W
 
 
 def add_check(store: Store, outcome: Outcome, check: Check, reason: str | None = None) -> dict[str, Any]:
-    """Store one more outcome, after all the others. Returns its row."""
+    """Store one more outcome, in place of any with its code. Returns its row."""
     row = _row(outcome, check, reason)
+    for table in ("meta.checks", "meta.check_cells"):
+        store.connection.execute(f"DELETE FROM {table} WHERE code = ?", [outcome.code])
     store.insert("meta.checks", [row])
     store.insert("meta.check_cells", _cells(outcome))
     return row
@@ -80,17 +82,3 @@ def _query(outcome: Outcome) -> str:
     if outcome.listed_in == "flagged":
         return f"FROM records.flagged WHERE code = '{outcome.code}' AND {source} ORDER BY file, line"
     return f"SELECT place FROM meta.check_cells WHERE code = '{outcome.code}' AND {source} ORDER BY position"
-
-
-def describe(check: Mapping[str, Any]) -> str:
-    """Say for the terminal what a check expected, where it failed, and what to do."""
-    where = f" in '{check['source']}'" if check["source"] else ""
-    lines = [f"{check['code']}{where}. Expected: {check['title'][0].lower()}{check['title'][1:]}."]
-    first, *places = check["message"].split("\n")
-    return "\n".join([*lines, f"  {first}", *(f"    {place}" for place in places), f"  {check['advice']}"])
-
-
-def explain(check: Mapping[str, Any]) -> str:
-    """Describe a check that did not pass, and give the command that lists all its faults."""
-    flag = "--failed " if check["status"] == "failed" else "--records " if "records." in check["query"] else ""
-    return f'{describe(check)}\n  All of them: lexisdb sql {flag}"{check["query"]}"'

@@ -61,9 +61,18 @@ class Layout:
         return self.private / "failed.duckdb"
 
     @property
+    def waiting(self) -> Path:
+        """The folder of the last refresh's release and report, if only the size of their revisions stopped it."""
+        return self.private / "waiting"
+
+    @property
     def cache(self) -> Path:
         """What one refresh leaves for the next. Losing it costs time and nothing else."""
         return self.private / "cache"
+
+    @property
+    def fits(self) -> Path:
+        return self.cache / "fits"
 
     @property
     def exported(self) -> Path:

@@ -117,6 +117,7 @@ def clear_pending_marks(layout: Layout) -> None:
 def clear_leftovers(layout: Layout) -> None:
     """Remove what a refresh that was killed or stopped left outside its work folder. The caller holds the lock."""
     files.remove(layout.failed)
+    files.remove_folder(layout.waiting)
     for draft in (*files.drafts(layout.root), *files.drafts(layout.releases)):
         files.remove(draft)
         if layout.warehouse.exists():  # on Windows it is writable for the moment of the swap

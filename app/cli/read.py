@@ -32,7 +32,8 @@ def run(
     from lexisdb.detect.starter import toml_value
     from lexisdb.detect.tidy import tidy_rows
     from lexisdb.options import choice
-    from lexisdb.warehouse.check_results import describe, record_checks
+    from lexisdb.warehouse.check_results import record_checks
+    from lexisdb.warehouse.check_wording import describe
     from lexisdb.warehouse.load.row_checks import check_rows
     from lexisdb.warehouse.load.row_counts import account
     from lexisdb.warehouse.readers.database import is_url

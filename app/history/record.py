@@ -13,12 +13,13 @@ from lexisdb.errors import CheckError
 from lexisdb.history import limit, provenance, revisions
 from lexisdb.history.causes import Causes
 from lexisdb.history.pair import Pair
-from lexisdb.quality.catalogue import large_revision
+from lexisdb.quality.catalogue import Outcome, large_revision
 from lexisdb.settings.project import Settings
 from lexisdb.settings.releases import ReleaseSettings
 from lexisdb.sql import dashboard
 from lexisdb.warehouse import catalogue, files, publish
-from lexisdb.warehouse.check_results import add_check, explain
+from lexisdb.warehouse.check_results import add_check
+from lexisdb.warehouse.check_wording import explain
 from lexisdb.warehouse.layout import FORMAT_VERSION, Layout
 from lexisdb.warehouse.load.context import Context
 
@@ -34,10 +35,11 @@ def write(
     fingerprint: str = "",
     code_hash: str = "",
     other_files: Mapping[str, str] = MappingProxyType({}),
-) -> tuple[int, Path]:
-    """Write what was built as the next release, in the work folder. Return its number and its file.
+) -> tuple[int, CheckError | None]:
+    """Write what was built as the next release, in the work folder. Return its number, and any refusal.
 
-    Raises `CheckError`, with the working database saved for `--failed`, if revisions exceed the project's limit.
+    It is refused if its revisions exceed the project's limit and are not accepted. It is written all the same, as it
+    would be if they were, and the working database is saved for `--failed`.
     """
     store = context.store
     previous = publish.predecessor(layout)
@@ -58,13 +60,27 @@ def write(
     store.insert("meta.format", [{"format_version": FORMAT_VERSION}])
     store.insert("meta.releases", [*history, release])
     provenance.write(store, other_files)
-    accepted = previous is not None and _record_revisions(context, settings.releases, previous, accept_revisions)
+    outcome = _record_revisions(context, settings.releases, previous) if previous else None
+    large, blocks = bool(outcome and outcome.failed), settings.releases.max_revision is not None
+    accepted = large and (accept_revisions or blocks)
+    check = large_revision(_share(settings.releases), blocks)
+    if outcome:
+        add_check(store, outcome, check, "Accepted with --accept-revisions." if accepted else None)
     listings = sql.quote(publish.write_records(store, layout))
     store.connection.execute(
         f"UPDATE meta.releases SET records_file = {listings}, revisions_accepted = {accepted} WHERE release = {number}"
     )
-    return number, publish.write_release(
-        store, layout, sql.script("macros.sql") + dashboard.definitions(context.strata) + macros
+    publish.write_release(store, layout, sql.script("macros.sql") + dashboard.definitions(context.strata) + macros)
+    if not (outcome and accepted) or accept_revisions:
+        return number, None
+    store.connection.execute(
+        f"UPDATE meta.releases SET records_file = NULL, revisions_accepted = NULL WHERE release = {number}"
+    )
+    failure = explain(add_check(store, outcome, check))
+    store.save()
+    return number, CheckError(
+        f"This refresh revises figures of release {release['previous_release']} by more than max_revision, so nothing "
+        f"was published.\n\n{failure}"
     )
 
 
@@ -74,26 +90,18 @@ def _history(layout: Layout, previous: Path) -> list[dict[str, Any]]:
     return [row | {"name": next(iter(names.get(row["release"], ())), None)} for row in catalogue.history(previous)]
 
 
-def _record_revisions(context: Context, settings: ReleaseSettings, previous: Path, accept: bool) -> bool:
-    """Record and check the revisions since the last release, and say whether large ones were accepted."""
-    store, connection = context.store, context.store.connection
+def _share(settings: ReleaseSettings) -> float:
+    return limit.WARNING_SHARE if settings.max_revision is None else settings.max_revision
+
+
+def _record_revisions(context: Context, settings: ReleaseSettings, previous: Path) -> Outcome:
+    """Record the revisions since the last release, and judge their size."""
+    connection = context.store.connection
     context.progress("Comparing with the last release")
-    blocks = settings.max_revision is not None
-    share = limit.WARNING_SHARE if settings.max_revision is None else settings.max_revision
     with files.attached(connection, previous) as old:
         pair = Pair.of(connection, old, connection.execute("SELECT current_database()").fetchall()[0][0])
         revisions.compare(pair, Causes(pair))
-        outcome = limit.judge(pair, limit.Limit(share, settings.min_revised_events))
-        replaced = pair.old.release["release"]
+        outcome = limit.judge(pair, limit.Limit(_share(settings), settings.min_revised_events))
     connection.execute("INSERT INTO meta.revisions BY NAME FROM temp.revisions")
     connection.execute("DROP TABLE temp.revisions; DROP TABLE compared_counts; DROP TABLE compared_ages")
-    accepted = accept and outcome.failed > 0
-    reason = "Accepted with --accept-revisions." if accepted else None
-    check = add_check(store, outcome, large_revision(share, blocks), reason)
-    if check["status"] == "failed":
-        store.save()  # for --failed
-        raise CheckError(
-            f"This refresh revises figures of release {replaced} by more than max_revision, so nothing was published."
-            f"\n\n{explain(check)}"
-        )
-    return accepted
+    return outcome

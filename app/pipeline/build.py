@@ -5,35 +5,24 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from lexisdb.errors import CheckError
 from lexisdb.fitting.run import run_analyses
 from lexisdb.history import record
-from lexisdb.pipeline.incremental.cache import RefreshCache
+from lexisdb.pipeline.incremental.cache import Built, RefreshCache
 from lexisdb.pipeline.incremental.code import code_hash
 from lexisdb.pipeline.incremental.fits import Fits
 from lexisdb.pipeline.incremental.plan import APC_CELLS, EXPOSURE, INDICATORS, Plan
 from lexisdb.pipeline.incremental.sources import Sources, WatchedContext
 from lexisdb.pipeline.incremental.steps import StaleError, Steps
 from lexisdb.progress import Progress
-from lexisdb.warehouse.check_results import explain, record_checks
+from lexisdb.warehouse.check_results import record_checks
+from lexisdb.warehouse.check_wording import explain
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.load.aggregate import psa_exposure, rates, stated, tables
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.settings.waivers import Waiver
 from lexisdb.warehouse.store import Store
-
-
-@dataclass(frozen=True)
-class Built:
-    """A release in the work folder. `notes` are for the next refresh; `steps` says of each whether it was reused."""
-
-    number: int
-    path: Path
-    notes: dict[str, dict[str, Any]]
-    steps: dict[str, bool]
-    fits: Fits
 
 
 @dataclass(frozen=True)
@@ -48,20 +37,24 @@ class Build:
     accept_revisions: bool = False
     force: bool = False
 
-    def run(self, cache: RefreshCache) -> Built | None:
+    def run(self, cache: RefreshCache) -> tuple[Built | None, CheckError | None]:
+        """Write a release to the work folder if one is wanted. Return it, and the error if its revisions block it."""
         path = self.layout.work / "build.duckdb"
         try:
             try:
-                return self._attempt(path, RefreshCache() if self.force else cache)
+                built, refusal = self._attempt(path, RefreshCache() if self.force else cache)
             except StaleError as error:
                 self.progress(f"Starting from nothing, because {error}")
                 path.unlink()
-                return self._attempt(path, RefreshCache())
+                built, refusal = self._attempt(path, RefreshCache())
         except CheckError:
             path.replace(self.layout.failed)
             raise
+        if refusal:
+            path.replace(self.layout.failed)
+        return built, refusal
 
-    def _attempt(self, path: Path, cache: RefreshCache) -> Built | None:
+    def _attempt(self, path: Path, cache: RefreshCache) -> tuple[Built | None, CheckError | None]:
         plan, settings, general = self.plan, self.plan.settings, self.plan.settings.general
         with closing(Store(general.strata, path, general.threads, general.memory_limit)) as store:
             hashes = plan.files.hashes(plan.files.stamps)
@@ -71,7 +64,7 @@ class Build:
             sources.read()
             plan.files.refuse_changes()
             if not self.wanted():
-                return None
+                return None, None
             _stop_at_failed_checks(context, settings.waivers)
             sources.build_cells()
             stated.check_stated(context, sources.loaded)
@@ -84,7 +77,7 @@ class Build:
             plan.files.refuse_changes()
 
             self.progress("Writing the release")
-            number, built = record.write(
+            number, refusal = record.write(
                 context,
                 settings,
                 self.layout,
@@ -99,7 +92,8 @@ class Build:
         for analysis, reads in analyses:
             steps.notes[f"analysis {analysis.name}"] = {"key": plan.analysis(analysis), "reads": reads}
             reused[f"analysis {analysis.name}"] = analysis.name in fits.reused
-        return Built(number, built, steps.notes, reused, fits)
+        keys = list(fits.keys.values())
+        return Built(number, self.name, str(plan.fingerprint()), steps.notes, reused, sorted(plan.grouped), keys), refusal
 
     def _aggregate(self, context: Context, steps: Steps, sources: Sources) -> str:
         """Build the rates and the other aggregates, and return the macros that belong with them."""

@@ -8,11 +8,12 @@ from typing import Any
 from lexisdb.pipeline.incremental.cache import RefreshCache
 from lexisdb.pipeline.incremental.files import Files
 from lexisdb.pipeline.incremental.plan import Plan
-from lexisdb.pipeline.incremental.status import own_row, release_status
+from lexisdb.pipeline.incremental.status import release_status
 from lexisdb.pipeline.incremental.steps import earlier_files
 from lexisdb.pipeline.summary import HELD
 from lexisdb.settings import require_settings
 from lexisdb.warehouse import publish
+from lexisdb.warehouse.catalogue import own_row
 from lexisdb.warehouse.layout import Layout
 
 _WORDS = {"run": "run", "maybe": "run if its input changes", "keep": "keep"}

@@ -8,8 +8,9 @@ from pathlib import Path
 import duckdb
 
 from lexisdb.errors import WarehouseError
+from lexisdb.pipeline import publishing
 from lexisdb.pipeline.incremental.cache import RefreshCache
-from lexisdb.pipeline.incremental.files import Files, stamp
+from lexisdb.pipeline.incremental.files import Files
 from lexisdb.pipeline.runlog import RunLog
 from lexisdb.pipeline.summary import Summary, summarise
 from lexisdb.progress import Progress, silent
@@ -38,16 +39,7 @@ def refresh(
     with RunLog(layout, progress) as log:
         try:
             with exclusive(layout):
-                publish.clear_leftovers(layout)
-                cache = RefreshCache.load(layout)
-                files = Files(layout.root, cache.stamps)
-                if name is None and not force and _is_unchanged(layout, cache, files):
-                    with closing(session.open_warehouse(layout)) as connection:
-                        summary = summarise(connection, layout, "unchanged")
-                else:
-                    from lexisdb.pipeline.update import Update
-
-                    summary = Update(layout, cache, log.step, name, accept_revisions, force).run(files)
+                summary = _refresh(layout, log.step, name, accept_revisions, force)
         except (OSError, duckdb.IOException, duckdb.OutOfMemoryException, duckdb.TransactionException) as error:
             raise WarehouseError(
                 f"The refresh could not finish: {error}\n"
@@ -59,7 +51,17 @@ def refresh(
         return summary
 
 
-def _is_unchanged(layout: Layout, cache: RefreshCache, files: Files) -> bool:
-    """Say whether all is as the last refresh left it, when it had nothing more to do."""
-    last = cache.unchanged
-    return bool(last and last.settings_hash == stamp(layout.settings).hash and last.state == last.seen(layout, files))
+def _refresh(layout: Layout, progress: Progress, name: str | None, accept_revisions: bool, force: bool) -> Summary:
+    cache = RefreshCache.load(layout)
+    files = Files(layout.root, cache.stamps)
+    accepted = publishing.accept(layout, cache, files, name, progress) if accept_revisions and not force else None
+    publish.clear_leftovers(layout)
+    if (accepted or name is None) and not force and cache.unchanged and cache.unchanged.holds(layout, files):
+        with closing(session.open_warehouse(layout)) as connection:
+            return accepted or summarise(connection, layout, "unchanged")
+    from lexisdb.pipeline.update import Update
+
+    if accepted:
+        rest = Update(layout, cache, progress).run(files)
+        return rest if rest.published else replace(accepted, pruned=rest.pruned, exports=rest.exports)
+    return Update(layout, cache, progress, name, accept_revisions, force).run(files)

@@ -9,6 +9,7 @@ import duckdb
 
 from lexisdb.errors import ExportError
 from lexisdb.warehouse import files
+from lexisdb.warehouse.check_wording import explain
 from lexisdb.warehouse.layout import Layout
 
 HELD = (
@@ -71,8 +72,6 @@ class Summary:
         return "\n".join(lines + [f"Exported: {each['target']}" for each in self.exports if not each["error"]])
 
     def _work(self) -> list[str]:
-        from lexisdb.warehouse.check_results import explain
-
         lines = ["Loaded"]
         width = max(len(file["file"]) for file in self.sources)
         for file in self.sources:

@@ -3,20 +3,20 @@
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from pathlib import Path
 
 from lexisdb.errors import LexisError
 from lexisdb.exporting.targets import path_of
 from lexisdb.history import names, pruning
+from lexisdb.pipeline import publishing
 from lexisdb.pipeline.incremental.cache import RefreshCache, UnchangedState, export_state
 from lexisdb.pipeline.incremental.code import code_hash, fingerprint
 from lexisdb.pipeline.incremental.files import Files, stamp
 from lexisdb.pipeline.incremental.plan import Plan
-from lexisdb.pipeline.incremental.status import own_row, release_status
+from lexisdb.pipeline.incremental.status import release_status
 from lexisdb.pipeline.summary import Summary, summarise
 from lexisdb.progress import Progress
-from lexisdb.report import render
 from lexisdb.warehouse import publish, session
+from lexisdb.warehouse.catalogue import own_row
 from lexisdb.warehouse.layout import Layout
 
 
@@ -27,9 +27,9 @@ class Update:
     layout: Layout
     cache: RefreshCache
     progress: Progress
-    name: str | None
-    accept_revisions: bool
-    force: bool
+    name: str | None = None
+    accept_revisions: bool = False
+    force: bool = False
 
     def run(self, files: Files) -> Summary:
         layout, cache = self.layout, self.cache
@@ -37,19 +37,19 @@ class Update:
         plan = Plan.read(layout, files, cache.grouped)
         if stamp(layout.settings).hash != settings_hash:
             settings_hash = ""
+        state = UnchangedState(settings_hash, plan.patterns, list(plan.words), self._targets(plan))
         publish.require_replaceable(layout)  # before the work is done
-        summary = (self._wanted(plan) and self._publish(plan)) or self._keep(plan)
-        cache.unchanged = None
+        summary = (self._wanted(plan) and self._publish(plan, state)) or self._keep(plan)
+        cache.unchanged = cache.waiting = None
         if summary.status != "held":
             cache.stamps = files.stamps
-        self._save_cache()
+        cache.save(layout, self.progress)
 
         summary = replace(summary, pruned=pruning.after_refresh(layout, plan.settings.releases))
         summary = replace(summary, exports=self._export(plan))
         if summary.status != "held" and not plan.has_database and not summary.failed_exports:
-            cache.unchanged = UnchangedState(settings_hash, plan.patterns, list(plan.words), self._targets(plan))
-            cache.unchanged.state = cache.unchanged.seen(layout, files)
-        self._save_cache()
+            cache.unchanged = state.now(layout, files)
+        cache.save(layout, self.progress)
         return summary
 
     def _wanted(self, plan: Plan) -> bool:
@@ -63,29 +63,29 @@ class Update:
             names.check(self.layout, self.name, None if certain else own_row(self.layout.warehouse).get("release"))
         return wanted
 
-    def _publish(self, plan: Plan) -> Summary | None:
+    def _publish(self, plan: Plan, state: UnchangedState) -> Summary | None:
         from lexisdb.pipeline.build import Build
 
-        layout, cache = self.layout, self.cache
+        layout, cache, settings = self.layout, self.cache, plan.settings
         wanted = partial(self._wanted, plan)
         build = Build(layout, plan, self.progress, wanted, self.name, self.accept_revisions, self.force)
         try:
-            built = build.run(cache)
+            built, refusal = build.run(cache)
         except LexisError:
             plan.files.refuse_changes()  # the likelier cause of a fault in a file
             raise
         if built is None:
             return None
-        page = self._report(built.path)
-        with closing(session.open_file(built.path)) as connection:
-            summary = summarise(connection, layout, "published")
-        self.progress("Publishing")
-        publish.publish(layout, built.path, built.number)
-        self._place_report(page, built.number)
-        cache.release, cache.fingerprint, cache.steps = built.number, str(plan.fingerprint()), built.notes
-        cache.grouped = sorted(plan.grouped)
-        built.fits.forget_others()
-        return replace(summary, steps=[{"step": step, "reused": reused} for step, reused in built.steps.items()])
+        # Whether a database still has the same rows is known only by reading it, so its release cannot wait.
+        if refusal and plan.has_database:
+            raise refusal
+        publishing.write_report(layout, self.progress, built=True)
+        if refusal:
+            follow_up = bool(settings.exports) or settings.releases.keep is not None
+            cache.waiting = publishing.set_aside(layout, built, state.now(layout, plan.files), follow_up)
+            cache.save(layout, self.progress)
+            raise refusal
+        return publishing.publish_built(layout, cache, built, self.progress)
 
     def _keep(self, plan: Plan) -> Summary:
         layout, status = self.layout, release_status(self.layout, plan)
@@ -94,22 +94,12 @@ class Update:
             summary = summarise(connection, layout, status)
         # A refresh that was killed just after publishing has left the old report.
         if not layout.report.is_file() or self.cache.reported != self._current():
-            self._place_report(self._report(layout.warehouse), summary.release)
+            publishing.write_report(layout, self.progress, built=False)
+            publishing.place_report(layout, self.cache, summary.release)
         if self.name is not None and status == "unchanged":
             names.give(layout, summary.release, self.name)
             summary = replace(summary, name=self.name)
         return summary
-
-    def _report(self, release: Path) -> Path:
-        self.progress("Writing the report")
-        page = self.layout.work / "report.html"
-        with closing(session.open_file(release)) as connection:
-            page.write_text(render(connection), encoding="utf-8")
-        return page
-
-    def _place_report(self, page: Path, number: int) -> None:
-        publish.place_report(self.layout, page, number)
-        self.cache.reported = self._current()
 
     def _current(self) -> str:
         return fingerprint(own_row(self.layout.warehouse))
@@ -134,9 +124,3 @@ class Update:
             with suppress(OSError):  # the next refresh then exports again
                 self.layout.exported.write_text(key, encoding="utf-8")
         return [asdict(each) for each in done]
-
-    def _save_cache(self) -> None:
-        try:
-            self.cache.save(self.layout)
-        except OSError as error:  # the release stands, and the next refresh only has more to do
-            self.progress(f"What was done cannot be noted for the next refresh: {error.strerror}")

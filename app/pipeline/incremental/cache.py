@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from lexisdb.pipeline.incremental.code import code_hash, fingerprint
-from lexisdb.pipeline.incremental.files import Files, Stamp, signature
+from lexisdb.pipeline.incremental.files import Files, Stamp, signature, stamp
+from lexisdb.progress import Progress
 from lexisdb.warehouse.layout import Layout
 
 _FILE = "last-refresh"
@@ -26,7 +27,7 @@ def export_state(layout: Layout, targets: Iterable[str]) -> str:
 
 @dataclass
 class UnchangedState:
-    """The state in which a refresh found nothing more to do, in terms that need no parsing of the settings."""
+    """The state in which a refresh left the project, in terms that need no parsing of the settings."""
 
     settings_hash: str
     patterns: list[str]
@@ -34,7 +35,13 @@ class UnchangedState:
     targets: list[str]
     state: str = ""
 
-    def seen(self, layout: Layout, files: Files) -> str:
+    def now(self, layout: Layout, files: Files) -> "UnchangedState":
+        return replace(self, state=self._seen(layout, files))
+
+    def holds(self, layout: Layout, files: Files) -> bool:
+        return self.settings_hash == stamp(layout.settings).hash and self.state == self._seen(layout, files)
+
+    def _seen(self, layout: Layout, files: Files) -> str:
         names = [*map(files.matching, self.patterns), files.named(self.words)]
         listings = sorted(path.name for path in layout.private.glob("records-*"))
         outputs = [
@@ -48,11 +55,38 @@ class UnchangedState:
         return fingerprint([files.hashes(each) for each in names], outputs)
 
 
+@dataclass(frozen=True)
+class Built:
+    """A release that is written and not yet published.
+
+    `notes` say by step how to skip it, and `reused` whether it was skipped. `fits` are the keys of its analyses.
+    """
+
+    release: int
+    name: str | None
+    fingerprint: str
+    notes: dict[str, dict[str, Any]]
+    reused: dict[str, bool]
+    grouped: list[str]
+    fits: list[str]
+
+
+@dataclass(frozen=True)
+class Waiting:
+    """A release that lacks only the acceptance of its revisions. With `follow_up`, pruning or exports come after it."""
+
+    built: Built
+    state: UnchangedState
+    surroundings: str
+    follow_up: bool
+
+
 @dataclass
 class RefreshCache:
     """`steps` describes the release with that number and fingerprint.
 
-    `reported` identifies what the report was last made from.
+    `reported` identifies what the report was last made from. `unchanged` is the state in which the last refresh had
+    nothing more to do.
     """
 
     release: int = 0
@@ -62,6 +96,7 @@ class RefreshCache:
     stamps: dict[str, Stamp] = field(default_factory=dict)
     reported: str = ""
     unchanged: UnchangedState | None = None
+    waiting: Waiting | None = None
 
     @classmethod
     def load(cls, layout: Layout) -> "RefreshCache":
@@ -74,12 +109,18 @@ class RefreshCache:
             return cls()
         given = json.loads(text)
         stamps = {name: Stamp(**each) for name, each in given["stamps"].items()}
-        return cls(
-            **given | {"stamps": stamps, "unchanged": given["unchanged"] and UnchangedState(**given["unchanged"])}
-        )
+        unchanged = given["unchanged"] and UnchangedState(**given["unchanged"])
+        if waiting := given["waiting"]:
+            waiting = Waiting(
+                **waiting | {"built": Built(**waiting["built"]), "state": UnchangedState(**waiting["state"])}
+            )
+        return cls(**given | {"stamps": stamps, "unchanged": unchanged, "waiting": waiting})
 
-    def save(self, layout: Layout) -> None:
+    def save(self, layout: Layout, progress: Progress) -> None:
         text, draft = json.dumps(asdict(self)), layout.work / _FILE
-        draft.write_text(f"{fingerprint(code_hash(), text)}\n{text}", encoding="utf-8")
-        layout.cache.mkdir(exist_ok=True)
-        draft.replace(layout.cache / _FILE)
+        try:
+            draft.write_text(f"{fingerprint(code_hash(), text)}\n{text}", encoding="utf-8")
+            layout.cache.mkdir(exist_ok=True)
+            draft.replace(layout.cache / _FILE)
+        except OSError as error:  # the release stands, and the next refresh only has more to do
+            progress(f"What was done cannot be noted for the next refresh: {error.strerror}")

@@ -22,7 +22,7 @@ class Fits:
     """They outlive a refresh that fails, so that the next need not fit again. `keys` and `reused` are by analysis."""
 
     def __init__(self, layout: Layout, strata: list[str], reuse: bool) -> None:
-        self.folder, self.drafts, self.strata, self.reuse = layout.cache / "fits", layout.work, strata, reuse
+        self.folder, self.drafts, self.strata, self.reuse = layout.fits, layout.work, strata, reuse
         self.keys: dict[str, str] = {}
         self.reused: set[str] = set()
 
@@ -45,11 +45,6 @@ class Fits:
         self.folder.mkdir(parents=True, exist_ok=True)
         draft.replace(folder)
         return {name: _to_frame(table) for name, table in tables.items()}
-
-    def forget_others(self) -> None:
-        for folder in self.folder.glob("*"):
-            if folder.name not in self.keys.values():
-                shutil.rmtree(folder, ignore_errors=True)
 
 
 def _read(folder: Path, names: Iterable[str]) -> Tables | None:

@@ -10,7 +10,7 @@ from lexisdb.history.rollback import withdrawn
 from lexisdb.pipeline.incremental.code import code_hash
 from lexisdb.pipeline.incremental.plan import Plan
 from lexisdb.warehouse import files
-from lexisdb.warehouse.catalogue import history_if_readable
+from lexisdb.warehouse.catalogue import own_row
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.load.settings.general import MACHINE_SETTINGS
 
@@ -67,11 +67,6 @@ def _agree(old: Any, new: Any) -> bool:
     return in_common(old, new, *tables) and all(
         len(old[name]) == len(new[name]) and all(map(in_common, old[name], new[name])) for name in tables
     )
-
-
-def own_row(path: Path) -> dict[str, Any]:
-    """Read a release's own row of meta.releases, or an empty one if its file cannot be read."""
-    return (history_if_readable(path) or [{}])[-1]
 
 
 def _whole(layout: Layout, current: dict[str, Any]) -> bool:
