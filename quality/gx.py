@@ -1,11 +1,15 @@
 """Running a Great Expectations suite on a data frame, offline and silently."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from importlib import import_module
 from threading import Lock
+from types import ModuleType
 from typing import Any, Final
 
 import ibis
@@ -115,10 +119,35 @@ def _columns(rules: Mapping[str, Rule]) -> list[str]:
     return list(dict.fromkeys(named))
 
 
+@contextmanager
+def _on_first_use(*names: str) -> Iterator[None]:
+    """Give code that imports these modules within the block stand-ins, which import them when they are first used."""
+
+    def leave(name: str) -> None:
+        if sys.modules.get(name) is stand_ins[name]:
+            del sys.modules[name]
+
+    def fetch(name: str, attribute: str) -> Any:
+        leave(name)
+        return getattr(import_module(name), attribute)
+
+    stand_ins = {name: ModuleType(name) for name in names}
+    for name, stand_in in stand_ins.items():
+        vars(stand_in)["__getattr__"] = partial(fetch, name)
+        sys.modules.setdefault(name, stand_in)
+    try:
+        yield
+    finally:
+        for name in names:
+            leave(name)
+
+
 @cache
 def _library() -> tuple[Any, Any]:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    import great_expectations
+    # These serve only the library's tests of distributions, and would take two fifths of the time of its import.
+    with _on_first_use("altair", "scipy.stats"):
+        import great_expectations
     from great_expectations.data_context import EphemeralDataContext
     from great_expectations.data_context.data_context.context_factory import project_manager
     from great_expectations.data_context.types import base

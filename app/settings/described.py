@@ -1,13 +1,16 @@
 """Settings as their users read about them, taken from the models that declare them."""
 
+import ast
+import inspect
 import json
 import operator
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import reduce
-from types import NoneType, UnionType
+from functools import cache, reduce
+from itertools import pairwise
+from types import ModuleType, NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -38,8 +41,8 @@ class Setting:
 
 def settings_of(model: type[Model]) -> dict[str, Setting]:
     """Describe a model's settings, in their order and under the names that users write."""
-    named = {field.serialization_alias or name: field for name, field in model.model_fields.items()}
-    return {name: _setting(name, field) for name, field in named.items()}
+    found = (_setting(model, name, field) for name, field in model.model_fields.items())
+    return {setting.name: setting for setting in found}
 
 
 def frame_keywords(projects: bool) -> dict[str, Setting]:
@@ -65,10 +68,28 @@ def as_toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _setting(name: str, field: FieldInfo) -> Setting:
+def _setting(model: type[Model], name: str, field: FieldInfo) -> Setting:
     default = None if field.is_required() else field.get_default(call_default_factory=True)
     values, parts = _values(field.annotation, field.metadata), tuple(dict.fromkeys(_models(field.annotation)))
-    return Setting(name, _plain_type(field.annotation), values, default, _one_line(field.description), parts)
+    declaring = next(cls for cls in model.__mro__ if name in inspect.get_annotations(cls))
+    docstring = _docstrings(inspect.getmodule(declaring)).get((declaring.__name__, name))
+    description = _one_line(field.description or docstring)
+    return Setting(field.serialization_alias or name, _plain_type(field.annotation), values, default, description, parts)
+
+
+@cache
+def _docstrings(module: ModuleType) -> dict[tuple[str, str], str]:
+    """Read the docstrings below the fields in a module, by class and field.
+
+    pydantic can do this too, but does so at every import, which would slow each command by half a second.
+    """
+    classes = (node for node in ast.walk(ast.parse(inspect.getsource(module))) if isinstance(node, ast.ClassDef))
+    return {
+        (cls.name, ast.unparse(field.target)): ast.literal_eval(below.value)
+        for cls in classes
+        for field, below in pairwise(cls.body)
+        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
 
 
 def _one_line(text: str | None) -> str:
