@@ -204,7 +204,9 @@ class Results:
             rows = rows.assign(**{AGE: class_names(rows)})
         keys = [key for key in self.keys if key in rows]
         places = {levels: at for at, levels in enumerate(_levels(fits, keys))}
-        place = np.array([places.get(levels, -1) for levels in _levels(rows, keys)], int)
+        starts, lengths = _runs(rows, keys)
+        found = zip(*(rows[key].array[starts].tolist() for key in keys), strict=True)
+        place = np.repeat(np.array([places.get(levels, -1) for levels in found], int), lengths)
         order = np.argsort(place, kind="stable")[np.count_nonzero(place < 0) :]
         in_order = np.array_equal(order, np.arange(len(rows)))
         rows = (rows if in_order else rows.take(order)).reset_index(drop=True)
@@ -222,6 +224,15 @@ def class_names(rows: pd.DataFrame) -> list[str]:
 
 def _levels(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, ...]]:
     return zip(*(rows[key].tolist() for key in keys), strict=True)
+
+
+def _runs(rows: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Find where each run of rows with the same levels starts, and its length."""
+    new = np.arange(len(rows)) == 0
+    for levels in (rows[key].array for key in keys):
+        new[1:] |= np.asarray(levels[1:] != levels[:-1], bool)
+    starts = np.flatnonzero(new)
+    return starts, np.diff(starts, append=len(rows))
 
 
 def _is_masked(dtype: Any) -> bool:

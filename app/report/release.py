@@ -5,6 +5,7 @@ from typing import Any
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 
 from lexisdb import sql
 from lexisdb.presentation.results import Origin, Results
@@ -12,6 +13,7 @@ from lexisdb.presentation.results import Origin, Results
 Row = dict[str, Any]
 # Columns that disclosure control may add to any table.
 _ADDED = ("count_status", "rounded_to")
+_FLAGS = {pa.bool_(): pd.BooleanDtype()}
 
 
 class Release:
@@ -58,7 +60,8 @@ class Release:
         def read(name: str, strata: pd.DataFrame | None) -> pd.DataFrame:
             levels = {} if strata is None else {key: strata[key].unique() for key in strata}
             query = self.select(sources[name], {"analysis": [analysis]} | levels, without="analysis")
-            return self.connection.execute(query).df()
+            # Through Arrow, texts need not become Python's own one by one.
+            return self.connection.execute(query).to_arrow_table().to_pandas(types_mapper=_FLAGS.get)
 
         origin = Origin(self.protected, "lexisdb figures --where", description)
         fits = self.frame("results.fits", {"analysis": [analysis]})
