@@ -8,15 +8,14 @@ The registries and the auditor are those of the tests. With --against, it instea
 """
 
 import argparse
-import os
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 from pages import ROOT
+from timing.versions import CURRENT, Version, released
 
 sys.path.append(str(ROOT / "tests" / "helpers"))
 
@@ -50,20 +49,14 @@ def audit(folder: Path, registries: int, secrets: int) -> None:
     print(f"counts, and {expected / counts:.1%} from the expected counts alone.")
 
 
-def export_seconds(checkout: Path, project: Path) -> float:
-    """The least CPU time of three exports, from the start of the program."""
+def export_seconds(version: Version, project: Path) -> float:
+    """Find the least CPU time of three exports, from the start of the program."""
     project.mkdir()
     shutil.copy(SHARED / "faults/disclosure/phs_total_suppressed/lexisdb.toml", project)
     for path in (SHARED / "files/phs").glob("*.csv"):
         shutil.copy(path, project)
-    subprocess.run([sys.executable, checkout / "run.py", "refresh"], cwd=project, check=True, capture_output=True)
-    times = []
-    for _ in range(3):
-        start = sum(os.times()[2:4])
-        command = [shutil.which("lexisdb", path=checkout / ".venv" / ("Scripts" if os.name == "nt" else "bin"))]
-        subprocess.run([*map(str, command), "export", "x.xlsx"], cwd=project, check=True, capture_output=True)
-        times.append(sum(os.times()[2:4]) - start)
-    return min(times)
+    version.lexisdb("refresh", project)
+    return min(version.lexisdb("export", project, str(project / "x.xlsx")).cpu_seconds for _ in range(3))
 
 
 if __name__ == "__main__":
@@ -72,12 +65,10 @@ if __name__ == "__main__":
     parser.add_argument("--secrets", type=int, default=4)
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     arguments = parser.parse_args()
-    # An installed program is compiled once.
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with TemporaryDirectory() as scratch:
         if arguments.against:
-            ours = export_seconds(ROOT, Path(scratch) / "ours")
-            theirs = export_seconds(arguments.against.resolve(), Path(scratch) / "theirs")
+            ours = export_seconds(CURRENT, Path(scratch) / "ours")
+            theirs = export_seconds(released(arguments.against), Path(scratch) / "theirs")
             print(f"{ours:.1f} CPU seconds against {theirs:.1f}: a ratio of {ours / theirs:.2f}.")
         else:
             audit(Path(scratch), arguments.registries, arguments.secrets)

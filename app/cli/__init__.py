@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from lexisdb.errors import LexisError
+from lexisdb.garbage import few_collections
 
 # In the order of `lexisdb --help`.
 _COMMANDS = (
@@ -48,11 +49,11 @@ def _options(
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # the libraries and Ibis make millions of objects, and hardly any garbage
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     try:
-        app(prog_name="lexisdb")
+        with few_collections():
+            app(prog_name="lexisdb")
     except LexisError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_code)

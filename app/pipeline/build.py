@@ -93,7 +93,9 @@ class Build:
             steps.notes[f"analysis {analysis.name}"] = {"key": plan.analysis(analysis), "reads": reads}
             reused[f"analysis {analysis.name}"] = analysis.name in fits.reused
         keys = list(fits.keys.values())
-        return Built(number, self.name, str(plan.fingerprint()), steps.notes, reused, sorted(plan.grouped), keys), refusal
+        return Built(
+            number, self.name, str(plan.fingerprint()), steps.notes, reused, sorted(plan.grouped), keys
+        ), refusal
 
     def _aggregate(self, context: Context, steps: Steps, sources: Sources) -> str:
         """Build the rates and the other aggregates, and return the macros that belong with them."""

@@ -8,6 +8,7 @@ from pathlib import Path
 import duckdb
 
 from lexisdb.errors import WarehouseError
+from lexisdb.garbage import few_collections
 from lexisdb.pipeline import publishing
 from lexisdb.pipeline.incremental.cache import RefreshCache
 from lexisdb.pipeline.incremental.files import Files
@@ -36,7 +37,7 @@ def refresh(
     """
     layout = Layout(Path(project))
     require_settings(layout.settings)
-    with RunLog(layout, progress) as log:
+    with RunLog(layout, progress) as log, few_collections():
         try:
             with exclusive(layout):
                 summary = _refresh(layout, log.step, name, accept_revisions, force)

@@ -74,7 +74,9 @@ def _setting(model: type[Model], name: str, field: FieldInfo) -> Setting:
     declaring = next(cls for cls in model.__mro__ if name in inspect.get_annotations(cls))
     docstring = _docstrings(inspect.getmodule(declaring)).get((declaring.__name__, name))
     description = _one_line(field.description or docstring)
-    return Setting(field.serialization_alias or name, _plain_type(field.annotation), values, default, description, parts)
+    return Setting(
+        field.serialization_alias or name, _plain_type(field.annotation), values, default, description, parts
+    )
 
 
 @cache

@@ -5,13 +5,16 @@ from typing import Any
 
 from pages import METHODS, bullets, document, paragraph, table
 
+from .versions import COMMIT
+
 Row = dict[str, Any]
 Results = dict[str, dict[str, Any]]
 
 INTRODUCTION = """
-`python run.py tool python benchmarks/performance.py` measures every figure on synthetic data and writes this page.
-`--only PART` measures one part again, `--scale` shrinks the national refresh, and `--quick` only tries everything out.
-The other scripts in `benchmarks/` each print a table of their own, such as `reading.py` for the growth of loading.
+`python run.py tool python benchmarks/performance.py` measures every figure and writes this page. The data are
+synthetic, apart from Scotland's. `--only PART` measures one part again, `--scale` shrinks the national refresh, and
+`--quick` only tries everything out. The other scripts in `benchmarks/` each print a table of their own, such as
+`reading.py` for the growth of loading.
 """
 METHODS_TIMED = """
 Each side runs in one process of its own, on the same input. Times are CPU seconds over all threads, from a data frame
@@ -19,10 +22,19 @@ to the finished result, without imports and compiling; a short job is repeated a
 of the whole process, with its libraries and the input. LexisDB's time also covers checking its input and building all
 the method's tables, which is most of a small job.
 """
+REFRESHES = """
+Times are CPU seconds over all threads and processes. A command is timed from its start to its end, with its imports,
+after an earlier run has compiled the kernels. Each pair is measured on the same input in the same run. `{commit}` is a
+released commit of LexisDB.
+"""
+SCOTLAND = """
+Scotland is Public Health Scotland's two files of incidence and mortality, with 3 MB and 179 strata, as `init` sets
+them up. Its revision doubles the cases of one year. These rows, and the demo's, give the lesser of two runs.
+"""
 NATIONAL = """
-One refresh from nothing, of {format} listings, with `threads = {threads}` and `memory_limit = "{memory_limit}"`.
-Scale 1 is 50 million PSA tests and 5 million cases with follow-up, in 20 areas, 20 sites, 2 sexes and 40 years,
-with rates, joinpoint, age-period-cohort and survival for every stratum. Times are in seconds. Memory is the
+The nation has {format} listings, and is refreshed from nothing with `threads = {threads}` and
+`memory_limit = "{memory_limit}"`. Scale 1 is 50 million PSA tests and 5 million cases with follow-up, in 20 areas,
+20 sites, 2 sexes and 40 years, with rates, joinpoint, age-period-cohort and survival for every stratum. Memory is the
 sum over the refresh and its worker processes, and a GB is 10^9 bytes. The hand-written SQL
 gives the same cells and rejection counts, which the run checks. It knows the files' encoding, columns and spellings
 beforehand, and keeps neither line numbers nor records.
@@ -103,43 +115,80 @@ def starting(rows: list[Row]) -> list[str]:
     return ["## Starting up", table(header, cells)]
 
 
+def comparisons(results: Results) -> list[Row]:
+    rows = list(results["commands"]["figures"]["rows"]) if "commands" in results else []
+    if "national" in results:
+        large = results["national"]["figures"]["runs"][-1]
+        nation, cells = f"The nation at scale {large['scale']:g}", large["phases"]["reading to cells"]["cpu_s"]
+        for work, seconds, beside, its_seconds, target in (
+            ("a first refresh", large["cpu_s"], f"`{COMMIT}`", large["released"]["cpu_seconds"], 0.5),
+            ("listings to cells", cells, "hand-written SQL", large["sql"]["cpu_s"], 1.5),
+        ):
+            row = {"work": f"{nation}: {work}", "seconds": seconds, "target": target}
+            rows.append(row | {"beside": beside, "its_seconds": its_seconds})
+    return rows
+
+
+def compared(row: Row) -> list[str]:
+    share = row["seconds"] / row["its_seconds"]
+    times = [number(row["seconds"]), row["beside"], number(row["its_seconds"]), f"{share:.2f}"]
+    return [row["work"], *times, verdict(f"at most {row['target']:g}", share <= row["target"])]
+
+
 def national_targets(result: Row) -> list[list[str]]:
     large, ratios = result["runs"][-1], result["ratios"]
     minutes, gigabytes = large["wall_s"] / 60, large["peak_mb"] / 1000
-    keys = ("growth", "cells_over_sql", "overhead_share", "models_speed_up")
-    growth, over_sql, overhead, speed_up = (ratios[key]["wall_s"] for key in keys)
-    whole = [verdict("under 10", minutes < 10), verdict("under 4", gigabytes < 4)]
+    growth, overhead, speed_up = (ratios[key]["wall_s"] for key in ("growth", "overhead_share", "models_speed_up"))
+    whole = [verdict("under 10", minutes < 10), verdict("under 3", gigabytes < 3)]
     whole = whole if large["scale"] >= 1 else ["set for scale 1"] * 2
     threads = f"Models on {result['threads']} threads against one, at scale {ratios['models_speed_up']['scale']:g}"
     return [
         ["Minutes", f"{minutes:.1f}", whole[0]],
         ["Peak memory, GB", f"{gigabytes:.2f}", whole[1]],
         ["Time over that of a tenth of the input", f"{growth:.1f}", verdict("at most 12", growth <= 12)],
-        ["Reading to cells, over hand-written SQL", f"{over_sql:.2f}", verdict("at most 2", over_sql <= 2)],
         ["Share of checks, imports and report", f"{overhead:.1%}", verdict("under 25%", overhead < 0.25)],
         [threads, f"{speed_up:.2f}", verdict("at least 1.7", speed_up >= 1.7)],
     ]
 
 
-def national(result: Row) -> list[str]:
-    runs = result["runs"]
-    phases = {name.capitalize(): [run["phases"][name] for run in runs] for name in runs[0]["phases"]}
-    phases |= {"Whole refresh": runs, "Hand-written SQL to the same cells": [run["sql"] for run in runs]}
-    header = ["Phase", *(text for run in runs for text in (f"Scale {run['scale']:g}: wall", "CPU"))]
-    rows = [
-        [name, *(f"{each[key]:.1f}" for each in pair for key in ("wall_s", "cpu_s"))] for name, pair in phases.items()
-    ]
-    rows.append(["Peak memory, MB", *(text for run in runs for text in (number(run["peak_mb"]), ""))])
-    return [
-        "## A national refresh",
-        paragraph(NATIONAL.format(**result | {"format": {"csv": "CSV", "parquet": "Parquet"}[result["format"]]})),
-        table(header, rows),
-        table([f"At scale {runs[-1]['scale']:g}, by the wall clock", "Measured", "Target"], national_targets(result)),
-    ]
+def shares(profiles: dict[str, Row]) -> str:
+    """Tabulate the CPU time of each phase of some refreshes, and its share."""
+
+    def spent(profile: Row, phase: str) -> str:
+        seconds = profile["phases"][phase]["cpu_s"]
+        return f"{number(seconds)} ({seconds / profile['cpu_s']:.0%})"
+
+    phases = next(iter(profiles.values()))["phases"]
+    rows = [[phase.capitalize(), *(spent(profile, phase) for profile in profiles.values())] for phase in phases]
+    for name, key in (("All CPU seconds", "cpu_s"), ("Seconds by the wall clock", "wall_s"), ("Peak MB", "peak_mb")):
+        rows.append([name, *(number(profile[key]) for profile in profiles.values())])
+    return table(["Phase", *profiles], rows)
+
+
+def refreshes(results: Results) -> list[str]:
+    if not (rows := comparisons(results)):
+        return []
+    header = ["Work", "CPU s", "Beside", "Its CPU s", "Ratio", "Target"]
+    blocks = ["## Refreshes", paragraph(REFRESHES.format(commit=COMMIT)), table(header, map(compared, rows))]
+    profiles = {}
+    if profile := results.get("commands", {}).get("figures", {}).get("profile"):
+        profiles["Scotland"] = profile
+        blocks.append(paragraph(SCOTLAND))
+    elif "commands" in results:
+        blocks.append("Scotland was not measured, because its files are not in `../shared`.")
+    if "national" in results:
+        result = results["national"]["figures"]
+        profiles |= {f"The nation at scale {run['scale']:g}": run for run in result["runs"]}
+        kind = {"csv": "CSV", "parquet": "Parquet"}[result["format"]]
+        header = [f"{list(profiles)[-1]}, by the wall clock", "Measured", "Target"]
+        blocks += [paragraph(NATIONAL.format(**result | {"format": kind})), table(header, national_targets(result))]
+    return blocks + (["## Where a first refresh spends its time", shares(profiles)] if profiles else [])
 
 
 def headlines(results: Results, blocks: list[str]) -> list[str]:
     lines = []
+    if profile := results.get("commands", {}).get("figures", {}).get("profile"):
+        lines.append(f"A first refresh of Scotland's 179 strata takes {number(profile['wall_s'])} seconds.")
     if "national" in results:
         result = results["national"]["figures"]
         (_, minutes, _), (_, gigabytes, _), (_, growth, _), *_ = national_targets(result)
@@ -175,7 +224,7 @@ def machines(results: Results) -> str:
 
 
 def whole(results: Results) -> str:
-    blocks = national(results["national"]["figures"]) if "national" in results else []
+    blocks = refreshes(results)
     blocks += methods(results) + (starting(results["startup"]["figures"]) if "startup" in results else [])
     opening = [
         "# Performance",

@@ -2,9 +2,11 @@
 
 import subprocess
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+BENCHMARKS = Path(__file__).parents[1]
 # A child's peak memory starts from its parent's. So a small process starts the command, and prints what it used.
 _STARTER = """
 import resource, subprocess, sys, time
@@ -22,10 +24,13 @@ class Usage(NamedTuple):
     megabytes: float
 
 
-def run(command: list[str]) -> Usage:
+def run(
+    command: list[str], folder: Path = BENCHMARKS, environment: Mapping[str, str] | None = None, expect: int = 0
+) -> Usage:
+    """Run a command, and stop unless its exit code is the one to `expect`."""
     starter = [sys.executable, "-I", "-S", "-c", _STARTER, *command]
-    done = subprocess.run(starter, capture_output=True, encoding="utf-8", check=False, cwd=Path(__file__).parents[1])
-    if done.returncode:
+    done = subprocess.run(starter, capture_output=True, encoding="utf-8", check=False, cwd=folder, env=environment)
+    if done.returncode != expect:
         sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
     wall, cpu, peak = map(float, done.stdout.split())
     return Usage(wall, cpu, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)

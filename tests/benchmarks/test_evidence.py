@@ -57,3 +57,11 @@ def test_the_performance_page_shows_a_missed_target_and_another_answer(load):
     text = load("timing.page").whole(results)
     assert "| 5.0 | 20 times: **missed**; 200 MB: met | **No**: deviance within 1.0% |" in text
     assert "1 of 2 targets are met" in text
+
+
+def test_the_performance_page_divides_our_time_by_the_other_and_shows_a_miss(load):
+    row = {"work": "init", "seconds": 3.0, "beside": "before", "its_seconds": 10.0}
+    rows = [row | {"target": 0.25}, row | {"target": 0.5}]
+    text = load("timing.page").whole({"commands": {"machine": "", "figures": {"rows": rows}}})
+    assert "| init | 3.0 | before | 10 | 0.30 | at most 0.25: **missed** |" in text
+    assert "1 of 2 targets are met" in text and "Scotland was not measured" in text

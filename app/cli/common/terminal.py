@@ -16,13 +16,16 @@ def say(text: object) -> None:
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """Show a spinner on a terminal; in a log, write a line now and then."""
+    """Show the step and the time so far on a terminal; in a log, write a line now and then."""
     if sys.stderr.isatty():
         from rich.console import Console
-        from rich.text import Text
+        from rich.progress import Progress as Display
+        from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
-        with Console(stderr=True).status("Starting") as status:
-            yield lambda step: status.update(Text(step))
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        with Display(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as display:
+            task = display.add_task("Starting", total=None)
+            yield lambda step: display.update(task, description=step)
         return
     start, shown = time.monotonic(), -_QUIET_SECONDS
 

@@ -1,11 +1,15 @@
-"""One refresh with its time split into phases, printed as JSON. national.py runs it in a process of its own.
+"""One refresh with its time split into phases, printed as JSON. `measure` runs it in a process of its own.
 
-python benchmarks/national_phases.py PROJECT [STEP AT WHICH TO STOP]
+python benchmarks/phases.py PROJECT [STEP AT WHICH TO STOP]
 """
 
 import builtins
 import json
+import os
+import shutil
+import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections import defaultdict
@@ -13,8 +17,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
+ORDER = ("imports", "reading to cells", "checks", "aggregates", "models", "writing", "report", "other")
 # The functions whose time belongs to each phase, less that of the listed functions that they call.
 PHASES = {
     "reading to cells": [
@@ -95,6 +101,40 @@ def main(project: str, until: str = "") -> None:
         import_module("lexisdb").refresh(project, progress=step, force=True)
     clock.charge()
     print(json.dumps(clock.times))
+
+
+def clear(project: Path) -> None:
+    """Remove all that refreshes have written."""
+    for name in ("private", "releases"):
+        shutil.rmtree(project / name, ignore_errors=True)
+    (project / "warehouse.duckdb").unlink(missing_ok=True)
+
+
+def measure(project: Path, until: str = "") -> dict[str, Any]:
+    """Time one refresh from nothing, in a process of its own. It stops at the step `until`, if one is given."""
+    clear(project)
+    with tempfile.TemporaryFile() as output:
+        start, peak = time.perf_counter(), 0.0
+        process = subprocess.Popen([sys.executable, __file__, str(project), until], stdout=output)
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            peak = max(peak, _memory_mb(process.pid))
+            time.sleep(0.5)
+        wall, (_pid, process.returncode, usage) = time.perf_counter() - start, ended
+        if process.returncode:
+            sys.exit(f"The refresh of {project} failed.")
+        output.seek(0)
+        phases = json.load(output)
+    cpu = usage.ru_utime + usage.ru_stime
+    # What the refresh's own clock has not seen was spent in the processes that fit the models.
+    phases["models"]["cpu_s"] += cpu - sum(times["cpu_s"] for times in phases.values())
+    peak = max(peak, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    return {"wall_s": wall, "cpu_s": cpu, "peak_mb": peak, "phases": {n: phases[n] for n in ORDER if n in phases}}
+
+
+def _memory_mb(pid: int) -> float:
+    """Add up the memory that is resident in a process and its children."""
+    listed = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,rss="], capture_output=True, text=True, check=True).stdout
+    return sum(int(row[2]) for row in map(str.split, listed.splitlines()) if str(pid) in row[:2]) * 1024 / 1e6
 
 
 if __name__ == "__main__":
