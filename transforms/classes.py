@@ -89,3 +89,17 @@ def overlap(left: ibis.Table, right: ibis.Table, axis: tuple[str, str]) -> list[
     """Build the join conditions under which two classes share at least one year."""
     low, high = axis
     return [left[low] <= right[high], right[low] <= left[high]]
+
+
+def touched(cells: ibis.Table, axis: tuple[str, str]) -> ibis.Table:
+    """Repeat each cell for every class of the table that shares a year with its own, with that class's bounds.
+
+    Only the few distinct classes are compared, so that cells which overlap can then be joined by equality.
+    """
+    low, high = axis
+    classes = cells.select(low, high).distinct()
+    others = classes.select(low_=low, high_=high)
+    pairs = classes.join(others, [classes[low] <= others.high_, others.low_ <= classes[high]])
+    return cells.join(pairs, axis).select(
+        *(name for name in cells.columns if name not in axis), **{low: "low_", high: "high_"}
+    )

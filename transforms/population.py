@@ -6,7 +6,7 @@ import ibis
 from ibis import _
 
 from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
-from lexisdb.transforms.classes import SPARSE_AGE, extent, stack, total, widen
+from lexisdb.transforms.classes import SPARSE_AGE, extent, stack, total, touched, widen
 
 _FEW_PEOPLE = 10
 
@@ -94,9 +94,7 @@ def shared_time(cells: ibis.Table, levels: ibis.Table, people: Sequence[str], st
     own = cells.filter(_.person_years.notnull()).select(columns)
     template = own.group_by(*people, *BOUNDS, "cohort").agg(person_years=_.person_years.max())
     offered = levels.join(template, list(people)).select(columns)
-    has = own.view()
-    same = [offered[name] == has[name] for name in strata]
-    meets = [offered[low] <= has[high] for low, high in (YEARS, AGES)]
-    meets += [has[low] <= offered[high] for low, high in (YEARS, AGES)]
-    other_triangle = (offered.cohort != has.cohort).fill_null(False)
-    return own.union(offered.anti_join(has, [*same, *meets, ~other_triangle]))
+    taken = touched(touched(own.drop("person_years"), YEARS), AGES).rename(taken_="cohort")
+    # An anti-join on anything but comparisons would set every row beside every other.
+    met = offered.join(taken, [*strata, *BOUNDS]).filter((_.cohort == _.taken_).fill_null(True))
+    return own.union(offered.anti_join(met, [*strata, *BOUNDS, offered.cohort.identical_to(met.cohort)]))
