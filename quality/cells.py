@@ -11,8 +11,8 @@ from lexisdb.cells import AGES, BOUNDS, UNKNOWN, YEARS
 from lexisdb.quality.catalogue import Outcome
 from lexisdb.quality.gx import Rule, between, unique, validate
 from lexisdb.quality.places import number, place, span
-from lexisdb.transforms.classes import LAST_REQUIRED_AGE, SPARSE_AGE, common_classes, overlap
-from lexisdb.transforms.rates import among
+from lexisdb.transforms.classes import LAST_REQUIRED_AGE, SPARSE_AGE, chained, overlap, tangled_axes
+from lexisdb.transforms.prepared import prepared
 
 # From this age on, a whole class can be as empty as a single age from SPARSE_AGE.
 SPARSE_CLASS = 95
@@ -23,20 +23,10 @@ def grouped_rows(
 ) -> list[Outcome]:
     """Check the kept rows of grouped files. `strata` is everything but the bounds that tells one cell from another."""
     keys = [*strata, "site_part", *(["file"] if may_repeat else [])]
-    rows = rows.mutate(cohort=_.cohort.fill_null(0))
-    for by, axis in ((keys, YEARS), ([*keys, *YEARS], AGES)):
-        common = common_classes(rows, by, axis)
-        wider = (common.common_from != common[axis[0]]) | (common.common_to != common[axis[1]])
-        rows = rows.join(common.select(*by, *axis, **{f"inside_{axis[0]}": wider}), [*by, *axis])
-    mixed = (rows.cohort == 0) & (rows.cohort.max().over(group_by=[*keys, *BOUNDS]) > 0)
-    batch = rows.select(
-        *dict.fromkeys(["file", "line", *keys]),
-        *BOUNDS,
-        "cohort",
-        "count_status",
-        overlaps=(rows.inside_year_from | rows.inside_age_from | mixed).cast("int32"),
-        least=ibis.least(0.0, *(rows[name].fill_null(0) for name in values)),
-    )
+    least = ibis.least(0.0, *(rows[name].fill_null(0) for name in values))
+    rows = rows.select(*dict.fromkeys(["file", "line", *keys]), *BOUNDS, "cohort", "count_status", least=least)
+    has_triangles = bool(rows.cohort.count().to_pyarrow().as_py())
+    batch = _with_overlaps(rows, keys, tangled_axes(rows), has_triangles)
     observed = [("ExpectColumnValuesToBeInSet", {"column": "count_status", "value_set": ["observed"]})]
     rules = {
         "negative_counts": Rule(between("least", low=0), lambda row: f"{place(row, strata)}: {number(row['least'])}"),
@@ -46,6 +36,20 @@ def grouped_rows(
     }
     cell = [*strata, *BOUNDS, "cohort"]
     return validate(source, batch.order_by(*cell, "file", "line"), rules, together=cell)
+
+
+@prepared
+def _with_overlaps(
+    rows: ibis.Table, keys: Sequence[str], tangled: Sequence[tuple[str, str]], has_triangles: bool
+) -> ibis.Table:
+    """Mark the rows whose class lies in or across another, and the squares that are given as triangles too."""
+    mixed = rows.cohort.isnull() & (rows.cohort.max().over(group_by=[*keys, *BOUNDS]) > 0).fill_null(False)
+    rows = rows.mutate(cohort=_.cohort.fill_null(0), overlaps=mixed if has_triangles else False)
+    for low, high in tangled:
+        rows = chained(rows, keys if (low, high) == YEARS else [*keys, *YEARS], (low, high))
+        rows = rows.mutate(overlaps=_.overlaps | (_.common_from != _[low]) | (_.common_to != _[high]))
+    # Great Expectations compares narrower integers one at a time.
+    return rows.mutate(overlaps=_.overlaps.cast("int64"))
 
 
 def file_totals(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> list[Outcome]:
@@ -92,41 +96,36 @@ def overlapping_sources(spans: ibis.Table, strata: Sequence[str]) -> list[Outcom
 
 def population_gaps(source: str, cells: ibis.Table, strata: Sequence[str], *, years: bool = True) -> list[Outcome]:
     """Check that the population skips no ages within a year and, unless `years` is off, no years."""
-    cells = cells.filter(_.age_from != UNKNOWN)
 
     def gaps(code: str, by: Sequence[str], axis: tuple[str, str], what: str, up_to: int) -> list[Outcome]:
-        low, high = axis
-        reach = _[high].max().over(group_by=list(by), order_by=[low, high], rows=(None, -1))
-        batch = cells.select(*by, low, high).distinct().select(*by, first=reach + 1, last=_[low] - 1)
-        batch = batch.mutate(skipped=(_.first <= up_to).fill_null(False).ifelse(_.last - _.first + 1, 0))
-
         def describe(row: Any) -> str:
             return f"{place(row, strata)}: no population for {what}{span(row['first'], row['last'])}"
 
-        return validate(source, batch.order_by(*by, "last"), {code: Rule(between("skipped", high=0), describe)})
+        return validate(
+            source,
+            _skipped(cells, by, axis, up_to),
+            {code: Rule(between("skipped", high=0), describe)},
+            order=[*by, "last"],
+        )
 
     outcomes = gaps("population_age_gap", [*strata, *YEARS], AGES, "age ", LAST_REQUIRED_AGE)
     return outcomes + (gaps("population_year_gap", strata, YEARS, "", 9999) if years else [])
+
+
+@prepared
+def _skipped(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str], up_to: int) -> ibis.Table:
+    """Count the years `skipped` before each class, from `first` to `last`, unless they start beyond `up_to`."""
+    low, high = axis
+    classes = cells.filter(_.age_from != UNKNOWN).select(*by, low, high).distinct()
+    reach = classes[high].max().over(group_by=list(by), order_by=[low, high], rows=(None, -1))
+    gaps = classes.select(*by, first=reach + 1, last=_[low] - 1)
+    return gaps.mutate(skipped=(_.first <= up_to).ifelse(_.last - _.first + 1, 0).cast("float64"))
 
 
 def rate_cells(
     source: str, cells: ibis.Table, strata: Sequence[str], not_at_risk: Sequence[tuple[str, str]] = ()
 ) -> list[Outcome]:
     """Check the bounded cells of agg.rates that hold events. `not_at_risk` pairs sexes with sites that they lack."""
-    cells = cells.filter((_.events > 0) | _.events.isnull())
-    sparse_from = (cells.age_from == cells.age_to).ifelse(SPARSE_AGE, SPARSE_CLASS)
-    # Nobody is counted as of unknown race, say, though some of the cases are.
-    nobody = (cells[name] == "unknown" for name in strata if name not in ("sex", "site"))
-    excused = ibis.or_(cells.age_from >= sparse_from, *nobody, among(cells, not_at_risk)) & cells.person_years.notnull()
-    at_risk = (cells.person_years > 0).fill_null(False) | excused | (cells.age_from == UNKNOWN)
-    events = cells.events.fill_null(0)
-    batch = cells.select(
-        "measure",
-        *strata,
-        *BOUNDS,
-        stranded=at_risk.ifelse(0.0, events),
-        ageless=(cells.age_from == UNKNOWN).ifelse(events, 0.0),
-    )
 
     def rule(column: str) -> Rule:
         return Rule(
@@ -134,15 +133,39 @@ def rate_cells(
         )
 
     rules = {"events_without_population": rule("stranded"), "unknown_age": rule("ageless")}
-    return validate(source, batch.order_by("measure", *strata, *BOUNDS), rules)
+    return validate(source, _unplaced(cells, strata, not_at_risk), rules, order=["measure", *strata, *BOUNDS])
+
+
+@prepared
+def _unplaced(cells: ibis.Table, strata: Sequence[str], not_at_risk: Sequence[tuple[str, str]]) -> ibis.Table:
+    """Give each cell's events that are `stranded` without person-years, and those that are `ageless`."""
+    cells = cells.filter((_.events > 0) | _.events.isnull())
+    sparse_from = (cells.age_from == cells.age_to).ifelse(SPARSE_AGE, SPARSE_CLASS)
+    # Nobody is counted as of unknown race, say, though some of the cases are.
+    nobody = (cells[name] == "unknown" for name in strata if name not in ("sex", "site"))
+    lacking = ((cells.sex == sex) & (cells.site == site) for sex, site in not_at_risk)
+    excused = ibis.or_(cells.age_from >= sparse_from, *nobody, *lacking) & cells.person_years.notnull()
+    at_risk = (cells.person_years > 0).fill_null(False) | excused | (cells.age_from == UNKNOWN)
+    events = cells.events.fill_null(0)
+    return cells.select(
+        "measure",
+        *strata,
+        *BOUNDS,
+        stranded=at_risk.ifelse(0.0, events),
+        ageless=(cells.age_from == UNKNOWN).ifelse(events, 0.0),
+    )
 
 
 def sex_against_site(source: str, cells: ibis.Table, sites: ibis.Table, strata: Sequence[str]) -> list[Outcome]:
     """Check grouped rows with `events` at a site that only one sex has. `sites` is ref.sex_specific_sites."""
-    cells = cells.filter(_.events > 0, _.sex != "all").join(sites.rename(possible="sex"), "site")
-    batch = cells.select("file", "line", *strata, *BOUNDS, "possible").order_by("file", "line")
+    batch = _with_possible_sex(cells.select("file", "line", *strata, *BOUNDS, "events"), sites)
     rule = Rule(
         [("ExpectColumnPairValuesToBeEqual", {"column_A": "sex", "column_B": "possible"})],
         lambda row: place(row, strata),
     )
-    return validate(source, batch, {"sex_against_site": rule})
+    return validate(source, batch, {"sex_against_site": rule}, order=["file", "line", *strata, *BOUNDS])
+
+
+@prepared
+def _with_possible_sex(cells: ibis.Table, sites: ibis.Table) -> ibis.Table:
+    return cells.filter(_.events > 0, _.sex != "all").join(sites.select("site", possible="sex"), "site")

@@ -35,34 +35,42 @@ def unique(columns: Sequence[str]) -> list[tuple[str, dict[str, Any]]]:
 
 
 def validate(
-    source: str, rows: pd.DataFrame | ibis.Table, rules: Mapping[str, Rule], together: Sequence[str] = ()
+    source: str,
+    rows: pd.DataFrame | ibis.Table,
+    rules: Mapping[str, Rule],
+    together: Sequence[str] = (),
+    order: Sequence[str] = (),
 ) -> list[Outcome]:
     """Validate the rows and return one outcome for each rule. No rows give no outcomes, since nothing was checked.
 
     An Ibis table is fetched in batches. If it is ordered by the columns `together`, rows that agree in them share one.
+    The rows at fault are described as they come, or by the columns in `order`, which spares sorting the rest.
     """
     checked, failed = 0, dict.fromkeys(rules, 0)
-    places: dict[str, list[str]] = {code: [] for code in rules}
+    shown: dict[str, pd.DataFrame] = {}
     for frame in [rows] if isinstance(rows, pd.DataFrame) else _batches(rows, list(together)):
         if frame.empty or not rules:
             continue
         checked += len(frame)
         for code, found in _failing(source, frame.reset_index(drop=True), rules).items():
-            failed[code] += len(found)
-            shown = frame.iloc[sorted(found)[: MAX_PLACES - len(places[code])]]
-            places[code] += map(rules[code].describe, shown.to_dict("records"))
+            if found:
+                failed[code] += len(found)
+                faults = pd.concat([shown.get(code), frame.iloc[sorted(found)]], ignore_index=True)
+                shown[code] = faults.sort_values(list(order), kind="stable").head(MAX_PLACES)
+    places = {code: tuple(map(rules[code].describe, faults.to_dict("records"))) for code, faults in shown.items()}
     engine: Final = "great_expectations"
-    return [Outcome(code, source, engine, checked, failed[code], tuple(places[code])) for code in rules if checked]
+    return [Outcome(code, source, engine, checked, failed[code], places.get(code, ())) for code in rules if checked]
 
 
 def _batches(rows: ibis.Table, together: list[str]) -> Iterator[pd.DataFrame]:
     held = None
     for batch in rows.to_pyarrow_batches(chunk_size=BATCH_ROWS):
         frame = batch.to_pandas()
+        if held is not None and together:
+            unfinished = (held[together] == held[together].iloc[-1]).all(axis=1)
+            held, frame = held[~unfinished], pd.concat([held[unfinished], frame], ignore_index=True)
         if held is not None:
-            unfinished = (held[together] == held[together].iloc[-1]).all(axis=1) & bool(together)
-            yield held[~unfinished]
-            frame = pd.concat([held[unfinished], frame], ignore_index=True)
+            yield held
         held = frame
     if held is not None:
         yield held

@@ -15,6 +15,7 @@ from lexisdb.cells import OPEN, UNKNOWN
 from lexisdb.quality.catalogue import Outcome, found
 from lexisdb.quality.places import number, place
 from lexisdb.transforms.classes import PER
+from lexisdb.transforms.prepared import prepared
 
 
 def _by_site(rates: dict[float, str]) -> dict[str, float]:
@@ -78,6 +79,12 @@ def beyond_chance(more: Any, less: Any, errors: float = ERRORS) -> Any:
     return more**0.5 - less**0.5 > errors / 2
 
 
+# The roots are taken only where the plain comparison holds.
+_IS_CROWDED = (_.events > MOST_PER_PERSON * _.person_years).ifelse(
+    beyond_chance(_.events, MOST_PER_PERSON * _.person_years), False
+)
+
+
 def rate_cells(
     source: str, cells: ibis.Table, strata: Sequence[str], holds: Holds, *, cancer: bool, floor: bool
 ) -> list[Outcome]:
@@ -85,10 +92,8 @@ def rate_cells(
 
     Only `cancer` is held to a site and an age, and only with `floor` to the lowest rates.
     """
-    cells = cells.filter(_.age_from != UNKNOWN, _.events >= 0, _.person_years > 0)
-    crowded = cells.filter(beyond_chance(_.events, MOST_PER_PERSON * _.person_years))
-    places = more_than_people(crowded.order_by(*strata, "year_from", "age_from").to_pandas(), strata)
-    bands = _in_bands(cells, strata)
+    bands = _in_bands(cells, strata).to_pandas().sort_values([*strata, *_BOUNDS], ignore_index=True)
+    places = more_than_people(_crowded(cells, strata).to_pandas(), strata) if bands.crowded.any() else []
     if cancer and not places:
         places = _too_high(bands, strata, holds)
     if cancer and floor and not places:
@@ -157,13 +162,23 @@ def series(
     return found("impossible_rates", source, len(table), places)
 
 
-def _in_bands(cells: ibis.Table, strata: Sequence[str]) -> pd.DataFrame:
+def _judged(cells: ibis.Table) -> ibis.Table:
+    return cells.filter(_.age_from != UNKNOWN, _.events >= 0, _.person_years > 0)
+
+
+def _crowded(cells: ibis.Table, strata: Sequence[str]) -> ibis.Table:
+    return _judged(cells).filter(_IS_CROWDED).order_by(*strata, "year_from", "age_from")
+
+
+@prepared
+def _in_bands(cells: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     """Add up each stratum's cells over the years, in bands of age. A class is in the band of its last age."""
+    cells = _judged(cells)
     band = sum((cells.age_to >= age).cast("int32") for age in HIGH_BY_AGE)
     whole = (cells.age_from == 0) & (cells.age_to == OPEN)
     # The mean of two counts can end in a half.
     fraction = ((2 * _.person_years) - (2 * _.person_years).round()).abs() > 1e-6
-    sums = cells.group_by(*strata, band=whole.ifelse(0, band), old=_.age_from >= LOW_FROM_AGE).agg(
+    return cells.group_by(*strata, band=whole.ifelse(0, band), old=_.age_from >= LOW_FROM_AGE).agg(
         age_from=_.age_from.min(),
         age_to=_.age_to.max(),
         events=_.events.sum(),
@@ -171,8 +186,8 @@ def _in_bands(cells: ibis.Table, strata: Sequence[str]) -> pd.DataFrame:
         first=_.year_from.min(),
         last=_.year_to.max(),
         fractions=fraction.cast("float64").mean(),
+        crowded=_IS_CROWDED.any(),
     )
-    return sums.order_by(*strata, *_BOUNDS).to_pandas()
 
 
 def _peak(table: pd.DataFrame, holds: Holds) -> pd.Series:

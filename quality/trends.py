@@ -139,6 +139,6 @@ def indicators(table: pd.DataFrame) -> list[Outcome]:
 def with_whole(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFrame:
     """Add the sum over all strata, in which a lost delivery shows even if every stratum is small."""
     periods = totals.groupby(["year_from", "year_to"], as_index=False)
-    whole = periods.agg(amount=("amount", lambda amounts: amounts.sum(skipna=False)), members=("amount", "size"))
-    whole = whole[whole.members == whole.members.max()].drop(columns="members")
+    members = periods.size()["size"]
+    whole = periods.amount.sum(skipna=False)[members == members.max()]
     return pd.concat([totals, whole.assign(**dict.fromkeys(strata, "all") | {strata[0]: WHOLE})])

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-from lexisdb.cells import AGES
-from lexisdb.transforms.classes import bounded, status, stored, total, widen, with_rate
+from lexisdb.cells import AGES, OPEN
+from lexisdb.transforms.classes import chained, status, stored, total, with_rate
 
 WIDTHS = {"age_step": "int32", "year_step": "int32", "age_origin": "int32", "year_origin": "int32"}
 
@@ -18,18 +18,22 @@ def apc_cells(rates: ibis.Table, widths: ibis.Table, strata: Sequence[str]) -> i
     split: it goes where its lower bound falls, and each row shows the bounds of the cells that are really in it.
     """
     keys = ["measure", *strata]
-    cells = bounded(rates.filter(_.age_from.notnull())).cross_join(widths)
-    cells = cells.mutate(year_origin=_.year_origin.coalesce(_.year_from.min().over(group_by="measure")))
-    cells = cells.mutate(period=((_.year_from - _.year_origin) / _.year_step).floor())
-    cells = widen(cells, [*keys, "period"], AGES)
-    table = cells.group_by(*keys, "period", age_class=((_.age_from - _.age_origin) / _.age_step).floor()).agg(
-        year_from=_.year_from.min(),
-        year_to=_.year_to.max(),
-        age_from=_.age_from.min(),
-        age_to=_.age_to.max(),
-        events=total(cells.events),
-        person_years=total(cells.person_years),
-        count_status=status(cells.count_status),
+    aged = rates.filter(_.age_from.notnull())
+    origins = aged.group_by("measure").agg(first_year_=_.year_from.min()).cross_join(widths)
+    cells = aged.join(origins, "measure")
+    period = ((cells.year_from - cells.year_origin.coalesce(cells.first_year_)) / cells.year_step).floor()
+
+    def sums(table: ibis.Table) -> dict[str, ibis.Scalar]:
+        amounts = {name: total(table[name]) for name in ("events", "person_years")}
+        ends = {"year_from": table.year_from.min(), "year_to": table.year_to.max()}
+        return {**amounts, **ends, "count_status": status(table.count_status)}
+
+    # The years are added first, which leaves fewer rows to chain.
+    ages = {"age_from": cells.age_from, "age_to": cells.age_to.fill_null(OPEN)}
+    cells = cells.group_by(*keys, "age_origin", "age_step", period=period, **ages).agg(**sums(cells))
+    cells = chained(cells, [*keys, "period"], AGES)
+    table = cells.group_by(*keys, "period", age_class=((_.common_from - _.age_origin) / _.age_step).floor()).agg(
+        **sums(cells), age_from=_.age_from.min(), age_to=_.age_to.max()
     )
     table = stored(table).mutate(mean_age=(_.age_from + _.age_to + 1) / 2, mean_year=(_.year_from + _.year_to + 1) / 2)
     return with_rate(table.mutate(mean_cohort=_.mean_year - _.mean_age)).select(

@@ -4,11 +4,12 @@
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import ibis
 from ibis import _
 
-from lexisdb.cells import BOUNDS, OPEN, UNKNOWN
+from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
 
 # Tables differ in how they list the few people above this age, so a class counts as filled without them.
 LAST_REQUIRED_AGE = 99
@@ -33,32 +34,43 @@ def extent(cells: ibis.Table) -> ibis.Column:
     return ages * (cells.year_to - cells.year_from + 1)
 
 
-def common_classes(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) -> ibis.Table:
-    """Give each distinct class the bounds of all the classes that are chained to it by overlap.
+def tangled_axes(cells: ibis.Table) -> list[tuple[str, str]]:
+    """Find the axes on which two different classes overlap anywhere. On the others there is nothing to widen."""
+    found = cells.select(BOUNDS).distinct().to_pyarrow().drop_null().to_pydict()
+    classes = {axis: sorted({*zip(*(found[name] for name in axis), strict=True)}) for axis in (YEARS, AGES)}
+    return [axis for axis, each in classes.items() if any(one[1] >= other[0] for one, other in pairwise(each))]
+
+
+def chained(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) -> ibis.Table:
+    """Give each row the bounds of all the classes that are chained to its own by overlap.
 
     They are `common_from` and `common_to`.
     """
     low, high = axis
-    classes = cells.select(*by, low, high).distinct()
-    groups = list(by) or None
-    reach = _[high].max().over(group_by=groups, order_by=[low, high], rows=(None, -1))
-    classes = classes.mutate(starts=(_[low] > reach).fill_null(True).cast("int32"))
-    classes = classes.mutate(chain=_.starts.sum().over(group_by=groups, order_by=[low, high], rows=(None, 0)))
-    chain = ibis.window(group_by=[*by, "chain"])
-    return classes.select(*by, low, high, common_from=_[low].min().over(chain), common_to=_[high].max().over(chain))
+    reach = cells[high].max().over(group_by=list(by), order_by=low, rows=(None, -1))
+    cells = cells.mutate(common_from=ibis.cases(((cells[low] > reach).fill_null(True), cells[low])))
+    cells = cells.mutate(common_from=cells.common_from.max().over(group_by=list(by), order_by=low, range=(None, 0)))
+    return cells.mutate(common_to=cells[high].max().over(group_by=[*by, "common_from"]))
+
+
+def common_classes(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) -> ibis.Table:
+    """List the distinct classes, each with its `chained` bounds."""
+    return chained(cells.select(*by, *axis).distinct(), by, axis)
 
 
 def widen(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str], classes: ibis.Table | None = None) -> ibis.Table:
     """Replace the cells' bounds on one axis by those of `common_classes` (by default, of these same cells)."""
     classes = common_classes(cells, by, axis) if classes is None else classes
     joined = cells.join(classes, [*by, *axis])
-    return joined.mutate(**{axis[0]: _.common_from, axis[1]: _.common_to}).select(cells.columns)
+    common = dict(zip(axis, ("common_from", "common_to"), strict=True))
+    return joined.select(**{name: common.get(name, name) for name in cells.columns})
 
 
-def total(values: ibis.Column) -> ibis.Scalar:
+def total(values: ibis.Column, where: ibis.Column | None = None) -> ibis.Scalar:
     """Sum values so that the result is null if any term is, and the same in whatever order threads add it."""
-    exact = values.cast("decimal(38, 12)").sum().cast("float64")
-    return ibis.cases((values.isnull().any(), ibis.null("float64")), (values.count() == 1, values.max()), else_=exact)
+    exact = values.cast("decimal(38, 12)").sum(where=where).cast("float64")
+    lacking, single = values.isnull().any(where=where), values.count(where=where) == 1
+    return ibis.cases((lacking, ibis.null("float64")), (single, values.max(where=where)), else_=exact)
 
 
 def status(statuses: ibis.Column) -> ibis.Scalar:
@@ -76,7 +88,13 @@ def stack(first: ibis.Table, *others: ibis.Table) -> ibis.Table:
 
     Arithmetic widens integers, which a union refuses.
     """
-    return ibis.union(first, *(table.select(first.columns).cast(first.schema()) for table in others))
+    types = first.schema()
+
+    def conformed(table: ibis.Table) -> ibis.Table:
+        same = table.schema() == types
+        return table if same else table.select(**{name: table[name].cast(kind) for name, kind in types.items()})
+
+    return ibis.union(first, *map(conformed, others))
 
 
 def spans(cells: ibis.Table, by: Sequence[str]) -> ibis.Table:

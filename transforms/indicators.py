@@ -18,7 +18,7 @@ def indicators(cases: ibis.Table, deaths: ibis.Table, coverage: ibis.Table, reco
     are the tumours that count.
     """
     yearly = cases.group_by(_KEYS).agg(cases=total(cases.cases))
-    whole = coverage.filter(_.measure == "incidence")
+    whole = coverage.filter(_.measure == "incidence").select("area", *YEARS).distinct()
     yearly = yearly.semi_join(whole, ["area", yearly.year_from >= whole.year_from, yearly.year_from <= whole.year_to])
 
     deaths = deaths.filter(_.cause == "cancer")
@@ -33,7 +33,7 @@ def indicators(cases: ibis.Table, deaths: ibis.Table, coverage: ibis.Table, reco
         last=ibis.least(spans[0].year_to, spans[1].year_to),
     )  # fmt: skip
     periods = yearly.semi_join(both, [*_KEYS[:3], yearly.year_from >= both.first, yearly.year_to <= both.last])
-    deaths = deaths.select(*_KEYS[:3], first=_.year_from, last=_.year_to, deaths=_.deaths)
+    deaths = deaths.group_by(*_KEYS[:3], first=_.year_from, last=_.year_to).agg(deaths=total(deaths.deaths))
     met = periods.left_join(deaths, [*_KEYS[:3], deaths.first <= periods.year_to, deaths.last >= periods.year_from])
     inside = (met.first >= met.year_from) & (met.last <= met.year_to)
     met = met.mutate(deaths=ibis.cases((met.first.isnull(), 0.0), (inside, met.deaths)))

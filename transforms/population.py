@@ -7,10 +7,12 @@ from ibis import _
 
 from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
 from lexisdb.transforms.classes import SPARSE_AGE, extent, stack, total, touched, widen
+from lexisdb.transforms.prepared import prepared
 
 _FEW_PEOPLE = 10
 
 
+@prepared
 def with_empty_ages(rows: ibis.Table, strata: Sequence[str], ages: ibis.Table) -> ibis.Table:
     """Add zeros for the old single ages that a small population skips because nobody has them.
 
@@ -27,13 +29,15 @@ def with_empty_ages(rows: ibis.Table, strata: Sequence[str], ages: ibis.Table) -
     return stack(rows, skipped.mutate(age_from=_.age, age_to=_.age, **zeros))
 
 
+@prepared
 def with_eras(rows: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     """Add `era`, the year of the last change of territory. Counts of different eras are never averaged."""
-    rows = rows.mutate(is_new=rows.territory == "new")
-    so_far = ibis.window(group_by=list(strata), order_by=["year_from", "is_new"], rows=(None, 0))
-    return rows.mutate(era=rows.is_new.ifelse(rows.year_from, 0).max().over(so_far))
+    is_new = rows.territory == "new"
+    so_far = ibis.window(group_by=list(strata), order_by=[rows.year_from, is_new], rows=(None, 0))
+    return rows.mutate(era=is_new.ifelse(rows.year_from, 0).max().over(so_far))
 
 
+@prepared
 def squares(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     """Compute person-years as the mean of a class's `population` on 1 January of a year and of the next.
 
@@ -56,12 +60,16 @@ def triangles(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     upper = N(a, y)/3 + N(a + 1, y + 1)/6 and lower = N(a - 1, y)/6 + N(a, y + 1)/3. Where the neighbouring single
     age is absent, a triangle is the square less the other one. An open class beside single ages stays a square.
     """
+    return _triangles(counts, squares(counts.filter(_.age_to == OPEN), strata), strata)
+
+
+@prepared
+def _triangles(counts: ibis.Table, open_classes: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     keys = [*strata, "age_from", "year_from"]
     single = counts.filter(_.age_from == _.age_to, _.age_from != UNKNOWN).select(*keys, "population")
 
     def shifted(name: str, age: int, year: int) -> ibis.Table:
-        moved = single.mutate(age_from=_.age_from - age, year_from=_.year_from - year)
-        return moved.rename(**{name: "population"})
+        return single.select(*strata, age_from=_.age_from - age, year_from=_.year_from - year, **{name: "population"})
 
     near = single.join(shifted("end", 0, 1), keys)
     for name, age, year in (("older", 1, 1), ("younger", -1, 0)):
@@ -81,10 +89,11 @@ def triangles(counts: ibis.Table, strata: Sequence[str]) -> ibis.Table:
         )
         for name, offset, own, other in (("lower", 0, lower, upper), ("upper", 1, upper, lower))
     ]
-    top = squares(counts.filter(_.age_to == OPEN), strata).semi_join(near, [*strata, "year_from"])
+    top = open_classes.semi_join(near, [*strata, "year_from"])
     return stack(*parts, top.mutate(cohort=ibis.null("int32"), triangle=ibis.null("string")))
 
 
+@prepared
 def shared_time(cells: ibis.Table, levels: ibis.Table, people: Sequence[str], strata: Sequence[str]) -> ibis.Table:
     """Give each of a file's `levels` its own person-years, taking those a site lacks from its other sites.
 

@@ -141,6 +141,12 @@ def store_coverage(context: Context, source: LoadedSource, measure: Measure, gri
     context.store.insert("lexis.coverage", grid.assign(measure=measure.name, source=source.name))
 
 
+def stored_coverage(context: Context) -> pd.DataFrame:
+    """Fetch lexis.coverage, with bounded ages."""
+    coverage = context.store.table("lexis.coverage").to_pyarrow().to_pandas()
+    return coverage.assign(age_to=coverage.age_to.fillna(OPEN).astype("int32"))
+
+
 def reconcile(context: Context, source: LoadedSource) -> None:
     """Compare what is stored with the rows kept."""
     rows, sums = kept(source.rows), {}

@@ -28,7 +28,7 @@ def complete(context: Context, source: LoadedSource, rows: ibis.Table, grid: pd.
     gaps = pd.concat([_without_file(source, yearly), incomplete_years(tally, source.listing)])
     gaps = gaps.drop_duplicates(["area", "year"]).astype({"year": int})
 
-    years = _each_year(grid[["area", "year_from", "year_to"]].drop_duplicates())[["area", "year"]].drop_duplicates()
+    years = each_year(grid[["area", "year_from", "year_to"]].drop_duplicates())[["area", "year"]].drop_duplicates()
     whole = outside_gaps(years, gaps)
     by_files = len(source.files) > 1 and not settings.years
     of_levels = [absent_levels(yearly, whole, name, source.listing, by_files) for name in ("sex", "site")]
@@ -93,7 +93,8 @@ def _places(gaps: pd.DataFrame, years: pd.DataFrame) -> list[str]:
     return [f"{', '.join(filter(None, [*names, spelled]))}: {why}" for *names, _first, spelled, why in lines]
 
 
-def _each_year(spans: pd.DataFrame) -> pd.DataFrame:
+def each_year(spans: pd.DataFrame) -> pd.DataFrame:
+    """Repeat each row, under its own index, for each `year` of its span."""
     rows = spans.loc[spans.index.repeat(spans.year_to - spans.year_from + 1)]
     return rows.assign(year=rows.year_from + rows.groupby(level=0).cumcount())
 
@@ -106,7 +107,7 @@ def outside_gaps(rows: pd.DataFrame, gaps: pd.DataFrame) -> pd.DataFrame:
 
 def _without(grid: pd.DataFrame, gaps: list[pd.DataFrame]) -> pd.DataFrame:
     """Cut the gaps out of the coverage, splitting each row into the runs of years that are left of it."""
-    years = _each_year(grid)
+    years = each_year(grid)
     for each in gaps:
         years = outside_gaps(years, each)
     run = years.year - years.groupby(level=0).cumcount()

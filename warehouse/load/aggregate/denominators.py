@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import ibis
 import pandas as pd
@@ -12,8 +13,9 @@ from lexisdb.cells import BOUNDS
 from lexisdb.errors import InputError
 from lexisdb.transforms import population as population_rules
 from lexisdb.transforms.classes import bounded
+from lexisdb.transforms.prepared import prepared
 from lexisdb.warehouse.load.context import Context
-from lexisdb.warehouse.load.events import people_strata
+from lexisdb.warehouse.load.events import people_strata, stored_coverage
 from lexisdb.warehouse.load.sites import Sites
 from lexisdb.warehouse.load.source import LoadedSource
 
@@ -35,7 +37,7 @@ _OTHER_SEX = {"female": "C60-C63, 185-187", "male": "C51-C58, 179-184"}
 class Denominator:
     """`units` gives each stratum of events its `unit`; `cells` has the person-years and `share` of each unit."""
 
-    units: ibis.Table
+    units: pd.DataFrame
     cells: ibis.Table
     people: list[str]
     doubts: tuple[str, ...] = ()
@@ -82,11 +84,16 @@ def without_time(frame: pd.DataFrame, sites: Sites) -> pd.DataFrame:
 def own(context: Context, source: LoadedSource, events: ibis.Table, levels: pd.DataFrame) -> Denominator:
     """Build a denominator from the person-years that a grouped file carries itself."""
     strata, people = context.strata, people_strata(context, source)
-    units = _table(context, levels.assign(unit=range(len(levels))))
-    cells = population_rules.shared_time(events, units.drop("unit"), people, strata).join(units, strata)
+    units = levels.assign(unit=range(len(levels)))
+    cells = context.store.keep(_own_shares(events, _table(context, units), people, strata))
     doubts = _unknown_levels(levels, people) + _shared_strata(levels, people)
-    cells = context.store.keep(_shares(cells.mutate(parts=1)))
     return Denominator(units, cells, people, doubts, over_both=_over_both(context, source, levels))
+
+
+@prepared
+def _own_shares(events: ibis.Table, units: ibis.Table, people: Sequence[str], strata: Sequence[str]) -> ibis.Table:
+    cells = population_rules.shared_time(events, units.select(strata), people, strata)
+    return _shares(cells.join(units, strata), 1, 1)
 
 
 def from_population(
@@ -96,9 +103,8 @@ def from_population(
 
     Events that are not divided by a stratum get the sum of the population's levels, unless it has a level 'all'.
     """
-    cells = bounded(context.store.table("lexis.population"))
-    cells = cells.filter(_.is_default if name is None else _.source == name)
-    available = cells.select(context.population_strata).distinct().to_pandas()
+    population, strata = context.store.table("lexis.population"), context.population_strata
+    available = _levels(population, name, strata).to_pandas()
     if available.empty:
         return None
     own_strata = context.settings.general.strata
@@ -112,43 +118,70 @@ def from_population(
     wanted = at_risk[people].drop_duplicates().sort_values(people, ignore_index=True).rename_axis("unit").reset_index()
     # A table may have a row for those whose place is not known. In a listing, they may not be residents at all.
     unpeopled = [*own_strata, *([] if source.listing else ["area"])]
-    links = [_parts(context, available, unit, people, unpeopled) for unit in wanted.to_dict("records")]
-    linked = cells.join(_table(context, pd.concat(links)), context.population_strata)
-    linked = linked.mutate(person_years=_.person_years * _.peopled)
-    units = _table(context, levels.assign(unit=at_risk.merge(wanted, how="left").unit.to_numpy()))
+    links = _links(context, available.to_dict("records"), wanted.to_dict("records"), people, unpeopled)
+    linked = _table(context, pd.DataFrame(links, columns=[*strata, "unit", "parts", "peopled"]))
+    cells = _linked_shares(population, name, strata, linked)
+    units = levels.assign(unit=at_risk.merge(wanted, how="left").unit.to_numpy())
     doubted = levels.drop(columns=[*context.settings.general.tumour_groups])
     doubts = _unknown_levels(doubted, people) + _eventless_areas(source, doubted, available, _served(context, source))
     of_people = [name for name in doubted.columns if PEOPLE_WORDS.search(name)]
     doubts += _shared_areas(source, available) + _shared_strata(doubted.drop(columns=of_people), people)
     undivided = _shared_strata(doubted[of_people], people)
-    return Denominator(units, _shares(linked), people, doubts, undivided, _over_both(context, source, at_risk))
+    return Denominator(units, cells, people, doubts, undivided, _over_both(context, source, at_risk))
+
+
+def _chosen(population: ibis.Table, name: str | None) -> ibis.Table:
+    return population.filter(_.is_default if name is None else _.source == name)
+
+
+@prepared
+def _levels(population: ibis.Table, name: str | None, strata: Sequence[str]) -> ibis.Table:
+    return _chosen(population, name).select(strata).distinct()
+
+
+@prepared
+def _linked_shares(population: ibis.Table, name: str | None, strata: Sequence[str], links: ibis.Table) -> ibis.Table:
+    return _shares(bounded(_chosen(population, name)).join(links, strata), _.parts, _.peopled)
 
 
 def _served(context: Context, source: LoadedSource) -> set[str]:
     """Find the areas that any source of the same measures covers."""
-    coverage = context.store.table("lexis.coverage").select("source", "measure", "area").distinct().to_pandas()
+    coverage = stored_coverage(context)
     return set(coverage.area[coverage.measure.isin(coverage.measure[coverage.source == source.name])])
 
 
-def _parts(
-    context: Context, available: pd.DataFrame, unit: dict, people: Sequence[str], unpeopled: Sequence[str]
-) -> pd.DataFrame:
-    """Find the levels of the population that make up a unit.
+def _links(
+    context: Context,
+    parts: Sequence[dict],
+    units: Sequence[dict],
+    people: Sequence[str],
+    unpeopled: Sequence[str],
+    peopled: int = 1,
+) -> list[dict]:
+    """Link each unit to the levels of the population that make it up, narrowing them by one stratum at a time.
 
     An unknown level has another's cells, with nobody in them.
     """
-    parts, peopled = available, 1
-    for name in people:
-        same = parts[parts[name] == unit[name]]
-        if same.empty and unit[name] == "unknown" and name in unpeopled:
-            parts, peopled = parts[parts[name] == parts[name].min()], 0
-        elif unit[name] != "all" or not same.empty:
-            parts = same
-        elif name == "sex" and parts.sex.nunique() < 2:
-            parts = parts.head(0)
-        else:
-            context.hierarchy.refuse_overlap(name, parts[name].unique(), "Adding up the population")
-    return parts.assign(unit=unit["unit"], parts=len(parts), peopled=peopled)
+    if not people:
+        return [part | {"unit": u["unit"], "parts": len(parts), "peopled": peopled} for u in units for part in parts]
+    name, links = people[0], []
+    available = _by_level(parts, name)
+    for level, alike in _by_level(units, name).items():
+        own, has_people = available.get(level, []), peopled
+        if not own and level == "unknown" and name in unpeopled and available:
+            own, has_people = available[min(available)], 0
+        elif not own and level == "all" and (name != "sex" or len(available) > 1):
+            context.hierarchy.refuse_overlap(name, available, "Adding up the population")
+            own = [*parts]
+        links += _links(context, own, alike, people[1:], unpeopled, has_people)
+    return links
+
+
+def _by_level(rows: Sequence[dict], name: str) -> dict[str, list[dict]]:
+    groups: dict[str, list[dict]] = {}
+    for row in rows:
+        groups.setdefault(row[name], []).append(row)
+    return groups
 
 
 def _shared_areas(source: LoadedSource, available: pd.DataFrame) -> tuple[str, ...]:
@@ -186,10 +219,9 @@ def _shared_strata(levels: pd.DataFrame, people: Sequence[str]) -> tuple[str, ..
     )
 
 
-def _shares(cells: ibis.Table) -> ibis.Table:
-    return cells.select(
-        "unit", *BOUNDS, "person_years", share=_.cohort.isnull().ifelse(1.0, 0.5).cast("float64") / _.parts
-    )
+def _shares(cells: ibis.Table, parts: Any, peopled: Any) -> ibis.Table:
+    share = _.cohort.isnull().ifelse(1.0, 0.5).cast("float64") / parts
+    return cells.select("unit", *BOUNDS, person_years=_.person_years * peopled, share=share)
 
 
 def _table(context: Context, frame: pd.DataFrame) -> ibis.Table:
