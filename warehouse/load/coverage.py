@@ -6,7 +6,7 @@ import ibis
 import pandas as pd
 from ibis import _
 
-from lexisdb.cells import OPEN
+from lexisdb.cells import OPEN, YEARS
 from lexisdb.warehouse.load.site_codes import parse_codes
 from lexisdb.warehouse.load.sites import built_in_sites
 
@@ -22,22 +22,38 @@ def covered(
     people: Sequence[str],
     years: tuple[int, int] | None = None,
     ages: tuple[int, int] | None = None,
-    events: str | None = None,
 ) -> pd.DataFrame:
-    """Work out which strata, years and ages a source covers.
+    """Work out which strata, years and ages a listing's records cover."""
+    return covered_by(tally(rows, strata), strata, people, years, ages)
+
+
+def tally(rows: ibis.Table, keys: Sequence[str], events: str | None = None) -> pd.DataFrame:
+    """Count the events `n` by the keys and period, and mark where rows are `zeros`. `events` is each row's number."""
+    if events is None:
+        return rows.group_by(*keys, *YEARS).agg(n=_.count()).to_pandas().assign(zeros=False)
+    sums = {"n": _[events].sum().fill_null(0), "zeros": (_[events] == 0).any().fill_null(False)}
+    return rows.group_by(*keys, *YEARS).agg(**sums).to_pandas()
+
+
+def covered_by(
+    counts: pd.DataFrame,
+    strata: Sequence[str],
+    people: Sequence[str],
+    years: tuple[int, int] | None = None,
+    ages: tuple[int, int] | None = None,
+) -> pd.DataFrame:
+    """Work out which strata, years and ages a source covers, from its `tally`.
 
     Each area, from its first year to its last, is crossed with the other levels that occur anywhere in the source.
 
     So a small area keeps its person-years for a site that it never saw. But a site is crossed only with the sexes
     that have it, unless it is too rare to tell: a file of female breast cancer says nothing about men. And rows that
-    are not divided by a stratum ('all') are kept apart from rows that are. `events` is each row's number of them.
+    are not divided by a stratum ('all') are kept apart from rows that are.
     """
-    ends = {"year_from": _.year_from.min(), "year_to": _.year_to.max()}
-    counted = rows.mutate(events_=ibis.literal(1) if events is None else rows[events])
-    seen = counted.group_by(list(strata)).agg(**ends, events_=_.events_.sum()).to_pandas()
+    seen = counts.groupby(list(strata), as_index=False).agg({"year_from": "min", "year_to": "max", "n": "sum"})
     crossed = [name for name in people if name not in ("area", "sex")]
     together = [name for name in strata if name != "area" and name not in crossed]
-    grids = [seen.drop(columns="events_").head(0)]
+    grids = [seen.drop(columns="n").head(0)]
     for _pattern, group in seen.groupby([seen[name] == "all" for name in people]):
         grid = group.groupby("area", as_index=False).agg(year_from=("year_from", "min"), year_to=("year_to", "max"))
         for levels in (_tumours(group, together), *(group[[name]].drop_duplicates() for name in crossed)):
@@ -54,9 +70,9 @@ def _tumours(seen: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
     """List the combinations of tumour strata that occur, each with the sexes of its site."""
     kinds = [name for name in strata if name != "sex"]
     # Files that are divided by different strata say nothing of each other's sexes.
-    seen = seen.assign(divided_=(seen[kinds] == "all").astype(str).agg("".join, axis=1))
+    seen = seen.assign(divided_=seen.groupby([seen[name] == "all" for name in kinds]).ngroup())
     sexes = seen[["divided_", "site", "sex"]].drop_duplicates()
-    totals, sites = seen.groupby("site").events_.sum(), built_in_sites()
+    totals, sites = seen.groupby("site").n.sum(), built_in_sites()
     rare = [
         site for site in totals.index[totals < _FEW] if sites.codes(site) and not sites.codes(site) & _OFTEN_OF_ONE_SEX
     ]

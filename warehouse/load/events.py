@@ -12,10 +12,11 @@ from lexisdb.errors import InputError
 from lexisdb.quality import cells as suites
 from lexisdb.transforms import listings
 from lexisdb.transforms.classes import stack, status, stored, total
+from lexisdb.transforms.prepared import prepared
 from lexisdb.transforms.rows import kept, placed
 from lexisdb.warehouse.load import counting
 from lexisdb.warehouse.load.context import Context
-from lexisdb.warehouse.load.coverage import covered
+from lexisdb.warehouse.load.coverage import covered_by, tally
 from lexisdb.warehouse.load.engines import fetched
 from lexisdb.warehouse.load.settings.sources import CasesSource
 from lexisdb.warehouse.load.source import LoadedSource
@@ -45,6 +46,7 @@ MEASURES = {
 }
 ALL_CAUSES = Measure("all_cause_mortality", "lexis.deaths", "deaths", "Deaths from all causes", "all_causes")
 OF_KIND = {"cases": ["incidence"], "deaths": ["mortality"], "psa_tests": ["psa_testing", "first_psa"]}
+_placed = prepared(placed)
 
 
 def people_strata(context: Context, source: LoadedSource) -> list[str]:
@@ -64,14 +66,19 @@ def people_strata(context: Context, source: LoadedSource) -> list[str]:
 
 
 def store_grouped(context: Context, source: LoadedSource) -> None:
-    rows, keys = placed(source.rows), [*source.keys(context), *BOUNDS, "cohort"]
-    rows = rows.mutate(**{name: ibis.literal("all") for name in getattr(source.settings, "add_up", ())})
+    rows, keys = _placed(source.rows), [*source.keys(context), *BOUNDS, "cohort"]
+    if added := getattr(source.settings, "add_up", ()):
+        rows = rows.mutate(**dict.fromkeys(added, ibis.literal("all")))
     for measure in (MEASURES[name] for name in OF_KIND[source.kind]):
         if not source.has(measure.column):
             continue
-        counts = [measure.column, *(["tests"] if measure.name == "psa_testing" else [])]
-        cells = rows.mutate(count_status=_.rejection.isnull().ifelse(_[f"{measure.column}_status"], "missing"))
-        cells = cells.mutate(**{name: ibis.cases((cells.rejection.isnull(), cells[name])) for name in counts})
+        counts, valid = [measure.column, *(["tests"] if measure.name == "psa_testing" else [])], rows.rejection.isnull()
+        cells = rows.select(
+            *keys,
+            *("site_part", "person_years"),
+            count_status=valid.ifelse(rows[f"{measure.column}_status"], "missing"),
+            **{name: ibis.cases((valid, rows[name])) for name in counts},
+        )
         if getattr(source.settings, "age_reached", False):
             cells = _by_completed_age(source, cells, counts)
         # The codes of one site share their person-years; rows that a waiver lets repeat do not.
@@ -86,10 +93,19 @@ def store_grouped(context: Context, source: LoadedSource) -> None:
             # Counts of men tested start at some age by design: younger men are unknown, not untested.
             youngest = rows.filter(_.age_from >= 0).age_from.min().to_pyarrow().as_py()
             ages = (youngest or 0, 999)
-        for each in (measure, *([ALL_CAUSES] if measure.cause else [])):
-            people = people_strata(context, source)
-            grid = covered(each.cells(rows), context.strata, people, source.settings.years, ages, measure.column)
-            store_coverage(context, source, each, complete(context, source, each.cells(rows), grid))
+        _store_covered(context, source, measure, rows, ages)
+
+
+def _store_covered(
+    context: Context, source: LoadedSource, measure: Measure, rows: ibis.Table, ages: tuple[int, int] | None
+) -> None:
+    """Store what the rows cover of their measure, and of deaths from all causes if they have any."""
+    counts = tally(rows, ["file", *source.keys(context)], None if source.listing else measure.column)
+    people = people_strata(context, source)
+    for each in (measure, *([ALL_CAUSES] if measure.cause else [])):
+        if len(own := counts[counts.cause == each.cause] if each.cause else counts):
+            grid = covered_by(own, context.strata, people, source.settings.years, ages)
+            store_coverage(context, source, each, complete(context, source, each.cells(rows), own, grid))
 
 
 def _by_completed_age(source: LoadedSource, cells: ibis.Table, counts: Sequence[str]) -> ibis.Table:
@@ -112,15 +128,7 @@ def store_listing(context: Context, source: LoadedSource) -> None:
         _store_records(context, source)
     cells = listings.count_cells(records, [*source.keys(context), *BOUNDS, "cohort"], **{measure.column: None})
     store_cells(context, source, measure, cells)
-    for each in (measure, *([ALL_CAUSES] if measure.cause else [])):
-        grid = covered(
-            each.cells(records),
-            context.strata,
-            people_strata(context, source),
-            source.settings.years,
-            source.settings.ages,
-        )
-        store_coverage(context, source, each, complete(context, source, each.cells(records), grid))
+    _store_covered(context, source, measure, records, source.settings.ages)
 
 
 def _store_records(context: Context, source: LoadedSource) -> None:
@@ -161,10 +169,9 @@ def _expected(context: Context, source: LoadedSource, rows: ibis.Table) -> Mappi
     if not source.listing:
         # A cell with a part that has no count has no count itself.
         cell = [*source.keys(context), *BOUNDS, "cohort"]
-        given = placed(source.rows).mutate(
-            **{m.column: ibis.cases((_.rejection.isnull(), _[m.column])) for m in measures}
-        )
-        whole = given.group_by(cell).agg(**{m.column: given[m.column].fill_null(float("nan")).sum() for m in measures})
+        given = _placed(source.rows)
+        counts = {m.column: ibis.cases((given.rejection.isnull(), given[m.column])) for m in measures}
+        whole = given.group_by(cell).agg(**{name: each.fill_null(float("nan")).sum() for name, each in counts.items()})
         return {m.column: (m.table, whole[m.column].sum(where=~whole[m.column].isnan())) for m in measures}
     if source.kind != "psa_tests":
         return {measures[0].column: (measures[0].table, rows.count())}

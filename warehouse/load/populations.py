@@ -11,6 +11,7 @@ from lexisdb.quality import cells as suites
 from lexisdb.transforms import population
 from lexisdb.transforms.classes import SPARSE_AGE, overlap, spans, stack, status, stored, total
 from lexisdb.transforms.listings import MAX_POSSIBLE_AGE
+from lexisdb.transforms.prepared import prepared
 from lexisdb.transforms.rows import placed
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.source import LoadedSource
@@ -23,10 +24,10 @@ def store_populations(context: Context, sources: Sequence[LoadedSource]) -> None
     picked = context.settings.picked_populations
     defaults: list[ibis.Table] = []
     counted: list[ibis.Table] = []
+    old_ages = store.lookup(((age,) for age in range(SPARSE_AGE, MAX_POSSIBLE_AGE + 1)), age="int32")
     for source in sorted(sources, key=lambda source: source.name in picked):
         context.progress(f"Person-years of {source.name}")
-        old_ages = store.lookup(((age,) for age in range(SPARSE_AGE, MAX_POSSIBLE_AGE + 1)), age="int32")
-        rows = population.with_eras(placed(source.rows), strata)
+        rows = population.with_eras(_placed(source.rows, strata), strata)
         rows = store.keep(population.with_empty_ages(rows, [*strata, "era"], old_ages))
         cells = store.keep(_person_years(context, source, rows).mutate(source=ibis.literal(source.name)))
         if not cells.count().to_pyarrow().as_py():
@@ -51,13 +52,23 @@ def store_populations(context: Context, sources: Sequence[LoadedSource]) -> None
         context.outcomes += suites.overlapping_sources(stack(*defaults), strata)
 
 
+@prepared
+def _placed(rows: ibis.Table, strata: Sequence[str]) -> ibis.Table:
+    return placed(rows).select(*strata, *BOUNDS, "cohort", "territory", "population", "person_years", "count_status")
+
+
+@prepared
+def _counts(rows: ibis.Table, strata: Sequence[str]) -> ibis.Table:
+    return rows.group_by(*strata, *BOUNDS).agg(population=total(rows.population))
+
+
 def _person_years(context: Context, source: LoadedSource, rows: ibis.Table) -> ibis.Table:
     strata = context.population_strata
     if source.settings.basis != "january_1" or not source.has("population"):
         sums = {"person_years": total(rows.person_years), "count_status": status(rows.count_status)}
         return rows.group_by(*strata, *BOUNDS, "cohort").agg(**sums)
     strata = [*strata, "era"]
-    counts = context.store.keep(rows.group_by(*strata, *BOUNDS).agg(population=total(rows.population)))
+    counts = context.store.keep(_counts(rows, strata))
     triangles = population.triangles(counts, strata).mutate(source=ibis.literal(source.name))
     context.store.insert("lexis.population_triangles", stored(triangles))
     return population.squares(counts, strata)

@@ -16,11 +16,18 @@ _LEVELS = ["area", "sex", "site"]
 _BY_CHANCE = 4.6
 
 
-def complete(context: Context, source: LoadedSource, rows: ibis.Table, grid: pd.DataFrame) -> pd.DataFrame:
-    """Remove from the coverage the years that the source does not hold in full. A check says which those are."""
+def complete(
+    context: Context, source: LoadedSource, rows: ibis.Table, counts: pd.DataFrame, grid: pd.DataFrame
+) -> pd.DataFrame:
+    """Remove from the coverage the years that the source does not hold in full. A check says which those are.
+
+    `counts` is the rows' `tally` by file and stratum. Periods that are longer than a year are not judged.
+    """
     settings = source.settings
-    if grid.empty or not isinstance(settings, EventSource) or (yearly := _yearly(source, rows)) is None:
+    if not isinstance(settings, EventSource) or (counts.year_from != counts.year_to).any():
         return grid
+    yearly = counts.rename(columns={"year_from": "year"}).groupby(["file", *_LEVELS, "year"], as_index=False)
+    yearly = yearly.agg({"n": "sum", "zeros": "any"})
     grid = grid if settings.years or yearly.zeros.any() or source.has_time else _with_empty_ends(grid, yearly)
     ends = grid.melt("area", ["year_from", "year_to"], value_name="year")[["area", "year"]].drop_duplicates()
     tally = _monthly(source, rows) if source.listing else yearly.assign(month=0, days=1)
@@ -33,20 +40,9 @@ def complete(context: Context, source: LoadedSource, rows: ibis.Table, grid: pd.
     by_files = len(source.files) > 1 and not settings.years
     of_levels = [absent_levels(yearly, whole, name, source.listing, by_files) for name in ("sex", "site")]
     lacking = [each[~each.year.isin(settings.complete_years)] for each in (gaps, *of_levels)]
-    places = [place for each in lacking for place in _places(each, years)]
+    places = [place for each in lacking if len(each) for place in _places(each, years)]
     context.outcomes += found("incomplete_years", source.name, max(len(years), len(places)), places)
     return _without(grid, lacking) if places else grid
-
-
-def _yearly(source: LoadedSource, rows: ibis.Table) -> pd.DataFrame | None:
-    """Count the events `n` by file, level and year, and mark where rows are `zeros`.
-
-    Return None if periods are longer than a year.
-    """
-    rows = rows.mutate(events_=ibis.literal(1) if source.listing else rows[source.kind])
-    sums = {"n": _.events_.sum().fill_null(0), "zeros": (_.events_ == 0).any().fill_null(False)}
-    yearly = rows.group_by("file", *_LEVELS, "year_to", year=_.year_from).agg(**sums).to_pandas()
-    return yearly if (yearly.pop("year_to") == yearly.year).all() else None
 
 
 def _monthly(source: LoadedSource, rows: ibis.Table) -> pd.DataFrame:
