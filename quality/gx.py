@@ -89,30 +89,39 @@ def _failing(source: str, frame: pd.DataFrame, rules: Mapping[str, Rule]) -> dic
 
 
 def _run(name: str, frame: pd.DataFrame, rules: Mapping[str, Rule]) -> Iterator[tuple[str, list[int]]]:
-    with _LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        library, batches = _library()
-        expectations = [
-            getattr(library.expectations, kind)(**arguments, meta={"code": code})
-            for code, rule in rules.items()
-            for kind, arguments in rule.expectations
-        ]
-        suite = library.ExpectationSuite(name=name, expectations=expectations)
-        wanted = {"result_format": "SUMMARY", "partial_unexpected_count": len(frame)}
-        # The library takes a fingerprint of every column that it is given.
-        results = (
-            batches.get_batch({"dataframe": frame.filter(_columns(rules))})
-            .validate(suite, result_format=wanted)
-            .results
-        )
-    if len(results) != len(expectations):
-        raise RuntimeError(f"Great Expectations ran {len(results)} of {len(expectations)} expectations on {name}")
-    for result in results:
-        code, rows = result.expectation_config.meta["code"], result.result.get("partial_unexpected_index_list") or []
+    # The library takes a fingerprint of every column that it is given, and is slow with text.
+    frame = frame.filter(_columns(rules))
+    expectations = [(code, *each) for code, rule in rules.items() for each in rule.expectations]
+    compared = {key for *_, arguments in expectations for key in arguments.get("column_list", ())}
+    frame = frame.astype({key: "category" for key, kind in frame.dtypes.items() if key in compared and kind == "str"})
+    # A bare verdict takes half the time, so rows are asked for only where it is against them.
+    verdicts = _results(name, frame, expectations, {"result_format": "BOOLEAN_ONLY"})
+    unmet = [expectations[number] for number, verdict in verdicts.items() if not verdict.success]
+    wanted = {"result_format": "SUMMARY", "partial_unexpected_count": len(frame)}
+    for number, result in _results(name, frame, unmet, wanted).items() if unmet else ():
+        code, rows = unmet[number][0], result.result.get("partial_unexpected_index_list") or []
         # An expectation that could not be evaluated, on an absent column say, has an empty result.
         if result.result.get("unexpected_count") != len(rows):
             raise RuntimeError(f"The check {code} could not be evaluated on {name}: {result.exception_info}")
         yield code, rows
+
+
+def _results(
+    name: str, frame: pd.DataFrame, expectations: Sequence[tuple[str, str, Mapping[str, Any]]], wanted: dict[str, Any]
+) -> dict[int, Any]:
+    """Run the expectations, each a code, a class name and its arguments, and give their results by position."""
+    with _LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        library, batches = _library()
+        members = [
+            getattr(library.expectations, kind)(**arguments, meta={"number": number})
+            for number, (_code, kind, arguments) in enumerate(expectations)
+        ]
+        suite = library.ExpectationSuite(name=name, expectations=members)
+        results = batches.get_batch({"dataframe": frame}).validate(suite, result_format=wanted).results
+    if len(results) != len(expectations):
+        raise RuntimeError(f"Great Expectations ran {len(results)} of {len(expectations)} expectations on {name}")
+    return {result.expectation_config.meta["number"]: result for result in results}
 
 
 def _columns(rules: Mapping[str, Rule]) -> list[str]:

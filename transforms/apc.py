@@ -6,7 +6,7 @@ import ibis
 from ibis import _
 
 from lexisdb.cells import AGES, OPEN
-from lexisdb.transforms.classes import chained, status, stored, total, with_rate
+from lexisdb.transforms.classes import chain_starts, status, stored, total, with_rate
 
 WIDTHS = {"age_step": "int32", "year_step": "int32", "age_origin": "int32", "year_origin": "int32"}
 
@@ -18,9 +18,9 @@ def apc_cells(rates: ibis.Table, widths: ibis.Table, strata: Sequence[str]) -> i
     split: it goes where its lower bound falls, and each row shows the bounds of the cells that are really in it.
     """
     keys = ["measure", *strata]
-    aged = rates.filter(_.age_from.notnull())
-    origins = aged.group_by("measure").agg(first_year_=_.year_from.min()).cross_join(widths)
-    cells = aged.join(origins, "measure")
+    aged = rates.age_from.notnull()
+    origins = rates.group_by("measure").agg(first_year_=rates.year_from.min(where=aged)).cross_join(widths)
+    cells = rates.filter(aged).join(origins, "measure")
     period = ((cells.year_from - cells.year_origin.coalesce(cells.first_year_)) / cells.year_step).floor()
 
     def sums(table: ibis.Table) -> dict[str, ibis.Scalar]:
@@ -31,7 +31,7 @@ def apc_cells(rates: ibis.Table, widths: ibis.Table, strata: Sequence[str]) -> i
     # The years are added first, which leaves fewer rows to chain.
     ages = {"age_from": cells.age_from, "age_to": cells.age_to.fill_null(OPEN)}
     cells = cells.group_by(*keys, "age_origin", "age_step", period=period, **ages).agg(**sums(cells))
-    cells = chained(cells, [*keys, "period"], AGES)
+    cells = chain_starts(cells, [*keys, "period"], AGES)
     table = cells.group_by(*keys, "period", age_class=((_.common_from - _.age_origin) / _.age_step).floor()).agg(
         **sums(cells), age_from=_.age_from.min(), age_to=_.age_to.max()
     )

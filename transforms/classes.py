@@ -41,16 +41,17 @@ def tangled_axes(cells: ibis.Table) -> list[tuple[str, str]]:
     return [axis for axis, each in classes.items() if any(one[1] >= other[0] for one, other in pairwise(each))]
 
 
-def chained(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) -> ibis.Table:
-    """Give each row the bounds of all the classes that are chained to its own by overlap.
-
-    They are `common_from` and `common_to`.
-    """
+def chain_starts(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) -> ibis.Table:
+    """Give each row `common_from`, the first year of all the classes that are chained to its own by overlap."""
     low, high = axis
     reach = cells[high].max().over(group_by=list(by), order_by=low, rows=(None, -1))
     cells = cells.mutate(common_from=ibis.cases(((cells[low] > reach).fill_null(True), cells[low])))
-    cells = cells.mutate(common_from=cells.common_from.max().over(group_by=list(by), order_by=low, range=(None, 0)))
-    return cells.mutate(common_to=cells[high].max().over(group_by=[*by, "common_from"]))
+    return cells.mutate(common_from=cells.common_from.max().over(group_by=list(by), order_by=low, range=(None, 0)))
+
+
+def chained(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) -> ibis.Table:
+    """Give each row the bounds of its chain of classes, as `common_from` and `common_to`."""
+    return chain_starts(cells, by, axis).mutate(common_to=_[axis[1]].max().over(group_by=[*by, "common_from"]))
 
 
 def common_classes(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str]) -> ibis.Table:

@@ -22,9 +22,10 @@ def covered(
     people: Sequence[str],
     years: tuple[int, int] | None = None,
     ages: tuple[int, int] | None = None,
+    events: str | None = None,
 ) -> pd.DataFrame:
-    """Work out which strata, years and ages a listing's records cover."""
-    return covered_by(tally(rows, strata), strata, people, years, ages)
+    """Work out which strata, years and ages the rows cover. `events` is each row's number of them."""
+    return covered_by(tally(rows, strata, events), strata, people, years, ages)
 
 
 def tally(rows: ibis.Table, keys: Sequence[str], events: str | None = None) -> pd.DataFrame:
