@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -133,10 +134,10 @@ def _too_few(counts: np.ndarray, around: np.ndarray, chance: float) -> bool:
     return 5 * counts.mean() < around.mean() and _at_most(counts.sum(), counts.sum() + around.sum(), share) < chance
 
 
-def _at_most(count: float, total: float, share: float) -> float:
+def _at_most(count: Any, total: float, share: Any) -> Any:
     from scipy.special import bdtr
 
-    return float(bdtr(round(count), round(total), share))
+    return bdtr(np.round(count), round(total), share)
 
 
 def _cut_years(
@@ -160,12 +161,13 @@ def _cut_years(
         short = (
             _LACKING[:, -1] if alone else (_AT_AN_END & (shares < 0.25)) | (total < around.mean() * (1 - shares / 2))
         )
+        if not len(runs := np.flatnonzero(strays & short)):
+            continue
         # Of the runs of months that may be lacking, the one that best accounts for the counts.
-        found = sorted(
-            (_at_most(counts[at], own.sum(), shares[at]), -shares[at], at) for at in np.flatnonzero(strays & short)
-        )
-        if found and found[0][0] < chance / (1 if _AT_AN_END[found[0][2]] else 10):
-            yield year, _lack(*_RUNS[found[0][2]])
+        chances = _at_most(counts[runs], own.sum(), shares[runs])
+        best = np.lexsort((-shares[runs], chances))[0]
+        if chances[best] < chance / (1 if _AT_AN_END[runs[best]] else 10):
+            yield year, _lack(*_RUNS[runs[best]])
 
 
 def _lack(first: int, last: int) -> str:

@@ -73,9 +73,8 @@ def _tumours(seen: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
     # Files that are divided by different strata say nothing of each other's sexes.
     seen = seen.assign(divided_=seen.groupby([seen[name] == "all" for name in kinds]).ngroup())
     sexes = seen[["divided_", "site", "sex"]].drop_duplicates()
-    totals, sites = seen.groupby("site").n.sum(), built_in_sites()
-    rare = [
-        site for site in totals.index[totals < _FEW] if sites.codes(site) and not sites.codes(site) & _OFTEN_OF_ONE_SEX
-    ]
+    totals = seen.groupby("site").n.sum()
+    codes = {site: built_in_sites().codes(site) for site in totals.index[totals < _FEW]}
+    rare = [site for site, own in codes.items() if own and not own & _OFTEN_OF_ONE_SEX]
     either = sexes[sexes.site.isin(rare)].drop(columns="sex").merge(sexes[["divided_", "sex"]].drop_duplicates())
     return seen[["divided_", *kinds]].drop_duplicates().merge(pd.concat([sexes, either]).drop_duplicates())[strata]

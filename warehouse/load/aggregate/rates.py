@@ -18,7 +18,7 @@ from lexisdb.transforms.prepared import prepared
 from lexisdb.warehouse.load.aggregate import denominators
 from lexisdb.warehouse.load.aggregate.stated import holds_whole_sites
 from lexisdb.warehouse.load.context import Context
-from lexisdb.warehouse.load.events import ALL_CAUSES, MEASURES, Measure, stored_coverage
+from lexisdb.warehouse.load.events import ALL_CAUSES, MEASURES, OF_KIND, Measure, stored_coverage
 from lexisdb.warehouse.load.settings.sources import EventSource
 from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.load.whole_years import each_year
@@ -32,7 +32,8 @@ _bounded, _stored = prepared(bounded), prepared(stored)
 
 def build_rates(context: Context, sources: Sequence[LoadedSource]) -> None:
     store = context.store
-    for measure in MEASURES.values():
+    measures = {name for source in sources for name in OF_KIND.get(source.kind, ())}
+    for measure in (measure for measure in MEASURES.values() if measure.name in measures):
         _cells, people = rate_cells(context, sources, measure, published=True)
         if people:
             rows = [{"measure": measure.name, "stratum": s, "splits_population": s in people} for s in context.strata]
