@@ -23,8 +23,7 @@ def grouped_rows(
 ) -> list[Outcome]:
     """Check the kept rows of grouped files. `strata` is everything but the bounds that tells one cell from another."""
     keys = [*strata, "site_part", *(["file"] if may_repeat else [])]
-    least = ibis.least(0.0, *(rows[name].fill_null(0) for name in values))
-    rows = rows.select(*dict.fromkeys(["file", "line", *keys]), *BOUNDS, "cohort", "count_status", least=least)
+    rows = _with_least(rows, keys, values)
     has_triangles = bool(rows.cohort.count().to_pyarrow().as_py())
     batch = _with_overlaps(rows, keys, tangled_axes(rows), has_triangles)
     observed = [("ExpectColumnValuesToBeInSet", {"column": "count_status", "value_set": ["observed"]})]
@@ -36,6 +35,12 @@ def grouped_rows(
     }
     cell = [*strata, *BOUNDS, "cohort"]
     return validate(source, batch.order_by(*cell, "file", "line"), rules, together=cell)
+
+
+@prepared
+def _with_least(rows: ibis.Table, keys: Sequence[str], values: Sequence[str]) -> ibis.Table:
+    least = ibis.least(0.0, *(rows[name].fill_null(0) for name in values))
+    return rows.select(*dict.fromkeys(["file", "line", *keys]), *BOUNDS, "cohort", "count_status", least=least)
 
 
 @prepared

@@ -58,9 +58,9 @@ def expected_if_empty(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFra
 
     The estimate rests on its area's total and its share in the other areas.
     """
+    if totals.area.nunique() < 2:
+        return pd.DataFrame()
     sums = totals.groupby(list(strata), as_index=False).agg(amount=("amount", "sum"), periods=("amount", "count"))
-    if sums.area.nunique() < 2:
-        return sums.head(0)
     level = sums.groupby([name for name in strata if name != "area"]).amount.transform("sum")
     area = sums.groupby("area").amount.transform("sum")
     # The other areas' events at the levels that this area does report.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-from lexisdb.cells import AGES, BOUNDS, UNKNOWN, YEARS
-from lexisdb.transforms.classes import extent, status, total, widen
+from lexisdb.cells import BOUNDS, UNKNOWN, YEARS
+from lexisdb.transforms.classes import extent, status, tangled_axes, total, widen
 
 _SMALL_SHARE = 0.02
 
@@ -23,14 +23,16 @@ def pool(
     Given `recoded`, the pools are totals over all sites. Those sites may then be absent in some years, and so may any
     that is a small share of the total, since codes come into use and fall out of it.
     """
-    population = ["pool", *people]
+    population, tangled = ["pool", *people], tangled_axes(cells)
     cells = cells.mutate(needed_=ibis.literal(True)) if recoded is None else _with_needed(cells, recoded)
     members = cells.group_by("pool", *strata, "needed_").agg(time=_.person_years.max())
     peopled = (members.time.max() > 0).fill_null(False)
     members = members.group_by(population).agg(members=members.count(where=members.needed_), peopled=peopled)
     of_area = members.peopled.cast("int32").sum().over(group_by=["pool", "area"])
     members = members.mutate(share=ibis.cases((members.peopled, 1 / of_area)))
-    cells = widen(widen(cells.mutate(filled=extent(cells)), ["pool"], YEARS), ["pool", *YEARS], AGES)
+    cells = cells.mutate(filled=extent(cells))
+    for axis in tangled:
+        cells = widen(cells, ["pool"] if axis == YEARS else ["pool", *YEARS], axis)
 
     def add(table: ibis.Table, keys: Sequence[str], **more: ibis.Scalar) -> ibis.Table:
         sums = {"events": total(table.events), "count_status": status(table.count_status)}

@@ -42,7 +42,7 @@ def rates(
     if YEARS in tangled:
         periods = keep(_common_classes(both, ["unit"], YEARS))
         events, population = (_widen(table, ["unit"], YEARS, periods) for table in (events, population))
-    population = _with_classes_of_events(population, events)
+    population = _with_classes_of_events(population, events, AGES in tangled)
     if AGES in tangled:
         population = keep(population)
         ages = keep(_common_classes(population, ["unit", *YEARS], AGES))
@@ -62,15 +62,16 @@ def _both(events: ibis.Table, population: ibis.Table) -> ibis.Table:
 
 
 @prepared
-def _with_classes_of_events(population: ibis.Table, events: ibis.Table) -> ibis.Table:
+def _with_classes_of_events(population: ibis.Table, events: ibis.Table, tangled: bool) -> ibis.Table:
     """Add a row that fills nothing for each class of the events.
 
     The file's age classes are added in the periods where it has no row for them too, so that zeros get its resolution.
+    Unless the ages are `tangled`, a class can meet only itself there, and repeating it does no harm.
     """
     present = events.select(_CELL).distinct()
     used = present.filter(_.age_from < _.age_to).select(*AGES).distinct()
     offered = population.select("unit", *YEARS).distinct().cross_join(used).select(_CELL)
-    cells = stack(present, offered.anti_join(touched(present, AGES), _CELL))
+    cells = stack(present, offered.anti_join(touched(present, AGES), _CELL) if tangled else offered)
     return stack(population, cells.mutate(person_years=ibis.null("float64"), filled=ibis.null("float64")))
 
 

@@ -93,3 +93,11 @@ def test_batches_give_the_verdict_of_the_whole(monkeypatch):
     found = validate("s", ibis.memtable(rows).order_by("x"), rules, together=["cell"])
     assert found == validate("s", rows, rules)
     assert found[1].places == ("1", "5", "7", "8")
+
+
+def test_the_first_rows_at_fault_are_found_across_unsorted_batches(monkeypatch):
+    rows = pd.DataFrame({"x": np.random.default_rng(1).permutation(np.arange(-500, 2500))})
+    monkeypatch.setattr(gx, "BATCH_ROWS", 700)
+    [outcome] = validate("s", ibis.memtable(rows), RULE, order=["x"])
+    assert (outcome.checked, outcome.failed) == (3000, 2499)
+    assert outcome.places == tuple(map(str, range(1, MAX_PLACES + 1)))

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from projects import grid
 
-from lexisdb.cells import OPEN
+from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.transforms import population
 from lexisdb.warehouse.store import transform
 
@@ -89,3 +89,33 @@ def test_skipped_ages_are_empty_only_after_an_old_age_with_few_people():
 
     added = convert(pad, counts).query("population == 0")
     assert set(zip(added.year, added.age, strict=True)) == {(2000, 91), (2000, 92), (2000, 96), (2001, 96), (2001, 97)}
+
+
+def test_a_site_takes_the_time_of_others_only_where_it_has_none_of_its_own():
+    draw = np.random.default_rng(1)
+    kinds = [
+        (*years, *ages, cohort)
+        for years in ((2000, 2000), (2001, 2001), (2000, 2004))
+        for ages in ((0, 0), (1, 4), (0, 4), (5, OPEN))
+        for cohort in (None, 1990, 1991)
+    ]
+    own = {(site, *kinds[at]): float(site + at) for site in range(20) for at in draw.choice(len(kinds), 3)}
+
+    def meet(one, other):
+        touching = all(one[at] <= other[at + 1] and other[at] <= one[at + 1] for at in (0, 2))
+        return touching and (one[4] == other[4] or None in (one[4], other[4]))
+
+    expected = dict(own)
+    for kind in {cell[1:] for cell in own}:
+        for site in set(range(20)) - {cell[0] for cell in own if meet(cell[1:], kind)}:
+            expected[site, *kind] = max(time for cell, time in own.items() if cell[1:] == kind)
+    cells = pd.DataFrame([(*cell, own[cell]) for cell in own], columns=["site", *BOUNDS, "cohort", "person_years"])
+    cells = cells.assign(sex="male").astype({"cohort": "Int32"})
+
+    def share(table, levels):
+        return population.shared_time(table, levels, ["sex"], ["sex", "site"])
+
+    found = transform(share, cells, cells[["sex", "site"]].drop_duplicates())
+    rows = found.drop(columns="sex").astype(object).where(found.notna(), None).itertuples(index=False)
+    assert len(found) == len(expected) > len(own)
+    assert {row[:-1]: row[-1] for row in rows} == expected

@@ -25,6 +25,7 @@ FROM ({query})
 
 def build_apc_cells(context: Context) -> str:
     """Fill agg.apc_cells, and return the macro that gives the same table at any width without Python."""
+    context.progress("Age-period-cohort cells")
     store, general = context.store, context.settings.general
     expression = apc.apc_cells(store.table("agg.rates"), ibis.table(apc.WIDTHS, name="widths"), context.strata)
     macro = _APC_MACRO.format(columns=", ".join(apc.WIDTHS), query=store.backend.compile(expression))
@@ -40,6 +41,7 @@ def build_indicators(context: Context) -> str:
     store = context.store
     cases = store.table("lexis.cases")
     if cases.count().to_pyarrow().as_py():
+        context.progress("Quality indicators")
         records = store.table("records.cases").filter(_.reason.isnull())
         verified, *codes = (_[store.own_column("records.cases", n)] for n in ("verified", "reported_icd10", "icd10"))
         columns = ["area", "sex", "site", "diagnosis_date", "diagnosis_basis"]
