@@ -56,11 +56,13 @@ def _listed(text: str) -> Codes:
     return frozenset(codes)
 
 
+@cache
 def name_key(label: str) -> str:
     """Reduce a site's name to the form in which names are compared: 'Cancer of the prostate' is 'prostate'."""
     return key(_FILLERS.sub("", fold(label).replace("_", " ")))
 
 
+@cache
 def words_of(label: str) -> str:
     """Strip a label of its codes, and put the rest in the form of `name_key`."""
     bracketed = r"\([^()]*\b([cd]\d\d|\d{3})[^()]*\)|\bicd.?(10|9)\b"
