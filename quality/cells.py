@@ -106,12 +106,8 @@ def population_gaps(source: str, cells: ibis.Table, strata: Sequence[str], *, ye
         def describe(row: Any) -> str:
             return f"{place(row, strata)}: no population for {what}{span(row['first'], row['last'])}"
 
-        return validate(
-            source,
-            _skipped(cells, by, axis, up_to),
-            {code: Rule(between("skipped", high=0), describe)},
-            order=[*by, "last"],
-        )
+        rules = {code: Rule(between("skipped", high=0), describe)}
+        return validate(source, _skipped(cells, by, axis, up_to), rules, order=[*by, "last"])
 
     outcomes = gaps("population_age_gap", [*strata, *YEARS], AGES, "age ", LAST_REQUIRED_AGE)
     return outcomes + (gaps("population_year_gap", strata, YEARS, "", 9999) if years else [])

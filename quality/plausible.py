@@ -93,7 +93,7 @@ def rate_cells(
     Only `cancer` is held to a site and an age, and only with `floor` to the lowest rates.
     """
     bands = _in_bands(cells, strata).to_pandas().sort_values([*strata, *_BOUNDS], ignore_index=True)
-    places = more_than_people(_crowded(cells, strata).to_pandas(), strata) if bands.crowded.any() else []
+    places = more_than_people(_crowded(cells, strata).to_pandas(), strata) if bands.crowded_.any() else []
     if cancer and not places:
         places = _too_high(bands, strata, holds)
     if cancer and floor and not places:
@@ -186,7 +186,7 @@ def _in_bands(cells: ibis.Table, strata: Sequence[str]) -> ibis.Table:
         first=_.year_from.min(),
         last=_.year_to.max(),
         fractions=fraction.cast("float64").mean(),
-        crowded=_IS_CROWDED.any(),
+        crowded_=_IS_CROWDED.any(),
     )
 
 

@@ -29,10 +29,10 @@ def covered(
 
 
 def tally(rows: ibis.Table, keys: Sequence[str], events: str | None = None) -> pd.DataFrame:
-    """Count the events `n` by the keys and period, and mark where rows are `zeros`. `events` is each row's number."""
+    """Count the `events_` by the keys and period, and mark where rows are `zeros_`. `events` is each row's number."""
     if events is None:
-        return rows.group_by(*keys, *YEARS).agg(n=_.count()).to_pandas().assign(zeros=False)
-    sums = {"n": _[events].sum().fill_null(0), "zeros": (_[events] == 0).any().fill_null(False)}
+        return rows.group_by(*keys, *YEARS).agg(events_=_.count()).to_pandas().assign(zeros_=False)
+    sums = {"events_": _[events].sum().fill_null(0), "zeros_": (_[events] == 0).any().fill_null(False)}
     return rows.group_by(*keys, *YEARS).agg(**sums).to_pandas()
 
 
@@ -51,10 +51,10 @@ def covered_by(
     that have it, unless it is too rare to tell: a file of female breast cancer says nothing about men. And rows that
     are not divided by a stratum ('all') are kept apart from rows that are.
     """
-    seen = counts.groupby(list(strata), as_index=False).agg({"year_from": "min", "year_to": "max", "n": "sum"})
+    seen = counts.groupby(list(strata), as_index=False).agg({"year_from": "min", "year_to": "max", "events_": "sum"})
     crossed = [name for name in people if name not in ("area", "sex")]
     together = [name for name in strata if name != "area" and name not in crossed]
-    grids = [seen.drop(columns="n").head(0)]
+    grids = [seen.drop(columns="events_").head(0)]
     for _pattern, group in seen.groupby([seen[name] == "all" for name in people]):
         grid = group.groupby("area", as_index=False).agg(year_from=("year_from", "min"), year_to=("year_to", "max"))
         for levels in (_tumours(group, together), *(group[[name]].drop_duplicates() for name in crossed)):
@@ -73,7 +73,7 @@ def _tumours(seen: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
     # Files that are divided by different strata say nothing of each other's sexes.
     seen = seen.assign(divided_=seen.groupby([seen[name] == "all" for name in kinds]).ngroup())
     sexes = seen[["divided_", "site", "sex"]].drop_duplicates()
-    totals = seen.groupby("site").n.sum()
+    totals = seen.groupby("site").events_.sum()
     codes = {site: built_in_sites().codes(site) for site in totals.index[totals < _FEW]}
     rare = [site for site, own in codes.items() if own and not own & _OFTEN_OF_ONE_SEX]
     either = sexes[sexes.site.isin(rare)].drop(columns="sex").merge(sexes[["divided_", "sex"]].drop_duplicates())

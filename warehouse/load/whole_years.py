@@ -27,7 +27,7 @@ def complete(
     if not isinstance(settings, EventSource) or (counts.year_from != counts.year_to).any():
         return grid
     yearly = counts.rename(columns={"year_from": "year"}).groupby(["file", *_LEVELS, "year"], as_index=False)
-    yearly = yearly.agg({"n": "sum", "zeros": "any"})
+    yearly = yearly.agg(n=("events_", "sum"), zeros=("zeros_", "any"))
     grid = grid if settings.years or yearly.zeros.any() or source.has_time else _with_empty_ends(grid, yearly)
     ends = grid.melt("area", ["year_from", "year_to"], value_name="year")[["area", "year"]].drop_duplicates()
     tally = _monthly(source, rows) if source.listing else yearly.assign(month=0, days=1)
