@@ -23,7 +23,7 @@ def prepared(transform: Callable[P, ibis.Table]) -> Callable[P, ibis.Table]:
     @lru_cache(maxsize=32)
     def template(*shapes: Hashable) -> ibis.Table:
         arguments = (ibis.table(s, f"input_{n}") if isinstance(s, ibis.Schema) else s for n, s in enumerate(shapes))
-        return transform(*arguments)  # type: ignore[call-arg]
+        return transform(*arguments)  # type: ignore[arg-type, call-arg]
 
     @wraps(transform)
     def apply(*arguments: Any) -> ibis.Table:
