@@ -44,7 +44,8 @@ def requested_spans(x: Floats, options: JoinpointOptions, omitted: Sequence[floa
 
 def segment_shares(knots: Floats, start: float, end: float) -> Floats:
     """Compute the share of a range that each segment covers, along the last axis of `knots`."""
-    return np.diff(np.clip(knots, start, end)) / (end - start)
+    inside = np.minimum(np.maximum(knots, start), end)
+    return (inside[..., 1:] - inside[..., :-1]) / (end - start)
 
 
 def average_change(span: Span, curve: Curve, variances: Variances, log: bool, alpha: float) -> AverageChange:
@@ -53,11 +54,8 @@ def average_change(span: Span, curve: Curve, variances: Variances, log: bool, al
     The interval is normal, except within one segment, where it is that segment's.
     """
     shares = segment_shares(curve.knots, span.start, span.end)
-    slope = Estimate(
-        float(np.sum(shares * curve.slopes)),
-        variances.se(shares),
-        variances.df if np.count_nonzero(shares) == 1 else None,
-    )
+    used = {j: share for j, share in enumerate(shares.tolist()) if share}
+    slope = Estimate(float(shares @ curve.slopes), variances.se(used), variances.df if len(used) == 1 else None)
     fields = slope_fields(slope, log, alpha)
     return AverageChange(
         label=span.label, start_year=span.start, end_year=span.end, statistic=slope.statistic, **fields

@@ -64,7 +64,10 @@ def _room(regression: Regression, chosen: Floats, options: JoinpointOptions, poi
 
 
 class Models:
-    """The models that the walk visited. Arrays have a row for each, and a column for each possible joinpoint."""
+    """The models that the walk visited. Arrays have a row for each, and a column for each possible joinpoint.
+
+    A joinpoint that a model lacks is put at the last year, where it changes nothing.
+    """
 
     def __init__(
         self, regression: Regression, counts: range, start: Floats, options: JoinpointOptions, poisson: bool
@@ -80,7 +83,7 @@ class Models:
         total, chosen = float(response @ response), np.interp(start, x, np.arange(n))
         room = _room(regression, chosen, options, poisson)
         size = _DISCARDED + _DRAWS
-        found = np.empty(size, np.int64), np.zeros((size, most)), np.zeros((size, most + 1, most))
+        found = np.empty(size, np.int64), np.empty((size, most)), np.empty((size, most + 1, most)), np.empty(size)
         walked = sampling_kernel.walk(
             columns @ columns.T,
             columns @ response,
@@ -88,26 +91,23 @@ class Models:
             0.0 if poisson else (n - fixed) / 2,
             np.array([room.log_prior(k, n) if k in counts else -np.inf for k in range(most + 1)]),
             *room,
-            np.random.default_rng(options.seed).random((size, _STEPS_A_SEGMENT * (most + 1), 5)),
-            np.append(room.admitted(chosen), np.zeros(most + 1 - len(chosen))),
+            sampling_kernel.random_steps(options.seed, size, _STEPS_A_SEGMENT * (most + 1)),
+            np.append(room.admitted(chosen), np.full(most + 3 - len(chosen), np.inf)),
             len(chosen),
-            np.empty(most + 1),
+            np.empty((3, most + 3)),
             *found,
         )
-        k, places, factors = (each[_DISCARDED:] for each in found)
-        rss = total - np.sum(factors[:, -1] ** 2, axis=1)
+        k, places, factors, rss = (each[_DISCARDED:] for each in found)
         if not walked or not (poisson or rss.min() > _RESOLUTION * total):
             raise _UnresolvedError
-        self._used = np.arange(most) < k[:, None]
+        self._walk, self._order = (k, places, factors), np.argsort(k.astype(np.int8), kind="stable")
         self._years = np.interp(places, np.arange(n), x)
-        self._factors, self._effects = factors[:, :-1] + np.eye(most) * ~self._used[:, None], factors[:, -1]
-        self._df: Indices = np.zeros_like(k) if poisson else (n - fixed - k).astype(np.int64)
+        self._df: Indices = np.zeros_like(k) if poisson else n - fixed - k
         self._scatter = 1.0 if poisson else rss / self._df
 
         # The slope and any step of a straight line, and how much of them each hinge takes away.
-        self._line, self._variances = regression.line_terms(regression.y)
-        taken = regression.line_terms(hinges)[0].T
-        self._taken = [np.interp(places, np.arange(n), each) if most else places for each in taken]
+        terms, self._variances = regression.line_terms(np.vstack([regression.y, hinges]))
+        self._line, self._taken = terms[0], terms[1:].T.copy()
 
     def slope(self, value: float, start: Floats | float, end: Floats | float) -> Mixture:
         """Build the distribution of the mean slope between two years, which may differ from model to model."""
@@ -115,7 +115,7 @@ class Models:
         return self._mixture(value, 0, np.clip((last - self._years) / (last - first), 0, 1))
 
     def step(self, value: float) -> Mixture:
-        return self._mixture(value, 1, 0.0)
+        return self._mixture(value, 1, np.zeros_like(self._years))
 
     def ends(self, knots: Floats) -> list[Floats]:
         """Find, for each knot of the chosen model, the year that stands for it in each sampled model.
@@ -125,21 +125,18 @@ class Models:
         segment.
         """
         ends, middles = [np.full(_DRAWS, knot) for knot in knots], (knots[:-1] + knots[1:]) / 2
+        years = self._years[1::2]
         for j in range(1, len(knots) - 1):
-            near = self._used & (middles[j - 1] < self._years) & (self._years < middles[j])
-            nearest = np.argmin(np.where(near, np.abs(self._years - knots[j]), np.inf), axis=1)
-            moved = near.any(axis=1) & (np.arange(_DRAWS) % 2 == 1)
-            ends[j][moved] = self._years[moved, nearest[moved]]
+            near = (middles[j - 1] < years) & (years < middles[j])
+            nearest = np.arange(len(years)), np.argmin(np.where(near, np.abs(years - knots[j]), np.inf), axis=1)
+            ends[j][1::2] = np.where(near[nearest], years[nearest], knots[j])
         return ends
 
-    def _mixture(self, value: float, term: int, shares: Floats | float) -> Mixture:
-        loadings = (shares - self._taken[term]) * self._used
-        for j in range(loadings.shape[1]):
-            earlier = np.sum(self._factors[:, j, :j] * loadings[:, :j], axis=1)
-            loadings[:, j] = (loadings[:, j] - earlier) / self._factors[:, j, j]
-        centres = self._line[term] + np.sum(loadings * self._effects, axis=1)
-        variances = self._scatter * (self._variances[term] + np.sum(loadings**2, axis=1))
-        return Mixture(value, centres, np.sqrt(variances), self._df)
+    def _mixture(self, value: float, term: int, shares: Floats) -> Mixture:
+        centres, variances = np.full(_DRAWS, self._line[term]), np.full(_DRAWS, self._variances[term])
+        sampling_kernel.hinge_parts(*self._walk, self._taken[term], shares, centres, variances)
+        scales, order = np.sqrt(self._scatter * variances), self._order
+        return Mixture(value, centres[order], scales[order], self._df[order])
 
 
 def with_averaged_limits(

@@ -5,8 +5,11 @@ import math
 import numpy as np
 
 from lexisdb.analytics.joinpoint.options import Selection
-from lexisdb.analytics.joinpoint.regression import Curve, Regression
+from lexisdb.analytics.joinpoint.regression import Curve, Regression, solve
 from lexisdb.analytics.joinpoint.results import JoinpointModel
+
+# A bend is the step over again if that and the line explain all but this share of its sum of squares.
+_DEPENDENT = 1e-24
 
 
 def criterion(regression: Regression, curve: Curve, cost: float) -> float:
@@ -20,17 +23,20 @@ def criterion(regression: Regression, curve: Curve, cost: float) -> float:
 
 def wbic_weight(regression: Regression, curve: Curve) -> float:
     """Find the largest share of the scatter about a straight line that a joinpoint explains in its two segments."""
-    largest = 0.0
-    for j, joinpoint in enumerate(curve.joinpoints):
-        near = regression.subset(
-            (regression.x > (curve.knots[j] if j else -np.inf)) & (regression.x <= curve.knots[j + 2])
-        )
-        if near.x[0] >= joinpoint or len(near.x) < 3 + (near.step is not None):
+    x, y, knots, largest = regression.x, regression.y, curve.knots.tolist(), 0.0
+    for j, joinpoint in enumerate(knots[1:-1]):
+        near = (x > (knots[j] if j else -np.inf)) & (x <= knots[j + 2])
+        steps, first = [regression.step] if regression.steps_within(near) else [], near.argmax()
+        if x[first] >= joinpoint or np.count_nonzero(near) < 3 + len(steps):
             continue
-        scatter, bend = near.off_line(near.y), near.off_line(np.maximum(near.x - joinpoint, 0))
-        if scatter @ scatter > regression.sse_floor:
-            largest = max(largest, float((scatter @ bend / np.linalg.norm(bend)) ** 2 / (scatter @ scatter)))
-    return min(largest, 1.0)
+        time = x - joinpoint
+        columns = regression.whiten(np.array([[near, time, *steps, np.maximum(time, 0), y - y[first]]]), near)
+        size, fit = columns[0, -2] @ columns[0, -2], solve(columns)
+        unexplained = (1 / fit.root.item(-1)) ** 2
+        gain = fit.coefficients.item(-1) ** 2 * unexplained
+        if unexplained > _DEPENDENT * size and (scatter := gain + fit.rss.item()) > regression.sse_floor:
+            largest = max(largest, gain / scatter)
+    return largest
 
 
 def select_by_criterion(models: dict[int, JoinpointModel], selection: Selection) -> int:

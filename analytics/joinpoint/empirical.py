@@ -56,7 +56,7 @@ def _refit_resamples(
         errors = np.interp(random.random((size, n)), np.linspace(0, 1, n + 2), quantiles)
         responses = curve.fitted + regression.colour(errors)
         joinpoints.append(search.minimise(responses, curve.k)[1])
-        slopes.append(regression.fit_many(joinpoints[-1], responses)[0])
+        slopes.append(regression.fit_many(regression.knots(joinpoints[-1]), responses)[0])
     return np.concatenate(joinpoints), np.concatenate(slopes)
 
 

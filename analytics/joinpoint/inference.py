@@ -1,16 +1,17 @@
 """Standard errors, tests and parametric limits for the segments of a fit."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy import special
 
 from lexisdb.analytics.intervals import two_sided
-from lexisdb.analytics.joinpoint.regression import Curve, Regression
+from lexisdb.analytics.joinpoint.regression import Curve, Regression, solve
 from lexisdb.analytics.joinpoint.results import AverageChange, Segment
-from lexisdb.analytics.joinpoint.series import Floats
 
 Change = TypeVar("Change", Segment, AverageChange)
 
@@ -29,21 +30,26 @@ class Estimate:
 
     @property
     def p_value(self) -> float:
-        tail = -abs(self.statistic)
-        return float(two_sided(special.ndtr(tail) if self.df is None else special.stdtr(self.df, tail)))
+        reach = -abs(self.statistic)
+        return float(two_sided(special.ndtr(reach) if self.df is None else special.stdtr(float(self.df), reach)))
 
     def limits(self, alpha: float) -> tuple[float, float]:
-        quantile = -float(special.ndtri(alpha / 2) if self.df is None else special.stdtrit(self.df, alpha / 2))
-        return self.value - quantile * self.se, self.value + quantile * self.se
+        reach = _critical_value(self.df, alpha) * self.se
+        return self.value - reach, self.value + reach
+
+
+@lru_cache(maxsize=1024)
+def _critical_value(df: int | None, alpha: float) -> float:
+    return -float(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
 
 
 @dataclass(frozen=True, eq=False)
 class Variances:
     """The variances of each segment's line and of any step. `df` is None where the scatter is known."""
 
-    slopes: Floats
+    slopes: list[list[float]]
     """A covariance matrix, which is diagonal unless the errors are correlated."""
-    intercepts: Floats
+    intercepts: list[float]
     step: float
     df: int | None
 
@@ -54,42 +60,40 @@ class Variances:
         They are NaN for a segment left with under 2 observations, and throughout if no scatter is left to measure.
         The step has one only `with_step`, and only if it lies inside a segment that keeps 3 observations.
         """
-        kept = regression.subset(~np.isin(regression.x, curve.joinpoints))
-        member = np.searchsorted(curve.joinpoints, kept.x) == np.arange(curve.k + 1)[:, None]
+        x, y, weights, count = regression.x, regression.y, regression.weights, curve.k + 1
+        segment = curve.joinpoints.searchsorted(x)
+        kept = segment == curve.joinpoints.searchsorted(x, "right")
+        member = kept & (segment == np.arange(count)[:, None])
         sizes = member.sum(axis=1)
-        lines = np.flatnonzero(sizes >= 2)
-        centres = np.array([np.average(kept.x[member[j]], weights=kept.weights[member[j]]) for j in lines])
-        terms = [*(member[lines] * (kept.x - centres[:, None])), *member[lines], *member[sizes == 1]]
-        step = kept.step if with_step else None
-        if step is not None and not any(len(set(step[inside])) > 1 for inside in member[sizes >= 3]):
-            step = None
-        q, r = np.linalg.qr(kept.whiten(np.array(terms if step is None else [*terms, step])).T)
-        inverse = np.linalg.inv(r)
+        lines = (sizes >= 2).nonzero()[0]
+        own = member[lines]
+        centres = ((own @ (weights * x)) / (own @ weights))[:, None]
+        stepped = with_step and any(map(regression.steps_within, member[sizes >= 3]))
+        steps, response = [[regression.step]] if stepped else [], y - y[kept] @ weights[kept] / weights[kept].sum()
+        columns = np.concatenate([own * (x - centres), own, member[sizes == 1], *steps, response[None]])
+        fit = solve(regression.whiten(columns[None], kept))
 
         df = None
         if scatter is None:
-            white = kept.whiten(kept.y - np.average(kept.y, weights=kept.weights))
-            rss = float(np.sum((white - q @ (q.T @ white)) ** 2))
-            df = max(len(kept.x) - 2 * (curve.k + 1) - (step is not None), 0)
+            df, rss = max(int(np.count_nonzero(kept)) - 2 * count - stepped, 0), fit.rss.item()
             scatter = rss / df if df and rss > regression.sse_floor else math.nan
-        slope_rows, level_rows = inverse[: len(lines)], inverse[len(lines) : 2 * len(lines)]
-        slopes, intercepts = np.full((curve.k + 1, curve.k + 1), np.nan), np.full(curve.k + 1, np.nan)
-        slopes[np.ix_(lines, lines)] = slope_rows @ slope_rows.T
-        intercepts[lines] = np.sum((level_rows - centres[:, None] * slope_rows) ** 2, axis=1)
-        of_step = math.nan if step is None else float(inverse[-1, -1] ** 2)
-        return cls(scatter * slopes, scatter * intercepts, scatter * of_step, df)
+        slope_rows, level_rows = fit.root[0, : len(lines)], fit.root[0, len(lines) : 2 * len(lines)]
+        slopes, intercepts = np.full((count, count), np.nan), np.full(count, np.nan)
+        slopes[lines[:, None], lines] = slope_rows @ slope_rows.T
+        intercepts[lines] = ((level_rows - centres * slope_rows) ** 2).sum(axis=1)
+        of_step = fit.root.item(-1) ** 2 if stepped else math.nan
+        return cls((scatter * slopes).tolist(), (scatter * intercepts).tolist(), scatter * of_step, df)
 
-    def se(self, shares: Floats) -> float:
-        """Compute the standard error of a weighted sum of the slopes."""
-        used = np.flatnonzero(shares)
-        return math.sqrt(shares[used] @ self.slopes[used[:, None], used] @ shares[used])
+    def se(self, shares: Mapping[int, float]) -> float:
+        """Compute the standard error of a weighted sum of some slopes, from their weights by segment."""
+        return math.sqrt(sum(a * self.slopes[i][j] * b for i, a in shares.items() for j, b in shares.items()))
 
 
 def percent_change(slope: float, log: bool) -> float:
-    if not log:
-        return math.nan
-    with np.errstate(over="ignore"):
-        return float(100 * np.expm1(slope))
+    try:
+        return 100 * math.expm1(slope) if log else math.nan
+    except OverflowError:
+        return math.inf
 
 
 def slope_fields(slope: Estimate, log: bool, alpha: float) -> dict[str, Any]:
@@ -124,19 +128,17 @@ def lerman_cutoff(curve: Curve, residual_df: int, alpha: float) -> float:
 
 
 def describe_segments(curve: Curve, variances: Variances, log: bool, alpha: float) -> tuple[Segment, ...]:
-    segments, unit, intercepts = [], np.eye(curve.k + 1), curve.intercepts
-    for j in range(curve.k + 1):
-        slope = Estimate(float(curve.slopes[j]), variances.se(unit[j]), variances.df)
-        intercept = Estimate(float(intercepts[j]), math.sqrt(variances.intercepts[j]), variances.df)
+    segments, knots, slopes = [], curve.knots.tolist(), curve.slopes.tolist()
+    for j, level in enumerate(curve.intercepts.tolist()):
+        slope = Estimate(slopes[j], variances.se({j: 1}), variances.df)
+        intercept = Estimate(level, math.sqrt(variances.intercepts[j]), variances.df)
         change = Estimate(math.nan, math.nan, variances.df)
         if j:
-            change = Estimate(
-                slope.value - float(curve.slopes[j - 1]), variances.se(unit[j] - unit[j - 1]), variances.df
-            )
+            change = Estimate(slopes[j] - slopes[j - 1], variances.se({j - 1: -1, j: 1}), variances.df)
         segments.append(
             Segment(
-                start_year=float(curve.knots[j]),
-                end_year=float(curve.knots[j + 1]),
+                start_year=knots[j],
+                end_year=knots[j + 1],
                 slope_t=slope.statistic,
                 **slope_fields(slope, log, alpha),
                 intercept=intercept.value,

@@ -18,7 +18,6 @@ because numba does not notice changes elsewhere.
 
 import math
 
-import numpy as np
 from numba import njit
 
 from lexisdb.analytics.joinpoint.series import Floats, Indices
@@ -34,24 +33,23 @@ _COST, _CENTRE, _VARIANCE, _LOW, _HIGH = range(5)
 _PLACE, _PARENT = range(2)
 
 
-def run_tables(x: Floats, weights: Floats) -> Floats:
+@njit(nogil=True, cache=True, error_model="numpy")
+def tabulate_runs(x: Floats, weights: Floats, runs: Floats) -> None:
     """Tabulate the moments of every run, and the gains that update its line when its last observation is added."""
-    n = len(x)
-    tables = np.zeros((6, n, n))
-    mean_x, sxx, total = x.copy(), np.zeros(n), weights.copy()
-    for last in range(n):
-        dx = x[last] - mean_x[:last]
-        share = weights[last] / (total[:last] + weights[last])
-        pull = share * total[:last]
-        new_sxx = sxx[:last] + pull * dx * dx
-        tables[_MEAN_GAIN, last, :last] = share
-        tables[_SLOPE_GAIN, last, :last] = pull * dx / new_sxx
-        tables[_RSS_GAIN, last, :last] = pull * sxx[:last] / new_sxx
-        mean_x[:last] += share * dx
-        sxx[:last] = new_sxx
-        total[:last] += weights[last]
-        tables[_MEAN_X, last], tables[_SXX, last], tables[_INVERSE_WEIGHT, last] = mean_x, sxx, 1 / total
-    return tables
+    for first in range(len(x)):
+        mean_x, sxx, total = x[first], 0.0, weights[first]
+        runs[_MEAN_X, first, first], runs[_INVERSE_WEIGHT, first, first] = mean_x, 1 / total
+        for last in range(first + 1, len(x)):
+            dx = x[last] - mean_x
+            share = weights[last] / (total + weights[last])
+            pull = share * total
+            new_sxx = sxx + pull * dx * dx
+            runs[_MEAN_GAIN, last, first] = share
+            runs[_SLOPE_GAIN, last, first] = pull * dx / new_sxx
+            runs[_RSS_GAIN, last, first] = pull * sxx / new_sxx
+            mean_x, sxx, total = mean_x + share * dx, new_sxx, total + weights[last]
+            runs[_MEAN_X, last, first], runs[_SXX, last, first] = mean_x, sxx
+            runs[_INVERSE_WEIGHT, last, first] = 1 / total
 
 
 @njit(nogil=True, cache=True, error_model="numpy")

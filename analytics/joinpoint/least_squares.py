@@ -4,6 +4,7 @@ import numpy as np
 
 from lexisdb.analytics.joinpoint import exhaustive_kernel, kernel
 from lexisdb.analytics.joinpoint.options import JoinpointOptions
+from lexisdb.analytics.joinpoint.placement import Places
 from lexisdb.analytics.joinpoint.regression import Regression, line_residuals
 from lexisdb.analytics.joinpoint.search import Search
 from lexisdb.analytics.joinpoint.series import Floats, Indices
@@ -31,12 +32,16 @@ class PrunedSearch(Search):
         self._places = (self._grid.years - x[0]) / (x[-1] - x[0])
         self._weights, self._unit = regression.weights, float(regression.weights.max())
         n = len(x) if most_joinpoints else 0
-        self._runs = kernel.run_tables(self._x[:n], regression.weights[:n] / self._unit)
-        self._lines = np.empty((3, n, n))
-        self._room = 1024
+        self._runs, self._lines = np.zeros((6, n, n)), np.empty((3, n, n))
+        kernel.tabulate_runs(self._x[:n], regression.weights[:n] / self._unit, self._runs)
+        self._bounds = np.empty((most_joinpoints + 1, n + 1))
+        self._make_room(1024)
+
+    def _make_room(self, parabolas: int) -> None:
+        self._parabolas, self._links = np.empty((parabolas, 5)), np.empty((parabolas, 2), dtype=np.int64)
 
     def _run(
-        self, responses: Floats, earliest: Indices, latest: Indices, cutoffs: Floats | None = None
+        self, responses: Floats, earliest: Places, latest: Places, cutoffs: Floats | None = None
     ) -> tuple[Floats, Indices]:
         rows, k = len(responses), len(earliest)
         chosen = np.zeros((rows, k), dtype=np.int64)
@@ -48,7 +53,7 @@ class PrunedSearch(Search):
         good_enough = (np.full(rows, self._floor) if cutoffs is None else cutoffs) / self._unit
         while True:
             steps = kernel.search(
-                np.array(responses, order="C"),
+                responses.copy(),
                 np.full(rows, np.finfo(float).max) if cutoffs is None else good_enough,
                 good_enough,
                 self._allowance - self._steps,
@@ -57,23 +62,23 @@ class PrunedSearch(Search):
                 self._places,
                 grid.passed,
                 grid.previous,
-                earliest,
-                latest,
+                np.array(earliest),
+                np.array(latest),
                 int(grid.shortest_inner),
                 int(grid.shortest_last),
                 self._lines,
-                np.empty((k + 1, len(self._x) + 1)),
-                np.empty((self._room, 5)),
-                np.empty((self._room, 2), dtype=np.int64),
+                self._bounds[: k + 1],
+                self._parabolas,
+                self._links,
                 sse,
                 chosen,
             )
             if steps >= 0:
                 self._steps += steps
                 return sse * self._unit, chosen
-            self._room *= 4
-            if steps == kernel.OUT_OF_STEPS or self._room > _MOST_ROOM:
+            if steps == kernel.OUT_OF_STEPS or len(self._parabolas) >= _MOST_ROOM:
                 raise self._too_long()
+            self._make_room(4 * len(self._parabolas))
 
 
 class ExhaustiveSearch(Search):
@@ -94,7 +99,7 @@ class ExhaustiveSearch(Search):
         self._gram = self._hinges @ self._hinges.T
 
     def _run(
-        self, responses: Floats, earliest: Indices, latest: Indices, cutoffs: Floats | None = None
+        self, responses: Floats, earliest: Places, latest: Places, cutoffs: Floats | None = None
     ) -> tuple[Floats, Indices]:
         rows, k, places = len(responses), len(earliest), len(self._gram)
         residuals = self._regression.off_line(responses)
@@ -108,7 +113,7 @@ class ExhaustiveSearch(Search):
             sse, path = np.full(rows, np.inf), np.empty(k, dtype=np.int64)
             enough = np.full(rows, -np.inf) if cutoffs is None else np.array(cutoffs)
             tried = exhaustive_kernel.search(
-                gram, cross, left, self._grid.following, earliest, latest, enough, path, sse, chosen
+                gram, cross, left, self._grid.following, *np.array([earliest, latest]), enough, path, sse, chosen
             )
             self._steps += self._work(tried, rows)
         return np.maximum(sse, 0) if cutoffs is None else np.where(sse <= cutoffs, sse, np.inf), chosen

@@ -12,6 +12,7 @@ from lexisdb.analytics.joinpoint.averaging import with_averaged_limits
 from lexisdb.analytics.joinpoint.criteria import select_by_criterion, wbic_weight
 from lexisdb.analytics.joinpoint.inference import Variances, describe_segments
 from lexisdb.analytics.joinpoint.options import JoinpointOptions
+from lexisdb.analytics.joinpoint.placement import Places
 from lexisdb.analytics.joinpoint.regression import Curve, Regression
 from lexisdb.analytics.joinpoint.results import Joinpoint, JoinpointModel, JoinpointResult
 from lexisdb.analytics.joinpoint.search import NoPlacementError, Search
@@ -65,7 +66,7 @@ class CountSearch(Search):
         return curve, Regression(self._x, fitted + self._y / means - 1, means, log=True), deviance
 
     def _run(
-        self, responses: Floats, earliest: Indices, latest: Indices, cutoffs: Floats | None = None
+        self, responses: Floats, earliest: Places, latest: Places, cutoffs: Floats | None = None
     ) -> tuple[Floats, Indices]:
         k, end = len(earliest), len(self._x) - 1
         chosen = np.zeros(k, dtype=np.int64)
@@ -74,8 +75,8 @@ class CountSearch(Search):
             self._lines,
             self._bounds,
             self._grid.following,
-            np.append(earliest, end),
-            np.append(latest, end),
+            np.array([*earliest, end]),
+            np.array([*latest, end]),
             float(np.finfo(float).max if cutoffs is None else cutoffs[0]),
             float(self._floor if cutoffs is None else cutoffs[0]),
             self._allowance - self._steps,

@@ -10,6 +10,9 @@ from lexisdb.errors import FitError
 
 _DEFAULT_CAP = 5
 
+Places = list[int]
+"""A place in the grid for each joinpoint."""
+
 
 class Grid:
     """The places for a joinpoint, in order of time, and the rules that keep joinpoints apart."""
@@ -33,19 +36,21 @@ class Grid:
         self._first = int(np.searchsorted(before, options.min_end))
         self._last = int(np.searchsorted(self.passed, len(x) - options.min_end, side="right")) - 1
 
-    def limits(self, k: int) -> tuple[Indices, Indices]:
+    def limits(self, k: int) -> tuple[Places, Places]:
         """Find the earliest and the latest place of each of `k` joinpoints. All places between them are allowed."""
-        return self.tightened(np.full(k, self._first), np.full(k, self._last))
+        earliest, latest = [self._first] * k, [self._last] * k
+        self.tighten(earliest, latest)
+        return earliest, latest
 
-    def tightened(self, earliest: Indices, latest: Indices) -> tuple[Indices, Indices]:
+    def tighten(self, earliest: Places, latest: Places) -> None:
         """Narrow the limits to the places that leave room for the other joinpoints."""
-        low, high = earliest.tolist(), latest.tolist()
-        for j in range(1, len(low)):
-            low[j] = max(low[j], bisect_left(self._previous, low[j - 1]))
-            high[-1 - j] = min(high[-1 - j], self._previous[high[-j]])
-        return np.array(low, np.int64), np.array(high, np.int64)
+        for j in range(1, len(earliest)):
+            if earliest[j] < (place := bisect_left(self._previous, earliest[j - 1])):
+                earliest[j] = place
+            if latest[-1 - j] > (place := self._previous[latest[-j]]):
+                latest[-1 - j] = place
 
-    def count(self, earliest: Indices, latest: Indices) -> float:
+    def count(self, earliest: Places, latest: Places) -> float:
         """Count the placements of one or more joinpoints between the limits."""
         places = np.arange(len(self.years))
         ways = np.ones(len(places))

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lexisdb.analytics.joinpoint import qr_kernel
 from lexisdb.analytics.joinpoint.series import Floats, Series, refuse_where
 from lexisdb.errors import FitError
 
@@ -39,8 +40,24 @@ class Curve:
 
     @property
     def intercepts(self) -> Floats:
-        rises = np.cumsum(self.slopes * np.diff(self.knots))
+        rises = (self.slopes * (self.knots[1:] - self.knots[:-1])).cumsum()
         return self.fitted[0] + rises - self.slopes * self.knots[1:]
+
+
+class Solution(NamedTuple):
+    """Least squares, with a first axis of fits. `root` times its transpose is the covariance for a scatter of 1."""
+
+    coefficients: Floats
+    root: Floats
+    rss: Floats
+
+
+def solve(columns: Floats) -> Solution:
+    """Regress the last of each fit's whitened `columns` (fit, column, observation) on the others, overwriting them."""
+    fits, terms = len(columns), columns.shape[1] - 1
+    solution = Solution(np.empty((fits, terms)), np.zeros((fits, terms, terms)), np.empty(fits))
+    qr_kernel.solve(np.ascontiguousarray(columns), *solution)
+    return solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,20 +108,26 @@ class Regression:
         root = np.linalg.cholesky(self.correlation).T.astype(np.float64)
         return root, np.linalg.inv(root).astype(np.float64)
 
-    def whiten(self, values: Floats) -> Floats:
-        """Transform along the last axis so that the errors are independent, with equal variances."""
+    def whiten(self, values: Floats, kept: NDArray[np.bool_] | None = None) -> Floats:
+        """Transform along the last axis so that the errors are independent, with equal variances.
+
+        With `kept`, the other observations are left out.
+        """
         scaled = values * np.sqrt(self.weights)
-        return scaled if self.correlation is None else scaled @ self._roots[1]
+        if kept is None:
+            return scaled if self.correlation is None else scaled @ self._roots[1]
+        scaled = scaled.compress(kept, axis=-1)
+        if self.correlation is None:
+            return scaled
+        return scaled @ np.linalg.inv(np.linalg.cholesky(self.correlation[np.ix_(kept, kept)]).T)
 
     def colour(self, values: Floats) -> Floats:
         """Undo `whiten`."""
         return (values if self.correlation is None else values @ self._roots[0]) / np.sqrt(self.weights)
 
-    def subset(self, kept: NDArray[np.bool_]) -> "Regression":
-        """Keep some of the observations. The step is dropped if they all lie on one side of it."""
-        correlation = None if self.correlation is None else self.correlation[np.ix_(kept, kept)]
-        step = self.step[kept] if self.step is not None and len(set(self.step[kept])) > 1 else None
-        return Regression(self.x[kept], self.y[kept], self.weights[kept], self.log, correlation, step)
+    def steps_within(self, kept: NDArray[np.bool_]) -> bool:
+        """Say whether there is a step with some of these observations on each side of it."""
+        return self.step is not None and len(set(self.step[kept])) > 1
 
     def off_line(self, values: Floats) -> Floats:
         """Compute whitened residuals from a straight line, with the step if there is one, along the last axis."""
@@ -115,50 +138,49 @@ class Regression:
 
     def line_terms(self, values: Floats) -> tuple[Floats, Floats]:
         """Estimate the straight line's slope and any step, along the last axis, with variances for a scatter of 1."""
-        q, r = self._line
-        inverse = np.linalg.inv(r)[1:]
-        return self.whiten(values - values[..., :1]) @ q @ inverse.T, np.sum(inverse**2, axis=1)
+        q, inverse = self._line
+        return self.whiten(values - values[..., :1]) @ q @ inverse[1:].T, (inverse[1:] ** 2).sum(axis=1)
 
     @cached_property
     def _line(self) -> tuple[Floats, Floats]:
-        """The QR decomposition of the line's whitened terms."""
-        return np.linalg.qr(self.whiten(self._terms(self.knots(np.empty((1, 0))))[0]).T)
+        """Q and the inverse of R, in the QR decomposition of the line's whitened terms."""
+        q, r = np.linalg.qr(self.whiten(self._columns(self.knots(np.empty((1, 0))), self.y)[0, :-1]).T)
+        return q, np.linalg.inv(r)
 
     def scaled_residuals(self, curve: Curve) -> Floats:
         return self.whiten(self.y - curve.fitted)
 
     def fit(self, joinpoints: Floats) -> Curve:
-        coefficients, fitted = self.fit_many(joinpoints[None], self.y[None])
-        sse = float(np.sum(self.whiten(self.y - fitted[0]) ** 2))
-        slopes, step = np.split(coefficients[0], [len(joinpoints) + 1])
-        return Curve(self.knots(joinpoints[None])[0], slopes, fitted[0], sse, float(step.sum()))
+        knots = self.knots(joinpoints[None])
+        (coefficients,), (fitted,) = self.fit_many(knots, self.y[None])
+        residuals, step = self.whiten(self.y - fitted), 0.0 if self.step is None else float(coefficients[-1])
+        return Curve(knots[0], coefficients[: len(joinpoints) + 1], fitted, float(residuals @ residuals), step)
 
-    def fit_many(self, joinpoints: Floats, responses: Floats) -> tuple[Floats, Floats]:
-        """Fit each row of `responses` with its row of `joinpoints`.
+    def fit_many(self, knots: Floats, responses: Floats) -> tuple[Floats, Floats]:
+        """Fit each row of `responses` with its row of `knots`.
 
         Return the slopes followed by any step, and the fitted values.
         """
-        terms = self._terms(self.knots(joinpoints))
         level = responses[:, :1]
-        # Householder QR stays accurate under very unequal weights if the heaviest rows come first.
-        order = np.argsort(-self.weights, kind="stable")
-        q, r = np.linalg.qr(self.whiten(terms)[..., order].mT)
-        coefficients = np.linalg.solve(r, q.mT @ self.whiten(responses - level)[:, order, None])
-        return coefficients[:, 1:, 0], level + np.sum(coefficients * terms, axis=1)
+        columns = self._columns(knots, responses - level)
+        coefficients = solve(self.whiten(columns)).coefficients
+        return coefficients[:, 1:], level + (coefficients[:, None] @ columns[:, :-1])[:, 0]
 
     def knots(self, joinpoints: Floats) -> Floats:
         """Put the first and the last year around each row of joinpoints."""
-        ones = np.ones((len(joinpoints), 1))
-        return np.hstack([ones * self.x[0], joinpoints, ones * self.x[-1]])
+        knots = np.empty((len(joinpoints), joinpoints.shape[1] + 2))
+        knots[:, 0], knots[:, 1:-1], knots[:, -1] = self.x[0], joinpoints, self.x[-1]
+        return knots
 
-    def _terms(self, knots: Floats) -> Floats:
-        """Build the terms: a constant, the time spent in each segment, and any step.
-
-        The shape is (fits, terms, years).
-        """
-        ramps = np.clip(self.x - knots[:, :-1, None], 0, np.diff(knots)[..., None])
-        ones = np.ones_like(ramps[:, :1])
-        return np.concatenate([ones, ramps, *([] if self.step is None else [ones * self.step])], axis=1)
+    def _columns(self, knots: Floats, responses: Floats) -> Floats:
+        """Build a constant, the time spent in each segment, any step, and the response, as (fits, columns, years)."""
+        fits, count = knots.shape
+        columns = np.ones((fits, count + 1 + (self.step is not None), len(self.x)))
+        starts, ends = knots[:, :-1, None], knots[:, 1:, None]
+        columns[:, 1:count], columns[:, -1] = np.maximum(np.minimum(self.x, ends) - starts, 0), responses
+        if self.step is not None:
+            columns[:, -2] = self.step
+        return columns
 
 
 def line_residuals(x: Floats, y: Floats, weights: Floats) -> Floats:

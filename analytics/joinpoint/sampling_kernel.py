@@ -3,10 +3,15 @@
 A place is a position among the observations, so 3.25 lies a quarter of the way from the fourth to the fifth. At the
 observed years a hinge there is the same mixture of the hinges at those two. So the cross-products of the hinges at the
 observations give the fit of every model, whatever the weights and correlations.
+
+A model's `factor` holds L and D of its hinges' cross-products L D L'. L is below the diagonal, and 1/D is on it. The
+last row has the response's coefficients on the hinges, each made orthogonal to those before it.
 """
 
 import math
+from functools import lru_cache
 
+import numpy as np
 from numba import njit
 
 from lexisdb.analytics.joinpoint.series import Floats, Indices
@@ -15,6 +20,14 @@ from lexisdb.analytics.joinpoint.series import Floats, Indices
 _DEPENDENT = 1e-10
 # The smallest shift of a joinpoint is e to this power times the largest.
 _SHIFT_RANGE = -6.0
+_KIND, _WHICH, _U, _V, _SHIFT, _HURDLE = range(6)
+
+
+@lru_cache(maxsize=8)
+def random_steps(seed: int, draws: int, steps: int) -> Floats:
+    """Draw the random numbers of a walk. Every series takes the same ones, so they are kept."""
+    kind, which, u, v, hurdle = np.moveaxis(np.random.default_rng(seed).random((draws, steps, 5)), -1, 0)
+    return np.stack([kind, which, u, v, (2 * u - 1) * np.exp(_SHIFT_RANGE * v), np.log(hurdle)], axis=-1)
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
@@ -27,113 +40,126 @@ def walk(
     low: float,
     high: float,
     gap: float,
-    uniform: Floats,
+    random: Floats,
     now: Floats,
     k: int,
-    new: Floats,
+    work: Floats,
     counts: Indices,
     places: Floats,
     factors: Floats,
+    rss: Floats,
 ) -> bool:
-    """Walk from the `k` places in `now`, and record the model after each row of steps in `uniform`.
+    """Walk from the `k` places in `now`, and record the model after each row of steps in `random`.
 
     A model's weight is its prior times rss^-power or, if `power` is 0, times exp(-rss/2). `log_prior` is by number of
-    joinpoints. Each of `factors` gets the Cholesky factor of the model's hinges, and in its last row the response's.
-    Returns False if the first model cannot be fitted.
+    joinpoints. Places are padded with infinity, `now` to three more than the most joinpoints, and `work` has three rows
+    as long. Returns False if the first model cannot be fitted.
     """
     most, length = len(log_prior) - 1, high - low
     reach, weight = length / 4, -math.inf
+    log_reach, new, log_room, scaled = math.log(reach), work[0], work[1], work[2]
+    for j in range(1, most + 2):
+        log_room[j] = math.log(length / j)
     for draw in range(len(counts)):
-        for step in range(uniform.shape[1]):
-            kind, which = uniform[draw, step, 0], uniform[draw, step, 1]
-            u, v = uniform[draw, step, 2], uniform[draw, step, 3]
-            for j in range(k):
-                new[j] = now[j]
-            m, j, odds = k, int(which * k), 1.0
+        factor = factors[draw]
+        for step in range(random.shape[1]):
+            kind, which, u = random[draw, step, _KIND], random[draw, step, _WHICH], random[draw, step, _U]
+            # A step takes out `gone` joinpoints from the jth on, and puts in those of `a` and `b` that are finite.
+            m, j, gone, a, b, log_odds = k, int(which * k), 1, math.inf, math.inf, 0.0
             if weight == -math.inf:
-                pass
+                gone = 0
             elif kind < 0.15:  # One more, anywhere.
-                m, odds = k + 1, length / (k + 1)
-                new[k] = low + u * length
+                m, gone, a, log_odds = k + 1, 0, low + u * length, log_room[k + 1]
             elif k == 0:
                 continue
             elif kind < 0.3:  # One fewer.
-                m, odds = k - 1, k / length
-                new[j] = now[m]
+                m, log_odds = k - 1, -log_room[k]
             elif kind < 0.4:  # Split one in two.
-                m, odds, width = k + 1, reach, gap + v * reach
-                new[j], new[k] = now[j] - u * width, now[j] + (1 - u) * width
+                m, log_odds, width = k + 1, log_reach, gap + random[draw, step, _V] * reach
+                a, b = now[j] - u * width, now[j] + (1 - u) * width
             elif kind < 0.5:  # Merge two neighbours.
-                m, odds, j = k - 1, 1 / reach, int(which * (k - 1))
-                if m == 0 or now[j + 1] - now[j] > gap + reach:
+                m, j, gone, log_odds = k - 1, int(which * (k - 1)), 2, -log_reach
+                if now[j + 1] - now[j] > gap + reach:
                     continue
-                new[j + 1] = now[m]
-                new[j] = now[j] + u * (now[j + 1] - now[j])
+                a = now[j] + u * (now[j + 1] - now[j])
             elif kind < 0.65:  # Move one anywhere.
-                new[j] = low + u * length
+                a = low + u * length
             else:  # Shift one, or two neighbours together or apart.
-                shift = (2 * u - 1) * reach * math.exp(_SHIFT_RANGE * v)
-                new[j] += shift
-                if kind > 0.88 and j + 1 < k:
-                    new[j + 1] += shift if kind > 0.94 else -shift
-            if m > most or log_prior[m] == -math.inf or not _in_order(new, m, low, high, gap):
+                shift = random[draw, step, _SHIFT] * reach
+                a = now[j] + shift
+                if kind > 0.88:
+                    gone, b = 2, now[j + 1] + (shift if kind > 0.94 else -shift)
+            if m > most or log_prior[m] == -math.inf:
                 continue
-            rss = _factorise(gram, cross, total, new, m, factors[draw])
-            if rss > 0 or (power == 0 and math.isfinite(rss)):
-                proposed = log_prior[m] - (power * math.log(rss) if power else rss / 2)
-                if uniform[draw, step, 4] < odds * math.exp(proposed - weight):
+            # The places are merged in order by a loop without branches, which a processor could not predict.
+            before, closest, a, b = -math.inf, math.inf, min(a, b), max(a, b)
+            for i in range(most):
+                stays = now[np.uint64(i + (gone if i >= j else 0))]
+                place, later = min(stays, a), max(stays, a)
+                a, b = min(later, b), max(later, b)
+                closest = place - before if place - before < closest else closest
+                new[i] = before = place
+            if m and ((closest < gap) | (new[0] < low) | (new[m - 1] > high)):
+                continue
+            left = _factorise(gram, cross, total, new, m, factor, scaled)
+            if left > 0 or (power == 0 and math.isfinite(left)):
+                proposed = log_prior[m] - (power * math.log(left) if power else left / 2)
+                if random[draw, step, _HURDLE] < log_odds + proposed - weight:
                     k, weight = m, proposed
-                    for j in range(k):
-                        now[j] = new[j]
+                    for i in range(most):
+                        now[i] = new[i]
         if weight == -math.inf:
             return False
-        factors[draw] = 0.0
-        _factorise(gram, cross, total, now, k, factors[draw])
-        counts[draw] = k
-        for j in range(k):
+        counts[draw], rss[draw] = k, _factorise(gram, cross, total, now, k, factor, scaled)
+        for j in range(most):
             places[draw, j] = now[j]
     return True
 
 
-@njit(nogil=True, error_model="numpy", inline="always")
-def _in_order(places: Floats, k: int, low: float, high: float, gap: float) -> bool:
-    """Sort the places, and say whether they keep the rules."""
-    for j in range(1, k):
-        while j and places[j] < places[j - 1]:
-            places[j], places[j - 1] = places[j - 1], places[j]
-            j -= 1
-    allowed = k == 0 or (low <= places[0] and places[k - 1] <= high)
-    for j in range(1, k):
-        allowed = allowed and places[j] - places[j - 1] >= gap
-    return allowed
-
-
-@njit(nogil=True, error_model="numpy")
-def _factorise(gram: Floats, cross: Floats, total: float, places: Floats, k: int, factor: Floats) -> float:
-    """Fill `factor` with the hinges' Cholesky factor, and return the residual sum of squares.
-
-    That is NaN if the hinges are not independent.
-    """
-    last = len(factor) - 1
+@njit(nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)
+def _factorise(
+    gram: Floats, cross: Floats, total: float, places: Floats, k: int, factor: Floats, scaled: Floats
+) -> float:
+    """Fill `factor`, and return the residual sum of squares. That is NaN if the hinges are not independent."""
+    last, one = len(factor) - 1, np.uint64(1)
     for i in range(k):
-        a = int(places[i])
-        f = places[i] - a
-        own = (1 - f) * cross[a] + f * cross[a + 1]
+        # Unsigned indices need no test for counting from the end.
+        a = np.uint64(int(places[i]))
+        f = places[i] - int(places[i])
+        own = (1 - f) * cross[a] + f * cross[a + one]
+        whole = rest = 0.0
         for j in range(i + 1):
-            b = int(places[j])
-            g = places[j] - b
-            whole = (1 - f) * ((1 - g) * gram[a, b] + g * gram[a, b + 1])
-            whole += f * ((1 - g) * gram[a + 1, b] + g * gram[a + 1, b + 1])
+            b = np.uint64(int(places[j]))
+            g = places[j] - int(places[j])
+            whole = (1 - f) * ((1 - g) * gram[a, b] + g * gram[a, b + one])
+            whole += f * ((1 - g) * gram[a + one, b] + g * gram[a + one, b + one])
             rest = whole
             for earlier in range(j):
-                rest -= factor[i, earlier] * factor[j, earlier]
+                rest -= scaled[earlier] * factor[j, earlier]
             if j < i:
-                factor[i, j] = rest / factor[j, j]
-                own -= factor[i, j] * factor[last, j]
-            elif rest > _DEPENDENT * whole:
-                factor[i, i] = math.sqrt(rest)
-            else:
-                return math.nan
-        factor[last, i] = own / factor[i, i]
-        total -= factor[last, i] ** 2
+                scaled[j], factor[i, j] = rest, rest * factor[j, j]
+                own -= rest * factor[last, j]
+        factor[i, i] = 1 / rest if rest > _DEPENDENT * whole else math.nan
+        factor[last, i] = own * factor[i, i]
+        total -= own * factor[last, i]
     return total
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def hinge_parts(
+    counts: Indices, places: Floats, factors: Floats, taken: Floats, shares: Floats, centres: Floats, variances: Floats
+) -> None:
+    """Add to each model's estimate of a term, and to its variance for a scatter of 1, what its hinges contribute.
+
+    Each hinge counts by its entry in `shares`, which is overwritten. One at an observation takes `taken` from the term.
+    """
+    last = factors.shape[1] - 1
+    for draw in range(len(counts)):
+        for i in range(counts[draw]):
+            a = int(places[draw, i])
+            loading = shares[draw, i] - taken[a] - (places[draw, i] - a) * (taken[a + 1] - taken[a])
+            for j in range(i):
+                loading -= factors[draw, i, j] * shares[draw, j]
+            shares[draw, i] = loading
+            centres[draw] += loading * factors[draw, last, i]
+            variances[draw] += loading * loading * factors[draw, i, i]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexisdb.analytics.joinpoint.options import JoinpointOptions
-from lexisdb.analytics.joinpoint.placement import Grid
+from lexisdb.analytics.joinpoint.placement import Grid, Places
 from lexisdb.analytics.joinpoint.series import Floats, Indices, name_range
 from lexisdb.errors import FitError
 
@@ -52,9 +52,10 @@ class Search(ABC):
         if not np.isfinite(sse[0]):
             raise NoPlacementError(f"{k} joinpoints cannot be placed in {self._span}.")
         cutoff = max(sse[0] * (1 + TIE), self._floor)
-        placement = chosen[0]
+        placement = chosen[0].tolist()
         for j in range(k):
-            placement = self._furthest(placement, j, earliest[j], cutoff, earliest, latest)
+            # The next place usually settles a question of ties.
+            placement = self._furthest([placement], j, earliest[j], placement[j] - 1, cutoff, earliest, latest)
             earliest[j] = latest[j] = placement[j]
         return self._grid.years[placement]
 
@@ -64,13 +65,13 @@ class Search(ABC):
         The limits are Lerman's (1980). The step outward, where the rules allow it, is what NCI's program does.
         """
         earliest, latest = self._grid.limits(len(joinpoints))
-        placement = np.searchsorted(self._grid.years, joinpoints)
-        limits = np.empty((len(joinpoints), 2), dtype=np.int64)
-        for j in range(len(joinpoints)):
-            lowest = self._furthest(placement, j, earliest[j], cutoff, earliest, latest)[j]
-            highest = self._furthest(placement, j, latest[j], cutoff, earliest, latest)[j]
-            limits[j] = max(lowest - 1, earliest[j]), min(highest + 1, latest[j])
-        return self._grid.years[limits]
+        found, limits = [self._grid.years.searchsorted(joinpoints).tolist()], []
+        for j, (first, last) in enumerate(zip(earliest, latest, strict=True)):
+            # In a noisy series a limit is often the end, so that is tried first.
+            lowest = self._furthest(found, j, first, first, cutoff, earliest, latest)[j]
+            highest = self._furthest(found, j, last, last, cutoff, earliest, latest)[j]
+            limits += [max(lowest - 1, first), min(highest + 1, last)]
+        return self._grid.years[limits].reshape(-1, 2)
 
     def minimise(self, responses: Floats, k: int) -> tuple[Floats, Floats]:
         """Find the least sum of squares of each row of `responses`, and the joinpoints that give it."""
@@ -93,18 +94,22 @@ class Search(ABC):
                 raise self._too_long(setting)
 
     def _furthest(
-        self, placement: Indices, j: int, goal: int, cutoff: float, earliest: Indices, latest: Indices
-    ) -> Indices:
-        """Find, from a placement within `cutoff`, the one within it whose joinpoint `j` is nearest to `goal`."""
+        self, found: list[Places], j: int, goal: int, probe: int, cutoff: float, earliest: Places, latest: Places
+    ) -> Places:
+        """Find the placement within `cutoff` whose joinpoint `j` is nearest to `goal`, by bisecting from `probe`.
+
+        `found` has placements that are known to be within it, and gets those that turn up.
+        """
+        distances = [abs(placement[j] - goal) for placement in found]
+        placement, cutoffs = found[distances.index(min(distances))], np.array([cutoff])
         direction = 1 if goal > placement[j] else -1
-        # Try the next place first, which usually settles a question of ties, and then bisect.
-        probe = placement[j] + direction
         while placement[j] != goal:
             low, high = earliest.copy(), latest.copy()
             low[j], high[j] = min(probe, goal), max(probe, goal)
-            sse, chosen = self._run(self._y[None], *self._grid.tightened(low, high), np.array([cutoff]))
-            if np.isfinite(sse[0]):
-                placement = chosen[0]
+            self._grid.tighten(low, high)
+            sse, chosen = self._run(self._y[None], low, high, cutoffs)
+            if sse[0] < np.inf:
+                found.append(placement := chosen[0].tolist())
             else:
                 goal = probe - direction
             probe = placement[j] + direction * ((abs(goal - placement[j]) + 1) // 2)
@@ -112,7 +117,7 @@ class Search(ABC):
 
     @abstractmethod
     def _run(
-        self, responses: Floats, earliest: Indices, latest: Indices, cutoffs: Floats | None = None
+        self, responses: Floats, earliest: Places, latest: Places, cutoffs: Floats | None = None
     ) -> tuple[Floats, Indices]:
         """Find each row's best placement between the limits.
 
