@@ -6,15 +6,14 @@ from inspect import Parameter, Signature
 from typing import Any
 
 import duckdb
-import pandas as pd
 import pyarrow as pa
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
 from lexisdb import methods
 from lexisdb.fitting.assembling import result_columns
-from lexisdb.fitting.strata import attempt, fit_status, one_thread
+from lexisdb.fitting.strata import fit_status, one_thread
 from lexisdb.inputs.year_standard import with_weights_of
-from lexisdb.methods.base import Method
+from lexisdb.methods.base import Method, as_frame, attempt
 
 _ARROW = {"INTEGER": pa.int32(), "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_(), "VARCHAR": pa.string()}
 
@@ -69,5 +68,6 @@ def _fit(method: Method[Any], lists: list[list[float | None] | None], settings: 
     fit = attempt(method, stratum, with_weights_of(options, stratum.frame))
     if isinstance(fit, str):
         return fit_status(fit)
-    tables = {name: fit.tables.get(name, pd.DataFrame()).to_dict("records") for name in method.tables}
-    return method.sql_summary(fit.tables).to_dict() | tables | fit_status(fit)
+    frames = {name: as_frame(table) for name, table in fit.tables.items()}
+    tables = {name: frames[name].to_dict("records") if name in frames else [] for name in method.tables}
+    return method.sql_summary(frames).to_dict() | tables | fit_status(fit)

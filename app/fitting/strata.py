@@ -8,6 +8,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lexisdb.cells import OPEN
-from lexisdb.errors import FitError, LexisError, suggest
+from lexisdb.errors import LexisError, suggest
 from lexisdb.fitting import workers
 from lexisdb.fitting.assembling import Block, assembled, result_columns
-from lexisdb.inputs.base import ERRORS, Selection, Stratum, Tables
+from lexisdb.inputs.base import ERRORS, Selection, Tables
 from lexisdb.inputs.data import AGE_CLASS, Key
 from lexisdb.inputs.options import Options
-from lexisdb.methods.base import Fit, Method
+from lexisdb.methods.base import FAILURES, Batch, Fit, Fits, Method, failure
 from lexisdb.progress import Progress, silent
 
 # Strata are fitted in batches: at least this many if there are enough, so that no thread is left waiting for long.
@@ -38,19 +39,6 @@ def one_thread() -> threadpool_limits:
     return threadpool_limits(1, "blas")
 
 
-def attempt(method: Method[Any], stratum: Stratum, options: Options) -> Fit | str:
-    """Fit one stratum, or return the reason why it cannot be fitted.
-
-    One stratum's failure, foreseen or not, never stops the others.
-    """
-    try:
-        return method.fit(stratum.frame, options, stratum.extra)
-    except FitError as error:
-        return str(error)
-    except (ArithmeticError, LookupError, ValueError) as error:
-        return f"A fault in LexisDB stopped the fit; please report it. {type(error).__name__}: {error}"
-
-
 def fit_status(fit: Fit | str) -> dict[str, str | None]:
     if isinstance(fit, str):
         return {"status": "failed", "message": fit}
@@ -58,23 +46,28 @@ def fit_status(fit: Fit | str) -> dict[str, str | None]:
 
 
 @dataclass(frozen=True)
-class _Batch:
+class _Fitted:
     """Some strata's fits, whose tables have been moved into a block for each result table."""
 
     fits: dict[Key, Fit | str]
     blocks: dict[str, Block]
 
     @classmethod
-    def of(cls, method: Method[Any], fits: dict[Key, Fit | str]) -> "_Batch":
-        fitted = {key: fit for key, fit in fits.items() if isinstance(fit, Fit)}
-        if unknown := {name for fit in fitted.values() for name in fit.tables if name[-1] != "_"} - {*method.tables}:
+    def of(cls, method: Method[Any], keys: Sequence[Key], results: Fits) -> "_Fitted":
+        fits = dict(zip(keys, results.outcomes, strict=True))
+        own = {key: fit for key, fit in fits.items() if isinstance(fit, Fit) and fit.tables}
+        given, tables = {*results.tables, *(name for fit in own.values() for name in fit.tables)}, method.tables
+        if unknown := {name for name in given if name[-1] != "_"} - {*tables}:
             name = min(unknown)
-            raise LexisError(f"sql/results/{method.name}.sql has no table '{name}'. {suggest(name, method.tables)}")
+            raise LexisError(f"sql/results/{method.name}.sql has no table '{name}'. {suggest(name, tables)}")
+        fitted = [key if isinstance(fit, Fit) else None for key, fit in fits.items()]
         blocks = {
-            name: Block.of({key: fit.tables.get(name, ()) for key, fit in fitted.items()}, result_columns(table))
-            for name, table in method.tables.items()
+            name: Block.of_stacked(results.tables[name], fitted, result_columns(table))
+            if name in results.tables
+            else Block.of({key: fit.tables.get(name, {}) for key, fit in own.items()}, result_columns(table))
+            for name, table in tables.items()
         }
-        return cls(fits | {key: replace(fit, tables={}) for key, fit in fitted.items()}, blocks)
+        return cls(fits | {key: replace(fit, tables={}) for key, fit in own.items()}, blocks)
 
 
 def fit_strata(
@@ -88,16 +81,16 @@ def fit_strata(
     """Fit every stratum, and return the method's tables by short name, and `fits`, each starting with the strata."""
     strata = [*strata, AGE_CLASS] if selection.age_classes else strata
     rows = _rows_by_stratum(selection.frame, strata)
-    batches: list[_Batch] = []
+    batches: list[_Fitted] = []
     fits: dict[Key, Fit | str] = {}
     with one_thread(), closing(_fit_batches(method, selection, rows, options, threads or os.cpu_count() or 1)) as done:
-        for batch in done:
+        for batch in chain.from_iterable(done):
             batches.append(batch)
             fits |= {key: _noted(fit, selection.notes.get(key, ())) for key, fit in batch.fits.items()}
             progress(f"{len(fits)} of {len(rows)} strata")
         fitted = {key: fit for key, fit in fits.items() if isinstance(fit, Fit)}
         compared = method.compare(fitted, list(strata), options)
-    batches.append(_Batch.of(method, dict(compared)))
+    batches.append(_Fitted.of(method, list(compared), Fits(list(compared.values()))))
     fits |= {key: _noted(fits[key], more.notes) for key, more in compared.items()}
 
     tables = {
@@ -136,19 +129,19 @@ def _rows_by_stratum(frame: pd.DataFrame, strata: Sequence[str]) -> dict[Key, np
 
 def _fit_batches(
     method: Method[Any], selection: Selection, rows: dict[Key, np.ndarray], options: Options, threads: int
-) -> Generator[_Batch, None, None]:
+) -> Generator[list[_Fitted], None, None]:
     """Fit the strata in batches, and yield each batch in turn.
 
     Only the strata being fitted are copied out of the frame.
     """
-    keys, size = list(rows), min(max(len(rows) // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
-    batches = [keys[start : start + size] for start in range(0, len(keys), size)]
+    batches = _in_batches(rows, method.batch_rows)
 
-    def fit(number: int, call: Any = operator.call) -> _Batch:
-        own = {key: rows[key] for key in batches[number]}
-        frame = selection.frame if len(keys) == 1 else selection.frame.take(np.concatenate(list(own.values())))
-        part = Selection(frame, extras={key: selection.extras.get(key) for key in own})
-        return call(_fit_batch, method, part, {key: len(each) for key, each in own.items()}, options)
+    def fit(number: int, call: Any = operator.call) -> list[_Fitted]:
+        keys = batches[number]
+        own = [rows[key] for key in keys]
+        frame = selection.frame if len(rows) == 1 else selection.frame.take(np.concatenate(own))
+        batch = Batch(frame, np.array([len(each) for each in own]), [selection.extras.get(key) for key in keys])
+        return call(_fit_batch, method, keys, batch, options)
 
     tried, hands = {}, 0
     if (many := threads > 1 and len(batches) >= _FEWEST_BATCHES) and workers.waiting() >= threads:
@@ -167,6 +160,15 @@ def _fit_batches(
             pool.shutdown(cancel_futures=True)
 
 
+def _in_batches(rows: dict[Key, np.ndarray], batch_rows: int) -> list[list[Key]]:
+    """Divide the strata into batches of about so many rows, or with 0 of a few strata."""
+    keys, size = list(rows), min(len(rows) // _FEWEST_BATCHES, _LARGEST_BATCH)
+    if batch_rows and keys:
+        size = batch_rows * len(keys) // sum(map(len, rows.values()))
+    size = max(size, 1)
+    return [keys[start : start + size] for start in range(0, len(keys), size)]
+
+
 def _workers_for(seconds: float, threads: int) -> int:
     """Choose how many workers to use: none, or at least two.
 
@@ -177,11 +179,16 @@ def _workers_for(seconds: float, threads: int) -> int:
     return count if count > 1 else 0
 
 
-def _fit_batch(method: Method[Any], part: Selection, sizes: dict[Key, int], options: Options) -> _Batch:
-    """Fit a part of a selection, whose frame has the rows of one stratum after another."""
-    ends = np.cumsum(list(sizes.values()))
-    rows = {key: part.frame.iloc[end - size : end] for (key, size), end in zip(sizes.items(), ends, strict=True)}
-    return _Batch.of(method, {key: attempt(method, Stratum(rows[key], part.extras[key]), options) for key in rows})
+def _fit_batch(method: Method[Any], keys: list[Key], batch: Batch, options: Options) -> list[_Fitted]:
+    """Fit a batch, or else its halves, so that one stratum's failure never stops the others."""
+    try:
+        fits = method.fit_batch(batch, options)
+    except FAILURES as error:
+        if len(keys) > 1:
+            halves = (0, len(keys) // 2), (len(keys) // 2, len(keys))
+            return [each for a, b in halves for each in _fit_batch(method, keys[a:b], batch.part(a, b), options)]
+        fits = Fits([failure(error)])
+    return [_Fitted.of(method, keys, fits)]
 
 
 def _noted(fit: Fit | str, notes: tuple[str, ...]) -> Fit | str:

@@ -1,35 +1,75 @@
 """What a method must provide to be a refresh step, a Python function and a SQL function."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from lexisdb import sql
 from lexisdb.cells import OPEN, UNKNOWN
-from lexisdb.errors import SettingsError
+from lexisdb.errors import FitError, SettingsError
 from lexisdb.inputs.base import Earlier, Inputs, Selection, Stratum, Tables
 from lexisdb.inputs.data import refuse_impossible
 from lexisdb.inputs.options import Options
 
 OptionsT = TypeVar("OptionsT", bound=Options)
+# A table by its columns. Each is an array, a list, or one value for all rows. None and NaN are null, and so is a column
+# that is left out. Whole numbers may be floats, and long columns of text are best a `pd.Categorical`.
+Columns = Mapping[str, Any]
+# The errors that fail one stratum, foreseen or not, and never stop the others. `FitError` is a `ValueError`.
+FAILURES = (ArithmeticError, LookupError, ValueError)
 
 
 @dataclass(frozen=True)
 class Fit:
     """One stratum's rows for each result table, without the strata. Any note makes its status 'warning'.
 
+    A table is a data frame or `Columns`, which cost far less. `Columns` that are all single values are one row.
     A table whose name ends in an underscore is a working one, for `sql_summary`.
     `errors` are the packed `CellErrors` of its expected incidence, if the method `passes_errors`.
     """
 
-    tables: Tables
+    tables: dict[str, Any]
     notes: tuple[str, ...] = ()
     detail: Any = None
     errors: bytes | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The input of some strata. `frame` has the rows of one after another, and `sizes` how many each has."""
+
+    frame: pd.DataFrame
+    sizes: np.ndarray
+    extras: Sequence[Any]
+
+    def part(self, start: int, stop: int) -> "Batch":
+        """Take the strata from position `start` to just before `stop`."""
+        rows = slice(self.sizes[:start].sum(), self.sizes[:stop].sum())
+        return Batch(self.frame.iloc[rows], self.sizes[start:stop], self.extras[start:stop])
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """A table's rows for one stratum of a batch after another. `sizes` has the number of each, which may be 0."""
+
+    columns: Columns
+    sizes: np.ndarray
+
+
+@dataclass(frozen=True)
+class Fits:
+    """The results of a batch. `outcomes` has each stratum's `Fit`, such as `Fit({}, notes)`, or else why it failed.
+
+    A table is either in `tables`, for all strata at once, or in their own fits. The rows of failed strata are ignored.
+    """
+
+    outcomes: Sequence[Fit | str]
+    tables: Mapping[str, Stacked] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -85,6 +125,8 @@ class Method(ABC, Generic[OptionsT]):
     # `year`; with "survival", it fills lexis.survival; with "expected_incidence", it has the function of that name;
     # with "mortality", it has the table `cells`.
     gives: ClassVar[tuple[str, ...]] = ()
+    # About how many rows of input `fit_batch` is given at once. With 0 it is given a few strata.
+    batch_rows: ClassVar[int] = 0
 
     @property
     def name(self) -> str:
@@ -116,6 +158,12 @@ class Method(ABC, Generic[OptionsT]):
         nothing, and takes and returns what can be pickled.
         """
 
+    def fit_batch(self, batch: Batch, options: OptionsT) -> Fits:
+        """Fit some strata, each with `fit`. A `BatchMethod` fits them together."""
+        ends = np.cumsum(batch.sizes)
+        frames = [batch.frame.iloc[end - size : end] for size, end in zip(batch.sizes, ends, strict=True)]
+        return Fits([attempt(self, Stratum(*each), options) for each in zip(frames, batch.extras, strict=True)])
+
     @abstractmethod
     def describe(self, subject: str, options: OptionsT) -> str:
         """Say in a sentence what the results are."""
@@ -133,7 +181,7 @@ class Method(ABC, Generic[OptionsT]):
         return Stratum(self.sql_frame(frame_of_lists(self.name, lists)))
 
     def sql_summary(self, tables: Tables) -> pd.Series:
-        """Pick the row of the first table whose columns head the SQL function's result."""
+        """Pick the row of the first table whose columns head the SQL function's result. All are data frames here."""
         return next(iter(tables.values())).iloc[0]
 
     def compare(
@@ -153,6 +201,61 @@ class Method(ABC, Generic[OptionsT]):
     def standard_analysis(self, outline: Outline, taken: Collection[str]) -> dict[str, Any] | None:
         """Offer the settings of an analysis of an input, for a project that lists none. Its `name` is not `taken`."""
         return None
+
+
+class BatchMethod(Method[OptionsT]):
+    """A method that fits many strata in one call, where each alone would cost more to handle than to fit."""
+
+    batch_rows = 100_000
+
+    @abstractmethod
+    def fit_batch(self, batch: Batch, options: OptionsT) -> Fits:
+        """Fit some strata, under the rules of `fit`. No result may depend on which other strata are in the batch.
+
+        A stratum that cannot be fitted has the reason as its outcome. If this raises one of `FAILURES` instead, the
+        batch is halved and fitted again, until the error is the failure of single strata.
+        """
+
+    def fit(self, frame: pd.DataFrame, options: OptionsT, extra: Any) -> Fit:
+        fits = self.fit_batch(Batch(frame, np.array([len(frame)]), [extra]), options)
+        if isinstance(fit := fits.outcomes[0], str):
+            raise FitError(fit)
+        tables = {name: _with_length(table.columns, table.sizes[0]) for name, table in fits.tables.items()}
+        return replace(fit, tables=fit.tables | tables)
+
+
+def _with_length(columns: Columns, rows: int) -> Columns:
+    return {name: values if is_list_like(values) else [values] * rows for name, values in columns.items()}
+
+
+def attempt(method: Method[Any], stratum: Stratum, options: Options) -> Fit | str:
+    """Fit one stratum, or return the reason why it cannot be fitted."""
+    try:
+        return method.fit(stratum.frame, options, stratum.extra)
+    except FAILURES as error:
+        return failure(error)
+
+
+def failure(error: Exception) -> str:
+    """Word one of `FAILURES` as the message of a failed stratum."""
+    if isinstance(error, FitError):
+        return str(error)
+    return f"A fault in LexisDB stopped the fit; please report it. {type(error).__name__}: {error}"
+
+
+def row_count(table: pd.DataFrame | Columns) -> int:
+    """Count the rows of a table of a `Fit`."""
+    if isinstance(table, pd.DataFrame):
+        return len(table)
+    return next((len(values) for values in table.values() if is_list_like(values)), 1 if table else 0)
+
+
+def as_frame(table: pd.DataFrame | Columns) -> pd.DataFrame:
+    """Turn a table of a `Fit` into a data frame."""
+    if isinstance(table, pd.DataFrame):
+        return table
+    columns = {name: values.array if isinstance(values, pd.Series) else values for name, values in table.items()}
+    return pd.DataFrame(columns, pd.RangeIndex(row_count(table)))
 
 
 def frame_of_lists(function: str, lists: Mapping[str, list[float | None] | None]) -> pd.DataFrame:
