@@ -250,6 +250,12 @@ def row_count(table: pd.DataFrame | Columns) -> int:
     return next((len(values) for values in table.values() if is_list_like(values)), 1 if table else 0)
 
 
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Turn rows into `Columns`. What a row lacks is null."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
 def as_frame(table: pd.DataFrame | Columns) -> pd.DataFrame:
     """Turn a table of a `Fit` into a data frame."""
     if isinstance(table, pd.DataFrame):
