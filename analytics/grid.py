@@ -12,6 +12,10 @@ from lexisdb.analytics.intervals import Floats
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
 
+# Cells by their columns. Plain arrays cost far less than a data frame where each stratum is handled alone.
+Arrays = dict[str, np.ndarray]
+Cells = pd.DataFrame | Arrays
+
 BOUNDS = ("age_from", "age_to", "year_from", "year_to")
 # No model by age is fitted if events of unknown age are this many, and over this share.
 _MANY_UNKNOWN, _UNKNOWN_SHARE = 10, 0.1
@@ -27,9 +31,26 @@ class Grid:
     person_years: Floats
 
 
-def spans(cells: pd.DataFrame, axis: str) -> list[Bounds]:
+def rows(cells: Arrays, which: np.ndarray) -> Arrays:
+    """Select some of the cells, by a mask or by their positions."""
+    return {name: values[which] for name, values in cells.items()}
+
+
+def joined(parts: Sequence[Arrays]) -> Arrays:
+    """Put tables with the same columns one after another."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _bounds(cells: Cells, axis: str) -> tuple[np.ndarray, np.ndarray]:
+    return np.asarray(cells[f"{axis}_from"]), np.asarray(cells[f"{axis}_to"])
+
+
+def spans(cells: Cells, axis: str) -> list[Bounds]:
     """List the distinct classes on the axis 'age' or 'year', in order."""
-    return sorted(set(zip(cells[f"{axis}_from"].tolist(), cells[f"{axis}_to"].tolist(), strict=True)))
+    low, high = _bounds(cells, axis)
+    # As a complex number a pair is hashed in one step, and sorted by its first member.
+    pairs = np.sort(pd.unique(low + 1j * high))
+    return list(zip(pairs.real.astype(low.dtype).tolist(), pairs.imag.astype(high.dtype).tolist(), strict=True))
 
 
 def periods_ending(first: int, last: int, width: int) -> list[Bounds]:
@@ -37,9 +58,9 @@ def periods_ending(first: int, last: int, width: int) -> list[Bounds]:
     return [(end - width + 1, end) for end in range(last, first + width - 2, -width)][::-1]
 
 
-def locate(cells: pd.DataFrame, axis: str, classes: Sequence[Bounds]) -> np.ndarray:
+def locate(cells: Cells, axis: str, classes: Sequence[Bounds]) -> np.ndarray:
     """Find the number of the class that holds each cell, or -1. A cell that lies across a bound is refused."""
-    low, high = cells[f"{axis}_from"].to_numpy(), cells[f"{axis}_to"].to_numpy()
+    low, high = _bounds(cells, axis)
     firsts, lasts = np.array(classes).reshape(-1, 2).T
     at = np.minimum(np.searchsorted(lasts, low), len(lasts) - 1)
     meets = (low <= lasts[at]) & (high >= firsts[at])
@@ -52,7 +73,7 @@ def locate(cells: pd.DataFrame, axis: str, classes: Sequence[Bounds]) -> np.ndar
     return np.where(meets, at, -1)
 
 
-def tabulate(cells: pd.DataFrame, classes: Sequence[Bounds], periods: Sequence[Bounds]) -> Grid:
+def tabulate(cells: Cells, classes: Sequence[Bounds], periods: Sequence[Bounds]) -> Grid:
     """Add up the cells into a grid of the classes and periods. Cells outside them are ignored."""
     row, column = locate(cells, "age", classes), locate(cells, "year", periods)
     inside = (row >= 0) & (column >= 0)
@@ -65,17 +86,16 @@ def tabulate(cells: pd.DataFrame, classes: Sequence[Bounds], periods: Sequence[B
     whole = np.outer(_ages_in(*np.array(classes).T), [last - first + 1 for first, last in periods])
     if (filled > whole).any():
         raise FitError("Cells repeat or overlap. Keep strata apart, and give each age and year once.")
-    events, time = cells.events.to_numpy(float), cells.person_years.to_numpy(float)
+    events, time = np.asarray(cells["events"], float), np.asarray(cells["person_years"], float)
     # Tables differ in how they list the few people above this age.
-    time = np.where((cells.age_from.to_numpy() > NEARLY_OPEN) & np.isnan(time), 0, time)
+    time = np.where((np.asarray(cells["age_from"]) > NEARLY_OPEN) & np.isnan(time), 0, time)
     return Grid(classes, periods, *(np.where(filled == whole, add(values), np.nan) for values in (events, time)))
 
 
-def extent(cells: pd.DataFrame) -> np.ndarray:
+def extent(cells: Cells) -> np.ndarray:
     """Count the one-year squares in each cell, up to the last age that a table must list."""
-    return (
-        _ages_in(cells.age_from.to_numpy(), cells.age_to.to_numpy()) * (cells.year_to - cells.year_from + 1).to_numpy()
-    )
+    first, last = _bounds(cells, "year")
+    return _ages_in(*_bounds(cells, "age")) * (last - first + 1)
 
 
 def _ages_in(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -83,11 +103,17 @@ def _ages_in(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 
 def checked(cells: pd.DataFrame, limits: Bounds | None, *also: str) -> tuple[pd.DataFrame, list[str]]:
+    """Give what `checked_arrays` does as a data frame."""
+    arrays, notes = checked_arrays(cells, limits, *also)
+    return pd.DataFrame(arrays), notes
+
+
+def checked_arrays(cells: Cells, limits: Bounds | None, *also: str) -> tuple[Arrays, list[str]]:
     """Check the cells, and keep those of known age within the limits.
 
     They are returned with whole bounds, and with a note on any events of unknown age.
     """
-    columns = {name: cells[name].to_numpy(float) for name in (*BOUNDS, "events", "person_years", *also)}
+    columns = {name: np.asarray(cells[name], float) for name in (*BOUNDS, "events", "person_years", *also)}
     bounds, values = (
         np.array([columns[name] for name in BOUNDS]),
         np.array([columns["events"], columns["person_years"]]),
@@ -98,31 +124,34 @@ def checked(cells: pd.DataFrame, limits: Bounds | None, *also: str) -> tuple[pd.
         raise FitError("An age class or a period ends before it starts. Correct it.")
     if ((values < 0) | np.isinf(values)).any():
         raise FitError("A count or a number of person-years is negative or infinite. Correct it.")
-    cells, (first, last) = (
-        pd.DataFrame(columns | dict(zip(BOUNDS, bounds.astype(int), strict=True))),
-        limits or (0, OPEN),
-    )
+    columns |= dict(zip(BOUNDS, bounds.astype(int), strict=True))
+    first, last = limits or (0, OPEN)
     unknown = np.nansum(values[0, bounds[0] < 0])
     if unknown >= _MANY_UNKNOWN and unknown > _UNKNOWN_SHARE * (events := np.nansum(values[0])):
         raise FitError(
             f"{unknown / events:.0%} of the events are of unknown age, so a model by age would be too low. Give them "
             "their ages, or choose `years` in which most have one."
         )
-    cells = within(cells, first, last)
-    if cells.empty:
+    columns = rows(columns, in_ages(columns, first, last))
+    if not len(columns["events"]):
         raise FitError("No cell has a known age" + (f" in {label(first, last)}." if limits else "."))
-    years = spans(cells, "year")
+    years = spans(columns, "year")
     if any(after[0] <= before[1] for before, after in pairwise(years)):
         raise FitError(
             "The periods overlap. `year_width` says how wide the data's own periods are; it does not regroup them."
         )
-    return cells, [f"Left out: {unknown:g} events of unknown age."] if unknown else []
+    return columns, [f"Left out: {unknown:g} events of unknown age."] if unknown else []
+
+
+def in_ages(cells: Cells, first: int, last: int) -> np.ndarray:
+    """Say which cells lie in a range of ages. A range that ends at a great age may end inside an open class."""
+    inside = locate(cells, "age", [(first, OPEN if last >= NEARLY_OPEN else last)]) == 0
+    return inside & (np.asarray(cells["age_from"]) <= last)
 
 
 def within(cells: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
-    """Select the cells of a range of ages. A range that ends at a great age may end inside an open class."""
-    inside = locate(cells, "age", [(first, OPEN if last >= NEARLY_OPEN else last)]) == 0
-    return cells[inside & (cells.age_from.to_numpy() <= last)]
+    """Select the cells that `in_ages` finds."""
+    return cells[in_ages(cells, first, last)]
 
 
 def years_in(periods: Iterable[Bounds]) -> set[int]:
