@@ -18,7 +18,7 @@ from lexisdb.methods.base import Fit, Method, Outline
 from lexisdb.methods.joinpoint.classes import AgeClass, select_classes
 from lexisdb.methods.joinpoint.comparisons import Trend, against
 from lexisdb.methods.joinpoint.options import TrendOptions
-from lexisdb.methods.joinpoint.series import read_series
+from lexisdb.methods.joinpoint.series import COLUMNS, read_series
 from lexisdb.methods.joinpoint.tables import result_tables
 from lexisdb.warehouse.spellings.labels import SEXES
 from lexisdb.warehouse.spellings.text import fold, key
@@ -153,19 +153,21 @@ class Joinpoint(Method[TrendOptions]):
 
 
 def _fit(frame: pd.DataFrame, options: TrendOptions) -> Fit:
-    reading = read_series(frame, options)
+    columns = {name: frame[name].to_numpy(float, na_value=np.nan) for name in COLUMNS}
+    reading = read_series(columns, options)
     try:
-        result = fit_joinpoint(reading.series, reading.options, reading.omitted.year.tolist())
+        result = fit_joinpoint(reading.series, reading.options, reading.omitted[0].tolist())
     except SettingsError as error:
         # The settings were valid, but not with the errors that this series turned out to have.
         raise FitError(str(error)) from None
     tables, notes = result_tables(reading, result), [*reading.notes, *result.notes]
-    modelled = frame[frame.modelled.isin([True])] if "modelled" in frame else frame.head(0)
-    fitted = tables["fitted"]
-    fitted["modelled"] = fitted.year.isin((modelled.year_from + modelled.year_to) / 2)
-    if (fitted.modelled & fitted.fitted.notna()).any():
+    modelled = frame["modelled"].to_numpy(bool, na_value=False) if "modelled" in frame else np.zeros(len(frame), bool)
+    first, last, fitted = columns["year_from"][modelled], columns["year_to"][modelled], tables["fitted"]
+    flags = (fitted["year"][:, None] == (first + last) / 2).any(axis=1)
+    tables["fitted"] = {**fitted, "modelled": flags}
+    if np.isfinite(fitted["fitted"][flags]).any():
         notes.append(
-            f"The rates of {runs(modelled.year_from)} are modelled, not observed. They repeat the trend of the other "
+            f"The rates of {runs(first)} are modelled, not observed. They repeat the trend of the other "
             "years, so they cannot show a change in it, and they make its limits too narrow."
         )
     return Fit(tables, tuple(notes), Trend(reading.series, result.selected))

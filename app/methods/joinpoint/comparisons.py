@@ -2,11 +2,9 @@
 
 from dataclasses import asdict, dataclass
 
-import pandas as pd
-
 from lexisdb.analytics.joinpoint import JoinpointModel, Series, compare_average_changes, compare_trends
 from lexisdb.errors import FitError
-from lexisdb.methods.base import Fit
+from lexisdb.methods.base import Fit, columns_of
 from lexisdb.methods.joinpoint.options import TrendOptions
 
 
@@ -30,5 +28,6 @@ def against(own: Trend, other: Trend, name: str, options: TrendOptions) -> Fit:
             tests = [asdict(test) | {"n_joinpoints": test.k} for test in found]
         except FitError as error:
             notes.append(f"There are no pairwise tests against '{name}'. {error}")
-    tables = {"average_differences": pd.DataFrame(rows), "pairwise": pd.DataFrame(tests)}
-    return Fit({table: frame.assign(reference=name) for table, frame in tables.items()}, tuple(notes))
+    tables = {"average_differences": rows, "pairwise": tests}
+    named = {table: columns_of([row | {"reference": name} for row in own]) for table, own in tables.items()}
+    return Fit(named, tuple(notes))

@@ -1,9 +1,9 @@
 """A stratum's rows as a series with its errors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from lexisdb.analytics import ages
 from lexisdb.analytics.intervals import Floats
@@ -19,25 +19,23 @@ from lexisdb.methods.joinpoint.options import TrendOptions
 _SPARSE_EVENTS = 10
 # Sparse counts do not support more joinpoints than this, and the search for more is slow.
 _SPARSE_JOINPOINTS = 3
+COLUMNS = ("year_from", "year_to", "rate", "se", "events", "person_years")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """`omitted` has the `year` and the `observed` rate of the rows that `omit_years` names."""
+    """`omitted` has the years and the observed rates of the rows that `omit_years` names."""
 
     series: Series
     errors: str
     options: JoinpointOptions
-    omitted: pd.DataFrame
+    omitted: tuple[Floats, Floats]
     notes: list[str]
 
 
 class _Rows:
-    def __init__(self, frame: pd.DataFrame) -> None:
-        columns = ("year_from", "year_to", "rate", "se", "events", "person_years")
-        self.first, last, self.rate, self.se, self.events, self.time = (
-            frame[name].to_numpy(float, na_value=np.nan) for name in columns
-        )
+    def __init__(self, columns: Mapping[str, Floats], kept: np.ndarray) -> None:
+        self.first, last, self.rate, self.se, self.events, self.time = (columns[name][kept] for name in COLUMNS)
         self.year, self.zero = (self.first + last) / 2, self.rate == 0
         self.counted = ~np.isnan(self.events) & (self.time > 0)
 
@@ -69,11 +67,11 @@ class _Rows:
         return self.rate * size, PER * size
 
 
-def read_series(frame: pd.DataFrame, options: TrendOptions) -> Reading:
+def read_series(columns: Mapping[str, Floats], options: TrendOptions) -> Reading:
     """Read the years that have a rate, weighted by standard errors if there are any, else by counts, else equally."""
-    first, last, rate = (frame[name].to_numpy(float, na_value=np.nan) for name in ("year_from", "year_to", "rate"))
+    first, last, rate = columns["year_from"], columns["year_to"], columns["rate"]
     named = ((first[:, None] <= options.omit_years) & (last[:, None] >= options.omit_years)).any(axis=1)
-    omitted, notes = pd.DataFrame({"year": (first + last)[named] / 2, "observed": rate[named]}), []
+    omitted, notes = ((first + last)[named] / 2, rate[named]), []
     if (absent := np.isnan(rate) & ~named).any():
         notes.append(f"Years without a rate are left out: {ages.runs(first[absent & ~np.isnan(first)])}.")
     if (absent | named).all():
@@ -82,11 +80,11 @@ def read_series(frame: pd.DataFrame, options: TrendOptions) -> Reading:
     if after is not None and (cut := (first <= after) & (after < last) & ~(absent | named)).any():
         period = ages.label(int(first[cut][0]), int(last[cut][0]))
         raise FitError(f"jump_after = {after:g} lies inside the period {period}. Use periods that end there.")
-    rows, settings = _Rows(frame[~(absent | named)]), options
+    rows, settings = _Rows(columns, ~(absent | named)), options
     if options.covariance:
-        given = _Rows(frame[~np.isnan(rate)])
+        given = _Rows(columns, ~np.isnan(rate))
         series = Series.with_covariance(given.year, given.rate, options.covariance)
-        return Reading(series.without(omitted.year.to_numpy()), "covariance", settings, omitted, notes)
+        return Reading(series.without(omitted[0]), "covariance", settings, omitted, notes)
 
     errors = options.errors or (
         "se" if not np.isnan(rows.se).all() else "poisson" if rows.counted.any() else "constant"

@@ -1,14 +1,13 @@
 """A fit as rows of the result tables."""
 
 import numpy as np
-import pandas as pd
 
 from lexisdb.analytics.joinpoint import JoinpointModel, JoinpointResult
-from lexisdb.inputs.base import Tables
+from lexisdb.methods.base import Columns, columns_of
 from lexisdb.methods.joinpoint.series import Reading
 
 
-def result_tables(reading: Reading, result: JoinpointResult) -> Tables:
+def result_tables(reading: Reading, result: JoinpointResult) -> dict[str, Columns]:
     series, chosen = reading.series, result.selected
     names = ("sse", "mse", "residual_df", "inference_df", "bic", "bic3", "wbic", "wbic_weight", "deviance")
     models = [
@@ -22,22 +21,31 @@ def result_tables(reading: Reading, result: JoinpointResult) -> Tables:
         {renamed.get(name, name): value for name, value in vars(test).items()} | {"test": n}
         for n, test in enumerate(result.tests, 1)
     ]
-    fitted = pd.DataFrame({"year": series.x, "observed": series.rate, "se": series.se, "fitted": chosen.fitted})
-    fitted = fitted.assign(zero_replaced=series.adjusted)
-    if len(reading.omitted):
-        fitted = pd.concat([fitted, reading.omitted.assign(zero_replaced=False)]).sort_values("year", ignore_index=True)
     return {
-        "models": pd.DataFrame(models),
-        "segments": pd.DataFrame(_segments(chosen)).drop(
-            columns=["n_joinpoints", "start_year_lower", "start_year_upper"]
-        ),
-        "locations": pd.DataFrame([vars(j) | {"joinpoint": n} for n, j in enumerate(chosen.joinpoints, 1)]),
-        "averages": pd.DataFrame(list(map(vars, chosen.averages))).rename(columns={"label": "span"}),
-        "fitted": fitted,
-        "tests": pd.DataFrame(tests),
-        "jumps": pd.DataFrame([vars(chosen.jump)] if chosen.jump else []),
-        "candidates": pd.DataFrame([row for model in result.models for row in _segments(model)]),
+        "models": columns_of(models),
+        "segments": columns_of(_segments(chosen)),
+        "locations": columns_of([vars(j) | {"joinpoint": n} for n, j in enumerate(chosen.joinpoints, 1)]),
+        "averages": columns_of([vars(average) | {"span": average.label} for average in chosen.averages]),
+        "fitted": _fitted(reading, chosen),
+        "tests": columns_of(tests),
+        "jumps": vars(chosen.jump) if chosen.jump else {},
+        "candidates": columns_of([row for model in result.models for row in _segments(model)]),
     }
+
+
+def _fitted(reading: Reading, model: JoinpointModel) -> Columns:
+    """Set the fitted rates beside the observed ones, among which are those that were omitted."""
+    series, (years, observed) = reading.series, reading.omitted
+    nothing = np.full(len(years), np.nan)
+    parts = {
+        "year": (series.x, years),
+        "observed": (series.rate, observed),
+        "se": (np.full(len(series), np.nan) if series.se is None else series.se, nothing),
+        "fitted": (np.array(model.fitted), nothing),
+        "zero_replaced": (series.adjusted, np.zeros(len(years), bool)),
+    }
+    order = np.concatenate(parts["year"]).argsort(kind="stable")
+    return {name: np.concatenate(both)[order] for name, both in parts.items()}
 
 
 def _segments(model: JoinpointModel) -> list[dict[str, float]]:
