@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import combinations
+from itertools import accumulate, combinations
 from typing import Protocol
 
 import numpy as np
@@ -52,28 +52,30 @@ class Additive:
 
     def __init__(self, *terms: tuple[Indices, Floats]) -> None:
         self.terms = terms
-        ends = np.cumsum([0, *(matrix.shape[1] for _level, matrix in terms)])
+        ends = [0, *accumulate(matrix.shape[1] for _level, matrix in terms)]
         self.blocks = [slice(ends[i], ends[i + 1]) for i in range(len(terms))]
-        self.width = int(ends[-1])
-        used = [i for i, (_level, matrix) in enumerate(terms) if matrix.shape[1]]
-        self._pairs = {(i, j): terms[i][0] * len(terms[j][1]) + terms[j][0] for i, j in combinations(used, 2)}
+        self.width = ends[-1]
+        used = self._used = [
+            (level, np.ascontiguousarray(matrix), block)
+            for (level, matrix), block in zip(terms, self.blocks, strict=True)
+            if matrix.shape[1]
+        ]
+        self._pairs = [(one, other, one[0] * len(other[1]) + other[0]) for one, other in combinations(used, 2)]
 
     def times(self, coefficients: Floats) -> Floats:
-        parts = zip(self.terms, self.blocks, strict=True)
-        return reduce(np.add, ((matrix @ coefficients[block])[level] for (level, matrix), block in parts))
+        return reduce(np.add, [(matrix @ coefficients[block])[level] for level, matrix, block in self._used])
 
     def transposed_times(self, values: Floats) -> Floats:
-        return np.concatenate([np.bincount(level, values, len(matrix)) @ matrix for level, matrix in self.terms])
+        return np.concatenate([np.bincount(level, values, len(matrix)) @ matrix for level, matrix, _ in self._used])
 
     def gram(self, weights: Floats) -> Floats:
         gram = np.empty((self.width, self.width))
-        for (level, matrix), block in zip(self.terms, self.blocks, strict=True):
+        for level, matrix, block in self._used:
             gram[block, block] = (matrix.T * np.bincount(level, weights, len(matrix))) @ matrix
-        for (i, j), pair in self._pairs.items():
-            left, right = self.terms[i][1], self.terms[j][1]
+        for (_, left, rows), (_, right, columns), pair in self._pairs:
             table = np.bincount(pair, weights, len(left) * len(right)).reshape(len(left), len(right))
-            gram[self.blocks[i], self.blocks[j]] = crossed = left.T @ table @ right
-            gram[self.blocks[j], self.blocks[i]] = crossed.T
+            gram[rows, columns] = crossed = left.T @ (table @ right)
+            gram[columns, rows] = crossed.T
         return gram
 
 

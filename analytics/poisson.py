@@ -100,9 +100,17 @@ _Model = Callable[[Floats], tuple[Floats, Design, Floats]]
 
 
 def fit_poisson(
-    design: Design | Floats, events: ArrayLike, exposure: ArrayLike, link: str = "log", *, binomial: bool = False
+    design: Design | Floats,
+    events: ArrayLike,
+    exposure: ArrayLike,
+    link: str = "log",
+    *,
+    binomial: bool = False,
+    near: Floats | None = None,
 ) -> PoissonFit:
     """Fit mean = exposure x rate, with link(rate) = design x coefficients. With `binomial`, exposure counts trials.
+
+    `near` are the fitted events of a model that holds this one. They are a better start than the counts.
 
     Raises `AliasedError` unless the columns are independent (see `independent_columns`), and `ConvergenceError` if
     there is no finite maximum.
@@ -120,7 +128,7 @@ def fit_poisson(
 
     # Start from least squares on the observed rates or, if that leaves the link's range, from one rate for all.
     with np.errstate(all="ignore"):
-        for means in (counts + 0.1, time * counts.sum() / time.sum()):
+        for means in (counts + 0.1 if near is None else near, time * counts.sum() / time.sum()):
             predictor = chosen.predictor(means / time)
             weights = means * chosen.log_slope(predictor) ** 2
             if np.isfinite(predictor).all():

@@ -48,14 +48,14 @@ def close_knots(cells: Cells) -> Knots:
     knots = {}
     for name in TERMS:
         term = cells.term(name)
-        levels, totals = term.levels, term.totals(cells.events)
-        reached, chosen = np.cumsum(totals) - totals / 2, [0]
+        levels, totals = term.levels.tolist(), term.totals(cells.events)
+        reached, chosen = (np.cumsum(totals) - totals / 2).tolist(), [0]
         for at in range(1, len(levels) - 1):
             years = min(levels[at] - levels[chosen[-1]], levels[-1] - levels[at])
             events = min(reached[at] - reached[chosen[-1]], reached[-1] - reached[at])
             if years >= _CLOSEST[name] - 1e-6 and events >= SPAN_EVENTS:
                 chosen.append(at)
-        knots[name] = levels[[*chosen, -1]]
+        knots[name] = term.levels[[*chosen, -1]]
     return knots
 
 

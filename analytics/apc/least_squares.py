@@ -9,8 +9,8 @@ from lexisdb.analytics.poisson import AliasedError, PoissonFit
 _FOR_ZERO = 0.1
 
 
-def fit_log_rates(design: Additive, events: Floats, person_years: Floats) -> PoissonFit:
-    """Fit the log rates by weighted least squares.
+def fit_log_rates(design: Additive, events: Floats, person_years: Floats, near: Floats | None = None) -> PoissonFit:
+    """Fit the log rates by weighted least squares, which needs no start and so ignores `near`.
 
     The weighted sum of squares stands for both the deviance and Pearson's chi-square.
     """

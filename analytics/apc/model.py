@@ -5,17 +5,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri, stdtrit
 
-from lexisdb.analytics.apc.term import Term
-from lexisdb.analytics.designs import Additive
+from lexisdb.analytics.apc.term import DECIMALS, Term
+from lexisdb.analytics.designs import Additive, Indices
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.poisson import AliasedError, ConvergenceError, PoissonFit, fit_poisson
 from lexisdb.errors import FitError
 
 TERMS = ("age", "period", "cohort")
 Knots = Mapping[str, Floats]
-Fitter = Callable[[Additive, Floats, Floats], PoissonFit]
+# Takes the design, the events, the person-years, and as `near` the fitted events of the full model or None.
+Fitter = Callable[..., PoissonFit]
 # With fewer residual degrees of freedom, normal limits about an estimated dispersion cover under 93.5%.
 FEW_DF = 20
 
@@ -34,7 +36,13 @@ class Cells:
         return self.period - self.age
 
     def term(self, name: str, knots: Floats | None = None) -> Term:
-        return Term(name, getattr(self, name), knots)
+        return Term(name, *self._levels[name], knots)
+
+    @cached_property
+    def _levels(self) -> dict[str, tuple[Floats, Indices]]:
+        """Each term's distinct values, and each cell's number among them."""
+        found = {name: pd.factorize(getattr(self, name).round(DECIMALS), sort=True) for name in TERMS}
+        return {name: (levels, level) for name, (level, levels) in found.items()}
 
 
 @dataclass(frozen=True)
@@ -139,7 +147,8 @@ class ApcModel:
     def submodel(self, parts: str) -> PoissonFit:
         if parts not in self._fits:
             columns = design(self.age, self.period, self.cohort, parts)
-            self._fits[parts] = self._fitter(columns, self.cells.events, self.cells.person_years), columns
+            near = self.fit.fitted if self._fits else None
+            self._fits[parts] = self._fitter(columns, self.cells.events, self.cells.person_years, near=near), columns
         return self._fits[parts][0]
 
     def estimate(self, at: Floats, rows: Floats, parts: str = "dpc") -> Contrast:

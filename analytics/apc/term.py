@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lexisdb.analytics.bases import natural_spline
-from lexisdb.analytics.designs import independent_columns
+from lexisdb.analytics.designs import Indices, independent_columns
 from lexisdb.analytics.intervals import Floats
 from lexisdb.errors import FitError
 
@@ -15,9 +15,8 @@ DECIMALS = 9
 class Term:
     """A curve is a constant, a straight line and `bends`, which are zero at the outer knots. No knots: a factor."""
 
-    def __init__(self, name: str, values: Floats, knots: ArrayLike | None = None) -> None:
-        self.name = name
-        self.levels, self.level = np.unique(values.round(DECIMALS), return_inverse=True)
+    def __init__(self, name: str, levels: Floats, level: Indices, knots: ArrayLike | None = None) -> None:
+        self.name, self.levels, self.level = name, levels, level
         self.centre = float(self.levels.mean())
         self.knots = None if knots is None else np.unique(np.asarray(knots, dtype=float))
         if self.knots is None:
@@ -30,8 +29,9 @@ class Term:
             self._only_at_levels = self.bends.shape != bends.shape
 
     def line(self, values: ArrayLike) -> Floats:
-        centred = np.asarray(values, dtype=float) - self.centre
-        return np.column_stack([np.ones_like(centred), centred])
+        line = np.ones((np.size(values), 2))
+        line[:, 1] = np.subtract(values, self.centre)
+        return line
 
     def nearest(self, value: float) -> float:
         return float(self.levels[np.abs(self.levels - value).argmin()])

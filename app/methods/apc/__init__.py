@@ -18,7 +18,7 @@ from lexisdb.errors import FitError
 from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.methods.apc.options import DEFAULT_KNOTS, WEIGHTS, ApcOptions
 from lexisdb.methods.apc.tables import result_tables
-from lexisdb.methods.base import Fit, Method, cells_from_lists
+from lexisdb.methods.base import Fit, Method, cells_from_lists, columns_of
 
 _EVENTS_PER_PARAMETER = 5
 # Factors are chosen for a table with this many events for each level, and at most so many cohorts without any.
@@ -50,7 +50,7 @@ class Apc(Method[ApcOptions]):
             return _fit(table if options.reproduce == "nci" else table.without_empty_cohorts(), None, options)
         knots, candidates = _place(table.cells, options)
         fit = _fit(table, knots, options)
-        return Fit(fit.tables | {"candidates": pd.DataFrame(candidates)}, fit.notes)
+        return Fit(fit.tables | {"candidates": columns_of(candidates)}, fit.notes)
 
     def describe(self, subject: str, options: ApcOptions) -> str:
         widened = "" if options.overdispersion is False else ", widened for any overdispersion"
@@ -94,7 +94,7 @@ def _fit(table: Table, knots: apc.Knots | None, options: ApcOptions, saturated: 
     effects = apc.effects(model, Convention(options.parametrisation, options.drift_weights, *references))
     functions = apc.estimable_functions(model, options.reference_age, *references)
     tables = result_tables(table, model, effects, functions, options)
-    tables["knots"] = pd.DataFrame([{"term": n, "knot": k} for n, each in (knots or {}).items() for k in each])
+    tables["knots"] = columns_of([{"term": n, "knot": k} for n, each in (knots or {}).items() for k in each])
     return Fit(tables, (*table.notes, *_warnings(model, options)))
 
 

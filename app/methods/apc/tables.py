@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr
 
 from lexisdb.analytics.apc import TERMS, ApcModel, Contrast, Convention, Effects, Estimable
@@ -11,51 +10,47 @@ from lexisdb.analytics.apc.estimable import DEVIATIONS, RATES
 from lexisdb.analytics.apc.table import Table
 from lexisdb.analytics.rates import PER
 from lexisdb.cells import OPEN
-from lexisdb.inputs.base import Tables
 from lexisdb.methods.apc.options import WEIGHTS, ApcOptions
+from lexisdb.methods.base import Columns, columns_of
 
 # NCI's tool rounds the normal quantile.
 _ALPHA_OF_1_96 = 2 * float(ndtr(-1.96))
 
 
-def _columns(contrast: Contrast, alpha: float, per: float | None = 1.0) -> dict[str, Any]:
-    """Turn a contrast into columns of rates or ratios with limits, on the log scale if `per` is None."""
-    logs = dict(zip(("estimate", "ci_lower", "ci_upper"), (contrast.log, *contrast.limits(alpha)), strict=True))
+def _stacked(parts: list[tuple[Contrast, float | None]], alpha: float, **labels: list[Any]) -> dict[str, Any]:
+    """Turn contrasts into columns of rates or ratios with limits, each `per` some number, or None for the log scale.
+
+    `labels` are further columns, with one value for each contrast.
+    """
+    whole = Contrast(*(np.concatenate([getattr(each, name) for each, _per in parts]) for name in ("at", "log", "se")))
+    part = np.repeat(np.arange(len(parts)), [len(each.at) for each, _per in parts])
+    per, logs = np.array([per for _each, per in parts], float)[part], np.array([whole.log, *whole.limits(alpha)])
     with np.errstate(over="ignore"):
-        values = {name: log if per is None else per * np.exp(log) for name, log in logs.items()}
-    return values | {"midpoint": contrast.at, "log_se": contrast.se}
+        estimate, lower, upper = np.where(np.isnan(per), logs, per * np.exp(logs))
+    columns = {"estimate": estimate, "ci_lower": lower, "ci_upper": upper, "midpoint": whole.at, "log_se": whole.se}
+    return columns | {name: np.array(values, object)[part] for name, values in labels.items()}
 
 
-def _stacked(parts: list[dict[str, Any]]) -> dict[str, Any]:
-    sizes = [len(part["midpoint"]) for part in parts]
-    return {
-        name: np.concatenate([np.broadcast_to(part[name], size) for part, size in zip(parts, sizes, strict=True)])
-        for name in parts[0]
-    }
-
-
-def result_tables(table: Table, model: ApcModel, effects: Effects, functions: Estimable, options: ApcOptions) -> Tables:
-    alpha, cells, fit = options.alpha, {name: values.to_numpy() for name, values in table.frame.items()}, model.fit
+def result_tables(
+    table: Table, model: ApcModel, effects: Effects, functions: Estimable, options: ApcOptions
+) -> dict[str, Columns]:
+    alpha, cells, fit = options.alpha, table.columns, model.fit
     if options.reproduce == "nci" and alpha == 0.05:
         alpha = _ALPHA_OF_1_96
     convention = {name: getattr(options, name) for name in ("parametrisation", "drift_weights")}
     convention["basis"] = "factor" if model.age.knots is None else "spline"
     convention |= {f"reference_{name}": value for name, value in effects.references.items()}
-    curves = [_columns(getattr(effects, name), alpha, PER if name == "age" else 1) | {"term": name} for name in TERMS]
     nothing = np.full(len(table.empty_cohorts), np.nan)
-    curves.append(_columns(Contrast(table.empty_cohorts, nothing, nothing), alpha) | {"term": "cohort"})
-    slopes = {
-        "full_model": (effects.drift, options.drift_weights),
-        "age_drift_model": (effects.age_drift, None),
-        "net": (functions.net_drift, "unit"),
-        "local": (functions.local_drifts, "unit"),
-    }
+    curves = [effects.period, effects.cohort, Contrast(table.empty_cohorts, nothing, nothing)]
+    terms = _stacked([(effects.age, PER), *((curve, 1) for curve in curves)], alpha, term=[*TERMS, "cohort"])
+    slopes = [effects.drift, effects.age_drift, functions.net_drift, functions.local_drifts]
     drifts = _stacked(
-        [
-            _columns(slope, alpha) | {"drift": name, "drift_weights": weights, "p_value": slope.p_value}
-            for name, (slope, weights) in slopes.items()
-        ]
+        [(slope, 1) for slope in slopes],
+        alpha,
+        drift=["full_model", "age_drift_model", "net", "local"],
+        drift_weights=[options.drift_weights, None, "unit", "unit"],
     )
+    drifts["p_value"] = np.concatenate([slope.p_value for slope in slopes])
     drifts["mean_age"], drifts["annual_ratio"] = drifts.pop("midpoint"), drifts.pop("estimate")
     drifts["annual_change_pct"] = drifts["annual_ratio"]
     drifts |= {name: 100 * (drifts[name] - 1) for name in ("annual_change_pct", "ci_lower", "ci_upper")}
@@ -74,10 +69,14 @@ def result_tables(table: Table, model: ApcModel, effects: Effects, functions: Es
         **{name: getattr(fit, name) for name in ("residual_df", "aic", "dispersion")},
         **{name: drifts[name][0] for name in ("annual_change_pct", "ci_lower", "ci_upper")},
     }
-    estimable = [
-        _columns(curve, alpha, PER if name in RATES else None if name in DEVIATIONS else 1) | {"curve": name}
-        for name, curve in functions.curves.items()
-    ]
+    estimable = _stacked(
+        [
+            (each, PER if name in RATES else None if name in DEVIATIONS else 1)
+            for name, each in functions.curves.items()
+        ],
+        alpha,
+        curve=list(functions.curves),
+    )
     fitted = cells | {
         "age_to": last_ages,
         "mean_cohort": model.cells.cohort,
@@ -87,15 +86,13 @@ def result_tables(table: Table, model: ApcModel, effects: Effects, functions: Es
         "residual": (fit.events - effects.fitted) / np.sqrt(effects.fitted),
     }
     return {
-        "models": pd.DataFrame([summary]),
-        "effects": pd.DataFrame(_stacked(curves) | convention),
-        "drifts": pd.DataFrame(drifts),
-        "deviance": pd.DataFrame([vars(row) | {"step": n} for n, row in enumerate(model.deviance_table(), 1)]),
-        "curves": pd.DataFrame(
-            _stacked(estimable) | {f"reference_{name}": at for name, at in functions.references.items()}
-        ),
-        "tests": pd.DataFrame([vars(test) | {"test": n} for n, test in enumerate(functions.tests, 1)]),
-        "fitted": pd.DataFrame(fitted),
+        "models": summary,
+        "effects": terms | convention,
+        "drifts": drifts,
+        "deviance": columns_of([vars(row) | {"step": n} for n, row in enumerate(model.deviance_table(), 1)]),
+        "curves": estimable | {f"reference_{name}": at for name, at in functions.references.items()},
+        "tests": columns_of([vars(test) | {"test": n} for n, test in enumerate(functions.tests, 1)]),
+        "fitted": fitted,
     }
 
 
