@@ -48,9 +48,9 @@ def _bounds(cells: Cells, axis: str) -> tuple[np.ndarray, np.ndarray]:
 def spans(cells: Cells, axis: str) -> list[Bounds]:
     """List the distinct classes on the axis 'age' or 'year', in order."""
     low, high = _bounds(cells, axis)
-    # As a complex number a pair is hashed in one step, and sorted by its first member.
-    pairs = np.sort(pd.unique(low + 1j * high))
-    return list(zip(pairs.real.astype(low.dtype).tolist(), pairs.imag.astype(high.dtype).tolist(), strict=True))
+    # As a complex number a pair is hashed in one step. Equal parts would all hash alike, so one is negated.
+    pairs = pd.unique(low - 1j * high)
+    return sorted(zip(pairs.real.astype(low.dtype).tolist(), (-pairs.imag).astype(high.dtype).tolist(), strict=True))
 
 
 def periods_ending(first: int, last: int, width: int) -> list[Bounds]:

@@ -44,6 +44,7 @@ class Forecast:
         self._held_rates, self._held_variance = (shares * events).sum(axis=1), (shares**2 * events).sum(axis=1)
         variances, axes = np.linalg.eigh(trend.fit.covariance)
         self._root = axes * np.sqrt(np.maximum(variances, 0))
+        self._ahead: dict[int, tuple[Floats, Floats]] = {}
 
     def rates(self, date: float) -> tuple[Floats, Floats]:
         """Project the rates per person-year at a date, with their derivatives by the coefficients.
@@ -61,6 +62,8 @@ class Forecast:
         return np.column_stack([rates, np.sqrt(self.scale) * np.hstack([gradient @ self._root, held])])
 
     def _at(self, ahead: int) -> tuple[Floats, Floats]:
+        if ahead in self._ahead:
+            return self._ahead[ahead]
         trend, link = self.trend, LINKS[self.trend.link]
         blocks = np.minimum(np.arange(ahead * self.step) // DAMPING_YEARS, len(self.damping) - 1)
         rows = trend.rows(ahead, float((1 - np.asarray(self.damping)[blocks]).sum()) / self.step)
@@ -70,6 +73,7 @@ class Forecast:
         # On the power link a falling trend can pass zero, where it stops.
         rates[self.held], rates[trend.projected] = self._held_rates, np.maximum(link.rate(predictor), 0)
         gradient[trend.projected] = (rates[trend.projected] * link.log_slope(predictor))[:, None] * rows
+        self._ahead[ahead] = rates, gradient
         return rates, gradient
 
 
@@ -78,11 +82,12 @@ def predict(rates: Floats, person_years: Floats, weights: Floats, scale: float, 
 
     Confidence limits are symmetric in the log. Prediction limits add the Poisson variance times `scale`. They are
     symmetric in the power that removes the skewness: 2/3 for a count, and nearer the log as its share in the variance
-    falls.
+    falls. The arrays may all have a further first axis, of periods.
     """
-    sums = (weights * person_years) @ rates
-    value, estimation = sums[:, 0], np.square(sums[:, 1:]).sum(axis=1)
-    chance = scale * (weights**2 * person_years) @ rates[:, 0]
+    time = person_years[..., None, :]
+    sums = (weights * time) @ rates
+    value, estimation = sums[..., 0], np.square(sums[..., 1:]).sum(axis=-1)
+    chance = scale * np.vecdot(weights**2 * time, rates[..., None, :, 0])
     z, size = ndtri(1 - alpha / 2), np.where(value > 0, value, np.nan)
     se = np.sqrt(estimation)
     with np.errstate(over="ignore", invalid="ignore"):

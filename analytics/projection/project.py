@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lexisdb.analytics import ages, grid
 from lexisdb.analytics.ages import Bounds, label, runs
+from lexisdb.analytics.grid import Arrays
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.projection.choice import FEWEST_PERIODS, Plan, choose_trend
 from lexisdb.analytics.projection.forecast import Forecast, predict, split_change
@@ -36,11 +36,12 @@ class Request:
 class Projector:
     """A fit to `base`, carried over the periods of `target`. Both are cells; only the target's person-years count."""
 
-    def __init__(self, base: pd.DataFrame, target: pd.DataFrame, request: Request) -> None:
+    def __init__(self, base: Arrays, target: Arrays, request: Request) -> None:
         self.request, self.notes = request, list[str]()
+        self._rates: dict[Bounds, Floats] = {}
         periods, plan = self._periods(base)
-        recent = base[base.year_from >= periods[0][0]]
-        target = _same_ages(target, int(recent.age_from.min()), int(recent.age_to.max()))
+        recent = grid.rows(base, base["year_from"] >= periods[0][0])
+        target = _same_ages(target, int(recent["age_from"].min()), int(recent["age_to"].max()))
         self.classes = _classes(recent, target, request)
         table = grid.tabulate(recent, self.classes, periods)
         _refuse_gaps(table.events, table, "The counts are absent or suppressed", "Narrow `years` or `ages`.")
@@ -62,47 +63,59 @@ class Projector:
 
     def rates(self, period: Bounds) -> Floats:
         """Project each class's rate per person-year, followed by its derivatives by independent unit errors."""
-        rates, people = self.forecast.with_errors(_middle(period)), self.trend.base.grid.person_years[:, -1]
-        return rates if self.recent is None else self.recent.restrain(self._last, rates, people, _middle(period))
+        if period not in self._rates:
+            rates, people = self.forecast.with_errors(_middle(period)), self.trend.base.grid.person_years[:, -1]
+            if self.recent is not None:
+                rates = self.recent.restrain(self._last, rates, people, _middle(period))
+            self._rates[period] = rates
+        return self._rates[period]
 
-    def _recent(self, base: pd.DataFrame) -> Recent:
+    def _recent(self, base: Arrays) -> Recent:
         """Estimate the recent level and slope from every cell within one of the classes, in the data's own periods."""
         low, high = np.array(self.classes).T
-        number = np.maximum(np.searchsorted(low, base.age_from, side="right") - 1, 0)
-        cells = base.assign(expected=base.person_years * self._last[number, 0])
-        inside = (base.age_from >= low[number]) & (base.age_to <= high[number])
-        return Recent.of_cells(cells[inside].dropna(subset=["events", "expected"]))
+        number = np.maximum(np.searchsorted(low, base["age_from"], side="right") - 1, 0)
+        events, expected = base["events"], base["person_years"] * self._last[number, 0]
+        used = (base["age_from"] >= low[number]) & (base["age_to"] <= high[number]) & ~np.isnan(events + expected)
+        return Recent.of_cells(grid.rows(base | {"expected": expected}, used))
 
-    def observed(self, cells: pd.DataFrame) -> dict[Bounds, tuple[Floats, Floats]]:
+    def observed(self, cells: Arrays) -> dict[Bounds, tuple[Floats, Floats]]:
         """Add up events and person-years in the projection's classes, for the periods whose classes fit into them."""
-        found = {}
-        for period in grid.spans(cells, "year"):
-            try:
-                table = grid.tabulate(cells[cells.year_from == period[0]], self.classes, [period])
-            except FitError:
-                continue
-            found[period] = table.events[:, 0], table.person_years[:, 0]
-        return found
+        periods = grid.spans(cells, "year")
+        # All periods are tried at once, and halved only if some do not fit.
+        try:
+            table = grid.tabulate(cells, self.classes, periods)
+        except FitError:
+            if len(periods) == 1:
+                return {}
+            early = cells["year_from"] < periods[len(periods) // 2][0]
+            return self.observed(grid.rows(cells, early)) | self.observed(grid.rows(cells, ~early))
+        return dict(zip(periods, zip(table.events.T, table.person_years.T, strict=True), strict=True))
 
-    def tables(self, cells: pd.DataFrame) -> tuple[list[Row], list[Row]]:
+    def tables(self, cells: Arrays) -> tuple[Arrays, Arrays]:
         """Build the totals and the rows by age: observed in each period of `cells`, projected in the target's."""
-        seen, first = self.observed(cells), self.target.periods[0][0]
-        totals, by_age = [], []
-        for period in [*(period for period in seen if period[1] < first), *self.target.periods]:
-            events, time = seen.get(period, (np.full(len(self.classes), np.nan),) * 2)
-            head = {"year": period[0], "year_to": period[1], "projected": period[0] >= first}
-            with np.errstate(divide="ignore", invalid="ignore"):
-                total = {"observed_events": events.sum(), "observed_rate": self._rate_weights(time) @ events}
-                each: Row = {"observed_events": events, "observed_rate": PER * events / time}
-                if head["projected"]:
-                    time = self.target.person_years[:, self.target.periods.index(period)]
-                    self._project(period, time, total, each)
-            totals.append(head | total | {"person_years": time.sum()})
-            low, high = np.array(self.classes, dtype=float).T
-            by_age.append(
-                head | each | {"age_from": low, "age_to": np.where(high == OPEN, np.nan, high), "person_years": time}
-            )
-        return totals, by_age
+        seen, later = self.observed(cells), self.target.periods
+        periods = [*(period for period in seen if period[1] < later[0][0]), *later]
+        unseen, past = (np.full(len(self.classes), np.nan),) * 2, len(periods) - len(later)
+        # These have a row for each period, and a column for each class.
+        events, time = np.stack([seen.get(period, unseen) for period in periods], axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            total = {
+                "observed_events": events.sum(axis=1),
+                "observed_rate": np.vecdot(self._rate_weights(time), events),
+            }
+            each = {"observed_events": events, "observed_rate": PER * events / time}
+            time[past:] = self.target.person_years.T
+            for table, projected in zip((total, each), self._project(time[past:]), strict=True):
+                for name, values in projected.items():
+                    table[name] = np.concatenate([np.full((past, *values.shape[1:]), np.nan), values])
+                expected = np.where(table["events"] > 0, table["events"], np.nan)
+                table["observed_to_expected"] = table["observed_events"] / expected
+        (year, year_to), (low, high) = np.array(periods).T, np.array(self.classes, dtype=float).T
+        head = {"year": year, "year_to": year_to, "projected": np.arange(len(periods)) >= past}
+        each |= {name: values[:, None] for name, values in head.items()}
+        each |= {"age_from": low, "age_to": np.where(high == OPEN, np.nan, high), "person_years": time}
+        by_age = {name: np.broadcast_to(values, time.shape).flatten() for name, values in each.items()}
+        return head | total | {"person_years": time.sum(axis=1)}, by_age
 
     def changes(self) -> list[Row]:
         """Compare the events a year in each projected period with those a year in the last fitted one."""
@@ -119,28 +132,30 @@ class Projector:
             rows[-1] |= {f"{name}_pct": 100 * value / start if start else np.nan for name, value in named.items()}
         return rows
 
-    def _project(self, period: Bounds, time: Floats, total: Row, each: Row) -> None:
-        weights = np.vstack([np.ones_like(time), self._rate_weights(time), np.eye(len(time))])
-        rates = self.rates(period)
-        predicted = vars(predict(rates, time, weights, self.forecast.scale, self.request.alpha))
-        for name, values in predicted.items():
-            total["events" if name == "value" else name] = values[0]
-            total["rate" if name == "value" else f"rate_{name}"] = values[1]
-            each["events" if name == "value" else name] = values[2:]
-        total["crude_rate"] = PER * total["events"] / time.sum()
-        each["rate"] = PER * rates[:, 0]
-        for row in (total, each):
-            row["observed_to_expected"] = row["observed_events"] / np.where(row["events"] > 0, row["events"], np.nan)
+    def _project(self, time: Floats) -> tuple[Arrays, Arrays]:
+        """Predict the totals and the classes' figures from the target's person-years, with a row for each period."""
+        weights = np.ones((len(time), 2 + len(self.classes), len(self.classes)))
+        weights[:, 1], weights[:, 2:] = self._rate_weights(time), np.eye(len(self.classes))
+        rates = np.array([self.rates(period) for period in self.target.periods])
+        total, each = {}, {"rate": PER * rates[..., 0]}
+        for name, values in vars(predict(rates, time, weights, self.forecast.scale, self.request.alpha)).items():
+            total["events" if name == "value" else name] = values[:, 0]
+            total["rate" if name == "value" else f"rate_{name}"] = values[:, 1]
+            each["events" if name == "value" else name] = values[:, 2:]
+        return total | {"crude_rate": PER * total["events"] / time.sum(axis=1)}, each
 
     def _rate_weights(self, time: Floats) -> Floats:
-        """Compute what one event in each class adds to the standardised rate or, with no standard, to the crude one."""
-        if self.request.standard is None:
-            return np.full_like(time, PER) / time.sum()
-        group = np.searchsorted([last for _first, last in self._grouping.classes], [c[0] for c in self.classes])
-        pooled = np.bincount(group, time)
-        return (PER * np.array(self._grouping.weights) / np.where(pooled > 0, pooled, np.nan))[group]
+        """Compute what one event in each class adds to the standardised rate or, with no standard, to the crude one.
 
-    def _periods(self, base: pd.DataFrame) -> tuple[list[Bounds], Plan]:
+        There is a row for each period.
+        """
+        if self.request.standard is None:
+            return np.full_like(time, PER) / time.sum(axis=1, keepdims=True)
+        group = np.searchsorted([last for _first, last in self._grouping.classes], [c[0] for c in self.classes])
+        pooled = np.array([np.bincount(group, each) for each in time])
+        return (PER * np.array(self._grouping.weights) / np.where(pooled > 0, pooled, np.nan))[:, group]
+
+    def _periods(self, base: Arrays) -> tuple[list[Bounds], Plan]:
         """Choose periods of the model's width that end with the data.
 
         A shorter series gets a drift over its own periods.
@@ -167,15 +182,15 @@ def _middle(period: Bounds) -> float:
     return (period[0] + period[1] + 1) / 2
 
 
-def _same_ages(target: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
+def _same_ages(target: Arrays, first: int, last: int) -> Arrays:
     """Restrict the target to the ages that the events cover."""
-    kept = grid.within(target, first, last)
+    kept = grid.rows(target, grid.in_ages(target, first, last))
     if lacking := set(grid.spans(target, "year")) - set(grid.spans(kept, "year")):
         raise FitError(f"There is no population at ages {label(first, last)} in {runs(grid.years_in(lacking))}.")
     return kept
 
 
-def _classes(base: pd.DataFrame, target: pd.DataFrame, request: Request) -> list[Bounds]:
+def _classes(base: Arrays, target: Arrays, request: Request) -> list[Bounds]:
     """Form age classes of the model's width up to the open one, joined where the data or the target are coarser."""
     data = ages.merge_overlapping([*grid.spans(base, "age"), *grid.spans(target, "age")])
     # Classes start at multiples of the width, unless the data's own start elsewhere.

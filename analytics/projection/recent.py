@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
-import pandas as pd
 
+from lexisdb.analytics.grid import Cells
 from lexisdb.analytics.intervals import Floats
 
 Future = Literal["median", "model"]
@@ -31,14 +31,17 @@ class Recent:
     spread: float
 
     @classmethod
-    def of_cells(cls, cells: pd.DataFrame) -> Self:
+    def of_cells(cls, cells: Cells) -> Self:
         """Estimate the recent level and slope from bounded cells.
 
         The cells have their `events`, and those that are `expected` at the model's last rates.
         """
-        sums = cells.groupby((cells.year_from + cells.year_to + 1) / 2)[["events", "expected"]].sum()
-        sums = sums[sums.expected > 0]
-        dates, events, expected = (each.to_numpy(float) for each in (sums.index, sums.events, sums.expected))
+        first, last, *counts = (
+            np.asarray(cells[name], float) for name in ("year_from", "year_to", "events", "expected")
+        )
+        dates, period = np.unique((first + last + 1) / 2, return_inverse=True)
+        events, expected = (np.bincount(period, np.where(np.isnan(each), 0, each)) for each in counts)
+        dates, events, expected = (each[expected > 0] for each in (dates, events, expected))
         # Half an event gives an empty period a logarithm.
         events = np.maximum(events, 0.5)
         logs, noise = np.log(events / expected), 1 / events

@@ -1,5 +1,7 @@
 """The method `projection`: future events and rates from an age-period-cohort fit and a population."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from lexisdb.analytics.projection.project import Projector
 from lexisdb.errors import FitError
 from lexisdb.inputs.base import Earlier, Inputs, Selection
 from lexisdb.inputs.standards import standard_words
-from lexisdb.methods.base import ExpectedIncidence, Fit, Method, cells_from_lists
+from lexisdb.methods.base import Columns, ExpectedIncidence, Fit, Method, cells_from_lists
 from lexisdb.methods.projection.options import FutureOptions, ProjectionOptions
 from lexisdb.methods.projection.tables import backtest_table, result_tables
 
@@ -38,19 +40,22 @@ class Projection(Method[ProjectionOptions]):
         return inputs.cells_and_future(options)
 
     def fit(self, frame: pd.DataFrame, options: ProjectionOptions, extra: None) -> Fit:
-        last = frame.year_to[frame.events.notna() & (frame.year_to <= (options.years or (0, np.inf))[1])].max()
-        if pd.isna(last):
+        given = {name: frame[name].to_numpy(float) for name in (*grid.BOUNDS, "events", "person_years")}
+        future, ends = frame.future.to_numpy(bool), given["year_to"]
+        counted = ends[~np.isnan(given["events"]) & (ends <= (options.years or (0, np.inf))[1])]
+        if not len(counted):
             raise FitError("There are no counts to fit.")
-        cells, _notes = grid.checked(frame[~frame.future], options.ages)
-        base, notes = grid.checked(frame[~frame.future & (frame.year_to <= last)], options.ages)
-        target = target_population(
-            frame[frame.future & (frame.year_to > last)], cells[cells.year_to > last], int(last), options
-        )
+        last = counted.max()
+        cells, _notes = grid.checked_arrays(grid.rows(given, ~future), options.ages)
+        base, notes = grid.checked_arrays(grid.rows(given, ~future & (ends <= last)), options.ages)
+        later = pd.DataFrame(grid.rows(cells, cells["year_to"] > last))
+        people = target_population(pd.DataFrame(grid.rows(given, future & (ends > last))), later, int(last), options)
+        target = {name: people[name].to_numpy() for name in given}
         projector = Projector(base, target, options.request())
         doubts: list[str] = []
         tables = result_tables(projector, cells, _backtest(base, options, doubts), options)
         notes += [*projector.notes, *population_step(base, target)]
-        if tables["projections"].year_to.iloc[-1] > last + HORIZON:
+        if tables["projections"]["year_to"][-1] > last + HORIZON:
             notes.append(f"The projection runs more than {HORIZON} years ahead, further than the method was tried.")
         return Fit(tables, (*notes, *doubts), errors=cell_errors(projector).packed())
 
@@ -98,12 +103,9 @@ def target_population(future: pd.DataFrame, later: pd.DataFrame, last: int, opti
     return later[later.year_to <= until]
 
 
-def population_step(base: pd.DataFrame, target: pd.DataFrame) -> list[str]:
+def population_step(base: grid.Cells, target: grid.Cells) -> list[str]:
     """Refuse a forecast in another unit, and note one of other people."""
-    before, after = (
-        (cells.person_years / (cells.year_to - cells.year_from + 1)).sum()
-        for cells in (base[base.year_to == base.year_to.max()], target[target.year_to == target.year_to.min()])
-    )
+    before, after = _people(base, np.max), _people(target, np.min)
     if max(before, after) <= _POPULATION_STEP * min(before, after):
         return []
     step = f"The population steps from {before:,.0f} to {after:,.0f} where the fit ends"
@@ -112,24 +114,30 @@ def population_step(base: pd.DataFrame, target: pd.DataFrame) -> list[str]:
     return [f"{step}, so the projected events are those of another population."]
 
 
-def _backtest(base: pd.DataFrame, options: ProjectionOptions, notes: list[str]) -> pd.DataFrame:
+def _people(cells: grid.Cells, pick: Callable[[np.ndarray], float]) -> float:
+    """Count the people in the period whose last year is picked."""
+    first, last, time = (np.asarray(cells[name], float) for name in ("year_from", "year_to", "person_years"))
+    return float(np.nansum((time / (last - first + 1))[last == pick(last)]))
+
+
+def _backtest(base: grid.Arrays, options: ProjectionOptions, notes: list[str]) -> Columns:
     """Project the last years without their data, making every choice afresh.
 
     A back-test that cannot run is skipped, with a note only if it was asked for.
     """
     hidden = DEFAULT_BACKTEST if options.backtest_years is None else options.backtest_years
     if not hidden:
-        return pd.DataFrame()
-    shown = base.year_to <= base.year_to.max() - hidden
+        return {}
+    shown = base["year_to"] <= base["year_to"].max() - hidden
     try:
         if not shown.any():
             raise FitError(f"Hiding {hidden} years leaves none.")
-        projector = Projector(base[shown], base[~shown], options.request())
+        projector = Projector(grid.rows(base, shown), grid.rows(base, ~shown), options.request())
     except FitError as error:
         if options.backtest_years:
             notes.append(f"There is no back-test. {error}")
-        return pd.DataFrame()
-    return backtest_table(projector, base[~shown], base.year_to[shown].max())
+        return {}
+    return backtest_table(projector, grid.rows(base, ~shown), base["year_to"][shown].max())
 
 
 METHOD = Projection()

@@ -2,48 +2,51 @@
 
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
+from lexisdb.analytics.grid import Arrays
 from lexisdb.analytics.projection.project import Projector
 from lexisdb.cells import OPEN
-from lexisdb.inputs.base import Tables
 from lexisdb.inputs.standards import standard_name
+from lexisdb.methods.base import Columns, columns_of
 from lexisdb.methods.projection.options import ProjectionOptions
 
 
 def result_tables(
-    projector: Projector, cells: pd.DataFrame, backtest: pd.DataFrame, options: ProjectionOptions
-) -> Tables:
+    projector: Projector, cells: Arrays, backtest: Columns, options: ProjectionOptions
+) -> dict[str, Columns]:
     """Lay out a projection beside the observed `cells`."""
     totals, by_age = projector.tables(cells)
     return {
-        "models": pd.DataFrame([_summary(projector, options, backtest)]),
-        "projections": pd.DataFrame(totals),
-        "by_age": pd.concat(map(pd.DataFrame, by_age), ignore_index=True),
-        "changes": pd.DataFrame(projector.changes()),
+        "models": _summary(projector, options, backtest),
+        "projections": totals,
+        "by_age": by_age,
+        "changes": columns_of(projector.changes()),
         "backtest": backtest,
     }
 
 
-def backtest_table(projector: Projector, hidden: pd.DataFrame, last_shown: int) -> pd.DataFrame:
+def backtest_table(projector: Projector, hidden: Arrays, last_shown: int) -> Columns:
     """Set a projection beside the cells that were hidden from it."""
-    rows = pd.DataFrame(projector.tables(hidden)[0])
-    return rows.assign(
-        model=_model(projector),
-        base_year_to=last_shown,
-        error_pct=100 * (rows.events / rows.observed_events.where(rows.observed_events > 0) - 1),
-        within_limits=rows.observed_events.between(rows.pi_lower, rows.pi_upper),
-    )
+    totals = projector.tables(hidden)[0]
+    observed = totals["observed_events"]
+    return {
+        **totals,
+        "model": _model(projector),
+        "base_year_to": last_shown,
+        "error_pct": 100 * (totals["events"] / np.where(observed > 0, observed, np.nan) - 1),
+        "within_limits": (totals["pi_lower"] <= observed) & (observed <= totals["pi_upper"]),
+    }
 
 
 def _model(projector: Projector) -> str:
     return "age_period_cohort" if projector.trend.cohorts else "age_drift"
 
 
-def _summary(projector: Projector, options: ProjectionOptions, backtest: pd.DataFrame) -> dict[str, Any]:
+def _summary(projector: Projector, options: ProjectionOptions, backtest: Columns) -> dict[str, Any]:
     trend, classes = projector.trend, projector.classes
     periods = trend.base.grid.periods[-trend.base.periods :]
-    observed = backtest.observed_events.sum() if len(backtest) else 0
+    observed = np.nansum(backtest["observed_events"]) if backtest else 0
     oldest = classes[trend.projected[-1]][1]
     return {
         "model": _model(projector),
@@ -63,5 +66,5 @@ def _summary(projector: Projector, options: ProjectionOptions, backtest: pd.Data
         "dispersion": trend.fit.dispersion,
         "variance_scale": projector.forecast.scale,
         "standard": standard_name(options.standard),
-        "backtest_error_pct": 100 * (backtest.events.sum() / observed - 1) if observed else None,
+        "backtest_error_pct": 100 * (np.nansum(backtest["events"]) / observed - 1) if observed else None,
     }
