@@ -16,6 +16,8 @@ MAX_ITERATIONS = 200
 # The fit has converged when a step changes no mean by more than this share. The deviance would be a false guide: it
 # also settles while an estimate runs off to infinity.
 _SETTLED = 1e-8
+# On the canonical link scoring is Newton's method, so a step leaves an error of about its square.
+_SETTLED_BY_NEWTON = 1e-6
 _HALVINGS = 40
 # With a tolerance, steps after these use a learned curvature. One that must then be halved this often has met the edge
 # of what the model allows, and creeping along it would only waste time.
@@ -85,7 +87,7 @@ class PoissonFit:
         """The factor that allows for overdispersion. It never narrows an interval."""
         return float(np.fmax(1.0, self.dispersion))
 
-    @property
+    @cached_property
     def log_likelihood(self) -> float:
         """Of Poisson counts, with the log factorials."""
         return float((xlogy(self.events, self.fitted) - self.fitted - gammaln(self.events + 1)).sum())
@@ -96,7 +98,7 @@ class PoissonFit:
 
 
 # The means at given coefficients, and the derivatives of their logs as a design and a factor for each of its rows.
-_Model = Callable[[Floats], tuple[Floats, Design, Floats]]
+_State = tuple[Floats, Design, Floats]
 
 
 def fit_poisson(
@@ -110,7 +112,8 @@ def fit_poisson(
 ) -> PoissonFit:
     """Fit mean = exposure x rate, with link(rate) = design x coefficients. With `binomial`, exposure counts trials.
 
-    `near` are the fitted events of a model that holds this one. They are a better start than the counts.
+    `near` are the fitted events of a model that has these columns and more. They are a better start than the counts,
+    and show that the columns are independent.
 
     Raises `AliasedError` unless the columns are independent (see `independent_columns`), and `ConvergenceError` if
     there is no finite maximum.
@@ -119,10 +122,10 @@ def fit_poisson(
     counts, time, chosen = _counts(events), np.asarray(exposure, dtype=float), LINKS[link]
     if not (np.isfinite(time) & (time > 0)).all():
         raise FitError("Every cell needs person-years above zero.")
-    if _singular(columns.gram(np.ones_like(time)), DEPENDENT):
+    if near is None and _singular(columns.gram(np.ones_like(time)), DEPENDENT):
         raise AliasedError("The cells cannot tell the model's terms apart.")
 
-    def model(coefficients: Floats) -> tuple[Floats, Design, Floats]:
+    def model(coefficients: Floats) -> _State:
         predictor = columns.times(coefficients)
         return time * chosen.rate(predictor), columns, chosen.log_slope(predictor)
 
@@ -133,8 +136,9 @@ def fit_poisson(
             weights = means * chosen.log_slope(predictor) ** 2
             if np.isfinite(predictor).all():
                 start = _solve(columns.gram(weights), columns.transposed_times(weights * predictor))
-                if (model(start)[0] > 0).all():
-                    return _maximise(model, start, counts, time if binomial else None)
+                if ((state := model(start))[0] > 0).all():
+                    newton = link == ("logit" if binomial else "log")
+                    return _maximise(model, start, state, counts, time if binomial else None, newton=newton)
     raise FitError(f"The rates are outside the range of the {link} link.")
 
 
@@ -147,12 +151,13 @@ def fit_poisson_means(
     coefficients matter only through its means, some of which may be practically zero.
     """
 
-    def model(coefficients: Floats) -> tuple[Floats, Design, Floats]:
+    def model(coefficients: Floats) -> _State:
         mean, jacobian = means(coefficients)
         return mean, Dense(jacobian), 1 / mean
 
     with np.errstate(all="ignore"):
-        return _maximise(model, np.asarray(start, dtype=float), _counts(events), None, tolerance)
+        first, counts = np.asarray(start, dtype=float), _counts(events)
+        return _maximise(model, first, model(first), counts, None, tolerance)
 
 
 def _counts(events: ArrayLike) -> Floats:
@@ -165,9 +170,16 @@ def _counts(events: ArrayLike) -> Floats:
 
 
 def _maximise(
-    model: _Model, coefficients: Floats, events: Floats, trials: Floats | None, tolerance: float = 0.0
+    model: Callable[[Floats], _State],
+    coefficients: Floats,
+    state: _State,
+    events: Floats,
+    trials: Floats | None,
+    tolerance: float = 0.0,
+    newton: bool = False,
 ) -> PoissonFit:
-    mean, design, slope = model(coefficients)
+    mean, design, slope = state
+    small = _SETTLED_BY_NEWTON if newton else _SETTLED
     deviance, rounding, settled = _deviance(events, mean, trials), 1e-13 * (events.sum() + len(events)), False
     secant = _Secant()
     for iteration in range(MAX_ITERATIONS):
@@ -180,7 +192,7 @@ def _maximise(
             return PoissonFit(coefficients, information, events, mean, max(deviance, 0.0), pearson, iteration)
         score = design.transposed_times(slope * (events - mean) / spread)
         step = _solve(information, score)
-        settled = bool(np.abs(slope * design.times(step)).max() < _SETTLED or 0 <= step @ score < tolerance)
+        settled = bool(np.abs(slope * design.times(step)).max() < small or 0 <= step @ score < tolerance)
         if late := bool(tolerance and iteration >= _PLAIN_STEPS and not settled):
             step = _solve(secant.curvature(information, coefficients, score), score)
         for _halving in range(_FEW_HALVINGS if late else _HALVINGS):
@@ -226,7 +238,7 @@ def _solve(gram: Floats, target: Floats) -> Floats:
     """
     sizes = np.sqrt(gram.diagonal())
     try:
-        return np.linalg.solve(gram / np.outer(sizes, sizes), target / sizes) / sizes
+        return np.linalg.solve(gram / (sizes[:, None] * sizes), target / sizes) / sizes
     except np.linalg.LinAlgError:
         raise ConvergenceError from None
 

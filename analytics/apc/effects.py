@@ -56,7 +56,7 @@ class Detrended:
         self._model, self.term = model, term
         self._trend = model.rows.bends(term, term.trend(weights))
         self.slope = self._trend[1]
-        self.rows = model.rows.bends(term, term.bends) - term.line(term.levels) @ self._trend
+        self.rows = model.rows.bends(term, term.bends) - term.basis[:, :2] @ self._trend
 
     def line_at(self, value: float) -> Floats:
         return self.term.line([value])[0] @ self._trend
@@ -133,7 +133,7 @@ def _sequential(model: ApcModel, main: str, reference: float) -> tuple[dict[str,
     age = rows.age + np.outer(dates - model.period.centre, rows.drift) + anchor
     own = rows.bends(first, first.bends) - anchor + np.outer(first.levels - reference, rows.drift)
 
-    basis = np.column_stack([third.line(third.levels), third.bends])
+    basis = third.basis
     rest = fit_poisson(Additive((third.level, basis)), model.cells.events, model.submodel(parts).fitted)
     curves = {
         "age": model.estimate(ages, age, parts),

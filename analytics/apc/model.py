@@ -63,7 +63,7 @@ class Contrast:
 
 
 def contrast(at: Floats, rows: Floats, fit: PoissonFit, scale: float) -> Contrast:
-    variance = scale * ((rows @ fit.covariance) * rows).sum(axis=1)
+    variance = scale * np.vecdot(rows @ fit.covariance, rows)
     return Contrast(at, rows @ fit.coefficients, np.sqrt(np.maximum(variance, 0)))
 
 
@@ -83,10 +83,9 @@ def design(age: Term, period: Term, cohort: Term, parts: str = "dpc") -> Additiv
 
     These are the drift (d), the period's bends (p) and the cohort's bends (c).
     """
-    drift = period.line(period.levels)[:, 1:]
     return Additive(
-        (age.level, np.column_stack([age.line(age.levels), age.bends])),
-        (period.level, np.column_stack([drift[:, : "d" in parts], period.bends[:, : None if "p" in parts else 0]])),
+        (age.level, age.basis),
+        (period.level, period.basis[:, 1 if "d" in parts else 2 : None if "p" in parts else 2]),
         (cohort.level, cohort.bends[:, : None if "c" in parts else 0]),
     )
 
@@ -164,7 +163,9 @@ class ApcModel:
         for parts in (*steps, "d"):
             fit, df, change, p_value = self.submodel(parts), None, None, None
             if table:
-                df, change = abs(fit.residual_df - table[-1].residual_df), abs(fit.deviance - table[-1].deviance)
+                # Nested models of one size are the same model, and their deviances differ only by rounding.
+                df = abs(fit.residual_df - table[-1].residual_df)
+                change = abs(fit.deviance - table[-1].deviance) if df else 0.0
                 p_value = float(chdtrc(df, change / self.scale)) if df else None
             table.append(DevianceRow(steps[parts], fit.residual_df, fit.deviance, fit.aic, df, change, p_value))
         return table

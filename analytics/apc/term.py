@@ -27,6 +27,7 @@ class Term:
             columns = independent_columns(np.column_stack([self.line(self.levels), bends]))
             self.bends = bends[:, [column - 2 for column in columns if column >= 2]]
             self._only_at_levels = self.bends.shape != bends.shape
+        self.basis = np.hstack([self.line(levels), self.bends])
 
     def line(self, values: ArrayLike) -> Floats:
         line = np.ones((np.size(values), 2))
@@ -59,7 +60,7 @@ class Term:
 
     def trend(self, weights: Floats) -> Floats:
         """Fit the constant and slope of each bend, by weighted least squares over the cells."""
-        line = self.line(self.levels)
+        line = self.basis[:, :2]
         weighted = line.T * self.totals(weights)
         if np.count_nonzero(weighted[0]) < 2:
             raise FitError(f"All the events are in one {self.name}, so there is no trend to estimate.")

@@ -64,7 +64,7 @@ def _room(regression: Regression, chosen: Floats, options: JoinpointOptions, poi
 
 
 class Models:
-    """The models that the walk visited. Arrays have a row for each, and a column for each possible joinpoint.
+    """The models that the walk visited. `_years` has a column for each, and a row for each possible joinpoint.
 
     A joinpoint that a model lacks is put at the last year, where it changes nothing.
     """
@@ -101,7 +101,7 @@ class Models:
         if not walked or not (poisson or rss.min() > _RESOLUTION * total):
             raise _UnresolvedError
         self._walk, self._order = (k, places, factors), np.argsort(k.astype(np.int8), kind="stable")
-        self._years = np.interp(places, np.arange(n), x)
+        self._years = np.interp(places.T, np.arange(n), x)
         self._df: Indices = np.zeros_like(k) if poisson else n - fixed - k
         self._scatter = 1.0 if poisson else rss / self._df
 
@@ -111,8 +111,7 @@ class Models:
 
     def slope(self, value: float, start: Floats | float, end: Floats | float) -> Mixture:
         """Build the distribution of the mean slope between two years, which may differ from model to model."""
-        first, last = np.reshape(start, (-1, 1)), np.reshape(end, (-1, 1))
-        return self._mixture(value, 0, np.clip((last - self._years) / (last - first), 0, 1))
+        return self._mixture(value, 0, ((end - self._years) / (end - start)).clip(0, 1))
 
     def step(self, value: float) -> Mixture:
         return self._mixture(value, 1, np.zeros_like(self._years))
@@ -125,10 +124,10 @@ class Models:
         segment.
         """
         ends, middles = [np.full(_DRAWS, knot) for knot in knots], (knots[:-1] + knots[1:]) / 2
-        years = self._years[1::2]
+        years = self._years[:, 1::2]
         for j in range(1, len(knots) - 1):
             near = (middles[j - 1] < years) & (years < middles[j])
-            nearest = np.arange(len(years)), np.argmin(np.where(near, np.abs(years - knots[j]), np.inf), axis=1)
+            nearest = np.where(near, np.abs(years - knots[j]), np.inf).argmin(axis=0), np.arange(years.shape[1])
             ends[j][1::2] = np.where(near[nearest], years[nearest], knots[j])
         return ends
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy import special
@@ -16,8 +16,7 @@ from lexisdb.analytics.joinpoint.results import AverageChange, Segment
 Change = TypeVar("Change", Segment, AverageChange)
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """A value with its standard error, on Student's t with `df` degrees of freedom, or normal if `df` is None."""
 
     value: float

@@ -102,6 +102,10 @@ class Regression:
         return float(self.weights.sum()) * (_ROUNDING * size) ** 2
 
     @cached_property
+    def _root_weights(self) -> Floats:
+        return np.sqrt(self.weights)
+
+    @cached_property
     def _roots(self) -> tuple[Floats, Floats]:
         """The transposed Cholesky factor of the correlations, and its inverse."""
         assert self.correlation is not None
@@ -113,7 +117,7 @@ class Regression:
 
         With `kept`, the other observations are left out.
         """
-        scaled = values * np.sqrt(self.weights)
+        scaled = values * self._root_weights
         if kept is None:
             return scaled if self.correlation is None else scaled @ self._roots[1]
         scaled = scaled.compress(kept, axis=-1)
@@ -123,7 +127,7 @@ class Regression:
 
     def colour(self, values: Floats) -> Floats:
         """Undo `whiten`."""
-        return (values if self.correlation is None else values @ self._roots[0]) / np.sqrt(self.weights)
+        return (values if self.correlation is None else values @ self._roots[0]) / self._root_weights
 
     def steps_within(self, kept: NDArray[np.bool_]) -> bool:
         """Say whether there is a step with some of these observations on each side of it."""
@@ -144,7 +148,7 @@ class Regression:
     @cached_property
     def _line(self) -> tuple[Floats, Floats]:
         """Q and the inverse of R, in the QR decomposition of the line's whitened terms."""
-        q, r = np.linalg.qr(self.whiten(self._columns(self.knots(np.empty((1, 0))), self.y)[0, :-1]).T)
+        q, r = np.linalg.qr(self.whiten(self._columns(self.x[None, [0, -1]], self.y)[0, :-1]).T)
         return q, np.linalg.inv(r)
 
     def scaled_residuals(self, curve: Curve) -> Floats:

@@ -151,15 +151,16 @@ def hinge_parts(
 ) -> None:
     """Add to each model's estimate of a term, and to its variance for a scatter of 1, what its hinges contribute.
 
-    Each hinge counts by its entry in `shares`, which is overwritten. One at an observation takes `taken` from the term.
+    Each hinge counts by its entry in `shares` (hinge, model), which is overwritten. One at an observation takes `taken`
+    from the term.
     """
     last = factors.shape[1] - 1
     for draw in range(len(counts)):
         for i in range(counts[draw]):
             a = int(places[draw, i])
-            loading = shares[draw, i] - taken[a] - (places[draw, i] - a) * (taken[a + 1] - taken[a])
+            loading = shares[i, draw] - taken[a] - (places[draw, i] - a) * (taken[a + 1] - taken[a])
             for j in range(i):
-                loading -= factors[draw, i, j] * shares[draw, j]
-            shares[draw, i] = loading
+                loading -= factors[draw, i, j] * shares[j, draw]
+            shares[i, draw] = loading
             centres[draw] += loading * factors[draw, last, i]
             variances[draw] += loading * loading * factors[draw, i, i]
