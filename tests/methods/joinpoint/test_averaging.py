@@ -72,6 +72,17 @@ def test_the_quantiles_of_a_mixture(df, alpha):
         assert (each.cdf if share > 0 else each.sf)(limit).mean() == approx(alpha / 2, rel=1e-5)
 
 
+@pytest.mark.parametrize("df", [(0, 0, 0, 0), (1, 2, 2, 1), (21, 22, 23, 23)])
+@pytest.mark.parametrize("t", [-1, 0.5, 4, 7, 30])
+def test_the_p_value_of_a_mixture_is_exact_far_into_the_tail(df, t):
+    scales = np.array([0.5, 1, 2, 3])
+    centres = scales * t * np.array([1, 1.1, 1.2, 1.3])
+    tail = (stats.t(df, centres, scales) if any(df) else stats.norm(centres, scales)).cdf(0).mean()
+    for sign in (1, -1):
+        found = Mixture(sign, sign * centres, scales, np.array(df)).p_value
+        assert found == approx(min(2 * tail, 1), rel=1e-9, abs=0)
+
+
 @pytest.mark.parametrize("interval", ["model_averaged", "empirical_quantile", "parametric"])
 def test_p_values_agree_with_the_limits(interval):
     random, significant = np.random.default_rng(1), []

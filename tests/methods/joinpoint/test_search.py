@@ -11,9 +11,10 @@ from pytest import approx
 from scipy import special
 
 from lexisdb.analytics.joinpoint import JoinpointOptions, Series, fit_joinpoint
+from lexisdb.analytics.joinpoint.criteria import wbic_weight
 from lexisdb.analytics.joinpoint.least_squares import search_for
 from lexisdb.analytics.joinpoint.placement import observations_needed
-from lexisdb.analytics.joinpoint.regression import Regression
+from lexisdb.analytics.joinpoint.regression import Curve, Regression
 
 
 def places(x, grid):
@@ -148,3 +149,11 @@ def test_a_p_value_matches_the_enumeration_of_all_permutations():
     (test,) = fit_joinpoint(Series.with_se(x, y, se), options).tests
     assert test.sse_ratio == approx(ratios[0])
     assert test.p_value == approx(exact, abs=4 * np.sqrt(exact * (1 - exact) / 100_000))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bend_that_the_jump_already_fits_adds_nothing_to_the_weighted_bic(seed):
+    """With one observation before both the jump and the joinpoint, the two are the same term."""
+    random, x = np.random.default_rng(seed), np.arange(2000.0, 2008)
+    regression = Regression(x, random.normal(size=8), random.uniform(1, 9, 8), False, step=1.0 * (x > 2000))
+    assert wbic_weight(regression, Curve(np.array([2000.0, 2001, 2007]), np.zeros(2), x, 1.0)) == 0
