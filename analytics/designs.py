@@ -55,18 +55,18 @@ class Additive:
         ends = [0, *accumulate(matrix.shape[1] for _level, matrix in terms)]
         self.blocks = [slice(ends[i], ends[i + 1]) for i in range(len(terms))]
         self.width = ends[-1]
-        used = self._used = [
+        self._parts = [
             (level, np.ascontiguousarray(matrix), block)
             for (level, matrix), block in zip(terms, self.blocks, strict=True)
-            if matrix.shape[1]
         ]
-        self._pairs = [(one, other, one[0] * len(other[1]) + other[0]) for one, other in combinations(used, 2)]
+        self._used = [part for part in self._parts if part[1].shape[1]]
+        self._pairs = [(one, other, one[0] * len(other[1]) + other[0]) for one, other in combinations(self._used, 2)]
 
     def times(self, coefficients: Floats) -> Floats:
-        return reduce(np.add, [(matrix @ coefficients[block])[level] for level, matrix, block in self._used])
+        return reduce(np.add, [(matrix @ coefficients[block])[level] for level, matrix, block in self._parts])
 
     def transposed_times(self, values: Floats) -> Floats:
-        return np.concatenate([np.bincount(level, values, len(matrix)) @ matrix for level, matrix, _ in self._used])
+        return np.concatenate([np.bincount(level, values, len(matrix)) @ matrix for level, matrix, _ in self._parts])
 
     def gram(self, weights: Floats) -> Floats:
         gram = np.empty((self.width, self.width))
@@ -81,15 +81,14 @@ class Additive:
 
 def independent_columns(matrix: Floats) -> Sequence[int]:
     """Find the columns that add something to those before them. Their number is the rank."""
-    kept: list[int] = []
-    directions = np.empty((min(matrix.shape), len(matrix)))
     # A column of rounding errors, such as a spline that is zero at every value, is no direction.
-    floor = 1e-22 * float(np.square(matrix).sum(axis=0).max(initial=0))
-    for number, column in enumerate(matrix.T):
-        found, rest = directions[: len(kept)], column
-        for _twice in range(2):
-            rest = rest - (found @ rest) @ found
-        if (size := rest @ rest) > max(DEPENDENT * (column @ column), floor):
-            directions[len(kept)] = rest / np.sqrt(size)
-            kept.append(number)
-    return kept
+    squares = np.square(matrix).sum(axis=0)
+    least = np.fmax(DEPENDENT * squares, 1e-22 * squares.max(initial=0))
+    kept = list(range(matrix.shape[1]))
+    while True:
+        # The diagonal of R is what the columns before leave of each, as far as the first that adds nothing.
+        left = np.diagonal(np.linalg.qr(matrix[:, kept], mode="r")) ** 2
+        adds = left > least[kept[: len(left)]]
+        if adds.all():
+            return kept[: len(left)]
+        del kept[adds.argmin()]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from lexisdb.errors import FitError
 
 # Cells by their columns. Plain arrays cost far less than a data frame where each stratum is handled alone.
 Arrays = dict[str, np.ndarray]
-Cells = pd.DataFrame | Arrays
+Cells: TypeAlias = pd.DataFrame | Arrays
 
 BOUNDS = ("age_from", "age_to", "year_from", "year_to")
 # No model by age is fitted if events of unknown age are this many, and over this share.
@@ -31,6 +32,12 @@ class Grid:
     person_years: Floats
 
 
+def column(cells: Cells, name: str, dtype: type | None = None) -> np.ndarray:
+    """Take one column as an array."""
+    values = cells[name]
+    return values.to_numpy(dtype) if isinstance(values, pd.Series) else np.asarray(values, dtype)
+
+
 def rows(cells: Arrays, which: np.ndarray) -> Arrays:
     """Select some of the cells, by a mask or by their positions."""
     return {name: values[which] for name, values in cells.items()}
@@ -42,7 +49,7 @@ def joined(parts: Sequence[Arrays]) -> Arrays:
 
 
 def _bounds(cells: Cells, axis: str) -> tuple[np.ndarray, np.ndarray]:
-    return np.asarray(cells[f"{axis}_from"]), np.asarray(cells[f"{axis}_to"])
+    return column(cells, f"{axis}_from"), column(cells, f"{axis}_to")
 
 
 def spans(cells: Cells, axis: str) -> list[Bounds]:
@@ -75,9 +82,9 @@ def locate(cells: Cells, axis: str, classes: Sequence[Bounds]) -> np.ndarray:
 
 def tabulate(cells: Cells, classes: Sequence[Bounds], periods: Sequence[Bounds]) -> Grid:
     """Add up the cells into a grid of the classes and periods. Cells outside them are ignored."""
-    row, column = locate(cells, "age", classes), locate(cells, "year", periods)
-    inside = (row >= 0) & (column >= 0)
-    place = (row * len(periods) + column)[inside]
+    row, period = locate(cells, "age", classes), locate(cells, "year", periods)
+    inside = (row >= 0) & (period >= 0)
+    place = (row * len(periods) + period)[inside]
 
     def add(values: np.ndarray) -> np.ndarray:
         return np.bincount(place, values[inside], len(classes) * len(periods)).reshape(len(classes), len(periods))
@@ -86,9 +93,9 @@ def tabulate(cells: Cells, classes: Sequence[Bounds], periods: Sequence[Bounds])
     whole = np.outer(_ages_in(*np.array(classes).T), [last - first + 1 for first, last in periods])
     if (filled > whole).any():
         raise FitError("Cells repeat or overlap. Keep strata apart, and give each age and year once.")
-    events, time = np.asarray(cells["events"], float), np.asarray(cells["person_years"], float)
+    events, time = column(cells, "events", float), column(cells, "person_years", float)
     # Tables differ in how they list the few people above this age.
-    time = np.where((np.asarray(cells["age_from"]) > NEARLY_OPEN) & np.isnan(time), 0, time)
+    time = np.where((column(cells, "age_from") > NEARLY_OPEN) & np.isnan(time), 0, time)
     return Grid(classes, periods, *(np.where(filled == whole, add(values), np.nan) for values in (events, time)))
 
 
@@ -113,7 +120,7 @@ def checked_arrays(cells: Cells, limits: Bounds | None, *also: str) -> tuple[Arr
 
     They are returned with whole bounds, and with a note on any events of unknown age.
     """
-    columns = {name: np.asarray(cells[name], float) for name in (*BOUNDS, "events", "person_years", *also)}
+    columns = {name: column(cells, name, float) for name in (*BOUNDS, "events", "person_years", *also)}
     bounds, values = (
         np.array([columns[name] for name in BOUNDS]),
         np.array([columns["events"], columns["person_years"]]),
@@ -146,7 +153,7 @@ def checked_arrays(cells: Cells, limits: Bounds | None, *also: str) -> tuple[Arr
 def in_ages(cells: Cells, first: int, last: int) -> np.ndarray:
     """Say which cells lie in a range of ages. A range that ends at a great age may end inside an open class."""
     inside = locate(cells, "age", [(first, OPEN if last >= NEARLY_OPEN else last)]) == 0
-    return inside & (np.asarray(cells["age_from"]) <= last)
+    return inside & (column(cells, "age_from") <= last)
 
 
 def within(cells: pd.DataFrame, first: int, last: int) -> pd.DataFrame:

@@ -1,7 +1,5 @@
 """Confidence limits and p-values for counts and weighted sums of counts."""
 
-import sys
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaincinv
@@ -30,7 +28,7 @@ def gamma_limits(
 
 def two_sided(tail: ArrayLike) -> Floats:
     """Double the smaller tail into a p-value. One too small for a float is given as its bound, 2.2e-308, never as 0."""
-    return np.minimum(np.maximum(2 * np.asarray(tail, dtype=float), sys.float_info.min), 1.0)
+    return np.clip(2 * np.asarray(tail, dtype=float), np.finfo(float).tiny, 1.0)
 
 
 def _gamma_quantile(mean: Floats, variance: Floats, probability: float | Floats) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri, stdtrit
 
 from lexisdb.analytics.apc.term import DECIMALS, Term
-from lexisdb.analytics.designs import Additive, Indices
+from lexisdb.analytics.designs import Additive
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.poisson import AliasedError, ConvergenceError, PoissonFit, fit_poisson
 from lexisdb.errors import FitError
@@ -36,13 +36,13 @@ class Cells:
         return self.period - self.age
 
     def term(self, name: str, knots: Floats | None = None) -> Term:
-        return Term(name, *self._levels[name], knots)
+        factor = self._factors[name]
+        return factor if knots is None else Term(name, factor.levels, factor.level, knots)
 
     @cached_property
-    def _levels(self) -> dict[str, tuple[Floats, Indices]]:
-        """Each term's distinct values, and each cell's number among them."""
+    def _factors(self) -> dict[str, Term]:
         found = {name: pd.factorize(getattr(self, name).round(DECIMALS), sort=True) for name in TERMS}
-        return {name: (levels, level) for name, (level, levels) in found.items()}
+        return {name: Term(name, levels, level) for name, (level, levels) in found.items()}
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,8 @@ class Table:
         if shape.ages is None and shape.trim:
             self._trim_ages()
         self._place(shape.open_age_mean)
+        self.cells = self._cells()
+        self._classes, self._periods = grid.spans(self.columns, "age"), grid.spans(self.columns, "year")
         self._check_extent()
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -123,13 +125,12 @@ class Table:
         if (mean_age < age).any():
             raise FitError(f"open_age_mean = {open_age_mean:g} lies below the open class.")
         self.columns |= {"mean_age": mean_age, "mean_year": year + (1 - share) * years}
-        self.cells = self._cells()
 
     def _cells(self) -> Cells:
         return Cells(self["mean_age"], self["mean_year"], self["events"], self["person_years"])
 
     def _check_extent(self) -> None:
-        periods, classes = grid.spans(self.columns, "year"), grid.spans(self.columns, "age")
+        periods, classes = self._periods, self._classes
         for what, found in (("period", periods), ("age class", classes)):
             if len(found) < 2:
                 raise FitError(
@@ -142,7 +143,7 @@ class Table:
 
     def require_even_grid(self) -> None:
         """Refuse a table that factors cannot fit."""
-        classes, periods = grid.spans(self.columns, "age"), grid.spans(self.columns, "year")
+        classes, periods = self._classes, self._periods
         ages = sorted({last - first + 1 for first, last in classes if last != OPEN})
         years = sorted({last - first + 1 for first, last in periods})
         if self.triangles:

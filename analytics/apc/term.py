@@ -13,7 +13,10 @@ DECIMALS = 9
 
 
 class Term:
-    """A curve is a constant, a straight line and `bends`, which are zero at the outer knots. No knots: a factor."""
+    """A curve is a constant, a straight line and `bends`, which are zero at the outer knots. No knots: a factor.
+
+    `levels` are the distinct values in order, and `level` has each cell's number among them.
+    """
 
     def __init__(self, name: str, levels: Floats, level: Indices, knots: ArrayLike | None = None) -> None:
         self.name, self.levels, self.level = name, levels, level

@@ -18,7 +18,7 @@ from lexisdb.analytics.joinpoint.mixture import Mixture
 from lexisdb.analytics.joinpoint.options import JoinpointOptions
 from lexisdb.analytics.joinpoint.regression import Regression
 from lexisdb.analytics.joinpoint.results import JoinpointModel
-from lexisdb.analytics.joinpoint.series import Floats, Indices
+from lexisdb.analytics.joinpoint.series import Floats
 
 _DRAWS, _DISCARDED, _STEPS_A_SEGMENT = 1000, 50, 10
 # Half of BIC's cost of a slope. With the whole cost, the limits of a last segment too often miss a late bend.
@@ -102,7 +102,7 @@ class Models:
             raise _UnresolvedError
         self._walk, self._order = (k, places, factors), np.argsort(k.astype(np.int8), kind="stable")
         self._years = np.interp(places.T, np.arange(n), x)
-        self._df: Indices = np.zeros_like(k) if poisson else n - fixed - k
+        self._df = np.zeros_like(k) if poisson else n - fixed - k
         self._scatter = 1.0 if poisson else rss / self._df
 
         # The slope and any step of a straight line, and how much of them each hinge takes away.

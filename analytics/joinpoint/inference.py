@@ -1,6 +1,7 @@
 """Standard errors, tests and parametric limits for the segments of a fit."""
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -9,7 +10,6 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 from scipy import special
 
-from lexisdb.analytics.intervals import two_sided
 from lexisdb.analytics.joinpoint.regression import Curve, Regression, solve
 from lexisdb.analytics.joinpoint.results import AverageChange, Segment
 
@@ -30,7 +30,9 @@ class Estimate(NamedTuple):
     @property
     def p_value(self) -> float:
         reach = -abs(self.statistic)
-        return float(two_sided(special.ndtr(reach) if self.df is None else special.stdtr(float(self.df), reach)))
+        tail = float(special.ndtr(reach) if self.df is None else special.stdtr(float(self.df), reach))
+        # The bounds are those of `intervals.two_sided`, which costs too much for one number.
+        return min(max(2 * tail, sys.float_info.min), 1.0)
 
     def limits(self, alpha: float) -> tuple[float, float]:
         reach = _critical_value(self.df, alpha) * self.se

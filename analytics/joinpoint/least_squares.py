@@ -1,5 +1,7 @@
 """The two exact searches for the least weighted sum of squares."""
 
+import sys
+
 import numpy as np
 
 from lexisdb.analytics.joinpoint import exhaustive_kernel, kernel
@@ -50,11 +52,14 @@ class PrunedSearch(Search):
             sse = np.sum(line_residuals(self._x, responses, self._weights) ** 2, axis=1)
             return sse if cutoffs is None else np.where(sse <= cutoffs, sse, np.inf), chosen
         grid, sse = self._grid, np.empty(rows)
-        good_enough = (np.full(rows, self._floor) if cutoffs is None else cutoffs) / self._unit
+        if cutoffs is None:
+            worst, good_enough = np.full(rows, sys.float_info.max), np.full(rows, self._floor / self._unit)
+        else:
+            worst = good_enough = cutoffs / self._unit
         while True:
             steps = kernel.search(
                 responses.copy(),
-                np.full(rows, np.finfo(float).max) if cutoffs is None else good_enough,
+                worst,
                 good_enough,
                 self._allowance - self._steps,
                 self._x,

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from lexisdb.analytics.grid import Cells
+from lexisdb.analytics.grid import Cells, column
 from lexisdb.analytics.intervals import Floats
 
 Future = Literal["median", "model"]
@@ -36,9 +36,7 @@ class Recent:
 
         The cells have their `events`, and those that are `expected` at the model's last rates.
         """
-        first, last, *counts = (
-            np.asarray(cells[name], float) for name in ("year_from", "year_to", "events", "expected")
-        )
+        first, last, *counts = (column(cells, name, float) for name in ("year_from", "year_to", "events", "expected"))
         dates, period = np.unique((first + last + 1) / 2, return_inverse=True)
         events, expected = (np.bincount(period, np.where(np.isnan(each), 0, each)) for each in counts)
         dates, events, expected = (each[expected > 0] for each in (dates, events, expected))

@@ -116,7 +116,7 @@ def population_step(base: grid.Cells, target: grid.Cells) -> list[str]:
 
 def _people(cells: grid.Cells, pick: Callable[[np.ndarray], float]) -> float:
     """Count the people in the period whose last year is picked."""
-    first, last, time = (np.asarray(cells[name], float) for name in ("year_from", "year_to", "person_years"))
+    first, last, time = (grid.column(cells, name, float) for name in ("year_from", "year_to", "person_years"))
     return float(np.nansum((time / (last - first + 1))[last == pick(last)]))
 
 
