@@ -98,17 +98,21 @@ def rate_cells(
 
 def more_than_people(cells: pd.DataFrame, strata: Sequence[str] = ()) -> list[str]:
     """Describe the cells that have more events than their people can have had."""
-    cells = cells[(cells.events >= 0) & (cells.person_years > 0)]
-    crowded = cells[beyond_chance(cells.events, MOST_PER_PERSON * cells.person_years)]
-    return [f"{_counted(row, strata)}, more events than people" for row in crowded.to_dict("records")]
+    events, time = (cells[name].to_numpy(float) for name in ("events", "person_years"))
+    rows = np.flatnonzero((events > MOST_PER_PERSON * time) & (time > 0))
+    rows = rows[beyond_chance(events[rows], MOST_PER_PERSON * time[rows])]
+    crowded = cells.iloc[rows].to_dict("records") if len(rows) else []
+    return [f"{_counted(row, strata)}, more events than people" for row in crowded]
 
 
 def frame_cells(cells: pd.DataFrame, strata: Sequence[str], holds: Holds, *, cancer: bool) -> list[str]:
     """Judge a data frame's bounded cells. Only the `cancer` of a site that has a high rate is held to that."""
     if (places := more_than_people(cells, strata)) or not cancer:
         return places
-    judged = (cells.age_from != UNKNOWN) & (cells.events >= 0) & (cells.person_years > 0)
-    return _too_high(cells[judged & _peak(cells, holds).notna()].assign(fractions=0), strata, holds)
+    if not (listed := _peak(cells, holds).notna()).any():
+        return []
+    judged = listed & (cells.age_from != UNKNOWN) & (cells.events >= 0) & (cells.person_years > 0)
+    return _too_high(cells[judged].assign(fractions=0), strata, holds)
 
 
 def series(
@@ -181,7 +185,8 @@ def _peak(table: pd.DataFrame, holds: Holds) -> pd.Series:
     def of_site(site: str) -> float:
         return HIGH_BY_SITE.get(site) or next((n for codes, n in HIGH_BY_CODES.items() if holds(codes, site)), np.nan)
 
-    return table.site.map({site: of_site(site) for site in table.site.unique()}).astype(float)
+    sites = pd.Categorical(table.site)
+    return pd.Series(np.array([of_site(site) for site in sites.categories], float).take(sites.codes), table.index)
 
 
 def _high(table: pd.DataFrame, peak: pd.Series) -> pd.Series:

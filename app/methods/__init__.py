@@ -1,5 +1,6 @@
 """One folder for each method. Its `METHOD` binds the mathematics to settings, input, result tables and SQL."""
 
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from pkgutil import iter_modules
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from lexisdb.methods.base import Method
 
 
+@cache
 def names() -> list[str]:
     return sorted(module.name for module in iter_modules(__path__) if module.ispkg)
 
