@@ -1,7 +1,7 @@
 """Crude, standardised and cumulative rates, and their ratios."""
 
 from lexisdb.analytics.rates.estimates import PER, Estimate, WeightedSum, crude_rate, standardised_rate
-from lexisdb.analytics.rates.period import Period, pool
+from lexisdb.analytics.rates.period import Periods
 from lexisdb.analytics.rates.ratios import Ratio, expected_events, incidence_ratio, rate_ratio
 from lexisdb.analytics.rates.standard import Grouping, Standard, group_ages
 
@@ -9,7 +9,7 @@ __all__ = [
     "PER",
     "Estimate",
     "Grouping",
-    "Period",
+    "Periods",
     "Ratio",
     "Standard",
     "WeightedSum",
@@ -17,7 +17,6 @@ __all__ = [
     "expected_events",
     "group_ages",
     "incidence_ratio",
-    "pool",
     "rate_ratio",
     "standardised_rate",
 ]

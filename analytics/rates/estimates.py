@@ -6,6 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lexisdb.analytics.distinct import Ints
 from lexisdb.analytics.intervals import Floats, gamma_limits, poisson_limits
 
 PER = 100_000
@@ -43,16 +44,34 @@ class WeightedSum:
 
     @classmethod
     def of(cls, events: ArrayLike, person_years: ArrayLike, weights: ArrayLike, interval: Interval = "gamma") -> Self:
-        """Sum the weighted rates of the age classes, which run along the last axis.
+        """Sum the weighted rates of the age classes, which run along the last axis."""
+        arrays = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in (events, person_years, weights)))
+        (count, time, share), (*shape, size) = (each.ravel() for each in arrays), arrays[0].shape
+        sums = cls.of_runs(count, time, share, np.full(len(count) // size, size), interval)
+        return cls(*(each.reshape(shape)[()] for each in vars(sums).values()))
+
+    @classmethod
+    def of_runs(
+        cls, events: Floats, person_years: Floats, weights: Floats, sizes: Ints, interval: Interval = "gamma"
+    ) -> Self:
+        """Sum the weighted rates of one run of age classes after another.
 
         A class without events adds nothing even if its population is unknown. Only the upper limit needs that.
         """
-        count, per_event = np.asarray(events, dtype=float), np.asarray(weights, dtype=float) * _scale(person_years)
-        summary = np.max if interval == "gamma" else np.mean
-        unknown = np.isnan(np.asarray(person_years, dtype=float))
-        known = np.where(unknown & (count == 0) & ~unknown.all(axis=-1, keepdims=True), 0, per_event)
-        total, variance = (known * count).sum(axis=-1), (known**2 * count).sum(axis=-1)
-        return cls(total, variance, summary(per_event, axis=-1), summary(per_event**2, axis=-1))
+        starts, unknown = np.cumsum(sizes) - sizes, np.isnan(person_years)
+        known = per_event = weights * _scale(person_years)
+        if unknown.any():
+            peopled = np.repeat(np.logical_or.reduceat(~unknown, starts), sizes)
+            known = np.where(unknown & (events == 0) & peopled, 0, per_event)
+        total, variance = np.add.reduceat(known * events, starts), np.add.reduceat(known**2 * events, starts)
+        if interval == "gamma":
+            with np.errstate(invalid="ignore"):
+                largest = np.maximum.reduceat(per_event, starts)
+            return cls(total, variance, largest, largest**2)
+        return cls(total, variance, *(np.add.reduceat(each, starts) / sizes for each in (per_event, per_event**2)))
+
+    def take(self, chosen: Ints) -> "WeightedSum":
+        return WeightedSum(*(each[chosen] for each in vars(self).values()))
 
     def estimate(self, alpha: float = 0.05) -> Estimate:
         limits = gamma_limits(self.total, self.variance, self.extra, self.extra_variance, alpha)

@@ -1,68 +1,96 @@
 """Ratios of standardised rates, and of observed to expected events. What cannot be known is NaN."""
 
-import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from lexisdb.analytics.ages import NEARLY_OPEN, Bounds, label
+from lexisdb.analytics.ages import NEARLY_OPEN, label
+from lexisdb.analytics.distinct import Ints, run_starts
 from lexisdb.analytics.intervals import Floats, poisson_limits, two_sided
 from lexisdb.analytics.rates.estimates import PER, WeightedSum
-from lexisdb.analytics.rates.period import Period
-from lexisdb.errors import FitError
+from lexisdb.analytics.rates.period import Classes, Flags, Periods
 
 
 @dataclass(frozen=True)
 class Ratio:
-    value: float = math.nan
-    ci_lower: float = math.nan
-    ci_upper: float = math.nan
-    p_value: float = math.nan
+    value: Floats
+    ci_lower: Floats
+    ci_upper: Floats
+    p_value: Floats
 
 
+def _ratio(known: Flags, *figures: Floats) -> Ratio:
+    return Ratio(*(np.where(known, each, np.nan)[()] for each in figures))
+
+
+@np.errstate(divide="ignore", invalid="ignore")
 def rate_ratio(rate: WeightedSum, reference: WeightedSum, alpha: float = 0.05) -> Ratio:
-    """Compute the ratio of two independent rates, with the F interval (Fay 1999; Tiwari, Clegg and Zou 2006).
+    """Compute the ratios of independent rates, with the F interval (Fay 1999; Tiwari, Clegg and Zou 2006).
 
     The p-value is the level at which a limit reaches 1. For crude rates both are the exact conditional ones.
     """
-    if np.isnan(rate.total + reference.total):
-        return Ratio()
     lower, above = _lower_limit(rate, reference, alpha)
     inverse, below = _lower_limit(reference, rate, alpha)
-    value, upper = (float(rate.total / reference.total), 1 / inverse) if inverse else (math.nan, math.nan)
-    return Ratio(value, lower, upper, float(two_sided(min(above, below))))
+    value, upper = np.where(inverse == 0, np.nan, [rate.total / reference.total, 1 / inverse])
+    tail = np.where(below < above, below, above)
+    return _ratio(~np.isnan(rate.total + reference.total), value, lower, upper, two_sided(tail))
 
 
-def _lower_limit(top: WeightedSum, bottom: WeightedSum, alpha: float) -> tuple[float, float]:
+def _lower_limit(top: WeightedSum, bottom: WeightedSum, alpha: float) -> tuple[Floats, Floats]:
     """Compute the lower limit of top over bottom, and the chance of so high a ratio if the rates are equal."""
-    if top.total == 0:
-        return 0.0, 1.0
     mean, variance = bottom.total + bottom.extra, bottom.variance + bottom.extra_variance
-    df, ratio = (2 * top.total**2 / top.variance, 2 * mean**2 / variance), top.total / mean
-    return float(ratio * special.fdtri(*df, alpha / 2)), float(special.fdtr(*df, 1 / ratio))
+    df, ratio, zero = (2 * top.total**2 / top.variance, 2 * mean**2 / variance), top.total / mean, top.total == 0
+    return np.where(zero, 0.0, ratio * special.fdtri(*df, alpha / 2)), np.where(zero, 1.0, special.fdtr(*df, 1 / ratio))
 
 
-def expected_events(period: Period, classes: Sequence[Bounds], rates: Floats) -> float:
-    """Compute the events that the period would have at the `rates` per 100,000 of `classes`.
+@dataclass(frozen=True)
+class Reference:
+    """Rates per 100,000 for some periods. Each has the classes of its `layout`, whose `rates` begin at its start."""
 
-    Each of its own classes takes the rate of the one that holds it.
+    layouts: Sequence[Classes]
+    layout: Ints
+    rates: Floats
+    starts: Ints
+
+
+def expected_events(periods: Periods, reference: Reference) -> tuple[Floats, dict[str, list[int]]]:
+    """Compute the events that the periods would have at the reference's rates, and say why some have no such number.
+
+    Each of a period's own classes takes the rate of the one that holds it.
     """
-    own, theirs = np.minimum(period.classes, [math.inf, NEARLY_OPEN]), np.array(classes)
-    holder = np.maximum(np.searchsorted(theirs[:, 0], own[:, 0], side="right") - 1, 0)
-    at_risk = period.person_years > 0
-    if (outside := at_risk & ((own[:, 0] < theirs[holder, 0]) | (own[:, 1] > theirs[holder, 1]))).any():
-        raise FitError(f"The reference has no single rate for the ages {label(*period.classes[outside.argmax()])}")
-    if (unknown := at_risk & np.isnan(rates[holder])).any():
-        raise FitError(f"The reference's rate at ages {label(*classes[holder[unknown.argmax()]])} is not known")
-    return float(np.sum(period.person_years * np.where(at_risk, rates[holder], 0))) / PER
+    holders, which = periods.by_layout(lambda own, at: _holders(own, reference.layouts[at]), reference.layout)
+    holder, at_risk = periods.spread(holders, which), periods.person_years > 0
+    rates = reference.rates[periods.per_cell(reference.starts) + np.maximum(holder, 0)]
+    rates = np.where(at_risk, np.where(holder < 0, np.nan, rates), 0)
+    # A period's fault is its first class that has no holder, or else its first whose rate is not known.
+    cells = np.flatnonzero(np.isnan(rates))
+    owners = np.searchsorted(periods.starts, cells, "right") - 1
+    order, faults = np.lexsort((holder[cells] >= 0, owners)), defaultdict[str, list[int]](list)
+    for cell, at in zip(cells[order][run_starts(owners)], owners[run_starts(owners)], strict=True):
+        if holder[cell] < 0:
+            name = label(*periods.layouts[periods.layout[at]][cell - periods.starts[at]])
+            faults[f"The reference has no single rate for the ages {name}"].append(at)
+        else:
+            name = label(*reference.layouts[reference.layout[at]][holder[cell]])
+            faults[f"The reference's rate at ages {name} is not known"].append(at)
+    return np.add.reduceat(periods.person_years * rates, periods.starts) / PER, faults
 
 
-def incidence_ratio(observed: float, expected: float, alpha: float = 0.05) -> Ratio:
+def _holders(classes: Classes, others: Classes) -> Ints:
+    """Find the position of the other class that holds each class, or -1."""
+    own, theirs = np.minimum(classes, [np.inf, NEARLY_OPEN]), np.array(others)
+    holder = np.searchsorted(theirs[:, 0], own[:, 0], side="right") - 1
+    return np.where(own[:, 1] > theirs[holder, 1], -1, holder)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def incidence_ratio(observed: ArrayLike, expected: ArrayLike, alpha: float = 0.05) -> Ratio:
     """Divide observed by expected events, with exact Poisson limits. The expected number is taken as free of error."""
-    if not (expected > 0 and observed >= 0):
-        return Ratio()
-    lower, upper = poisson_limits(observed, alpha)
-    tail = min(special.gammainc(observed, expected) if observed else 1.0, special.gammaincc(observed + 1, expected))
-    return Ratio(observed / expected, float(lower) / expected, float(upper) / expected, float(two_sided(tail)))
+    count, mean = np.asarray(observed, float), np.asarray(expected, float)
+    lower, upper = poisson_limits(count, alpha)
+    tail = np.minimum(np.where(count == 0, 1.0, special.gammainc(count, mean)), special.gammaincc(count + 1, mean))
+    return _ratio((mean > 0) & (count >= 0), count / mean, lower / mean, upper / mean, two_sided(tail))

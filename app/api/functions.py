@@ -98,6 +98,7 @@ def apc_cells(
         cells = cells[(cells.age_from >= options.ages[0]) & (cells.age_to <= options.ages[1])]
     widths = pd.DataFrame([(age_width, year_width, first_age, first_year)], columns=list(apc.WIDTHS)).astype("Int32")
     strata = [name for name in inputs.strata if name != "measure"]
+    cells = cells.astype(dict.fromkeys(cells.select_dtypes("category"), str))
     cells = cells.assign(measure=cells.get("measure", ""))
     table = transform(lambda rows, sizes: apc.apc_cells(stored(rows), sizes, strata), cells, widths)
     table = table.sort_values(["measure", *strata, "year_from", "age_from"], ignore_index=True)

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lexisdb import sql
 from lexisdb.cells import BUILT_IN_STRATA
@@ -13,7 +15,9 @@ from lexisdb.inputs.data import Key
 from lexisdb.methods.base import Columns, Stacked, row_count
 
 _NOT_A_RESULT = ("analysis", *BUILT_IN_STRATA)
-_NULLABLE = ("INTEGER", "BIGINT", "BOOLEAN")
+_WHOLE = (np.int64, pd.arrays.IntegerArray)
+_NULLABLE: dict[str, tuple[type, type]] = {"INTEGER": _WHOLE, "BIGINT": _WHOLE, "BOOLEAN": (np.bool_, pd.arrays.BooleanArray)}
+_TEXT = partial(pd.arrays.ArrowStringArray, dtype=pd.StringDtype("pyarrow", np.nan))
 _PANDAS = (pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 
 
@@ -62,24 +66,29 @@ class Block:
 
 def _typed(parts: Sequence[Any], lengths: Sequence[int], column: sql.Column) -> Any:
     """Join the parts of a column, each an array, a list or one value, into an array of its declared type."""
-    text = column.type != "DOUBLE" and column.type not in _NULLABLE
-    values, start = np.empty(sum(lengths), object if text else float), 0
-    for part, length in zip(parts, lengths, strict=True):
-        if text:
-            values[start : start + length] = _texts(part)
-        else:
-            values[start : start + length] = (
-                part.to_numpy(float, na_value=np.nan) if isinstance(part, _PANDAS) else part
-            )
-        start += length
-    if column.type not in _NULLABLE:
-        return values
-    null = np.isnan(values)
-    values[null] = 0
-    whole = values.astype(bool if column.type == "BOOLEAN" else np.int64)
+    if column.type != "DOUBLE" and column.type not in _NULLABLE:
+        return _joined([_texts(part) for part in parts], lengths, object)
+    numbers = [part.to_numpy(float, na_value=np.nan) if isinstance(part, _PANDAS) else part for part in parts]
+    if column.type == "DOUBLE":
+        return _joined(numbers, lengths, float)
+    kind, array = _NULLABLE[column.type]
+    if all(getattr(part, "dtype", None) == np.dtype(kind) for part in numbers):
+        return array(_joined(numbers, lengths, kind), np.zeros(sum(lengths), bool))
+    values = _joined(numbers, lengths, float)
+    values = np.where(null := np.isnan(values), 0, values)
+    whole = values.astype(kind)
     if (whole != values).any():
         raise TypeError(f"The column {column.name} is {column.type}, and cannot hold {values[whole != values][0]}.")
-    return (pd.arrays.BooleanArray if column.type == "BOOLEAN" else pd.arrays.IntegerArray)(whole, null)
+    return array(whole, null)
+
+
+def _joined(parts: Sequence[Any], lengths: Sequence[int], kind: type) -> np.ndarray:
+    """Copy the parts into one array. A table that a user changes must share no memory with the input or another."""
+    values, start = np.empty(sum(lengths), kind), 0
+    for part, length in zip(parts, lengths, strict=True):
+        values[start : start + length] = part
+        start += length
+    return values
 
 
 def _texts(part: Any) -> Any:
@@ -90,22 +99,35 @@ def _texts(part: Any) -> Any:
         codes, texts = part.codes, part.categories
     else:
         codes, texts = pd.factorize(part if isinstance(part, _PANDAS) else np.asarray(part, object))
-    return np.append(np.asarray(texts, object), np.nan)[codes]
+    return np.append(np.asarray(texts, object), np.nan).take(codes)
 
 
-def assembled(blocks: Sequence[Block], strata: Sequence[str], columns: Sequence[sql.Column]) -> pd.DataFrame:
+def assembled(blocks: Sequence[Block], strata: Sequence[str], table: str) -> pd.DataFrame:
     """Join the blocks one after another into a table that starts with the strata. The blocks are emptied."""
-    blocks = [block for block in blocks if block.sizes] or [Block({}, {})]
+    if blocks := [block for block in blocks if block.sizes]:
+        return _assembled(blocks, strata, result_columns(table))
+    return _empty(tuple(strata), table).copy(deep=False)
+
+
+@lru_cache(maxsize=256)
+def _empty(strata: tuple[str, ...], table: str) -> pd.DataFrame:
+    return _assembled([Block({}, {})], strata, result_columns(table))
+
+
+def _assembled(blocks: Sequence[Block], strata: Sequence[str], columns: Sequence[sql.Column]) -> pd.DataFrame:
     keys = [key for block in blocks for key in block.sizes]
-    stratum = np.repeat(np.arange(len(keys)), [size for block in blocks for size in block.sizes.values()])
+    stratum = np.arange(len(keys)).repeat([size for block in blocks for size in block.sizes.values()])
     index = pd.RangeIndex(len(stratum))
     data: dict[str, Any] = {
-        name: pd.array([k[at] for k in keys], "str").take(stratum) for at, name in enumerate(strata)
+        name: _TEXT(pa.array([key[at] for key in keys], pa.large_string()).take(stratum))
+        for at, name in enumerate(strata)
     }
     for column in columns:
-        name, parts = sql.column_beside(strata, column.name), [block.take(column) for block in blocks]
-        if column.type in _NULLABLE:
-            data[name] = type(parts[0])._concat_same_type(parts)
-        else:
-            data[name] = pd.Series(np.concatenate(parts), index, parts[0].dtype, copy=False)
+        values, *more = (block.take(column) for block in blocks)
+        if more:
+            join = type(values)._concat_same_type if column.type in _NULLABLE else np.concatenate
+            values = join([values, *more])
+        # Text that is not wrapped would be given a type of pandas' choosing.
+        name = sql.column_beside(strata, column.name)
+        data[name] = pd.Series(values, index, object, copy=False) if values.dtype == object else values
     return pd.DataFrame(data, index, copy=False)

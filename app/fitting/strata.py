@@ -3,18 +3,21 @@
 import math
 import operator
 import os
+import sys
 import time
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
-from itertools import chain
+from functools import lru_cache
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
+from lexisdb.analytics.distinct import Ints, in_order, row_codes, run_starts
 from lexisdb.cells import OPEN
 from lexisdb.errors import LexisError, suggest
 from lexisdb.fitting import workers
@@ -27,16 +30,22 @@ from lexisdb.progress import Progress, silent
 
 # Strata are fitted in batches: at least this many if there are enough, so that no thread is left waiting for long.
 _FEWEST_BATCHES, _LARGEST_BATCH = 32, 8
-# The seconds of fitting that make it worth starting workers.
-_WORTH_STARTING = 5.0
+# A worker costs some seconds of imports and 300 MB, so one is started only for this many seconds of fitting.
+_WORTH_A_WORKER = 10.0
 
 
-def one_thread() -> threadpool_limits:
+def one_thread() -> AbstractContextManager[Any]:
     """Keep the matrix routines on one thread until the block ends.
 
     The matrices are small, so further threads mostly spin. Strata have threads of their own.
     """
-    return threadpool_limits(1, "blas")
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
+@lru_cache(maxsize=1)
+def _libraries(_modules: int) -> ThreadpoolController:
+    """Find the matrix libraries. That takes longer than a small fit, so it is done again only after an import."""
+    return ThreadpoolController()
 
 
 def fit_status(fit: Fit | str) -> dict[str, str | None]:
@@ -80,28 +89,28 @@ def fit_strata(
 ) -> Tables:
     """Fit every stratum, and return the method's tables by short name, and `fits`, each starting with the strata."""
     strata = [*strata, AGE_CLASS] if selection.age_classes else strata
-    rows = _rows_by_stratum(selection.frame, strata)
+    rows = _Rows.of(selection.frame, strata)
     batches: list[_Fitted] = []
     fits: dict[Key, Fit | str] = {}
     with one_thread(), closing(_fit_batches(method, selection, rows, options, threads or os.cpu_count() or 1)) as done:
         for batch in chain.from_iterable(done):
             batches.append(batch)
             fits |= {key: _noted(fit, selection.notes.get(key, ())) for key, fit in batch.fits.items()}
-            progress(f"{len(fits)} of {len(rows)} strata")
+            progress(f"{len(fits)} of {len(rows.keys)} strata")
         fitted = {key: fit for key, fit in fits.items() if isinstance(fit, Fit)}
         compared = method.compare(fitted, list(strata), options)
     batches.append(_Fitted.of(method, list(compared), Fits(list(compared.values()))))
     fits |= {key: _noted(fits[key], more.notes) for key, more in compared.items()}
 
     tables = {
-        name: assembled([batch.blocks[name] for batch in batches], strata, result_columns(table))
+        name: assembled([batch.blocks[name] for batch in batches], strata, table)
         for name, table in method.tables.items()
     }
     if method.passes_errors:
         errors = [(*key, fit.errors) for key, fit in fits.items() if isinstance(fit, Fit) and fit.errors]
         tables[ERRORS] = pd.DataFrame(errors, columns=[*strata, ERRORS])
-    statuses = [dict(zip(strata, key, strict=True)) | fit_status(fit) for key, fit in fits.items()]
-    tables["fits"] = pd.DataFrame(statuses, columns=[*strata, "status", "message"]).assign(method=method.name)
+    statuses = [(*key, *fit_status(fit).values(), method.name) for key, fit in fits.items()]
+    tables["fits"] = pd.DataFrame(statuses, columns=[*strata, "status", "message", "method"])
     if selection.age_classes:
         return {name: _with_ages(table, selection) for name, table in tables.items()}
     return tables
@@ -115,36 +124,54 @@ def _with_ages(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
     return table.assign(age_from=names.map(firsts).astype("Int64"), age_to=names.map(lasts).astype("Int64"))
 
 
-def _rows_by_stratum(frame: pd.DataFrame, strata: Sequence[str]) -> dict[Key, np.ndarray]:
-    """Find the positions of each stratum's rows, with the strata in order."""
-    if frame.empty:
-        return {}
-    number = frame.groupby(list(strata), sort=True).ngroup().to_numpy()
-    # Narrow integers are sorted in linear time.
-    number = number.astype(np.min_scalar_type(number.max()))
-    order, ends = np.argsort(number, kind="stable"), np.cumsum(np.bincount(number))
-    keys = frame[list(strata)].take(order[ends - 1]).itertuples(index=False, name=None)
-    return dict(zip(keys, np.split(order, ends[:-1]), strict=True))
+@dataclass(frozen=True)
+class _Rows:
+    """The strata of a frame, in order. Once its rows are taken in `order`, each runs from one edge to the next."""
+
+    keys: list[Key]
+    order: Ints | slice
+    edges: Ints
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, strata: Sequence[str]) -> "_Rows":
+        if frame.empty:
+            return cls([], slice(None), np.zeros(1, int))
+        codes = row_codes(frame[name] for name in strata)
+        starts = run_starts(codes[order := in_order(codes)])
+        firsts = starts if isinstance(order, slice) else order[starts]
+        keys = zip(*(frame[name].array.take(firsts).tolist() for name in strata), strict=True)
+        return cls(list(keys), order, np.append(starts, len(codes)))
+
+    def batches(self, batch_rows: int) -> list[tuple[int, int]]:
+        """Divide the strata into ranges of about so many rows, or with 0 of a few strata."""
+        count, starts = len(self.keys), self.edges[:-1]
+        size = min(max(count // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
+        firsts = run_starts(starts // batch_rows).tolist() if batch_rows else range(0, count, size)
+        return list(pairwise([*firsts, count]))
+
+    def take(self, selection: Selection, start: int, stop: int) -> Batch:
+        """Take a range of the strata. Their rows are copied only if the frame is out of order."""
+        rows = slice(self.edges[start], self.edges[stop])
+        frame = selection.frame.iloc[rows if isinstance(self.order, slice) else self.order[rows]]
+        extras = [selection.extras.get(key) for key in self.keys[start:stop]]
+        return Batch(frame, np.diff(self.edges[start : stop + 1]), extras)
 
 
 def _fit_batches(
-    method: Method[Any], selection: Selection, rows: dict[Key, np.ndarray], options: Options, threads: int
+    method: Method[Any], selection: Selection, rows: _Rows, options: Options, threads: int
 ) -> Generator[list[_Fitted], None, None]:
-    """Fit the strata in batches, and yield each batch in turn.
-
-    Only the strata being fitted are copied out of the frame.
-    """
-    batches = _in_batches(rows, method.batch_rows)
+    """Fit the strata in batches, and yield each batch in turn."""
+    batches = rows.batches(method.batch_rows)
 
     def fit(number: int, call: Any = operator.call) -> list[_Fitted]:
-        keys = batches[number]
-        own = [rows[key] for key in keys]
-        frame = selection.frame if len(rows) == 1 else selection.frame.take(np.concatenate(own))
-        batch = Batch(frame, np.array([len(each) for each in own]), [selection.extras.get(key) for key in keys])
-        return call(_fit_batch, method, keys, batch, options)
+        start, stop = batches[number]
+        return call(_fit_batch, method, rows.keys[start:stop], rows.take(selection, start, stop), options)
 
+    if min(threads, len(batches)) <= 1:
+        yield from map(fit, range(len(batches)))
+        return
     tried, hands = {}, 0
-    if (many := threads > 1 and len(batches) >= _FEWEST_BATCHES) and workers.waiting() >= threads:
+    if (many := len(batches) >= _FEWEST_BATCHES) and workers.waiting() >= threads:
         hands = threads
     elif many:
         # The first batch also loads the method's code, so it is another that tells how long they take.
@@ -155,26 +182,14 @@ def _fit_batches(
     with workers.worker_pool(hands) if hands else nullcontext(operator.call) as call:
         pool = ThreadPoolExecutor(hands or threads)
         try:
-            yield from pool.map(lambda number: tried.get(number) or fit(number, call), range(len(batches)))
+            yield from pool.map(lambda number: tried.pop(number, None) or fit(number, call), range(len(batches)))
         finally:
             pool.shutdown(cancel_futures=True)
 
 
-def _in_batches(rows: dict[Key, np.ndarray], batch_rows: int) -> list[list[Key]]:
-    """Divide the strata into batches of about so many rows, or with 0 of a few strata."""
-    keys, size = list(rows), min(len(rows) // _FEWEST_BATCHES, _LARGEST_BATCH)
-    if batch_rows and keys:
-        size = batch_rows * len(keys) // sum(map(len, rows.values()))
-    size = max(size, 1)
-    return [keys[start : start + size] for start in range(0, len(keys), size)]
-
-
 def _workers_for(seconds: float, threads: int) -> int:
-    """Choose how many workers to use: none, or at least two.
-
-    Each costs memory and seconds to start, so their number grows slowly with the work.
-    """
-    worthwhile = int(math.sqrt(seconds)) if seconds >= _WORTH_STARTING else 0
+    """Choose how many workers to use: none, or at least two. Their number grows slowly with the work."""
+    worthwhile = int(min(seconds / _WORTH_A_WORKER, math.sqrt(seconds)))
     count = min(threads, max(worthwhile, workers.waiting()))
     return count if count > 1 else 0
 
@@ -192,4 +207,4 @@ def _fit_batch(method: Method[Any], keys: list[Key], batch: Batch, options: Opti
 
 
 def _noted(fit: Fit | str, notes: tuple[str, ...]) -> Fit | str:
-    return fit if isinstance(fit, str) else replace(fit, notes=fit.notes + notes)
+    return fit if isinstance(fit, str) or not notes else replace(fit, notes=fit.notes + notes)

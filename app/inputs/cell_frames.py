@@ -21,9 +21,14 @@ from lexisdb.warehouse.load.aggregate.denominators import without_time
 from lexisdb.warehouse.load.amounts import Z_95
 from lexisdb.warehouse.load.synonyms import header_key, tiers
 
+_KNOWN = pd.CategoricalDtype(["missing", "observed"])
+
 
 class CellFrame(FrameColumns):
     def cells(self, options: Options) -> Selection:
+        if options.by is None:
+            # Nothing is pooled, so the text can stay in categories.
+            return self.selector.cells(self.squares(self._counts()), options, ())
         frame = self.squares(self.counts())
         return self.selector.cells(frame, self.keeping_apart(options), self.people(frame))
 
@@ -72,13 +77,22 @@ class CellFrame(FrameColumns):
         return self.selector.cells_and_future(frame, time, self.keeping_apart(options), people)
 
     def counts(self, counted: bool = True) -> pd.DataFrame:
-        frame = self.periods().assign(events=self.numbers("events", counted), person_years=self.time(needed=True))
-        frame["age_from"], frame["age_to"] = self.ages()
-        known = frame.events.notna().map({True: "observed", False: "missing"})
-        frame["count_status"] = self.columns.get("count_status", known)
-        self.refuse_repeats(frame.assign(cohort=self.columns.get("cohort", 0)), [*self.strata, *BOUNDS, "cohort"])
+        frame = self._counts(counted)
+        return frame.astype({name: str for name in (*self.strata, "count_status") if frame[name].dtype == "category"})
+
+    def _counts(self, counted: bool = True) -> pd.DataFrame:
+        """Read and check the cells, with their text as categories."""
+        columns: dict[str, Any] = {name: self.categories(name) for name in self.strata} | self.years()
+        columns |= {"events": self.numbers("events", counted), "person_years": self.time(needed=True)}
+        columns["age_from"], columns["age_to"] = self.ages()
+        missing = np.broadcast_to(np.isnan(np.asarray(columns["events"])), len(self.data)).astype(np.int8)
+        columns["count_status"] = self.columns.get("count_status", pd.Categorical.from_codes(1 - missing, dtype=_KNOWN))
+        frame = pd.DataFrame(columns, self.data.index, copy=False)
+        cohort = [self.columns["cohort"]] if "cohort" in self.columns else []
+        self.refuse_repeats(frame, [*self.strata, *BOUNDS], *cohort)
         sites = self.selector.hierarchy.sites
-        frame = without_time(frame, sites)
+        if "sex" in self.columns and "site" in self.columns:
+            frame = without_time(frame, sites)
         # A column of any other name may count tests, or deaths from all causes among patients.
         cancer = counted and any(header_key(str(self.columns["events"].name)) in tier for tier in tiers("cases")[:2])
         refuse_impossible(plausible.frame_cells(frame, self.strata, sites.selects, cancer=cancer))

@@ -1,12 +1,13 @@
 """The columns of a data frame, recognised and read as a file's are."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lexisdb.analytics.distinct import distinct_rows, in_order, row_codes
 from lexisdb.cells import BOUNDS, BUILT_IN_STRATA, OPEN, UNKNOWN
 from lexisdb.errors import InputError
 from lexisdb.inputs.options import Options
@@ -24,6 +25,8 @@ from lexisdb.warehouse.spellings import labels
 # Keywords of the Python functions that say how to read the frame, as they do for a source.
 READING = ("columns", "open_last_age", "age_width", "year_width", "strata")
 _FIELDS = ("events", "person_years", "population", "rate", *LIMITS, "age", "year", *BOUNDS, "count_status", "cohort")
+_parse_bounds = lru_cache(maxsize=1024)(labels.parse_bounds)
+_ONLY_ALL = pd.CategoricalDtype(["all"])
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -78,6 +81,8 @@ class FrameColumns:
         if not needed and name not in self.columns:
             return np.nan
         column = self.require(name)
+        if column.dtype == np.int64:
+            return column.astype(float)
         values = pd.to_numeric(column, errors="coerce").astype(float)
         if (wrong := column.notna().to_numpy() & ~np.isfinite(values.to_numpy())).any():
             bad = column[wrong]
@@ -87,8 +92,8 @@ class FrameColumns:
     def time(self, needed: bool) -> pd.Series | float:
         if "person_years" in self.columns or "population" not in self.columns:
             return self.numbers("person_years", needed)
-        periods = self.periods()
-        if (periods.year_from != periods.year_to).any():
+        years = self.years()
+        if (years["year_from"] != years["year_to"]).any():
             raise InputError("Periods longer than a year need a column person_years, summed over their years.")
         return self.numbers("population")
 
@@ -99,55 +104,62 @@ class FrameColumns:
         """
         first = self.columns[f"{name}_from"] if f"{name}_from" in self.columns else self.require(name)
         texts = [first, *([self.columns[f"{name}_to"]] if f"{name}_to" in self.columns else [])]
-        codes = np.ravel_multi_index(
-            [pd.factorize(c, use_na_sentinel=False)[0] for c in texts], [len(first)] * len(texts)
-        )
-        _distinct, numbers, which = np.unique(codes, return_index=True, return_inverse=True)
+        numbers, which = distinct_rows(*(pd.factorize(c)[0] if c.dtype == object else c for c in texts))
         shown = [["NA" if pd.isna(value) else str(value) for value in c.take(numbers).tolist()] for c in texts]
         rows = list(zip(*shown, strict=True))
-        spans = [labels.parse_bounds(parse, *row) for row in rows]
+        spans = [_parse_bounds(parse, *row) for row in rows]
         for number, row, span in zip(numbers, rows, spans, strict=True):
             if span is None or span.kind == "total":
                 raise InputError(f"Row {number} of the data frame has {name} '{'-'.join(row)}', which is not {what}.")
         return spans, which
 
     def periods(self) -> pd.DataFrame:
-        frame = pd.DataFrame({name: self.level(name) for name in self.strata}, index=self.data.index)
-        year = self.columns.get("year")
+        levels = {name: self.level(name) for name in self.strata}
+        return pd.DataFrame(levels | self.years(), index=self.data.index)
+
+    def years(self) -> dict[str, Any]:
+        """Read the columns `year_from` and `year_to`."""
+        year, width = self.columns.get("year"), self.source.year_width or 1
         if year is not None and pd.api.types.is_numeric_dtype(year) and not {"year_from", "year_to"} & {*self.columns}:
-            first = self.numbers("year")
-            return frame.assign(year_from=first, year_to=first + (self.source.year_width or 1) - 1)
+            first = np.asarray(self.numbers("year"))
+            return {"year_from": first, "year_to": first + width - 1}
         spans, which = self._labels("year", labels.parse_period, "a year or a period")
-        width = self.source.year_width or 1
-        bounds = np.array([(span.first, span.last or span.first + width - 1) for span in spans])[which]
-        return frame.assign(year_from=bounds[:, 0], year_to=bounds[:, 1])
+        firsts, lasts = np.array([(span.first, span.last or span.first + width - 1) for span in spans]).T
+        return {"year_from": firsts[which], "year_to": lasts[which]}
 
     def ages(self) -> tuple[np.ndarray, np.ndarray]:
         if not {"age", "age_from"} & {*self.columns}:
             return np.full(len(self.data), 0), np.full(len(self.data), OPEN)
         spans, which = self._labels("age", labels.parse_age, "an age or an age class")
         classes = age_classes(set(spans), self.source)
-        bounds = np.array([classes.get(span, (UNKNOWN, UNKNOWN)) for span in spans])[which]
-        return bounds[:, 0], bounds[:, 1]
+        firsts, lasts = np.array([classes.get(span, (UNKNOWN, UNKNOWN)) for span in spans]).T
+        return firsts[which], lasts[which]
 
     def level(self, name: str) -> pd.Series | str:
+        return pd.Series(self.categories(name), self.data.index).astype(str) if name in self.columns else "all"
+
+    def categories(self, name: str) -> pd.Categorical:
+        """Read a stratum's levels. Each distinct label is looked at once."""
         if name not in self.columns:
-            return "all"
-        column = self.columns[name].astype(object).where(self.columns[name].notna(), "unknown").map(str)
-        meanings = {}
+            return pd.Categorical.from_codes(np.zeros(len(self.data), np.int8), dtype=_ONLY_ALL)
+        column, meanings = self.columns[name], {}
+        # As objects, 1, 1.0 and True would count as one label.
+        codes, found = pd.factorize(column.map(str, na_action="ignore") if column.dtype == object else column)
+        texts = [*map(str, found.tolist()), *(["unknown"] if codes.min() < 0 else [])]
         if name == "sex":
             try:
-                meanings = labels.SEXES | labels.letters_of_sex(set(column), str(column.name))
+                meanings = labels.SEXES | labels.letters_of_sex(set(texts), str(column.name))
             except InputError as error:
                 raise InputError(f"The data frame: {error} Write it as 'male' and 'female'.") from None
-        named = {text: "all" if labels.is_total(text) else meanings.get(labels.key(text), text) for text in set(column)}
-        return column.map(named)
+        named = ["all" if labels.is_total(text) else meanings.get(labels.key(text), text) for text in texts]
+        return pd.Categorical(named)[codes]
 
-    def refuse_repeats(self, frame: pd.DataFrame, keys: list[str]) -> None:
-        if (repeated := frame.duplicated(keys)).any():
+    def refuse_repeats(self, frame: pd.DataFrame, keys: list[str], *further: pd.Series) -> None:
+        codes = row_codes([*(frame[name] for name in keys), *further])
+        if not np.diff(codes[in_order(codes)]).all():
             raise InputError(
-                f"Row {repeated.idxmax()} of the data frame repeats an earlier row's strata, ages and years. If "
-                'another column tells them apart, name it, as in strata=["race"].'
+                f"Row {frame.index[pd.Index(codes).duplicated().argmax()]} of the data frame repeats an earlier row's "
+                'strata, ages and years. If another column tells them apart, name it, as in strata=["race"].'
             )
 
     def keeping_apart(self, options: Options) -> Options:

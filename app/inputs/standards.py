@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any
@@ -102,7 +102,7 @@ def by_class(setting: Mapping[str, float]) -> tuple[tuple[ages.Bounds, ...], tup
 
     A lower bound runs to the next; the last is open.
     """
-    spans = {text: labels.parse_age(text) for text in setting}
+    spans = {text: _parse_age(text) for text in setting}
     starts = sorted(span.first for span in spans.values() if span and span.first is not None)
     if len(set(starts)) != len(setting):
         raise ValueError("each number needs its own age class, such as '40-44' or '85+'")
@@ -113,6 +113,9 @@ def by_class(setting: Mapping[str, float]) -> tuple[tuple[ages.Bounds, ...], tup
         if span and span.first is not None
     )
     return tuple(bounds for bounds, _number in rows), tuple(number for _bounds, number in rows)
+
+
+_parse_age = lru_cache(maxsize=256)(labels.parse_age)
 
 
 def _last_age(span: labels.Span) -> int:

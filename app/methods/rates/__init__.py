@@ -4,21 +4,23 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lexisdb.analytics import ages
-from lexisdb.analytics.ages import Bounds
-from lexisdb.analytics.rates import Period
+from lexisdb.analytics.distinct import Ints, run_starts
+from lexisdb.analytics.rates import Periods
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Tables
 from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import as_standard, standard_words
-from lexisdb.methods.base import Fit, Method, Outline, cells_from_lists
+from lexisdb.methods.base import Batch, BatchMethod, Fit, Fits, Outline, Stacked, cells_from_lists
 from lexisdb.methods.rates import comparisons, direct
 from lexisdb.methods.rates.options import AgeBreaks, RatesOptions
-from lexisdb.methods.rates.periods import NO_YEAR, Remarks, pool_periods, read_periods
+from lexisdb.methods.rates.periods import in_each_stratum, pool_periods, read_cells, read_periods, year_keys
 from lexisdb.methods.rates.reference import NAME, RELATION, SEPARATE, with_reference
+from lexisdb.methods.rates.remarks import NO_YEAR, Remarks
 from lexisdb.presentation.units import PER_100_000, unit_of
 
 __all__ = ["METHOD", "AgeBreaks", "RatesOptions", "as_series", "series_options"]
@@ -28,7 +30,7 @@ _ORIGIN = "_origin"
 _YEARS = ("year", "year_to", "reference_year", "reference_year_to")
 
 
-class Rates(Method[RatesOptions]):
+class Rates(BatchMethod[RatesOptions]):
     """Crude, age-specific and standardised rates from a table of `age`, `year`, `cases` and `person_years`."""
 
     options = RatesOptions
@@ -45,29 +47,36 @@ class Rates(Method[RatesOptions]):
             selection = with_reference(selection, inputs, options)
         return replace(selection, frame=selection.frame.assign(**{_ORIGIN: origin}))
 
-    def fit(self, frame: pd.DataFrame, options: RatesOptions, extra: None) -> Fit:
-        remarks = Remarks()
-        periods = read_periods(frame[frame[RELATION].isna()] if RELATION in frame else frame, options.ages, remarks)
-        timeless = periods[0].years[0] == NO_YEAR
+    def fit_batch(self, batch: Batch, options: RatesOptions) -> Fits:
+        frame, count, remarks = batch.frame, len(batch.sizes), Remarks()
+        cells, statuses = read_cells(frame, batch.sizes)
+        theirs = frame[RELATION].notna().to_numpy() if RELATION in frame else np.zeros(len(frame), bool)
+        periods = read_periods(cells.take(~theirs), options.ages, remarks)
+        timeless = periods.first[run_starts(periods.stratum)] == NO_YEAR
         for name in ("periods", "period_width", "reference_years"):
-            if timeless and getattr(options, name):
+            if getattr(options, name) and timeless.any():
                 raise FitError(f"{name} needs years, which the SQL function does not take. Add them up in the query.")
-        if options.periods or options.period_width:
-            periods = pool_periods(periods, options.periods or _of_width(periods, frame, options), remarks)
+        if options.periods:
+            periods = pool_periods(periods, in_each_stratum(periods, options.periods), remarks)
+        elif options.period_width:
+            periods = pool_periods(periods, _of_width(periods, frame[_ORIGIN].iloc[0], options.period_width), remarks)
 
         rated = direct.rate_periods(periods, options, remarks)
-        tables = {"rates": direct.rates_table(rated, options), "by_age": direct.by_age_table(rated, options.alpha)}
+        tables = {
+            "rates": direct.rates_table(rated, options, statuses),
+            "by_age": direct.by_age_table(rated, options.alpha, statuses),
+        }
         if options.cumulative_ages:
             tables["cumulative"] = direct.cumulative_table(periods, options, remarks)
         if RELATION in frame:
             if options.reference_rates:
                 raise FitError("reference_rates cannot be combined with reference_events. Remove one of them.")
-            tables |= comparisons.against_cells(rated, frame[frame[RELATION].notna()], options, remarks)
+            marks = frame.loc[theirs, [RELATION, NAME]]
+            tables |= comparisons.against_cells(rated, cells.take(theirs), marks, options, remarks)
         elif options.reference_rates:
-            tables |= comparisons.against_rates(rated, options, remarks)
-        if timeless:
-            tables = {name: table.assign(**dict.fromkeys(_YEARS)) for name, table in tables.items()}
-        return Fit(tables, remarks.notes())
+            tables |= comparisons.against_rates(periods, options, remarks)
+        stacked = {name: _stacked(rows, timeless) for name, rows in tables.items()}
+        return Fits([Fit({}, remarks.notes(stratum)) for stratum in range(count)], stacked)
 
     def describe(self, subject: str, options: RatesOptions) -> str:
         aged = f", ages {ages.label(*options.ages)}" if options.ages else ""
@@ -122,16 +131,25 @@ def series_options(options: Options, standard: Any = None) -> RatesOptions:
 def as_series(cells: pd.DataFrame, options: RatesOptions) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Turn one stratum's cells into the columns of `Inputs.series`, with notes. Raises `FitError`."""
     fit = METHOD.fit(cells, options, None)
-    rows = fit.tables["rates"].rename(columns={"year": "year_from"})
-    return rows[["year_from", "year_to", "rate", "se", "events", "person_years"]].astype(float), fit.notes
+    rates = fit.tables["rates"] | {"year_from": fit.tables["rates"]["year"]}
+    names = ["year_from", "year_to", "rate", "se", "events", "person_years"]
+    return pd.DataFrame(np.array([rates[name] for name in names], float).T, columns=names), fit.notes
 
 
-def _of_width(periods: list[Period], frame: pd.DataFrame, options: RatesOptions) -> list[Bounds]:
-    """List the periods of `period_width` in which the stratum has data."""
-    assert options.period_width is not None
-    origin, width = int(frame[_ORIGIN].iloc[0]), options.period_width
-    starts = {period.years[0] - (period.years[0] - origin) % width for period in periods}
-    return [(start, start + width - 1) for start in sorted(starts)]
+def _of_width(periods: Periods, origin: float, width: int) -> tuple[Ints, Ints, Ints]:
+    """List each stratum's periods of `period_width` in which it has data."""
+    first = periods.first - (periods.first - int(origin)) % width
+    new = run_starts(year_keys(periods.stratum, first))
+    return periods.stratum[new], first[new], first[new] + width - 1
+
+
+def _stacked(rows: direct.Rows, timeless: np.ndarray) -> Stacked:
+    """Count each stratum's rows, and take the years from those of the `timeless` ones."""
+    sizes, columns = np.bincount(rows.stratum, rows.sizes, len(timeless)).astype(int), rows.columns
+    if timeless.any():
+        blank = np.repeat(timeless, sizes)
+        columns = columns | {name: np.where(blank, np.nan, columns[name]) for name in _YEARS if name in columns}
+    return Stacked(columns, sizes)
 
 
 METHOD = Rates()

@@ -1,121 +1,179 @@
-"""A stratum's cells as checked periods, pooled as the settings ask."""
+"""The cells of a batch as checked periods, pooled as the settings ask.
 
-from collections import defaultdict
-from collections.abc import Sequence
+An error words the first fault that is found. It is that of a stratum once the batch has been cut down to that one.
+"""
+
+from dataclasses import dataclass, fields
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.ages import NEARLY_OPEN, Bounds, gaps, label, runs
-from lexisdb.analytics.rates import Period, pool
+from lexisdb.analytics.distinct import Ints, in_order, row_codes, run_starts
+from lexisdb.analytics.intervals import Floats
+from lexisdb.analytics.rates.period import MISSING, OBSERVED, STATUSES, Classes, Flags, Periods
 from lexisdb.cells import AGES, OPEN, UNKNOWN, YEARS
 from lexisdb.errors import FitError
-
-# The year of cells that have none, as in the SQL function.
-NO_YEAR = 0
+from lexisdb.methods.rates.remarks import NO_YEAR, Remarks
 
 
-class Remarks:
-    """Notes on a stratum, each said once, with the years to which it applies."""
+@dataclass(frozen=True)
+class Cells:
+    """The columns of a batch's rows, in order of `stratum`, which is its position in the batch."""
 
-    def __init__(self) -> None:
-        self._years: dict[str, list[int]] = defaultdict(list)
+    stratum: Ints
+    first: Floats
+    last: Floats
+    low: Ints
+    high: Ints
+    events: Floats
+    person_years: Floats
+    status: np.ndarray
 
-    def add(self, text: str, years: Bounds | None = None) -> None:
-        self._years[text.rstrip(".")] += range(years[0], years[1] + 1) if years and years[0] != NO_YEAR else []
+    def take(self, rows: Any) -> "Cells":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
+        return Cells(*(getattr(self, each.name)[rows] for each in fields(self)))
 
-    def notes(self) -> tuple[str, ...]:
-        return tuple(f"{text} ({runs(years)})." if years else f"{text}." for text, years in self._years.items())
+
+def read_cells(frame: pd.DataFrame, sizes: Ints) -> tuple[Cells, list[str]]:
+    """Read a batch's frame. Also returns the names for which the cells' `status` stands."""
+    given = pd.Categorical(frame.count_status)
+    names = list(dict.fromkeys([*STATUSES, *given.categories]))
+    status = np.array([*map(names.index, given.categories), -1], np.min_scalar_type(-len(names))).take(given.codes)
+    first, last, events, time = (frame[name].to_numpy(float) for name in (*YEARS, "events", "person_years"))
+    low, high = (frame[name].to_numpy(np.int64) for name in AGES)
+    return Cells(np.repeat(np.arange(len(sizes)), sizes), first, last, low, high, events, time, status), names
 
 
-def read_periods(cells: pd.DataFrame, ages: Bounds | None, remarks: Remarks) -> list[Period]:
-    """Read a stratum's cells into periods, in order.
+def year_keys(stratum: Ints, year: np.ndarray) -> Floats:
+    """Make one number of a stratum and a year, which sorts as the pair does."""
+    return stratum * 2.0**32 + year
 
-    Each has all the stratum's ages, those that it lacks being missing.
-    """
-    events, time = cells.events.to_numpy(float), cells.person_years.to_numpy(float)
-    if any(((values < 0) | np.isinf(values)).any() for values in (events, time)):
+
+def read_periods(cells: Cells, ages: Bounds | None, remarks: Remarks) -> Periods:
+    """Read cells into periods. Each has all its stratum's ages, those that it lacks being missing."""
+    if any(((values < 0) | np.isinf(values)).any() for values in (cells.events, cells.person_years)):
         raise FitError("A count or a number of person-years is negative or infinite. Correct it.")
-    status = cells.count_status.to_numpy(object)
-    observed = status == "observed"
-    events, status = np.where(observed, events, np.nan), np.where(observed & np.isnan(events), "missing", status)
-    starts, ends = (cells[name].to_numpy(float) for name in YEARS)
-    low, high = (cells[name].to_numpy() for name in AGES)
-    unknown: dict[float, float] = defaultdict(float)
-    for row in np.flatnonzero((low == UNKNOWN) & ~np.isnan(starts)):
-        unknown[starts[row]] += events[row]
-    rows = _within(low, high, ages)
-    others: dict[float, float] = defaultdict(float)
-    if unknown:
-        for row in np.setdiff1d(np.flatnonzero((low != UNKNOWN) & (events > 0)), rows):
-            others[starts[row]] += float(events[row])
-    rows = rows[np.lexsort((low[rows], ends[rows], starts[rows]))]
-    starts, ends, low, high, events, time, status = (c[rows] for c in (starts, ends, low, high, events, time, status))
-    first, last = int(low.min()), int(high.max())
-    if ages and (first > ages[0] or (ages[1] != OPEN and last < min(ages[1], NEARLY_OPEN))):
-        remarks.add(f"The data reach only ages {label(first, last)}, and so do the rates")
-    elif not ages and first > 0:
-        remarks.add(f"The rates are for ages {label(first, last)}. Set `ages` to confirm that")
-
-    if not all(np.array_equal(years, np.round(years)) for years in (starts, ends)):
+    inside = _within(cells, ages)
+    own = cells.take(inside)
+    if not all(np.array_equal(years, np.round(years)) for years in (own.first, own.last)):
         raise FitError("A year is missing or is not a whole number. Correct it.")
-    periods: list[Period] = []
-    # Periods mostly have the same classes, which are then looked at once.
-    layouts: dict[bytes, tuple[tuple[Bounds, ...], bool, list[Bounds]]] = {}
-    for start, end in pairwise([0, *(np.flatnonzero((np.diff(starts) != 0) | (np.diff(ends) != 0)) + 1), len(rows)]):
-        span, own = (int(starts[start]), int(ends[start])), slice(start, end)
-        if (layout := low[own].tobytes() + high[own].tobytes()) not in layouts:
-            classes = tuple(zip(low[own].tolist(), high[own].tolist(), strict=True))
-            layouts[layout] = classes, bool((low[own][1:] <= high[own][:-1]).any()), gaps(classes, first, last)
-        classes, overlap, absent = layouts[layout]
-        period = Period(span, classes, events[own], time[own], status[own], unknown.pop(span[0], 0.0), others[span[0]])
-        if periods and span[0] <= periods[-1].years[1]:
-            raise FitError(f"The periods {label(*periods[-1].years)} and {label(*span)} overlap. Keep one of them.")
-        if overlap:
-            when = "" if span[0] == NO_YEAR else f" in {label(*span)}"
-            raise FitError(f"Age classes repeat or overlap{when}. Keep strata and years apart.")
-        if absent:
-            remarks.add("Some ages are absent", span)
-        periods.append(period.with_missing(absent) if absent else period)
-    for year in sorted(unknown):
-        remarks.add("No rate where no event has a known age", (int(year), int(year)))
+    spans = row_codes([own.stratum, own.first, own.last])
+    order = in_order(row_codes([spans, own.low]))
+    own, starts = own.take(order), run_starts(spans[order])
+    stratum, first, last = own.stratum[starts], own.first[starts].astype(int), own.last[starts].astype(int)
+    keys = year_keys(stratum, first)
+    unknown = cells.take((cells.low == UNKNOWN) & ~np.isnan(cells.first))
+    other = cells.take(~inside & (cells.low != UNKNOWN) & (cells.events > 0) & (cells.status == OBSERVED))
+    layouts, layout = _layouts(own, starts)
+    status = np.where((own.status == OBSERVED) & np.isnan(own.events), MISSING, own.status)
+    outside = _events_at(keys, unknown), _events_at(keys, other)
+    periods = Periods(stratum, first, last, layout, *outside, layouts, _observed(own), own.person_years, status)
+    _refuse_overlap(periods)
+    periods = _with_all_ages(periods, ages, remarks)
+    alone = unknown.take(~np.isin(year_keys(unknown.stratum, unknown.first), keys))
+    for at, year in zip(alone.stratum.tolist(), alone.first.astype(int).tolist(), strict=True):
+        remarks.add(at, "No rate where no event has a known age", [] if year == NO_YEAR else [year])
     return periods
 
 
-def pool_periods(periods: Sequence[Period], wanted: Sequence[Bounds], remarks: Remarks) -> list[Period]:
-    """Pool the data's periods into each wanted period that has data.
-
-    A pooled period is named by the years that it really covers.
-    """
-    pooled = []
-    for first, last in wanted:
-        parts = [period for period in periods if period.years[1] >= first and period.years[0] <= last]
-        for part in parts:
-            if part.years[0] < first or part.years[1] > last:
-                raise FitError(
-                    f"The period {label(first, last)} would split the data's period {label(*part.years)}. "
-                    "Set `periods` or `period_width` to whole periods of the data."
-                )
-        if not parts:
-            remarks.add(f"There are no data for {label(first, last)}")
-            continue
-        pooled.append(pool(parts))
-        if sum(part.years[1] - part.years[0] + 1 for part in parts) < last - first + 1:
-            covered = runs(year for part in parts for year in range(part.years[0], part.years[1] + 1))
-            remarks.add(f"Of the period {label(first, last)} the data cover only {covered}")
-    if not pooled:
-        raise FitError(f"The data cover {label(periods[0].years[0], periods[-1].years[1])}, and none of `periods`.")
-    return pooled
+def _observed(cells: Cells) -> Floats:
+    return np.where(cells.status == OBSERVED, cells.events, np.nan)
 
 
-def _within(low: np.ndarray, high: np.ndarray, limits: Bounds | None) -> np.ndarray:
-    """Find the positions of the classes of known age within the limits."""
-    first, last = limits or (0, OPEN)
+def _within(cells: Cells, limits: Bounds | None) -> Flags:
+    """Flag the classes of known age within the limits."""
+    (first, last), low, high = limits or (0, OPEN), cells.low, cells.high
     inside = (low != UNKNOWN) & (high >= first) & (low <= last)
-    if not inside.any():
+    if not np.logical_or.reduceat(inside, run_starts(cells.stratum)).all():
         raise FitError("No cell has a known age" + (f" in {label(first, last)}." if limits else "."))
     if (cut := inside & ((low < first) | ((high > last) & (last < NEARLY_OPEN)))).any():
         name = label(low[cut.argmax()], high[cut.argmax()])
         raise FitError(f"Ages {label(first, last)} cut through the class {name}. Set `ages` to whole classes.")
-    return np.flatnonzero(inside)
+    return inside
+
+
+def _events_at(keys: Floats, cells: Cells) -> Floats:
+    """Add up the cells' events by the periods that have these `year_keys`."""
+    own = year_keys(cells.stratum, cells.first)
+    at = np.minimum(np.searchsorted(keys, own), len(keys) - 1)
+    return np.bincount(at, np.where(keys[at] == own, _observed(cells), 0), len(keys)).astype(float)
+
+
+def _layouts(cells: Cells, starts: Ints) -> tuple[list[Classes], Ints]:
+    """List the distinct layouts of the periods that start at these cells, and say which each has."""
+    pairs = np.empty((len(cells.low), 2), np.int32)
+    pairs[:, 0], pairs[:, 1] = cells.low, cells.high
+    text, found = pairs.tobytes(), dict[bytes, int]()
+    edges = [*(starts * pairs[0].nbytes).tolist(), len(text)]
+    layout = np.array([found.setdefault(text[start:end], len(found)) for start, end in pairwise(edges)])
+    return [tuple(map(tuple, np.frombuffer(each, np.int32).reshape(-1, 2).tolist())) for each in found], layout
+
+
+def _refuse_overlap(periods: Periods) -> None:
+    years = np.append(False, (np.diff(periods.stratum) == 0) & (periods.first[1:] <= periods.last[:-1]))
+    ages = np.array([any(b[0] <= a[1] for a, b in pairwise(classes)) for classes in periods.layouts])[periods.layout]
+    at = int((years | ages).argmax())
+    span = periods.years(at)
+    if years[at]:
+        raise FitError(f"The periods {label(*periods.years(at - 1))} and {label(*span)} overlap. Keep one of them.")
+    if ages[at]:
+        when = "" if span[0] == NO_YEAR else f" in {label(*span)}"
+        raise FitError(f"Age classes repeat or overlap{when}. Keep strata and years apart.")
+
+
+def _with_all_ages(periods: Periods, ages: Bounds | None, remarks: Remarks) -> Periods:
+    """Add the classes that a period lacks of its stratum's ages."""
+    starts, (low, high) = run_starts(periods.stratum), periods.age_range
+    firsts, lasts = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+    for stratum, first, last in zip(periods.stratum[starts].tolist(), firsts.tolist(), lasts.tolist(), strict=True):
+        if ages and (first > ages[0] or (ages[1] != OPEN and last < min(ages[1], NEARLY_OPEN))):
+            remarks.add(stratum, f"The data reach only ages {label(first, last)}, and so do the rates")
+        elif not ages and first > 0:
+            remarks.add(stratum, f"The rates are for ages {label(first, last)}. Set `ages` to confirm that")
+
+    def filled(classes: Classes, first: int, last: int) -> Classes:
+        return tuple(sorted([*classes, *gaps(classes, first, last)]))
+
+    counts = np.diff(starts, append=len(periods))
+    whole = periods.regroup(*periods.by_layout(filled, firsts.repeat(counts), lasts.repeat(counts)), absent=True)
+    remarks.about(periods)("Some ages are absent", whole.sizes > periods.sizes)
+    return whole
+
+
+def in_each_stratum(periods: Periods, spans: list[Bounds]) -> tuple[Ints, Ints, Ints]:
+    """Ask `pool_periods` for the same years of every stratum."""
+    strata = np.unique(periods.stratum)
+    first, last = np.tile(np.array(spans).T, len(strata))
+    return strata.repeat(len(spans)), first, last
+
+
+def pool_periods(periods: Periods, wanted: tuple[Ints, Ints, Ints], remarks: Remarks) -> Periods:
+    """Pool the data's periods into each wanted stratum, first and last year that has data.
+
+    A pooled period is named by the years that it really covers.
+    """
+    stratum, first, last = wanted
+    starts = np.searchsorted(year_keys(periods.stratum, periods.last), year_keys(stratum, first))
+    ends = np.searchsorted(year_keys(periods.stratum, periods.first), year_keys(stratum, last), "right")
+    held = np.append(0, np.cumsum(periods.last - periods.first + 1))
+    found = ends > starts
+    early, late = periods.first.take(starts, mode="clip") < first, periods.last[ends - 1] > last
+    for at in np.flatnonzero((held[ends] - held[starts] != last - first + 1) | early | late):
+        name, parts = label(first[at], last[at]), [periods.years(part) for part in range(starts[at], ends[at])]
+        if not parts:
+            remarks.add(stratum[at], f"There are no data for {name}")
+        elif early[at] or late[at]:
+            raise FitError(
+                f"The period {name} would split the data's period {label(*parts[0 if early[at] else -1])}. "
+                "Set `periods` or `period_width` to whole periods of the data."
+            )
+        else:
+            covered = runs(year for start, end in parts for year in range(start, end + 1))
+            remarks.add(stratum[at], f"Of the period {name} the data cover only {covered}")
+    if not np.logical_or.reduceat(found, run_starts(stratum)).all():
+        raise FitError(f"The data cover {label(periods.first[0], periods.last[-1])}, and none of `periods`.")
+    return periods.pool(starts[found], (ends - starts)[found])
