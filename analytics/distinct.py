@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
-_ROOM = 2**62
+# Codes stay below the first number. Whole numbers below the second are their own ranks.
+_ROOM, _SMALL = 2**62, 2**30
 
 
 def row_codes(columns: Iterable[Any]) -> Ints:
@@ -16,27 +17,33 @@ def row_codes(columns: Iterable[Any]) -> Ints:
 
     The columns are arrays or series of one length. A categorical one sorts as its categories do.
     """
-    codes, count = np.zeros(1, np.int64), 1
-    for column in columns:
-        own, width = _ranks(column.array if isinstance(column, pd.Series) else column)
+    arrays = [np.asarray(each) if isinstance(each.dtype, np.dtype) else getattr(each, "array", each) for each in columns]
+    codes, count = np.zeros(len(arrays[0]), np.int64), 1
+    for values in arrays:
+        ranks, low, width = _ranks(values)
         if count * width > _ROOM:
             codes, count = _dense_ranks(codes)
-        if width > 1 or len(codes) != len(own):
-            codes, count = codes * width + own, count * width
+        if width > 1:
+            # In place, since fresh memory costs more than the sums.
+            codes *= width
+            codes += ranks
+            codes -= low
+            count *= width
     return codes
 
 
-def _ranks(values: Any) -> tuple[Any, int]:
-    """Number the values in order from 0, perhaps with gaps, and give a number above all of those."""
+def _ranks(values: Any) -> tuple[Any, int, int]:
+    """Give whole numbers that sort as the values do, the least that they may be, and how many they may be."""
     if isinstance(values, pd.Categorical):
-        return values.codes + np.int8(1) if values.isna().any() else values.codes, len(values.categories) + 1
-    if isinstance(values, np.ndarray | pd.arrays.NumpyExtensionArray):
-        values = np.asarray(values)
-        if values.dtype.kind in "if" and len(values) and -(2**20) < (low := values.min()) <= values.max() < 2**20:
-            whole = values.astype(np.int64, copy=False)
-            if values.dtype.kind == "i" or (whole == values).all():
-                return whole - int(low), int(values.max()) - int(low) + 1
-    return _dense_ranks(values)
+        values = values.codes
+    if isinstance(values, np.ndarray) and values.dtype.kind in "if" and len(values):
+        low, high = float(values.min()), float(values.max())
+        if -_SMALL < low and high < _SMALL:
+            whole = values if values.dtype.kind == "i" else values.astype(np.int32)
+            if whole is values or (whole == values).all():
+                return whole, int(low), int(high - low) + 1
+    ranks, width = _dense_ranks(values)
+    return ranks, 0, width
 
 
 def _dense_ranks(values: Any) -> tuple[Ints, int]:
@@ -52,14 +59,16 @@ def in_order(codes: Ints) -> Ints | slice:
     return np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
 
 
-def run_starts(codes: NDArray[Any]) -> Ints:
-    """Find where each run of equal codes starts."""
-    return np.flatnonzero(np.concatenate([np.ones(min(len(codes), 1), bool), codes[1:] != codes[:-1]]))
+def run_starts(*columns: NDArray[Any]) -> Ints:
+    """Find where each run of equal rows starts."""
+    new = np.ones(len(columns[0]), bool)
+    new[1:] = np.any([values[1:] != values[:-1] for values in columns], axis=0)
+    return np.flatnonzero(new)
 
 
 def distinct_rows(*columns: Any) -> tuple[Ints, Ints]:
     """Find the first position of each distinct row, in order, and each row's number among those."""
-    which = pd.factorize(row_codes(columns))[0]
+    which = pd.factorize(row_codes(columns) if columns[1:] else columns[0], use_na_sentinel=False, size_hint=64)[0]
     return run_starts(np.maximum.accumulate(which)), which
 
 

@@ -18,7 +18,7 @@ def poisson_limits(count: ArrayLike, alpha: float | Floats = 0.05) -> tuple[Floa
     if np.ndim(count) != 1 or np.ndim(alpha):
         return gamma_limits(count, count, 1.0, 1.0, alpha)
     # A long list of counts has few distinct ones.
-    which, distinct = pd.factorize(np.asarray(count, dtype=float), use_na_sentinel=False)
+    which, distinct = pd.factorize(np.asarray(count, dtype=float), use_na_sentinel=False, size_hint=1024)
     lower, upper = gamma_limits(distinct, distinct, 1.0, 1.0, alpha)
     return lower[which], upper[which]
 

@@ -24,9 +24,13 @@ class Estimate:
 
 def crude_rate(events: ArrayLike, person_years: ArrayLike, alpha: float | Floats = 0.05) -> Estimate:
     """Compute a crude rate for each count, with exact Poisson limits."""
-    count, scale = np.asarray(events, dtype=float), _scale(person_years)
-    lower, upper = poisson_limits(count, alpha)
-    return Estimate(count * scale, np.sqrt(count) * scale, lower * scale, upper * scale)
+    count, scale = np.broadcast_arrays(np.asarray(events, dtype=float), _scale(person_years))
+    se, lower, upper = np.sqrt(count), *poisson_limits(count, alpha)
+    # In place, since there may be millions.
+    se *= scale
+    lower *= scale
+    upper *= scale
+    return Estimate(count * scale, se, lower, upper)
 
 
 @dataclass(frozen=True)
@@ -88,4 +92,5 @@ def standardised_rate(
 
 def _scale(person_years: ArrayLike) -> Floats:
     time = np.asarray(person_years, dtype=float)
-    return PER / np.where(time > 0, time, np.nan)
+    scale = np.where(time > 0, time, np.nan)
+    return np.divide(PER, scale, out=scale)

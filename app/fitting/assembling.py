@@ -75,15 +75,19 @@ def _typed(parts: Sequence[Any], lengths: Sequence[int], column: sql.Column) -> 
     if all(getattr(part, "dtype", None) == np.dtype(kind) for part in numbers):
         return array(_joined(numbers, lengths, kind), np.zeros(sum(lengths), bool))
     values = _joined(numbers, lengths, float)
-    values = np.where(null := np.isnan(values), 0, values)
-    whole = values.astype(kind)
-    if (whole != values).any():
-        raise TypeError(f"The column {column.name} is {column.type}, and cannot hold {values[whole != values][0]}.")
+    null = np.isnan(values)
+    whole = np.zeros(len(values), kind)
+    np.copyto(whole, values, "unsafe", where=~null)
+    if (wrong := (whole != values) & ~null).any():
+        raise TypeError(f"The column {column.name} is {column.type}, and cannot hold {values[wrong][0]}.")
     return array(whole, null)
 
 
 def _joined(parts: Sequence[Any], lengths: Sequence[int], kind: type) -> np.ndarray:
-    """Copy the parts into one array. A table that a user changes must share no memory with the input or another."""
+    """Join the parts into one array, which is no view of another. A single such array is not copied."""
+    if len(parts) == 1 and isinstance(only := parts[0], np.ndarray):
+        if only.flags.owndata and only.flags.writeable and only.dtype == kind and only.shape == (lengths[0],):
+            return only
     values, start = np.empty(sum(lengths), kind), 0
     for part, length in zip(parts, lengths, strict=True):
         values[start : start + length] = part

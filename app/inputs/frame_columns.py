@@ -121,8 +121,8 @@ class FrameColumns:
         """Read the columns `year_from` and `year_to`."""
         year, width = self.columns.get("year"), self.source.year_width or 1
         if year is not None and pd.api.types.is_numeric_dtype(year) and not {"year_from", "year_to"} & {*self.columns}:
-            first = np.asarray(self.numbers("year"))
-            return {"year_from": first, "year_to": first + width - 1}
+            first = self.numbers("year")
+            return {"year_from": first, "year_to": first + (width - 1) if width > 1 else first}
         spans, which = self._labels("year", labels.parse_period, "a year or a period")
         firsts, lasts = np.array([(span.first, span.last or span.first + width - 1) for span in spans]).T
         return {"year_from": firsts[which], "year_to": lasts[which]}
@@ -141,7 +141,7 @@ class FrameColumns:
     def categories(self, name: str) -> pd.Categorical:
         """Read a stratum's levels. Each distinct label is looked at once."""
         if name not in self.columns:
-            return pd.Categorical.from_codes(np.zeros(len(self.data), np.int8), dtype=_ONLY_ALL)
+            return pd.Categorical.from_codes(np.zeros(len(self.data), np.int8), dtype=_ONLY_ALL, validate=False)
         column, meanings = self.columns[name], {}
         # As objects, 1, 1.0 and True would count as one label.
         codes, found = pd.factorize(column.map(str, na_action="ignore") if column.dtype == object else column)
@@ -152,11 +152,13 @@ class FrameColumns:
             except InputError as error:
                 raise InputError(f"The data frame: {error} Write it as 'male' and 'female'.") from None
         named = ["all" if labels.is_total(text) else meanings.get(labels.key(text), text) for text in texts]
-        return pd.Categorical(named)[codes]
+        kinds = sorted(set(named))
+        numbers = np.searchsorted(np.array(kinds, object), np.array(named, object)).astype(np.min_scalar_type(-len(kinds)))
+        return pd.Categorical.from_codes(numbers.take(codes), pd.Index(kinds), validate=False)
 
     def refuse_repeats(self, frame: pd.DataFrame, keys: list[str], *further: pd.Series) -> None:
         codes = row_codes([*(frame[name] for name in keys), *further])
-        if not np.diff(codes[in_order(codes)]).all():
+        if ((ordered := codes[in_order(codes)])[1:] == ordered[:-1]).any():
             raise InputError(
                 f"Row {frame.index[pd.Index(codes).duplicated().argmax()]} of the data frame repeats an earlier row's "
                 'strata, ages and years. If another column tells them apart, name it, as in strata=["race"].'

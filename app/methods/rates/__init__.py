@@ -45,7 +45,7 @@ class Rates(BatchMethod[RatesOptions]):
         origin = options.years[0] if options.years else selection.frame.year_from.min()
         if options.compare or options.reference_years:
             selection = with_reference(selection, inputs, options)
-        return replace(selection, frame=selection.frame.assign(**{_ORIGIN: origin}))
+        return replace(selection, frame=selection.frame.assign(**{_ORIGIN: origin})) if options.period_width else selection
 
     def fit_batch(self, batch: Batch, options: RatesOptions) -> Fits:
         frame, count, remarks = batch.frame, len(batch.sizes), Remarks()
@@ -139,7 +139,7 @@ def as_series(cells: pd.DataFrame, options: RatesOptions) -> tuple[pd.DataFrame,
 def _of_width(periods: Periods, origin: float, width: int) -> tuple[Ints, Ints, Ints]:
     """List each stratum's periods of `period_width` in which it has data."""
     first = periods.first - (periods.first - int(origin)) % width
-    new = run_starts(year_keys(periods.stratum, first))
+    new = run_starts(periods.stratum, first)
     return periods.stratum[new], first[new], first[new] + width - 1
 
 

@@ -70,7 +70,7 @@ def years_of(periods: Periods) -> dict[str, Any]:
     return {"year": periods.first, "year_to": periods.last}
 
 
-def rates_table(rated: Rated, options: RatesOptions, statuses: list[str]) -> Rows:
+def rates_table(rated: Rated, options: RatesOptions, statuses: pd.CategoricalDtype) -> Rows:
     periods, (low, high) = rated.given, rated.given.age_range
     single, first = periods.sizes == 1, periods.status[periods.starts]
     status = np.where(single & (first != OBSERVED), first, np.where(np.isnan(rated.events), INCOMPLETE, OBSERVED))
@@ -84,14 +84,14 @@ def rates_table(rated: Rated, options: RatesOptions, statuses: list[str]) -> Row
         "unknown_age_events": periods.unknown_age_events,
         "person_years": periods.total_time,
         "standard": np.array([standard_name(options.standard), "none"], object)[whole.astype(int)],
-        "count_status": pd.Categorical.from_codes(status, pd.Index(statuses)),
+        "count_status": _named(status, statuses),
     }
     table |= {f"crude_{name}": values for name, values in crude.items()}
     table |= crude if options.standard == "none" else vars(rated.rate.estimate(options.alpha))
     return Rows(periods.stratum, years_of(periods) | table)
 
 
-def by_age_table(rated: Rated, alpha: float, statuses: list[str]) -> Rows:
+def by_age_table(rated: Rated, alpha: float, statuses: pd.CategoricalDtype) -> Rows:
     periods = rated.grouped
     bounds = [np.array(classes).T for classes in periods.layouts]
     table = {name: periods.per_cell(years) for name, years in years_of(periods).items()} | {
@@ -99,10 +99,14 @@ def by_age_table(rated: Rated, alpha: float, statuses: list[str]) -> Rows:
         "age_to": periods.spread([_last_ages(high) for _low, high in bounds], periods.layout),
         "events": periods.events,
         "person_years": periods.person_years,
-        "count_status": pd.Categorical.from_codes(periods.status, pd.Index(statuses)),
+        "count_status": _named(periods.status, statuses),
         "weight": rated.weights,
     }
     return Rows(periods.stratum, table | vars(crude_rate(periods.events, periods.person_years, alpha)), periods.sizes)
+
+
+def _named(status: np.ndarray, statuses: pd.CategoricalDtype) -> pd.Categorical:
+    return pd.Categorical.from_codes(status, dtype=statuses, validate=False)
 
 
 def _last_ages(high: Ints) -> Floats:

@@ -23,7 +23,7 @@ from lexisdb.methods.rates.remarks import NO_YEAR, Remarks
 class Cells:
     """The columns of a batch's rows, in order of `stratum`, which is its position in the batch."""
 
-    stratum: Ints
+    stratum: np.ndarray
     first: Floats
     last: Floats
     low: Ints
@@ -38,14 +38,16 @@ class Cells:
         return Cells(*(getattr(self, each.name)[rows] for each in fields(self)))
 
 
-def read_cells(frame: pd.DataFrame, sizes: Ints) -> tuple[Cells, list[str]]:
+def read_cells(frame: pd.DataFrame, sizes: Ints) -> tuple[Cells, pd.CategoricalDtype]:
     """Read a batch's frame. Also returns the names for which the cells' `status` stands."""
-    given = pd.Categorical(frame.count_status)
-    names = list(dict.fromkeys([*STATUSES, *given.categories]))
-    status = np.array([*map(names.index, given.categories), -1], np.min_scalar_type(-len(names))).take(given.codes)
+    given = pd.Categorical(frame.count_status.array)
+    found = given.categories.tolist()
+    names = list(dict.fromkeys([*STATUSES, *found]))
+    status = np.array([*map(names.index, found), -1], np.min_scalar_type(-len(names))).take(given.codes)
     first, last, events, time = (frame[name].to_numpy(float) for name in (*YEARS, "events", "person_years"))
     low, high = (frame[name].to_numpy(np.int64) for name in AGES)
-    return Cells(np.repeat(np.arange(len(sizes)), sizes), first, last, low, high, events, time, status), names
+    stratum = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
+    return Cells(stratum, first, last, low, high, events, time, status), pd.CategoricalDtype(names)
 
 
 def year_keys(stratum: Ints, year: np.ndarray) -> Floats:
@@ -61,9 +63,8 @@ def read_periods(cells: Cells, ages: Bounds | None, remarks: Remarks) -> Periods
     own = cells.take(inside)
     if not all(np.array_equal(years, np.round(years)) for years in (own.first, own.last)):
         raise FitError("A year is missing or is not a whole number. Correct it.")
-    spans = row_codes([own.stratum, own.first, own.last])
-    order = in_order(row_codes([spans, own.low]))
-    own, starts = own.take(order), run_starts(spans[order])
+    own = own.take(in_order(row_codes([own.stratum, own.first, own.last, own.low])))
+    starts = run_starts(own.stratum, own.first, own.last)
     stratum, first, last = own.stratum[starts], own.first[starts].astype(int), own.last[starts].astype(int)
     keys = year_keys(stratum, first)
     unknown = cells.take((cells.low == UNKNOWN) & ~np.isnan(cells.first))
