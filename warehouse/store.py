@@ -172,14 +172,14 @@ class Store:
         else:
             self.connection.execute(f"DROP TABLE {name}")
 
-    def insert(self, name: str, rows: ibis.Table | pd.DataFrame | Sequence[Mapping[str, Any]]) -> None:
+    def insert(self, name: str, rows: ibis.Table | pa.Table | pd.DataFrame | Sequence[Mapping[str, Any]]) -> None:
         """Add rows to a declared table, by column name. An expression's other columns are ignored."""
         if isinstance(rows, ibis.Table):
             wanted = [column for column in self.tables[name].column_names if column in rows.columns]
             self.connection.execute(f"INSERT INTO {name} BY NAME {self.backend.compile(rows.select(wanted))}")
         elif len(rows):
             # Through Arrow, so that NaN is stored as null.
-            self.connection.register("incoming", pa.Table.from_pandas(pd.DataFrame(rows), preserve_index=False))
+            self.connection.register("incoming", rows if isinstance(rows, pa.Table) else as_arrow(pd.DataFrame(rows)))
             self.connection.execute(f"INSERT INTO {name} BY NAME FROM incoming")
             self.connection.unregister("incoming")
 
@@ -188,6 +188,11 @@ class Store:
         if self._spools:
             shutil.rmtree(self._spools, ignore_errors=True)
         self.companions.close()
+
+
+def as_arrow(frame: pd.DataFrame) -> pa.Table:
+    """Turn a data frame's columns into an Arrow table, with NaN as null. Numbers are not copied."""
+    return pa.table({name: pa.array(column, from_pandas=True) for name, column in frame.items()})
 
 
 def transform(function: Callable[..., ibis.Table], *frames: pd.DataFrame) -> pd.DataFrame:
