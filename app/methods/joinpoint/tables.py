@@ -6,6 +6,13 @@ from lexisdb.analytics.joinpoint import JoinpointModel, JoinpointResult
 from lexisdb.methods.base import Columns, columns_of
 from lexisdb.methods.joinpoint.series import Reading
 
+_COLUMN_NAMES = {
+    "label": "span",
+    "null_k": "null_joinpoints",
+    "alternative_k": "alternative_joinpoints",
+    "level": "significance_level",
+}
+
 
 def result_tables(reading: Reading, result: JoinpointResult) -> dict[str, Columns]:
     series, chosen = reading.series, result.selected
@@ -16,21 +23,22 @@ def result_tables(reading: Reading, result: JoinpointResult) -> dict[str, Column
         | {name: getattr(model, name) for name in names}
         for model in result.models
     ]
-    renamed = {"null_k": "null_joinpoints", "alternative_k": "alternative_joinpoints", "level": "significance_level"}
-    tests = [
-        {renamed.get(name, name): value for name, value in vars(test).items()} | {"test": n}
-        for n, test in enumerate(result.tests, 1)
-    ]
+    tests = [vars(test) | {"test": n} for n, test in enumerate(result.tests, 1)]
+    segments = [vars(segment) | {"segment": n} for n, segment in enumerate(chosen.segments, 1)]
     return {
         "models": columns_of(models),
-        "segments": columns_of(_segments(chosen)),
+        "segments": columns_of(segments),
         "locations": columns_of([vars(j) | {"joinpoint": n} for n, j in enumerate(chosen.joinpoints, 1)]),
-        "averages": columns_of([vars(average) | {"span": average.label} for average in chosen.averages]),
+        "averages": _renamed(columns_of(list(map(vars, chosen.averages)))),
         "fitted": _fitted(reading, chosen),
-        "tests": columns_of(tests),
+        "tests": _renamed(columns_of(tests)),
         "jumps": vars(chosen.jump) if chosen.jump else {},
-        "candidates": columns_of([row for model in result.models for row in _segments(model)]),
+        "candidates": columns_of([row for model in result.models for row in _candidates(model)]),
     }
+
+
+def _renamed(columns: Columns) -> Columns:
+    return {_COLUMN_NAMES.get(name, name): values for name, values in columns.items()}
 
 
 def _fitted(reading: Reading, model: JoinpointModel) -> Columns:
@@ -48,7 +56,7 @@ def _fitted(reading: Reading, model: JoinpointModel) -> Columns:
     return {name: np.concatenate(both)[order] for name, both in parts.items()}
 
 
-def _segments(model: JoinpointModel) -> list[dict[str, float]]:
+def _candidates(model: JoinpointModel) -> list[dict[str, float]]:
     starts = [(np.nan, np.nan), *((joinpoint.ci_lower, joinpoint.ci_upper) for joinpoint in model.joinpoints)]
     return [
         vars(segment) | {"n_joinpoints": model.k, "segment": n, "start_year_lower": low, "start_year_upper": high}
