@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri, stdtrit
 
-from lexisdb.analytics.apc.term import Term
+from lexisdb.analytics.apc.term import DECIMALS, Term
 from lexisdb.analytics.designs import Additive
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.poisson import AliasedError, ConvergenceError, PoissonFit, fit_poisson
@@ -15,7 +16,8 @@ from lexisdb.errors import FitError
 
 TERMS = ("age", "period", "cohort")
 Knots = Mapping[str, Floats]
-Fitter = Callable[[Additive, Floats, Floats], PoissonFit]
+# Takes the design, the events, the person-years, and as `near` the fitted events of the full model or None.
+Fitter = Callable[..., PoissonFit]
 # With fewer residual degrees of freedom, normal limits about an estimated dispersion cover under 93.5%.
 FEW_DF = 20
 
@@ -34,7 +36,13 @@ class Cells:
         return self.period - self.age
 
     def term(self, name: str, knots: Floats | None = None) -> Term:
-        return Term(name, getattr(self, name), knots)
+        factor = self._factors[name]
+        return factor if knots is None else Term(name, factor.levels, factor.level, knots)
+
+    @cached_property
+    def _factors(self) -> dict[str, Term]:
+        found = {name: pd.factorize(getattr(self, name).round(DECIMALS), sort=True) for name in TERMS}
+        return {name: Term(name, levels, level) for name, (level, levels) in found.items()}
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ class Contrast:
 
 
 def contrast(at: Floats, rows: Floats, fit: PoissonFit, scale: float) -> Contrast:
-    variance = scale * ((rows @ fit.covariance) * rows).sum(axis=1)
+    variance = scale * np.vecdot(rows @ fit.covariance, rows)
     return Contrast(at, rows @ fit.coefficients, np.sqrt(np.maximum(variance, 0)))
 
 
@@ -75,10 +83,9 @@ def design(age: Term, period: Term, cohort: Term, parts: str = "dpc") -> Additiv
 
     These are the drift (d), the period's bends (p) and the cohort's bends (c).
     """
-    drift = period.line(period.levels)[:, 1:]
     return Additive(
-        (age.level, np.column_stack([age.line(age.levels), age.bends])),
-        (period.level, np.column_stack([drift[:, : "d" in parts], period.bends[:, : None if "p" in parts else 0]])),
+        (age.level, age.basis),
+        (period.level, period.basis[:, 1 if "d" in parts else 2 : None if "p" in parts else 2]),
         (cohort.level, cohort.bends[:, : None if "c" in parts else 0]),
     )
 
@@ -139,7 +146,8 @@ class ApcModel:
     def submodel(self, parts: str) -> PoissonFit:
         if parts not in self._fits:
             columns = design(self.age, self.period, self.cohort, parts)
-            self._fits[parts] = self._fitter(columns, self.cells.events, self.cells.person_years), columns
+            near = self.fit.fitted if self._fits else None
+            self._fits[parts] = self._fitter(columns, self.cells.events, self.cells.person_years, near=near), columns
         return self._fits[parts][0]
 
     def estimate(self, at: Floats, rows: Floats, parts: str = "dpc") -> Contrast:
@@ -155,7 +163,9 @@ class ApcModel:
         for parts in (*steps, "d"):
             fit, df, change, p_value = self.submodel(parts), None, None, None
             if table:
-                df, change = abs(fit.residual_df - table[-1].residual_df), abs(fit.deviance - table[-1].deviance)
+                # Nested models of one size are the same model, and their deviances differ only by rounding.
+                df = abs(fit.residual_df - table[-1].residual_df)
+                change = abs(fit.deviance - table[-1].deviance) if df else 0.0
                 p_value = float(chdtrc(df, change / self.scale)) if df else None
             table.append(DevianceRow(steps[parts], fit.residual_df, fit.deviance, fit.aic, df, change, p_value))
         return table

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lexisdb.analytics.bases import natural_spline
-from lexisdb.analytics.designs import independent_columns
+from lexisdb.analytics.designs import Indices, independent_columns
 from lexisdb.analytics.intervals import Floats
 from lexisdb.errors import FitError
 
@@ -13,11 +13,13 @@ DECIMALS = 9
 
 
 class Term:
-    """A curve is a constant, a straight line and `bends`, which are zero at the outer knots. No knots: a factor."""
+    """A curve is a constant, a straight line and `bends`, which are zero at the outer knots. No knots: a factor.
 
-    def __init__(self, name: str, values: Floats, knots: ArrayLike | None = None) -> None:
-        self.name = name
-        self.levels, self.level = np.unique(values.round(DECIMALS), return_inverse=True)
+    `levels` are the distinct values in order, and `level` has each cell's number among them.
+    """
+
+    def __init__(self, name: str, levels: Floats, level: Indices, knots: ArrayLike | None = None) -> None:
+        self.name, self.levels, self.level = name, levels, level
         self.centre = float(self.levels.mean())
         self.knots = None if knots is None else np.unique(np.asarray(knots, dtype=float))
         if self.knots is None:
@@ -28,10 +30,12 @@ class Term:
             columns = independent_columns(np.column_stack([self.line(self.levels), bends]))
             self.bends = bends[:, [column - 2 for column in columns if column >= 2]]
             self._only_at_levels = self.bends.shape != bends.shape
+        self.basis = np.hstack([self.line(levels), self.bends])
 
     def line(self, values: ArrayLike) -> Floats:
-        centred = np.asarray(values, dtype=float) - self.centre
-        return np.column_stack([np.ones_like(centred), centred])
+        line = np.ones((np.size(values), 2))
+        line[:, 1] = np.subtract(values, self.centre)
+        return line
 
     def nearest(self, value: float) -> float:
         return float(self.levels[np.abs(self.levels - value).argmin()])
@@ -59,7 +63,7 @@ class Term:
 
     def trend(self, weights: Floats) -> Floats:
         """Fit the constant and slope of each bend, by weighted least squares over the cells."""
-        line = self.line(self.levels)
+        line = self.basis[:, :2]
         weighted = line.T * self.totals(weights)
         if np.count_nonzero(weighted[0]) < 2:
             raise FitError(f"All the events are in one {self.name}, so there is no trend to estimate.")
