@@ -47,6 +47,8 @@ class Store:
             self.connection.execute(f"SET temp_directory = {sql.quote(path.parent.absolute() / 'spill')}")
             self.connection.execute(f"ATTACH {sql.quote(path.absolute())} AS build (RECOVERY_MODE no_wal_writes)")
             self.connection.execute("USE build; PRAGMA disable_checkpoint_on_shutdown")
+            # A checkpoint compresses every scratch table, which takes longer than making it.
+            self.connection.execute("SET checkpoint_threshold = '1TB'")
         for name, value in (("threads", threads), ("memory_limit", memory_limit)):
             if value is not None:
                 self.connection.execute(f"SET {name} = {sql.quote(value)}")
