@@ -87,8 +87,8 @@ def _role(field: str) -> readers.Role:
 
 
 def _role_of(roles: Mapping[str, readers.Role], of_cases: bool, text: str) -> readers.Role | None:
-    role = roles.get(header_key(text))
-    return role or ("other" if of_cases and layouts.field_of(text) else None)
+    name = header_key(text)
+    return roles.get(name) or ("other" if of_cases and layouts.header_keys().fullmatch(name) else None)
 
 
 def read_table(

@@ -1,8 +1,9 @@
 """The layouts in which registries exchange tumours: their names for the fields, and their own codes."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache
 
 from lexisdb.warehouse.load.synonyms import header_key
 from lexisdb.warehouse.spellings.labels import words
@@ -30,12 +31,12 @@ class Layout:
 
 def _positions(header: Sequence[str], names: str) -> list[int]:
     keys = [header_key(text) for text in header]
-    return [
-        position
-        for name in names.split(",")
-        for position, text in enumerate(keys)
-        if text == header_key(name) or (name.endswith("*") and text.startswith(header_key(name)))
-    ]
+    patterns = [re.compile(_pattern(name)) for name in names.split(",")]
+    return [position for pattern in patterns for position, text in enumerate(keys) if pattern.fullmatch(text)]
+
+
+def _pattern(name: str) -> str:
+    return header_key(name) + (".*" if name.endswith("*") else "")
 
 
 # NAACCR's ids and its names differ only in case and spacing, which do not count.
@@ -148,7 +149,8 @@ def recognise(header: Sequence[str], stated: str | None) -> Layout | None:
     return next((each for each in LAYOUTS.values() if len({*_positions(header, each.marks)}) >= 2), None)
 
 
-@lru_cache(maxsize=4096)
-def field_of(text: str) -> str | None:
-    """Find the field that a header is for in some layout."""
-    return next((name for layout in LAYOUTS.values() for name in layout.columns([text])), None)
+@cache
+def header_keys() -> re.Pattern[str]:
+    """Build the pattern of the headers, in the form of `header_key`, that are for a field in some layout."""
+    listed = (names for layout in LAYOUTS.values() for names in layout.headers.values())
+    return re.compile("|".join(_pattern(name) for names in listed for name in names.split(",")))

@@ -9,6 +9,7 @@ _MARKS: dict[int, str | None] = dict.fromkeys(map(ord, "\u00ad\u2010\u2011\u2012
 _MARKS |= dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
 _WRAPPED = re.compile(r'=?"([^"]*)"|\'([^\']*)\'?')
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 _EXPONENT = re.compile(r"(\d)(?:[.,](\d+))?e\+(0\d)")
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nat", "<na>", "\\n", ".", "..", "...", "-", "--"}
@@ -40,7 +41,7 @@ def fold(text: str) -> str:
 @lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """Reduce a text to the form in which names are compared: letters and digits only, without accents."""
-    return "".join(c for c in unicodedata.normalize("NFKD", fold(text)) if c.isalnum())
+    return _NOT_ALPHANUMERIC.sub("", unicodedata.normalize("NFKD", fold(text)))
 
 
 def is_missing(text: str) -> bool:
