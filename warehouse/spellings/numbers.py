@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import filterfalse
 
 from lexisdb.errors import InputError
 from lexisdb.warehouse.spellings.text import clean, fold, is_missing
@@ -13,6 +14,8 @@ _SUPPRESSED = re.compile(r"suppressed|unreliable|confidential|\*+|\^|~|\[?[cx]\]
 WITH_LIMITS = r"^\s*([\d.,]+)\s*[\[(]\s*([\d.,]+?)\s*(?:[-–—;]|, |to)\s*([\d.,]+)\s*[\])]\W*$"
 _FULL_WIDTH = re.compile("[０-９]")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+# Nearly every number is written so, and then needs no tidying.
+_PLAIN = {mark: re.compile(rf"\d{{1,15}}(?:[{mark}]\d+)?", re.ASCII) for mark in ".,"}
 
 
 def _spelling(mark: str, other: str) -> re.Pattern[str]:
@@ -25,6 +28,8 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
+    if _PLAIN[decimal].fullmatch(text):
+        return float(text.replace(",", "."))
     text = unicodedata.normalize("NFKC", clean(text)) if _FULL_WIDTH.search(text) else clean(text)
     if not _SPELLINGS[decimal].fullmatch(text):
         return None
@@ -53,12 +58,21 @@ def refuse_stray_thousands(counts: Iterable[str], decimal: str) -> None:
         )
 
 
+def _telling(texts: Iterable[str]) -> list[str]:
+    """Select the texts that have a mark. Of the many that plainly show it to be decimal, the first stands for all."""
+    marked = [text for text in texts if "." in text or "," in text]
+    for pattern in _PLAIN.values():
+        if plain := set(filterfalse(_EITHER.fullmatch, filter(pattern.fullmatch, marked))):
+            marked = [min(plain), *filterfalse(plain.__contains__, marked)]
+    return marked
+
+
 def decimal_mark(counts: Iterable[str], others: Iterable[str], separator: str | None) -> str:
     """Decide a file's decimal mark, from the spellings in its columns of counts and its other numeric columns."""
     evidence: dict[str, str] = {}
     unclear: list[tuple[str, str, bool]] = []
     for texts, is_count in ((counts, True), (others, False)):
-        for text in (clean(text) for text in texts if "." in text or "," in text):
+        for text in map(clean, _telling(texts)):
             if either := _EITHER.fullmatch(text):
                 unclear.append((text, either[1], is_count))
             elif len(fits := [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]) == 1:
