@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -149,15 +150,23 @@ def _layout(names: list[str], parts: list[Header], roles: list, axes: list[str],
 
 def _melt(rows: pa.Table, names: list[str], fixed: list[int], stubs: list[str], layout: Layout) -> pa.Table:
     """Melt wide rows into one row for each combination of levels. A line that is no row of data stays one row."""
-    sound, parts = rows.filter(rows["flaw"].is_null()), []
-    for number, (levels, columns) in enumerate(layout.items()):
-        lines = sound if number else rows
-        place = f"column {names[next(iter(columns.values()))]}"
-        marks = [*lines.columns[:3], pc.if_else(lines["flaw"].is_null(), place, None)]
-        values = [lines[f"c{columns[s]}"].cast(pa.string()) if s in columns else constant("", lines) for s in stubs]
-        cells = [*(lines[f"c{i}"] for i in fixed), *(constant(level, lines) for level in levels), *values]
-        parts.append(pa.table([*marks, *cells], [*BOOKKEEPING, *(f"c{i}" for i in range(len(cells)))]))
-    return pa.concat_tables(parts).sort_by("line")
+    repeats = np.where(rows["flaw"].is_null().to_numpy(), len(layout), 1)
+    # For each long row, the wide row and the combination of levels that it comes from.
+    origin = np.repeat(np.arange(len(rows)), repeats)
+    combination = np.arange(len(origin)) - (repeats.cumsum() - repeats)[origin]
+
+    def by_combination(texts: Iterable[str]) -> pa.Array:
+        return pa.array(texts, pa.string()).take(combination)
+
+    def values(stub: str) -> pa.Array:
+        wide = [rows[f"c{at[stub]}"].combine_chunks() if stub in at else constant("", rows) for at in layout.values()]
+        return pa.concat_arrays([each.cast(pa.string()) for each in wide]).take(combination * len(rows) + origin)
+
+    line, flaw, text, *labelled = rows.select([*BOOKKEEPING[:3], *(f"c{i}" for i in fixed)]).take(origin).columns
+    places = by_combination(f"column {names[next(iter(at.values()))]}" for at in layout.values())
+    cells = [*labelled, *map(by_combination, zip(*layout, strict=True)), *map(values, stubs)]
+    marks = [line, flaw, text, pc.if_else(flaw.is_null(), places, None)]
+    return pa.table([*marks, *cells], [*BOOKKEEPING, *(f"c{i}" for i in range(len(cells)))])
 
 
 def _name_first_column(table: RawTable, request: Request) -> RawTable:
