@@ -12,6 +12,7 @@ from typing import Any
 import ibis
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from ibis import _
 
 from lexisdb.errors import InputError, SettingsError, suggest
@@ -48,6 +49,24 @@ def coded(codes: Mapping[Any, Sequence[str]] | None, default: Mapping[str, str])
     return lambda text: own.get(fold(text)) or (None if fold(text).startswith("-") else words.get(key(text)))
 
 
+def _distinct(rows: ibis.Table, texts: Mapping[str, Any]) -> dict[str, dict[str, int]]:
+    """Count the rows with each spelling of each field's text, commonest first."""
+    if len(texts) == 1:
+        spelled = rows.select(spelling=next(iter(texts.values())))
+    else:
+        position, spelling = ibis.array(range(len(texts))), ibis.array(list(texts.values()))
+        spelled = rows.select(position=position.unnest(), spelling=spelling.unnest())
+    counted = spelled.group_by(spelled.columns).agg(n=_.count()).limit(len(texts) * MAX_SPELLINGS + 1).to_pyarrow()
+    counts = {}
+    for position, field in enumerate(texts):
+        found = counted.filter(pc.equal(counted["position"], position)) if len(texts) > 1 else counted
+        if len(found) > MAX_SPELLINGS:
+            raise InputError(f"its column for {field} has over {MAX_SPELLINGS:,} different values. Split the file.")
+        found = found.sort_by([("n", "descending"), ("spelling", "ascending")])
+        counts[field] = dict(zip(found["spelling"].to_pylist(), found["n"].to_pylist(), strict=True))
+    return counts
+
+
 class Decoder:
     """Collects how each field of one file is read; `rows` then gives the typed table."""
 
@@ -72,7 +91,7 @@ class Decoder:
         self._filters = {name: self._filter_columns(name) for name in source.where if name not in self.deferred}
         self._lookups: list[tuple[str, ibis.Table]] = []
         self._columns: dict[str, Any] = {}
-        self._all_rows = self.match.listing
+        self._all_rows = self.match.listing or not self._filters
         self._counts: dict[str, dict[str, int]] = {}
         self.engine = engine_of(context, source)
         self.staged = self._stage()
@@ -144,7 +163,7 @@ class Decoder:
                 columns[name] if i == self.match.columns.get(name) else row_rules.as_text(staged[f"c{i}"])
                 for i in positions
             ]
-            found = [self._distinct(staged.filter(_.flaw.isnull()).select(spelling=text), name) for text in texts]
+            found = [_distinct(staged.filter(_.flaw.isnull()), {name: text})[name] for text in texts]
             values = self.source.where[name]
             wanted = [self._listed(name, values, spellings) for spellings in found]
             tests = [text.isin(spellings) for text, spellings in zip(texts, wanted, strict=True)]
@@ -179,7 +198,7 @@ class Decoder:
     def _recoded(self, name: str, text: ibis.Column) -> ibis.Column:
         if not (codes := {fold(old): new for old, new in self.source.recode.get(name, {}).items()}):
             return text
-        spellings = self._distinct(self.staged.select(spelling=text), name)
+        spellings = _distinct(self.staged, {name: text})[name]
         changes = {spelling: codes[fold(spelling)] for spelling in spellings if fold(spelling) in codes}
         return text.substitute(changes) if changes else text
 
@@ -189,7 +208,7 @@ class Decoder:
             if position in positions and field in self.source.recode:
                 text = row_rules.as_text(self.staged[f"c{position}"])
                 text = text if field == name else self._recoded(field, text)
-                yield text, self._distinct(self.staged.select(spelling=text), name)
+                yield text, _distinct(self.staged, {name: text})[name]
 
     def _listed(self, name: str, wanted: Sequence[str], spellings: Collection[str]) -> list[str]:
         if name != "site" or not wanted:
@@ -237,8 +256,9 @@ class Decoder:
 
     def widen(self) -> None:
         """Decode the rows that `where` drops as well."""
-        self._all_rows = True
-        self._counts.clear()
+        if not self._all_rows:
+            self._all_rows = True
+            self._counts.clear()
 
     def spellings(self, field: str) -> list[str]:
         """List a field's distinct spellings, commonest first.
@@ -251,25 +271,23 @@ class Decoder:
         """Count the rows that have each of a field's `spellings`."""
         if f"{field}_text" not in self.text.columns:
             return {}
-        if field not in self._counts:
-            rows = self.text.filter(_.flaw.isnull())
-            rows = rows if self._all_rows else rows.filter(_.exclusion.isnull())
-            self._counts[field] = self._distinct(rows.select(spelling=rows[f"{field}_text"]), field)
+        self._count([field])
         return self._counts[field]
+
+    def count_all(self) -> None:
+        """Count the spellings of every field of a grouped file at once, which spares a query for each."""
+        self._count([name.removesuffix("_text") for name in self.text.columns if name.endswith("_text")])
+
+    def _count(self, names: Sequence[str]) -> None:
+        if texts := {name: _[f"{name}_text"] for name in names if name not in self._counts}:
+            rows = self.text.filter(_.flaw.isnull(), *([] if self._all_rows else [_.exclusion.isnull()]))
+            self._counts |= _distinct(rows, texts)
 
     def tally(self, *names: str) -> dict[tuple[str, ...], int]:
         """Count the rows with each combination of the fields' spellings. An absent field is empty."""
         present = [f"{name}_text" for name in names if f"{name}_text" in self.text.columns]
         counted = self.text.filter(_.flaw.isnull()).group_by(present).agg(n=_.count()).to_pyarrow().to_pylist()
         return {tuple(row.get(f"{name}_text", "") for name in names): row["n"] for row in counted}
-
-    @staticmethod
-    def _distinct(column: ibis.Table, field: str) -> dict[str, int]:
-        counted = column.group_by("spelling").agg(n=_.count()).order_by(ibis.desc("n"), "spelling")
-        found = counted.limit(MAX_SPELLINGS + 1).to_pyarrow()
-        if len(found) > MAX_SPELLINGS:
-            raise InputError(f"its column for {field} has over {MAX_SPELLINGS:,} different values. Split the file.")
-        return dict(zip(found["spelling"].to_pylist(), found["n"].to_pylist(), strict=True))
 
     def decode(
         self, field: str, function: Callable[[str], Sequence[Any]], absent: Sequence[Any] = (), **types: str

@@ -1,7 +1,9 @@
 """The rows of a grouped file: a cell and its numbers."""
 
 import re
+import string
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 import ibis
@@ -35,6 +37,7 @@ def decode_grouped(decoder: Decoder) -> ibis.Table:
     """
     kind = KINDS[decoder.source.kind]
     settle_use_of_rates(decoder)
+    decoder.count_all()
     _spread_totals(decoder)
     if decoder.source.kind == "cases":
         settle_site_columns(decoder)
@@ -101,14 +104,18 @@ def _refuse_other_causes(decoder: Decoder, stated: bool) -> None:
 def _spread_totals(decoder: Decoder) -> None:
     """Mark the empty labels as totals too, in a row such as 'Total,,,1234'."""
     keys = [name for name in (*decoder.context.strata, "age", "year") if name in decoder.match.columns]
-    text = decoder.text
-    marked = [text[f"{name}_text"].strip().lower().isin(["total", "totals", "grand total"]) for name in keys]
-    if marked:
-        is_total = ibis.or_(*marked)
-        filled = {
-            f"{n}_text": (is_total & (text[f"{n}_text"].strip() == "")).ifelse("Total", text[f"{n}_text"]) for n in keys
-        }
-        decoder.text = text.mutate(**filled)
+
+    def spelled(*words: str) -> dict[str, list[str]]:
+        found = {n: [t for t in decoder.spellings(n) if t.strip(string.whitespace).lower() in words] for n in keys}
+        return {name: texts for name, texts in found.items() if texts}
+
+    def filled(name: str, blanks: list[str], text: ibis.Table) -> ibis.Column:
+        is_total = ibis.or_(*(text[f"{key}_text"].isin(texts) for key, texts in totals.items()))
+        return (is_total & text[f"{name}_text"].isin(blanks)).ifelse("Total", text[f"{name}_text"])
+
+    if totals := spelled("total", "totals", "grand total"):
+        for name, blanks in spelled("").items():
+            decoder.reshape(name, partial(filled, name, blanks))
 
 
 def _spans(decoder: Decoder, field: str, parse: Callable[[str], Span | None]) -> dict[str, Span | None]:
@@ -152,10 +159,10 @@ def _periods(decoder: Decoder) -> set[int]:
             return UNKNOWN, UNKNOWN, True, False
         last = span.last or span.first + (width or 1) - 1
         widths.add(last - span.first + 1)
-        partial = has_events and labels.is_partial(text) and last not in complete_years
-        if partial:
+        is_partial = has_events and labels.is_partial(text) and last not in complete_years
+        if is_partial:
             decoder.notes.append(f"It says that {clean(text)} is not whole, so that is left out and has no rate.")
-        return span.first, last, False, partial
+        return span.first, last, False, is_partial
 
     decoder.decode("year", read, year_from="int32", year_to="int32", year_total="boolean", partial_="boolean")
     return widths

@@ -51,6 +51,7 @@ def decode_trial(decoder: Decoder) -> ibis.Table:
         except InvalidError as fault:
             raise InvalidError(f"{fault} (see `recode`)") from None
 
+    decoder.count_all()
     decode_strata(decoder)
     decoder.decode("arm", arm, arm="string")
     decoder.decode("years_since_entry", year, years_since_entry="int32", year_total="boolean")
