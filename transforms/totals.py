@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 import ibis
+import numpy as np
+import pandas as pd
 from ibis import _
 
 
-def compare(totals: ibis.Table, parts: ibis.Table, keys: Sequence[str], values: Sequence[str]) -> ibis.Table:
-    """Set each total beside the rows that share its keys.
+def compare(totals: ibis.Table, parts: ibis.Table, keys: Sequence[str], values: Sequence[str], shown: Sequence[str]) -> ibis.Table:
+    """Set each total, with its keys, values and the `shown` columns, beside the rows that share its keys.
 
     `parts` is their number; for each value, `<value>_parts` is their sum and `<value>_unknown` how many of them have
     none.
@@ -16,7 +18,12 @@ def compare(totals: ibis.Table, parts: ibis.Table, keys: Sequence[str], values: 
     sums |= {f"{name}_unknown": parts[name].isnull().sum() for name in values}
     summed = parts.group_by(list(keys)).agg(parts=parts.count(), **sums)
     joined = totals.left_join(summed, [totals[key].identical_to(summed[key]) for key in keys])
-    return joined.select(*totals.columns, *sums, parts=_.parts.fill_null(0))
+    return joined.select(*dict.fromkeys([*shown, *keys, *values]), *sums, parts=_.parts.fill_null(0))
+
+
+def columns(values: Sequence[str]) -> list[str]:
+    """List the columns of a comparison that `excess` reads."""
+    return ["parts", *(name + ending for name in values for ending in ("", "_parts", "_unknown"))]
 
 
 def exhausted(compared: ibis.Table, parts: ibis.Table, keys: Sequence[str], value: str) -> ibis.Table:
@@ -25,16 +32,17 @@ def exhausted(compared: ibis.Table, parts: ibis.Table, keys: Sequence[str], valu
     return parts.semi_join(met, [parts[key].identical_to(met[key]) for key in keys])
 
 
-def excess(compared: ibis.Table, value: str, estimated: bool) -> ibis.Column:
+def excess(compared: pd.DataFrame, value: str, estimated: bool) -> np.ndarray:
     """Compute by how much a total misses its parts beyond rounding; zero if it agrees or cannot be judged.
 
     Whole counts must agree exactly. Fractional counts may be off by their rounding, and `estimated` values such as
     populations by half a unit a part or 0.1%. If a part is suppressed or missing, the total may exceed the rest.
     """
-    stated, summed = compared[value], compared[f"{value}_parts"].fill_null(0)
+    parts, stated = compared.parts.to_numpy(), compared[value].to_numpy(float)
+    summed = compared[f"{value}_parts"].fillna(0).to_numpy(float)
     if estimated:
-        slack = ibis.greatest(compared.parts * 0.5, stated * 0.001)
+        slack = np.maximum(parts * 0.5, stated * 0.001)
     else:
-        slack = ((stated % 1 == 0) & (summed % 1 == 0)).ifelse(0, (compared.parts + 1) * 0.05)
-    gap = (compared[f"{value}_unknown"] > 0).ifelse(summed - stated, (summed - stated).abs())
-    return ((compared.parts > 0) & (gap > slack)).fill_null(False).ifelse(gap, 0.0)
+        slack = np.where((stated % 1 == 0) & (summed % 1 == 0), 0, (parts + 1) * 0.05)
+    gap = np.where(compared[f"{value}_unknown"] > 0, summed - stated, np.abs(summed - stated))
+    return np.where((parts > 0) & (gap > slack), gap, 0.0)

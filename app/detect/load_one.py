@@ -26,10 +26,10 @@ class LoadedAlone:
 
 
 @contextmanager
-def load_alone(root: Path, guess: Guess, progress: Progress) -> Iterator[LoadedAlone]:
+def load_alone(root: Path, guess: Guess, progress: Progress, checks: bool = True) -> Iterator[LoadedAlone]:
     settings = LoadSettings(General(strata=guess.strata), (guess.source,))
     with scratch() as folder, closing(Store(guess.strata, folder / "alone.duckdb")) as store:
-        context, basis_needed = Context(root, settings, store, progress), None
+        context, basis_needed = Context(root, settings, store, progress, checks), None
         try:
             source = load_source(context, guess.source)
         except BasisError as error:

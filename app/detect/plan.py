@@ -148,7 +148,7 @@ def _try(root: Path, found: Guess, progress: Progress) -> Planned:
     ):
         found.choose("projected", True, "Its name suggests a forecast.")
     try:
-        with load_alone(root, found, progress) as loaded:
+        with load_alone(root, found, progress, checks=False) as loaded:
             source, rows = loaded.source, kept(loaded.source.rows)
             keys = ["area", "sex", "site", *(["cause"] if source.kind == "deaths" else [])]
             ends = {"first": _.year_from.min(), "last": _.year_to.max(), "oldest": _.age_to.max()}

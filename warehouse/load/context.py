@@ -24,6 +24,8 @@ class Context:
     settings: LoadSettings
     store: Store
     progress: Progress
+    # Whether the outcomes of checks will be read. `init` needs none, and so spares the import of Great Expectations.
+    checks: bool = True
     outcomes: list[Outcome] = field(default_factory=list)
     populated_areas: set[str] = field(default_factory=set)
     cluster: "Cluster | None" = None

@@ -9,6 +9,7 @@ from lexisdb.cells import AGES, BOUNDS, YEARS
 from lexisdb.errors import InputError
 from lexisdb.transforms.rows import exclude, kept
 from lexisdb.warehouse.load.context import Context
+from lexisdb.warehouse.load.outline import Outline, is_written
 from lexisdb.warehouse.load.source import LoadedSource
 
 # An area with more events than this in its other years has not had a year without any.
@@ -36,25 +37,24 @@ def with_zeros(
     )
 
 
-def without_empty_totals(context: Context, rows: ibis.Table, keys: Sequence[str], count: str) -> ibis.Table:
+def without_empty_totals(context: Context, rows: ibis.Table, outline: Outline, keys: Sequence[str], count: str) -> ibis.Table:
     """Take away a total of 0 over ages or years that are all empty: a spreadsheet's sum of nothing states nothing."""
-    zeros = kept(rows).filter(_.age_total | _.year_total, _[count] == 0)
-    if not zeros.count().to_pyarrow().as_py():
+    kinds = outline.kept
+    if "blank_" not in outline.marks or not (kinds.zero_ & (kinds.age_total | kinds.year_total)).any():
         return rows
     for flag, axis in (("age_total", AGES), ("year_total", YEARS)):
         line = ["file", *(name for name in (*keys, "site_part", *BOUNDS) if name not in (*axis, "file"))]
         part = ~rows[flag] & rows.exclusion.isnull()
-        written = rows[count].notnull() | rows.dash_ | (rows.count_status != "missing")
-        empty = (~written).all(where=part).over(group_by=line).fill_null(False)
+        empty = (~is_written(rows, count)).all(where=part).over(group_by=line).fill_null(False)
         rows = rows.mutate(**{count: ibis.cases((~(empty & rows[flag] & (rows[count] == 0)), rows[count]))})
     return context.store.keep(rows)
 
 
-def refuse_rates(source: LoadedSource, rows: ibis.Table, keys: Sequence[str]) -> None:
+def refuse_rates(source: LoadedSource, rows: ibis.Table, outline: Outline, keys: Sequence[str]) -> None:
     """Stop at fractions whose figure for all ages lies among those of the ages, as a rate does and no count can."""
-    count, rows = _[source.kind], kept(rows)
-    if not rows.filter(_.age_total, count % 1 != 0).count().to_pyarrow().as_py():
+    if not (outline.kept.age_total & outline.kept.fraction_).any():
         return
+    count, rows = _[source.kind], kept(rows)
     lines = rows.group_by(*keys, "site_part", *YEARS).agg(
         whole_=count.max(where=_.age_total), most_=count.max(where=~_.age_total)
     )

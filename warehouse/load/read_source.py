@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import ibis
+import ibis.expr.operations as ops
 from ibis import _
 
 from lexisdb.analytics.ages import label
@@ -38,17 +39,18 @@ def load_source(context: Context, settings: Source) -> LoadedSource:
                 "grouped file that has no population of its own."
             )
     if not source.listing:
-        source.rows = _with_site_parts(context, source)
+        source.rows = _stored(context, _with_site_parts(context, source))
         source.rows = remove_totals(context, source)
         source.rows = _without_impossible_zeros(context, source)
     source.rows = _within_limits(source)
     if len(files) > 1:
         names = [file.name for file in files]
+        source.rows = source.rows if source.listing else _stored(context, source.rows)
         source.rows = settle_overlap(context, settings, source.rows, names, source.keys(context), source.listing)
         if source.kind in ("cases", "deaths"):
             context.outcomes.append(uneven_files(settings, source.rows))
     if not source.listing:
-        source.rows = context.store.keep(source.rows)
+        source.rows = _stored(context, source.rows)
     elif source.kind in ("cases", "deaths"):
         settle_counting(context, source)
     if source.kind == "population" and not getattr(settings, "projected", False):
@@ -56,31 +58,38 @@ def load_source(context: Context, settings: Source) -> LoadedSource:
     return source
 
 
+def _stored(context: Context, rows: ibis.Table) -> ibis.Table:
+    return rows if isinstance(rows.op(), ops.DatabaseTable) else context.store.keep(rows)
+
+
 def _with_site_parts(context: Context, source: LoadedSource) -> ibis.Table:
-    """Add `site_part`, which tells apart the rows of one stratum that may cover the same ages and years.
+    """Number `site_part`, which tells apart the rows of one stratum that may cover the same ages and years.
 
     Codes of one site that share no tumour, as C19 and C20 do, are parts to add. A code that lies inside another of
     the file's, as C91.0 does in C91-C95, is a site of its own. Ready-made rates and survival are never added.
     """
     rows = source.rows
-    found = rows.filter(_.site.notnull(), _.exclusion.isnull()).select("site", "site_label").distinct()
-    labels: dict[str, list[str]] = {}
-    for row in found.order_by("site", "site_label").to_pyarrow().to_pylist():
-        labels.setdefault(row["site"], []).append(row["site_label"])
+    labels = _site_labels(rows) if source.has("site") else {}
     adds = source.kind not in ("series", "survival", "trial")
     remainders = _remainders(context, source, labels.values()) if source.kind in ("cases", "deaths") else set()
     parts = [part for site, texts in labels.items() for part in context.sites.parts(site, texts, adds, remainders)]
     if any(number or text not in labels.get(site, ()) for text, site, number in parts):
         lookup = context.store.lookup(parts, site_label="string", own_site="string", site_part="int32")
-        joined = rows.left_join(lookup, "site_label")
-        rows = joined.mutate(site=_.own_site.coalesce(_.site)).select(*rows.columns, "site_part")
-    else:
-        rows = rows.mutate(site_part=0)
+        joined = rows.drop("site_part").left_join(lookup, "site_label")
+        rows = joined.mutate(site=_.own_site.coalesce(_.site)).select(rows.columns)
     if adds:
         return rows
     # Their classes may overlap, as 'all ages' and '65+' do.
     period = _.year_to - _.year_from if source.kind == "survival" else 0
     return rows.mutate(site_part=(_.age_from.cast("int64") * 1000 + _.age_to) * 1000 + period)
+
+
+def _site_labels(rows: ibis.Table) -> dict[str, list[str]]:
+    found = rows.filter(_.site.notnull(), _.exclusion.isnull()).select("site", "site_label").distinct().to_pyarrow()
+    labels: dict[str, list[str]] = {}
+    for site, text in sorted(zip(*found.to_pydict().values(), strict=True)):
+        labels.setdefault(site, []).append(text)
+    return labels
 
 
 def _remainders(context: Context, source: LoadedSource, groups: Iterable[list[str]]) -> set[str]:

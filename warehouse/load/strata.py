@@ -13,7 +13,8 @@ from lexisdb.warehouse.spellings.text import clean, fold, is_missing, key
 def decode_strata(decoder: Decoder, done: Sequence[str] = ()) -> None:
     """Decode every stratum that is not `done`.
 
-    `site_label` keeps the site as written, and `site_total` marks a total over sites.
+    `site_label` keeps the site as written, and `site_total` marks a total over sites. In a grouped file,
+    `site_part` is 0 until all the files of its source are read.
     """
     sex = _sex_reader(decoder)
     counted = decoder.source.kind in ("cases", "deaths") and not decoder.match.listing
@@ -40,6 +41,7 @@ def decode_strata(decoder: Decoder, done: Sequence[str] = ()) -> None:
         _check_set(decoder, name, read)
     if decoder.match.listing:
         return
+    decoder.add(site_part=0)
     grouped = {text: _site(decoder, text)[0] for text in sorted(decoder.spellings("site")) if clean(text)}
     shown = [f"{clean(text)} is {site}" for text, site in grouped.items() if key(text) != key(site) and clean(text)]
     if shown:

@@ -1,10 +1,12 @@
 """Rows that are totals of other rows: reconciled with them, then left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
 import ibis
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 from ibis import _
 
 from lexisdb.cells import AGES, BOUNDS, UNKNOWN, YEARS
@@ -14,11 +16,14 @@ from lexisdb.transforms.rows import exclude, kept
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.fields import TIME
 from lexisdb.warehouse.load.grouped_counts import refuse_rates, with_zeros, without_empty_totals, without_unknown_sex
+from lexisdb.warehouse.load.outline import Outline, outline_of
 from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.load.straddling_ages import without_straddling_ages
 from lexisdb.warehouse.load.unmarked_totals import settle_unmarked_totals
 
-Found = list[tuple[str, int]]
+# Totals by their file and row, each beside its parts; None if there are none.
+Found = pd.DataFrame | None
+_PLACE = ["file", "row"]
 TOTAL = "a total of other rows"
 PARTIAL = "the file says that its year is partial (if not, list it in complete_years)"
 _AXES = {"year": YEARS, "age": AGES}
@@ -33,57 +38,74 @@ def remove_totals(context: Context, source: LoadedSource) -> ibis.Table:
     """
     rows = source.rows
     keys = [*source.keys(context), *(["file"] if source.settings.overlap != "error" else [])]
-    if source.kind in ("series", "life_table"):
-        rows = _without(context, source.name, rows, *_find_subtotals(context, rows, keys, [], YEARS))
-    elif source.kind != "survival":
-        rows = _without_sums(context, source, keys)
-    rows = exclude(rows, rows.year_total, TOTAL)
-    if "partial_" in rows.columns:
-        rows = exclude(rows, rows.partial_, PARTIAL)
-    return without_unknown_sex(source, rows)
+    if source.kind in ("series", "life_table", "survival"):
+        outline = outline_of(rows, ())
+        if source.kind != "survival":
+            rows = _without(context, rows, [_find_subtotals(context, rows, outline, keys, [], YEARS)])
+    else:
+        rows, outline = _without_sums(context, source, keys)
+    for mark, reason in (("year_total", TOTAL), ("partial_", PARTIAL)):
+        if mark in outline.marks:
+            rows = exclude(rows, rows[mark], reason)
+    return without_unknown_sex(source, rows) if "unknown_sex_" in outline.marks else rows
 
 
-def _without_sums(context: Context, source: LoadedSource, keys: Sequence[str]) -> ibis.Table:
-    values = source.values
+def _without_sums(context: Context, source: LoadedSource, keys: Sequence[str]) -> tuple[ibis.Table, Outline]:
+    # Time at risk is judged only if it is the first value: it repeats for every site, and a table of events may skip
+    # the cells that have none.
+    values = [name for name in source.values if name not in TIME or name == source.values[0]]
+    count = source.kind if source.kind in ("cases", "deaths") else None
     rows = settle_unmarked_totals(context, source, keys)
-    rows = without_straddling_ages(context, rows, keys, values[0])
-    if source.kind in ("cases", "deaths"):
-        refuse_rates(source, rows, keys)
-        rows = without_empty_totals(context, rows, keys, source.kind)
-    subtotals = {name: _find_subtotals(context, rows, keys, values, axis) for name, axis in _AXES.items()}
-    wide = {name: found for name, (found, _compared) in subtotals.items()}
-    found, compared, zeros = _find(context, rows, keys, values, rows.site == "all", wide)
+    outline = outline_of(rows, context.strata, count)
+    aligned = without_straddling_ages(context, rows, outline.classes(AGES, triangles=False), keys, values[0])
+    if aligned is not rows:
+        rows, outline = aligned, outline_of(aligned, context.strata, count)
+    if count:
+        refuse_rates(source, rows, outline, keys)
+        rows = without_empty_totals(context, rows, outline, keys, count)
+    subtotals = {name: _find_subtotals(context, rows, outline, keys, values, axis) for name, axis in _AXES.items()}
+    compared, zeros = _find(context, rows, outline, keys, values, "site_all_", subtotals)
     if compared is not None and (compared.excess > 0)[compared.soft].any():
-        found, compared, zeros = _find(context, rows, keys, values, rows.site_total, wide)
+        compared, zeros = _find(context, rows, outline, keys, values, "site_total", subtotals)
     if zeros:
         rows = with_zeros(context, source, rows, zeros)
-    for each in ((found, compared), *subtotals.values()):
-        rows = _without(context, source.name, rows, *each)
-    return rows
+    for each in (compared, *subtotals.values()):
+        if each is not None and context.checks:
+            context.outcomes += cells.file_totals(source.name, each, context.strata)
+    return _without(context, rows, [compared, *subtotals.values()]), outline
 
 
-def _without(context: Context, name: str, rows: ibis.Table, found: Found, compared: pd.DataFrame | None) -> ibis.Table:
-    if compared is not None:
-        context.outcomes += cells.file_totals(name, compared, context.strata)
-    if not found:
+def _listed(context: Context, found: Iterable[Found]) -> ibis.Table | None:
+    """Make a scratch table with the file and row of each total, if there are any."""
+    if not (frames := [each[_PLACE] for each in found if each is not None and len(each)]):
+        return None
+    return context.store.stage([pa.Table.from_pandas(pd.concat(frames).drop_duplicates(), preserve_index=False)])
+
+
+def _without(context: Context, rows: ibis.Table, found: Iterable[Found]) -> ibis.Table:
+    if (listed := _listed(context, found)) is None:
         return rows
-    marked = context.store.lookup(found, file="string", row="int64").mutate(is_total=True)
-    joined = rows.left_join(marked, ["file", "row"])
-    return context.store.keep(exclude(joined, joined.is_total, TOTAL).select(rows.columns))
+    exclusion = rows.exclusion.coalesce(ibis.cases((listed.row.notnull(), TOTAL)))
+    return rows.left_join(listed, _PLACE).select(**{name: rows[name] for name in rows.columns} | {"exclusion": exclusion})
 
 
 def _find_subtotals(
-    context: Context, rows: ibis.Table, keys: Sequence[str], values: Sequence[str], axis: tuple[str, str]
-) -> tuple[Found, pd.DataFrame | None]:
+    context: Context,
+    rows: ibis.Table,
+    outline: Outline,
+    keys: Sequence[str],
+    values: Sequence[str],
+    axis: tuple[str, str],
+) -> Found:
     """Find the classes that others fill exactly, as 85-89 and 90+ fill 85+."""
+    classes = sorted(outline.classes(axis), key=lambda c: (c[0], -c[1]))
+    if not any(after[1] <= before[1] for before, after in pairwise(classes)):
+        return None
     low, high = axis
     rows = kept(rows).filter(_[low] != UNKNOWN)
     if axis == AGES:
         rows = rows.filter(~_.age_total)
     rows = rows.mutate(width=_[high] - _[low] + 1, cohort=_.cohort.fill_null(0))
-    classes = sorted(rows.select(low, high).distinct().to_pandas().itertuples(index=False), key=lambda c: (c[0], -c[1]))
-    if not any(after[1] <= before[1] for before, after in pairwise(classes)):
-        return [], None
     same = [key for key in (*keys, "site_part", *BOUNDS, "cohort", "age_total") if key not in axis]
 
     def inside(inner: ibis.Table, outer: ibis.Table) -> list[ibis.Column]:
@@ -96,72 +118,88 @@ def _find_subtotals(
     parts = finest.join(other, inside(finest, other)).select(
         other.file, other.row, *(finest[n] for n in (*values, "width"))
     )
-    compared = totals.compare(rows, parts, ["file", "row"], [*values, "width"]).filter(_.width_parts == _.width)
-    found = list(compared.select("file", "row").to_pandas().itertuples(index=False, name=None))
-    return found, pd.concat(_judged(context, compared, values, False)) if found and values else None
+    compared = totals.compare(rows, parts, _PLACE, [*values, "width"], _described(context))
+    found = compared.filter(_.width_parts == _.width).select(*_described(context), *totals.columns(values)).to_pyarrow().to_pandas()
+    if found.empty:
+        return None
+    found = found.sort_values(_PLACE)
+    return pd.concat(_judged(found, values, False)) if values else found
 
 
-def _judged(context: Context, compared: ibis.Table, values: Sequence[str], over_sites: bool) -> list[pd.DataFrame]:
-    """Tabulate, for each value, by how much the totals miss their parts.
+def _described(context: Context) -> list[str]:
+    return [*_PLACE, "line", *context.strata, *BOUNDS, "site_total"]
 
-    Time at risk is judged only if it is the first value: it repeats for every site, and a table of events may skip the
-    cells that have none.
-    """
+
+def _judged(compared: pd.DataFrame, values: Sequence[str], over_sites: bool) -> list[pd.DataFrame]:
+    """Tabulate, for each value, by how much the totals miss their parts."""
+    described = compared.drop(columns=totals.columns(values))
     return [
-        compared.select(
-            *("file", "line", "row", *context.strata, *BOUNDS),
-            name=ibis.literal(value),
+        described.assign(
+            name=value,
             stated=compared[value],
-            summed=compared[f"{value}_parts"].fill_null(0),
+            summed=compared[f"{value}_parts"].fillna(0),
             excess=totals.excess(compared, value, estimated=value in TIME),
             soft=~compared.site_total & over_sites,
         )
-        .order_by("file", "row")
-        .to_pandas()
         for value in values
-        if value not in TIME or value == values[0]
     ]
 
 
 def _find(
     context: Context,
     rows: ibis.Table,
+    outline: Outline,
     keys: Sequence[str],
     values: Sequence[str],
-    site_total: ibis.Column,
+    site_mark: str,
     subtotals: Mapping[str, Found],
-) -> tuple[Found, pd.DataFrame | None, Found]:
-    """Find the file and row of each total, its comparison with its parts, and the dashes that it proves to be zero.
+) -> tuple[Found, list[tuple[str, int]]]:
+    """Find each total with its comparison with its parts, and the file and row of the dashes that it proves to be zero.
 
-    The `subtotals` over ages or years are no parts of a total over these.
+    A row's pattern has a bit for each stratum or axis that it is a total over. The `subtotals` over ages or years are
+    no parts of a total over these.
     """
-    dashed = "dash_" in rows.columns and rows.dash_.any().to_pyarrow().as_py()
-    zeros: Found = []
-    flags = {name: rows[name] == "all" for name in context.strata}
-    flags |= {"site": site_total, "age": rows.age_total, "year": rows.year_total}
-    bits = {name: 1 << position for position, name in enumerate(flags)}
-    rows = kept(rows.mutate(pattern=sum(flags[name].cast("int32") * bit for name, bit in bits.items())))
-    patterns = sorted(
-        rows.select("pattern").distinct().to_pyarrow()["pattern"].to_pylist(), key=lambda p: (p.bit_count(), p)
-    )
-    found: Found = []
+    marks = {name: f"{name}_all_" for name in context.strata}
+    marks |= {"site": site_mark, "age": "age_total", "year": "year_total"}
+    bits = {name: 1 << position for position, name in enumerate(marks)}
+    present = sum(outline.kept[mark].to_numpy() * bits[name] for name, mark in marks.items())
+    patterns = sorted(np.unique(present).tolist(), key=lambda p: (p.bit_count(), p))
+    # A mark that all rows have, or none, tells no two patterns apart.
+    flags = {
+        bits[name]: rows[mark] if mark in rows.columns else rows[name] == "all"
+        for name, mark in marks.items()
+        if outline.kept[mark].nunique() > 1
+    }
+
+    def having(wanted: Sequence[int]) -> ibis.Table:
+        each = (ibis.and_(*(flag if pattern & bit else ~flag for bit, flag in flags.items())) for pattern in wanted)
+        return rows.filter(rows.exclusion.isnull(), rows.rejection.isnull(), ibis.or_(*each))
+
+    zeros: list[tuple[str, int]] = []
+    found: dict[int, pd.DataFrame] = {}
+    # The patterns whose every row is a total, and so no part of another.
+    spent = set()
     frames = []
     for pattern in patterns:
         finer = [other for other in patterns if other != pattern and other & pattern == other]
         if not finer:
             continue
         summed = {column for name, bit in bits.items() if pattern & bit for column in _COLUMNS.get(name, [name])}
-        shared = [column for column in (*keys, "site_part", *BOUNDS, "cohort") if column not in summed]
-        parts = rows.filter(_.pattern.isin(finer))
-        sums = [*found, *(row for name, listed in subtotals.items() if pattern & bits[name] for row in listed)]
-        parts = parts.anti_join(context.store.lookup(sums, file="string", row="int64"), ["file", "row"])
-        compared = totals.compare(rows.filter(_.pattern == pattern), parts, [*shared, "source"], values)
+        shared = [column for column in (*keys, "site_part", *BOUNDS, "cohort") if column not in summed] or ["source"]
+        left = [other for other in finer if other not in spent]
+        parts = having(left)
+        sums = [*map(found.get, left), *(listed for name, listed in subtotals.items() if pattern & bits[name])]
+        if (listed := _listed(context, sums)) is not None:
+            parts = parts.anti_join(listed, _PLACE)
+        compared = totals.compare(having([pattern]), parts, shared, values, _described(context))
+        if "dash_" in outline.marks:
+            proved = totals.exhausted(compared, parts.filter(_.dash_), shared, values[0])
+            zeros += proved.select(_PLACE).to_pandas().itertuples(index=False, name=None)
+        frame = compared.select(*_described(context), *totals.columns(values)).to_pyarrow().to_pandas()
         # A zero without parts is the total of rows that are absent because they are zero.
-        compared = context.store.keep(compared.filter((_.parts > 0) | (_[values[0]] == 0)))
-        if dashed:
-            proved = totals.exhausted(compared, parts.filter(_.dash_), [*shared, "source"], values[0])
-            zeros += proved.select("file", "row").to_pandas().itertuples(index=False, name=None)
+        found[pattern] = frame[(frame.parts > 0) | (frame[values[0]] == 0)]
+        if len(found[pattern]) == len(frame):
+            spent.add(pattern)
         over_sites = bool(pattern & bits["site"]) and any(not other & bits["site"] for other in finer)
-        frames += _judged(context, compared, values, over_sites)
-        found += frames[-1][["file", "row"]].itertuples(index=False, name=None)
-    return found, pd.concat(frames).sort_values(["file", "row", "name"]) if found else None, zeros
+        frames += _judged(found[pattern], values, over_sites)
+    return pd.concat(frames).sort_values([*_PLACE, "name"]) if any(map(len, frames)) else None, zeros
