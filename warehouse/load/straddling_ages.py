@@ -13,12 +13,11 @@ from lexisdb.warehouse.load.context import Context
 _ROUNDING = 0.001
 
 
-def without_straddling_ages(context: Context, rows: ibis.Table, keys: Sequence[str], value: str) -> ibis.Table:
+def without_straddling_ages(context: Context, rows: ibis.Table, classes: Sequence[Bounds], keys: Sequence[str], value: str) -> ibis.Table:
     """Exclude each class that cuts across the finest ones, if these hold all its ages and its count fits theirs."""
-    aged = kept(rows).filter(_.age_from != UNKNOWN, ~_.age_total, _.cohort.isnull())
-    classes = list(aged.select(*AGES).distinct().to_pandas().itertuples(index=False, name=None))
     if not any(first < other <= last < end for first, last in classes for other, end in classes):
         return rows
+    aged = kept(rows).filter(_.age_from != UNKNOWN, ~_.age_total, _.cohort.isnull())
     line = [*keys, "site_part", *YEARS]
     named = _.age_from.cast("string") + "-" + _.age_to.cast("string")
     layouts = aged.group_by(line).agg(layout_=named.group_concat(",", order_by=list(AGES)))
