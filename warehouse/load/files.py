@@ -107,6 +107,7 @@ def read_table(
         name: getattr(source, name, None) for name in readers.Request.__dataclass_fields__ if name != "role"
     }
     options |= {"strata": strata, "kind": source.kind if kind_known else None}
+    options["numbered"] = any(header.isdigit() or not header for header in roles)
     if source.wide not in (None, *strata):
         raise InputError(f"`wide` names '{source.wide}', which is not a stratum. {suggest(str(source.wide), strata)}")
     request = readers.Request(partial(_role_of, roles, source.kind == "cases"), **options)

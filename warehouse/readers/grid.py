@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import filterfalse
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -45,7 +46,8 @@ class Grid:
 
 def find_header(rows: Sequence[Row], request: Request) -> tuple[int, int]:
     """Find the row most like a header, and return its index and how many of its cells are known names."""
-    known = [len({cell for cell in row.filled if request.role(cell)}) for row in rows]
+    asked = (row.cells if request.numbered else filterfalse(_NUMBER.fullmatch, row.cells) for row in rows)
+    known = [len({text for text in map(clean, cells) if text and request.role(text)}) for cells in asked]
     # A title can use the names too, but the rows below it have another width.
     fits = [
         any(0 <= len(below.cells) - len(row.cells) <= 1 for below in rows[i + 1 : i + 4]) for i, row in enumerate(rows)

@@ -27,6 +27,8 @@ class Request:
     """What a reader is told. `role` is empty for a text that names no column, which is how a header is found."""
 
     role: Callable[[str], Role | bool | None]
+    # Whether a setting names a column by a number. If none does, the numbers in a file need not be asked their role.
+    numbered: bool = True
     encoding: str | None = None
     separator: str | None = None
     header: int | Sequence[str] | None = None
