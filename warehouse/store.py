@@ -97,6 +97,17 @@ class Store:
         self.connection.execute(f"CREATE TABLE {name} AS {self._query(expression)}")
         return self.table(name)
 
+    def amend(self, table: ibis.Table, changes: ibis.Table, keys: Sequence[str]) -> None:
+        """Overwrite in place some columns of a table that `keep` gave, in the rows that have the keys of the changes.
+
+        This spares a copy of its other columns. Every expression on the table then reads the new values.
+        """
+        values = ", ".join(f'"{name}" = changes."{name}"' for name in changes.columns if name not in keys)
+        same = " AND ".join(f'kept."{name}" = changes."{name}"' for name in keys)
+        self.connection.execute(
+            f"UPDATE {table.op().name} kept SET {values} FROM ({self.backend.compile(changes)}) changes WHERE {same}"
+        )
+
     def _query(self, expression: ibis.Table) -> str:
         # DuckDB would make a column of constants such as 0.5 a decimal that holds one digit.
         columns = (
