@@ -28,4 +28,4 @@ def compiled(operation: Any, backend: type) -> str:
 def small_table(rows: Iterable[Sequence[Any]], types: Mapping[str, str]) -> pa.Table:
     """Build an Arrow table from rows, with columns of the given Ibis types."""
     schema = ibis.schema(types).to_pyarrow()
-    return pa.Table.from_pylist([dict(zip(types, row, strict=True)) for row in rows], schema)
+    return pa.table(list(zip(*rows, strict=True)) or [()] * len(types), schema=schema)
