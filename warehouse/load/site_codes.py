@@ -94,8 +94,9 @@ def in_icd10(codes: Codes) -> Codes:
 @lru_cache(maxsize=4096)
 def in_both_revisions(codes: Codes) -> Codes:
     """Add to a site's codes those of the other ICD revision that lie wholly inside it."""
-    new = in_icd10(codes) if is_icd9(codes) else codes
-    return codes | new | {old for old, successors in _successors().items() if successors <= new and not is_icd9(codes)}
+    if is_icd9(codes):
+        return codes | in_icd10(codes)
+    return codes | {old for old, successors in _successors().items() if successors <= codes}
 
 
 def by_custom(codes: Codes) -> Codes:
