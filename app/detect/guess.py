@@ -225,20 +225,23 @@ def _add_strata(found: Guess, raw: RawTable) -> None:
         return
     parts: list[pd.DataFrame] = []
     for batch in raw.batches():
-        parts.append(batch.filter(batch["flaw"].is_null()).drop_columns(list(BOOKKEEPING)).to_pandas())
+        sound = batch.filter(batch["flaw"].is_null()) if batch["flaw"].null_count < len(batch) else batch
+        parts.append(sound.drop_columns(list(BOOKKEEPING)).to_pandas())
         if sum(map(len, parts)) > _SAMPLE_ROWS:
             break
     rows = pd.concat(parts).astype("string").fillna("").set_axis(range(len(raw.header)), axis=1)
     cell = (*strata, "site_code", "cause", "cohort", "territory", "years_since_diagnosis", "arm", "years_since_entry")
     keys = [i for name, i in match.columns.items() if name in cell or name.split("_")[0] in ("age", "year")]
     keys += [fields.find_column(raw.header, name) for name in found.source.where if name not in match.columns]
+    if not keys or not rows.duplicated(keys).any():
+        return
     spare = {
         i: textual
         for i, name in enumerate(raw.header)
         if i not in keys and i not in match.columns.values() and key(name) not in map(key, ["", *found.source.ignore])
         if (textual := _is_labels(rows[i])) is not None
     }
-    while keys and spare and (repeats := rows.duplicated(keys).sum()):
+    while spare and (repeats := rows.duplicated(keys).sum()):
         left = {i: rows.duplicated([*keys, i]).sum() for i in spare}
         best = min(spare, key=lambda i: (left[i], not spare[i]))
         if left[best] > 0.9 * repeats:
