@@ -23,6 +23,7 @@ from lexisdb.warehouse.load.engines import cluster_of
 from lexisdb.warehouse.load.grouped_rows import decode_grouped
 from lexisdb.warehouse.load.listing_rows import decode_listing
 from lexisdb.warehouse.load.open_class import with_open_class
+from lexisdb.warehouse.load.rated_counts import share_person_years
 from lexisdb.warehouse.load.settings.sources import Source
 from lexisdb.warehouse.load.source import LoadedFile
 from lexisdb.warehouse.load.synonyms import NAMES, header_key, tiers
@@ -193,6 +194,7 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
             digest = known or file_hash(context.root / name, *raw.companions)
     keep = decoder.engine.keep_long if decoder.match.listing else decoder.engine.keep
     rows = keep(rows.mutate(source=ibis.literal(source.label), file=ibis.literal(shown)))
+    share_person_years(decoder, rows)
     rows = with_open_class(decoder, rows)
     decoder.engine.drop(decoder.staged)
     present = {*decoder.match.columns, *decoder.match.constants, *decoder.found}

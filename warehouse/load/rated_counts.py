@@ -7,6 +7,7 @@ from ibis import _
 
 from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.warehouse.load.decoder import Decoder
+from lexisdb.warehouse.load.fields import KINDS
 
 
 def settle_use_of_rates(decoder: Decoder) -> None:
@@ -27,28 +28,33 @@ def settle_use_of_rates(decoder: Decoder) -> None:
 
 
 def person_years_from_rates(decoder: Decoder, rows: ibis.Table, count: str) -> ibis.Table:
-    """Derive person-years from a file's counts and crude rates.
+    """Derive person-years from a file's counts and crude rates, in the cells that have events."""
+    own = decoder.source.rate_per * rows[count] / rows.crude_rate.nullif(0)
+    return rows.mutate(person_years=ibis.cases((rows[count] > 0, own)))
+
+
+def share_person_years(decoder: Decoder, rows: ibis.Table) -> None:
+    """Amend the stored rows of a file whose rates give its person-years.
 
     A cell with no event says nothing of its people, so it takes them from the site with most events there.
     """
-    store = decoder.context.store
-    own = decoder.source.rate_per * rows[count] / rows.crude_rate.nullif(0)
-    rows = store.keep(rows.mutate(own=ibis.cases((rows[count] > 0, own))))
+    if "crude_rate" not in decoder:
+        return
+    store, count = decoder.context.store, next(n for n in KINDS[decoder.source.kind].counts if n in decoder)
     cell = [*decoder.context.population_strata, *BOUNDS, "selected_by", "cohort"]
-    best = _.own.first(order_by=[ibis.desc(count), "own"])
+    best = _.person_years.first(order_by=[ibis.desc(count), "person_years"])
     people = rows.filter(_.rejection.isnull()).group_by(cell).agg(time=best, used=_.exclusion.isnull().any())
-    frame = people.order_by(cell).to_pandas()
+    frame = people.order_by(cell).to_pyarrow().to_pandas()
     frame["time"] = frame.time.fillna(_from_other_sexes(frame, cell))
-    series = frame.groupby([name for name in cell if not name.startswith("year")], dropna=False).time
-    between = series.transform(lambda time: time.interpolate(limit_direction="both"))
+    between = _from_nearest_years(frame, cell)
     decoder.notes.append("Person-years are its counts over its rates; a cell with no event takes another site's.")
     if estimated := (frame.time.isna() & between.notna() & frame.used).sum():
         decoder.notes.append(f"{estimated:,} cells have no event at any site, so theirs come from the nearest years.")
     if decoder.raw.reading:
         _start_at_known_people(decoder, frame.assign(time=between)[frame.used])
     found = store.stage([pa.Table.from_pandas(frame.assign(time=between), people.schema().to_pyarrow())])
-    joined = rows.left_join(found, [rows[name].identical_to(found[name]) for name in cell])
-    return joined.mutate(person_years=_.own.coalesce(_.time)).select(rows.columns).drop("own")
+    joined = rows.join(found, [rows.person_years.isnull(), *(rows[name].identical_to(found[name]) for name in cell)])
+    store.amend(rows, joined.select("row", person_years=found.time), ["row"])
 
 
 def _start_at_known_people(decoder: Decoder, cells: pd.DataFrame) -> None:
@@ -60,6 +66,16 @@ def _start_at_known_people(decoder: Decoder, cells: pd.DataFrame) -> None:
             f"It has no events under age {first:.0f}, and so no person-years. Its rates start at that age, unless a "
             "population source has its areas."
         )
+
+
+def _from_nearest_years(frame: pd.DataFrame, cell: list[str]) -> pd.Series:
+    """Fill each gap in a series of years, which are in order, from a line between its neighbours or the only one."""
+    series = frame.groupby([name for name in cell if not name.startswith("year")], dropna=False).ngroup()
+    at = series.groupby(series).cumcount()
+    known = pd.DataFrame({"at": at.where(frame.time.notna()), "time": frame.time}).groupby(series)
+    before, after = known.ffill(), known.bfill()
+    slope = (after.time - before.time) / (after["at"] - before["at"])
+    return (slope * (at - before["at"]) + before.time).fillna(before.time).fillna(after.time)
 
 
 def _from_other_sexes(frame: pd.DataFrame, cell: list[str]) -> pd.Series:

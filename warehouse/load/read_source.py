@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import ibis
-import ibis.expr.operations as ops
 from ibis import _
 
 from lexisdb.analytics.ages import label
@@ -18,6 +17,7 @@ from lexisdb.warehouse.load.overlap import settle_overlap, uneven_files
 from lexisdb.warehouse.load.settings.sources import Source
 from lexisdb.warehouse.load.site_codes import parse_codes, words_of
 from lexisdb.warehouse.load.source import LoadedSource
+from lexisdb.warehouse.load.stored_rows import exclude_listed, in_store
 from lexisdb.warehouse.load.totals import remove_totals
 
 
@@ -39,27 +39,23 @@ def load_source(context: Context, settings: Source) -> LoadedSource:
                 "grouped file that has no population of its own."
             )
     if not source.listing:
-        source.rows = _stored(context, _with_site_parts(context, source))
+        source.rows = in_store(context, _with_site_parts(context, source))
         source.rows = remove_totals(context, source)
         source.rows = _without_impossible_zeros(context, source)
     source.rows = _within_limits(source)
     if len(files) > 1:
         names = [file.name for file in files]
-        source.rows = source.rows if source.listing else _stored(context, source.rows)
+        source.rows = source.rows if source.listing else in_store(context, source.rows)
         source.rows = settle_overlap(context, settings, source.rows, names, source.keys(context), source.listing)
         if source.kind in ("cases", "deaths"):
             context.outcomes.append(uneven_files(settings, source.rows))
     if not source.listing:
-        source.rows = _stored(context, source.rows)
+        source.rows = in_store(context, source.rows)
     elif source.kind in ("cases", "deaths"):
         settle_counting(context, source)
     if source.kind == "population" and not getattr(settings, "projected", False):
         context.populated_areas.update(kept(source.rows).select("area").distinct().to_pyarrow()["area"].to_pylist())
     return source
-
-
-def _stored(context: Context, rows: ibis.Table) -> ibis.Table:
-    return rows if isinstance(rows.op(), ops.DatabaseTable) else context.store.keep(rows)
 
 
 def _with_site_parts(context: Context, source: LoadedSource) -> ibis.Table:
@@ -121,9 +117,9 @@ def _without_impossible_zeros(context: Context, source: LoadedSource) -> ibis.Ta
 
     A full table lists women with no prostate cancer, but they are not at risk.
     """
-    rows = source.rows
     if source.kind not in ("cases", "deaths") or not source.has("site"):
-        return rows
+        return source.rows
+    rows = in_store(context, source.rows)
     only = context.store.table("ref.sex_specific_sites").to_pyarrow().to_pylist()
     impossible = ibis.or_(
         *(
@@ -131,8 +127,8 @@ def _without_impossible_zeros(context: Context, source: LoadedSource) -> ibis.Ta
             for sex in ("male", "female")
         )
     )
-    empty = (rows[source.kind].fill_null(0) == 0) & rows.rejection.isnull()
-    return exclude(rows, impossible & empty, "no events, at a site that its sex does not have")
+    empty = kept(rows).filter(impossible, rows[source.kind].fill_null(0) == 0)
+    return exclude_listed(context, rows, empty, "no events, at a site that its sex does not have")
 
 
 def _within_limits(source: LoadedSource) -> ibis.Table:

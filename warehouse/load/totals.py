@@ -18,12 +18,12 @@ from lexisdb.warehouse.load.fields import TIME
 from lexisdb.warehouse.load.grouped_counts import refuse_rates, with_zeros, without_empty_totals, without_unknown_sex
 from lexisdb.warehouse.load.outline import Outline, outline_of
 from lexisdb.warehouse.load.source import LoadedSource
+from lexisdb.warehouse.load.stored_rows import PLACE, exclude_listed, in_store
 from lexisdb.warehouse.load.straddling_ages import without_straddling_ages
 from lexisdb.warehouse.load.unmarked_totals import settle_unmarked_totals
 
 # Totals by their file and row, each beside its parts; None if there are none.
 Found = pd.DataFrame | None
-_PLACE = ["file", "row"]
 TOTAL = "a total of other rows"
 PARTIAL = "the file says that its year is partial (if not, list it in complete_years)"
 _AXES = {"year": YEARS, "age": AGES}
@@ -55,7 +55,7 @@ def _without_sums(context: Context, source: LoadedSource, keys: Sequence[str]) -
     # the cells that have none.
     values = [name for name in source.values if name not in TIME or name == source.values[0]]
     count = source.kind if source.kind in ("cases", "deaths") else None
-    rows = settle_unmarked_totals(context, source, keys)
+    rows = in_store(context, settle_unmarked_totals(context, source, keys))
     outline = outline_of(rows, context.strata, count)
     aligned = without_straddling_ages(context, rows, outline.classes(AGES, triangles=False), keys, values[0])
     if aligned is not rows:
@@ -77,16 +77,14 @@ def _without_sums(context: Context, source: LoadedSource, keys: Sequence[str]) -
 
 def _listed(context: Context, found: Iterable[Found]) -> ibis.Table | None:
     """Make a scratch table with the file and row of each total, if there are any."""
-    if not (frames := [each[_PLACE] for each in found if each is not None and len(each)]):
+    if not (frames := [each[PLACE] for each in found if each is not None and len(each)]):
         return None
     return context.store.stage([pa.Table.from_pandas(pd.concat(frames).drop_duplicates(), preserve_index=False)])
 
 
 def _without(context: Context, rows: ibis.Table, found: Iterable[Found]) -> ibis.Table:
-    if (listed := _listed(context, found)) is None:
-        return rows
-    exclusion = rows.exclusion.coalesce(ibis.cases((listed.row.notnull(), TOTAL)))
-    return rows.left_join(listed, _PLACE).select(**{name: rows[name] for name in rows.columns} | {"exclusion": exclusion})
+    listed = _listed(context, found)
+    return rows if listed is None else exclude_listed(context, rows, listed, TOTAL)
 
 
 def _find_subtotals(
@@ -118,16 +116,16 @@ def _find_subtotals(
     parts = finest.join(other, inside(finest, other)).select(
         other.file, other.row, *(finest[n] for n in (*values, "width"))
     )
-    compared = totals.compare(rows, parts, _PLACE, [*values, "width"], _described(context))
+    compared = totals.compare(rows, parts, PLACE, [*values, "width"], _described(context))
     found = compared.filter(_.width_parts == _.width).select(*_described(context), *totals.columns(values)).to_pyarrow().to_pandas()
     if found.empty:
         return None
-    found = found.sort_values(_PLACE)
+    found = found.sort_values(PLACE)
     return pd.concat(_judged(found, values, False)) if values else found
 
 
 def _described(context: Context) -> list[str]:
-    return [*_PLACE, "line", *context.strata, *BOUNDS, "site_total"]
+    return [*PLACE, "line", *context.strata, *BOUNDS, "site_total"]
 
 
 def _judged(compared: pd.DataFrame, values: Sequence[str], over_sites: bool) -> list[pd.DataFrame]:
@@ -190,11 +188,11 @@ def _find(
         parts = having(left)
         sums = [*map(found.get, left), *(listed for name, listed in subtotals.items() if pattern & bits[name])]
         if (listed := _listed(context, sums)) is not None:
-            parts = parts.anti_join(listed, _PLACE)
+            parts = parts.anti_join(listed, PLACE)
         compared = totals.compare(having([pattern]), parts, shared, values, _described(context))
         if "dash_" in outline.marks:
             proved = totals.exhausted(compared, parts.filter(_.dash_), shared, values[0])
-            zeros += proved.select(_PLACE).to_pandas().itertuples(index=False, name=None)
+            zeros += proved.select(PLACE).to_pandas().itertuples(index=False, name=None)
         frame = compared.select(*_described(context), *totals.columns(values)).to_pyarrow().to_pandas()
         # A zero without parts is the total of rows that are absent because they are zero.
         found[pattern] = frame[(frame.parts > 0) | (frame[values[0]] == 0)]
@@ -202,4 +200,4 @@ def _find(
             spent.add(pattern)
         over_sites = bool(pattern & bits["site"]) and any(not other & bits["site"] for other in finer)
         frames += _judged(found[pattern], values, over_sites)
-    return pd.concat(frames).sort_values([*_PLACE, "name"]) if any(map(len, frames)) else None, zeros
+    return pd.concat(frames).sort_values([*PLACE, "name"]) if any(map(len, frames)) else None, zeros
