@@ -8,7 +8,9 @@ import pandas as pd
 from ibis import _
 
 
-def compare(totals: ibis.Table, parts: ibis.Table, keys: Sequence[str], values: Sequence[str], shown: Sequence[str]) -> ibis.Table:
+def compare(
+    totals: ibis.Table, parts: ibis.Table, keys: Sequence[str], values: Sequence[str], shown: Sequence[str]
+) -> ibis.Table:
     """Set each total, with its keys, values and the `shown` columns, beside the rows that share its keys.
 
     `parts` is their number; for each value, `<value>_parts` is their sum and `<value>_unknown` how many of them have

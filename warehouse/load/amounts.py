@@ -1,6 +1,5 @@
 """The numbers of a grouped file, and what follows from them: person-years, hazards, rates."""
 
-import math
 import re
 from collections.abc import Callable
 from functools import partial
@@ -33,6 +32,7 @@ COUNTS = (
 )
 SHARES = (*SURVIVALS, "expected_survival", "expected_interval_survival")
 _RANGES = {"hazard": (0, 100_000), "death_probability": (0, 1), "survival_probability": (0, 1)}
+_LARGEST = 1e15
 NUMBERS = (*COUNTS, "rate", "crude_rate", *LIMITS, *SHARES, *_RANGES, "survivors")
 _THOUSANDS = re.compile(r"thousands\b|\b(in|x) ?1[ ,.']?000s?\b|(\b|')000s\b|\btusental\b|\bmigliaia\b")
 _PER = re.compile(r"\b(?:per|pro|par|por|je) ?(10{0,2}(?:[ ,.']?000)+|thousand|million)\b")
@@ -55,7 +55,7 @@ def decode_numbers(decoder: Decoder) -> None:
     for name in names:
         if name in written and name in ("cases", "deaths", "population") and not decoder.source.decimal:
             numbers.refuse_stray_thousands(decoder.spellings(name), decimal)
-        read = partial(_number, name=name, decimal=decimal if name in written else ".")
+        read = _number_reader(name, decimal if name in written else ".")
         types = {name: "float64", f"{name}_status": "string"}
         if name == decoder.source.kind and name in ("cases", "deaths"):
             decoder.decode(name, partial(_with_dash, read), **types, dash_="boolean")
@@ -68,16 +68,22 @@ def _with_dash(read: Callable[[str], tuple[float | None, str]], text: str) -> tu
     return *read(text), fold(text) in ("-", "--")
 
 
-def _number(text: str, name: str, decimal: str) -> tuple[float | None, str]:
-    value = numbers.parse_number(text.strip().removesuffix("%") if name in (*SHARES, *LIMITS) else text, decimal)
-    if value is None:
-        if (status := numbers.absence(text)) is None:
-            raise InvalidError(NOT_A_NUMBER)
-        return None, status
-    low, high = _RANGES.get(name, (-math.inf, math.inf))
-    if not low <= value <= high or abs(value) > 1e15:
-        raise InvalidError(f"is not between {low} and {high}" if name in _RANGES else "is impossibly large")
-    return value, "observed"
+def _number_reader(name: str, decimal: str) -> Callable[[str], tuple[float | None, str]]:
+    """Make a function that gives the value and the status of a spelling of a field."""
+    may_be_percent = name in (*SHARES, *LIMITS)
+    low, high = _RANGES.get(name, (-_LARGEST, _LARGEST))
+
+    def read(text: str) -> tuple[float | None, str]:
+        value = numbers.parse_number(text.strip().removesuffix("%") if may_be_percent else text, decimal)
+        if value is None:
+            if (status := numbers.absence(text)) is None:
+                raise InvalidError(NOT_A_NUMBER)
+            return None, status
+        if not low <= value <= high:
+            raise InvalidError(f"is not between {low} and {high}" if name in _RANGES else "is impossibly large")
+        return value, "observed"
+
+    return read
 
 
 def _split_limits(decoder: Decoder, name: str) -> None:

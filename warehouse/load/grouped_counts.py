@@ -37,7 +37,9 @@ def with_zeros(
     )
 
 
-def without_empty_totals(context: Context, rows: ibis.Table, outline: Outline, keys: Sequence[str], count: str) -> ibis.Table:
+def without_empty_totals(
+    context: Context, rows: ibis.Table, outline: Outline, keys: Sequence[str], count: str
+) -> ibis.Table:
     """Take away a total of 0 over ages or years that are all empty: a spreadsheet's sum of nothing states nothing."""
     kinds = outline.kept
     if "blank_" not in outline.marks or not (kinds.zero_ & (kinds.age_total | kinds.year_total)).any():

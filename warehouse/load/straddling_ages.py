@@ -13,7 +13,9 @@ from lexisdb.warehouse.load.context import Context
 _ROUNDING = 0.001
 
 
-def without_straddling_ages(context: Context, rows: ibis.Table, classes: Sequence[Bounds], keys: Sequence[str], value: str) -> ibis.Table:
+def without_straddling_ages(
+    context: Context, rows: ibis.Table, classes: Sequence[Bounds], keys: Sequence[str], value: str
+) -> ibis.Table:
     """Exclude each class that cuts across the finest ones, if these hold all its ages and its count fits theirs."""
     if not any(first < other <= last < end for first, last in classes for other, end in classes):
         return rows

@@ -117,7 +117,12 @@ def _find_subtotals(
         other.file, other.row, *(finest[n] for n in (*values, "width"))
     )
     compared = totals.compare(rows, parts, PLACE, [*values, "width"], _described(context))
-    found = compared.filter(_.width_parts == _.width).select(*_described(context), *totals.columns(values)).to_pyarrow().to_pandas()
+    found = (
+        compared.filter(_.width_parts == _.width)
+        .select(*_described(context), *totals.columns(values))
+        .to_pyarrow()
+        .to_pandas()
+    )
     if found.empty:
         return None
     found = found.sort_values(PLACE)
