@@ -40,7 +40,9 @@ class Store:
         path: Path | None = None,
         threads: int | None = None,
         memory_limit: str | None = None,
+        schemas: Sequence[str] | None = None,
     ) -> None:
+        """Create the declared tables, or only those of the `schemas`, which must include `ref`."""
         self.connection = engine.connect()
         self.connection.execute("SET streaming_buffer_size = '32MB'")
         if path is not None:
@@ -52,7 +54,11 @@ class Store:
         for name, value in (("threads", threads), ("memory_limit", memory_limit)):
             if value is not None:
                 self.connection.execute(f"SET {name} = {sql.quote(value)}")
-        self.tables = {name: table.with_strata(strata) for name, table in sql.tables().items()}
+        self.tables = {
+            name: table.with_strata(strata)
+            for name, table in sql.tables().items()
+            if schemas is None or name.partition(".")[0] in schemas
+        }
         self.connection.execute(";".join(["BEGIN", *self._definitions(), *sql.scripts("data").values(), "COMMIT"]))
         self.backend = _Backend.from_connection(self.connection)
         self._declared: dict[str, ibis.Table] = {}
