@@ -15,6 +15,9 @@ from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.scratch import scratch
 from lexisdb.warehouse.store import Store
 
+# DuckDB cannot share so small a file among threads, and trying doubles the cost of storing its rows.
+_SMALL_BYTES = 4_000_000
+
 
 @dataclass(frozen=True)
 class LoadedAlone:
@@ -25,10 +28,20 @@ class LoadedAlone:
     basis_needed: str | None
 
 
+def _is_small(path: Path) -> bool:
+    try:
+        return path.stat().st_size < _SMALL_BYTES
+    except (OSError, ValueError):  # as for a database's URL
+        return False
+
+
 @contextmanager
 def load_alone(root: Path, guess: Guess, progress: Progress, checks: bool = True) -> Iterator[LoadedAlone]:
+    """Load a file into a store of its own, which without `checks` has no tables for their outcomes or for cells."""
     settings = LoadSettings(General(strata=guess.strata), (guess.source,))
-    with scratch() as folder, closing(Store(guess.strata, folder / "alone.duckdb")) as store:
+    threads = 1 if _is_small(root / str(guess.settings["path"])) else None
+    schemas = None if checks else ["ref"]
+    with scratch() as folder, closing(Store(guess.strata, folder / "alone.duckdb", threads, schemas=schemas)) as store:
         context, basis_needed = Context(root, settings, store, progress, checks), None
         try:
             source = load_source(context, guess.source)
