@@ -6,6 +6,8 @@ import pytest
 from projects import read
 
 from lexisdb.errors import CheckError, InputError
+from lexisdb.warehouse.load.files import read_table
+from lexisdb.warehouse.load.settings.sources import parse_source
 from lexisdb.warehouse.readers.rows import text_batch
 from lexisdb.warehouse.spellings import labels
 from lexisdb.warehouse.spellings.labels import Span
@@ -163,3 +165,20 @@ def test_a_partial_year_is_left_out_unless_it_is_said_to_be_complete(project):
 def test_a_doubt_names_its_setting(project, text, setting):
     with pytest.raises((InputError, CheckError), match=setting):
         read(project.write("a.csv", text))
+
+
+def test_a_year_without_events_takes_its_person_years_from_the_nearest(project):
+    people = {"male": [0, 1000, 0, 0, 4000, 0], "female": [500, 0, 2000, 0, 0, 0]}
+    lines = [
+        f"{sex},{2000 + i},60-64,{2 if n else 0},{200_000 / n if n else 0}"
+        for sex, years in people.items()
+        for i, n in enumerate(years)
+    ]
+    rows = read(project.write("a.csv", "\n".join(["sex,year,age,cases,crude rate", *lines])))
+    assert list(rows.person_years) == [1000, 1000, 2000, 3000, 4000, 4000, 500, 1250, 2000, 2000, 2000, 2000]
+
+
+def test_a_header_is_found_by_a_number_that_a_setting_names(project):
+    path = project.write("a.csv", "Region,North\n\nyear,61\n2000,5\n2001,7\n")
+    source = parse_source({"kind": "cases", "path": "a.csv", "columns": {"cases": "61"}})
+    assert read_table(path.parent, source, "a.csv", []).header == ["year", "61"]
