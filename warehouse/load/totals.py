@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
+from typing import TypeAlias
 
 import ibis
 import numpy as np
@@ -23,7 +24,7 @@ from lexisdb.warehouse.load.straddling_ages import without_straddling_ages
 from lexisdb.warehouse.load.unmarked_totals import settle_unmarked_totals
 
 # Totals by their file and row, each beside its parts; None if there are none.
-Found = pd.DataFrame | None
+Found: TypeAlias = pd.DataFrame | None
 TOTAL = "a total of other rows"
 PARTIAL = "the file says that its year is partial (if not, list it in complete_years)"
 _AXES = {"year": YEARS, "age": AGES}
