@@ -40,7 +40,9 @@ class Store:
         path: Path | None = None,
         threads: int | None = None,
         memory_limit: str | None = None,
+        schemas: Sequence[str] | None = None,
     ) -> None:
+        """Create the declared tables, or only those of the `schemas`, which must include `ref`."""
         self.connection = engine.connect()
         self.connection.execute("SET streaming_buffer_size = '32MB'")
         if path is not None:
@@ -52,7 +54,11 @@ class Store:
         for name, value in (("threads", threads), ("memory_limit", memory_limit)):
             if value is not None:
                 self.connection.execute(f"SET {name} = {sql.quote(value)}")
-        self.tables = {name: table.with_strata(strata) for name, table in sql.tables().items()}
+        self.tables = {
+            name: table.with_strata(strata)
+            for name, table in sql.tables().items()
+            if schemas is None or name.partition(".")[0] in schemas
+        }
         self.connection.execute(";".join(["BEGIN", *self._definitions(), *sql.scripts("data").values(), "COMMIT"]))
         self.backend = _Backend.from_connection(self.connection)
         self._declared: dict[str, ibis.Table] = {}
@@ -96,6 +102,17 @@ class Store:
         name = f"scratch_{next(self._numbers)}"
         self.connection.execute(f"CREATE TABLE {name} AS {self._query(expression)}")
         return self.table(name)
+
+    def amend(self, table: ibis.Table, changes: ibis.Table, keys: Sequence[str]) -> None:
+        """Overwrite in place some columns of a table that `keep` gave, in the rows that have the keys of the changes.
+
+        This spares a copy of its other columns. Every expression on the table then reads the new values.
+        """
+        values = ", ".join(f'"{name}" = changes."{name}"' for name in changes.columns if name not in keys)
+        same = " AND ".join(f'kept."{name}" = changes."{name}"' for name in keys)
+        self.connection.execute(
+            f"UPDATE {table.op().name} kept SET {values} FROM ({self.backend.compile(changes)}) changes WHERE {same}"
+        )
 
     def _query(self, expression: ibis.Table) -> str:
         # DuckDB would make a column of constants such as 0.5 a decimal that holds one digit.

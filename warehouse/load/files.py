@@ -23,6 +23,7 @@ from lexisdb.warehouse.load.engines import cluster_of
 from lexisdb.warehouse.load.grouped_rows import decode_grouped
 from lexisdb.warehouse.load.listing_rows import decode_listing
 from lexisdb.warehouse.load.open_class import with_open_class
+from lexisdb.warehouse.load.rated_counts import share_person_years
 from lexisdb.warehouse.load.settings.sources import Source
 from lexisdb.warehouse.load.source import LoadedFile
 from lexisdb.warehouse.load.synonyms import NAMES, header_key, tiers
@@ -87,8 +88,8 @@ def _role(field: str) -> readers.Role:
 
 
 def _role_of(roles: Mapping[str, readers.Role], of_cases: bool, text: str) -> readers.Role | None:
-    role = roles.get(header_key(text))
-    return role or ("other" if of_cases and layouts.field_of(text) else None)
+    name = header_key(text)
+    return roles.get(name) or ("other" if of_cases and layouts.header_keys().fullmatch(name) else None)
 
 
 def read_table(
@@ -107,6 +108,7 @@ def read_table(
         name: getattr(source, name, None) for name in readers.Request.__dataclass_fields__ if name != "role"
     }
     options |= {"strata": strata, "kind": source.kind if kind_known else None}
+    options["numbered"] = any(header.isdigit() or not header for header in roles)
     if source.wide not in (None, *strata):
         raise InputError(f"`wide` names '{source.wide}', which is not a stratum. {suggest(str(source.wide), strata)}")
     request = readers.Request(partial(_role_of, roles, source.kind == "cases"), **options)
@@ -192,6 +194,7 @@ def load_file(context: Context, source: Source, name: str) -> LoadedFile:
             digest = known or file_hash(context.root / name, *raw.companions)
     keep = decoder.engine.keep_long if decoder.match.listing else decoder.engine.keep
     rows = keep(rows.mutate(source=ibis.literal(source.label), file=ibis.literal(shown)))
+    share_person_years(decoder, rows)
     rows = with_open_class(decoder, rows)
     decoder.engine.drop(decoder.staged)
     present = {*decoder.match.columns, *decoder.match.constants, *decoder.found}
