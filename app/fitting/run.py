@@ -5,6 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+import pyarrow as pa
+
 from lexisdb.errors import SettingsError
 from lexisdb.fitting.standard import standard_analyses
 from lexisdb.fitting.strata import fit_strata
@@ -16,6 +19,7 @@ from lexisdb.inputs.year_standard import with_weights
 from lexisdb.settings.project import Analysis
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.source import LoadedSource
+from lexisdb.warehouse.store import as_arrow
 
 # Gives an analysis's tables for a selection, by the function that fits them or from an earlier fit.
 Fitter = Callable[[Analysis, Selection, Callable[[], Tables]], Tables]
@@ -78,10 +82,13 @@ def _fit(context: Context, analysis: Analysis, inputs: WarehouseInputs, fitter: 
 def _store(context: Context, analysis: Analysis, done: Done, position: int) -> None:
     store = context.store
     for short, table in (analysis.method.tables | {"fits": "results.fits"}).items():
-        rows = done.tables[short]
-        if AGE_CLASS not in store.tables[table].column_names:
-            rows = rows.drop(columns=AGE_CLASS, errors="ignore")
-        store.insert(table, rows.assign(analysis=analysis.name))
+        if done.tables[short].empty:
+            continue
+        rows = as_arrow(done.tables[short])
+        if AGE_CLASS in rows.column_names and AGE_CLASS not in store.tables[table].column_names:
+            rows = rows.drop_columns(AGE_CLASS)
+        name = pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int8), [analysis.name])
+        store.insert(table, rows.append_column("analysis", name))
     for table, rows in analysis.method.references(analysis.name, analysis.options).items():
         store.insert(table, rows)
     # The weights of any other standard follow from the settings, and are recorded with the release.

@@ -30,7 +30,7 @@ class _Walker(pickle.Pickler):
 
     def persistent_id(self, value: Any) -> str | None:
         if isinstance(value, pd.DataFrame):
-            return _hash(("frame", value.index, list(value.items()), value.attrs))
+            return _hash(("frame", value.index, [(n, _values(each)) for n, each in value.items()], value.attrs))
         if isinstance(value, pd.RangeIndex):
             return _hash(("range", value.name, value.start, value.stop, value.step))
         if isinstance(value, pd.MultiIndex):

@@ -16,6 +16,7 @@ from lexisdb.pipeline.incremental.code import code_hash
 from lexisdb.pipeline.incremental.content import content_hash
 from lexisdb.settings.project import Analysis
 from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.store import as_arrow
 
 
 class Fits:
@@ -35,16 +36,15 @@ class Fits:
         if self.reuse and (found := _read(folder, [*analysis.method.tables, *working, "fits"])):
             self.reused.add(analysis.name)
             return found
-        # Fresh tables take the same way through Arrow, so that what reads them sees no difference.
-        tables = {name: _to_arrow(frame) for name, frame in fit().items()}
-        draft = self.drafts / f"fit-{len(self.keys)}"
+        tables, draft = fit(), self.drafts / f"fit-{len(self.keys)}"
         draft.mkdir(exist_ok=True)
-        for name, table in tables.items():
-            pq.write_table(table, draft / f"{name}.parquet", write_page_checksum=True)
+        for name, frame in tables.items():
+            _write(frame, draft / f"{name}.parquet")
         shutil.rmtree(folder, ignore_errors=True)
         self.folder.mkdir(parents=True, exist_ok=True)
         draft.replace(folder)
-        return {name: _to_frame(table) for name, table in tables.items()}
+        # What reads them must see no difference from kept tables. Only this one may have None where those have NaN.
+        return tables | {"fits": _to_frame(_to_arrow(tables["fits"]))}
 
     def forget_others(self) -> None:
         for folder in self.folder.glob("*"):
@@ -62,14 +62,27 @@ def _read(folder: Path, names: Iterable[str]) -> Tables | None:
         return None
 
 
+def _write(frame: pd.DataFrame, path: Path) -> None:
+    table = _to_arrow(frame)
+    # Looking for repeats among floats, and for the columns' ranges, would take most of the time.
+    repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    pq.write_table(table, path, use_dictionary=repeating, write_statistics=False, write_page_checksum=True)
+
+
 def _to_arrow(frame: pd.DataFrame) -> pa.Table:
     types = json.dumps({name: str(kind) for name, kind in frame.dtypes.items()})
-    return pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata({"types": types})
+    return as_arrow(frame).replace_schema_metadata({"types": types})
 
 
 def _to_frame(table: pa.Table) -> pd.DataFrame:
-    frame, columns = table.to_pandas(), dict[str, Any]()
+    """Turn a table back into the data frame that it was."""
+    columns = dict[str, Any]()
     for name, kind in json.loads(table.schema.metadata[b"types"]).items():
-        column = frame[name].astype(kind)
-        columns[name] = column.where(column.notna(), np.nan) if kind == "object" else column
-    return pd.DataFrame(columns)
+        if kind == "object":
+            # Equal texts share one object.
+            values = table[name].to_pandas(types_mapper=pd.ArrowDtype).array
+            codes, found = pd.factorize(values) if table[name].null_count < len(table) else (np.full(len(table), -1), [])
+            columns[name] = pd.Series(np.array([*found, np.nan], object).take(codes), dtype=object, copy=False)
+        else:
+            columns[name] = table[name].to_pandas().astype(kind)
+    return pd.DataFrame(columns, copy=False)
