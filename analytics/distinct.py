@@ -17,7 +17,9 @@ def row_codes(columns: Iterable[Any]) -> Ints:
 
     The columns are arrays or series of one length. A categorical one sorts as its categories do.
     """
-    arrays = [np.asarray(each) if isinstance(each.dtype, np.dtype) else getattr(each, "array", each) for each in columns]
+    arrays = [
+        np.asarray(each) if isinstance(each.dtype, np.dtype) else getattr(each, "array", each) for each in columns
+    ]
     codes, count = np.zeros(len(arrays[0]), np.int64), 1
     for values in arrays:
         ranks, low, width = _ranks(values)
@@ -38,7 +40,7 @@ def _ranks(values: Any) -> tuple[Any, int, int]:
         values = values.codes
     if isinstance(values, np.ndarray) and values.dtype.kind in "if" and len(values):
         low, high = float(values.min()), float(values.max())
-        if -_SMALL < low and high < _SMALL:
+        if low > -_SMALL and high < _SMALL:
             whole = values if values.dtype.kind == "i" else values.astype(np.int32)
             if whole is values or (whole == values).all():
                 return whole, int(low), int(high - low) + 1
@@ -55,8 +57,13 @@ def in_order(codes: Ints) -> Ints | slice:
     """Find the positions that sort the codes, with equal ones in their own order. A slice stands for no change."""
     if (codes[1:] >= codes[:-1]).all():
         return slice(None)
-    # Narrow integers are sorted in linear time.
-    return np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+    if (top := int(codes.max())) < 2**16:
+        # Narrow integers are sorted in linear time.
+        return np.argsort(codes.astype(np.uint16), kind="stable")
+    if top * len(codes) < _ROOM:
+        # With the position in its lowest digits, the quickest sort is stable too.
+        return np.sort(codes * len(codes) + np.arange(len(codes))) % len(codes)
+    return np.argsort(codes, kind="stable")
 
 
 def run_starts(*columns: NDArray[Any]) -> Ints:

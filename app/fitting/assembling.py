@@ -16,7 +16,11 @@ from lexisdb.methods.base import Columns, Stacked, row_count
 
 _NOT_A_RESULT = ("analysis", *BUILT_IN_STRATA)
 _WHOLE = (np.int64, pd.arrays.IntegerArray)
-_NULLABLE: dict[str, tuple[type, type]] = {"INTEGER": _WHOLE, "BIGINT": _WHOLE, "BOOLEAN": (np.bool_, pd.arrays.BooleanArray)}
+_NULLABLE: dict[str, tuple[type, type]] = {
+    "INTEGER": _WHOLE,
+    "BIGINT": _WHOLE,
+    "BOOLEAN": (np.bool_, pd.arrays.BooleanArray),
+}
 _TEXT = partial(pd.arrays.ArrowStringArray, dtype=pd.StringDtype("pyarrow", np.nan))
 _PANDAS = (pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 
@@ -67,7 +71,8 @@ class Block:
 def _typed(parts: Sequence[Any], lengths: Sequence[int], column: sql.Column) -> Any:
     """Join the parts of a column, each an array, a list or one value, into an array of its declared type."""
     if column.type != "DOUBLE" and column.type not in _NULLABLE:
-        return _joined([_texts(part) for part in parts], lengths, object)
+        texts = [_texts(part) for part in parts]
+        return texts[0] if len(texts) == 1 and np.ndim(texts[0]) else _joined(texts, lengths, object)
     numbers = [part.to_numpy(float, na_value=np.nan) if isinstance(part, _PANDAS) else part for part in parts]
     if column.type == "DOUBLE":
         return _joined(numbers, lengths, float)
@@ -84,10 +89,7 @@ def _typed(parts: Sequence[Any], lengths: Sequence[int], column: sql.Column) -> 
 
 
 def _joined(parts: Sequence[Any], lengths: Sequence[int], kind: type) -> np.ndarray:
-    """Join the parts into one array, which is no view of another. A single such array is not copied."""
-    if len(parts) == 1 and isinstance(only := parts[0], np.ndarray):
-        if only.flags.owndata and only.flags.writeable and only.dtype == kind and only.shape == (lengths[0],):
-            return only
+    """Copy the parts into one array, so that a table shares no memory with the input or with another."""
     values, start = np.empty(sum(lengths), kind), 0
     for part, length in zip(parts, lengths, strict=True):
         values[start : start + length] = part

@@ -4,8 +4,10 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from lexisdb.errors import SettingsError
@@ -39,6 +41,7 @@ def run_analyses(
     analyses = {analysis.name: analysis for analysis in listed or standard_analyses(context, sources)}
     done: dict[str, Done] = {}
     reads: dict[str, list[str]] = {}
+    records: list[dict[str, Any]] = []
 
     def run(name: str, reader: str | None = None) -> Done:
         if reader:
@@ -49,13 +52,19 @@ def run_analyses(
             analysis, reads[name] = analyses[name], []
             inputs = WarehouseInputs(context, sources, analyses, name, partial(run, reader=name))
             result = _fit(context, analysis, inputs, fitter)
-            _store(context, replace(analysis, input=inputs.name, options=result.options), result, len(done) + 1)
+            settled = replace(analysis, input=inputs.name, options=result.options)
+            _store(context, settled, result.tables)
+            records.append(_record(context, settled, result, len(done) + 1))
             kept = {short: table for short, table in result.tables.items() if short not in analysis.method.bulky}
             done[name] = replace(result, tables=kept)
         return done[name]
 
     for name in analyses:
         run(name)
+    # An insert costs as much for one row as for thousands, so the rows that every analysis has go in together.
+    context.store.insert("meta.analyses", records)
+    if fits := [_rows(context, "results.fits", name, each.tables["fits"]) for name, each in done.items()]:
+        context.store.insert("results.fits", pa.concat_tables(fits, promote_options="permissive"))
     return [(analyses[name], reads[name]) for name in done]
 
 
@@ -79,22 +88,29 @@ def _fit(context: Context, analysis: Analysis, inputs: WarehouseInputs, fitter: 
     return Done(tables, method.describe(selection.subject, options), frozenset(inputs.used), options)
 
 
-def _store(context: Context, analysis: Analysis, done: Done, position: int) -> None:
+def _rows(context: Context, table: str, analysis: str, frame: pd.DataFrame) -> pa.Table:
+    """Turn an analysis's rows into those of a declared table."""
+    rows = as_arrow(frame)
+    if AGE_CLASS in frame and AGE_CLASS not in context.store.tables[table].column_names:
+        rows = rows.drop_columns(AGE_CLASS)
+    return rows.append_column("analysis", pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int8), [analysis]))
+
+
+def _store(context: Context, analysis: Analysis, tables: Tables) -> None:
     store = context.store
-    for short, table in (analysis.method.tables | {"fits": "results.fits"}).items():
-        if done.tables[short].empty:
-            continue
-        rows = as_arrow(done.tables[short])
-        if AGE_CLASS in rows.column_names and AGE_CLASS not in store.tables[table].column_names:
-            rows = rows.drop_columns(AGE_CLASS)
-        name = pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int8), [analysis.name])
-        store.insert(table, rows.append_column("analysis", name))
+    for short, table in analysis.method.tables.items():
+        if len(tables[short]):
+            store.insert(table, _rows(context, table, analysis.name, tables[short]))
     for table, rows in analysis.method.references(analysis.name, analysis.options).items():
         store.insert(table, rows)
     # The weights of any other standard follow from the settings, and are recorded with the release.
     if isinstance(standard := getattr(analysis.options, "standard", None), YearStandard):
         store.insert("meta.standards", weight_rows(analysis.name, standard))
-    row = {
+
+
+def _record(context: Context, analysis: Analysis, done: Done, position: int) -> dict[str, Any]:
+    """Build the analysis's row of meta.analyses."""
+    return {
         "analysis": analysis.name,
         "position": position,
         "method": analysis.method.name,
@@ -103,4 +119,3 @@ def _store(context: Context, analysis: Analysis, done: Done, position: int) -> N
         "settings": json.dumps(analysis.described(), ensure_ascii=False),
         "synthetic": any(source.synthetic for source in context.settings.sources if source.label in done.sources),
     }
-    store.insert("meta.analyses", [row])

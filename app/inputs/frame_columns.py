@@ -153,7 +153,9 @@ class FrameColumns:
                 raise InputError(f"The data frame: {error} Write it as 'male' and 'female'.") from None
         named = ["all" if labels.is_total(text) else meanings.get(labels.key(text), text) for text in texts]
         kinds = sorted(set(named))
-        numbers = np.searchsorted(np.array(kinds, object), np.array(named, object)).astype(np.min_scalar_type(-len(kinds)))
+        numbers = np.searchsorted(np.array(kinds, object), np.array(named, object)).astype(
+            np.min_scalar_type(-len(kinds))
+        )
         return pd.Categorical.from_codes(numbers.take(codes), pd.Index(kinds), validate=False)
 
     def refuse_repeats(self, frame: pd.DataFrame, keys: list[str], *further: pd.Series) -> None:

@@ -1,17 +1,23 @@
 """The strata that an analysis fits, each a pool of one or more of its input's, and their cells."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import ibis
 import pandas as pd
 import pyarrow as pa
+from duckdb import DuckDBPyConnection
+from ibis.backends.duckdb import Backend
 
 from lexisdb.analytics.ages import NEARLY_OPEN, runs
 from lexisdb.cells import BOUNDS
 from lexisdb.inputs.data import Selection
 from lexisdb.transforms.pooling import pool
-from lexisdb.warehouse.store import Store
+from lexisdb.warehouse import engine
+from lexisdb.warehouse.queries import compiled
+from lexisdb.warehouse.store import Store, as_arrow
 
 _BATCH = 250_000
 
@@ -42,10 +48,35 @@ class Pools:
         noted = {key: (*self.notes[key], note) for key, count in zip(self.keys, counts, strict=True) if count > 1}
         return replace(self, notes={**self.notes, **noted})
 
-    def added(self, cells: ibis.Table, people: Collection[str]) -> ibis.Table:
-        """Add up cells by their `pool`. Person-years are added only over the strata in `people`."""
-        strata = list(self.names.columns)
-        return pool(cells, strata, [name for name in strata if name in people], self.recoded).order_by("pool", *BOUNDS)
+    def added(self, cells: pd.DataFrame, people: Collection[str], subject: str) -> Selection:
+        """Choose and add up the cells of a data frame."""
+        with closing(engine.connect()) as connection:
+            connection.register(
+                "cells", as_arrow(cells[[*self.names, *BOUNDS, "events", "person_years", "count_status"]])
+            )
+            table = self._fetched(connection, "FROM cells", people).read_all()
+        return self.named(table.to_pandas(), subject)
+
+    def stored(self, store: Store, query: str, people: Collection[str], subject: str) -> Selection:
+        """Choose, add up and sort the cells of a query in the database.
+
+        Text arrives as categories, since there may be millions of cells.
+        """
+        table = pa.Table.from_batches(map(_encoded, self._fetched(store.connection, query, people)))
+        return self.named(table.to_pandas(split_blocks=True, self_destruct=True), subject, "category")
+
+    def _fetched(self, connection: DuckDBPyConnection, query: str, people: Collection[str]) -> pa.RecordBatchReader:
+        """Fetch the cells by `pool`, in order. Person-years are added only over the strata in `people`."""
+        strata = tuple(self.names.columns)
+        connection.register("pool_levels", as_arrow(self.levels))
+        chosen = f"FROM ({query}) JOIN pool_levels USING ({in_sql(strata)})"
+        if self.adds:
+            recoded = None if self.recoded is None else tuple(sorted(self.recoded))
+            rows = f"FROM ({_pooling(strata, tuple(name for name in strata if name in people), recoded)})"
+        else:
+            rows = f"SELECT * EXCLUDE ({in_sql(strata)}) FROM chosen"
+        ordered = f"WITH chosen AS ({chosen}) {rows} ORDER BY pool, {in_sql(BOUNDS)}"
+        return connection.execute(ordered).to_arrow_reader(_BATCH)
 
     def named(self, cells: pd.DataFrame, subject: str, dtype: str = "str") -> Selection:
         """Replace each cell's pool number by the strata of that pool."""
@@ -74,19 +105,18 @@ class Pools:
         strata = {name: names.astype(dtype).array.take(number.to_numpy()) for name, names in self.names.items()}
         return Selection(cells.assign(**strata)[[*strata, *cells.columns]], subject, notes)
 
-    def stored(self, store: Store, cells: ibis.Table, people: Collection[str], subject: str) -> Selection:
-        """Choose, add up and sort the cells in the database.
 
-        Text arrives as categories, since there may be millions of cells.
-        """
-        levels = store.stage([pa.Table.from_pandas(self.levels, preserve_index=False)])
-        strata = list(self.names.columns)
-        cells = cells.join(levels, strata)
-        cells = self.added(cells, people) if self.adds else cells.drop(*strata).order_by("pool", *BOUNDS)
-        reader = store.connection.sql(store.backend.compile(cells)).to_arrow_reader(_BATCH)
-        table = pa.Table.from_batches(map(_encoded, reader))
-        store.drop(levels)
-        return self.named(table.to_pandas(split_blocks=True, self_destruct=True), subject, "category")
+def in_sql(columns: Iterable[str]) -> str:
+    """List columns for a query."""
+    return ", ".join('"' + name.replace('"', '""') + '"' for name in columns)
+
+
+@lru_cache(maxsize=32)
+def _pooling(strata: tuple[str, ...], people: tuple[str, ...], recoded: tuple[str, ...] | None) -> str:
+    """Write the query that pools the table `chosen`. That takes longer than running it, so it is done once."""
+    types = dict.fromkeys((*strata, "count_status"), "string") | dict.fromkeys(("pool", *BOUNDS), "int32")
+    cells = ibis.table(types | {"events": "float64", "person_years": "float64"}, "chosen")
+    return compiled(pool(cells, strata, people, recoded).op(), Backend)
 
 
 def _encoded(batch: pa.RecordBatch) -> pa.RecordBatch:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.ages import label, widest
@@ -18,7 +19,6 @@ from lexisdb.warehouse.load.site_codes import code_is_among
 from lexisdb.warehouse.spellings import icd
 from lexisdb.warehouse.spellings.labels import SEXES
 from lexisdb.warehouse.spellings.text import clean, fold, key
-from lexisdb.warehouse.store import transform
 
 _NO_END = 9999
 _NO_AGES = "its input is rates without ages. Set `ages` on the rates analysis, or remove it."
@@ -45,12 +45,14 @@ class Selector:
                 f"Each {name} has the same person-years, so they are taken as one population and counted once. If "
                 "they are different people, add up their events and person-years first.",
             )
-        return pools.named(transform(lambda table: pools.added(table, people), chosen.merge(pools.levels)), subject)
+        return pools.added(chosen, people, subject)
 
     def pools(self, chosen: pd.DataFrame, frame: pd.DataFrame, options: Options) -> Pools:
         """Work out the pools that `by` makes of the rows that were chosen from the frame."""
         strata = list(self.strata)
         levels = chosen[strata].drop_duplicates().sort_values(strata, ignore_index=True)
+        if options.by is None:
+            return Pools(levels.assign(pool=np.arange(len(levels), dtype="int32")), levels, {})
         named = self._renamed(levels, frame, options)
         levels["pool"] = named.groupby(strata).ngroup().astype("int32")
         pools = Pools(levels, named.drop_duplicates().sort_values(strata, ignore_index=True), {})

@@ -14,8 +14,10 @@ from lexisdb.inputs import triangles
 from lexisdb.inputs.data import Counts, Selection
 from lexisdb.inputs.divided import UNKNOWN_LEVEL, cell_of, divide, levels_of
 from lexisdb.inputs.options import Options
+from lexisdb.inputs.pools import in_sql
 from lexisdb.inputs.populations import for_strata
 from lexisdb.inputs.selection import Selector
+from lexisdb.sql import quote
 from lexisdb.transforms.classes import bounded, total
 from lexisdb.warehouse.load.aggregate.rates import rate_cells
 from lexisdb.warehouse.load.context import Context
@@ -52,12 +54,14 @@ class StoredCells:
     def cells(self, options: Options) -> Selection:
         """Select cells. What to read is settled on an outline of the input, with a row for each stratum and period."""
         cells, people = self._stored()
-        outline = self._read(cells.select("source", *self.context.strata, *YEARS).distinct(), YEARS)
+        outline = self._read(
+            f"SELECT DISTINCT {in_sql(['source', *self.context.strata, *YEARS])} FROM ({cells})", YEARS
+        )
         chosen = self.selector.filter(outline, options)
         pools = self.selector.pools(chosen, outline, options)
         self.used |= set((outline if pools.adds else chosen).source.unique())
         if options.years:
-            cells = cells.filter(_.year_to >= options.years[0], _.year_from <= options.years[1])
+            cells = f"FROM ({cells}) WHERE year_to >= {options.years[0]} AND year_from <= {options.years[1]}"
         return pools.stored(self.context.store, cells, people, self.title)
 
     def divided(self, options: Options, columns: Sequence[str]) -> Selection:
@@ -152,20 +156,25 @@ class StoredCells:
         cells = for_strata(rows, levels, counts.people, self.context.hierarchy, BOUNDS)
         return Counts(cells[cells.age_to >= counts.cells.age_from[counts.cells.age_from >= 0].min()], counts.people)
 
-    def _stored(self) -> tuple[ibis.Table, set[str]]:
-        store = self.context.store
+    def _stored(self) -> tuple[str, set[str]]:
+        """Write the query of the cells, and name the strata that divide their population.
+
+        Every analysis selects, so these plain queries are SQL, which costs nothing to build.
+        """
+        store, measure = self.context.store, quote(self.measure.name)
         self.used |= denominator_sources(self.context, self.sources, self.population)
+        wanted = f"source IN ({', '.join(map(quote, self.names))})"
         if self.population is None:
-            cells = bounded(store.table("agg.rates").filter(_.measure == self.measure.name))
-            strata = store.table("meta.strata").filter(_.measure == self.measure.name, _.splits_population)
-            people = set(strata.to_pyarrow()["stratum"].to_pylist())
+            cells, wanted = bounded(store.table("agg.rates")), f"measure = {measure} AND {wanted}"
+            strata = f"SELECT stratum FROM meta.strata WHERE measure = {measure} AND splits_population"
+            people = {name for (name,) in store.connection.execute(strata).fetchall()}
         else:
             cells, people = rate_cells(self.context, self.sources, self.measure, self.population)
-        columns = ["source", *self.context.strata, *BOUNDS, "events", "person_years", "count_status"]
-        return cells.filter(_.source.isin(self.names)).select(columns), people
+        columns = in_sql(["source", *self.context.strata, *BOUNDS, "events", "person_years", "count_status"])
+        return f"SELECT {columns} FROM ({store.backend.compile(cells)}) WHERE {wanted}", people
 
-    def _read(self, cells: ibis.Table, order: Sequence[str]) -> pd.DataFrame:
-        frame = cells.order_by(*self.context.strata, *order, "source").to_pandas()
+    def _read(self, cells: str, order: Sequence[str]) -> pd.DataFrame:
+        frame = fetched(self.context, f"FROM ({cells}) ORDER BY {in_sql([*self.context.strata, *order, 'source'])}")
         if frame.empty:
             raise SettingsError(
                 f"'{self.name}' has no population to divide by. Add a source with kind = \"population\"."
@@ -175,6 +184,10 @@ class StoredCells:
     def _noted(self, selection: Selection, frame: pd.DataFrame) -> Selection:
         self.used |= set(selection.frame.get("source", frame.source).dropna().unique())
         return selection
+
+
+def fetched(context: Context, query: str) -> pd.DataFrame:
+    return context.store.connection.execute(query).to_arrow_table().to_pandas()
 
 
 def denominator_sources(context: Context, sources: Sequence[LoadedSource], population: str | None) -> set[str]:
@@ -206,4 +219,5 @@ def population_cells(context: Context, *conditions: ibis.Deferred) -> pd.DataFra
     """Read the person-years of lexis.population that meet the conditions, as squares."""
     table = bounded(context.store.table("lexis.population")).filter(*conditions)
     keys = ["source", "is_default", "projected", *context.population_strata, *BOUNDS]
-    return table.group_by(keys).agg(person_years=total(table.person_years)).order_by(keys).to_pandas()
+    sums = context.store.backend.compile(table.group_by(keys).agg(person_years=total(table.person_years)))
+    return fetched(context, f"FROM ({sums}) ORDER BY {in_sql(keys)}")

@@ -19,8 +19,9 @@ from lexisdb.inputs.options import Options, PatientOptions
 from lexisdb.inputs.patients import select_patients
 from lexisdb.inputs.psa_values import stored_values
 from lexisdb.inputs.selection import Selector
-from lexisdb.inputs.stored_cells import StoredCells, denominator_sources, population_cells
+from lexisdb.inputs.stored_cells import StoredCells, denominator_sources, fetched, population_cells
 from lexisdb.inputs.stored_patients import read_records
+from lexisdb.sql import quote
 from lexisdb.transforms.classes import bounded
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.events import ALL_CAUSES, MEASURES
@@ -84,7 +85,7 @@ class WarehouseInputs(Inputs):
         run: Callable[[str], Done],
     ) -> None:
         self._context, self._sources, self._analyses, self._run = context, sources, analyses, run
-        self._covered = context.store.table("lexis.coverage").select("measure", "source").distinct().to_pandas()
+        self._covered = fetched(context, "SELECT DISTINCT measure, source FROM lexis.coverage")
         self.selector, self.used = Selector(context.strata, context.hierarchy), set()
         self.folder, self.threads = context.root, context.settings.general.threads
         self._become(analyses[name])
@@ -261,8 +262,8 @@ class WarehouseInputs(Inputs):
             if self.name in self._giving(measure):
                 return self._completed()
         elif self.given(setting) is None:
-            rates = self._context.store.table("agg.rates").filter(_.measure == measure)
-            if not rates.count().to_pyarrow().as_py():
+            rates = fetched(self._context, f"SELECT 1 FROM agg.rates WHERE measure = {quote(measure)} LIMIT 1")
+            if rates.empty:
                 raise NoDataError(f"it needs `{setting}`, and the project has no rates of {measure}.")
         return self.named(self._counting(setting, measure))._cells().counts()
 

@@ -18,7 +18,7 @@ from lexisdb.inputs.standards import as_standard, standard_words
 from lexisdb.methods.base import Batch, BatchMethod, Fit, Fits, Outline, Stacked, cells_from_lists
 from lexisdb.methods.rates import comparisons, direct
 from lexisdb.methods.rates.options import AgeBreaks, RatesOptions
-from lexisdb.methods.rates.periods import in_each_stratum, pool_periods, read_cells, read_periods, year_keys
+from lexisdb.methods.rates.periods import in_each_stratum, pool_periods, read_cells, read_periods
 from lexisdb.methods.rates.reference import NAME, RELATION, SEPARATE, with_reference
 from lexisdb.methods.rates.remarks import NO_YEAR, Remarks
 from lexisdb.presentation.units import PER_100_000, unit_of
@@ -45,7 +45,9 @@ class Rates(BatchMethod[RatesOptions]):
         origin = options.years[0] if options.years else selection.frame.year_from.min()
         if options.compare or options.reference_years:
             selection = with_reference(selection, inputs, options)
-        return replace(selection, frame=selection.frame.assign(**{_ORIGIN: origin})) if options.period_width else selection
+        return (
+            replace(selection, frame=selection.frame.assign(**{_ORIGIN: origin})) if options.period_width else selection
+        )
 
     def fit_batch(self, batch: Batch, options: RatesOptions) -> Fits:
         frame, count, remarks = batch.frame, len(batch.sizes), Remarks()

@@ -81,7 +81,9 @@ def _to_frame(table: pa.Table) -> pd.DataFrame:
         if kind == "object":
             # Equal texts share one object.
             values = table[name].to_pandas(types_mapper=pd.ArrowDtype).array
-            codes, found = pd.factorize(values) if table[name].null_count < len(table) else (np.full(len(table), -1), [])
+            codes, found = (
+                pd.factorize(values) if table[name].null_count < len(table) else (np.full(len(table), -1), [])
+            )
             columns[name] = pd.Series(np.array([*found, np.nan], object).take(codes), dtype=object, copy=False)
         else:
             columns[name] = table[name].to_pandas().astype(kind)
