@@ -109,9 +109,16 @@ def frame_cells(cells: pd.DataFrame, strata: Sequence[str], holds: Holds, *, can
     """Judge a data frame's bounded cells. Only the `cancer` of a site that has a high rate is held to that."""
     if (places := more_than_people(cells, strata)) or not cancer:
         return places
-    if not (listed := _peak(cells, holds).notna()).any():
+    if np.isnan((peak := _peak(cells, holds)).to_numpy()).all():
         return []
-    judged = listed & (cells.age_from != UNKNOWN) & (cells.events >= 0) & (cells.person_years > 0)
+    events, time = (cells[name].to_numpy(float) for name in ("events", "person_years"))
+    judged = peak.notna().to_numpy() & (cells.age_from.to_numpy() != UNKNOWN) & (events >= 0) & (time > 0)
+    # Most frames are far below the limits, and that is quicker to see in arrays.
+    events, expected = (np.where(judged, each, 0) for each in (events, _high(cells, peak).to_numpy() * time / PER))
+    part = 2 * pd.Categorical(cells.site).codes.astype(int) + (cells.age_to.to_numpy() < ADULT)
+    above = np.bincount(part, events) > TOO_HIGH_OVERALL * np.bincount(part, expected)
+    if not (above.any() or beyond_chance(events, TOO_HIGH * expected).any()):
+        return []
     return _too_high(cells[judged].assign(fractions=0), strata, holds)
 
 
