@@ -34,7 +34,7 @@ def gamma_limits(
     with np.errstate(divide="ignore", invalid="ignore"):
         lower = np.where(mean == 0, 0.0, _gamma_quantile(mean, spread, alpha / 2))
         upper = _gamma_quantile(mean + np.asarray(extra), spread + np.asarray(extra_variance), 1 - alpha / 2)
-    return lower, upper
+    return lower[()], upper
 
 
 def two_sided(tail: ArrayLike) -> Floats:

@@ -37,13 +37,13 @@ def function(name: str) -> Callable[..., Result]:
             selection = method.without_input(options).selection(strata)
         else:
             given = data if isinstance(data, Result) else None
-            frame = data if given is None else given.tables.get(method.takes, given.main)
+            frame = data if given is None else given.get(method.takes, given.main)
             inputs, options = _inputs(frame, method.options, settings, population)
             inputs.result_given = given
             selection, strata = method.select(inputs, options), inputs.strata
             options = with_weights(options, inputs)
-        tables = fit_strata(method, selection, options, strata)
-        if (tables["fits"].status == "failed").all():
+        tables = fit_strata(method, selection, options, strata, put_off=method.bulky)
+        if set(tables["fits"].status.tolist()) <= {"failed"}:
             raise FitError(tables["fits"].message.iloc[0])
         result = Result(name, tables, strata, options.model_dump(mode="json"))
         if data is not None:

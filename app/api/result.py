@@ -9,6 +9,7 @@ from lexisdb import methods
 from lexisdb.inputs.base import ERRORS, Tables
 from lexisdb.inputs.frames import FrameInputs
 from lexisdb.inputs.options import Options
+from lexisdb.methods.base import built
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,33 +27,50 @@ class Result(Mapping[str, pd.DataFrame]):
     # What is counted, where that decides the unit in which rates are shown.
     _subject = ""
 
-    def __init__(self, method: str, tables: Tables, strata: list[str], settings: dict[str, Any]) -> None:
+    def __init__(self, method: str, tables: Mapping[str, Any], strata: list[str], settings: dict[str, Any]) -> None:
         self.method, self.strata, self.settings = method, strata, settings
-        self.tables = {name: rows for name, rows in tables.items() if name != ERRORS}
+        # A bulky table is a function until it is first read.
+        self._tables = {name: rows for name, rows in tables.items() if name != ERRORS}
         self.working = {name: rows for name, rows in tables.items() if name == ERRORS}
 
+    @property
+    def tables(self) -> Tables:
+        """All the tables, by their short names."""
+        for name in self:
+            self._table(name)
+        return self._tables
+
+    def _table(self, name: str) -> pd.DataFrame:
+        self._tables[name] = built(self._tables[name])
+        return self._tables[name]
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_origin"}
+        state = {name: value for name, value in vars(self).items() if name not in ("_origin", "_tables")}
+        return state | {"tables": self.tables}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_tables" if name == "tables" else name: value for name, value in state.items()})
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        return self.tables[name if name in self.tables else name.removeprefix(f"{self.method}_")]
+        return self._table(name if name in self._tables else name.removeprefix(f"{self.method}_"))
 
     def __getattr__(self, name: str) -> pd.DataFrame:
-        if "tables" in vars(self) and name in self:
+        if "_tables" in vars(self) and name in self:
             return self[name]
-        raise AttributeError(f"There is no table '{name}'. The tables are: {', '.join(vars(self).get('tables', ()))}.")
+        known = ", ".join(vars(self).get("_tables", ()))
+        raise AttributeError(f"There is no table '{name}'. The tables are: {known}.")
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.tables)
+        return iter(self._tables)
 
     def __len__(self) -> int:
-        return len(self.tables)
+        return len(self._tables)
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.tables]
+        return [*super().__dir__(), *self]
 
     def _ipython_key_completions_(self) -> list[str]:
-        return list(self.tables)
+        return list(self)
 
     def __repr__(self) -> str:
         # Imported here, since the report's parts load matplotlib.
@@ -68,7 +86,7 @@ class Result(Mapping[str, pd.DataFrame]):
     @property
     def main(self) -> pd.DataFrame:
         """The table that another method reads when it is given this result."""
-        return self.tables[methods.get(self.method).main_table]
+        return self[methods.get(self.method).main_table]
 
     def plot(self, number: int = 1) -> "Figure":
         """Draw the first figure that the report shows, or a later one, as a matplotlib figure."""

@@ -5,11 +5,11 @@ import operator
 import os
 import sys
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Collection, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, pairwise
 from typing import Any
 
@@ -22,10 +22,10 @@ from lexisdb.cells import OPEN
 from lexisdb.errors import LexisError, suggest
 from lexisdb.fitting import workers
 from lexisdb.fitting.assembling import Block, assembled, result_columns
-from lexisdb.inputs.base import ERRORS, Selection, Tables
+from lexisdb.inputs.base import ERRORS, Selection
 from lexisdb.inputs.data import AGE_CLASS, Key
 from lexisdb.inputs.options import Options
-from lexisdb.methods.base import FAILURES, Batch, Fit, Fits, Method, failure
+from lexisdb.methods.base import FAILURES, Batch, Fit, Fits, Method, Stacked, built, failure
 from lexisdb.progress import Progress, silent
 
 # Strata are fitted in batches: at least this many if there are enough, so that no thread is left waiting for long.
@@ -59,10 +59,10 @@ class _Fitted:
     """Some strata's fits, whose tables have been moved into a block for each result table."""
 
     fits: dict[Key, Fit | str]
-    blocks: dict[str, Block]
+    blocks: dict[str, Block | Callable[[], Block]]
 
     @classmethod
-    def of(cls, method: Method[Any], keys: Sequence[Key], results: Fits) -> "_Fitted":
+    def of(cls, method: Method[Any], keys: Sequence[Key], results: Fits, put_off: Collection[str] = ()) -> "_Fitted":
         fits = dict(zip(keys, results.outcomes, strict=True))
         own = {key: fit for key, fit in fits.items() if isinstance(fit, Fit) and fit.tables}
         given, tables = {*results.tables, *(name for fit in own.values() for name in fit.tables)}, method.tables
@@ -71,12 +71,21 @@ class _Fitted:
             raise LexisError(f"sql/results/{method.name}.sql has no table '{name}'. {suggest(name, tables)}")
         fitted = [key if isinstance(fit, Fit) else None for key, fit in fits.items()]
         blocks = {
-            name: Block.of_stacked(results.tables[name], fitted, result_columns(table))
+            name: partial(_block, results.tables[name], fitted, table)
             if name in results.tables
             else Block.of({key: fit.tables.get(name, {}) for key, fit in own.items()}, result_columns(table))
             for name, table in tables.items()
+            if own or name in results.tables
+        }
+        blocks = {
+            name: each if name in put_off and callable(results.tables.get(name)) else built(each)
+            for name, each in blocks.items()
         }
         return cls(fits | {key: replace(fit, tables={}) for key, fit in own.items()}, blocks)
+
+
+def _block(table: Stacked | Callable[[], Stacked], keys: Sequence[Key | None], name: str) -> Block:
+    return Block.of_stacked(built(table), keys, result_columns(name))
 
 
 def fit_strata(
@@ -86,13 +95,19 @@ def fit_strata(
     strata: Sequence[str],
     threads: int | None = None,
     progress: Progress = silent,
-) -> Tables:
-    """Fit every stratum, and return the method's tables by short name, and `fits`, each starting with the strata."""
+    put_off: Collection[str] = (),
+) -> dict[str, Any]:
+    """Fit every stratum, and return the method's tables by short name, and `fits`, each starting with the strata.
+
+    In place of a table that may be `put_off`, and that the method gives as a function, there is one that builds it.
+    """
     strata = [*strata, AGE_CLASS] if selection.age_classes else strata
-    rows = _Rows.of(selection.frame, strata)
+    rows, classes = _Rows.of(selection.frame, strata), selection.age_classes
     batches: list[_Fitted] = []
     fits: dict[Key, Fit | str] = {}
-    with one_thread(), closing(_fit_batches(method, selection, rows, options, threads or os.cpu_count() or 1)) as done:
+    work = partial(_fit_batch, method, options=options, put_off=put_off)
+    done = _fit_batches(work, selection, rows, method.batch_rows, threads or os.cpu_count() or 1)
+    with one_thread(), closing(done):
         for batch in chain.from_iterable(done):
             batches.append(batch)
             fits |= {key: _noted(fit, selection.notes.get(key, ())) for key, fit in batch.fits.items()}
@@ -102,24 +117,27 @@ def fit_strata(
     batches.append(_Fitted.of(method, list(compared), Fits(list(compared.values()))))
     fits |= {key: _noted(fits[key], more.notes) for key, more in compared.items()}
 
-    tables = {
-        name: assembled([batch.blocks[name] for batch in batches], strata, table)
-        for name, table in method.tables.items()
-    }
+    def table(name: str) -> pd.DataFrame:
+        blocks = [built(batch.blocks[name]) for batch in batches if name in batch.blocks]
+        return _with_ages(assembled(blocks, strata, method.tables[name]), classes)
+
+    later = [name for name in put_off if not any(isinstance(batch.blocks.get(name), Block) for batch in batches)]
+    tables: dict[str, Any] = {name: partial(table, name) if name in later else table(name) for name in method.tables}
     if method.passes_errors:
         errors = [(*key, fit.errors) for key, fit in fits.items() if isinstance(fit, Fit) and fit.errors]
-        tables[ERRORS] = pd.DataFrame(errors, columns=[*strata, ERRORS])
+        tables[ERRORS] = _with_ages(pd.DataFrame(errors, columns=[*strata, ERRORS]), classes)
     statuses = [(*key, *fit_status(fit).values(), method.name) for key, fit in fits.items()]
-    tables["fits"] = pd.DataFrame(statuses, columns=[*strata, "status", "message", "method"])
-    if selection.age_classes:
-        return {name: _with_ages(table, selection) for name, table in tables.items()}
-    return tables
+    return tables | {
+        "fits": _with_ages(pd.DataFrame(statuses, columns=[*strata, "status", "message", "method"]), classes)
+    }
 
 
-def _with_ages(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
-    """Give each row the bounds of its age class."""
-    firsts = {name: first for name, (first, _last) in selection.age_classes.items()}
-    lasts = {name: last for name, (_first, last) in selection.age_classes.items() if last != OPEN}
+def _with_ages(table: pd.DataFrame, classes: Mapping[str, tuple[int, int]]) -> pd.DataFrame:
+    """Give each row the bounds of its age class, if classes are fitted apart."""
+    if not classes:
+        return table
+    firsts = {name: first for name, (first, _last) in classes.items()}
+    lasts = {name: last for name, (_first, last) in classes.items() if last != OPEN}
     names = table[AGE_CLASS]
     return table.assign(age_from=names.map(firsts).astype("Int64"), age_to=names.map(lasts).astype("Int64"))
 
@@ -158,14 +176,14 @@ class _Rows:
 
 
 def _fit_batches(
-    method: Method[Any], selection: Selection, rows: _Rows, options: Options, threads: int
+    work: Callable[[list[Key], Batch], list[_Fitted]], selection: Selection, rows: _Rows, batch_rows: int, threads: int
 ) -> Generator[list[_Fitted], None, None]:
     """Fit the strata in batches, and yield each batch in turn."""
-    batches = rows.batches(method.batch_rows)
+    batches = rows.batches(batch_rows)
 
     def fit(number: int, call: Any = operator.call) -> list[_Fitted]:
         start, stop = batches[number]
-        return call(_fit_batch, method, rows.keys[start:stop], rows.take(selection, start, stop), options)
+        return call(work, rows.keys[start:stop], rows.take(selection, start, stop))
 
     if min(threads, len(batches)) <= 1:
         yield from map(fit, range(len(batches)))
@@ -194,16 +212,20 @@ def _workers_for(seconds: float, threads: int) -> int:
     return count if count > 1 else 0
 
 
-def _fit_batch(method: Method[Any], keys: list[Key], batch: Batch, options: Options) -> list[_Fitted]:
+def _fit_batch(
+    method: Method[Any], keys: list[Key], batch: Batch, options: Options, put_off: Collection[str]
+) -> list[_Fitted]:
     """Fit a batch, or else its halves, so that one stratum's failure never stops the others."""
     try:
         fits = method.fit_batch(batch, options)
     except FAILURES as error:
         if len(keys) > 1:
             halves = (0, len(keys) // 2), (len(keys) // 2, len(keys))
-            return [each for a, b in halves for each in _fit_batch(method, keys[a:b], batch.part(a, b), options)]
+            return [
+                each for a, b in halves for each in _fit_batch(method, keys[a:b], batch.part(a, b), options, put_off)
+            ]
         fits = Fits([failure(error)])
-    return [_Fitted.of(method, keys, fits)]
+    return [_Fitted.of(method, keys, fits, put_off)]
 
 
 def _noted(fit: Fit | str, notes: tuple[str, ...]) -> Fit | str:

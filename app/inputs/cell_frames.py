@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lexisdb.analytics.distinct import distinct_rows
 from lexisdb.analytics.rates import PER
 from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
 from lexisdb.errors import InputError
@@ -17,7 +18,7 @@ from lexisdb.inputs.frame_columns import FrameColumns, as_frame
 from lexisdb.inputs.options import Options
 from lexisdb.inputs.populations import HALF, for_strata, has_triangles, is_upper
 from lexisdb.quality import plausible
-from lexisdb.warehouse.load.aggregate.denominators import without_time
+from lexisdb.warehouse.load.aggregate.denominators import not_at_risk, without_time
 from lexisdb.warehouse.load.amounts import Z_95
 from lexisdb.warehouse.load.synonyms import header_key, tiers
 
@@ -91,7 +92,9 @@ class CellFrame(FrameColumns):
         cohort = [self.columns["cohort"]] if "cohort" in self.columns else []
         self.refuse_repeats(frame, [*self.strata, *BOUNDS], *cohort)
         sites = self.selector.hierarchy.sites
-        if "sex" in self.columns and "site" in self.columns:
+        if {"sex", "site"} <= {*self.columns} and not_at_risk(
+            sites, frame.take(distinct_rows(frame.sex, frame.site)[0])
+        ):
             frame = without_time(frame, sites)
         # A column of any other name may count tests, or deaths from all causes among patients.
         cancer = counted and any(header_key(str(self.columns["events"].name)) in tier for tier in tiers("cases")[:2])

@@ -1,7 +1,7 @@
 """What a method must provide to be a refresh step, a Python function and a SQL function."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -16,6 +16,7 @@ from lexisdb.inputs.base import Earlier, Inputs, Selection, Stratum, Tables
 from lexisdb.inputs.data import refuse_impossible
 from lexisdb.inputs.options import Options
 
+T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=Options)
 # A table by its columns. Each is an array, a list, or one value for all rows. None and NaN are null, and so is a column
 # that is left out. Whole numbers may be floats, and long columns of text are best a `pd.Categorical`.
@@ -66,10 +67,12 @@ class Fits:
     """The results of a batch. `outcomes` has each stratum's `Fit`, such as `Fit({}, notes)`, or else why it failed.
 
     A table is either in `tables`, for all strata at once, or in their own fits. The rows of failed strata are ignored.
+    A `bulky` table may be a function that builds it and cannot fail. In Python it is called when the table is first
+    read, so it must hold no view of the batch's frame.
     """
 
     outcomes: Sequence[Fit | str]
-    tables: Mapping[str, Stacked] = field(default_factory=dict)
+    tables: Mapping[str, Stacked | Callable[[], Stacked]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -220,12 +223,17 @@ class BatchMethod(Method[OptionsT]):
         fits = self.fit_batch(Batch(frame, np.array([len(frame)]), [extra]), options)
         if isinstance(fit := fits.outcomes[0], str):
             raise FitError(fit)
-        tables = {name: _with_length(table.columns, table.sizes[0]) for name, table in fits.tables.items()}
+        tables = {name: _with_length(built(table)) for name, table in fits.tables.items()}
         return replace(fit, tables=fit.tables | tables)
 
 
-def _with_length(columns: Columns, rows: int) -> Columns:
-    return {name: values if is_list_like(values) else [values] * rows for name, values in columns.items()}
+def built(table: T | Callable[[], T]) -> T:
+    """Build a table if that has been put off."""
+    return table() if callable(table) else table
+
+
+def _with_length(table: Stacked) -> Columns:
+    return {name: each if is_list_like(each) else [each] * table.sizes[0] for name, each in table.columns.items()}
 
 
 def attempt(method: Method[Any], stratum: Stratum, options: Options) -> Fit | str:

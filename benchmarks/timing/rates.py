@@ -1,4 +1,6 @@
-"""`rates` beside epitools. Our time includes the exact limits of every age class, which R's does not."""
+"""`rates` beside epitools. R gives no rates by age, which we work out when they are first read."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import lexisdb
 from .cases import Case, Peer, within
 
 AREAS, WEIGHTS = 100, {f"{age}-{age + 4}": 100 - age for age in range(0, 90, 5)}
+FIGURES = ["crude_rate", "rate", "ci_lower", "ci_upper"]
 FIT = f"""
 cells <- inputs[[1]]
 weights <- c({", ".join(map(str, WEIGHTS.values()))})
@@ -27,14 +30,25 @@ def synthetic_cells(small: bool, areas: int = AREAS) -> list[pd.DataFrame]:
 
 
 def standardised(cells: pd.DataFrame) -> pd.DataFrame:
-    return lexisdb.rates(cells, standard=WEIGHTS).rates[["crude_rate", "rate", "ci_lower", "ci_upper"]]
+    return lexisdb.rates(cells, standard=WEIGHTS).rates[FIGURES]
 
 
+def with_rates_by_age(cells: pd.DataFrame) -> pd.DataFrame:
+    return lexisdb.rates(cells, standard=WEIGHTS).tables["rates"][FIGURES]
+
+
+PEER = Peer("epitools", "ageadjust.direct", FIT, within("rates and limits", 1e-9))
 CASES = [
     Case(
         f"Standardised rates with gamma limits, {AREAS} areas by 40 years",
         synthetic_cells,
         standardised,
-        Peer("epitools", "ageadjust.direct", FIT, within("rates and limits", 1e-9)),
-    )
+        replace(PEER, ratio=5),
+    ),
+    Case(
+        "The same with all tables, so with the exact limits of every age class",
+        synthetic_cells,
+        with_rates_by_age,
+        PEER,
+    ),
 ]

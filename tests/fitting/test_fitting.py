@@ -51,6 +51,7 @@ def test_workers_give_the_tables_of_one_thread(monkeypatch):
         "a40": "warning",
     }
     monkeypatch.setattr(fitting, "_workers_for", lambda _seconds, threads: threads)
+    monkeypatch.setattr(type(method), "batch_rows", 8)
     shared = fit_strata(method, selection, options, STRATA, 2)
     assert workers.waiting() == 2  # a worker that had failed would have been closed
     for name, table in alone.items():
@@ -58,7 +59,7 @@ def test_workers_give_the_tables_of_one_thread(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "threads", "expected"), [(4, 8, 0), (6, 8, 2), (100, 2, 2), (100, 64, 10), (100, 1, 0)]
+    ("seconds", "threads", "expected"), [(15, 8, 0), (25, 8, 2), (100, 2, 2), (100, 64, 10), (100, 1, 0)]
 )
 def test_only_long_work_starts_workers(seconds, threads, expected):
     assert fitting._workers_for(seconds, threads) == expected
@@ -113,8 +114,10 @@ def test_matrix_routines_have_one_thread_in_every_fit_and_the_users_number_after
         return {library["num_threads"] for library in libraries if library["user_api"] == "blas"}
 
     method, seen = methods.get("rates"), []
-    plain = type(method).fit
-    monkeypatch.setattr(type(method), "fit", lambda *given: seen.append(threads(threadpool_info())) or plain(*given))
+    plain = type(method).fit_batch
+    monkeypatch.setattr(
+        type(method), "fit_batch", lambda *given: seen.append(threads(threadpool_info())) or plain(*given)
+    )
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     with threadpool_limits(2, "blas"), duckdb.connect() as connection:
         if threads(threadpool_info()) != {2}:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from lexisdb.errors import FitError, SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Tables
 from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import as_standard, standard_words
-from lexisdb.methods.base import Batch, BatchMethod, Fit, Fits, Outline, Stacked, cells_from_lists
+from lexisdb.methods.base import Batch, BatchMethod, Fit, Fits, Outline, Stacked, built, cells_from_lists
 from lexisdb.methods.rates import comparisons, direct
 from lexisdb.methods.rates.options import AgeBreaks, RatesOptions
 from lexisdb.methods.rates.periods import in_each_stratum, pool_periods, read_cells, read_periods
@@ -64,10 +65,7 @@ class Rates(BatchMethod[RatesOptions]):
             periods = pool_periods(periods, _of_width(periods, frame[_ORIGIN].iloc[0], options.period_width), remarks)
 
         rated = direct.rate_periods(periods, options, remarks)
-        tables = {
-            "rates": direct.rates_table(rated, options, statuses),
-            "by_age": direct.by_age_table(rated, options.alpha, statuses),
-        }
+        tables = {"rates": direct.rates_table(rated, options, statuses)}
         if options.cumulative_ages:
             tables["cumulative"] = direct.cumulative_table(periods, options, remarks)
         if RELATION in frame:
@@ -78,7 +76,8 @@ class Rates(BatchMethod[RatesOptions]):
         elif options.reference_rates:
             tables |= comparisons.against_rates(periods, options, remarks)
         stacked = {name: _stacked(rows, timeless) for name, rows in tables.items()}
-        return Fits([Fit({}, remarks.notes(stratum)) for stratum in range(count)], stacked)
+        by_age = partial(_by_age, rated.grouped, rated.weights, options.alpha, statuses, timeless)
+        return Fits([Fit({}, remarks.notes(stratum)) for stratum in range(count)], {**stacked, "by_age": by_age})
 
     def describe(self, subject: str, options: RatesOptions) -> str:
         aged = f", ages {ages.label(*options.ages)}" if options.ages else ""
@@ -132,8 +131,10 @@ def series_options(options: Options, standard: Any = None) -> RatesOptions:
 
 def as_series(cells: pd.DataFrame, options: RatesOptions) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Turn one stratum's cells into the columns of `Inputs.series`, with notes. Raises `FitError`."""
-    fit = METHOD.fit(cells, options, None)
-    rates = fit.tables["rates"] | {"year_from": fit.tables["rates"]["year"]}
+    fits = METHOD.fit_batch(Batch(cells, np.array([len(cells)]), [None]), options)
+    [fit], columns = fits.outcomes, built(fits.tables["rates"]).columns
+    assert isinstance(fit, Fit)
+    rates = {**columns, "year_from": columns["year"]}
     names = ["year_from", "year_to", "rate", "se", "events", "person_years"]
     return pd.DataFrame(np.array([rates[name] for name in names], float).T, columns=names), fit.notes
 
@@ -143,6 +144,12 @@ def _of_width(periods: Periods, origin: float, width: int) -> tuple[Ints, Ints, 
     first = periods.first - (periods.first - int(origin)) % width
     new = run_starts(periods.stratum, first)
     return periods.stratum[new], first[new], first[new] + width - 1
+
+
+def _by_age(
+    periods: Periods, weights: np.ndarray, alpha: float, statuses: pd.CategoricalDtype, timeless: np.ndarray
+) -> Stacked:
+    return _stacked(direct.by_age_table(periods, weights, alpha, statuses), timeless)
 
 
 def _stacked(rows: direct.Rows, timeless: np.ndarray) -> Stacked:

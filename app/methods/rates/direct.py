@@ -91,8 +91,7 @@ def rates_table(rated: Rated, options: RatesOptions, statuses: pd.CategoricalDty
     return Rows(periods.stratum, years_of(periods) | table)
 
 
-def by_age_table(rated: Rated, alpha: float, statuses: pd.CategoricalDtype) -> Rows:
-    periods = rated.grouped
+def by_age_table(periods: Periods, weights: Floats, alpha: float, statuses: pd.CategoricalDtype) -> Rows:
     bounds = [np.array(classes).T for classes in periods.layouts]
     table = {name: periods.per_cell(years) for name, years in years_of(periods).items()} | {
         "age_from": periods.spread([low for low, _high in bounds], periods.layout),
@@ -100,7 +99,7 @@ def by_age_table(rated: Rated, alpha: float, statuses: pd.CategoricalDtype) -> R
         "events": periods.events,
         "person_years": periods.person_years,
         "count_status": _named(periods.status, statuses),
-        "weight": rated.weights,
+        "weight": weights,
     }
     return Rows(periods.stratum, table | vars(crude_rate(periods.events, periods.person_years, alpha)), periods.sizes)
 

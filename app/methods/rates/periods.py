@@ -72,7 +72,7 @@ def read_periods(cells: Cells, ages: Bounds | None, remarks: Remarks) -> Periods
     layouts, layout = _layouts(own, starts)
     status = np.where((own.status == OBSERVED) & np.isnan(own.events), MISSING, own.status)
     outside = _events_at(keys, unknown), _events_at(keys, other)
-    periods = Periods(stratum, first, last, layout, *outside, layouts, _observed(own), own.person_years, status)
+    periods = Periods(stratum, first, last, layout, *outside, layouts, _observed(own), own.person_years.copy(), status)
     _refuse_overlap(periods)
     periods = _with_all_ages(periods, ages, remarks)
     alone = unknown.take(~np.isin(year_keys(unknown.stratum, unknown.first), keys))
