@@ -54,7 +54,7 @@ class General(TumourRules):
     """The width of the periods in `agg.apc_cells`."""
     threads: Positive | None = None
     """The threads for DuckDB and for fitting. By default every core is used. An analysis with 32 or more strata and
-    several seconds of work is fitted in up to this many worker processes. Each takes about 0.2 GB beside
+    20 seconds or more of work is fitted in up to this many worker processes. Each takes about 0.3 GB beside
     `memory_limit`."""
     memory_limit: Annotated[str, Field(pattern=r"(?i)^\d+(\.\d+)? ?[MGT]i?B$")] | None = None
     """DuckDB's limit, such as `"2GB"`. By default it is 80% of the memory. Beyond it DuckDB spills to `private/`, where
