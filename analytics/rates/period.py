@@ -25,6 +25,8 @@ STATUSES = ("observed", "missing", "incomplete")
 OBSERVED, MISSING, INCOMPLETE = range(3)
 # Events of unknown age matter above the first share if they are many, and above the second in any number.
 _MATERIAL_IF_MANY, _MATERIAL, _MANY, _MOST = 0.01, 0.1, 10, 0.5
+_OF_PERIODS = ("stratum", "first", "last", "layout", "unknown_age_events", "other_age_events")
+_OF_CELLS = ("events", "person_years", "status")
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +108,8 @@ class Periods:
     def take(self, chosen: Ints) -> "Periods":
         """Keep the periods at these positions."""
         cells = positions(self.starts[chosen], self.sizes[chosen])
-        own = (self.stratum, self.first, self.last, self.layout, self.unknown_age_events, self.other_age_events)
-        stratum, first, last, layout, unknown, other = (values[chosen] for values in own)
-        counts = self.events[cells], self.person_years[cells], self.status[cells]
-        return Periods(stratum, first, last, layout, unknown, other, self.layouts, *counts)
+        own = {name: getattr(self, name)[chosen] for name in _OF_PERIODS}
+        return replace(self, **own, **{name: getattr(self, name)[cells] for name in _OF_CELLS})
 
     def regroup(self, layouts: Sequence[Classes], layout: Ints, absent: bool = False) -> "Periods":
         """Sum each period into other classes, which split none of its own. Ages outside them are left out.
@@ -144,7 +144,9 @@ class Periods:
         run, ends = np.repeat(np.arange(len(sizes)), sizes), starts + sizes - 1
         parts = parts.regroup(layouts, layout[run])
         first, last = self.first[starts], self.last[ends]
-        unknown, other = (np.bincount(run, each) for each in (parts.unknown_age_events, parts.other_age_events))
+        unknown, other = (
+            np.bincount(run, each).astype(float) for each in (parts.unknown_age_events, parts.other_age_events)
+        )
         heads = parts.take(np.cumsum(sizes) - sizes)
         target = positions(heads.starts[run], parts.sizes)
         gap = heads.per_cell(np.where(np.bincount(run, parts.last - parts.first + 1) <= last - first, np.nan, 0.0))

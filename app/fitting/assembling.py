@@ -42,7 +42,7 @@ class Block:
         sizes = {key: size for key, rows in parts.items() if (size := row_count(rows))}
         tables, lengths = [parts[key] for key in sizes], list(sizes.values())
         if tables[1:] and all(isinstance(each, pd.DataFrame) for each in tables):
-            tables, lengths = [pd.concat(tables, ignore_index=True)], [sum(lengths)]  # type: ignore[arg-type]
+            tables, lengths = [pd.concat(tables, ignore_index=True)], [sum(lengths)]
         arrays = {
             column.name: _typed([each.get(column.name) for each in tables], lengths, column)
             for column in columns
@@ -81,7 +81,7 @@ def _typed(parts: Sequence[Any], lengths: Sequence[int], column: sql.Column) -> 
         return array(_joined(numbers, lengths, kind), np.zeros(sum(lengths), bool))
     values = _joined(numbers, lengths, float)
     null = np.isnan(values)
-    whole = np.zeros(len(values), kind)
+    whole: np.ndarray = np.zeros(len(values), kind)
     np.copyto(whole, values, "unsafe", where=~null)
     if (wrong := (whole != values) & ~null).any():
         raise TypeError(f"The column {column.name} is {column.type}, and cannot hold {values[wrong][0]}.")
@@ -90,7 +90,8 @@ def _typed(parts: Sequence[Any], lengths: Sequence[int], column: sql.Column) -> 
 
 def _joined(parts: Sequence[Any], lengths: Sequence[int], kind: type) -> np.ndarray:
     """Copy the parts into one array, so that a table shares no memory with the input or with another."""
-    values, start = np.empty(sum(lengths), kind), 0
+    values: np.ndarray = np.empty(sum(lengths), kind)
+    start = 0
     for part, length in zip(parts, lengths, strict=True):
         values[start : start + length] = part
         start += length

@@ -69,5 +69,5 @@ def _fit(method: Method[Any], lists: list[list[float | None] | None], settings: 
     if isinstance(fit, str):
         return fit_status(fit)
     frames = {name: as_frame(table) for name, table in fit.tables.items()}
-    tables = {name: frames[name].to_dict("records") if name in frames else [] for name in method.tables}
+    tables: dict[str, Any] = {name: frames[name].to_dict("records") if name in frames else [] for name in method.tables}
     return method.sql_summary(frames).to_dict() | tables | fit_status(fit)

@@ -59,7 +59,7 @@ class _Fitted:
     """Some strata's fits, whose tables have been moved into a block for each result table."""
 
     fits: dict[Key, Fit | str]
-    blocks: dict[str, Block | Callable[[], Block]]
+    blocks: Mapping[str, Block | Callable[[], Block]]
 
     @classmethod
     def of(cls, method: Method[Any], keys: Sequence[Key], results: Fits, put_off: Collection[str] = ()) -> "_Fitted":

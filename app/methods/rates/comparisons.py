@@ -39,7 +39,7 @@ def against_cells(
     own, firsts = rated.given, run_starts(cells.stratum)
     relation, name = np.full((2, own.stratum[-1] + 1), "", object)
     relation[cells.stratum[firsts]], name[cells.stratum[firsts]] = marks[[RELATION, NAME]].take(firsts).to_numpy().T
-    for stratum in np.flatnonzero(relation == ""):
+    for stratum in np.flatnonzero(relation == "").tolist():
         remarks.add(stratum, "The reference has no data for this stratum, so it is not compared")
     compared = (relation != "") & ((relation != SAME) | bool(options.reference_years))
     if not len(at := np.flatnonzero(compared[own.stratum])):

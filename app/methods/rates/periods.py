@@ -3,6 +3,7 @@
 An error words the first fault that is found. It is that of a stratum once the batch has been cut down to that one.
 """
 
+import struct
 from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
@@ -111,7 +112,7 @@ def _layouts(cells: Cells, starts: Ints) -> tuple[list[Classes], Ints]:
     text, found = pairs.tobytes(), dict[bytes, int]()
     edges = [*(starts * pairs[0].nbytes).tolist(), len(text)]
     layout = np.array([found.setdefault(text[start:end], len(found)) for start, end in pairwise(edges)])
-    return [tuple(map(tuple, np.frombuffer(each, np.int32).reshape(-1, 2).tolist())) for each in found], layout
+    return [tuple(struct.iter_unpack("=ii", each)) for each in found], layout
 
 
 def _refuse_overlap(periods: Periods) -> None:

@@ -3,8 +3,8 @@
 import json
 import shutil
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from lexisdb.pipeline.incremental.content import content_hash
 from lexisdb.settings.project import Analysis
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.store import as_arrow
+
+_NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
+_type_name = cache(str)
 
 
 class Fits:
@@ -70,21 +73,18 @@ def _write(frame: pd.DataFrame, path: Path) -> None:
 
 
 def _to_arrow(frame: pd.DataFrame) -> pa.Table:
-    types = json.dumps({name: str(kind) for name, kind in frame.dtypes.items()})
+    types = json.dumps(dict(zip(frame.columns, map(_type_name, frame.dtypes), strict=True)))
     return as_arrow(frame).replace_schema_metadata({"types": types})
 
 
 def _to_frame(table: pa.Table) -> pd.DataFrame:
     """Turn a table back into the data frame that it was."""
-    columns = dict[str, Any]()
-    for name, kind in json.loads(table.schema.metadata[b"types"]).items():
+    frame = table.to_pandas(types_mapper=_NULLABLE.get, use_threads=False)
+    for (name, kind), found in zip(json.loads(table.schema.metadata[b"types"]).items(), frame.dtypes, strict=True):
         if kind == "object":
-            # Equal texts share one object.
-            values = table[name].to_pandas(types_mapper=pd.ArrowDtype).array
-            codes, found = (
-                pd.factorize(values) if table[name].null_count < len(table) else (np.full(len(table), -1), [])
-            )
-            columns[name] = pd.Series(np.array([*found, np.nan], object).take(codes), dtype=object, copy=False)
-        else:
-            columns[name] = table[name].to_pandas().astype(kind)
-    return pd.DataFrame(columns, copy=False)
+            # Equal texts share one object, and null is NaN.
+            codes, texts = pd.factorize(frame[name].array)
+            frame[name] = pd.Series(np.array([*texts, np.nan], object).take(codes), dtype=object, copy=False)
+        elif kind != _type_name(found):
+            frame[name] = frame[name].astype(kind)
+    return frame
