@@ -3,8 +3,8 @@
 import json
 import shutil
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,10 @@ from lexisdb.pipeline.incremental.code import code_hash
 from lexisdb.pipeline.incremental.content import content_hash
 from lexisdb.settings.project import Analysis
 from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.store import as_arrow
+
+_NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
+_type_name = cache(str)
 
 
 class Fits:
@@ -35,16 +39,15 @@ class Fits:
         if self.reuse and (found := _read(folder, [*analysis.method.tables, *working, "fits"])):
             self.reused.add(analysis.name)
             return found
-        # Fresh tables take the same way through Arrow, so that what reads them sees no difference.
-        tables = {name: _to_arrow(frame) for name, frame in fit().items()}
-        draft = self.drafts / f"fit-{len(self.keys)}"
+        tables, draft = fit(), self.drafts / f"fit-{len(self.keys)}"
         draft.mkdir(exist_ok=True)
-        for name, table in tables.items():
-            pq.write_table(table, draft / f"{name}.parquet", write_page_checksum=True)
+        for name, frame in tables.items():
+            _write(frame, draft / f"{name}.parquet")
         shutil.rmtree(folder, ignore_errors=True)
         self.folder.mkdir(parents=True, exist_ok=True)
         draft.replace(folder)
-        return {name: _to_frame(table) for name, table in tables.items()}
+        # What reads them must see no difference from kept tables. Only this one may have None where those have NaN.
+        return tables | {"fits": _to_frame(_to_arrow(tables["fits"]))}
 
 
 def _read(folder: Path, names: Iterable[str]) -> Tables | None:
@@ -57,14 +60,26 @@ def _read(folder: Path, names: Iterable[str]) -> Tables | None:
         return None
 
 
+def _write(frame: pd.DataFrame, path: Path) -> None:
+    table = _to_arrow(frame)
+    # Looking for repeats among floats, and for the columns' ranges, would take most of the time.
+    repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    pq.write_table(table, path, use_dictionary=repeating, write_statistics=False, write_page_checksum=True)
+
+
 def _to_arrow(frame: pd.DataFrame) -> pa.Table:
-    types = json.dumps({name: str(kind) for name, kind in frame.dtypes.items()})
-    return pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata({"types": types})
+    types = json.dumps(dict(zip(frame.columns, map(_type_name, frame.dtypes), strict=True)))
+    return as_arrow(frame).replace_schema_metadata({"types": types})
 
 
 def _to_frame(table: pa.Table) -> pd.DataFrame:
-    frame, columns = table.to_pandas(), dict[str, Any]()
-    for name, kind in json.loads(table.schema.metadata[b"types"]).items():
-        column = frame[name].astype(kind)
-        columns[name] = column.where(column.notna(), np.nan) if kind == "object" else column
-    return pd.DataFrame(columns)
+    """Turn a table back into the data frame that it was."""
+    frame = table.to_pandas(types_mapper=_NULLABLE.get, use_threads=False)
+    for (name, kind), found in zip(json.loads(table.schema.metadata[b"types"]).items(), frame.dtypes, strict=True):
+        if kind == "object":
+            # Equal texts share one object, and null is NaN.
+            codes, texts = pd.factorize(frame[name].array)
+            frame[name] = pd.Series(np.array([*texts, np.nan], object).take(codes), dtype=object, copy=False)
+        elif kind != _type_name(found):
+            frame[name] = frame[name].astype(kind)
+    return frame
