@@ -11,13 +11,13 @@ from typing import TypeVar
 import numpy as np
 from numba import njit
 
-from . import kernel, tables
+from . import kernel
 from .kernel import Counts, Flags, Floats
-from .parameters import Parameters
-from .simulation import draw_lives, uniform_births
+from .simulation import draw_men, uniform_births
 
 # Fixed, and added up in order, so that not even rounding depends on the number of threads.
 _BATCH = 32_768
+_BATCH_BYTES = 2**24
 T = TypeVar("T")
 
 
@@ -29,17 +29,19 @@ class Run:
     first_man: int = 0
 
     def each(
-        self, parameters: Parameters, births: tuple[float, float], work: Callable[[kernel.Lives], T]
+        self, history: kernel.History, births: tuple[float, float], work: Callable[[kernel.Men], T]
     ) -> Iterator[T]:
         """Yield what `work` makes of each batch of men, born evenly between two dates.
 
         Only a few batches are held at a time.
         """
-        history, end = tables.history(parameters), self.first_man + self.men
+        end = self.first_man + self.men
+        # Once a block this large has been freed, glibc keeps a batch's memory for the next instead of giving it back.
+        np.empty(_BATCH_BYTES, np.uint8)
 
         def batch(first: int) -> T:
             birth = uniform_births(min(_BATCH, end - first), *births, seed=self.seed, first_man=first)
-            return work(draw_lives(history, birth, self.seed, first))
+            return work(draw_men(history, birth, self.seed, first))
 
         threads = self.threads or os.cpu_count() or 1
         with ThreadPoolExecutor(threads) as pool:
@@ -71,6 +73,14 @@ class Window:
         """Compute the ages at which each man would enter and leave the window."""
         return np.maximum(self.ages[0], self.years[0] - birth), np.minimum(self.ages[1] + 1, self.years[1] + 1 - birth)
 
+    def ill(self, men: kernel.Men) -> Flags:
+        """Flag the men who live to enter the window, and have a tumour before they die or leave it.
+
+        Testing changes nothing but the numbers of tests and biopsies for the others.
+        """
+        enter, leave = self.span(men.birth)
+        return (men.onset < np.minimum(men.other_death, leave)) & (men.other_death > enter)
+
     def cell(self, birth: Floats, age: Floats) -> Counts:
         """Locate events inside the window by their flat position in its grid."""
         year = np.clip((birth + age).astype(np.int64) - self.years[0], 0, self.shape[1] - 1)
@@ -81,51 +91,28 @@ class Window:
 
     def time(self, birth: Floats, start: Floats, end: Floats) -> Floats:
         """Add up, on the window's grid, the person-years between two ages of each man."""
-        enter, leave = self.span(birth)
-        grid = np.zeros(self.shape)
-        _add_time(birth, np.maximum(enter, start), np.minimum(leave, end), self.ages[0], self.years[0], grid)
-        return grid
-
-    def tests(self, birth: Floats, made: Counts, records: kernel.Records) -> tuple[Floats, Floats]:
-        """Count the tests and the biopsies inside the window: as two rows by man, and as two grids."""
-        by_man, grids = np.zeros((2, len(birth))), np.zeros((2, *self.shape))
-        _add_tests(birth, made, records.age, records.biopsy, self.ages[0], self.years[0], by_man, grids)
-        return by_man, grids
+        (enter, leave), (ages, years) = self.span(birth), self.shape
+        # A man's years lie side by side in his cohort's row, where they are added several at a time.
+        by_cohort, age = np.zeros((ages + years + 1, ages)), np.arange(ages)[:, None]
+        _add_time(birth, np.maximum(enter, start), np.minimum(leave, end), self.ages[0], self.births[0], by_cohort)
+        return by_cohort[np.arange(years) + ages - age, age]
 
 
-@njit(nogil=True, cache=True)
-def _add_time(birth: Floats, start: Floats, end: Floats, first_age: int, first_year: int, grid: Floats) -> None:
-    last = grid.shape[1] - 1
+@njit(nogil=True, cache=True, error_model="numpy")
+def _add_time(birth: Floats, start: Floats, end: Floats, first_age: int, first_born: int, by_cohort: Floats) -> None:
+    """Add each year of age, before New Year to the row of the man's year of birth, and after it to the next."""
     for i in range(len(birth)):
-        if not start[i] < end[i]:
+        since, until, born = start[i], end[i], int(birth[i])
+        if not since < until:
             continue
-        born = int(birth[i])
-        for age in range(int(start[i]), math.ceil(end[i])):
-            low, high = max(start[i], age), min(end[i], age + 1.0)
-            new_year = min(max(born + age + 1.0 - birth[i], low), high)
-            column = born + age - first_year
-            # A half that lies outside the window is empty.
-            grid[age - first_age, min(max(column, 0), last)] += new_year - low
-            grid[age - first_age, min(max(column + 1, 0), last)] += high - new_year
-
-
-@njit(nogil=True, cache=True)
-def _add_tests(
-    birth: Floats,
-    made: Counts,
-    ages: Floats,
-    biopsy: Flags,
-    first_age: int,
-    first_year: int,
-    by_man: Floats,
-    grids: Floats,
-) -> None:
-    first = 0
-    for i in range(len(birth)):
-        for test in range(first, first + made[i]):
-            row, column = int(ages[test]) - first_age, int(birth[i] + ages[test]) - first_year
-            if 0 <= row < grids.shape[1] and 0 <= column < grids.shape[2]:
-                for kind in range(2 if biopsy[test] else 1):
-                    by_man[kind, i] += 1
-                    grids[kind, row, column] += 1
-        first += made[i]
+        first, early = int(since), born + 1.0 - birth[i]
+        before, after = (
+            by_cohort[born - first_born, first - first_age :],
+            by_cohort[born - first_born + 1, first - first_age :],
+        )
+        for year in range(math.ceil(until) - first):
+            age = float(np.int32(first + year))
+            low, high = max(since, age), min(until, age + 1.0)
+            new_year = min(max(age + early, low), high)
+            before[year] += new_year - low
+            after[year] += high - new_year

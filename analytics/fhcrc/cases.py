@@ -14,7 +14,7 @@ from .curves import MAX_AGE
 from .kernel import Counts, Flags, Floats
 from .parameters import Parameters
 from .policy import Policy
-from .simulation import only, room_for, screen, survive
+from .simulation import draw_lives, only, screen, survive
 
 
 @dataclass(frozen=True)
@@ -98,24 +98,28 @@ def layout(table: Grid) -> tuple[Window, Counts]:
 def simulate_cases(table: Grid, policy: Policy, parameters: Parameters, run: Run) -> Cases:
     """Simulate the cases diagnosed in the table's cells."""
     (window, cell_of), size = layout(table), table.events.size
-    screening, care = tables.screening(parameters, policy), tables.care(parameters)
+    history, screening, care = tables.history(parameters), tables.screening(parameters, policy), tables.care(parameters)
 
-    def work(everyone: kernel.Lives) -> tuple[kernel.Lives, Floats, Floats, Floats]:
-        enter, leave = window.span(everyone.birth)
-        # Testing changes nothing for a man without a tumour.
-        ill = (everyone.onset < np.minimum(everyone.other_death, leave)) & (everyone.other_death > enter)
-        lives, death = only(everyone, ill), everyone.other_death.copy()
-        screen_age = screen(screening, lives, room_for(0))[0]
-        death[ill] = np.minimum(lives.other_death, survive(care, lives, screen_age)[1])
+    def work(everyone: kernel.Men) -> tuple[kernel.Lives, Floats, Floats, Floats]:
+        ill = window.ill(everyone)
+        lives, death = draw_lives(history, only(everyone, ill)), everyone.other_death.copy()
+        enter, leave = window.span(lives.birth)
+        leave = np.minimum(leave, lives.other_death)
+        screen_age = screen(screening, lives)[0]
+        # Only a man who would be diagnosed without screening can die of the cancer.
+        doomed = lives.clinical < leave
+        dying = survive(care, only(lives, doomed), screen_age[doomed])[1]
+        death[np.flatnonzero(ill)[doomed]] = np.minimum(lives.other_death[doomed], dying)
 
         def seen(age: Floats) -> Flags:
-            return (age >= enter[ill]) & (age < np.minimum(leave[ill], lives.other_death))
+            return (age >= enter) & (age < leave)
 
         found, unaided = seen(np.minimum(screen_age, lives.clinical)), seen(lives.clinical)
         unscreened = window.count(lives.birth[unaided], lives.clinical[unaided])
-        return only(lives, found), screen_age[found], window.time(everyone.birth, enter, death), unscreened
+        time = window.time(everyone.birth, np.zeros(len(ill)), death)
+        return only(lives, found), screen_age[found], time, unscreened
 
-    batches, screen_ages, times, counts = zip(*run.each(parameters, window.births, work), strict=True)
+    batches, screen_ages, times, counts = zip(*run.each(history, window.births, work), strict=True)
     lives = kernel.Lives._make(np.concatenate(column) for column in zip(*batches, strict=True))
     screen_age = np.concatenate(screen_ages)
     time, unscreened = (

@@ -13,11 +13,10 @@ from .batches import Run, Window
 from .kernel import Floats
 from .parameters import Parameters
 from .policy import Policy
-from .simulation import only, room_for, screen, survive
+from .simulation import draw_lives, only, screen, survive
 
 _OF_CASES = ("cases", "screen_detected", "overdiagnoses", "distant_cases", "high_grade_cases")
 OUTCOMES = ("tests", "biopsies", *_OF_CASES, "cancer_deaths", "person_years", "prevalent_years")
-_USUAL_TESTS = 16
 
 
 @dataclass(frozen=True)
@@ -58,16 +57,20 @@ def compare(
 ) -> Comparison:
     """Count what happens inside the window, under each policy, to men born evenly between two dates."""
     care, screenings = tables.care(parameters), [tables.screening(parameters, policy) for policy in policies]
+    history = tables.history(parameters)
 
-    def work(lives: kernel.Lives) -> tuple[int, Floats, Floats]:
-        lives = only(lives, np.minimum(lives.clinical, lives.other_death) > window.ages[0])
+    def work(everyone: kernel.Men) -> tuple[int, Floats, Floats]:
+        lives = draw_lives(history, only(everyone, everyone.other_death > window.ages[0]))
+        # The few who are diagnosed too young are given no life, which is quicker than copying all the others.
+        counted = lives.clinical > window.ages[0]
+        lives.other_death[~counted] = 0
         by_man = np.zeros((len(policies), len(OUTCOMES), len(lives.key)))
         grids = [_outcomes(each, care, lives, window, rows) for each, rows in zip(screenings, by_man, strict=True)]
         flat = by_man.reshape(len(policies) * len(OUTCOMES), -1)
-        return len(lives.key), flat @ flat.T, np.array(grids)
+        return int(counted.sum()), flat @ flat.T, np.array(grids)
 
     men, products, grids = 0, np.zeros(()), np.zeros(())
-    for count, batch_products, batch_grids in run.each(parameters, births, work):
+    for count, batch_products, batch_grids in run.each(history, births, work):
         men, products, grids = men + count, products + batch_products, grids + batch_grids
     if men < 2 or not grids.any():
         raise FitError("No simulated man lives in the ages and years of the policies. Change them, or `births`.")
@@ -80,15 +83,11 @@ def _outcomes(
 ) -> Floats:
     """Fill in each man's `OUTCOMES`, and return their grids."""
     birth, grids = lives.birth, np.zeros((len(OUTCOMES), *window.shape))
-    room = room_for(_USUAL_TESTS * len(birth), values=False)
-    screen_age, tests, _biopsies = screen(screening, lives, room)
-    if tests.sum() > len(room.age):
-        room = room_for(int(tests.sum()), values=False)
-        screen(screening, lives, room)
-    by_man[:2], grids[:2] = window.tests(birth, tests, room)
+    screen_age = screen(screening, lives, tally=kernel.Tally(window.ages[0], window.years[0], by_man[:2], grids[:2]))[0]
 
     diagnosed = np.minimum(screen_age, lives.clinical) < lives.other_death
-    cases, found_at, man = only(lives, diagnosed), screen_age[diagnosed], np.flatnonzero(diagnosed)
+    cases, man = only(lives, diagnosed), np.flatnonzero(diagnosed)
+    found_at = screen_age[man]
     age, cancer_death = np.minimum(found_at, cases.clinical), survive(care, cases, found_at)[1]
     death = lives.other_death.copy()
     death[man] = np.minimum(cancer_death, cases.other_death)
@@ -103,8 +102,8 @@ def _outcomes(
         "cancer_deaths": (cancer_death, cancer_death < cases.other_death),
     }
     for name, (at, happens) in events.items():
-        counted, row = happens & (at >= enter) & (at < leave), OUTCOMES.index(name)
-        by_man[row, man], grids[row] = counted, window.count(cases.birth[counted], at[counted])
+        counted, row = np.flatnonzero(happens & (at >= enter) & (at < leave)), OUTCOMES.index(name)
+        by_man[row][man[counted]], grids[row] = 1, window.count(cases.birth[counted], at[counted])
     by_man[-1, man] = np.maximum(np.minimum(leave, death[man]) - np.maximum(enter, age), 0)
     grids[-1] = window.time(cases.birth, age, death[man])
     enter, leave = window.span(birth)

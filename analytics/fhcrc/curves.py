@@ -21,6 +21,8 @@ YEARS = (1500, 2500)
 
 def check_range(name: str, values: ArrayLike, low: float = 0.0, high: float = math.inf) -> None:
     """Refuse values that are not finite or lie outside `low` to `high`, inclusive."""
+    if isinstance(values, float) and low <= values <= high and math.isfinite(values):
+        return
     array = np.asarray(values, dtype=np.float64)
     wrong = array[~(np.isfinite(array) & (array >= low) & (array <= high))]
     if wrong.size:

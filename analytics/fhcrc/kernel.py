@@ -42,9 +42,16 @@ _NEXT_TEST = 4
 
 _START_AGE = 35.0
 _LATEST_ONSET = 200.0
-# A normal draw stays within `_USUAL_NOISE` unless its first uniform is below `_UNUSUAL`, so most need not be made.
-_UNUSUAL = 0.05
-_USUAL_NOISE = 2.45
+# The men whose opportunistic tests are scheduled together, and the room that each has for them at first.
+_GROUP, _USUAL_TESTS = 1024, 40
+# Each factor of a normal draw at the ends of equal ranges of its uniform. For most tests, these bounds are enough.
+_LEADING_BITS = 8
+_EDGES = np.linspace(0, 1, 2**_LEADING_BITS + 1)
+_RADIUS, _COSINE = np.sqrt(-2 * np.log(np.maximum(_EDGES, 2.0**-54))), np.cos(2 * np.pi * _EDGES)
+_ROUNDING = 1e-9
+
+# Where no division can raise an error, numba need not count references to the arrays that a loop passes on.
+_compiled = njit(nogil=True, cache=True, error_model="numpy")
 
 
 class History(NamedTuple):
@@ -100,8 +107,21 @@ class Care(NamedTuple):
     benefit: float
 
 
+class Men(NamedTuple):
+    """One entry per man, with what tells whether the rest of his life matters. `begin` fills the last two arrays."""
+
+    key: Keys
+    birth: Floats
+    onset_time: Floats  # years from age 35
+    other_death: Floats
+
+    @property
+    def onset(self) -> Floats:
+        return _START_AGE + self.onset_time
+
+
 class Lives(NamedTuple):
-    """One entry per man. `live` reads the first two arrays and fills the others."""
+    """One entry per man. `live` fills the arrays that are not those of his `Men`."""
 
     key: Keys
     birth: Floats
@@ -116,7 +136,7 @@ class Lives(NamedTuple):
 
 
 class Records(NamedTuple):
-    """Room for the tests, one entry each. Those that do not fit are only counted. `psa` may have no room at all."""
+    """Room for the tests, one entry each. Those that do not fit are only counted."""
 
     age: Floats
     psa: Floats
@@ -124,7 +144,16 @@ class Records(NamedTuple):
     biopsy: Flags
 
 
-@njit(nogil=True, cache=True)
+class Tally(NamedTuple):
+    """The tests and the biopsies inside a window: as two rows by man, and as two grids by age and year."""
+
+    first_age: int
+    first_year: int
+    by_man: Floats
+    grids: Floats
+
+
+@_compiled
 def _mix(z: np.uint64) -> np.uint64:
     # The SplitMix64 finaliser. Everything is cast, because numba turns mixed signed and unsigned integers into floats.
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -132,23 +161,37 @@ def _mix(z: np.uint64) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@njit(nogil=True, cache=True)
+@_compiled
+def _bits(key: np.uint64, slot: np.int64) -> np.uint64:
+    return _mix(key + np.uint64(slot) * np.uint64(0x9E3779B97F4A7C15))
+
+
+@_compiled
 def _uniform(key: np.uint64, slot: np.int64) -> float:
-    bits = _mix(key + np.uint64(slot) * np.uint64(0x9E3779B97F4A7C15))
-    return (float(bits >> np.uint64(11)) + 0.5) / 2.0**53
+    return (float(np.int64(_bits(key, slot) >> np.uint64(11))) + 0.5) / 2.0**53
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def _exponential(key: np.uint64, slot: np.int64) -> float:
     return -math.log(_uniform(key, slot))
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def _normal(key: np.uint64, slot: np.int64) -> float:
     return math.sqrt(2.0 * _exponential(key, slot)) * math.cos(2.0 * math.pi * _uniform(key, slot + 1))
 
 
-@njit(nogil=True, cache=True)
+@_compiled
+def _normal_bounds(key: np.uint64, slot: np.int64) -> tuple[float, float]:
+    """Find close bounds to a normal draw from the leading bits of its uniforms, without a logarithm or a cosine."""
+    rest, one = np.uint64(64 - _LEADING_BITS), np.uint64(1)
+    first, second = _bits(key, slot) >> rest, _bits(key, slot + 1) >> rest
+    low, high = min(_COSINE[second], _COSINE[second + one]), max(_COSINE[second], _COSINE[second + one])
+    long, short = _RADIUS[first], _RADIUS[first + one]
+    return min(long * low, short * low), max(long * high, short * high)
+
+
+@_compiled
 def _positive_normal(key: np.uint64, slot: np.int64, mean: float, sd: float) -> float:
     while True:
         value = mean + sd * _normal(key, slot)
@@ -157,19 +200,19 @@ def _positive_normal(key: np.uint64, slot: np.int64, mean: float, sd: float) -> 
         slot += 2
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def fill_keys(seed: np.uint64, first_man: np.uint64, keys: Keys) -> None:
     for i in range(len(keys)):
         keys[i] = _mix(_mix(seed) + first_man + np.uint64(i))
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def fill_uniform(keys: Keys, slot: np.int64, values: Floats) -> None:
     for i in range(len(keys)):
         values[i] = _uniform(keys[i], slot)
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def _index(position: float, size: int) -> int:
     """Find the cell that holds a position, or the nearest one."""
     if position >= size:
@@ -177,15 +220,15 @@ def _index(position: float, size: int) -> int:
     return int(position) if position > 0.0 else 0
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def _step(starts: Floats, x: float) -> int:
-    j = len(starts) - 1
-    while j > 0 and x < starts[j]:
-        j -= 1
+    j = 0
+    for later in range(1, len(starts)):
+        j += x >= starts[np.uint64(later)]
     return j
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def _interpolate(curve: Floats, x: float) -> float:
     if x <= curve[0, 0]:
         return curve[1, 0]
@@ -196,116 +239,169 @@ def _interpolate(curve: Floats, x: float) -> float:
     return curve[1, -1]
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def _invert(cumulative: Floats, target: float) -> float:
     """Find when a cumulative hazard, tabulated at whole years, reaches the target.
 
     The result is at most the table's last year.
     """
-    low, high = 0, len(cumulative) - 1
-    if target >= cumulative[high]:
-        return float(high)
-    while high - low > 1:
-        middle = (low + high) // 2
-        if cumulative[middle] <= target:
-            low = middle
-        else:
-            high = middle
-    return low + (target - cumulative[low]) / (cumulative[high] - cumulative[low])
+    last, decade = len(cumulative) - 1, 0
+    # Counting decades and then years is quicker than a binary search, each of whose steps waits for the one before.
+    for year in range(10, last, 10):
+        decade += 10 * (cumulative[np.uint64(year)] <= target)
+    low = decade
+    for step in range(1, 10):
+        low += cumulative[np.uint64(min(decade + step, last))] <= target
+    low = min(low, last - 1)
+    time = low + (target - cumulative[low]) / (cumulative[low + 1] - cumulative[low])
+    return time if target < cumulative[last] else float(last)
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def _wait(exponential: float, hazard: float, growth: float) -> float:
     """Compute the time to an event whose hazard starts at `hazard` and grows exponentially."""
     return math.log1p(exponential * growth / hazard) / growth
 
 
-@njit(nogil=True, cache=True)
-def live(model: History, lives: Lives) -> None:
-    """Draw each man's life without screening."""
+@_compiled
+def begin(model: History, men: Men) -> None:
+    """Draw each man's time of onset, and his age at death from another cause."""
+    keys, births, onset_time, other_death = men
+    cumulative = model.other_death
+    # Short loops let the processor work on several men at once.
+    for i in range(len(keys)):
+        onset_time[i] = _exponential(keys[i], _ONSET) / model.onset_constant
+        other_death[i] = _exponential(keys[i], _OTHER_DEATH)
+    for i in range(len(keys)):
+        onset_time[i] **= 1.0 / model.onset_power
+    for i in range(len(keys)):
+        other_death[i] = _invert(cumulative[_index(births[i] - model.first_cohort, len(cumulative))], other_death[i])
+
+
+@_compiled
+def live(model: History, onset_time: Floats, lives: Lives, past_death: bool) -> None:
+    """Draw the rest of each man's life without screening. A tumour that starts after it is drawn only `past_death`."""
     for i in range(len(lives.key)):
-        key = lives.key[i]
-        cohort = _index(lives.birth[i] - model.first_cohort, len(model.other_death))
-        lives.other_death[i] = _invert(model.other_death[cohort], _exponential(key, _OTHER_DEATH))
+        lives.log_psa[i] = model.log_psa_mean + model.log_psa_sd * _normal(lives.key[i], _LOG_PSA)
+        lives.slope[i] = _positive_normal(lives.key[i], _SLOPE, model.slope_mean, model.slope_sd)
 
-        t = (_exponential(key, _ONSET) / model.onset_constant) ** (1.0 / model.onset_power)
-        chance = model.high_grade_chance
-        high = _uniform(key, _GRADE) < chance[0] + chance[1] * t + chance[2] * t * t
-        grade = 1 if high else 0
-        log_psa = model.log_psa_mean + model.log_psa_sd * _normal(key, _LOG_PSA)
-        slope = _positive_normal(key, _SLOPE, model.slope_mean, model.slope_sd)
-        added = _positive_normal(key, _ADDED_SLOPE, model.added_slope_mean[grade], model.added_slope_sd[grade])
-
-        onset = _START_AGE + t
-        metastasis = clinical = math.inf
-        if onset < _LATEST_ONSET:
-            growth = slope + added
-            psa = math.exp(log_psa + slope * t)
-            metastasis = onset + _wait(_exponential(key, _METASTASIS), model.metastasis * psa, growth)
-            clinical = onset + _wait(_exponential(key, _LOCAL_DIAGNOSIS), model.local_diagnosis[grade] * psa, growth)
-            if metastasis < clinical:
-                hazard = model.distant_diagnosis[grade] * psa * math.exp(growth * (metastasis - onset))
-                clinical = metastasis + _wait(_exponential(key, _DISTANT_DIAGNOSIS), hazard, growth)
-
+    for i in range(len(lives.key)):
+        key, t, onset, slope = lives.key[i], onset_time[i], lives.onset[i], lives.slope[i]
+        high, added, metastasis, clinical = False, 0.0, math.inf, math.inf
+        if past_death or onset < lives.other_death[i]:
+            chance = model.high_grade_chance
+            high = _uniform(key, _GRADE) < chance[0] + chance[1] * t + chance[2] * t * t
+            grade = 1 if high else 0
+            added = _positive_normal(key, _ADDED_SLOPE, model.added_slope_mean[grade], model.added_slope_sd[grade])
+            if onset < _LATEST_ONSET:
+                growth, psa = slope + added, math.exp(lives.log_psa[i] + slope * t)
+                metastasis = onset + _wait(_exponential(key, _METASTASIS), model.metastasis * psa, growth)
+                hazard = model.local_diagnosis[grade] * psa
+                clinical = onset + _wait(_exponential(key, _LOCAL_DIAGNOSIS), hazard, growth)
+                if metastasis < clinical:
+                    hazard = model.distant_diagnosis[grade] * psa * math.exp(growth * (metastasis - onset))
+                    clinical = metastasis + _wait(_exponential(key, _DISTANT_DIAGNOSIS), hazard, growth)
         lives.high_grade[i] = high
-        lives.log_psa[i] = log_psa
-        lives.slope[i] = slope
         lives.added_slope[i] = added
-        lives.onset[i] = onset
         lives.metastasis[i] = metastasis
         lives.clinical[i] = clinical
 
 
-@njit(nogil=True, cache=True)
-def _next_test(grid: Floats, first_year: int, birth: float, age: float, end: float, exponential: float) -> float:
-    """Find the age at the next test, by using up an exponential draw cell by cell along a life line from `age`.
+@_compiled
+def _by_cohort(model: Screening) -> Floats:
+    """Lay out the intensities by age and then year of birth: those of first tests, followed by those of later ones.
 
-    The result is infinity if the draw outlasts `end`.
+    The first year of birth is `first_year` less the number of ages.
     """
-    # Cells are counted, not found again from the age, where rounding could stall on an edge.
-    row = int(age)
-    year = int(birth + age)
-    while age < end:
-        birthday = row + 1.0
-        new_year = year + 1.0 - birth
-        edge = birthday if birthday < new_year else new_year
-        rate = grid[row, _index(float(year - first_year), grid.shape[1])]
-        used = rate * (edge - age)
-        if used > exponential:
-            return age + exponential / rate
-        exponential -= used
-        age = edge
-        if birthday == edge:
-            row += 1
-        if new_year == edge:
-            year += 1
-    return math.inf
+    ages, years = model.first_test.shape
+    cohorts = ages + years + 1
+    rates = np.empty((ages, 2 * cohorts))
+    for age in range(ages):
+        for cohort in range(cohorts):
+            year = min(max(cohort - ages + age, 0), years - 1)
+            rates[age, cohort], rates[age, cohorts + cohort] = model.first_test[age, year], model.later_tests[age, year]
+    return rates
 
 
-@njit(nogil=True, cache=True)
-def screen(model: Screening, lives: Lives, detected: Floats, tests: Counts, biopsies: Counts, records: Records) -> None:
+@_compiled
+def _schedule(rates: Floats, first_year: int, keys: Keys, births: Floats, ends: Floats, ages: Floats) -> int:
+    """Fill a row of `ages` with each man's opportunistic tests before his end, and then infinity.
+
+    Return the room that the longest row needs. Each wait is an exponential draw, which is used up along his life line.
+    A year of age has a cell before New Year and one after. All the men pass through it together, and those who are due
+    a test are listed without a branch: man by man, the processor would guess wrong and stall at every test.
+    """
+    men, cohorts, last = len(keys), rates.shape[1] // 2, ages.shape[1] - 1
+    cohort, place, made = np.empty(men, np.uint64), np.empty(men, np.uint64), np.zeros(men, np.int64)
+    # A man's `wait` is what he has of his draw at the age `since`, and `left` what he will have on his next birthday.
+    early, since, wait, left = np.empty(men), np.empty(men), np.empty(men), np.empty(men)
+    listed, one = np.empty(men, np.uint64), np.uint64(1)
+    for i in range(men):
+        cohort[i] = place[i] = _index(births[i] - first_year + len(rates), cohorts - 1)
+        early[i], left[i] = int(births[i]) + 1.0 - births[i], _exponential(keys[i], _FIRST_TEST)
+    for row in range(int(_START_AGE), min(math.ceil(ends.max()), len(rates))):
+        wait, left, due = left, wait, np.uint64(0)
+        since[:] = row
+        for i in range(men):
+            left[i] = wait[i] - rates[row, place[i]] * early[i] - rates[row, place[i] + one] * (1 - early[i])
+        for i in range(men):
+            listed[due], due = i, due + np.uint64(left[i] < 0)
+        while due:
+            for at in range(due):
+                man = listed[at]
+                before, after = rates[row, place[man]], rates[row, place[man] + one]
+                new_year = max(row + early[man], since[man])
+                rest = wait[man] - before * (new_year - since[man])
+                since[man] = (new_year + rest / after, since[man] + wait[man] / before)[int(rest < 0)]
+            for at in range(due):
+                man = listed[at]
+                wait[man] = _exponential(keys[man], _OPPORTUNISTIC + _SLOTS_PER_TEST * made[man] + _NEXT_TEST)
+            for at in range(due):
+                man = listed[at]
+                age, place[man] = since[man], cohort[man] + np.uint64(cohorts)
+                ages[man, min(made[man], last)], new_year = age, max(row + early[man], age)
+                rest = wait[man] - rates[row, place[man]] * (new_year - age)
+                rest -= rates[row, place[man] + one] * (row + 1.0 - new_year)
+                made[man], left[man] = made[man] + (age < ends[man]), rest if age < ends[man] else math.inf
+            tested, due = due, np.uint64(0)
+            for at in range(tested):
+                listed[due], due = listed[at], due + np.uint64(left[listed[at]] < 0)
+    most = 0
+    for i in range(men):
+        ages[i, min(made[i], last)], most = math.inf, max(most, made[i])
+    return most + 1
+
+
+@_compiled
+def screen(
+    model: Screening, lives: Lives, detected: Floats, tests: Counts, biopsies: Counts, records: Records, tally: Tally
+) -> None:
     """Test each man until he is diagnosed or dies."""
-    threshold_ages, thresholds = model.threshold[0], model.threshold[1]
-    # A true log PSA below this is referred only if the noise is larger than `_USUAL_NOISE`.
-    safe = np.log(thresholds.min()) - _USUAL_NOISE * model.noise_sd if len(records.psa) == 0 else -math.inf
-    row = 0
+    threshold_ages, thresholds, uptake_psa, grids = (
+        model.threshold[0],
+        model.threshold[1],
+        model.uptake_psa,
+        tally.grids,
+    )
+    log_thresholds, log_uptake_psa = np.log(thresholds), np.log(np.maximum(uptake_psa, 0.0))
+    lowest = log_thresholds.min()
+    rates, ends = _by_cohort(model), np.minimum(lives.clinical, lives.other_death)
+    own, row = np.full((_GROUP, _USUAL_TESTS if model.opportunistic else 1), math.inf), 0
     for i in range(len(lives.key)):
-        key, birth, onset = lives.key[i], lives.birth[i], lives.onset[i]
-        end = min(lives.clinical[i], lives.other_death[i])
+        if model.opportunistic and i % _GROUP == 0:
+            group = lives.key[i : i + _GROUP], lives.birth[i : i + _GROUP], ends[i : i + _GROUP]
+            room = _schedule(rates, model.first_year, *group, own)
+            if room > own.shape[1]:
+                own = np.empty((_GROUP, room + room // 2))
+                _schedule(rates, model.first_year, *group, own)
+        key, birth, onset, end = lives.key[i], lives.birth[i], lives.onset[i], ends[i]
         detected[i] = math.inf
-        biopsies[i] = 0
-
-        own_tests = 0
-        next_own = math.inf
-        if model.opportunistic:
-            draw = _exponential(key, _FIRST_TEST)
-            next_own = _next_test(model.first_test, model.first_year, birth, _START_AGE, end, draw)
-        rounds = 0
+        biopsies[i] = own_tests = rounds = 0
         entry = max(model.first_age, model.start - birth)
         attends = _uniform(key, _ATTENDANCE) < model.attendance
 
         while True:
-            next_round = entry + rounds * model.interval
+            next_own, next_round = own[i % _GROUP, own_tests], entry + rounds * model.interval
             invited = attends and rounds < model.rounds and next_round < model.upper_age and next_round <= next_own
             age = next_round if invited else next_own
             if age >= end:
@@ -318,21 +414,30 @@ def screen(model: Screening, lives: Lives, detected: Floats, tests: Counts, biop
                 own_tests += 1
 
             log_psa = lives.log_psa[i] + lives.slope[i] * (age - _START_AGE)
-            if age > onset:
-                log_psa += lives.added_slope[i] * (age - onset)
-            biopsy = False
-            if log_psa >= safe or _uniform(key, slot) < _UNUSUAL:
-                psa = math.exp(log_psa + model.noise_sd * _normal(key, slot))
-                if psa > thresholds[_step(threshold_ages, age)]:
-                    uptake = model.biopsy_uptake[int(age), _step(model.uptake_psa, psa)]
-                    biopsy = _uniform(key, slot + _BIOPSY) < uptake
-                if row < len(records.psa):
-                    records.psa[row] = psa
-            if row < len(records.age):
-                records.age[row] = age
-                records.invited[row] = invited
-                records.biopsy[row] = biopsy
+            log_psa += lives.added_slope[i] * max(age - onset, 0.0)
+            psa, biopsy, recorded = math.nan, False, row < len(records.age)
+            low, high = _normal_bounds(key, slot)
+            low, high = log_psa + model.noise_sd * low - _ROUNDING, log_psa + model.noise_sd * high + _ROUNDING
+            if recorded or high >= lowest:
+                step, level = _step(threshold_ages, age), _step(log_uptake_psa, high)
+                referred = low > log_thresholds[step]
+                # The value is worked out only if it is recorded, or its bounds leave open what follows.
+                if recorded or referred != (high > log_thresholds[step]) or level != _step(log_uptake_psa, low):
+                    psa = math.exp(log_psa + model.noise_sd * _normal(key, slot))
+                    referred, level = psa > thresholds[step], _step(uptake_psa, psa)
+                biopsy = referred & (_uniform(key, slot + _BIOPSY) < model.biopsy_uptake[int(age), level])
+            if recorded:
+                records.age[row], records.psa[row] = age, psa
+                records.invited[row], records.biopsy[row] = invited, biopsy
                 row += 1
+
+            down, across = int(age) - tally.first_age, int(birth + age) - tally.first_year
+            if 0 <= down < grids.shape[1] and 0 <= across < grids.shape[2]:
+                tally.by_man[0, i] += 1
+                grids[0, down, across] += 1
+                if biopsy:
+                    tally.by_man[1, i] += 1
+                    grids[1, down, across] += 1
 
             if biopsy:
                 biopsies[i] += 1
@@ -340,13 +445,10 @@ def screen(model: Screening, lives: Lives, detected: Floats, tests: Counts, biop
                 if age >= onset and _uniform(key, slot + _DETECTION) < model.biopsy_sensitivity[year]:
                     detected[i] = age
                     break
-            if not invited:
-                draw = _exponential(key, slot + _NEXT_TEST)
-                next_own = _next_test(model.later_tests, model.first_year, birth, age, end, draw)
         tests[i] = own_tests + rounds
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def _treatment(model: Care, key: np.uint64, slot: np.int64, grade: int, age: float, date: float) -> int:
     """Draw the treatment of a local tumour: 0 is conservative care, 1 surgery and 2 radiation."""
     row = _index(age, model.surgery.shape[1])
@@ -358,7 +460,7 @@ def _treatment(model: Care, key: np.uint64, slot: np.int64, grade: int, age: flo
     return 1 if choice < 1.0 - radiation else 2
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def treat(model: Care, keys: Keys, birth: Floats, age: Floats, high: Flags, screened: Flags, out: Counts) -> None:
     """Repeat the draws of treatment that `survive` makes for local tumours diagnosed at these ages."""
     for i in range(len(keys)):
@@ -366,7 +468,7 @@ def treat(model: Care, keys: Keys, birth: Floats, age: Floats, high: Flags, scre
         out[i] = _treatment(model, keys[i], slot, 1 if high[i] else 0, age[i], birth[i] + age[i])
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def _hazard_ratio(model: Care, key: np.uint64, slot: np.int64, grade: int, age: float, date: float) -> float:
     """Draw the treatment of a local tumour, and return its hazard ratio."""
     treatment = _treatment(model, key, slot, grade, age, date)
@@ -379,7 +481,7 @@ def _hazard_ratio(model: Care, key: np.uint64, slot: np.int64, grade: int, age: 
     return _interpolate(model.radiation_ratio, date)
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def _survival_time(
     model: Care, key: np.uint64, slot: np.int64, birth: float, age: float, distant: bool, high: bool
 ) -> float:
@@ -396,7 +498,7 @@ def _survival_time(
     return time
 
 
-@njit(nogil=True, cache=True)
+@_compiled
 def survive(model: Care, lives: Lives, detected: Floats, unscreened: Floats, screened: Floats) -> None:
     """Draw the age at cancer death without screening and with it, even where another death comes first."""
     for i in range(len(lives.key)):

@@ -16,7 +16,7 @@ from .cases import Paths, layout
 from .kernel import Counts, Floats
 from .parameters import Parameters
 from .policy import Policy
-from .simulation import only, room_for, screen, survive
+from .simulation import draw_lives, only, screen, survive
 
 OUTCOMES = ("cases", "distant_cases", "overdiagnoses", "cancer_deaths")
 
@@ -45,16 +45,17 @@ def project(table: Grid, policies: Sequence[Policy], parameters: Parameters, fit
     """Lay each policy over the same men, and scale their events to the table's person-years, cell by cell."""
     (window, cell_of), size = layout(table), table.person_years.size
     care, screenings = tables.care(parameters), [tables.screening(parameters, policy) for policy in policies]
+    history = tables.history(parameters)
 
-    def work(everyone: kernel.Lives) -> tuple[kernel.Lives, Counts, Floats]:
-        enter, leave = window.span(everyone.birth)
-        ill = (everyone.onset < np.minimum(everyone.other_death, leave)) & (everyone.other_death > enter)
-        lives, enter, leave = only(everyone, ill), enter[ill], np.minimum(leave, everyone.other_death)[ill]
-        whole = window.time(everyone.birth, np.zeros(len(ill)), everyone.other_death)
+    def work(everyone: kernel.Men) -> tuple[kernel.Lives, Counts, Floats]:
+        lives = draw_lives(history, only(everyone, window.ill(everyone)))
+        enter, leave = window.span(lives.birth)
+        leave = np.minimum(leave, lives.other_death)
+        whole = window.time(everyone.birth, np.zeros(len(everyone.birth)), everyone.other_death)
         # Each man's cell for each policy and outcome, which is `size` where he has no such event.
         cells, times = np.full((len(policies), len(OUTCOMES), len(enter)), size), []
         for screening, rows in zip(screenings, cells, strict=True):
-            screen_age = screen(screening, lives, room_for(0))[0]
+            screen_age = screen(screening, lives)[0]
             age, death = np.minimum(screen_age, lives.clinical), survive(care, lives, screen_age)[1]
             distant = np.where(age >= lives.metastasis, age, np.inf)
             overdiagnosed = np.where(lives.clinical > lives.other_death, age, np.inf)
@@ -65,7 +66,7 @@ def project(table: Grid, policies: Sequence[Policy], parameters: Parameters, fit
         kept = cells.min(axis=(0, 1)) < size
         return only(lives, kept), cells[..., kept], np.array(times)
 
-    batches, cells, times = zip(*run.each(parameters, window.births, work), strict=True)
+    batches, cells, times = zip(*run.each(history, window.births, work), strict=True)
     lives, time = kernel.Lives._make(map(np.concatenate, zip(*batches, strict=True))), np.sum(times, axis=0)
     if not (time > 0).all():
         raise FitError("Too few simulated men reach these ages in the projected years. Raise `men`, or set `ages`.")

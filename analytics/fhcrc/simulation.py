@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 from numbers import Integral
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,8 @@ from .curves import YEARS, check_range
 from .kernel import Counts, Flags, Floats, Keys
 from .parameters import Parameters
 from .policy import NO_SCREENING, Policy
+
+Columns = TypeVar("Columns", kernel.Men, kernel.Lives)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,14 +145,15 @@ def simulate(
         raise SettingsError("births must be a flat list of decimal years, one for each man.")
     check_range("births", birth, *YEARS)
     men = len(birth)
-    lives = draw_lives(tables.history(parameters), birth, seed, first_man)
+    history = tables.history(parameters)
+    lives = draw_lives(history, draw_men(history, birth, seed, first_man), past_death=True)
 
     screening = tables.screening(parameters, policy)
-    screen_age, tests, biopsies = screen(screening, lives, room_for(0))
+    screen_age, tests, biopsies = screen(screening, lives)
     listing = None
     if records:
         # The first pass counted the tests; the second repeats them into arrays of the right size.
-        room = room_for(int(tests.sum()))
+        room = _room_for(int(tests.sum()))
         screen(screening, lives, room)
         listing = PsaTests(np.repeat(np.arange(men), tests), *room)
 
@@ -196,23 +200,39 @@ def _keys(seed: int, first_man: int, men: int) -> Keys:
     return keys
 
 
-def draw_lives(history: kernel.History, birth: Floats, seed: int, first_man: int) -> kernel.Lives:
-    men = len(birth)
-    lives = kernel.Lives(_keys(seed, first_man, men), birth, np.empty(men, np.bool_), *np.empty((7, men)))
-    kernel.live(history, lives)
+def draw_men(history: kernel.History, birth: Floats, seed: int, first_man: int) -> kernel.Men:
+    men = kernel.Men(_keys(seed, first_man, len(birth)), birth, *np.empty((2, len(birth))))
+    kernel.begin(history, men)
+    return men
+
+
+def draw_lives(history: kernel.History, men: kernel.Men, past_death: bool = False) -> kernel.Lives:
+    """Draw the men's PSA and tumours. One that starts after a man's death is left out, unless `past_death`."""
+    high_grade = np.empty(len(men.key), np.bool_)
+    log_psa, slope, added, metastasis, clinical = np.empty((5, len(men.key)))
+    lives = kernel.Lives(
+        men.key, men.birth, high_grade, log_psa, slope, added, men.onset, metastasis, clinical, men.other_death
+    )
+    kernel.live(history, men.onset_time, lives, past_death)
     return lives
 
 
-def only(lives: kernel.Lives, which: Flags) -> kernel.Lives:
+def only(men: Columns, which: Flags) -> Columns:
     chosen = np.flatnonzero(which)
-    return kernel.Lives._make(column[chosen] for column in lives)
+    return men._make(column.take(chosen) for column in men)
 
 
-def screen(screening: kernel.Screening, lives: kernel.Lives, room: kernel.Records) -> tuple[Floats, Counts, Counts]:
+def screen(
+    screening: kernel.Screening,
+    lives: kernel.Lives,
+    room: kernel.Records | None = None,
+    tally: kernel.Tally | None = None,
+) -> tuple[Floats, Counts, Counts]:
     """Screen the men, and return each one's age at diagnosis by screening and his numbers of tests and biopsies."""
     men = len(lives.key)
     screen_age, tests, biopsies = np.empty(men), np.empty(men, np.int64), np.empty(men, np.int64)
-    kernel.screen(screening, lives, screen_age, tests, biopsies, room)
+    tally = tally or kernel.Tally(0, 0, np.empty((2, 0)), np.empty((2, 0, 0)))
+    kernel.screen(screening, lives, screen_age, tests, biopsies, room or _room_for(0), tally)
     return screen_age, tests, biopsies
 
 
@@ -223,10 +243,5 @@ def survive(care: kernel.Care, lives: kernel.Lives, screen_age: Floats) -> tuple
     return unscreened, screened
 
 
-def room_for(tests: int, values: bool = True) -> kernel.Records:
-    """Allocate the records for this many tests.
-
-    Without room for the PSA values, the kernel skips those that cannot lead to a referral.
-    """
-    flags = np.empty((2, tests), np.bool_)
-    return kernel.Records(np.empty(tests), np.empty(tests if values else 0), flags[0], flags[1])
+def _room_for(tests: int) -> kernel.Records:
+    return kernel.Records(*np.empty((2, tests)), *np.empty((2, tests), np.bool_))

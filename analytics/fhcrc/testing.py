@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
+from scipy.sparse import csr_array
 
 from lexisdb.errors import FitError
 
@@ -55,7 +56,7 @@ def fit_testing(cells: pd.DataFrame, start: int, archive_start: int | None = Non
         raise FitError(f"Men were tested in {first}, before testing_start = {start}. Lower it.")
     knots = np.linspace(first + 0.5, last + 0.5, max(round((last - first) / _YEARS_PER_KNOT), 1) + 1)
     years, split = np.arange(start, last + 1.0), bool(cells.first_tested.notna().any())
-    spread = _spread(cells, years) * cells.person_years.to_numpy()[:, None]
+    spread = csr_array(_spread(cells, years) * cells.person_years.to_numpy()[:, None])
     observed = cells[["tested", "first_tested"]].to_numpy(float).T
     known = np.isfinite(observed)
     deviation = np.sqrt(observed + 1 + (_ROUGHNESS * observed) ** 2)
@@ -75,7 +76,7 @@ def fit_testing(cells: pd.DataFrame, start: int, archive_start: int | None = Non
         return Opportunistic(intensities[0], intensities[1])
 
     def expected(logs: Floats) -> Floats:
-        return expected_shares(testing(logs), years, archive_start or first).reshape(2, -1) @ spread.T
+        return (spread @ expected_shares(testing(logs), years, archive_start or first).reshape(2, -1).T).T
 
     def residuals(logs: Floats) -> Floats:
         lines = [line for pair in curves(logs) for line in pair]

@@ -14,7 +14,7 @@ from .curves import Curve, Steps
 from .kernel import Flags, Floats
 from .parameters import Parameters
 from .policy import Invitations, Policy
-from .simulation import only, room_for, screen, survive
+from .simulation import draw_lives, only, screen, survive
 
 # Men enter at 55-69. The year of entry is assumed, and the rest is sourced.
 _ENTRY, _YEARS, _BIRTHS = 1996, 11, (1926, 1941)
@@ -34,15 +34,20 @@ def fit_benefit(parameters: Parameters, reduction: float, run: Run) -> Benefit:
     """Search for the benefit at which the trial's men have this share fewer cancer deaths than if unscreened."""
     own = replace(parameters.own, biopsy_uptake=None)
     parameters = replace(parameters, biopsy_uptake=_UPTAKE, biopsy_sensitivity=_SENSITIVITY, own=own)
-    screening, care = tables.screening(parameters, _POLICY), tables.care(parameters)
+    history, screening, care = (
+        tables.history(parameters),
+        tables.screening(parameters, _POLICY),
+        tables.care(parameters),
+    )
 
-    def at_risk(lives: kernel.Lives) -> kernel.Lives:
+    def at_risk(men: kernel.Men) -> kernel.Lives:
+        lives = draw_lives(history, only(men, men.onset < men.other_death))
         # Nobody dies of the cancer before he would have been diagnosed without screening.
         date = lives.birth + lives.clinical
         return only(lives, (date > _ENTRY) & (date < _ENTRY + _YEARS) & (lives.clinical < lives.other_death))
 
-    lives = kernel.Lives._make(map(np.concatenate, zip(*run.each(parameters, _BIRTHS, at_risk), strict=True)))
-    screen_age = screen(screening, lives, room_for(0))[0]
+    lives = kernel.Lives._make(map(np.concatenate, zip(*run.each(history, _BIRTHS, at_risk), strict=True)))
+    screen_age = screen(screening, lives)[0]
     end = np.minimum(_ENTRY + _YEARS - lives.birth, lives.other_death)
 
     def deaths(benefit: float) -> Flags:
