@@ -23,16 +23,16 @@ from lexisdb.analytics.umich.treatment import Treatment, treated_shares
 class Diagnoses:
     """`cases` are by cell, the kernel's kinds, state and variant of the fit.
 
-    `steps` has the kinds that lead to deaths, by kind, variant, cohort, step and state.
+    `steps` has the kinds that lead to deaths, by variant and then by kind, cohort, step and state.
     """
 
-    def __init__(self, fit: StageFit, cells: Cells, testing: Testing, treated: Floats | float, fates: bool) -> None:
-        cohorts, cases, steps = cells.cohorts(testing), [], []
+    def __init__(self, fit: StageFit, cells: Cells, testing: Testing, treated: Floats, fates: bool) -> None:
+        cohorts, cases, self.steps = cells.cohorts(testing), [], list[Floats]()
         for parameters, log_odds in fit.variants[0]:
             found = by_state(cohorts, parameters, log_odds, treated, fates)
             cases.append(in_cells(cells, cohorts, found).swapaxes(2, 3))
-            steps.append(found.transpose(2, 3, 0, 1, 4)[[CLINICAL, REPLACED, TREATED]])
-        self.cases, self.steps = np.concatenate(cases, axis=-1), np.concatenate(steps, axis=1)
+            self.steps += [each[[CLINICAL, REPLACED, TREATED]] for each in found.transpose(3, 2, 0, 1, 4)]
+        self.cases = np.concatenate(cases, axis=-1)
 
 
 def treated_in(cells: Cells, fit: StageFit, treatment: Treatment) -> Floats:
@@ -67,7 +67,7 @@ class Deaths:
         matrix: Floats,
         survival: Sequence[Weibull],
     ) -> None:
-        self._cells, self._unscreened, self._treated = cells, untested.steps[0], treated
+        self._cells, self._unscreened, self._treated = cells, [each[0] for each in untested.steps], treated
         cohorts, centre = cells.cohorts(Testing.none()), np.array([each.coefficients for each in survival])
         diagnosed = cohorts.ages[: cohorts.ends.max()]
         ages = cohorts.onset_from + np.arange(len(diagnosed) // cohorts.steps_per_year + 1.0)
@@ -84,19 +84,26 @@ class Deaths:
 
         shared, usual = len(fit.variants[1]), dying(centre)
         steps = np.append(fit.variants[1], [STEP] * (matrix.shape[-1] - 1 - shared))
-        # Each variant of the deaths is a variant of the diagnoses, a course, and the chances of dying.
-        self._variants = [(0, course(np.zeros(1)), usual)]
-        for at, step in enumerate(steps, 1):
-            self._variants.append((at if at <= shared else 0, course(step * matrix[..., at]), usual))
-        for state, each in zip(np.eye(len(survival)), survival, strict=True):
-            moved = (dying(centre + STEP * np.outer(state, error)) for error in each.errors.T)
-            self._variants += [(0, self._variants[0][1], chances) for chances in moved]
+        # Each variant of the deaths is a variant of the diagnoses with a course, or else has other chances of dying.
+        self._variants = [(0, course(np.zeros(1)))]
+        self._variants += [
+            (at if at <= shared else 0, course(step * matrix[..., at])) for at, step in enumerate(steps, 1)
+        ]
+        self._usual, self._moved = (
+            usual,
+            [
+                dying(centre + STEP * np.outer(state, error))
+                for state, each in zip(np.eye(len(survival)), survival, strict=True)
+                for error in each.errors.T
+            ],
+        )
         self._steps = np.append(steps, [STEP] * centre.size)
         # Incidence was fitted per man alive, so it is scaled by the share whom the cancer has not yet killed.
         nobody = np.zeros_like(self._unscreened[0])
         patients = self._variants[0][1].patients(self._unscreened[0], treated, nobody, nobody)
         dead = patients.reshape(len(patients), -1) @ usual
-        self._alive = np.array([np.interp(diagnosed, ages, 1 / (1 + each)) for each in dead])[..., None, None]
+        alive = np.array([np.interp(diagnosed, ages, 1 / (1 + each)) for each in dead])
+        self._alive = np.broadcast_to(alive[..., None, None], patients.shape).copy()
 
     def under(self, diagnoses: Diagnoses) -> Floats:
         """Compute the expected deaths by cell, followed by their errors.
@@ -104,11 +111,16 @@ class Deaths:
         The clinical cases are taken as those without testing, less those that a test replaced. So a matrix that leaves
         the two out of balance cannot pass for an effect of testing.
         """
-        rates = []
-        for at, course, dying in self._variants:
-            _clinical, replaced, treated = diagnoses.steps[:, at]
+
+        def patients(at: int, course: Course) -> Floats:
+            _clinical, replaced, treated = diagnoses.steps[at]
             clinical = self._unscreened[at] - replaced @ np.array(course.progression)
-            patients = self._alive * course.patients(clinical, self._treated, replaced, treated)
-            rates.append(-np.diff(np.log1p(-patients.reshape(len(patients), -1) @ dying)))
+            return (self._alive * course.patients(clinical, self._treated, replaced, treated)).reshape(
+                len(clinical), -1
+            )
+
+        dead = [patients(*variant) @ self._usual for variant in self._variants]
+        estimated = patients(*self._variants[0])
+        rates = [-np.diff(np.log1p(-each)) for each in (*dead, *(estimated @ dying for dying in self._moved))]
         deaths = self._cells.counts(np.stack(rates, axis=-1))
         return np.column_stack([deaths[:, 0], (deaths[:, 1:] - deaths[:, :1]) / self._steps])

@@ -49,6 +49,7 @@ def diagnoses(
                 clinical, screen = found[c, model, CLINICAL, j:], found[c, model, SCREEN, j:]
                 for n in range(end - j):
                     clinical[n] += share * (quiet[n] - quiet[n + 1]) * (unfound[n] + unfound[n + 1]) / 2
+                for n in range(end - j if unfound[end - j] != 1 else 0):
                     screen[n] += share * (unfound[n] - unfound[n + 1]) * (quiet[n] + quiet[n + 1]) / 2
                 if fates and unfound[end - j] < 1:
                     _fates(found[c, model], j, end, share, quiet, unfound, alive[c], h)
@@ -70,46 +71,56 @@ def by_state(
     fates: bool,
     shares: Floats,
     treated: Floats,
-) -> Floats:
-    """Compute one model's diagnoses per man alive, by cohort, step, kind and state.
+    found: Floats,
+) -> None:
+    """Fill in one model's diagnoses per man alive, by kind, cohort, step and state. `found` may have only two kinds.
 
     `shares` divide the diagnoses, by CLINICAL or SCREEN, step of onset, steps since onset and state. `treated` is the
     share treated by cohort, step and state. REPLACED are the screen diagnoses in their state at the test, but in the
     step of the clinical diagnosis that they replaced, and TREATED are those of them that were treated.
     """
     (cohorts, steps), states = first.shape, shares.shape[3]
-    found = np.zeros((cohorts, treated.shape[1], 6, states))
     unfound, new, fate = np.ones(steps + 1), np.empty(steps), np.zeros((4, steps))
+    waiting, cared = np.empty(states), np.empty(states)
     for c in range(cohorts):
         end, never = ends[c], 1.0
         for k in range(end):
             new[k] = -math.expm1(-first[c, k] * h)
         for j in range(end):
             undetected(unfound, j, end, never, new, repeat[c], sensitivity, h)
-            quiet, tested = silent[min(dates[c] + j, len(silent) - 1)], unfound[end - j] < 1
-            if fates and tested:
-                _fates(fate, j, end, onset[j], quiet, unfound, alive[c], h)
-            waiting, cared = np.zeros(states), np.zeros(states)
+            quiet, never = silent[min(dates[c] + j, len(silent) - 1)], never * (1 - new[j])
+            # Each loop over the states fills one kind, which lets the compiler take several states at a time.
+            untested = 0
             for n in range(end - j):
-                k, due = j + n, quiet[n] - quiet[n + 1]
-                clinical = onset[j] * due * (unfound[n] + unfound[n + 1]) / 2
+                clinical = onset[j] * (quiet[n] - quiet[n + 1]) * (unfound[n] + unfound[n + 1]) / 2
+                untested += unfound[n + 1] == 1
                 for z in range(states):
-                    found[c, k, CLINICAL, z] += clinical * shares[CLINICAL, j, n, z]
-                if unfound[n + 1] == 1:
-                    continue
+                    found[CLINICAL, c, j + n, z] += clinical * shares[CLINICAL, j, n, z]
+            for n in range(untested, end - j):
+                caught, silence = onset[j] * (unfound[n] - unfound[n + 1]), (quiet[n] + quiet[n + 1]) / 2
                 for z in range(states):
-                    share = shares[SCREEN, j, n, z]
-                    caught = onset[j] * (unfound[n] - unfound[n + 1]) * share
-                    found[c, k, SCREEN, z] += caught * (quiet[n] + quiet[n + 1]) / 2
-                    found[c, k, OVERDIAGNOSED, z] += fate[OVERDIAGNOSED, k] * share
-                    found[c, k, LEAD, z] += fate[LEAD, k] * share
-                    found[c, k, REPLACED, z] += (waiting[z] + caught / 2) * due
-                    found[c, k, TREATED, z] += (cared[z] + caught * treated[c, k, z] / 2) * due
-                    waiting[z] += caught
-                    cared[z] += caught * treated[c, k, z]
-                fate[OVERDIAGNOSED, k] = fate[LEAD, k] = 0
-            never *= 1 - new[j]
-    return found
+                    found[SCREEN, c, j + n, z] += caught * shares[SCREEN, j, n, z] * silence
+            if len(found) == 2 or untested == end - j:
+                continue
+            waiting[:], cared[:] = 0, 0
+            for n in range(untested, end - j):
+                caught, due = onset[j] * (unfound[n] - unfound[n + 1]), quiet[n] - quiet[n + 1]
+                for z in range(states):
+                    now = caught * shares[SCREEN, j, n, z]
+                    found[REPLACED, c, j + n, z] += (waiting[z] + now / 2) * due
+                    waiting[z] += now
+                for z in range(states):
+                    now = caught * shares[SCREEN, j, n, z] * treated[c, j + n, z]
+                    found[TREATED, c, j + n, z] += (cared[z] + now / 2) * due
+                    cared[z] += now
+            if fates:
+                fate[:] = 0
+                _fates(fate, j, end, onset[j], quiet, unfound, alive[c], h)
+                for kind in range(OVERDIAGNOSED, LEAD + 1):
+                    for n in range(untested, end - j):
+                        amount = fate[kind, j + n]
+                        for z in range(states):
+                            found[kind, c, j + n, z] += amount * shares[SCREEN, j, n, z]
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
@@ -137,12 +148,15 @@ def undetected(
 
     `never` is the share never tested when the step of onset starts, and `new` the chance of a first test in a step.
     """
-    untested = never * math.sqrt(1 - new[onset])
-    tested = 1 - untested
-    for k in range(onset, end):
-        n = k - onset
-        width, first = (h, untested * new[k]) if n else (h / 2, untested * (1 - math.sqrt(1 - new[k])))
-        missed = math.exp(-repeat[k] * sensitivity[n] * width / 2) if repeat[k] > 0 else 1.0
+    steps = end - onset
+    new, repeat = new[onset:], repeat[onset:]
+    # The exponentials come first and by themselves, since they need not wait for each other.
+    for n in range(steps):
+        unfound[n + 1] = math.exp(-repeat[n] * sensitivity[n] * (h if n else h / 2) / 2) if repeat[n] > 0 else 1.0
+    untested = never * math.sqrt(1 - new[0])
+    tested, chance, first_half = 1 - untested, 1.0, 1 - math.sqrt(1 - new[0])
+    for n in range(steps):
+        first, missed = untested * (new[n] if n else first_half), unfound[n + 1]
         tested = (tested * missed + first * (1 - sensitivity[n])) * missed
         untested -= first
-        unfound[n + 1] = untested + tested if first > 0 or missed < 1 else unfound[n]
+        unfound[n + 1] = chance = untested + tested if first > 0 or missed < 1 else chance

@@ -125,5 +125,9 @@ class Cohorts:
 
         They are per person-year of the whole population.
         """
-        steps, m = self.by_step(models, fates), self.steps_per_year
-        return sum((steps[:, step::m] for step in range(1, m)), steps[:, ::m])
+        return self.yearly(self.by_step(models, fates))
+
+    def yearly(self, by_step: Floats) -> Floats:
+        """Add up values by cohort and step into years of age."""
+        m = self.steps_per_year
+        return sum((by_step[:, step::m] for step in range(1, m)), by_step[:, ::m])

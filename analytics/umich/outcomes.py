@@ -60,24 +60,33 @@ def state_shares(cohorts: Cohorts, log_odds: Floats) -> Floats:
     steps, terms = cohorts.steps[: cohorts.ends.max()], np.moveaxis(log_odds, -1, 0)
     by_age = np.exp(terms[0] + terms[1] * ((cohorts.ages[steps] - 70) / 10)[:, None, None])
     since = np.exp(terms[2] * (np.maximum(steps, 0.25) * cohorts.h)[:, None, None])
-    clinical = by_age[np.minimum(steps + steps[:, None], steps[-1])] * since
-    odds = np.stack([clinical, clinical * np.exp(terms[3])])
-    return (odds / np.einsum("...z->...", odds)[..., None]).reshape(2, len(steps), len(steps), -1)
+    # Only the steps that a life reaches are worked out.
+    onset, later = np.nonzero(steps + steps[:, None] < len(steps))
+    clinical = by_age.take(onset + later, axis=0) * since.take(later, axis=0)
+    shares = np.zeros((2, len(steps), len(steps), *since.shape[1:]))
+    for own, odds in zip(shares, (clinical, clinical * np.exp(terms[3])), strict=True):
+        own[onset, later] = odds / np.einsum("...z->...", odds)[..., None]
+    return shares.reshape(2, len(steps), len(steps), -1)
 
 
 def by_state(
-    cohorts: Cohorts, parameters: Parameters, log_odds: Floats, treated: Floats | float = 0.0, fates: bool = False
+    cohorts: Cohorts, parameters: Parameters, log_odds: Floats, treated: Floats | None = None, fates: bool = False
 ) -> Floats:
     """Compute the diagnoses per man alive, by cohort, step, the kernel's kinds, set of log odds and state.
 
-    `treated` is the share treated, by cohort, step and state. The steps end with the oldest cohort's last.
+    `treated` is the share treated, by cohort, step and state. Without it there are only the kinds CLINICAL and SCREEN.
+    The steps end with the oldest cohort's last.
     """
     shares = state_shares(cohorts, log_odds)
     shape = len(cohorts.born), shares.shape[1]
-    treated = np.tile(np.broadcast_to(np.asarray(treated, float), (*shape, log_odds.shape[1])), len(log_odds))
+    if treated is None:
+        last, treated = kernel.SCREEN, np.empty((0, 0, 0))
+    else:
+        last, treated = kernel.TREATED, np.tile(np.broadcast_to(treated, (*shape, log_odds.shape[1])), len(log_odds))
+    found = np.zeros((last + 1, *shape, shares.shape[3]))
     curves = cohorts.curves(parameters, trend=bool(parameters.clinical_trend))
-    found = kernel.by_state(*curves, *cohorts.histories(parameters), cohorts.h, fates, shares, treated)
-    return found.reshape(*shape, -1, *log_odds.shape[:2])
+    kernel.by_state(*curves, *cohorts.histories(parameters), cohorts.h, fates, shares, treated, found)
+    return np.moveaxis(found.reshape(-1, *shape, *log_odds.shape[:2]), 0, 2)
 
 
 class Outcomes:
@@ -88,7 +97,7 @@ class Outcomes:
 
     def __init__(self, cohorts: Cohorts, parameters: Parameters, course: Course | None = None) -> None:
         self.course, self.ages = course or Course(), cohorts.ages
-        found = by_state(cohorts, parameters, np.array([self.course.log_odds], float))[0, :, :, 0]
+        found = by_state(cohorts, parameters, np.array([self.course.log_odds], float), np.zeros(1))[0, :, :, 0]
         found = np.pad(found, [(0, len(self.ages) - len(found)), (0, 0), (0, 0)])
         self.clinical, self.screen = found[:, kernel.CLINICAL], found[:, kernel.SCREEN]
         self.replaced = found[:, kernel.REPLACED]

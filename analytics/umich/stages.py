@@ -86,7 +86,7 @@ class States:
 
 def in_cells(cells: Cells, cohorts: Cohorts, by_step: Floats) -> Floats:
     """Turn values per man alive, by cohort and step, into counts by cell."""
-    return cells.counts(by_step.reshape(len(by_step), -1, cohorts.steps_per_year, *by_step.shape[2:]).sum(axis=2))
+    return cells.counts(cohorts.yearly(by_step))
 
 
 class StageFit:
