@@ -2,17 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lexisdb import sql
 from lexisdb.cells import BUILT_IN_STRATA
 from lexisdb.inputs.data import Key
+from lexisdb.methods.base import Columns, Stacked, row_count
 
 _NOT_A_RESULT = ("analysis", *BUILT_IN_STRATA)
-_NULLABLE = {"INTEGER": "Int64", "BIGINT": "Int64", "BOOLEAN": "boolean"}
+_WHOLE = (np.int64, pd.arrays.IntegerArray)
+_NULLABLE: dict[str, tuple[type, type]] = {"INTEGER": _WHOLE, "BIGINT": _WHOLE, "BOOLEAN": (np.bool_, pd.arrays.BooleanArray)}
+_TEXT = partial(pd.arrays.ArrowStringArray, dtype=pd.StringDtype("pyarrow", np.nan))
+_PANDAS = (pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 
 
 def result_columns(table: str) -> list[sql.Column]:
@@ -27,45 +33,105 @@ class Block:
     arrays: dict[str, Any]
 
     @classmethod
-    def of(cls, parts: Mapping[Key, Any], columns: Sequence[sql.Column]) -> "Block":
-        parts = {key: rows for key, rows in parts.items() if len(rows)}
-        if not parts:
-            return cls({}, {})
-        frames = list(parts.values())
-        given = dict((pd.concat(frames, ignore_index=True) if frames[1:] else frames[0]).items())
-        arrays = {column.name: _typed(given[column.name].array, column) for column in columns if column.name in given}
-        return cls({key: len(rows) for key, rows in parts.items()}, arrays)
+    def of(cls, parts: Mapping[Key, pd.DataFrame | Columns], columns: Sequence[sql.Column]) -> "Block":
+        """Join the tables of single strata."""
+        sizes = {key: size for key, rows in parts.items() if (size := row_count(rows))}
+        tables, lengths = [parts[key] for key in sizes], list(sizes.values())
+        if tables[1:] and all(isinstance(each, pd.DataFrame) for each in tables):
+            tables, lengths = [pd.concat(tables, ignore_index=True)], [sum(lengths)]  # type: ignore[arg-type]
+        arrays = {
+            column.name: _typed([each.get(column.name) for each in tables], lengths, column)
+            for column in columns
+            if any(column.name in each for each in tables)
+        }
+        return cls(sizes, arrays)
+
+    @classmethod
+    def of_stacked(cls, table: Stacked, keys: Sequence[Key | None], columns: Sequence[sql.Column]) -> "Block":
+        """Take the table of a batch, without the rows of the strata whose key is None."""
+        given, counts = table.columns, np.asarray(table.sizes).tolist()
+        arrays = {each.name: _typed([given[each.name]], [sum(counts)], each) for each in columns if each.name in given}
+        sizes = {key: size for key, size in zip(keys, counts, strict=True) if size and key is not None}
+        if sum(sizes.values()) < sum(counts):
+            kept = np.repeat([key is not None for key in keys], counts)
+            arrays = {name: values[kept] for name, values in arrays.items()}
+        return cls(sizes, arrays)
 
     def take(self, column: sql.Column) -> Any:
         """Hand over a column, so that a large table is never held twice. One that no stratum gave is null."""
         if column.name in self.arrays:
             return self.arrays.pop(column.name)
-        return _typed(pd.arrays.NumpyExtensionArray(np.full(sum(self.sizes.values()), np.nan)), column)
+        return _typed([None], [sum(self.sizes.values())], column)
 
 
-def _typed(values: Any, column: sql.Column) -> Any:
-    if column.type in _NULLABLE:
-        return pd.array(values, _NULLABLE[column.type])
+def _typed(parts: Sequence[Any], lengths: Sequence[int], column: sql.Column) -> Any:
+    """Join the parts of a column, each an array, a list or one value, into an array of its declared type."""
+    if column.type != "DOUBLE" and column.type not in _NULLABLE:
+        return _joined([_texts(part) for part in parts], lengths, object)
+    numbers = [part.to_numpy(float, na_value=np.nan) if isinstance(part, _PANDAS) else part for part in parts]
     if column.type == "DOUBLE":
-        return values.to_numpy("float64", na_value=np.nan)
-    # Equal texts share one object.
-    codes, texts = pd.factorize(values)
-    return np.append(np.asarray(texts, object), np.nan)[codes]
+        return _joined(numbers, lengths, float)
+    kind, array = _NULLABLE[column.type]
+    if all(getattr(part, "dtype", None) == np.dtype(kind) for part in numbers):
+        return array(_joined(numbers, lengths, kind), np.zeros(sum(lengths), bool))
+    values = _joined(numbers, lengths, float)
+    null = np.isnan(values)
+    whole = np.zeros(len(values), kind)
+    np.copyto(whole, values, "unsafe", where=~null)
+    if (wrong := (whole != values) & ~null).any():
+        raise TypeError(f"The column {column.name} is {column.type}, and cannot hold {values[wrong][0]}.")
+    return array(whole, null)
 
 
-def assembled(blocks: Sequence[Block], strata: Sequence[str], columns: Sequence[sql.Column]) -> pd.DataFrame:
+def _joined(parts: Sequence[Any], lengths: Sequence[int], kind: type) -> np.ndarray:
+    """Join the parts into one array, which is no view of another. A single such array is not copied."""
+    if len(parts) == 1 and isinstance(only := parts[0], np.ndarray):
+        if only.flags.owndata and only.flags.writeable and only.dtype == kind and only.shape == (lengths[0],):
+            return only
+    values, start = np.empty(sum(lengths), kind), 0
+    for part, length in zip(parts, lengths, strict=True):
+        values[start : start + length] = part
+        start += length
+    return values
+
+
+def _texts(part: Any) -> Any:
+    """Make equal texts share one object, and null NaN."""
+    if not pd.api.types.is_list_like(part):
+        return np.nan if pd.isna(part) else part
+    if isinstance(part, pd.Categorical):
+        codes, texts = part.codes, part.categories
+    else:
+        codes, texts = pd.factorize(part if isinstance(part, _PANDAS) else np.asarray(part, object))
+    return np.append(np.asarray(texts, object), np.nan).take(codes)
+
+
+def assembled(blocks: Sequence[Block], strata: Sequence[str], table: str) -> pd.DataFrame:
     """Join the blocks one after another into a table that starts with the strata. The blocks are emptied."""
-    blocks = [block for block in blocks if block.sizes] or [Block({}, {})]
+    if blocks := [block for block in blocks if block.sizes]:
+        return _assembled(blocks, strata, result_columns(table))
+    return _empty(tuple(strata), table).copy(deep=False)
+
+
+@lru_cache(maxsize=256)
+def _empty(strata: tuple[str, ...], table: str) -> pd.DataFrame:
+    return _assembled([Block({}, {})], strata, result_columns(table))
+
+
+def _assembled(blocks: Sequence[Block], strata: Sequence[str], columns: Sequence[sql.Column]) -> pd.DataFrame:
     keys = [key for block in blocks for key in block.sizes]
-    stratum = np.repeat(np.arange(len(keys)), [size for block in blocks for size in block.sizes.values()])
+    stratum = np.arange(len(keys)).repeat([size for block in blocks for size in block.sizes.values()])
     index = pd.RangeIndex(len(stratum))
     data: dict[str, Any] = {
-        name: pd.array([k[at] for k in keys], "str").take(stratum) for at, name in enumerate(strata)
+        name: _TEXT(pa.array([key[at] for key in keys], pa.large_string()).take(stratum))
+        for at, name in enumerate(strata)
     }
     for column in columns:
-        name, parts = sql.column_beside(strata, column.name), [block.take(column) for block in blocks]
-        if column.type in _NULLABLE:
-            data[name] = type(parts[0])._concat_same_type(parts)
-        else:
-            data[name] = pd.Series(np.concatenate(parts), index, parts[0].dtype, copy=False)
+        values, *more = (block.take(column) for block in blocks)
+        if more:
+            join = type(values)._concat_same_type if column.type in _NULLABLE else np.concatenate
+            values = join([values, *more])
+        # Text that is not wrapped would be given a type of pandas' choosing.
+        name = sql.column_beside(strata, column.name)
+        data[name] = pd.Series(values, index, object, copy=False) if values.dtype == object else values
     return pd.DataFrame(data, index, copy=False)
