@@ -38,10 +38,10 @@ def anchoring(study: Study, counted: pd.DataFrame, incidence: Floats, survivors:
     factor of the registry's first years. `time` is the counted population's person-years, from the window's start.
     """
     window, durations = study.window, np.array(study.request.durations, int)
-    every = engine.run(window, incidence, survivors, range(1, window.ages + 1))
-    shares = np.diff(every.exact[:, :, : window.ages, 0], axis=2, prepend=0)
-    people = on_january_1(time)
-    modelled = np.einsum("ay,ayd->yd", people, (shares[:-1] + shares[1:])[:, : people.shape[1]] / 2)
+    shares, people = engine.by_duration(window, incidence, survivors), on_january_1(time)
+    # Those of an exact age are half of the people of the completed ages on either side.
+    halves = np.pad(people, ((1, 1), (0, 0))) / 2
+    modelled = np.einsum("ay,ayd->yd", halves[:-1] + halves[1:], shares[:, : people.shape[1]])
 
     counted = counted[counted.year - counted.diagnosed <= window.ages]
     date, since = (counted.year - window.first_year).to_numpy(), (counted.year - counted.diagnosed - 1).to_numpy()
@@ -57,6 +57,8 @@ def anchoring(study: Study, counted: pd.DataFrame, incidence: Floats, survivors:
         factors[later, 1:] = factors[later - 1, :-1]
 
     # The cured and the uncured take the factor of the whole.
-    parts = np.append(np.minimum(durations, window.ages), [window.ages] * 3) - 1
-    plain, anchored = (np.cumsum(each, axis=2)[:, :, parts] for each in (shares, shares * factors))
+    within = (np.arange(window.ages)[:, None] < np.append(durations, [window.ages] * 3)).astype(float)
+    plain, anchored = (
+        (shares.swapaxes(0, 1) @ weights).swapaxes(0, 1) for weights in (within, factors[..., None] * within)
+    )
     return np.divide(anchored, plain, out=np.ones_like(plain), where=plain > 0)[..., None]

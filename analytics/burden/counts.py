@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lexisdb.analytics.burden.window import OLDEST, Window
+from lexisdb.analytics.grid import BOUNDS
 from lexisdb.analytics.intervals import Floats
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
@@ -43,6 +44,18 @@ class Counts:
         return self.cells.events.to_numpy(float)
 
     @cached_property
+    def person_years(self) -> Floats:
+        return self.cells.person_years.to_numpy(float)
+
+    @cached_property
+    def classes(self) -> int:
+        return self.cells.age_from.nunique()
+
+    @cached_property
+    def periods(self) -> int:
+        return self.cells.year_from.nunique()
+
+    @cached_property
     def youngest(self) -> int:
         return int(self.cells.age_from.min())
 
@@ -59,7 +72,7 @@ class Counts:
     @cached_property
     def spread(self) -> Floats:
         """The events by age and year, shared within each cell as its people are."""
-        rates = self.events / self.cells.person_years.to_numpy(float)
+        rates = self.events / self.person_years
         return np.where(self.cell_of >= 0, rates[self.cell_of] * self.time, 0.0)
 
     @cached_property
@@ -73,7 +86,11 @@ class Counts:
 def place(cells: pd.DataFrame, window: Window) -> NDArray[np.intp]:
     """Map each age and year to the number of the cell that holds it, or to -1."""
     cell_of = np.full((window.ages, len(window.years)), -1, dtype=np.intp)
-    first, last = cells.year_from - window.first_year, cells.year_to - window.first_year
-    for number, (low, high, start, end) in enumerate(zip(cells.age_from, cells.age_to, first, last, strict=True)):
-        cell_of[low : high + 1, max(start, 0) : max(end + 1, 0)] = number
+    low, high, start, end = (cells[name].to_numpy(np.intp) for name in BOUNDS)
+    start, end = np.maximum(start, window.first_year), np.minimum(end, window.last_year)
+    ages = np.maximum(np.minimum(high, window.oldest) - low + 1, 0)
+    sizes = ages * np.maximum(end - start + 1, 0)
+    cell = np.repeat(np.arange(len(cells)), sizes)
+    later, older = np.divmod(np.arange(len(cell)) - (np.cumsum(sizes) - sizes)[cell], ages[cell])
+    cell_of[low[cell] + older, start[cell] + later - window.first_year] = cell
     return cell_of

@@ -85,12 +85,13 @@ class Diagnostics:
         events, people = (np.bincount(cell_of[inside], each[inside], len(cells)) for each in (time * rates, time))
         cells = cells.assign(implied=cells.person_years * events / people)
         sums = cells.groupby(["year_from", "year_to"], as_index=False)[["implied", "events"]].sum()
-        ends = sums.year_to[sums.year_to >= sums.year_from.min() + _RUN_YEARS - 1]
-        parts = sums, *(sums[sums.year_to.between(end - _RUN_YEARS + 1, end)] for end in ends)
+        first, last, implied, seen = (sums[name].to_numpy() for name in ("year_from", "year_to", "implied", "events"))
+        ends = last[last >= sums.year_from.min() + _RUN_YEARS - 1]
+        parts = np.ones(len(last), bool), *((last > end - _RUN_YEARS) & (last <= end) for end in ends)
         found = [
-            Comparison(label(part.year_from.min(), part.year_to.max()), part.implied.sum(), part.events.sum())
+            Comparison(label(first[part].min(), last[part].max()), implied[part].sum(), seen[part].sum())
             for part in parts
-            if part.events.sum() > 0
+            if seen[part].sum() > 0
         ]
         return found[:1] + sorted((each for each in found[1:] if each.apart), key=lambda each: -each.gap)[:1]
 

@@ -60,6 +60,11 @@ def run(window: Window, incidence: Floats, survivors: Survivors, durations: Sequ
     return Burden(window.by_year(incidence), mortality, exact)
 
 
+def by_duration(window: Window, incidence: Floats, survivors: Survivors) -> Floats:
+    """Compute prevalence by exact age, 1 January and completed years since diagnosis, without derivatives."""
+    return _follow(window, incidence[..., :1], survivors, range(1, window.ages + 1))[1][:, :, :-1, 0]
+
+
 def implied_mortality(window: Window, incidence: Floats, survivors: Survivors) -> Floats:
     """Compute only the mortality that `run` gives. It is NaN if there would be more patients than people."""
     mortality, bands = _follow(window, incidence, survivors, ())

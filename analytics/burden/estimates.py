@@ -97,7 +97,7 @@ class Figures:
         """Replace the limits by percentiles over drawn survival and counts, at the same degrees and population."""
         study, fit, rng = self.study, self.fit, np.random.default_rng(seed)
         prognosis, mean, extra = study.data.prognosis, fit.poisson.fitted, fit.scale - 1
-        design, drawn = fit.model.design(study.fitted), []
+        design, drawn = study.problem(study.first_survivors).design(fit.model), []
         for _replicate in range(replicates):
             events = rng.poisson(rng.gamma(mean / extra, extra) if extra else mean).astype(float)
             survivors = study.survivors_of(replace(prognosis, model=prognosis.model.draw(rng)))

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, log_ndtr
 
 from lexisdb.analytics.burden.counts import Counts
 from lexisdb.analytics.burden.engine import implied_mortality
-from lexisdb.analytics.burden.incidence import Degrees, Form, IncidenceModel
+from lexisdb.analytics.burden.incidence import Degrees, Form, IncidenceModel, Models
 from lexisdb.analytics.burden.survival import Survivors
 from lexisdb.analytics.designs import independent_columns
 from lexisdb.analytics.intervals import Floats
@@ -67,42 +67,45 @@ class Problem:
     form: Form
     survivors: Survivors | None = None
 
-    def fit(self, degrees: Degrees, near: IncidenceFit | None = None) -> IncidenceFit:
+    @cached_property
+    def _models(self) -> Models:
+        return Models(self.counts, self.form)
+
+    def fit(self, degrees: Degrees, near: tuple[Floats, Floats] | None = None) -> IncidenceFit:
         """Fit the incidence model of the given degrees.
 
-        When it starts from a smaller model `near`, the deviance can only fall.
+        When it starts `near` a smaller model's fitted events and predictor in each cell, the deviance can only fall.
         """
-        counts, model = self.counts, IncidenceModel.of(self.counts, degrees, self.form)
-        design = model.design(counts.window)
-        time = counts.cells.person_years.to_numpy(float)
-        averaged = counts.expected(counts.window.by_year(design)) / time[:, None]
+        counts, model, time = self.counts, self._models.of(degrees), self.counts.person_years
+        direct = model.design(counts.window, by_year=True)
+        averaged = counts.expected(direct) / time[:, None]
         # Shifting ages within a class would tell higher degrees apart, but only just.
-        too_few = degrees.age >= counts.cells.age_from.nunique() or degrees.period >= counts.cells.year_from.nunique()
+        too_few = degrees.age >= counts.classes or degrees.period >= counts.periods
         if too_few or len(independent_columns(averaged)) < degrees.size:
             raise AliasedError(f"The data have too few ages or years for the degrees {list(degrees)}. Lower them.")
-        if near is None:
-            weights = np.sqrt(counts.events + 0.1)
-            target = LINKS[self.form.link].predictor(np.minimum((counts.events + 0.1) / time, 0.5))
-        else:
-            weights = np.sqrt(near.poisson.fitted + 0.1)
-            earlier = counts.window.by_year(near.model.design(counts.window)) @ near.poisson.coefficients
-            target = counts.expected(earlier)[:, 0] / time
+        events, target = near or (
+            counts.events,
+            LINKS[self.form.link].predictor(np.minimum((counts.events + 0.1) / time, 0.5)),
+        )
+        weights = np.sqrt(events + 0.1)
         start = np.linalg.lstsq(averaged * weights[:, None], target * weights)[0]
-        if near is None and self.survivors is not None:
-            start = Problem(counts, self.form).refit(model, design, start, counts.events).poisson.coefficients
-        return self.refit(model, design, start, counts.events)
+        if self.survivors is None:
+            return self.refit(model, direct, start, counts.events)
+        if near is None:
+            start = Problem(counts, self.form).refit(model, direct, start, counts.events).poisson.coefficients
+        return self.refit(model, self.design(model), start, counts.events)
+
+    def design(self, model: IncidenceModel) -> Floats:
+        """Build the model's design for the fitted window: by age and year for cases, and by cohort and age for deaths."""
+        return model.design(self.counts.window, by_year=self.survivors is None)
 
     def refit(self, model: IncidenceModel, design: Floats, start: Floats, events: Floats) -> IncidenceFit:
-        """Fit the model to `events`, from the coefficients `start`.
-
-        `design` is the model's design for the fitted window.
-        """
+        """Fit the model, with its `design`, to `events`, from the coefficients `start`."""
         counts, survivors = self.counts, self.survivors
-        direct = counts.window.by_year(design)
 
         def means(coefficients: Floats) -> tuple[Floats, Floats]:
             if survivors is None:
-                rates = model.rates(direct, coefficients, by_year=True)
+                rates = model.rates(design, coefficients, by_year=True)
             else:
                 rates = implied_mortality(counts.window, model.rates(design, coefficients), survivors)
             expected = counts.expected(rates)
@@ -116,12 +119,14 @@ class Problem:
         Polynomials take the most significant fall in deviance; splines, which are not nested, the lowest AIC. Both
         divide the fall by the larger model's dispersion.
         """
-        first = Degrees(min(most.age, 1, self.counts.cells.age_from.nunique() - 1), 0, 0)
+        first = Degrees(min(most.age, 1, self.counts.classes - 1), 0, 0)
         current = self.fit(first)
         path = [Step(0, first, current, taken=True)]
         while True:
-            number = path[-1].number + 1
-            tried = [self._try(number, degrees, current) for degrees in _raised(current.model.degrees, most)]
+            number, poisson = path[-1].number + 1, current.poisson
+            predictor = current.model.design(self.counts.window, by_year=True) @ poisson.coefficients
+            near = poisson.fitted, self.counts.expected(predictor)[:, 0] / self.counts.person_years
+            tried = [self._try(number, degrees, current, near) for degrees in _raised(current.model.degrees, most)]
             merits = [self._merit(current, step, level) for step in tried]
             if not tried or max(merits) <= 0:
                 return path + tried
@@ -129,9 +134,9 @@ class Problem:
             tried[best] = tried[best]._replace(taken=True)
             path, current = path + tried, tried[best].fit or current
 
-    def _try(self, number: int, degrees: Degrees, current: IncidenceFit) -> Step:
+    def _try(self, number: int, degrees: Degrees, current: IncidenceFit, near: tuple[Floats, Floats]) -> Step:
         try:
-            fit = self.fit(degrees, current)
+            fit = self.fit(degrees, near)
         except FitError:
             return Step(number, degrees, None)
         fall, added = _fall(current, fit)

@@ -5,7 +5,8 @@ link(I) = age + period + cohort. The period term has no straight line, so the dr
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Self
+from functools import cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,48 +75,25 @@ class IncidenceModel:
     last_cohort: int
     terms: tuple[Term, Term, Term]
 
-    @classmethod
-    def of(cls, counts: Counts, degrees: Degrees, form: Form) -> Self:
-        window, events = counts.window, counts.spread
-        ages = np.arange(window.ages)
-        by_cohort = np.bincount(
-            (window.ages + window.years - window.first_year - ages[:, None]).ravel(), events.ravel()
-        )
-        few = min(_FEW_EVENTS, events.sum() / 10)
-        first, last = _with_events(window.cohorts, by_cohort, few)
-        firm = _with_events(window.cohorts, by_cohort, max(few, _YOUNG_SHARE * events.sum()))[1]
-        top = min(window.oldest, (counts.open_age or window.oldest) + _INTO_OPEN_CLASS)
-        if form.basis == "spline":
-            # Knots at the events' quantiles would leave the young to a straight line, and their survivors add up.
-            young, old = _with_events(ages, events.sum(axis=1), few)
-            age = _spline("age", np.linspace(young, min(old, top), degrees.age + 1), 0)
-            period = _spline("period", cell_knots(window.years, degrees.period + 1), 2)
-            cohort = _spline("cohort", event_knots(window.cohorts, by_cohort, degrees.cohort + 1), 1)
-        else:
-            age = _polynomial("age", counts.youngest, top, degrees.age, 0)
-            period = _polynomial("period", window.first_year, window.last_year, degrees.period, 2)
-            cohort = _polynomial("cohort", first, last, degrees.cohort, 1)
-        terms = age, _without_line(period, window.years.astype(float)), cohort
-        return cls(form, degrees, window, counts.youngest, int(min(form.last_cohort or firm, last)), terms)
-
-    def design(self, window: Window) -> Floats:
-        """Build the design matrix, by the window's cohorts and ages."""
+    def design(self, window: Window, *, by_year: bool = False) -> Floats:
+        """Build the design matrix, by the window's cohorts and ages or, with `by_year`, by its ages and years."""
         form, last, (age, period, cohort) = self.form, self.fitted.last_year, self.terms
         ages, born = np.arange(window.ages), window.cohorts
         years = np.arange(born[0], born[-1] + window.ages)
-        by_year = period.basis(np.clip(years, self.fitted.first_year, last))
+        by_period = period.basis(np.clip(years, self.fitted.first_year, last))
         if form.period_rule == "linear":
             span = max(min(form.slope_years, last - self.fitted.first_year), 1)
-            by_year = _continued(period.basis, np.maximum(years, self.fitted.first_year), last, span)
+            by_period = _continued(period.basis, np.maximum(years, self.fitted.first_year), last, span)
         ruled = cohort.basis(np.minimum(born, self.last_cohort))
         if form.cohort_rule == "linear":
             ruled = _continued(cohort.basis, born, self.last_cohort, form.slope_years)
-        year = np.add.outer(born, ages)
-        by_cohort = np.where((year > last)[..., None], ruled[:, None], cohort.basis(born)[:, None])
-        by_age = age.basis(ages)
-        return np.concatenate(
-            [np.broadcast_to(by_age, (len(born), *by_age.shape)), by_year[year - years[0]], by_cohort], axis=2
-        )
+        # The cohort term has its own rows up to the last year, and then the ruled ones.
+        by_cohort = np.vstack([cohort.basis(born), ruled])
+        born_at, age_at = window.places_by_year if by_year else np.indices((len(born), window.ages))
+        year_at = born_at + age_at
+        places = age_at, year_at, born_at + len(born) * (year_at > last - years[0])
+        columns = age.basis(ages), by_period, by_cohort
+        return np.concatenate([each.take(at, axis=0) for each, at in zip(columns, places, strict=True)], axis=2)
 
     def rates(self, design: Floats, coefficients: Floats, *, by_year: bool = False, slopes: bool = True) -> Floats:
         """Compute incidence and, with `slopes`, its derivatives.
@@ -128,6 +106,51 @@ class IncidenceModel:
         if not slopes:
             return rate[..., None]
         return np.concatenate([rate[..., None], (rate * link.log_slope(predictor))[..., None] * design], axis=2)
+
+
+class Models:
+    """The models of any degrees for some counts. Those that share a term's degree share the term."""
+
+    def __init__(self, counts: Counts, form: Form) -> None:
+        self._counts, self._form, window, events = counts, form, counts.window, counts.spread
+        self._by_cohort = np.bincount(window.places_by_year[0].ravel(), events.ravel())
+        few = min(_FEW_EVENTS, events.sum() / 10)
+        self._cohorts = _with_events(window.cohorts, self._by_cohort, few)
+        self._ages = _with_events(np.arange(window.ages), events.sum(axis=1), few)
+        firm = _with_events(window.cohorts, self._by_cohort, max(few, _YOUNG_SHARE * events.sum()))[1]
+        self._last_cohort = int(min(form.last_cohort or firm, self._cohorts[1]))
+        self._terms: dict[tuple[str, int], Term] = {}
+
+    def of(self, degrees: Degrees) -> IncidenceModel:
+        wanted = degrees._asdict().items()
+        self._terms |= {key: _remembering(self._term(*key)) for key in wanted if key not in self._terms}
+        counts, (age, period, cohort) = self._counts, (self._terms[key] for key in wanted)
+        return IncidenceModel(
+            self._form, degrees, counts.window, counts.youngest, self._last_cohort, (age, period, cohort)
+        )
+
+    def _term(self, name: str, degree: int) -> Term:
+        counts, window, spline = self._counts, self._counts.window, self._form.basis == "spline"
+        if name == "age":
+            top = min(window.oldest, (counts.open_age or window.oldest) + _INTO_OPEN_CLASS)
+            # Knots at the events' quantiles would leave the young to a straight line, and their survivors add up.
+            knots = np.linspace(self._ages[0], min(self._ages[1], top), degree + 1)
+            return _spline(name, knots, 0) if spline else _polynomial(name, counts.youngest, top, degree, 0)
+        if name == "period":
+            if spline:
+                term = _spline(name, cell_knots(window.years, degree + 1), 2)
+            else:
+                term = _polynomial(name, window.first_year, window.last_year, degree, 2)
+            return _without_line(term, window.years.astype(float))
+        if spline:
+            return _spline(name, event_knots(window.cohorts, self._by_cohort, degree + 1), 1)
+        return _polynomial(name, *self._cohorts, degree, 1)
+
+
+def _remembering(term: Term) -> Term:
+    """Keep the values of a term's basis, since the choice of degrees asks for the same ones again and again."""
+    known = cache(lambda values: term.basis(np.frombuffer(values)))
+    return term._replace(basis=lambda values: known(np.asarray(values, dtype=float).tobytes()))
 
 
 def _with_events(values: np.ndarray, events: np.ndarray, few: float) -> tuple[int, int]:

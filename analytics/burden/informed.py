@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from lexisdb.analytics.ages import label, runs
+from lexisdb.analytics.burden.counts import place
 from lexisdb.analytics.burden.estimates import Figures
 from lexisdb.analytics.burden.study import Study
-from lexisdb.analytics.grid import BOUNDS, spans, years_in
+from lexisdb.analytics.burden.window import Window
+from lexisdb.analytics.grid import spans, years_in
 from lexisdb.analytics.intervals import Floats
 from lexisdb.errors import FitError
 
@@ -51,12 +53,13 @@ class Informed(Figures):
         window, last, people = self.study.window, self.study.fitted.last_year, self.study.supplied[:, -1] + 1e-9
         rates = np.concatenate([incidence, np.zeros_like(incidence[..., :1])], axis=2)
         cells = self.cells[self.cells.rate.notna() & (self.cells.age_from <= window.oldest)]
-        for young, old, start, end, rate, se in cells[[*BOUNDS, "rate", "se"]].itertuples(index=False):
-            ages = np.arange(young, min(old, window.oldest) + 1)
-            for year in range(max(start, last + 1), min(end, window.last_year) + 1):
-                place = year - ages - window.cohorts[0], ages
-                own = incidence[(*place, 0)] + 1e-30
-                shape = own / np.average(own, weights=people[ages])
-                rates[place] = 0
-                rates[(*place, 0)], rates[(*place, -1)] = rate * shape, se * shape
+        ahead = Window(last + 1, window.last_year, window.oldest)
+        cell_of = place(cells, ahead)
+        age, later = np.nonzero(cell_of >= 0)
+        at, cell = (ahead.years[later] - age - window.cohorts[0], age), cell_of[age, later]
+        # Each year of a cell has its own shape.
+        own, part = incidence[(*at, 0)] + 1e-30, cell * len(ahead.years) + later
+        shape = own * np.bincount(part, people[age])[part] / np.bincount(part, own * people[age])[part]
+        rates[at] = 0
+        rates[(*at, 0)], rates[(*at, -1)] = cells[["rate", "se"]].to_numpy(float)[cell].T * shape
         return rates

@@ -1,6 +1,7 @@
 """The ages and years for which figures are wanted, and the birth cohorts that pass through them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +38,12 @@ class Window:
         ages = np.arange(self.ages)
         return self.ages + year - self.first_year - ages, ages
 
+    @cached_property
+    def places_by_year(self) -> NDArray[np.int64]:
+        """The two indices, in an array by cohort and age, of each age and year."""
+        age, year = np.indices((self.ages, len(self.years)))
+        return np.array([self.ages + year - age, age])
+
     def by_year(self, by_cohort: Floats) -> Floats:
         """Rearrange an array by cohort and age into one by age and year."""
-        age = np.arange(self.ages)[:, None]
-        return by_cohort[self.ages + np.arange(len(self.years)) - age, age]
+        return by_cohort[tuple(self.places_by_year)]
