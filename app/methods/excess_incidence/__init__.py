@@ -7,19 +7,16 @@ import pandas as pd
 
 from lexisdb import sql
 from lexisdb.analytics.ages import label
-from lexisdb.analytics.cell_errors import term_columns
-from lexisdb.analytics.excess_incidence import compare, measures
+from lexisdb.analytics.excess_incidence import Comparison, compare, measures
 from lexisdb.analytics.rates import PER
-from lexisdb.cells import AGES, OPEN, YEARS
+from lexisdb.cells import OPEN
 from lexisdb.errors import FitError, SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Stratum, Tables
-from lexisdb.methods.base import Fit, Method, frame_of_lists
+from lexisdb.methods.base import Columns, Fit, Method, frame_of_lists
 
 from . import expectations
 from .expectations import Expectation
 from .options import ExcessOptions
-
-_SUMS = ["person_years", "observed", "expected"]
 
 
 class ExcessIncidence(Method[ExcessOptions]):
@@ -48,15 +45,16 @@ class ExcessIncidence(Method[ExcessOptions]):
         if extra.fault:
             raise FitError(extra.fault)
         comparison = compare(frame, extra.cells, options.ages)
-        cells = comparison.cells
-        by_year, by_age, whole = (_summed(cells, keys, options.alpha) for keys in (YEARS, AGES, ()))
-        parts = [whole.assign(overall=True)]
-        parts += [rows.assign(overall=False) for rows in (by_year, by_age) if len(rows) > 1]
-        tables = {
+        by_year, by_age, whole, cells = (
+            _summed(comparison, *kept, options.alpha)
+            for kept in ((True, False), (False, True), (False, False), (True, True))
+        )
+        parts = [whole, *(rows for rows in (by_year, by_age) if len(rows["year"]) > 1)]
+        tables: dict[str, Columns | pd.DataFrame] = {
             "whole_": whole,
             "excess_incidence": by_year,
-            "by_age": _summed(cells, (*YEARS, *AGES), options.alpha),
-            "overdiagnosis": _overdiagnosis(pd.concat(parts, ignore_index=True), extra.assumptions),
+            "by_age": cells,
+            "overdiagnosis": _overdiagnosis(_stacked(parts), extra.assumptions),
         }
         if extra.testing is not None:
             tables["testing"] = extra.testing.sort_values("year_from").rename(columns={"year_from": "year"})
@@ -90,42 +88,42 @@ class ExcessIncidence(Method[ExcessOptions]):
         return tables["whole_"].iloc[0]
 
 
-def _summed(cells: pd.DataFrame, keys: tuple[str, ...], alpha: float) -> pd.DataFrame:
-    """Sum the cells by `keys`, and compute their excess.
-
-    Counts are added before they are divided, and the terms of their errors before they are squared.
-    """
-    groups = cells.groupby(list(keys) or np.zeros(len(cells)))
-    bounds = groups.agg(
-        year=("year_from", "min"), year_to=("year_to", "max"), age_from=("age_from", "min"), age_to=("age_to", "max")
-    )
-    error = np.linalg.norm(groups[term_columns(cells)].sum(skipna=False), axis=1)
-    sums = bounds.join(groups[_SUMS].sum(skipna=False)).assign(expected_se=error)
-    rows = measures(sums.reset_index(drop=True), alpha)
-    time = rows.person_years.where(rows.person_years > 0)
-    rates = {f"{name}_rate": PER * rows[name] / time for name in ("observed", "expected")}
-    return rows.assign(age_to=rows.age_to.where(rows.age_to != OPEN), **rates)
+def _summed(comparison: Comparison, by_year: bool, by_age: bool, alpha: float) -> dict[str, np.ndarray]:
+    """Sum the cells, and compute their excess. Counts are added before they are divided."""
+    rows = comparison.sums(by_year, by_age)
+    time = np.where(rows["person_years"] > 0, rows["person_years"], np.nan)
+    rows |= {f"{name}_rate": PER * rows[name] / time for name in ("observed", "expected")}
+    rows["age_to"] = np.where(rows["age_to"] == OPEN, np.nan, rows["age_to"])
+    return rows | measures(rows["observed"], rows["expected"], rows["expected_se"], alpha)
 
 
-def _overdiagnosis(rows: pd.DataFrame, assumptions: str) -> pd.DataFrame:
-    allowed = np.where(rows.expected_se > 0, "Chance, and the expectation's standard error", "Chance in the cases only")
-    rows = rows.assign(
-        method="excess_incidence",
-        scenario="observed",
-        quantity="excess_incidence",
-        uncertainty=pd.Series(allowed, dtype=object).where(rows.ci_lower.notna(), None),
-        assumptions=f"{assumptions} The excess includes diagnoses brought forward from later years and ages.",
+def _stacked(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _overdiagnosis(rows: dict[str, np.ndarray], assumptions: str) -> Columns:
+    """Give the rows, of which the first is the overall one, under each denominator."""
+    size, errors = len(rows["year"]), rows["expected_se"] > 0
+    allowed = np.where(errors, "Chance, and the expectation's standard error", "Chance in the cases only").astype(
+        object
     )
-    of_all = rows.assign(denominator="all_cases", denominator_cases=rows.observed, estimate=rows.excess_share)
-    rise = rows.assign(
-        denominator="cases_without_screening",
-        denominator_cases=rows.expected,
-        estimate=rows.observed_to_expected - 1,
-        ci_lower=rows.ratio_lower - 1,
-        ci_upper=rows.ratio_upper - 1,
-    )
-    declared = sql.tables()["results.overdiagnosis"].column_names
-    return pd.concat([of_all, rise], ignore_index=True).filter(declared)
+    allowed[np.isnan(rows["ci_lower"])] = None
+    rows = rows | {"overall": np.arange(size) == 0, "uncertainty": allowed}
+    of_all = {"denominator_cases": rows["observed"], "estimate": rows["excess_share"]}
+    rise = {
+        "denominator_cases": rows["expected"],
+        "estimate": rows["observed_to_expected"] - 1,
+        "ci_lower": rows["ratio_lower"] - 1,
+        "ci_upper": rows["ratio_upper"] - 1,
+    }
+    columns = _stacked([rows | of_all, rows | rise]) | {
+        "denominator": np.repeat(["all_cases", "cases_without_screening"], size),
+        "method": "excess_incidence",
+        "scenario": "observed",
+        "quantity": "excess_incidence",
+        "assumptions": f"{assumptions} The excess includes diagnoses brought forward from later years and ages.",
+    }
+    return {name: columns[name] for name in sql.tables()["results.overdiagnosis"].column_names if name in columns}
 
 
 METHOD = ExcessIncidence()

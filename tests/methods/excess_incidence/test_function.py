@@ -53,9 +53,8 @@ def test_each_stratum_takes_its_own_expectation():
 
 def test_limits_cover_when_both_sides_err():
     random = np.random.default_rng(1)
-    sums = pd.DataFrame({"observed": random.poisson(600, 4000), "expected": random.normal(450, 30, 4000)})
-    found = measures(sums.assign(expected_se=30))
-    assert ((found.ci_lower < 0.25) & (found.ci_upper > 0.25)).mean() == approx(0.95, abs=0.015)
+    found = measures(random.poisson(600, 4000), random.normal(450, 30, 4000), 30)
+    assert ((found["ci_lower"] < 0.25) & (found["ci_upper"] > 0.25)).mean() == approx(0.95, abs=0.015)
 
 
 def test_the_error_of_a_sum_is_that_of_its_summed_gradient():
