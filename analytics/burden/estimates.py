@@ -90,8 +90,8 @@ class Figures:
 
     def by_class(self, time: Floats, rates: Floats) -> Floats:
         """Turn rates by age and year, which may have further axes, into counts by age class."""
-        counts = time.reshape(time.shape + (1,) * (rates.ndim - 2)) * rates
-        return np.tensordot(self.members, counts, axes=1)
+        counts = (self.members * time.T[:, None]) @ rates.reshape(*time.shape, -1).swapaxes(0, 1)
+        return counts.swapaxes(0, 1).reshape(len(self.members), *rates.shape[1:])
 
     def bootstrap(self, replicates: int, seed: int) -> None:
         """Replace the limits by percentiles over drawn survival and counts, at the same degrees and population."""

@@ -1,7 +1,8 @@
 """The simulated cases that a registry would see, and the likelihood of their histories."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -38,15 +39,24 @@ class Paths:
         )
         return cls(time, lives.high_grade, local, whole - local, age >= lives.metastasis, age >= lives.clinical)
 
+    @cached_property
+    def _kind(self) -> Counts:
+        return 4 * self.clinical + 2 * self.distant + self.high
+
+    @cached_property
+    def _powered(self) -> Callable[[float], Floats]:
+        """Raises the times of onset to a power, which stays the same in most steps of a calibration."""
+        return lru_cache(2)(partial(np.power, self.onset_time))
+
     def log_density(self, parameters: Parameters) -> Floats:
         t, constant, power = self.onset_time, parameters.onset_constant, parameters.onset_power
         chance = np.clip(np.polyval(parameters.high_grade_chance[::-1], t), 1e-12, 1 - 1e-12)
-        low, high = parameters.low_grade, parameters.high_grade
-        local = np.where(self.high, high.local_diagnosis, low.local_diagnosis)
-        distant = np.where(self.high, high.distant_diagnosis, low.distant_diagnosis)
-        events = np.where(self.high, chance, 1 - chance) * np.where(self.distant, parameters.metastasis, 1)
-        events *= np.where(self.clinical, np.where(self.distant, distant, local), 1)
-        powered = t**power
+        grades, kind = (parameters.low_grade, parameters.high_grade), self._kind
+        local, distant = np.array([(grade.local_diagnosis, grade.distant_diagnosis) for grade in grades]).T
+        # Looking these up by kind is several times quicker than choosing between them with flags.
+        of_metastasis, of_diagnosis = np.repeat([1, parameters.metastasis] * 2, 2), np.r_[np.ones(4), local, distant]
+        events = np.where(self.high, chance, 1 - chance) * of_metastasis.take(kind) * of_diagnosis.take(kind)
+        local, distant, powered = np.tile(local, 4).take(kind), np.tile(distant, 4).take(kind), self._powered(power)
         survived = constant * powered + (parameters.metastasis + local) * self.local_psa + distant * self.distant_psa
         return np.log(constant * power * powered / t * events) - survived
 

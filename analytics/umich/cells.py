@@ -1,6 +1,7 @@
 """Lexis cells of any width as sums over single ages and years."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,11 @@ class Cells:
         self._last_age = np.zeros(len(self._born), int)
         np.maximum.at(self._last_age, cohort, age)
         width = AGES - onset_from
-        self._time = csr_array((time, (cell, cohort * width + age - onset_from)), (len(table), len(self._born) * width))
+        self._time = whole = csr_array(
+            (time, (cell, cohort * width + age - onset_from)), (len(table), len(self._born) * width)
+        )
+        # The same, for rates that end after this many ages.
+        self._until = cache(lambda ages: whole[:, np.arange(whole.shape[1]) % width < ages])
 
     def cohorts(self, testing: Testing) -> Cohorts:
         """Build the cohorts that pass through the cells."""
@@ -43,9 +48,8 @@ class Cells:
 
     def counts(self, rates: Floats) -> Floats:
         """Turn rates by cohort and completed age from `onset_from` into counts by cell. Further axes are kept."""
-        width = self._time.shape[1] // len(rates)
-        columns = (width * np.arange(len(rates))[:, None] + np.arange(rates.shape[1])).ravel()
-        return (self._time[:, columns] @ rates.reshape(len(columns), -1)).reshape(-1, *rates.shape[2:])
+        adding = self._until(rates.shape[1])
+        return (adding @ rates.reshape(adding.shape[1], -1)).reshape(-1, *rates.shape[2:])
 
     def expected(self, testing: Testing, fates: bool = True) -> Expected:
         """Build the function that gives the cells' expected counts under this testing.

@@ -148,15 +148,14 @@ def undetected(
 
     `never` is the share never tested when the step of onset starts, and `new` the chance of a first test in a step.
     """
-    steps = end - onset
+    untested = never * math.sqrt(1 - new[onset])
+    tested, chance, first_half = 1 - untested, 1.0, 1 - math.sqrt(1 - new[onset])
     new, repeat = new[onset:], repeat[onset:]
-    # The exponentials come first and by themselves, since they need not wait for each other.
-    for n in range(steps):
-        unfound[n + 1] = math.exp(-repeat[n] * sensitivity[n] * (h if n else h / 2) / 2) if repeat[n] > 0 else 1.0
-    untested = never * math.sqrt(1 - new[0])
-    tested, chance, first_half = 1 - untested, 1.0, 1 - math.sqrt(1 - new[0])
-    for n in range(steps):
-        first, missed = untested * (new[n] if n else first_half), unfound[n + 1]
-        tested = (tested * missed + first * (1 - sensitivity[n])) * missed
-        untested -= first
-        unfound[n + 1] = chance = untested + tested if first > 0 or missed < 1 else chance
+    for n in range(end - onset):
+        if new[n] > 0 or repeat[n] > 0:
+            width, first = (h, untested * new[n]) if n else (h / 2, untested * first_half)
+            missed = math.exp(-repeat[n] * sensitivity[n] * width / 2)
+            tested = (tested * missed + first * (1 - sensitivity[n])) * missed
+            untested -= first
+            chance = untested + tested if first > 0 or missed < 1 else chance
+        unfound[n + 1] = chance
