@@ -67,6 +67,36 @@ def test_random_numbers_wrap_like_exact_integers():
     assert uniform_births(1, 1900, 2000, seed=seed, first_man=man)[0] == 1900 + 100 * share
 
 
+@pytest.mark.parametrize("testing", [US_LIKE_TESTING, Opportunistic(steady(0.2), steady(4), Steps.of({2001: 70}))])
+def test_each_wait_for_a_test_is_the_intensity_added_up_along_the_life_line(testing):
+    # More men than are scheduled together, some born on 1 January, and some far from the years of the schedule.
+    births = np.r_[uniform_births(1100, 1880, 1990, seed=5), 1930, 1950, 1600.5, 2400.25]
+    men = simulate(births, Policy(testing), NEVER_BIOPSIED, seed=5, records=True)
+    keys, uniform = np.empty(len(births), np.uint64), np.empty(1)
+    kernel.fill_keys(np.uint64(5), np.uint64(0), keys)
+    for man in range(1010, len(births)):
+        birth, end = births[man], min(men.clinical_age[man], men.other_death_age[man])
+        edges = np.unique(np.r_[np.arange(35, 111), np.arange(36, 111) - birth % 1])
+        middles = (edges[1:] + edges[:-1]) / 2
+        grids = testing.grids(np.floor(middles), np.floor(birth + middles))
+        first, later = (np.r_[0, np.cumsum(grid.diagonal() * np.diff(edges))] for grid in grids)
+        ages, hazard, slot = [35.0], first, 9
+        while ages[-1] < end:
+            kernel.fill_uniform(keys[man : man + 1], slot, uniform)
+            ages.append(np.interp(np.interp(ages[-1], edges, hazard) - math.log(uniform[0]), hazard, edges))
+            hazard, slot = later, 1004 + 8 * (len(ages) - 2)
+        assert men.records.age[men.records.man == man] == pytest.approx(ages[1:-1], abs=1e-9)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.27, 2.0])
+def test_bounds_on_the_noise_lead_to_the_biopsies_that_the_values_do(births, noise):
+    parameters = Parameters(test_noise_sd=noise, biopsy_uptake=Steps.of({0: 0.6, 3: 0.1, 3.1: 0.6, 9: 1}))
+    men = simulate(births, replace(BOTH, threshold=Steps.of({0: 2.5, 60: 6, 75: 0})), parameters, seed=3, records=True)
+    # The counts come from a pass that works out few values, and the records from one that works out all.
+    assert np.array_equal(np.bincount(men.records.man, men.records.biopsy, len(births)), men.biopsies)
+    assert men.biopsies.sum() > 10_000
+
+
 def test_one_life_in_full():
     man = simulate([1930.5], Policy(US_LIKE_TESTING), seed=1, first_man=49)
     expected = {
