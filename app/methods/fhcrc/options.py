@@ -13,6 +13,7 @@ from lexisdb.analytics.fhcrc import catalogue, own
 from lexisdb.analytics.fhcrc.calibration import ELUSIVE, FREE
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.inputs.options import Options
+from lexisdb.inputs.prostate import DISTANT_STAGES, HIGH_GRADES, LOCAL_STAGES, LOW_GRADES
 from lexisdb.options import (
     DEFAULT_ALPHA,
     NOT_IN_SQL,
@@ -224,13 +225,13 @@ class FhcrcOptions(Options):
     """The years that are pooled in the calibration."""
     model_error: bool = True
     """Whether the limits of the registry's overdiagnosis and lead time allow for error in the model."""
-    local_stages: Texts = Field(default=["local", "localized", "localised", "regional", "localized/regional"])
+    local_stages: Texts = Field(default=LOCAL_STAGES)
     """The levels of `stage` that are local. In Python, add `strata=["stage"]`."""
-    distant_stages: Texts = Field(default=["distant", "metastatic"])
+    distant_stages: Texts = Field(default=DISTANT_STAGES)
     """The levels of `stage` that are distant."""
-    low_grades: Texts = Field(default=["low", "2-7"])
+    low_grades: Texts = Field(default=LOW_GRADES)
     """The levels of `grade` that are low."""
-    high_grades: Texts = Field(default=["high", "8-10"])
+    high_grades: Texts = Field(default=HIGH_GRADES)
     """The levels of `grade` that are high."""
     summary_years: Years | None = None
     """The years of the overall figures and of those by age. By default they are the years with testing."""

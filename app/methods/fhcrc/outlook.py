@@ -13,14 +13,15 @@ from lexisdb.analytics.fhcrc.batches import Run
 from lexisdb.analytics.fhcrc.calibration import Calibration, Target
 from lexisdb.analytics.fhcrc.outlook import Outlook, project
 from lexisdb.errors import FitError
+from lexisdb.inputs.prostate import POLICIES
 from lexisdb.methods.base import Fit
 from lexisdb.methods.fhcrc.history import limits
 from lexisdb.methods.fhcrc.model import Testing, age_bounds
 from lexisdb.methods.fhcrc.options import FhcrcOptions
 from lexisdb.methods.projection import ProjectionOptions, population_step, target_population
 
-# The age from which each policy ends testing. Gains and harms are against the last.
-_ENDS = {"continues": fhcrc.MAX_AGE + 1, "stops_at_70": 70, "stops": 0}
+# The age from which each policy ends testing.
+_ENDS = dict(zip(POLICIES, (fhcrc.MAX_AGE + 1, 70, 0), strict=True))
 _RATIO = "overdiagnoses_per_death_averted"
 
 

@@ -17,8 +17,9 @@ from lexisdb.analytics.umich.estimates import Figures
 from lexisdb.analytics.umich.kernel import CLINICAL, OVERDIAGNOSED, SCREEN
 from lexisdb.analytics.umich.study import RECENT_YEARS, Study
 from lexisdb.errors import FitError
+from lexisdb.inputs.prostate import POLICIES
 from lexisdb.methods.umich.limits import limits, quotient, widened
-from lexisdb.methods.umich.options import OBSERVED, POLICIES
+from lexisdb.methods.umich.options import OBSERVED
 
 # Expected deaths that miss the observed by more than this share, and beyond chance, say nothing of deaths averted.
 _MOST_MISS = 0.2

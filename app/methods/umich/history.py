@@ -13,10 +13,10 @@ from lexisdb.analytics.umich import Testing
 from lexisdb.analytics.umich.intensities import Exposure
 from lexisdb.analytics.umich.scenarios import Scenario, last_segments
 from lexisdb.errors import FitError
+from lexisdb.inputs.prostate import POLICIES
 from lexisdb.methods.umich.options import (
     BUILT_IN,
     MOST_TESTS,
-    POLICIES,
     TESTING_START,
     ScenarioSettings,
     UmichOptions,

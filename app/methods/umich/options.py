@@ -14,6 +14,7 @@ from lexisdb.analytics.umich.study import Request
 from lexisdb.analytics.umich.testing import Surface
 from lexisdb.errors import suggest
 from lexisdb.inputs.options import Options
+from lexisdb.inputs.prostate import DISTANT_STAGES, HIGH_GRADES, LOCAL_STAGES, LOW_GRADES
 from lexisdb.inputs.standards import DEFAULT_STANDARD, RateStandard
 from lexisdb.options import (
     DEFAULT_ALPHA,
@@ -117,8 +118,6 @@ BUILT_IN = {
     "stops_at_70": ScenarioSettings(stop_age=70),
     "recorded": ScenarioSettings(follow="recorded"),
 }
-# The models of natural history are compared under these, and the last is what the others are set against.
-POLICIES = ("continues", "stops_at_70", "stops")
 
 
 def _scenarios(given: Any) -> Any:
@@ -257,14 +256,14 @@ class UmichOptions(Options):
     """The last year to project. By default it is the population's last year, at most 25 years ahead."""
     outcomes: bool = True
     """Whether stage, grade, progression and deaths are modelled, as far as the data allow."""
-    local_stages: _Labels = Field(default=["local", "localized", "localised", "regional", "localized/regional"])
+    local_stages: _Labels = Field(default=LOCAL_STAGES)
     """The labels of `stage` that are local. Stage, grade and treatment are pooled unless `by` or `where` names them.
     For counts in Python, add `strata=["stage", "grade"]`."""
-    distant_stages: _Labels = Field(default=["distant", "metastatic"])
+    distant_stages: _Labels = Field(default=DISTANT_STAGES)
     """The labels of `stage` that are distant. A label in neither list counts as unknown."""
-    low_grades: _Labels = Field(default=["low", "2-7"])
+    low_grades: _Labels = Field(default=LOW_GRADES)
     """The labels of `grade` that are low."""
-    high_grades: _Labels = Field(default=["high", "8-10"])
+    high_grades: _Labels = Field(default=HIGH_GRADES)
     """The labels of `grade` that are high."""
     stage_by_time_since_onset: bool | None = None
     """Whether the effect of the time since onset on stage and grade is fitted. By default it is if that is better at
