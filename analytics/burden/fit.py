@@ -88,7 +88,7 @@ class Problem:
             LINKS[self.form.link].predictor(np.minimum((counts.events + 0.1) / time, 0.5)),
         )
         weights = np.sqrt(events + 0.1)
-        start = np.linalg.lstsq(averaged * weights[:, None], target * weights)[0]
+        start = np.linalg.lstsq(averaged * weights[:, None], target * weights)[0].astype(float)
         if self.survivors is None:
             return self.refit(model, direct, start, counts.events)
         if near is None:
@@ -96,7 +96,7 @@ class Problem:
         return self.refit(model, self.design(model), start, counts.events)
 
     def design(self, model: IncidenceModel) -> Floats:
-        """Build the model's design for the fitted window: by age and year for cases, and by cohort and age for deaths."""
+        """Build the design for the fitted window: by age and year for cases, and by cohort and age for deaths."""
         return model.design(self.counts.window, by_year=self.survivors is None)
 
     def refit(self, model: IncidenceModel, design: Floats, start: Floats, events: Floats) -> IncidenceFit:

@@ -219,7 +219,7 @@ def draw_lives(history: kernel.History, men: kernel.Men, past_death: bool = Fals
 
 def only(men: Columns, which: Flags) -> Columns:
     chosen = np.flatnonzero(which)
-    return men._make(column.take(chosen) for column in men)
+    return type(men)._make(column.take(chosen) for column in men)
 
 
 def screen(

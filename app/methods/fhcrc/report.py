@@ -165,14 +165,9 @@ def _wide(rows: pd.DataFrame) -> pd.DataFrame:
     """Pivot the rows into one for each policy, with each outcome and its standard error."""
     wide = rows[["stratum", "policy"]].drop_duplicates()
     wide = wide.iloc[np.lexsort((wide.policy != "no_screening", pd.factorize(wide.stratum)[0]))]
-    known = dict(
-        zip(
-            zip(rows.stratum, rows.policy, rows.outcome, strict=True),
-            rows[["estimate", "se"]].to_numpy(float),
-            strict=True,
-        )
-    )
-    values = [known.get((*key, name), (np.nan, np.nan)) for key in wide.itertuples(index=False) for name in _OUTCOMES]
+    keys = zip(rows.stratum, rows.policy, rows.outcome, strict=True)
+    known = dict(zip(keys, rows[["estimate", "se"]].to_numpy(float), strict=True))
+    values = [known.get((at, policy, name), (np.nan, np.nan)) for at, policy in wide.to_numpy() for name in _OUTCOMES]
     names = [column for name in _OUTCOMES for column in (name, f"{name}_se")]
     return wide.reset_index(drop=True).join(pd.DataFrame(np.reshape(values, (len(wide), len(names))), columns=names))
 
