@@ -43,7 +43,7 @@ _NEXT_TEST = 4
 _START_AGE = 35.0
 _LATEST_ONSET = 200.0
 # The men whose opportunistic tests are scheduled together, and the room that each has for them at first.
-_GROUP, _USUAL_TESTS = 1024, 40
+_GROUP, _USUAL_TESTS = 512, 48
 # Each factor of a normal draw at the ends of equal ranges of its uniform. For most tests, these bounds are enough.
 _LEADING_BITS = 8
 _EDGES = np.linspace(0, 1, 2**_LEADING_BITS + 1)
@@ -213,6 +213,16 @@ def fill_uniform(keys: Keys, slot: np.int64, values: Floats) -> None:
 
 
 @_compiled
+def _fill_normal(keys: Keys, slot: np.int64, mean: float, sd: float, values: Floats) -> None:
+    """Make each man's draw of `_normal`, in loops short enough for the processor to work on several men at once."""
+    fill_uniform(keys, slot + 1, values)
+    for i in range(len(keys)):
+        values[i] = math.cos(2.0 * math.pi * values[i])
+    for i in range(len(keys)):
+        values[i] = mean + sd * (math.sqrt(2.0 * _exponential(keys[i], slot)) * values[i])
+
+
+@_compiled
 def _index(position: float, size: int) -> int:
     """Find the cell that holds a position, or the nearest one."""
     if position >= size:
@@ -281,9 +291,11 @@ def begin(model: History, men: Men) -> None:
 @_compiled
 def live(model: History, onset_time: Floats, lives: Lives, past_death: bool) -> None:
     """Draw the rest of each man's life without screening. A tumour that starts after it is drawn only `past_death`."""
+    _fill_normal(lives.key, _LOG_PSA, model.log_psa_mean, model.log_psa_sd, lives.log_psa)
+    _fill_normal(lives.key, _SLOPE, model.slope_mean, model.slope_sd, lives.slope)
     for i in range(len(lives.key)):
-        lives.log_psa[i] = model.log_psa_mean + model.log_psa_sd * _normal(lives.key[i], _LOG_PSA)
-        lives.slope[i] = _positive_normal(lives.key[i], _SLOPE, model.slope_mean, model.slope_sd)
+        if lives.slope[i] <= 0:
+            lives.slope[i] = _positive_normal(lives.key[i], _SLOPE + 2, model.slope_mean, model.slope_sd)
 
     for i in range(len(lives.key)):
         key, t, onset, slope = lives.key[i], onset_time[i], lives.onset[i], lives.slope[i]
@@ -340,6 +352,8 @@ def _schedule(rates: Floats, first_year: int, keys: Keys, births: Floats, ends: 
         cohort[i] = place[i] = _index(births[i] - first_year + len(rates), cohorts - 1)
         early[i], left[i] = int(births[i]) + 1.0 - births[i], _exponential(keys[i], _FIRST_TEST)
     for row in range(int(_START_AGE), min(math.ceil(ends.max()), len(rates))):
+        if not rates[row].any():
+            continue
         wait, left, due = left, wait, np.uint64(0)
         since[:] = row
         for i in range(men):
