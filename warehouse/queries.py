@@ -6,11 +6,18 @@ from typing import Any
 
 import ibis
 import pyarrow as pa
+from ibis.backends.duckdb import Backend
+
+from lexisdb.warehouse.compiler import Compiler
+
+
+class _DuckDB(Backend):
+    compiler = Compiler()
 
 
 @lru_cache(maxsize=512)
-def compiled(operation: Any, backend: type) -> str:
-    """Compile an Ibis operation to SQL.
+def compiled(operation: Any, backend: type = _DuckDB) -> str:
+    """Compile an Ibis operation to SQL, by default DuckDB's.
 
     Merging nested selects is the slowest part, so it is left to the engine unless they nest too deeply to write.
     """

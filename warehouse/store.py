@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from functools import cache
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,19 @@ class _Backend(Backend):
 
         The options are ignored, and with them any default row limit that the caller has set for Ibis.
         """
-        return compiled(expr.op(), Backend)
+        return compiled(expr.op())
+
+    def get_schema(self, table_name: str, *, catalog: str | None = None, database: str | None = None) -> ibis.Schema:
+        relation = self.con.sql(f"FROM {'.'.join(filter(None, [catalog, database, table_name]))}")
+        return ibis.Schema(
+            {name: _type(str(kind)) for name, kind in zip(relation.columns, relation.types, strict=True)}
+        )
+
+    def _run_pre_execute_hooks(self, expr: ibis.Expr) -> None:
+        """Skip the searches for Python functions, extensions and tables in memory, none of which a store uses."""
+
+
+_type = cache(Backend.compiler.type_mapper.from_string)
 
 
 class Store:

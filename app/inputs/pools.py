@@ -9,7 +9,6 @@ import ibis
 import pandas as pd
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
-from ibis.backends.duckdb import Backend
 
 from lexisdb.analytics.ages import NEARLY_OPEN, runs
 from lexisdb.cells import BOUNDS
@@ -116,7 +115,7 @@ def _pooling(strata: tuple[str, ...], people: tuple[str, ...], recoded: tuple[st
     """Write the query that pools the table `chosen`. That takes longer than running it, so it is done once."""
     types = dict.fromkeys((*strata, "count_status"), "string") | dict.fromkeys(("pool", *BOUNDS), "int32")
     cells = ibis.table(types | {"events": "float64", "person_years": "float64"}, "chosen")
-    return compiled(pool(cells, strata, people, recoded).op(), Backend)
+    return compiled(pool(cells, strata, people, recoded).op())
 
 
 def _encoded(batch: pa.RecordBatch) -> pa.RecordBatch:
