@@ -2,14 +2,24 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lexisdb.analytics.cure.model import Floats
+from lexisdb.analytics.runs import run_edges
 
 Whole = NDArray[np.intp]
+
+
+class Patients(NamedTuple):
+    """Some kinds of patient, each with one survival curve. `group` and `level` are positions in the model's."""
+
+    age: Floats
+    year: Floats
+    group: Whole
+    level: Whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +48,13 @@ class Points:
         return len(self.curve)
 
     def take(self, chosen: NDArray[np.bool_] | Whole) -> Self:
+        if chosen.dtype == bool and chosen.all():
+            return self
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @property
+    def patients(self) -> Patients:
+        return Patients(self.age, self.year, self.group, self.level)
 
     @property
     def weighable(self) -> NDArray[np.bool_]:
@@ -51,6 +67,14 @@ class Points:
         return (self.exposed > 0) & (self.deaths >= 0) & (self.expected > 0)
 
     @cached_property
-    def curves(self) -> list[Whole]:
-        """The positions of each curve's points."""
-        return np.split(np.arange(len(self)), np.flatnonzero(np.diff(self.curve)) + 1)
+    def edges(self) -> Whole:
+        """The position of each curve's first point, and then the number of points."""
+        return run_edges(self.curve[None])
+
+    @property
+    def first(self) -> Whole:
+        return self.edges[:-1]
+
+    @property
+    def last(self) -> Whole:
+        return self.edges[1:] - 1

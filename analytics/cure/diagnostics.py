@@ -1,11 +1,14 @@
 """Signs that the data cannot tell the cured from those who die late."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from lexisdb.analytics.cure.data import Points
-from lexisdb.analytics.cure.fit import CureFit
+from lexisdb.analytics.cure.fit import CureFit, Flags, is_usable
+from lexisdb.analytics.cure.model import Floats
+from lexisdb.analytics.division import ratio
 
 MOST_UNCURED_LEFT = 0.2
 LARGEST_SE = 0.05
@@ -19,73 +22,90 @@ WIDE_GAP, _CLEAR_GAP, _FEWEST_AT_RISK = 0.05, 4, 50
 _WEIGHT_MISSED = 0.1
 
 
-def not_identified(fit: CureFit, group: int, data: Points) -> list[str]:
-    """List the reasons why a group's cure fraction is not identified. `data` includes the points that were not used."""
-    model, points, reasons = fit.model, fit.points.take(fit.points.group == group), []
-    left = model.curve(points.age, points.year, points.group).uncured(points.end).min()
-    if left > MOST_UNCURED_LEFT:
-        reasons.append(f"there is no plateau, as {left:.0%} of the fatal cases outlive the follow-up")
-    own = [(at, each.name) for at, each in enumerate(model.parameters) if each.group in (group, None)]
+class Diagnosis(NamedTuple):
+    """`reasons` says for each group why its cure fraction is not identified, if it is not.
+
+    `misses` has the widest clear gap between fit and data of each curve that was fitted, or 0. `fitted` and `cured` are
+    the model's survival and cured share at each point of the data.
+    """
+
+    reasons: list[list[str]]
+    misses: Floats
+    fitted: Floats
+    cured: Floats
+
+
+def diagnose(fit: CureFit, data: Points) -> Diagnosis:
+    """Hold a fit against its data, which include the points that were not used."""
+    points, used, curve = fit.points, is_usable(data, fit.fitting), fit.model.curve(*data.patients)
+    fitted, first = curve.survival(data.end), points.first
+    left = np.minimum.reduceat(curve.uncured(data.end)[used], first)
+    misses = _misses(points, points.survival - fitted[used])
+    # The excess deaths and those that the life table expects are both taken at the end of each curve's follow-up.
+    expected = 1 - np.multiply.reduceat(points.expected, first)
+    beyond_error = 1 - fitted[used][points.last] - _LIFE_TABLE_ERROR * expected
+    found = []
+    for group in range(len(fit.model.groups)):
+        own = points.group[first] == group
+        patients, reasons = points.exposed[first[own]], []
+        if (least := left[own].min()) > MOST_UNCURED_LEFT:
+            reasons.append(f"there is no plateau, as {least:.0%} of the fatal cases outlive the follow-up")
+        reasons += _doubts_of_parameters(fit, group)
+        if _stays_above_one(data, group):
+            reasons.append("survival stays at or above 100%")
+        elif _mean(beyond_error[own], patients) < 0:
+            reasons.append("the excess deaths are so few that a small error in the life table would account for them")
+        if _mean(misses[own] > 0, patients) > _WEIGHT_MISSED:
+            reasons.append(
+                f"the model misses the data by up to {100 * misses[own].max():.0f} percentage points, far more than "
+                "chance, so try another `variant` or fewer `years`"
+            )
+        found.append(reasons)
+    return Diagnosis(found, misses, fitted, curve.cured_share)
+
+
+def _doubts_of_parameters(fit: CureFit, group: int) -> Iterator[str]:
+    own = [(at, each.name) for at, each in enumerate(fit.model.parameters) if each.group in (group, None)]
     if (se := next(fit.se[at] for at, name in own if name == "cure_fraction")) > LARGEST_SE:
-        reasons.append(f"the cure fraction's standard error is {f'{se:.2f}' if se < 1 else 'above 1'}")
+        yield f"the cure fraction's standard error is {f'{se:.2f}' if se < 1 else 'above 1'}"
     if bound := [name for at, name in own if fit.on_bound[at]]:
-        reasons.append(f"the estimate of {' and '.join(bound)} is on a bound")
+        yield f"the estimate of {' and '.join(bound)} is on a bound"
     if loose := [name for at, name in own if fit.undetermined[at]]:
-        reasons.append(f"the data do not determine {', '.join(dict.fromkeys(loose))}")
+        yield f"the data do not determine {', '.join(dict.fromkeys(loose))}"
     if not fit.converged:
-        reasons.append("the search for the best fit did not converge")
-    if _stays_above_one(data.take((data.group == group) & np.isfinite(data.survival))):
-        reasons.append("survival stays at or above 100%")
-    elif _excess_is_small(fit, points):
-        reasons.append("the excess deaths are so few that a small error in the life table would account for them")
-    first = [at[0] for at in points.curves]
-    gaps, patients = misses(fit).reindex(points.curve[first], fill_value=0), points.exposed[first]
-    if np.average(gaps > 0, weights=patients if (patients > 0).all() else None) > _WEIGHT_MISSED:
-        reasons.append(
-            f"the model misses the data by up to {100 * gaps.max():.0f} percentage points, far more than chance, so "
-            "try another `variant` or fewer `years`"
-        )
-    return reasons
+        yield "the search for the best fit did not converge"
 
 
-def misses(fit: CureFit) -> pd.Series:
-    """Measure the widest clear gap between fit and data of each curve that has one.
-
-    A gap is judged alone, and with the rest of its period.
-    """
-    points = fit.points
-    gaps = points.survival - fit.model.curve(points.age, points.year, points.group, points.level).survival(points.end)
-    table = pd.DataFrame({"curve": points.curve, "year": points.year, "end": points.end, "gap": gaps, "se": points.se})
-    table = table[(points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)].assign(variance=lambda rows: rows.se**2)
-    periods = table.groupby(["year", "end"])
-    together = periods.gap.transform("mean"), periods.variance.transform("mean") / periods.gap.transform("size")
-    widest = pd.Series(np.maximum(_clear(table.gap, table.variance), _clear(*together))).groupby(table.curve.to_numpy())
-    return widest.max()[lambda each: each > 0]
+def _mean(values: Floats | Flags, patients: Floats) -> float:
+    """Average over curves, by their patients if these are known."""
+    return float(values @ patients / patients.sum() if patients.min() > 0 else values.sum() / len(values))
 
 
-def _clear(gaps: pd.Series, variances: pd.Series) -> NDArray[np.float64]:
-    sizes = gaps.abs().to_numpy(float)
-    return np.where((sizes > WIDE_GAP) & (sizes > _CLEAR_GAP * np.sqrt(variances.to_numpy(float))), sizes, 0.0)
+def _misses(points: Points, gaps: Floats) -> Floats:
+    """Measure the widest clear gap of each curve. A gap is judged alone, and with the rest of its period."""
+    widest = np.zeros(len(points))
+    if (np.abs(gaps) > WIDE_GAP).any():
+        judged = (points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)
+        gaps, variances = gaps[judged], points.se[judged] ** 2
+        period = np.unique(points.year[judged] + 1j * points.end[judged], return_inverse=True)[1]
+        known = ~np.isnan(gaps)
+        means = ratio(np.bincount(period, np.where(known, gaps, 0)), np.bincount(period, known))
+        together = _clear(means, np.bincount(period, variances) / np.bincount(period) ** 2)
+        widest[judged] = np.maximum(_clear(gaps, variances), together[period])
+    return np.maximum.reduceat(widest, points.first)
 
 
-def _excess_is_small(fit: CureFit, points: Points) -> bool:
-    """Say whether the excess deaths are small beside those that the life table expects.
-
-    Both are taken at the end of each curve's follow-up.
-    """
-    last = points.take(np.array([at[-1] for at in points.curves]))
-    patients = points.exposed[[at[0] for at in points.curves]]
-    expected = 1 - np.array([points.expected[at].prod() for at in points.curves])
-    excess = 1 - fit.model.curve(last.age, last.year, last.group, last.level).survival(last.end)
-    return bool(
-        np.average(excess - _LIFE_TABLE_ERROR * expected, weights=patients if (patients > 0).all() else None) < 0
-    )
+def _clear(gaps: Floats, variances: Floats) -> Floats:
+    sizes = np.abs(gaps)
+    return np.where((sizes > WIDE_GAP) & (sizes > _CLEAR_GAP * np.sqrt(variances)), sizes, 0.0)
 
 
-def _stays_above_one(points: Points) -> bool:
-    """Say whether the curves are at or above 1 throughout the later half of their follow-up."""
-    if not len(points):
+def _stays_above_one(data: Points, group: int) -> bool:
+    """Say whether a group's curves are at or above 1 throughout the later half of their follow-up."""
+    own = data.group == group
+    if not (data.survival[own] >= 1).any():
         return False
-    above = np.array([len(at) > 1 and (points.survival[at[(len(at) - 1) // 2 :]] >= 1).all() for at in points.curves])
-    patients = points.exposed[[at[0] for at in points.curves]]
-    return bool(np.average(above, weights=patients if (patients > 0).all() else None) > _WEIGHT_ABOVE_ONE)
+    points = data.take(own & np.isfinite(data.survival))
+    first, last = points.first, points.last
+    latest_below = np.maximum.reduceat(np.where(points.survival < 1, np.arange(len(points)), -1), first)
+    return _mean((last > first) & (latest_below < (first + last) // 2), points.exposed[first]) > _WEIGHT_ABOVE_ONE

@@ -2,16 +2,15 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lexisdb.analytics.cure.data import Points
-from lexisdb.analytics.cure.losses import Deviance, Loss, Squares
+from lexisdb.analytics.cure.data import Patients, Points
 from lexisdb.analytics.cure.model import NEUTRAL, POSITIVE, CureModel, Floats, Parameter
 from lexisdb.analytics.cure.sampling import SHAPES
-from lexisdb.analytics.cure.search import Optimum, minimise
 from lexisdb.errors import FitError
 
 Fitting = Literal["likelihood", "least_squares"]
@@ -47,24 +46,28 @@ class CureFit:
     def residual_df(self) -> int:
         return len(self.points) - len(self.model.parameters)
 
-    @property
+    @cached_property
     def se(self) -> Floats:
         return np.where(self.undetermined, np.nan, np.sqrt(self.model.covariance.diagonal()))
 
 
+def is_usable(points: Points, fitting: Fitting) -> Flags:
+    return points.countable if fitting == "likelihood" else points.weighable
+
+
 def usable(points: Points, fitting: Fitting) -> Points:
-    return points.take(points.countable if fitting == "likelihood" else points.weighable)
+    return points.take(is_usable(points, fitting))
 
 
-def parameters_for(points: Points, names: Collection[str], levels: Sequence[str] = ()) -> tuple[Parameter, ...]:
+def parameters_for(patients: Patients, names: Collection[str], levels: Sequence[str] = ()) -> tuple[Parameter, ...]:
     """List the named parameters for each group, and the levels' effects.
 
     A group gets no effect of an age or year that does not vary in it.
     """
     found = []
-    for group in np.unique(points.group).tolist():
-        own = points.group == group
-        ages_vary, years_vary = np.ptp(points.age[own]) > 0, np.ptp(points.year[own]) > 0
+    for group in sorted(set(patients.group.tolist())):
+        own = patients.group == group
+        ages_vary, years_vary = (len(set(values[own].tolist())) > 1 for values in (patients.age, patients.year))
         for name in filter(names.__contains__, NEUTRAL):
             if ages_vary if name == "age" else years_vary if name.endswith("year") else True:
                 found.append(Parameter(name, group))
@@ -77,23 +80,25 @@ def fit_cure(form: CureModel, points: Points, fitting: Fitting, errors: Errors =
     Least squares with `errors` "independent" gives the usual covariance, which ignores that a curve's points are
     correlated.
     """
-    parameters, kind = form.parameters, Deviance if fitting == "likelihood" else Squares
+    # Imported here, so that reading the settings does not load numba.
+    from lexisdb.analytics.cure.loss import Loss
+
+    parameters, likelihood = form.parameters, fitting == "likelihood"
     if len(points) < len(parameters):
         raise FitError(f"The model is not identified: it has {len(parameters)} parameters for {len(points)} points.")
-    lower, upper = np.transpose([_BOUNDS.get(parameter.name, _EFFECT_BOUNDS) for parameter in parameters])
+    lower, upper = np.array([_BOUNDS.get(parameter.name, _EFFECT_BOUNDS) for parameter in parameters]).T
     working, blocks = np.zeros(len(parameters)), []
     for group in range(len(form.groups)):
-        at = np.flatnonzero([parameter.group == group for parameter in parameters])
-        own = [parameters[position] for position in at]
-        loss = kind(form, own, points.take(points.group == group))
-        tried = [minimise(loss, start, lower[at], upper[at]) for start in _starts(own, loss.points)]
-        best = min(tried, key=lambda optimum: optimum.loss)
+        own = [parameter for parameter in parameters if parameter.group == group]
+        at = np.array([parameter.group == group for parameter in parameters]).nonzero()[0]
+        loss = Loss(form, own, points.take(points.group == group), likelihood)
+        best = loss.minimise(_starts(own, loss.points), lower[at], upper[at])
         working[at] = best.working
         blocks.append((at, loss, best))
     if any(parameter.group is None for parameter in parameters):
         # Shared parameters, such as the levels' effects, tie the groups together.
-        loss = kind(form, parameters, points)
-        best = minimise(loss, working, lower, upper)
+        loss = Loss(form, parameters, points, likelihood)
+        best = loss.minimise([working], lower.copy(), upper.copy())
         working, blocks = best.working, [(np.arange(len(parameters)), loss, best)]
     total = sum(best.loss for _at, _loss, best in blocks)
     if not np.isfinite(total):
@@ -101,7 +106,7 @@ def fit_cure(form: CureModel, points: Points, fitting: Fitting, errors: Errors =
 
     covariance, undetermined = np.zeros((len(parameters),) * 2), np.zeros(len(parameters), bool)
     for at, loss, best in blocks:
-        covariance[np.ix_(at, at)], undetermined[at] = _covariance(loss, best, errors)
+        covariance[at[:, None], at], undetermined[at] = loss.covariance(best, errors == "independent")
     logged = np.array([parameter.name in POSITIVE for parameter in parameters])
     values = np.where(logged, np.exp(working), working)
     scale = np.where(logged, values, 1.0)
@@ -114,29 +119,7 @@ def _starts(parameters: Sequence[Parameter], points: Points) -> list[Floats]:
     """Propose three starts: Zucchetto's, a plateau just under the data, and a slow fall with hardly any cure."""
     longest = points.end.max()
     late = points.survival[(points.end >= longest / 2) & np.isfinite(points.survival)]
-    plateau = float(np.clip(late.mean(), 0.05, 0.99)) if len(late) else 0.5
+    plateau = min(max(late.sum() / len(late), 0.05), 0.99) if len(late) else 0.5
     starts = [(0.7, 1.0), (plateau - 0.1 * min(plateau, 1 - plateau), 3 / longest), (0.02, -np.log(plateau) / longest)]
-    return [
-        np.array([{"cure_fraction": cure, "rate": np.log(rate)}.get(parameter.name, 0.0) for parameter in parameters])
-        for cure, rate in starts
-    ]
-
-
-def _covariance(loss: Loss, best: Optimum, errors: Errors) -> tuple[Floats, Flags]:
-    """Estimate the covariance of the working values, and flag those that can move without changing the fit."""
-    with np.errstate(all="ignore"):
-        jacobian = loss(best.working)[2]
-    size = np.linalg.norm(jacobian, axis=1)
-    size = np.where(size > 1e-6, size, np.inf)
-    jacobian = jacobian / size[:, None]
-    curvatures, axes = np.linalg.eigh(jacobian @ jacobian.T)
-    flat = curvatures < 1e-12
-    undetermined = (axes[:, flat] ** 2).sum(axis=1) > 1e-6
-    inverse = (axes[:, ~flat] / curvatures[~flat]) @ axes[:, ~flat].T
-    if isinstance(loss, Squares) and errors == "independent":
-        spare = len(loss.points) - len(size)
-        covariance, undetermined = inverse * best.loss / max(spare, 1), undetermined | (spare <= 0)
-    else:
-        covariance = inverse @ loss.score_variance(jacobian) @ inverse
-    scale = ~undetermined / size
-    return (covariance + covariance.T) / 2 * scale * scale[:, None], undetermined
+    named = [{"cure_fraction": cure, "rate": np.log(rate)} for cure, rate in starts]
+    return [np.array([start.get(parameter.name, 0.0) for parameter in parameters]) for start in named]

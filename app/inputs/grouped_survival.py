@@ -1,5 +1,6 @@
 """Grouped survival as a method's input: chosen, pooled, and with the figures that its counts imply."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,9 +8,10 @@ import pandas as pd
 
 from lexisdb.analytics.ages import label
 from lexisdb.analytics.division import ratio
+from lexisdb.analytics.runs import run_edges
 from lexisdb.analytics.survival.actuarial import actuarial
 from lexisdb.analytics.survival.curves import Columns
-from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
+from lexisdb.cells import BOUNDS, OPEN, UNKNOWN, YEARS
 from lexisdb.errors import SettingsError
 from lexisdb.inputs.data import Selection
 from lexisdb.inputs.options import Options
@@ -28,47 +30,96 @@ _PARTIAL = "Not all the pooled groups have every class of age and period; the re
 
 
 def select_survival(
-    frame: pd.DataFrame, selector: "Selector", options: Options, nested: bool, subject: str
+    given: pd.DataFrame | Mapping[str, Any], selector: "Selector", options: Options, nested: bool, subject: str
 ) -> Selection:
-    """Select and pool grouped survival, as `Inputs.survival` describes. The frame has the columns of lexis.survival."""
+    """Select and pool grouped survival, as `Inputs.survival` describes. It is given the columns of lexis.survival."""
     strata = list(selector.strata)
-    frame = frame.reindex(columns=[*strata, *BOUNDS, *NUMBERS]).astype(dict.fromkeys([*BOUNDS, *NUMBERS], float))
-    frame["age_to"] = frame.age_to.fillna(OPEN).where(frame.age_from.notna(), UNKNOWN)
-    frame = frame.fillna({"age_from": UNKNOWN}).astype(dict.fromkeys(AGES, int))
-    if frame.year_from.notna().all():
-        frame = frame.astype(dict.fromkeys(YEARS, int))
-    frame = frame[frame[END] > 0].sort_values([*strata, *BOUNDS, END], ignore_index=True)
-    if frame.empty:
+    curves, rows, edges = _sorted_curves(given, strata)
+    if not len(ends := rows[END]):
         raise SettingsError("its input has no survival figures. If it is an analysis, results.fits says why.")
-    if frame[END].max() >= 36 and (frame[END].max() > 100 or (frame[END] % 6 == 0).all()):
-        raise SettingsError(f"its {END} reach {frame[END].max():g}, and look like months. Divide them by 12.")
-    pools = selector.pool_names(frame, options)
-    chosen = _within_ages(selector.filter(frame, options), options)
-    notes: dict[tuple[str, ...], tuple[str, ...]] = {}
-    cells, curves = [], []
-    for key, rows in chosen.groupby([pools[name][chosen.index] for name in strata]):
-        if not nested and len(finest := without_wide_classes(rows)) < len(rows):
-            rows, notes[key] = finest, ("Classes of age or period that hold other classes are left out.",)
-        if doubts := selector.hierarchy.overlap_warnings(rows.site):
-            notes[key] = (*notes.get(key, ()), *doubts)
-        members = len(rows[strata].drop_duplicates())
-        for bounds, cell in rows.groupby(list(BOUNDS), dropna=False):
-            parts = [_filled(arrays(part)) for _levels, part in (cell.groupby(strata) if members > 1 else [((), cell)])]
-            if len(parts) < members:
-                _refuse_other_classes(rows, cell.iloc[0])
-                notes[key] = tuple(dict.fromkeys([*notes.get(key, ()), _PARTIAL]))
-            cells.append((*key, *bounds))
-            curves.append(added(parts))
-    whole = pd.DataFrame(cells, columns=[*strata, *BOUNDS])
-    whole = whole.loc[whole.index.repeat([len(curve[END]) for curve in curves])].reset_index(drop=True)
-    whole = whole.assign(**{name: np.concatenate([curve[name] for curve in curves]) for name in NUMBERS})
-    return Selection(_with_values(whole), subject, notes)
+    if ends.max() >= 36 and (ends.max() > 100 or (ends % 6 == 0).all()):
+        raise SettingsError(f"its {END} reach {ends.max():g}, and look like months. Divide them by 12.")
+    pools = selector.pool_names(curves, options)
+    chosen = _within_ages(selector.filter(curves, options), options).index.to_numpy()
+    # From here on a curve is its number, and the arrays have an entry for each.
+    pool_of = dict(zip(pools.index.tolist(), _tuples(pools, strata), strict=True))
+    own, bounds = _tuples(curves, strata), np.array([curves[name].to_numpy(float) for name in BOUNDS])
+    members: dict[tuple[str, ...], list[int]] = {}
+    for curve in chosen.tolist():
+        members.setdefault(pool_of[curve], []).append(curve)
+    rows, notes = _all_filled(rows, edges), {}
+    heads, pooled = [], {}
+    for key, listed in sorted(members.items()):
+        numbers, said = np.array(listed), []
+        if not nested and (wide := _holds_others(bounds[:, numbers])).any():
+            numbers = numbers[~wide]
+            said.append("Classes of age or period that hold other classes are left out.")
+        groups = {own[curve] for curve in numbers.tolist()}
+        said += selector.hierarchy.overlap_warnings(levels[strata.index("site")] for levels in groups)
+        if len(groups) > 1:
+            numbers = numbers[np.lexsort(bounds[::-1, numbers])]
+            cells = np.split(numbers, run_edges(bounds[:, numbers])[1:-1])
+            for cell in cells:
+                if len(cell) < len(groups):
+                    _refuse_other_classes(bounds[:, [each[0] for each in cells]], bounds[:, cell[0]])
+                    said.append(_PARTIAL)
+                parts = [{name: each[edges[at] : edges[at + 1]] for name, each in rows.items()} for at in cell]
+                pooled[cell[0]] = added(parts)
+            numbers = np.array([cell[0] for cell in cells])
+        heads += numbers.tolist()
+        if said:
+            notes[key] = tuple(dict.fromkeys(said))
+    head, columns = _joined(rows, edges, heads, pooled)
+    place = pools.index.get_indexer(head)
+    columns = {name: curves[name].to_numpy()[head] for name in BOUNDS} | columns
+    levels = {name: pools[name].astype(str).array.take(place) for name in strata}
+    return Selection(pd.DataFrame(levels | _with_values(columns), copy=False), subject, notes)
 
 
-def _refuse_other_classes(rows: pd.DataFrame, cell: pd.Series) -> None:
-    touching = rows[(rows.year_from <= cell.year_to) & (rows.year_to >= cell.year_from)]
-    touching = touching[(touching.age_from <= cell.age_to) & (touching.age_to >= cell.age_from)]
-    if len(touching[list(BOUNDS)].drop_duplicates()) > 1:
+def _sorted_curves(given: Any, strata: list[str]) -> tuple[pd.DataFrame, Columns, np.ndarray]:
+    """Sort the intervals into curves. Return each curve's strata and bounds, the `NUMBERS`, and the curves' edges."""
+    unknown = np.full(len(given[END]), np.nan)
+    rows = {name: _floats(given[name]) if name in given else unknown for name in (*BOUNDS, *NUMBERS)}
+    no_age = np.isnan(rows["age_from"])
+    rows["age_to"] = np.where(no_age, UNKNOWN, np.where(np.isnan(rows["age_to"]), OPEN, rows["age_to"])).astype(int)
+    rows["age_from"] = np.where(no_age, UNKNOWN, rows["age_from"]).astype(int)
+    if not np.isnan([rows[name] for name in YEARS]).any():
+        rows |= {name: rows[name].astype(int) for name in YEARS}
+    keys = np.array([*(pd.factorize(given[name].array, sort=True)[0] for name in strata), *map(rows.get, BOUNDS)])
+    order = np.lexsort([rows[END], *keys[::-1]])
+    order = order[rows[END][order] > 0]
+    edges = run_edges(keys.take(order, axis=1))
+    first = order[edges[:-1]]
+    curves = {name: given[name].array.take(first) for name in strata} | {name: rows[name][first] for name in BOUNDS}
+    return pd.DataFrame(curves, copy=False), {name: rows[name][order] for name in NUMBERS}, edges
+
+
+def _floats(values: pd.Series | np.ndarray) -> np.ndarray:
+    return values.to_numpy(float, na_value=np.nan) if isinstance(values, pd.Series) else np.asarray(values, float)
+
+
+def _tuples(frame: pd.DataFrame, names: list[str]) -> list[tuple[str, ...]]:
+    return list(zip(*(frame[name].to_numpy().tolist() for name in names), strict=True))
+
+
+def _joined(
+    rows: Columns, edges: np.ndarray, curves: list[int], pooled: dict[int, Columns]
+) -> tuple[np.ndarray, Columns]:
+    """Put some curves one after another, with the pool in place of each that heads one. Also give each row's curve."""
+    starts, sizes = edges[:-1].copy(), np.diff(edges)
+    if pooled:
+        at = list(pooled)
+        sizes[at] = [len(pool[END]) for pool in pooled.values()]
+        starts[at] = edges[-1] + sizes[at].cumsum() - sizes[at]
+        rows = {name: np.concatenate([rows[name], *(pool[name] for pool in pooled.values())]) for name in rows}
+    starts, sizes = starts[curves], sizes[curves]
+    places = np.arange(sizes.sum()) + (starts - (sizes.cumsum() - sizes)).repeat(sizes)
+    return np.repeat(curves, sizes), {name: values[places] for name, values in rows.items()}
+
+
+def _refuse_other_classes(cells: np.ndarray, cell: np.ndarray) -> None:
+    """Refuse a cell that touches another of the distinct cells. Both have the `BOUNDS` along their first axis."""
+    if ((cell[1::2] >= cells[::2].T) & (cell[::2] <= cells[1::2].T)).all(axis=1).sum() > 1:
         raise SettingsError(
             "the groups to be pooled have different classes of age or period. Keep them apart with `by`."
         )
@@ -89,17 +140,34 @@ def _within_ages(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
 
 def without_wide_classes(rows: pd.DataFrame) -> pd.DataFrame:
     """Keep the rows of the cells that hold no other cell, so that no patient is in two."""
-    cells = rows[list(BOUNDS)].drop_duplicates()
-    low, high = (cells[[f"year_{end}", f"age_{end}"]].to_numpy() for end in ("from", "to"))
-    holds = ((low[:, None] <= low) & (high[:, None] >= high)).all(axis=2)
-    return rows.merge(cells[holds.sum(axis=1) <= 1]) if (holds.sum(axis=1) > 1).any() else rows
+    wide = _holds_others(np.array([rows[name].to_numpy(float) for name in BOUNDS]))
+    return rows[~wide] if wide.any() else rows
+
+
+def _holds_others(bounds: np.ndarray) -> np.ndarray:
+    """Flag the cells that hold another. They have the `BOUNDS` along the first axis, and may repeat."""
+    order = np.lexsort(bounds)
+    edges = run_edges(bounds[:, order])
+    cells = bounds[:, order[edges[:-1]]]
+    low, high = cells[::2], cells[1::2]
+    holds = ((low[:, :, None] <= low[:, None]) & (high[:, :, None] >= high[:, None])).all(axis=0)
+    wide = np.empty(len(order), bool)
+    wide[order] = (holds.sum(axis=1) > 1).repeat(edges[1:] - edges[:-1])
+    return wide
 
 
 def has_counts(curve: Any) -> bool:
     """Say whether the counts follow the patients through every interval. A summary at 5 and 10 years does not."""
-    at_risk, deaths, withdrawn = (np.asarray(curve[name]) for name in COUNTS)
-    left = (at_risk - deaths - withdrawn)[:-1]
-    return bool(np.isfinite(at_risk + deaths + withdrawn).all() and (abs(left - at_risk[1:]) < 0.51).all())
+    return bool(counts_follow(curve, np.array([0, len(curve[COUNTS[0]])])).all())
+
+
+def counts_follow(rows: Any, edges: np.ndarray) -> np.ndarray:
+    """Flag the curves that `has_counts` accepts. Their rows come one after another, between the `edges`."""
+    at_risk, deaths, withdrawn = (np.ravel(rows[name]) for name in COUNTS)
+    left, follows = at_risk - deaths - withdrawn, np.ones(len(at_risk), bool)
+    follows[1:] = abs(left[:-1] - at_risk[1:]) < 0.51
+    follows[edges[:-1]] = True
+    return np.logical_and.reduceat(follows & np.isfinite(left), edges[:-1])
 
 
 def arrays(curve: pd.DataFrame) -> Columns:
@@ -113,26 +181,42 @@ def completed(curve: pd.DataFrame) -> pd.DataFrame:
     return curve.assign(**_filled({name: curve[name].to_numpy(float) for name in names}))
 
 
-def _filled(curve: Columns) -> Columns:
-    given = dict(curve)
+def _all_filled(rows: Columns, edges: np.ndarray) -> Columns:
+    """Fill in curves that come one after another. Those of one length are worked out together."""
+    filled, sizes = {name: np.empty(len(values)) for name, values in rows.items()}, np.diff(edges)
+    for size in np.unique(sizes):
+        at = edges[:-1][sizes == size, None] + np.arange(size)
+        for name, values in _filled({name: values[at] for name, values in rows.items()}).items():
+            filled[name][at] = values
+    return filled
 
-    def fill(name: str, values: np.ndarray) -> None:
-        given[name] = np.where(np.isnan(given[name]), values, given[name])
+
+def _filled(curves: Columns) -> Columns:
+    """Work out the figures that one curve lacks, or several. The intervals lie along the last axis."""
+    given, shape = dict(curves), curves["at_risk"].shape
+
+    def fill(name: str, values: np.ndarray, wanted: Any = True) -> None:
+        given[name] = np.where(np.isnan(given[name]) & wanted, values, given[name])
+
+    def has(values: np.ndarray) -> np.ndarray:
+        return np.isfinite(values).any(axis=-1, keepdims=True)
 
     survivors = given["at_risk"] - given["deaths"]
-    fill("withdrawn", np.maximum(survivors - np.append(given["at_risk"][1:], survivors[-1]), 0))
-    fill("expected_survival", np.cumprod(given["expected_interval_survival"]))
+    following = np.concatenate([given["at_risk"][..., 1:], survivors[..., -1:]], axis=-1)
+    fill("withdrawn", np.maximum(survivors - following, 0))
+    fill("expected_survival", np.cumprod(given["expected_interval_survival"], axis=-1))
     expected = given["expected_survival"]
-    fill("expected_interval_survival", ratio(expected, np.append(1, expected[:-1])))
-    if has_counts(given):
+    before = np.concatenate([np.ones((*shape[:-1], 1)), expected[..., :-1]], axis=-1)
+    fill("expected_interval_survival", ratio(expected, before))
+    counted = counts_follow(given, np.arange(0, survivors.size + 1, shape[-1])).reshape(*shape[:-1], 1)
+    if counted.any():
         survival, se = actuarial(given["at_risk"] - given["withdrawn"] / 2, given["deaths"])
-        if np.isfinite(given["cause_specific_survival"]).any() and np.isnan(expected).all():
-            fill("cause_specific_survival", survival)
-        else:
-            fill("observed_survival", survival)
-            fill("relative_survival", ratio(survival, expected))
+        by_cause = has(given["cause_specific_survival"]) & ~has(expected)
+        fill("cause_specific_survival", survival, counted & by_cause)
+        fill("observed_survival", survival, counted & ~by_cause)
+        fill("relative_survival", ratio(survival, expected), counted & ~by_cause)
         relative = given["relative_survival"]
-        fill("se", se * ratio(relative, survival) if np.isfinite(relative).any() else se)
+        fill("se", np.where(has(relative), se * ratio(relative, survival), se), counted)
     fill("relative_survival", ratio(given["observed_survival"], expected))
     return given
 
@@ -169,7 +253,10 @@ def added(curves: list[Columns]) -> Columns:
     return _filled(pooled)
 
 
-def _with_values(frame: pd.DataFrame) -> pd.DataFrame:
-    middle = ((frame.age_from + frame.age_to) / 2).mask(frame.age_to == OPEN, frame.age_from + _INTO_OPEN_CLASS)
-    middle = middle.mask((frame.age_from == UNKNOWN) | ((frame.age_from == 0) & (frame.age_to == OPEN)))
-    return frame.fillna({"age": middle, "period": (frame.year_from + frame.year_to) / 2})
+def _with_values(rows: Columns) -> Columns:
+    """Let the middles of the classes stand for the ages and periods that are not given."""
+    first, last = rows["age_from"], rows["age_to"]
+    age = np.where(last == OPEN, first + _INTO_OPEN_CLASS, (first + last) / 2)
+    age[(first == UNKNOWN) | ((first == 0) & (last == OPEN))] = np.nan
+    middles = {"age": age, "period": (rows["year_from"] + rows["year_to"]) / 2}
+    return rows | {name: np.where(np.isnan(rows[name]), middle, rows[name]) for name, middle in middles.items()}

@@ -5,21 +5,18 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics import cure
 from lexisdb.analytics.cure import CureFit
-from lexisdb.analytics.cure.diagnostics import misses
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Stratum
 from lexisdb.inputs.grouped_survival import END, select_survival
-from lexisdb.methods.base import Fit, Method, frame_of_lists
+from lexisdb.methods.base import FAILURES, Batch, BatchMethod, Fit, Fits, Stacked, failure, frame_of_lists
 from lexisdb.methods.cure import selecting
 from lexisdb.methods.cure.counting import USUAL_AGE_BREAKS, counted, select_patients
 from lexisdb.methods.cure.curves import TO_EXACT, Curves, listing
 from lexisdb.methods.cure.options import CureOptions
-from lexisdb.methods.cure.tables import model_from_tables, result_tables
+from lexisdb.methods.cure.tables import Fitted, model_from_tables, result_tables
 from lexisdb.warehouse.load.hierarchy import Hierarchy
-from lexisdb.warehouse.load.life_tables import Match
 from lexisdb.warehouse.load.sites import built_in_sites
 
 __all__ = ["METHOD", "USUAL_AGE_BREAKS", "CureOptions", "counted", "model_from_tables", "select_patients"]
@@ -32,7 +29,7 @@ _VARIANTS = {
 }
 
 
-class Cure(Method[CureOptions]):
+class Cure(BatchMethod[CureOptions]):
     """A mixture cure model of grouped relative survival or interval counts, or of patients with a `life_table`."""
 
     options = CureOptions
@@ -43,25 +40,32 @@ class Cure(Method[CureOptions]):
     )
     sql_required = 3
     gives = ("survival_model",)
+    batch_rows = 20_000
 
     def select(self, inputs: Inputs, options: CureOptions) -> Selection:
         return selecting.select(inputs, options)
 
-    def fit(self, frame: pd.DataFrame, options: CureOptions, extra: Mapping[int, Match] | None) -> Fit:
-        given = counted(frame, options, extra) if "excluded" in frame else Fit({"intervals": frame})
-        curves = Curves(given.tables["intervals"], options)
-        fit = cure.fit_cure(curves.form(), cure.usable(curves.points, curves.fitting), curves.fitting, options.errors)
-        reasons = [cure.not_identified(fit, group, curves.points) for group in range(len(curves.groups))]
-        identified, missed = np.array([not each for each in reasons]), misses(fit)
-        tables = result_tables(curves, fit, identified, missed.index.to_numpy())
-        notes = (*_unidentified(curves, reasons), *curves.notes, *_warnings(curves, fit), *given.notes)
-        if len(missed := missed[missed.index.isin(fit.points.curve[identified[fit.points.group]])]):
-            notes += (
-                f"The model misses {len(missed)} of the {len(fit.points.curves)} curves by up to "
-                f"{100 * missed.max():.0f} percentage points, so their classes have no summaries. "
-                "Try another `variant`.",
-            )
-        return Fit(tables | {"exclusions": given.tables.get("exclusions", pd.DataFrame())}, notes, fit.model)
+    def fit_batch(self, batch: Batch, options: CureOptions) -> Fits:
+        frame, ends = batch.frame, batch.sizes.cumsum()
+        columns = {} if "excluded" in frame else {name: values.to_numpy() for name, values in frame.items()}
+        outcomes: list[Fit | str] = []
+        strata = []
+        for start, stop, extra in zip(ends - batch.sizes, ends, batch.extras, strict=True):
+            try:
+                if columns:
+                    given = Fit({"intervals": {name: values[start:stop] for name, values in columns.items()}})
+                else:
+                    given = counted(frame.iloc[start:stop], options, extra)
+                strata.append(fitted := Fitted.of(Curves(given.tables.pop("intervals"), options)))
+                outcomes.append(Fit(given.tables, _notes(fitted, given.notes), fitted.fit.model))
+            except FAILURES as error:
+                outcomes.append(failure(error))
+        done = np.array([isinstance(outcome, Fit) for outcome in outcomes])
+        tables = result_tables(strata, options) if strata else {}
+        return Fits(
+            outcomes,
+            {name: Stacked(rows.columns, done * rows.sizes[done.cumsum() - 1]) for name, rows in tables.items()},
+        )
 
     def describe(self, subject: str, options: CureOptions) -> str:
         form = "Weibull" if options.distribution == "weibull" else "exponential"
@@ -99,6 +103,17 @@ class Cure(Method[CureOptions]):
         if (lists < 0).any(axis=None) or (lists.deaths + lists.withdrawn.fillna(0) > lists.at_risk + 1e-6).any():
             raise SettingsError("the lists given to cure hold a negative number, or more who leave than are at risk.")
         return lists
+
+
+def _notes(fitted: Fitted, of_counting: tuple[str, ...]) -> tuple[str, ...]:
+    curves, (reasons, misses, *_rest) = fitted.curves, fitted.diagnosis
+    notes = (*_unidentified(curves, reasons), *curves.notes, *_warnings(curves, fitted.fit), *of_counting)
+    if len(missed := misses[(misses > 0) & fitted.identified[curves.used.group[curves.used.first]]]):
+        notes += (
+            f"The model misses {len(missed)} of the {len(misses)} curves by up to {100 * missed.max():.0f} percentage "
+            "points, so their classes have no summaries. Try another `variant`.",
+        )
+    return notes
 
 
 def _unidentified(curves: Curves, reasons: list[list[str]]) -> Iterator[str]:

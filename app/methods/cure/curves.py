@@ -4,7 +4,9 @@ Tables and settings count in completed years, so that 1995 stands for all of 199
 which that is 1995.5.
 """
 
-from dataclasses import replace
+import math
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -12,18 +14,23 @@ import pandas as pd
 
 from lexisdb.analytics import cure
 from lexisdb.analytics.ages import label
-from lexisdb.analytics.cure import CureModel, Group, Points
+from lexisdb.analytics.cure import CureModel, Group, Patients, Points
 from lexisdb.analytics.cure.fit import Fitting
 from lexisdb.analytics.cure.model import EVERYTHING, Range
-from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
+from lexisdb.analytics.runs import run_edges
+from lexisdb.analytics.survival.curves import Columns
+from lexisdb.cells import AGES, OPEN, UNKNOWN, YEARS
 from lexisdb.errors import FitError, suggest
-from lexisdb.inputs.grouped_survival import END, has_counts
+from lexisdb.inputs.grouped_survival import END, NUMBERS, counts_follow
 from lexisdb.methods.cure.options import CureOptions
 
 TO_EXACT = 0.5
 # The column that holds the levels of the stratum in `effect_of`. No stratum can have this name.
 LEVEL = "effect level"
 _NAMED = 4
+# What tells curves apart, in the order in which they are sorted.
+_KEYS = ("level", *AGES, *YEARS)
+_COLUMNS = (*_KEYS, *NUMBERS)
 
 
 def exact(first: float, last: float) -> Range:
@@ -36,7 +43,9 @@ def exact(first: float, last: float) -> Range:
 def bounds(ages: Range, years: Range) -> dict[str, float]:
     """Convert ranges on the model's scale to a table's inclusive bounds, the reverse of `exact`."""
     values = (ages[0], ages[1] - 1, years[0], years[1] - 1)
-    return {name: value if np.isfinite(value) else np.nan for name, value in zip((*AGES, *YEARS), values, strict=True)}
+    return {
+        name: value if math.isfinite(value) else np.nan for name, value in zip((*AGES, *YEARS), values, strict=True)
+    }
 
 
 def listing(names: list[str]) -> str:
@@ -44,63 +53,64 @@ def listing(names: list[str]) -> str:
 
 
 class Curves:
-    """`rows` and `points` run in step, and hold the intervals that cannot be fitted too."""
+    """`rows` and `points` run in step, and hold the intervals that cannot be fitted too. `used` are the others.
 
-    def __init__(self, frame: pd.DataFrame, options: CureOptions) -> None:
+    `first` has the first of each curve's `rows`.
+    """
+
+    def __init__(self, given: pd.DataFrame | Mapping[str, Any], options: CureOptions) -> None:
         self.options = options
         self.notes: list[str] = []
-        rows = frame.assign(level=frame[LEVEL] if options.effect_of else "")
-        rows = rows[rows[END] <= (options.follow_up_years or np.inf) + 1e-6]
-        if rows.empty:
+        self._names, level = [""], np.zeros(len(given[END]))
+        if options.effect_of:
+            names, level = np.unique(np.asarray(given[LEVEL], object), return_inverse=True)
+            self._names = names.tolist()
+        table = np.array([level, *(given[name] for name in _COLUMNS[1:])], float)
+        rows = dict(zip(_COLUMNS, table, strict=True))
+        kept = rows[END] <= (options.follow_up_years or np.inf) + 1e-6
+        if not kept.any():
             raise FitError("No interval ends within `follow_up_years`.")
-        if (unknown := rows.age_from == UNKNOWN).any():
-            if unknown.all():
+        if (unknown := kept & (rows["age_from"] == UNKNOWN)).any():
+            if not (kept := kept & ~unknown).any():
                 raise FitError("No patient's age is known. Give the ages as 'all'.")
-            rows = rows[~unknown]
             self.notes.append("Patients of unknown age are left out.")
-        rows = rows.sort_values(["level", *AGES, *YEARS, END], ignore_index=True)
-        rows = rows.assign(curve=rows.groupby(["level", *BOUNDS], dropna=False, sort=False).ngroup())
-        _refuse_overlap(rows.drop_duplicates("curve"))
-        self.survival_type = _survival_type(rows)
-        self.fitting = self._fitting(rows)
-        self._use(rows)
-        if not (self.points.countable if self.fitting == "likelihood" else self.points.weighable).any():
+        order = np.lexsort([rows[name] for name in (END, *reversed(_KEYS))])
+        self._hold(table := table.take(order[kept[order]], axis=1))
+        _refuse_overlap(self.first)
+        self.survival_type = _survival_type(self.rows)
+        self.fitting = self._fitting()
+        self._make_points()
+        if not len(self.used):
             raise FitError("The cure fraction is not identified: no interval has counts, or a standard error above 0.")
         if left_out := self._too_short():
             named = listing([self.name(group) for group in left_out])
             if len(left_out) == len(self.groups):
                 raise FitError("The cure fraction is not identified: there are fewer usable intervals than parameters.")
             self.notes.append(f"Too few intervals for a curve of their own, so the nearest class stands in: {named}.")
-            self._use(rows[~np.isin(self.points.group, left_out)].reset_index(drop=True))
+            self._hold(table.compress(~np.isin(self.points.group, left_out), axis=1))
+            self._make_points()
 
     def form(self) -> CureModel:
         """Build the model to be fitted, without its values."""
-        used, options = cure.usable(self.points, self.fitting), self.options
-        parameters = cure.parameters_for(self._by_class(used), options.parameters, self.levels)
-        first = [at[0] for at in used.curves]
-        patients = self.rows.at_risk.to_numpy()[np.searchsorted(self.points.curve, used.curve[first])]
-        means = np.average([used.age[first], used.year[first]], 1, patients if (patients > 0).all() else None)
+        used, first, size = self.used, self.used.first, len(self._parameters)
+        patients = self.first["at_risk"][used.curve[first]]
+        weights = patients if patients.min() > 0 else np.ones(len(first))
         age, year = (
-            np.floor(mean + 1e-9) if given is None else given
-            for mean, given in zip(means, (options.age_centre, options.year_centre), strict=True)
+            math.floor(values[first] @ weights / weights.sum() + 1e-9) if given is None else given
+            for values, given in ((used.age, self.options.age_centre), (used.year, self.options.year_centre))
         )
         return CureModel(
-            parameters,
-            np.zeros(len(parameters)),
-            np.zeros((len(parameters),) * 2),
-            float(age) + TO_EXACT,
-            float(year) + TO_EXACT,
+            self._parameters,
+            np.zeros(size),
+            np.zeros((size, size)),
+            age + TO_EXACT,
+            year + TO_EXACT,
             self.groups,
-            *_ranges(self.rows),
+            *self._whole,
             follow_up=float(used.end.max()),
             survival_type=self.survival_type,
             levels=self.levels,
         )
-
-    @property
-    def first(self) -> pd.DataFrame:
-        """The first row of each curve."""
-        return self.rows.drop_duplicates("curve")
 
     def name(self, group: int) -> str:
         ages, years = self.groups[group]
@@ -108,16 +118,16 @@ class Curves:
         scales = ["year"] if ages == (0, np.inf) else self.options.divided_by
         return " in ".join(named[scale] for scale in scales)
 
-    def centres(self, model: CureModel) -> Points:
-        """Build a point for each group and level, at the model's centres."""
-        group, level = (each.ravel() for each in np.indices((len(self.groups), max(len(self.levels), 1))))
-        age, year = np.full(len(group), model.age_centre), np.full(len(group), model.year_centre)
-        return replace(self.points.take(np.zeros(len(group), np.intp)), group=group, level=level, age=age, year=year)
+    def _hold(self, table: np.ndarray) -> None:
+        """Take a sorted table, whose rows are `_COLUMNS`."""
+        self._edges = run_edges(table[: len(_KEYS)])
+        self.rows = dict(zip(_COLUMNS, table, strict=True))
+        self.first = dict(zip(_COLUMNS, table.take(self._edges[:-1], axis=1), strict=True))
 
-    def _fitting(self, rows: pd.DataFrame) -> Fitting:
-        expected = rows.expected_interval_survival[rows.at_risk > 0]
-        possible = (self.survival_type == "net" or expected.notna().all()) and all(
-            has_counts(curve) for _number, curve in rows.groupby("curve")
+    def _fitting(self) -> Fitting:
+        rows = self.rows
+        possible = counts_follow(rows, self._edges).all() and (
+            self.survival_type == "net" or not np.isnan(rows["expected_interval_survival"][rows["at_risk"] > 0]).any()
         )
         if self.options.fitting == "likelihood" and not possible:
             raise FitError(
@@ -126,65 +136,84 @@ class Curves:
             )
         return self.options.fitting or ("likelihood" if possible else "least_squares")
 
-    def _use(self, rows: pd.DataFrame) -> None:
-        self.rows, self.levels = rows, self._levels(rows)
-        keys = [f"{scale}_{end}" for scale in self.options.divided_by for end in ("from", "to")]
-        group = rows.groupby(keys, dropna=False).ngroup() if keys else pd.Series(0, rows.index)
-        (ages, years), divided = _ranges(rows), self.options.divided_by
-        self.groups = tuple(
-            Group(own_ages if "age" in divided else ages, own_years if "year" in divided else years)
-            for own_ages, own_years in (_ranges(part) for _number, part in rows.groupby(group))
-        )
-        relative = self.survival_type == "relative"
-        numbers: list[Any] = [
-            rows.age.fillna(0) + TO_EXACT,
-            rows.period.fillna(0) + TO_EXACT,
-            rows.groupby("curve")[END].shift(fill_value=0),
+    def _make_points(self) -> None:
+        rows, first, edges, relative = self.rows, self.first, self._edges, self.survival_type == "relative"
+        group, level = self._number_groups(), self._number_levels()
+        curve = np.arange(len(group)).repeat(edges[1:] - edges[:-1])
+        start = np.empty(len(curve))
+        start[1:], start[edges[:-1]] = rows[END][:-1], 0
+        self.points = Points(
+            curve,
+            group[curve],
+            level[curve],
+            _or(rows["age"], 0) + TO_EXACT,
+            _or(rows["period"], 0) + TO_EXACT,
+            start,
             rows[END],
-            rows.relative_survival if relative else rows.cause_specific_survival,
-            rows.se,
-            rows.at_risk - rows.withdrawn / 2,
-            rows.deaths,
-            rows.expected_interval_survival if relative else np.ones(len(rows)),
-        ]
-        level = pd.Index(self.levels or ("",)).get_indexer(rows.level)
-        self.points = Points(rows.curve.to_numpy(), group.to_numpy(), level, *(np.asarray(n, float) for n in numbers))
+            rows["relative_survival" if relative else "cause_specific_survival"],
+            rows["se"],
+            rows["at_risk"] - rows["withdrawn"] / 2,
+            rows["deaths"],
+            rows["expected_interval_survival"] if relative else np.ones(len(curve)),
+        )
+        self.used = cure.usable(self.points, self.fitting)
+        # Inside one class, the curves' means differ too little to fit, so the classes' lower bounds decide.
+        ages, years = first["age_from"], _or(first["year_from"], _or(first["period"], 0))
+        fitted = self.used.curve[self.used.first]
+        classes = Patients(ages[fitted], years[fitted], group[fitted], level[fitted])
+        self._parameters = cure.parameters_for(classes, self.options.parameters, self.levels)
 
-    def _levels(self, rows: pd.DataFrame) -> tuple[str, ...]:
+    def _number_groups(self) -> np.ndarray:
+        """Find the `groups`, and the position of each curve's among them."""
+        first, divided = self.first, self.options.divided_by
+        self._whole = whole = Group(_range(first, "age"), _range(first, "year"))
+        size = len(first["level"])
+        ages, years = (
+            list(map(exact, first[f"{scale}_from"].tolist(), first[f"{scale}_to"].tolist()))
+            if scale in divided
+            else [span] * size
+            for scale, span in zip(("age", "year"), whole, strict=True)
+        )
+        own = list(zip(ages, years, strict=True))
+        # A class without years comes last.
+        distinct = sorted(set(own), key=lambda spans: (spans[0], spans[1] == EVERYTHING, spans[1]))
+        self.groups = tuple(Group(*spans) for spans in distinct)
+        return np.array([distinct.index(spans) for spans in own])
+
+    def _number_levels(self) -> np.ndarray:
+        """Find the `levels`, and the position of each curve's among them."""
+        own = self.first["level"].astype(np.intp)
+        self.levels: tuple[str, ...] = ()
         if not self.options.effect_of:
-            return ()
-        levels = sorted(set(rows.level))
+            return own
+        levels = [self._names[at] for at in np.unique(own)]
         if (reference := self.options.reference_level or levels[0]) not in levels:
             raise FitError(f"There is no {self.options.effect_of} '{reference}'. {suggest(reference, levels)}")
-        return (reference, *(level for level in levels if level != reference))
-
-    def _by_class(self, points: Points) -> Points:
-        """Move the points to their classes' lower bounds.
-
-        Inside one class, the curves' means differ too little to fit.
-        """
-        rows = self.first.iloc[np.searchsorted(self.first.curve, points.curve)]
-        age, year = rows.age_from.fillna(rows.age), rows.year_from.fillna(rows.period)
-        return replace(points, age=age.fillna(0).to_numpy(float), year=year.fillna(0).to_numpy(float))
+        self.levels = (reference, *(level for level in levels if level != reference))
+        return np.array([self.levels.index(self._names[at]) for at in own])
 
     def _too_short(self) -> list[int]:
-        used = cure.usable(self.points, self.fitting)
-        needed = [each.group for each in cure.parameters_for(self._by_class(used), self.options.parameters)]
-        return [group for group in range(len(self.groups)) if np.sum(used.group == group) < max(needed.count(group), 1)]
+        needed = [parameter.group for parameter in self._parameters]
+        points = np.bincount(self.used.group, minlength=len(self.groups)).tolist()
+        return [group for group, count in enumerate(points) if count < max(needed.count(group), 1)]
 
 
-def _ranges(rows: pd.DataFrame) -> tuple[Range, Range]:
-    return exact(rows.age_from.min(), rows.age_to.max()), exact(rows.year_from.min(), rows.year_to.max())
+def _or(values: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def _range(cells: Columns, scale: str) -> Range:
+    return exact(np.fmin.reduce(cells[f"{scale}_from"]), np.fmax.reduce(cells[f"{scale}_to"]))
 
 
 def _label(span: Range) -> str:
     return "all years" if span == EVERYTHING else label(int(span[0]), OPEN if span[1] == np.inf else int(span[1]) - 1)
 
 
-def _survival_type(rows: pd.DataFrame) -> Literal["relative", "net"]:
-    if rows.relative_survival.notna().any():
+def _survival_type(rows: Columns) -> Literal["relative", "net"]:
+    if not np.isnan(rows["relative_survival"]).all():
         return "relative"
-    if rows.cause_specific_survival.notna().any():
+    if not np.isnan(rows["cause_specific_survival"]).all():
         return "net"
     raise FitError(
         "There is no relative or cause-specific survival. Observed survival has no plateau, since the cured die of "
@@ -192,8 +221,10 @@ def _survival_type(rows: pd.DataFrame) -> Literal["relative", "net"]:
     )
 
 
-def _refuse_overlap(cells: pd.DataFrame) -> None:
-    for _level, own in cells.fillna(dict.fromkeys(YEARS, 0)).groupby("level"):
-        low, high = (own[[f"age_{end}", f"year_{end}"]].to_numpy() for end in ("from", "to"))
-        if ((low[:, None] <= high) & (high[:, None] >= low)).all(axis=2).sum() > len(own):
+def _refuse_overlap(cells: Columns) -> None:
+    bounds = _or(np.array([cells[name] for name in (*AGES, *YEARS)]), 0)
+    for start, stop in pairwise(run_edges(cells["level"][None]).tolist()):
+        low, high = bounds[::2, start:stop], bounds[1::2, start:stop]
+        reaches = (low[:, :, None] <= high[:, None]).all(axis=0)
+        if np.count_nonzero(reaches & reaches.T) > stop - start:
             raise FitError("Classes of age or period overlap, so patients would count twice. Leave some of them out.")
