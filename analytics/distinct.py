@@ -57,6 +57,14 @@ def run_starts(codes: NDArray[Any]) -> Ints:
     return np.flatnonzero(np.concatenate([np.ones(min(len(codes), 1), bool), codes[1:] != codes[:-1]]))
 
 
+def run_edges(keys: NDArray[Any]) -> Ints:
+    """Find where each run of equal columns of a matrix starts, and add the number of columns. NaN equals NaN."""
+    edge = np.ones(keys.shape[1] + 1, bool)
+    keys = np.fmin(keys, np.inf) if keys.dtype == float else keys
+    edge[1:-1] = (keys[:, 1:] != keys[:, :-1]).any(axis=0)
+    return edge.nonzero()[0]
+
+
 def distinct_rows(*columns: Any) -> tuple[Ints, Ints]:
     """Find the first position of each distinct row, in order, and each row's number among those."""
     which = pd.factorize(row_codes(columns))[0]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexisdb.analytics.cure.model import Floats
-from lexisdb.analytics.runs import run_edges
+from lexisdb.analytics.distinct import run_edges
 
 Whole = NDArray[np.intp]
 

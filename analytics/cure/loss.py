@@ -11,7 +11,7 @@ from lexisdb.analytics.cure import kernel
 from lexisdb.analytics.cure.data import Points
 from lexisdb.analytics.cure.design import Design
 from lexisdb.analytics.cure.model import CureModel, Floats, Parameter
-from lexisdb.analytics.runs import run_edges
+from lexisdb.analytics.distinct import run_edges
 
 
 class Optimum(NamedTuple):

@@ -1,19 +1,19 @@
 """Grouped survival as a method's input: chosen, pooled, and with the figures that its counts imply."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.ages import label
+from lexisdb.analytics.distinct import distinct_rows, positions, row_codes, run_edges, run_starts
 from lexisdb.analytics.division import ratio
-from lexisdb.analytics.runs import run_edges
 from lexisdb.analytics.survival.actuarial import actuarial
 from lexisdb.analytics.survival.curves import Columns
 from lexisdb.cells import BOUNDS, OPEN, UNKNOWN, YEARS
 from lexisdb.errors import SettingsError
-from lexisdb.inputs.data import Selection
+from lexisdb.inputs.data import Key, Selection
 from lexisdb.inputs.options import Options
 
 if TYPE_CHECKING:
@@ -26,7 +26,31 @@ EXPECTED = ("expected_survival", "expected_interval_survival")
 NUMBERS = ("age", "period", END, *COUNTS, *FIGURES, *EXPECTED)
 # An open class of ages stands this far above its lower bound.
 _INTO_OPEN_CLASS = 5
+_AFTER_ALL_YEARS = 10_000
 _PARTIAL = "Not all the pooled groups have every class of age and period; the rest stand alone there."
+
+
+class _Curves(NamedTuple):
+    """Curves that come one after another in `rows`, from one of the `edges` to the next. `cells` has their bounds."""
+
+    cells: Columns
+    rows: Columns
+    edges: np.ndarray
+
+    def one(self, number: int) -> Columns:
+        return {name: values[self.edges[number] : self.edges[number + 1]] for name, values in self.rows.items()}
+
+    def take(self, numbers: list[int], pooled: dict[int, Columns]) -> tuple[Columns, np.ndarray]:
+        """Join some curves' bounds and rows, with a pool in place of each that heads one. Also give their sizes."""
+        starts, sizes, rows = self.edges[:-1].copy(), np.diff(self.edges), self.rows
+        if heads := list(pooled):
+            sizes[heads] = [len(pool[END]) for pool in pooled.values()]
+            starts[heads] = self.edges[-1] + sizes[heads].cumsum() - sizes[heads]
+            rows = {name: np.concatenate([rows[name], *(pool[name] for pool in pooled.values())]) for name in rows}
+        chosen = np.array(numbers)
+        sizes, at = sizes[chosen], positions(starts[chosen], sizes[chosen])
+        cells = {name: values[chosen].repeat(sizes) for name, values in self.cells.items()}
+        return cells | {name: values[at] for name, values in rows.items()}, sizes
 
 
 def select_survival(
@@ -34,50 +58,47 @@ def select_survival(
 ) -> Selection:
     """Select and pool grouped survival, as `Inputs.survival` describes. It is given the columns of lexis.survival."""
     strata = list(selector.strata)
-    curves, rows, edges = _sorted_curves(given, strata)
-    if not len(ends := rows[END]):
-        raise SettingsError("its input has no survival figures. If it is an analysis, results.fits says why.")
-    if ends.max() >= 36 and (ends.max() > 100 or (ends % 6 == 0).all()):
-        raise SettingsError(f"its {END} reach {ends.max():g}, and look like months. Divide them by 12.")
-    pools = selector.pool_names(curves, options)
-    chosen = _within_ages(selector.filter(curves, options), options).index.to_numpy()
-    # From here on a curve is its number, and the arrays have an entry for each.
-    pool_of = dict(zip(pools.index.tolist(), _tuples(pools, strata), strict=True))
-    own, bounds = _tuples(curves, strata), np.array([curves[name].to_numpy(float) for name in BOUNDS])
-    members: dict[tuple[str, ...], list[int]] = {}
-    for curve in chosen.tolist():
-        members.setdefault(pool_of[curve], []).append(curve)
-    rows, notes = _all_filled(rows, edges), {}
-    heads, pooled = [], {}
+    curves, levels, group = _sorted_curves(given, strata)
+    if (longest := curves.rows[END].max()) >= 36 and (longest > 100 or (curves.rows[END] % 6 == 0).all()):
+        raise SettingsError(f"its {END} reach {longest:g}, and look like months. Divide them by 12.")
+    named = {name: pd.array(values, "str") for name, values in levels.items()}
+    pools = selector.pool_names(pd.DataFrame(named, copy=False), options)
+    table = pd.DataFrame({name: values.take(group) for name, values in named.items()} | curves.cells, copy=False)
+    chosen = _within_ages(selector.filter(table, options), options).index.to_numpy()
+    pool_of = dict(zip(pools.index, zip(*(pools[name].tolist() for name in strata), strict=True), strict=True))
+    members: dict[Key, list[int]] = {}
+    for curve, own in zip(chosen.tolist(), group[chosen].tolist(), strict=True):
+        members.setdefault(pool_of[own], []).append(curve)
+
+    curves, bounds = curves._replace(rows=_all_filled(curves.rows, curves.edges)), np.array([*curves.cells.values()])
+    keys, notes, heads, pooled = [], {}, [], {}
     for key, listed in sorted(members.items()):
         numbers, said = np.array(listed), []
         if not nested and (wide := _holds_others(bounds[:, numbers])).any():
             numbers = numbers[~wide]
             said.append("Classes of age or period that hold other classes are left out.")
-        groups = {own[curve] for curve in numbers.tolist()}
-        said += selector.hierarchy.overlap_warnings(levels[strata.index("site")] for levels in groups)
-        if len(groups) > 1:
+        if len(groups := set(group[numbers].tolist())) > 1:
+            said += selector.hierarchy.overlap_warnings(levels["site"][own] for own in groups)
             numbers = numbers[np.lexsort(bounds[::-1, numbers])]
-            cells = np.split(numbers, run_edges(bounds[:, numbers])[1:-1])
+            edges = run_edges(bounds[:, numbers])
+            cells, numbers = np.split(numbers, edges[1:-1]), numbers[edges[:-1]]
             for cell in cells:
                 if len(cell) < len(groups):
-                    _refuse_other_classes(bounds[:, [each[0] for each in cells]], bounds[:, cell[0]])
+                    _refuse_other_classes(bounds[:, numbers], bounds[:, cell[0]])
                     said.append(_PARTIAL)
-                parts = [{name: each[edges[at] : edges[at + 1]] for name, each in rows.items()} for at in cell]
-                pooled[cell[0]] = added(parts)
-            numbers = np.array([cell[0] for cell in cells])
+                pooled[cell[0]] = added([curves.one(number) for number in cell])
+        keys.append((key, len(numbers)))
         heads += numbers.tolist()
         if said:
             notes[key] = tuple(dict.fromkeys(said))
-    head, columns = _joined(rows, edges, heads, pooled)
-    place = pools.index.get_indexer(head)
-    columns = {name: curves[name].to_numpy()[head] for name in BOUNDS} | columns
-    levels = {name: pools[name].astype(str).array.take(place) for name in strata}
-    return Selection(pd.DataFrame(levels | _with_values(columns), copy=False), subject, notes)
+    rows, sizes = curves.take(heads, pooled)
+    pool = np.arange(len(keys)).repeat([count for _key, count in keys]).repeat(sizes)
+    names = {name: pd.array([key[at] for key, _count in keys], "str").take(pool) for at, name in enumerate(strata)}
+    return Selection(pd.DataFrame(names | _with_values(rows), copy=False), subject, notes)
 
 
-def _sorted_curves(given: Any, strata: list[str]) -> tuple[pd.DataFrame, Columns, np.ndarray]:
-    """Sort the intervals into curves. Return each curve's strata and bounds, the `NUMBERS`, and the curves' edges."""
+def _sorted_curves(given: Any, strata: list[str]) -> tuple[_Curves, dict[str, list[str]], np.ndarray]:
+    """Sort the intervals into curves. Also give the levels of each group of curves, and each curve's group."""
     unknown = np.full(len(given[END]), np.nan)
     rows = {name: _floats(given[name]) if name in given else unknown for name in (*BOUNDS, *NUMBERS)}
     no_age = np.isnan(rows["age_from"])
@@ -85,36 +106,21 @@ def _sorted_curves(given: Any, strata: list[str]) -> tuple[pd.DataFrame, Columns
     rows["age_from"] = np.where(no_age, UNKNOWN, rows["age_from"]).astype(int)
     if not np.isnan([rows[name] for name in YEARS]).any():
         rows |= {name: rows[name].astype(int) for name in YEARS}
-    keys = np.array([*(pd.factorize(given[name].array, sort=True)[0] for name in strata), *map(rows.get, BOUNDS)])
-    order = np.lexsort([rows[END], *keys[::-1]])
-    order = order[rows[END][order] > 0]
-    edges = run_edges(keys.take(order, axis=1))
-    first = order[edges[:-1]]
-    curves = {name: given[name].array.take(first) for name in strata} | {name: rows[name][first] for name in BOUNDS}
-    return pd.DataFrame(curves, copy=False), {name: rows[name][order] for name in NUMBERS}, edges
+    if not len(order := (rows[END] > 0).nonzero()[0]):
+        raise SettingsError("its input has no survival figures. If it is an analysis, results.fits says why.")
+    groups = row_codes(given[name] for name in strata)
+    # Curves without years come last.
+    cells = row_codes([groups, *(np.fmin(rows[name], _AFTER_ALL_YEARS) for name in BOUNDS)])
+    order = order[np.lexsort([rows[END][order], cells[order]])]
+    first = order[starts := run_starts(cells[order])]
+    heads, group = distinct_rows(groups[first])
+    levels = {name: given[name].take(first[heads]).tolist() for name in strata}
+    own = {name: rows[name][first] for name in BOUNDS}, {name: rows[name][order] for name in NUMBERS}
+    return _Curves(*own, np.append(starts, len(order))), levels, group
 
 
 def _floats(values: pd.Series | np.ndarray) -> np.ndarray:
     return values.to_numpy(float, na_value=np.nan) if isinstance(values, pd.Series) else np.asarray(values, float)
-
-
-def _tuples(frame: pd.DataFrame, names: list[str]) -> list[tuple[str, ...]]:
-    return list(zip(*(frame[name].to_numpy().tolist() for name in names), strict=True))
-
-
-def _joined(
-    rows: Columns, edges: np.ndarray, curves: list[int], pooled: dict[int, Columns]
-) -> tuple[np.ndarray, Columns]:
-    """Put some curves one after another, with the pool in place of each that heads one. Also give each row's curve."""
-    starts, sizes = edges[:-1].copy(), np.diff(edges)
-    if pooled:
-        at = list(pooled)
-        sizes[at] = [len(pool[END]) for pool in pooled.values()]
-        starts[at] = edges[-1] + sizes[at].cumsum() - sizes[at]
-        rows = {name: np.concatenate([rows[name], *(pool[name] for pool in pooled.values())]) for name in rows}
-    starts, sizes = starts[curves], sizes[curves]
-    places = np.arange(sizes.sum()) + (starts - (sizes.cumsum() - sizes)).repeat(sizes)
-    return np.repeat(curves, sizes), {name: values[places] for name, values in rows.items()}
 
 
 def _refuse_other_classes(cells: np.ndarray, cell: np.ndarray) -> None:

@@ -25,25 +25,29 @@ class GroupedFrame(FrameColumns):
         columns = self.columns
         if not {"at_risk", *_SURVIVALS} & {*columns}:
             self.require("relative_survival")
+        rows: dict[str, Any] = {name: self.categories(name) for name in self.strata}
         # The table of an analysis whose patients had no dates has the columns, but no years in them.
-        if any(columns[name].notna().any() for name in ("year", "year_from") if name in columns):
-            frame = self.periods()
-        else:
-            frame = pd.DataFrame({name: self.level(name) for name in self.strata}, index=self.data.index)
-        frame["age_from"], frame["age_to"] = self.ages()
-        frame = frame.assign(**{name: self.numbers(name, name == END) for name in (END, *COUNTS, *FIGURES, *EXPECTED)})
+        if any(not pd.isna(columns[name].array).all() for name in ("year", "year_from") if name in columns):
+            rows |= self.years()
+        rows["age_from"], rows["age_to"] = self.ages()
+        keys = [*rows, END]
+        stated = [name for name in (*COUNTS, *FIGURES, *EXPECTED) if name in columns]
+        rows |= {name: np.asarray(self.numbers(name)) for name in (END, *stated)}
         for field, name in (("age", "age"), ("year", "period")):
             if field in columns and f"{field}_from" in columns:
-                frame[name] = pd.to_numeric(columns[field], errors="coerce")
-        self.refuse_repeats(frame, [*self.strata, *(name for name in BOUNDS if name in frame), END])
-        if (frame[list(_SURVIVALS)].median() > 1.5).any():
+                rows[name] = pd.to_numeric(columns[field], errors="coerce")
+        self.refuse_repeats(pd.DataFrame({name: rows[name] for name in keys}, copy=False), keys)
+        survivals = [rows[name] for name in _SURVIVALS if name in rows]
+        if any((each > 1.5).any() and np.nanmedian(each) > 1.5 for each in survivals):
             raise InputError("The data frame's survival is in per cent. Divide it, and its standard error, by 100.")
-        wrong = (frame[[*COUNTS, *FIGURES, *EXPECTED]] < 0).any(axis=1)
-        if (wrong := wrong | (frame.deaths + frame.withdrawn.fillna(0) > frame.at_risk + 1e-6)).any():
+        wrong = np.any([rows[name] < 0 for name in stated], axis=0)
+        if "deaths" in rows and "at_risk" in rows:
+            wrong |= rows["deaths"] + np.nan_to_num(rows.get("withdrawn", 0)) > rows["at_risk"] + 1e-6
+        if wrong.any():
             raise InputError(
-                f"Row {wrong.idxmax()} of the data frame has a negative number, or more who die or leave than at risk."
+                f"Row {wrong.argmax()} of the data frame has a negative number, or more who die or leave than at risk."
             )
-        return select_survival(frame, self.selector, self.keeping_apart(options), nested, "The groups")
+        return select_survival(rows, self.selector, self.keeping_apart(options), nested, "The groups")
 
 
 class LifeTableFrame(FrameColumns):

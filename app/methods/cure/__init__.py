@@ -9,11 +9,11 @@ from lexisdb.analytics.cure import CureFit
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Stratum
-from lexisdb.inputs.grouped_survival import END, select_survival
+from lexisdb.inputs.grouped_survival import END, NUMBERS, select_survival
 from lexisdb.methods.base import FAILURES, Batch, BatchMethod, Fit, Fits, Stacked, failure, frame_of_lists
 from lexisdb.methods.cure import selecting
 from lexisdb.methods.cure.counting import USUAL_AGE_BREAKS, counted, select_patients
-from lexisdb.methods.cure.curves import TO_EXACT, Curves, listing
+from lexisdb.methods.cure.curves import LEVEL, TO_EXACT, Curves, listing
 from lexisdb.methods.cure.options import CureOptions
 from lexisdb.methods.cure.tables import Fitted, model_from_tables, result_tables
 from lexisdb.warehouse.load.hierarchy import Hierarchy
@@ -21,6 +21,7 @@ from lexisdb.warehouse.load.sites import built_in_sites
 
 __all__ = ["METHOD", "USUAL_AGE_BREAKS", "CureOptions", "counted", "model_from_tables", "select_patients"]
 
+_GROUPED = (LEVEL, *BOUNDS, *NUMBERS)
 _VARIANTS = {
     "power": "one curve, raised to a power for age and year",
     "stratified": "a curve of its own for each class",
@@ -47,7 +48,7 @@ class Cure(BatchMethod[CureOptions]):
 
     def fit_batch(self, batch: Batch, options: CureOptions) -> Fits:
         frame, ends = batch.frame, batch.sizes.cumsum()
-        columns = {} if "excluded" in frame else {name: values.to_numpy() for name, values in frame.items()}
+        columns = {} if "excluded" in frame else {name: frame[name].to_numpy() for name in _GROUPED if name in frame}
         outcomes: list[Fit | str] = []
         strata = []
         for start, stop, extra in zip(ends - batch.sizes, ends, batch.extras, strict=True):

@@ -17,7 +17,7 @@ from lexisdb.analytics.ages import label
 from lexisdb.analytics.cure import CureModel, Group, Patients, Points
 from lexisdb.analytics.cure.fit import Fitting
 from lexisdb.analytics.cure.model import EVERYTHING, Range
-from lexisdb.analytics.runs import run_edges
+from lexisdb.analytics.distinct import run_edges
 from lexisdb.analytics.survival.curves import Columns
 from lexisdb.cells import AGES, OPEN, UNKNOWN, YEARS
 from lexisdb.errors import FitError, suggest
