@@ -1,24 +1,9 @@
-"""Mixture cure models for relative survival (Verdecchia et al. 2002, Zucchetto 2014)."""
+"""Mixture cure models for relative survival (Verdecchia et al. 2002, Zucchetto 2014).
 
-from lexisdb.analytics.cure.data import Patients, Points
-from lexisdb.analytics.cure.diagnostics import Diagnosis, diagnose
-from lexisdb.analytics.cure.fit import CureFit, fit_cure, parameters_for, usable
+`design`, `fit` and `summaries` load numba, so they are imported where they are needed.
+"""
+
+from lexisdb.analytics.cure.data import Patients, Points, parameters_for
 from lexisdb.analytics.cure.model import CureModel, Curve, Group, Parameter
-from lexisdb.analytics.cure.summaries import MEASURES, summarise
 
-__all__ = [
-    "MEASURES",
-    "CureFit",
-    "CureModel",
-    "Curve",
-    "Diagnosis",
-    "Group",
-    "Parameter",
-    "Patients",
-    "Points",
-    "diagnose",
-    "fit_cure",
-    "parameters_for",
-    "summarise",
-    "usable",
-]
+__all__ = ["CureModel", "Curve", "Group", "Parameter", "Patients", "Points", "parameters_for"]

@@ -1,14 +1,17 @@
 """Signs that the data cannot tell the cured from those who die late."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lexisdb.analytics.cure.data import Points
-from lexisdb.analytics.cure.fit import CureFit, Flags, is_usable
-from lexisdb.analytics.cure.model import Floats
+from lexisdb.analytics.cure.data import Flags, Points, Whole, mean_by
+from lexisdb.analytics.cure.model import Curve, Floats
+from lexisdb.analytics.distinct import distinct_rows
 from lexisdb.analytics.division import ratio
+
+if TYPE_CHECKING:
+    from lexisdb.analytics.cure.fit import CureFit
 
 MOST_UNCURED_LEFT = 0.2
 LARGEST_SE = 0.05
@@ -23,48 +26,59 @@ _WEIGHT_MISSED = 0.1
 
 
 class Diagnosis(NamedTuple):
-    """`reasons` says for each group why its cure fraction is not identified, if it is not.
+    """`reasons` says for each stratum and group why its cure fraction is not identified, if it is not.
 
-    `misses` has the widest clear gap between fit and data of each curve that was fitted, or 0. `fitted` and `cured` are
-    the model's survival and cured share at each point of the data.
+    For each curve of the data, `used` says whether any of its points is, `identified` whether its group is, and
+    `misses` has the widest clear gap between it and the fit, or 0. `fitted` is the model's survival at each point.
     """
 
-    reasons: list[list[str]]
+    reasons: dict[int, list[list[str]]]
+    used: Flags
+    identified: Flags
     misses: Floats
     fitted: Floats
-    cured: Floats
 
 
-def diagnose(fit: CureFit, data: Points) -> Diagnosis:
-    """Hold a fit against its data, which include the points that were not used."""
-    points, used, curve = fit.points, is_usable(data, fit.fitting), fit.model.curve(*data.patients)
-    fitted, first = curve.survival(data.end), points.first
-    left = np.minimum.reduceat(curve.uncured(data.end)[used], first)
-    misses = _misses(points, points.survival - fitted[used])
+def diagnose(fits: Mapping[int, "CureFit"], data: Points, used: Flags, curve: Curve) -> Diagnosis:
+    """Hold the fit of each stratum against its data. `used` marks the points fitted, and `curve` is that at each."""
+    groups = [(at, group) for at, fit in fits.items() for group in range(len(fit.model.groups))]
+    # Here the groups of all strata are numbered one after another.
+    before = np.searchsorted([at for at, _group in groups], np.arange(max(fits) + 1))
+    points, fitted, count = data.take(used), curve.survival(data.end), len(groups)
+    first = points.first
+    number, patients = before[points.stratum[first]] + points.group[first], points.exposed[first]
+    misses, left, widest = _misses(points, points.survival - fitted[used]), np.ones(count), np.zeros(count)
+    np.minimum.at(left, number, np.minimum.reduceat(curve.uncured(data.end)[used], first))
+    np.maximum.at(widest, number, misses)
     # The excess deaths and those that the life table expects are both taken at the end of each curve's follow-up.
-    expected = 1 - np.multiply.reduceat(points.expected, first)
-    beyond_error = 1 - fitted[used][points.last] - _LIFE_TABLE_ERROR * expected
-    found = []
-    for group in range(len(fit.model.groups)):
-        own = points.group[first] == group
-        patients, reasons = points.exposed[first[own]], []
-        if (least := left[own].min()) > MOST_UNCURED_LEFT:
-            reasons.append(f"there is no plateau, as {least:.0%} of the fatal cases outlive the follow-up")
-        reasons += _doubts_of_parameters(fit, group)
-        if _stays_above_one(data, group):
-            reasons.append("survival stays at or above 100%")
-        elif _mean(beyond_error[own], patients) < 0:
-            reasons.append("the excess deaths are so few that a small error in the life table would account for them")
-        if _mean(misses[own] > 0, patients) > _WEIGHT_MISSED:
-            reasons.append(
-                f"the model misses the data by up to {100 * misses[own].max():.0f} percentage points, far more than "
-                "chance, so try another `variant` or fewer `years`"
+    excess, expected = 1 - fitted[used][points.last], 1 - np.multiply.reduceat(points.expected, first)
+    few = mean_by(number, excess - _LIFE_TABLE_ERROR * expected, patients, count) < 0
+    missed = mean_by(number, misses > 0, patients, count) > _WEIGHT_MISSED
+    high = _stay_above_one(data.take(np.isfinite(data.survival)), before, count)
+
+    def reasons_of(at: int, fit: "CureFit", group: int) -> Iterator[str]:
+        if left[at] > MOST_UNCURED_LEFT:
+            yield f"there is no plateau, as {left[at]:.0%} of the fatal cases outlive the follow-up"
+        yield from _doubts_of_parameters(fit, group)
+        if high[at]:
+            yield "survival stays at or above 100%"
+        elif few[at]:
+            yield "the excess deaths are so few that a small error in the life table would account for them"
+        if missed[at]:
+            yield (
+                f"the model misses the data by up to {100 * widest[at]:.0f} percentage points, far more than chance, "
+                "so try another `variant` or fewer `years`"
             )
-        found.append(reasons)
-    return Diagnosis(found, misses, fitted, curve.cured_share)
+
+    found = [list(reasons_of(at, fits[stratum], group)) for at, (stratum, group) in enumerate(groups)]
+    reasons = {at: found[before[at] : before[at] + len(fit.model.groups)] for at, fit in fits.items()}
+    identified = np.array([not each for each in found])[before[data.stratum[data.first]] + data.group[data.first]]
+    any_used, all_misses = np.logical_or.reduceat(used, data.first), np.zeros(len(data.first))
+    all_misses[any_used] = misses
+    return Diagnosis(reasons, any_used, identified, all_misses, fitted)
 
 
-def _doubts_of_parameters(fit: CureFit, group: int) -> Iterator[str]:
+def _doubts_of_parameters(fit: "CureFit", group: int) -> Iterator[str]:
     own = [(at, each.name) for at, each in enumerate(fit.model.parameters) if each.group in (group, None)]
     if (se := next(fit.se[at] for at, name in own if name == "cure_fraction")) > LARGEST_SE:
         yield f"the cure fraction's standard error is {f'{se:.2f}' if se < 1 else 'above 1'}"
@@ -76,18 +90,12 @@ def _doubts_of_parameters(fit: CureFit, group: int) -> Iterator[str]:
         yield "the search for the best fit did not converge"
 
 
-def _mean(values: Floats | Flags, patients: Floats) -> float:
-    """Average over curves, by their patients if these are known."""
-    return float(values @ patients / patients.sum() if patients.min() > 0 else values.sum() / len(values))
-
-
 def _misses(points: Points, gaps: Floats) -> Floats:
     """Measure the widest clear gap of each curve. A gap is judged alone, and with the rest of its period."""
-    widest = np.zeros(len(points))
-    if (np.abs(gaps) > WIDE_GAP).any():
-        judged = (points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)
-        gaps, variances = gaps[judged], points.se[judged] ** 2
-        period = np.unique(points.year[judged] + 1j * points.end[judged], return_inverse=True)[1]
+    widest, judged = np.zeros(len(points)), (points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)
+    if (np.abs(gaps := gaps[judged]) > WIDE_GAP).any():
+        period = distinct_rows(points.stratum[judged], points.year[judged], points.end[judged])[1]
+        variances = points.se[judged] ** 2
         known = ~np.isnan(gaps)
         means = ratio(np.bincount(period, np.where(known, gaps, 0)), np.bincount(period, known))
         together = _clear(means, np.bincount(period, variances) / np.bincount(period) ** 2)
@@ -100,12 +108,10 @@ def _clear(gaps: Floats, variances: Floats) -> Floats:
     return np.where((sizes > WIDE_GAP) & (sizes > _CLEAR_GAP * np.sqrt(variances)), sizes, 0.0)
 
 
-def _stays_above_one(data: Points, group: int) -> bool:
-    """Say whether a group's curves are at or above 1 throughout the later half of their follow-up."""
-    own = data.group == group
-    if not (data.survival[own] >= 1).any():
-        return False
-    points = data.take(own & np.isfinite(data.survival))
+def _stay_above_one(points: Points, before: Whole, count: int) -> Flags:
+    """Flag the groups whose curves are at or above 1 throughout the later half of their follow-up."""
     first, last = points.first, points.last
     latest_below = np.maximum.reduceat(np.where(points.survival < 1, np.arange(len(points)), -1), first)
-    return _mean((last > first) & (latest_below < (first + last) // 2), points.exposed[first]) > _WEIGHT_ABOVE_ONE
+    above = (last > first) & (latest_below < (first + last) // 2)
+    number = before[points.stratum[first]] + points.group[first]
+    return mean_by(number, above, points.exposed[first], count) > _WEIGHT_ABOVE_ONE

@@ -1,125 +1,92 @@
 """Fitting a cure model by weighted least squares or by likelihood."""
 
-from collections.abc import Collection, Sequence
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lexisdb.analytics.cure.data import Patients, Points
-from lexisdb.analytics.cure.model import NEUTRAL, POSITIVE, CureModel, Floats, Parameter
-from lexisdb.analytics.cure.sampling import SHAPES
+from lexisdb.analytics.cure import kernel
+from lexisdb.analytics.cure.data import Errors, Fitting, Flags, Points, Whole
+from lexisdb.analytics.cure.design import terms_of
+from lexisdb.analytics.cure.model import CureModel, Floats, Parameter
 from lexisdb.errors import FitError
 
-Fitting = Literal["likelihood", "least_squares"]
-Errors = Literal["sandwich", "independent"]
-Flags = NDArray[np.bool_]
-
-# On the working scale. Effects are bounded only so that they cannot run away.
-_BOUNDS = {
-    "cure_fraction": (0.0, 1.0),
-    "rate": (np.log(1e-4), np.log(1e3)),
-    "shape": (np.log(SHAPES[0]), np.log(SHAPES[1])),
-    "level": (-10.0, 10.0),
-}
-_EFFECT_BOUNDS = (-2.0, 2.0)
+_NO_START = np.zeros((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class CureFit:
-    """`loss` is the deviance or the weighted sum of squares of `points`, the ones that were used.
+    """`loss` is the deviance or the weighted sum of squares of the `size` points that were used.
 
-    The flags follow the parameters. One that is `undetermined` has no standard error, and zeros in the covariance.
+    The arrays follow the parameters. One that is `undetermined` has no standard error, and zeros in the covariance.
     """
 
     model: CureModel
-    points: Points
     fitting: Fitting
+    size: int
     loss: float
     converged: bool
+    se: Floats
     on_bound: Flags
     undetermined: Flags
 
     @property
     def residual_df(self) -> int:
-        return len(self.points) - len(self.model.parameters)
-
-    @cached_property
-    def se(self) -> Floats:
-        return np.where(self.undetermined, np.nan, np.sqrt(self.model.covariance.diagonal()))
+        return self.size - len(self.model.parameters)
 
 
-def is_usable(points: Points, fitting: Fitting) -> Flags:
-    return points.countable if fitting == "likelihood" else points.weighable
+class _Optimum(NamedTuple):
+    """What `kernel.estimate` returns. `figures` has a row each for the working values, the values and their errors."""
 
-
-def usable(points: Points, fitting: Fitting) -> Points:
-    return points.take(is_usable(points, fitting))
-
-
-def parameters_for(patients: Patients, names: Collection[str], levels: Sequence[str] = ()) -> tuple[Parameter, ...]:
-    """List the named parameters for each group, and the levels' effects.
-
-    A group gets no effect of an age or year that does not vary in it.
-    """
-    found = []
-    for group in sorted(set(patients.group.tolist())):
-        own = patients.group == group
-        ages_vary, years_vary = (len(set(values[own].tolist())) > 1 for values in (patients.age, patients.year))
-        for name in filter(names.__contains__, NEUTRAL):
-            if ages_vary if name == "age" else years_vary if name.endswith("year") else True:
-                found.append(Parameter(name, group))
-    return (*found, *(Parameter("level", None, level) for level in levels[1:]))
+    loss: float
+    converged: bool
+    figures: Floats
+    flags: Flags
+    covariance: Floats
 
 
 def fit_cure(form: CureModel, points: Points, fitting: Fitting, errors: Errors = "sandwich") -> CureFit:
-    """Estimate the parameters of `form`, whose values are ignored, from `usable` points.
+    """Estimate the parameters of `form`, whose values are ignored, from one stratum's usable points.
 
     Least squares with `errors` "independent" gives the usual covariance, which ignores that a curve's points are
     correlated.
     """
-    # Imported here, so that reading the settings does not load numba.
-    from lexisdb.analytics.cure.loss import Loss
-
-    parameters, likelihood = form.parameters, fitting == "likelihood"
+    parameters = form.parameters
     if len(points) < len(parameters):
         raise FitError(f"The model is not identified: it has {len(parameters)} parameters for {len(points)} points.")
-    lower, upper = np.array([_BOUNDS.get(parameter.name, _EFFECT_BOUNDS) for parameter in parameters]).T
-    working, blocks = np.zeros(len(parameters)), []
-    for group in range(len(form.groups)):
-        own = [parameter for parameter in parameters if parameter.group == group]
-        at = np.array([parameter.group == group for parameter in parameters]).nonzero()[0]
-        loss = Loss(form, own, points.take(points.group == group), likelihood)
-        best = loss.minimise(_starts(own, loss.points), lower[at], upper[at])
-        working[at] = best.working
-        blocks.append((at, loss, best))
+
+    def search(own: tuple[Parameter, ...], points: Points, starts: Floats = _NO_START) -> _Optimum:
+        terms = terms_of(own, form.levels)
+        design = terms.matrix(form, points.patients), terms.predictor, terms.logged, terms.lower, terms.upper
+        data = points.start, points.end, points.survival, points.se, points.exposed, points.deaths, points.expected
+        how = fitting == "likelihood", errors == "independent"
+        return _Optimum(*kernel.estimate(*design, points.curve, *data, starts, *how))
+
+    blocks = _by_group(parameters, len(form.groups))
+    found = [(at, search(own, points.take(points.group == group))) for group, (at, own) in enumerate(blocks)]
+    best = found[0][1] if len(blocks[0][1]) == len(parameters) else _joined(found, len(parameters))
     if any(parameter.group is None for parameter in parameters):
         # Shared parameters, such as the levels' effects, tie the groups together.
-        loss = Loss(form, parameters, points, likelihood)
-        best = loss.minimise([working], lower.copy(), upper.copy())
-        working, blocks = best.working, [(np.arange(len(parameters)), loss, best)]
-    total = sum(best.loss for _at, _loss, best in blocks)
-    if not np.isfinite(total):
+        best = search(parameters, points, best.figures[:1])
+    if not math.isfinite(best.loss):
         raise FitError("The cure model cannot be evaluated on these data. Check the ages, years and durations.")
-
-    covariance, undetermined = np.zeros((len(parameters),) * 2), np.zeros(len(parameters), bool)
-    for at, loss, best in blocks:
-        covariance[at[:, None], at], undetermined[at] = loss.covariance(best, errors == "independent")
-    logged = np.array([parameter.name in POSITIVE for parameter in parameters])
-    values = np.where(logged, np.exp(working), working)
-    scale = np.where(logged, values, 1.0)
-    model = replace(form, values=values, covariance=covariance * scale * scale[:, None])
-    converged = all(best.converged for _at, _loss, best in blocks)
-    return CureFit(model, points, fitting, total, converged, (working <= lower) | (working >= upper), undetermined)
+    model = replace(form, values=best.figures[1], covariance=best.covariance)
+    return CureFit(model, fitting, len(points), best.loss, best.converged, best.figures[2], *best.flags)
 
 
-def _starts(parameters: Sequence[Parameter], points: Points) -> list[Floats]:
-    """Propose three starts: Zucchetto's, a plateau just under the data, and a slow fall with hardly any cure."""
-    longest = points.end.max()
-    late = points.survival[(points.end >= longest / 2) & np.isfinite(points.survival)]
-    plateau = min(max(late.sum() / len(late), 0.05), 0.99) if len(late) else 0.5
-    starts = [(0.7, 1.0), (plateau - 0.1 * min(plateau, 1 - plateau), 3 / longest), (0.02, -np.log(plateau) / longest)]
-    named = [{"cure_fraction": cure, "rate": np.log(rate)} for cure, rate in starts]
-    return [np.array([start.get(parameter.name, 0.0) for parameter in parameters]) for start in named]
+@lru_cache(maxsize=256)
+def _by_group(parameters: tuple[Parameter, ...], groups: int) -> list[tuple[Whole, tuple[Parameter, ...]]]:
+    """List the positions of each group's own parameters, and the parameters."""
+    places = [np.flatnonzero([each.group == group for each in parameters]) for group in range(groups)]
+    return [(own, tuple(parameters[at] for at in own)) for own in places]
+
+
+def _joined(found: list[tuple[Whole, _Optimum]], size: int) -> _Optimum:
+    """Put the groups' optima in their places among all the parameters."""
+    figures, flags, covariance = np.zeros((3, size)), np.zeros((2, size), bool), np.zeros((size, size))
+    for at, best in found:
+        figures[:, at], flags[:, at], covariance[at[:, None], at] = best.figures, best.flags, best.covariance
+    loss, converged = sum(best.loss for _at, best in found), all(best.converged for _at, best in found)
+    return _Optimum(loss, converged, figures, flags, covariance)

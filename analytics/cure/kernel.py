@@ -1,4 +1,4 @@
-"""A cure model's loss and its derivatives, and Levenberg and Marquardt's search for its minimum inside bounds."""
+"""A cure model's loss and its derivatives, Levenberg and Marquardt's search inside bounds, and the covariance."""
 
 import math
 from typing import NamedTuple
@@ -19,9 +19,9 @@ _PREDICTORS = 5
 class Problem(NamedTuple):
     """The points of a fit, along the last axis of `matrix`, `start`, `end` and `data`.
 
-    `matrix` and `predictor` are a `Design`'s, and `runs` bounds the runs of points that have the same column in it.
-    The model's survival from `start` to `end` is compared with `data`. For least squares its rows are survival and the
-    standard error. For the `likelihood` they are the exposed, the deaths, the log of expected survival, and the log
+    `matrix` and `predictor` are those of `Terms`, and `runs` bounds the runs of points that have the same column in it.
+    For least squares the rows of `data` are survival at `end` and one over its standard error. For the `likelihood`
+    they are the exposed from `start` to `end`, their deaths, the log of their expected survival, and the log
     likelihood of a perfect fit.
     """
 
@@ -86,7 +86,7 @@ def evaluate(problem: Problem, working: np.ndarray) -> tuple[float, np.ndarray]:
                 for k in range(_PREDICTORS):
                     baselines[at, k] = 0.0
                 _add_baseline(predictors, end[i], 1.0, baselines[at])
-                if start[i] > 0:
+                if likelihood and start[i] > 0:
                     _add_baseline(predictors, start[i], -1.0, baselines[at])
             if likelihood:
                 exposed, deaths = data[0, i], data[1, i]
@@ -97,7 +97,7 @@ def evaluate(problem: Problem, working: np.ndarray) -> tuple[float, np.ndarray]:
                 residual, scale = (exposed * dying - deaths) / spread, exposed * living / spread
             else:
                 fitted = math.exp(theta * baselines[at, 4])
-                residual, scale = (data[0, i] - fitted) / data[1, i], fitted / data[1, i]
+                residual, scale = (data[0, i] - fitted) * data[1, i], fitted * data[1, i]
                 loss += residual * residual
             for k in range(_PREDICTORS):
                 rows[i, k] = theta * baselines[at, k] * scale
@@ -160,7 +160,7 @@ def _step(score: np.ndarray, information: np.ndarray, scale: np.ndarray, damping
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def minimise(
+def _minimise(
     problem: Problem, start: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[float, np.ndarray, bool]:
     """Search from `start`, and return the least loss, its working values and whether the search converged."""
@@ -199,23 +199,165 @@ def minimise(
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def independent_steps(jacobian: np.ndarray, greenwood: np.ndarray, curve: np.ndarray) -> np.ndarray:
+def _independent_steps(jacobian: np.ndarray, curve: np.ndarray, survival: np.ndarray, se: np.ndarray) -> None:
     """Turn derivatives by the points' errors into those by the independent steps whose running sums they are.
 
     Points k <= l of a curve have the correlation sqrt(G_k / G_l), with G the Greenwood sum.
     """
     size = len(curve)
-    steps, rising, gained = np.empty(jacobian.shape), np.empty(size), np.empty(size)
+    shrink, gained, greenwood = np.empty(size), np.empty(size), 0.0
     for i in range(size):
-        before = rising[i - 1] if i and curve[i] == curve[i - 1] else 0.0
+        before = greenwood if i and curve[i] == curve[i - 1] else 0.0
         # Rounding in a file can make the sum seem to fall.
-        rising[i] = max(greenwood[i], before)
-        gained[i] = rising[i] - before
+        greenwood = max((se[i] / survival[i]) ** 2, before)
+        shrink[i], gained[i] = 1 / math.sqrt(greenwood), math.sqrt(greenwood - before)
     for j in range(len(jacobian)):
         later = 0.0
         for i in range(size - 1, -1, -1):
             if i + 1 < size and curve[i] != curve[i + 1]:
                 later = 0.0
-            later += jacobian[j, i] / math.sqrt(rising[i])
-            steps[j, i] = later * math.sqrt(gained[i])
-    return steps
+            later += jacobian[j, i] * shrink[i]
+            jacobian[j, i] = later * gained[i]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Multiply a matrix by the transpose of another, in loops, which compile far sooner than `@`."""
+    products = np.empty((len(left), len(right)))
+    for j in range(len(left)):
+        for m in range(len(right)):
+            total = 0.0
+            for i in range(left.shape[1]):
+                total += left[j, i] * right[m, i]
+            products[j, m] = total
+    return products
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _inverse(information: np.ndarray, undetermined: np.ndarray) -> np.ndarray:
+    """Invert the information outside its flat directions, and flag the parameters that can move along those."""
+    curvatures, axes = np.linalg.eigh(information)
+    inverse = np.zeros(information.shape)
+    for j in range(len(axes)):
+        loose = 0.0
+        for k in range(len(axes)):
+            if curvatures[k] < 1e-12:
+                loose += axes[j, k] * axes[j, k]
+            else:
+                for m in range(len(axes)):
+                    inverse[j, m] += axes[j, k] * axes[m, k] / curvatures[k]
+        undetermined[j] = loose > 1e-6
+    return inverse
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _starts(predictor: np.ndarray, logged: np.ndarray, end: np.ndarray, survival: np.ndarray) -> np.ndarray:
+    """Propose three starts: Zucchetto's, a plateau just under the data, and a slow fall with hardly any cure."""
+    longest, total, count = 0.0, 0.0, 0
+    for time in end:
+        longest = max(longest, time)
+    for i in range(len(end)):
+        if end[i] >= longest / 2 and math.isfinite(survival[i]):
+            total, count = total + survival[i], count + 1
+    plateau = _clip(total / count, 0.05, 0.99) if count else 0.5
+    cures = 0.7, plateau - 0.1 * min(plateau, 1 - plateau), 0.02
+    rates = 1.0, 3 / longest, -math.log(plateau) / longest
+    starts = np.zeros((3, len(predictor)))
+    for k in range(3):
+        for j in range(len(predictor)):
+            if predictor[j] == 0:
+                starts[k, j] = cures[k]
+            elif predictor[j] == 2 and logged[j]:
+                starts[k, j] = math.log(rates[k])
+    return starts
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _runs(matrix: np.ndarray) -> np.ndarray:
+    size = matrix.shape[1]
+    edges, count = np.zeros(size + 1, np.intp), 1
+    for i in range(1, size):
+        for j in range(len(matrix)):
+            if matrix[j, i] != matrix[j, i - 1]:
+                edges[count], count = i, count + 1
+                break
+    edges[count] = size
+    return edges[: count + 1]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def estimate(
+    matrix: np.ndarray,
+    predictor: np.ndarray,
+    logged: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    curve: np.ndarray,
+    start: np.ndarray,
+    end: np.ndarray,
+    survival: np.ndarray,
+    se: np.ndarray,
+    exposed: np.ndarray,
+    deaths: np.ndarray,
+    expected: np.ndarray,
+    starts: np.ndarray,
+    likelihood: bool,
+    independent: bool,
+) -> tuple[float, bool, np.ndarray, np.ndarray, np.ndarray]:
+    """Search from each of `starts`, or from the usual ones if there are none, and describe the best fit.
+
+    The arguments before `starts` are those of `Terms` and `Points`. Least squares allows for the correlation within
+    each curve, unless the points are taken as `independent`. The results are the loss; whether the search converged;
+    the working values, the values and their errors; which are on a bound, and undetermined; and their covariance.
+    """
+    size, data = len(predictor), np.empty((4, len(end)))
+    for i in range(len(end)):
+        if likelihood:
+            data[0, i], data[1, i], data[2, i], data[3, i] = exposed[i], deaths[i], math.log(expected[i]), 0.0
+            for count in (deaths[i], exposed[i] - deaths[i]):
+                if count != 0:
+                    data[3, i] += count * math.log(count / exposed[i])
+        else:
+            data[0, i], data[1, i] = survival[i], 1 / se[i]
+    problem = Problem(matrix, predictor, _runs(matrix), start, end, data, likelihood)
+    if not len(starts):
+        starts = _starts(predictor, logged, end, survival)
+    loss, working, converged = _minimise(problem, starts[0], lower, upper)
+    for k in range(1, len(starts)):
+        found = _minimise(problem, starts[k], lower, upper)
+        if found[0] < loss:
+            loss, working, converged = found
+
+    figures, flags, covariance = np.zeros((3, size)), np.zeros((2, size), np.bool_), np.zeros((size, size))
+    for j in range(size):
+        figures[0, j] = working[j]
+        figures[1, j] = math.exp(working[j]) if logged[j] else working[j]
+        flags[0, j] = working[j] <= lower[j] or working[j] >= upper[j]
+    if not math.isfinite(loss):
+        return loss, converged, figures, flags, covariance
+    rows, jacobian, scale = evaluate(problem, working)[1], np.empty(matrix.shape), np.empty(size)
+    for j in range(size):
+        squares = 0.0
+        for i in range(len(end)):
+            jacobian[j, i] = rows[i, predictor[j]] * matrix[j, i]
+            squares += jacobian[j, i] * jacobian[j, i]
+        scale[j] = 1 / math.sqrt(squares) if squares > 1e-12 else 0.0
+        for i in range(len(end)):
+            jacobian[j, i] *= scale[j]
+    inverse, spare = _inverse(_products(jacobian, jacobian), flags[1]), len(end) - size
+    if independent and not likelihood:
+        covariance, factor = inverse, loss / max(spare, 1)
+    else:
+        if not likelihood:
+            _independent_steps(jacobian, curve, survival, se)
+        covariance, factor = _products(_products(inverse, _products(jacobian, jacobian)), inverse), 1.0
+    for j in range(size):
+        if flags[1, j] or (independent and not likelihood and spare <= 0):
+            flags[1, j], scale[j] = True, 0.0
+        elif logged[j]:
+            scale[j] *= figures[1, j]
+        for m in range(j + 1):
+            both = (covariance[j, m] + covariance[m, j]) / 2 * factor * scale[j] * scale[m]
+            covariance[j, m] = covariance[m, j] = both
+        figures[2, j] = math.nan if flags[1, j] else math.sqrt(covariance[j, j])
+    return loss, converged, figures, flags, covariance

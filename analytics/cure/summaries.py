@@ -4,8 +4,9 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from lexisdb.analytics.cure.data import Patients
-from lexisdb.analytics.cure.design import Design
-from lexisdb.analytics.cure.model import POSITIVE, CureModel, Floats
+from lexisdb.analytics.cure.design import terms_of
+from lexisdb.analytics.cure.model import CureModel, Floats
+from lexisdb.analytics.cure.summary_kernel import measure_curves
 
 MEASURES = (
     "cured_share",
@@ -19,14 +20,9 @@ MEASURES = (
 
 def summarise(model: CureModel, patients: Patients, threshold: float = 0.95, conditional_years: float = 5.0) -> Floats:
     """Compute the estimates and then their standard errors, each with a row for each of `MEASURES`."""
-    # Imported here, so that reading the settings does not load numba.
-    from lexisdb.analytics.cure.summary_kernel import measure_curves
-
-    logged = np.array([parameter.name in POSITIVE for parameter in model.parameters])
-    scale = np.where(logged, model.values, 1.0)
-    working, covariance = np.where(logged, np.log(scale), model.values), model.covariance / scale / scale[:, None]
-    design = Design.of(model, model.parameters, patients)
-    return measure_curves(*design, working, covariance, float(threshold), float(conditional_years))
+    terms = terms_of(model.parameters, model.levels)
+    design = terms.matrix(model, patients), terms.predictor, terms.logged
+    return measure_curves(*design, model.values, model.covariance, float(threshold), float(conditional_years))
 
 
 def share_limits(share: Floats, se: Floats, alpha: float) -> tuple[Floats, Floats]:

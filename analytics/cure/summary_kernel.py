@@ -36,7 +36,15 @@ def _log_survival(curve: Values, duration: float) -> Measure:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _mean_survival_fatal(curve: Values, cured: Measure) -> Measure:
+def _fill_nodes(cure: float, nodes: np.ndarray) -> None:
+    """Tabulate at each of `_HAZARDS` the log of survival where theta is 1, and its derivative by the cure fraction."""
+    for k in range(len(_HAZARDS)):
+        base = cure + (1 - cure) * _UNCURED[k]
+        nodes[k, 0], nodes[k, 1] = math.log(base) if base > 1e-300 else -_HAZARDS[k], (1 - _UNCURED[k]) / base
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _mean_survival_fatal(curve: Values, cured: Measure, nodes: np.ndarray) -> Measure:
     """Compute the mean survival time of the fatal cases.
 
     It is Gamma(1 + 1/shape) / rate where theta is 1, and in general an integral over the log of (rate d)^shape.
@@ -44,15 +52,13 @@ def _mean_survival_fatal(curve: Values, cured: Measure) -> Measure:
     cure, rate, shape, theta = curve
     total = by_cure = by_shape = by_theta = 0.0
     for k in range(len(_HAZARDS)):
-        base = cure + (1 - cure) * _UNCURED[k]
-        log_base = math.log(base) if base > 1e-300 else -_HAZARDS[k]
-        term = math.exp((theta - 1) * log_base - _HAZARDS[k] + (1 + 1 / shape) * _LOG_HAZARDS[k])
+        term = math.exp((theta - 1) * nodes[k, 0] - _HAZARDS[k] + (1 + 1 / shape) * _LOG_HAZARDS[k])
         if term < 1e-20 * total:
             break
         total += term
-        by_cure += term * (1 - _UNCURED[k]) / base
+        by_cure += term * nodes[k, 1]
         by_shape += term * _LOG_HAZARDS[k]
-        by_theta += term * log_base
+        by_theta += term * nodes[k, 0]
     fatal = 1 - cured[0]
     mean = _LOG_STEP * total * theta * (1 - cure) / (rate * fatal)
     by_cure = (theta - 1) * by_cure / total - 1 / (1 - cure) + cured[1] / fatal
@@ -106,45 +112,51 @@ def _time_to_conditional_survival(curve: Values, level: float, years: float, lat
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _measures(curve: Values, threshold: float, years: float) -> tuple[Measure, ...]:
+def _measures(curve: Values, nodes: np.ndarray, threshold: float, years: float) -> tuple[Measure, ...]:
     cure, theta = curve[0], curve[3]
     share = cure**theta
     cured = share, theta * cure ** (theta - 1), 0.0, 0.0, theta * share * math.log(cure)
     probable = _AT_ONCE if share >= threshold else _time_at(curve, cured, 0.0, 1 / threshold)
-    # Once a survivor is that likely to be cured, he or she is at least as likely to live for some years more.
+    # Once a survivor is that likely to be cured, living for some years more is at least as likely.
     conditional = _time_to_conditional_survival(curve, threshold, years, probable[0])
     median, most = _time_at(curve, cured, 0.5, 0.5), _time_at(curve, cured, 1 - threshold, threshold)
-    return cured, _mean_survival_fatal(curve, cured), median, most, probable, conditional
+    return cured, _mean_survival_fatal(curve, cured, nodes), median, most, probable, conditional
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def measure_curves(
     matrix: np.ndarray,
     predictor: np.ndarray,
-    working: np.ndarray,
+    logged: np.ndarray,
+    values: np.ndarray,
     covariance: np.ndarray,
     threshold: float,
     years: float,
 ) -> np.ndarray:
-    """Compute the estimates, and then their standard errors, by measure and by column of a `Design`'s matrix."""
-    size = len(working)
+    """Compute the estimates, and then their standard errors, by measure and by column of the matrix of `Terms`."""
+    size = len(values)
     found, predictors, gradient = np.empty((2, 6, matrix.shape[1])), np.empty(5), np.empty(size)
+    nodes, tabulated = np.empty((len(_HAZARDS), 2)), math.nan
     for i in range(matrix.shape[1]):
         for k in range(5):
             predictors[k] = 0.0
         for j in range(size):
-            predictors[predictor[j]] += working[j] * matrix[j, i]
+            predictors[predictor[j]] += (math.log(values[j]) if logged[j] else values[j]) * matrix[j, i]
         base, odds = predictors[0], math.exp(predictors[1])
         total = 1 - base + base * odds
         cure = base * odds / total
+        if cure != tabulated:
+            _fill_nodes(cure, nodes)
+            tabulated = cure
         curve = cure, math.exp(predictors[2]), math.exp(predictors[3]), math.exp(predictors[4])
-        for number, measure in enumerate(_measures(curve, threshold, years)):
+        for number, measure in enumerate(_measures(curve, nodes, threshold, years)):
             value, by_cure, by_rate, by_shape, by_theta = measure
             slopes = by_cure * odds / (total * total), by_cure * cure * (1 - cure), by_rate, by_shape, by_theta
             variance = 0.0
             for j in range(size):
                 gradient[j] = slopes[predictor[j]] * matrix[j, i] if matrix[j, i] != 0 else 0.0
                 if gradient[j] != 0:
+                    gradient[j] /= values[j] if logged[j] else 1.0
                     for m in range(j + 1):
                         variance += (2 if m < j else 1) * gradient[j] * covariance[j, m] * gradient[m]
             found[0, number, i] = value if math.isfinite(value) else math.nan

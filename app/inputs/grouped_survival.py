@@ -70,12 +70,16 @@ def select_survival(
     for curve, own in zip(chosen.tolist(), group[chosen].tolist(), strict=True):
         members.setdefault(pool_of[own], []).append(curve)
 
-    curves, bounds = curves._replace(rows=_all_filled(curves.rows, curves.edges)), np.array([*curves.cells.values()])
+    curves, bounds = curves._replace(rows=_all_filled(curves.rows, curves.edges)), np.array([*curves.cells.values()], float)
     keys, notes, heads, pooled = [], {}, [], {}
+    # Most strata have the same classes as others, so each set is looked at once.
+    wide: dict[bytes, np.ndarray] = {}
     for key, listed in sorted(members.items()):
         numbers, said = np.array(listed), []
-        if not nested and (wide := _holds_others(bounds[:, numbers])).any():
-            numbers = numbers[~wide]
+        if not nested and (classes := bounds[:, numbers].tobytes()) not in wide:
+            wide[classes] = _holds_others(bounds[:, numbers])
+        if not nested and wide[classes].any():
+            numbers = numbers[~wide[classes]]
             said.append("Classes of age or period that hold other classes are left out.")
         if len(groups := set(group[numbers].tolist())) > 1:
             said += selector.hierarchy.overlap_warnings(levels["site"][own] for own in groups)
@@ -93,7 +97,7 @@ def select_survival(
             notes[key] = tuple(dict.fromkeys(said))
     rows, sizes = curves.take(heads, pooled)
     pool = np.arange(len(keys)).repeat([count for _key, count in keys]).repeat(sizes)
-    names = {name: pd.array([key[at] for key, _count in keys], "str").take(pool) for at, name in enumerate(strata)}
+    names = {name: pd.Categorical([key[at] for key, _count in keys])[pool] for at, name in enumerate(strata)}
     return Selection(pd.DataFrame(names | _with_values(rows), copy=False), subject, notes)
 
 

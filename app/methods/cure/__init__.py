@@ -1,27 +1,26 @@
 """The method `cure`: mixture cure models. `model_from_tables` turns a stratum's results back into its model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.cure import CureFit
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Stratum
-from lexisdb.inputs.grouped_survival import END, NUMBERS, select_survival
-from lexisdb.methods.base import FAILURES, Batch, BatchMethod, Fit, Fits, Stacked, failure, frame_of_lists
+from lexisdb.inputs.grouped_survival import END, select_survival
+from lexisdb.methods.base import Batch, BatchMethod, Fit, Fits, frame_of_lists
 from lexisdb.methods.cure import selecting
-from lexisdb.methods.cure.counting import USUAL_AGE_BREAKS, counted, select_patients
-from lexisdb.methods.cure.curves import LEVEL, TO_EXACT, Curves, listing
+from lexisdb.methods.cure.counting import USUAL_AGE_BREAKS, count_strata, counted, select_patients
+from lexisdb.methods.cure.curves import Curves
 from lexisdb.methods.cure.options import CureOptions
-from lexisdb.methods.cure.tables import Fitted, model_from_tables, result_tables
+from lexisdb.methods.cure.stored import model_from_tables
 from lexisdb.warehouse.load.hierarchy import Hierarchy
 from lexisdb.warehouse.load.sites import built_in_sites
 
 __all__ = ["METHOD", "USUAL_AGE_BREAKS", "CureOptions", "counted", "model_from_tables", "select_patients"]
 
-_GROUPED = (LEVEL, *BOUNDS, *NUMBERS)
 _VARIANTS = {
     "power": "one curve, raised to a power for age and year",
     "stratified": "a curve of its own for each class",
@@ -47,26 +46,18 @@ class Cure(BatchMethod[CureOptions]):
         return selecting.select(inputs, options)
 
     def fit_batch(self, batch: Batch, options: CureOptions) -> Fits:
-        frame, ends = batch.frame, batch.sizes.cumsum()
-        columns = {} if "excluded" in frame else {name: frame[name].to_numpy() for name in _GROUPED if name in frame}
-        outcomes: list[Fit | str] = []
-        strata = []
-        for start, stop, extra in zip(ends - batch.sizes, ends, batch.extras, strict=True):
-            try:
-                if columns:
-                    given = Fit({"intervals": {name: values[start:stop] for name, values in columns.items()}})
-                else:
-                    given = counted(frame.iloc[start:stop], options, extra)
-                strata.append(fitted := Fitted.of(Curves(given.tables.pop("intervals"), options)))
-                outcomes.append(Fit(given.tables, _notes(fitted, given.notes), fitted.fit.model))
-            except FAILURES as error:
-                outcomes.append(failure(error))
-        done = np.array([isinstance(outcome, Fit) for outcome in outcomes])
-        tables = result_tables(strata, options) if strata else {}
-        return Fits(
-            outcomes,
-            {name: Stacked(rows.columns, done * rows.sizes[done.cumsum() - 1]) for name, rows in tables.items()},
-        )
+        # Imported here, so that registering the SQL function does not load numba.
+        from lexisdb.methods.cure.fitting import fit_curves
+
+        if "excluded" not in batch.frame:
+            return fit_curves(Curves(batch.frame, batch.sizes, options), [()] * len(batch.sizes))
+        counts = count_strata(batch, options)
+        if not (tables := [each.tables["intervals"] for each in counts if isinstance(each, Fit)]):
+            return Fits(counts)
+        sizes = np.array([len(each.tables["intervals"]) if isinstance(each, Fit) else 0 for each in counts])
+        notes = [each.notes if isinstance(each, Fit) else () for each in counts]
+        fits = fit_curves(Curves(pd.concat(tables), sizes, options), notes)
+        return replace(fits, outcomes=list(map(_with_counting, fits.outcomes, counts)))
 
     def describe(self, subject: str, options: CureOptions) -> str:
         form = "Weibull" if options.distribution == "weibull" else "exponential"
@@ -106,40 +97,13 @@ class Cure(BatchMethod[CureOptions]):
         return lists
 
 
-def _notes(fitted: Fitted, of_counting: tuple[str, ...]) -> tuple[str, ...]:
-    curves, (reasons, misses, *_rest) = fitted.curves, fitted.diagnosis
-    notes = (*_unidentified(curves, reasons), *curves.notes, *_warnings(curves, fitted.fit), *of_counting)
-    if len(missed := misses[(misses > 0) & fitted.identified[curves.used.group[curves.used.first]]]):
-        notes += (
-            f"The model misses {len(missed)} of the {len(misses)} curves by up to {100 * missed.max():.0f} percentage "
-            "points, so their classes have no summaries. Try another `variant`.",
-        )
-    return notes
-
-
-def _unidentified(curves: Curves, reasons: list[list[str]]) -> Iterator[str]:
-    if not (groups := [group for group, each in enumerate(reasons) if each]):
-        return
-    where = f" for {listing([curves.name(group) for group in groups])}" if reasons[1:] else ""
-    which = f". For {curves.name(groups[0])}," if groups[1:] else ":"
-    yield (
-        f"The cure fraction is not identified{where}{which} {'; '.join(reasons[groups[0]])}. The curve may fit inside "
-        "follow-up, but its split into cured and fatal cases is left out of the results."
-    )
-
-
-def _warnings(curves: Curves, fit: CureFit) -> Iterator[str]:
-    model, options = fit.model, curves.options
-    fitted = {"year" if parameter.name.endswith("year") else parameter.name for parameter in model.parameters}
-    asked = {"year" if name.endswith("year") else name for name in options.parameters}
-    for scale, centre, (first, end) in (
-        ("age", model.age_centre, model.ages),
-        ("year", model.year_centre, model.years),
-    ):
-        if scale in fitted and not first <= centre <= end + TO_EXACT:
-            yield f"`{scale}_centre` lies outside the data, so the figures at the centre are extrapolated."
-        if scale in asked - fitted and (options.variant != "power" or "effects" in options.model_fields_set):
-            yield f"The data have one class of {scale} only, so the model has no effect of {scale}."
+def _with_counting(fit: Fit | str, counts: Fit | str) -> Fit | str:
+    """Add to a stratum's outcome what came of counting its patients."""
+    if isinstance(counts, str):
+        return counts
+    if isinstance(fit, str):
+        return fit
+    return replace(fit, tables={"exclusions": counts.tables["exclusions"]})
 
 
 METHOD = Cure()

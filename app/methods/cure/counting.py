@@ -11,8 +11,8 @@ from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.inputs.grouped_survival import NUMBERS
 from lexisdb.inputs.options import PatientOptions
 from lexisdb.methods import survival
-from lexisdb.methods.base import Fit
-from lexisdb.methods.cure.curves import LEVEL
+from lexisdb.methods.base import FAILURES, Batch, Fit, failure
+from lexisdb.methods.cure.classes import LEVEL
 from lexisdb.methods.cure.options import CureOptions
 from lexisdb.warehouse.load.life_tables import Match
 
@@ -23,6 +23,17 @@ _WIDEST_PERIOD, _FEWEST_PERIODS = 5, 3
 
 def select_patients(inputs: Inputs, options: CureOptions) -> Selection:
     return survival.METHOD.select(inputs, _settings(options))
+
+
+def count_strata(batch: Batch, options: CureOptions) -> list[Fit | str]:
+    """Count the patients of each stratum, or say why they cannot be."""
+    counts: list[Fit | str] = []
+    for at, life_tables in enumerate(batch.extras):
+        try:
+            counts.append(counted(batch.part(at, at + 1).frame, options, life_tables))
+        except FAILURES as error:
+            counts.append(failure(error))
+    return counts
 
 
 def counted(patients: pd.DataFrame, options: CureOptions, life_tables: Mapping[int, Match] | None) -> Fit:

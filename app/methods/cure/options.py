@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from lexisdb.analytics.cure.fit import Errors, Fitting
+from lexisdb.analytics.cure.data import Errors, Fitting
 from lexisdb.inputs.options import PatientOptions
 from lexisdb.options import DEFAULT_ALPHA, NOT_IN_SQL, Alpha, Name, Text, Texts, listed
 

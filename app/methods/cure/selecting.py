@@ -5,8 +5,8 @@ from typing import Any
 
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.inputs.base import Inputs, Selection
+from lexisdb.methods.cure.classes import LEVEL
 from lexisdb.methods.cure.counting import select_patients
-from lexisdb.methods.cure.curves import LEVEL
 from lexisdb.methods.cure.options import CureOptions
 
 _FOR_PATIENTS = (

@@ -1,170 +1,99 @@
-"""The result tables of `cure`, and the model rebuilt from them."""
+"""The result tables of `cure`, for many strata at once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import product
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
-from lexisdb.analytics import cure
-from lexisdb.analytics.cure import MEASURES, CureFit, CureModel, Diagnosis, Group, Parameter, Patients
-from lexisdb.analytics.cure.fit import is_usable
+from lexisdb.analytics.cure import Curve, Patients
+from lexisdb.analytics.cure.diagnostics import Diagnosis
+from lexisdb.analytics.cure.fit import CureFit
 from lexisdb.analytics.cure.model import BASELINE, POSITIVE
-from lexisdb.analytics.cure.summaries import positive_limits, share_limits
+from lexisdb.analytics.cure.summaries import MEASURES, positive_limits, share_limits, summarise
 from lexisdb.analytics.intervals import two_sided
 from lexisdb.cells import BOUNDS, OPEN
-from lexisdb.errors import InputError
 from lexisdb.inputs.grouped_survival import END
 from lexisdb.methods.base import Stacked
-from lexisdb.methods.cure.curves import TO_EXACT, Curves, bounds, exact
-from lexisdb.methods.cure.options import CureOptions
+from lexisdb.methods.cure.classes import TO_EXACT, Classes, bounds
+from lexisdb.methods.cure.curves import Curves
 
 _ON_HAZARD = ("age", "year", "level")
 _CLASS = (*BOUNDS, "age", "period")
 _FIGURES = ("estimate", "se", "ci_lower", "ci_upper")
 _SCOPES, _MEASURES = pd.CategoricalDtype(["centre", "class"]), pd.CategoricalDtype(list(MEASURES))
 Table = dict[str, Any]
+Fitted = Mapping[int, CureFit]
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """One stratum's fit. `identified` follows its groups, and `known` marks the curves that have summaries."""
-
-    curves: Curves
-    fit: CureFit
-    diagnosis: Diagnosis
-    identified: np.ndarray
-    known: np.ndarray
-
-    @classmethod
-    def of(cls, curves: Curves) -> "Fitted":
-        points, used = curves.points, curves.used
-        fit = cure.fit_cure(curves.form(), used, curves.fitting, curves.options.errors)
-        diagnosis = cure.diagnose(fit, points)
-        identified = np.array([not reasons for reasons in diagnosis.reasons])
-        known = identified[points.group[points.first]]
-        known[used.curve[used.first]] &= diagnosis.misses == 0
-        return cls(curves, fit, diagnosis, identified, known)
-
-
-def result_tables(strata: Sequence[Fitted], options: CureOptions) -> dict[str, Stacked]:
-    """Build the result tables of some strata. Their rows are joined first, so that the arithmetic is done once."""
-    summaries = _summaries(strata, options)
-    return {
-        "models": _models(strata, summaries, options),
-        "parameters": _parameters(strata, options.alpha),
-        "summaries": summaries,
-        "fitted": _fitted(strata),
-        "covariances": _stacked([_covariances(each.fit.model) for each in strata]),
+def result_tables(curves: Curves, fits: Fitted, diagnosis: Diagnosis, curve: Curve) -> dict[str, Stacked]:
+    """Build the result tables of the strata that were fitted. `curve` has their models' curves at the points."""
+    points, first = curves.points, curves.points.first
+    known = diagnosis.identified & (diagnosis.misses == 0)
+    rows = {name: curves.rows[name] for name in ("stratum", *_CLASS)} | {"level": points.level}
+    rows["age_to"] = np.where(rows["age_to"] == OPEN, np.nan, rows["age_to"])
+    classes = {name: values[first] for name, values in rows.items()} | {"identified": known}
+    summaries, at_centre = _summaries(curves, fits, diagnosis, classes)
+    fitted = rows | {
+        "level": _level_names(curves, points.stratum, points.level),
+        END: points.end,
+        "observed": points.survival,
+        "se": points.se,
+        "fitted": diagnosis.fitted,
+        "cured_share": np.where(known.repeat(points.last + 1 - first), curve.cured_share, np.nan),
+        "used": curves.used,
     }
-
-
-def model_from_tables(tables: Mapping[str, pd.DataFrame]) -> CureModel:
-    """Rebuild the fitted model from one stratum's rows of `models`, `parameters` and `covariances`."""
-    if len(tables["models"]) != 1 or tables["parameters"].position.duplicated().any():
-        raise InputError(f"A cure model is rebuilt from the rows of one stratum, not of {len(tables['models'])}.")
-    summary, rows = tables["models"].iloc[0], tables["parameters"].sort_values("position")
-    groups: dict[Group, int] = {}
-    parameters = []
-    for row in rows.itertuples():
-        if row.parameter == "level":
-            parameters.append(Parameter("level", None, row.level))
-        else:
-            parameters.append(Parameter(row.parameter, groups.setdefault(_group(row), len(groups))))
-    covariance, pairs = np.zeros((len(rows),) * 2), tables["covariances"]
-    covariance[pairs.position.to_numpy(int) - 1, pairs.other_position.to_numpy(int) - 1] = pairs.covariance
-    others = [parameter.level for parameter in parameters if parameter.level is not None]
-    return CureModel(
-        tuple(parameters),
-        rows.estimate.fillna(rows.get("curve_value", np.nan)).to_numpy(float),
-        covariance,
-        float(np.nan_to_num(summary.age_centre)) + TO_EXACT,
-        float(np.nan_to_num(summary.year_centre)) + TO_EXACT,
-        tuple(groups),
-        *_group(summary),
-        follow_up=float(summary.follow_up_years),
-        survival_type=summary.survival_type,
-        levels=() if pd.isna(summary.reference_level) else (summary.reference_level, *others),
-    )
-
-
-def _group(row: Any) -> Group:
-    return Group(exact(row.age_from, row.age_to), exact(row.year_from, row.year_to))
-
-
-def _stacked(tables: Sequence[Table]) -> Stacked:
-    """Join tables whose columns are all arrays."""
-    sizes = np.array([len(next(iter(table.values()))) for table in tables])
-    return Stacked({name: np.concatenate([table[name] for table in tables]) for name in tables[0]}, sizes)
+    tables = {
+        "models": _models(curves, fits, diagnosis) | at_centre,
+        "parameters": _parameters(curves, fits, diagnosis),
+        "summaries": summaries,
+        "fitted": fitted,
+        "covariances": _covariances(fits),
+    }
+    return {name: Stacked(own, np.bincount(own["stratum"], minlength=curves.count)) for name, own in tables.items()}
 
 
 def _of_rows(rows: Sequence[Table]) -> Table:
     return {name: [row[name] for row in rows] for name in rows[0]}
 
 
-def _named(classes: Mapping[str, Any], strata: Sequence[Fitted], sizes: np.ndarray) -> Table:
-    """Give classes their levels' names in place of the positions, and a null in place of an open bound."""
-    names = [each.curves.levels or (None,) for each in strata]
-    before = np.cumsum([0, *map(len, names[:-1])]).repeat(sizes)
-    level = pd.Categorical([name for own in names for name in own]).take(before + classes["level"])
-    return {**classes, "level": level, "age_to": np.where(classes["age_to"] == OPEN, np.nan, classes["age_to"])}
+def _level_names(curves: Curves, stratum: np.ndarray, level: np.ndarray) -> pd.Categorical | None:
+    if not curves.options.effect_of:
+        return None
+    names = [curves.classes[at].levels if at in curves.classes else () for at in range(curves.count)]
+    before = np.cumsum([0, *map(len, names)])
+    return pd.Categorical([name for own in names for name in own]).take(before[stratum] + level)
 
 
-def _fitted(strata: Sequence[Fitted]) -> Stacked:
-    def rows(each: Fitted) -> Table:
-        points = each.curves.points
-        return {name: each.curves.rows[name] for name in _CLASS} | {
-            "level": points.level,
-            END: points.end,
-            "observed": points.survival,
-            "se": points.se,
-            "fitted": each.diagnosis.fitted,
-            "cured_share": np.where(each.known[points.curve], each.diagnosis.cured, np.nan),
-            "used": is_usable(points, each.fit.fitting),
-        }
+def _models(curves: Curves, fits: Fitted, diagnosis: Diagnosis) -> Table:
+    options, points = curves.options, curves.points
+    has_ages, has_years = (curves.any(~np.isnan(curves.rows[name])) for name in ("age", "period"))
+    n_curves = np.bincount(points.stratum[points.first[diagnosis.used]])
 
-    table = _stacked([rows(each) for each in strata])
-    return Stacked(_named(table.columns, strata, table.sizes), table.sizes)
-
-
-def _covariances(model: CureModel) -> Table:
-    first, second = model.covariance.nonzero()
-    return {"position": first + 1, "other_position": second + 1, "covariance": model.covariance[first, second]}
-
-
-def _models(strata: Sequence[Fitted], summaries: Stacked, options: CureOptions) -> Stacked:
-    def row(curves: Curves, fit: CureFit, identified: np.ndarray) -> Table:
+    def row(at: int, fit: CureFit) -> Table:
         model = fit.model
         return {
+            "stratum": at,
             "fitting": fit.fitting,
             "errors": "information" if fit.fitting == "likelihood" else options.errors,
             "survival_type": model.survival_type,
-            "age_centre": np.nan if np.isnan(curves.rows["age"]).all() else model.age_centre - TO_EXACT,
-            "year_centre": np.nan if np.isnan(curves.rows["period"]).all() else model.year_centre - TO_EXACT,
+            "age_centre": model.age_centre - TO_EXACT if has_ages[at] else np.nan,
+            "year_centre": model.year_centre - TO_EXACT if has_years[at] else np.nan,
             **bounds(model.ages, model.years),
             "follow_up_years": model.follow_up,
             "reference_level": next(iter(model.levels), None),
-            "n_curves": len(fit.points.first),
-            "n_points": len(fit.points),
+            "n_curves": n_curves[at],
+            "n_points": fit.size,
             "residual_df": fit.residual_df,
             "loss": fit.loss,
             "fit_p_value": _fit_p_value(fit),
-            "identified": bool(identified.all()),
+            "identified": not any(diagnosis.reasons[at]),
         }
 
-    table = _of_rows([row(each.curves, each.fit, each.identified) for each in strata])
-    table |= {name: getattr(options, name) for name in ("variant", "distribution", "effect_of")}
-    # A stratum's summaries start with the cured share of each level at the centres, and go on to their mean survival.
-    share = summaries.sizes.cumsum() - summaries.sizes
-    mean = share + [max(len(each.curves.levels), 1) for each in strata]
-    places = {"cure_fraction": ("estimate", share), "mean_survival_fatal": ("estimate", mean)}
-    places |= {name: (name, share) for name in _FIGURES[1:]}
-    single = [len(each.identified) == 1 for each in strata]
-    table |= {name: np.where(single, summaries.columns[column][at], np.nan) for name, (column, at) in places.items()}
-    return Stacked(table, np.ones(len(strata), int))
+    settings = {name: getattr(options, name) for name in ("variant", "distribution", "effect_of")}
+    return _of_rows([row(at, fit) for at, fit in fits.items()]) | settings
 
 
 def _fit_p_value(fit: CureFit) -> float:
@@ -177,60 +106,88 @@ def _fit_p_value(fit: CureFit) -> float:
     return max(float(chdtrc(fit.residual_df, max(fit.loss, 0))), float(np.finfo(float).tiny))
 
 
-def _parameters(strata: Sequence[Fitted], alpha: float) -> Stacked:
-    rows, known = [], []
-    for each in strata:
-        model = each.fit.model
-        spans = {at: bounds(*group) for at, group in [(None, (model.ages, model.years)), *enumerate(model.groups)]}
-        for position, (name, at, level) in enumerate(model.parameters, 1):
-            rows.append({"position": position, "parameter": name, "level": level, **spans[at]})
-            # The effects on the excess hazard do not depend on how the curve is split into cured and fatal cases.
-            known.append(name in _ON_HAZARD or each.identified[at])
-    fits = [each.fit for each in strata]
-    own = _stacked([{"curve_value": fit.model.values, "se": fit.se, "on_bound": fit.on_bound} for fit in fits])
-    table = _of_rows(rows) | dict(own.columns)
-    names, values, se = np.array(table["parameter"]), table["curve_value"], table["se"]
+def _parameters(curves: Curves, fits: Fitted, diagnosis: Diagnosis) -> Table:
+    @cache
+    def listed(classes: Classes) -> list[Table]:
+        return [
+            {"position": position, "parameter": name, "level": level}
+            | bounds(*(classes.whole if group is None else classes.groups[group]))
+            for position, (name, group, level) in enumerate(classes.parameters, 1)
+        ]
+
+    table, alpha = _of_rows([row for at in fits for row in listed(curves.classes[at])]), curves.options.alpha
+    values = np.concatenate([fit.model.values for fit in fits.values()])
+    se, names = np.concatenate([fit.se for fit in fits.values()]), table["parameter"]
     plain = values + ndtri(alpha / 2) * se, values - ndtri(alpha / 2) * se
-    limits = np.where(np.isin(names, POSITIVE), positive_limits(values, se, alpha), plain)
-    lower, upper = np.where(names == "cure_fraction", share_limits(values, se, alpha), limits)
+    limits = np.where([name in POSITIVE for name in names], positive_limits(values, se, alpha), plain)
+    lower, upper = np.where([name == "cure_fraction" for name in names], share_limits(values, se, alpha), limits)
     with np.errstate(divide="ignore", invalid="ignore"):
-        p_value = np.where(np.isin(names, BASELINE), np.nan, two_sided(ndtr(-np.abs(values / se))))
-    numbers = np.where(known, [values, se, lower, upper, p_value], np.nan)
-    return Stacked(table | dict(zip((*_FIGURES, "p_value"), numbers, strict=True)), own.sizes)
-
-
-def _summaries(strata: Sequence[Fitted], options: CureOptions) -> Stacked:
-    """Tabulate the summary measures at the models' centres and in each class."""
-    classes, figures = zip(*(_measured(each, options) for each in strata), strict=True)
-    joined = _stacked(classes)
-    columns = _named(joined.columns, strata, joined.sizes)
-    estimate, se = np.where(columns["identified"], np.concatenate(figures, axis=2), np.nan)
-    limits = np.array(positive_limits(estimate, se, options.alpha))
-    limits[:, 0] = share_limits(estimate[0], se[0], options.alpha)
-    # The rows are in the order of stratum, scope, measure and class.
-    block = 2 * np.arange(len(strata)).repeat(joined.sizes) + columns["scope"]
-    order = np.tile(block, len(MEASURES)).argsort(kind="stable")
-    measure, at = np.divmod(order, len(block))
-    table = {name: values[at] for name, values in columns.items()}
-    table |= {name: values[measure, at] for name, values in zip(_FIGURES, (estimate, se, *limits), strict=True)}
-    table["scope"] = pd.Categorical.from_codes(table["scope"].astype(int), dtype=_SCOPES)
-    table["measure"] = pd.Categorical.from_codes(measure, dtype=_MEASURES)
-    return Stacked(table, joined.sizes * len(MEASURES))
-
-
-def _measured(each: Fitted, options: CureOptions) -> tuple[Table, np.ndarray]:
-    """List each group and level at the model's centres, and then the classes. Return their measures too."""
-    model, points, first = each.fit.model, each.curves.points, each.curves.points.first
-    names = {parameter.name for parameter in model.parameters}
-    centre = {
-        "age": model.age_centre - TO_EXACT if "age" in names else np.nan,
-        "period": model.year_centre - TO_EXACT if any(name.endswith("year") for name in names) else np.nan,
+        p_value = np.where([name in BASELINE for name in names], np.nan, two_sided(ndtr(-np.abs(values / se))))
+    # The effects on the excess hazard do not depend on how the curve is split into cured and fatal cases.
+    known = [
+        name in _ON_HAZARD or not diagnosis.reasons[at][group or 0]
+        for at, fit in fits.items()
+        for name, group, _level in fit.model.parameters
+    ]
+    table |= zip((*_FIGURES, "p_value"), np.where(known, [values, se, lower, upper, p_value], np.nan), strict=True)
+    return table | {
+        "stratum": np.repeat(list(fits), [len(fit.se) for fit in fits.values()]),
+        "on_bound": np.concatenate([fit.on_bound for fit in fits.values()]),
+        "curve_value": values,
     }
-    groups, levels = zip(*product(range(len(model.groups)), range(max(len(model.levels), 1))), strict=True)
-    centres, size = _of_rows([bounds(*model.groups[group]) | centre for group in groups]), len(groups)
-    at_centres = [model.age_centre] * size, [model.year_centre] * size, groups, levels
-    patients = Patients(*(np.concatenate((a, b[first])) for a, b in zip(at_centres, points.patients, strict=True)))
-    table = {name: np.concatenate((centres[name], each.curves.first[name])) for name in _CLASS}
-    table |= {"level": patients.level, "scope": np.arange(size + len(first)) >= size}
-    table["identified"] = np.concatenate((each.identified.take(groups), each.known))
-    return table, cure.summarise(model, patients, options.cure_threshold, options.conditional_years)
+
+
+def _covariances(fits: Fitted) -> Table:
+    values = np.concatenate([fit.model.covariance.ravel() for fit in fits.values()])
+    sizes, at = np.array([len(fit.se) for fit in fits.values()]), values.nonzero()[0]
+    ends = (sizes**2).cumsum()
+    own = ends.searchsorted(at, "right")
+    first, second = np.divmod(at - (ends - sizes**2)[own], sizes[own])
+    stratum = np.array(list(fits))[own]
+    return {"stratum": stratum, "position": first + 1, "other_position": second + 1, "covariance": values[at]}
+
+
+def _centres(curves: Curves, fits: Fitted, diagnosis: Diagnosis) -> tuple[Table, Patients]:
+    """List each group and level at its model's centres, as rows like those of the classes and as patients."""
+    rows, patients = [], []
+    for at, fit in fits.items():
+        model, scales = fit.model, curves.classes[at].scales
+        age = model.age_centre - TO_EXACT if "age" in scales else np.nan
+        period = model.year_centre - TO_EXACT if "year" in scales else np.nan
+        for group, reasons in enumerate(diagnosis.reasons[at]):
+            own = {"stratum": at, **bounds(*model.groups[group]), "age": age, "period": period}
+            for level in range(max(len(model.levels), 1)):
+                rows.append(own | {"level": level, "identified": not reasons})
+                patients.append((model.age_centre, model.year_centre, group, level))
+    return _of_rows(rows), Patients(*map(np.array, zip(*patients, strict=True)))
+
+
+def _summaries(curves: Curves, fits: Fitted, diagnosis: Diagnosis, classes: Table) -> tuple[Table, Table]:
+    """Tabulate the summary measures at the models' centres and in each class, and pick the columns for `models`."""
+    options, points = curves.options, curves.points
+    centres, at_centres = _centres(curves, fits, diagnosis)
+    order = np.concatenate([centres["stratum"], classes["stratum"]]).argsort(kind="stable")
+    rows = {name: np.concatenate([centres[name], values])[order] for name, values in classes.items()}
+    patients = [np.concatenate([a, b[points.first]])[order] for a, b in zip(at_centres, points.patients, strict=True)]
+    scope, starts = (order >= len(at_centres.age)).astype(int), rows["stratum"].searchsorted(list(fits))
+    settings, stops = (options.cure_threshold, options.conditional_years), [*starts[1:], len(order)]
+    parts = [
+        summarise(fit.model, Patients(*[values[start:stop] for values in patients]), *settings)
+        for fit, start, stop in zip(fits.values(), starts, stops, strict=True)
+    ]
+    estimate, se = np.where(rows["identified"], np.concatenate(parts, axis=2), np.nan)
+    figures = np.array([estimate, se, *positive_limits(estimate, se, options.alpha)])
+    figures[2:, 0] = share_limits(estimate[0], se[0], options.alpha)
+
+    # The rows are in the order of stratum, scope, measure and class.
+    measure, at = np.divmod(np.tile(2 * rows["stratum"] + scope, len(MEASURES)).argsort(kind="stable"), len(order))
+    table = {name: values[at] for name, values in rows.items()}
+    table |= zip(_FIGURES, figures[:, measure, at], strict=True)
+    table |= {
+        "level": _level_names(curves, table["stratum"], table["level"]),
+        "scope": pd.Categorical.from_codes(scope[at], dtype=_SCOPES),
+        "measure": pd.Categorical.from_codes(measure, dtype=_MEASURES),
+    }
+    single = np.where([len(fit.model.groups) == 1 for fit in fits.values()], figures[:, :, starts], np.nan)
+    at_centre = dict(zip(("cure_fraction", *_FIGURES[1:]), single[:, 0], strict=True))
+    return table, at_centre | {"mean_survival_fatal": single[0, 1]}
