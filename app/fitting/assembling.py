@@ -16,7 +16,11 @@ from lexisdb.methods.base import Columns, Stacked, row_count
 
 _NOT_A_RESULT = ("analysis", *BUILT_IN_STRATA)
 _WHOLE = (np.int64, pd.arrays.IntegerArray)
-_NULLABLE: dict[str, tuple[type, type]] = {"INTEGER": _WHOLE, "BIGINT": _WHOLE, "BOOLEAN": (np.bool_, pd.arrays.BooleanArray)}
+_NULLABLE: dict[str, tuple[type, type]] = {
+    "INTEGER": _WHOLE,
+    "BIGINT": _WHOLE,
+    "BOOLEAN": (np.bool_, pd.arrays.BooleanArray),
+}
 _TEXT = partial(pd.arrays.ArrowStringArray, dtype=pd.StringDtype("pyarrow", np.nan))
 _PANDAS = (pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 
@@ -67,7 +71,8 @@ class Block:
 def _typed(parts: Sequence[Any], lengths: Sequence[int], column: sql.Column) -> Any:
     """Join the parts of a column, each an array, a list or one value, into an array of its declared type."""
     if column.type != "DOUBLE" and column.type not in _NULLABLE:
-        return _joined([_texts(part) for part in parts], lengths, object)
+        texts = [_texts(part) for part in parts]
+        return texts[0] if len(texts) == 1 and np.ndim(texts[0]) else _joined(texts, lengths, object)
     numbers = [part.to_numpy(float, na_value=np.nan) if isinstance(part, _PANDAS) else part for part in parts]
     if column.type == "DOUBLE":
         return _joined(numbers, lengths, float)
@@ -75,15 +80,16 @@ def _typed(parts: Sequence[Any], lengths: Sequence[int], column: sql.Column) -> 
     if all(getattr(part, "dtype", None) == np.dtype(kind) for part in numbers):
         return array(_joined(numbers, lengths, kind), np.zeros(sum(lengths), bool))
     values = _joined(numbers, lengths, float)
-    values = np.where(null := np.isnan(values), 0, values)
-    whole = values.astype(kind)
-    if (whole != values).any():
-        raise TypeError(f"The column {column.name} is {column.type}, and cannot hold {values[whole != values][0]}.")
+    null = np.isnan(values)
+    whole = np.zeros(len(values), kind)
+    np.copyto(whole, values, "unsafe", where=~null)
+    if (wrong := (whole != values) & ~null).any():
+        raise TypeError(f"The column {column.name} is {column.type}, and cannot hold {values[wrong][0]}.")
     return array(whole, null)
 
 
 def _joined(parts: Sequence[Any], lengths: Sequence[int], kind: type) -> np.ndarray:
-    """Copy the parts into one array. A table that a user changes must share no memory with the input or another."""
+    """Copy the parts into one array, so that a table shares no memory with the input or with another."""
     values, start = np.empty(sum(lengths), kind), 0
     for part, length in zip(parts, lengths, strict=True):
         values[start : start + length] = part
