@@ -13,6 +13,9 @@ _SETTLED = 1e-14
 _NEAR = 1e-4
 # No direction counts as flatter than this, where each parameter alone has a curvature of 1.
 _FLATTEST = 1e-13
+# A search leaves no doubt if no working value has a standard error above the first, and the loss for each point is
+# below the second. Other starts then lead to the same optimum.
+_PRECISE, _CLOSE = 0.05, 2.0
 _PREDICTORS = 5
 
 
@@ -162,14 +165,14 @@ def _step(score: np.ndarray, information: np.ndarray, scale: np.ndarray, damping
 @njit(cache=True, nogil=True, error_model="numpy")
 def _minimise(
     problem: Problem, start: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> tuple[float, np.ndarray, bool]:
-    """Search from `start`, and return the least loss, its working values and whether the search converged."""
+) -> tuple[float, np.ndarray, bool, bool]:
+    """Search from `start`. Return the loss, the working values, whether it converged, and whether beyond doubt."""
     working, trial, scale = np.empty(len(start)), np.empty(len(start)), np.empty(len(start))
     for j in range(len(start)):
         working[j] = _clip(start[j], lower[j], upper[j])
     value, rows = evaluate(problem, working)
     if not math.isfinite(value):
-        return math.inf, working, False
+        return math.inf, working, False, False
     score, information, finite = _normal_equations(problem, rows)
     damping, promise = 1e-2, math.inf
     for _count in range(_MOST_STEPS):
@@ -195,7 +198,13 @@ def _minimise(
             damping = math.inf if promise < 1e-11 * max(value, 1.0) else max(4 * damping, 1e-9)
         else:
             break
-    return value, working, promise < _NEAR
+    sure = promise < _NEAR and value < _CLOSE * len(problem.end)
+    for j in range(len(start)):
+        # A step against a score of 1 promises that parameter's variance.
+        unit = np.zeros(len(start))
+        unit[j] = 1.0
+        sure = sure and lower[j] < working[j] < upper[j] and 0 < _step(unit, information, scale, 0.0)[1] < _PRECISE**2
+    return value, working, promise < _NEAR, sure
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -251,7 +260,7 @@ def _inverse(information: np.ndarray, undetermined: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _starts(predictor: np.ndarray, logged: np.ndarray, end: np.ndarray, survival: np.ndarray) -> np.ndarray:
+def usual_starts(predictor: np.ndarray, logged: np.ndarray, end: np.ndarray, survival: np.ndarray) -> np.ndarray:
     """Propose three starts: Zucchetto's, a plateau just under the data, and a slow fall with hardly any cure."""
     longest, total, count = 0.0, 0.0, 0
     for time in end:
@@ -304,7 +313,7 @@ def estimate(
     likelihood: bool,
     independent: bool,
 ) -> tuple[float, bool, np.ndarray, np.ndarray, np.ndarray]:
-    """Search from each of `starts`, or from the usual ones if there are none, and describe the best fit.
+    """Search from `starts`, or else the usual ones, until no doubt is left, and describe the best fit.
 
     The arguments before `starts` are those of `Terms` and `Points`. Least squares allows for the correlation within
     each curve, unless the points are taken as `independent`. The results are the loss; whether the search converged;
@@ -321,12 +330,15 @@ def estimate(
             data[0, i], data[1, i] = survival[i], 1 / se[i]
     problem = Problem(matrix, predictor, _runs(matrix), start, end, data, likelihood)
     if not len(starts):
-        starts = _starts(predictor, logged, end, survival)
-    loss, working, converged = _minimise(problem, starts[0], lower, upper)
-    for k in range(1, len(starts)):
-        found = _minimise(problem, starts[k], lower, upper)
-        if found[0] < loss:
-            loss, working, converged = found
+        starts = usual_starts(predictor, logged, end, survival)
+    # The plateau is tried first, as it is mostly the nearest. Of equal losses the first start's is kept.
+    usual = len(starts) // 2
+    loss, working, converged, sure = _minimise(problem, starts[usual], lower, upper)
+    for k in range(0 if sure else len(starts)):
+        if k != usual:
+            found = _minimise(problem, starts[k], lower, upper)
+            if found[0] < loss or (found[0] == loss and k < usual):
+                loss, working, converged, sure = found
 
     figures, flags, covariance = np.zeros((3, size)), np.zeros((2, size), np.bool_), np.zeros((size, size))
     for j in range(size):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.ages import label
-from lexisdb.analytics.distinct import distinct_rows, positions, row_codes, run_edges, run_starts
+from lexisdb.analytics.distinct import distinct_rows, in_order, positions, row_codes, run_edges, run_starts
 from lexisdb.analytics.division import ratio
 from lexisdb.analytics.survival.actuarial import actuarial
 from lexisdb.analytics.survival.curves import Columns
@@ -26,7 +26,8 @@ EXPECTED = ("expected_survival", "expected_interval_survival")
 NUMBERS = ("age", "period", END, *COUNTS, *FIGURES, *EXPECTED)
 # An open class of ages stands this far above its lower bound.
 _INTO_OPEN_CLASS = 5
-_AFTER_ALL_YEARS = 10_000
+# Curves without years are sorted as if they had this one.
+AFTER_ALL_YEARS = 10_000
 _PARTIAL = "Not all the pooled groups have every class of age and period; the rest stand alone there."
 
 
@@ -70,7 +71,10 @@ def select_survival(
     for curve, own in zip(chosen.tolist(), group[chosen].tolist(), strict=True):
         members.setdefault(pool_of[own], []).append(curve)
 
-    curves, bounds = curves._replace(rows=_all_filled(curves.rows, curves.edges)), np.array([*curves.cells.values()], float)
+    curves, bounds = (
+        curves._replace(rows=_all_filled(curves.rows, curves.edges)),
+        np.array([*curves.cells.values()], float),
+    )
     keys, notes, heads, pooled = [], {}, [], {}
     # Most strata have the same classes as others, so each set is looked at once.
     wide: dict[bytes, np.ndarray] = {}
@@ -97,7 +101,7 @@ def select_survival(
             notes[key] = tuple(dict.fromkeys(said))
     rows, sizes = curves.take(heads, pooled)
     pool = np.arange(len(keys)).repeat([count for _key, count in keys]).repeat(sizes)
-    names = {name: pd.Categorical([key[at] for key, _count in keys])[pool] for at, name in enumerate(strata)}
+    names = {name: _categorical([key[at] for key, _count in keys], pool) for at, name in enumerate(strata)}
     return Selection(pd.DataFrame(names | _with_values(rows), copy=False), subject, notes)
 
 
@@ -113,14 +117,18 @@ def _sorted_curves(given: Any, strata: list[str]) -> tuple[_Curves, dict[str, li
     if not len(order := (rows[END] > 0).nonzero()[0]):
         raise SettingsError("its input has no survival figures. If it is an analysis, results.fits says why.")
     groups = row_codes(given[name] for name in strata)
-    # Curves without years come last.
-    cells = row_codes([groups, *(np.fmin(rows[name], _AFTER_ALL_YEARS) for name in BOUNDS)])
-    order = order[np.lexsort([rows[END][order], cells[order]])]
+    cells = row_codes([groups, *(np.fmin(rows[name], AFTER_ALL_YEARS) for name in BOUNDS)])
+    order = order[in_order(row_codes([cells, rows[END]])[order])]
     first = order[starts := run_starts(cells[order])]
     heads, group = distinct_rows(groups[first])
     levels = {name: given[name].take(first[heads]).tolist() for name in strata}
     own = {name: rows[name][first] for name in BOUNDS}, {name: rows[name][order] for name in NUMBERS}
     return _Curves(*own, np.append(starts, len(order))), levels, group
+
+
+def _categorical(names: list[str], chosen: np.ndarray) -> pd.Categorical:
+    distinct, codes = np.unique(np.array(names, object), return_inverse=True)
+    return pd.Categorical.from_codes(codes[chosen], pd.Index(distinct, object), validate=False)
 
 
 def _floats(values: pd.Series | np.ndarray) -> np.ndarray:

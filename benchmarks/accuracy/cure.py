@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from references import cansurv
 from scipy import stats
-from survival_simulations import cure_points, fit_one_curve, mixture
+from survival_simulations import cure_points, fit_one_curve, mixture, not_identified
 
 import lexisdb
-from lexisdb.analytics.cure import Parameter, fit_cure, not_identified, usable
+from lexisdb.analytics.cure import Parameter
+from lexisdb.analytics.cure.fit import fit_cure
 from lexisdb.analytics.cure.summaries import share_limits
 from lexisdb.inputs.frames import FrameInputs
 from lexisdb.methods.cure import METHOD
@@ -80,12 +81,12 @@ def in_cansurv() -> Iterator[Finding]:
 def with_one_shape(rows: pd.DataFrame) -> np.ndarray:
     """The cured share of each period."""
     options = METHOD.options(variant="stratified")
-    curves = Curves(METHOD.select(FrameInputs(rows.drop(columns="stage"), options, {}), options).frame, options)
-    form = curves.form()
+    frame = METHOD.select(FrameInputs(rows.drop(columns="stage"), options, {}), options).frame
+    curves = Curves(frame, np.array([len(frame)]), options)
+    form = curves.forms()[0]
     own = [each for each in form.parameters if each.name != "shape"]
-    fit = fit_cure(
-        replace(form, parameters=(*own, Parameter("shape"))), usable(curves.points, "likelihood"), "likelihood"
-    )
+    used = curves.points.take(curves.points.usable(likelihood=True))
+    fit = fit_cure(replace(form, parameters=(*own, Parameter("shape"))), used, "likelihood")
     return fit.model.values[[at for at, each in enumerate(own) if each.name == "cure_fraction"]]
 
 
@@ -118,8 +119,8 @@ def simulated(
     """Only a cure fraction that is identified is published, so only its limits count."""
     random = np.random.default_rng(1)
     samples = (cure_points(random, truth, years, curve=curve) for _run in range(RUNS))
-    fits = [fit_one_curve(points, *fitting or ["likelihood"]) for points in samples]
-    if not (given := [fit for fit in fits if not not_identified(fit, 0, fit.points)]):
+    fits = [(fit_one_curve(points, *fitting or ["likelihood"]), points) for points in samples]
+    if not (given := [fit for fit, points in fits if not not_identified(fit, points)]):
         yield f"{what}: none of the {RUNS} replicates gives a cure fraction, since it is not identified."
         return
     values, se = np.transpose([(fit.model.values[0], fit.se[0]) for fit in given])

@@ -5,6 +5,9 @@ import pandas as pd
 
 from lexisdb.analytics import cure
 from lexisdb.analytics.cox_apc import RiskTable
+from lexisdb.analytics.cure.design import curves_at
+from lexisdb.analytics.cure.diagnostics import diagnose
+from lexisdb.analytics.cure.fit import fit_cure
 
 OTHER_HAZARD = 0.02
 # Mdzinarishvili et al. (2011), Cancer Informatics 10:31-44, Tables 3-6: lung cancer in white men and women.
@@ -42,13 +45,19 @@ def cure_points(rng, truth, follow_up, patients=10_000, curve=mixture):
     relative = left / patients * np.exp(OTHER_HAZARD * ends)
     se = relative * np.sqrt(1 / left - 1 / patients)
     whole, zeros, expected = np.zeros(follow_up, int), np.zeros(follow_up), np.full(follow_up, np.exp(-OTHER_HAZARD))
-    return cure.Points(whole, whole, whole, zeros, zeros, ends - 1, ends, relative, se, left + deaths, deaths, expected)
+    places = whole, whole, whole, whole
+    return cure.Points(*places, zeros, zeros, ends - 1, ends, relative, se, left + deaths, deaths, expected)
 
 
 def fit_one_curve(points, fitting, errors="sandwich", names=("cure_fraction", "rate", "shape")):
-    parameters = cure.parameters_for(points, names)
+    parameters = cure.parameters_for(points.patients, names)
     form = cure.CureModel(parameters, np.zeros(len(names)), np.zeros((len(names),) * 2), follow_up=points.end.max())
-    return cure.fit_cure(form, points, fitting, errors)
+    return fit_cure(form, points, fitting, errors)
+
+
+def not_identified(fit, points):
+    """The reasons why the cure fraction of a fit to all of one curve's points is not identified."""
+    return diagnose({0: fit}, points, np.ones(len(points), bool), curves_at({0: fit.model}, points)).reasons[0][0]
 
 
 def product(age, period, cohort):

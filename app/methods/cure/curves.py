@@ -9,10 +9,10 @@ import pandas as pd
 
 from lexisdb.analytics.cure import CureModel, Points
 from lexisdb.analytics.cure.data import Fitting, mean_by
-from lexisdb.analytics.distinct import run_edges
+from lexisdb.analytics.distinct import row_codes, run_edges
 from lexisdb.cells import UNKNOWN
 from lexisdb.errors import FitError
-from lexisdb.inputs.grouped_survival import COUNTS, END, counts_follow
+from lexisdb.inputs.grouped_survival import AFTER_ALL_YEARS, COUNTS, END, counts_follow
 from lexisdb.methods.cure.classes import KEYS, LEVEL, TO_EXACT, Classes, refuse_overlap
 from lexisdb.methods.cure.options import CureOptions
 
@@ -113,7 +113,9 @@ class Curves:
                 if self._unknown_ages[at]
                 else "No interval ends within `follow_up_years`."
             )
-        order = np.lexsort([rows[name] for name in (END, *reversed(_KEYS))])
+        curve = row_codes(np.fmin(rows[name], AFTER_ALL_YEARS) for name in _KEYS[1:])
+        # The intervals of each curve are in order already.
+        order = np.lexsort([curve, stratum])
         order = order[(within & known)[order]]
         self.rows = {name: values[order] for name, values in rows.items()}
 

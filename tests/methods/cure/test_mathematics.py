@@ -8,21 +8,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.special import gamma
-from survival_simulations import cure_points, fit_one_curve, mixture
+from survival_simulations import cure_points, fit_one_curve, mixture, not_identified
 
-from lexisdb.analytics import cure
-from lexisdb.analytics.cure import CureModel, Curve, Group, Parameter
-from lexisdb.analytics.cure.losses import Design
+from lexisdb.analytics.cure import CureModel, Curve, Group, Parameter, Patients, kernel
+from lexisdb.analytics.cure.design import curves_at, terms_of
 from lexisdb.analytics.cure.model import NEUTRAL
-from lexisdb.analytics.cure.summaries import positive_limits, share_limits
+from lexisdb.analytics.cure.summaries import MEASURES, positive_limits, share_limits, summarise
 from lexisdb.errors import SettingsError
 
 PLATEAU, SLOW = (0.45, 0.4, 0.9), (0.6, 0.08, 1.1)
 curves = st.tuples(st.floats(0.02, 0.9), st.floats(0.05, 2), st.floats(0.5, 3), st.floats(0.4, 2.5))
 
 
-def summaries(*values):
-    return {name: float(measure(Curve(*map(np.float64, values)))) for name, measure in cure.measures().items()}
+def patient(age=0.0, year=0.0):
+    return Patients(np.array([age]), np.array([year]), np.zeros(1, int), np.zeros(1, int))
+
+
+def summaries(cure_fraction, rate, shape, theta):
+    model = CureModel.given(cure_fraction, rate, shape, age=np.log(theta), age_centre=0)
+    return dict(zip(MEASURES, summarise(model, patient(age=1.0))[0, :, 0], strict=True))
 
 
 @pytest.mark.parametrize(
@@ -64,19 +68,60 @@ def test_a_time_to_cure_is_zero_if_it_always_holds_and_missing_if_it_never_does(
     assert incurable["mean_survival_fatal"] == pytest.approx(gamma(1 + 1 / 1.5) / 0.3)
 
 
-def test_derivatives_of_every_kind_of_parameter():
-    rng = np.random.default_rng(1)
-    points = cure_points(rng, PLATEAU, 8)
-    points = replace(points, age=rng.normal(0, 9, 8), year=rng.normal(0, 5, 8), level=np.arange(8) % 2)
+def every_kind_of_parameter():
     parameters = tuple(Parameter(name, None, "b") if name == "level" else Parameter(name, 0) for name in NEUTRAL)
     values = np.array([0.4, 0.3, 1.2, 0.02, -0.03, 0.04, -0.01, 0.2])
-    model = CureModel(parameters, values, np.zeros((8, 8)), levels=("a", "b"))
-    design, working = Design(model, parameters, points), np.array([0.4, *np.log(values[1:3]), *values[3:]])
-    logs, derivatives = design.log_survival(working, points.end)
-    assert np.exp(logs) == pytest.approx(model.curve(points.age, points.year, 0, points.level).survival(points.end))
-    for step, derivative in zip(1e-6 * np.eye(8), derivatives, strict=True):
-        up, down = (design.log_survival(working + each, points.end)[0] for each in (step, -step))
-        assert derivative == pytest.approx((up - down) / 2e-6, abs=1e-7)
+    return CureModel(parameters, values, np.zeros((8, 8)), levels=("a", "b"))
+
+
+def test_derivatives_of_every_kind_of_parameter():
+    rng, model = np.random.default_rng(1), every_kind_of_parameter()
+    points = cure_points(rng, PLATEAU, 8)
+    points = replace(points, age=rng.normal(0, 9, 8), year=rng.normal(0, 5, 8), level=np.arange(8) % 2)
+    terms, working = terms_of(model.parameters, model.levels), np.array([0.4, *np.log([0.3, 1.2]), *model.values[3:]])
+    # Against a survival of 0 with an error of 1, the residual is minus the fitted survival.
+    matrix, data = terms.matrix(model, points.patients), np.array([np.zeros(8), np.ones(8)])
+    problem = kernel.Problem(matrix, terms.predictor, np.arange(9), points.start, points.end, data, False)
+    rows = kernel.evaluate(problem, working)[1]
+    expected = model.curve(*points.patients).survival(points.end)
+    assert -rows[:, -1] == pytest.approx(expected)
+    assert curves_at({0: model}, points).survival(points.end) == pytest.approx(expected)
+    for step, derivative in zip(1e-6 * np.eye(8), rows.T[terms.predictor] * matrix, strict=True):
+        up, down = (np.log(-kernel.evaluate(problem, working + each)[1][:, -1]) for each in (step, -step))
+        assert derivative / expected == pytest.approx((up - down) / 2e-6, abs=1e-7)
+
+
+def test_the_errors_of_the_summaries_follow_from_their_differences():
+    root, who = np.random.default_rng(1).normal(0, 0.01, (8, 8)), patient(7.0, -4.0)._replace(level=np.ones(1, int))
+    model = replace(every_kind_of_parameter(), covariance=root @ root.T)
+    ups, downs = (
+        [summarise(model.with_values(model.values + h), who)[0, :, 0] for h in step * np.eye(8)]
+        for step in (1e-6, -1e-6)
+    )
+    slopes = np.subtract(ups, downs) / 2e-6
+    assert summarise(model, who)[1, :, 0] == pytest.approx(np.linalg.norm(root.T @ slopes, axis=0), rel=1e-6)
+
+
+@pytest.mark.parametrize("fitting", ["least_squares", "likelihood"])
+def test_further_starts_are_left_out_only_where_they_find_nothing_better(fitting, monkeypatch):
+    estimate, best, others = kernel.estimate, [], []
+
+    def from_each_start(*given):
+        starts = kernel.usual_starts(given[1], given[2], given[7], given[8])
+        others.append([estimate(*given[:13], start[None], *given[14:])[0] for start in starts])
+        return estimate(*given)
+
+    def two_kinds(years, cure_fraction, slow, fast):
+        return (mixture(years, cure_fraction, slow, 3) + mixture(years, cure_fraction, fast, 1)) / 2
+
+    monkeypatch.setattr(kernel, "estimate", from_each_start)
+    rng = np.random.default_rng(6)
+    for _run in range(200):
+        truth = rng.uniform(0.1, 0.9), *10 ** rng.uniform(-1.5, 0.5, 2)
+        points = cure_points(rng, truth, rng.integers(6, 16), int(10 ** rng.uniform(2.5, 5)), two_kinds)
+        best.append(fit_one_curve(points.take(points.usable(fitting == "likelihood")), fitting).loss)
+    assert best == pytest.approx(np.min(others, axis=1), rel=1e-9)
+    assert (np.array(others)[:, 1] > np.min(others, axis=1) + 0.01).any()
 
 
 def test_the_sandwich_equals_its_formula_with_the_whole_correlation_matrix():
@@ -93,14 +138,15 @@ def test_the_sandwich_equals_its_formula_with_the_whole_correlation_matrix():
 @pytest.mark.long
 def test_limits_cover_the_truth_where_there_is_a_plateau(fitting):
     rng, truth = np.random.default_rng(3), summaries(*PLATEAU, 1)
-    fits = [fit_one_curve(cure_points(rng, PLATEAU, 15), fitting) for _run in range(300)]
+    samples = [cure_points(rng, PLATEAU, 15) for _run in range(300)]
+    fits = [fit_one_curve(points, fitting) for points in samples]
     found = np.array([fit.model.values[0] for fit in fits])
     assert np.abs(found - 0.45).max() < 0.025
     assert found.std() == pytest.approx(0.007, abs=0.001)
-    assert not any(cure.not_identified(fit, 0, fit.points) for fit in fits)
-    summarisers = [cure.Summariser(fit, fit.points.take(np.array([0]))) for fit in fits]
+    assert not any(map(not_identified, fits, samples))
+    measured = np.array([summarise(fit.model, patient()) for fit in fits])
     for name in ("cured_share", "mean_survival_fatal", "time_to_probable_cure"):
-        estimate, se = np.array([summarise(cure.measures()[name]) for summarise in summarisers])[:, :, 0].T
+        estimate, se = measured[:, :, MEASURES.index(name), 0].T
         lower, upper = (share_limits if name == "cured_share" else positive_limits)(estimate, se, 0.05)
         assert 0.90 <= np.mean((lower < truth[name]) & (truth[name] < upper)) <= 0.98
 
@@ -114,8 +160,9 @@ def test_the_usual_least_squares_errors_are_far_too_small():
 @pytest.mark.parametrize("fitting", ["least_squares", "likelihood"])
 def test_short_follow_up_always_warns_but_fits_the_curve(fitting):
     rng = np.random.default_rng(5)
-    fits = [fit_one_curve(cure_points(rng, SLOW, 5), fitting) for _run in range(40)]
-    assert all(fit.converged and cure.not_identified(fit, 0, fit.points) for fit in fits)
+    samples = [cure_points(rng, SLOW, 5) for _run in range(40)]
+    fits = [fit_one_curve(points, fitting) for points in samples]
+    assert all(fit.converged and not_identified(fit, points) for fit, points in zip(fits, samples, strict=True))
     assert np.std([fit.model.values[0] for fit in fits]) > 0.2
     assert max(abs(fit.model.survival(0, 0, 5) - mixture(5, *SLOW)) for fit in fits) < 0.015
 
