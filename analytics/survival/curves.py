@@ -42,7 +42,7 @@ class Curve:
         """Build the curve as far as anyone is at risk without a gap. Columns that are not given are NaN."""
         empty = columns["at_risk"] == 0
         size = int(empty.argmax()) if empty.any() else len(end)
-        unknown = {field.name: np.full(len(end), np.nan) for field in fields(cls)[1:-1]}
+        unknown = {field.name: np.full(len(end), np.nan) for field in fields(cls)[1:-1] if field.name not in columns}
         return cls(end[:size], median=median, **{name: values[:size] for name, values in (unknown | columns).items()})
 
     def __len__(self) -> int:

@@ -1,5 +1,7 @@
 """Survival in intervals."""
 
+from typing import Any
+
 import numpy as np
 
 from lexisdb.analytics.division import ratio
@@ -11,12 +13,53 @@ from lexisdb.analytics.survival.curves import Curve, median
 from lexisdb.analytics.survival.life_table import Hazards
 
 
-def in_intervals(cohort: Cohort, hazards: Hazards, breaks: np.ndarray, estimator: Estimator, calculation: str) -> Curve:
-    """Estimate survival in intervals, from the deaths that `cohort.event` marks. The first of `breaks` is 0."""
-    width, year = np.diff(breaks).round(14), cohort.diagnosed - hazards.first_year
-    whole_years = bool(year[0] % 1 == 0.5 and (year % 1 == 0.5).all())
-    where = cohort.age, year, cohort.whole_age, whole_years, cohort.table, hazards.values, hazards.used, breaks
-    sums = k.interval_sums(cohort.entry, cohort.leave, cohort.event, *where, width).T
+class InIntervals:
+    """Survival in intervals, from the deaths that `cohort.event` marks. The first of `breaks` is 0."""
+
+    def __init__(
+        self, cohort: Cohort, hazards: Hazards, breaks: np.ndarray, estimator: Estimator, calculation: str
+    ) -> None:
+        self._cohort, self._hazards, self._breaks, self._how = cohort, hazards, breaks, (estimator, calculation)
+        self._width, year = np.diff(breaks).round(14), cohort.diagnosed - hazards.first_year
+        self._whole_years = bool(year[0] % 1 == 0.5 and (year % 1 == 0.5).all())
+        self._sums = self._summed(cohort, hazards)
+        self.curve = self._curve(self._sums, hazards)
+
+    def estimate_under(self, other: Hazards) -> np.ndarray:
+        """Estimate survival again under other hazards on the same grid."""
+        cohort, reach = self._cohort, np.minimum(self._cohort.leave, self._breaks[-1]) + self._width.max()
+        touched = self._hazards.differs_for(other, cohort.diagnosed, cohort.age, reach)
+        # Mostly the hazards differ only for the very old, so only their part of the sums is exchanged.
+        if 3 * np.count_nonzero(touched) > len(cohort):
+            return self._curve(self._summed(cohort, other), other).estimate
+        few = cohort.take(touched)
+        return self._curve(self._sums - self._summed(few, self._hazards) + self._summed(few, other), other).estimate
+
+    def _where(self, cohort: Cohort, hazards: Hazards) -> tuple[Any, ...]:
+        place = cohort.age, cohort.diagnosed - hazards.first_year, cohort.whole_age, self._whole_years, cohort.table
+        return *place, hazards.values, hazards.used, self._breaks
+
+    def _summed(self, cohort: Cohort, hazards: Hazards) -> np.ndarray:
+        where, middles = self._where(cohort, hazards), (self._breaks[:-1] + self._breaks[1:]) / 2
+        return k.interval_sums(cohort.entry, cohort.leave, cohort.event, *where, self._width, middles).T
+
+    def _curve(self, sums: np.ndarray, hazards: Hazards) -> Curve:
+        cohort, population = self._cohort, None
+        if self._how[0] in ("ederer1", "hakulinen"):
+            start, end = k.expected_survivors(cohort.entry, cohort.potential, *self._where(cohort, hazards)).T
+            population = np.cumprod(ratio(end, start))
+        return _from_sums(sums, self._breaks[1:], self._width, population, *self._how)
+
+
+def _from_sums(
+    sums: np.ndarray,
+    end: np.ndarray,
+    width: np.ndarray,
+    population: np.ndarray | None,
+    estimator: Estimator,
+    calculation: str,
+) -> Curve:
+    """Build the curve. `population` is expected survival, where it is not that of the patients at risk."""
     at_risk, deaths, time, expected = sums[[k.AT_RISK, k.DEATHS, k.TIME, k.EXPECTED]]
     effective, rate = at_risk - sums[k.WITHDRAWN] / 2, width * ratio(deaths, time)
     if calculation == "hazard":
@@ -34,16 +77,13 @@ def in_intervals(cohort: Cohort, hazards: Hazards, breaks: np.ndarray, estimator
         estimate = _product(1 - ratio(deaths - expected, effective))
         se = ratio(observed_se, np.cumprod(1 - ratio(expected, at_risk)))
     else:
-        population = np.cumprod(expected_interval)
-        if estimator in ("ederer1", "hakulinen"):
-            start, end = k.expected_survivors(cohort.entry, cohort.potential, *where).T
-            population = np.cumprod(ratio(end, start))
+        population = np.cumprod(expected_interval) if population is None else population
         estimate, se = ratio(observed, population), ratio(observed_se, population)
     if estimator not in WITHOUT_LIFE_TABLE:
         columns |= {"expected_deaths": expected, "expected_interval": expected_interval}
     columns |= {"at_risk": at_risk, "deaths": deaths, "withdrawn": sums[k.WITHDRAWN], "person_years": time}
     columns |= {"cumulative_hazard": np.cumsum(rate), "observed": observed, "observed_se": observed_se}
-    return Curve.of(breaks[1:], median(breaks[1:], observed), **columns, estimate=estimate, se=se, variance=variance)
+    return Curve.of(end, median(end, observed), **columns, estimate=estimate, se=se, variance=variance)
 
 
 def _pohar_perme(sums: np.ndarray, width: np.ndarray, calculation: str) -> tuple[np.ndarray, np.ndarray]:

@@ -28,7 +28,15 @@ def _hazard(table: np.ndarray, year: float, age: float, year_blur: float, age_bl
     return (early + table[_index(year + year_blur, years), _index(age + age_blur, ages)]) / 2
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, inline="always")
+def _room(value: float, blur: float) -> float:
+    """Measure how far a year or an age can rise with no change to its hazard, or a little less."""
+    early, late = value - blur + EPSILON, value + EPSILON
+    room = min(math.floor(early) + 1 - early, math.floor(late) + 1 - late)
+    return min(room, math.floor(late + blur) + 1 - (late + blur)) - 1e-11
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
 def interval_sums(
     entry: np.ndarray,
     leave: np.ndarray,
@@ -42,52 +50,75 @@ def interval_sums(
     used: np.ndarray,
     breaks: np.ndarray,
     widths: np.ndarray,
+    middles: np.ndarray,
 ) -> np.ndarray:
     """Sum the patients' follow-up by interval, each piece taking the hazard at its own middle.
 
     `year` counts from the first year of `hazards`.
     """
-    sums = np.zeros((len(widths), W_LARGEST + 1))
-    year_blur = _QUARTER * whole_years
+    size, year_blur = len(widths), _QUARTER * whole_years
+    sums = np.zeros((size, W_LARGEST + 1))
+    # The sums of those who are followed through a whole interval, which are still to be multiplied by its width.
+    through = np.zeros((size, 6))
     for i in range(len(leave)):
         rates, spent, age_blur = hazards[table[i]], used[table[i]], _QUARTER * whole_age[i]
         start, end, first_year, first_age = entry[i], leave[i], year[i], age[i]
-        weight, exponent, half, survives = 1.0, 0.0, 1.0, 1.0
-        for k in range(len(widths)):
-            low, high, width = breaks[k], breaks[k + 1], widths[k]
-            middle = (low + high) / 2
+        weight, k = 1.0, 0
+        while k < size:
+            low, high, width, middle = breaks[k], breaks[k + 1], widths[k], middles[k]
             rate = _hazard(rates, first_year + middle, first_age + middle, year_blur, age_blur)
-            if rate * width != exponent:
-                exponent = rate * width
-                half = math.exp(exponent / 2)
-                survives = 1 / (half * half)
-            if high > start + EPSILON:
-                last, time, w = end <= high + EPSILON, width, weight * half
-                if last or start > low:
-                    time = min(end, high) - max(start, low)
-                    middle = max(start, low) + time / 2
-                    rate = _hazard(rates, first_year + middle, first_age + middle, year_blur, age_blur)
-                    w = weight * math.exp(rate * width / 2)
-                at_year = _index(first_year + middle - year_blur, spent.shape[0])
-                spent[at_year, _index(first_age + middle, spent.shape[1])] += time
+            half = math.exp(rate * width / 2)
+            growth, time, last = half * half, 0.0, end <= high + EPSILON
+            survives = 1 / growth
+            if high <= start + EPSILON:
+                weight, k = weight * growth, k + 1
+                continue
+            if last or start > low:
+                time = min(end, high) - max(start, low)
+                middle = max(start, low) + time / 2
+                own = _hazard(rates, first_year + middle, first_age + middle, year_blur, age_blur)
+                w = weight * (half if own == rate else math.exp(own * width / 2))
                 sums[k, AT_RISK] += 1
                 sums[k, TIME] += time
-                sums[k, EXPECTED] += rate * time
+                sums[k, EXPECTED] += own * time
                 sums[k, EXPECTED_SURVIVORS] += survives
                 sums[k, W_AT_RISK] += w
                 sums[k, W_TIME] += w * time
-                sums[k, W_EXPECTED] += w * rate * time
+                sums[k, W_EXPECTED] += w * own * time
                 sums[k, W_LARGEST] = max(sums[k, W_LARGEST], w)
-                if last:
-                    if event[i]:
-                        sums[k, DEATHS] += 1
-                        sums[k, W_DEATHS] += w
-                        sums[k, W_DEATHS_SQUARED] += w * w
-                    else:
-                        sums[k, WITHDRAWN] += 1
-                        sums[k, W_WITHDRAWN] += w
-                    break
-            weight *= half * half
+                if last and event[i]:
+                    sums[k, DEATHS] += 1
+                    sums[k, W_DEATHS] += w
+                    sums[k, W_DEATHS_SQUARED] += w * w
+                elif last:
+                    sums[k, WITHDRAWN] += 1
+                    sums[k, W_WITHDRAWN] += w
+                weight, k = weight * growth, size if last else k + 1
+            else:
+                # The hazard stays the same until a birthday or a new year, so it is looked up once for all until then.
+                until = middle + min(_room(first_year + middle, year_blur), _room(first_age + middle, age_blur))
+                while True:
+                    w = weight * half
+                    through[k, 0] += 1
+                    through[k, 1] += rate
+                    through[k, 2] += survives
+                    through[k, 3] += w
+                    through[k, 4] += w * rate
+                    through[k, 5] = max(through[k, 5], w)
+                    weight, time, k = weight * growth, time + width, k + 1
+                    if k == size or middles[k] >= until or end <= breaks[k + 1] + EPSILON or widths[k] != width:
+                        break
+            at_year = _index(first_year + middle - year_blur, spent.shape[0])
+            spent[at_year, _index(first_age + middle, spent.shape[1])] += time
+    for k in range(size):
+        sums[k, AT_RISK] += through[k, 0]
+        sums[k, TIME] += through[k, 0] * widths[k]
+        sums[k, EXPECTED] += through[k, 1] * widths[k]
+        sums[k, EXPECTED_SURVIVORS] += through[k, 2]
+        sums[k, W_AT_RISK] += through[k, 3]
+        sums[k, W_TIME] += through[k, 3] * widths[k]
+        sums[k, W_EXPECTED] += through[k, 4] * widths[k]
+        sums[k, W_LARGEST] = max(sums[k, W_LARGEST], through[k, 5])
     return sums
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lexisdb.analytics.ages import NEARLY_OPEN, label, runs
-from lexisdb.cells import OPEN
+from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.errors import FitError
 
 AGES = 131
@@ -22,6 +22,8 @@ _FAR_YEARS, _FAR_AGES, _FAR_SHARE = 10, 5, 0.05
 _BY_AGE, _BY_YEAR = 0.1, -0.02
 # The hazard of an open class is that of an age about this far into it, and nearer if it starts at 90 or later.
 _INTO_OPEN = 5
+# The kernels look up the hazard of a completed age or year a quarter of a year to each side.
+_NEAR = 0.26
 COVERED, WIDE_CLASS, OTHER_AGE, HOLE = range(4)
 
 
@@ -43,17 +45,14 @@ class LifeTable:
 
         At least one hazard must be known.
         """
-        cells = cells[np.isfinite(cells.hazard) & (cells.age_from >= 0)]
-        dated = cells.year_from.notna().all()
-        bounds = cells[["year_from", "year_to", "age_from", "age_to"]].fillna(0).to_numpy(int)
+        table = np.array([cells[name].to_numpy(float, na_value=np.nan) for name in (*BOUNDS, "hazard")]).T
+        table = table[np.isfinite(table[:, -1]) & (table[:, 2] >= 0)]
+        dated, bounds, values = not np.isnan(table[:, 0]).any(), np.nan_to_num(table[:, :-1]).astype(int), table[:, -1]
         first = bounds[:, 0].min()
         hazard = np.full((bounds[:, 1].max() - first + 1, AGES), np.nan)
         quality = np.full(hazard.shape, HOLE, np.int8)
         centre = np.tile(np.arange(AGES, dtype=float), (len(hazard), 1))
-        values, single = (
-            cells.hazard.to_numpy(),
-            (bounds[:, ::2] == bounds[:, 1::2]).all(axis=1) & (bounds[:, 2] < AGES),
-        )
+        single = (bounds[:, ::2] == bounds[:, 1::2]).all(axis=1) & (bounds[:, 2] < AGES)
         places = bounds[single, 0] - first, bounds[single, 2]
         hazard[places], quality[places] = values[single], COVERED
         for (start, end, young, old), value in zip(bounds[~single].tolist(), values[~single].tolist(), strict=True):
@@ -68,8 +67,10 @@ class LifeTable:
             raise FitError("The life table has two hazards for one age and year. Pick one table with `life_table`.")
         before, after = np.maximum.accumulate(known, 1), np.maximum.accumulate(known[:, ::-1], 1)[:, ::-1]
         quality[~known & (~before | ~after | (np.arange(AGES) >= THIN_FROM))] = OTHER_AGE
-        hazard, rows = pd.DataFrame(hazard).ffill(axis=1).bfill(axis=1).to_numpy(), known.any(axis=1)
-        away = np.arange(AGES) - pd.DataFrame(centre).where(known).ffill(axis=1).bfill(axis=1).to_numpy()
+        # An age without a hazard takes that of the nearest younger one, or else of the youngest.
+        serving = np.maximum.accumulate(np.where(known, np.arange(AGES), known.argmax(axis=1)[:, None]), axis=1)
+        hazard, rows = np.take_along_axis(hazard, serving, 1), known.any(axis=1)
+        away = np.arange(AGES) - np.take_along_axis(centre, serving, 1)
         years = first + np.flatnonzero(rows) if dated else np.array([], int)
         return cls(years, hazard[rows], quality[rows], away[rows])
 
@@ -107,6 +108,12 @@ class Hazards:
         other.used = np.zeros(self.used.shape)
         return other
 
+    def differs_for(self, other: "Hazards", year: np.ndarray, age: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """Flag all whose hazard is not the same in the other within `time` from a year and age, and a few more."""
+        differs, own_year = self.values != other.values, (self.years_away == 0).all(axis=0)
+        by_age = differs[:, own_year].any(axis=(0, 1))
+        return _meets(by_age, age, time) | _meets(~own_year, year - self.first_year, time)
+
     def stretched(self, beyond: Literal["near", "reuse", "fail"]) -> list[str]:
         """Say where the cells used were not the table's own. Raises FitError for a hole, or as `beyond` asks."""
         if (holes := self.used * (self.quality == HOLE)).any():
@@ -130,12 +137,16 @@ class Hazards:
     def _refuse_far(self) -> None:
         """Refuse hazards taken from distant years or ages. Those of a table that reaches 95 serve all who are older."""
         covered = self.quality < OTHER_AGE
+        by_year = self.used * (np.abs(self.years_away) > _FAR_YEARS)[:, :, None]
+        most = _FAR_SHARE * self.used.sum()
+        if max(self.used[~covered].sum(), by_year.sum()) <= most:
+            return
         padded = np.pad(covered, ((0, 0), (0, 0), (_FAR_AGES, _FAR_AGES)))
         near = np.asarray(sliding_window_view(padded, 2 * _FAR_AGES + 1, axis=2).any(axis=3))
         near[:, :, THIN_FROM:] |= covered[:, :, THIN_FROM + _FAR_AGES :].any(axis=2, keepdims=True)
-        by_age, by_year = self.used * ~near, self.used * (np.abs(self.years_away) > _FAR_YEARS)[:, :, None]
+        by_age = self.used * ~near
         for time, what in ((by_age, f"ages {_ages(by_age)}"), (by_year, f"the years {self._years(by_year)}")):
-            if time.sum() > _FAR_SHARE * self.used.sum():
+            if time.sum() > most:
                 raise FitError(
                     f"The life table is far from covering {what} ({self._share(time)}). Extend it, or set "
                     'beyond_life_table = "reuse".'
@@ -147,6 +158,13 @@ class Hazards:
     def _share(self, time: np.ndarray) -> str:
         share = 100 * time.sum() / self.used.sum()
         return f"{'under 0.1' if share < 0.1 else f'{share:.1f}'}% of the follow-up"
+
+
+def _meets(marked: np.ndarray, start: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """Flag the spans that come near a marked year. The first and the last year also stand for those beyond them."""
+    before = np.append(0, marked.cumsum())
+    first, last = (each.astype(np.intp).clip(0, len(marked) - 1) for each in (start - _NEAR, start + time + _NEAR))
+    return before[last + 1] > before[first]
 
 
 def _ages(time: np.ndarray) -> str:

@@ -26,8 +26,8 @@ def included(frame: pd.DataFrame) -> pd.DataFrame:
 def exclusions(frame: pd.DataFrame) -> dict[str, int]:
     """Count the patients left out for each reason that occurs."""
     reasons = frame.excluded.array
-    counts = np.bincount(reasons.codes + 1, minlength=len(reasons.categories) + 1)[1:]
-    return {str(reason): int(count) for reason, count in zip(reasons.categories, counts, strict=True) if count}
+    counts = np.bincount(reasons.codes[reasons.codes >= 0]).tolist()
+    return {str(reasons.categories[code]): count for code, count in enumerate(counts) if count}
 
 
 def died_of(frame: pd.DataFrame, causes: Sequence[str]) -> np.ndarray:

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from lexisdb.analytics.distinct import run_starts
 from lexisdb.analytics.survival.clock import DAYS_A_YEAR, TimeScale, calendar_time, years_between
 from lexisdb.errors import SettingsError
 from lexisdb.inputs.closing import closing_day
@@ -112,7 +113,8 @@ def _close_follow_up(records: Records, options: PatientOptions) -> set[tuple[int
     closed = set()
     start, end, status = records.diagnosis, records.exit.copy(), records.status.copy()
     unfollowed = np.zeros(len(end), bool)
-    for rows in pd.Series(registry).groupby(registry).indices.values():
+    order = np.argsort(registry, kind="stable")
+    for rows in np.split(order, run_starts(registry[order])[1:]):
         # A registry that only hears of deaths may leave the date of diagnosis as the exit of the living.
         living = rows[status[rows] == ALIVE]
         if 2 * len(unseen := living[end[living] == start[living]]) > len(living) and len(unseen) >= _FEWEST:
@@ -218,6 +220,8 @@ def _refuse_gaps(frame: pd.DataFrame, strata: list[str]) -> None:
 
     Many registries give these only to the dead, and leaving out the living ruins every figure.
     """
+    if not exclusions(frame).keys() & {"no vital status", "no exit date", "exit before diagnosis"}:
+        return
     counts, unknown = frame.excluded.isna(), frame.excluded == "no vital status"
     if not counts.any() and unknown.any():
         raise SettingsError("no patient has both an exit date and a vital status. Name their columns with `columns`.")
@@ -254,9 +258,11 @@ def _refuse_gaps(frame: pd.DataFrame, strata: list[str]) -> None:
 
 
 def _notes(frame: pd.DataFrame, strata: list[str]) -> dict[tuple[str, ...], tuple[str, ...]]:
-    faulty = frame.loc[frame.excluded.isin(FAULTS), [*strata, "excluded"]]
     notes: dict[tuple[str, ...], tuple[str, ...]] = {}
-    patients = frame.loc[frame.excluded.isna(), strata].groupby(strata).size().to_dict() if len(faulty) else {}
+    if not exclusions(frame).keys() & set(FAULTS):
+        return notes
+    faulty = frame.loc[frame.excluded.isin(FAULTS), [*strata, "excluded"]]
+    patients = frame.loc[frame.excluded.isna(), strata].groupby(strata).size().to_dict()
     for key, rows in faulty.groupby(strata):
         if len(rows) <= HARMLESS * patients.get(key, 0):
             continue

@@ -44,11 +44,12 @@ def read_records(
     people = f"""SELECT {registry}, id, coalesce({unlike}, false) AS apart_ FROM counted
         WHERE {repeated} AND {options.tumours == "first"} GROUP BY {registry}, id HAVING count(*) > 1"""
     rows = f"FROM counted LEFT JOIN people USING ({registry}, id) WHERE {own} OR people.n NOTNULL"
+    others = f"FROM counted SEMI JOIN people USING ({registry}, id) WHERE NOT {own}"
     listing = f"(list_position([{', '.join(map(sql.quote, listings))}], source) - 1)"
     labels = [name for name in labels if name in CASE_LABELS and name not in context.strata]
     lookups = {
         "people": (f"{registry}, id", people),
-        "levels": (strata, f"SELECT DISTINCT {strata} {rows}"),
+        "levels": (strata, f"SELECT DISTINCT {strata} FROM counted WHERE {own} UNION SELECT {strata} {others}"),
         "causes": ("name", f"SELECT DISTINCT {cause} AS name FROM counted WHERE {cause} NOTNULL"),
     }
     connection.execute("CREATE OR REPLACE TEMPORARY VIEW counted AS FROM records.cases WHERE reason IS NULL")

@@ -11,7 +11,7 @@ from lexisdb.inputs.base import Inputs, Selection
 from lexisdb.inputs.grouped_survival import NUMBERS
 from lexisdb.inputs.options import PatientOptions
 from lexisdb.methods import survival
-from lexisdb.methods.base import FAILURES, Batch, Fit, failure
+from lexisdb.methods.base import FAILURES, Batch, Fit, as_frame, failure
 from lexisdb.methods.cure.classes import LEVEL
 from lexisdb.methods.cure.options import CureOptions
 from lexisdb.warehouse.load.life_tables import Match
@@ -52,7 +52,7 @@ def counted(patients: pd.DataFrame, options: CureOptions, life_tables: Mapping[i
             fit = survival.METHOD.fit(rows, settings, life_tables)
         except FitError as error:
             raise FitError(f"{named}{error}") from None
-        parts.append({name: fit.tables[name].assign(**{LEVEL: level}) for name in ("intervals", "exclusions")})
+        parts.append({name: as_frame({**fit.tables[name], LEVEL: level}) for name in ("intervals", "exclusions")})
         notes += [f"{named}{note}" for note in fit.notes]
     intervals, left_out = (pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0])
     tables = {

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.ages import label
+from lexisdb.analytics.distinct import run_starts
 from lexisdb.analytics.survival import TITLES
 from lexisdb.analytics.survival.clock import day_numbers
 from lexisdb.errors import FitError, InputError, SettingsError, suggest
@@ -59,15 +60,16 @@ class Survival(Method[SurvivalOptions]):
             known = suggest(causes[0], map(str, frame.cause[frame.dead].dropna().unique()))
             raise SettingsError(f"nobody died of '{', '.join(causes)}'. List the cancer's codes in `causes`. {known}")
         origins, strata = frame.origin.cat, frame.attrs["strata"]
-        frame = frame.drop(columns="days")
+        frame, own_levels = frame.drop(columns="days"), origins.categories.tolist()
         frame = frame.assign(origin=origins.codes, first_year=np.int16(first), last_year=np.int16(last))
         extras: dict[tuple[str, ...], dict[int, Match]] = {}
         if options.needs_life_table:
             tables = inputs.life_table(options.life_table)
             if not first and tables.cells.year_from.notna().any():
                 raise SettingsError("the life table is by year, so the patients need a diagnosis_date or year.")
-            for origin, *key in frame[["origin", *strata]].drop_duplicates("origin").itertuples(index=False):
-                levels = dict(zip(strata, origins.categories[origin], strict=True))
+            heads = frame[["origin", *strata]].iloc[run_starts(frame.origin.to_numpy())]
+            for origin, *key in heads.drop_duplicates("origin").itertuples(index=False):
+                levels = dict(zip(strata, own_levels[origin], strict=True))
                 extras.setdefault(tuple(key), {})[origin] = tables.match(levels)
             subject += f", against {tables.subject}"
         return replace(patients, frame=frame, subject=subject, extras=extras)

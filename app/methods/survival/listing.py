@@ -1,7 +1,8 @@
 """Survival of one stratum's patients."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,7 @@ from lexisdb.analytics.division import ratio
 from lexisdb.analytics.survival.cohort import Cohort
 from lexisdb.analytics.survival.curves import Curve
 from lexisdb.analytics.survival.daily import by_day
-from lexisdb.analytics.survival.estimators import in_intervals
+from lexisdb.analytics.survival.estimators import InIntervals
 from lexisdb.analytics.survival.life_table import Hazards
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
@@ -31,7 +32,7 @@ _ANY_YEAR = 2000
 
 def fit_patients(frame: pd.DataFrame, life_tables: Mapping[int, Match], options: SurvivalOptions) -> Fit:
     """Fit the rows of `Inputs.patients`, with the input's range of years and the life table of each `origin`."""
-    left_out, counts = exclusions(frame), frame.excluded.isna().to_numpy(copy=True)
+    left_out, counts = exclusions(frame), frame.excluded.array.codes < 0
 
     def leave_out(reason: str, kept: np.ndarray) -> None:
         if number := int((counts & ~kept).sum()):
@@ -49,20 +50,23 @@ def fit_patients(frame: pd.DataFrame, life_tables: Mapping[int, Match], options:
         reasons = ", ".join(f"{reason} ({number:,})" for reason, number in left_out.items())
         raise FitError(f"No patient is left. Left out: {reasons or 'none'}.")
     notes = _warnings(frame, counts, everyone, options)
-    hazards = Hazards.zero()
     if options.needs_life_table:
         everyone, hazards, said = _with_life_tables(everyone, frame.origin.to_numpy(), life_tables, counts, options)
         notes += said
+    else:
+        hazards = Hazards.zero()
 
     def members(years: Bounds | None, ages: Bounds) -> np.ndarray:
         chosen = counts & _inside(everyone.age, ages) if options.needs_age else counts
         return chosen & _inside(year, years) if years and options.year_breaks else chosen
 
-    groups = []
+    groups, again = [], []
     for years, ages in product(_periods(frame, options), classes):
-        chosen = members(years, ages)
-        if chosen.any() and (group := _group(everyone.take(chosen), year[chosen], years, ages, hazards, options)):
-            groups.append(group)
+        if (chosen := members(years, ages)).any():
+            curve, under = _estimated(cohort := everyone.take(chosen), hazards, options)
+            if len(curve):
+                groups.append(_group(cohort, curve, year[chosen], years, ages, hazards, options))
+                again.append(under)
     if not groups:
         raise FitError("Nobody is at risk just after diagnosis. `period` must hold some years of diagnosis.")
     # A table is reused far from its own ages and years only if that is asked for.
@@ -70,12 +74,11 @@ def fit_patients(frame: pd.DataFrame, life_tables: Mapping[int, Match], options:
     short = _short(groups, options)
     if gaps := hazards.stretched(options.beyond_life_table if asked else "near"):
         better = hazards.extrapolated()
-        estimates = [_curve(everyone.take(members(g.years, g.ages)), better, options).estimate for g in groups]
-        groups, said = life_table_gaps.judge(groups, estimates, gaps, reuse=asked)
+        groups, said = life_table_gaps.judge(groups, [under(better) for under in again], gaps, reuse=asked)
         notes += said
     tables, said = result_tables(groups, options)
     notes += [*said, *_erratic(groups), *short]
-    tables["exclusions"] = pd.DataFrame(left_out.items(), columns=["reason", "patients"])
+    tables["exclusions"] = {"reason": list(left_out), "patients": list(left_out.values())}
     if options.lexis_width:
         tables["lexis"] = everyone.take(counts).lexis_triangles(options.lexis_width)
     return Fit(tables, tuple(notes))
@@ -104,7 +107,7 @@ def _cohort(frame: pd.DataFrame, counts: np.ndarray, options: SurvivalOptions) -
 def _with_life_tables(
     cohort: Cohort, origin: np.ndarray, life_tables: Mapping[int, Match], counts: np.ndarray, options: SurvivalOptions
 ) -> tuple[Cohort, Hazards, list[str]]:
-    present = np.sort(pd.unique(origin[counts]))
+    present = np.bincount(origin[counts]).nonzero()[0]
     matches = [life_tables[each] for each in present.tolist()]
     if faults := [match.fault for match in matches if match.table is None]:
         raise FitError(faults[0])
@@ -122,27 +125,36 @@ def _periods(frame: pd.DataFrame, options: SurvivalOptions) -> list[Bounds | Non
 
     Their bounds are the same in every stratum, so that their counts can be pooled later.
     """
-    first, last = int(frame.first_year.iloc[0]), int(frame.last_year.iloc[0])
+    first, last = int(frame.first_year.array[0]), int(frame.last_year.array[0])
     if options.year_breaks:
         periods = from_breaks([year - options.year_breaks[0] for year in options.year_breaks])
         return [(low + options.year_breaks[0], min(high + options.year_breaks[0], last)) for low, high in periods]
     return [options.period or ((first, last) if first else None)]
 
 
-def _curve(cohort: Cohort, hazards: Hazards, options: SurvivalOptions) -> Curve:
+def _estimated(
+    cohort: Cohort, hazards: Hazards, options: SurvivalOptions
+) -> tuple[Curve, Callable[[Hazards], np.ndarray]]:
+    """Estimate a curve. Also return a function that gives its estimate under other hazards."""
     if options.calculation == "kaplan_meier":
-        return by_day(cohort, hazards, options.ends, options.estimator, options.time_scale)
-    return in_intervals(cohort, hazards, options.ends, options.estimator, options.calculation)
+        daily = partial(by_day, cohort, breaks=options.ends, estimator=options.estimator, scale=options.time_scale)
+        return daily(hazards), lambda other: daily(other).estimate
+    intervals = InIntervals(cohort, hazards, options.ends, options.estimator, options.calculation)
+    return intervals.curve, intervals.estimate_under
 
 
 def _group(
-    cohort: Cohort, year: np.ndarray, years: Bounds | None, ages: Bounds, hazards: Hazards, options: SurvivalOptions
-) -> Group | None:
-    if not len(curve := _curve(cohort, hazards, options)):
-        return None
+    cohort: Cohort,
+    curve: Curve,
+    year: np.ndarray,
+    years: Bounds | None,
+    ages: Bounds,
+    hazards: Hazards,
+    options: SurvivalOptions,
+) -> Group:
     crude = curve.crude() if options.needs_life_table else {}
     if options.estimator == "cause_specific":
-        overall = _curve(replace(cohort, event=cohort.dead), hazards, options)
+        overall = _estimated(replace(cohort, event=cohort.dead), hazards, options)[0]
         crude = overall.crude(np.nan_to_num(ratio(curve.deaths, overall.deaths)))
         curve = replace(curve, observed=overall.observed, observed_se=overall.observed_se, median=overall.median)
     known = cohort.age >= 0

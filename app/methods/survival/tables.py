@@ -6,7 +6,6 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lexisdb.analytics.ages import Bounds, label
 from lexisdb.analytics.division import ratio
@@ -15,10 +14,11 @@ from lexisdb.analytics.survival.curves import COUNTS, Columns, Curve, limits, st
 from lexisdb.analytics.survival.plausible import out_of_range
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError
-from lexisdb.inputs.base import Tables
 from lexisdb.inputs.grouped_survival import END
+from lexisdb.methods.base import row_count
 from lexisdb.methods.survival.options import SurvivalOptions
 
+Table = dict[str, Any]
 _STATED = {"observed": "observed_survival", "cause_specific": "cause_specific_survival"}
 
 
@@ -61,7 +61,7 @@ class Group:
         return self.curve.conditional(at[0] if len(at) else len(self.curve) - 1)
 
 
-def result_tables(groups: Sequence[Group], options: SurvivalOptions) -> tuple[Tables, list[str]]:
+def result_tables(groups: Sequence[Group], options: SurvivalOptions) -> tuple[Table, list[str]]:
     """Build the result tables and notes from the groups' curves.
 
     With a standard, `survival` has the standardised curves and `by_age` their classes.
@@ -69,11 +69,9 @@ def result_tables(groups: Sequence[Group], options: SurvivalOptions) -> tuple[Ta
     groups, cut = _within_range(groups)
     curves = [_rows([group], group.curve.end, group.columns(), options) for group in groups]
     tables = {"intervals": _stack(_intervals(group, options) for group in groups)}
-    tables["groups"] = pd.DataFrame(
-        [
-            _cell([g]) | {"patients": g.patients, "deaths": g.curve.deaths.sum(), "median_years": g.curve.median}
-            for g in groups
-        ]
+    tables["groups"] = _stack(
+        _cell([g]) | {"patients": [g.patients], "deaths": g.curve.deaths.sum(), "median_years": g.curve.median}
+        for g in groups
     )
     notes: list[str] = []
     sets = [([group], [1.0]) for group in groups]
@@ -85,9 +83,8 @@ def result_tables(groups: Sequence[Group], options: SurvivalOptions) -> tuple[Ta
         ]
     tables["survival"] = _stack(curves)
     tables["conditional"] = _stack(
-        _mean(classes, [group.conditional(time) for group in classes], weights, time, options).assign(
-            years_survived=time
-        )
+        _mean(classes, [group.conditional(time) for group in classes], weights, time, options)
+        | {"years_survived": time}
         for classes, weights in sets
         for time in options.conditional_on or ()
     )
@@ -147,7 +144,7 @@ def _to_standardise(
 
 def _mean(
     classes: list[Group], columns: list[Columns], weights: list[float], after: float, options: SurvivalOptions
-) -> pd.DataFrame:
+) -> Table:
     ends = max((group.curve.end for group in classes), key=len)
     mean = standardised(columns, weights)
     mean.pop("cumulative_hazard", None)
@@ -160,17 +157,17 @@ def _cell(groups: Sequence[Group]) -> dict[str, Any]:
     return {"year_from": first, "year_to": last, **ages}
 
 
-def _rows(groups: Sequence[Group], ends: np.ndarray, columns: Columns, options: SurvivalOptions) -> pd.DataFrame:
+def _rows(groups: Sequence[Group], ends: np.ndarray, columns: Columns, options: SurvivalOptions) -> Table:
     # Conditional survival can leave its range on a curve that does not.
     if (wrong := out_of_range(columns["estimate"], columns["se"])).any():
         columns = columns | {name: np.where(wrong, np.nan, columns[name]) for name in ("estimate", "se")}
     rows = {**_cell(groups), "estimator": groups[0].estimator, END: ends, **columns}
     relative = groups[0].estimator not in _STATED
     lower, upper = limits(columns["estimate"], columns["se"], options.interval, options.alpha, relative)
-    return pd.DataFrame(rows | {"ci_lower": lower, "ci_upper": upper})
+    return rows | {"ci_lower": lower, "ci_upper": upper}
 
 
-def _intervals(group: Group, options: SurvivalOptions) -> pd.DataFrame:
+def _intervals(group: Group, options: SurvivalOptions) -> Table:
     """Build a group's rows for lexis.survival. With late entry the counts follow no cohort, so models are given only
     the figures.
     """
@@ -184,10 +181,16 @@ def _intervals(group: Group, options: SurvivalOptions) -> pd.DataFrame:
             ratio(curve.observed, curve.estimate) if own else np.cumprod(curve.expected_interval)
         )
         rows |= {"expected_interval_survival": curve.expected_interval, "observed_survival": curve.observed}
-    return pd.DataFrame(
-        rows | {_STATED.get(group.estimator, "relative_survival"): curve.estimate, "count_status": "observed"}
-    )
+    return rows | {_STATED.get(group.estimator, "relative_survival"): curve.estimate, "count_status": "observed"}
 
 
-def _stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([*frames] or [pd.DataFrame()], ignore_index=True)
+def _stack(tables: Iterable[Table]) -> Table:
+    """Join tables whose columns are arrays or single values. A column that one of them lacks is null there."""
+    parts = list(tables)
+    if len(parts) == 1:
+        return parts[0]
+    sizes, joined = [row_count(part) for part in parts], {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        values = [part.get(name, np.nan) for part in parts]
+        joined[name] = np.concatenate([np.full(size, each) for size, each in zip(sizes, values, strict=True)])
+    return joined

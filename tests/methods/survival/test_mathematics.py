@@ -9,7 +9,7 @@ from survival_data import at, life_table, listing, simulated, true_crude, true_n
 import lexisdb
 from lexisdb.analytics.survival.cohort import Cohort
 from lexisdb.analytics.survival.curves import limits
-from lexisdb.analytics.survival.estimators import in_intervals
+from lexisdb.analytics.survival.estimators import InIntervals
 from lexisdb.analytics.survival.life_table import Hazards, LifeTable
 
 RELATIVE = ["pohar_perme", "ederer2", "ederer1", "hakulinen"]
@@ -48,7 +48,7 @@ def test_limits_cover_the_truth():
         age, time, status = simulated(size, seed).to_numpy().T.copy()
         zero = np.zeros(size)
         cohort = Cohort(zero, time, time, status > 0, status > 0, age, zero > 0, zero, zero.astype(np.int32))
-        curve = in_intervals(cohort, hazards, np.arange(61) / 12, "pohar_perme", "hazard")
+        curve = InIntervals(cohort, hazards, np.arange(61) / 12, "pohar_perme", "hazard").curve
         share = np.histogram(time[status == 1], np.arange(61) / 12)[0] / np.maximum(curve.deaths, 1)
         later, crudes = curve.conditional(11), (curve.crude(), curve.crude(share))
         estimate = np.array([curve.estimate[-1], later["estimate"][-1], *(c["crude_cancer"][-1] for c in crudes)])
