@@ -117,7 +117,7 @@ def test_further_starts_are_left_out_only_where_they_find_nothing_better(fitting
     monkeypatch.setattr(kernel, "estimate", from_each_start)
     rng = np.random.default_rng(6)
     for _run in range(200):
-        truth = rng.uniform(0.1, 0.9), *10 ** rng.uniform(-1.5, 0.5, 2)
+        truth = rng.uniform(0.1, 0.9), *10 ** rng.uniform(-1.5, 1, 2)
         points = cure_points(rng, truth, rng.integers(6, 16), int(10 ** rng.uniform(2.5, 5)), two_kinds)
         best.append(fit_one_curve(points.take(points.usable(fitting == "likelihood")), fitting).loss)
     assert best == pytest.approx(np.min(others, axis=1), rel=1e-9)
