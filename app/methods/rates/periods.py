@@ -3,6 +3,7 @@
 An error words the first fault that is found. It is that of a stratum once the batch has been cut down to that one.
 """
 
+import struct
 from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
@@ -72,7 +73,7 @@ def read_periods(cells: Cells, ages: Bounds | None, remarks: Remarks) -> Periods
     layouts, layout = _layouts(own, starts)
     status = np.where((own.status == OBSERVED) & np.isnan(own.events), MISSING, own.status)
     outside = _events_at(keys, unknown), _events_at(keys, other)
-    periods = Periods(stratum, first, last, layout, *outside, layouts, _observed(own), own.person_years, status)
+    periods = Periods(stratum, first, last, layout, *outside, layouts, _observed(own), own.person_years.copy(), status)
     _refuse_overlap(periods)
     periods = _with_all_ages(periods, ages, remarks)
     alone = unknown.take(~np.isin(year_keys(unknown.stratum, unknown.first), keys))
@@ -111,7 +112,7 @@ def _layouts(cells: Cells, starts: Ints) -> tuple[list[Classes], Ints]:
     text, found = pairs.tobytes(), dict[bytes, int]()
     edges = [*(starts * pairs[0].nbytes).tolist(), len(text)]
     layout = np.array([found.setdefault(text[start:end], len(found)) for start, end in pairwise(edges)])
-    return [tuple(map(tuple, np.frombuffer(each, np.int32).reshape(-1, 2).tolist())) for each in found], layout
+    return [tuple(struct.iter_unpack("=ii", each)) for each in found], layout
 
 
 def _refuse_overlap(periods: Periods) -> None:
