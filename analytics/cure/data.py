@@ -26,6 +26,9 @@ class Patients(NamedTuple):
     group: Whole
     level: Whole
 
+    def take(self, chosen: Whole | slice) -> "Patients":
+        return Patients(self.age[chosen], self.year[chosen], self.group[chosen], self.level[chosen])
+
 
 @dataclass(frozen=True, eq=False)
 class Points:

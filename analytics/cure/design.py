@@ -61,7 +61,7 @@ def curves_at(models: Mapping[int, CureModel], points: Points) -> Curve:
     parts = []
     for stratum, model in models.items():
         terms, own = terms_of(model.parameters, model.levels), points.rows_of(stratum)
-        matrix = terms.matrix(model, Patients(*(values[own] for values in points.patients)))
+        matrix = terms.matrix(model, points.patients.take(own))
         parts.append(_predictors(matrix, terms.predictor, terms.logged, model.values))
     base, shift, *logs = np.concatenate(parts, axis=1)
     with np.errstate(all="ignore"):

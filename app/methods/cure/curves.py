@@ -32,6 +32,7 @@ class Curves:
         self.options, self.count = options, len(sizes)
         self.faults: dict[int, str] = {}
         self.classes: dict[int, Classes] = {}
+        self.rows: dict[str, np.ndarray] = {}
         self._sort(given, sizes)
         rows, edges = self.rows, run_edges(np.array([self.rows[name] for name in _KEYS]))
         self._relative = self.any(~np.isnan(rows["relative_survival"]))

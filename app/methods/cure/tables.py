@@ -168,11 +168,11 @@ def _summaries(curves: Curves, fits: Fitted, diagnosis: Diagnosis, classes: Tabl
     centres, at_centres = _centres(curves, fits, diagnosis)
     order = np.concatenate([centres["stratum"], classes["stratum"]]).argsort(kind="stable")
     rows = {name: np.concatenate([centres[name], values])[order] for name, values in classes.items()}
-    patients = [np.concatenate([a, b[points.first]])[order] for a, b in zip(at_centres, points.patients, strict=True)]
+    patients = Patients(*map(np.concatenate, zip(at_centres, points.patients.take(points.first), strict=True)))
     scope, starts = (order >= len(at_centres.age)).astype(int), rows["stratum"].searchsorted(list(fits))
     settings, stops = (options.cure_threshold, options.conditional_years), [*starts[1:], len(order)]
     parts = [
-        summarise(fit.model, Patients(*[values[start:stop] for values in patients]), *settings)
+        summarise(fit.model, patients.take(order[start:stop]), *settings)
         for fit, start, stop in zip(fits.values(), starts, stops, strict=True)
     ]
     estimate, se = np.where(rows["identified"], np.concatenate(parts, axis=2), np.nan)
@@ -181,7 +181,7 @@ def _summaries(curves: Curves, fits: Fitted, diagnosis: Diagnosis, classes: Tabl
 
     # The rows are in the order of stratum, scope, measure and class.
     measure, at = np.divmod(np.tile(2 * rows["stratum"] + scope, len(MEASURES)).argsort(kind="stable"), len(order))
-    table = {name: values[at] for name, values in rows.items()}
+    table: Table = {name: values[at] for name, values in rows.items()}
     table |= zip(_FIGURES, figures[:, measure, at], strict=True)
     table |= {
         "level": _level_names(curves, table["stratum"], table["level"]),

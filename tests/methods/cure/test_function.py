@@ -202,3 +202,25 @@ def test_means_that_differ_inside_one_class_give_no_effect(only, mean, other, ef
     found = lexisdb.cure(rows, **CENTRES).parameters.set_index("parameter").estimate
     assert list(found.index[3:]) == effects
     assert found[effects[0]] == pytest.approx({"age": 0.02, "year": -0.04}[effects[0]], abs=1e-5)
+
+
+@pytest.mark.parametrize("variant", ["power", "stratified"])
+def test_a_stratum_is_fitted_as_it_would_be_alone(variant):
+    rows = curves(power)
+    rows["relative_survival"] *= np.random.default_rng(1).normal(1, 0.01, len(rows))
+    areas = {
+        "a: too short": rows.head(1),
+        "b: counted": rows,
+        "c: no survival": rows.assign(relative_survival=np.nan, expected_interval_survival=np.nan),
+        "d: stated": rows[rows.age_from > rows.age_from.min()].assign(deaths=np.nan),
+        "e: ragged": rows.query("year_from < 1998 or years_since_diagnosis < 3"),
+    }
+    areas = {name: own.assign(area=name) for name, own in areas.items()}
+    together = lexisdb.cure(pd.concat(areas.values()), variant=variant)
+    assert (together.fits.status == "failed").tolist() == [True, False, True, False, False]
+    assert together.models.fitting.tolist() == ["likelihood", "least_squares", "likelihood"]
+    for name in together.models.area:
+        for table, alone in lexisdb.cure(areas[name], variant=variant).items():
+            own = together[table][together[table].area == name].reset_index(drop=True)
+            texts = {"message": "str"} if table == "fits" else {}
+            pd.testing.assert_frame_equal(own.astype(texts), alone.astype(texts), rtol=1e-12)

@@ -102,8 +102,7 @@ def test_the_errors_of_the_summaries_follow_from_their_differences():
     assert summarise(model, who)[1, :, 0] == pytest.approx(np.linalg.norm(root.T @ slopes, axis=0), rel=1e-6)
 
 
-@pytest.mark.parametrize("fitting", ["least_squares", "likelihood"])
-def test_further_starts_are_left_out_only_where_they_find_nothing_better(fitting, monkeypatch):
+def test_further_starts_are_left_out_only_where_they_find_nothing_better(monkeypatch):
     estimate, best, others = kernel.estimate, [], []
 
     def from_each_start(*given):
@@ -116,11 +115,12 @@ def test_further_starts_are_left_out_only_where_they_find_nothing_better(fitting
 
     monkeypatch.setattr(kernel, "estimate", from_each_start)
     rng = np.random.default_rng(6)
-    for _run in range(200):
+    for fitting in ["least_squares", "likelihood"] * 200:
         truth = rng.uniform(0.1, 0.9), *10 ** rng.uniform(-1.5, 1, 2)
         points = cure_points(rng, truth, rng.integers(6, 16), int(10 ** rng.uniform(2.5, 5)), two_kinds)
         best.append(fit_one_curve(points.take(points.usable(fitting == "likelihood")), fitting).loss)
     assert best == pytest.approx(np.min(others, axis=1), rel=1e-9)
+    # The start that is tried first is not always the best, so that the others are needed.
     assert (np.array(others)[:, 1] > np.min(others, axis=1) + 0.01).any()
 
 

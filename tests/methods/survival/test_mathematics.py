@@ -38,6 +38,30 @@ def test_crude_probabilities_from_a_life_table_and_from_causes(many):
         assert row.crude_cancer + row.crude_other + row.observed == pytest.approx(1)
 
 
+@pytest.mark.parametrize("whole_age", [False, True])
+def test_sums_over_runs_of_intervals_are_those_of_single_intervals(whole_age):
+    rng, size, breaks = np.random.default_rng(1), 500, np.append(np.arange(36) / 12, [3, 3.5, 4, 5])
+    age, year = rng.uniform(60, 101, size), rng.uniform(2000, 2004, size)
+    age, leave = age // 1 + 0.5 if whole_age else age, breaks[rng.integers(1, len(breaks), size)]
+    cells = pd.MultiIndex.from_product([range(2000, 2012), range(100)], names=["year_from", "age_from"]).to_frame()
+    cells = cells.assign(year_to=cells.year_from, age_to=cells.age_from, hazard=rng.uniform(0, 0.3, len(cells)))
+    hazards, zero, dead = Hazards([LifeTable.from_cells(cells)], 2000, 2011), np.zeros(size), rng.random(size) < 0.5
+    cohort = Cohort(zero, leave, leave, dead, dead, age, np.full(size, whole_age), year, zero.astype(np.int32))
+    middle, width = (breaks[1:] + breaks[:-1]) / 2, np.diff(breaks)
+
+    def pohar_perme(table):
+        years, blur = (year[:, None] + middle - 2000).astype(int), 0.25 * whole_age
+        rate = sum(table[years, (age[:, None] + middle + each + 1e-9).astype(int)] for each in (-blur, blur)) / 2
+        weight = np.exp(np.cumsum(rate * width, axis=1) - rate * width / 2) * (leave[:, None] >= breaks[1:])
+        died = dead[:, None] & (leave[:, None] == breaks[1:])
+        return np.exp(-np.cumsum((weight * (died - rate * width)).sum(axis=0) / weight.sum(axis=0)))
+
+    found, better = InIntervals(cohort, hazards, breaks, "pohar_perme", "hazard"), hazards.extrapolated()
+    assert_allclose(found.curve.estimate, pohar_perme(hazards.values[0]), 1e-10)
+    assert_allclose(found.estimate_under(better), pohar_perme(better.values[0]), 1e-10)
+    assert not np.allclose(found.estimate_under(better), found.curve.estimate)
+
+
 def test_limits_cover_the_truth():
     """400 runs, in which a true 95% lies between 92% and 98% all but once in 150."""
     cells = TABLE.assign(year_from=np.nan, year_to=np.nan, age_from=TABLE.age, age_to=TABLE.age)
