@@ -168,7 +168,8 @@ def _summaries(curves: Curves, fits: Fitted, diagnosis: Diagnosis, classes: Tabl
     centres, at_centres = _centres(curves, fits, diagnosis)
     order = np.concatenate([centres["stratum"], classes["stratum"]]).argsort(kind="stable")
     rows = {name: np.concatenate([centres[name], values])[order] for name, values in classes.items()}
-    patients = Patients(*map(np.concatenate, zip(at_centres, points.patients.take(points.first), strict=True)))
+    pairs: Any = zip(at_centres, points.patients.take(points.first), strict=True)
+    patients = Patients(*(np.concatenate(pair) for pair in pairs))
     scope, starts = (order >= len(at_centres.age)).astype(int), rows["stratum"].searchsorted(list(fits))
     settings, stops = (options.cure_threshold, options.conditional_years), [*starts[1:], len(order)]
     parts = [
