@@ -20,13 +20,14 @@ from lexisdb.warehouse.load.source import LoadedSource
 def standard_analyses(context: Context, sources: Sequence[LoadedSource]) -> list[Analysis]:
     """List the analyses of each input in turn. Those that read an analysis come straight after it."""
     found: dict[str, Analysis] = {}
+    offers = {name: module.offer for name in methods.names() if (module := methods.part(name, "standard"))}
 
     def offer(outline: Outline) -> None:
-        for method in map(methods.get, methods.names()):
-            if settings := method.standard_analysis(outline, found.keys()):
-                analysis = parse_analysis({"method": method.name, "input": outline.name, **settings})
+        for name, own in offers.items():
+            if settings := own(outline, found.keys()):
+                analysis = parse_analysis({"method": name, "input": outline.name, **settings})
                 found[analysis.name] = analysis
-                for kind in method.gives:
+                for kind in analysis.method.gives:
                     offer(replace(outline, name=analysis.name, kind=kind))
 
     for outline in _outlines(context, sources):

@@ -2,7 +2,7 @@
 
 from functools import cache
 from importlib import import_module
-from importlib.util import find_spec
+from pathlib import Path
 from pkgutil import iter_modules
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ def get(name: str) -> "Method[Any]":
     return import_module(f"{__name__}.{name}").METHOD
 
 
+@cache
 def part(name: str, module: str) -> ModuleType | None:
     """Import a module of a method's folder, such as "report". Returns None if there is no such method or module.
 
@@ -29,6 +30,7 @@ def part(name: str, module: str) -> ModuleType | None:
 
     if name not in names():
         return None
-    if find_spec(path := f"{__name__}.{name}.{module}"):
-        return import_module(path)
+    # The folder is looked into, so that a method that lacks the module is not imported.
+    if any(each.name == module for each in iter_modules([str(Path(__path__[0], name))])):
+        return import_module(f"{__name__}.{name}.{module}")
     return part(sql.method_files()[name].tags.get("same_as", ""), module)

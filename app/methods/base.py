@@ -201,10 +201,6 @@ class Method(ABC, Generic[OptionsT]):
         """Find the incidence without screening in one of its own results. The method also `passes_errors`."""
         raise NotImplementedError
 
-    def standard_analysis(self, outline: Outline, taken: Collection[str]) -> dict[str, Any] | None:
-        """Offer the settings of an analysis of an input, for a project that lists none. Its `name` is not `taken`."""
-        return None
-
 
 class BatchMethod(Method[OptionsT]):
     """A method that fits many strata in one call, where each alone would cost more to handle than to fit."""

@@ -1,20 +1,19 @@
 """The method `joinpoint`: a trend as straight segments that meet."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.ages import runs, widest
+from lexisdb.analytics.ages import runs
 from lexisdb.analytics.joinpoint import fit_joinpoint
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import FitError, SettingsError, suggest
 from lexisdb.inputs.base import Inputs, Selection, Tables
 from lexisdb.inputs.data import AGE_CLASS
 from lexisdb.methods import rates
-from lexisdb.methods.base import Fit, Method, Outline
+from lexisdb.methods.base import Fit, Method
 from lexisdb.methods.joinpoint.classes import AgeClass, select_classes
 from lexisdb.methods.joinpoint.comparisons import Trend, against
 from lexisdb.methods.joinpoint.options import TrendOptions
@@ -30,7 +29,6 @@ _INTERVALS = {
     "empirical_quantile": "empirical quantile",
 }
 # Fewer periods than this make no trend worth fitting unasked.
-_FEWEST_PERIODS = 5
 
 
 class Joinpoint(Method[TrendOptions]):
@@ -139,17 +137,6 @@ class Joinpoint(Method[TrendOptions]):
             elif other is not fit and levels[at] != "all":
                 compared[levels] = against(fit.detail, other.detail, name, options)
         return compared
-
-    def standard_analysis(self, outline: Outline, taken: Collection[str]) -> dict[str, Any] | None:
-        """Offer a trend of a measure's rates, and of a source's series if it has rates of all its ages."""
-        if outline.kind != "series":
-            return None
-        if outline.measure:
-            return {"name": f"{outline.measure}_trend"} if outline.periods >= _FEWEST_PERIODS else None
-        if widest(outline.classes) not in outline.classes:
-            return None
-        name = f"{outline.name}_trend"
-        return {"name": f"{outline.name}_series_trend" if name in taken else name}
 
 
 def _fit(frame: pd.DataFrame, options: TrendOptions) -> Fit:

@@ -1,6 +1,5 @@
 """The method `rates`: crude, standardised and cumulative rates, and their comparison with a reference."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,7 +15,7 @@ from lexisdb.errors import FitError, SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Tables
 from lexisdb.inputs.options import Options
 from lexisdb.inputs.standards import as_standard, standard_words
-from lexisdb.methods.base import Batch, BatchMethod, Fit, Fits, Outline, Stacked, built, cells_from_lists
+from lexisdb.methods.base import Batch, BatchMethod, Fit, Fits, Stacked, built, cells_from_lists
 from lexisdb.methods.rates import comparisons, direct
 from lexisdb.methods.rates.options import AgeBreaks, RatesOptions
 from lexisdb.methods.rates.periods import in_each_stratum, pool_periods, read_cells, read_periods
@@ -110,16 +109,6 @@ class Rates(BatchMethod[RatesOptions]):
             standard=f"own:{name}", age_to=rows.age_to.where(rows.age_to != OPEN), weight=standard.weights
         )
         return {"ref.standard_populations": rows}
-
-    def standard_analysis(self, outline: Outline, taken: Collection[str]) -> dict[str, Any] | None:
-        if outline.kind != "cells":
-            return None
-        settings: dict[str, Any] = {"name": f"{outline.name}_rates"}
-        if outline.ages:
-            settings["ages"] = list(outline.ages)
-        if len({first for first, _last in outline.classes}) == 1:
-            settings["standard"] = "none"
-        return settings
 
 
 def series_options(options: Options, standard: Any = None) -> RatesOptions:
