@@ -17,6 +17,11 @@ def connect() -> duckdb.DuckDBPyConnection:
     return connection
 
 
+def unoptimised(*statements: str) -> str:
+    """Join statements that only define things. DuckDB would spend a third of their time on trying to optimise them."""
+    return ";\n".join(["PRAGMA disable_optimizer", *statements, "PRAGMA enable_optimizer"])
+
+
 def attach(connection: duckdb.DuckDBPyConnection, path: Path, name: str, *, read_only: bool = False) -> None:
     """Attach a file. A new one is written in the storage format of DuckDB 1.0, which older BI drivers can read."""
     options = "READ_ONLY" if read_only else "STORAGE_VERSION 'v1.0.0'"

@@ -14,7 +14,7 @@ import duckdb
 
 from lexisdb.errors import WarehouseError
 from lexisdb.sql import quote
-from lexisdb.warehouse import catalogue, files, register
+from lexisdb.warehouse import catalogue, engine, files, register
 from lexisdb.warehouse.files import copy_into_place
 from lexisdb.warehouse.layout import Layout
 
@@ -47,6 +47,8 @@ def next_number(layout: Layout, history: Sequence[Mapping[str, Any]]) -> int:
 def write_release(store: "Store", layout: Layout, macros: str) -> Path:
     """Write the tables that hold no row about a person to a new file in the work folder."""
     path = layout.work / "release.duckdb"
+    # Its texts are a few labels, which a dictionary stores best, so trying this other way on each would be wasted.
+    store.connection.execute("SET disabled_compression_methods = 'fsst'")
     names = {name: name for name in store.tables if not name.startswith("records.")}
     _write(store, path, names, "ORDER BY ALL", macros, {})
     return path
@@ -148,13 +150,14 @@ def _write(
     # A filled table is a view, which names the working database's scratch tables without their catalog.
     statements = ["SET search_path = 'outgoing.main,build.main'", "BEGIN"]
     statements += [f"CREATE SCHEMA outgoing.{schema}" for schema in schemas]
+    definitions = (store.tables[name].definition(new_name, fixed.get(name)) for name, new_name in names.items())
+    statements.append(engine.unoptimised(*definitions))
     for name, new_name in names.items():
         table, virtual = store.tables[name], fixed.get(name, {})
-        statements.append(table.definition(new_name, virtual))
         if connection.execute(f"FROM {name} LIMIT 1").fetchall():
             columns = ", ".join(column for column in table.column_names if column not in virtual)
             statements.append(f"INSERT INTO {new_name} SELECT {columns} FROM build.{name} {order}")
-    statements += [macros, "COMMIT", "CHECKPOINT outgoing", "USE build", "DETACH outgoing"]
+    statements += [engine.unoptimised(macros), "COMMIT", "CHECKPOINT outgoing", "USE build", "DETACH outgoing"]
     try:
         connection.execute(";\n".join(statements))
     except duckdb.FatalException as error:  # how a checkpoint reports a full disk

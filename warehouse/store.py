@@ -72,7 +72,8 @@ class Store:
             for name, table in sql.tables().items()
             if schemas is None or name.partition(".")[0] in schemas
         }
-        self.connection.execute(";".join(["BEGIN", *self._definitions(), *sql.scripts("data").values(), "COMMIT"]))
+        definitions = engine.unoptimised(*self._definitions())
+        self.connection.execute(";".join(["BEGIN", definitions, *sql.scripts("data").values(), "COMMIT"]))
         self.backend = _Backend.from_connection(self.connection)
         self._declared: dict[str, ibis.Table] = {}
         self._filled: dict[str, ibis.Table] = {}

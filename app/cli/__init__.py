@@ -49,6 +49,8 @@ def _options(
 
 
 def main() -> None:
+    # The matrices are small, and OpenBLAS would start a thread for each core that spins while it waits.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     try:
