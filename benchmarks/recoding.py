@@ -17,7 +17,7 @@ import pages
 
 from lexisdb.progress import silent
 from lexisdb.settings.project import Settings
-from lexisdb.warehouse import publish
+from lexisdb.warehouse import records
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.load import project
 from lexisdb.warehouse.load.context import Context
@@ -64,7 +64,7 @@ def load(folder: Path, given: dict[str, str]) -> tuple[float, float]:
         loaded = load_source(context, source)
         project.check_source(context, loaded, [loaded])
         project.build_cells(context, [loaded], [loaded])
-        publish.write_records(store, layout)
+        records.write_records(store, layout)
         spent = time.process_time() - start[0], time.time() - start[1]
     shutil.rmtree(layout.private)
     return spent

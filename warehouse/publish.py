@@ -4,7 +4,6 @@ Every file is written whole under a temporary name, flushed, and then renamed. T
 first and change nothing that a reader sees; replacing warehouse.duckdb is the one step that publishes.
 """
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -48,27 +47,8 @@ def write_release(store: "Store", layout: Layout, macros: str) -> Path:
     """Write the tables that hold no row about a person to a new file in the work folder."""
     path = layout.work / "release.duckdb"
     names = {name: name for name in store.tables if not name.startswith("records.")}
-    _write(store, path, names, "ORDER BY ALL", macros, {})
+    write_tables(store, path, names, "ORDER BY ALL", macros, {})
     return path
-
-
-def write_records(store: "Store", layout: Layout) -> str:
-    """Write the listings to the private folder, and return the file's name.
-
-    The name comes from the content, so releases share a file for as long as their listings are the same.
-    """
-    names = {name: name.partition(".")[2] for name in store.tables if name.startswith("records.")}
-    digest = hashlib.sha256()
-    for name in names:
-        content = store.connection.execute(f"SELECT count(*), sum(hash(t)) FROM {name} AS t").fetchall()
-        digest.update(repr((store.tables[name], content)).encode())
-    target = layout.private / f"records-{digest.hexdigest()[:20]}.duckdb"
-    if not target.exists():
-        path = layout.work / "listings.duckdb"
-        _write(store, path, names, "", "", {name: store.fixed_texts(name) for name in names})
-        layout.new_listings.write_text(target.name, encoding="utf-8")
-        files.move_into_place(path, target, read_only=True)
-    return target.name
 
 
 def publish(layout: Layout, built: Path, number: int) -> None:
@@ -131,7 +111,7 @@ def clear_leftovers(layout: Layout) -> None:
         layout.new_listings.unlink()
 
 
-def _write(
+def write_tables(
     store: "Store", path: Path, names: Mapping[str, str], order: str, macros: str, fixed: Mapping[str, dict[str, str]]
 ) -> None:
     """Write the named tables and the macros to a new DuckDB file.

@@ -17,7 +17,7 @@ from lexisdb.quality.catalogue import large_revision
 from lexisdb.settings.project import Settings
 from lexisdb.settings.releases import ReleaseSettings
 from lexisdb.sql import dashboard
-from lexisdb.warehouse import catalogue, files, publish
+from lexisdb.warehouse import catalogue, files, publish, records
 from lexisdb.warehouse.check_results import add_check, explain
 from lexisdb.warehouse.layout import FORMAT_VERSION, Layout
 from lexisdb.warehouse.load.context import Context
@@ -59,7 +59,7 @@ def write(
     store.insert("meta.releases", [*history, release])
     provenance.write(store, other_files)
     accepted = previous is not None and _record_revisions(context, settings.releases, previous, accept_revisions)
-    listings = sql.quote(publish.write_records(store, layout))
+    listings = sql.quote(records.write_records(store, layout))
     store.connection.execute(
         f"UPDATE meta.releases SET records_file = {listings}, revisions_accepted = {accepted} WHERE release = {number}"
     )

@@ -1,0 +1,30 @@
+"""The private file that holds a release's listings."""
+
+import hashlib
+from typing import TYPE_CHECKING
+
+from lexisdb.warehouse import files
+from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.publish import write_tables
+
+if TYPE_CHECKING:
+    from lexisdb.warehouse.store import Store
+
+
+def write_records(store: "Store", layout: Layout) -> str:
+    """Write the listings to the private folder, and return the file's name.
+
+    The name comes from the content, so releases share a file for as long as their listings are the same.
+    """
+    names = {name: name.partition(".")[2] for name in store.tables if name.startswith("records.")}
+    digest = hashlib.sha256()
+    for name in names:
+        content = store.connection.execute(f"SELECT count(*), sum(hash(t)) FROM {name} AS t").fetchall()
+        digest.update(repr((store.tables[name], content)).encode())
+    target = layout.private / f"records-{digest.hexdigest()[:20]}.duckdb"
+    if not target.exists():
+        path = layout.work / "listings.duckdb"
+        write_tables(store, path, names, "", "", {name: store.fixed_texts(name) for name in names})
+        layout.new_listings.write_text(target.name, encoding="utf-8")
+        files.move_into_place(path, target, read_only=True)
+    return target.name
