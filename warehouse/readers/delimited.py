@@ -98,7 +98,8 @@ def _rows(lines: Iterable[str], first_line: int, separator: str) -> Iterator[Row
 
 def _quick_batch(text: str, first_line: int, header: Sequence[str], separator: str) -> pa.Table | None:
     """Parse a stretch of text quickly if every line is one full row of data; otherwise return None."""
-    if separator == " " or len(header) < 2 or f'{separator} "' in text:
+    quoted = '"' in text
+    if separator == " " or len(header) < 2 or (quoted and f'{separator} "' in text):
         return None
     names = [f"c{i}" for i in range(len(header))]
     try:
@@ -106,12 +107,15 @@ def _quick_batch(text: str, first_line: int, header: Sequence[str], separator: s
             pa.BufferReader(text.encode()),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 25),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
-    repeated = pc.any(pc.and_(pc.ends_with(table["c0"], header[0]), pc.equal(table["c1"], header[1]))).as_py()
-    if len(table) != text.count("\n") + (not text.endswith("\n")) or repeated or not _mostly_filled(table):
+    like_header = table["c0"].filter(pc.equal(table["c1"], header[1]))
+    repeated = pc.any(pc.ends_with(like_header, header[0])).as_py()
+    # Only a quoted field can run over the end of a line.
+    runs_on = quoted and len(table) != text.count("\n") + (not text.endswith("\n"))
+    if runs_on or repeated or not _mostly_filled(table):
         return None
     return batch(np.arange(first_line, first_line + len(table)), table.columns)
 
@@ -120,7 +124,7 @@ def _mostly_filled(table: pa.Table) -> bool:
     """Say whether over half of the fields of every row hold something."""
     filled = np.zeros(len(table), np.int32)
     for column in table.columns:
-        filled += pc.binary_length(pc.utf8_trim_whitespace(column)).to_numpy() > 0
+        filled += (pc.binary_length(column).to_numpy() > 0) & ~pc.utf8_is_space(column).to_numpy()
         if 2 * filled.min(initial=table.num_columns) > table.num_columns:
             return True
     return False
