@@ -1,4 +1,7 @@
-"""Columns that hold one literal. A long listing has many, and they need not be stored, sorted or carried along."""
+"""Columns that hold one literal, or copy another column.
+
+A long listing has many, and they need not be stored, sorted or carried along.
+"""
 
 from collections.abc import Iterable
 
@@ -8,8 +11,17 @@ import ibis.expr.operations as ops
 
 def constants(table: ibis.Table) -> dict[str, ibis.Scalar]:
     """Find the columns that can be traced to a literal through selections, filters and the left side of joins."""
-    origins = {name: _origin(table[name].op()) for name in table.columns}
-    return {name: value.to_expr() for name, value in origins.items() if isinstance(value, ops.Literal)}
+    return {name: value for name, value in originals(table).items() if not isinstance(value, str)}
+
+
+def originals(table: ibis.Table) -> dict[str, ibis.Scalar | str]:
+    """Give for each column its literal, or else the name of the first column that has the same origin."""
+    origins = {name: _origin(field) for name, field in table.op().fields.items()}
+    first: dict[ops.Value, str] = {}
+    return {
+        name: value.to_expr() if isinstance(value, ops.Literal) else first.setdefault(value, name)
+        for name, value in origins.items()
+    }
 
 
 def _origin(value: ops.Value) -> ops.Value:

@@ -12,8 +12,12 @@ import pyarrow.parquet
 from lexisdb.errors import WarehouseError
 from lexisdb.sql import quote
 
-_GROUP_ROWS = 122_880
+# Each group of rows has its own dictionaries, and that of a column of dates is long.
+_GROUP_ROWS, _GROUP_BYTES = 400_000, 50_000_000
 _SAMPLE = 50_000
+# These columns count upwards, so their differences take no space.
+_COUNTERS = ("line", "row")
+_OPTIONS = "FORMAT parquet, PARQUET_VERSION v2, COMPRESSION lz4, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 500"
 
 
 def copy(connection: duckdb.DuckDBPyConnection, query: str, path: Path) -> None:
@@ -21,13 +25,12 @@ def copy(connection: duckdb.DuckDBPyConnection, query: str, path: Path) -> None:
     # DuckDB takes a filtered listing for a short one, and would build a join's hash table from it.
     connection.execute("SET disabled_optimizers = 'build_side_probe_side'; SET preserve_insertion_order = false")
     try:
-        options = "FORMAT parquet, COMPRESSION lz4, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 500"
-        connection.execute(f"COPY ({query}) TO {quote(path)} ({options})")
+        connection.execute(f"COPY ({query}) TO {quote(path)} ({_OPTIONS})")
     finally:
         connection.execute("RESET disabled_optimizers; RESET preserve_insertion_order")
 
 
-def write(path: Path, schema: pa.Schema, batches: Iterable[pa.Table | pa.RecordBatch]) -> None:
+def write(path: Path, schema: pa.Schema, batches: Iterable[pa.Table]) -> None:
     """Write batches to a Parquet file, each while the next is made.
 
     A fault in getting a batch is the input's, and passes. One in writing it is the disk's.
@@ -35,36 +38,59 @@ def write(path: Path, schema: pa.Schema, batches: Iterable[pa.Table | pa.RecordB
     writer, written = None, None
     try:
         with ThreadPoolExecutor(1) as background:
-            for rows in filter(len, batches):
+            for rows in _groups(schema, batches):
                 with _writing():
-                    writer = writer or _open(path, schema, _repetitive(rows))
+                    writer = writer or _open(path, rows)
                     if written:
                         written.result()
-                written = background.submit(
-                    writer.write, rows if rows.schema == schema else rows.cast(schema), _GROUP_ROWS
-                )
+                written = background.submit(writer.write, rows)
         with _writing():
             if written:
                 written.result()
-            (writer or _open(path, schema, [])).close()
+            (writer or _open(path, schema.empty_table())).close()
     finally:
         if writer:
             with suppress(OSError):
                 writer.close()
 
 
-def _open(path: Path, schema: pa.Schema, coded: list[str]) -> pyarrow.parquet.ParquetWriter:
-    # Statistics tell DuckDB that a column of flaws is empty. Those of ids would only cost time.
+def dates_as_text(connection: duckdb.DuckDBPyConnection, rows: pa.Table) -> pa.Table:
+    """Spell the columns of dates as DuckDB does, but each distinct date once, and not in every row of every pass."""
+    for position, field in enumerate(rows.schema):
+        if field.type == pa.date32():
+            coded = rows[position].combine_chunks().dictionary_encode()
+            texts = connection.from_arrow(pa.table({"day": coded.dictionary})).project("day::VARCHAR").to_arrow_table()
+            rows = rows.set_column(position, field.name, texts[0].take(coded.indices))
+    return rows
+
+
+def _groups(schema: pa.Schema, batches: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Join batches into groups of rows that have the schema."""
+    group = schema.empty_table()
+    for rows in filter(len, batches):
+        group = pa.concat_tables([group, rows if rows.schema == schema else rows.cast(schema)])
+        if len(group) >= _GROUP_ROWS or group.nbytes >= _GROUP_BYTES:
+            yield group
+            group = schema.empty_table()
+    if len(group):
+        yield group
+
+
+def _open(path: Path, first: pa.Table) -> pyarrow.parquet.ParquetWriter:
+    """Open a file, with the encodings that suit its first rows."""
+    sample = first.slice(0, _SAMPLE)
+    texts = (field.name for field in first.schema if field.type in (pa.string(), pa.large_string()))
+    coded = [name for name in texts if len(sample[name].unique()) < 0.7 * _SAMPLE]
     return pyarrow.parquet.ParquetWriter(
-        path, schema, compression="lz4", use_dictionary=coded, write_statistics=coded, store_schema=False
+        path,
+        first.schema,
+        compression="lz4",
+        use_dictionary=coded,
+        column_encoding={name: "DELTA_BINARY_PACKED" for name in first.column_names if name in _COUNTERS},
+        # Statistics tell DuckDB that a column is empty or has no null. Those of ids would only cost time.
+        write_statistics=coded,
+        store_schema=False,
     )
-
-
-def _repetitive(rows: pa.Table | pa.RecordBatch) -> list[str]:
-    """List the columns of text that have few values, as even dates have."""
-    sample = rows.slice(0, _SAMPLE)
-    texts = [field.name for field in rows.schema if field.type in (pa.string(), pa.large_string())]
-    return [name for name in texts if len(sample[name].unique()) < 0.5 * _SAMPLE]
 
 
 @contextmanager

@@ -15,7 +15,7 @@ import pyarrow as pa
 from ibis.backends.duckdb import Backend
 
 from lexisdb import sql
-from lexisdb.transforms.constants import constants
+from lexisdb.transforms.constants import constants, originals
 from lexisdb.warehouse import engine, spool
 from lexisdb.warehouse.queries import compiled, small_table
 
@@ -103,7 +103,8 @@ class Store:
         return f"SELECT {', '.join(columns)} FROM ({self.backend.compile(expression)})"
 
     def stage_long(self, batches: Iterable[pa.Table]) -> ibis.Table:
-        """Load millions of rows into a scratch table, as `stage` does for fewer. There must be a first batch."""
+        """Load millions of rows into a scratch table, with their dates as text. There must be a first batch."""
+        batches = (spool.dates_as_text(self.connection, rows) for rows in batches)
         if self._spools is None:
             return self.stage(batches)
         first = next(rest := iter(batches))
@@ -114,17 +115,17 @@ class Store:
     def keep_long(self, expression: ibis.Table) -> ibis.Table:
         """Compute an expression once, as `keep` does, for millions of rows in any order.
 
-        Its constant columns are not stored, but stay literals.
+        Its constant columns are not stored, but stay literals. A column that copies another is stored once.
         """
-        fixed = constants(expression)
-        stored = expression.select([name for name in expression.columns if name not in fixed])
+        columns = originals(expression)
+        stored = expression.select(list(dict.fromkeys(name for name in columns.values() if isinstance(name, str))))
         if self._spools is None:
             table = self.keep(stored)
         else:
             path = self._spools / f"scratch_{next(self._numbers)}"
             spool.copy(self.connection, self._query(stored), path)
             table = self._view(path)
-        return table.select(**{name: fixed.get(name, name) for name in expression.columns})
+        return table.select(**columns)
 
     def fill(self, name: str, records: ibis.Table) -> None:
         """Add rows to a declared table from an expression that is cheap to compute again. `insert` cannot follow.

@@ -6,11 +6,13 @@ from datetime import date
 import duckdb
 import ibis
 import pyarrow as pa
+import pyarrow.parquet
 import pytest
 from ibis import _
 
 from lexisdb.transforms.constants import constants
 from lexisdb.transforms.rows import identifier
+from lexisdb.warehouse import spool
 from lexisdb.warehouse.store import Store
 
 
@@ -21,6 +23,25 @@ def store(tmp_path):
     with closing(Store(path=folder / "build.duckdb")) as opened:
         opened.folder = folder
         yield opened
+
+
+def test_a_copied_column_is_stored_once_and_extreme_numbers_survive(store):
+    numbers = [-(2**63), 2**63 - 1, None, 0] * 500 + list(range(1000))
+    small = [number and max(min(number, 2**31 - 1), -(2**31)) for number in numbers]
+    rows = store.stage([pa.table({"n": numbers, "small": pa.array(small, pa.int32())})])
+    rows = rows.mutate(copy=_.n, third=_.n / 3).mutate(n=_.n.fill_null(7), again=_.copy)
+    kept = store.keep_long(rows)
+    assert kept.to_pyarrow() == rows.to_pyarrow()
+    [file] = store.folder.glob("*/scratch*")
+    assert pyarrow.parquet.read_schema(file).names == ["n", "small", "copy", "third"]
+
+
+def test_batches_keep_their_rows_and_dates_when_they_are_written_in_groups(store, monkeypatch):
+    monkeypatch.setattr(spool, "_GROUP_ROWS", 3)
+    days = [date(1999, 12, 31), None, date(1, 1, 1), date(1999, 12, 31), None, None, date(2000, 2, 29)]
+    rows = pa.table({"line": range(7), "day": days})
+    long = store.stage_long(rows.slice(start, 2) for start in range(0, 7, 2))
+    assert long.order_by("line").day.to_list() == [day and day.isoformat() for day in days]
 
 
 def test_long_tables_hold_what_short_ones_do_and_leave_no_file(store):
