@@ -5,6 +5,7 @@ stands. Each thing that is known narrows the window, unless it would leave no da
 moves to the middle of what is left.
 """
 
+from collections.abc import Collection
 from datetime import date
 
 import ibis
@@ -14,23 +15,27 @@ EPOCH = date(1970, 1, 1)
 _YEAR = 365.25
 
 
-def placed(records: ibis.Table, closing: int | None = None) -> ibis.Table:
+def placed(records: ibis.Table, closing: int | None = None, exact: Collection[str] = ()) -> ibis.Table:
     """Place the birth, the event and the exit of records that have those windows.
 
     `stated_age_` is the completed age at the event and `follow_up_` the days from it to the exit; either may be null.
     An exit that is not known to the day follows from the days of follow-up. `closing` is the last day of follow-up.
+    `exact` names those of the three that every record knows to the day, and that therefore cannot move.
     """
     c = ibis._
     youngest, oldest = (_YEAR * c.stated_age_).ceil(), (_YEAR * (c.stated_age_ + 1)).floor() - 1
-    records = _narrowed(records, "exit", c.event_first_, closing)
-    records = _narrowed(records, "event", c.birth_first_, c.exit_last_)
-    records = _narrowed(records, "event", c.exit_first_ - c.follow_up_, c.exit_last_ - c.follow_up_)
-    records = _narrowed(records, "event", c.birth_first_ + youngest, c.birth_last_ + oldest)
-    records = _narrowed(records, "birth", None, c.event_day_)
-    records = _narrowed(records, "birth", c.event_day_ - oldest, c.event_day_ - youngest)
-    records = _narrowed(records, "exit", c.event_day_, None)
-    exact = (c.exit_first_ == c.exit_last_).fill_null(False)
-    return records.mutate(exit_day_=exact.ifelse(c.exit_day_, (c.event_day_ + c.follow_up_).coalesce(c.exit_day_)))
+    for name, earliest, latest in (
+        ("exit", c.event_first_, closing),
+        ("event", c.birth_first_, c.exit_last_),
+        ("event", c.exit_first_ - c.follow_up_, c.exit_last_ - c.follow_up_),
+        ("event", c.birth_first_ + youngest, c.birth_last_ + oldest),
+        ("birth", None, c.event_day_),
+        ("birth", c.event_day_ - oldest, c.event_day_ - youngest),
+        ("exit", c.event_day_, None),
+    ):
+        records = records if name in exact else _narrowed(records, name, earliest, latest)
+    known = (c.exit_first_ == c.exit_last_).fill_null(False)
+    return records.mutate(exit_day_=known.ifelse(c.exit_day_, (c.event_day_ + c.follow_up_).coalesce(c.exit_day_)))
 
 
 def _narrowed(

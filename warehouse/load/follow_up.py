@@ -109,11 +109,9 @@ def _read_exits(
 
 def _tally(decoder: Decoder, dates: ListingDates) -> pd.DataFrame:
     counts = decoder.tally("status", "exit_date", "death_date")
+    codes = {text: vital_status.code_of(text) for text in {status for status, _seen, _death in counts}}
     tally = pd.DataFrame(
-        [
-            (vital_status.code_of(status), dates.day("exit_date", seen), dates.day("death_date", death), count)
-            for (status, seen, death), count in counts.items()
-        ],
+        [(codes[status], dates.day(seen), dates.day(death), count) for (status, seen, death), count in counts.items()],
         columns=["code", "exit", "death", "n"],
     )
     return tally.assign(exit=tally.death.fillna(tally.exit), died=tally.death.notna())

@@ -30,19 +30,22 @@ class ListingDates:
         for name in present:
             decoder.reshape(name, partial(_with_month, name=name, month=decoder.reads(name[:-4] + "month")))
         self.reader = dates.DateReader(decoder.source.date_order, decoder.source.date_origin)
-        spelled = {name: [_joined(text) for text in decoder.spellings(name)] for name in present}
-        self.reader.settle(spelled.get(self.event, ()), (text for texts in spelled.values() for text in texts))
-        self.windows = {name: {text: self._window(text) for text in decoder.spellings(name)} for name in present}
+        # The columns share most of their spellings, and each is read once.
+        spelled = {text: _joined(text) for name in present for text in decoder.spellings(name)}
+        self.reader.settle(map(spelled.__getitem__, decoder.spellings(self.event)), spelled.values())
+        self.windows = {text: self.reader.window(joined) for text, joined in spelled.items()}
         # Whether only the dead have a date of death, and the last day of follow-up. The vital status may correct them.
         self.of_deaths_alone = "death_date" in present and self.event != "death_date"
         self.closing: date | None = getattr(decoder.source, "follow_up_end", None)
-        exits = filter(None, self.windows.get("exit_date", {}).values())
+        exits = filter(None, map(self.windows.get, decoder.spellings("exit_date")))
         # The last day of each exit that is a bare year, by the day on which it stands.
         self.bare_exits = {day_number(w.usual): w.last for w in exits if (w.last - w.first).days > 31}
         self.duration = next(filter(decoder.reads, _FOLLOW_UP), None)
-        known = (window for windows in self.windows.values() for window in windows.values() if window)
+        spans = {text for text, window in self.windows.items() if window and window.first != window.last}
         self.filled = bool(decoder.match.layout and decoder.match.layout.fills_dates)
-        self.exact = not (self.duration or self.filled) and all(window.first == window.last for window in known)
+        # The columns in which some date is not known to the day.
+        self.partial = {name for name in present if self.filled or not spans.isdisjoint(decoder.spellings(name))}
+        self.exact = not (self.duration or self.filled or self.partial)
         for name in self.names:
             days = {} if self.exact else {f"{name}_{part}_": "int32" for part in PARTS}
             decoder.decode(name, partial(self._read, name), **{name: "date"}, **days)
@@ -50,15 +53,13 @@ class ListingDates:
             decoder.decode(self.duration, self._follow_up, follow_up_="int32")
         decoder.notes += self.reader.notes
 
-    def _window(self, text: str) -> dates.Window | None:
-        return self.reader.window(_joined(text))
-
     def _read(self, name: str, text: str) -> tuple[date | int | None, ...]:
-        window = self.windows[name][text]
+        window = self.windows[text]
         if window is None and (name == self.event or not dates.is_unknown(_joined(text))):
             raise InvalidError("is not a date")
-        days = [day_number(day) for day in window] if window else [None] * 3
-        return window and window.usual, *([] if self.exact else days)
+        if self.exact:
+            return (window and window.usual,)
+        return (window.usual, *map(day_number, window)) if window else (None,) * 4
 
     def _follow_up(self, text: str) -> tuple[int | None]:
         """Read a length of follow-up as days.
@@ -77,9 +78,9 @@ class ListingDates:
     def _in_whole_units(self) -> bool:
         return all(fold(text).isdecimal() or is_missing(text) for text in self.decoder.spellings(str(self.duration)))
 
-    def day(self, name: str, text: str) -> float:
+    def day(self, text: str) -> float:
         """Give the day number on which a spelling stands by itself, or NaN."""
-        window = self.windows.get(name, {}).get(text)
+        window = self.windows.get(text)
         return day_number(window.usual) if window else math.nan
 
     def placed(self, rows: ibis.Table) -> ibis.Table:
@@ -116,7 +117,9 @@ class ListingDates:
             closed = (alive & (rows.exit_first_ <= end) & (rows.exit_last_ >= end)).fill_null(False)
             rows = rows.mutate(**{f"exit_{part}_": closed.ifelse(end, rows[f"exit_{part}_"]) for part in PARTS})
         rows = _unfilled(rows, self.event) if self.filled else rows
-        rows = partial_dates.placed(rows, end)
+        rows = partial_dates.placed(
+            rows, end, [role for role, names in fields.items() if self.partial.isdisjoint(names)]
+        )
         days = {names[-1]: partial_dates.as_date(rows[f"{role}_day_"]) for role, names in fields.items() if names}
         return rows.mutate(**days).select(*columns, "open_days_", "birth_open_days_")
 
@@ -145,6 +148,6 @@ def _with_month(table: ibis.Table, name: str, month: bool) -> ibis.Column:
 def _joined(text: str) -> str:
     """Join a year and its month into one spelling. A whole date needs no month beside it."""
     year, _mark, month = text.partition(MONTH_APART)
-    if is_missing(month) or not (len(fold(year)) == 4 and fold(year).isdecimal()):
+    if not month or is_missing(month) or not (len(fold(year)) == 4 and fold(year).isdecimal()):
         return year
     return f"{fold(year)}-{fold(month)}" if fold(month).isdecimal() else f"{month} {fold(year)}"

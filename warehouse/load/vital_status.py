@@ -51,8 +51,9 @@ def meanings(tally: pd.DataFrame, header: str, layout: Mapping[str, str], assume
     `tally` has the number `n` of records by `code`, day of `exit` (NaN if there is none) and whether they have a date
     of death (`died`). `layout` has the codes of the file's layout. With `assume`, 0 is alive unless the exits deny it.
     """
-    found = {code: "lost" for code in tally.code if code in _UNKNOWN}
-    tally = tally[[needs_evidence(code) and code not in _UNKNOWN for code in tally.code]]
+    present = tally.code.unique()
+    found = {code: "lost" for code in present if code in _UNKNOWN}
+    tally = tally[tally.code.isin([code for code in present if needs_evidence(code) and code not in _UNKNOWN])]
     if not (codes := sorted(set(tally.code))):
         return found
     stated, dated = _stated(codes, header, layout), _with_dates_of_death(tally)

@@ -41,6 +41,9 @@ _SHORT_YEAR = re.compile(rf"\d\d?{_S}(\d\d?|[a-z]{{3,9}}){_S}\d\d", re.ASCII)
 _DAY_COUNT = re.compile(r"-?\d{1,5}(\.\d+)?", re.ASCII)
 _DECIMAL_YEAR = re.compile(r"(1[89]|20)\d\d\.\d{3,}", re.ASCII)
 _UNKNOWN = re.compile(r"0+|9{4,8}|(?:\d\d?\W){0,2}(?:0000|9999)(?:\W?\d\d?){0,2}", re.ASCII)
+# Most dates are three numbers, which `fold` would leave as they are, and many are in the order of ISO 8601.
+_THREE_NUMBERS = re.compile(r"\d+[-/.]\d+[-/.]\d+", re.ASCII)
+_ISO = re.compile(r"\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])", re.ASCII)
 _UNLESS = ", unless the record's other dates say more."
 
 
@@ -54,7 +57,11 @@ class Window(NamedTuple):
 
 def is_unknown(text: str) -> bool:
     """Say whether a text stands for no date, as an empty one, 99999999 and 0000-00-00 do."""
-    return is_missing(text) or bool(_UNKNOWN.fullmatch(fold(text)))
+    return (not _THREE_NUMBERS.fullmatch(text) and is_missing(text)) or bool(_UNKNOWN.fullmatch(_folded(text)))
+
+
+def _folded(text: str) -> str:
+    return text if _THREE_NUMBERS.fullmatch(text) else fold(text)
 
 
 @dataclass
@@ -67,8 +74,9 @@ class DateReader:
 
     def settle(self, event_dates: Iterable[str], other_dates: Iterable[str]) -> None:
         """Decide how to read the file from the distinct spellings in all its date columns."""
-        events = sorted(text for text in set(map(fold, event_dates)) if not is_unknown(text))
-        texts = sorted(text for text in {*events, *map(fold, other_dates)} if not is_unknown(text))
+        of_events = set(map(_folded, event_dates))
+        texts = [text for text in of_events.union(map(_folded, other_dates)) if not is_unknown(text)]
+        events = [text for text in texts if text in of_events]
         short = [text for text in texts if _SHORT_YEAR.fullmatch(text)]
         if short and 2 * len(short) >= len(texts):
             raise InputError("its dates have two-digit years, so the century is unknown. Save it with full years.")
@@ -112,12 +120,14 @@ class DateReader:
     def window(self, spelling: str) -> Window | None:
         """Find the days that a spelling can mean, or return None if it is no date."""
         try:
-            window = self._read(fold(spelling))
+            window = self._read(_folded(spelling))
         except (ValueError, KeyError):
             return None
         return window if window and FIRST_YEAR <= window.usual.year <= LAST_YEAR else None
 
     def _read(self, text: str) -> Window | None:
+        if _ISO.fullmatch(text):
+            return _exactly(date.fromisoformat(text))
         # Excel's first days are no dates, but in other programs 0 and 9999 are.
         if self.origin and _DAY_COUNT.fullmatch(text) and not (is_unknown(text) and self.origin.startswith("excel")):
             return _exactly(ORIGINS[self.origin] + timedelta(days=float(text) // 1))
