@@ -20,6 +20,7 @@ PHASES = {
     "reading to cells": [
         "lexisdb.pipeline.incremental.sources:Sources.read",
         "lexisdb.pipeline.incremental.sources:Sources.build_cells",
+        "lexisdb.warehouse.load.psa:in_order",
     ],
     "checks": [
         "lexisdb.warehouse.load.project:check_rows",

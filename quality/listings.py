@@ -1,13 +1,12 @@
 """Ibis checks on the records of listings. They report counts and lines, never a record's values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import ibis
 from ibis import _
 
 from lexisdb.transforms.constants import varying
 from lexisdb.transforms.listings import MAX_POSSIBLE_AGE
-from lexisdb.transforms.rates import Keep
 
 _SHOWN = 10
 # What each check expects of a record, for records.flagged.
@@ -22,38 +21,32 @@ EXPECTED = {
 }
 
 
-def misdated(records: ibis.Table, event_date: str, both_ages: bool) -> dict[str, ibis.Table]:
-    """Find the records at fault in each check of dates. With `both_ages`, they have an age beside a date of birth."""
+def misdated(records: ibis.Table, event_date: str, both_ages: bool) -> dict[str, ibis.Column]:
+    """Mark the records at fault in each check of dates. With `both_ages`, they have an age beside a date of birth."""
     disordered = records.stated_age < 0
     if "exit_date" in records.columns:
         disordered |= records.exit_date < records[event_date]
-    found = {
-        "dates_out_of_order": records.filter(disordered),
-        "impossible_age": records.filter(_.stated_age > MAX_POSSIBLE_AGE),
-    }
-    return found | ({"age_against_dates": records.filter(_.age_differs_)} if both_ages else {})
+    found = {"dates_out_of_order": disordered, "impossible_age": records.stated_age > MAX_POSSIBLE_AGE}
+    return found | ({"age_against_dates": records.age_differs_} if both_ages else {})
 
 
-def in_wrong_sex(records: ibis.Table, sites: ibis.Table) -> ibis.Table:
-    """Find the records at a site that their sex does not have. `sites` is ref.sex_specific_sites."""
-    return records.semi_join(sites, [records.site == sites.site, records.sex != sites.sex, records.sex != "all"])
+def in_wrong_sex(records: ibis.Table, sites: Sequence[Mapping[str, str]]) -> ibis.Column:
+    """Mark the records at a site that their sex does not have. `sites` has the rows of ref.sex_specific_sites."""
+    own = {sex: [row["site"] for row in sites if row["sex"] == sex] for sex in ("male", "female")}
+    return ibis.or_(*(records.site.isin(listed) & records.sex.notin([sex, "all"]) for sex, listed in own.items()))
 
 
-def repeated_tests(tests: ibis.Table, content: Sequence[str], keep: Keep) -> dict[str, ibis.Table]:
+def repeated_tests(tests: ibis.Table, content: Sequence[str]) -> dict[str, ibis.Table]:
     """Find the tests that repeat another of the same day and `content`, and those of men whose records disagree.
 
-    `keep` computes a table once.
+    This sorts the tests, so pass only those of the men who may be at fault.
     """
-    # Sorting is dear, so only those men's tests are sorted who have two on one day.
-    alike = tests.group_by("id", "test_date").agg(n=_.count())
-    suspects = tests.semi_join(keep(alike.filter(_.n > 1).select("id")), "id")
     repeat = ibis.row_number().over(group_by=[*content, "test_date"], order_by=["file", "line"])
-    traits = varying(tests, ["born_", "sex"]) or ["sex"]
-    mixed = ibis.or_(*(tests[name].min() != tests[name].max() for name in traits))
-    ids = tests.group_by("id").agg(mixed=mixed).filter(_.mixed).select("id")
+    man, traits = ibis.window(group_by="id"), varying(tests, ["born_", "sex"]) or ["sex"]
+    mixed = ibis.or_(*(tests[name].min().over(man) != tests[name].max().over(man) for name in traits))
     return {
-        "duplicate_records": suspects.mutate(repeat_=repeat).filter(_.repeat_ > 0),
-        "inconsistent_person": tests.semi_join(keep(ids), "id"),
+        "duplicate_records": tests.mutate(repeat_=repeat).filter(_.repeat_ > 0),
+        "inconsistent_person": tests.mutate(mixed_=mixed).filter(_.mixed_),
     }
 
 

@@ -5,42 +5,67 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
+from lexisdb.cells import UNKNOWN
 from lexisdb.transforms.classes import stack, total
-from lexisdb.transforms.constants import restated, varying
+from lexisdb.transforms.constants import constants, restated, varying
+
+FLAGS = ("is_kept", "is_earliest", "is_new", "is_first_in_year", "is_doubtful", "gap")
 
 
 def flag_tests(tests: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     """Add all that follows from the order of a man's tests, so that they are sorted only once.
 
-    That is `previous_year` (of his test before this one), `is_first_in_year` (among his kept tests), and the `gap` in
-    days since his last test that `is_followed`, which is null for the first of those.
+    That is `is_earliest`, `is_new` (he has no earlier test, or none in `lookback_` calendar years unless that is null),
+    `is_first_in_year` (among his kept tests), and the `gap` in days since his last test that `is_followed`, which is
+    null for the first of those. A test `is_doubtful` if the one before it has the same day, or another sex or birth.
 
     Pass every valid PSA test, excluded ones too: a man tested at 39 is not new at 40. Tests of one day are ordered
     by their content, kept ones first, so that the order of the rows in the files decides no count.
     """
     ties = varying(tests, [*strata, "birth_date", "age", "code", "source", "file", "line"])
-    earlier = ibis.window(group_by="id", order_by=["test_date", ibis.desc("is_kept"), *ties], rows=(None, -1))
+    order = ["test_date", ibis.desc("is_kept"), *ties]
+    man, earlier = (
+        ibis.window(group_by="id", order_by=order),
+        ibis.window(group_by="id", order_by=order, rows=(None, -1)),
+    )
+    traits = varying(tests, ["born_", "sex"])
     tests = tests.mutate(is_kept=_.exclusion.isnull())
-    year, day = tests.test_date.year(), tests.test_date.epoch_days()
+    tests = tests.mutate(
+        previous_=tests.test_date.lag().over(man),
+        kept_=ibis.cases((tests.is_kept, tests.test_date)).max().over(earlier),
+        followed_=ibis.cases((tests.is_followed, tests.test_date)).max().over(earlier),
+        **{f"previous_{name}_": tests[name].lag().over(man) for name in traits},
+    )
+    day, previous = tests.test_date, tests.previous_
+    changes = (~tests[name].identical_to(tests[f"previous_{name}_"]) for name in traits)
     flagged = tests.mutate(
-        previous_year=tests.test_date.max().over(earlier).year(),
-        is_first_in_year=(ibis.cases((tests.is_kept, year)).max().over(earlier) < year).fill_null(True),
-        gap=day - ibis.cases((tests.is_followed, day)).max().over(earlier),
+        is_earliest=previous.isnull(),
+        is_new=previous.isnull() | (previous.year() < day.year() - tests.lookback_).fill_null(False),
+        is_first_in_year=(tests.kept_.year() < day.year()).fill_null(True),
+        is_doubtful=previous.notnull() & ibis.or_(previous == day, *changes),
+        gap=(day.epoch_days() - tests.followed_.epoch_days()).cast("int32"),
     )
     return restated(flagged)
 
 
-def flag_first(tests: ibis.Table, rules: ibis.Table) -> ibis.Table:
-    """Select the kept tests of `flag_tests`, and mark the first ones as `is_first`.
+def tally(tests: ibis.Table, strata: Sequence[str]) -> ibis.Table:
+    """Count, as `n`, the tests of `flag_tests` that have the same cell and flags."""
+    keys = ["source", *strata, "age", "is_kept", "is_new", "is_first_in_year"]
+    fixed = {name: value for name, value in constants(tests).items() if name in keys}
+    years = {"year_from": _.test_date.year(), "born_": _.birth_date.year()}
+    counts = tests.group_by(*(name for name in keys if name not in fixed), **years).agg(n=_.count())
+    counts = counts.mutate(**fixed) if fixed else counts
+    age, cohort = counts.age.fill_null(UNKNOWN), ibis.cases((counts.age.notnull(), counts.born_))
+    return counts.mutate(year_to=_.year_from, age_from=age, age_to=age, cohort=cohort)
 
-    A first test has no earlier one (or none in `lookback` calendar years), and counts from the `first_year` on.
 
-    `rules` has those two for each source and area. Where any earlier test counts, `lookback` is null.
+def flag_first(tests: ibis.Table, starts: ibis.Table) -> ibis.Table:
+    """Select the kept tests of `flag_tests` or `tally`, and mark the first ones as `is_first`.
+
+    A new test is a first one from the `first_year` on, which `starts` has for each source and area.
     """
-    tests = tests.filter(_.is_kept).mutate(is_earliest=_.previous_year.isnull()).left_join(rules, ["source", "area"])
-    year = tests.test_date.year()
-    new = tests.is_earliest | (tests.previous_year < year - tests.lookback)
-    return tests.mutate(is_first=(new & (year >= tests.first_year)).fill_null(False))
+    tests = tests.filter(_.is_kept).left_join(starts, ["source", "area"])
+    return tests.mutate(is_first=(_.is_new & (_.year_from >= _.first_year)).fill_null(False))
 
 
 def time_in_state(

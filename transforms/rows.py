@@ -81,5 +81,7 @@ def rejected(rows: ibis.Table) -> ibis.Table:
 
 def fates(rows: ibis.Table) -> ibis.Table:
     """Count the rows by file, fate and reason."""
-    fate = ibis.cases((rows.exclusion.notnull(), "excluded"), (rows.rejection.notnull(), "rejected"), else_="kept")
-    return rows.group_by("file", fate=fate, reason=_.exclusion.coalesce(_.rejection)).agg(row_count=_.count())
+    # Counted first, so that the fate is worked out for a few rows and not for millions.
+    counts = rows.group_by("file", "exclusion", "rejection").agg(n=_.count())
+    fate = ibis.cases((counts.exclusion.notnull(), "excluded"), (counts.rejection.notnull(), "rejected"), else_="kept")
+    return counts.group_by("file", fate=fate, reason=_.exclusion.coalesce(_.rejection)).agg(row_count=_.n.sum())

@@ -49,6 +49,7 @@ def load(project, content, settings="", general="", kind="cases", name="listing.
     with closing(Store(parsed.general.strata)) as store:
         context = Context(project.root, parsed, store, silent)
         source = load_source(context, parsed.sources[0])
+        loading.apply_rules(context, source, [source])
         loading.check_source(context, source, [source])
         loading.build_cells(context, [source], [source])
         sql = store.connection.sql

@@ -71,3 +71,11 @@ def test_a_death_after_the_end_of_follow_up_is_censored(diagnosis, left, expecte
     case = pd.DataFrame([{"diagnosis_date": diagnosis, "exit_date": left, "status": "dead", "cause": "cancer"}])
     [row] = transform(lambda table: listings.censor(table, date(2005, 12, 31)), case).itertuples()
     assert (pd.Timestamp(row.exit_date).date(), row.status, pd.notna(row.cause)) == expected
+
+
+def test_people_are_counted_once_in_each_year_however_far_apart():
+    draw = random.Random(2)
+    seen = [(str(draw.randrange(20)), draw.randrange(1750, 2201)) for _ in range(5000)]
+    frame = pd.DataFrame(seen, columns=["id", "year_from"])
+    counted = transform(lambda table: listings.count_people_by_year(table).name("n").as_table(), frame)
+    assert counted.n.item() == len(set(seen))

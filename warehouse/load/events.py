@@ -162,8 +162,7 @@ def _expected(context: Context, source: LoadedSource, rows: ibis.Table) -> Mappi
         return {m.column: (m.table, whole[m.column].sum(where=~whole[m.column].isnan())) for m in measures}
     if source.kind != "psa_tests":
         return {measures[0].column: (measures[0].table, rows.count())}
-    man_years = rows.select("id", "year_from").distinct()
     shared = sum(other.kind == "psa_tests" for other in context.settings.sources) > 1
     return {"tests": ("lexis.psa_tests", rows.count())} | (
-        {} if shared else {"tested": ("lexis.psa_tests", man_years.count())}
+        {} if shared else {"tested": ("lexis.psa_tests", listings.count_people_by_year(rows))}
     )

@@ -24,7 +24,7 @@ from lexisdb.warehouse.spellings import labels
 from lexisdb.warehouse.spellings.text import clean, fold, key
 
 PSA_CODES = (TOTAL_PSA, FREE_PSA)
-NOT_PSA = "its code is not among `codes`"
+_NOT_PSA = "its code is not among `codes`"
 
 
 def decode_listing(decoder: Decoder) -> ibis.Table:
@@ -47,7 +47,8 @@ def decode_listing(decoder: Decoder) -> ibis.Table:
     rows = listings.locate_stated(dates.placed(decoder.rows()), str(kind.event_date))
     if isinstance(source, PsaSource):
         rows = reject(rows, rows.id.isnull(), "id is empty")
-        rows = exclude(rows, ~rows.is_psa, NOT_PSA).drop(*{"plain_", "spelled_"}.intersection(rows.columns))
+        rows = exclude(rows, ~rows.is_psa, _NOT_PSA)
+        rows = rows.drop(*{"plain_", "spelled_"}.intersection(rows.columns))
     if isinstance(source, CasesSource):
         rows = _with_children(decoder, source, follow_up.with_follow_up(decoder, dates, rows))
         # A record that the registry has not confirmed is no tumour, whatever else would have left it out.

@@ -23,17 +23,16 @@ def apply_rules(context: Context, source: LoadedSource, sources: Sequence[Loaded
 
 
 def check_source(context: Context, source: LoadedSource, sources: Sequence[LoadedSource]) -> None:
-    """Load each source, or recall it if it is unchanged, so that every row has its fate; then check the rows."""
-    apply_rules(context, source, sources)
+    """Account for a source's rows and check them, once all the sources have had `apply_rules`."""
     context.progress(f"Checking {source.name}")
     account(context, source)
-    check_rows(context, source)
+    check_rows(context, source, sources)
 
 
 def build_cells(context: Context, group: Sequence[LoadedSource], sources: Sequence[LoadedSource]) -> None:
     """Fill the schemas `records` and `lexis` from the kept rows of one source, all populations or all PSA tests."""
     for source in group:
-        if not kept(source.rows).count().to_pyarrow().as_py():
+        if not kept(source.rows).limit(1).count().to_pyarrow().as_py():
             raise InputError(f"No row of the source '{source.name}' is valid. `lexisdb read FILE` shows why.")
     if group[0].kind == "population":
         store_populations(context, group)

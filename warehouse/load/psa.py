@@ -16,7 +16,6 @@ from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.coverage import covered
 from lexisdb.warehouse.load.engines import engine_of, fetched, linked
 from lexisdb.warehouse.load.events import MEASURES, people_strata, store_cells, store_coverage
-from lexisdb.warehouse.load.listing_rows import NOT_PSA
 from lexisdb.warehouse.load.overlap import REPLACED
 from lexisdb.warehouse.load.settings.sources import PsaSource
 from lexisdb.warehouse.load.source import LoadedSource
@@ -92,35 +91,27 @@ def diagnosed_men(context: Context, source: LoadedSource, cases: Sequence[Loaded
 
 
 def store_tests(context: Context, sources: Sequence[LoadedSource], others: Sequence[LoadedSource]) -> None:
-    """Store the cells and coverage of the listings of PSA tests.
-
-    Flags are found over all listings together, because an id is the same man in each.
-    """
-    if len({source.settings.engine for source in sources}) > 1:
-        raise SettingsError(
-            "A man's first test is sought in all the listings of PSA tests, so they must have the same `engine`: "
-            + ", ".join(f"'{source.name}' has {source.settings.engine}" for source in sources)
-            + "."
-        )
+    """Store the records, cells and coverage of the listings of PSA tests."""
     engine, strata = engine_of(context, sources[0].settings), context.strata
-    context.progress("Finding each man's first PSA tests")
-    tests = stack(*map(archive, sources))
-    grids = [_coverage(context, source) for source in sources]
-    starts = (
-        (source.name, area, year, settings_of(source).rolling_years)
+    ordered = in_order(context, sources)
+    # A stated age can differ from that of partial dates, and a test's cell is that of its dates.
+    aged = listings.locate(ordered, "test_date") if any(source.has("age") for source in sources) else ordered
+    tally = engine.keep(psa.tally(aged, strata))
+    grids = [_coverage(context, source, tally.filter(_.source == source.name)) for source in sources]
+    first_years = (
+        (source.name, area, year)
         for source, (_testing, first) in zip(sources, grids, strict=True)
         for area, year in first.groupby("area").year_from.min().items()
     )
-    rules = engine.lookup(starts, source="string", area="string", first_year="int32", lookback="int32")
-    records = psa.flag_first(in_order(context, sources), rules)
+    starts = engine.lookup(first_years, source="string", area="string", first_year="int32")
+    records = psa.flag_first(ordered.mutate(year_from=_.test_date.year()), starts)
     if not sources[0].settings.on_spark:
         context.store.fill("records.psa_tests", records.rename(value="psa_"))
+    tests, tally = stack(*map(archive, sources)), psa.flag_first(tally, starts)
+    counts = {"tested": _.is_first_in_year.ifelse(_.n, 0), "first_tested": _.is_first.ifelse(_.n, 0)}
     for source, (testing, first) in zip(sources, grids, strict=True):
-        own = listings.locate(records.filter(_.source == source.name), "test_date")
-        keys = [*strata, *BOUNDS, "cohort"]
-        cells = engine.keep(
-            listings.count_cells(own, keys, tests=None, tested="is_first_in_year", first_tested="is_first")
-        )
+        own = tally.filter(_.source == source.name)
+        cells = listings.count_cells(own, [*strata, *BOUNDS, "cohort"], tests=_.n, **counts)
         for name, grid, rows in (
             ("psa_testing", testing, cells),
             ("first_psa", first, cells.filter(_.first_tested > 0)),
@@ -133,26 +124,41 @@ def store_tests(context: Context, sources: Sequence[LoadedSource], others: Seque
 
 def archive(source: LoadedSource) -> ibis.Table:
     """Select every valid PSA test, counted or not."""
-    return source.rows.filter(_.rejection.isnull(), ~_.exclusion.fill_null("").isin([NOT_PSA, REPLACED]), _.is_psa)
+    return source.rows.filter(_.rejection.isnull(), _.is_psa, ~_.exclusion.identical_to(REPLACED))
 
 
 def in_order(context: Context, sources: Sequence[LoadedSource]) -> ibis.Table:
-    """Apply `psa.flag_tests` to all the project's listings of tests. The sort is slow, so a refresh does it once.
+    """Apply `psa.flag_tests` to the listings of tests among the sources, once they all have had `apply_rules`.
 
-    A test `is_followed` in lexis.psa_exposure if it is of a resident man whose birth date is known.
+    They are taken together, because an id is the same man in each. The sort is slow, so a refresh does it once, and
+    the checks, the cells and lexis.psa_exposure all use it. A test `is_followed` in that table if it is of a resident
+    man whose birth date is known.
     """
-    if context.ordered_tests is None:
-        tests = stack(*(archive(each).mutate(merge_days=settings_of(each).merge_days) for each in sources))
-        tests = tests.mutate(is_followed=_is_resident_man(tests) & tests.birth_date.notnull())
-        columns = ["source", "file", "line", "id", *context.strata, "birth_date", "test_date", "age", "code"]
-        columns += ["psa_", "merge_days", "is_kept", "is_followed", "previous_year", "is_first_in_year", "gap"]
-        flagged = psa.flag_tests(tests, context.strata).select(columns)
-        context.ordered_tests = engine_of(context, sources[0].settings).keep_long(flagged)
+    if context.ordered_tests is not None:
+        return context.ordered_tests
+    sources = [source for source in sources if source.kind == "psa_tests" and source.listing]
+    if len({source.settings.engine for source in sources}) > 1:
+        raise SettingsError(
+            "A man's first test is sought in all the listings of PSA tests, so they must have the same `engine`: "
+            + ", ".join(f"'{source.name}' has {source.settings.engine}" for source in sources)
+            + "."
+        )
+    context.progress("Finding each man's first PSA tests")
+    tests = stack(*(_with_settings(archive(each), settings_of(each)) for each in sources))
+    tests = tests.mutate(is_followed=_is_resident_man(tests) & tests.birth_date.notnull())
+    columns = ["source", "file", "line", "id", *context.strata, "birth_date", "test_date", "age", "code"]
+    columns += ["psa_", "merge_days", "is_followed"]
+    flagged = psa.flag_tests(tests.select(*columns, "born_", "exclusion", "lookback_"), context.strata)
+    context.ordered_tests = engine_of(context, sources[0].settings).keep_long(flagged.select(*columns, *psa.FLAGS))
     return context.ordered_tests
 
 
-def _coverage(context: Context, source: LoadedSource) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Work out the coverage for men tested, and for first tests.
+def _with_settings(tests: ibis.Table, settings: PsaSource) -> ibis.Table:
+    return tests.mutate(merge_days=settings.merge_days, lookback_=ibis.literal(settings.rolling_years, "int32"))
+
+
+def _coverage(context: Context, source: LoadedSource, tally: ibis.Table) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Work out the coverage for men tested, and for first tests, from the source's `psa.tally`.
 
     The archive's years are by default those of its tests.
     """
@@ -160,8 +166,8 @@ def _coverage(context: Context, source: LoadedSource) -> tuple[pd.DataFrame, pd.
     first, last = _whole_years(settings)
     youngest, oldest = settings.ages or (0, OPEN)
     ages = (max(youngest, settings.min_age), oldest)
-    grid = covered(kept(source.rows), context.strata, people_strata(context, source), ages=ages)
-    seen = archive(source).group_by("area").agg(start=_.year_from.min(), end=_.year_from.max())
+    grid = covered(tally.filter(_.is_kept), context.strata, people_strata(context, source), ages=ages, events="n")
+    seen = tally.group_by("area").agg(start=_.year_from.min(), end=_.year_from.max())
     seen = seen.to_pandas().set_index("area")
     start, end = grid.area.map(seen.start), grid.area.map(seen.end)
     if settings.years:
@@ -231,7 +237,7 @@ def exits(
 
 
 def _is_resident_man(tests: ibis.Table) -> ibis.Column:
-    return tests.resident & (tests.exclusion.fill_null("") != _NOT_MAN)
+    return tests.resident & ~tests.exclusion.identical_to(_NOT_MAN)
 
 
 def _tested(context: Context, source: LoadedSource, tests: ibis.Table, others: Sequence[LoadedSource]) -> ibis.Table:

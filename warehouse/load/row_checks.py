@@ -1,5 +1,6 @@
 """Running the checks on a source's own rows."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import ibis
@@ -9,9 +10,9 @@ from lexisdb.quality import cells, listings, tumours
 from lexisdb.quality.catalogue import Outcome
 from lexisdb.transforms.classes import stack
 from lexisdb.transforms.rows import kept
-from lexisdb.warehouse.load import counting
+from lexisdb.warehouse.load import counting, psa
 from lexisdb.warehouse.load.context import Context
-from lexisdb.warehouse.load.engines import engine_of, sent
+from lexisdb.warehouse.load.engines import engine_of
 from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.load.tumour_codes import CODE_COLUMNS, classes, distinct_codes
 
@@ -22,10 +23,12 @@ _DESCRIBED |= {name.removesuffix("_"): name for name in CODE_COLUMNS}
 _MARKS = {"duplicate_records": "repeats_", "conflicting_records": "conflicts_", "inconsistent_person": "inconsistent_"}
 
 
-def check_rows(context: Context, source: LoadedSource) -> None:
+def check_rows(context: Context, source: LoadedSource, sources: Sequence[LoadedSource] = ()) -> None:
+    """Check a source's rows. Listings of PSA tests are sorted together, so pass all the project's `sources`."""
     rows, sites = kept(source.rows), context.store.table("ref.sex_specific_sites")
     if source.listing:
-        _check_records(context, source, counting.tumours(source.rows) if source.kind == "cases" else rows, sites)
+        records = counting.tumours(source.rows) if source.kind == "cases" else rows
+        _check_records(context, source, records, sites, sources or [source])
         return
     may_repeat = source.settings.overlap == "add"
     context.outcomes += cells.grouped_rows(
@@ -37,44 +40,70 @@ def check_rows(context: Context, source: LoadedSource) -> None:
         )
 
 
-def _check_records(context: Context, source: LoadedSource, records: ibis.Table, sites: ibis.Table) -> None:
-    checked = int(records.count().to_pyarrow().as_py())
-    if not checked:
-        return
-    engine = engine_of(context, source.settings)
-    suspects = listings.misdated(records, source.event_date, source.has("age") and source.has("birth_date"))
+def _check_records(
+    context: Context, source: LoadedSource, records: ibis.Table, sites: ibis.Table, sources: Sequence[LoadedSource]
+) -> None:
+    faults = listings.misdated(records, source.event_date, source.has("age") and source.has("birth_date"))
     if source.has("site"):
-        uncoded = records.filter(_.topography_.isnull()) if source.has("icdo3") else records
-        suspects["sex_against_site"] = listings.in_wrong_sex(uncoded, sent(context, source.settings, sites))
+        wrong = listings.in_wrong_sex(records, sites.to_pyarrow().to_pylist())
+        faults["sex_against_site"] = wrong & records.topography_.isnull() if source.has("icdo3") else wrong
+    # One pass says which faults there are, and only those are then looked for.
+    summary = {code: fault.any() for code, fault in faults.items()} | {"checked": records.count()}
+    if _has_open_end(source):
+        summary["latest"] = records.exit_date.max(where=records.status == "alive")
+    [found] = records.agg(**summary).to_pyarrow().to_pylist()
+    if not found["checked"]:
+        return
+    suspects = {code: records.filter(fault) if found[code] else None for code, fault in faults.items()}
     if source.kind == "psa_tests":
-        content = [name for name in _TEST if source.has(name.removesuffix("_label"))]
-        suspects |= listings.repeated_tests(records, content, engine.keep)
+        suspects |= _repeated_tests(context, source, records, sources)
     elif source.has("id") or source.marked is not None:
         selected = None if source.marked is None else counting.selected(source.marked)
         suspects |= {code: None if selected is None else selected.filter(_[mark]) for code, mark in _MARKS.items()}
-    parts = [_described(rows.mutate(check_=ibis.literal(code), expected_=ibis.literal(listings.EXPECTED[code])))
-             for code, rows in suspects.items() if rows is not None]  # fmt: skip
+    parts = [
+        _described(rows, ibis.literal(code), ibis.literal(listings.EXPECTED[code]))
+        for code, rows in suspects.items()
+        if rows is not None
+    ]
     codes = list(suspects)
     if source.has("icdo3"):
-        parts.append(_described(_inconsistent(context, source, records)))
+        parts.append(_described(_inconsistent(context, source, records), "check_", "expected_"))
         codes += [
             code for code in tumours.CHECKS if code != "basis_against_morphology" or source.has("diagnosis_basis")
         ]
-    # One query for them all would first copy the whole listing.
-    flagged = stack(*map(engine.keep_long, parts))
-    if not source.settings.on_spark:
-        context.store.insert("records.flagged", flagged.mutate(source=ibis.literal(source.name)))
-    failed = dict(flagged.group_by("code").agg(n=_.count()).to_pandas().itertuples(index=False))
+    failures = _store_flagged(context, source, parts) if parts else {}
     for code in dict.fromkeys(codes):
-        places = listings.lines(flagged.filter(_.code == code)) if code in failed else ()
-        outcome = Outcome(code, source.name, "ibis", checked, int(failed.get(code, 0)), places)
+        outcome = Outcome(code, source.name, "ibis", found["checked"], *failures.get(code, (0, ())))
         context.outcomes.append(outcome if source.settings.on_spark else replace(outcome, listed_in="flagged"))
-    _note_end_of_follow_up(context, source, records)
+    if latest := found.get("latest"):
+        context.note(source.name, f"The latest exit of a living patient is {latest:%Y-%m-%d}; see follow_up_end.")
 
 
-def _described(rows: ibis.Table) -> ibis.Table:
+def _repeated_tests(
+    context: Context, source: LoadedSource, tests: ibis.Table, sources: Sequence[LoadedSource]
+) -> Mapping[str, ibis.Table]:
+    engine = engine_of(context, source.settings)
+    men = engine.keep(psa.in_order(context, sources).filter(_.is_doubtful).select("id").distinct())
+    theirs = tests.select("file", "line", "test_date", "born_", *_TEST)
+    doubtful = engine.keep_long(theirs.semi_join(men, "id"))
+    return listings.repeated_tests(doubtful, [name for name in _TEST if source.has(name.removesuffix("_label"))])
+
+
+def _store_flagged(
+    context: Context, source: LoadedSource, parts: Sequence[ibis.Table]
+) -> dict[str, tuple[int, tuple[str, ...]]]:
+    """Store the records at fault, and return for each check that has any their number and the first lines."""
+    # One query for them all would first copy the whole listing.
+    flagged = stack(*map(engine_of(context, source.settings).keep_long, parts))
+    failed = flagged.group_by("code").agg(n=_.count()).to_pyarrow().to_pylist()
+    if failed and not source.settings.on_spark:
+        context.store.insert("records.flagged", flagged.mutate(source=ibis.literal(source.name)))
+    return {row["code"]: (row["n"], listings.lines(flagged.filter(_.code == row["code"]))) for row in failed}
+
+
+def _described(rows: ibis.Table, code: ibis.Scalar | str, expected: ibis.Scalar | str) -> ibis.Table:
     described = {name: column for name, column in _DESCRIBED.items() if column in rows.columns}
-    return rows.select("file", "line", code="check_", expected="expected_", **described)
+    return rows.select("file", "line", code=code, expected=expected, **described)
 
 
 def _inconsistent(context: Context, source: LoadedSource, records: ibis.Table) -> ibis.Table:
@@ -88,9 +117,7 @@ def _inconsistent(context: Context, source: LoadedSource, records: ibis.Table) -
     return tumours.inconsistent(records, expected, list(CODE_COLUMNS))
 
 
-def _note_end_of_follow_up(context: Context, source: LoadedSource, records: ibis.Table) -> None:
-    if source.kind != "cases" or getattr(source.settings, "follow_up_end", None):
-        return
+def _has_open_end(source: LoadedSource) -> bool:
+    """Say whether a source has cases with dates of exit, and no stated end of follow-up."""
     dated = source.has("exit_date") and all(file.dated for file in source.files)
-    if dated and (latest := records.exit_date.max(where=records.status == "alive").to_pyarrow().as_py()):
-        context.note(source.name, f"The latest exit of a living patient is {latest:%Y-%m-%d}; see follow_up_end.")
+    return source.kind == "cases" and dated and not getattr(source.settings, "follow_up_end", None)

@@ -53,13 +53,15 @@ class Sources:
                 self.steps.restore(step)
             reused = step.name in self.steps.reused
             self.loaded.append(self._recall(step, settings) if reused else self._load(step, settings))
-        for source in self.loaded:
-            if not isinstance(source, UnreadSource):
-                if source.listing and source.name in self.plan.grouped and self.steps.reused:
-                    raise StaleError(f"'{source.name}' has become a listing")
-                self.plan.learn(source.name, [file.hash for file in source.files], source.listing)
-                with self.steps.doing(step_of[source.name]):
-                    project.check_source(self.context, source, self.loaded)
+        fresh = [source for source in self.loaded if not isinstance(source, UnreadSource)]
+        for source in fresh:
+            if source.listing and source.name in self.plan.grouped and self.steps.reused:
+                raise StaleError(f"'{source.name}' has become a listing")
+            self.plan.learn(source.name, [file.hash for file in source.files], source.listing)
+            project.apply_rules(self.context, source, self.loaded)
+        for source in fresh:
+            with self.steps.doing(step_of[source.name]):
+                project.check_source(self.context, source, self.loaded)
 
     def build_cells(self) -> None:
         for step in self.plan.cells():

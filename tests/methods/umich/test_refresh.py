@@ -154,6 +154,7 @@ def test_merging_equals_a_walk_through_each_man_s_tests(seed, days):
             expected.append((man, day))
     rows = rows.assign(test_date=pd.to_datetime(rows["at"], unit="D").dt.date, is_followed=True, merge_days=days)
     rows = rows.assign(**dict.fromkeys(["birth_date", "age", "code", "source", "file", "line"], 0), exclusion=np.nan)
+    rows = rows.assign(born_=0, sex="male", lookback_=0)
     names = count()
     nobody = rows.head(1).assign(id=-1, entry=rows.test_date[0])
     found = transform(

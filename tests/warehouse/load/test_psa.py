@@ -1,7 +1,9 @@
 """Men tested and first tested (Zucchetto 2014). Each synthetic man, or option, has an area of his own."""
 
+import numpy as np
 import pandas as pd
 import pytest
+from listings import load
 from projects import grid
 
 from lexisdb import SettingsError
@@ -179,3 +181,23 @@ def test_a_test_whose_date_lacks_its_day_counts(project):
         '[[source]]\nkind = "psa_tests"\npath = "tests.csv"\narchive_start = 2001\nyears = [2001, 2001]'
     )
     assert project.rows("SELECT sum(tests), sum(tested) FROM lexis.psa_tests") == [(3, 2)]
+
+
+def test_repeats_and_disagreements_are_found_whatever_lies_between_them(project):
+    draw = np.random.default_rng(1)
+    choices = {
+        "id": range(150),
+        "area": ["north", "south"],
+        "birth_date": ["1940-01-15"] * 12 + ["1941-01-15", None],
+        "test_date": ["2001-03-01", "2001-03-02", "2002-03-01", "2003-03-01", "2004-03-01"],
+        "code": [TOTAL, TOTAL, FREE, "90.27.1"],
+        "resident": ["yes", "yes", "no"],
+    }
+    tests = pd.DataFrame({name: draw.choice(np.array(values, object), 900) for name, values in choices.items()})
+    flagged = load(project, tests, kind="psa_tests")["records.flagged"].groupby("code").line.agg(sorted).to_dict()
+
+    kept = tests.set_axis(tests.index + 2).query("resident == 'yes' and code != '90.27.1'")
+    assert flagged == {
+        "duplicate_records": [*kept.index[kept.duplicated(["id", "birth_date", "test_date", "code"])]],
+        "inconsistent_person": [*kept.index[kept.groupby("id").birth_date.transform("nunique") > 1]],
+    }

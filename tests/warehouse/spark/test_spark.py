@@ -163,7 +163,8 @@ def test_tests_on_spark_meet_local_cases(tmp_path, monkeypatch):
 
     def watched(*arguments):
         rows = flag_first(*arguments)
-        flags.extend(tuple(row.values()) for row in rows.select(columns).order_by("line").to_pyarrow().to_pylist())
+        if "line" in rows.columns:
+            flags.extend(tuple(row.values()) for row in rows.select(columns).order_by("line").to_pyarrow().to_pylist())
         return rows
 
     on_duckdb.refresh()

@@ -51,7 +51,9 @@ def _build(
     men = engine.keep_long(men)
     # If no patient was ever tested, the ids of the two listings are not of one kind.
     if men.diagnosis.count().to_pyarrow().as_py():
-        counted = psa_exposure.counted(tests, engine.keep_long).filter(_.is_kept)
+        counted = psa_exposure.counted(tests.drop("birth_date", "is_followed", "diagnosis"), engine.keep_long).filter(
+            _.is_kept
+        )
         for source, left in zip(dated, exits, strict=True):
             _store(context, source, counted.filter(_.source == source.name), men, diagnosed, left)
 
