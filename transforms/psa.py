@@ -9,15 +9,15 @@ from lexisdb.cells import UNKNOWN
 from lexisdb.transforms.classes import stack, total
 from lexisdb.transforms.constants import constants, restated, varying
 
-FLAGS = ("is_kept", "is_earliest", "is_new", "is_first_in_year", "is_doubtful", "gap")
+FLAGS = ("is_kept", "is_earliest", "is_new_", "is_first_in_year", "is_doubtful_", "gap")
 
 
 def flag_tests(tests: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     """Add all that follows from the order of a man's tests, so that they are sorted only once.
 
-    That is `is_earliest`, `is_new` (he has no earlier test, or none in `lookback_` calendar years unless that is null),
+    That is `is_earliest`, `is_new_` (he has no earlier test, or none in `lookback_` calendar years unless that is null),
     `is_first_in_year` (among his kept tests), and the `gap` in days since his last test that `is_followed`, which is
-    null for the first of those. A test `is_doubtful` if the one before it has the same day, or another sex or birth.
+    null for the first of those. A test `is_doubtful_` if the one before it has the same day, or another sex or birth.
 
     Pass every valid PSA test, excluded ones too: a man tested at 39 is not new at 40. Tests of one day are ordered
     by their content, kept ones first, so that the order of the rows in the files decides no count.
@@ -40,20 +40,20 @@ def flag_tests(tests: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     changes = (~tests[name].identical_to(tests[f"previous_{name}_"]) for name in traits)
     flagged = tests.mutate(
         is_earliest=previous.isnull(),
-        is_new=previous.isnull() | (previous.year() < day.year() - tests.lookback_).fill_null(False),
+        is_new_=previous.isnull() | (previous.year() < day.year() - tests.lookback_).fill_null(False),
         is_first_in_year=(tests.kept_.year() < day.year()).fill_null(True),
-        is_doubtful=previous.notnull() & ibis.or_(previous == day, *changes),
+        is_doubtful_=previous.notnull() & ibis.or_(previous == day, *changes),
         gap=(day.epoch_days() - tests.followed_.epoch_days()).cast("int32"),
     )
     return restated(flagged)
 
 
 def tally(tests: ibis.Table, strata: Sequence[str]) -> ibis.Table:
-    """Count, as `n`, the tests of `flag_tests` that have the same cell and flags."""
-    keys = ["source", *strata, "age", "is_kept", "is_new", "is_first_in_year"]
+    """Count, as `n_`, the tests of `flag_tests` that have the same cell and flags."""
+    keys = ["source", *strata, "age", "is_kept", "is_new_", "is_first_in_year"]
     fixed = {name: value for name, value in constants(tests).items() if name in keys}
     years = {"year_from": _.test_date.year(), "born_": _.birth_date.year()}
-    counts = tests.group_by(*(name for name in keys if name not in fixed), **years).agg(n=_.count())
+    counts = tests.group_by(*(name for name in keys if name not in fixed), **years).agg(n_=_.count())
     counts = counts.mutate(**fixed) if fixed else counts
     age, cohort = counts.age.fill_null(UNKNOWN), ibis.cases((counts.age.notnull(), counts.born_))
     return counts.mutate(year_to=_.year_from, age_from=age, age_to=age, cohort=cohort)
@@ -65,7 +65,7 @@ def flag_first(tests: ibis.Table, starts: ibis.Table) -> ibis.Table:
     A new test is a first one from the `first_year` on, which `starts` has for each source and area.
     """
     tests = tests.filter(_.is_kept).left_join(starts, ["source", "area"])
-    return tests.mutate(is_first=(_.is_new & (_.year_from >= _.first_year)).fill_null(False))
+    return tests.mutate(is_first=(_.is_new_ & (_.year_from >= _.first_year)).fill_null(False))
 
 
 def time_in_state(

@@ -108,10 +108,10 @@ def store_tests(context: Context, sources: Sequence[LoadedSource], others: Seque
     if not sources[0].settings.on_spark:
         context.store.fill("records.psa_tests", records.rename(value="psa_"))
     tests, tally = stack(*map(archive, sources)), psa.flag_first(tally, starts)
-    counts = {"tested": _.is_first_in_year.ifelse(_.n, 0), "first_tested": _.is_first.ifelse(_.n, 0)}
+    counts = {"tested": _.is_first_in_year.ifelse(_.n_, 0), "first_tested": _.is_first.ifelse(_.n_, 0)}
     for source, (testing, first) in zip(sources, grids, strict=True):
         own = tally.filter(_.source == source.name)
-        cells = listings.count_cells(own, [*strata, *BOUNDS, "cohort"], tests=_.n, **counts)
+        cells = listings.count_cells(own, [*strata, *BOUNDS, "cohort"], tests=_.n_, **counts)
         for name, grid, rows in (
             ("psa_testing", testing, cells),
             ("first_psa", first, cells.filter(_.first_tested > 0)),
@@ -154,7 +154,8 @@ def in_order(context: Context, sources: Sequence[LoadedSource]) -> ibis.Table:
 
 
 def _with_settings(tests: ibis.Table, settings: PsaSource) -> ibis.Table:
-    return tests.mutate(merge_days=settings.merge_days, lookback_=ibis.literal(settings.rolling_years, "int32"))
+    days, years = (ibis.literal(number, "int64") for number in (settings.merge_days, settings.rolling_years))
+    return tests.mutate(merge_days=days, lookback_=years)
 
 
 def _coverage(context: Context, source: LoadedSource, tally: ibis.Table) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -166,7 +167,7 @@ def _coverage(context: Context, source: LoadedSource, tally: ibis.Table) -> tupl
     first, last = _whole_years(settings)
     youngest, oldest = settings.ages or (0, OPEN)
     ages = (max(youngest, settings.min_age), oldest)
-    grid = covered(tally.filter(_.is_kept), context.strata, people_strata(context, source), ages=ages, events="n")
+    grid = covered(tally.filter(_.is_kept), context.strata, people_strata(context, source), ages=ages, events="n_")
     seen = tally.group_by("area").agg(start=_.year_from.min(), end=_.year_from.max())
     seen = seen.to_pandas().set_index("area")
     start, end = grid.area.map(seen.start), grid.area.map(seen.end)

@@ -83,8 +83,8 @@ def _repeated_tests(
     context: Context, source: LoadedSource, tests: ibis.Table, sources: Sequence[LoadedSource]
 ) -> Mapping[str, ibis.Table]:
     engine = engine_of(context, source.settings)
-    men = engine.keep(psa.in_order(context, sources).filter(_.is_doubtful).select("id").distinct())
-    theirs = tests.select("file", "line", "test_date", "born_", *_TEST)
+    men = engine.keep(psa.in_order(context, sources).filter(_.is_doubtful_).select("id").distinct())
+    theirs = tests.select("file", "line", "test_date", "born_", *dict.fromkeys([*_TEST, *context.strata]))
     doubtful = engine.keep_long(theirs.semi_join(men, "id"))
     return listings.repeated_tests(doubtful, [name for name in _TEST if source.has(name.removesuffix("_label"))])
 

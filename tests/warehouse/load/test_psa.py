@@ -24,7 +24,7 @@ MEN = {
 }
 OPTIONS = {
     "plain": "",
-    "rolling": 'first_test = "rolling"',
+    "rolling": 'first_test = "rolling"\nmerge_days = 200',
     "short": 'first_test = "rolling"\nlookback = 2\nwashout = 0\nmin_age = 30\ncodes = ["90.56.5", "90.27.1"]',
     "healthy": "exclude_diagnosed = true",
     "never": 'first_test_denominator = "never_tested"\nexclude_diagnosed = true',
