@@ -77,8 +77,13 @@ def count_people_by_year(records: ibis.Table) -> ibis.Scalar:
     """
     place = records.year_from % _BITS
     bit = records.id.notnull().cast("int64") << place
-    people = records.group_by("id", era=records.year_from - place).agg(years=bit.bit_or())
+    people = records.group_by("id", era=records.year_from - place).agg(years=_bit_or(bit))
     return _bit_count(people.years).sum()
+
+
+@ibis.udf.agg.builtin(name="bit_or")
+def _bit_or(numbers: int) -> int:  # type: ignore[empty-body]
+    """Join the bits of some numbers. Ibis's own method does not compile for Spark, which has this function too."""
 
 
 @ibis.udf.scalar.builtin(name="bit_count")
