@@ -15,8 +15,8 @@ FLAGS = ("is_kept", "is_earliest", "is_new_", "is_first_in_year", "is_doubtful_"
 def flag_tests(tests: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     """Add all that follows from the order of a man's tests, so that they are sorted only once.
 
-    That is `is_earliest`, `is_new_` (he has no earlier test, or none in `lookback_` calendar years unless that is null),
-    `is_first_in_year` (among his kept tests), and the `gap` in days since his last test that `is_followed`, which is
+    That is the `FLAGS`. A test `is_new_` if he has no earlier one, or none in `lookback_` calendar years unless that is
+    null. `is_first_in_year` is among his kept tests. The `gap` is in days since his last test that `is_followed`, and
     null for the first of those. A test `is_doubtful_` if the one before it has the same day, or another sex or birth.
 
     Pass every valid PSA test, excluded ones too: a man tested at 39 is not new at 40. Tests of one day are ordered
@@ -24,10 +24,8 @@ def flag_tests(tests: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     """
     ties = varying(tests, [*strata, "birth_date", "age", "code", "source", "file", "line"])
     order = ["test_date", ibis.desc("is_kept"), *ties]
-    man, earlier = (
-        ibis.window(group_by="id", order_by=order),
-        ibis.window(group_by="id", order_by=order, rows=(None, -1)),
-    )
+    man = ibis.window(group_by="id", order_by=order)
+    earlier = ibis.window(group_by="id", order_by=order, rows=(None, -1))
     traits = varying(tests, ["born_", "sex"])
     tests = tests.mutate(is_kept=_.exclusion.isnull())
     tests = tests.mutate(
