@@ -1,0 +1,34 @@
+"""The private file that holds a release's listings."""
+
+import hashlib
+from typing import TYPE_CHECKING
+
+from lexisdb.warehouse import files
+from lexisdb.warehouse.layout import Layout
+from lexisdb.warehouse.publish import write_tables
+
+if TYPE_CHECKING:
+    from lexisdb.warehouse.store import Store
+
+
+def write_records(store: "Store", layout: Layout) -> str:
+    """Write the listings to the private folder, and return the file's name.
+
+    The name comes from the content, so releases share a file for as long as their listings are the same.
+    """
+    names = {name: name.partition(".")[2] for name in store.tables if name.startswith("records.")}
+    digest = hashlib.sha256()
+    for name in names:
+        content = store.connection.execute(f"SELECT count(*), sum(hash(t)) FROM {name} AS t").fetchall()
+        digest.update(repr((store.tables[name], content)).encode())
+    target = layout.private / f"records-{digest.hexdigest()[:20]}.duckdb"
+    if not target.exists():
+        path = layout.work / "listings.duckdb"
+        # Keeping the rows in order nearly doubles the time and holds them in memory. FSST, which seldom wins, would
+        # be tried on every column of text.
+        store.connection.execute("SET preserve_insertion_order = false; SET disabled_compression_methods = 'fsst'")
+        write_tables(store, path, names, "", "", {name: store.fixed_texts(name) for name in names})
+        store.connection.execute("RESET preserve_insertion_order; RESET disabled_compression_methods")
+        layout.new_listings.write_text(target.name, encoding="utf-8")
+        files.move_into_place(path, target, read_only=True)
+    return target.name
