@@ -66,10 +66,12 @@ def write(
     check = large_revision(_share(settings.releases), blocks)
     if outcome:
         add_check(store, outcome, check, "Accepted with --accept-revisions." if accepted else None)
+    context.progress("Writing the listings")
     listings = sql.quote(records.write_records(store, layout))
     store.connection.execute(
         f"UPDATE meta.releases SET records_file = {listings}, revisions_accepted = {accepted} WHERE release = {number}"
     )
+    context.progress("Writing the release's tables")
     publish.write_release(store, layout, sql.script("macros.sql") + dashboard.definitions(context.strata) + macros)
     if not (outcome and accepted) or accept_revisions:
         return number, None
