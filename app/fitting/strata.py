@@ -106,7 +106,7 @@ def fit_strata(
     batches: list[_Fitted] = []
     fits: dict[Key, Fit | str] = {}
     work = partial(_fit_batch, method, options=options, put_off=put_off)
-    done = _fit_batches(work, selection, rows, method.batch_rows, threads or os.cpu_count() or 1)
+    done = _fit_batches(work, selection, rows, method.rows_at_once(options), threads or os.cpu_count() or 1)
     with one_thread(), closing(done):
         for batch in chain.from_iterable(done):
             batches.append(batch)

@@ -161,6 +161,10 @@ class Method(ABC, Generic[OptionsT]):
         nothing, and takes and returns what can be pickled.
         """
 
+    def rows_at_once(self, options: OptionsT) -> int:
+        """Choose `batch_rows` for these settings. Slow ones are better with 0, so that threads share the strata."""
+        return self.batch_rows
+
     def fit_batch(self, batch: Batch, options: OptionsT) -> Fits:
         """Fit some strata, each with `fit`. A `BatchMethod` fits them together."""
         ends = np.cumsum(batch.sizes)
