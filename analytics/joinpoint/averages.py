@@ -24,7 +24,7 @@ class Span(NamedTuple):
 def requested_spans(x: Floats, options: JoinpointOptions, omitted: Sequence[float]) -> tuple[list[Span], list[str]]:
     """List the ranges to average over, with a note for each that the series does not cover."""
     first, last = float(x[0]), float(x[-1])
-    x = np.union1d(x, [year for year in omitted if first < year < last])
+    years = sorted({*x.tolist(), *(year for year in omitted if first < year < last)})
     spans, notes = [Span("full", first, last)], []
     for start, end in options.average_ranges:
         if first <= start and end <= last:
@@ -35,10 +35,10 @@ def requested_spans(x: Floats, options: JoinpointOptions, omitted: Sequence[floa
                 f"the series covers {name_range(first, last)}."
             )
     for count in options.average_last:
-        if count <= len(x):
-            spans.append(Span(f"last {count}", float(x[-count]), last))
+        if count <= len(years):
+            spans.append(Span(f"last {count}", float(years[-count]), last))
         else:
-            notes.append(f"The average change over the last {count} observations was skipped: there are {len(x)}.")
+            notes.append(f"The average change over the last {count} observations was skipped: there are {len(years)}.")
     return list(dict.fromkeys(spans)), notes
 
 

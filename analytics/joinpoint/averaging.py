@@ -7,6 +7,7 @@ The models are too many to list, so a seeded Metropolis walk visits them in prop
 
 import math
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from lexisdb.analytics.joinpoint.inference import Change, with_limits
 from lexisdb.analytics.joinpoint.mixture import Mixture
 from lexisdb.analytics.joinpoint.options import JoinpointOptions
 from lexisdb.analytics.joinpoint.regression import Regression
-from lexisdb.analytics.joinpoint.results import JoinpointModel
+from lexisdb.analytics.joinpoint.results import AverageChange, JoinpointModel
 from lexisdb.analytics.joinpoint.series import Floats
 
 _DRAWS, _DISCARDED, _STEPS_A_SEGMENT = 1000, 50, 10
@@ -46,11 +47,11 @@ class _Room(NamedTuple):
             return -math.inf if k else 0.0
         return math.lgamma(k + 1) - k * math.log(free) - _COST * k * math.log(n)
 
-    def admitted(self, places: Floats) -> Floats:
+    def admitted(self, places: Floats) -> list[float]:
         """Move the places as far as the rules demand. Only those of a finer grid can break the rules."""
-        spacing = (self.gap + 1e-9) * np.arange(len(places))
-        latest = self.high - 1e-9 - spacing.max(initial=0)
-        return np.clip(np.maximum.accumulate(places - spacing), self.low, latest) + spacing
+        spacing = [(self.gap + 1e-9) * j for j in range(len(places))]
+        latest, packed = self.high - 1e-9 - max(spacing, default=0), accumulate((places - spacing).tolist(), max)
+        return [min(max(place, self.low), latest) + space for place, space in zip(packed, spacing, strict=True)]
 
 
 def _room(regression: Regression, chosen: Floats, options: JoinpointOptions, poisson: bool) -> _Room:
@@ -79,12 +80,16 @@ class Models:
         x, most = regression.x, counts[-1]
         n, fixed = len(x), 2 + (regression.step is not None)
         hinges = np.maximum(x - x[: n if most else 0, None], 0)
-        columns, response = regression.off_line(hinges), regression.off_line(regression.y)
+        rows = np.concatenate([regression.y[None], hinges])
+        residuals = regression.off_line(rows)
+        response, columns = residuals[0], residuals[1:]
         total, chosen = float(response @ response), np.interp(start, x, np.arange(n))
         room = _room(regression, chosen, options, poisson)
         size = _DISCARDED + _DRAWS
-        found = np.empty(size, np.int64), np.empty((size, most)), np.empty((size, most + 1, most)), np.empty(size)
+        k, rss, years = np.empty(size, np.int64), np.empty(size), np.empty((most, size))
+        places, factors = np.empty((size, most)), np.empty((size, most + 1, most))
         walked = sampling_kernel.walk(
+            x.copy(),
             columns @ columns.T,
             columns @ response,
             total,
@@ -92,29 +97,33 @@ class Models:
             np.array([room.log_prior(k, n) if k in counts else -np.inf for k in range(most + 1)]),
             *room,
             sampling_kernel.random_steps(options.seed, size, _STEPS_A_SEGMENT * (most + 1)),
-            np.append(room.admitted(chosen), np.full(most + 3 - len(chosen), np.inf)),
+            np.array(room.admitted(chosen) + [np.inf] * (most + 3 - len(chosen))),
             len(chosen),
             np.empty((3, most + 3)),
-            *found,
+            k,
+            places,
+            years,
+            factors,
+            rss,
         )
-        k, places, factors, rss = (each[_DISCARDED:] for each in found)
+        k, places, factors, rss = (each[_DISCARDED:] for each in (k, places, factors, rss))
         if not walked or not (poisson or rss.min() > _RESOLUTION * total):
             raise _UnresolvedError
-        self._walk, self._order = (k, places, factors), np.argsort(k.astype(np.int8), kind="stable")
-        self._years = np.interp(places.T, np.arange(n), x)
-        self._df = np.zeros_like(k) if poisson else n - fixed - k
-        self._scatter = 1.0 if poisson else rss / self._df
+        df = np.zeros_like(k) if poisson else n - fixed - k
+        order = k.astype(np.int8).argsort(kind="stable")
+        self._walk = order, k, places, factors, np.ones(_DRAWS) if poisson else rss / df
+        self._years, self._df = years[:, _DISCARDED:], df[order]
 
         # The slope and any step of a straight line, and how much of them each hinge takes away.
-        terms, self._variances = regression.line_terms(np.vstack([regression.y, hinges]))
+        terms, self._variances = regression.line_terms(rows)
         self._line, self._taken = terms[0], terms[1:].T.copy()
 
     def slope(self, value: float, start: Floats | float, end: Floats | float) -> Mixture:
         """Build the distribution of the mean slope between two years, which may differ from model to model."""
-        return self._mixture(value, 0, ((end - self._years) / (end - start)).clip(0, 1))
+        return self._mixture(value, 0, (end - self._years) / (end - start))
 
     def step(self, value: float) -> Mixture:
-        return self._mixture(value, 1, np.zeros_like(self._years))
+        return self._mixture(value, 1, np.zeros(self._years.shape))
 
     def ends(self, knots: Floats) -> list[Floats]:
         """Find, for each knot of the chosen model, the year that stands for it in each sampled model.
@@ -132,10 +141,9 @@ class Models:
         return ends
 
     def _mixture(self, value: float, term: int, shares: Floats) -> Mixture:
-        centres, variances = np.full(_DRAWS, self._line[term]), np.full(_DRAWS, self._variances[term])
-        sampling_kernel.hinge_parts(*self._walk, self._taken[term], shares, centres, variances)
-        scales, order = np.sqrt(self._scatter * variances), self._order
-        return Mixture(value, centres[order], scales[order], self._df[order])
+        line, parts = (self._line[term], self._variances[term], self._taken[term]), np.empty((2, _DRAWS))
+        sampling_kernel.estimates(*self._walk, *line, shares, parts[0], parts[1])
+        return Mixture(value, parts[0], parts[1], self._df)
 
 
 def with_averaged_limits(
@@ -156,13 +164,17 @@ def with_averaged_limits(
         slope = models.slope(change.slope, start, end)
         return with_limits(change, slope.limits(options.alpha), slope.p_value, options.log, slope.se)
 
+    segments = tuple(map(averaged, model.segments, ends, ends[1:]))
+
+    def average(span: AverageChange) -> AverageChange:
+        first = segments[0]
+        if model.k or (span.start_year, span.end_year) != (first.start_year, first.end_year):
+            return averaged(span, span.start_year, span.end_year)
+        # A straight line's average over all its years is its one segment.
+        return with_limits(span, (first.slope_lower, first.slope_upper), first.p_value, options.log, first.slope_se)
+
     if jump is not None:
         step = models.step(jump.step)
         jump = describe_jump(jump.year, jump.step, step.se, step.p_value, step.limits(options.alpha), options.log)
-    return replace(
-        model,
-        interval="model_averaged",
-        jump=jump,
-        segments=tuple(map(averaged, model.segments, ends, ends[1:])),
-        averages=tuple(averaged(span, span.start_year, span.end_year) for span in model.averages),
-    )
+    averages = tuple(map(average, model.averages))
+    return replace(model, interval="model_averaged", jump=jump, segments=segments, averages=averages)

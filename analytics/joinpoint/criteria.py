@@ -2,14 +2,10 @@
 
 import math
 
-import numpy as np
-
+from lexisdb.analytics.joinpoint import qr_kernel
 from lexisdb.analytics.joinpoint.options import Selection
-from lexisdb.analytics.joinpoint.regression import Curve, Regression, solve
+from lexisdb.analytics.joinpoint.regression import Curve, Regression
 from lexisdb.analytics.joinpoint.results import JoinpointModel
-
-# A bend is the step over again if that and the line explain all but this share of its sum of squares.
-_DEPENDENT = 1e-24
 
 
 def criterion(regression: Regression, curve: Curve, cost: float) -> float:
@@ -23,20 +19,7 @@ def criterion(regression: Regression, curve: Curve, cost: float) -> float:
 
 def wbic_weight(regression: Regression, curve: Curve) -> float:
     """Find the largest share of the scatter about a straight line that a joinpoint explains in its two segments."""
-    x, y, knots, largest = regression.x, regression.y, curve.knots.tolist(), 0.0
-    for j, joinpoint in enumerate(knots[1:-1]):
-        near = (x > (knots[j] if j else -np.inf)) & (x <= knots[j + 2])
-        steps, first = [regression.step] if regression.steps_within(near) else [], near.argmax()
-        if x[first] >= joinpoint or np.count_nonzero(near) < 3 + len(steps):
-            continue
-        time = x - joinpoint
-        columns = regression.whiten(np.array([[near, time, *steps, np.maximum(time, 0), y - y[first]]]), near)
-        size, fit = columns[0, -2] @ columns[0, -2], solve(columns)
-        unexplained = (1 / fit.root.item(-1)) ** 2
-        gain = fit.coefficients.item(-1) ** 2 * unexplained
-        if unexplained > _DEPENDENT * size and (scatter := gain + fit.rss.item()) > regression.sse_floor:
-            largest = max(largest, gain / scatter)
-    return largest
+    return qr_kernel.largest_bend(*regression.packed, curve.knots, regression.sse_floor)
 
 
 def select_by_criterion(models: dict[int, JoinpointModel], selection: Selection) -> int:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 from scipy import special
 
-from lexisdb.analytics.joinpoint.regression import Curve, Regression, solve
+from lexisdb.analytics.joinpoint import qr_kernel
+from lexisdb.analytics.joinpoint.regression import Curve, Regression
 from lexisdb.analytics.joinpoint.results import AverageChange, Segment
 
 Change = TypeVar("Change", Segment, AverageChange)
@@ -30,17 +31,20 @@ class Estimate(NamedTuple):
     @property
     def p_value(self) -> float:
         reach = -abs(self.statistic)
-        tail = float(special.ndtr(reach) if self.df is None else special.stdtr(float(self.df), reach))
-        # The bounds are those of `intervals.two_sided`, which costs too much for one number.
-        return min(max(2 * tail, sys.float_info.min), 1.0)
+        return two_sided(float(special.ndtr(reach) if self.df is None else special.stdtr(float(self.df), reach)))
 
     def limits(self, alpha: float) -> tuple[float, float]:
-        reach = _critical_value(self.df, alpha) * self.se
+        reach = critical_value(self.df, alpha) * self.se
         return self.value - reach, self.value + reach
 
 
+def two_sided(tail: float) -> float:
+    """Double a tail within the bounds of `intervals.two_sided`, which costs too much for one number."""
+    return min(max(2 * tail, sys.float_info.min), 1.0)
+
+
 @lru_cache(maxsize=1024)
-def _critical_value(df: int | None, alpha: float) -> float:
+def critical_value(df: int | None, alpha: float) -> float:
     return -float(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
 
 
@@ -61,29 +65,13 @@ class Variances:
         They are NaN for a segment left with under 2 observations, and throughout if no scatter is left to measure.
         The step has one only `with_step`, and only if it lies inside a segment that keeps 3 observations.
         """
-        x, y, weights, count = regression.x, regression.y, regression.weights, curve.k + 1
-        segment = curve.joinpoints.searchsorted(x)
-        kept = segment == curve.joinpoints.searchsorted(x, "right")
-        member = kept & (segment == np.arange(count)[:, None])
-        sizes = member.sum(axis=1)
-        lines = (sizes >= 2).nonzero()[0]
-        own = member[lines]
-        centres = ((own @ (weights * x)) / (own @ weights))[:, None]
-        stepped = with_step and any(map(regression.steps_within, member[sizes >= 3]))
-        steps, response = [[regression.step]] if stepped else [], y - y[kept] @ weights[kept] / weights[kept].sum()
-        columns = np.concatenate([own * (x - centres), own, member[sizes == 1], *steps, response[None]])
-        fit = solve(regression.whiten(columns[None], kept))
-
-        df = None
-        if scatter is None:
-            df, rss = max(int(np.count_nonzero(kept)) - 2 * count - stepped, 0), fit.rss.item()
-            scatter = rss / df if df and rss > regression.sse_floor else math.nan
-        slope_rows, level_rows = fit.root[0, : len(lines)], fit.root[0, len(lines) : 2 * len(lines)]
+        count = curve.k + 1
         slopes, intercepts = np.full((count, count), np.nan), np.full(count, np.nan)
-        slopes[lines[:, None], lines] = slope_rows @ slope_rows.T
-        intercepts[lines] = ((level_rows - centres * slope_rows) ** 2).sum(axis=1)
-        of_step = fit.root.item(-1) ** 2 if stepped else math.nan
-        return cls((scatter * slopes).tolist(), (scatter * intercepts).tolist(), scatter * of_step, df)
+        left, rss, step = qr_kernel.unjoined_lines(*regression.packed, curve.joinpoints, with_step, slopes, intercepts)
+        df = left if scatter is None else None
+        if scatter is None:
+            scatter = rss / left if left and rss > regression.sse_floor else math.nan
+        return cls((scatter * slopes).tolist(), (scatter * intercepts).tolist(), scatter * step, df)
 
     def se(self, shares: Mapping[int, float]) -> float:
         """Compute the standard error of a weighted sum of some slopes, from their weights by segment."""
@@ -125,12 +113,17 @@ def with_limits(
 
 def lerman_cutoff(curve: Curve, residual_df: int, alpha: float) -> float:
     """Compute the largest sum of squares inside the confidence region for the joinpoints (Lerman 1980)."""
-    return curve.sse * (1 + curve.k * float(special.fdtri(curve.k, residual_df, 1 - alpha)) / residual_df)
+    return curve.sse * (1 + curve.k * _critical_f(curve.k, residual_df, alpha) / residual_df)
+
+
+@lru_cache(maxsize=1024)
+def _critical_f(k: int, df: int, alpha: float) -> float:
+    return float(special.fdtri(k, df, 1 - alpha))
 
 
 def describe_segments(curve: Curve, variances: Variances, log: bool, alpha: float) -> tuple[Segment, ...]:
     segments, knots, slopes = [], curve.knots.tolist(), curve.slopes.tolist()
-    for j, level in enumerate(curve.intercepts.tolist()):
+    for j, level in enumerate(curve.intercepts):
         slope = Estimate(slopes[j], variances.se({j: 1}), variances.df)
         intercept = Estimate(level, math.sqrt(variances.intercepts[j]), variances.df)
         change = Estimate(math.nan, math.nan, variances.df)

@@ -17,12 +17,14 @@ because numba does not notice changes elsewhere.
 """
 
 import math
+import sys
 
 from numba import njit
 
 from lexisdb.analytics.joinpoint.series import Floats, Indices
 
 OUT_OF_ROOM, OUT_OF_STEPS = -1, -2
+_LARGEST = sys.float_info.max
 
 # Tables that depend on the years and weights alone.
 _MEAN_X, _SXX, _INVERSE_WEIGHT, _MEAN_GAIN, _SLOPE_GAIN, _RSS_GAIN = range(6)
@@ -55,8 +57,10 @@ def tabulate_runs(x: Floats, weights: Floats, runs: Floats) -> None:
 @njit(nogil=True, cache=True, error_model="numpy")
 def search(
     responses: Floats,
+    tabulated: bool,
     cutoffs: Floats,
     good_enough: Floats,
+    unit: float,
     most_steps: int,
     x: Floats,
     runs: Floats,
@@ -77,16 +81,18 @@ def search(
     """Fill `sse` and `chosen` with each response's best placement, or with infinity if none is within its cutoff.
 
     A placement at or below the response's `good_enough` is accepted without looking for a better one.
-    `lines`, `bounds`, `parabolas` and `links` are working space.
+    `runs` has the weights divided by `unit`. `lines`, `bounds`, `parabolas` and `links` are working space, but the
+    first two may be `tabulated` already for the one response.
     Returns the steps taken, or else `OUT_OF_ROOM` or `OUT_OF_STEPS`.
     """
     k = len(earliest)
     steps = 0
     for row in range(len(responses)):
-        _fit_runs(responses[row], x, runs, lines)
-        _bound_remainders(lines, shortest_inner, shortest_last, bounds)
+        if not tabulated:
+            _fit_runs(responses[row], x, runs, lines)
+            _bound_remainders(lines, shortest_inner, shortest_last, bounds)
         steps += (k + 2) * len(x) * len(x) // 16
-        cutoff = cutoffs[row]
+        cutoff = min(cutoffs[row] / unit, _LARGEST)
         sse[row] = math.inf
         for attempt in range(2):
             parabolas[0, _COST] = 0.0
@@ -113,11 +119,11 @@ def search(
             steps += taken
             if node > 0:
                 cutoff = parabolas[node, _COST]
-                sse[row] = cutoff
+                sse[row] = cutoff * unit
                 for j in range(k - 1, -1, -1):
                     node = links[node, _PARENT]
                     chosen[row, j] = links[node, _PLACE]
-                if cutoff <= good_enough[row] or k < 2:
+                if cutoff <= good_enough[row] / unit or k < 2:
                     break
     return steps
 

@@ -1,7 +1,5 @@
 """The two exact searches for the least weighted sum of squares."""
 
-import sys
-
 import numpy as np
 
 from lexisdb.analytics.joinpoint import exhaustive_kernel, kernel
@@ -19,7 +17,8 @@ _LARGEST_WEIGHT_RATIO = 1e6
 
 def search_for(regression: Regression, options: JoinpointOptions, most_joinpoints: int) -> Search:
     """Choose the fastest search that is exact for the regression."""
-    plain = regression.correlation is None and regression.step is None and bool(np.all(np.diff(regression.x) > 0))
+    x = regression.x
+    plain = regression.correlation is None and regression.step is None and bool((x[1:] > x[:-1]).all())
     return (PrunedSearch if plain else ExhaustiveSearch)(regression, options, most_joinpoints)
 
 
@@ -37,6 +36,8 @@ class PrunedSearch(Search):
         self._runs, self._lines = np.zeros((6, n, n)), np.empty((3, n, n))
         kernel.tabulate_runs(self._x[:n], regression.weights[:n] / self._unit, self._runs)
         self._bounds = np.empty((most_joinpoints + 1, n + 1))
+        # The observed series is searched many times, so its lines are kept, with bounds for this many joinpoints.
+        self._tabulated = 0
         self._make_room(1024)
 
     def _make_room(self, parabolas: int) -> None:
@@ -53,14 +54,18 @@ class PrunedSearch(Search):
             return sse if cutoffs is None else np.where(sse <= cutoffs, sse, np.inf), chosen
         grid, sse = self._grid, np.empty(rows)
         if cutoffs is None:
-            worst, good_enough = np.full(rows, sys.float_info.max), np.full(rows, self._floor / self._unit)
+            worst, good_enough = np.full(rows, np.inf), np.full(rows, self._floor)
         else:
-            worst = good_enough = cutoffs / self._unit
+            worst = good_enough = cutoffs
+        known = self._tabulated if responses is self._observed else 0
+        self._tabulated = max(k, known) if responses is self._observed else 0
         while True:
             steps = kernel.search(
-                responses.copy(),
+                np.ascontiguousarray(responses),
+                k <= known,
                 worst,
                 good_enough,
+                self._unit,
                 self._allowance - self._steps,
                 self._x,
                 self._runs,
@@ -80,7 +85,7 @@ class PrunedSearch(Search):
             )
             if steps >= 0:
                 self._steps += steps
-                return sse * self._unit, chosen
+                return sse, chosen
             if steps == kernel.OUT_OF_STEPS or len(self._parabolas) >= _MOST_ROOM:
                 raise self._too_long()
             self._make_room(4 * len(self._parabolas))

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from lexisdb.analytics.intervals import two_sided
-from lexisdb.analytics.joinpoint.mixture_kernel import distribution, quantile
+from lexisdb.analytics.joinpoint.inference import critical_value, two_sided
+from lexisdb.analytics.joinpoint.mixture_kernel import distribution, limits
 from lexisdb.analytics.joinpoint.series import Floats, Indices
 
 # The kernel finds a tail as a difference from a half, so one below this would lose digits.
@@ -29,18 +30,13 @@ class Mixture:
     @property
     def se(self) -> float:
         """The error within the models, with their spread about the estimate."""
-        return math.sqrt(np.mean(self.scales**2 + (self.centres - self.value) ** 2))
+        apart = self.centres - self.value
+        return math.sqrt((self.scales @ self.scales + apart @ apart) / len(apart))
 
     def limits(self, alpha: float) -> tuple[float, float]:
         """Take the mixture's quantiles as limits, moved if need be to take in the estimate."""
-        fewest = self.df.min()
-        kinds = np.arange(fewest, self.df.max() + 1)
-        reach = -np.where(kinds, special.stdtrit(kinds, alpha / 2), special.ndtri(alpha / 2))[self.df - fewest]
-        reach, work, narrow = reach * self.scales, np.empty((3, len(reach))), 1e-9 * self.scales.min()
-        lower, upper = (
-            quantile(self.centres, self.scales, self.df, work, share, own.min(), own.max(), narrow)
-            for share, own in ((alpha / 2, self.centres - reach), (1 - alpha / 2, self.centres + reach))
-        )
+        critical = _critical_values(int(self.df.max()), alpha)
+        lower, upper = limits(self.centres, self.scales, self.df, critical, alpha, np.empty((3, len(self.df))))
         return min(lower, self.value), max(upper, self.value)
 
     @property
@@ -51,4 +47,9 @@ class Mixture:
         if tail < _FAR_TAIL:
             t = -centres / self.scales
             tail = np.mean(special.stdtr(self.df, t) if self.df.all() else special.ndtr(t))
-        return float(two_sided(min(0.5, tail)))
+        return two_sided(float(min(0.5, tail)))
+
+
+@lru_cache(maxsize=64)
+def _critical_values(most_df: int, alpha: float) -> Floats:
+    return np.array([critical_value(df or None, alpha) for df in range(most_df + 1)])

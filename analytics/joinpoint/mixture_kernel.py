@@ -8,7 +8,25 @@ from lexisdb.analytics.joinpoint.series import Floats, Indices
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def quantile(
+def limits(
+    centres: Floats, scales: Floats, df: Indices, critical: Floats, alpha: float, work: Floats
+) -> tuple[float, float]:
+    """Find the quantiles that leave `alpha` in the two tails. `critical` has those of t by degrees of freedom."""
+    lower = upper = (math.inf, -math.inf)
+    least = math.inf
+    for i in range(len(df)):
+        # A quantile of the mixture lies among those of its components.
+        reach, least = critical[df[i]] * scales[i], min(least, scales[i])
+        lower = min(lower[0], centres[i] - reach), max(lower[1], centres[i] - reach)
+        upper = min(upper[0], centres[i] + reach), max(upper[1], centres[i] + reach)
+    return (
+        _quantile(centres, scales, df, work, alpha / 2, lower[0], lower[1], 1e-9 * least),
+        _quantile(centres, scales, df, work, 1 - alpha / 2, upper[0], upper[1], 1e-9 * least),
+    )
+
+
+@njit(nogil=True, error_model="numpy")
+def _quantile(
     centres: Floats, scales: Floats, df: Indices, work: Floats, share: float, low: float, high: float, narrow: float
 ) -> float:
     """Find a quantile that is known to lie between `low` and `high`. A range as `narrow` as this is a point."""
@@ -60,9 +78,15 @@ def _summed(
         for i in range(n):
             series[i] = 1 + ratio * cosine2[i] * series[i]
     if odd:
+        # The sum of the angles is that of a product of complex numbers, which saves an arctangent for each.
+        real, imaginary, half_turns = 1.0, 0.0, 0.0
         for i in range(n):
             cosine = math.sqrt(cosine2[i])
-            total += math.atan(sine[i] / cosine) + sine[i] * cosine * series[i]
+            total += sine[i] * cosine * series[i]
+            side = real
+            real, imaginary = real * cosine - imaginary * sine[i], real * sine[i] + imaginary * cosine
+            half_turns += math.copysign(1.0, sine[i]) if (real < 0) != (side < 0) else 0.0
+        total += math.pi * half_turns + math.atan(imaginary / real)
     else:
         for i in range(n):
             total += sine[i] * series[i]

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lexisdb.analytics.joinpoint import qr_kernel
 from lexisdb.analytics.joinpoint.series import Floats, Series, refuse_where
@@ -39,25 +38,12 @@ class Curve:
         return len(self.knots) - 2
 
     @property
-    def intercepts(self) -> Floats:
-        rises = (self.slopes * (self.knots[1:] - self.knots[:-1])).cumsum()
-        return self.fitted[0] + rises - self.slopes * self.knots[1:]
-
-
-class Solution(NamedTuple):
-    """Least squares, with a first axis of fits. `root` times its transpose is the covariance for a scatter of 1."""
-
-    coefficients: Floats
-    root: Floats
-    rss: Floats
-
-
-def solve(columns: Floats) -> Solution:
-    """Regress the last of each fit's whitened `columns` (fit, column, observation) on the others, overwriting them."""
-    fits, terms = len(columns), columns.shape[1] - 1
-    solution = Solution(np.empty((fits, terms)), np.zeros((fits, terms, terms)), np.empty(fits))
-    qr_kernel.solve(np.ascontiguousarray(columns), *solution)
-    return solution
+    def intercepts(self) -> list[float]:
+        knots, level, intercepts = self.knots.tolist(), self.fitted.item(0), []
+        for j, slope in enumerate(self.slopes.tolist()):
+            intercepts.append(level - slope * knots[j])
+            level += slope * (knots[j + 1] - knots[j])
+        return intercepts
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,63 +98,56 @@ class Regression:
         root = np.linalg.cholesky(self.correlation).T.astype(np.float64)
         return root, np.linalg.inv(root).astype(np.float64)
 
-    def whiten(self, values: Floats, kept: NDArray[np.bool_] | None = None) -> Floats:
-        """Transform along the last axis so that the errors are independent, with equal variances.
+    @cached_property
+    def packed(self) -> tuple[Floats, Floats]:
+        """The data and the correlation as `qr_kernel` takes them."""
+        step = np.zeros(len(self.x)) if self.step is None else self.step
+        correlation = np.empty((0, 0)) if self.correlation is None else np.array(self.correlation, float, order="C")
+        return np.array([self.x, self.y, self.weights, step]), correlation
 
-        With `kept`, the other observations are left out.
-        """
+    def whiten(self, values: Floats) -> Floats:
+        """Transform along the last axis so that the errors are independent, with equal variances."""
         scaled = values * self._root_weights
-        if kept is None:
-            return scaled if self.correlation is None else scaled @ self._roots[1]
-        scaled = scaled.compress(kept, axis=-1)
-        if self.correlation is None:
-            return scaled
-        return scaled @ np.linalg.inv(np.linalg.cholesky(self.correlation[np.ix_(kept, kept)]).T)
+        return scaled if self.correlation is None else scaled @ self._roots[1]
 
     def colour(self, values: Floats) -> Floats:
         """Undo `whiten`."""
         return (values if self.correlation is None else values @ self._roots[0]) / self._root_weights
-
-    def steps_within(self, kept: NDArray[np.bool_]) -> bool:
-        """Say whether there is a step with some of these observations on each side of it."""
-        return self.step is not None and len(set(self.step[kept])) > 1
 
     def off_line(self, values: Floats) -> Floats:
         """Compute whitened residuals from a straight line, with the step if there is one, along the last axis."""
         if self.correlation is None and self.step is None:
             return line_residuals(self.x, values, self.weights)
         white = self.whiten(values - values[..., :1])
-        return white - white @ self._line[0] @ self._line[0].T
+        return white - white @ self._line @ self._line.T
 
     def line_terms(self, values: Floats) -> tuple[Floats, Floats]:
-        """Estimate the straight line's slope and any step, along the last axis, with variances for a scatter of 1."""
-        q, inverse = self._line
-        return self.whiten(values - values[..., :1]) @ q @ inverse[1:].T, (inverse[1:] ** 2).sum(axis=1)
+        """Estimate the straight line's slope and any step for each row, with variances for a scatter of 1."""
+        (estimates, variances), _, _ = self._joined_lines(self.knots(np.empty((len(values), 0))), values)
+        return estimates, variances[0]
 
     @cached_property
-    def _line(self) -> tuple[Floats, Floats]:
-        """Q and the inverse of R, in the QR decomposition of the line's whitened terms."""
-        q, r = np.linalg.qr(self.whiten(self._columns(self.x[None, [0, -1]], self.y)[0, :-1]).T)
-        return q, np.linalg.inv(r)
+    def _line(self) -> Floats:
+        """An orthonormal basis of the line's whitened terms."""
+        terms = [np.ones(len(self.x)), self.x - self.x[0], *([] if self.step is None else [self.step])]
+        return np.linalg.qr(self.whiten(np.array(terms)).T).Q
 
     def scaled_residuals(self, curve: Curve) -> Floats:
         return self.whiten(self.y - curve.fitted)
 
     def fit(self, joinpoints: Floats) -> Curve:
         knots = self.knots(joinpoints[None])
-        (coefficients,), (fitted,) = self.fit_many(knots, self.y[None])
-        residuals, step = self.whiten(self.y - fitted), 0.0 if self.step is None else float(coefficients[-1])
-        return Curve(knots[0], coefficients[: len(joinpoints) + 1], fitted, float(residuals @ residuals), step)
+        terms, fitted, sse = self._joined_lines(knots, self.y[None])
+        step = 0.0 if self.step is None else terms.item(0, 0, -1)
+        return Curve(knots[0], terms[0, 0, : len(joinpoints) + 1], fitted[0], sse, step)
 
     def fit_many(self, knots: Floats, responses: Floats) -> tuple[Floats, Floats]:
         """Fit each row of `responses` with its row of `knots`.
 
         Return the slopes followed by any step, and the fitted values.
         """
-        level = responses[:, :1]
-        columns = self._columns(knots, responses - level)
-        coefficients = solve(self.whiten(columns)).coefficients
-        return coefficients[:, 1:], level + (coefficients[:, None] @ columns[:, :-1])[:, 0]
+        terms, fitted, _ = self._joined_lines(knots, responses)
+        return terms[0], fitted
 
     def knots(self, joinpoints: Floats) -> Floats:
         """Put the first and the last year around each row of joinpoints."""
@@ -176,15 +155,9 @@ class Regression:
         knots[:, 0], knots[:, 1:-1], knots[:, -1] = self.x[0], joinpoints, self.x[-1]
         return knots
 
-    def _columns(self, knots: Floats, responses: Floats) -> Floats:
-        """Build a constant, the time spent in each segment, any step, and the response, as (fits, columns, years)."""
-        fits, count = knots.shape
-        columns = np.ones((fits, count + 1 + (self.step is not None), len(self.x)))
-        starts, ends = knots[:, :-1, None], knots[:, 1:, None]
-        columns[:, 1:count], columns[:, -1] = np.maximum(np.minimum(self.x, ends) - starts, 0), responses
-        if self.step is not None:
-            columns[:, -2] = self.step
-        return columns
+    def _joined_lines(self, knots: Floats, responses: Floats) -> tuple[Floats, Floats, float]:
+        terms, fitted = np.empty((2, len(knots), knots.shape[1] - (self.step is None))), np.empty(responses.shape)
+        return terms, fitted, qr_kernel.joined_lines(*self.packed, knots, responses.copy(), terms, fitted)
 
 
 def line_residuals(x: Floats, y: Floats, weights: Floats) -> Floats:

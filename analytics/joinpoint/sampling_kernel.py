@@ -32,6 +32,7 @@ def random_steps(seed: int, draws: int, steps: int) -> Floats:
 
 @njit(nogil=True, cache=True, error_model="numpy")
 def walk(
+    x: Floats,
     gram: Floats,
     cross: Floats,
     total: float,
@@ -46,6 +47,7 @@ def walk(
     work: Floats,
     counts: Indices,
     places: Floats,
+    years: Floats,
     factors: Floats,
     rss: Floats,
 ) -> bool:
@@ -53,10 +55,12 @@ def walk(
 
     A model's weight is its prior times rss^-power or, if `power` is 0, times exp(-rss/2). `log_prior` is by number of
     joinpoints. Places are padded with infinity, `now` to three more than the most joinpoints, and `work` has three rows
-    as long. Returns False if the first model cannot be fitted.
+    as long. `years` (joinpoint, model) are padded with the last of `x`.
+
+    Returns False if the first model cannot be fitted.
     """
     most, length = len(log_prior) - 1, high - low
-    reach, weight = length / 4, -math.inf
+    reach, current = length / 4, math.inf
     log_reach, new, log_room, scaled = math.log(reach), work[0], work[1], work[2]
     for j in range(1, most + 2):
         log_room[j] = math.log(length / j)
@@ -66,7 +70,7 @@ def walk(
             kind, which, u = random[draw, step, _KIND], random[draw, step, _WHICH], random[draw, step, _U]
             # A step takes out `gone` joinpoints from the jth on, and puts in those of `a` and `b` that are finite.
             m, j, gone, a, b, log_odds = k, int(which * k), 1, math.inf, math.inf, 0.0
-            if weight == -math.inf:
+            if current == math.inf:
                 gone = 0
             elif kind < 0.15:  # One more, anywhere.
                 m, gone, a, log_odds = k + 1, 0, low + u * length, log_room[k + 1]
@@ -102,18 +106,35 @@ def walk(
             if m and ((closest < gap) | (new[0] < low) | (new[m - 1] > high)):
                 continue
             left = _factorise(gram, cross, total, new, m, factor, scaled)
-            if left > 0 or (power == 0 and math.isfinite(left)):
-                proposed = log_prior[m] - (power * math.log(left) if power else left / 2)
-                if random[draw, step, _HURDLE] < log_odds + proposed - weight:
-                    k, weight = m, proposed
-                    for i in range(most):
-                        now[i] = new[i]
-        if weight == -math.inf:
+            slack = log_odds + log_prior[m] - log_prior[k] - random[draw, step, _HURDLE]
+            if (left > 0 or (power == 0 and math.isfinite(left))) and _accepts(current, left, power, slack):
+                k, current = m, left
+                for i in range(most):
+                    now[i] = new[i]
+        if current == math.inf:
             return False
         counts[draw], rss[draw] = k, _factorise(gram, cross, total, now, k, factor, scaled)
         for j in range(most):
             places[draw, j] = now[j]
+            years[j, draw] = _between(x, now[j]) if j < k else x[-1]
     return True
+
+
+@njit(nogil=True, error_model="numpy", forceinline=True)
+def _accepts(current: float, proposed: float, power: float, slack: float) -> bool:
+    """Say whether going from one sum of squares to another loses less log likelihood than `slack`."""
+    if current == math.inf or power == 0:
+        return proposed - current < 2 * slack
+    # The logarithm of a ratio r lies between 1 - 1/r and r - 1, which nearly always settles it.
+    rise = power * (proposed - current)
+    return rise < slack * current or (rise < slack * proposed and power * math.log(proposed / current) < slack)
+
+
+@njit(nogil=True, error_model="numpy", forceinline=True)
+def _between(values: Floats, place: float) -> float:
+    """Interpolate between the values at the observations."""
+    a = int(place)
+    return values[a] + (place - a) * (values[a + 1] - values[a])
 
 
 @njit(nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)
@@ -127,40 +148,55 @@ def _factorise(
         a = np.uint64(int(places[i]))
         f = places[i] - int(places[i])
         own = (1 - f) * cross[a] + f * cross[a + one]
-        whole = rest = 0.0
-        for j in range(i + 1):
-            b = np.uint64(int(places[j]))
-            g = places[j] - int(places[j])
-            whole = (1 - f) * ((1 - g) * gram[a, b] + g * gram[a, b + one])
-            whole += f * ((1 - g) * gram[a + one, b] + g * gram[a + one, b + one])
-            rest = whole
+        whole = rest = _mixed(gram, a, f, a, f)
+        for j in range(i):
+            part = _mixed(gram, a, f, np.uint64(int(places[j])), places[j] - int(places[j]))
             for earlier in range(j):
-                rest -= scaled[earlier] * factor[j, earlier]
-            if j < i:
-                scaled[j], factor[i, j] = rest, rest * factor[j, j]
-                own -= rest * factor[last, j]
+                part -= scaled[earlier] * factor[j, earlier]
+            scaled[j], factor[i, j] = part, part * factor[j, j]
+            rest -= part * factor[i, j]
+            own -= part * factor[last, j]
         factor[i, i] = 1 / rest if rest > _DEPENDENT * whole else math.nan
         factor[last, i] = own * factor[i, i]
         total -= own * factor[last, i]
     return total
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
-def hinge_parts(
-    counts: Indices, places: Floats, factors: Floats, taken: Floats, shares: Floats, centres: Floats, variances: Floats
-) -> None:
-    """Add to each model's estimate of a term, and to its variance for a scatter of 1, what its hinges contribute.
+@njit(nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)
+def _mixed(gram: Floats, a: np.uint64, f: float, b: np.uint64, g: float) -> float:
+    """Find the cross-product of the hinges at the places a + f and b + g."""
+    one = np.uint64(1)
+    early, late = (1 - g) * gram[a, b] + g * gram[a, b + one], (1 - g) * gram[a + one, b] + g * gram[a + one, b + one]
+    return (1 - f) * early + f * late
 
-    Each hinge counts by its entry in `shares` (hinge, model), which is overwritten. One at an observation takes `taken`
-    from the term.
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def estimates(
+    order: Indices,
+    counts: Indices,
+    places: Floats,
+    factors: Floats,
+    scatter: Floats,
+    line: float,
+    variance: float,
+    taken: Floats,
+    shares: Floats,
+    centres: Floats,
+    scales: Floats,
+) -> None:
+    """Fill `centres` and `scales` with each model's estimate of a term and its standard error, in the `order` given.
+
+    Without hinges the term is `line`, with this `variance` for a scatter of 1. Each hinge adds to it by its entry in
+    `shares` (hinge, model), which counts from 0 to 1 and is overwritten. One at an observation takes `taken` from it.
     """
     last = factors.shape[1] - 1
-    for draw in range(len(counts)):
+    for at in range(len(order)):
+        draw, centre, spread = order[at], line, variance
         for i in range(counts[draw]):
-            a = int(places[draw, i])
-            loading = shares[i, draw] - taken[a] - (places[draw, i] - a) * (taken[a + 1] - taken[a])
+            loading = min(max(shares[i, draw], 0.0), 1.0) - _between(taken, places[draw, i])
             for j in range(i):
                 loading -= factors[draw, i, j] * shares[j, draw]
             shares[i, draw] = loading
-            centres[draw] += loading * factors[draw, last, i]
-            variances[draw] += loading * loading * factors[draw, i, i]
+            centre += loading * factors[draw, last, i]
+            spread += loading * loading * factors[draw, i, i]
+        centres[at], scales[at] = centre, math.sqrt(scatter[draw] * spread)

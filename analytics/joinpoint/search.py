@@ -3,6 +3,7 @@
 Every question goes through `Search._run`, which each kind of search answers with its own kernel.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
@@ -36,7 +37,7 @@ class Search(ABC):
     def __init__(self, x: Floats, y: Floats, floor: float, options: JoinpointOptions, most_joinpoints: int) -> None:
         """Set up the grid of places for a joinpoint. `floor` is the loss at or below which a fit is exact."""
         self._y, self._floor, self._span = y, floor, name_range(x[0], x[-1])
-        self._grid = Grid(np.unique(x), options)
+        self._observed, self._grid = np.array([y]), Grid(np.array(sorted({*x.tolist()})), options)
         self._fine = options.grid > 0
         self._steps, self._allowance = 0, _MOST_STEPS_OBSERVED
         if most_joinpoints and len(self._grid.years) > _MOST_PLACES:
@@ -48,10 +49,10 @@ class Search(ABC):
     def best(self, k: int) -> Floats:
         """Find the best `k` joinpoints of the observed series; among equals, the earliest."""
         earliest, latest = self._grid.limits(k)
-        sse, chosen = self._run(self._y[None], earliest, latest)
-        if not np.isfinite(sse[0]):
+        sse, chosen = self._run(self._observed, earliest, latest)
+        if not math.isfinite(sse.item()):
             raise NoPlacementError(f"{k} joinpoints cannot be placed in {self._span}.")
-        cutoff = max(sse[0] * (1 + TIE), self._floor)
+        cutoff = max(sse.item() * (1 + TIE), self._floor)
         placement = chosen[0].tolist()
         for j in range(k):
             # The next place usually settles a question of ties.
@@ -100,15 +101,14 @@ class Search(ABC):
 
         `found` has placements that are known to be within it, and gets those that turn up.
         """
-        distances = [abs(placement[j] - goal) for placement in found]
-        placement, cutoffs = found[distances.index(min(distances))], np.array([cutoff])
+        placement, cutoffs = min(found, key=lambda each: abs(each[j] - goal)), np.array([cutoff])
         direction = 1 if goal > placement[j] else -1
         while placement[j] != goal:
             low, high = earliest.copy(), latest.copy()
             low[j], high[j] = min(probe, goal), max(probe, goal)
             self._grid.tighten(low, high)
-            sse, chosen = self._run(self._y[None], low, high, cutoffs)
-            if sse[0] < np.inf:
+            sse, chosen = self._run(self._observed, low, high, cutoffs)
+            if sse.item() < math.inf:
                 found.append(placement := chosen[0].tolist())
             else:
                 goal = probe - direction
