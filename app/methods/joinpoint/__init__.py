@@ -2,19 +2,21 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.ages import runs, widest
+from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.joinpoint import fit_joinpoint
 from lexisdb.analytics.rates import PER
 from lexisdb.errors import FitError, SettingsError, suggest
 from lexisdb.inputs.base import Inputs, Selection, Tables
 from lexisdb.inputs.data import AGE_CLASS
 from lexisdb.methods import rates
-from lexisdb.methods.base import Fit, Method, Outline
+from lexisdb.methods.base import FAILURES, Batch, BatchMethod, Fit, Fits, Outline, failure
 from lexisdb.methods.joinpoint.classes import AgeClass, select_classes
 from lexisdb.methods.joinpoint.comparisons import Trend, against
 from lexisdb.methods.joinpoint.options import TrendOptions
@@ -31,13 +33,15 @@ _INTERVALS = {
 }
 # Fewer periods than this make no trend worth fitting unasked.
 _FEWEST_PERIODS = 5
+_READ = (*COLUMNS, "modelled", "reference_series", "reference_series_se")
 
 
-class Joinpoint(Method[TrendOptions]):
+class Joinpoint(BatchMethod[TrendOptions]):
     """Joinpoint regression on a table of `year` and `rate` with `se`, or of counts and `person_years`."""
 
     options = TrendOptions
     reads = ("cells",)
+    batch_rows = 400
     sql_arguments = ("year", "rate", "se", "events", "person_years", "reference_series", "reference_series_se")
     sql_required = 2
 
@@ -67,32 +71,22 @@ class Joinpoint(Method[TrendOptions]):
             raise SettingsError("`covariance` belongs to one series. Pick one stratum with `where`.")
         return selection
 
-    def fit(self, frame: pd.DataFrame, options: TrendOptions, own: AgeClass | None) -> Fit:
-        if "rate" not in frame:
-            settings = own.settings(options) if own else rates.series_options(options, options.standard)
+    def rows_at_once(self, options: TrendOptions) -> int:
+        simulates = options.selection == "permutation" or options.interval == "empirical_quantile"
+        return 0 if simulates or options.grid or options.errors == "poisson_likelihood" else self.batch_rows
+
+    def fit_batch(self, batch: Batch, options: TrendOptions) -> Fits:
+        columns = _columns(batch.frame) if "rate" in batch.frame else None
+        outcomes: list[Fit | str] = []
+        for (start, stop), own in zip(pairwise([0, *batch.sizes.cumsum()]), batch.extras, strict=True):
             try:
-                series, notes = rates.as_series(frame, settings)
-            except FitError as error:
-                raise FitError(f"No year has a rate. {error}") from None
-            if options.years:
-                series = series[series.year_from.between(*options.years)]
-            fit = self.fit(series, options, None)
-            return replace(fit, notes=fit.notes + notes)
-        fit = _fit(frame, options)
-        if "reference_series" not in frame or frame.reference_series.isna().all():
-            if options.pairwise and not options.compare:
-                raise FitError("pairwise needs a second series. Give reference_series and reference_series_se.")
-            return fit
-        if options.covariance:
-            raise FitError("covariance cannot be combined with reference_series. Remove one of them.")
-        try:
-            other = _fit(
-                frame.assign(rate=frame.reference_series, se=frame.reference_series_se, events=np.nan), options
-            )
-        except FitError as error:
-            raise FitError(f"In the reference series: {error}") from None
-        more = against(fit.detail, other.detail, "given", options)
-        return Fit(fit.tables | more.tables, fit.notes + more.notes, fit.detail)
+                if columns is None:
+                    outcomes.append(_fit_cells(batch.frame.iloc[start:stop], options, own))
+                else:
+                    outcomes.append(_fit_rates({name: each[start:stop] for name, each in columns.items()}, options))
+            except FAILURES as error:
+                outcomes.append(failure(error))
+        return Fits(outcomes)
 
     def describe(self, subject: str, options: TrendOptions) -> str:
         parts = [
@@ -152,8 +146,41 @@ class Joinpoint(Method[TrendOptions]):
         return {"name": f"{outline.name}_series_trend" if name in taken else name}
 
 
-def _fit(frame: pd.DataFrame, options: TrendOptions) -> Fit:
-    columns = {name: frame[name].to_numpy(float, na_value=np.nan) for name in COLUMNS}
+def _columns(frame: pd.DataFrame) -> dict[str, Floats]:
+    return {name: frame[name].to_numpy(float, na_value=np.nan) for name in _READ if name in frame}
+
+
+def _fit_cells(cells: pd.DataFrame, options: TrendOptions, own: AgeClass | None) -> Fit:
+    settings = own.settings(options) if own else rates.series_options(options, options.standard)
+    try:
+        series, notes = rates.as_series(cells, settings)
+    except FitError as error:
+        raise FitError(f"No year has a rate. {error}") from None
+    if options.years:
+        series = series[series.year_from.between(*options.years)]
+    fit = _fit_rates(_columns(series), options)
+    return replace(fit, notes=fit.notes + notes)
+
+
+def _fit_rates(columns: dict[str, Floats], options: TrendOptions) -> Fit:
+    """Fit a series, and compare it with its reference series if it has one."""
+    fit, reference = _fit(columns, options), columns.get("reference_series")
+    if reference is None or np.isnan(reference).all():
+        if options.pairwise and not options.compare:
+            raise FitError("pairwise needs a second series. Give reference_series and reference_series_se.")
+        return fit
+    if options.covariance:
+        raise FitError("covariance cannot be combined with reference_series. Remove one of them.")
+    theirs = {"rate": reference, "se": columns["reference_series_se"], "events": np.full(len(reference), np.nan)}
+    try:
+        other = _fit(columns | theirs, options)
+    except FitError as error:
+        raise FitError(f"In the reference series: {error}") from None
+    more = against(fit.detail, other.detail, "given", options)
+    return Fit(fit.tables | more.tables, fit.notes + more.notes, fit.detail)
+
+
+def _fit(columns: dict[str, Floats], options: TrendOptions) -> Fit:
     reading = read_series(columns, options)
     try:
         result = fit_joinpoint(reading.series, reading.options, reading.omitted[0].tolist())
@@ -161,7 +188,7 @@ def _fit(frame: pd.DataFrame, options: TrendOptions) -> Fit:
         # The settings were valid, but not with the errors that this series turned out to have.
         raise FitError(str(error)) from None
     tables, notes = result_tables(reading, result), [*reading.notes, *result.notes]
-    modelled = frame["modelled"].to_numpy(bool, na_value=False) if "modelled" in frame else np.zeros(len(frame), bool)
+    modelled = columns["modelled"] == 1 if "modelled" in columns else np.zeros(len(columns["rate"]), bool)
     first, last, fitted = columns["year_from"][modelled], columns["year_to"][modelled], tables["fitted"]
     flags = (fitted["year"][:, None] == (first + last) / 2).any(axis=1)
     tables["fitted"] = {**fitted, "modelled": flags}
