@@ -1,22 +1,9 @@
-"""Mixture cure models for relative survival (Verdecchia et al. 2002, Zucchetto 2014)."""
+"""Mixture cure models for relative survival (Verdecchia et al. 2002, Zucchetto 2014).
 
-from lexisdb.analytics.cure.data import Points
-from lexisdb.analytics.cure.diagnostics import not_identified
-from lexisdb.analytics.cure.fit import CureFit, fit_cure, parameters_for, usable
+`design`, `fit` and `summaries` load numba, so they are imported where they are needed.
+"""
+
+from lexisdb.analytics.cure.data import Patients, Points, parameters_for
 from lexisdb.analytics.cure.model import CureModel, Curve, Group, Parameter
-from lexisdb.analytics.cure.summaries import Summariser, measures
 
-__all__ = [
-    "CureFit",
-    "CureModel",
-    "Curve",
-    "Group",
-    "Parameter",
-    "Points",
-    "Summariser",
-    "fit_cure",
-    "measures",
-    "not_identified",
-    "parameters_for",
-    "usable",
-]
+__all__ = ["CureModel", "Curve", "Group", "Parameter", "Patients", "Points", "parameters_for"]

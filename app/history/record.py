@@ -17,7 +17,7 @@ from lexisdb.quality.catalogue import Outcome, large_revision
 from lexisdb.settings.project import Settings
 from lexisdb.settings.releases import ReleaseSettings
 from lexisdb.sql import dashboard
-from lexisdb.warehouse import catalogue, files, publish
+from lexisdb.warehouse import catalogue, files, publish, records
 from lexisdb.warehouse.check_results import add_check
 from lexisdb.warehouse.check_wording import explain
 from lexisdb.warehouse.layout import FORMAT_VERSION, Layout
@@ -66,7 +66,7 @@ def write(
     check = large_revision(_share(settings.releases), blocks)
     if outcome:
         add_check(store, outcome, check, "Accepted with --accept-revisions." if accepted else None)
-    listings = sql.quote(publish.write_records(store, layout))
+    listings = sql.quote(records.write_records(store, layout))
     store.connection.execute(
         f"UPDATE meta.releases SET records_file = {listings}, revisions_accepted = {accepted} WHERE release = {number}"
     )

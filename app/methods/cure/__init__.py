@@ -1,25 +1,22 @@
 """The method `cure`: mixture cure models. `model_from_tables` turns a stratum's results back into its model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics import cure
-from lexisdb.analytics.cure import CureFit
-from lexisdb.analytics.cure.diagnostics import misses
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import SettingsError
 from lexisdb.inputs.base import Inputs, Selection, Stratum
 from lexisdb.inputs.grouped_survival import END, select_survival
-from lexisdb.methods.base import Fit, Method, frame_of_lists
+from lexisdb.methods.base import Batch, BatchMethod, Fit, Fits, frame_of_lists
 from lexisdb.methods.cure import selecting
-from lexisdb.methods.cure.counting import USUAL_AGE_BREAKS, counted, select_patients
-from lexisdb.methods.cure.curves import TO_EXACT, Curves, listing
+from lexisdb.methods.cure.counting import USUAL_AGE_BREAKS, count_strata, counted, select_patients
+from lexisdb.methods.cure.curves import Curves
 from lexisdb.methods.cure.options import CureOptions
-from lexisdb.methods.cure.tables import model_from_tables, result_tables
+from lexisdb.methods.cure.stored import model_from_tables
 from lexisdb.warehouse.load.hierarchy import Hierarchy
-from lexisdb.warehouse.load.life_tables import Match
 from lexisdb.warehouse.load.sites import built_in_sites
 
 __all__ = ["METHOD", "USUAL_AGE_BREAKS", "CureOptions", "counted", "model_from_tables", "select_patients"]
@@ -32,7 +29,7 @@ _VARIANTS = {
 }
 
 
-class Cure(Method[CureOptions]):
+class Cure(BatchMethod[CureOptions]):
     """A mixture cure model of grouped relative survival or interval counts, or of patients with a `life_table`."""
 
     options = CureOptions
@@ -43,25 +40,24 @@ class Cure(Method[CureOptions]):
     )
     sql_required = 3
     gives = ("survival_model",)
+    batch_rows = 20_000
 
     def select(self, inputs: Inputs, options: CureOptions) -> Selection:
         return selecting.select(inputs, options)
 
-    def fit(self, frame: pd.DataFrame, options: CureOptions, extra: Mapping[int, Match] | None) -> Fit:
-        given = counted(frame, options, extra) if "excluded" in frame else Fit({"intervals": frame})
-        curves = Curves(given.tables["intervals"], options)
-        fit = cure.fit_cure(curves.form(), cure.usable(curves.points, curves.fitting), curves.fitting, options.errors)
-        reasons = [cure.not_identified(fit, group, curves.points) for group in range(len(curves.groups))]
-        identified, missed = np.array([not each for each in reasons]), misses(fit)
-        tables = result_tables(curves, fit, identified, missed.index.to_numpy())
-        notes = (*_unidentified(curves, reasons), *curves.notes, *_warnings(curves, fit), *given.notes)
-        if len(missed := missed[missed.index.isin(fit.points.curve[identified[fit.points.group]])]):
-            notes += (
-                f"The model misses {len(missed)} of the {len(fit.points.curves)} curves by up to "
-                f"{100 * missed.max():.0f} percentage points, so their classes have no summaries. "
-                "Try another `variant`.",
-            )
-        return Fit(tables | {"exclusions": given.tables.get("exclusions", pd.DataFrame())}, notes, fit.model)
+    def fit_batch(self, batch: Batch, options: CureOptions) -> Fits:
+        # Imported here, so that registering the SQL function does not load numba.
+        from lexisdb.methods.cure.fitting import fit_curves
+
+        if "excluded" not in batch.frame:
+            return fit_curves(Curves(batch.frame, batch.sizes, options), [()] * len(batch.sizes))
+        counts = count_strata(batch, options)
+        if not (tables := [each.tables["intervals"] for each in counts if isinstance(each, Fit)]):
+            return Fits(counts)
+        sizes = np.array([len(each.tables["intervals"]) if isinstance(each, Fit) else 0 for each in counts])
+        notes = [each.notes if isinstance(each, Fit) else () for each in counts]
+        fits = fit_curves(Curves(pd.concat(tables), sizes, options), notes)
+        return replace(fits, outcomes=list(map(_with_counting, fits.outcomes, counts)))
 
     def describe(self, subject: str, options: CureOptions) -> str:
         form = "Weibull" if options.distribution == "weibull" else "exponential"
@@ -101,29 +97,13 @@ class Cure(Method[CureOptions]):
         return lists
 
 
-def _unidentified(curves: Curves, reasons: list[list[str]]) -> Iterator[str]:
-    if not (groups := [group for group, each in enumerate(reasons) if each]):
-        return
-    where = f" for {listing([curves.name(group) for group in groups])}" if reasons[1:] else ""
-    which = f". For {curves.name(groups[0])}," if groups[1:] else ":"
-    yield (
-        f"The cure fraction is not identified{where}{which} {'; '.join(reasons[groups[0]])}. The curve may fit inside "
-        "follow-up, but its split into cured and fatal cases is left out of the results."
-    )
-
-
-def _warnings(curves: Curves, fit: CureFit) -> Iterator[str]:
-    model, options = fit.model, curves.options
-    fitted = {"year" if parameter.name.endswith("year") else parameter.name for parameter in model.parameters}
-    asked = {"year" if name.endswith("year") else name for name in options.parameters}
-    for scale, centre, (first, end) in (
-        ("age", model.age_centre, model.ages),
-        ("year", model.year_centre, model.years),
-    ):
-        if scale in fitted and not first <= centre <= end + TO_EXACT:
-            yield f"`{scale}_centre` lies outside the data, so the figures at the centre are extrapolated."
-        if scale in asked - fitted and (options.variant != "power" or "effects" in options.model_fields_set):
-            yield f"The data have one class of {scale} only, so the model has no effect of {scale}."
+def _with_counting(fit: Fit | str, counts: Fit | str) -> Fit | str:
+    """Add to a stratum's outcome what came of counting its patients."""
+    if isinstance(counts, str):
+        return counts
+    if isinstance(fit, str):
+        return fit
+    return replace(fit, tables={"exclusions": counts.tables["exclusions"]})
 
 
 METHOD = Cure()
