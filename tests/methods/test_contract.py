@@ -20,6 +20,7 @@ from lexisdb.demo.project import settings_text
 from lexisdb.demo.published import write_psa_series
 from lexisdb.demo.registry import write_registry
 from lexisdb.demo.trial import write_trial
+from lexisdb.methods.base import built
 from lexisdb.report import sections
 from lexisdb.report.analyses import analyses
 from lexisdb.report.paragraphs import paragraph
@@ -98,13 +99,13 @@ def test_the_example_is_fitted(warehouse, name):
 @every_method
 def test_python_gives_the_figures_of_a_refresh_and_no_undeclared_column(warehouse, name, monkeypatch):
     given, method, returned = tomllib.loads(example(name)), methods.get(name), []
-    fit = method.fit
+    fit_batch = method.fit_batch
 
-    def watched(frame, options, *rest):
-        returned.append(fit(frame, options, *rest))
+    def watched(batch, options):
+        returned.append(fit_batch(batch, options))
         return returned[-1]
 
-    monkeypatch.setattr(method, "fit", watched)
+    monkeypatch.setattr(method, "fit_batch", watched)
     *earlier, own = given["analysis"]
     frames = {keyword: warehouse.sql(query).df() for keyword, query in given["python"].items()}
     result = in_python(own, {each["name"]: each for each in earlier}, frames)
@@ -113,7 +114,10 @@ def test_python_gives_the_figures_of_a_refresh_and_no_undeclared_column(warehous
     declared = {
         (short, column) for short, table in method.tables.items() for column in sql.tables()[table].column_names
     }
-    given = {(short, column) for short, rows in returned[-1].tables.items() if short[-1] != "_" for column in rows}
+    fits = returned[-1]
+    tables = fits.outcomes[-1].tables | {short: built(table).columns for short, table in fits.tables.items()}
+    given = {(short, column) for short, rows in tables.items() if short[-1] != "_" for column in rows}
+    assert given
     assert not given - declared, f"sql/results/{name}.sql does not declare {sorted(given - declared)}"
 
 
