@@ -72,6 +72,15 @@ def test_the_quantiles_of_a_mixture(df, alpha):
         assert (each.cdf if share > 0 else each.sf)(limit).mean() == approx(alpha / 2, rel=1e-5)
 
 
+@pytest.mark.parametrize("df", [1, 3, 21])
+@pytest.mark.parametrize("centre", [0.1, 3])
+def test_a_mixture_of_many_components_with_odd_degrees_of_freedom(df, centre):
+    random = np.random.default_rng(df)
+    centres, scales = random.normal(centre, 1, 1000), np.exp(random.normal(-1, 2, 1000))
+    found = Mixture(1, centres, scales, np.full(1000, df)).p_value
+    assert found == approx(2 * stats.t(df, centres, scales).cdf(0).mean(), rel=1e-11)
+
+
 @pytest.mark.parametrize("df", [(0, 0, 0, 0), (1, 2, 2, 1), (21, 22, 23, 23)])
 @pytest.mark.parametrize("t", [-1, 0.5, 4, 7, 30])
 def test_the_p_value_of_a_mixture_is_exact_far_into_the_tail(df, t):

@@ -32,6 +32,15 @@ def test_the_psa_series(data, errors):
     assert set(result.models.errors) == {errors}
 
 
+def test_a_series_is_fitted_alike_alone_and_beside_one_that_fails():
+    rows = three_areas()
+    rows = rows[(rows.area != "north") | (rows.year < 2002)]
+    together, alone = lexisdb.joinpoint(rows), lexisdb.joinpoint(rows[rows.area == "south"])
+    assert together.fits.set_index("area").status.to_dict() == {"east": "ok", "north": "failed", "south": "ok"}
+    south = together.segments.query("area == 'south'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(south, alone.segments, check_exact=True)
+
+
 def test_a_jump_is_in_the_fitted_rates_and_its_own_table():
     result = lexisdb.joinpoint(psa_series(), jump_after=2004, min_joinpoints=2)
     [jump], segment = result.jumps.itertuples(), result.segments.iloc[1]

@@ -157,3 +157,13 @@ def test_a_bend_that_the_jump_already_fits_adds_nothing_to_the_weighted_bic(seed
     random, x = np.random.default_rng(seed), np.arange(2000.0, 2008)
     regression = Regression(x, random.normal(size=8), random.uniform(1, 9, 8), False, step=1.0 * (x > 2000))
     assert wbic_weight(regression, Curve(np.array([2000.0, 2001, 2007]), np.zeros(2), x, 1.0)) == 0
+
+
+def test_a_search_of_other_responses_leaves_that_of_the_series_alone():
+    random, x, options = np.random.default_rng(3), np.arange(14.0), JoinpointOptions()
+    y, se = random.normal(size=14), np.exp(random.normal(size=14))
+    search = search_for(Regression(x, y, se**-2, log=False), options, 3)
+    for k, others_first in [(1, False), (3, False), (2, False), (2, True), (3, False)]:
+        if others_first:
+            search.minimise(random.normal(size=(2, 14)), 3)
+        assert tuple(search.best(k)) == min(placements(x, k, options), key=lambda at: least_squares(x, y, se, at))
