@@ -90,7 +90,7 @@ def _within(cells: Cells, limits: Bounds | None) -> Flags:
     """Flag the classes of known age within the limits."""
     (first, last), low, high = limits or (0, OPEN), cells.low, cells.high
     inside = (low != UNKNOWN) & (high >= first) & (low <= last)
-    if not np.logical_or.reduceat(inside, run_starts(cells.stratum)).all():
+    if not len(inside) or not np.logical_or.reduceat(inside, run_starts(cells.stratum)).all():
         raise FitError("No cell has a known age" + (f" in {label(first, last)}." if limits else "."))
     if (cut := inside & ((low < first) | ((high > last) & (last < NEARLY_OPEN)))).any():
         name = label(low[cut.argmax()], high[cut.argmax()])
