@@ -52,7 +52,7 @@ def result_tables(curves: Curves, fits: Fitted, diagnosis: Diagnosis, curve: Cur
         "fitted": fitted,
         "covariances": _covariances(fits),
     }
-    return {name: Stacked(own, np.bincount(own["stratum"], minlength=curves.count)) for name, own in tables.items()}
+    return {name: Stacked(own, np.bincount(own.pop("stratum"), minlength=curves.count)) for name, own in tables.items()}
 
 
 def _of_rows(rows: Sequence[Table]) -> Table:
