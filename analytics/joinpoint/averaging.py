@@ -106,7 +106,7 @@ class Models:
             factors,
             rss,
         )
-        k, places, factors, rss = (each[_DISCARDED:] for each in (k, places, factors, rss))
+        k, places, factors, rss = k[_DISCARDED:], places[_DISCARDED:], factors[_DISCARDED:], rss[_DISCARDED:]
         if not walked or not (poisson or rss.min() > _RESOLUTION * total):
             raise _UnresolvedError
         df = np.zeros_like(k) if poisson else n - fixed - k
