@@ -26,7 +26,9 @@ def joined_lines(
     `terms` (estimate or variance for a scatter of 1, fit, term) gets the slopes, and then any step.
     """
     n, count, last = data.shape[1], knots.shape[1] - 1, terms.shape[2] + 1
-    kept, columns, rss = np.zeros(n) + 1, np.zeros((last + 1, n)), 0.0
+    kept, columns, rss = np.zeros(n), np.zeros((last + 1, n)), 0.0
+    for i in range(n):
+        kept[i] = 1
     root = _cholesky(correlation, kept)
     for fit in range(len(responses)):
         level = responses[fit, 0]
