@@ -1,6 +1,7 @@
 """Rows as whole numbers, so that they are compared and sorted in one pass, and work is done once for equal ones."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,7 @@ def row_codes(columns: Iterable[Any]) -> Ints:
 
     The columns are arrays or series of one length. A categorical one sorts as its categories do.
     """
-    arrays = [
-        np.asarray(each) if isinstance(each.dtype, np.dtype) else getattr(each, "array", each) for each in columns
-    ]
+    arrays = [*map(_array, columns)]
     codes, count = np.zeros(len(arrays[0]), np.int64), 1
     for values in arrays:
         ranks, low, width = _ranks(values)
@@ -27,21 +26,29 @@ def row_codes(columns: Iterable[Any]) -> Ints:
             codes, count = _dense_ranks(codes)
         if width > 1:
             # In place, since fresh memory costs more than the sums.
-            codes *= width
+            if count > 1:
+                codes *= width
             codes += ranks
-            codes -= low
+            if low:
+                codes -= low
             count *= width
     return codes
+
+
+def _array(column: Any) -> Any:
+    if not isinstance(column, pd.Series | pd.Index):
+        return column
+    return column.values if isinstance(column.dtype, np.dtype) else column.array
 
 
 def _ranks(values: Any) -> tuple[Any, int, int]:
     """Give whole numbers that sort as the values do, the least that they may be, and how many they may be."""
     if isinstance(values, pd.Categorical):
         values = values.codes
-    if isinstance(values, np.ndarray) and values.dtype.kind in "if" and len(values):
+    if isinstance(values, np.ndarray) and values.dtype.kind in "bif" and len(values):
         low, high = float(values.min()), float(values.max())
         if low > -_SMALL and high < _SMALL:
-            whole = values if values.dtype.kind == "i" else values.astype(np.int32)
+            whole = values if values.dtype.kind != "f" else values.astype(np.int32)
             if whole is values or (whole == values).all():
                 return whole, int(low), int(high - low) + 1
     ranks, width = _dense_ranks(values)
@@ -68,9 +75,20 @@ def in_order(codes: Ints) -> Ints | slice:
 
 def run_starts(*columns: NDArray[Any]) -> Ints:
     """Find where each run of equal rows starts."""
-    new = np.ones(len(columns[0]), bool)
-    new[1:] = np.any([values[1:] != values[:-1] for values in columns], axis=0)
-    return np.flatnonzero(new)
+    new = np.zeros(len(columns[0]), bool)
+    new[:1] = True
+    for values in columns:
+        new[1:] |= values[1:] != values[:-1]
+    return new.nonzero()[0]
+
+
+def ascends(*columns: NDArray[Any]) -> bool:
+    """Say whether rows of numbers are in order, which is quicker to see than to give them codes."""
+    follows = np.ones(len(columns[0][1:]), bool)
+    for values in reversed(columns):
+        follows &= values[1:] == values[:-1]
+        follows |= values[1:] > values[:-1]
+    return bool(follows.all())
 
 
 def run_edges(keys: NDArray[Any]) -> Ints:
@@ -83,8 +101,27 @@ def run_edges(keys: NDArray[Any]) -> Ints:
 
 def distinct_rows(*columns: Any) -> tuple[Ints, Ints]:
     """Find the first position of each distinct row, in order, and each row's number among those."""
-    which = pd.factorize(row_codes(columns) if columns[1:] else columns[0], use_na_sentinel=False, size_hint=64)[0]
-    return run_starts(np.maximum.accumulate(which)), which
+    values = row_codes(columns) if columns[1:] else _array(columns[0])
+    if isinstance(values, np.ndarray) and len(values) and (values == values[0]).all():
+        return np.zeros(1, np.int64), np.zeros(len(values), np.int64)
+    which, found = pd.factorize(values, use_na_sentinel=False, size_hint=64)
+    # The rows are numbered as they appear, so none is new after the first that has the highest number.
+    end = (which == len(found) - 1).argmax() + 1 if len(found) else 0
+    return run_starts(np.maximum.accumulate(which[:end])), which
+
+
+def values_at(column: pd.Series, rows: Ints) -> list[Any]:
+    """List a column's values in some rows."""
+    if isinstance(values := column.array, pd.Categorical):
+        names = [*values.categories.tolist(), np.nan]
+        return [names[code] for code in values.codes[rows].tolist()]
+    return values.take(rows).tolist()
+
+
+@lru_cache(maxsize=32)
+def category_type(names: tuple[str, ...]) -> pd.CategoricalDtype:
+    """Make the type of a column with these categories, once: that takes longer than filling the column."""
+    return pd.CategoricalDtype(list(names))
 
 
 def positions(starts: Ints, sizes: Ints) -> Ints:

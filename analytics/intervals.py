@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import Chebyshev
+from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaincinv
 
@@ -46,16 +46,24 @@ def _gamma_quantile(mean: Floats, variance: Floats, probability: float | Floats)
     shape = mean**2 / variance
     if not np.ndim(shape) or np.ndim(probability) or not _LEAST_TAIL <= probability <= 1 - _LEAST_TAIL:
         return gammaincinv(shape, probability) * variance / mean
-    large = (shape >= _LEAST_SHAPE) & np.isfinite(shape)
-    quantile = np.empty(shape.shape)
-    quantile[large] = shape[large] * np.exp(_log_quantile_over_shape(float(probability))(1 / np.sqrt(shape[large])))
-    quantile[~large] = gammaincinv(shape[~large], probability)
+    place, logarithm = 2 * np.sqrt(_LEAST_SHAPE / np.fmax(shape, _LEAST_SHAPE)) - 1, np.zeros(shape.shape)
+    for coefficient in _log_quantile_over_shape(float(probability)):
+        logarithm *= place
+        logarithm += coefficient
+    quantile, others = shape * np.exp(logarithm), (shape < _LEAST_SHAPE) | np.isinf(shape)
+    quantile[others] = gammaincinv(shape[others], probability)
     return quantile * variance / mean
 
 
 @lru_cache(maxsize=32)
-def _log_quantile_over_shape(probability: float) -> Chebyshev:
-    """Interpolate it as a function of one over the root of the shape, which is ten times quicker than a search."""
-    return Chebyshev.interpolate(
-        lambda t: np.log(gammaincinv(t**-2, probability) * t**2), _DEGREE, [0, _LEAST_SHAPE**-0.5]
-    )
+def _log_quantile_over_shape(probability: float) -> Floats:
+    """Interpolate it, which is ten times quicker than a search. The polynomial's highest coefficient comes first.
+
+    Its variable is linear in one over the root of the shape: -1 for an endless shape, and 1 for the least.
+    """
+
+    def exact(place: Floats) -> Floats:
+        shape = _LEAST_SHAPE * (2 / (place + 1)) ** 2
+        return np.log(gammaincinv(shape, probability) / shape)
+
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(exact, _DEGREE))[::-1]

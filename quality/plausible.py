@@ -114,13 +114,15 @@ def frame_cells(cells: pd.DataFrame, strata: Sequence[str], holds: Holds, *, can
     """Judge a data frame's bounded cells. Only the `cancer` of a site that has a high rate is held to that."""
     if (places := more_than_people(cells, strata)) or not cancer:
         return places
-    if np.isnan((peak := _peak(cells, holds)).to_numpy()).all():
+    sites = pd.Categorical(cells["site"].array)
+    if all(np.isnan(_peak_of(site, holds)) for site in sites.categories.tolist()):
         return []
+    peak = _peak(cells, holds)
     events, time = (cells[name].to_numpy(float) for name in ("events", "person_years"))
     judged = peak.notna().to_numpy() & (cells.age_from.to_numpy() != UNKNOWN) & (events >= 0) & (time > 0)
     # Most frames are far below the limits, and that is quicker to see in arrays.
     events, expected = (np.where(judged, each, 0) for each in (events, _high(cells, peak).to_numpy() * time / PER))
-    part = 2 * pd.Categorical(cells.site).codes.astype(int) + (cells.age_to.to_numpy() < ADULT)
+    part = 2 * sites.codes.astype(int) + (cells.age_to.to_numpy() < ADULT)
     above = np.bincount(part, events) > TOO_HIGH_OVERALL * np.bincount(part, expected)
     if not (above.any() or beyond_chance(events, TOO_HIGH * expected).any()):
         return []
@@ -202,13 +204,13 @@ def _in_bands(cells: ibis.Table, strata: Sequence[str]) -> ibis.Table:
 
 
 def _peak(table: pd.DataFrame, holds: Holds) -> pd.Series:
-    """Give the high rate of each row's site at any age. It has none if it may hold skin cancer."""
-
-    def of_site(site: str) -> float:
-        return HIGH_BY_SITE.get(site) or next((n for codes, n in HIGH_BY_CODES.items() if holds(codes, site)), np.nan)
-
     sites = pd.Categorical(table.site)
-    return pd.Series(np.array([of_site(site) for site in sites.categories], float).take(sites.codes), table.index)
+    return pd.Series(np.array([_peak_of(site, holds) for site in sites.categories], float)[sites.codes], table.index)
+
+
+def _peak_of(site: str, holds: Holds) -> float:
+    """Give a site's high rate at any age. It has none if it may hold skin cancer."""
+    return HIGH_BY_SITE.get(site) or next((n for codes, n in HIGH_BY_CODES.items() if holds(codes, site)), np.nan)
 
 
 def _high(table: pd.DataFrame, peak: pd.Series) -> pd.Series:

@@ -63,11 +63,13 @@ class WeightedSum:
         A class without events adds nothing even if its population is unknown. Only the upper limit needs that.
         """
         starts, unknown = np.cumsum(sizes) - sizes, np.isnan(person_years)
-        known = per_event = weights * _scale(person_years)
+        known = per_event = _scale(person_years)
+        per_event *= weights
         if unknown.any():
             peopled = np.repeat(np.logical_or.reduceat(~unknown, starts), sizes)
             known = np.where(unknown & (events == 0) & peopled, 0, per_event)
-        total, variance = np.add.reduceat(known * events, starts), np.add.reduceat(known**2 * events, starts)
+        total = np.add.reduceat(terms := known * events, starts)
+        variance = np.add.reduceat(np.multiply(terms, known, out=terms), starts)
         if interval == "gamma":
             with np.errstate(invalid="ignore"):
                 largest = np.maximum.reduceat(per_event, starts)
@@ -92,5 +94,7 @@ def standardised_rate(
 
 def _scale(person_years: ArrayLike) -> Floats:
     time = np.asarray(person_years, dtype=float)
-    scale = np.where(time > 0, time, np.nan)
-    return np.divide(PER, scale, out=scale)
+    with np.errstate(divide="ignore"):
+        scale = np.divide(PER, time, out=np.empty(time.shape))
+    scale[time <= 0] = np.nan
+    return scale

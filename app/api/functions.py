@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lexisdb import methods
@@ -42,8 +43,8 @@ def function(name: str) -> Callable[..., Result]:
             inputs.result_given = given
             selection, strata = method.select(inputs, options), inputs.strata
             options = with_weights(options, inputs)
-        tables = fit_strata(method, selection, options, strata, put_off=method.bulky)
-        if set(tables["fits"].status.tolist()) <= {"failed"}:
+        tables = fit_strata(method, selection, options, strata, put_off=method.tables)
+        if set(np.asarray(tables["fits"]["status"])) <= {"failed"}:
             raise FitError(tables["fits"].message.iloc[0])
         result = Result(name, tables, strata, options.model_dump(mode="json"))
         if data is not None:

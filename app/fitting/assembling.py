@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from lexisdb import sql
+from lexisdb.analytics.tables import frame_of
 from lexisdb.cells import BUILT_IN_STRATA
 from lexisdb.inputs.data import Key
 from lexisdb.methods.base import Columns, Stacked, row_count
@@ -124,7 +125,6 @@ def _empty(strata: tuple[str, ...], table: str) -> pd.DataFrame:
 def _assembled(blocks: Sequence[Block], strata: Sequence[str], columns: Sequence[sql.Column]) -> pd.DataFrame:
     keys = [key for block in blocks for key in block.sizes]
     stratum = np.arange(len(keys)).repeat([size for block in blocks for size in block.sizes.values()])
-    index = pd.RangeIndex(len(stratum))
     data: dict[str, Any] = {
         name: _TEXT(pa.array([key[at] for key in keys], pa.large_string()).take(stratum))
         for at, name in enumerate(strata)
@@ -134,7 +134,16 @@ def _assembled(blocks: Sequence[Block], strata: Sequence[str], columns: Sequence
         if more:
             join = type(values)._concat_same_type if column.type in _NULLABLE else np.concatenate
             values = join([values, *more])
-        # Text that is not wrapped would be given a type of pandas' choosing.
-        name = sql.column_beside(strata, column.name)
-        data[name] = pd.Series(values, index, object, copy=False) if values.dtype == object else values
-    return pd.DataFrame(data, index, copy=False)
+        data[sql.column_beside(strata, column.name)] = values
+    return frame_of(data)
+
+
+def text_table(rows: Sequence[Sequence[str | None]], names: Sequence[str]) -> pd.DataFrame:
+    """Make a table of rows of text. As in `pd.DataFrame`, a column without any text holds objects."""
+    columns = {name: [row[at] for row in rows] for at, name in enumerate(names)}
+    return frame_of(
+        {
+            name: _TEXT(pa.array(texts, pa.large_string())) if any(texts) else np.array(texts, object)
+            for name, texts in columns.items()
+        }
+    )

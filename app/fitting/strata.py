@@ -17,11 +17,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from lexisdb.analytics.distinct import Ints, in_order, row_codes, run_starts
+from lexisdb.analytics.distinct import Ints, in_order, row_codes, run_starts, values_at
 from lexisdb.cells import OPEN
 from lexisdb.errors import LexisError, suggest
 from lexisdb.fitting import workers
-from lexisdb.fitting.assembling import Block, assembled, result_columns
+from lexisdb.fitting.assembling import Block, assembled, result_columns, text_table
 from lexisdb.inputs.base import ERRORS, Selection
 from lexisdb.inputs.data import AGE_CLASS, Key
 from lexisdb.inputs.options import Options
@@ -127,9 +127,7 @@ def fit_strata(
         errors = [(*key, fit.errors) for key, fit in fits.items() if isinstance(fit, Fit) and fit.errors]
         tables[ERRORS] = _with_ages(pd.DataFrame(errors, columns=[*strata, ERRORS]), classes)
     statuses = [(*key, *fit_status(fit).values(), method.name) for key, fit in fits.items()]
-    return tables | {
-        "fits": _with_ages(pd.DataFrame(statuses, columns=[*strata, "status", "message", "method"]), classes)
-    }
+    return tables | {"fits": _with_ages(text_table(statuses, [*strata, "status", "message", "method"]), classes)}
 
 
 def _with_ages(table: pd.DataFrame, classes: Mapping[str, tuple[int, int]]) -> pd.DataFrame:
@@ -154,10 +152,10 @@ class _Rows:
     def of(cls, frame: pd.DataFrame, strata: Sequence[str]) -> "_Rows":
         if frame.empty:
             return cls([], slice(None), np.zeros(1, int))
-        codes = row_codes(frame[name] for name in strata)
+        codes = row_codes(columns := [frame[name] for name in strata])
         starts = run_starts(codes[order := in_order(codes)])
         firsts = starts if isinstance(order, slice) else order[starts]
-        keys = zip(*(frame[name].array.take(firsts).tolist() for name in strata), strict=True)
+        keys = zip(*(values_at(column, firsts) for column in columns), strict=True)
         return cls(list(keys), order, np.append(starts, len(codes)))
 
     def batches(self, batch_rows: int) -> list[tuple[int, int]]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lexisdb.analytics.distinct import distinct_rows
 from lexisdb.analytics.rates import PER
-from lexisdb.cells import BOUNDS, BUILT_IN_STRATA
+from lexisdb.cells import AGES, BOUNDS, BUILT_IN_STRATA
 from lexisdb.errors import InputError
 from lexisdb.inputs.base import errors_in
 from lexisdb.inputs.data import Selection, refuse_impossible
@@ -79,15 +79,16 @@ class CellFrame(FrameColumns):
 
     def counts(self, counted: bool = True) -> pd.DataFrame:
         frame = self._counts(counted)
-        return frame.astype({name: str for name in (*self.strata, "count_status") if frame[name].dtype == "category"})
+        texts = {name: str for name in (*self.strata, "count_status") if frame[name].dtype == "category"}
+        return frame.astype(texts | dict.fromkeys(AGES, np.int64))
 
     def _counts(self, counted: bool = True) -> pd.DataFrame:
         """Read and check the cells, with their text as categories."""
         columns: dict[str, Any] = {name: self.categories(name) for name in self.strata} | self.years()
-        columns |= {"events": self.numbers("events", counted), "person_years": self.time(needed=True)}
-        columns["age_from"], columns["age_to"] = self.ages()
-        missing = np.broadcast_to(np.isnan(np.asarray(columns["events"])), len(self.data)).astype(np.int8)
-        columns["count_status"] = self.columns.get("count_status", pd.Categorical.from_codes(1 - missing, dtype=_KNOWN))
+        columns |= {"events": self.floats("events", counted), "person_years": self.time(needed=True)}
+        columns["age_from"], columns["age_to"] = self.ages(np.int32)
+        known = pd.Categorical.from_codes((~np.isnan(columns["events"])).view(np.int8), dtype=_KNOWN, validate=False)
+        columns["count_status"] = self.columns.get("count_status", known)
         frame = pd.DataFrame(columns, self.data.index, copy=False)
         cohort = [self.columns["cohort"]] if "cohort" in self.columns else []
         self.refuse_repeats(frame, [*self.strata, *BOUNDS], *cohort)

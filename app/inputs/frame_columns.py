@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics.distinct import distinct_rows, in_order, row_codes
+from lexisdb.analytics.distinct import category_type, distinct_rows, in_order, row_codes, values_at
 from lexisdb.cells import BOUNDS, BUILT_IN_STRATA, OPEN, UNKNOWN
 from lexisdb.errors import InputError
 from lexisdb.inputs.options import Options
@@ -26,15 +26,16 @@ from lexisdb.warehouse.spellings import labels
 READING = ("columns", "open_last_age", "age_width", "year_width", "strata")
 _FIELDS = ("events", "person_years", "population", "rate", *LIMITS, "age", "year", *BOUNDS, "count_status", "cohort")
 _parse_bounds = lru_cache(maxsize=1024)(labels.parse_bounds)
-_ONLY_ALL = pd.CategoricalDtype(["all"])
 
 
 def as_frame(data: Any) -> pd.DataFrame:
     to_pandas = getattr(data, "to_pandas", None)
-    frame = to_pandas() if to_pandas else pd.DataFrame(data)
+    frame = pd.DataFrame(to_pandas() if to_pandas else data)
     # A groupby leaves its keys in the index.
     keys = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return (frame.reset_index(keys) if keys else frame).reset_index(drop=True)
+    frame = frame.reset_index(keys) if keys else frame
+    frame.index = pd.RangeIndex(len(frame))
+    return frame
 
 
 class FrameColumns:
@@ -44,7 +45,7 @@ class FrameColumns:
         self.data, self.reading = as_frame(data), reading
         given = {name: value for name, value in reading.items() if name != "strata"}
         self.source = Source.parse({"kind": "series", "path": "data frame", **given})
-        header = [str(name) for name in self.data.columns]
+        self.header = header = [str(name) for name in self.data.columns.tolist()]
         own = reading.get("strata", ())
         named = [*([own] if isinstance(own, str) else own), *(options.kept_strata or ()), *options.where]
         marks = [name for name in ("analysis", "measure") if name in header and self.data[name].nunique() > 1]
@@ -58,13 +59,14 @@ class FrameColumns:
     @cached_property
     def columns(self) -> dict[str, pd.Series]:
         try:
-            found = fields.find_fields(list(map(str, self.data.columns)), self.source, [*self.strata, *self.fields])
+            found = fields.find_fields(self.header, self.source, [*self.strata, *self.fields])
         except InputError as error:
             raise InputError(f"The data frame: {error}") from None
         for name in self.named:
             if name not in found:
                 raise self._lacks(name)
-        return {name: self.data.iloc[:, position] for name, position in found.items()}
+        header, unique = self.data.columns.tolist(), self.data.columns.is_unique
+        return {name: self.data[header[at]] if unique else self.data.iloc[:, at] for name, at in found.items()}
 
     def require(self, name: str) -> pd.Series:
         if name not in self.columns:
@@ -80,22 +82,28 @@ class FrameColumns:
     def numbers(self, name: str, needed: bool = True) -> pd.Series | float:
         if not needed and name not in self.columns:
             return np.nan
+        return pd.Series(self.floats(name), self.data.index, name=self.columns[name].name, copy=False)
+
+    def floats(self, name: str, needed: bool = True) -> np.ndarray:
+        """Read a column into an array of its own, which no later change to the data frame can reach."""
+        if not needed and name not in self.columns:
+            return np.full(len(self.data), np.nan)
         column = self.require(name)
         if column.dtype == np.int64:
-            return column.astype(float)
-        values = pd.to_numeric(column, errors="coerce").astype(float)
-        if (wrong := column.notna().to_numpy() & ~np.isfinite(values.to_numpy())).any():
+            return column.values.astype(float)
+        values = pd.to_numeric(column, errors="coerce").astype(float).to_numpy(copy=True)
+        if not (finite := np.isfinite(values)).all() and (wrong := column.notna().to_numpy() & ~finite).any():
             bad = column[wrong]
             raise InputError(f"Row {bad.index[0]} of the data frame has {name} '{bad.iloc[0]}', which is not a number.")
         return values
 
-    def time(self, needed: bool) -> pd.Series | float:
+    def time(self, needed: bool) -> np.ndarray:
         if "person_years" in self.columns or "population" not in self.columns:
-            return self.numbers("person_years", needed)
+            return self.floats("person_years", needed)
         years = self.years()
         if (years["year_from"] != years["year_to"]).any():
             raise InputError("Periods longer than a year need a column person_years, summed over their years.")
-        return self.numbers("population")
+        return self.floats("population")
 
     def _labels(self, name: str, parse: Callable[[str], labels.Span | None], what: str) -> tuple[list[Any], np.ndarray]:
         """Parse the distinct labels of a column, and give each row's number among them.
@@ -105,7 +113,7 @@ class FrameColumns:
         first = self.columns[f"{name}_from"] if f"{name}_from" in self.columns else self.require(name)
         texts = [first, *([self.columns[f"{name}_to"]] if f"{name}_to" in self.columns else [])]
         numbers, which = distinct_rows(*(pd.factorize(c)[0] if c.dtype == object else c for c in texts))
-        shown = [["NA" if pd.isna(value) else str(value) for value in c.take(numbers).tolist()] for c in texts]
+        shown = [["NA" if pd.isna(value) else str(value) for value in values_at(c, numbers)] for c in texts]
         rows = list(zip(*shown, strict=True))
         spans = [_parse_bounds(parse, *row) for row in rows]
         for number, row, span in zip(numbers, rows, spans, strict=True):
@@ -121,19 +129,19 @@ class FrameColumns:
         """Read the columns `year_from` and `year_to`."""
         year, width = self.columns.get("year"), self.source.year_width or 1
         if year is not None and pd.api.types.is_numeric_dtype(year) and not {"year_from", "year_to"} & {*self.columns}:
-            first = self.numbers("year")
+            first = year if year.dtype == np.int64 else self.numbers("year")
             return {"year_from": first, "year_to": first + (width - 1) if width > 1 else first}
         spans, which = self._labels("year", labels.parse_period, "a year or a period")
         firsts, lasts = np.array([(span.first, span.last or span.first + width - 1) for span in spans]).T
         return {"year_from": firsts[which], "year_to": lasts[which]}
 
-    def ages(self) -> tuple[np.ndarray, np.ndarray]:
+    def ages(self, kind: type = np.int64) -> tuple[np.ndarray, np.ndarray]:
         if not {"age", "age_from"} & {*self.columns}:
-            return np.full(len(self.data), 0), np.full(len(self.data), OPEN)
+            return np.full(len(self.data), 0, kind), np.full(len(self.data), OPEN, kind)
         spans, which = self._labels("age", labels.parse_age, "an age or an age class")
         classes = age_classes(set(spans), self.source)
-        firsts, lasts = np.array([classes.get(span, (UNKNOWN, UNKNOWN)) for span in spans]).T
-        return firsts[which], lasts[which]
+        firsts, lasts = np.array([classes.get(span, (UNKNOWN, UNKNOWN)) for span in spans], kind).T
+        return firsts.take(which), lasts.take(which)
 
     def level(self, name: str) -> pd.Series | str:
         return pd.Series(self.categories(name), self.data.index).astype(str) if name in self.columns else "all"
@@ -141,10 +149,12 @@ class FrameColumns:
     def categories(self, name: str) -> pd.Categorical:
         """Read a stratum's levels. Each distinct label is looked at once."""
         if name not in self.columns:
-            return pd.Categorical.from_codes(np.zeros(len(self.data), np.int8), dtype=_ONLY_ALL, validate=False)
+            return pd.Categorical.from_codes(
+                np.zeros(len(self.data), np.int8), dtype=category_type(("all",)), validate=False
+            )
         column, meanings = self.columns[name], {}
         # As objects, 1, 1.0 and True would count as one label.
-        codes, found = pd.factorize(column.map(str, na_action="ignore") if column.dtype == object else column)
+        codes, found = pd.factorize((column.map(str, na_action="ignore") if column.dtype == object else column).array)
         texts = [*map(str, found.tolist()), *(["unknown"] if codes.min() < 0 else [])]
         if name == "sex":
             try:
@@ -152,11 +162,9 @@ class FrameColumns:
             except InputError as error:
                 raise InputError(f"The data frame: {error} Write it as 'male' and 'female'.") from None
         named = ["all" if labels.is_total(text) else meanings.get(labels.key(text), text) for text in texts]
-        kinds = sorted(set(named))
-        numbers = np.searchsorted(np.array(kinds, object), np.array(named, object)).astype(
-            np.min_scalar_type(-len(kinds))
-        )
-        return pd.Categorical.from_codes(numbers.take(codes), pd.Index(kinds), validate=False)
+        places = {kind: at for at, kind in enumerate(sorted(set(named)))}
+        numbers = np.array([places[kind] for kind in named], np.min_scalar_type(-len(places)))
+        return pd.Categorical.from_codes(numbers.take(codes), dtype=category_type(tuple(places)), validate=False)
 
     def refuse_repeats(self, frame: pd.DataFrame, keys: list[str], *further: pd.Series) -> None:
         codes = row_codes([*(frame[name] for name in keys), *further])

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -68,7 +69,7 @@ class Fits:
 
     A table is either in `tables`, for all strata at once, or in their own fits. The rows of failed strata are ignored.
     A `bulky` table may be a function that builds it and cannot fail. In Python it is called when the table is first
-    read, so it must hold no view of the batch's frame.
+    read. Of the batch's frame it may hold only `events` and `person_years`, since other columns may be the user's own.
     """
 
     outcomes: Sequence[Fit | str]
@@ -131,7 +132,7 @@ class Method(ABC, Generic[OptionsT]):
     # About how many rows of input `fit_batch` is given at once. With 0 it is given a few strata.
     batch_rows: ClassVar[int] = 0
 
-    @property
+    @cached_property
     def name(self) -> str:
         """The name of its folder, which is its name in lexisdb.toml, Python and SQL."""
         return type(self).__module__.split(".")[2]

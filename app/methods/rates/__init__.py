@@ -43,12 +43,13 @@ class Rates(BatchMethod[RatesOptions]):
 
     def select(self, inputs: Inputs, options: RatesOptions) -> Selection:
         selection = inputs.cells(options)
-        origin = options.years[0] if options.years else selection.frame.year_from.min()
+        own = selection.frame
         if options.compare or options.reference_years:
             selection = with_reference(selection, inputs, options)
-        return (
-            replace(selection, frame=selection.frame.assign(**{_ORIGIN: origin})) if options.period_width else selection
-        )
+        if not options.period_width:
+            return selection
+        origin = options.years[0] if options.years else own.year_from.min()
+        return replace(selection, frame=selection.frame.assign(**{_ORIGIN: origin}))
 
     def fit_batch(self, batch: Batch, options: RatesOptions) -> Fits:
         frame, count, remarks = batch.frame, len(batch.sizes), Remarks()
@@ -147,7 +148,7 @@ def _of_width(periods: Periods, origin: float, width: int) -> tuple[Ints, Ints, 
 
 
 def _by_age(
-    periods: Periods, weights: np.ndarray, alpha: float, statuses: pd.CategoricalDtype, timeless: np.ndarray
+    periods: Periods, weights: np.ndarray, alpha: float, statuses: tuple[str, ...], timeless: np.ndarray
 ) -> Stacked:
     return _stacked(direct.by_age_table(periods, weights, alpha, statuses), timeless)
 

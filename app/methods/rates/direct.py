@@ -10,7 +10,7 @@ import pandas as pd
 
 from lexisdb.analytics import ages
 from lexisdb.analytics.ages import Bounds
-from lexisdb.analytics.distinct import Ints, distinct_rows
+from lexisdb.analytics.distinct import Ints, category_type, distinct_rows
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.rates import PER, Grouping, Periods, Standard, WeightedSum, crude_rate, group_ages
 from lexisdb.analytics.rates.period import INCOMPLETE, OBSERVED, Classes, Flags
@@ -52,7 +52,7 @@ def rate_periods(periods: Periods, options: RatesOptions, remarks: Remarks) -> R
     if standard is None:
         rate = WeightedSum.of_runs(events, time, np.ones(len(periods)), np.ones(len(periods), int))
     else:
-        scaled = grouped.per_cell(correction) * weights
+        scaled = weights if (correction == 1).all() else grouped.per_cell(correction) * weights
         rate = WeightedSum.of_runs(grouped.events, grouped.person_years, scaled, grouped.sizes, options.interval)
         note("No standardised rate where most events are of unknown age", np.isnan(correction))
         note("Standardised rates are scaled up for events of unknown age", correction > 1)
@@ -70,12 +70,13 @@ def years_of(periods: Periods) -> dict[str, Any]:
     return {"year": periods.first, "year_to": periods.last}
 
 
-def rates_table(rated: Rated, options: RatesOptions, statuses: pd.CategoricalDtype) -> Rows:
+def rates_table(rated: Rated, options: RatesOptions, statuses: tuple[str, ...]) -> Rows:
     periods, (low, high) = rated.given, rated.given.age_range
     single, first = periods.sizes == 1, periods.status[periods.starts]
     status = np.where(single & (first != OBSERVED), first, np.where(np.isnan(rated.events), INCOMPLETE, OBSERVED))
     # No standard can change the rate of one class of all ages.
     whole = single & (low == 0) & (high == OPEN)
+    standards = tuple(dict.fromkeys([standard_name(options.standard), "none"]))
     crude = vars(crude_rate(rated.events, periods.total_time, options.alpha))
     table = {
         "age_from": low,
@@ -83,7 +84,7 @@ def rates_table(rated: Rated, options: RatesOptions, statuses: pd.CategoricalDty
         "events": rated.events,
         "unknown_age_events": periods.unknown_age_events,
         "person_years": periods.total_time,
-        "standard": np.array([standard_name(options.standard), "none"], object)[whole.astype(int)],
+        "standard": _named(np.where(whole, len(standards) - 1, 0), standards),
         "count_status": _named(status, statuses),
     }
     table |= {f"crude_{name}": values for name, values in crude.items()}
@@ -91,7 +92,7 @@ def rates_table(rated: Rated, options: RatesOptions, statuses: pd.CategoricalDty
     return Rows(periods.stratum, years_of(periods) | table)
 
 
-def by_age_table(periods: Periods, weights: Floats, alpha: float, statuses: pd.CategoricalDtype) -> Rows:
+def by_age_table(periods: Periods, weights: Floats, alpha: float, statuses: tuple[str, ...]) -> Rows:
     bounds = [np.array(classes).T for classes in periods.layouts]
     table = {name: periods.per_cell(years) for name, years in years_of(periods).items()} | {
         "age_from": periods.spread([low for low, _high in bounds], periods.layout),
@@ -104,8 +105,8 @@ def by_age_table(periods: Periods, weights: Floats, alpha: float, statuses: pd.C
     return Rows(periods.stratum, table | vars(crude_rate(periods.events, periods.person_years, alpha)), periods.sizes)
 
 
-def _named(status: np.ndarray, statuses: pd.CategoricalDtype) -> pd.Categorical:
-    return pd.Categorical.from_codes(status, dtype=statuses, validate=False)
+def _named(codes: np.ndarray, names: tuple[str, ...]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, dtype=category_type(names), validate=False)
 
 
 def _last_ages(high: Ints) -> Floats:

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lexisdb.analytics.ages import NEARLY_OPEN, Bounds, gaps, label, runs
-from lexisdb.analytics.distinct import Ints, in_order, row_codes, run_starts
+from lexisdb.analytics.distinct import Ints, ascends, in_order, row_codes, run_starts
 from lexisdb.analytics.intervals import Floats
 from lexisdb.analytics.rates.period import MISSING, OBSERVED, STATUSES, Classes, Flags, Periods
 from lexisdb.cells import AGES, OPEN, UNKNOWN, YEARS
@@ -25,30 +26,38 @@ class Cells:
     """The columns of a batch's rows, in order of `stratum`, which is its position in the batch."""
 
     stratum: np.ndarray
-    first: Floats
-    last: Floats
-    low: Ints
-    high: Ints
+    first: np.ndarray
+    last: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
     events: Floats
     person_years: Floats
     status: np.ndarray
 
     def take(self, rows: Any) -> "Cells":
-        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
-            return self
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = rows.nonzero()[0]
         return Cells(*(getattr(self, each.name)[rows] for each in fields(self)))
 
 
-def read_cells(frame: pd.DataFrame, sizes: Ints) -> tuple[Cells, pd.CategoricalDtype]:
+def read_cells(frame: pd.DataFrame, sizes: Ints) -> tuple[Cells, tuple[str, ...]]:
     """Read a batch's frame. Also returns the names for which the cells' `status` stands."""
-    given = pd.Categorical(frame.count_status.array)
+    given = pd.Categorical(frame["count_status"].array)
     found = given.categories.tolist()
-    names = list(dict.fromkeys([*STATUSES, *found]))
+    names = tuple(dict.fromkeys([*STATUSES, *found]))
     status = np.array([*map(names.index, found), -1], np.min_scalar_type(-len(names))).take(given.codes)
-    first, last, events, time = (frame[name].to_numpy(float) for name in (*YEARS, "events", "person_years"))
-    low, high = (frame[name].to_numpy(np.int64) for name in AGES)
+    events, time = (frame[name].to_numpy(float) for name in ("events", "person_years"))
+    first, last = (_numbers(frame[name], float) for name in YEARS)
+    low, high = (_numbers(frame[name], np.int64) for name in AGES)
     stratum = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
-    return Cells(stratum, first, last, low, high, events, time, status), pd.CategoricalDtype(names)
+    return Cells(stratum, first, last, low, high, events, time, status), names
+
+
+def _numbers(column: pd.Series, kind: type) -> np.ndarray:
+    """Take plain whole numbers as they are, to spare a copy, and convert any others."""
+    return column.values if column.dtype in (np.int32, np.int64) else column.to_numpy(kind)
 
 
 def year_keys(stratum: Ints, year: np.ndarray) -> Floats:
@@ -62,35 +71,37 @@ def read_periods(cells: Cells, ages: Bounds | None, remarks: Remarks) -> Periods
         raise FitError("A count or a number of person-years is negative or infinite. Correct it.")
     inside = _within(cells, ages)
     own = cells.take(inside)
-    if not all(np.array_equal(years, np.round(years)) for years in (own.first, own.last)):
+    if any(years.dtype == float and (years != np.round(years)).any() for years in (own.first, own.last)):
         raise FitError("A year is missing or is not a whole number. Correct it.")
-    own = own.take(in_order(row_codes([own.stratum, own.first, own.last, own.low])))
+    if not ascends(*(places := (own.stratum, own.first, own.last, own.low))):
+        own = own.take(in_order(row_codes(places)))
     starts = run_starts(own.stratum, own.first, own.last)
     stratum, first, last = own.stratum[starts], own.first[starts].astype(int), own.last[starts].astype(int)
     keys = year_keys(stratum, first)
     unknown = cells.take((cells.low == UNKNOWN) & ~np.isnan(cells.first))
     other = cells.take(~inside & (cells.low != UNKNOWN) & (cells.events > 0) & (cells.status == OBSERVED))
     layouts, layout = _layouts(own, starts)
-    status = np.where((own.status == OBSERVED) & np.isnan(own.events), MISSING, own.status)
+    status = own.status.copy()
+    status[(own.status == OBSERVED) & np.isnan(own.events)] = MISSING
     outside = _events_at(keys, unknown), _events_at(keys, other)
-    periods = Periods(stratum, first, last, layout, *outside, layouts, _observed(own), own.person_years.copy(), status)
+    periods = Periods(stratum, first, last, layout, *outside, layouts, _observed(own), own.person_years, status)
     _refuse_overlap(periods)
     periods = _with_all_ages(periods, ages, remarks)
-    alone = unknown.take(~np.isin(year_keys(unknown.stratum, unknown.first), keys))
+    alone = unknown.take(_places(keys, unknown) < 0)
     for at, year in zip(alone.stratum.tolist(), alone.first.astype(int).tolist(), strict=True):
         remarks.add(at, "No rate where no event has a known age", [] if year == NO_YEAR else [year])
     return periods
 
 
 def _observed(cells: Cells) -> Floats:
-    return np.where(cells.status == OBSERVED, cells.events, np.nan)
+    return cells.events if (observed := cells.status == OBSERVED).all() else np.where(observed, cells.events, np.nan)
 
 
 def _within(cells: Cells, limits: Bounds | None) -> Flags:
     """Flag the classes of known age within the limits."""
     (first, last), low, high = limits or (0, OPEN), cells.low, cells.high
     inside = (low != UNKNOWN) & (high >= first) & (low <= last)
-    if not np.logical_or.reduceat(inside, run_starts(cells.stratum)).all():
+    if not len(inside) or not np.logical_or.reduceat(inside, run_starts(cells.stratum)).all():
         raise FitError("No cell has a known age" + (f" in {label(first, last)}." if limits else "."))
     if (cut := inside & ((low < first) | ((high > last) & (last < NEARLY_OPEN)))).any():
         name = label(low[cut.argmax()], high[cut.argmax()])
@@ -98,21 +109,27 @@ def _within(cells: Cells, limits: Bounds | None) -> Flags:
     return inside
 
 
+def _places(keys: Floats, cells: Cells) -> Ints:
+    """Find the position of each cell's period among these `year_keys`, or -1."""
+    at = keys.searchsorted(own := year_keys(cells.stratum, cells.first))
+    return np.where(keys.take(at, mode="clip") == own, at, -1)
+
+
 def _events_at(keys: Floats, cells: Cells) -> Floats:
     """Add up the cells' events by the periods that have these `year_keys`."""
-    own = year_keys(cells.stratum, cells.first)
-    at = np.minimum(np.searchsorted(keys, own), len(keys) - 1)
-    return np.bincount(at, np.where(keys[at] == own, _observed(cells), 0), len(keys)).astype(float)
+    return np.bincount(_places(keys, cells) + 1, _observed(cells), len(keys) + 1)[1:].astype(float)
 
 
 def _layouts(cells: Cells, starts: Ints) -> tuple[list[Classes], Ints]:
     """List the distinct layouts of the periods that start at these cells, and say which each has."""
     pairs = np.empty((len(cells.low), 2), np.int32)
     pairs[:, 0], pairs[:, 1] = cells.low, cells.high
-    text, found = pairs.tobytes(), dict[bytes, int]()
-    edges = [*(starts * pairs[0].nbytes).tolist(), len(text)]
-    layout = np.array([found.setdefault(text[start:end], len(found)) for start, end in pairwise(edges)])
-    return [tuple(struct.iter_unpack("=ii", each)) for each in found], layout
+    # As one string of bytes for each period, they are told apart in one call.
+    edges = np.append(starts, len(pairs)) * pairs[0].nbytes
+    texts = pa.Array.from_buffers(pa.large_binary(), len(starts), [None, pa.py_buffer(edges), pa.py_buffer(pairs)])
+    found = texts.dictionary_encode()
+    layouts = [tuple(struct.iter_unpack("=ii", each)) for each in found.dictionary.to_pylist()]
+    return layouts, found.indices.to_numpy().astype(int)
 
 
 def _refuse_overlap(periods: Periods) -> None:

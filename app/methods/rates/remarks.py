@@ -35,7 +35,7 @@ class Remarks:
         step = next(self._turns)
 
         def note(text: str, where: np.ndarray, dated: bool = True) -> None:
-            turn, chosen = next(self._turns), np.arange(len(periods))[where]
+            turn, chosen = next(self._turns), where.nonzero()[0] if where.dtype == bool else where
             columns = (each[chosen].tolist() for each in (periods.stratum, periods.first, periods.last))
             for at, stratum, first, last in zip(chosen.tolist(), *columns, strict=True):
                 self.add(stratum, text, range(first, last + 1) if dated and first != NO_YEAR else (), (step, at, turn))
@@ -43,5 +43,7 @@ class Remarks:
         return note
 
     def notes(self, stratum: int) -> tuple[str, ...]:
+        if stratum not in self._said:
+            return ()
         said = sorted(self._said[stratum].items(), key=lambda item: item[1][0])
         return tuple(f"{text} ({runs(years)})." if years else f"{text}." for text, (_place, years) in said)
