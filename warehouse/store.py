@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from functools import cache
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import pyarrow as pa
 from ibis.backends.duckdb import Backend
 
 from lexisdb import sql
-from lexisdb.transforms.constants import constants
+from lexisdb.transforms.constants import constants, originals
 from lexisdb.warehouse import engine, spool
 from lexisdb.warehouse.queries import compiled, small_table
 
@@ -28,7 +29,19 @@ class _Backend(Backend):
 
         The options are ignored, and with them any default row limit that the caller has set for Ibis.
         """
-        return compiled(expr.op(), Backend)
+        return compiled(expr.op())
+
+    def get_schema(self, table_name: str, *, catalog: str | None = None, database: str | None = None) -> ibis.Schema:
+        relation = self.con.sql(f"FROM {'.'.join(filter(None, [catalog, database, table_name]))}")
+        return ibis.Schema(
+            {name: _type(str(kind)) for name, kind in zip(relation.columns, relation.types, strict=True)}
+        )
+
+    def _run_pre_execute_hooks(self, expr: ibis.Expr) -> None:
+        """Skip the searches for Python functions, extensions and tables in memory, none of which a store uses."""
+
+
+_type = cache(Backend.compiler.type_mapper.from_string)
 
 
 class Store:
@@ -59,7 +72,8 @@ class Store:
             for name, table in sql.tables().items()
             if schemas is None or name.partition(".")[0] in schemas
         }
-        self.connection.execute(";".join(["BEGIN", *self._definitions(), *sql.scripts("data").values(), "COMMIT"]))
+        definitions = engine.unoptimised(*self._definitions())
+        self.connection.execute(";".join(["BEGIN", definitions, *sql.scripts("data").values(), "COMMIT"]))
         self.backend = _Backend.from_connection(self.connection)
         self._declared: dict[str, ibis.Table] = {}
         self._filled: dict[str, ibis.Table] = {}
@@ -122,7 +136,8 @@ class Store:
         return f"SELECT {', '.join(columns)} FROM ({self.backend.compile(expression)})"
 
     def stage_long(self, batches: Iterable[pa.Table]) -> ibis.Table:
-        """Load millions of rows into a scratch table, as `stage` does for fewer. There must be a first batch."""
+        """Load millions of rows into a scratch table, with their dates as text. There must be a first batch."""
+        batches = (spool.dates_as_text(self.connection, rows) for rows in batches)
         if self._spools is None:
             return self.stage(batches)
         first = next(rest := iter(batches))
@@ -133,17 +148,17 @@ class Store:
     def keep_long(self, expression: ibis.Table) -> ibis.Table:
         """Compute an expression once, as `keep` does, for millions of rows in any order.
 
-        Its constant columns are not stored, but stay literals.
+        Its constant columns are not stored, but stay literals. A column that copies another is stored once.
         """
-        fixed = constants(expression)
-        stored = expression.select([name for name in expression.columns if name not in fixed])
+        columns = originals(expression)
+        stored = expression.select(list(dict.fromkeys(name for name in columns.values() if isinstance(name, str))))
         if self._spools is None:
             table = self.keep(stored)
         else:
             path = self._spools / f"scratch_{next(self._numbers)}"
             spool.copy(self.connection, self._query(stored), path)
             table = self._view(path)
-        return table.select(**{name: fixed.get(name, name) for name in expression.columns})
+        return table.select(**columns)
 
     def fill(self, name: str, records: ibis.Table) -> None:
         """Add rows to a declared table from an expression that is cheap to compute again. `insert` cannot follow.
