@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import ibis
+import pyarrow as pa
 from ibis import _
 
 from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
@@ -36,7 +37,12 @@ def extent(cells: ibis.Table) -> ibis.Column:
 
 def tangled_axes(cells: ibis.Table) -> list[tuple[str, str]]:
     """Find the axes on which two different classes overlap anywhere. On the others there is nothing to widen."""
-    found = cells.select(BOUNDS).distinct().to_pyarrow().drop_null().to_pydict()
+    return tangled_among(cells.select(BOUNDS).distinct().to_pyarrow())
+
+
+def tangled_among(bounds: pa.Table) -> list[tuple[str, str]]:
+    """Find the `tangled_axes` of cells from their distinct bounds."""
+    found = bounds.drop_null().to_pydict()
     classes = {axis: sorted({*zip(*(found[name] for name in axis), strict=True)}) for axis in (YEARS, AGES)}
     return [axis for axis, each in classes.items() if any(one[1] >= other[0] for one, other in pairwise(each))]
 

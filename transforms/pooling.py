@@ -5,14 +5,18 @@ from collections.abc import Sequence
 import ibis
 from ibis import _
 
-from lexisdb.cells import BOUNDS, UNKNOWN, YEARS
-from lexisdb.transforms.classes import extent, status, tangled_axes, total, widen
+from lexisdb.cells import AGES, BOUNDS, UNKNOWN, YEARS
+from lexisdb.transforms.classes import extent, status, total, widen
 
 _SMALL_SHARE = 0.02
 
 
 def pool(
-    cells: ibis.Table, strata: Sequence[str], people: Sequence[str], recoded: Sequence[str] | None = None
+    cells: ibis.Table,
+    strata: Sequence[str],
+    people: Sequence[str],
+    recoded: Sequence[str] | None = None,
+    tangled: Sequence[tuple[str, str]] = (YEARS, AGES),
 ) -> ibis.Table:
     """Add the events of each `pool`'s strata, and count each population cell once.
 
@@ -22,8 +26,10 @@ def pool(
 
     Given `recoded`, the pools are totals over all sites. Those sites may then be absent in some years, and so may any
     that is a small share of the total, since codes come into use and fall out of it.
+
+    Classes are widened on the `tangled` axes, which must include those on which two of them overlap.
     """
-    population, tangled = ["pool", *people], tangled_axes(cells)
+    population = ["pool", *people]
     cells = cells.mutate(needed_=ibis.literal(True)) if recoded is None else _with_needed(cells, recoded)
     members = cells.group_by("pool", *strata, "needed_").agg(time=_.person_years.max())
     peopled = (members.time.max() > 0).fill_null(False)

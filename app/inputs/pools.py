@@ -13,6 +13,7 @@ from duckdb import DuckDBPyConnection
 from lexisdb.analytics.ages import NEARLY_OPEN, runs
 from lexisdb.cells import BOUNDS
 from lexisdb.inputs.data import Selection
+from lexisdb.transforms.classes import tangled_among
 from lexisdb.transforms.pooling import pool
 from lexisdb.warehouse import engine
 from lexisdb.warehouse.queries import compiled
@@ -71,7 +72,9 @@ class Pools:
         chosen = f"FROM ({query}) JOIN pool_levels USING ({in_sql(strata)})"
         if self.adds:
             recoded = None if self.recoded is None else tuple(sorted(self.recoded))
-            rows = f"FROM ({_pooling(strata, tuple(name for name in strata if name in people), recoded)})"
+            bounds = connection.execute(f"SELECT DISTINCT {in_sql(BOUNDS)} {chosen}").to_arrow_table()
+            dividing = tuple(name for name in strata if name in people)
+            rows = f"FROM ({_pooling(strata, dividing, recoded, tuple(tangled_among(bounds)))})"
         else:
             rows = f"SELECT * EXCLUDE ({in_sql(strata)}) FROM chosen"
         ordered = f"WITH chosen AS ({chosen}) {rows} ORDER BY pool, {in_sql(BOUNDS)}"
@@ -111,11 +114,16 @@ def in_sql(columns: Iterable[str]) -> str:
 
 
 @lru_cache(maxsize=32)
-def _pooling(strata: tuple[str, ...], people: tuple[str, ...], recoded: tuple[str, ...] | None) -> str:
+def _pooling(
+    strata: tuple[str, ...],
+    people: tuple[str, ...],
+    recoded: tuple[str, ...] | None,
+    tangled: tuple[tuple[str, str], ...],
+) -> str:
     """Write the query that pools the table `chosen`. That takes longer than running it, so it is done once."""
     types = dict.fromkeys((*strata, "count_status"), "string") | dict.fromkeys(("pool", *BOUNDS), "int32")
     cells = ibis.table(types | {"events": "float64", "person_years": "float64"}, "chosen")
-    return compiled(pool(cells, strata, people, recoded).op())
+    return compiled(pool(cells, strata, people, recoded, tangled).op())
 
 
 def _encoded(batch: pa.RecordBatch) -> pa.RecordBatch:
