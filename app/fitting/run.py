@@ -1,13 +1,13 @@
 """Running a project's analyses into the schema `results`."""
 
 import json
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from lexisdb.errors import SettingsError
@@ -15,16 +15,18 @@ from lexisdb.fitting.standard import standard_analyses
 from lexisdb.fitting.strata import fit_strata
 from lexisdb.inputs.base import Selection, Tables
 from lexisdb.inputs.data import AGE_CLASS
+from lexisdb.inputs.reads import Reads
 from lexisdb.inputs.standards import YearStandard, weight_rows
 from lexisdb.inputs.warehouse import Done, WarehouseInputs
 from lexisdb.inputs.year_standard import with_weights
 from lexisdb.settings.project import Analysis
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.source import LoadedSource
-from lexisdb.warehouse.store import as_arrow
 
+# An analysis's tables in Arrow, in which they are stored.
+Rows = dict[str, pa.Table]
 # Gives an analysis's tables for a selection, by the function that fits them or from an earlier fit.
-Fitter = Callable[[Analysis, Selection, Callable[[], Tables]], Tables]
+Fitter = Callable[[Analysis, Selection, Callable[[], Tables]], tuple[Tables, Rows]]
 
 
 class AnalysisError(SettingsError):
@@ -42,6 +44,7 @@ def run_analyses(
     done: dict[str, Done] = {}
     reads: dict[str, list[str]] = {}
     records: list[dict[str, Any]] = []
+    shared, waiting = Reads(context), defaultdict[str, list[pa.Table]](list)
 
     def run(name: str, reader: str | None = None) -> Done:
         if reader:
@@ -50,10 +53,10 @@ def run_analyses(
             if name in reads:
                 raise SettingsError(f"its input leads back to '{name}'.")
             analysis, reads[name] = analyses[name], []
-            inputs = WarehouseInputs(context, sources, analyses, name, partial(run, reader=name))
-            result = _fit(context, analysis, inputs, fitter)
+            inputs = WarehouseInputs(shared, sources, analyses, name, partial(run, reader=name))
+            result, rows = _fit(context, analysis, inputs, fitter)
             settled = replace(analysis, input=inputs.name, options=result.options)
-            _store(context, settled, result.tables)
+            _store(context, settled, rows, waiting)
             records.append(_record(context, settled, result, len(done) + 1))
             kept = {short: table for short, table in result.tables.items() if short not in analysis.method.bulky}
             done[name] = replace(result, tables=kept)
@@ -61,14 +64,14 @@ def run_analyses(
 
     for name in analyses:
         run(name)
-    # An insert costs as much for one row as for thousands, so the rows that every analysis has go in together.
+    # An insert costs as much for one row as for thousands, so the rows of all analyses go in together.
     context.store.insert("meta.analyses", records)
-    if fits := [_rows(context, "results.fits", name, each.tables["fits"]) for name, each in done.items()]:
-        context.store.insert("results.fits", pa.concat_tables(fits, promote_options="permissive"))
+    for table, parts in waiting.items():
+        context.store.insert(table, pa.concat_tables(parts, promote_options="permissive"))
     return [(analyses[name], reads[name]) for name in done]
 
 
-def _fit(context: Context, analysis: Analysis, inputs: WarehouseInputs, fitter: Fitter) -> Done:
+def _fit(context: Context, analysis: Analysis, inputs: WarehouseInputs, fitter: Fitter) -> tuple[Done, Rows]:
     method, options = analysis.method, analysis.options
 
     def progress(step: str) -> None:
@@ -80,27 +83,31 @@ def _fit(context: Context, analysis: Analysis, inputs: WarehouseInputs, fitter: 
         options = with_weights(options, inputs)
         progress("fitting")
         fit = partial(fit_strata, method, selection, options, context.strata, inputs.threads, progress)
-        tables = fitter(replace(analysis, options=options), selection, fit)
+        tables, rows = fitter(replace(analysis, options=options), selection, fit)
     except AnalysisError:
         raise
     except SettingsError as error:
         raise AnalysisError(f"The analysis '{analysis.name}': {error}") from None
-    return Done(tables, method.describe(selection.subject, options), frozenset(inputs.used), options)
+    return Done(tables, method.describe(selection.subject, options), frozenset(inputs.used), options), rows
 
 
-def _rows(context: Context, table: str, analysis: str, frame: pd.DataFrame) -> pa.Table:
+def _rows(context: Context, table: str, analysis: str, rows: pa.Table) -> pa.Table:
     """Turn an analysis's rows into those of a declared table."""
-    rows = as_arrow(frame)
-    if AGE_CLASS in frame and AGE_CLASS not in context.store.tables[table].column_names:
+    if AGE_CLASS in rows.column_names and AGE_CLASS not in context.store.tables[table].column_names:
         rows = rows.drop_columns(AGE_CLASS)
     return rows.append_column("analysis", pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int8), [analysis]))
 
 
-def _store(context: Context, analysis: Analysis, tables: Tables) -> None:
+def _store(context: Context, analysis: Analysis, tables: Rows, waiting: dict[str, list[pa.Table]]) -> None:
+    """Store the rows that are bulky or that other analyses read from the warehouse. The others join those `waiting`."""
     store = context.store
-    for short, table in analysis.method.tables.items():
+    for short, table in (analysis.method.tables | {"fits": "results.fits"}).items():
         if len(tables[short]):
-            store.insert(table, _rows(context, table, analysis.name, tables[short]))
+            rows = _rows(context, table, analysis.name, tables[short])
+            if short in analysis.method.bulky or not table.startswith("results."):
+                store.insert(table, rows)
+            else:
+                waiting[table].append(rows)
     for table, rows in analysis.method.references(analysis.name, analysis.options).items():
         store.insert(table, rows)
     # The weights of any other standard follow from the settings, and are recorded with the release.

@@ -287,7 +287,7 @@ class Inputs(ABC):
     def use(self, rows: pd.DataFrame) -> None:
         """Record that the results rest on these rows of `counts` or `populations`."""
         if "source" in rows:
-            self.used.update(rows.source.dropna())
+            self.used.update(rows.source.dropna().unique())
 
     # The same requests for another input.
 

@@ -43,14 +43,16 @@ def cell_of(points: pd.DataFrame, cells: pd.DataFrame, keys: Sequence[str]) -> p
     found = found.astype(texts | {"year_": int, "age_": int})
     bounds = bounds.astype(texts | dict.fromkeys(BOUNDS, int))
     periods = bounds[[*keys, "year_from", "year_to"]].drop_duplicates()
-    years = found[[*keys, "year_"]].drop_duplicates().merge(periods).query("year_from <= year_ <= year_to")
+    years = found[[*keys, "year_"]].drop_duplicates().merge(periods)
+    years = years[years.year_.between(years.year_from, years.year_to)]
     found = pd.merge_asof(
         found.merge(years).sort_values("age_"),
         bounds.sort_values("age_from"),
         left_on="age_",
         right_on="age_from",
         by=[*keys, "year_from", "year_to"],
-    ).query("age_ <= age_to")
+    )
+    found = found[found.age_ <= found.age_to]
     return pd.Series(found.cell_.to_numpy(int), found.point_.to_numpy()).sort_index()
 
 

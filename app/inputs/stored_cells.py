@@ -16,11 +16,11 @@ from lexisdb.inputs.divided import UNKNOWN_LEVEL, cell_of, divide, levels_of
 from lexisdb.inputs.options import Options
 from lexisdb.inputs.pools import in_sql
 from lexisdb.inputs.populations import for_strata
+from lexisdb.inputs.reads import Reads
 from lexisdb.inputs.selection import Selector
 from lexisdb.sql import quote
 from lexisdb.transforms.classes import bounded, total
 from lexisdb.warehouse.load.aggregate.rates import rate_cells
-from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.events import Measure
 from lexisdb.warehouse.load.source import LoadedSource
 
@@ -32,7 +32,7 @@ class StoredCells:
     The sources behind what is selected are added to `used`.
     """
 
-    context: Context
+    reads: Reads
     selector: Selector
     name: str
     measure: Measure
@@ -41,6 +41,7 @@ class StoredCells:
     used: set[str]
 
     def __post_init__(self) -> None:
+        self.context = self.reads.context
         self.names = sorted(source.name for source in self.sources)
 
     @property
@@ -82,7 +83,7 @@ class StoredCells:
         keys = ["source", *self.context.strata]
         cases = self.context.store.table("records.cases").filter(_.source.isin(self.names), _.reason.isnull())
         found = cases.group_by(*keys, *columns, year_from=_.diagnosis_date.year(), age_from=_.age.fill_null(UNKNOWN))
-        found = found.agg(events=_.count()).to_pandas()
+        found = self.reads.frame(self.context.store.backend.compile(found.agg(events=_.count())))
         found = found.assign(**{name: levels_of(found[name]).astype(str) for name in columns})
         cell = cell_of(found, cells, keys)
         known = found.loc[cell.index, [*columns, "events"]].set_axis(cell.to_numpy())
@@ -125,7 +126,7 @@ class StoredCells:
         """Select cells with the `target` population; or else, after the events, the default one and then forecasts."""
         counts, strata = self.counts(), self.context.strata
         frame, people = counts.cells, counts.people
-        rows = population_cells(self.context, _.source == target if target else _.is_default | _.projected)
+        rows = population_cells(self.reads, _.source == target if target else _.is_default | _.projected)
         if target is None:
             keys = self.context.population_strata
             known = rows.year_to.where(rows.is_default).groupby([rows[key] for key in keys]).transform("max")
@@ -151,7 +152,7 @@ class StoredCells:
         left_out = store.table("lexis.excluded_time").filter(_.measure == self.measure.name)
         if not left_out.count().to_pyarrow().as_py():
             return counts
-        rows = population_cells(self.context, _.source == self.population if self.population else _.is_default)
+        rows = population_cells(self.reads, _.source == self.population if self.population else _.is_default)
         levels = counts.cells[self.context.strata].drop_duplicates()
         cells = for_strata(rows, levels, counts.people, self.context.hierarchy, BOUNDS)
         return Counts(cells[cells.age_to >= counts.cells.age_from[counts.cells.age_from >= 0].min()], counts.people)
@@ -161,20 +162,21 @@ class StoredCells:
 
         Every analysis selects, so these plain queries are SQL, which costs nothing to build.
         """
-        store, measure = self.context.store, quote(self.measure.name)
-        self.used |= denominator_sources(self.context, self.sources, self.population)
+        measure = quote(self.measure.name)
+        self.used |= denominator_sources(self.reads, self.sources, self.population)
         wanted = f"source IN ({', '.join(map(quote, self.names))})"
         if self.population is None:
-            cells, wanted = bounded(store.table("agg.rates")), f"measure = {measure} AND {wanted}"
+            cells, wanted = self.reads.rates, f"measure = {measure} AND {wanted}"
             strata = f"SELECT stratum FROM meta.strata WHERE measure = {measure} AND splits_population"
-            people = {name for (name,) in store.connection.execute(strata).fetchall()}
+            people = {name for (name,) in self.reads.rows(strata)}
         else:
-            cells, people = rate_cells(self.context, self.sources, self.measure, self.population)
+            table, people = rate_cells(self.context, self.sources, self.measure, self.population)
+            cells = self.context.store.backend.compile(table)
         columns = in_sql(["source", *self.context.strata, *BOUNDS, "events", "person_years", "count_status"])
-        return f"SELECT {columns} FROM ({store.backend.compile(cells)}) WHERE {wanted}", people
+        return f"SELECT {columns} FROM ({cells}) WHERE {wanted}", people
 
     def _read(self, cells: str, order: Sequence[str]) -> pd.DataFrame:
-        frame = fetched(self.context, f"FROM ({cells}) ORDER BY {in_sql([*self.context.strata, *order, 'source'])}")
+        frame = self.reads.frame(f"FROM ({cells}) ORDER BY {in_sql([*self.context.strata, *order, 'source'])}")
         if frame.empty:
             raise SettingsError(
                 f"'{self.name}' has no population to divide by. Add a source with kind = \"population\"."
@@ -186,18 +188,14 @@ class StoredCells:
         return selection
 
 
-def fetched(context: Context, query: str) -> pd.DataFrame:
-    return context.store.connection.execute(query).to_arrow_table().to_pandas()
-
-
-def denominator_sources(context: Context, sources: Sequence[LoadedSource], population: str | None) -> set[str]:
+def denominator_sources(reads: Reads, sources: Sequence[LoadedSource], population: str | None) -> set[str]:
     """Name the sources of population that the events of these sources are divided by."""
     if population is not None:
         return {population}
     if all(source.has_time for source in sources):
         return set()
     query = "SELECT DISTINCT source FROM lexis.population WHERE is_default"
-    return {name for (name,) in context.store.connection.execute(query).fetchall()}
+    return {name for (name,) in reads.rows(query)}
 
 
 def _first_test_rule(source: LoadedSource) -> str:
@@ -215,9 +213,10 @@ def _years(count: int) -> str:
     return "1 year" if count == 1 else f"{count} years"
 
 
-def population_cells(context: Context, *conditions: ibis.Deferred) -> pd.DataFrame:
+def population_cells(reads: Reads, *conditions: ibis.Deferred) -> pd.DataFrame:
     """Read the person-years of lexis.population that meet the conditions, as squares."""
+    context = reads.context
     table = bounded(context.store.table("lexis.population")).filter(*conditions)
     keys = ["source", "is_default", "projected", *context.population_strata, *BOUNDS]
     sums = context.store.backend.compile(table.group_by(keys).agg(person_years=total(table.person_years)))
-    return fetched(context, f"FROM ({sums}) ORDER BY {in_sql(keys)}")
+    return reads.frame(f"FROM ({sums}) ORDER BY {in_sql(keys)}")

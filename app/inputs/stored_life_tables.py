@@ -8,6 +8,7 @@ from lexisdb.analytics.division import ratio
 from lexisdb.analytics.survival.plausible import life_table_fault
 from lexisdb.cells import BOUNDS
 from lexisdb.errors import SettingsError
+from lexisdb.inputs.reads import Reads
 from lexisdb.transforms.classes import bounded
 from lexisdb.warehouse.load.aggregate.rates import rate_cells
 from lexisdb.warehouse.load.context import Context
@@ -18,9 +19,14 @@ from lexisdb.warehouse.load.source import LoadedSource
 _BUILT_REMEDY = "If the population is in thousands, set population_unit = 1000 on its source."
 
 
-def stated(context: Context, names: Sequence[str]) -> LifeTables:
+def stated(reads: Reads, names: Sequence[str]) -> LifeTables:
     """Read sources of kind `life_table`."""
-    cells = bounded(context.store.table("lexis.life_table").filter(_.source.isin(names))).to_pandas()
+    context = reads.context
+    cells = reads.once(
+        ("life table", *names),
+        lambda: bounded(context.store.table("lexis.life_table").filter(_.source.isin(names))).to_pandas(),
+        lambda rows: rows.memory_usage().sum(),
+    )
     return LifeTables(cells, context.population_strata, context.hierarchy, f"the life table '{', '.join(names)}'")
 
 

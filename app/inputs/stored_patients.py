@@ -1,6 +1,8 @@
 """The patients of a project's case listings."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from lexisdb.inputs.divided import levels_of
 from lexisdb.inputs.exclusions import BY_RULE
 from lexisdb.inputs.options import PatientOptions
 from lexisdb.inputs.patients import STATUSES, Records
+from lexisdb.inputs.reads import Reads
 from lexisdb.transforms.partial_dates import day_number
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.source import LoadedSource
@@ -21,13 +24,29 @@ _BATCH = 500_000
 
 
 def read_records(
-    context: Context, sources: list[LoadedSource], listings: list[str], options: PatientOptions, labels: Sequence[str]
+    reads: Reads, sources: list[LoadedSource], listings: list[str], options: PatientOptions, labels: Sequence[str]
 ) -> Records:
     """Read sources as narrow arrays, in an order that does not depend on that of the files' rows.
 
     `listings` names all the project's case listings, since any of them may hold a patient's first tumour. `labels`
     are the further columns that are wanted.
     """
+    context, first = reads.context, options.tumours == "first"
+    labels = [name for name in labels if name in CASE_LABELS and name not in context.strata]
+    key = ("patients", tuple(source.name for source in sources), first, *labels)
+    records = reads.once(key, partial(_read, context, sources, listings, first, labels), _size)
+    # Selecting replaces some of the fields and flags, but changes no array.
+    return replace(records, flags=dict(records.flags))
+
+
+def _size(records: Records) -> int:
+    columns = (*vars(records).values(), *records.flags.values(), *records.labels.values())
+    return sum(each.nbytes for each in columns if isinstance(each, np.ndarray | pd.Categorical))
+
+
+def _read(
+    context: Context, sources: list[LoadedSource], listings: list[str], first: bool, labels: list[str]
+) -> Records:
     connection, strata = context.store.connection, ", ".join(context.strata)
     own = f"source IN ({', '.join(sql.quote(source.name) for source in sources)})"
     stated: dict[str, Any] = {source.name: getattr(source.settings, "follow_up_end", None) for source in sources}
@@ -42,11 +61,10 @@ def read_records(
     born = "coalesce(year(birth_date), year(diagnosis_date) - age)"
     unlike = f"min(sex) <> max(sex) OR max({born}) - min({born}) > (count(birth_date) < count(*))::INTEGER"
     people = f"""SELECT {registry}, id, coalesce({unlike}, false) AS apart_ FROM counted
-        WHERE {repeated} AND {options.tumours == "first"} GROUP BY {registry}, id HAVING count(*) > 1"""
+        WHERE {repeated} AND {first} GROUP BY {registry}, id HAVING count(*) > 1"""
     rows = f"FROM counted LEFT JOIN people USING ({registry}, id) WHERE {own} OR people.n NOTNULL"
     others = f"FROM counted SEMI JOIN people USING ({registry}, id) WHERE NOT {own}"
     listing = f"(list_position([{', '.join(map(sql.quote, listings))}], source) - 1)"
-    labels = [name for name in labels if name in CASE_LABELS and name not in context.strata]
     lookups = {
         "people": (f"{registry}, id", people),
         "levels": (strata, f"SELECT DISTINCT {strata} FROM counted WHERE {own} UNION SELECT {strata} {others}"),

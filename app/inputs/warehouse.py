@@ -18,12 +18,12 @@ from lexisdb.inputs.grouped_survival import select_survival
 from lexisdb.inputs.options import Options, PatientOptions
 from lexisdb.inputs.patients import select_patients
 from lexisdb.inputs.psa_values import stored_values
+from lexisdb.inputs.reads import Reads
 from lexisdb.inputs.selection import Selector
-from lexisdb.inputs.stored_cells import StoredCells, denominator_sources, fetched, population_cells
+from lexisdb.inputs.stored_cells import StoredCells, denominator_sources, population_cells
 from lexisdb.inputs.stored_patients import read_records
 from lexisdb.sql import quote
 from lexisdb.transforms.classes import bounded
-from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.events import ALL_CAUSES, MEASURES
 from lexisdb.warehouse.load.life_tables import LifeTables
 from lexisdb.warehouse.load.source import LoadedSource
@@ -78,14 +78,15 @@ class WarehouseInputs(Inputs):
 
     def __init__(
         self,
-        context: Context,
+        reads: Reads,
         sources: Sequence[LoadedSource],
         analyses: Mapping[str, Analysis],
         name: str,
         run: Callable[[str], Done],
     ) -> None:
-        self._context, self._sources, self._analyses, self._run = context, sources, analyses, run
-        self._covered = fetched(context, "SELECT DISTINCT measure, source FROM lexis.coverage")
+        self._reads, self._sources, self._analyses, self._run = reads, sources, analyses, run
+        self._context = context = reads.context
+        self._covered = reads.rows("SELECT DISTINCT measure, source FROM lexis.coverage")
         self.selector, self.used = Selector(context.strata, context.hierarchy), set()
         self.folder, self.threads = context.root, context.settings.general.threads
         self._become(analyses[name])
@@ -110,7 +111,7 @@ class WarehouseInputs(Inputs):
         if kind == "patients":
             followed = [source.name for source in self._listings() if source.has("exit_date") and source.has("status")]
             return [_EVERY_LISTING, *followed] if followed else []
-        if covering := sorted(self._covered.source[self._covered.measure == kind]):
+        if covering := sorted(source for measure, source in self._covered if measure == kind):
             return [kind, *covering, *self._giving(kind)]
         return [*(source.name for source in self._sources if source.kind == kind), *self._giving(kind)]
 
@@ -161,18 +162,17 @@ class WarehouseInputs(Inputs):
     def _cells(self) -> StoredCells:
         """Open the measure that the input names, or the first that the named source gives."""
         self._settle_events()
-        name, covered = self.name, self._covered[self._covered.measure.isin(MEASURES)]
-        own = covered[covered.measure == name] if name in set(covered.measure) else covered[covered.source == name]
-        measure = next((each for each in MEASURES.values() if each.name in set(own.measure)), None)
+        name, covered = self.name, [pair for pair in self._covered if pair[0] in MEASURES]
+        own = [pair for pair in covered if pair[0] == name] or [pair for pair in covered if pair[1] == name]
+        measure = next((each for each in MEASURES.values() if each.name in dict(own)), None)
         if measure is None:
-            usable = sorted({*covered.measure, *covered.source})
+            usable = sorted({each for pair in covered for each in pair})
             hint = " The washout may cover all the years of the tests." if name == "first_psa" else ""
             raise SettingsError(
                 f"its input '{name}' has no events by age and year.{hint} These have: {', '.join(usable) or 'none'}."
             )
-        names = set(own.source[own.measure == measure.name])
-        sources = [source for source in self._sources if source.name in names]
-        return StoredCells(self._context, self.selector, name, measure, sources, self._denominator, self.used)
+        sources = [source for source in self._sources if (measure.name, source.name) in own]
+        return StoredCells(self._reads, self.selector, name, measure, sources, self._denominator, self.used)
 
     def cells(self, options: Options) -> Selection:
         return self._cells().cells(options)
@@ -240,7 +240,7 @@ class WarehouseInputs(Inputs):
             source.require_records()
             source.require_status()
         self.used |= {source.name for source in sources}
-        records = read_records(self._context, sources, [source.name for source in self._listings()], options, columns)
+        records = read_records(self._reads, sources, [source.name for source in self._listings()], options, columns)
         return select_patients(records, self.selector, self.pooling(options, columns), columns)
 
     def whole_years(self, years: pd.DataFrame, diagnoses: pd.DataFrame) -> pd.DataFrame:
@@ -250,7 +250,7 @@ class WarehouseInputs(Inputs):
         own = pd.MultiIndex.from_frame(years[keys]).isin(pd.MultiIndex.from_frame(spans[keys]))
         of_area = spans.drop(columns=["sex", "site"]).drop_duplicates()
         whole = pd.concat([years[own].merge(spans.drop_duplicates()), years[~own].merge(of_area)])
-        return whole.query("year_from <= year <= year_to")
+        return whole[whole.year.between(whole.year_from, whole.year_to)]
 
     def survival(self, options: Options, nested: bool = False) -> Selection:
         table = self.table("input", "survival")
@@ -262,8 +262,8 @@ class WarehouseInputs(Inputs):
             if self.name in self._giving(measure):
                 return self._completed()
         elif self.given(setting) is None:
-            rates = fetched(self._context, f"SELECT 1 FROM agg.rates WHERE measure = {quote(measure)} LIMIT 1")
-            if rates.empty:
+            rates = self._reads.rows(f"SELECT 1 FROM agg.rates WHERE measure = {quote(measure)} LIMIT 1")
+            if not rates:
                 raise NoDataError(f"it needs `{setting}`, and the project has no rates of {measure}.")
         return self.named(self._counting(setting, measure))._cells().counts()
 
@@ -320,7 +320,7 @@ class WarehouseInputs(Inputs):
     def populations(self, first_year: int) -> Populations:
         name = self._population
         wanted = _.is_default | _.projected | (_.source == (name or ""))
-        rows = population_cells(self._context, wanted, _.year_to >= first_year)
+        rows = population_cells(self._reads, wanted, _.year_to >= first_year)
         if name is None:
             return Populations(rows[rows.is_default], forecasts=rows[rows.projected])
         return Populations(rows[rows.is_default], named=rows[rows.source == name])
@@ -338,9 +338,9 @@ class WarehouseInputs(Inputs):
             )
         self.used |= set(names)
         if names[0] in stated:
-            return stored_life_tables.stated(self._context, names)
+            return stored_life_tables.stated(self._reads, names)
         sources = [source for source in self._sources if source.name in names]
-        self.used |= denominator_sources(self._context, sources, self._denominator)
+        self.used |= denominator_sources(self._reads, sources, self._denominator)
         return stored_life_tables.from_deaths(self._context, sources, self._denominator)
 
     def result(self, setting: str, methods: Sequence[str]) -> Earlier:

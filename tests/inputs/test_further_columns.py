@@ -12,6 +12,7 @@ from lexisdb.cells import BOUNDS
 from lexisdb.inputs.base import NoDataError
 from lexisdb.inputs.frames import FrameInputs
 from lexisdb.inputs.options import Options, PatientOptions
+from lexisdb.inputs.reads import Reads
 from lexisdb.inputs.warehouse import WarehouseInputs
 from lexisdb.progress import silent
 from lexisdb.settings.file import read_settings
@@ -102,7 +103,7 @@ def stored(new_project):
             apply_rules(context, source, sources)
             build_cells(context, [source], sources)
         build_rates(context, sources[:2])
-        yield WarehouseInputs(context, sources, {"rates": settings.analyses[0]}, "rates", run=None)
+        yield WarehouseInputs(Reads(context), sources, {"rates": settings.analyses[0]}, "rates", run=None)
 
 
 def counted():

@@ -46,7 +46,7 @@ def deaths_as_a_listing(project, random):
 
 
 def damaged_cache(project, random):
-    for path in project.root.glob("private/cache/fits/*/*.parquet"):
+    for path in project.root.glob("private/cache/fits/*/*"):
         content = bytearray(path.read_bytes())
         content[random.integers(len(content))] ^= 0xFF
         path.write_bytes(content)
