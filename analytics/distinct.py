@@ -36,15 +36,13 @@ def row_codes(columns: Iterable[Any]) -> Ints:
 
 
 def _array(column: Any) -> Any:
-    if not isinstance(column, pd.Series | pd.Index):
-        return column
-    return column.values if isinstance(column.dtype, np.dtype) else column.array
+    if isinstance(column, pd.Series | pd.Index):
+        column = column.values if isinstance(column.dtype, np.dtype) else column.array
+    return column.codes if isinstance(column, pd.Categorical) else column
 
 
 def _ranks(values: Any) -> tuple[Any, int, int]:
     """Give whole numbers that sort as the values do, the least that they may be, and how many they may be."""
-    if isinstance(values, pd.Categorical):
-        values = values.codes
     if isinstance(values, np.ndarray) and values.dtype.kind in "bif" and len(values):
         low, high = float(values.min()), float(values.max())
         if low > -_SMALL and high < _SMALL:
@@ -82,12 +80,14 @@ def run_starts(*columns: NDArray[Any]) -> Ints:
     return new.nonzero()[0]
 
 
-def ascends(*columns: NDArray[Any]) -> bool:
-    """Say whether rows of numbers are in order, which is quicker to see than to give them codes."""
-    follows = np.ones(len(columns[0][1:]), bool)
-    for values in reversed(columns):
-        follows &= values[1:] == values[:-1]
+def ascends(*columns: Any) -> bool:
+    """Say whether rows of numbers or categories ascend without a repeat, which needs no codes. Other rows never do."""
+    follows = np.zeros(max(len(columns[0]) - 1, 0), bool)
+    for values in map(_array, reversed(columns)):
+        if not isinstance(values, np.ndarray) or values.dtype.kind not in "if":
+            return False
         follows |= values[1:] > values[:-1]
+        follows &= values[1:] >= values[:-1]
     return bool(follows.all())
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaincinv
 
 Floats = NDArray[np.float64]
-# From this shape on, and in tails down to this size, a polynomial of this degree gives gamma quantiles within 1e-13.
+# From this shape on, and in tails down to this size, a polynomial of this degree gives gamma quantiles within 2e-13.
 _LEAST_SHAPE, _LEAST_TAIL, _DEGREE = 2.0, 0.001, 20
 
 

@@ -224,7 +224,9 @@ class Store:
 
 def as_arrow(frame: pd.DataFrame) -> pa.Table:
     """Turn a data frame's columns into an Arrow table, with NaN as null. Numbers are not copied."""
-    return pa.table({name: pa.array(column, from_pandas=True) for name, column in frame.items()})
+    # Arrow takes a bare array in half the time of a series, but that of a time has no zone.
+    columns = {name: column if column.dtype.kind == "M" else column.values for name, column in frame.items()}
+    return pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
 
 
 def transform(function: Callable[..., ibis.Table], *frames: pd.DataFrame) -> pd.DataFrame:

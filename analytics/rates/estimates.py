@@ -51,7 +51,7 @@ class WeightedSum:
         """Sum the weighted rates of the age classes, which run along the last axis."""
         arrays = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in (events, person_years, weights)))
         (count, time, share), (*shape, size) = (each.ravel() for each in arrays), arrays[0].shape
-        sums = cls.of_runs(count, time, share, np.full(len(count) // size, size), interval)
+        sums = cls.of_runs(count, time, share.copy(), np.full(len(count) // size, size), interval)
         return cls(*(each.reshape(shape)[()] for each in vars(sums).values()))
 
     @classmethod
@@ -61,10 +61,10 @@ class WeightedSum:
         """Sum the weighted rates of one run of age classes after another.
 
         A class without events adds nothing even if its population is unknown. Only the upper limit needs that.
+        The `weights` are overwritten, since fresh memory costs more than the sums.
         """
         starts, unknown = np.cumsum(sizes) - sizes, np.isnan(person_years)
-        known = per_event = _scale(person_years)
-        per_event *= weights
+        known = per_event = _over_time(np.multiply(weights, PER, out=weights), person_years)
         if unknown.any():
             peopled = np.repeat(np.logical_or.reduceat(~unknown, starts), sizes)
             known = np.where(unknown & (events == 0) & peopled, 0, per_event)
@@ -94,7 +94,12 @@ def standardised_rate(
 
 def _scale(person_years: ArrayLike) -> Floats:
     time = np.asarray(person_years, dtype=float)
-    with np.errstate(divide="ignore"):
-        scale = np.divide(PER, time, out=np.empty(time.shape))
-    scale[time <= 0] = np.nan
-    return scale
+    return _over_time(np.full(time.shape, float(PER)), time)
+
+
+def _over_time(values: Floats, person_years: Floats) -> Floats:
+    """Divide the values in place."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values /= person_years
+    values[person_years <= 0] = np.nan
+    return values

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lexisdb import methods
@@ -43,10 +42,10 @@ def function(name: str) -> Callable[..., Result]:
             inputs.result_given = given
             selection, strata = method.select(inputs, options), inputs.strata
             options = with_weights(options, inputs)
-        tables = fit_strata(method, selection, options, strata, put_off=method.tables)
-        if set(np.asarray(tables["fits"]["status"])) <= {"failed"}:
-            raise FitError(tables["fits"].message.iloc[0])
+        tables = fit_strata(method, selection, options, strata, put_off=True)
         result = Result(name, tables, strata, options.model_dump(mode="json"))
+        if result.main.empty and (result["fits"].status == "failed").all():
+            raise FitError(result["fits"].message.iloc[0])
         if data is not None:
             result._subject = given._subject if given is not None else _subject(inputs)
         if data is not None and (isinstance(options, PatientOptions) or "series" in method.gives):

@@ -29,7 +29,7 @@ class Result(Mapping[str, pd.DataFrame]):
 
     def __init__(self, method: str, tables: Mapping[str, Any], strata: list[str], settings: dict[str, Any]) -> None:
         self.method, self.strata, self.settings = method, strata, settings
-        # A bulky table is a function until it is first read.
+        # A table may be a function until it is first read.
         self._tables = {name: rows for name, rows in tables.items() if name != ERRORS}
         self.working = {name: rows for name, rows in tables.items() if name == ERRORS}
 

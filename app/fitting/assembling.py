@@ -124,7 +124,7 @@ def _empty(strata: tuple[str, ...], table: str) -> pd.DataFrame:
 
 def _assembled(blocks: Sequence[Block], strata: Sequence[str], columns: Sequence[sql.Column]) -> pd.DataFrame:
     keys = [key for block in blocks for key in block.sizes]
-    stratum = np.arange(len(keys)).repeat([size for block in blocks for size in block.sizes.values()])
+    stratum = pa.array(np.arange(len(keys)).repeat([size for block in blocks for size in block.sizes.values()]))
     data: dict[str, Any] = {
         name: _TEXT(pa.array([key[at] for key in keys], pa.large_string()).take(stratum))
         for at, name in enumerate(strata)

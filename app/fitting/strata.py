@@ -5,7 +5,7 @@ import operator
 import os
 import sys
 import time
-from collections.abc import Callable, Collection, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
@@ -62,7 +62,7 @@ class _Fitted:
     blocks: Mapping[str, Block | Callable[[], Block]]
 
     @classmethod
-    def of(cls, method: Method[Any], keys: Sequence[Key], results: Fits, put_off: Collection[str] = ()) -> "_Fitted":
+    def of(cls, method: Method[Any], keys: Sequence[Key], results: Fits, put_off: bool = False) -> "_Fitted":
         fits = dict(zip(keys, results.outcomes, strict=True))
         own = {key: fit for key, fit in fits.items() if isinstance(fit, Fit) and fit.tables}
         given, tables = {*results.tables, *(name for fit in own.values() for name in fit.tables)}, method.tables
@@ -78,7 +78,7 @@ class _Fitted:
             if own or name in results.tables
         }
         blocks = {
-            name: each if name in put_off and callable(results.tables.get(name)) else built(each)
+            name: each if put_off and callable(results.tables.get(name)) else built(each)
             for name, each in blocks.items()
         }
         return cls(fits | {key: replace(fit, tables={}) for key, fit in own.items()}, blocks)
@@ -95,11 +95,11 @@ def fit_strata(
     strata: Sequence[str],
     threads: int | None = None,
     progress: Progress = silent,
-    put_off: Collection[str] = (),
+    put_off: bool = False,
 ) -> dict[str, Any]:
     """Fit every stratum, and return the method's tables by short name, and `fits`, each starting with the strata.
 
-    In place of a table that may be `put_off`, and that the method gives as a function, there is one that builds it.
+    With `put_off` a table may be a function that builds it.
     """
     strata = [*strata, AGE_CLASS] if selection.age_classes else strata
     rows, classes = _Rows.of(selection.frame, strata), selection.age_classes
@@ -117,17 +117,20 @@ def fit_strata(
     batches.append(_Fitted.of(method, list(compared), Fits(list(compared.values()))))
     fits |= {key: _noted(fits[key], more.notes) for key, more in compared.items()}
 
-    def table(name: str) -> pd.DataFrame:
-        blocks = [built(batch.blocks[name]) for batch in batches if name in batch.blocks]
-        return _with_ages(assembled(blocks, strata, method.tables[name]), classes)
+    def table(name: str, blocks: list[Any]) -> pd.DataFrame:
+        return _with_ages(assembled([*map(built, blocks)], strata, method.tables[name]), classes)
 
-    later = [name for name in put_off if not any(isinstance(batch.blocks.get(name), Block) for batch in batches)]
-    tables: dict[str, Any] = {name: partial(table, name) if name in later else table(name) for name in method.tables}
+    tables: dict[str, Any] = {}
+    for name in method.tables:
+        blocks = [batch.blocks[name] for batch in batches if name in batch.blocks]
+        # Assembling empties the blocks that are built already, so it must not be tried twice.
+        tables[name] = partial(table, name, blocks) if all(map(callable, blocks)) else table(name, blocks)
     if method.passes_errors:
         errors = [(*key, fit.errors) for key, fit in fits.items() if isinstance(fit, Fit) and fit.errors]
         tables[ERRORS] = _with_ages(pd.DataFrame(errors, columns=[*strata, ERRORS]), classes)
     statuses = [(*key, *fit_status(fit).values(), method.name) for key, fit in fits.items()]
-    return tables | {"fits": _with_ages(text_table(statuses, [*strata, "status", "message", "method"]), classes)}
+    tables["fits"] = lambda: _with_ages(text_table(statuses, [*strata, "status", "message", "method"]), classes)
+    return tables if put_off else {name: built(each) for name, each in tables.items()}
 
 
 def _with_ages(table: pd.DataFrame, classes: Mapping[str, tuple[int, int]]) -> pd.DataFrame:
@@ -210,9 +213,7 @@ def _workers_for(seconds: float, threads: int) -> int:
     return count if count > 1 else 0
 
 
-def _fit_batch(
-    method: Method[Any], keys: list[Key], batch: Batch, options: Options, put_off: Collection[str]
-) -> list[_Fitted]:
+def _fit_batch(method: Method[Any], keys: list[Key], batch: Batch, options: Options, put_off: bool) -> list[_Fitted]:
     """Fit a batch, or else its halves, so that one stratum's failure never stops the others."""
     try:
         fits = method.fit_batch(batch, options)

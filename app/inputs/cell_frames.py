@@ -9,6 +9,7 @@ import pandas as pd
 
 from lexisdb.analytics.distinct import distinct_rows
 from lexisdb.analytics.rates import PER
+from lexisdb.analytics.tables import frame_of
 from lexisdb.cells import AGES, BOUNDS, BUILT_IN_STRATA
 from lexisdb.errors import InputError
 from lexisdb.inputs.base import errors_in
@@ -89,9 +90,10 @@ class CellFrame(FrameColumns):
         columns["age_from"], columns["age_to"] = self.ages(np.int32)
         known = pd.Categorical.from_codes((~np.isnan(columns["events"])).view(np.int8), dtype=_KNOWN, validate=False)
         columns["count_status"] = self.columns.get("count_status", known)
-        frame = pd.DataFrame(columns, self.data.index, copy=False)
+        # The values of a series are read-only, so columns that share them are safe from each other.
+        frame = frame_of({name: each.values if isinstance(each, pd.Series) else each for name, each in columns.items()})
         cohort = [self.columns["cohort"]] if "cohort" in self.columns else []
-        self.refuse_repeats(frame, [*self.strata, *BOUNDS], *cohort)
+        self.refuse_repeats(frame, [], *(columns[name] for name in (*self.strata, *BOUNDS)), *cohort)
         sites = self.selector.hierarchy.sites
         if {"sex", "site"} <= {*self.columns} and not_at_risk(
             sites, frame.take(distinct_rows(frame.sex, frame.site)[0])

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from lexisdb.analytics.distinct import category_type, distinct_rows, in_order, row_codes, values_at
-from lexisdb.cells import BOUNDS, BUILT_IN_STRATA, OPEN, UNKNOWN
+from lexisdb.analytics.distinct import ascends, category_type, distinct_rows, in_order, row_codes, values_at
+from lexisdb.cells import BOUNDS, BUILT_IN_STRATA, OPEN, UNKNOWN, YEARS
 from lexisdb.errors import InputError
 from lexisdb.inputs.options import Options
 from lexisdb.inputs.selection import Selector
@@ -36,6 +37,36 @@ def as_frame(data: Any) -> pd.DataFrame:
     frame = frame.reset_index(keys) if keys else frame
     frame.index = pd.RangeIndex(len(frame))
     return frame
+
+
+def _texts(column: pd.Series) -> tuple[list[str], Any]:
+    """List a column's distinct values as text, with 'unknown' for null, and give each row's position among them."""
+    if isinstance(column.array, pd.arrays.ArrowStringArray):
+        # Arrow's own numbers are narrow, and pandas would copy them twice.
+        found = pa.table([column.array], ["text"])[0].dictionary_encode("encode").combine_chunks()
+        return ["unknown" if text is None else text for text in found.dictionary.to_pylist()], found.indices
+    # As objects, 1, 1.0 and True would count as one label.
+    codes, values = pd.factorize(column.map(str, na_action="ignore") if column.dtype == object else column)
+    texts = [*map(str, values.tolist()), *(["unknown"] if codes.min() < 0 else [])]
+    return texts, np.where(codes < 0, len(texts) - 1, codes)
+
+
+def _numbered(columns: list[pd.Series]) -> tuple[dict[int, tuple[str, ...]], np.ndarray]:
+    """Give the distinct rows as text, by their numbers, and each row's number. Small whole numbers are their own."""
+    if not columns[1:] and columns[0].dtype == np.int64 and 0 <= (own := columns[0].values).min() <= own.max() <= OPEN:
+        found = np.zeros(OPEN + 1, bool)
+        found[own] = True
+        return {number: (str(number),) for number in found.nonzero()[0].tolist()}, own
+    firsts, which = distinct_rows(*(pd.factorize(each)[0] if each.dtype == object else each for each in columns))
+    shown = [["NA" if pd.isna(value) else str(value) for value in values_at(each, firsts)] for each in columns]
+    return dict(enumerate(zip(*shown, strict=True))), which
+
+
+def _spread(bounds: Mapping[int, tuple[int, int]], which: np.ndarray, kind: type) -> tuple[np.ndarray, np.ndarray]:
+    """Give each row the two bounds of its number."""
+    table: np.ndarray = np.zeros((max(bounds) + 1, 2), kind)
+    table[list(bounds)] = list(bounds.values())
+    return table[:, 0][which], table[:, 1][which]
 
 
 class FrameColumns:
@@ -105,20 +136,20 @@ class FrameColumns:
             raise InputError("Periods longer than a year need a column person_years, summed over their years.")
         return self.floats("population")
 
-    def _labels(self, name: str, parse: Callable[[str], labels.Span | None], what: str) -> tuple[list[Any], np.ndarray]:
-        """Parse the distinct labels of a column, and give each row's number among them.
+    def _labels(
+        self, name: str, parse: Callable[[str], labels.Span | None], what: str
+    ) -> tuple[dict[int, Any], np.ndarray]:
+        """Parse the distinct labels of a column, by their numbers, and give each row's number.
 
         The labels may also be bounds, with or without a second column.
         """
         first = self.columns[f"{name}_from"] if f"{name}_from" in self.columns else self.require(name)
-        texts = [first, *([self.columns[f"{name}_to"]] if f"{name}_to" in self.columns else [])]
-        numbers, which = distinct_rows(*(pd.factorize(c)[0] if c.dtype == object else c for c in texts))
-        shown = [["NA" if pd.isna(value) else str(value) for value in values_at(c, numbers)] for c in texts]
-        rows = list(zip(*shown, strict=True))
-        spans = [_parse_bounds(parse, *row) for row in rows]
-        for number, row, span in zip(numbers, rows, spans, strict=True):
-            if span is None or span.kind == "total":
-                raise InputError(f"Row {number} of the data frame has {name} '{'-'.join(row)}', which is not {what}.")
+        rows, which = _numbered([first, *([self.columns[f"{name}_to"]] if f"{name}_to" in self.columns else [])])
+        spans = {number: _parse_bounds(parse, *row) for number, row in rows.items()}
+        if wrong := [number for number, span in spans.items() if span is None or span.kind == "total"]:
+            at = np.isin(which, wrong).argmax()
+            label = "-".join(rows[which[at]])
+            raise InputError(f"Row {at} of the data frame has {name} '{label}', which is not {what}.")
         return spans, which
 
     def periods(self) -> pd.DataFrame:
@@ -132,16 +163,15 @@ class FrameColumns:
             first = year if year.dtype == np.int64 else self.numbers("year")
             return {"year_from": first, "year_to": first + (width - 1) if width > 1 else first}
         spans, which = self._labels("year", labels.parse_period, "a year or a period")
-        firsts, lasts = np.array([(span.first, span.last or span.first + width - 1) for span in spans]).T
-        return {"year_from": firsts[which], "year_to": lasts[which]}
+        bounds = {number: (span.first, span.last or span.first + width - 1) for number, span in spans.items()}
+        return dict(zip(YEARS, _spread(bounds, which, np.int64), strict=True))
 
     def ages(self, kind: type = np.int64) -> tuple[np.ndarray, np.ndarray]:
         if not {"age", "age_from"} & {*self.columns}:
             return np.full(len(self.data), 0, kind), np.full(len(self.data), OPEN, kind)
         spans, which = self._labels("age", labels.parse_age, "an age or an age class")
-        classes = age_classes(set(spans), self.source)
-        firsts, lasts = np.array([classes.get(span, (UNKNOWN, UNKNOWN)) for span in spans], kind).T
-        return firsts.take(which), lasts.take(which)
+        classes = age_classes(set(spans.values()), self.source)
+        return _spread({number: classes.get(span, (UNKNOWN, UNKNOWN)) for number, span in spans.items()}, which, kind)
 
     def level(self, name: str) -> pd.Series | str:
         return pd.Series(self.categories(name), self.data.index).astype(str) if name in self.columns else "all"
@@ -153,9 +183,7 @@ class FrameColumns:
                 np.zeros(len(self.data), np.int8), dtype=category_type(("all",)), validate=False
             )
         column, meanings = self.columns[name], {}
-        # As objects, 1, 1.0 and True would count as one label.
-        codes, found = pd.factorize((column.map(str, na_action="ignore") if column.dtype == object else column).array)
-        texts = [*map(str, found.tolist()), *(["unknown"] if codes.min() < 0 else [])]
+        texts, codes = _texts(column)
         if name == "sex":
             try:
                 meanings = labels.SEXES | labels.letters_of_sex(set(texts), str(column.name))
@@ -163,11 +191,17 @@ class FrameColumns:
                 raise InputError(f"The data frame: {error} Write it as 'male' and 'female'.") from None
         named = ["all" if labels.is_total(text) else meanings.get(labels.key(text), text) for text in texts]
         places = {kind: at for at, kind in enumerate(sorted(set(named)))}
-        numbers = np.array([places[kind] for kind in named], np.min_scalar_type(-len(places)))
-        return pd.Categorical.from_codes(numbers.take(codes), dtype=category_type(tuple(places)), validate=False)
+        numbers = pa.array(np.array([places[kind] for kind in named], np.min_scalar_type(-len(places))))
+        return pd.Categorical.from_codes(
+            numbers.take(codes).to_numpy(zero_copy_only=False, writable=True),
+            dtype=category_type(tuple(places)),
+            validate=False,
+        )
 
-    def refuse_repeats(self, frame: pd.DataFrame, keys: list[str], *further: pd.Series) -> None:
-        codes = row_codes([*(frame[name] for name in keys), *further])
+    def refuse_repeats(self, frame: pd.DataFrame, keys: list[str], *further: Any) -> None:
+        if ascends(*(columns := [*(frame[name] for name in keys), *further])):
+            return
+        codes = row_codes(columns)
         if ((ordered := codes[in_order(codes)])[1:] == ordered[:-1]).any():
             raise InputError(
                 f"Row {frame.index[pd.Index(codes).duplicated().argmax()]} of the data frame repeats an earlier row's "

@@ -105,7 +105,7 @@ class Pools:
                     count_status=cells.count_status.astype("str").mask(short, "incomplete").astype(dtype),
                 )
         strata = {name: names.astype(dtype).array.take(number.to_numpy()) for name, names in self.names.items()}
-        return Selection(cells.assign(**strata)[[*strata, *cells.columns]], subject, notes)
+        return Selection(pd.DataFrame(strata | dict(cells.items()), copy=False), subject, notes)
 
 
 def in_sql(columns: Iterable[str]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lexisdb.analytics.ages import label, widest
+from lexisdb.analytics.distinct import row_codes
 from lexisdb.cells import OPEN
 from lexisdb.errors import SettingsError, suggest
 from lexisdb.inputs.data import Selection
@@ -50,12 +51,12 @@ class Selector:
     def pools(self, chosen: pd.DataFrame, frame: pd.DataFrame, options: Options) -> Pools:
         """Work out the pools that `by` makes of the rows that were chosen from the frame."""
         strata = list(self.strata)
-        levels = chosen[strata].drop_duplicates().sort_values(strata, ignore_index=True)
+        levels = _in_order_once(chosen[strata])
         if options.by is None:
             return Pools(levels.assign(pool=np.arange(len(levels), dtype="int32")), levels, {})
         named = self._renamed(levels, frame, options)
         levels["pool"] = named.groupby(strata).ngroup().astype("int32")
-        pools = Pools(levels, named.drop_duplicates().sort_values(strata, ignore_index=True), {})
+        pools = Pools(levels, _in_order_once(named[strata]), {})
         if not pools.adds:
             return pools
         sites = levels.site.groupby([named[name] for name in strata])
@@ -230,3 +231,9 @@ class Selector:
     def _require_stratum(self, name: str, setting: str) -> None:
         if name not in self.strata:
             raise SettingsError(f"'{name}' in `{setting}` is not a stratum. {suggest(name, self.strata)}")
+
+
+def _in_order_once(levels: pd.DataFrame) -> pd.DataFrame:
+    """Sort the distinct rows. For a few strata, that costs half as much as `drop_duplicates` and `sort_values`."""
+    _codes, firsts = np.unique(row_codes(column for _name, column in levels.items()), return_index=True)
+    return levels.take(firsts).reset_index(drop=True)

@@ -83,7 +83,12 @@ def as_standard(setting: Setting) -> Standard | None:
         return setting.weights
     if isinstance(setting, str):
         return _built_in().get(setting)
-    return Standard(*by_class(setting))
+    return _own(*setting.items())
+
+
+@lru_cache(maxsize=32)
+def _own(*weights: tuple[str, float]) -> Standard:
+    return Standard(*by_class(dict(weights)))
 
 
 def weight_rows(analysis: str, setting: Setting) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""`rates` beside epitools. R gives no rates by age, which we work out when they are first read."""
+"""`rates` beside epitools. R gives no rates by age or statuses, whose tables we build when they are first read."""
 
 from dataclasses import replace
 

@@ -155,6 +155,13 @@ def test_patients_have_their_own_stage_grade_and_treatment(stored):
         assert sorted(frame[own.columns].to_numpy().tolist()) == sorted(own.to_numpy().tolist())
 
 
+def test_what_one_analysis_does_to_its_cells_does_not_reach_the_next(stored):
+    first = stored.counts("input", "incidence").cells
+    events = first.events.tolist()
+    first.loc[:, "events"] = -1.0
+    assert stored.counts("input", "incidence").cells.events.tolist() == pytest.approx(events, nan_ok=True)
+
+
 def test_a_column_that_the_data_lack_is_absent():
     table = (
         counted().groupby(["area", "year", "age", "stage"], as_index=False).agg({"cases": "sum", "person_years": "max"})

@@ -1,6 +1,7 @@
 """A refresh that reuses earlier work gives the tables of one that starts from nothing. The registry is synthetic."""
 
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from projects import Project
 from registry import FILES, contents
 
 import lexisdb
+from lexisdb.inputs.data import Selection
 from lexisdb.pipeline.incremental.content import content_hash
+from lexisdb.pipeline.incremental.fits import Fits
 
 OUTPUTS = shutil.ignore_patterns("private", "releases", "warehouse.duckdb", "report.html")
 
@@ -129,6 +132,31 @@ def test_every_change_alone_gives_the_tables_of_a_rebuild(copy, tmp_path, name):
     EDITS[name](copy, np.random.default_rng(3))
     assert copy.refresh_bare().published
     assert_equals_a_rebuild(copy, tmp_path / "fresh")
+
+
+def test_kept_tables_come_back_whole_or_are_fitted_again(tmp_path):
+    rows = pd.DataFrame({"area": ["a", "b"], "rate": [1.5, np.nan], "year": pd.array([None, 2000], "Int64")})
+    tables = {"some": rows, "none": rows.head(0), "fits": rows[["area"]]}
+    method = SimpleNamespace(name="made_up", tables=["some", "none"], passes_errors=False)
+    analysis = SimpleNamespace(name="one", method=method, options=None)
+
+    def is_reused():
+        fits = Fits(SimpleNamespace(fits=tmp_path / "fits", work=tmp_path), ["area"], reuse=True)
+        found, _rows = fits.tables(analysis, Selection(rows), lambda: tables)
+        for name, table in tables.items():
+            pd.testing.assert_frame_equal(found[name], table, check_exact=True)
+        return bool(fits.reused)
+
+    assert [is_reused(), is_reused()] == [False, True]
+    [path] = tmp_path.glob("fits/*/*")
+    whole, noticed = path.read_bytes(), []
+    for at in range(0, len(whole), 31):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x10]) + whole[at + 1 :])
+        noticed.append(not is_reused())
+    # Only bytes that say nothing of the tables, such as the time of writing, may change unnoticed.
+    assert np.mean(noticed) > 0.8
+    path.write_bytes(whole[:-40])
+    assert not is_reused()
 
 
 def test_the_hash_of_a_selection_follows_its_content_alone():

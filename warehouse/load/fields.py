@@ -270,7 +270,11 @@ class _Matcher:
         free = {i: text for i, text in self.keys.items() if i not in taken}
         reserved = self.own_names - {key(name) for name in self.strata[3:] if field in ICDO3}
         own, *others = tiers(field)
-        ranks = [own] if field in self.source.set else [own, *(tier - reserved for tier in others)]
+        ranks = (
+            [own]
+            if field in self.source.set
+            else [own, *(tier.intersection(free.values()) - reserved for tier in others)]
+        )
         if field == "rate" and field not in self.source.set:
             # A standardised rate comes before a crude one, whichever standard its header names.
             ranks.insert(2, set(filter(STANDARDISED.fullmatch, free.values())))

@@ -1,5 +1,6 @@
 """The method `rates`: crude, standardised and cumulative rates, and their comparison with a reference."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -137,9 +138,9 @@ def _of_width(periods: Periods, origin: float, width: int) -> tuple[Ints, Ints, 
 
 
 def _by_age(
-    periods: Periods, weights: np.ndarray, alpha: float, statuses: tuple[str, ...], timeless: np.ndarray
+    periods: Periods, weights: Callable[[], np.ndarray], alpha: float, statuses: tuple[str, ...], timeless: np.ndarray
 ) -> Stacked:
-    return _stacked(direct.by_age_table(periods, weights, alpha, statuses), timeless)
+    return _stacked(direct.by_age_table(periods, weights(), alpha, statuses), timeless)
 
 
 def _stacked(rows: direct.Rows, timeless: np.ndarray) -> Stacked:

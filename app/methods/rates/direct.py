@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -35,11 +35,14 @@ class Rows:
 
 @dataclass(frozen=True)
 class Rated:
-    """Periods as given and in the classes that were standardised. `events` are those behind their crude rates."""
+    """Periods as given and in the classes that were standardised. `events` are those behind their crude rates.
+
+    `weights` gives a new array of each grouped cell's weight.
+    """
 
     given: Periods
     grouped: Periods
-    weights: Floats
+    weights: Callable[[], Floats]
     events: Floats
     rate: WeightedSum
 
@@ -52,7 +55,7 @@ def rate_periods(periods: Periods, options: RatesOptions, remarks: Remarks) -> R
     if standard is None:
         rate = WeightedSum.of_runs(events, time, np.ones(len(periods)), np.ones(len(periods), int))
     else:
-        scaled = weights if (correction == 1).all() else grouped.per_cell(correction) * weights
+        scaled = weights() if (correction == 1).all() else grouped.per_cell(correction) * weights()
         rate = WeightedSum.of_runs(grouped.events, grouped.person_years, scaled, grouped.sizes, options.interval)
         note("No standardised rate where most events are of unknown age", np.isnan(correction))
         note("Standardised rates are scaled up for events of unknown age", correction > 1)
@@ -158,8 +161,8 @@ class _Plan:
 
 def _group(
     periods: Periods, standard: Standard | None, options: RatesOptions, note: Callable[..., None]
-) -> tuple[Periods, Floats]:
-    """Regroup the periods into the classes to standardise, and give each cell's weight.
+) -> tuple[Periods, Callable[[], Floats]]:
+    """Regroup the periods into the classes to standardise, with a function that gives each cell's weight.
 
     A class in which nobody lives joins a neighbour.
     """
@@ -197,7 +200,7 @@ def _group(
     for at, grouping in enumerate(groupings):
         for text in grouping.notes:
             note(text, which == at, dated=False)
-    return grouped, grouped.spread([each.weights for each in groupings], which)
+    return grouped, partial(grouped.spread, [each.weights for each in groupings], which)
 
 
 def _last_empty(periods: Periods, among: Flags) -> Ints:

@@ -51,7 +51,7 @@ def read_cells(frame: pd.DataFrame, sizes: Ints) -> tuple[Cells, tuple[str, ...]
     events, time = (frame[name].to_numpy(float) for name in ("events", "person_years"))
     first, last = (_numbers(frame[name], float) for name in YEARS)
     low, high = (_numbers(frame[name], np.int64) for name in AGES)
-    stratum = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
+    stratum = np.arange(len(sizes), dtype=np.min_scalar_type(-len(sizes))).repeat(sizes)
     return Cells(stratum, first, last, low, high, events, time, status), names
 
 
@@ -76,7 +76,7 @@ def read_periods(cells: Cells, ages: Bounds | None, remarks: Remarks) -> Periods
     if not ascends(*(places := (own.stratum, own.first, own.last, own.low))):
         own = own.take(in_order(row_codes(places)))
     starts = run_starts(own.stratum, own.first, own.last)
-    stratum, first, last = own.stratum[starts], own.first[starts].astype(int), own.last[starts].astype(int)
+    stratum, first, last = (each[starts].astype(int) for each in (own.stratum, own.first, own.last))
     keys = year_keys(stratum, first)
     unknown = cells.take((cells.low == UNKNOWN) & ~np.isnan(cells.first))
     other = cells.take(~inside & (cells.low != UNKNOWN) & (cells.events > 0) & (cells.status == OBSERVED))
