@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import chebyshev
+from numpy.polynomial import Chebyshev, chebyshev
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaincinv
 
@@ -66,4 +66,4 @@ def _log_quantile_over_shape(probability: float) -> Floats:
         shape = _LEAST_SHAPE * (2 / (place + 1)) ** 2
         return np.log(gammaincinv(shape, probability) / shape)
 
-    return chebyshev.cheb2poly(chebyshev.chebinterpolate(exact, _DEGREE))[::-1]
+    return np.array(chebyshev.cheb2poly(Chebyshev.interpolate(exact, _DEGREE).coef)[::-1], float)
