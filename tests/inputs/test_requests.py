@@ -9,7 +9,7 @@ import pytest
 from projects import grid
 
 import lexisdb
-from lexisdb.pipeline import update
+from lexisdb.pipeline import publishing
 
 SOURCES = """
 source = [
@@ -37,7 +37,7 @@ def project(new_project):
     project.write("deaths.csv", CELLS[["age", "year"]].assign(deaths=CELLS.cases // 2))
     project.write("tested.csv", TESTED)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(update, "render", lambda _connection: "")
+        patch.setattr(publishing, "render", lambda _connection: "")
         yield project
 
 
