@@ -224,12 +224,15 @@ class Store:
 
 def as_arrow(frame: pd.DataFrame) -> pa.Table:
     """Turn a data frame's columns into an Arrow table, with NaN as null. Numbers are not copied."""
-    return pa.table({name: pa.array(column, from_pandas=True) for name, column in frame.items()})
+    # Arrow takes a bare array in half the time of a series, but that of a time has no zone.
+    columns = {name: column if column.dtype.kind == "M" else column.values for name, column in frame.items()}
+    return pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
 
 
 def transform(function: Callable[..., ibis.Table], *frames: pd.DataFrame) -> pd.DataFrame:
     """Run an Ibis transform on data frames."""
     with closing(engine.connect()) as connection:
         backend = _Backend.from_connection(connection)
-        arrows = (pa.Table.from_pandas(frame, preserve_index=False) for frame in frames)
-        return function(*(backend.create_table(f"frame_{n}", rows) for n, rows in enumerate(arrows))).to_pandas()
+        for n, frame in enumerate(frames):
+            connection.from_arrow(pa.Table.from_pandas(frame, preserve_index=False)).create(f"frame_{n}")
+        return function(*(backend.table(f"frame_{n}") for n in range(len(frames)))).to_pandas()

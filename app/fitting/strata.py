@@ -5,7 +5,7 @@ import operator
 import os
 import sys
 import time
-from collections.abc import Callable, Collection, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
@@ -17,11 +17,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from lexisdb.analytics.distinct import Ints, in_order, row_codes, run_starts
+from lexisdb.analytics.distinct import Ints, in_order, row_codes, run_starts, values_at
 from lexisdb.cells import OPEN
 from lexisdb.errors import LexisError, suggest
 from lexisdb.fitting import workers
-from lexisdb.fitting.assembling import Block, assembled, result_columns
+from lexisdb.fitting.assembling import Block, assembled, result_columns, text_table
 from lexisdb.inputs.base import ERRORS, Selection
 from lexisdb.inputs.data import AGE_CLASS, Key
 from lexisdb.inputs.options import Options
@@ -62,7 +62,7 @@ class _Fitted:
     blocks: Mapping[str, Block | Callable[[], Block]]
 
     @classmethod
-    def of(cls, method: Method[Any], keys: Sequence[Key], results: Fits, put_off: Collection[str] = ()) -> "_Fitted":
+    def of(cls, method: Method[Any], keys: Sequence[Key], results: Fits, put_off: bool = False) -> "_Fitted":
         fits = dict(zip(keys, results.outcomes, strict=True))
         own = {key: fit for key, fit in fits.items() if isinstance(fit, Fit) and fit.tables}
         given, tables = {*results.tables, *(name for fit in own.values() for name in fit.tables)}, method.tables
@@ -78,7 +78,7 @@ class _Fitted:
             if own or name in results.tables
         }
         blocks = {
-            name: each if name in put_off and callable(results.tables.get(name)) else built(each)
+            name: each if put_off and callable(results.tables.get(name)) else built(each)
             for name, each in blocks.items()
         }
         return cls(fits | {key: replace(fit, tables={}) for key, fit in own.items()}, blocks)
@@ -95,11 +95,11 @@ def fit_strata(
     strata: Sequence[str],
     threads: int | None = None,
     progress: Progress = silent,
-    put_off: Collection[str] = (),
+    put_off: bool = False,
 ) -> dict[str, Any]:
     """Fit every stratum, and return the method's tables by short name, and `fits`, each starting with the strata.
 
-    In place of a table that may be `put_off`, and that the method gives as a function, there is one that builds it.
+    With `put_off` a table may be a function that builds it.
     """
     strata = [*strata, AGE_CLASS] if selection.age_classes else strata
     rows, classes = _Rows.of(selection.frame, strata), selection.age_classes
@@ -117,19 +117,20 @@ def fit_strata(
     batches.append(_Fitted.of(method, list(compared), Fits(list(compared.values()))))
     fits |= {key: _noted(fits[key], more.notes) for key, more in compared.items()}
 
-    def table(name: str) -> pd.DataFrame:
-        blocks = [built(batch.blocks[name]) for batch in batches if name in batch.blocks]
-        return _with_ages(assembled(blocks, strata, method.tables[name]), classes)
+    def table(name: str, blocks: list[Any]) -> pd.DataFrame:
+        return _with_ages(assembled([*map(built, blocks)], strata, method.tables[name]), classes)
 
-    later = [name for name in put_off if not any(isinstance(batch.blocks.get(name), Block) for batch in batches)]
-    tables: dict[str, Any] = {name: partial(table, name) if name in later else table(name) for name in method.tables}
+    tables: dict[str, Any] = {}
+    for name in method.tables:
+        blocks = [batch.blocks[name] for batch in batches if name in batch.blocks]
+        # Assembling empties the blocks that are built already, so it must not be tried twice.
+        tables[name] = partial(table, name, blocks) if all(map(callable, blocks)) else table(name, blocks)
     if method.passes_errors:
         errors = [(*key, fit.errors) for key, fit in fits.items() if isinstance(fit, Fit) and fit.errors]
         tables[ERRORS] = _with_ages(pd.DataFrame(errors, columns=[*strata, ERRORS]), classes)
     statuses = [(*key, *fit_status(fit).values(), method.name) for key, fit in fits.items()]
-    return tables | {
-        "fits": _with_ages(pd.DataFrame(statuses, columns=[*strata, "status", "message", "method"]), classes)
-    }
+    tables["fits"] = lambda: _with_ages(text_table(statuses, [*strata, "status", "message", "method"]), classes)
+    return tables if put_off else {name: built(each) for name, each in tables.items()}
 
 
 def _with_ages(table: pd.DataFrame, classes: Mapping[str, tuple[int, int]]) -> pd.DataFrame:
@@ -154,10 +155,10 @@ class _Rows:
     def of(cls, frame: pd.DataFrame, strata: Sequence[str]) -> "_Rows":
         if frame.empty:
             return cls([], slice(None), np.zeros(1, int))
-        codes = row_codes(frame[name] for name in strata)
+        codes = row_codes(columns := [frame[name] for name in strata])
         starts = run_starts(codes[order := in_order(codes)])
         firsts = starts if isinstance(order, slice) else order[starts]
-        keys = zip(*(frame[name].array.take(firsts).tolist() for name in strata), strict=True)
+        keys = zip(*(values_at(column, firsts) for column in columns), strict=True)
         return cls(list(keys), order, np.append(starts, len(codes)))
 
     def batches(self, batch_rows: int) -> list[tuple[int, int]]:
@@ -212,9 +213,7 @@ def _workers_for(seconds: float, threads: int) -> int:
     return count if count > 1 else 0
 
 
-def _fit_batch(
-    method: Method[Any], keys: list[Key], batch: Batch, options: Options, put_off: Collection[str]
-) -> list[_Fitted]:
+def _fit_batch(method: Method[Any], keys: list[Key], batch: Batch, options: Options, put_off: bool) -> list[_Fitted]:
     """Fit a batch, or else its halves, so that one stratum's failure never stops the others."""
     try:
         fits = method.fit_batch(batch, options)

@@ -12,6 +12,7 @@ from lexisdb.cells import BOUNDS
 from lexisdb.inputs.base import NoDataError
 from lexisdb.inputs.frames import FrameInputs
 from lexisdb.inputs.options import Options, PatientOptions
+from lexisdb.inputs.reads import Reads
 from lexisdb.inputs.warehouse import WarehouseInputs
 from lexisdb.progress import silent
 from lexisdb.settings.file import read_settings
@@ -102,7 +103,7 @@ def stored(new_project):
             apply_rules(context, source, sources)
             build_cells(context, [source], sources)
         build_rates(context, sources[:2])
-        yield WarehouseInputs(context, sources, {"rates": settings.analyses[0]}, "rates", run=None)
+        yield WarehouseInputs(Reads(context), sources, {"rates": settings.analyses[0]}, "rates", run=None)
 
 
 def counted():
@@ -152,6 +153,13 @@ def test_patients_have_their_own_stage_grade_and_treatment(stored):
     ]
     for frame in (stored.patients(options, COLUMNS).frame, *frames):
         assert sorted(frame[own.columns].to_numpy().tolist()) == sorted(own.to_numpy().tolist())
+
+
+def test_what_one_analysis_does_to_its_cells_does_not_reach_the_next(stored):
+    first = stored.counts("input", "incidence").cells
+    events = first.events.tolist()
+    first.loc[:, "events"] = -1.0
+    assert stored.counts("input", "incidence").cells.events.tolist() == pytest.approx(events, nan_ok=True)
 
 
 def test_a_column_that_the_data_lack_is_absent():
