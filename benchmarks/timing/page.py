@@ -19,8 +19,9 @@ synthetic, apart from Scotland's. `--only PART` measures one part again, `--scal
 METHODS_TIMED = """
 Each side runs in one process of its own, on the same input. Times are CPU seconds over all threads, from a data frame
 to the finished result, without imports and compiling; a short job is repeated and gives its median. Memory is the peak
-of the whole process, with its libraries and the input. LexisDB's time also covers checking its input and building all
-the method's tables, which is most of a small job.
+of the whole process, with its libraries and the input. LexisDB's time also covers checking its input and building
+the method's tables, which is most of a small job. `rates` builds its table by age only when that is first read, so it
+is timed both without and with it.
 """
 REFRESHES = """
 Times are CPU seconds over all threads and processes. A command is timed from its start to its end, with its imports,
