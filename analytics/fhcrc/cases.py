@@ -1,7 +1,8 @@
 """The simulated cases that a registry would see, and the likelihood of their histories."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .curves import MAX_AGE
 from .kernel import Counts, Flags, Floats
 from .parameters import Parameters
 from .policy import Policy
-from .simulation import only, room_for, screen, survive
+from .simulation import draw_lives, only, screen, survive
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,24 @@ class Paths:
         )
         return cls(time, lives.high_grade, local, whole - local, age >= lives.metastasis, age >= lives.clinical)
 
+    @cached_property
+    def _kind(self) -> Counts:
+        return 4 * self.clinical + 2 * self.distant + self.high
+
+    @cached_property
+    def _powered(self) -> Callable[[float], Floats]:
+        """Raises the times of onset to a power, which stays the same in most steps of a calibration."""
+        return lru_cache(2)(partial(np.power, self.onset_time))
+
     def log_density(self, parameters: Parameters) -> Floats:
         t, constant, power = self.onset_time, parameters.onset_constant, parameters.onset_power
         chance = np.clip(np.polyval(parameters.high_grade_chance[::-1], t), 1e-12, 1 - 1e-12)
-        low, high = parameters.low_grade, parameters.high_grade
-        local = np.where(self.high, high.local_diagnosis, low.local_diagnosis)
-        distant = np.where(self.high, high.distant_diagnosis, low.distant_diagnosis)
-        events = np.where(self.high, chance, 1 - chance) * np.where(self.distant, parameters.metastasis, 1)
-        events *= np.where(self.clinical, np.where(self.distant, distant, local), 1)
-        powered = t**power
+        grades, kind = (parameters.low_grade, parameters.high_grade), self._kind
+        local, distant = np.array([(grade.local_diagnosis, grade.distant_diagnosis) for grade in grades]).T
+        # Looking these up by kind is several times quicker than choosing between them with flags.
+        of_metastasis, of_diagnosis = np.repeat([1, parameters.metastasis] * 2, 2), np.r_[np.ones(4), local, distant]
+        events = np.where(self.high, chance, 1 - chance) * of_metastasis.take(kind) * of_diagnosis.take(kind)
+        local, distant, powered = np.tile(local, 4).take(kind), np.tile(distant, 4).take(kind), self._powered(power)
         survived = constant * powered + (parameters.metastasis + local) * self.local_psa + distant * self.distant_psa
         return np.log(constant * power * powered / t * events) - survived
 
@@ -98,24 +108,28 @@ def layout(table: Grid) -> tuple[Window, Counts]:
 def simulate_cases(table: Grid, policy: Policy, parameters: Parameters, run: Run) -> Cases:
     """Simulate the cases diagnosed in the table's cells."""
     (window, cell_of), size = layout(table), table.events.size
-    screening, care = tables.screening(parameters, policy), tables.care(parameters)
+    history, screening, care = tables.history(parameters), tables.screening(parameters, policy), tables.care(parameters)
 
-    def work(everyone: kernel.Lives) -> tuple[kernel.Lives, Floats, Floats, Floats]:
-        enter, leave = window.span(everyone.birth)
-        # Testing changes nothing for a man without a tumour.
-        ill = (everyone.onset < np.minimum(everyone.other_death, leave)) & (everyone.other_death > enter)
-        lives, death = only(everyone, ill), everyone.other_death.copy()
-        screen_age = screen(screening, lives, room_for(0))[0]
-        death[ill] = np.minimum(lives.other_death, survive(care, lives, screen_age)[1])
+    def work(everyone: kernel.Men) -> tuple[kernel.Lives, Floats, Floats, Floats]:
+        ill = window.ill(everyone)
+        lives, death = draw_lives(history, only(everyone, ill)), everyone.other_death.copy()
+        enter, leave = window.span(lives.birth)
+        leave = np.minimum(leave, lives.other_death)
+        screen_age = screen(screening, lives)[0]
+        # Only a man who would be diagnosed without screening can die of the cancer.
+        doomed = lives.clinical < leave
+        dying = survive(care, only(lives, doomed), screen_age[doomed])[1]
+        death[np.flatnonzero(ill)[doomed]] = np.minimum(lives.other_death[doomed], dying)
 
         def seen(age: Floats) -> Flags:
-            return (age >= enter[ill]) & (age < np.minimum(leave[ill], lives.other_death))
+            return (age >= enter) & (age < leave)
 
         found, unaided = seen(np.minimum(screen_age, lives.clinical)), seen(lives.clinical)
         unscreened = window.count(lives.birth[unaided], lives.clinical[unaided])
-        return only(lives, found), screen_age[found], window.time(everyone.birth, enter, death), unscreened
+        time = window.time(everyone.birth, np.zeros(len(ill)), death)
+        return only(lives, found), screen_age[found], time, unscreened
 
-    batches, screen_ages, times, counts = zip(*run.each(parameters, window.births, work), strict=True)
+    batches, screen_ages, times, counts = zip(*run.each(history, window.births, work), strict=True)
     lives = kernel.Lives._make(np.concatenate(column) for column in zip(*batches, strict=True))
     screen_age = np.concatenate(screen_ages)
     time, unscreened = (
