@@ -64,7 +64,7 @@ class Account:
 
     def used(self, table: str, column: str) -> list[Any]:
         """List the distinct values in a column of the results, in order."""
-        return sorted(self.results[table][column].dropna().unique().tolist())
+        return self.results.distinct(table, column)
 
     def either(self, table: str, column: str, words: Mapping[Any, str], otherwise: str = "") -> str:
         """Word the values that the strata used in a column, joined by 'or'."""
@@ -84,8 +84,8 @@ class Account:
     def extent(self, table: str, first: str = "year", last: str = "year_to") -> str:
         """Word the ages and years, as in ' at ages 40-84 in 1970-2020', from the results or else the settings."""
         rows, ages = self.results[table], self["ages"] and age_range(self["ages"])
-        if "age_from" in rows and len(known := rows[rows.age_from.notna()]):
-            ages = formats.ages(known.age_from.min(), known.age_to.max(skipna=False))
+        if "age_from" in rows and (known := rows.age_from.notna()).any():
+            ages = formats.ages(rows.age_from.min(), rows.age_to[known].max(skipna=False))
         years = self.reach(table, first, last) or (self["years"] and formats.period(*self["years"]))
         aged = " at all ages" if ages == "0+" else f" at ages {ages}" if ages else ""
         return aged + (f" in {years}" if years else "")
@@ -116,7 +116,7 @@ class Account:
 
     def strata(self) -> Iterator[str]:
         """Yield sentences that say which strata were chosen, pooled and fitted apart."""
-        fits, keys = self.results.fits, self.results.keys
+        fits = self.results.fits
         if self["where"]:
             yield f"The data were restricted to {levels(self['where'])}."
         elif self.results.scope:
@@ -125,7 +125,7 @@ class Account:
             yield (
                 f"Strata other than {wording.listed(self['by'])} were pooled." if self["by"] else "Strata were pooled."
             )
-        if varying := [key for key in keys if fits[key].nunique() > 1]:
+        if varying := self.results.varying:
             failed = (
                 f", of which {(fits.status == 'failed').sum():,} gave no result"
                 if (fits.status == "failed").any()

@@ -171,8 +171,10 @@ def draw(axes: Axes, panel: Panel, marks: Marks, blank: str, x: float = 0, y: fl
     width, height = axes.figure.bbox.width / axes.figure.dpi, axes.figure.bbox.height / axes.figure.dpi
     inner = (WIDTH - panel.left - panel.right) / width, (panel.height - _BOTTOM - _TOP) / height
     axes.set_position(((x + panel.left) / width, (y + _BOTTOM) / height, *inner))
-    for axis in (axes.xaxis, axes.yaxis):
+    separators: dict[Any, str] = {axes.xaxis: "", axes.yaxis: ","}
+    for axis, separator in separators.items():
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_formatter(_plain(separator))
     # Fixed places spare matplotlib from measuring every tick label twice.
     axes.xaxis.set_label_coords(0.5, -0.28 / (panel.height - _BOTTOM - _TOP))
     axes.yaxis.set_label_coords((0.21 - panel.left) / (WIDTH - panel.left - panel.right), 0.5)
@@ -180,7 +182,7 @@ def draw(axes: Axes, panel: Panel, marks: Marks, blank: str, x: float = 0, y: fl
     if is_blank(axes):
         say_blank(axes, blank)
     marks.apply(axes)
-    for axis, separator in ((axes.xaxis, ""), (axes.yaxis, ",")):
+    for axis, separator in separators.items():
         _plain_ticks(axis, separator)
 
 
@@ -193,11 +195,15 @@ def _plain_ticks(axis: Any, separator: str) -> None:
             wide = LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,), numticks=7)
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]) if high / low < 6 else wide)
     if isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
-        axis.set_major_formatter(FuncFormatter(lambda value, _position: _tick(value, separator)))
+        axis.set_major_formatter(_plain(separator))
+
+
+def _plain(separator: str) -> FuncFormatter:
+    return FuncFormatter(lambda value, _position: _tick(value, separator))
 
 
 def _tick(value: float, separator: str) -> str:
-    size = abs(round(value, 12))
+    size = abs(round(float(value), 12))
     text = f"{size / 1e6:g}M" if size >= 1e6 else f"{size:{',' if size >= 1e4 else separator}g}"
     return "−" + text if value < 0 and size else text
 

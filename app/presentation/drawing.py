@@ -3,15 +3,19 @@
 import re
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from lexisdb.presentation import formats
+from lexisdb.presentation import formats, frames
 from lexisdb.presentation.parts import Panel, Plot
 from lexisdb.presentation.results import Results
 
@@ -53,33 +57,45 @@ def curve(
 
     A point that stands alone is a dot with a bar. `style` is for the line: `label`, `linestyle` and so on.
     """
-    at = np.flatnonzero(breaks) if breaks is not None else np.array([], int)
-
-    def broken(values: Any) -> np.ndarray:
-        return np.insert(np.asarray(values, float), at, np.nan)
-
-    x, y = broken(x), broken(y)
-    known = np.pad(np.isfinite(y), 1)
+    at = np.flatnonzero(breaks) if breaks is not None else ()
+    points = np.array([np.asarray(own, float) for own in ((x, y) if lower is None else (x, y, lower, upper))])
+    if len(at):
+        points = np.insert(points, at, np.nan, axis=1)
+    known = np.concatenate([[False], np.isfinite(points[1]), [False]])
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     if lower is not None:
-        lower, upper = broken(lower), broken(upper)
-        axes.fill_between(x, lower, upper, color=color, alpha=0.16, linewidth=0)
+        _band(axes, points[[0, 2, 3]], color)
         if alone.any():
-            axes.vlines(x[alone], lower[alone], upper[alone], color=color, linewidth=1)
+            axes.vlines(*points[[0, 2, 3]][:, alone], color=color, linewidth=1)
     dots: dict[str, Any] = {"marker": "o", "markersize": 4, "markevery": alone.tolist()} if alone.any() else {}
-    axes.plot(x, y, color=color, **dots | style)
+    # `plot` and `fill_between` would spend most of their time on reading their arguments.
+    axes.add_line(Line2D(points[0], points[1], color=color, **dots | style))
+    axes.autoscale(None)
+
+
+def _band(axes: Axes, limits: np.ndarray, colour: str) -> None:
+    """Shade between the lower and the upper limits wherever both are known. `limits` has rows for x and for these."""
+    known = np.isfinite(limits).all(axis=0)
+    pieces = [limits[:, start:end] for start, end in pairwise(frames.runs(known)) if known[start]]
+    outlines = [np.hstack([piece[[0, 1]], piece[[0, 2], ::-1], piece[:2, :1]]).T for piece in pieces]
+    if outlines:
+        axes.update_datalim(np.vstack(outlines))
+    if wide := [Path(outline, closed=True) for outline in outlines if np.ptp(outline[:, 0]) > 0]:
+        axes.add_artist(PathPatch(Path.make_compound_path(*wide), facecolor=colour, alpha=0.16, linewidth=0))
 
 
 def over_time(
     axes: Axes, first: pd.Series, last: pd.Series, y: Any, lower: Any = None, upper: Any = None, **style: Any
 ) -> None:
     """Draw a `curve` through the middles of periods, which are in order, broken where a period is absent."""
-    curve(axes, (first + last) / 2, y, lower, upper, breaks=first > last.shift() + 1, **style)
+    starts, ends = np.asarray(first, float), np.asarray(last, float)
+    breaks = starts > np.append(np.nan, ends[:-1]) + 1
+    curve(axes, (starts + ends) / 2, y, lower, upper, breaks=breaks, **style)
 
 
 def suppressed(axes: Axes, x: Any, rows: pd.DataFrame, column: str) -> None:
     """Draw a cross along the top for each row whose value is suppressed. A cross at the bottom would mean zero."""
-    x = np.asarray(x, float)[((rows.count_status == "suppressed") & rows[column].isna()).to_numpy(bool)]
+    x = np.asarray(x, float)[(rows.count_status.to_numpy() == "suppressed") & pd.isna(rows[column].to_numpy())]
     if len(x):
         style: dict[str, Any] = {"color": INK, "markersize": 4, "markeredgewidth": 0.9, "clip_on": False}
         top = np.ones(len(x))
@@ -116,9 +132,9 @@ def from_zero(axes: Axes, label: str, headroom: float = 0.05) -> None:
 
 def period_axes(axes: Axes, rows: pd.DataFrame, label: str) -> None:
     """Set up the axes for values by `year` and `year_to`. Periods without a value keep their place."""
-    middles = (rows.year + rows.year_to) / 2
-    axes.update_datalim([(middles.min(), 0), (middles.max(), 0)])
-    year_axis(axes, "Year" if (rows.year == rows.year_to).all() else "Middle of the period")
+    first, last = rows.year.to_numpy(), rows.year_to.to_numpy()
+    axes.update_datalim(np.column_stack([(first + last) / 2, np.zeros(len(rows))]))
+    year_axis(axes, "Year" if (first == last).all() else "Middle of the period")
     from_zero(axes, label)
 
 

@@ -61,7 +61,8 @@ def is_blank(axes: Axes) -> bool:
     lines = (line for line in axes.lines if line.get_transform() is axes.transData)
     points = (np.asarray(line.get_xydata(), float) for line in lines)
     drawn = any((np.isfinite(xy).all(axis=1) & (xy != (0, 100)).any(axis=1)).any() for xy in points)
-    areas = (np.asarray(path.vertices) for area in axes.collections for path in area.get_paths())
+    shapes = (shape for shape in axes.collections if shape.get_transform() is axes.transData)
+    areas = (np.asarray(path.vertices) for shape in shapes for path in shape.get_paths())
     filled = any(len(xy) and np.isfinite(xy).all() and np.ptp(xy[:, 0]) > 0 for xy in areas)
     return not (drawn or filled or axes.patches or axes.images)
 

@@ -3,16 +3,19 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lexisdb import sql
 from lexisdb.analytics.ages import label
 from lexisdb.cells import OPEN
+from lexisdb.presentation import frames
 from lexisdb.presentation.formats import shorten
+from lexisdb.presentation.frames import Columns
 from lexisdb.presentation.units import Unit, unit_of
 
 # Strata that are drawn and described one by one. There is a colour for each.
@@ -22,8 +25,12 @@ _TOTALS = {"area": "all areas", "sex": "both sexes", "site": "all sites"}
 # The key of the age class, in an analysis that fits each class apart.
 AGE = "age"
 
-# Reads a table by its short name. It may leave out rows that are not in the given strata, if any are given.
-Reader = Callable[[str, pd.DataFrame | None], pd.DataFrame]
+Levels = Mapping[str, Sequence[str]]
+# Reads a table by its short name. It may leave out the rows that lack the given levels. If it is given columns, it may
+# leave out the others, and repeated rows.
+Reader = Callable[[str, Levels, Sequence[str]], pd.DataFrame | pa.Table]
+# Changes the values in some rows of a table, which is given with its short name.
+Conversion = Callable[["Results", str, pd.DataFrame], pd.DataFrame]
 
 
 class About(str):
@@ -42,6 +49,16 @@ class Origin:
     description: str = ""
 
 
+@dataclass
+class _Kept:
+    """What has been read: whole tables, the place of each stratum in them, and the rows of some strata."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    places: dict[str, dict[str, slice]] = field(default_factory=dict)
+    groups: dict[tuple[str, tuple[str, ...]], list[tuple[str, pd.DataFrame]]] = field(default_factory=dict)
+    converted: dict[Conversion, "_Kept"] = field(default_factory=dict)
+
+
 class Results:
     """`results[name]` is a table by its short name, in the order of `strata`, with the added column `stratum`.
 
@@ -49,6 +66,7 @@ class Results:
     shown     the first few of them, to be drawn and described one by one
     scope     what all the strata share, such as 'male, prostate'
     keys      the names of the strata's own columns, and `AGE` if each age class has its own fit
+    varying   those of the keys in which the strata differ
     fits      every stratum, failed and suppressed ones too, with its `status` and `message`
     settings  the analysis's settings; read them with `get`, since an old release lacks the newer ones
     sources   each table's name in the warehouse
@@ -59,32 +77,35 @@ class Results:
         self,
         read: Reader,
         sources: Mapping[str, str],
-        fits: pd.DataFrame,
+        fits: pd.DataFrame | pa.Table,
         keys: Sequence[str],
         settings: Mapping[str, Any],
         origin: Origin | None = None,
     ) -> None:
         self.origin = origin or Origin()
         self._read, self.sources, self.keys, self.settings = read, sources, list(keys), settings
-        self._tables: dict[str, pd.DataFrame] = {}
-        self._places: dict[str, dict[str, Any]] = {}
-        self._groups: dict[tuple[str, tuple[str, ...]], list[tuple[str, pd.DataFrame]]] = {}
-        self._by_age = "age_from" in fits and bool(fits.age_from.notna().any())
-        levels = list(_levels(fits, self.keys))
+        self._kept = _Kept()
+        self._convert: Conversion = _unchanged
+        columns = frames.columns_of(fits)
+        self._by_age = "age_from" in columns and bool(pd.notna(columns["age_from"]).any())
+        levels = _levels(columns, [key for key in keys if key != AGE or not self._by_age])
         if self._by_age:
-            fits, strata = fits.assign(**{AGE: class_names(fits)}), [key for key in keys if key != AGE]
-            levels = [(*own, f"{age:03.0f}") for own, age in zip(_levels(fits, strata), fits.age_from, strict=True)]
-            self.keys = [*strata, AGE]
+            levels = [(*own, f"{age:03.0f}") for own, age in zip(levels, columns["age_from"], strict=True)]
+            columns[AGE], self.keys = (
+                np.array(class_names(columns), object),
+                [*(key for key in keys if key != AGE), AGE],
+            )
         order = sorted(range(len(levels)), key=lambda at: [(level != "all", str(level)) for level in levels[at]])
-        fits = fits.iloc[order].reset_index(drop=True)
-        varying = [key for key in self.keys if fits[key].nunique() > 1]
-        shared = [(key, level) for key in self.keys if key not in varying for level in fits[key].head(1)]
+        columns = {name: values[order] for name, values in columns.items()}
+        self.varying = [key for key in self.keys if len(set(columns[key][pd.notna(columns[key])])) > 1]
+        shared = [(key, level) for key in self.keys if key not in self.varying for level in columns[key][:1]]
         self.scope = ", ".join(level_name(key, level) for key, level in shared if level != "all")
-        names = [", ".join(map(level_name, varying, row)) for row in fits[varying].to_numpy()]
-        self.fits = fits.assign(stratum=_distinct([name or self.scope or "all" for name in names]))
-        if "count_status" in fits:
-            self.fits["status"] = fits.status.mask(fits.count_status == "suppressed", "suppressed")
-        self.strata: list[str] = self.fits.stratum[~self.fits.status.isin(("failed", "suppressed"))].tolist()
+        names = [", ".join(level_name(key, columns[key][at]) for key in self.varying) for at in range(len(order))]
+        columns["stratum"] = np.array(_distinct([name or self.scope or "all" for name in names]), object)
+        if "count_status" in columns:
+            columns["status"][columns["count_status"] == "suppressed"] = "suppressed"
+        self._fits, self.fits = columns, frames.frame(columns)
+        self.strata: list[str] = columns["stratum"][~np.isin(columns["status"], ("failed", "suppressed"))].tolist()
         self.shown = self.strata[:MAX_SHOWN]
 
     @classmethod
@@ -97,20 +118,19 @@ class Results:
         subject: str = "",
     ) -> Self:
         sources, origin = sql.method_tables(method), Origin(description=subject)
-        return cls(lambda name, _strata: tables[name], sources, tables["fits"], keys, settings, origin)
+        return cls(lambda name, *_wanted: tables[name], sources, tables["fits"], keys, settings, origin)
 
-    def converted(self, convert: Callable[["Results", str, pd.DataFrame], pd.DataFrame]) -> Self:
-        """Copy the results, with each table passed through a function, which is also given the table's short name."""
+    def converted(self, convert: Conversion) -> Self:
+        """Copy the results, with each table passed through a function that keeps its rows in their places."""
         other = copy(self)
-        other._read = lambda name, strata: convert(self, name, self._read(name, strata))
-        other._tables, other._places, other._groups = {}, {}, {}
+        other._convert, other._kept = convert, self._kept.converted.setdefault(convert, _Kept())
         return other
 
     def only(self, fits: pd.DataFrame) -> "Results":
         """Narrow the results to some rows of `fits`, as if no other strata had been analysed."""
 
-        def read(name: str, strata: pd.DataFrame | None) -> pd.DataFrame:
-            return self._read(name, fits[self.keys] if strata is None else strata)
+        def read(name: str, levels: Levels, columns: Sequence[str]) -> pd.DataFrame | pa.Table:
+            return self._read(name, levels or {key: fits[key].tolist() for key in self.keys}, columns)
 
         return Results(read, self.sources, fits.drop(columns="stratum"), self.keys, self.settings, self.origin)
 
@@ -122,7 +142,7 @@ class Results:
 
     def has(self, name: str, *columns: str) -> bool:
         """Say whether a shown stratum has a row in which none of the columns is null."""
-        return any(rows[list(columns)].notna().all(axis=1).any() for _stratum, rows in self.each(name))
+        return any(np.all([rows[own].notna() for own in columns], axis=0).any() for _stratum, rows in self.each(name))
 
     def row(self, name: str, stratum: str | None = None) -> pd.Series:
         """Return the first row of a table, or of a stratum in it; a row of nulls if there is none."""
@@ -131,15 +151,22 @@ class Results:
 
     def of(self, name: str, stratum: str) -> pd.DataFrame:
         """Return a stratum's rows of a table."""
-        if name not in self._places:
-            self._places[name] = self[name].groupby("stratum", sort=False).indices
-        places = self._places[name].get(stratum, ())
-        return self[name].iloc[places[0] : places[-1] + 1] if len(places) else self[name].iloc[:0]
+        return self[name].iloc[self._kept.places[name].get(stratum, slice(0))]
+
+    def distinct(self, name: str, column: str) -> list[Any]:
+        """List the values in a column of a table, each once, in order and without nulls. The rest is not read."""
+        if name in self._kept.tables or self._convert is not _unchanged:
+            values = self[name][column].to_numpy()
+        else:
+            ages = ["age_from", "age_to"] if self._by_age else []
+            wanted = [*self.keys, *ages, sql.column_beside(self.keys, column)]
+            values = self._named(self._read(name, {}, wanted), self._fits)[column]
+        return sorted(pd.unique(values[pd.notna(values)]).tolist())
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self._tables:
-            self._tables[name] = self._named(self._read(name, None), self.fits)
-        return self._tables[name]
+        if name not in self._kept.tables:
+            self._kept.tables[name], self._kept.places[name] = self._table(name, {}, self._fits)
+        return self._kept.tables[name]
 
     def each(self, name: str, strata: Sequence[str] | None = None) -> Iterator[tuple[str, pd.DataFrame]]:
         """Yield each shown stratum, or each of those given, with its rows of a table, if it has any.
@@ -147,17 +174,18 @@ class Results:
         The other strata are not read.
         """
         request = name, tuple(self.shown if strata is None else strata)
-        if request not in self._groups:
-            self._groups[request] = self._grouped(*request)
-        return iter(self._groups[request])
+        if request not in self._kept.groups:
+            self._kept.groups[request] = self._grouped(*request)
+        return iter(self._kept.groups[request])
 
     def _grouped(self, name: str, strata: Sequence[str]) -> list[tuple[str, pd.DataFrame]]:
-        wanted = self.fits[self.fits.stratum.isin(strata)]
-        if name in self._tables or len(wanted) == len(self.strata):
-            rows = self[name][self[name].stratum.isin(wanted.stratum)]
+        wanted = np.fromiter(map(set(strata).__contains__, self._fits["stratum"]), bool)
+        if name in self._kept.tables or wanted.sum() == len(self.strata):
+            rows, places = self[name], self._kept.places[name]
         else:
-            rows = self._named(self._read(name, wanted[self.keys]), wanted)
-        return list(rows.groupby("stratum", sort=False))
+            fits = {column: values[wanted] for column, values in self._fits.items()}
+            rows, places = self._table(name, {key: fits[key].tolist() for key in self.keys}, fits)
+        return [(own, rows.iloc[places[own]]) for own in self._fits["stratum"][wanted] if own in places]
 
     @property
     def age_classes(self) -> list[str]:
@@ -198,55 +226,42 @@ class Results:
         finding.stratum, finding.sentence = stratum, sentence
         return finding
 
-    def _named(self, rows: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+    def _table(self, name: str, levels: Levels, fits: Columns) -> tuple[pd.DataFrame, dict[str, slice]]:
+        """Read a table's rows for the strata in `fits`, and find each stratum's place among them."""
+        columns = self._named(self._read(name, levels, ()), fits)
+        return self._convert(self, name, frames.frame(columns)), frames.places(columns["stratum"])
+
+    def _named(self, rows: pd.DataFrame | pa.Table, fits: Columns) -> Columns:
         """Keep the rows of the strata in `fits`, put them in that order, and add the strata's names."""
+        columns = frames.columns_of(rows)
         if self._by_age:
-            rows = rows.assign(**{AGE: class_names(rows)})
-        keys = [key for key in self.keys if key in rows]
+            columns[AGE] = np.array(class_names(columns), object)
+        keys = [key for key in self.keys if key in columns]
         places = {levels: at for at, levels in enumerate(_levels(fits, keys))}
-        starts, lengths = _runs(rows, keys)
-        found = zip(*(rows[key].array[starts].tolist() for key in keys), strict=True)
-        place = np.repeat(np.array([places.get(levels, -1) for levels in found], int), lengths)
+        bounds = frames.runs(*(columns[key] for key in keys))
+        found = _levels({key: columns[key][bounds[:-1]] for key in keys}, keys)
+        place = np.repeat(np.array([places.get(levels, -1) for levels in found], int), np.diff(bounds))
         order = np.argsort(place, kind="stable")[np.count_nonzero(place < 0) :]
-        in_order = np.array_equal(order, np.arange(len(rows)))
-        rows = (rows if in_order else rows.take(order)).reset_index(drop=True)
+        if not np.array_equal(order, np.arange(len(place))):
+            columns = {name: own[order] for name, own in columns.items()}
         # A method finds its columns under their declared names, even if a stratum has one of them.
-        shared = sql.declared_names(keys, rows.columns)
-        rows = rows.drop(columns=list(shared.values())).rename(columns=shared)
-        plain = {name: _plain(rows[name]) for name, dtype in rows.dtypes.items() if _is_masked(dtype)}
-        return rows.assign(**plain, stratum=fits.stratum.array[place[order]])
+        shared = sql.declared_names(keys, columns)
+        named = {shared.get(name, name): own for name, own in columns.items() if name not in shared.values()}
+        return named | {"stratum": fits["stratum"][place[order]]}
 
 
-def class_names(rows: pd.DataFrame) -> list[str]:
+def _unchanged(_results: Results, _name: str, rows: pd.DataFrame, /) -> pd.DataFrame:
+    return rows
+
+
+def class_names(rows: pd.DataFrame | Columns) -> list[str]:
     """Name each row's age class as a setting would, as in '50-59' or '80+'."""
-    return list(map(label, rows.age_from.astype(int).tolist(), rows.age_to.fillna(OPEN).astype(int).tolist()))
+    first, last = rows["age_from"], np.where(pd.isna(rows["age_to"]), OPEN, rows["age_to"])
+    return list(map(label, first.astype(int).tolist(), last.astype(int).tolist()))
 
 
-def _levels(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, ...]]:
-    return zip(*(rows[key].tolist() for key in keys), strict=True)
-
-
-def _runs(rows: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Find where each run of rows with the same levels starts, and its length."""
-    new = np.arange(len(rows)) == 0
-    for levels in (rows[key].array for key in keys):
-        new[1:] |= np.asarray(levels[1:] != levels[:-1], bool)
-    starts = np.flatnonzero(new)
-    return starts, np.diff(starts, append=len(rows))
-
-
-def _is_masked(dtype: Any) -> bool:
-    return dtype.kind in "biu" and not isinstance(dtype, np.dtype)
-
-
-def _plain(column: pd.Series) -> np.ndarray:
-    """Convert flags or whole numbers to an array without pandas' own null.
-
-    A null number becomes NaN, and a null flag false.
-    """
-    if column.dtype.kind == "b":
-        return column.to_numpy(bool, na_value=False)
-    return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy("int64")
+def _levels(columns: Columns, keys: Sequence[str]) -> list[tuple[str, ...]]:
+    return list(zip(*(columns[key].tolist() for key in keys), strict=True))
 
 
 def level_name(key: str, level: str) -> str:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lexisdb.presentation import formats
@@ -25,8 +26,8 @@ class Unit:
 
     def scaled(self, rows: pd.DataFrame, *columns: str, where: Any = True) -> pd.DataFrame:
         """Put those of the columns that the rows have into this unit, in the rows for which `where` holds."""
-        divisor = pd.Series(self.divisor, rows.index).where(pd.Series(where, rows.index), 1)
-        return rows.assign(**{name: rows[name] / divisor for name in columns if name in rows})
+        divisor = np.where(where, self.divisor, 1)
+        return rows.assign(**{name: rows[name].to_numpy() / divisor for name in columns if name in rows})
 
     def write(self, rate: float) -> str:
         """Write a rate with the unit, as in '12.3 per 100,000' or '12.3%'."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from lexisdb.presentation import formats
+from lexisdb.presentation import formats, frames
 from lexisdb.presentation.parts import Plot, Table
 from lexisdb.presentation.results import Results
 from lexisdb.report.inline import inline
@@ -51,7 +51,7 @@ def table_block(table: Table, results: Results, where: str = "") -> TableBlock:
     columns: dict[str, Any] = ({"Stratum": "stratum"} if named else {}) | dict(table.columns)
     if "rounded_to" in rows and rows.rounded_to.notna().any():
         columns["Rounded to"] = lambda row: f"{row.rounded_to:g}" if row.rounded_to > 0 else ""
-    records = list(rows.itertuples(index=False))
+    records = frames.records(rows)
     texts = {
         heading: [formats.cell(how, value) for value in rows[how].tolist()]
         if isinstance(how, str)

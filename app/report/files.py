@@ -83,8 +83,7 @@ def _selections(
     results: Results, where: Mapping[str, Sequence[str]], each: bool
 ) -> Iterator[tuple[list[str], Results]]:
     """Yield each set of strata to draw, with the levels that name its files."""
-    fits = results.fits
-    varying = [key for key in results.keys if fits[key].nunique() > 1]
+    fits, varying = results.fits, results.varying
     for key, levels in where.items():
         fits = fits[fits[key].isin(levels)] if key in results.keys else fits.head(0)
     if each:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from lexisdb.presentation import frames
 from lexisdb.presentation.results import AGE, MAX_SHOWN, About, level_name
 from lexisdb.report import sections
 from lexisdb.report.analyses import Analysis, message_of, recording_faults
@@ -47,10 +48,11 @@ def finder(analyses: Sequence[Analysis]) -> Finder | None:
     for analysis in analyses:
         results, said = analysis.results, _findings(analysis)
         absent = "Suppressed, or no figure to quote." if results.origin.protected else ""
-        levels = results.fits[keys].itertuples(index=False, name=None)
-        for own, fit, message in zip(levels, results.fits.itertuples(), message_of(results), strict=True):
+        levels = zip(*(results.fits[key].tolist() for key in keys), strict=True)
+        classed = bool(results.age_classes)
+        for own, fit, message in zip(levels, frames.records(results.fits), message_of(results), strict=True):
             text = said.get(fit.stratum, absent if fit.status in ("ok", "warning") else "")
-            if results.age_classes:
+            if classed:
                 text = f"Age {getattr(fit, AGE)}: {text}".removesuffix(": ")
             lines.setdefault(own, []).append(Line(analysis, text, fit.status, "" if fit.status == "ok" else message))
     found = {at: sorted({own[at] for own in lines}, key=_order) for at in range(len(keys))}

@@ -46,7 +46,7 @@ def indicators(release: Release) -> tuple[str, list[FigureBlock], list[TableBloc
     frame = frame.assign(**{key: frame[key].astype(object).fillna("all") for key in release.strata})
     fits = frame[release.strata].drop_duplicates().assign(status="ok")
     results = Results(
-        lambda _name, _strata: frame, {"indicators": _TABLE}, fits, release.strata, {}, Origin(release.protected)
+        lambda *_wanted: frame, {"indicators": _TABLE}, fits, release.strata, {}, Origin(release.protected)
     )
     present = [name for name in _INDICATORS if frame[name].notna().any()]
     columns: dict[str, Any] = {"Period": lambda row: formats.period(row.year_from, row.year_to), "Cases": "cases"}

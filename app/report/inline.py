@@ -1,32 +1,31 @@
 """A figure for the page: an <svg> element for each panel, and a key.
 
-matplotlib draws the data. The axes are written here, since its own would double a panel's time.
+matplotlib draws the data, through the renderer in svg.py. The axes are written here, since its own would double
+a panel's time.
 """
 
-import io
-import pickle
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from html import escape
 from typing import Any
 
-import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Bbox
 
 from lexisdb.presentation import canvas
 from lexisdb.presentation.marks import Marks, look
 from lexisdb.presentation.parts import Plot
+from lexisdb.report.svg import InlineRenderer
 
 _POINTS = 72
 _DASHES = {"-": "none", ":": "1.6 2.6", "--": "5 3"}
+# Empty axes that are not in use. Making a pair takes longer than drawing a panel on it.
+_spare: list[Axes] = []
 
 
 @dataclass(frozen=True)
@@ -45,26 +44,45 @@ def inline(plot: Plot, name: str) -> tuple[list[str], list[Key]]:
     images, marks = [], Marks()
     labelled: dict[str, Artist] = {}
     with canvas.style():
+        axes = _spare.pop() if _spare else Figure(dpi=_POINTS).add_axes((0, 0, 1, 1))
         for number, panel in enumerate(plot.panels):
-            matplotlib.rcParams["svg.hashsalt"] = f"{name}-{number}"
-            figure, text = pickle.loads(_blank()), io.StringIO()
-            figure.set_size_inches(canvas.WIDTH, panel.height)
-            [axes] = figure.axes
+            axes.figure.bbox_inches.p1 = canvas.WIDTH, panel.height
             canvas.draw(axes, panel, marks, plot.blank)
             labelled |= canvas.labelled(axes)
-            frame = "".join(_frame(axes, _POINTS * panel.height))
-            axes.set_axis_off()
-            FigureCanvasSVG(figure).print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-            images.append(_tidy(text.getvalue(), frame))
+            renderer = InlineRenderer(f"{name}-{number}", _POINTS * canvas.WIDTH, _POINTS * panel.height)
+            renderer.parts += _frame(axes, renderer.height)
+            for artist in sorted(_contents(axes), key=Artist.get_zorder):
+                artist.draw(renderer)
+            images.append(renderer.element())
+            _empty(axes)
+        _spare.append(axes)
     return images, [Key(label, _sample(artist)) for label, artist in labelled.items()]
 
 
-@cache
-def _blank() -> bytes:
-    """Pickle a figure with empty axes, made in the house style. Copying one takes a third of the time of making it."""
-    figure = Figure(dpi=_POINTS, frameon=False)
-    figure.add_axes((0, 0, 1, 1))
-    return pickle.dumps(figure)
+def _contents(axes: Axes) -> list[Artist]:
+    """List what a panel has drawn, in order. matplotlib lists it before the parts that all axes have."""
+    children = axes.get_children()
+    return children[: children.index(axes.spines["left"])]
+
+
+def _empty(axes: Axes) -> None:
+    """Take away what a panel has drawn, and reset what `canvas.draw` does not set.
+
+    `Axes.clear` would take as long as making new axes.
+    """
+    for artist in _contents(axes):
+        artist.remove()
+    axes.containers.clear()
+    axes.set_prop_cycle(None)
+    axes.dataLim, axes.ignore_existing_data_limits = Bbox.null(), True
+    for axis, set_scale, grid in ((axes.xaxis, axes.set_xscale, False), (axes.yaxis, axes.set_yscale, True)):
+        if axis.get_scale() != "linear":
+            set_scale("linear")
+        if axis.get_tick_params()["gridOn"] != grid:
+            axis.grid(grid)
+        axis.set_label_text("")
+    axes.set_xlim(0, 1, auto=True)
+    axes.set_ylim(0, 1, auto=True)
 
 
 def _frame(axes: Axes, height: float) -> Iterator[str]:
@@ -112,20 +130,3 @@ def _marker(name: str, colour: str) -> str:
     strokes = style.get_path().to_polygons(style.get_transform().frozen().scale(7, -7), closed_only=False)
     path = "".join("M" + " ".join(f"{x:.1f} {y:.1f}" for x, y in stroke) for stroke in strokes)
     return f'<path d="{path}" fill="{colour}" stroke="{colour}"/>'
-
-
-def _tidy(svg: str, frame: str) -> str:
-    """Reduce an SVG file to its <svg> element, without needless ids, digits and spaces.
-
-    The page sets its size and its type.
-    """
-
-    def tag(match: re.Match[str]) -> str:
-        text = re.sub(r"font-family: [^;\"]*;? ?", "", " ".join(match[0].split()))
-        return re.sub(r"(\.\d\d)\d+", r"\1", text) if text.startswith(("<path", "<use", "<text")) else text
-
-    head, _, body = svg[svg.index("<svg") :].partition(">")
-    [box] = re.findall(r'viewBox="[^"]*"', head)
-    body = re.sub(r"<defs>\s*<style.*?</defs>", "", body, count=1, flags=re.DOTALL)
-    body = re.sub(r">\s+<", "><", re.sub(r'<g id="[^"]*"', "<g", body))
-    return f'<svg {box} aria-hidden="true">{frame}{re.sub(r"<[^>]*>", tag, body).strip()}'

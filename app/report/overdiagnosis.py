@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.denominators import DENOMINATORS, denominator, share
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.report.analyses import Analysis
@@ -47,7 +47,7 @@ def overview(analyses: Sequence[Analysis]) -> Overview | None:
         _plot(rows, cut),
         Table("Every approach", rows, _COLUMNS, _TABLE, f"{cut}Each analysis's section gives its warnings."),
         "WHERE overall AND scenario = 'observed'",
-        list(dict.fromkeys(map(_basis, rows.sort_index().head(MAX_ROWS).itertuples()))),
+        list(dict.fromkeys(map(_basis, frames.records(rows.sort_index().head(MAX_ROWS))))),
     )
 
 

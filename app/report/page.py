@@ -72,6 +72,8 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        optimized=False,
     )
     environment.filters |= {"figure": formats.count, "plural": formats.plural}
+    environment.globals["zip"] = zip
     return environment

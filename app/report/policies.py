@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.report.analyses import Analysis
 from lexisdb.report.overview import Overview, gathered
@@ -35,7 +35,7 @@ def overview(analyses: Sequence[Analysis]) -> Overview | None:
     found, rows, cut = given
     keys = found[0].results.keys
     varying = [key for key in keys if rows[key].nunique() > 1]
-    rows = rows.assign(span=[_span(row, varying) for row in rows.itertuples()])
+    rows = rows.assign(span=[_span(row, varying) for row in frames.records(rows)])
     alike = rows.groupby("span").analysis.transform("nunique") > 1
     if not alike.all():
         cut += "Results whose ages, years or strata no other analysis shares are left out. "

@@ -34,8 +34,11 @@ That file has any of these three functions, and what they use is in `presentatio
   two abreast, or one on a phone, and makes the title and the key: give artists a `label`, and never call `legend`,
   `set_title` or pyplot. Each panel costs time in every refresh, so draw only `results.shown`, the first few strata,
   and use `drawing.ranking` for a view of all of them.
+- The page draws all panels on the same axes in turn. Plot numbers, not texts or dates, and set only the limits, scales,
+  ticks, grid and labels, which are reset between panels (inline.py).
 - A `Table` is cut to a bounded number of rows, and the page says so and gives the SQL for the rest.
 - drawing.py has colours, curves, axes and small multiples; formats.py has numbers, limits, periods and p-values.
+  `frames.records` is a quicker `itertuples`.
 - A method that can read PSA testing words its rates with `results.unit`. Its file also has `in_unit(results, name,
   rows)`, which puts a table's rates into that unit before the three functions see them.
 - All text is plain: it is escaped for HTML, and never read as TeX.

@@ -47,7 +47,7 @@ def hidden_ways(tables, rounds):
 
 def protected(method, tables, strata, settings):
     origin = Origin(protected=True)
-    return Results(lambda name, _strata: tables[name], method_tables(method), tables["fits"], strata, settings, origin)
+    return Results(lambda name, *_: tables[name], method_tables(method), tables["fits"], strata, settings, origin)
 
 
 def analysis_of(method, results, description="", source="incidence"):

@@ -1,8 +1,10 @@
 """What `.plot()` draws, and how the report writes numbers. All data made here are synthetic."""
 
+import base64
 import io
 import re
 import sys
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -13,10 +15,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import colormaps
 from matplotlib.colors import to_rgb
+from matplotlib.image import imread
 from projects import grid
 
 import lexisdb
 from lexisdb.errors import SettingsError
+from lexisdb.methods.apc import lexis_plots
 from lexisdb.presentation import drawing, formats
 from lexisdb.presentation.parts import Panel, Plot
 from lexisdb.report import figure
@@ -102,11 +106,61 @@ def test_the_ticks_on_the_page_stand_where_matplotlib_draws_those_values():
         axes.set(xlim=(2003, 1985), ylim=(0.3, 700))
 
     [svg], _key = inline(Plot("", [Panel("", draw)]), "a")
-    ends = re.search(r'd="M (\S+) (\S+) L (\S+) (\S+) "[^>]*#123456', svg).groups()
+    ends = re.search(r'd="M(\S+) (\S+)L(\S+) (\S+)"[^>]*#123456', svg).groups()
     ticks = {text: (float(x), float(y)) for x, y, text in re.findall(r'x="(\S+)" y="(\S+)">([^<]*)</text>', svg)}
     # A label's baseline is a third of its height below its tick.
     expected = [ticks["1990"][0], ticks["1"][1] - 3.2, ticks["2000"][0], ticks["100"][1] - 3.2]
     assert list(map(float, ends)) == pytest.approx(expected, abs=0.07)
+
+
+def test_a_panel_on_the_page_keeps_nothing_of_the_one_before(monkeypatch):
+    def busy(axes):
+        axes.loglog([1e-3, 5], [1e-4, 7])
+        axes.barh(1, 2)
+        axes.imshow([[1, 2]], aspect="auto", extent=(1, 2, 1, 2))
+        axes.text(1, 1, "left over")
+        axes.set(xlim=(9, 1), xticks=[2], xlabel="left", ylabel="over")
+        axes.yaxis.set_major_formatter("{x} left over")
+        axes.grid(axis="x")
+        axes.yaxis.grid(False)
+
+    def logarithmic(axes):
+        axes.axvline(1)
+        axes.semilogy([1, 2, 3], [0, 20, 300])
+
+    for draw in (lambda axes: axes.plot([3, 4], [5, 6]), logarithmic, lambda _axes: None):
+        monkeypatch.setattr("lexisdb.report.inline._spare", [])
+        fresh = inline(Plot("", [Panel("", draw)]), "a")
+        inline(Plot("", [Panel("", busy, height=4, left=1.5)]), "b")
+        assert inline(Plot("", [Panel("", draw)]), "a") == fresh
+
+
+def test_a_band_on_the_page_runs_between_its_limits_and_stops_at_a_null():
+    def draw(axes):
+        drawing.curve(axes, [0, 1, 2, 3, 4], [2] * 5, [1, 0, np.nan, 1, 1], [3, 4, 3, 4, 3], color="#123456")
+        axes.set(xlim=(0, 4), ylim=(0, 4))
+
+    [svg], _key = inline(Plot("", [Panel("", draw)]), "a")
+    left, top, width, height = map(float, re.search(r'<rect x="(.*?)" y="(.*?)" \w+="(.*?)" \w+="(.*?)"', svg).groups())
+    pieces = re.search(r'd="([^"]*)z" fill="#12345629"', svg)[1].split("z")
+    corners = np.array([re.findall(r"[\d.]+", piece) for piece in pieces], float).reshape(2, 4, 2)
+    expected = [[(0, 1), (1, 0), (1, 4), (0, 3)], [(3, 1), (4, 1), (4, 3), (3, 4)]]
+    np.testing.assert_allclose(4 * (corners - (left, top + height)) / (width, -height), expected, atol=1e-3)
+
+
+def test_the_cells_and_the_bar_of_a_heat_map_on_the_page_have_the_colours_of_their_values():
+    squares = pd.DataFrame({"age_from": [0, 1], "age_to": [0, 1], "year_from": 2000, "year_to": 2000})
+    draw = partial(lexis_plots.heat_map, squares=squares, values=pd.Series([-2.0, 2.0]), signed=True)
+    [svg], _key = inline(Plot("", [Panel("", draw, right=0.8)]), "a")
+    images = re.findall(r'<image [^>]*matrix\((.*?)\)[^>]*base64,(.*?)"', svg)
+    assert len(images) == 2
+    for label, share in (("−2", 1 / 6), ("2", 5 / 6)):
+        # The middle of a label is 3 points above its baseline.
+        y = float(re.search(rf'anchor:start[^>]* y="([^"]*)">{label}<', svg)[1]) - 3
+        for matrix, png in images:
+            *_, step, _x, start = map(float, matrix.split())
+            colour = imread(io.BytesIO(base64.b64decode(png)))[int((y - start) / step), 0]
+            np.testing.assert_allclose(colour, colormaps["RdBu_r"](share), atol=0.03)
 
 
 # Machado, Oliveira and Fernandes (2009), at full severity, for linear RGB.

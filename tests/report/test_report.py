@@ -60,6 +60,12 @@ def test_the_same_release_gives_the_same_page_whatever_the_user_has_set(awkward,
         assert {key: matplotlib.rcParams[key] for key in theirs} == theirs
 
 
+def test_tables_too_long_to_be_read_whole_give_the_same_page(awkward, page, monkeypatch):
+    monkeypatch.setattr("lexisdb.report.release._FEW_ROWS", 0)
+    with closing(open_file(awkward.root / "warehouse.duckdb")) as connection:
+        assert render(connection) == page.html
+
+
 def test_odd_labels_stay_text(page):
     assert "<b>Awkward</b> & synthetic" in page.text("")
     assert "Twins <i>really</i>" in page.text("checks")

@@ -7,8 +7,11 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize, to_hex
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.image import BboxImage
+from matplotlib.ticker import FixedLocator, Locator, MaxNLocator
+from matplotlib.transforms import Bbox, ScaledTranslation, TransformedBbox
 
 from lexisdb.presentation import drawing
 
@@ -55,15 +58,26 @@ def heat_map(axes: Axes, squares: pd.DataFrame, values: pd.Series, signed: bool)
     drawing.year_axis(axes)
     axes.set_ylabel("Age")
     ticks = [float(f"{tick:.2g}") for tick in np.geomspace(least, values.max(), 9)[1::2]] if not signed else None
-    _colour_bar(axes, shown, MaxNLocator(5, integer=True) if ticks is None else ticks, "")
+    _colour_bar(axes, shown, MaxNLocator(5, integer=True) if ticks is None else FixedLocator(ticks), "")
 
 
-def _colour_bar(axes: Axes, scale: ScalarMappable, ticks: Any, label: str) -> None:
-    """Draw a colour bar beside the axes. Its panel needs a `right` margin of 0.8."""
-    bar = axes.figure.colorbar(scale, cax=axes.inset_axes((1.03, 0, 0.03, 1)), ticks=ticks)
-    bar.set_label(label, size=drawing.SMALLEST, labelpad=2)
-    bar.ax.yaxis.set_minor_locator(NullLocator())
-    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _position: f"{value:g}".replace("-", "−")))
-    bar.ax.tick_params(labelsize=drawing.SMALLEST, length=2, pad=3)
-    bar.ax.grid(False)
-    bar.ax.spines[:].set_visible(False)
+def _colour_bar(axes: Axes, scale: ScalarMappable, ticks: Locator, label: str) -> None:
+    """Draw a colour bar beside the axes. Its panel needs a `right` margin of 0.8.
+
+    matplotlib's own has axes of its own, which take longer than the rest of the panel.
+    """
+    bar = BboxImage(TransformedBbox(Bbox.from_bounds(1.03, 0, 0.03, 1), axes.transAxes), origin="lower", clip_on=False)
+    bar.set_data(scale.cmap(np.arange(scale.cmap.N), bytes=True)[:, None])
+    axes.add_artist(bar)
+    values = np.asarray(ticks.tick_values(scale.norm.vmin, scale.norm.vmax))
+    shares = np.asarray(scale.norm(values))
+    values, shares = (own[np.abs(shares - 0.5) < 0.5 + 1e-9] for own in (values, shares))
+    notches = [[(1.06, share), (1.0696, share)] for share in shares]
+    axes.add_artist(LineCollection(notches, color=drawing.INK, linewidth=0.8, transform=axes.transAxes, clip_on=False))
+    beside = axes.transAxes + ScaledTranslation(5 / 72, 0, axes.figure.dpi_scale_trans)
+    style: dict[str, Any] = {"size": drawing.SMALLEST, "transform": beside, "va": "center_baseline"}
+    texts = [axes.text(1.06, y, f"{own:g}".replace("-", "−"), **style) for own, y in zip(values, shares, strict=True)]
+    if label:
+        widest = max(texts, key=lambda text: len(text.get_text()))
+        style = {"size": drawing.SMALLEST, "rotation": 90, "rotation_mode": "anchor", "ha": "center", "va": "top"}
+        axes.annotate(label, (1, 0.5), (2, 0), (widest, axes.transAxes), "offset points", **style)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from lexisdb.analytics.rates import PER
 from lexisdb.methods.apc import lexis_plots
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 from lexisdb.presentation.units import Unit
@@ -36,7 +36,7 @@ def findings(results: Results) -> Iterator[str]:
             yield f"Of {len(models):,} strata, the drift was significantly {tally}."
         return
     tests = results["deviance"].dropna(subset="p_value").set_index(["stratum", "step"]).p_value.to_dict()
-    for row in models.itertuples():
+    for row in frames.records(models):
         p_values = {name: tests.get((row.stratum, step)) for name, step in (("period", 4), ("cohort", 5))}
         curved = " and ".join(name for name, p_value in p_values.items() if p_value is not None and p_value < 0.05)
         effects = f"significant {curved} effects" if curved else "no significant period or cohort effects"

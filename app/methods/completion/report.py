@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 
@@ -22,7 +22,7 @@ def findings(results: Results) -> Iterator[str]:
             continue
         years = formats.words(results.row("models", stratum).modelled_years)
         text = f"The deaths of {years} are modelled, not observed." if years else "No deaths were missing."
-        for last in rows[rows.modelled].dropna(subset="events").tail(1).itertuples():
+        for last in frames.records(rows[rows.modelled].dropna(subset="events").tail(1)):
             limits = f" ({results.level} prediction limits {_limits(last)})" if formats.known(last.pi_lower) else ""
             text += f" For {_period(last)} the model gives {_whole(last.events)} deaths{limits}."
         yield results.about(stratum, text)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 
@@ -48,7 +48,7 @@ def findings(results: Results) -> Iterator[str]:
                 f"Of those diagnosed{when}{_value(share.period)}, "
                 f"{formats.estimate(share, 'estimate', results.level, _percent)} are cured."
             )
-            for mean in means.dropna(subset="estimate").head(1).itertuples():
+            for mean in frames.records(means.dropna(subset="estimate").head(1)):
                 text += (
                     f" The others live {formats.estimate(mean, 'estimate', results.level, _years)} years on average."
                 )
@@ -184,23 +184,29 @@ def _spread(items: list[Any], most: int) -> list[Any]:
 
 
 def _fit(results: Results, stratum: str, rows: pd.DataFrame, periods: list[float], axes: Axes) -> None:
-    summaries = results["summaries"]
-    known = summaries[(summaries.stratum == stratum) & (summaries.scope == "class") & summaries.identified]
+    summaries = results.of("summaries", stratum)
+    known = {_curve(row) for row in frames.records(summaries) if row.scope == "class" and row.identified}
+    starts = rows.year_from.fillna(0).to_numpy()
+    years, observed, fitted = (rows[name].to_numpy() for name in ("years_since_diagnosis", "observed", "fitted"))
+    observed, records = np.where(observed <= _HIGHEST, observed, np.nan), frames.records(rows)
     for colour, period in zip(drawing.COLOURS, periods, strict=False):
-        if (curve := rows[rows.year_from.fillna(0) == period]).empty:
+        if not len(at := np.flatnonzero(starts == period)):
             continue
-        first, years = curve.iloc[0], curve.years_since_diagnosis
+        first = records[at[0]]
         label = formats.period(first.year_from, first.year_to) if period else "Model"
-        observed = curve.observed.where(curve.observed <= _HIGHEST)
-        axes.plot(years, 100 * observed, "o", color=colour, markersize=2.6, markeredgewidth=0)
-        axes.plot([0, *years], [100, *(100 * curve.fitted)], color=colour, linewidth=1.2, label=label)
-        if len(known[_CURVE].merge(curve[_CURVE].head(1))) and formats.known(first.cured_share):
+        axes.plot(years[at], 100 * observed[at], "o", color=colour, markersize=2.6, markeredgewidth=0)
+        axes.plot([0, *years[at]], [100, *(100 * fitted[at])], color=colour, linewidth=1.2, label=label)
+        if _curve(first) in known and formats.known(first.cured_share):
             axes.axhline(100 * first.cured_share, color=colour, linestyle="--", linewidth=0.7)
     kind = formats.words(results.row("models", stratum).survival_type)
     axes.set_xlabel("Years since diagnosis")
     drawing.from_zero(
         axes, "Relative survival, %" if kind == "relative" else "Cause-specific survival, %" if kind else "Survival, %"
     )
+
+
+def _curve(row: Any) -> tuple[Any, ...]:
+    return tuple(None if pd.isna(value := getattr(row, name)) else value for name in _CURVE)
 
 
 def _trend(rows: pd.DataFrame, label: str, scale: float, axes: Axes) -> None:

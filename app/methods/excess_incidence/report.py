@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.denominators import share
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
@@ -18,7 +18,7 @@ _FEWEST_DRAWN = 10
 
 def findings(results: Results) -> Iterator[str]:
     for stratum, rows in results.each("overdiagnosis"):
-        for row in _overall(rows).dropna(subset="estimate").itertuples():
+        for row in frames.records(_overall(rows).dropna(subset="estimate")):
             excess: Any = row.excess_cases
             text = f"In {_period(row)}, as"
             if formats.known(excess, row.denominator_cases):

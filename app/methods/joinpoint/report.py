@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 from lexisdb.presentation.units import PER_CENT
@@ -38,23 +38,25 @@ def in_unit(results: Results, name: str, rows: pd.DataFrame) -> pd.DataFrame:
 
 def findings(results: Results) -> Iterator[str]:
     segments = _changes(results, "segments")
-    last = segments.groupby("stratum").tail(1).dropna(subset="change")
+    last = frames.last_of_each(segments).dropna(subset="change")
     if results.crowded:
         yield from [_tally(last)] if len(last) else []
         return
-    averages, bent = _changes(results, "averages"), set(segments.stratum[segments.stratum.duplicated()])
-    whole = {row.stratum: row for row in averages[averages.span == "full"].dropna(subset="change").itertuples()}
-    jumps, pairs = results["jumps"].dropna(subset=["step", "comparability_ratio"], how="all"), results["pairwise"]
-    pairs = pairs[pairs.hypothesis == "parallelism"].dropna(subset="p_value")
+    averages, bent = frames.records(_changes(results, "averages")), set(segments.stratum[segments.stratum.duplicated()])
+    whole = {row.stratum: row for row in averages if row.span == "full" and pd.notna(row.change)}
     more: dict[str, list[str]] = {}
-    for rows, write in ((jumps, _jump_sentence), (pairs, _pair_sentence)):
-        for row in rows.itertuples():
-            more.setdefault(row.stratum, []).append(write(results, row))
-    for row in last.itertuples():
+    for jump in frames.records(results["jumps"]):
+        if pd.notna(jump.step) or pd.notna(jump.comparability_ratio):
+            more.setdefault(jump.stratum, []).append(_jump_sentence(results, jump))
+    for test in frames.records(results["pairwise"]):
+        if test.hypothesis == "parallelism" and pd.notna(test.p_value):
+            more.setdefault(test.stratum, []).append(_pair_sentence(test))
+    modelled = set(results["fitted"].stratum[results["fitted"].modelled])
+    for row in frames.records(last):
         text = _sentence(results, row, "From {} to {}")
         if row.stratum in bent and row.stratum in whole and len(results.strata) <= 2:
             text += " " + _sentence(results, whole[row.stratum], "On average over {}–{}")
-        if results.of("fitted", row.stratum).modelled.any():
+        if row.stratum in modelled:
             text += " Some of its rates are modelled, not observed."
         yield results.about(row.stratum, " ".join([text, *more.get(row.stratum, ())]))
 
@@ -63,7 +65,7 @@ def plots(results: Results) -> Iterator[Plot]:
     segments = _changes(results, "segments")
     caption = f"Observed rates and the fitted trend, with each segment's change a year. {_STAR}"
     if results.crowded:
-        last = segments.groupby("stratum").tail(1)
+        last = frames.last_of_each(segments)
         heading = "Change a year in each stratum's last segment; the segments start in different years."
         if last.start_year.nunique() == 1:
             heading = f"Change a year in each stratum's last segment, from {formats.year(last.start_year.iloc[0])}."
@@ -95,7 +97,7 @@ def tables(results: Results) -> Iterator[Table]:
     if not _log(results):
         note += " Changes are in the units of the rate."
     if many:
-        yield Table("Last segment of each stratum", segments.groupby("stratum").tail(1), columns, "segments", note)
+        yield Table("Last segment of each stratum", frames.last_of_each(segments), columns, "segments", note)
     yield Table("Segments of the trend", segments, columns, "segments", note, folded=many)
     averages = _changes(results, "averages")
     if len(averages) > len(results.strata) or len(segments) > len(results.strata):
@@ -141,7 +143,7 @@ def _jump_sentence(results: Results, jump: Any) -> str:
     return f"This allows for the change of coding after {after}, {how} {size}."
 
 
-def _pair_sentence(_results: Results, test: Any) -> str:
+def _pair_sentence(test: Any) -> str:
     verdict = "is not parallel to" if test.rejected else "does not clearly differ in shape from"
     p_value = ("= " if test.p_value >= 0.001 else "") + formats.p_value(test.p_value)
     return f"The trend {verdict} that of {test.reference} (p {p_value})."
@@ -193,7 +195,7 @@ def _sentence(results: Results, row: Any, when: str) -> str:
 
 
 def _tally(last: pd.DataFrame) -> str:
-    found = Counter(map(_reading, last.itertuples()))
+    found = Counter(map(_reading, frames.records(last)))
     untested = f"; {found['not tested']:,} could not be tested" if found["not tested"] else ""
     return (
         f"In the last segment of each of {found.total():,} strata, the rate rose significantly in {found['rising']:,}, "
@@ -203,20 +205,21 @@ def _tally(last: pd.DataFrame) -> str:
 
 
 def _trend(results: Results, segments: pd.DataFrame, axes: Axes, stratum: str, rows: pd.DataFrame) -> None:
-    own = list(segments[segments.stratum == stratum].itertuples())
-    omitted = rows.fitted.isna() & bool(results.settings.get("omit_years"))
-    left_out, rows = rows[omitted].dropna(subset="observed"), rows[~omitted]
-    if len(left_out):
-        axes.plot(left_out.year, left_out.observed, "x", color="black", markersize=4, label="Left out of the fit")
-    seen, modelled = rows[~rows.modelled], rows[rows.modelled]
-    if len(modelled):
-        drawing.modelled(axes, modelled.year, modelled.observed)
-    if seen.observed.notna().any():
-        axes.plot(seen.year, seen.observed, "o", color=drawing.GREY, markersize=3, markeredgewidth=0, label="Observed")
-    jump = next(results.of("jumps", stratum).itertuples(), None)
+    own = frames.records(segments[segments.stratum == stratum])
+    year, observed, fitted, modelled = (rows[name].to_numpy() for name in ("year", "observed", "fitted", "modelled"))
+    kept, known = pd.notna(fitted) | (not results.settings.get("omit_years")), pd.notna(observed)
+    if (out := ~kept & known).any():
+        axes.plot(year[out], observed[out], "x", color="black", markersize=4, label="Left out of the fit")
+    if (kept & modelled).any():
+        drawing.modelled(axes, year[kept & modelled], observed[kept & modelled])
+    if ((seen := kept & ~modelled) & known).any():
+        axes.plot(
+            year[seen], observed[seen], "o", color=drawing.GREY, markersize=3, markeredgewidth=0, label="Observed"
+        )
+    jump = next(iter(frames.records(results.of("jumps", stratum))), None)
     years = np.ravel([np.linspace(segment.start_year, segment.end_year, 20) for segment in own])
     if not own or not all(formats.known(segment.intercept, segment.slope) for segment in own):
-        drawing.curve(axes, rows.year, rows.fitted, label="Fitted trend")
+        drawing.curve(axes, year[kept], fitted[kept], label="Fitted trend")
     elif jump is None:
         drawing.curve(axes, years, _line(results, own, years), label="Fitted trend")
     else:
@@ -233,8 +236,8 @@ def _trend(results: Results, segments: pd.DataFrame, axes: Axes, stratum: str, r
     for segment in own[1:]:
         axes.axvline(segment.start_year, color=drawing.ORANGE, linestyle=":", linewidth=0.9, label="Joinpoint")
     drawing.year_axis(axes)
-    known = results.unit is PER_CENT or "per 100,000 person-years" in results.origin.description
-    unit = results.unit.axis if known else "Rate"
+    stated = results.unit is PER_CENT or "per 100,000 person-years" in results.origin.description
+    unit = results.unit.axis if stated else "Rate"
     drawing.from_zero(axes, unit, headroom=0.08 + 0.1 * _label_segments(results, axes, own))
 
 
@@ -268,6 +271,6 @@ def _label_segments(results: Results, axes: Axes, segments: list[Any]) -> int:
 
 
 def _forest(results: Results, segments: pd.DataFrame, averages: pd.DataFrame, axes: Axes) -> None:
-    names = [*map(_years, segments.itertuples()), *(f"Average {_years(row)}" for row in averages.itertuples())]
+    names = [*map(_years, frames.records(segments)), *(f"Average {_years(row)}" for row in frames.records(averages))]
     rows = pd.concat([part[["change", "ci_lower", "ci_upper"]] for part in (segments, averages) if len(part)])
     drawing.forest(axes, names, rows.change, rows.ci_lower, rows.ci_upper, _unit(results), reference=0)

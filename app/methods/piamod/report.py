@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 
@@ -32,7 +32,7 @@ def findings(results: Results) -> Iterator[str]:
         text = f"In mid-{row.year} an estimated {_counted(row, results)} people{place} were alive after a diagnosis"
         text += f"{since}."
         if row.year < alive.year.max() and len(last := alive[alive.year == alive.year.max()].dropna(subset="events")):
-            figures = [f"{formats.count(round(each.events))} ({each.scenario})" for each in last.itertuples()]
+            figures = [f"{formats.count(round(each.events))} ({each.scenario})" for each in frames.records(last)]
             figures = figures if last.events.nunique() > 1 else [formats.count(round(last.events.iloc[0]))]
             text += f" For {last.year.iloc[0]} the projection is {' or '.join(figures)}."
         if pd.notna(model.implied_to_observed):

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 
@@ -23,7 +23,7 @@ def findings(results: Results) -> Iterator[str]:
         if len(changes := _last(results, "changes").change_pct.dropna()):
             yield f"Events are projected to rise in {(changes > 0).sum():,} of {len(changes):,} strata."
         return
-    changes = {row.stratum: row for row in _last(results, "changes").itertuples()}
+    changes = {row.stratum: row for row in frames.records(_last(results, "changes"))}
     for stratum, rows in results.each("projections"):
         ahead, error = rows[rows.projected], results.row("models", stratum).backtest_error_pct
         if ahead.empty or pd.isna(ahead.events.iloc[-1]):
@@ -37,7 +37,7 @@ def findings(results: Results) -> Iterator[str]:
                 f"{formats.number(expected, 0)}."
             )
         else:
-            last = next(ahead.tail(1).itertuples())
+            [last] = frames.records(ahead.tail(1))
             limits = (
                 f" ({results.level} prediction limits {_limits(last)})"
                 if formats.known(last.pi_lower, last.pi_upper)

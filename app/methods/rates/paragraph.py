@@ -33,7 +33,7 @@ def sentences(account: Account) -> Iterator[str]:
     if standard:
         classes = f", in age classes that start at {numbers(account['age_breaks'])}" if account["age_breaks"] else ""
         yield f"Rates {rates} were directly standardised for age to {standard}{classes}."
-        if account["standard"] == "european_2013" and account.results["by_age"].age_from.eq(95).any():
+        if account["standard"] == "european_2013" and 95 in account.used("by_age", "age_from"):
             yield "Ages 90-94 and 95+ had Eurostat's separate weights where the data were grouped in those classes."
         yield f"Their {account.level} confidence limits are {_gamma(account)}."
         yield f"Crude and age-specific rates have {exact}."

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 
@@ -16,12 +16,12 @@ _MOST_UNFOLDED = 10
 
 def findings(results: Results) -> Iterator[str]:
     table, column, name = _comparison(results)
-    compared = _last_known(results[table], column)
+    compared = frames.last_of_each(results[table], column)
     if not results.crowded:
-        for row in compared.itertuples():
+        for row in frames.records(compared):
             value = formats.estimate(row, column, results.level, _ratio)
             yield results.about(row.stratum, f"In {_period(row)} the {name} against {_reference(row)} was {value}.")
-        for row in _last_known(results["cumulative"], "cumulative_risk_pct").itertuples():
+        for row in frames.records(frames.last_of_each(results["cumulative"], "cumulative_risk_pct")):
             risk = formats.estimate(row, "cumulative_risk_pct", results.level, _percent)
             text = f"At the rates of {_period(row)} the cumulative risk at ages {_ages(row)} was {risk}."
             yield results.about(row.stratum, text)
@@ -34,7 +34,7 @@ def findings(results: Results) -> Iterator[str]:
 
 def plots(results: Results) -> Iterator[Plot]:
     table, column, name = _comparison(results)
-    latest, label = _last_known(results[table], column), name[0].upper() + name[1:]
+    latest, label = frames.last_of_each(results[table], column), name[0].upper() + name[1:]
     if latest.empty:
         return
     caption = f"{label} against {_reference(latest.iloc[0])}"
@@ -67,10 +67,6 @@ def _comparison(results: Results) -> tuple[str, str, str]:
     if len(results["ratios"]) and len(results["ratios"]) == len(results["sir"]):
         return "ratios", "rate_ratio", "rate ratio"
     return "sir", "sir", "ratio of observed to expected"
-
-
-def _last_known(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    return rows.dropna(subset=column).groupby("stratum").tail(1)
 
 
 def _reference(row: Any) -> str:

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from lexisdb.methods.rates import rate_comparisons
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 
@@ -32,9 +33,9 @@ def _rate_findings(results: Results) -> Iterator[str]:
     latest, kind = _latest(results), _kind(results)
     if not results.crowded:
         rates = results["rates"]
-        last_years = rates.groupby("stratum").year.max().to_dict()
-        hidden = rates[rates.rate.isna() & (rates.count_status == "suppressed")].groupby("stratum").year.max().to_dict()
-        for row in latest.itertuples():
+        last_years = _last_years(rates)
+        hidden = _last_years(rates[rates.rate.isna() & (rates.count_status == "suppressed")])
+        for row in frames.records(latest):
             if pd.isna(row.rate) and row.stratum in hidden:
                 yield results.about(row.stratum, "The rates are suppressed.")
                 continue
@@ -48,7 +49,7 @@ def _rate_findings(results: Results) -> Iterator[str]:
         return
     low, high = (
         f"{formats.estimate(row, 'rate', results.level)} for {row.stratum} in {_period(row)}"
-        for row in known.iloc[[0, -1]].itertuples()
+        for row in frames.records(known.iloc[[0, -1]])
     )
     yield (
         f"Across {formats.plural(len(known), 'stratum', 'strata')} with a rate, the latest {kind} rate "
@@ -77,7 +78,7 @@ def _rate_plots(results: Results) -> Iterator[Plot]:
         yield Plot(f"Rates over time{ages}. {bands}", panels + by_age)
     else:
         latest = _latest(results)
-        periods = pd.Series(map(_period, latest.itertuples()), latest.index)
+        periods = pd.Series(map(_period, frames.records(latest)), latest.index)
         usual = periods.mode()[0]
         named = latest.assign(stratum=latest.stratum.where(periods == usual, latest.stratum + " (" + periods + ")"))
         others = "" if (periods == usual).all() else ", or in a stratum's own latest period"
@@ -134,8 +135,13 @@ def _period(row: Any) -> str:
 def _latest(results: Results) -> pd.DataFrame:
     """Pick each stratum's last period with a rate, or its last period if none has one."""
     rates = results["rates"]
-    rated = rates.rate.notna()
-    return rates[rated | ~rated.groupby(rates.stratum).transform("any")].groupby("stratum").tail(1)
+    bounds = frames.runs(rates.stratum.to_numpy())
+    rated = np.maximum.accumulate(np.where(rates.rate.notna(), np.arange(len(rates)), -1))[bounds[1:] - 1]
+    return rates.take(np.where(rated >= bounds[:-1], rated, bounds[1:] - 1))
+
+
+def _last_years(rows: pd.DataFrame) -> dict[str, int]:
+    return dict(sorted(zip(rows.stratum.tolist(), rows.year.tolist(), strict=True)))
 
 
 def _sentence(results: Results, row: Any, kind: str) -> str:
@@ -151,7 +157,7 @@ def _sentence(results: Results, row: Any, kind: str) -> str:
 
 def _age_curves(results: Results) -> list[pd.DataFrame]:
     """Collect the age-specific rates of each shown stratum's latest period, if it has several age classes."""
-    years = _latest(results).set_index("stratum").year
+    years = _last_years(_latest(results))
     curves = [rows[rows.year == years.get(stratum)] for stratum, rows in results.each("by_age")]
     return [rows for rows in curves if len(rows) > 1 and rows.rate.notna().any()]
 

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from lexisdb.analytics.survival import TITLES
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import MAX_SHOWN, Results
 
@@ -24,7 +24,7 @@ _FEW_PERIODS = 4
 def findings(results: Results) -> Iterator[str]:
     rows, name = _headlines(results["survival"]), _title(results)
     if len(rows) <= MAX_SHOWN or len(results.shown) > MAX_SHOWN:
-        for row in rows.itertuples():
+        for row in frames.records(rows):
             value = formats.estimate(row, "estimate", results.level, _share)
             text = f"{name} {_after(row)} was {value}{_whose(row, results)}."
             yield results.about(row.stratum, text)
@@ -32,7 +32,7 @@ def findings(results: Results) -> Iterator[str]:
         rows = rows[rows[_END] == rows[_END].mode().max()].sort_values("estimate", kind="stable")
         low, high = (
             f"{_share(row.estimate)}{f' ({row.stratum})' if results.several else ''}{_whose(row, results)}"
-            for row in rows.iloc[[0, -1]].itertuples()
+            for row in frames.records(rows.iloc[[0, -1]])
         )
         what = f"{name[0].lower()}{name[1:]} {_after(rows.iloc[0])}"
         yield f"Across {formats.plural(len(rows), 'group')}, {what} ran from {low} to {high}."
@@ -180,9 +180,9 @@ def _crude(axes: Axes, _stratum: str, rows: pd.DataFrame) -> None:
 
 
 def _headlines(rows: pd.DataFrame) -> pd.DataFrame:
-    known = rows.dropna(subset="estimate").sort_values(_END, kind="stable")
+    known = rows.loc[rows.estimate.notna(), [*_CURVE, _END]].sort_values(_END, kind="stable")
     early = known[(known[_END] <= _HEADLINE + 1e-6) | ~known.duplicated(_CURVE)]
-    return early.drop_duplicates(_CURVE, keep="last").sort_index()
+    return rows.loc[early.index[~early.duplicated(_CURVE, keep="last")].sort_values()]
 
 
 def _milestones(rows: pd.DataFrame, also: list[str] | None = None) -> pd.DataFrame:

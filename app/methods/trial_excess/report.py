@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.denominators import DENOMINATORS, denominator, share
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
@@ -22,7 +22,9 @@ def findings(results: Results) -> Iterator[str]:
         verdict, rows = results.row("catch_up", stratum), rows.dropna(subset="estimate")
         if rows.empty:
             continue
-        shares = ", ".join(f"{share(row.estimate)} of {denominator(str(row.denominator))}" for row in rows.itertuples())
+        shares = ", ".join(
+            f"{share(row.estimate)} of {denominator(str(row.denominator))}" for row in frames.records(rows)
+        )
         if rows.quantity.iloc[0] == "overdiagnosis":
             ending = "The arms' rates have met again, so this estimates overdiagnosis."
             if pd.notna(verdict.catch_up_years):

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from lexisdb.methods.umich import report_outcomes
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 
@@ -24,7 +24,9 @@ def findings(results: Results) -> Iterator[str]:
             yield results.about(stratum, _overdiagnosis(results, stratum, fit))
         ahead = results.of("incidence", stratum)[lambda rows: rows.projected]
         if not results.several and len(last := ahead[ahead.year == ahead.year.max()].dropna(subset="events")):
-            cases = "; ".join(f"{formats.number(row.events, 0)} ({_name(row.scenario)})" for row in last.itertuples())
+            cases = "; ".join(
+                f"{formats.number(row.events, 0)} ({_name(row.scenario)})" for row in frames.records(last)
+            )
             yield f"Cases projected for {_period(last.iloc[0])}, by testing scenario: {cases}."
         yield from report_outcomes.findings(results, stratum, fit)
 
@@ -32,7 +34,7 @@ def findings(results: Results) -> Iterator[str]:
 def _overdiagnosis(results: Results, stratum: str, fit: pd.Series) -> str:
     rows = results.of("overdiagnosis", stratum).query("overall and scenario == 'observed'")
     shares = {name: _share(fit[f"share_of_{name}"]) for name in _DENOMINATORS}
-    for row in rows.dropna(subset="estimate").itertuples():
+    for row in frames.records(rows.dropna(subset="estimate")):
         shares[str(row.denominator)] = formats.estimate(row, "estimate", results.level, _share)
     text = (
         f"In {formats.period(fit.overdiagnosis_year_from, fit.overdiagnosis_year_to)} the model puts overdiagnosis at "

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lexisdb.presentation import drawing, formats
+from lexisdb.presentation import drawing, formats, frames
 from lexisdb.presentation.parts import Panel, Plot, Table
 from lexisdb.presentation.results import Results
 
@@ -24,7 +24,7 @@ def findings(results: Results, stratum: str, fit: pd.Series) -> Iterator[str]:
             stratum, f"There were {times} times the cancer deaths that the model expects from the cases."
         )
     rows = results.of("benefits", stratum).query("scenario == 'observed'").dropna(subset="estimate")
-    if _RATIO in (found := {row.outcome: row for row in rows.itertuples()}):
+    if _RATIO in (found := {row.outcome: row for row in frames.records(rows)}):
         averted, ratio = (
             formats.estimate(found[name], "estimate", results.level, _whole) for name in ("deaths_averted", _RATIO)
         )
@@ -101,7 +101,7 @@ def _cases(rows: pd.DataFrame, axes: Axes) -> None:
 
 
 def _lead_times(rows: pd.DataFrame, axes: Axes) -> None:
-    names = [_state(row) for row in rows.itertuples()]
+    names = [_state(row) for row in frames.records(rows)]
     drawing.forest(axes, names, rows.mean_lead_time, rows.lead_time_lower, rows.lead_time_upper, "Years", 0)
 
 
