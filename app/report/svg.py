@@ -91,7 +91,7 @@ class InlineRenderer(RendererBase):
         square = np.diag([width, height, 1]) if transform is None else transform.get_matrix()
         cells = [[1 / width, 0, 0], [0, 1 / height, 0], [0, 0, 1]]
         matrix = self._from_top @ Affine2D().translate(x, y).get_matrix() @ square @ cells
-        imsave(png := io.BytesIO(), np.ascontiguousarray(im), format="png", metadata={"Software": None})
+        imsave(png := io.BytesIO(), np.ascontiguousarray(im), format="png", origin="upper", metadata={"Software": None})
         place = " ".join(f"{value:g}" for value in matrix[:2].T.flat)
         style = "" if transform is None else ' style="image-rendering:crisp-edges;image-rendering:pixelated"'
         self.parts.append(

@@ -13,7 +13,7 @@ import pytest
 from hiding import nulled
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from projects import grid
@@ -151,7 +151,8 @@ def test_a_band_on_the_page_runs_between_its_limits_and_stops_at_a_null():
 def test_the_cells_and_the_bar_of_a_heat_map_on_the_page_have_the_colours_of_their_values():
     squares = pd.DataFrame({"age_from": [0, 1], "age_to": [0, 1], "year_from": 2000, "year_to": 2000})
     draw = partial(lexis_plots.heat_map, squares=squares, values=pd.Series([-2.0, 2.0]), signed=True)
-    [svg], _key = inline(Plot("", [Panel("", draw, right=0.8)]), "a")
+    with rc_context({"image.origin": "lower"}):
+        [svg], _key = inline(Plot("", [Panel("", draw, right=0.8)]), "a")
     images = re.findall(r'<image [^>]*matrix\((.*?)\)[^>]*base64,(.*?)"', svg)
     assert len(images) == 2
     for label, share in (("−2", 1 / 6), ("2", 5 / 6)):

@@ -66,7 +66,8 @@ def _colour_bar(axes: Axes, scale: ScalarMappable, ticks: Locator, label: str) -
 
     matplotlib's own has axes of its own, which take longer than the rest of the panel.
     """
-    bar = BboxImage(TransformedBbox(Bbox.from_bounds(1.03, 0, 0.03, 1), axes.transAxes), origin="lower", clip_on=False)
+    place = TransformedBbox(Bbox.from_bounds(1.03, 0, 0.03, 1), axes.transAxes)
+    bar = BboxImage(place, interpolation="nearest", origin="lower", clip_on=False)
     bar.set_data(scale.cmap(np.arange(scale.cmap.N), bytes=True)[:, None])
     axes.add_artist(bar)
     values = np.asarray(ticks.tick_values(scale.norm.vmin, scale.norm.vmax))
