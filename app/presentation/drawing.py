@@ -70,7 +70,7 @@ def curve(
     dots: dict[str, Any] = {"marker": "o", "markersize": 4, "markevery": alone.tolist()} if alone.any() else {}
     # `plot` and `fill_between` would spend most of their time on reading their arguments.
     axes.add_line(Line2D(points[0], points[1], color=color, **dots | style))
-    axes.autoscale(None)
+    axes.autoscale(None)  # type: ignore[arg-type]  # None, as documented, leaves any limits that were set
 
 
 def _band(axes: Axes, limits: np.ndarray, colour: str) -> None:

@@ -7,7 +7,7 @@ a panel's time.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import Any, cast
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -46,7 +46,7 @@ def inline(plot: Plot, name: str) -> tuple[list[str], list[Key]]:
     with canvas.style():
         axes = _spare.pop() if _spare else Figure(dpi=_POINTS).add_axes((0, 0, 1, 1))
         for number, panel in enumerate(plot.panels):
-            axes.figure.bbox_inches.p1 = canvas.WIDTH, panel.height
+            cast(Figure, axes.figure).set_size_inches(canvas.WIDTH, panel.height, forward=False)
             canvas.draw(axes, panel, marks, plot.blank)
             labelled |= canvas.labelled(axes)
             renderer = InlineRenderer(f"{name}-{number}", _POINTS * canvas.WIDTH, _POINTS * panel.height)

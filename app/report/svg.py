@@ -91,7 +91,7 @@ class InlineRenderer(RendererBase):
         square = np.diag([width, height, 1]) if transform is None else transform.get_matrix()
         cells = [[1 / width, 0, 0], [0, 1 / height, 0], [0, 0, 1]]
         matrix = self._from_top @ Affine2D().translate(x, y).get_matrix() @ square @ cells
-        imsave(png := io.BytesIO(), np.ascontiguousarray(im), format="png", origin="upper", metadata={"Software": None})
+        imsave(png := io.BytesIO(), np.ascontiguousarray(im), format="png", origin="upper", metadata={"Software": ""})
         place = " ".join(f"{value:g}" for value in matrix[:2].T.flat)
         style = "" if transform is None else ' style="image-rendering:crisp-edges;image-rendering:pixelated"'
         self.parts.append(
@@ -146,7 +146,7 @@ def _paint(gc: GraphicsContextBase, face: Any) -> str:
     paint += f' stroke="{_colour(gc.get_rgb())}" stroke-width="{gc.get_linewidth():g}"'
     offset, dashes = gc.get_dashes()
     if dashes is not None:
-        lengths = " ".join(f"{dash:g}" for dash in dashes)
+        lengths = " ".join(f"{dash:g}" for dash in np.asarray(dashes))
         paint += f' stroke-dasharray="{lengths}" stroke-dashoffset="{offset:g}"'
     if gc.get_joinstyle() != "round":
         paint += f' stroke-linejoin="{gc.get_joinstyle()}"'

@@ -70,7 +70,7 @@ def _colour_bar(axes: Axes, scale: ScalarMappable, ticks: Locator, label: str) -
     bar = BboxImage(place, interpolation="nearest", origin="lower", clip_on=False)
     bar.set_data(scale.cmap(np.arange(scale.cmap.N), bytes=True)[:, None])
     axes.add_artist(bar)
-    values = np.asarray(ticks.tick_values(scale.norm.vmin, scale.norm.vmax))
+    values = np.array(ticks.tick_values(*scale.get_clim()), float)
     shares = np.asarray(scale.norm(values))
     values, shares = (own[np.abs(shares - 0.5) < 0.5 + 1e-9] for own in (values, shares))
     notches = [[(1.06, share), (1.0696, share)] for share in shares]
