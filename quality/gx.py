@@ -47,7 +47,7 @@ def validate(
 ) -> list[Outcome]:
     """Validate the rows and return one outcome for each rule. No rows give no outcomes, since nothing was checked.
 
-    An Ibis table is fetched in batches. If it is ordered by the columns `together`, rows that agree in them share one.
+    An Ibis table is fetched in batches, and rows that agree in the columns `together` share one.
     The rows at fault are described as they come, or by the columns in `order`, which spares sorting the rest.
     """
     checked, failed = 0, dict.fromkeys(rules, 0)
@@ -67,6 +67,12 @@ def validate(
 
 
 def _batches(rows: ibis.Table, together: list[str]) -> Iterator[pd.DataFrame]:
+    if together:
+        # Most tables fit in one batch, and need no sorting.
+        if len(whole := rows.limit(BATCH_ROWS + 1).to_pyarrow()) <= BATCH_ROWS:
+            yield whole.to_pandas()
+            return
+        rows = rows.order_by(together)
     held = None
     for batch in rows.to_pyarrow_batches(chunk_size=BATCH_ROWS):
         frame = batch.to_pandas()
@@ -93,11 +99,7 @@ def _failing(source: str, frame: pd.DataFrame, rules: Mapping[str, Rule]) -> dic
 
 
 def _run(name: str, frame: pd.DataFrame, rules: Mapping[str, Rule]) -> Iterator[tuple[str, list[int]]]:
-    # The library takes a fingerprint of every column that it is given, and is slow with text.
-    frame = frame.filter(_columns(rules))
     expectations = [(code, *each) for code, rule in rules.items() for each in rule.expectations]
-    compared = {key for *_, arguments in expectations for key in arguments.get("column_list", ())}
-    frame = frame.astype({key: "category" for key, kind in frame.dtypes.items() if key in compared and kind == "str"})
     # A bare verdict takes half the time, so rows are asked for only where it is against them.
     verdicts = _results(name, frame, expectations, {"result_format": "BOOLEAN_ONLY"})
     unmet = [expectations[number] for number, verdict in verdicts.items() if not verdict.success]
@@ -116,24 +118,38 @@ def _results(
     """Run the expectations, each a code, a class name and its arguments, and give their results by position."""
     with _LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        library, batches = _library()
-        members = [
-            getattr(library.expectations, kind)(**arguments, meta={"number": number})
+        configurations = [
+            _expectation(kind)(**arguments, meta={"number": number}).configuration
             for number, (_code, kind, arguments) in enumerate(expectations)
         ]
-        suite = library.ExpectationSuite(name=name, expectations=members)
-        results = batches.get_batch({"dataframe": frame}).validate(suite, result_format=wanted).results
+        results = _validator(frame).graph_validate(configurations, {"result_format": wanted})
     if len(results) != len(expectations):
         raise RuntimeError(f"Great Expectations ran {len(results)} of {len(expectations)} expectations on {name}")
     return {result.expectation_config.meta["number"]: result for result in results}
 
 
-def _columns(rules: Mapping[str, Rule]) -> list[str]:
-    named = []
-    for _kind, arguments in (each for rule in rules.values() for each in rule.expectations):
-        named += [arguments[name] for name in ("column", "column_A", "column_B") if name in arguments]
-        named += arguments.get("column_list", [])
-    return list(dict.fromkeys(named))
+def _validator(frame: pd.DataFrame) -> Any:
+    """Hand the frame straight to the library's engine. A data source would first hash all of it, twice."""
+    _module, context = _library()
+    from great_expectations.execution_engine import PandasExecutionEngine
+    from great_expectations.validator.validator import Validator
+
+    return Validator(PandasExecutionEngine(batch_data_dict={"cells": frame}), data_context=context)
+
+
+@cache
+def _expectation(kind: str) -> Any:
+    """Derive a class of expectation that keeps its configuration, which the library asks for a hundred times a run."""
+    base = getattr(_library()[0].expectations, kind)
+    from great_expectations.compatibility.pydantic import PrivateAttr
+
+    def configuration(self: Any) -> Any:
+        if self._kept is None:
+            self._kept = base.configuration.fget(self)
+        return self._kept
+
+    members = {"__module__": __name__, "_kept": PrivateAttr(None), "configuration": property(configuration)}
+    return type(base)(f"{kind}InLexis", (base,), members)
 
 
 @contextmanager
@@ -177,5 +193,4 @@ def _library() -> tuple[Any, Any]:
     # Made directly, so that no environment variable can turn it into a cloud context.
     context = EphemeralDataContext(project_config=config)
     project_manager.set_project(context)
-    asset = context.data_sources.add_pandas("lexisdb").add_dataframe_asset("cells")
-    return great_expectations, asset.add_batch_definition_whole_dataframe("whole")
+    return great_expectations, context
