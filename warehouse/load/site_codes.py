@@ -74,6 +74,7 @@ def is_icd9(codes: Codes) -> bool:
     return bool(codes) and min(codes) >= _ICD9
 
 
+@lru_cache(maxsize=4096)
 def alike(codes: Codes, others: Codes) -> Codes:
     """Keep the codes of the kinds that the others are of: ICD-10's C codes, its D codes, or ICD-9's."""
     kinds = {min(code // 1000, 2) for code in others}

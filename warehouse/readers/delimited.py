@@ -52,7 +52,7 @@ def read(path: Path, request: Request) -> Grid:
 def _head(lines: list[str], separator: str) -> list[Row]:
     rows: list[Row] = []
     with suppress(InputError):
-        rows.extend(row for row in _rows(lines, 1, separator) if row.filled)
+        rows.extend(row for row in _rows(lines, 1, separator) if not row.is_blank)
     if rows and (widest := max(len(row.cells) for row in rows)) > MAX_COLUMNS and separator != " ":
         raise InputError(f"it has {widest:,} columns; the limit is {MAX_COLUMNS:,}.")
     return [row for row in rows if len(row.cells) <= MAX_COLUMNS]

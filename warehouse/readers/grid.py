@@ -28,6 +28,10 @@ class Row(NamedTuple):
     def filled(self) -> list[str]:
         return [text for cell in self.cells if (text := clean(cell))]
 
+    @property
+    def is_blank(self) -> bool:
+        return not any(map(clean, self.cells))
+
 
 @dataclass
 class Grid:

@@ -1,6 +1,6 @@
 """What every reader yields: a header, and rows that know their line."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -93,10 +93,16 @@ class RawTable:
     # Rows that stay on a cluster have no batches. This gives the columns at some positions as an Ibis table there.
     stage: Callable[[Sequence[int]], Any] | None = None
     reading: Reading | None = None
+    # A wide table repeats each line many times. This gives its batches with nulls in the columns that are not listed.
+    sparing: Callable[[Collection[int]], Iterator[pa.Table]] | None = None
 
     def __post_init__(self) -> None:
         if len(self.header) > MAX_COLUMNS:
             raise InputError(f"it has {len(self.header):,} columns; the limit is {MAX_COLUMNS:,}.")
+
+    def batches_with(self, positions: Collection[int]) -> Iterator[pa.Table]:
+        """Give the batches to a reader that needs only the columns at some positions. The others may be empty."""
+        return self.sparing(positions) if self.sparing else self.batches()
 
     def sample(self, size: int = 1000) -> list[list[str]]:
         """Read each column's first values, as text."""
@@ -132,7 +138,7 @@ class RawTable:
         def batches() -> Iterator[pa.Table]:
             return (rows.slice(start, 200_000) for start in range(0, len(rows) or 1, 200_000))
 
-        return replace(self, header=names, batches=batches, notes=[*self.notes, *notes], **changes)
+        return replace(self, header=names, batches=batches, sparing=None, notes=[*self.notes, *notes], **changes)
 
 
 def batch(

@@ -37,6 +37,8 @@ class TextFile:
     @classmethod
     def detect(cls, path: Path, encoding: str | None) -> "TextFile":
         sample, pages = _sample(path)
+        if sample.isascii() and b"\0" not in sample:  # which spares chardet the loading of its models
+            return cls(path, encoding or "utf-8", guessed=False)
         found = chardet.detect(sample, max_bytes=2 * _CHUNK, include_encodings=_UNICODE + pages, compat_names=False)[
             "encoding"
         ]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -37,11 +37,11 @@ def make_long(table: RawTable, request: Request) -> RawTable:
     fixed = [i for i in range(len(names)) if i not in moved | whole]
     stubs = list(dict.fromkeys(stub for columns in layout.values() for stub in columns))
 
-    def batches() -> Iterator[pa.Table]:
+    def batches(wanted: Collection[int] = range(len(fixed))) -> Iterator[pa.Table]:
         for rows in table.batches():
             step = max(1, 500_000 // len(layout))
             for start in range(0, len(rows) or 1, step):
-                yield _melt(rows.slice(start, step), names, fixed, stubs, layout)
+                yield _melt(rows.slice(start, step), names, fixed, stubs, layout, wanted)
 
     notes = [f"It is wide by {' and '.join(axes)}: each line is counted as {len(layout)} rows."]
     unnamed, title = VALUE, fold(table.title)
@@ -49,7 +49,7 @@ def make_long(table: RawTable, request: Request) -> RawTable:
         unnamed = "rate"
         notes.append("Its title says that the numbers are rates per 100,000.")
     header = [*(names[i] for i in fixed), *axes, *(stub or unnamed for stub in stubs)]
-    long = replace(table, header=header, batches=batches, notes=[*table.notes, *notes])
+    long = replace(table, header=header, batches=batches, sparing=batches, notes=[*table.notes, *notes])
     if any(pa.types.is_floating(kind) for kind in next(table.batches()).schema.types):
         long.defaults = {"decimal": "."} | table.defaults
     return _name_first_column(long, request)
@@ -148,7 +148,9 @@ def _layout(names: list[str], parts: list[Header], roles: list, axes: list[str],
     return layout
 
 
-def _melt(rows: pa.Table, names: list[str], fixed: list[int], stubs: list[str], layout: Layout) -> pa.Table:
+def _melt(
+    rows: pa.Table, names: list[str], fixed: list[int], stubs: list[str], layout: Layout, wanted: Collection[int]
+) -> pa.Table:
     """Melt wide rows into one row for each combination of levels. A line that is no row of data stays one row."""
     repeats = np.where(rows["flaw"].is_null().to_numpy(), len(layout), 1)
     # For each long row, the wide row and the combination of levels that it comes from.
@@ -162,7 +164,8 @@ def _melt(rows: pa.Table, names: list[str], fixed: list[int], stubs: list[str], 
         wide = [rows[f"c{at[stub]}"].combine_chunks() if stub in at else constant("", rows) for at in layout.values()]
         return pa.concat_arrays([each.cast(pa.string()) for each in wide]).take(combination * len(rows) + origin)
 
-    line, flaw, text, *labelled = rows.select([*BOOKKEEPING[:3], *(f"c{i}" for i in fixed)]).take(origin).columns
+    line, flaw, text = rows.select(BOOKKEEPING[:3]).take(origin).columns
+    labelled = [rows[f"c{i}"].take(origin) if at in wanted else pa.nulls(len(origin)) for at, i in enumerate(fixed)]
     places = by_combination(f"column {names[next(iter(at.values()))]}" for at in layout.values())
     cells = [*labelled, *map(by_combination, zip(*layout, strict=True)), *map(values, stubs)]
     marks = [line, flaw, text, pc.if_else(flaw.is_null(), places, None)]

@@ -159,4 +159,4 @@ def stack(tables: dict[str, RawTable], request: Request) -> RawTable:
 
     notes = [f"The {name} is taken from each sheet's name." for name in added]
     header = [*(name for name in first.header if key(name)), *added, "sheet"]
-    return replace(first, header=header, batches=batches, notes=[*first.notes, *notes])
+    return replace(first, header=header, batches=batches, sparing=None, notes=[*first.notes, *notes])

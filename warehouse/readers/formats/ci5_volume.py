@@ -1,6 +1,7 @@
 """The detailed files of a volume of Cancer Incidence in Five Continents: one for each registry, without a header."""
 
 import re
+from itertools import islice
 from pathlib import Path
 
 from lexisdb.warehouse.paths import VOLUME_REGISTRIES, VOLUME_SITES
@@ -18,7 +19,7 @@ _HALF = re.compile(r".*\((C19|C20|C23|C24|C33|C34|C88|C90)\)")
 
 
 def read(grid: Grid, path: Path, request: Request) -> RawTable | None:
-    rows = [row for row in grid.head if len(row.filled) >= len(_HEADER) - 1][: len(_AGES)]
+    rows = list(islice((row for row in grid.head if len(row.filled) >= len(_HEADER) - 1), len(_AGES)))
     if [_number(row.cells[2]) for row in rows] != list(_AGES) or max(len(row.filled) for row in rows) != len(_HEADER):
         return None
     if sum(fold(row.cells[0]) in ("1", "2") and fold(row.cells[1]).isdecimal() for row in rows) < len(rows) - 1:
