@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import partial
 
 import ibis
+import pyarrow as pa
+import pyarrow.compute as pc
 from ibis import _
 
 from lexisdb.cells import OPEN, UNKNOWN, YEARS
@@ -17,19 +19,8 @@ from lexisdb.warehouse.load.rated_counts import person_years_from_rates
 from lexisdb.warehouse.spellings import numbers
 from lexisdb.warehouse.spellings.text import clean, fold, key
 
-COUNTS = (
-    "cases",
-    "deaths",
-    "tested",
-    "first_tested",
-    "tests",
-    "events",
-    *TIME,
-    "at_risk",
-    "withdrawn",
-    "screen_detected",
-    "randomised",
-)
+EVENTS = ("cases", "deaths", "tested", "first_tested", "tests")
+COUNTS = (*EVENTS, "events", *TIME, "at_risk", "withdrawn", "screen_detected", "randomised")
 SHARES = (*SURVIVALS, "expected_survival", "expected_interval_survival")
 _RANGES = {"hazard": (0, 100_000), "death_probability": (0, 1), "survival_probability": (0, 1)}
 _LARGEST = 1e15
@@ -55,12 +46,25 @@ def decode_numbers(decoder: Decoder) -> None:
     for name in names:
         if name in written and name in ("cases", "deaths", "population") and not decoder.source.decimal:
             numbers.refuse_stray_thousands(decoder.spellings(name), decimal)
-        read = _number_reader(name, decimal if name in written else ".")
-        types = {name: "float64", f"{name}_status": "string"}
-        if name == decoder.source.kind and name in ("cases", "deaths"):
-            decoder.decode(name, partial(_with_dash, read), **types, dash_="boolean")
-        else:
-            decoder.decode(name, read, (None, "missing"), **types)
+        _decode_number(decoder, name, decimal if name in written else ".")
+
+
+def _decode_number(decoder: Decoder, name: str, decimal: str) -> None:
+    read: Callable[[str], tuple] = _number_reader(name, decimal)
+    types = {name: "float64", f"{name}_status": "string"}
+    plainly: tuple = ("observed",)
+    absent: tuple = (None, "missing")
+    if name == decoder.source.kind and name in ("cases", "deaths"):
+        read, types, plainly, absent = partial(_with_dash, read), types | {"dash_": "boolean"}, (*plainly, False), ()
+    if not (spellings := decoder.spellings(name)):
+        decoder.decode(name, read, absent, **types)
+        return
+    # A column of rates has nearly as many spellings as rows, so the plain ones are read together.
+    texts = pa.array(spellings, pa.string())
+    values = numbers.plain_numbers(texts, decimal)
+    known = pa.table([texts, values, *(pa.repeat(each, len(texts)) for each in plainly)], ["text", *types])
+    _low, high = _RANGES.get(name, (0, _LARGEST))
+    decoder.decode_rest(name, read, known.filter(pc.less_equal(values, high)), **types)
 
 
 def _with_dash(read: Callable[[str], tuple[float | None, str]], text: str) -> tuple[float | None, str, bool]:

@@ -21,6 +21,7 @@ from lexisdb.warehouse.load import fields
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.engines import engine_of
 from lexisdb.warehouse.load.settings.sources import Source
+from lexisdb.warehouse.queries import small_table
 from lexisdb.warehouse.readers import BOOKKEEPING, NOTE, RawTable
 from lexisdb.warehouse.readers.limits import MAX_GROUPED_ROWS
 from lexisdb.warehouse.readers.rows import filled_down
@@ -63,7 +64,7 @@ def _distinct(rows: ibis.Table, texts: Mapping[str, Any]) -> dict[str, dict[str,
         if len(found) > MAX_SPELLINGS:
             raise InputError(f"its column for {field} has over {MAX_SPELLINGS:,} different values. Split the file.")
         found = found.sort_by([("n", "descending"), ("spelling", "ascending")])
-        counts[field] = dict(zip(found["spelling"].to_pylist(), found["n"].to_pylist(), strict=True))
+        counts[field] = dict(zip(found["spelling"].to_numpy(), found["n"].to_numpy().tolist(), strict=True))
     return counts
 
 
@@ -136,7 +137,7 @@ class Decoder:
         """
         count = 0
         named = [i for name, i in self.match.columns.items() if name in (*self.context.strata, "year", "age")]
-        batches = self.raw.batches()
+        batches = self.raw.batches_with(self._used)
         for rows in filled_down(batches, named) if self.source.fill_down else batches:
             if self.match.listing:
                 # A broken line may hold a name or an address.
@@ -297,18 +298,34 @@ class Decoder:
         if f"{field}_text" not in self.text.columns:
             self.add(**{name: ibis.literal(v, types[name]) for name, v in zip(types, absent or blank, strict=True)})
             return
-        meanings = []
-        for text in self.spellings(field):
-            try:
-                meanings.append((text, None, *function(text)))
-            except InvalidError as fault:
-                what, name = [*fault.args, field][:2] if fault.args else ("", field)
-                meanings.append((text, f"{name} {what if clean(text) else self._empty(field)}", *blank))
+        meanings = self._meanings(field, function, self.spellings(field), len(types))
         schema = {f"{field}_spelling": "string", f"{field}_fault": "string"} | types
         self._lookups.append((field, self.engine.lookup(meanings, **schema)))
         if self.match.listing:  # A literal need not be stored.
             empty = [name for i, name in enumerate(types, 2) if all(row[i] is None for row in meanings)]
             self.add(**{name: ibis.null(types[name]) for name in empty})
+
+    def decode_rest(self, field: str, function: Callable[[str], Sequence[Any]], known: pa.Table, **types: str) -> None:
+        """Decode a field of a grouped file. `known` has some of its spellings already, each with its typed columns."""
+        spellings = pa.array(self.spellings(field), pa.string())
+        rest = spellings.filter(pc.invert(pc.is_in(spellings, known.column(0)))).to_pylist()
+        schema = {f"{field}_spelling": "string", f"{field}_fault": "string"} | types
+        meanings = small_table(self._meanings(field, function, rest, len(types)), schema)
+        sound = pa.table([known.column(0), pa.nulls(len(known)), *known.columns[1:]], schema=meanings.schema)
+        self._lookups.append((field, self.context.store.stage([pa.concat_tables([sound, meanings])])))
+
+    def _meanings(
+        self, field: str, function: Callable[[str], Sequence[Any]], spellings: Sequence[str], width: int
+    ) -> list[tuple[Any, ...]]:
+        """List each spelling with its fault, if it has one, and its `width` values."""
+        meanings: list[tuple[Any, ...]] = []
+        for text in spellings:
+            try:
+                meanings.append((text, None, *function(text)))
+            except InvalidError as fault:
+                what, name = [*fault.args, field][:2] if fault.args else ("", field)
+                meanings.append((text, f"{name} {what if clean(text) else self._empty(field)}", *[None] * width))
+        return meanings
 
     def decode_own(self, field: str, function: Callable[[str], Any], kind: str) -> None:
         """Add the working column of a field that a stratum may be named after."""
@@ -327,7 +344,8 @@ class Decoder:
 
     def rows(self) -> ibis.Table:
         rows = row_rules.decode(self.text, self._lookups).mutate(**self._columns)
-        rows = rows.mutate(rejection=_.rejection + (" (" + _.place + ")").fill_null(""))
+        placed = _.rejection.notnull() & _.place.notnull()
+        rows = rows.mutate(rejection=placed.ifelse(_.rejection + " (" + _.place + ")", _.rejection))
         return rows.drop(
             "flaw",
             "place",

@@ -14,7 +14,7 @@ from lexisdb.errors import InputError
 from lexisdb.transforms.rows import reject
 from lexisdb.warehouse.load import survival_rows
 from lexisdb.warehouse.load.age_classes import age_classes, remarks
-from lexisdb.warehouse.load.amounts import complete, decode_numbers
+from lexisdb.warehouse.load.amounts import EVENTS, NUMBERS, complete, decode_numbers
 from lexisdb.warehouse.load.decoder import Decoder, InvalidError, coded
 from lexisdb.warehouse.load.fields import KINDS
 from lexisdb.warehouse.load.other_causes import coded_otherwise, names_other_cause
@@ -60,7 +60,10 @@ def decode_grouped(decoder: Decoder) -> ibis.Table:
         rows = _triangles(rows)
     if decoder.source.kind == "survival":
         return survival_rows.complete(decoder, rows)
-    return complete(decoder, rows, widths)
+    rows = complete(decoder, rows, widths)
+    # Text is slow to store, and `count_status` has taken what is needed from these.
+    spent = {f"{name}_status" for name in NUMBERS if name not in EVENTS} - {*decoder.context.strata}
+    return rows.drop(*(name for name in rows.columns if name in spent))
 
 
 def decode_cause(decoder: Decoder) -> None:

@@ -5,6 +5,7 @@ from ibis import _
 
 from lexisdb.cells import OPEN, YEARS
 from lexisdb.transforms.rows import exclude
+from lexisdb.warehouse.load.amounts import EVENTS
 from lexisdb.warehouse.load.decoder import Decoder
 from lexisdb.warehouse.load.fields import TIME
 
@@ -12,7 +13,6 @@ from lexisdb.warehouse.load.fields import TIME
 _YOUNGEST = 65
 # After a class with fewer people than this, the next may truly have none.
 _MANY = 100
-_COUNTS = ("cases", "deaths", "tested", "first_tested", "tests")
 JOINED = "its class has no people, so it joins the last class that has some"
 
 
@@ -28,7 +28,7 @@ def with_open_class(decoder: Decoder, rows: ibis.Table) -> ibis.Table:
         return rows
     others = [name for name in ("site_label", "cause", "territory", "selected_by") if name in rows.columns]
     cell = ibis.window(group_by=[*decoder.context.strata, *others, *YEARS])
-    counts = [name for name in _COUNTS if name in decoder and name in rows.columns]
+    counts = [name for name in EVENTS if name in decoder and name in rows.columns]
     events = _[counts[0]].fill_null(0) if counts else 0
 
     marked = rows.mutate(sound_=sound, empty_top_=empty_top)

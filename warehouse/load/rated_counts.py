@@ -18,6 +18,8 @@ def settle_use_of_rates(decoder: Decoder) -> None:
     if "crude_rate" not in decoder:
         return
     populated = decoder.context.populated_areas
+    if not populated and not decoder.source.where:  # Every field will be read in every row, so one query serves.
+        decoder.count_all()
     areas = {decoder.context.level("area", text) for text in decoder.spellings("area")}
     if (areas & populated or (populated and not areas)) and "crude_rate" not in decoder.source.columns:
         del decoder.match.columns["crude_rate"]
@@ -45,8 +47,9 @@ def share_person_years(decoder: Decoder, rows: ibis.Table) -> None:
     best = _.person_years.first(order_by=[ibis.desc(count), "person_years"])
     people = rows.filter(_.rejection.isnull()).group_by(cell).agg(time=best, used=_.exclusion.isnull().any())
     frame = people.order_by(cell).to_pyarrow().to_pandas()
-    frame["time"] = frame.time.fillna(_from_other_sexes(frame, cell))
-    between = _from_nearest_years(frame, cell)
+    if frame.time.hasnans:
+        frame["time"] = frame.time.fillna(_from_other_sexes(frame, cell))
+    between = _from_nearest_years(frame, cell) if frame.time.hasnans else frame.time
     decoder.notes.append("Person-years are its counts over its rates; a cell with no event takes another site's.")
     if estimated := (frame.time.isna() & between.notna() & frame.used).sum():
         decoder.notes.append(f"{estimated:,} cells have no event at any site, so theirs come from the nearest years.")
@@ -80,10 +83,9 @@ def _from_nearest_years(frame: pd.DataFrame, cell: list[str]) -> pd.Series:
 
 def _from_other_sexes(frame: pd.DataFrame, cell: list[str]) -> pd.Series:
     """Derive one sex's person-years as those of both sexes, less those of the other."""
-    groups = [frame[name] for name in cell if name != "sex"]
+    groups = frame.groupby([name for name in cell if name != "sex"], dropna=False, sort=False).ngroup()
     both, one = (
-        frame.time.where(rows).groupby(groups, dropna=False).transform("max")
-        for rows in (frame.sex == "all", frame.sex != "all")
+        frame.time.where(rows).groupby(groups).transform("max") for rows in (frame.sex == "all", frame.sex != "all")
     )
     # Rounded rates can leave any remainder, and the sexes are never as unequal as ten to one.
     return (both - one).where((frame.sex != "all") & (both - one > one / 10))

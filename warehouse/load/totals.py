@@ -13,6 +13,7 @@ from ibis import _
 from lexisdb.cells import AGES, BOUNDS, UNKNOWN, YEARS
 from lexisdb.quality import cells
 from lexisdb.transforms import totals
+from lexisdb.transforms.prepared import prepared
 from lexisdb.transforms.rows import exclude, kept
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.fields import TIME
@@ -149,6 +150,14 @@ def _judged(compared: pd.DataFrame, values: Sequence[str], over_sites: bool) -> 
     ]
 
 
+@prepared
+def _with_patterns(rows: ibis.Table, columns: Sequence[str], marks: Sequence[tuple[int, str]]) -> ibis.Table:
+    """Select some columns of the kept rows, and add up the bits of their marks in `pattern_`."""
+    flags = {bit: _[mark] if mark in rows.columns else _[mark.removesuffix("_all_")] == "all" for bit, mark in marks}
+    pattern = sum(flag.cast("int64") * bit for bit, flag in flags.items())
+    return kept(rows).select(*dict.fromkeys(columns), pattern_=pattern)
+
+
 def _find(
     context: Context,
     rows: ibis.Table,
@@ -168,16 +177,15 @@ def _find(
     bits = {name: 1 << position for position, name in enumerate(marks)}
     present = sum(outline.kept[mark].to_numpy() * bits[name] for name, mark in marks.items())
     patterns = sorted(np.unique(present).tolist(), key=lambda p: (p.bit_count(), p))
+    if len(patterns) < 2:
+        return None, []
     # A mark that all rows have, or none, tells no two patterns apart.
-    flags = {
-        bits[name]: rows[mark] if mark in rows.columns else rows[name] == "all"
-        for name, mark in marks.items()
-        if outline.kept[mark].nunique() > 1
-    }
+    telling = [(bits[name], mark) for name, mark in marks.items() if outline.kept[mark].nunique() > 1]
+    shown, own = _described(context), ["dash_"] if "dash_" in outline.marks else []
+    rows = _with_patterns(rows, [*shown, *keys, "source", "site_part", "cohort", *values, *own], telling)
 
     def having(wanted: Sequence[int]) -> ibis.Table:
-        each = (ibis.and_(*(flag if pattern & bit else ~flag for bit, flag in flags.items())) for pattern in wanted)
-        return rows.filter(rows.exclusion.isnull(), rows.rejection.isnull(), ibis.or_(*each))
+        return rows.filter(rows.pattern_.isin([pattern & sum(bit for bit, _mark in telling) for pattern in wanted]))
 
     zeros: list[tuple[str, int]] = []
     found: dict[int, pd.DataFrame] = {}
@@ -195,11 +203,11 @@ def _find(
         sums = [*map(found.get, left), *(listed for name, listed in subtotals.items() if pattern & bits[name])]
         if (listed := _listed(context, sums)) is not None:
             parts = parts.anti_join(listed, PLACE)
-        compared = totals.compare(having([pattern]), parts, shared, values, _described(context))
+        compared = totals.compare(having([pattern]), parts, shared, values, shown)
         if "dash_" in outline.marks:
             proved = totals.exhausted(compared, parts.filter(_.dash_), shared, values[0])
             zeros += proved.select(PLACE).to_pandas().itertuples(index=False, name=None)
-        frame = compared.select(*_described(context), *totals.columns(values)).to_pyarrow().to_pandas()
+        frame = compared.select(*shown, *totals.columns(values)).to_pyarrow().to_pandas()
         # A zero without parts is the total of rows that are absent because they are zero.
         found[pattern] = frame[(frame.parts > 0) | (frame[values[0]] == 0)]
         if len(found[pattern]) == len(frame):

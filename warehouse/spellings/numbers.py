@@ -4,7 +4,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from itertools import filterfalse
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from lexisdb.errors import InputError
 from lexisdb.warehouse.spellings.text import clean, fold, is_missing
@@ -37,6 +39,16 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
     return value if math.isfinite(value) else None
 
 
+def plain_numbers(texts: pa.Array, decimal: str) -> pa.Array:
+    """Read at once the texts that are only digits around a decimal mark. The others are null."""
+    plain = pc.if_else(_matches(texts, _PLAIN[decimal]), texts, None)
+    return pc.replace_substring(plain, ",", ".").cast(pa.float64())
+
+
+def _matches(texts: pa.Array, pattern: re.Pattern[str]) -> pa.Array:
+    return pc.match_substring_regex(texts, f"^{pattern.pattern}$")
+
+
 def absence(text: str) -> str | None:
     """Return 'missing' or 'suppressed' if the text marks a value as such."""
     if is_missing(text):
@@ -48,7 +60,7 @@ def refuse_stray_thousands(counts: Iterable[str], decimal: str) -> None:
     """Stop at a column of counts such as 987 and 1.023, although the file's other numbers make that a decimal mark."""
     texts = list(map(clean, counts))
     marked = sorted(text for text in texts if decimal in text and parse_number(text, decimal) is not None)
-    whole = [int(text) for text in texts if re.fullmatch(r"\d{1,15}", text, re.ASCII)]
+    whole = (int(text) for text in texts if re.fullmatch(r"\d{1,15}", text, re.ASCII))
     if marked and all(map(_EITHER.fullmatch, marked)) and 100 <= max(whole, default=0) < 1000:
         other = "," if decimal == "." else "."
         raise InputError(
@@ -60,11 +72,14 @@ def refuse_stray_thousands(counts: Iterable[str], decimal: str) -> None:
 
 def _telling(texts: Iterable[str]) -> list[str]:
     """Select the texts that have a mark. Of the many that plainly show it to be decimal, the first stands for all."""
-    marked = [text for text in texts if "." in text or "," in text]
+    marked = pa.array(texts, pa.string())
+    marked = marked.filter(pc.match_substring_regex(marked, "[.,]"))
+    firsts = []
     for pattern in _PLAIN.values():
-        if plain := set(filterfalse(_EITHER.fullmatch, filter(pattern.fullmatch, marked))):
-            marked = [min(plain), *filterfalse(plain.__contains__, marked)]
-    return marked
+        plain = pc.and_not(_matches(marked, pattern), _matches(marked, _EITHER))
+        firsts.append(pc.min(marked.filter(plain)).as_py())
+        marked = marked.filter(pc.invert(plain))
+    return [*filter(None, firsts), *marked.to_pylist()]
 
 
 def decimal_mark(counts: Iterable[str], others: Iterable[str], separator: str | None) -> str:
