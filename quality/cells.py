@@ -11,7 +11,7 @@ from lexisdb.cells import AGES, BOUNDS, UNKNOWN, YEARS
 from lexisdb.quality.catalogue import Outcome
 from lexisdb.quality.gx import Rule, between, unique, validate
 from lexisdb.quality.places import number, place, span
-from lexisdb.transforms.classes import LAST_REQUIRED_AGE, SPARSE_AGE, chained, overlap, tangled_axes
+from lexisdb.transforms.classes import LAST_REQUIRED_AGE, SPARSE_AGE, chained, overlap, tangles
 from lexisdb.transforms.prepared import prepared
 
 # From this age on, a whole class can be as empty as a single age from SPARSE_AGE.
@@ -24,8 +24,7 @@ def grouped_rows(
     """Check the kept rows of grouped files. `strata` is everything but the bounds that tells one cell from another."""
     keys = [*strata, "site_part", *(["file"] if may_repeat else [])]
     rows = _with_least(rows, keys, values)
-    has_triangles = bool(rows.cohort.count().to_pyarrow().as_py())
-    batch = _with_overlaps(rows, keys, tangled_axes(rows), has_triangles)
+    batch = _with_overlaps(rows, keys, *tangles(rows))
     observed = [("ExpectColumnValuesToBeInSet", {"column": "count_status", "value_set": ["observed"]})]
     rules = {
         "negative_counts": Rule(between("least", low=0), lambda row: f"{place(row, strata)}: {number(row['least'])}"),
@@ -34,7 +33,7 @@ def grouped_rows(
         "absent_counts": Rule(observed, lambda row: f"{place(row, strata)}: {row['count_status']}"),
     }
     cell = [*strata, *BOUNDS, "cohort"]
-    return validate(source, batch.order_by(*cell, "file", "line"), rules, together=cell)
+    return validate(source, batch, rules, together=cell, order=[*cell, "file", "line"])
 
 
 @prepared
@@ -99,18 +98,25 @@ def overlapping_sources(spans: ibis.Table, strata: Sequence[str]) -> list[Outcom
     return validate("", batch.order_by("source", *strata, "other").to_pandas(), {"overlapping_sources": rule})
 
 
-def population_gaps(source: str, cells: ibis.Table, strata: Sequence[str], *, years: bool = True) -> list[Outcome]:
-    """Check that the population skips no ages within a year and, unless `years` is off, no years."""
+def population_gaps(
+    source: str, cells: ibis.Table, strata: Sequence[str], *, years: bool = True, units: pd.DataFrame | None = None
+) -> list[Outcome]:
+    """Check that the population skips no ages within a year and, unless `years` is off, no years.
+
+    In place of its strata a cell may have a `unit`, which is its position among the sorted strata in `units`.
+    """
+    keys = strata if units is None else ["unit"]
 
     def gaps(code: str, by: Sequence[str], axis: tuple[str, str], what: str, up_to: int) -> list[Outcome]:
         def describe(row: Any) -> str:
-            return f"{place(row, strata)}: no population for {what}{span(row['first'], row['last'])}"
+            named = row if units is None else row | units.iloc[row["unit"]].to_dict()
+            return f"{place(named, strata)}: no population for {what}{span(row['first'], row['last'])}"
 
         rules = {code: Rule(between("skipped", high=0), describe)}
         return validate(source, _skipped(cells, by, axis, up_to), rules, order=[*by, "last"])
 
-    outcomes = gaps("population_age_gap", [*strata, *YEARS], AGES, "age ", LAST_REQUIRED_AGE)
-    return outcomes + (gaps("population_year_gap", strata, YEARS, "", 9999) if years else [])
+    outcomes = gaps("population_age_gap", [*keys, *YEARS], AGES, "age ", LAST_REQUIRED_AGE)
+    return outcomes + (gaps("population_year_gap", keys, YEARS, "", 9999) if years else [])
 
 
 @prepared

@@ -267,6 +267,9 @@ def _too_low(bands: pd.DataFrame, strata: Sequence[str]) -> list[str]:
 
 def _too_low_in_many(bands: pd.DataFrame, strata: Sequence[str]) -> list[str]:
     """Find the sexes and sites of all ages that have too few events for so large a population."""
+    # A stratum has at most this many bands, and they hold most populations well under the limit.
+    if (2 * len(HIGH_BY_AGE) + 2) * (bands.person_years / (bands["last"] - bands["first"] + 1)).max() <= MANY:
+        return []
     sums = {name: (name, "sum") for name in ("events", "person_years")}
     ends = {"age_from": "min", "age_to": "max", "first": "min", "last": "max"}
     each = bands.groupby(list(strata), as_index=False).agg(**sums, **{n: (n, end) for n, end in ends.items()})

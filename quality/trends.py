@@ -71,11 +71,9 @@ def expected_if_empty(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFra
 
 def sparse_years(source: str, totals: pd.DataFrame) -> list[Outcome]:
     """Warn of areas taken to start late or end early, where chance could as well have left those years empty."""
-    areas = totals.groupby("area", as_index=False).agg(
-        year_from=("year_from", "min"), year_to=("year_to", "max"), amount=("amount", "sum")
-    )
-    if len(areas) < 2:
+    if totals.area.nunique() < 2:
         return []
+    areas = totals.groupby("area", as_index=False).agg({"year_from": "min", "year_to": "max", "amount": "sum"})
     first, last, years = areas.year_from.min(), areas.year_to.max(), areas.year_to - areas.year_from + 1
     areas["lacking"] = (last - first + 1 - years).where(areas.amount < SPARSE_EVENTS * years, 0)
     rule = Rule(between("lacking", high=0), lambda row: f"{place(row, ['area'])}: the source has {span(first, last)}")
@@ -91,14 +89,27 @@ def population_trend(source: str, totals: pd.DataFrame, strata: Sequence[str]) -
 
 def _steps(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFrame:
     """Set each period beside the one before it, with the relative `move` of the yearly amount."""
-    steps = totals.sort_values([*strata, "year_from"], ignore_index=True)
-    steps["width"] = steps.year_to - steps.year_from + 1
-    groups = steps.groupby(list(strata))
-    steps["is_last"] = groups.cumcount(ascending=False) == 0
-    steps[["before", "width_before"]] = groups[["amount", "width"]].shift()
-    steps = steps[(steps.amount >= 0) & (steps.before >= 0)].copy()
-    steps["move"] = (steps.amount / steps.width) / (steps.before / steps.width_before) - 1
-    return steps
+    steps, positions = in_series(totals, strata)
+    amount, width = steps.amount.to_numpy(float), (steps.year_to - steps.year_from + 1).to_numpy()
+    before, width_before = earlier(amount, positions), earlier(width, positions)
+    with np.errstate(all="ignore"):
+        move = (amount / width) / (before / width_before) - 1
+    added = {"width": width, "before": before, "width_before": width_before, "move": move}
+    added["is_last"] = np.roll(positions, -1) == 0
+    return pd.concat([steps, pd.DataFrame(added)], axis=1)[(amount >= 0) & (before >= 0)]
+
+
+def in_series(totals: pd.DataFrame, strata: Sequence[str], *then: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """Sort the rows by stratum, period and `then`, and give each one's position in its stratum."""
+    levels = np.array([pd.factorize(totals[name], sort=True)[0] for name in (*strata, "year_from", *then)])
+    order = np.lexsort(levels[::-1])
+    starts, rows = np.diff(levels[: len(strata), order], prepend=-1).any(axis=0), np.arange(len(order))
+    return totals.take(order).reset_index(drop=True), rows - np.maximum.accumulate(np.where(starts, rows, 0))
+
+
+def earlier(values: np.ndarray, positions: np.ndarray, periods: int = 1) -> np.ndarray:
+    """Give the value of some periods before in each row's stratum, or NaN. The rows are `in_series`."""
+    return np.where(positions >= periods, np.roll(values, periods), np.nan)
 
 
 def _describe(row: Any, strata: Sequence[str]) -> str:
@@ -138,7 +149,7 @@ def indicators(table: pd.DataFrame) -> list[Outcome]:
 
 def with_whole(totals: pd.DataFrame, strata: Sequence[str]) -> pd.DataFrame:
     """Add the sum over all strata, in which a lost delivery shows even if every stratum is small."""
-    periods = totals.groupby(["year_from", "year_to"], as_index=False)
-    members = periods.size()["size"]
-    whole = periods.amount.sum(skipna=False)[members == members.max()]
+    periods = totals.groupby(["year_from", "year_to"]).amount
+    members = periods.size().to_numpy()
+    whole = periods.sum(skipna=False)[members == members.max()].reset_index()
     return pd.concat([totals, whole.assign(**dict.fromkeys(strata, "all") | {strata[0]: WHOLE})])

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from lexisdb.quality.catalogue import Outcome, found
 from lexisdb.quality.places import number, place
 from lexisdb.quality.plausible import beyond_chance
-from lexisdb.quality.trends import WHOLE, expected_if_empty
+from lexisdb.quality.trends import WHOLE, earlier, expected_if_empty, in_series
 
 COLLAPSE, UNIT_STEP, UNREPORTED, DEATHS_PER_CASE = 1 / 3, 100, 50, 2
 # A population in thousands that is smaller than this in its own unit is too small to tell from a handful of people.
@@ -21,17 +22,17 @@ def collapsed_last_year(
 
     It is compared with the lower of the two periods before, in the same strata.
     """
-    steps = totals.sort_values([*strata, "year_from"], ignore_index=True)
-    width = steps.year_to - steps.year_from + 1
-    yearly = (steps.amount / width).groupby([steps[name] for name in strata])
-    steps["one"] = yearly.shift(1) * width
-    steps["two"] = (yearly.shift(2) * width).fillna(steps.one)
-    last = steps[(steps.year_to == steps.groupby("area").year_to.transform("max")) & ~steps.year_to.isin(complete)]
-    last = last[(last.amount >= 0) & (last.one >= 0) & (last.two >= 0)]
+    steps, positions = in_series(totals, strata)
+    amount, width = steps.amount.to_numpy(float), (steps.year_to - steps.year_from + 1).to_numpy()
+    one, two = (earlier(amount / width, positions, periods) * width for periods in (1, 2))
+    two = np.where(np.isnan(two), one, two)
+    year = steps.year_to.to_numpy()
+    is_last = (year == steps.year_to.groupby(steps.area).transform("max").to_numpy()) & ~np.isin(year, complete)
+    last = steps.assign(one=one, two=two)[is_last & (amount >= 0) & (one >= 0) & (two >= 0)]
     if last.area.nunique() > 1:
         last = pd.concat([last, last.assign(area=WHOLE)])
     sums = last.groupby(["area", "year_from", "year_to"], as_index=False)[["amount", "one", "two"]].sum()
-    sums["before"] = sums[["one", "two"]].min(axis=1)
+    sums["before"] = np.minimum(sums.one, sums.two)
     # Both counts vary by chance, so that this is five errors of their difference.
     wrong = sums[(sums.amount < (1 - COLLAPSE) * sums.before) & beyond_chance(sums.before, sums.amount, 7)]
     places = [
@@ -43,13 +44,13 @@ def collapsed_last_year(
 
 def population_units(totals: pd.DataFrame, strata: Sequence[str]) -> list[Outcome]:
     """Find where a population steps by a unit. `totals` has the `amount` by period, of sources that follow on."""
-    steps = totals[totals.amount > 0].sort_values([*strata, "year_from", "source"], ignore_index=True)
-    steps["people"] = steps.amount / (steps.year_to - steps.year_from + 1)
-    steps["before"] = steps.groupby(list(strata)).people.shift()
-    small, large = steps[["people", "before"]].min(axis=1), steps[["people", "before"]].max(axis=1)
-    steps["wrong"] = (large > UNIT_STEP * small) & (large >= _FEWEST_PEOPLE)
+    steps, positions = in_series(totals[totals.amount > 0], strata, "source")
+    people = (steps.amount / (steps.year_to - steps.year_from + 1)).to_numpy(float)
+    before = earlier(people, positions)
+    small, large = np.minimum(people, before), np.maximum(people, before)
+    steps = steps.assign(people=people, before=before, wrong=(large > UNIT_STEP * small) & (large >= _FEWEST_PEOPLE))
     outcomes = []
-    for source, own in steps[steps.before.notna()].groupby("source"):
+    for source, own in steps[positions > 0].groupby("source"):
         places = [
             f"{place(row, strata)}: {number(row['people'])} people after {number(row['before'])}"
             for row in own[own.wrong].to_dict("records")

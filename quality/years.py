@@ -44,14 +44,14 @@ def absent_levels(yearly: pd.DataFrame, whole: pd.DataFrame, name: str, listing:
 
     Each row gives the `area`, level, `year` and `why`.
 
-    `yearly` has the events `n` by `file`, `area`, level and `year`, and whether some rows there are `zeros`. `whole`
-    has each area's full years. With `by_files`, a level that has files of its own has only the years that those reach.
+    `whole` has each area's full years. For those, `yearly` has the events `n` by `file`, `area`, level and `year`, and
+    whether some rows there are `zeros`. With `by_files`, a level that has files of its own has only the years that
+    those reach.
     """
     found: dict[tuple[str, str, int], str] = {}
-    yearly = yearly.merge(whole)
     if yearly[name].nunique() < 2:
         return pd.DataFrame(columns=["area", name, "year", "why"])
-    alone = (yearly.groupby("file")[name].transform("nunique") == 1).groupby(yearly[name]).all()
+    mixed = set(yearly[name][yearly.groupby("file")[name].transform("nunique") > 1]) if by_files else set()
     chance = FALSE_ALARMS / max(len(yearly), 10)
     areas, years = np.unique(whole.area.to_numpy(object)), np.unique(whole.year)
     area, year = pd.Index(areas).get_indexer(yearly.area), np.searchsorted(years, yearly.year)
@@ -62,7 +62,7 @@ def absent_levels(yearly: pd.DataFrame, whole: pd.DataFrame, name: str, listing:
         cell = area[rows] * len(years) + year[rows]
         counts, listed = (np.bincount(cell, each, held.size).reshape(held.shape) for each in (events[rows], None))
         # A table that writes out its zeros leaves out only what it does not know.
-        spanned = zeros[rows].any() or (by_files and alone[level])
+        spanned = zeros[rows].any() or (by_files and level not in mixed)
         outside = [*years[: year[rows].min()], *years[year[rows].max() + 1 :]] if spanned else []
         everywhere = dict.fromkeys(map(int, outside), "it has no rows then")
         at = held[listed.any(axis=1)].any(axis=0)

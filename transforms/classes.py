@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import ibis
+import pyarrow as pa
 from ibis import _
 
 from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
@@ -36,7 +37,17 @@ def extent(cells: ibis.Table) -> ibis.Column:
 
 def tangled_axes(cells: ibis.Table) -> list[tuple[str, str]]:
     """Find the axes on which two different classes overlap anywhere. On the others there is nothing to widen."""
-    found = cells.select(BOUNDS).distinct().to_pyarrow().drop_null().to_pydict()
+    return _tangled(cells.select(BOUNDS).distinct().to_pyarrow())
+
+
+def tangles(cells: ibis.Table) -> tuple[list[tuple[str, str]], bool]:
+    """Find the `tangled_axes` of cells that have a `cohort`, and whether any of them is a triangle."""
+    found = cells.select(*BOUNDS, "cohort").distinct().to_pyarrow()
+    return _tangled(found.select(BOUNDS)), found["cohort"].null_count < len(found)
+
+
+def _tangled(bounds: pa.Table) -> list[tuple[str, str]]:
+    found = bounds.drop_null().to_pydict()
     classes = {axis: sorted({*zip(*(found[name] for name in axis), strict=True)}) for axis in (YEARS, AGES)}
     return [axis for axis, each in classes.items() if any(one[1] >= other[0] for one, other in pairwise(each))]
 
@@ -69,9 +80,11 @@ def widen(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str], classes: 
 
 def total(values: ibis.Column, where: ibis.Column | None = None) -> ibis.Scalar:
     """Sum values so that the result is null if any term is, and the same in whatever order threads add it."""
-    exact = values.cast("decimal(38, 12)").sum(where=where).cast("float64")
-    lacking, single = values.isnull().any(where=where), values.count(where=where) == 1
-    return ibis.cases((lacking, ibis.null("float64")), (single, values.max(where=where)), else_=exact)
+    lacking = values.isnull()
+    if where is not None:  # A filter on each aggregate takes longer.
+        values, lacking = ibis.cases((where, values)), lacking & where
+    exact = values.cast("decimal(38, 12)").sum().cast("float64")
+    return ibis.cases((lacking.any(), ibis.null("float64")), (values.count() == 1, values.max()), else_=exact)
 
 
 def status(statuses: ibis.Column) -> ibis.Scalar:

@@ -1,12 +1,13 @@
 """Counts on 1 January to person-years."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import ibis
 from ibis import _
 
 from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
-from lexisdb.transforms.classes import SPARSE_AGE, extent, stack, total, touched, widen
+from lexisdb.transforms.classes import SPARSE_AGE, extent, stack, tangles, total, touched, widen
 from lexisdb.transforms.prepared import prepared
 
 _FEW_PEOPLE = 10
@@ -93,17 +94,31 @@ def _triangles(counts: ibis.Table, open_classes: ibis.Table, strata: Sequence[st
     return stack(*parts, top.mutate(cohort=ibis.null("int32"), triangle=ibis.null("string")))
 
 
-@prepared
 def shared_time(cells: ibis.Table, levels: ibis.Table, people: Sequence[str], strata: Sequence[str]) -> ibis.Table:
     """Give each of a file's `levels` its own person-years, taking those a site lacks from its other sites.
 
     `people` are the strata that divide the population.
     """
-    columns = [*strata, *BOUNDS, "cohort", "person_years"]
+    return _shared_time(cells, levels, people, strata, *tangles(cells))
+
+
+@prepared
+def _shared_time(
+    cells: ibis.Table,
+    levels: ibis.Table,
+    people: Sequence[str],
+    strata: Sequence[str],
+    tangled: Sequence[tuple[str, str]],
+    has_triangles: bool,
+) -> ibis.Table:
+    cell = [*strata, *BOUNDS]
+    columns = [*cell, "cohort", "person_years"]
     own = cells.filter(_.person_years.notnull()).select(columns)
     template = own.group_by(*people, *BOUNDS, "cohort").agg(person_years=_.person_years.max())
     offered = levels.join(template, list(people)).select(columns)
-    taken = touched(touched(own.drop("person_years"), YEARS), AGES).rename(taken_="cohort")
+    taken = reduce(touched, tangled, own.select(*cell, taken_="cohort"))
+    if not has_triangles:
+        return own.union(offered.anti_join(taken, cell))
     # An anti-join on anything but comparisons would set every row beside every other.
-    met = offered.join(taken, [*strata, *BOUNDS]).filter((_.cohort == _.taken_).fill_null(True))
-    return own.union(offered.anti_join(met, [*strata, *BOUNDS, offered.cohort.identical_to(met.cohort)]))
+    met = offered.join(taken, cell).filter((_.cohort == _.taken_).fill_null(True))
+    return own.union(offered.anti_join(met, [*cell, offered.cohort.identical_to(met.cohort)]))

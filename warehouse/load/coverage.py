@@ -1,5 +1,6 @@
 """The strata, years and ages that a source of events covers, inside which an absent cell is zero."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import ibis
@@ -70,11 +71,19 @@ def covered_by(
 def _tumours(seen: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
     """List the combinations of tumour strata that occur, each with the sexes of its site."""
     kinds = [name for name in strata if name != "sex"]
-    # Files that are divided by different strata say nothing of each other's sexes.
-    seen = seen.assign(divided_=seen.groupby([seen[name] == "all" for name in kinds]).ngroup())
-    sexes = seen[["divided_", "site", "sex"]].drop_duplicates()
-    totals = seen.groupby("site").events_.sum()
-    codes = {site: built_in_sites().codes(site) for site in totals.index[totals < _FEW]}
-    rare = [site for site, own in codes.items() if own and not own & _OFTEN_OF_ONE_SEX]
-    either = sexes[sexes.site.isin(rare)].drop(columns="sex").merge(sexes[["divided_", "sex"]].drop_duplicates())
-    return seen[["divided_", *kinds]].drop_duplicates().merge(pd.concat([sexes, either]).drop_duplicates())[strata]
+    site, events = kinds.index("site"), seen.events_.groupby(seen.site).sum()
+    codes = {name: built_in_sites().codes(name) for name in events.index[events < _FEW]}
+    rare = {name for name, own in codes.items() if own and not own & _OFTEN_OF_ONE_SEX}
+    # Files that are divided by different strata say nothing of each other's sexes. A rare site takes any site's.
+    rows = sorted(set(zip(*(seen[name].tolist() for name in ("sex", *kinds)), strict=True)))
+    divided = {row[1:]: tuple(level == "all" for level in row[1:]) for row in rows}
+    sexes = defaultdict(set)
+    for sex, *kind in rows:
+        for name in (kind[site], None):
+            sexes[divided[*kind], name].add(sex)
+    found = [
+        (sex, *kind)
+        for kind, how in divided.items()
+        for sex in sorted(sexes[how, None if kind[site] in rare else kind[site]])
+    ]
+    return pd.DataFrame(found, columns=["sex", *kinds])[strata]

@@ -67,6 +67,7 @@ def people_strata(context: Context, source: LoadedSource) -> list[str]:
 
 def store_grouped(context: Context, source: LoadedSource) -> None:
     rows, keys = _placed(source.rows), [*source.keys(context), *BOUNDS, "cohort"]
+    has_parts = source.has("site") and bool(source.rows.site_part.max().to_pyarrow().as_py())
     if added := getattr(source.settings, "add_up", ()):
         rows = rows.mutate(**dict.fromkeys(added, ibis.literal("all")))
     for measure in (MEASURES[name] for name in OF_KIND[source.kind]):
@@ -82,7 +83,8 @@ def store_grouped(context: Context, source: LoadedSource) -> None:
         if getattr(source.settings, "age_reached", False):
             cells = _by_completed_age(source, cells, counts)
         # The codes of one site share their person-years; rows that a waiver lets repeat do not.
-        for by, time in (([*keys, "site_part"], total), (keys, lambda column: column.max())):
+        steps = [([*keys, "site_part"], total), (keys, lambda column: column.max())] if has_parts else [(keys, total)]
+        for by, time in steps:
             sums = {name: total(cells[name]) for name in counts}
             cells = cells.group_by(by).agg(
                 **sums, count_status=status(cells.count_status), person_years=time(cells.person_years)

@@ -1,6 +1,7 @@
 """A source's coverage cut to the years that it holds in full, for each area, sex and site."""
 
 import ibis
+import numpy as np
 import pandas as pd
 from ibis import _
 
@@ -12,6 +13,7 @@ from lexisdb.warehouse.load.settings.sources import EventSource
 from lexisdb.warehouse.load.source import LoadedSource
 
 _LEVELS = ["area", "sex", "site"]
+_TALLY = ["area", "year", "month", "n", "days"]
 # An area is covered for the source's other years too if it would have fewer events than this in them.
 _BY_CHANCE = 4.6
 
@@ -26,19 +28,23 @@ def complete(
     settings = source.settings
     if not isinstance(settings, EventSource) or (counts.year_from != counts.year_to).any():
         return grid
-    yearly = counts.rename(columns={"year_from": "year"}).groupby(["file", *_LEVELS, "year"], as_index=False)
-    yearly = yearly.agg(n=("events_", "sum"), zeros=("zeros_", "any"))
+    yearly = counts.rename(columns={"year_from": "year", "events_": "n", "zeros_": "zeros"})
+    if len(context.strata) > len(_LEVELS):
+        yearly = yearly.groupby(["file", *_LEVELS, "year"], as_index=False).agg({"n": "sum", "zeros": "any"})
     grid = grid if settings.years or yearly.zeros.any() or source.has_time else _with_empty_ends(grid, yearly)
-    ends = grid.melt("area", ["year_from", "year_to"], value_name="year")[["area", "year"]].drop_duplicates()
+    spans = sorted(set(zip(grid.area, grid.year_from, grid.year_to, strict=True)))
+    ends = pd.DataFrame([(area, year, 0, 0, 0) for area, *both in spans for year in both], columns=_TALLY)
     tally = _monthly(source, rows) if source.listing else yearly.assign(month=0, days=1)
-    tally = pd.concat([tally, ends.assign(month=0, n=0, days=0)], ignore_index=True).astype({"year": int})
+    tally = pd.concat([tally[_TALLY], ends], ignore_index=True)
     gaps = pd.concat([_without_file(source, yearly), incomplete_years(tally, source.listing)])
     gaps = gaps.drop_duplicates(["area", "year"]).astype({"year": int})
 
-    years = each_year(grid[["area", "year_from", "year_to"]].drop_duplicates())[["area", "year"]].drop_duplicates()
+    every = sorted({(area, year) for area, first, last in spans for year in range(first, last + 1)})
+    years = pd.DataFrame(every, columns=["area", "year"])
     whole = outside_gaps(years, gaps)
     by_files = len(source.files) > 1 and not settings.years
-    of_levels = [absent_levels(yearly, whole, name, source.listing, by_files) for name in ("sex", "site")]
+    in_whole = yearly.merge(whole)
+    of_levels = [absent_levels(in_whole, whole, name, source.listing, by_files) for name in ("sex", "site")]
     lacking = [each[~each.year.isin(settings.complete_years)] for each in (gaps, *of_levels)]
     places = [place for each in lacking if len(each) for place in _places(each, years)]
     context.outcomes += found("incomplete_years", source.name, max(len(years), len(places)), places)
@@ -71,9 +77,11 @@ def _without_file(source: LoadedSource, yearly: pd.DataFrame) -> pd.DataFrame:
 
     Such a year is absent, however few events it would have.
     """
-    spans = yearly.groupby("file").year.agg(["min", "max"])
-    by_year = source.settings.years is None and len(spans) == len(source.files) and (spans["min"] == spans["max"]).all()
-    absent = set(range(yearly.year.min(), yearly.year.max())) - set(spans["min"]) if by_year else set()
+    absent: set[int] = set()
+    if source.settings.years is None and len(source.files) > 1:
+        spans = yearly.groupby("file").year.agg(["min", "max"])
+        if len(spans) == len(source.files) and (spans["min"] == spans["max"]).all():
+            absent = set(range(yearly.year.min(), yearly.year.max())) - set(spans["min"])
     rows = [(area, year, "it has no file") for area in yearly.area.unique() for year in sorted(absent)]
     return pd.DataFrame(rows, columns=["area", "year", "why"])
 
@@ -91,12 +99,15 @@ def _places(gaps: pd.DataFrame, years: pd.DataFrame) -> list[str]:
 
 def each_year(spans: pd.DataFrame) -> pd.DataFrame:
     """Repeat each row, under its own index, for each `year` of its span."""
-    rows = spans.loc[spans.index.repeat(spans.year_to - spans.year_from + 1)]
-    return rows.assign(year=rows.year_from + rows.groupby(level=0).cumcount())
+    first, lengths = spans.year_from.to_numpy(), (spans.year_to - spans.year_from + 1).to_numpy()
+    row = np.repeat(np.arange(len(spans)), lengths)
+    return spans.take(row).assign(year=first[row] + np.arange(len(row)) - (lengths.cumsum() - lengths)[row])
 
 
 def outside_gaps(rows: pd.DataFrame, gaps: pd.DataFrame) -> pd.DataFrame:
     """Keep the rows whose year and levels are not among the gaps. A gap without a sex or a site holds for them all."""
+    if gaps.empty:
+        return rows
     keys = [name for name in (*_LEVELS, "year") if name in gaps]
     return rows[~pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(gaps[keys]))]
 

@@ -82,17 +82,18 @@ def without_time(frame: pd.DataFrame, sites: Sites) -> pd.DataFrame:
 
 
 def own(context: Context, source: LoadedSource, events: ibis.Table, levels: pd.DataFrame) -> Denominator:
-    """Build a denominator from the person-years that a grouped file carries itself."""
+    """Build a denominator from the person-years that a grouped file carries itself. Each level is a unit."""
     strata, people = context.strata, people_strata(context, source)
     units = levels.assign(unit=range(len(levels)))
-    cells = context.store.keep(_own_shares(events, _table(context, units), people, strata))
+    numbers = _table(context, units)
+    cells = population_rules.shared_time(events, numbers.select(strata), people, strata)
+    cells = context.store.keep(_own_shares(cells, numbers, strata))
     doubts = _unknown_levels(levels, people) + _shared_strata(levels, people)
     return Denominator(units, cells, people, doubts, over_both=_over_both(context, source, levels))
 
 
 @prepared
-def _own_shares(events: ibis.Table, units: ibis.Table, people: Sequence[str], strata: Sequence[str]) -> ibis.Table:
-    cells = population_rules.shared_time(events, units.select(strata), people, strata)
+def _own_shares(cells: ibis.Table, units: ibis.Table, strata: Sequence[str]) -> ibis.Table:
     return _shares(cells.join(units, strata), 1, 1)
 
 

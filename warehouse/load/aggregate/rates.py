@@ -131,7 +131,7 @@ def _join(
 ) -> ibis.Table:
     """Set the events beside their person-years. Meanwhile each stratum goes by a number, which is quicker than text."""
     store, strata, units = context.store, context.strata, denominator.units
-    timeless = pd.MultiIndex.from_frame(units[["sex", "site"]]).isin(not_at_risk)
+    timeless = [pair in not_at_risk for pair in zip(units.sex, units.site, strict=True)]
     units = units.assign(stratum_=range(len(units)), timeless_=timeless, measure=measure.name, source=source.name)
     levels, coverage = (
         store.stage([pa.Table.from_pandas(frame, preserve_index=False)])
@@ -199,19 +199,13 @@ def _check_denominator(context: Context, source: LoadedSource, denominator: deno
     )
     context.outcomes += found("shared_population", source.name, len(strata), [*denominator.doubts, *unsexed])
     if source.has_time:
-        units = context.store.stage([pa.Table.from_pandas(denominator.units, preserve_index=False)])
-        cells = _with_strata(denominator.cells, units)
-        context.outcomes += suites.population_gaps(source.name, cells, strata)
-        yearly = _yearly(cells, strata, "person_years").to_pandas()
+        cells, units = denominator.cells, denominator.units
+        context.outcomes += suites.population_gaps(source.name, cells, strata, units=units)
+        yearly = _yearly(cells, ["unit"], "person_years").to_pandas().merge(units)
         context.outcomes += trends.population_trend(source.name, yearly, strata)
         context.outcomes += wrong_totals.population_units(yearly.assign(source=source.name), strata)
         return
     context.outcomes += found("undivided_population", source.name, len(strata), denominator.undivided)
-
-
-@prepared
-def _with_strata(cells: ibis.Table, units: ibis.Table) -> ibis.Table:
-    return cells.join(units, "unit")
 
 
 def _within_its_ages(
