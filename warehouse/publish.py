@@ -4,7 +4,6 @@ Every file is written whole under a temporary name, flushed, and then renamed. T
 first and change nothing that a reader sees; replacing warehouse.duckdb is the one step that publishes.
 """
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +13,7 @@ import duckdb
 
 from lexisdb.errors import WarehouseError
 from lexisdb.sql import quote
-from lexisdb.warehouse import catalogue, files, register
+from lexisdb.warehouse import catalogue, engine, files, register
 from lexisdb.warehouse.files import copy_into_place
 from lexisdb.warehouse.layout import Layout
 
@@ -47,28 +46,11 @@ def next_number(layout: Layout, history: Sequence[Mapping[str, Any]]) -> int:
 def write_release(store: "Store", layout: Layout, macros: str) -> Path:
     """Write the tables that hold no row about a person to a new file in the work folder."""
     path = layout.work / "release.duckdb"
+    # Its texts are a few labels, which a dictionary stores best, so trying this other way on each would be wasted.
+    store.connection.execute("SET disabled_compression_methods = 'fsst'")
     names = {name: name for name in store.tables if not name.startswith("records.")}
-    _write(store, path, names, "ORDER BY ALL", macros, {})
+    write_tables(store, path, names, "ORDER BY ALL", macros, {})
     return path
-
-
-def write_records(store: "Store", layout: Layout) -> str:
-    """Write the listings to the private folder, and return the file's name.
-
-    The name comes from the content, so releases share a file for as long as their listings are the same.
-    """
-    names = {name: name.partition(".")[2] for name in store.tables if name.startswith("records.")}
-    digest = hashlib.sha256()
-    for name in names:
-        content = store.connection.execute(f"SELECT count(*), sum(hash(t)) FROM {name} AS t").fetchall()
-        digest.update(repr((store.tables[name], content)).encode())
-    target = layout.private / f"records-{digest.hexdigest()[:20]}.duckdb"
-    if not target.exists():
-        path = layout.work / "listings.duckdb"
-        _write(store, path, names, "", "", {name: store.fixed_texts(name) for name in names})
-        layout.new_listings.write_text(target.name, encoding="utf-8")
-        files.move_into_place(path, target, read_only=True)
-    return target.name
 
 
 def publish(layout: Layout, built: Path, number: int) -> None:
@@ -132,7 +114,7 @@ def clear_leftovers(layout: Layout) -> None:
         layout.new_listings.unlink()
 
 
-def _write(
+def write_tables(
     store: "Store", path: Path, names: Mapping[str, str], order: str, macros: str, fixed: Mapping[str, dict[str, str]]
 ) -> None:
     """Write the named tables and the macros to a new DuckDB file.
@@ -148,13 +130,14 @@ def _write(
     # A filled table is a view, which names the working database's scratch tables without their catalog.
     statements = ["SET search_path = 'outgoing.main,build.main'", "BEGIN"]
     statements += [f"CREATE SCHEMA outgoing.{schema}" for schema in schemas]
+    definitions = (store.tables[name].definition(new_name, fixed.get(name)) for name, new_name in names.items())
+    statements.append(engine.unoptimised(*definitions))
     for name, new_name in names.items():
         table, virtual = store.tables[name], fixed.get(name, {})
-        statements.append(table.definition(new_name, virtual))
         if connection.execute(f"FROM {name} LIMIT 1").fetchall():
             columns = ", ".join(column for column in table.column_names if column not in virtual)
             statements.append(f"INSERT INTO {new_name} SELECT {columns} FROM build.{name} {order}")
-    statements += [macros, "COMMIT", "CHECKPOINT outgoing", "USE build", "DETACH outgoing"]
+    statements += [engine.unoptimised(macros), "COMMIT", "CHECKPOINT outgoing", "USE build", "DETACH outgoing"]
     try:
         connection.execute(";\n".join(statements))
     except duckdb.FatalException as error:  # how a checkpoint reports a full disk

@@ -90,14 +90,14 @@ class Figures:
 
     def by_class(self, time: Floats, rates: Floats) -> Floats:
         """Turn rates by age and year, which may have further axes, into counts by age class."""
-        counts = time.reshape(time.shape + (1,) * (rates.ndim - 2)) * rates
-        return np.tensordot(self.members, counts, axes=1)
+        counts = (self.members * time.T[:, None]) @ rates.reshape(*time.shape, -1).swapaxes(0, 1)
+        return counts.swapaxes(0, 1).reshape(len(self.members), *rates.shape[1:])
 
     def bootstrap(self, replicates: int, seed: int) -> None:
         """Replace the limits by percentiles over drawn survival and counts, at the same degrees and population."""
         study, fit, rng = self.study, self.fit, np.random.default_rng(seed)
         prognosis, mean, extra = study.data.prognosis, fit.poisson.fitted, fit.scale - 1
-        design, drawn = fit.model.design(study.fitted), []
+        design, drawn = study.problem(study.first_survivors).design(fit.model), []
         for _replicate in range(replicates):
             events = rng.poisson(rng.gamma(mean / extra, extra) if extra else mean).astype(float)
             survivors = study.survivors_of(replace(prognosis, model=prognosis.model.draw(rng)))

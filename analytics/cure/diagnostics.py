@@ -1,11 +1,17 @@
 """Signs that the data cannot tell the cured from those who die late."""
 
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
-from lexisdb.analytics.cure.data import Points
-from lexisdb.analytics.cure.fit import CureFit
+import numpy as np
+
+from lexisdb.analytics.cure.data import Flags, Points, Whole, mean_by
+from lexisdb.analytics.cure.model import Curve, Floats
+from lexisdb.analytics.distinct import distinct_rows
+from lexisdb.analytics.division import ratio
+
+if TYPE_CHECKING:
+    from lexisdb.analytics.cure.fit import CureFit
 
 MOST_UNCURED_LEFT = 0.2
 LARGEST_SE = 0.05
@@ -19,73 +25,93 @@ WIDE_GAP, _CLEAR_GAP, _FEWEST_AT_RISK = 0.05, 4, 50
 _WEIGHT_MISSED = 0.1
 
 
-def not_identified(fit: CureFit, group: int, data: Points) -> list[str]:
-    """List the reasons why a group's cure fraction is not identified. `data` includes the points that were not used."""
-    model, points, reasons = fit.model, fit.points.take(fit.points.group == group), []
-    left = model.curve(points.age, points.year, points.group).uncured(points.end).min()
-    if left > MOST_UNCURED_LEFT:
-        reasons.append(f"there is no plateau, as {left:.0%} of the fatal cases outlive the follow-up")
-    own = [(at, each.name) for at, each in enumerate(model.parameters) if each.group in (group, None)]
+class Diagnosis(NamedTuple):
+    """`reasons` says for each stratum and group why its cure fraction is not identified, if it is not.
+
+    For each curve of the data, `used` says whether any of its points is, `identified` whether its group is, and
+    `misses` has the widest clear gap between it and the fit, or 0. `fitted` is the model's survival at each point.
+    """
+
+    reasons: dict[int, list[list[str]]]
+    used: Flags
+    identified: Flags
+    misses: Floats
+    fitted: Floats
+
+
+def diagnose(fits: Mapping[int, "CureFit"], data: Points, used: Flags, curve: Curve) -> Diagnosis:
+    """Hold the fit of each stratum against its data. `used` marks the points fitted, and `curve` is that at each."""
+    groups = [(at, group) for at, fit in fits.items() for group in range(len(fit.model.groups))]
+    # Here the groups of all strata are numbered one after another.
+    before = np.searchsorted([at for at, _group in groups], np.arange(max(fits) + 1))
+    points, fitted, count = data.take(used), curve.survival(data.end), len(groups)
+    first = points.first
+    number, patients = before[points.stratum[first]] + points.group[first], points.exposed[first]
+    misses, left, widest = _misses(points, points.survival - fitted[used]), np.ones(count), np.zeros(count)
+    np.minimum.at(left, number, np.minimum.reduceat(curve.uncured(data.end)[used], first))
+    np.maximum.at(widest, number, misses)
+    # The excess deaths and those that the life table expects are both taken at the end of each curve's follow-up.
+    excess, expected = 1 - fitted[used][points.last], 1 - np.multiply.reduceat(points.expected, first)
+    few = mean_by(number, excess - _LIFE_TABLE_ERROR * expected, patients, count) < 0
+    missed = mean_by(number, misses > 0, patients, count) > _WEIGHT_MISSED
+    high = _stay_above_one(data.take(np.isfinite(data.survival)), before, count)
+
+    def reasons_of(at: int, fit: "CureFit", group: int) -> Iterator[str]:
+        if left[at] > MOST_UNCURED_LEFT:
+            yield f"there is no plateau, as {left[at]:.0%} of the fatal cases outlive the follow-up"
+        yield from _doubts_of_parameters(fit, group)
+        if high[at]:
+            yield "survival stays at or above 100%"
+        elif few[at]:
+            yield "the excess deaths are so few that a small error in the life table would account for them"
+        if missed[at]:
+            yield (
+                f"the model misses the data by up to {100 * widest[at]:.0f} percentage points, far more than chance, "
+                "so try another `variant` or fewer `years`"
+            )
+
+    found = [list(reasons_of(at, fits[stratum], group)) for at, (stratum, group) in enumerate(groups)]
+    reasons = {at: found[before[at] : before[at] + len(fit.model.groups)] for at, fit in fits.items()}
+    identified = np.array([not each for each in found])[before[data.stratum[data.first]] + data.group[data.first]]
+    any_used, all_misses = np.logical_or.reduceat(used, data.first), np.zeros(len(data.first))
+    all_misses[any_used] = misses
+    return Diagnosis(reasons, any_used, identified, all_misses, fitted)
+
+
+def _doubts_of_parameters(fit: "CureFit", group: int) -> Iterator[str]:
+    own = [(at, each.name) for at, each in enumerate(fit.model.parameters) if each.group in (group, None)]
     if (se := next(fit.se[at] for at, name in own if name == "cure_fraction")) > LARGEST_SE:
-        reasons.append(f"the cure fraction's standard error is {f'{se:.2f}' if se < 1 else 'above 1'}")
+        yield f"the cure fraction's standard error is {f'{se:.2f}' if se < 1 else 'above 1'}"
     if bound := [name for at, name in own if fit.on_bound[at]]:
-        reasons.append(f"the estimate of {' and '.join(bound)} is on a bound")
+        yield f"the estimate of {' and '.join(bound)} is on a bound"
     if loose := [name for at, name in own if fit.undetermined[at]]:
-        reasons.append(f"the data do not determine {', '.join(dict.fromkeys(loose))}")
+        yield f"the data do not determine {', '.join(dict.fromkeys(loose))}"
     if not fit.converged:
-        reasons.append("the search for the best fit did not converge")
-    if _stays_above_one(data.take((data.group == group) & np.isfinite(data.survival))):
-        reasons.append("survival stays at or above 100%")
-    elif _excess_is_small(fit, points):
-        reasons.append("the excess deaths are so few that a small error in the life table would account for them")
-    first = [at[0] for at in points.curves]
-    gaps, patients = misses(fit).reindex(points.curve[first], fill_value=0), points.exposed[first]
-    if np.average(gaps > 0, weights=patients if (patients > 0).all() else None) > _WEIGHT_MISSED:
-        reasons.append(
-            f"the model misses the data by up to {100 * gaps.max():.0f} percentage points, far more than chance, so "
-            "try another `variant` or fewer `years`"
-        )
-    return reasons
+        yield "the search for the best fit did not converge"
 
 
-def misses(fit: CureFit) -> pd.Series:
-    """Measure the widest clear gap between fit and data of each curve that has one.
-
-    A gap is judged alone, and with the rest of its period.
-    """
-    points = fit.points
-    gaps = points.survival - fit.model.curve(points.age, points.year, points.group, points.level).survival(points.end)
-    table = pd.DataFrame({"curve": points.curve, "year": points.year, "end": points.end, "gap": gaps, "se": points.se})
-    table = table[(points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)].assign(variance=lambda rows: rows.se**2)
-    periods = table.groupby(["year", "end"])
-    together = periods.gap.transform("mean"), periods.variance.transform("mean") / periods.gap.transform("size")
-    widest = pd.Series(np.maximum(_clear(table.gap, table.variance), _clear(*together))).groupby(table.curve.to_numpy())
-    return widest.max()[lambda each: each > 0]
+def _misses(points: Points, gaps: Floats) -> Floats:
+    """Measure the widest clear gap of each curve. A gap is judged alone, and with the rest of its period."""
+    widest, judged = np.zeros(len(points)), (points.se > 0) & ~(points.exposed < _FEWEST_AT_RISK)
+    if (np.abs(gaps := gaps[judged]) > WIDE_GAP).any():
+        period = distinct_rows(points.stratum[judged], points.year[judged], points.end[judged])[1]
+        variances = points.se[judged] ** 2
+        known = ~np.isnan(gaps)
+        means = ratio(np.bincount(period, np.where(known, gaps, 0)), np.bincount(period, known))
+        together = _clear(means, np.bincount(period, variances) / np.bincount(period) ** 2)
+        widest[judged] = np.maximum(_clear(gaps, variances), together[period])
+    return np.maximum.reduceat(widest, points.first)
 
 
-def _clear(gaps: pd.Series, variances: pd.Series) -> NDArray[np.float64]:
-    sizes = gaps.abs().to_numpy(float)
-    return np.where((sizes > WIDE_GAP) & (sizes > _CLEAR_GAP * np.sqrt(variances.to_numpy(float))), sizes, 0.0)
+def _clear(gaps: Floats, variances: Floats) -> Floats:
+    sizes = np.abs(gaps)
+    return np.where((sizes > WIDE_GAP) & (sizes > _CLEAR_GAP * np.sqrt(variances)), sizes, 0.0)
 
 
-def _excess_is_small(fit: CureFit, points: Points) -> bool:
-    """Say whether the excess deaths are small beside those that the life table expects.
-
-    Both are taken at the end of each curve's follow-up.
-    """
-    last = points.take(np.array([at[-1] for at in points.curves]))
-    patients = points.exposed[[at[0] for at in points.curves]]
-    expected = 1 - np.array([points.expected[at].prod() for at in points.curves])
-    excess = 1 - fit.model.curve(last.age, last.year, last.group, last.level).survival(last.end)
-    return bool(
-        np.average(excess - _LIFE_TABLE_ERROR * expected, weights=patients if (patients > 0).all() else None) < 0
-    )
-
-
-def _stays_above_one(points: Points) -> bool:
-    """Say whether the curves are at or above 1 throughout the later half of their follow-up."""
-    if not len(points):
-        return False
-    above = np.array([len(at) > 1 and (points.survival[at[(len(at) - 1) // 2 :]] >= 1).all() for at in points.curves])
-    patients = points.exposed[[at[0] for at in points.curves]]
-    return bool(np.average(above, weights=patients if (patients > 0).all() else None) > _WEIGHT_ABOVE_ONE)
+def _stay_above_one(points: Points, before: Whole, count: int) -> Flags:
+    """Flag the groups whose curves are at or above 1 throughout the later half of their follow-up."""
+    first, last = points.first, points.last
+    latest_below = np.maximum.reduceat(np.where(points.survival < 1, np.arange(len(points)), -1), first)
+    above = (last > first) & (latest_below < (first + last) // 2)
+    number = before[points.stratum[first]] + points.group[first]
+    return mean_by(number, above, points.exposed[first], count) > _WEIGHT_ABOVE_ONE

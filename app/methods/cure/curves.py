@@ -1,199 +1,178 @@
-"""One stratum's grouped survival as the points and the form of a cure model.
+"""The grouped survival of some strata as the points and the forms of their cure models."""
 
-Tables and settings count in completed years, so that 1995 stands for all of 1995. The model's own scale is exact, on
-which that is 1995.5.
-"""
-
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lexisdb.analytics import cure
-from lexisdb.analytics.ages import label
-from lexisdb.analytics.cure import CureModel, Group, Points
-from lexisdb.analytics.cure.fit import Fitting
-from lexisdb.analytics.cure.model import EVERYTHING, Range
-from lexisdb.cells import AGES, BOUNDS, OPEN, UNKNOWN, YEARS
-from lexisdb.errors import FitError, suggest
-from lexisdb.inputs.grouped_survival import END, has_counts
+from lexisdb.analytics.cure import CureModel, Points
+from lexisdb.analytics.cure.data import Fitting, mean_by
+from lexisdb.analytics.distinct import row_codes, run_edges
+from lexisdb.cells import UNKNOWN
+from lexisdb.errors import FitError
+from lexisdb.inputs.grouped_survival import AFTER_ALL_YEARS, COUNTS, END, counts_follow
+from lexisdb.methods.cure.classes import KEYS, LEVEL, TO_EXACT, Classes, refuse_overlap
 from lexisdb.methods.cure.options import CureOptions
 
-TO_EXACT = 0.5
-# The column that holds the levels of the stratum in `effect_of`. No stratum can have this name.
-LEVEL = "effect level"
-_NAMED = 4
-
-
-def exact(first: float, last: float) -> Range:
-    """Convert inclusive bounds, of which the last may be open or both null, to a range on the model's scale."""
-    if pd.isna(first):
-        return EVERYTHING
-    return float(first), np.inf if pd.isna(last) or last == OPEN else float(last) + 1
-
-
-def bounds(ages: Range, years: Range) -> dict[str, float]:
-    """Convert ranges on the model's scale to a table's inclusive bounds, the reverse of `exact`."""
-    values = (ages[0], ages[1] - 1, years[0], years[1] - 1)
-    return {name: value if np.isfinite(value) else np.nan for name, value in zip((*AGES, *YEARS), values, strict=True)}
-
-
-def listing(names: list[str]) -> str:
-    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if names[_NAMED:] else "")
+_KEYS = ("stratum", *KEYS)
+_FIGURES = ("relative_survival", "cause_specific_survival", "se", "expected_interval_survival")
+COLUMNS = (*KEYS[1:], END, "age", "period", *COUNTS, *_FIGURES)
 
 
 class Curves:
-    """`rows` and `points` run in step, and hold the intervals that cannot be fitted too."""
+    """`given` has the rows of one stratum after another, and `sizes` how many each has. Strata are their positions.
 
-    def __init__(self, frame: pd.DataFrame, options: CureOptions) -> None:
-        self.options = options
-        self.notes: list[str] = []
-        rows = frame.assign(level=frame[LEVEL] if options.effect_of else "")
-        rows = rows[rows[END] <= (options.follow_up_years or np.inf) + 1e-6]
-        if rows.empty:
-            raise FitError("No interval ends within `follow_up_years`.")
-        if (unknown := rows.age_from == UNKNOWN).any():
-            if unknown.all():
-                raise FitError("No patient's age is known. Give the ages as 'all'.")
-            rows = rows[~unknown]
-            self.notes.append("Patients of unknown age are left out.")
-        rows = rows.sort_values(["level", *AGES, *YEARS, END], ignore_index=True)
-        rows = rows.assign(curve=rows.groupby(["level", *BOUNDS], dropna=False, sort=False).ngroup())
-        _refuse_overlap(rows.drop_duplicates("curve"))
-        self.survival_type = _survival_type(rows)
-        self.fitting = self._fitting(rows)
-        self._use(rows)
-        if not (self.points.countable if self.fitting == "likelihood" else self.points.weighable).any():
-            raise FitError("The cure fraction is not identified: no interval has counts, or a standard error above 0.")
-        if left_out := self._too_short():
-            named = listing([self.name(group) for group in left_out])
-            if len(left_out) == len(self.groups):
-                raise FitError("The cure fraction is not identified: there are fewer usable intervals than parameters.")
-            self.notes.append(f"Too few intervals for a curve of their own, so the nearest class stands in: {named}.")
-            self._use(rows[~np.isin(self.points.group, left_out)].reset_index(drop=True))
+    `rows` and `points` run in step, and hold the intervals that are not `used` too. A stratum that cannot be fitted
+    has no rows, and the reason is in `faults`. The others have `classes`.
+    """
 
-    def form(self) -> CureModel:
-        """Build the model to be fitted, without its values."""
-        used, options = cure.usable(self.points, self.fitting), self.options
-        parameters = cure.parameters_for(self._by_class(used), options.parameters, self.levels)
-        first = [at[0] for at in used.curves]
-        patients = self.rows.at_risk.to_numpy()[np.searchsorted(self.points.curve, used.curve[first])]
-        means = np.average([used.age[first], used.year[first]], 1, patients if (patients > 0).all() else None)
-        age, year = (
-            np.floor(mean + 1e-9) if given is None else given
-            for mean, given in zip(means, (options.age_centre, options.year_centre), strict=True)
+    def __init__(self, given: pd.DataFrame | Mapping[str, Any], sizes: np.ndarray, options: CureOptions) -> None:
+        self.options, self.count = options, len(sizes)
+        self.faults: dict[int, str] = {}
+        self.classes: dict[int, Classes] = {}
+        self.rows: dict[str, np.ndarray] = {}
+        self._sort(given, sizes)
+        rows, edges = self.rows, run_edges(np.array([self.rows[name] for name in _KEYS]))
+        self._relative = self.any(~np.isnan(rows["relative_survival"]))
+        self._has_survival = self._relative | self.any(~np.isnan(rows["cause_specific_survival"]))
+        unexpected = self.any(np.isnan(rows["expected_interval_survival"]) & (rows["at_risk"] > 0)) & self._relative
+        self._countable = ~unexpected & ~self.any(~counts_follow(rows, edges).repeat(np.diff(edges)))
+        self._likelihood = self._countable & (options.fitting != "least_squares")
+        self.points = points = self._points(edges)
+        self.used = points.usable(self._likelihood[points.stratum])
+        group, level = self._arrange(edges[:-1]).repeat(np.diff(edges), axis=1)
+        self.points = replace(points, group=group, level=level)
+        self._keep(group >= 0)
+
+    def any(self, flags: np.ndarray) -> np.ndarray:
+        """Flag the strata in which any row is flagged."""
+        return np.bincount(self.rows["stratum"][flags], minlength=self.count) > 0
+
+    def fitting(self, stratum: int) -> Fitting:
+        return "likelihood" if self._likelihood[stratum] else "least_squares"
+
+    def notes(self, stratum: int) -> list[str]:
+        unknown = ["Patients of unknown age are left out."] if self._unknown_ages[stratum] else []
+        return [*unknown, *self.classes[stratum].notes]
+
+    def forms(self) -> dict[int, CureModel]:
+        """Build the model to be fitted to each stratum, without its values."""
+        used, forms = self.points.take(self.used), {}
+        stratum, all_first = used.stratum[used.first], self.points.curve.searchsorted(used.curve[used.first])
+        patients, longest = self.rows["at_risk"][all_first], np.zeros(self.count)
+        np.maximum.at(longest, stratum, used.end[used.last])
+        ages, years = (
+            np.floor(mean_by(stratum, values[used.first], patients, self.count) + 1e-9).tolist()
+            if given is None
+            else [given] * self.count
+            for values, given in ((used.age, self.options.age_centre), (used.year, self.options.year_centre))
         )
-        return CureModel(
-            parameters,
-            np.zeros(len(parameters)),
-            np.zeros((len(parameters),) * 2),
-            float(age) + TO_EXACT,
-            float(year) + TO_EXACT,
-            self.groups,
-            *_ranges(self.rows),
-            follow_up=float(used.end.max()),
-            survival_type=self.survival_type,
-            levels=self.levels,
+        for at, classes in self.classes.items():
+            size, centres = len(classes.parameters), (ages[at] + TO_EXACT, years[at] + TO_EXACT)
+            forms[at] = CureModel(
+                classes.parameters,
+                np.zeros(size),
+                np.zeros((size, size)),
+                *centres,
+                classes.groups,
+                *classes.whole,
+                follow_up=float(longest[at]),
+                survival_type="relative" if self._relative[at] else "net",
+                levels=classes.levels,
+            )
+        return forms
+
+    def drop(self, faults: Mapping[int, str]) -> None:
+        """Leave out strata whose fits have failed."""
+        self.faults |= faults
+        self.classes = {at: classes for at, classes in self.classes.items() if at not in faults}
+        if faults:
+            self._keep(~np.isin(self.points.stratum, list(faults)))
+
+    def _keep(self, kept: np.ndarray) -> None:
+        if not kept.all():
+            self.rows = {name: values[kept] for name, values in self.rows.items()}
+            self.points, self.used = self.points.take(kept), self.used[kept]
+
+    def _sort(self, given: Any, sizes: np.ndarray) -> None:
+        """Take the rows of known age within the follow-up, in the order of their curves."""
+        stratum = np.arange(self.count).repeat(sizes)
+        level, self._names = np.zeros(len(stratum), np.intp), [""]
+        if self.options.effect_of:
+            level, names = pd.factorize(np.asarray(given[LEVEL], object), sort=True)
+            self._names = names.tolist()
+        self.rows = rows = {"stratum": stratum, "level": level} | {
+            name: np.asarray(given[name], float) for name in COLUMNS
+        }
+        within, known = rows[END] <= (self.options.follow_up_years or np.inf) + 1e-6, rows["age_from"] != UNKNOWN
+        self._unknown_ages = self.any(within & ~known)
+        for at in np.flatnonzero(~self.any(within & known)).tolist():
+            self.faults[at] = (
+                "No patient's age is known. Give the ages as 'all'."
+                if self._unknown_ages[at]
+                else "No interval ends within `follow_up_years`."
+            )
+        curve = row_codes(np.fmin(rows[name], AFTER_ALL_YEARS) for name in _KEYS[1:])
+        # The intervals of each curve are in order already.
+        order = np.lexsort([curve, stratum])
+        order = order[(within & known)[order]]
+        self.rows = {name: values[order] for name, values in rows.items()}
+
+    def _points(self, edges: np.ndarray) -> Points:
+        """Turn the rows into points, whose groups and levels are still to be found."""
+        rows, curve = self.rows, np.arange(len(edges) - 1).repeat(np.diff(edges))
+        relative, start = self._relative[rows["stratum"]], np.roll(rows[END], 1)
+        start[edges[:-1]] = 0
+        return Points(
+            rows["stratum"],
+            curve,
+            curve,
+            rows["level"],
+            _or(rows["age"], 0) + TO_EXACT,
+            _or(rows["period"], 0) + TO_EXACT,
+            start,
+            rows[END],
+            np.where(relative, rows["relative_survival"], rows["cause_specific_survival"]),
+            rows["se"],
+            rows["at_risk"] - rows["withdrawn"] / 2,
+            rows["deaths"],
+            np.where(relative, rows["expected_interval_survival"], 1.0),
         )
 
-    @property
-    def first(self) -> pd.DataFrame:
-        """The first row of each curve."""
-        return self.rows.drop_duplicates("curve")
+    def _arrange(self, first: np.ndarray) -> np.ndarray:
+        """Find each stratum's classes, and return the places of all the curves. `first` has their first rows."""
+        rows, places = self.rows, np.full((2, len(first)), -1)
+        year = _or(rows["year_from"][first], _or(rows["period"][first], 0))
+        cells = np.array([*(rows[name][first] for name in KEYS), year, np.add.reduceat(self.used, first, dtype=int)])
+        edges = rows["stratum"][first].searchsorted(np.arange(self.count + 1)).tolist()
+        # Most strata have the same classes as others, so each set is looked at once.
+        known: dict[bytes, Classes] = {}
+        for at in (at for at in range(self.count) if at not in self.faults):
+            own = cells[:, edges[at] : edges[at + 1]]
+            try:
+                if (key := own.tobytes()) not in known:
+                    refuse_overlap(own)
+                self._refuse_unfit(at)
+                self.classes[at] = known[key] = known.get(key) or Classes(own, self._names, self.options)
+                places[:, edges[at] : edges[at + 1]] = known[key].places
+            except FitError as error:
+                self.faults[at] = str(error)
+        return places
 
-    def name(self, group: int) -> str:
-        ages, years = self.groups[group]
-        named = {"age": f"ages {_label(ages)}", "year": _label(years)}
-        scales = ["year"] if ages == (0, np.inf) else self.options.divided_by
-        return " in ".join(named[scale] for scale in scales)
-
-    def centres(self, model: CureModel) -> Points:
-        """Build a point for each group and level, at the model's centres."""
-        group, level = (each.ravel() for each in np.indices((len(self.groups), max(len(self.levels), 1))))
-        age, year = np.full(len(group), model.age_centre), np.full(len(group), model.year_centre)
-        return replace(self.points.take(np.zeros(len(group), np.intp)), group=group, level=level, age=age, year=year)
-
-    def _fitting(self, rows: pd.DataFrame) -> Fitting:
-        expected = rows.expected_interval_survival[rows.at_risk > 0]
-        possible = (self.survival_type == "net" or expected.notna().all()) and all(
-            has_counts(curve) for _number, curve in rows.groupby("curve")
-        )
-        if self.options.fitting == "likelihood" and not possible:
+    def _refuse_unfit(self, stratum: int) -> None:
+        if not self._has_survival[stratum]:
+            raise FitError(
+                "There is no relative or cause-specific survival. Observed survival has no plateau, since the cured "
+                "die of other causes: give expected survival, or a life table."
+            )
+        if self.options.fitting == "likelihood" and not self._countable[stratum]:
             raise FitError(
                 "The likelihood needs at_risk, deaths and expected survival in every interval from diagnosis on. "
                 'Set fitting = "least_squares".'
             )
-        return self.options.fitting or ("likelihood" if possible else "least_squares")
-
-    def _use(self, rows: pd.DataFrame) -> None:
-        self.rows, self.levels = rows, self._levels(rows)
-        keys = [f"{scale}_{end}" for scale in self.options.divided_by for end in ("from", "to")]
-        group = rows.groupby(keys, dropna=False).ngroup() if keys else pd.Series(0, rows.index)
-        (ages, years), divided = _ranges(rows), self.options.divided_by
-        self.groups = tuple(
-            Group(own_ages if "age" in divided else ages, own_years if "year" in divided else years)
-            for own_ages, own_years in (_ranges(part) for _number, part in rows.groupby(group))
-        )
-        relative = self.survival_type == "relative"
-        numbers: list[Any] = [
-            rows.age.fillna(0) + TO_EXACT,
-            rows.period.fillna(0) + TO_EXACT,
-            rows.groupby("curve")[END].shift(fill_value=0),
-            rows[END],
-            rows.relative_survival if relative else rows.cause_specific_survival,
-            rows.se,
-            rows.at_risk - rows.withdrawn / 2,
-            rows.deaths,
-            rows.expected_interval_survival if relative else np.ones(len(rows)),
-        ]
-        level = pd.Index(self.levels or ("",)).get_indexer(rows.level)
-        self.points = Points(rows.curve.to_numpy(), group.to_numpy(), level, *(np.asarray(n, float) for n in numbers))
-
-    def _levels(self, rows: pd.DataFrame) -> tuple[str, ...]:
-        if not self.options.effect_of:
-            return ()
-        levels = sorted(set(rows.level))
-        if (reference := self.options.reference_level or levels[0]) not in levels:
-            raise FitError(f"There is no {self.options.effect_of} '{reference}'. {suggest(reference, levels)}")
-        return (reference, *(level for level in levels if level != reference))
-
-    def _by_class(self, points: Points) -> Points:
-        """Move the points to their classes' lower bounds.
-
-        Inside one class, the curves' means differ too little to fit.
-        """
-        rows = self.first.iloc[np.searchsorted(self.first.curve, points.curve)]
-        age, year = rows.age_from.fillna(rows.age), rows.year_from.fillna(rows.period)
-        return replace(points, age=age.fillna(0).to_numpy(float), year=year.fillna(0).to_numpy(float))
-
-    def _too_short(self) -> list[int]:
-        used = cure.usable(self.points, self.fitting)
-        needed = [each.group for each in cure.parameters_for(self._by_class(used), self.options.parameters)]
-        return [group for group in range(len(self.groups)) if np.sum(used.group == group) < max(needed.count(group), 1)]
 
 
-def _ranges(rows: pd.DataFrame) -> tuple[Range, Range]:
-    return exact(rows.age_from.min(), rows.age_to.max()), exact(rows.year_from.min(), rows.year_to.max())
-
-
-def _label(span: Range) -> str:
-    return "all years" if span == EVERYTHING else label(int(span[0]), OPEN if span[1] == np.inf else int(span[1]) - 1)
-
-
-def _survival_type(rows: pd.DataFrame) -> Literal["relative", "net"]:
-    if rows.relative_survival.notna().any():
-        return "relative"
-    if rows.cause_specific_survival.notna().any():
-        return "net"
-    raise FitError(
-        "There is no relative or cause-specific survival. Observed survival has no plateau, since the cured die of "
-        "other causes: give expected survival, or a life table."
-    )
-
-
-def _refuse_overlap(cells: pd.DataFrame) -> None:
-    for _level, own in cells.fillna(dict.fromkeys(YEARS, 0)).groupby("level"):
-        low, high = (own[[f"age_{end}", f"year_{end}"]].to_numpy() for end in ("from", "to"))
-        if ((low[:, None] <= high) & (high[:, None] >= low)).all(axis=2).sum() > len(own):
-            raise FitError("Classes of age or period overlap, so patients would count twice. Leave some of them out.")
+def _or(values: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
+    return np.where(np.isnan(values), otherwise, values)
