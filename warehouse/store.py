@@ -20,6 +20,8 @@ from lexisdb.transforms.constants import constants, originals
 from lexisdb.warehouse import engine, spool
 from lexisdb.warehouse.queries import compiled, small_table
 
+_HELD_BYTES = 32_000_000
+
 
 class _Backend(Backend):
     """Ibis spends longer on writing a small project's SQL than DuckDB on running it."""
@@ -77,6 +79,7 @@ class Store:
         self.backend = _Backend.from_connection(self.connection)
         self._declared: dict[str, ibis.Table] = {}
         self._filled: dict[str, ibis.Table] = {}
+        self._held: set[str] = set()
         self._numbers = count(1)
         # What is closed with the store.
         self.companions = ExitStack()
@@ -105,6 +108,17 @@ class Store:
             self.connection.register("incoming", rows)
             self.connection.execute(f"{'INSERT INTO ' + name if position else f'CREATE TABLE {name} AS'} FROM incoming")
             self.connection.unregister("incoming")
+        return self.table(name)
+
+    def hold(self, batches: Iterable[pa.Table]) -> ibis.Table:
+        """Offer rows that will be read only a few times, as `stage` does. If they are few, they are not copied."""
+        held, rest = [], iter(batches)
+        for rows in rest:
+            held.append(rows)
+            if sum(each.nbytes for each in held) > _HELD_BYTES or rows.schema != held[0].schema:
+                return self.stage(chain(held, rest))
+        self._held.add(name := f"scratch_{next(self._numbers)}")
+        self.connection.register(name, pa.concat_tables(held))
         return self.table(name)
 
     def lookup(self, rows: Iterable[Sequence[Any]], **types: str) -> ibis.Table:
@@ -198,7 +212,9 @@ class Store:
     def drop(self, table: ibis.Table) -> None:
         """Free a scratch table that one of the methods above gave."""
         [name] = (each.name for each in table.op().find(ops.DatabaseTable))
-        if self._spools and (self._spools / name).exists():
+        if name in self._held:
+            self.connection.unregister(name)
+        elif self._spools and (self._spools / name).exists():
             self.connection.execute(f"DROP VIEW {name}")
             (self._spools / name).unlink()
         else:
