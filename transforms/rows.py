@@ -7,6 +7,7 @@ need not be valid.
 from collections.abc import Sequence
 
 import ibis
+import ibis.expr.operations as ops
 from ibis import _
 
 # Why an amount is rejected. The cell of such a row is still known.
@@ -43,15 +44,29 @@ def decode(text: ibis.Table, lookups: Sequence[tuple[str, ibis.Table]]) -> ibis.
     A lookup has the column `<name>_spelling`, the decoded columns, and `<name>_fault`, which says why a spelling is
     invalid. The first fault becomes the row's `rejection`, and its spelling the row's `value`.
     """
-    rows = text
-    for name, lookup in lookups:
-        rows = rows.left_join(lookup, text[f"{name}_text"] == lookup[f"{name}_spelling"])
+    rows = _left_joined(text, [(f"{name}_text", lookup, f"{name}_spelling") for name, lookup in lookups])
     faults = [(rows.rejection, rows.value), *((rows[f"{n}_fault"], rows[f"{n}_text"]) for n, _lookup in lookups)]
     rows = rows.mutate(
         rejection=ibis.coalesce(*(fault for fault, _text in faults)),
         value=ibis.cases(*((fault.notnull(), spelled) for fault, spelled in faults)),
     )
     return rows.drop(*(f"{name}_{part}" for name, _lookup in lookups for part in ("text", "spelling", "fault")))
+
+
+def _left_joined(table: ibis.Table, others: Sequence[tuple[str, ibis.Table, str]]) -> ibis.Table:
+    """Left-join each of the others, given between the table's key and its own.
+
+    The joins are built in one step, since `left_join` traces every column again for each table that it adds.
+    """
+    if not others:
+        return table
+    first = ops.JoinReference(table.op(), 0)
+    links, columns = [], dict(first.fields)
+    for number, (left, other, right) in enumerate(others, 1):
+        joined = ops.JoinReference(other.op(), number)
+        links.append(ops.JoinLink("left", joined, [ops.Equals(first.fields[left], joined.fields[right])]))
+        columns |= {name: field for name, field in joined.fields.items() if name not in columns}
+    return ibis.Table(ops.JoinChain(first, links, columns))
 
 
 def exclude(rows: ibis.Table, condition: ibis.Column, reason: str) -> ibis.Table:
