@@ -56,7 +56,7 @@ def _with_overlaps(
     return rows.mutate(overlaps=_.overlaps.cast("int64"))
 
 
-def file_totals(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> list[Outcome]:
+def file_totals(source: str, totals: pd.DataFrame, strata: Sequence[str], order: Sequence[str] = ()) -> list[Outcome]:
     """Check that the totals stated in a file equal the sums of their parts.
 
     `totals` has a row for each total and value, with `stated`, `summed` and the `excess` beyond rounding.
@@ -65,7 +65,7 @@ def file_totals(source: str, totals: pd.DataFrame, strata: Sequence[str]) -> lis
     def describe(row: Any) -> str:
         return f"{place(row, strata)}: {row['name']} {number(row['stated'])}, its parts {number(row['summed'])}"
 
-    return validate(source, totals, {"file_totals": Rule(between("excess", high=0), describe)})
+    return validate(source, totals, {"file_totals": Rule(between("excess", high=0), describe)}, order=order)
 
 
 def cell_totals(source: str, totals: dict[str, tuple[float, float]]) -> list[Outcome]:

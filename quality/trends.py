@@ -125,10 +125,10 @@ def indicators(table: pd.DataFrame) -> list[Outcome]:
         ("death_certificate_only", "dco_pct", (None, 10)),
         ("mortality_incidence_ratio", "mortality_incidence_ratio", (None, 1)),
     ):
+        if table[column].isna().all():
+            continue
         known = table[table[column].notna()].assign(weighted=table[column] * table.cases)
         pooled = known.groupby(strata, as_index=False)[["weighted", "cases"]].sum()
-        if pooled.empty:
-            continue
         whole = pooled[["weighted", "cases"]].sum()
         # The variance for one case at the limit: binomial for a percentage, of two Poisson counts for a ratio.
         limit = limits[0] or limits[1] or 0

@@ -36,7 +36,7 @@ def rates(
     unless the rows fill the cell. The rows of `coverage` for one stratum differ only in their years. `keep` may
     materialise a table that is used more than once.
     """
-    population = _filling(population)
+    events, population = keep(events), _filling(population)
     both = _both(events, population)
     tangled = tangled_axes(both)
     if YEARS in tangled:

@@ -125,7 +125,7 @@ class Decoder:
     def _stage(self) -> ibis.Table:
         if self.raw.stage is None:
             store = self.context.store
-            return (store.stage_long if self.match.listing else store.stage)(self._wanted_columns())
+            return (store.stage_long if self.match.listing else store.hold)(self._wanted_columns())
         if not self.match.listing:
             raise InputError('it has grouped counts, and Spark is for listings. Give its source engine = "duckdb".')
         return self.raw.stage(sorted(self._used))
@@ -300,10 +300,13 @@ class Decoder:
             return
         meanings = self._meanings(field, function, self.spellings(field), len(types))
         schema = {f"{field}_spelling": "string", f"{field}_fault": "string"} | types
+        if not self.match.listing:
+            self._look_up(field, small_table(meanings, schema))
+            return
         self._lookups.append((field, self.engine.lookup(meanings, **schema)))
-        if self.match.listing:  # A literal need not be stored.
-            empty = [name for i, name in enumerate(types, 2) if all(row[i] is None for row in meanings)]
-            self.add(**{name: ibis.null(types[name]) for name in empty})
+        # A literal need not be stored.
+        empty = [name for i, name in enumerate(types, 2) if all(row[i] is None for row in meanings)]
+        self.add(**{name: ibis.null(types[name]) for name in empty})
 
     def decode_rest(self, field: str, function: Callable[[str], Sequence[Any]], known: pa.Table, **types: str) -> None:
         """Decode a field of a grouped file. `known` has some of its spellings already, each with its typed columns."""
@@ -312,7 +315,11 @@ class Decoder:
         schema = {f"{field}_spelling": "string", f"{field}_fault": "string"} | types
         meanings = small_table(self._meanings(field, function, rest, len(types)), schema)
         sound = pa.table([known.column(0), pa.nulls(len(known)), *known.columns[1:]], schema=meanings.schema)
-        self._lookups.append((field, self.context.store.stage([pa.concat_tables([sound, meanings])])))
+        self._look_up(field, pa.concat_tables([sound, meanings]))
+
+    def _look_up(self, field: str, meanings: pa.Table) -> None:
+        # Held like the file's rows. DuckDB takes what is held for the smaller side of a join.
+        self._lookups.append((field, self.context.store.hold([meanings])))
 
     def _meanings(
         self, field: str, function: Callable[[str], Sequence[Any]], spellings: Sequence[str], width: int

@@ -21,6 +21,7 @@ _UNUSED = (27, 28, 29, 35, 36, 42, 59, 87, 89)
 _BY_CUSTOM = {154: (0, 1), 183: (0,), 187: (1, 2, 3, 4)}
 
 Codes = frozenset[int]
+_C_CODES, _D_CODES = frozenset(range(1000)), frozenset(range(1000, 2000))
 
 
 @lru_cache(maxsize=4096)
@@ -74,11 +75,15 @@ def is_icd9(codes: Codes) -> bool:
     return bool(codes) and min(codes) >= _ICD9
 
 
-@lru_cache(maxsize=4096)
 def alike(codes: Codes, others: Codes) -> Codes:
     """Keep the codes of the kinds that the others are of: ICD-10's C codes, its D codes, or ICD-9's."""
-    kinds = {min(code // 1000, 2) for code in others}
-    return frozenset(code for code in codes if min(code // 1000, 2) in kinds)
+    kinds = zip(_by_kind(codes), _by_kind(others), strict=True)
+    return frozenset().union(*(own for own, wanted in kinds if wanted))
+
+
+@lru_cache(maxsize=4096)
+def _by_kind(codes: Codes) -> tuple[Codes, Codes, Codes]:
+    return codes & _C_CODES, codes & _D_CODES, codes - _C_CODES - _D_CODES
 
 
 @cache

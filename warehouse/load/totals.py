@@ -71,9 +71,9 @@ def _without_sums(context: Context, source: LoadedSource, keys: Sequence[str]) -
         compared, zeros = _find(context, rows, outline, keys, values, "site_total", subtotals)
     if zeros:
         rows = with_zeros(context, source, rows, zeros)
-    for each in (compared, *subtotals.values()):
+    for each, order in ((compared, [*PLACE, "name"]), *((each, []) for each in subtotals.values())):
         if each is not None and context.checks:
-            context.outcomes += cells.file_totals(source.name, each, context.strata)
+            context.outcomes += cells.file_totals(source.name, each, context.strata, order)
     return _without(context, rows, [compared, *subtotals.values()]), outline
 
 
@@ -214,4 +214,4 @@ def _find(
             spent.add(pattern)
         over_sites = bool(pattern & bits["site"]) and any(not other & bits["site"] for other in finer)
         frames += _judged(found[pattern], values, over_sites)
-    return pd.concat(frames).sort_values([*PLACE, "name"]) if any(map(len, frames)) else None, zeros
+    return pd.concat(frames, ignore_index=True) if any(map(len, frames)) else None, zeros

@@ -56,7 +56,8 @@ def _without_stated(
 
 
 def _sums(rows: ibis.Table, name: str, value: str) -> pd.Series:
-    return kept(rows).group_by(name).agg(amount_=_[value].sum().fill_null(0)).to_pandas().set_index(name).amount_
+    levels, sums = kept(rows).group_by(name).agg(amount_=_[value].sum().fill_null(0)).to_pyarrow().columns
+    return pd.Series(sums.to_pylist(), levels.to_pylist(), float)
 
 
 def _cell(keys: Sequence[str], name: str) -> list[str]:

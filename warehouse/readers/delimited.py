@@ -28,7 +28,10 @@ def read(path: Path, request: Request) -> Grid:
     file = TextFile.detect(path, request.encoding)
     lines = file.head(HEAD_ROWS)
     known = request.separator or next((found[1] for line in lines[:10] if (found := _PACKED_KEYS.match(line))), None)
-    heads = {separator: _head(lines, separator) for separator in _SEPARATORS if known in (None, separator)}
+    # Of the rarer separators, those that do not occur would all read the lines alike.
+    absent = [separator for separator in ";\t|" if not any(separator in line for line in lines)]
+    tried = [each for each in _SEPARATORS if known == each or (known is None and each not in absent[1:])]
+    heads = {separator: _head(lines, separator) for separator in tried}
     if not any(line.strip(" \t\n,;|") for line in lines) or not any(heads.values()):
         raise InputError("it is empty.")
     if lines[0].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", "%pdf")):
