@@ -37,16 +37,17 @@ def extent(cells: ibis.Table) -> ibis.Column:
 
 def tangled_axes(cells: ibis.Table) -> list[tuple[str, str]]:
     """Find the axes on which two different classes overlap anywhere. On the others there is nothing to widen."""
-    return _tangled(cells.select(BOUNDS).distinct().to_pyarrow())
+    return tangled_among(cells.select(BOUNDS).distinct().to_pyarrow())
 
 
 def tangles(cells: ibis.Table) -> tuple[list[tuple[str, str]], bool]:
     """Find the `tangled_axes` of cells that have a `cohort`, and whether any of them is a triangle."""
     found = cells.select(*BOUNDS, "cohort").distinct().to_pyarrow()
-    return _tangled(found.select(BOUNDS)), found["cohort"].null_count < len(found)
+    return tangled_among(found.select(BOUNDS)), found["cohort"].null_count < len(found)
 
 
-def _tangled(bounds: pa.Table) -> list[tuple[str, str]]:
+def tangled_among(bounds: pa.Table) -> list[tuple[str, str]]:
+    """Find the `tangled_axes` of cells from their distinct bounds."""
     found = bounds.drop_null().to_pydict()
     classes = {axis: sorted({*zip(*(found[name] for name in axis), strict=True)}) for axis in (YEARS, AGES)}
     return [axis for axis, each in classes.items() if any(one[1] >= other[0] for one, other in pairwise(each))]
