@@ -247,5 +247,6 @@ def transform(function: Callable[..., ibis.Table], *frames: pd.DataFrame) -> pd.
     """Run an Ibis transform on data frames."""
     with closing(engine.connect()) as connection:
         backend = _Backend.from_connection(connection)
-        arrows = (pa.Table.from_pandas(frame, preserve_index=False) for frame in frames)
-        return function(*(backend.create_table(f"frame_{n}", rows) for n, rows in enumerate(arrows))).to_pandas()
+        for number, frame in enumerate(frames):
+            connection.from_arrow(pa.Table.from_pandas(frame, preserve_index=False)).create(f"frame_{number}")
+        return function(*(backend.table(f"frame_{number}") for number in range(len(frames)))).to_pandas()
