@@ -27,15 +27,12 @@ def identifier(column: ibis.Column) -> ibis.Column:
     return text.re_search(r"\A[A-Za-z_/-]*\d[\w/-]*\z").ifelse(text, bare.re_replace(_NO_ID, "").nullif(""))
 
 
-def _stripped(text: ibis.Column) -> ibis.Column:
-    # Looking at its ends is many times as fast as stripping it.
-    return ((text < "!") | (text.right(1) < "!")).ifelse(text.strip(), text)
-
-
 def named_code(name: ibis.Column, code: ibis.Column) -> ibis.Column:
     """Join a column of names and a column of codes into one label, such as 'Prostate (C61)'."""
-    name, code = _stripped(name), _stripped(code)
-    return ibis.cases((code == "", name), (name == "", code), else_=name + " (" + code + ")")
+    # Looking at the ends of a text is many times as fast as stripping it.
+    is_tidy = ibis.and_(*((text >= "!") & (text.right(1) >= "!") for text in (name, code)))
+    tidy, name, code = name + " (" + code + ")", name.strip(), code.strip()
+    return ibis.cases((is_tidy, tidy), (code == "", name), (name == "", code), else_=name + " (" + code + ")")
 
 
 def decode(text: ibis.Table, lookups: Sequence[tuple[str, ibis.Table]]) -> ibis.Table:
