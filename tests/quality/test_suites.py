@@ -101,3 +101,16 @@ def test_the_first_rows_at_fault_are_found_across_unsorted_batches(monkeypatch):
     [outcome] = validate("s", ibis.memtable(rows), RULE, order=["x"])
     assert (outcome.checked, outcome.failed) == (3000, 2499)
     assert outcome.places == tuple(map(str, range(1, MAX_PLACES + 1)))
+
+
+def test_gaps_of_numbered_units_are_named_by_their_strata():
+    units = pd.DataFrame({"sex": ["female", "male"], "site": ["lung", "colon"], "unit": [0, 1]})
+    rows = [(unit, year, year, age, age + 4) for unit in (1, 0) for year in (2000, 2001, 2002) for age in (0, 5, 10)]
+    numbered = pd.DataFrame(rows, columns=["unit", "year_from", "year_to", "age_from", "age_to"])
+    numbered = numbered.query("not (year_from == 2000 and age_from == 5) and not (unit == 1 and year_from == 2001)")
+    found = cells.population_gaps("s", ibis.memtable(numbered), ["sex", "site"], units=units)
+    assert [outcome.places for outcome in found] == [
+        ("female, lung, 2000: no population for age 5-9", "male, colon, 2000: no population for age 5-9"),
+        ("male, colon: no population for 2001",),
+    ]
+    assert found == cells.population_gaps("s", ibis.memtable(numbered.merge(units)), ["sex", "site"])

@@ -91,14 +91,18 @@ def test_skipped_ages_are_empty_only_after_an_old_age_with_few_people():
     assert set(zip(added.year, added.age, strict=True)) == {(2000, 91), (2000, 92), (2000, 96), (2001, 96), (2001, 97)}
 
 
-def test_a_site_takes_the_time_of_others_only_where_it_has_none_of_its_own():
+@pytest.mark.parametrize(
+    ("periods", "classes", "cohorts"),
+    [
+        ([(2000, 2000), (2001, 2001), (2000, 2004)], [(0, 0), (1, 4), (0, 4), (5, OPEN)], [None, 1990, 1991]),
+        ([(2000, 2000), (2001, 2001), (2000, 2004)], [(0, 4), (5, OPEN)], [None]),
+        ([(2000, 2000), (2001, 2001)], [(0, 0), (1, 4), (0, 4), (5, OPEN)], [None]),
+        ([(2000, 2000), (2001, 2001)], [(0, 4), (5, OPEN)], [None, 1990, 1991]),
+    ],
+)
+def test_a_site_takes_the_time_of_others_only_where_it_has_none_of_its_own(periods, classes, cohorts):
     draw = np.random.default_rng(1)
-    kinds = [
-        (*years, *ages, cohort)
-        for years in ((2000, 2000), (2001, 2001), (2000, 2004))
-        for ages in ((0, 0), (1, 4), (0, 4), (5, OPEN))
-        for cohort in (None, 1990, 1991)
-    ]
+    kinds = [(*years, *ages, cohort) for years in periods for ages in classes for cohort in cohorts]
     own = {(site, *kinds[at]): float(site + at) for site in range(20) for at in draw.choice(len(kinds), 3)}
 
     def meet(one, other):

@@ -84,3 +84,14 @@ def test_ids_lose_their_padding_and_nothing_else(store):
     ids |= {"NA": None, " NA": None, "-": None, "": None}
     rows = store.lookup(zip(ids), text="string").mutate(id=identifier(_.text)).to_pyarrow().to_pylist()
     assert {row["text"]: row["id"] for row in rows} == ids
+
+
+@pytest.mark.parametrize(("limit", "kind"), [(1000, "VIEW"), (30, "BASE TABLE")])
+def test_held_rows_are_copied_only_if_they_are_many(store, monkeypatch, limit, kind):
+    monkeypatch.setattr("lexisdb.warehouse.store._HELD_BYTES", limit)
+    table = store.hold(pa.table({"n": [first, first + 1]}) for first in range(0, 8, 2))
+    listed = "SELECT table_type FROM information_schema.tables WHERE table_name LIKE 'scratch%'"
+    assert table.n.to_pyarrow().to_pylist() == list(range(8))
+    assert store.connection.execute(listed).fetchall() == [(kind,)]
+    store.drop(table)
+    assert store.connection.execute(listed).fetchall() == []

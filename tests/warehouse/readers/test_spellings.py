@@ -8,12 +8,14 @@ import re
 import zipfile
 from datetime import date, timedelta
 
+import pyarrow as pa
 import pytest
 import xlsxwriter
 from projects import read
 
 from lexisdb import CheckError, InputError
 from lexisdb.warehouse.readers.textfile import TextFile
+from lexisdb.warehouse.spellings.numbers import plain_numbers
 
 SEXES = [("M", "F"), ("1", "2"), ("Male", "FEMALE"), (" men", "women "), ("Männer", "Frauen")]
 CLOSED = ["{}-{}", "{}–{}", "{} to {}", "{} - {} years", "Age {}-{}", "{:02}-{:02}"]
@@ -296,3 +298,16 @@ def test_a_workbook_is_refused_before_it_is_expanded(project, monkeypatch):
     monkeypatch.setattr("lexisdb.warehouse.readers.workbook.MAX_WORKBOOK_BYTES", 1_000_000)
     with pytest.raises(InputError, match="expands to over 1 MB"):
         read(project.write("a.xlsx", zipped({"xl/workbook.xml": " " * 2_000_000})))
+
+
+@pytest.mark.parametrize(("mark", "other"), [".,", ",."])
+def test_plain_numbers_are_read_to_the_last_bit_and_others_not_at_all(mark, other):
+    draw = random.Random(1)
+    plain = [
+        "0",
+        "007",
+        *(f"{draw.randrange(10**15)}.{draw.randrange(10**25)}"[draw.randrange(9) :] for _ in range(200)),
+    ]
+    rest = ["", f"1{other}234", "-1", "1e3", " 2", "2\n", "١٢", "<5", "9" * 16, f"3{mark}"]
+    found = plain_numbers(pa.array([*(text.replace(".", mark) for text in plain), *rest]), mark)
+    assert found.to_pylist() == [*map(float, plain), *[None] * len(rest)]
