@@ -92,7 +92,7 @@ def rate_cells(
 
     Only `cancer` is held to a site and an age, and only with `floor` to the lowest rates.
     """
-    bands = _in_bands(cells, strata).to_pandas().sort_values([*strata, *_BOUNDS], ignore_index=True)
+    bands = _in_bands(cells, strata).to_pyarrow().to_pandas().sort_values([*strata, *_BOUNDS], ignore_index=True)
     places = more_than_people(_crowded(cells, strata).to_pandas(), strata) if bands.crowded_.any() else []
     if cancer and not places:
         places = _too_high(bands, strata, holds)

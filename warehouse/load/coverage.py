@@ -34,7 +34,7 @@ def tally(rows: ibis.Table, keys: Sequence[str], events: str | None = None) -> p
     if events is None:
         return rows.group_by(*keys, *YEARS).agg(events_=_.count()).to_pandas().assign(zeros_=False)
     sums = {"events_": _[events].sum().fill_null(0), "zeros_": (_[events] == 0).any().fill_null(False)}
-    return rows.group_by(*keys, *YEARS).agg(**sums).to_pandas()
+    return rows.group_by(*keys, *YEARS).agg(**sums).to_pyarrow().to_pandas()
 
 
 def covered_by(

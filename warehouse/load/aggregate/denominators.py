@@ -105,7 +105,7 @@ def from_population(
     Events that are not divided by a stratum get the sum of the population's levels, unless it has a level 'all'.
     """
     population, strata = context.store.table("lexis.population"), context.population_strata
-    available = _levels(population, name, strata).to_pandas()
+    available = _levels(population, name, strata).to_pyarrow().to_pandas()
     if available.empty:
         return None
     own_strata = context.settings.general.strata

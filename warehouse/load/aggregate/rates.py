@@ -45,7 +45,7 @@ def build_rates(context: Context, sources: Sequence[LoadedSource]) -> None:
 def _check_populations(context: Context, names: Sequence[str]) -> None:
     cells, strata = bounded(context.store.table("lexis.population")), context.population_strata
     groups = cells.group_by("source", *strata, *YEARS, follows=_.is_default | _.projected)
-    yearly = groups.agg(amount=total(cells.person_years)).to_pandas()
+    yearly = groups.agg(amount=total(cells.person_years)).to_pyarrow().to_pandas()
     for name in names:
         context.outcomes += trends.population_trend(name, yearly[yearly.source == name], strata)
     # An alternative population is a series of its own.
@@ -168,7 +168,7 @@ def _yearly(cells: ibis.Table, strata: Sequence[str], column: str) -> ibis.Table
 def _check_counts(context: Context, source: LoadedSource, events: ibis.Table, covered: pd.DataFrame) -> None:
     """Check a source's yearly totals, with a zero for each covered year that has no row."""
     strata = context.strata
-    yearly = _yearly(events, strata, "events").to_pandas().assign(seen=True)
+    yearly = _yearly(events, strata, "events").to_pyarrow().to_pandas().assign(seen=True)
     if (yearly.year_from == yearly.year_to).all():
         grid = each_year(covered[[*strata, *YEARS]])
         grid = grid[strata].assign(year_from=grid.year, year_to=grid.year)
@@ -201,7 +201,7 @@ def _check_denominator(context: Context, source: LoadedSource, denominator: deno
     if source.has_time:
         cells, units = denominator.cells, denominator.units
         context.outcomes += suites.population_gaps(source.name, cells, strata, units=units)
-        yearly = _yearly(cells, ["unit"], "person_years").to_pandas().merge(units)
+        yearly = _yearly(cells, ["unit"], "person_years").to_pyarrow().to_pandas().merge(units)
         context.outcomes += trends.population_trend(source.name, yearly, strata)
         context.outcomes += wrong_totals.population_units(yearly.assign(source=source.name), strata)
         return

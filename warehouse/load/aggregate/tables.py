@@ -49,14 +49,14 @@ def build_indicators(context: Context) -> str:
         table = indicators.indicators(cases, store.table("lexis.deaths"), store.table("lexis.coverage"), records)
         table = table.rename({store.own_column(_INDICATORS, "unknown_primary_pct"): "unknown_primary_pct"})
         store.insert(_INDICATORS, table.mutate(**dict.fromkeys(context.settings.general.strata, ibis.literal("all"))))
-        ordered = store.table(_INDICATORS).order_by("area", "sex", "site", _.year_from).to_pandas()
+        ordered = store.table(_INDICATORS).order_by("area", "sex", "site", _.year_from).to_pyarrow().to_pandas()
         context.outcomes += trends.indicators(ordered) + wrong_totals.deaths_far_above_cases(ordered)
     return _pooling_macro(context)
 
 
 def _pooling_macro(context: Context) -> str:
     coverage = context.store.table("lexis.coverage").filter(_.measure.isin(["incidence", "mortality"]))
-    levels = coverage.select("area", "sex", "site").distinct().to_pandas()
+    levels = coverage.select("area", "sex", "site").distinct().to_pyarrow().to_pandas()
     sites, hierarchy = sorted(set(levels.site)), context.hierarchy
     # As in `where`, a name that is one of the sites stands for that site alone.
     groups = sorted({site.name for site in context.sites.sites} - set(sites))
