@@ -43,6 +43,12 @@ class _Backend(Backend):
         """Skip the searches for Python functions, extensions and tables in memory, none of which a store uses."""
 
 
+class _FrameBackend(_Backend):
+    """Data frames do arrive as tables in memory."""
+
+    _run_pre_execute_hooks = Backend._run_pre_execute_hooks
+
+
 _type = cache(Backend.compiler.type_mapper.from_string)
 
 
@@ -246,7 +252,6 @@ def as_arrow(frame: pd.DataFrame) -> pa.Table:
 def transform(function: Callable[..., ibis.Table], *frames: pd.DataFrame) -> pd.DataFrame:
     """Run an Ibis transform on data frames."""
     with closing(engine.connect()) as connection:
-        backend = _Backend.from_connection(connection)
-        for number, frame in enumerate(frames):
-            connection.from_arrow(pa.Table.from_pandas(frame, preserve_index=False)).create(f"frame_{number}")
-        return function(*(backend.table(f"frame_{number}") for number in range(len(frames)))).to_pandas()
+        backend = _FrameBackend.from_connection(connection)
+        arrows = (pa.Table.from_pandas(frame, preserve_index=False) for frame in frames)
+        return function(*(backend.create_table(f"frame_{n}", rows) for n, rows in enumerate(arrows))).to_pandas()
