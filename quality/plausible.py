@@ -92,7 +92,7 @@ def rate_cells(
 
     Only `cancer` is held to a site and an age, and only with `floor` to the lowest rates.
     """
-    bands = _in_bands(cells, strata).to_pandas().sort_values([*strata, *_BOUNDS], ignore_index=True)
+    bands = _in_bands(cells, strata).to_pyarrow().to_pandas().sort_values([*strata, *_BOUNDS], ignore_index=True)
     places = more_than_people(_crowded(cells, strata).to_pandas(), strata) if bands.crowded_.any() else []
     if cancer and not places:
         places = _too_high(bands, strata, holds)
@@ -269,6 +269,9 @@ def _too_low(bands: pd.DataFrame, strata: Sequence[str]) -> list[str]:
 
 def _too_low_in_many(bands: pd.DataFrame, strata: Sequence[str]) -> list[str]:
     """Find the sexes and sites of all ages that have too few events for so large a population."""
+    # A stratum has at most this many bands, and they hold most populations well under the limit.
+    if (2 * len(HIGH_BY_AGE) + 2) * (bands.person_years / (bands["last"] - bands["first"] + 1)).max() <= MANY:
+        return []
     sums = {name: (name, "sum") for name in ("events", "person_years")}
     ends = {"age_from": "min", "age_to": "max", "first": "min", "last": "max"}
     each = bands.groupby(list(strata), as_index=False).agg(**sums, **{n: (n, end) for n, end in ends.items()})

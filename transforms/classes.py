@@ -40,6 +40,12 @@ def tangled_axes(cells: ibis.Table) -> list[tuple[str, str]]:
     return tangled_among(cells.select(BOUNDS).distinct().to_pyarrow())
 
 
+def tangles(cells: ibis.Table) -> tuple[list[tuple[str, str]], bool]:
+    """Find the `tangled_axes` of cells that have a `cohort`, and whether any of them is a triangle."""
+    found = cells.select(*BOUNDS, "cohort").distinct().to_pyarrow()
+    return tangled_among(found.select(BOUNDS)), found["cohort"].null_count < len(found)
+
+
 def tangled_among(bounds: pa.Table) -> list[tuple[str, str]]:
     """Find the `tangled_axes` of cells from their distinct bounds."""
     found = bounds.drop_null().to_pydict()
@@ -75,9 +81,11 @@ def widen(cells: ibis.Table, by: Sequence[str], axis: tuple[str, str], classes: 
 
 def total(values: ibis.Column, where: ibis.Column | None = None) -> ibis.Scalar:
     """Sum values so that the result is null if any term is, and the same in whatever order threads add it."""
-    exact = values.cast("decimal(38, 12)").sum(where=where).cast("float64")
-    lacking, single = values.isnull().any(where=where), values.count(where=where) == 1
-    return ibis.cases((lacking, ibis.null("float64")), (single, values.max(where=where)), else_=exact)
+    lacking = values.isnull()
+    if where is not None:  # A filter on each aggregate takes longer.
+        values, lacking = ibis.cases((where, values)), lacking & where
+    exact = values.cast("decimal(38, 12)").sum().cast("float64")
+    return ibis.cases((lacking.any(), ibis.null("float64")), (values.count() == 1, values.max()), else_=exact)
 
 
 def status(statuses: ibis.Column) -> ibis.Scalar:

@@ -28,7 +28,10 @@ def read(path: Path, request: Request) -> Grid:
     file = TextFile.detect(path, request.encoding)
     lines = file.head(HEAD_ROWS)
     known = request.separator or next((found[1] for line in lines[:10] if (found := _PACKED_KEYS.match(line))), None)
-    heads = {separator: _head(lines, separator) for separator in _SEPARATORS if known in (None, separator)}
+    # Of the rarer separators, those that do not occur would all read the lines alike.
+    absent = [separator for separator in ";\t|" if not any(separator in line for line in lines)]
+    tried = [each for each in _SEPARATORS if known == each or (known is None and each not in absent[1:])]
+    heads = {separator: _head(lines, separator) for separator in tried}
     if not any(line.strip(" \t\n,;|") for line in lines) or not any(heads.values()):
         raise InputError("it is empty.")
     if lines[0].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", "%pdf")):
@@ -52,7 +55,7 @@ def read(path: Path, request: Request) -> Grid:
 def _head(lines: list[str], separator: str) -> list[Row]:
     rows: list[Row] = []
     with suppress(InputError):
-        rows.extend(row for row in _rows(lines, 1, separator) if row.filled)
+        rows.extend(row for row in _rows(lines, 1, separator) if not row.is_blank)
     if rows and (widest := max(len(row.cells) for row in rows)) > MAX_COLUMNS and separator != " ":
         raise InputError(f"it has {widest:,} columns; the limit is {MAX_COLUMNS:,}.")
     return [row for row in rows if len(row.cells) <= MAX_COLUMNS]
