@@ -65,7 +65,7 @@ def curves_at(models: Mapping[int, CureModel], points: Points) -> Curve:
         parts.append(_predictors(matrix, terms.predictor, terms.logged, model.values))
     base, shift, *logs = np.concatenate(parts, axis=1)
     with np.errstate(all="ignore"):
-        return Curve(expit(logit(base) + shift) if shift.any() else base, *np.exp(logs))
+        return Curve(np.where(shift == 0, base, expit(logit(base) + shift)), *np.exp(logs))
 
 
 @njit(cache=True, nogil=True)

@@ -1,6 +1,6 @@
 """Crude, standardised and cumulative rates, and their ratios."""
 
-from lexisdb.analytics.rates.estimates import PER, Estimate, WeightedSum, crude_rate, standardised_rate
+from lexisdb.analytics.rates.estimates import PER, Estimate, WeightedSum, crude_rate
 from lexisdb.analytics.rates.period import Periods
 from lexisdb.analytics.rates.ratios import Ratio, expected_events, incidence_ratio, rate_ratio
 from lexisdb.analytics.rates.standard import Grouping, Standard, group_ages
@@ -18,5 +18,4 @@ __all__ = [
     "group_ages",
     "incidence_ratio",
     "rate_ratio",
-    "standardised_rate",
 ]

@@ -47,14 +47,6 @@ class WeightedSum:
     extra_variance: Floats
 
     @classmethod
-    def of(cls, events: ArrayLike, person_years: ArrayLike, weights: ArrayLike, interval: Interval = "gamma") -> Self:
-        """Sum the weighted rates of the age classes, which run along the last axis."""
-        arrays = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in (events, person_years, weights)))
-        (count, time, share), (*shape, size) = (each.ravel() for each in arrays), arrays[0].shape
-        sums = cls.of_runs(count, time, share.copy(), np.full(len(count) // size, size), interval)
-        return cls(*(each.reshape(shape)[()] for each in vars(sums).values()))
-
-    @classmethod
     def of_runs(
         cls, events: Floats, person_years: Floats, weights: Floats, sizes: Ints, interval: Interval = "gamma"
     ) -> Self:
@@ -82,14 +74,6 @@ class WeightedSum:
     def estimate(self, alpha: float = 0.05) -> Estimate:
         limits = gamma_limits(self.total, self.variance, self.extra, self.extra_variance, alpha)
         return Estimate(self.total, np.sqrt(self.variance), *limits)
-
-
-def standardised_rate(
-    events: ArrayLike, person_years: ArrayLike, weights: ArrayLike, interval: Interval = "gamma", alpha: float = 0.05
-) -> Estimate:
-    """Compute the weighted mean of age-specific rates. Age classes run along the last axis."""
-    share = np.asarray(weights, dtype=float)
-    return WeightedSum.of(events, person_years, share / share.sum(), interval).estimate(alpha)
 
 
 def _scale(person_years: ArrayLike) -> Floats:

@@ -1,6 +1,6 @@
 """The result tables of `cure`, for many strata at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -16,7 +16,7 @@ from lexisdb.analytics.cure.summaries import MEASURES, positive_limits, share_li
 from lexisdb.analytics.intervals import two_sided
 from lexisdb.cells import BOUNDS, OPEN
 from lexisdb.inputs.grouped_survival import END
-from lexisdb.methods.base import Stacked
+from lexisdb.methods.base import Stacked, columns_of
 from lexisdb.methods.cure.classes import TO_EXACT, Classes, bounds
 from lexisdb.methods.cure.curves import Curves
 
@@ -55,10 +55,6 @@ def result_tables(curves: Curves, fits: Fitted, diagnosis: Diagnosis, curve: Cur
     return {name: Stacked(own, np.bincount(own.pop("stratum"), minlength=curves.count)) for name, own in tables.items()}
 
 
-def _of_rows(rows: Sequence[Table]) -> Table:
-    return {name: [row[name] for row in rows] for name in rows[0]}
-
-
 def _level_names(curves: Curves, stratum: np.ndarray, level: np.ndarray) -> pd.Categorical | None:
     if not curves.options.effect_of:
         return None
@@ -93,7 +89,7 @@ def _models(curves: Curves, fits: Fitted, diagnosis: Diagnosis) -> Table:
         }
 
     settings = {name: getattr(options, name) for name in ("variant", "distribution", "effect_of")}
-    return _of_rows([row(at, fit) for at, fit in fits.items()]) | settings
+    return columns_of([row(at, fit) for at, fit in fits.items()]) | settings
 
 
 def _fit_p_value(fit: CureFit) -> float:
@@ -115,7 +111,7 @@ def _parameters(curves: Curves, fits: Fitted, diagnosis: Diagnosis) -> Table:
             for position, (name, group, level) in enumerate(classes.parameters, 1)
         ]
 
-    table, alpha = _of_rows([row for at in fits for row in listed(curves.classes[at])]), curves.options.alpha
+    table, alpha = columns_of([row for at in fits for row in listed(curves.classes[at])]), curves.options.alpha
     values = np.concatenate([fit.model.values for fit in fits.values()])
     se, names = np.concatenate([fit.se for fit in fits.values()]), table["parameter"]
     plain = values + ndtri(alpha / 2) * se, values - ndtri(alpha / 2) * se
@@ -159,7 +155,7 @@ def _centres(curves: Curves, fits: Fitted, diagnosis: Diagnosis) -> tuple[Table,
             for level in range(max(len(model.levels), 1)):
                 rows.append(own | {"level": level, "identified": not reasons})
                 patients.append((model.age_centre, model.year_centre, group, level))
-    return _of_rows(rows), Patients(*map(np.array, zip(*patients, strict=True)))
+    return columns_of(rows), Patients(*map(np.array, zip(*patients, strict=True)))
 
 
 def _summaries(curves: Curves, fits: Fitted, diagnosis: Diagnosis, classes: Table) -> tuple[Table, Table]:

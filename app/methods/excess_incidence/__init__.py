@@ -8,6 +8,7 @@ import pandas as pd
 from lexisdb import sql
 from lexisdb.analytics.ages import label
 from lexisdb.analytics.excess_incidence import Comparison, compare, measures
+from lexisdb.analytics.grid import joined
 from lexisdb.analytics.rates import PER
 from lexisdb.cells import OPEN
 from lexisdb.errors import FitError, SettingsError
@@ -54,7 +55,7 @@ class ExcessIncidence(Method[ExcessOptions]):
             "whole_": whole,
             "excess_incidence": by_year,
             "by_age": cells,
-            "overdiagnosis": _overdiagnosis(_stacked(parts), extra.assumptions),
+            "overdiagnosis": _overdiagnosis(joined(parts), extra.assumptions),
         }
         if extra.testing is not None:
             tables["testing"] = extra.testing.sort_values("year_from").rename(columns={"year_from": "year"})
@@ -97,10 +98,6 @@ def _summed(comparison: Comparison, by_year: bool, by_age: bool, alpha: float) -
     return rows | measures(rows["observed"], rows["expected"], rows["expected_se"], alpha)
 
 
-def _stacked(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
 def _overdiagnosis(rows: dict[str, np.ndarray], assumptions: str) -> Columns:
     """Give the rows, of which the first is the overall one, under each denominator."""
     size, errors = len(rows["year"]), rows["expected_se"] > 0
@@ -116,7 +113,7 @@ def _overdiagnosis(rows: dict[str, np.ndarray], assumptions: str) -> Columns:
         "ci_lower": rows["ratio_lower"] - 1,
         "ci_upper": rows["ratio_upper"] - 1,
     }
-    columns = _stacked([rows | of_all, rows | rise]) | {
+    columns = joined([rows | of_all, rows | rise]) | {
         "denominator": np.repeat(["all_cases", "cases_without_screening"], size),
         "method": "excess_incidence",
         "scenario": "observed",

@@ -6,6 +6,7 @@ from typing import Any
 from lexisdb.analytics.ages import widest
 from lexisdb.methods.base import Outline
 
+# Fewer periods than this make no trend worth fitting unasked.
 _FEWEST_PERIODS = 5
 
 

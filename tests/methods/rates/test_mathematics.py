@@ -9,9 +9,21 @@ from pytest import approx
 from scipy import stats
 
 from lexisdb.analytics import ages
-from lexisdb.analytics.rates import WeightedSum, crude_rate, incidence_ratio, rate_ratio, standardised_rate
+from lexisdb.analytics.rates import WeightedSum, crude_rate, incidence_ratio, rate_ratio
 from lexisdb.cells import OPEN
 from lexisdb.errors import InputError
+
+
+def weighted_sum(events, person_years, weights, interval="gamma"):
+    """Age classes run along the last axis."""
+    arrays = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in (events, person_years, weights)))
+    *shape, size = arrays[0].shape
+    sums = WeightedSum.of_runs(*(each.flatten() for each in arrays), np.full(arrays[0].size // size, size), interval)
+    return WeightedSum(*(each.reshape(shape)[()] for each in vars(sums).values()))
+
+
+def standardised_rate(events, person_years, weights, interval="gamma"):
+    return weighted_sum(events, person_years, np.divide(weights, np.sum(weights)), interval).estimate()
 
 
 def test_exact_limits_match_the_published_psa_rate_and_the_chi_square():
@@ -41,7 +53,7 @@ def test_a_population_standardised_to_itself_has_its_crude_rate(events, interval
 
 @given(st.integers(0, 80), st.integers(1, 80))
 def test_a_ratio_of_crude_rates_has_the_exact_conditional_limits(one, other):
-    ratio = rate_ratio(WeightedSum.of([one], [2e4], [1]), WeightedSum.of([other], [6e4], [1]))
+    ratio = rate_ratio(weighted_sum([one], [2e4], [1]), weighted_sum([other], [6e4], [1]))
     share = np.array(stats.binomtest(one, one + other).proportion_ci())
     tails = stats.binom.cdf(one, one + other, 0.25), stats.binom.sf(one - 1, one + other, 0.25)
     assert (ratio.value, ratio.ci_lower, ratio.ci_upper) == approx((3 * one / other, *(3 * share / (1 - share))))
@@ -49,7 +61,7 @@ def test_a_ratio_of_crude_rates_has_the_exact_conditional_limits(one, other):
 
 
 def test_a_ratio_to_no_events_has_only_a_lower_limit():
-    ratio = rate_ratio(WeightedSum.of([6], [1], [1]), WeightedSum.of([0], [1], [1]))
+    ratio = rate_ratio(weighted_sum([6], [1], [1]), weighted_sum([0], [1], [1]))
     assert np.isnan([ratio.value, ratio.ci_upper]).all()
     assert (ratio.ci_lower, ratio.p_value) == approx((1 / (0.025 ** (-1 / 6) - 1), 2 / 64))
 
@@ -63,7 +75,7 @@ def test_limits_of_standardised_rates_and_their_ratio_cover_the_truth(interval):
     ]
     rate = standardised_rate(events[0], times[0], weights, interval)
     assert 0.94 <= np.mean((rate.ci_lower < 160) & (rate.ci_upper > 160)) <= 0.975
-    sums = [[WeightedSum.of(row, time, weights, interval) for row in e] for e, time in zip(events, times, strict=True)]
+    sums = [[weighted_sum(row, time, weights, interval) for row in e] for e, time in zip(events, times, strict=True)]
     assert 0.94 <= np.mean([ratio.ci_lower < 2 < ratio.ci_upper for ratio in map(rate_ratio, *sums)]) <= 0.975
 
 
@@ -75,7 +87,7 @@ def test_the_p_value_of_an_incidence_ratio_is_twice_the_poisson_tail(observed, e
 
 def test_a_p_value_is_never_zero():
     assert incidence_ratio(1e5, 10).p_value > 0
-    assert rate_ratio(WeightedSum.of([1e6], [1], [1]), WeightedSum.of([10], [1], [1])).p_value > 0
+    assert rate_ratio(weighted_sum([1e6], [1], [1]), weighted_sum([10], [1], [1])).p_value > 0
 
 
 def test_age_classes():
