@@ -6,6 +6,14 @@ import duckdb
 
 from lexisdb.sql import quote
 
+# Below this size of input, more threads only add to the CPU time, and save none by the clock.
+_SMALL_BYTES = 16_000_000
+
+
+def threads_for(input_bytes: int | None) -> int | None:
+    """Choose DuckDB's threads for files of this size, if it is known: one, or None for all the cores."""
+    return 1 if input_bytes is not None and input_bytes < _SMALL_BYTES else None
+
 
 def connect() -> duckdb.DuckDBPyConnection:
     """Open a fresh in-memory DuckDB instance.

@@ -56,6 +56,15 @@ class Layout:
         return self.private / "work"
 
     @property
+    def built(self) -> Path:
+        """The next release, until it is published."""
+        return self.work / "release.duckdb"
+
+    @property
+    def built_report(self) -> Path:
+        return self.work / "report.html"
+
+    @property
     def failed(self) -> Path:
         """The working database of the last refresh, if a check stopped it."""
         return self.private / "failed.duckdb"

@@ -43,14 +43,10 @@ def next_number(layout: Layout, history: Sequence[Mapping[str, Any]]) -> int:
     return max([catalogue.highest_number(layout), *(row["release"] for row in history)]) + 1
 
 
-def write_release(store: "Store", layout: Layout, macros: str) -> Path:
+def write_release(store: "Store", layout: Layout, macros: str) -> None:
     """Write the tables that hold no row about a person to a new file in the work folder."""
-    path = layout.work / "release.duckdb"
-    # Its texts are a few labels, which a dictionary stores best, so trying this other way on each would be wasted.
-    store.connection.execute("SET disabled_compression_methods = 'fsst'")
     names = {name: name for name in store.tables if not name.startswith("records.")}
-    write_tables(store, path, names, "ORDER BY ALL", macros, {})
-    return path
+    write_tables(store, layout.built, names, "ORDER BY ALL", macros, {})
 
 
 def publish(layout: Layout, built: Path, number: int) -> None:
@@ -126,6 +122,8 @@ def write_tables(
     # DuckDB 1.0's storage format, for older BI drivers. No log is kept, since a file that is cut short is never used.
     options = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE no_wal_writes"
     connection.execute(f"ATTACH {quote(path.absolute())} AS outgoing ({options})")
+    # FSST seldom stores these texts better than a dictionary does, and would be tried on every column of them.
+    connection.execute("SET disabled_compression_methods = 'fsst'")
     schemas = sorted({name.partition(".")[0] for name in names.values() if "." in name})
     # A filled table is a view, which names the working database's scratch tables without their catalog.
     statements = ["SET search_path = 'outgoing.main,build.main'", "BEGIN"]

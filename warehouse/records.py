@@ -24,11 +24,10 @@ def write_records(store: "Store", layout: Layout) -> str:
     target = layout.private / f"records-{digest.hexdigest()[:20]}.duckdb"
     if not target.exists():
         path = layout.work / "listings.duckdb"
-        # Keeping the rows in order nearly doubles the time and holds them in memory. FSST, which seldom wins, would
-        # be tried on every column of text.
-        store.connection.execute("SET preserve_insertion_order = false; SET disabled_compression_methods = 'fsst'")
+        # Keeping the rows in order nearly doubles the time and holds them in memory.
+        store.connection.execute("SET preserve_insertion_order = false")
         write_tables(store, path, names, "", "", {name: store.fixed_texts(name) for name in names})
-        store.connection.execute("RESET preserve_insertion_order; RESET disabled_compression_methods")
+        store.connection.execute("RESET preserve_insertion_order")
         layout.new_listings.write_text(target.name, encoding="utf-8")
         files.move_into_place(path, target, read_only=True)
     return target.name

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from lexisdb.detect.guess import Guess
 from lexisdb.progress import Progress
+from lexisdb.warehouse.engine import threads_for
 from lexisdb.warehouse.load.amounts import BasisError
 from lexisdb.warehouse.load.context import Context
 from lexisdb.warehouse.load.read_source import load_source
@@ -14,9 +15,6 @@ from lexisdb.warehouse.load.settings.general import General, LoadSettings
 from lexisdb.warehouse.load.source import LoadedSource
 from lexisdb.warehouse.scratch import scratch
 from lexisdb.warehouse.store import Store
-
-# DuckDB cannot share so small a file among threads, and trying doubles the cost of storing its rows.
-_SMALL_BYTES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -28,18 +26,18 @@ class LoadedAlone:
     basis_needed: str | None
 
 
-def _is_small(path: Path) -> bool:
+def _size(path: Path) -> int | None:
     try:
-        return path.stat().st_size < _SMALL_BYTES
+        return path.stat().st_size
     except (OSError, ValueError):  # as for a database's URL
-        return False
+        return None
 
 
 @contextmanager
 def load_alone(root: Path, guess: Guess, progress: Progress, checks: bool = True) -> Iterator[LoadedAlone]:
     """Load a file into a store of its own, which without `checks` has no tables for their outcomes or for cells."""
     settings = LoadSettings(General(strata=guess.strata), (guess.source,))
-    threads = 1 if _is_small(root / str(guess.settings["path"])) else None
+    threads = threads_for(_size(root / str(guess.settings["path"])))
     schemas = None if checks else ["ref"]
     with scratch() as folder, closing(Store(guess.strata, folder / "alone.duckdb", threads, schemas=schemas)) as store:
         context, basis_needed = Context(root, settings, store, progress, checks), None

@@ -18,6 +18,7 @@ from lexisdb.pipeline.incremental.steps import StaleError, Steps
 from lexisdb.progress import Progress
 from lexisdb.warehouse.check_results import record_checks
 from lexisdb.warehouse.check_wording import explain
+from lexisdb.warehouse.engine import threads_for
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.load.aggregate import psa_exposure, rates, stated, tables
 from lexisdb.warehouse.load.context import Context
@@ -56,7 +57,8 @@ class Build:
 
     def _attempt(self, path: Path, cache: RefreshCache) -> tuple[Built | None, CheckError | None]:
         plan, settings, general = self.plan, self.plan.settings, self.plan.settings.general
-        with closing(Store(general.strata, path, general.threads, general.memory_limit)) as store:
+        threads = general.threads or threads_for(None if plan.has_database else plan.files.size())
+        with closing(Store(general.strata, path, threads, general.memory_limit)) as store:
             hashes = plan.files.hashes(plan.files.stamps)
             context = WatchedContext(self.layout.root, settings, store, self.progress, hashes=hashes)
             steps = Steps(context, self.layout, cache)

@@ -5,6 +5,7 @@ Nothing heavy is imported here, so that accepting costs little more than copying
 
 from contextlib import closing, suppress
 from dataclasses import replace
+from pathlib import Path
 
 from lexisdb.history import names
 from lexisdb.pipeline.incremental.cache import Built, RefreshCache, UnchangedState, Waiting
@@ -18,27 +19,25 @@ from lexisdb.warehouse.catalogue import own_row
 from lexisdb.warehouse.files import remove_folder
 from lexisdb.warehouse.layout import Layout
 
-_RELEASE, _REPORT = "release.duckdb", "report.html"
-
 
 def write_report(layout: Layout, progress: Progress, *, built: bool) -> None:
     """Write to the work folder the report of the release that is `built` there, or else of the current one."""
     progress("Writing the report")
-    with closing(session.open_file(layout.work / _RELEASE if built else layout.warehouse)) as connection:
-        (layout.work / _REPORT).write_text(render(connection), encoding="utf-8")
+    with closing(session.open_file(layout.built if built else layout.warehouse)) as connection:
+        layout.built_report.write_text(render(connection), encoding="utf-8")
 
 
 def place_report(layout: Layout, cache: RefreshCache, number: int) -> None:
-    publish.place_report(layout, layout.work / _REPORT, number)
+    publish.place_report(layout, layout.built_report, number)
     cache.reported = fingerprint(own_row(layout.warehouse))
 
 
 def publish_built(layout: Layout, cache: RefreshCache, built: Built, progress: Progress) -> Summary:
     """Publish the release and the report that are in the work folder, and note in the cache what they came from."""
-    with closing(session.open_file(layout.work / _RELEASE)) as connection:
+    with closing(session.open_file(layout.built)) as connection:
         summary = summarise(connection, layout, "published")
     progress("Publishing")
-    publish.publish(layout, layout.work / _RELEASE, built.release)
+    publish.publish(layout, layout.built, built.release)
     place_report(layout, cache, built.release)
     cache.release, cache.fingerprint = built.release, built.fingerprint
     cache.steps, cache.grouped = built.notes, built.grouped
@@ -52,8 +51,8 @@ def publish_built(layout: Layout, cache: RefreshCache, built: Built, progress: P
 def set_aside(layout: Layout, built: Built, state: UnchangedState, follow_up: bool) -> Waiting:
     """Keep the release and the report of the work folder for a refresh that accepts their revisions."""
     layout.waiting.mkdir()
-    for name in (_RELEASE, _REPORT):
-        (layout.work / name).replace(layout.waiting / name)
+    for built_at, kept_at in _places(layout):
+        built_at.replace(kept_at)
     return Waiting(built, state, _surroundings(layout), follow_up)
 
 
@@ -64,11 +63,11 @@ def accept(layout: Layout, cache: RefreshCache, files: Files, name: str | None, 
         return None
     if name is not None:
         names.check(layout, name)
-    for each in (_RELEASE, _REPORT):
-        (layout.waiting / each).replace(layout.work / each)
+    for built_at, kept_at in _places(layout):
+        kept_at.replace(built_at)
     if name != waiting.built.name:
         with closing(engine.connect()) as connection:
-            engine.attach(connection, layout.work / _RELEASE, "built")
+            engine.attach(connection, layout.built, "built")
             query = "UPDATE built.meta.releases SET name = ? WHERE release = ?"
             connection.execute(query, [name, waiting.built.release]).execute("CHECKPOINT built")
         write_report(layout, progress, built=True)
@@ -79,6 +78,11 @@ def accept(layout: Layout, cache: RefreshCache, files: Files, name: str | None, 
     return summary
 
 
+def _places(layout: Layout) -> list[tuple[Path, Path]]:
+    return [(path, layout.waiting / path.name) for path in (layout.built, layout.built_report)]
+
+
 def _surroundings(layout: Layout) -> str:
-    """Hash what tells that the waiting files are untouched, and that no release was named or withdrawn since."""
-    return fingerprint([signature(layout.waiting / name) for name in (_RELEASE, _REPORT)], stamp(layout.register).hash)
+    """Hash the waiting files' state, the releases' names and rollbacks, and the folder's name, which is a title."""
+    kept = [signature(kept_at) for _built_at, kept_at in _places(layout)]
+    return fingerprint(kept, stamp(layout.register).hash, layout.root.resolve().name)

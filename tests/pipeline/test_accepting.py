@@ -53,13 +53,15 @@ def test_it_takes_the_name_given_on_accepting_and_is_followed_by_pruning(project
     assert "annual" in (project.root / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("change", ["file", "waiting release", "names"])
+@pytest.mark.parametrize("change", ["file", "waiting release", "names", "folder"])
 def test_it_is_built_again_after_any_change(project, change):
     block(project)
     if change == "file":
         deliver(project, 300)
     elif change == "names":
         lexisdb.name_release(project.root, "first", 1)
+    elif change == "folder":
+        project.root = project.root.rename(project.root.with_name("renamed"))
     else:
         project.write("private/waiting/release.duckdb", "damaged")
     assert "Writing the release" in accept(project)[1]

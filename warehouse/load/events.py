@@ -170,7 +170,8 @@ def _expected(context: Context, source: LoadedSource, rows: ibis.Table) -> Mappi
     measures: Sequence[Measure] = [MEASURES[name] for name in OF_KIND[source.kind]]
     if not source.listing:
         # A cell with a part that has no count has no count itself.
-        cell = [*source.keys(context), *BOUNDS, "cohort"]
+        added = getattr(source.settings, "add_up", ())
+        cell = [*(name for name in source.keys(context) if name not in added), *BOUNDS, "cohort"]
         given = _placed(source.rows)
         counts = {m.column: ibis.cases((given.rejection.isnull(), given[m.column])) for m in measures}
         whole = given.group_by(cell).agg(**{name: each.fill_null(float("nan")).sum() for name, each in counts.items()})

@@ -71,6 +71,10 @@ class Files:
     def hashes(self, names: Iterable[str]) -> dict[str, str]:
         return {name: self.stamps[name].hash for name in names}
 
+    def size(self) -> int:
+        """Add up the bytes of the files that are stamped."""
+        return sum(each.signature[0] for each in self.stamps.values() if each.signature)
+
     def refuse_changes(self) -> None:
         """Raise if a file has changed, arrived or gone since it was stamped."""
         moved = {name for pattern, names in self.found.items() for name in {*names} ^ {*self._names(pattern)}}

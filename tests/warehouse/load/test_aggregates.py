@@ -309,3 +309,14 @@ def test_a_denominator_is_never_guessed(project, years, message):
     toml = '[[source]]\nkind = "population"\npath = "people.csv"\nbasis = "january_1"\n'
     with pytest.raises(InputError, match=message):
         project.refresh_bare(toml + '[[source]]\nkind = "cases"\npath = "cases.csv"')
+
+
+@pytest.mark.refresh
+def test_added_levels_with_a_suppressed_part_give_no_count(project):
+    rows = grid(age=["0-49", "50+"], race=["a", "b"], year=[2000]).assign(cases=["3", "4", "*", "20"])
+    project.write("cases.csv", rows)
+    project.refresh_bare('strata = ["race"]\n[[source]]\nkind = "cases"\npath = "cases.csv"\nadd_up = "race"')
+    assert project.rows("SELECT cases, count_status FROM lexis.cases ORDER BY age_from") == [
+        (7, "observed"),
+        (None, "incomplete"),
+    ]

@@ -53,7 +53,8 @@ class General(TumourRules):
     year_width: Positive = 5
     """The width of the periods in `agg.apc_cells`."""
     threads: Positive | None = None
-    """The threads for DuckDB and for fitting. By default every core is used. An analysis with 32 or more strata and
+    """The threads for DuckDB and for fitting. By default every core is used, but DuckDB takes one if the files hold
+    under 16 MB. An analysis with 32 or more strata and
     20 seconds or more of work is fitted in up to this many worker processes. Each takes about 0.3 GB beside
     `memory_limit`."""
     memory_limit: Annotated[str, Field(pattern=r"(?i)^\d+(\.\d+)? ?[MGT]i?B$")] | None = None
