@@ -71,7 +71,7 @@ class Layout:
 
     @property
     def waiting(self) -> Path:
-        """The folder of the last refresh's release and report, if only the size of their revisions stopped it."""
+        """The folder of the last refresh's release, if only the size of their revisions stopped it."""
         return self.private / "waiting"
 
     @property
@@ -92,6 +92,10 @@ class Layout:
     def new_listings(self) -> Path:
         """Names a file of listings from before it is in place until a release that has it is published."""
         return self.private / "new-listings"
+
+    def built_listings(self, name: str) -> Path:
+        """Give the path of the next release's listings, which take that name in `private` when it is published."""
+        return self.work / f"next-{name}"
 
     def release(self, number: int) -> Path:
         return self.releases / f"release-{number:06d}.duckdb"

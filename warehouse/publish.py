@@ -49,10 +49,14 @@ def write_release(store: "Store", layout: Layout, macros: str) -> None:
     write_tables(store, layout.built, names, "ORDER BY ALL", macros, {})
 
 
-def publish(layout: Layout, built: Path, number: int) -> None:
+def publish(layout: Layout, built: Path, number: int, listings: str | None = None) -> None:
+    """Put a release in place, after the file of its `listings` if that is new."""
     layout.releases.mkdir(exist_ok=True)
     refuse_log(layout)
     clear_pending_marks(layout)
+    if listings and layout.built_listings(listings).exists():
+        layout.new_listings.write_text(listings, encoding="utf-8")
+        files.move_into_place(layout.built_listings(listings), layout.private / listings, read_only=True)
     layout.pending(number).touch()
     try:
         copy_into_place(built, layout.release(number), read_only=True)

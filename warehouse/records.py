@@ -3,7 +3,6 @@
 import hashlib
 from typing import TYPE_CHECKING
 
-from lexisdb.warehouse import files
 from lexisdb.warehouse.layout import Layout
 from lexisdb.warehouse.publish import write_tables
 
@@ -12,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def write_records(store: "Store", layout: Layout) -> str:
-    """Write the listings to the private folder, and return the file's name.
+    """Write the listings to the work folder, unless the private one has them already, and return the file's name.
 
     The name comes from the content, so releases share a file for as long as their listings are the same.
     """
@@ -21,13 +20,11 @@ def write_records(store: "Store", layout: Layout) -> str:
     for name in names:
         content = store.connection.execute(f"SELECT count(*), sum(hash(t)) FROM {name} AS t").fetchall()
         digest.update(repr((store.tables[name], content)).encode())
-    target = layout.private / f"records-{digest.hexdigest()[:20]}.duckdb"
-    if not target.exists():
-        path = layout.work / "listings.duckdb"
+    file = f"records-{digest.hexdigest()[:20]}.duckdb"
+    if not (layout.private / file).exists():
+        path = layout.built_listings(file)
         # Keeping the rows in order nearly doubles the time and holds them in memory.
         store.connection.execute("SET preserve_insertion_order = false")
         write_tables(store, path, names, "", "", {name: store.fixed_texts(name) for name in names})
         store.connection.execute("RESET preserve_insertion_order")
-        layout.new_listings.write_text(target.name, encoding="utf-8")
-        files.move_into_place(path, target, read_only=True)
-    return target.name
+    return file

@@ -40,7 +40,8 @@ class _Backend(Backend):
         )
 
     def _run_pre_execute_hooks(self, expr: ibis.Expr) -> None:
-        """Skip the searches for Python functions, extensions and tables in memory, none of which a store uses."""
+        """Skip Ibis's searches for Python functions, extensions and streams, none of which a store uses."""
+        self._register_in_memory_tables(expr)
 
 
 _type = cache(Backend.compiler.type_mapper.from_string)

@@ -5,7 +5,6 @@ Nothing heavy is imported here, so that accepting costs little more than copying
 
 from contextlib import closing, suppress
 from dataclasses import replace
-from pathlib import Path
 
 from lexisdb.history import names
 from lexisdb.pipeline.incremental.cache import Built, RefreshCache, UnchangedState, Waiting
@@ -35,9 +34,9 @@ def place_report(layout: Layout, cache: RefreshCache, number: int) -> None:
 def publish_built(layout: Layout, cache: RefreshCache, built: Built, progress: Progress) -> Summary:
     """Publish the release and the report that are in the work folder, and note in the cache what they came from."""
     with closing(session.open_file(layout.built)) as connection:
-        summary = summarise(connection, layout, "published")
+        summary, listings = summarise(connection, layout, "published"), session.latest(connection, "records_file")
     progress("Publishing")
-    publish.publish(layout, layout.built, built.release)
+    publish.publish(layout, layout.built, built.release, listings)
     place_report(layout, cache, built.release)
     cache.release, cache.fingerprint = built.release, built.fingerprint
     cache.steps, cache.grouped = built.notes, built.grouped
@@ -49,10 +48,10 @@ def publish_built(layout: Layout, cache: RefreshCache, built: Built, progress: P
 
 
 def set_aside(layout: Layout, built: Built, state: UnchangedState, follow_up: bool) -> Waiting:
-    """Keep the release and the report of the work folder for a refresh that accepts their revisions."""
+    """Keep the release, report and listings of the work folder for a refresh that accepts their revisions."""
     layout.waiting.mkdir()
-    for built_at, kept_at in _places(layout):
-        built_at.replace(kept_at)
+    for path in (layout.built, layout.built_report, *layout.work.glob(layout.built_listings("*").name)):
+        path.replace(layout.waiting / path.name)
     return Waiting(built, state, _surroundings(layout), follow_up)
 
 
@@ -63,8 +62,8 @@ def accept(layout: Layout, cache: RefreshCache, files: Files, name: str | None, 
         return None
     if name is not None:
         names.check(layout, name)
-    for built_at, kept_at in _places(layout):
-        kept_at.replace(built_at)
+    for path in list(layout.waiting.iterdir()):
+        path.replace(layout.work / path.name)
     if name != waiting.built.name:
         with closing(engine.connect()) as connection:
             engine.attach(connection, layout.built, "built")
@@ -78,11 +77,7 @@ def accept(layout: Layout, cache: RefreshCache, files: Files, name: str | None, 
     return summary
 
 
-def _places(layout: Layout) -> list[tuple[Path, Path]]:
-    return [(path, layout.waiting / path.name) for path in (layout.built, layout.built_report)]
-
-
 def _surroundings(layout: Layout) -> str:
     """Hash the waiting files' state, the releases' names and rollbacks, and the folder's name, which is a title."""
-    kept = [signature(kept_at) for _built_at, kept_at in _places(layout)]
+    kept = [(path.name, signature(path)) for path in sorted(layout.waiting.glob("*"))]
     return fingerprint(kept, stamp(layout.register).hash, layout.root.resolve().name)
