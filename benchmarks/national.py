@@ -36,9 +36,10 @@ def measure(folder: Path, scale: float, options: argparse.Namespace, *, one_thre
     run = {"scale": scale} | refresh(project, options.threads)
     print(f"Scale {scale:g}: {run['wall_s']:.0f} s and {run['peak_mb']:,.0f} MB; now by hand", file=sys.stderr)
     run["sql"] = national_sql.measure(project, options.threads, options.memory_limit)
-    print(f"Scale {scale:g}: refreshing with {versions.COMMIT}", file=sys.stderr)
-    phases.clear(project)
-    run["released"] = versions.released(options.against).lexisdb("refresh", project)._asdict()
+    if scale == options.scale:
+        print(f"Scale {scale:g}: refreshing with {versions.COMMIT}", file=sys.stderr)
+        phases.clear(project)
+        run["released"] = versions.released(options.against).lexisdb("refresh", project)._asdict()
     if one_thread:
         print(f"Scale {scale:g}: refreshing on one thread", file=sys.stderr)
         # The tests are left out, since they take most of the time to load and about 2% of the time to fit.
