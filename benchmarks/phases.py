@@ -4,6 +4,7 @@ python benchmarks/phases.py PROJECT [STEP AT WHICH TO STOP]
 """
 
 import builtins
+import gc
 import json
 import os
 import shutil
@@ -100,8 +101,12 @@ def main(project: str, until: str = "") -> None:
             setattr(owner, attribute, clock.timed(phase, getattr(owner, attribute)))
     with suppress(Stop):
         import_module("lexisdb").refresh(project, progress=step, force=True)
+    # The time of the processes that fit the models is known once they have ended.
+    import_module("lexisdb.fitting.workers").dismiss()
     clock.charge()
+    clock.times["models"]["cpu_s"] += os.times().children_user + os.times().children_system
     print(json.dumps(clock.times))
+    gc.freeze()  # as the command does before it exits
 
 
 def clear(project: Path) -> None:
@@ -119,15 +124,15 @@ def measure(project: Path, until: str = "") -> dict[str, Any]:
         process = subprocess.Popen([sys.executable, __file__, str(project), until], stdout=output)
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
             peak = max(peak, _memory_mb(process.pid))
-            time.sleep(0.5)
+            time.sleep(0.25)
         wall, (_pid, process.returncode, usage) = time.perf_counter() - start, ended
         if process.returncode:
             sys.exit(f"The refresh of {project} failed.")
         output.seek(0)
         phases = json.load(output)
     cpu = usage.ru_utime + usage.ru_stime
-    # What the refresh's own clock has not seen was spent in the processes that fit the models.
-    phases["models"]["cpu_s"] += cpu - sum(times["cpu_s"] for times in phases.values())
+    # What the refresh's own clock has not seen was spent on starting and ending Python.
+    phases["other"]["cpu_s"] += cpu - sum(times["cpu_s"] for times in phases.values())
     peak = max(peak, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
     return {"wall_s": wall, "cpu_s": cpu, "peak_mb": peak, "phases": {n: phases[n] for n in ORDER if n in phases}}
 

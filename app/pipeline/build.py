@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import pyarrow as pa
+
 from lexisdb.errors import CheckError
+from lexisdb.fitting import workers
 from lexisdb.fitting.run import run_analyses
 from lexisdb.history import record
 from lexisdb.pipeline.incremental.cache import Built, RefreshCache
@@ -79,6 +82,7 @@ class Build:
             plan.files.refuse_changes()
 
             self.progress("Writing the release")
+            _free_memory()
             number, refusal = record.write(
                 context,
                 settings,
@@ -110,6 +114,12 @@ class Build:
         }
         results = {step.name: steps.run(step, work[step.name]) for step in self.plan.aggregates()}
         return ";".join(filter(None, (results[APC_CELLS], results.get(INDICATORS))))
+
+
+def _free_memory() -> None:
+    """Give back what the analyses held outside DuckDB's limit, since writing long listings takes all of that."""
+    workers.dismiss()
+    pa.default_memory_pool().release_unused()
 
 
 def _stop_at_failed_checks(context: Context, waivers: Sequence[Waiver]) -> None:
