@@ -58,8 +58,10 @@ def _refresh(layout: Layout, progress: Progress, name: str | None, accept_revisi
     accepted = publishing.accept(layout, cache, files, name, progress) if accept_revisions and not force else None
     publish.clear_leftovers(layout)
     if (accepted or name is None) and not force and cache.unchanged and cache.unchanged.holds(layout, files):
+        if accepted:
+            return accepted
         with closing(session.open_warehouse(layout)) as connection:
-            return accepted or summarise(connection, layout, "unchanged")
+            return summarise(connection, layout, "unchanged")
     from lexisdb.pipeline.update import Update
 
     if accepted:

@@ -14,6 +14,8 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api.internals import create_dataframe_from_blocks
 
+from lexisdb.analytics.distinct import run_starts
+
 Columns = dict[str, np.ndarray]
 
 
@@ -46,11 +48,7 @@ def last_of_each(rows: pd.DataFrame, known: str | None = None) -> pd.DataFrame:
 
 def runs(*columns: np.ndarray) -> np.ndarray:
     """Find where each run of rows with the same values starts, and where the last one ends."""
-    bounds = np.zeros(len(columns[0]) + 1, bool)
-    bounds[[0, -1]] = True
-    for values in columns:
-        bounds[1:-1] |= values[1:] != values[:-1]
-    return np.flatnonzero(bounds)
+    return np.append(run_starts(*columns), len(columns[0]))
 
 
 def places(values: np.ndarray) -> dict[Any, slice]:

@@ -17,18 +17,6 @@ _FEW = 10
 _OFTEN_OF_ONE_SEX = parse_codes("C50-C58, C60-C63, D05-D07, D24-D29, D39-D40")
 
 
-def covered(
-    rows: ibis.Table,
-    strata: Sequence[str],
-    people: Sequence[str],
-    years: tuple[int, int] | None = None,
-    ages: tuple[int, int] | None = None,
-    events: str | None = None,
-) -> pd.DataFrame:
-    """Work out which strata, years and ages the rows cover. `events` is each row's number of them."""
-    return covered_by(tally(rows, strata, events), strata, people, years, ages)
-
-
 def tally(rows: ibis.Table, keys: Sequence[str], events: str | None = None) -> pd.DataFrame:
     """Count the `events_` by the keys and period, and mark where rows are `zeros_`. `events` is each row's number."""
     if events is None:

@@ -13,7 +13,8 @@ from lexisdb.transforms import listings, psa
 from lexisdb.transforms.classes import stack
 from lexisdb.transforms.rows import exclude, kept
 from lexisdb.warehouse.load.context import Context
-from lexisdb.warehouse.load.coverage import covered
+from lexisdb.warehouse.load.coverage import covered_by
+from lexisdb.warehouse.load.coverage import tally as by_period
 from lexisdb.warehouse.load.engines import engine_of, fetched, linked
 from lexisdb.warehouse.load.events import MEASURES, people_strata, store_cells, store_coverage
 from lexisdb.warehouse.load.overlap import REPLACED
@@ -167,7 +168,8 @@ def _coverage(context: Context, source: LoadedSource, tally: ibis.Table) -> tupl
     first, last = _whole_years(settings)
     youngest, oldest = settings.ages or (0, OPEN)
     ages = (max(youngest, settings.min_age), oldest)
-    grid = covered(tally.filter(_.is_kept), context.strata, people_strata(context, source), ages=ages, events="n_")
+    counts = by_period(tally.filter(_.is_kept), context.strata, "n_")
+    grid = covered_by(counts, context.strata, people_strata(context, source), ages=ages)
     seen = tally.group_by("area").agg(start=_.year_from.min(), end=_.year_from.max())
     seen = seen.to_pandas().set_index("area")
     start, end = grid.area.map(seen.start), grid.area.map(seen.end)
